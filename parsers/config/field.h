@@ -1,0 +1,94 @@
+// Reads typed settings out of a JSON document, and collects every error with its line and key.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "parsers/json/value.h"
+
+namespace sos::config {
+
+struct Error {
+  int line = 0;
+  std::string key;  // the path from the top, as in "pools.ecscf.members[0].uri"
+  std::string message;
+};
+using Errors = std::vector<Error>;
+
+// "FILE:LINE: KEY: MESSAGE", safe for a terminal.
+std::string describe(const Error& error, std::string_view file);
+std::string describe(const Errors& errors, std::string_view file);
+
+// {"error": "2 errors ...", "errors": [{"line", "key", "message"}, ...]}
+json::Value to_refusal(const Errors& errors);
+
+// `; did you mean "x"?` if one of `names` is close to `word`, else the names that there are.
+std::string suggest(std::string_view word, const std::vector<std::string>& names);
+
+// One place in the document, which may be absent. A getter that meets the wrong thing records an error and
+// returns its fallback, so reading always goes on to the end.
+class Field {
+ public:
+  Field(const json::Value* value, std::string key, int line, Errors& errors)
+      : value_(value),
+        key_(std::move(key)),
+        line_(value != nullptr ? value->line() : line),
+        errors_(&errors) {}
+
+  bool present() const { return value_ != nullptr; }
+  bool is(json::Value::Type type) const { return present() && value_->type() == type; }
+  const std::string& name() const { return value_->key(); }
+  int line() const { return line_; }
+
+  void fail(std::string message) const;
+  // Records "expected WHAT, found ...".
+  void expected(std::string_view what) const;
+  // Records an error if the field is absent. `what` describes its value.
+  const Field& required(std::string_view what) const;
+
+  bool flag(bool fallback) const;
+  uint32_t number(uint32_t fallback, uint32_t least, uint32_t most) const;
+  std::chrono::milliseconds milliseconds(std::chrono::milliseconds fallback, uint32_t least,
+                                         uint32_t most) const;
+  // Nothing if absent or wrong.
+  std::optional<std::string> text(std::string_view what = "text in quotes") const;
+  // The position of the value among `names`; 0 if absent.
+  size_t choice(const std::vector<std::string>& names) const;
+
+  // The result of `parse`, a function from text to an optional.
+  template <class Parse>
+  auto parsed(std::string_view what, Parse parse) const -> decltype(parse(std::string_view{})) {
+    const auto written = text(what);
+    if (!written) return std::nullopt;
+    auto result = parse(*written);
+    if (!result) expected(what);
+    return result;
+  }
+
+  std::vector<Field> elements() const;
+  // The members of an object whose keys the user chooses.
+  std::vector<Field> members() const;
+
+  // Reads an object with fixed keys: `read` asks for each one, and whatever else is there is an error.
+  using Lookup = std::function<Field(const std::string& key)>;
+  void object(const std::function<void(const Lookup&)>& read) const;
+
+ private:
+  Field child(const json::Value* value, const std::string& name) const;
+
+  const json::Value* value_;
+  std::string key_;
+  int line_;
+  Errors* errors_;
+};
+
+// Parses `file`, checks its "version", and lets `read` take the other keys. The errors are in line order.
+Errors read_document(std::string_view file, const std::function<void(const Field::Lookup&)>& read);
+
+// Letters, digits, dots and hyphens.
+bool is_domain(std::string_view text);
+
+}  // namespace sos::config

@@ -1,0 +1,249 @@
+#include "parsers/config/node.h"
+
+#include <algorithm>
+
+#include "parsers/sip/uri.h"
+#include "parsers/text/ascii.h"
+
+namespace sos::config {
+namespace {
+
+using inet::Transport;
+
+std::optional<std::string> parse_interface(std::string_view text) {
+  const bool valid =
+      !text.empty() && text.size() <= 15 && text.front() != '.' &&
+      text::all_of(text, [](char c) { return text::is_alphanumeric(c) || c == '-' || c == '_' || c == '.'; });
+  return valid ? std::optional<std::string>(text) : std::nullopt;
+}
+
+std::optional<Device> parse_device(std::string_view text) {
+  for (const auto driver : {Device::Driver::af_xdp, Device::Driver::af_packet}) {
+    const std::string prefix = Device{driver, ""}.to_string();
+    if (!text.starts_with(prefix)) continue;
+    const auto interface = parse_interface(text.substr(prefix.size()));
+    return interface ? std::optional(Device{driver, *interface}) : std::nullopt;
+  }
+  constexpr std::string_view shape = "xxxx:xx:xx.x";
+  std::string address = (text.size() == 7 ? "0000:" : "") + std::string(text);
+  if (address.size() != shape.size()) return std::nullopt;
+  for (size_t i = 0; i < shape.size(); ++i) {
+    if (shape[i] == 'x' ? text::hex_value(address[i]) < 0 : address[i] != shape[i]) return std::nullopt;
+    address[i] = text::lower(address[i]);
+  }
+  return Device{Device::Driver::pci, address};
+}
+
+std::optional<inet::Address> read_address(const Field& field) {
+  return field.required("an IP address").parsed("a unicast IP address", [](std::string_view text) {
+    const auto address = inet::Address::parse(text);
+    return address && address->is_unicast() ? address : std::nullopt;
+  });
+}
+
+std::string read_path(const Field& field, const std::string& fallback) {
+  const auto path = field.parsed("a path", [](std::string_view text) {
+    return text.empty() || text.find('\0') != std::string_view::npos ? std::nullopt
+                                                                     : std::optional<std::string>(text);
+  });
+  return path.value_or(fallback);
+}
+
+void read_workers(const Field& field, Node& node) {
+  if (!field.is(json::Value::Type::array)) {
+    node.workers = field.number(1, 1, max_workers);
+    return;
+  }
+  for (const Field& element : field.elements()) {
+    const uint32_t cpu = element.number(0, 0, 1023);
+    if (std::count(node.worker_cpus.begin(), node.worker_cpus.end(), cpu) > 0)
+      element.fail("this CPU already has a worker");
+    node.worker_cpus.push_back(cpu);
+  }
+  node.workers = static_cast<uint32_t>(node.worker_cpus.size());
+  if (node.workers == 0 || node.workers > max_workers)
+    field.expected("1 to " + std::to_string(max_workers) + " CPU numbers");
+}
+
+void read_routes(const Field& field, Port& port) {
+  for (const Field& element : field.elements()) {
+    element.object([&](const Field::Lookup& key) {
+      const auto to =
+          key("to").required("a prefix").parsed(R"(a prefix, such as "0.0.0.0/0")", inet::Prefix::parse);
+      const auto via = read_address(key("via"));
+      if (!to || !via) return;
+      if (to->address.is_v4() != via->is_v4())
+        key("via").expected(R"(an address of the same IP family as "to")");
+      port.routes.push_back({*to, *via});
+    });
+  }
+}
+
+void read_port(const Field::Lookup& key, Node& node) {
+  constexpr std::string_view a_name = "an interface name of at most 15 characters";
+  constexpr std::string_view a_device = R"(a PCI address, "af_xdp:IFACE" or "af_packet:IFACE")";
+  Port port;
+  port.name = key("name").required(a_name).parsed(a_name, parse_interface).value_or("");
+  port.device = key("device").required(a_device).parsed(a_device, parse_device).value_or(Device{});
+  port.vlan = static_cast<uint16_t>(key("vlan").number(0, 1, 4094));
+  port.mtu = static_cast<uint16_t>(key("mtu").number(0, 1280, 9000));
+  for (const Field& element : key("addresses").elements()) {
+    const auto address =
+        element.parsed(R"(an address and its prefix length, such as "10.45.0.1/16")", inet::Prefix::parse);
+    if (address) port.addresses.push_back(*address);
+  }
+  read_routes(key("routes"), port);
+  if (!port.name.empty() && port.name == port.device.name)
+    key("name").fail("the mirror needs a name of its own, not the device's");
+  for (const Port& other : node.ports) {
+    if (!port.name.empty() && other.name == port.name) key("name").fail("another port has this name");
+    const bool shared = !port.device.name.empty() && other.device.name == port.device.name;
+    if (shared && (other.vlan == port.vlan || other.device != port.device)) {
+      key("device").fail(
+          R"(another port has this device; to share it, use one driver and a different "vlan")");
+    }
+  }
+  node.ports.push_back(port);
+}
+
+std::array<uint16_t, 3> read_listener_ports(const Field::Lookup& key) {
+  std::array<bool, 3> on{true, true, false};
+  if (key("transports").present()) on = {};
+  for (const Field& element : key("transports").elements())
+    on.at(element.choice({"udp", "tcp", "tls"})) = true;
+  if (key("transports").present()) key("transports").required("at least one transport");
+  const bool only_tls = on[2] && !on[0] && !on[1];
+  const uint32_t port = key("port").number(only_tls ? 5061 : 5060, 1, 65535);
+  const uint32_t tls_port = key("tls_port").number(only_tls ? port : 5061, 1, 65535);
+  if (on[1] && on[2] && port == tls_port) key("tls_port").fail("TCP and TLS need different ports");
+  const auto if_on = [](bool enabled, uint32_t number) {
+    return static_cast<uint16_t>(enabled ? number : 0);
+  };
+  return {if_on(on[0], port), if_on(on[1], port), if_on(on[2], tls_port)};
+}
+
+bool collide(const Listener& a, const Listener& b) {
+  return a.address.address == b.address.address &&
+         std::any_of(a.ports.begin(), a.ports.end(), [&](uint16_t port) {
+           return port != 0 && std::count(b.ports.begin(), b.ports.end(), port) > 0;
+         });
+}
+
+void read_listener(const Field::Lookup& key, Node& node) {
+  Listener listener;
+  listener.side = static_cast<Side>(key("side").required(R"("access" or "core")").choice({"access", "core"}));
+  listener.ports = read_listener_ports(key);
+  const auto address = read_address(key("address"));
+  bool found = false;
+  for (size_t i = 0; i < node.ports.size(); ++i) {
+    for (const inet::Prefix& prefix : node.ports[i].addresses) {
+      if (prefix.address != address) continue;
+      listener.address = prefix;
+      listener.mirror = i;
+      found = true;
+    }
+  }
+  if (address && !found) key("address").expected("one of the addresses under \"ports\"");
+  if (found && std::any_of(node.listeners.begin(), node.listeners.end(),
+                           [&](const Listener& l) { return collide(l, listener); })) {
+    key("address").fail(
+        R"(another listener has this address and port; the two sides need different addresses or a different "port")");
+  }
+  if (listener.port(Transport::tls) != 0 && node.tls.certificate.empty()) {
+    key("transports").fail(R"(TLS needs "tls": {"certificate": FILE, "private_key": FILE})");
+  }
+  node.listeners.push_back(listener);
+}
+
+void read_listeners(const Field& field, Node& node) {
+  for (const Field& element : field.elements())
+    element.object([&](const auto& key) { read_listener(key, node); });
+  const auto count = [&](Side side) {
+    return std::count_if(node.listeners.begin(), node.listeners.end(),
+                         [&](const Listener& l) { return l.side == side; });
+  };
+  if (count(Side::access) == 0 || count(Side::core) == 0)
+    field.fail(R"(expected a listener on each side, "access" and "core")");
+  if (node.listeners.size() > max_listeners)
+    field.fail("at most " + std::to_string(max_listeners) + " listeners");
+}
+
+void read_tuning(const Field::Lookup& top, Node& node) {
+  node.burst = top("burst").number(node.burst, 4, 256);
+  top("idle").object([&](const Field::Lookup& key) {
+    node.idle_spin = std::chrono::microseconds(
+        key("spin_us").number(static_cast<uint32_t>(node.idle_spin.count()), 0, 1000000));
+    node.idle_sleep = std::chrono::microseconds(
+        key("sleep_us").number(static_cast<uint32_t>(node.idle_sleep.count()), 0, 10000));
+  });
+  const bool has_nic = std::any_of(node.ports.begin(), node.ports.end(), [](const Port& port) {
+    return port.device.driver == Device::Driver::pci;
+  });
+  node.hugepages = top("hugepages").flag(has_nic);
+  for (const Field& element : top("eal_arguments").elements())
+    node.eal_arguments.push_back(element.text().value_or(""));
+  top("tables").object([&tables = node.tables](const Field::Lookup& key) {
+    tables.transactions = key("transactions").number(tables.transactions, 2, 4000000);
+    tables.transaction_memory_mb =
+        key("transaction_memory_mb").number(tables.transaction_memory_mb, 1, 16384);
+    tables.registrations = key("registrations").number(tables.registrations, 2, 16000000);
+    tables.reassemblies = key("reassemblies").number(tables.reassemblies, 2, 4096);
+    tables.reassemblies_per_source =
+        key("reassemblies_per_source").number(tables.reassemblies_per_source, 1, 4096);
+  });
+  top("streams").object([&streams = node.streams](const Field::Lookup& key) {
+    streams.max_connections = key("max_connections").number(streams.max_connections, 1, 4000000);
+    streams.max_connections_per_source =
+        key("max_connections_per_source").number(streams.max_connections_per_source, 1, 65535);
+    streams.message_timeout = key("message_timeout_ms").milliseconds(streams.message_timeout, 100, 600000);
+    streams.idle_timeout = key("idle_timeout_ms").milliseconds(streams.idle_timeout, 100, 2000000000);
+  });
+}
+
+void read_tls(const Field::Lookup& key, Tls& tls) {
+  tls.certificate = read_path(key("certificate").required("a PEM file with our certificate chain"), "");
+  tls.private_key = read_path(key("private_key").required("a PEM file with our private key"), "");
+  tls.core_ca = read_path(key("core_ca"), "");
+  tls.require_core_certificate = key("require_core_certificate").flag(false);
+  if (tls.require_core_certificate)
+    key("core_ca").required("a PEM file with the authorities that sign the core's certificates");
+}
+
+std::optional<inet::Endpoint> parse_dns_server(std::string_view text) {
+  if (const auto address = inet::Address::parse(text)) return inet::Endpoint{*address, 53};
+  const auto host_port = sip::parse_host_port(text);
+  const auto address = host_port ? inet::Address::parse(host_port->host) : std::nullopt;
+  return address ? std::optional(inet::Endpoint{*address, host_port->port}) : std::nullopt;
+}
+
+}  // namespace
+
+std::string Device::to_string() const {
+  return std::array{"", "af_xdp:", "af_packet:"}.at(static_cast<size_t>(driver)) + name;
+}
+
+tl::expected<Node, Errors> parse_node(std::string_view file) {
+  Node node;
+  Errors errors = read_document(file, [&](const Field::Lookup& key) {
+    node.name = key("name").text().value_or(node.name);
+    node.run_dir = read_path(key("run_dir"), node.run_dir);
+    if (node.run_dir.size() > 90)
+      key("run_dir").expected("a path of at most 90 bytes, since it holds Unix sockets");
+    node.state_dir = read_path(key("state_dir"), node.state_dir);
+    read_workers(key("workers"), node);
+    for (const Field& element : key("ports").required("at least one port").elements()) {
+      element.object([&](const auto& port_key) { read_port(port_key, node); });
+    }
+    key("tls").object([&](const auto& tls_key) { read_tls(tls_key, node.tls); });
+    read_listeners(key("listen"), node);
+    read_tuning(key, node);
+    for (const Field& element : key("dns_servers").elements()) {
+      const auto server = element.parsed("an IP address, with or without a port", parse_dns_server);
+      if (server) node.dns_servers.push_back(*server);
+    }
+  });
+  if (!errors.empty()) return tl::make_unexpected(std::move(errors));
+  return node;
+}
+
+}  // namespace sos::config

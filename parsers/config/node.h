@@ -1,0 +1,92 @@
+// node.json as plain structs. docs/configuration.md describes each key.
+#pragma once
+
+#include "parsers/config/field.h"
+#include "parsers/inet/address.h"
+
+namespace sos::config {
+
+constexpr size_t max_workers = 32;
+constexpr size_t max_listeners = 64;
+constexpr std::string_view default_run_dir = "/run/sosrouter";
+
+struct Device {
+  enum class Driver : uint8_t { pci, af_xdp, af_packet };
+  Driver driver = Driver::pci;
+  std::string name;  // a PCI address or a Linux interface
+
+  std::string to_string() const;
+  bool operator==(const Device&) const = default;
+};
+
+struct StaticRoute {
+  inet::Prefix to;
+  inet::Address via;
+};
+
+// Several ports may share a device, each on its own VLAN.
+struct Port {
+  std::string name;
+  Device device;
+  uint16_t vlan = 0;  // 0 is untagged
+  uint16_t mtu = 0;   // 0 is the device's own
+  std::vector<inet::Prefix> addresses;
+  std::vector<StaticRoute> routes;
+};
+
+enum class Side : uint8_t { access, core };
+
+struct Listener {
+  Side side = Side::access;
+  inet::Prefix address;             // with the length of its subnet
+  std::array<uint16_t, 3> ports{};  // by inet::Transport; 0 where that transport is off
+  size_t mirror = 0;                // the position in Node::ports of the port that has the address
+
+  uint16_t port(inet::Transport transport) const { return ports[static_cast<size_t>(transport)]; }
+};
+
+// For each worker.
+struct Tables {
+  uint32_t transactions = 65536;
+  uint32_t transaction_memory_mb = 64;
+  uint32_t registrations = 100000;
+  uint32_t reassemblies = 256;
+  uint32_t reassemblies_per_source = 16;
+};
+
+struct Streams {
+  uint32_t max_connections = 100000;
+  uint32_t max_connections_per_source = 256;
+  std::chrono::milliseconds message_timeout{10000};
+  std::chrono::milliseconds idle_timeout{7200000};
+};
+
+struct Tls {
+  std::string certificate;
+  std::string private_key;
+  std::string core_ca;  // empty: the system's authorities
+  bool require_core_certificate = false;
+};
+
+struct Node {
+  std::string name = "sosrouter";
+  std::string run_dir{default_run_dir};
+  std::string state_dir = "/var/lib/sosrouter";
+  uint32_t workers = 1;
+  std::vector<uint32_t> worker_cpus;  // empty: the workers are not pinned
+  std::vector<Port> ports;
+  std::vector<Listener> listeners;
+  uint32_t burst = 32;
+  std::chrono::microseconds idle_spin{100};
+  std::chrono::microseconds idle_sleep{250};  // 0: never sleep
+  bool hugepages = false;
+  std::vector<std::string> eal_arguments;
+  Tables tables;
+  Streams streams;
+  Tls tls;
+  std::vector<inet::Endpoint> dns_servers;  // empty: those of /etc/resolv.conf
+};
+
+tl::expected<Node, Errors> parse_node(std::string_view file);
+
+}  // namespace sos::config

@@ -1,0 +1,146 @@
+#include <algorithm>
+
+#include "parsers/config/routing_sections.h"
+#include "parsers/sip/service_urn.h"
+#include "parsers/text/unicode.h"
+
+namespace sos::config {
+namespace {
+
+constexpr std::string_view ecscf_only = "belongs to the role \"ecscf\", which this release does not have";
+
+std::optional<size_t> read_pool_name(const Field& field, const std::vector<Pool>& pools) {
+  const auto name = field.text("a pool's name");
+  if (!name) return std::nullopt;
+  std::vector<std::string> names;
+  for (const Pool& pool : pools) {
+    if (pool.name == *name) return names.size();
+    names.push_back(pool.name);
+  }
+  field.fail("there is no pool \"" + *name + "\"" + suggest(*name, names));
+  return std::nullopt;
+}
+
+std::vector<Route> read_routes(const Field& field, const std::vector<Pool>& pools) {
+  std::vector<Route> routes;
+  const auto has_route = [&](std::string_view service) {
+    return std::any_of(routes.begin(), routes.end(),
+                       [&](const Route& route) { return route.service == service; });
+  };
+  for (const Field& element : field.elements()) {
+    element.object([&](const Field::Lookup& key) {
+      Route route;
+      route.service = read_service(key("service").required("a service URN")).value_or("");
+      const auto pool = read_pool_name(key("pool").required("a pool's name"), pools);
+      route.pool = pool.value_or(0);
+      route.fallback_pool = read_pool_name(key("fallback_pool"), pools);
+      route.via = read_pool_name(key("via"), pools);
+      if (pool && route.via == pool) key("via").fail("expected a pool of IBCFs, not the route's own pool");
+      for (const char* name : {"area", "request_uri"}) {
+        if (key(name).present()) key(name).fail(std::string(ecscf_only));
+      }
+      if (!route.service.empty() && has_route(route.service))
+        key("service").fail("this service already has a route");
+      routes.push_back(route);
+    });
+  }
+  if (!has_route(sip::sos_urn)) {
+    field.fail(R"(expected a route for every emergency call: {"service": "urn:service:sos", "pool": ...})");
+  }
+  return routes;
+}
+
+void read_operator(const Field& field, Routing& routing) {
+  field.required(R"({"networks": ["MCC-MNC"], "domain": ...})").object([&](const Field::Lookup& key) {
+    constexpr std::string_view what = R"(an MCC-MNC in quotes, such as "262-01")";
+    for (const Field& element :
+         key("networks").required(R"(our own networks, such as ["262-01"])").elements()) {
+      const auto code = element.parsed(what, sip::NetworkCode::parse);
+      if (code && code->is_country()) element.expected(what);
+      if (code) routing.networks.push_back(*code);
+    }
+    routing.domain = read_domain(key("domain").required("our home domain")).value_or("");
+  });
+}
+
+Policy read_policy(const Field& field) {
+  Policy policy;
+  field.object([&](const Field::Lookup& key) {
+    policy.unregistered =
+        static_cast<Policy::Treatment>(key("unregistered").choice({"route", "redirect", "ignore"}));
+    policy.registered = static_cast<Policy::Treatment>(key("registered").choice({"route", "redirect"}));
+    policy.all_lists_when_location_unknown = key("unknown_location").choice({"all", "local"}) == 0;
+    policy.inspect_private_traffic = key("inspect_private_traffic").flag(true);
+    for (const Field& element : key("privileged_senders").elements()) {
+      const auto prefix = element.parsed("an IP address or prefix", inet::Prefix::parse);
+      if (prefix) policy.privileged_senders.push_back(*prefix);
+    }
+    policy.via_scscf = key("via_scscf").flag(false);
+    const std::vector<std::string> priorities{"none", "esnet.0", "esnet.1", "esnet.2", "esnet.3", "esnet.4"};
+    if (const size_t chosen = key("resource_priority").choice(priorities))
+      policy.resource_priority = priorities[chosen];
+    policy.priority_header = key("priority_header").flag(false);
+    const std::vector<std::string> types{"emergency", "ims-emergency"};
+    policy.redirect_type = types[key("redirect_type").choice(types)];
+    const auto reason =
+        key("redirect_reason").parsed("at most 200 bytes of text on one line", [](std::string_view text) {
+          return text.size() <= 200 && text::printable(text) == text ? std::optional<std::string>(text)
+                                                                     : std::nullopt;
+        });
+    policy.redirect_reason = reason.value_or(policy.redirect_reason);
+    policy.redirect_to_registration = key("redirect_to_registration").flag(false);
+    policy.keep_interval_s = key("keep_interval_s").number(policy.keep_interval_s, 1, 3600);
+  });
+  return policy;
+}
+
+}  // namespace
+
+std::optional<std::string> read_service(const Field& field) {
+  return field.parsed(
+      R"(a service URN, such as "urn:service:sos" or "urn:service:sos.police")", [](std::string_view text) {
+        const bool known = sip::is_under(text, sip::sos_urn) || sip::is_under(text, sip::test_urn);
+        const bool valid = known && sip::is_plain_service(text) && !text.ends_with('.') && text.size() <= 100;
+        return valid ? std::optional(text::lower_case(text)) : std::nullopt;
+      });
+}
+
+std::optional<std::string> read_domain(const Field& field) {
+  return field.parsed(R"(a domain, such as "ims.example.net")", [](std::string_view text) {
+    return is_domain(text) ? std::optional(text::lower_case(text)) : std::nullopt;
+  });
+}
+
+void check_name(const Field& field) {
+  const std::string& name = field.name();
+  if (name.empty() || name.size() > 64 || text::printable(name) != name) {
+    field.fail("expected a name of 1 to 64 printable characters");
+  }
+}
+
+tl::expected<Routing, Errors> parse_routing(std::string_view file, const RoutingChecks& checks) {
+  Routing routing;
+  std::optional<Error> other_role;
+  Errors errors = read_document(file, [&](const Field::Lookup& key) {
+    if (key("role").choice({"pcscf", "ecscf"}) == 1) {
+      other_role = {key("role").line(), "role",
+                    R"(this release does not have the role "ecscf"; expected "pcscf")"};
+    }
+    read_operator(key("operator"), routing);
+    routing.lists = read_lists(key("lists"), checks);
+    if (std::none_of(routing.lists.begin(), routing.lists.end(),
+                     [](const List& l) { return l.name == local_list; })) {
+      key("lists").fail(R"(expected a list named "local" with the emergency numbers of our own country)");
+    }
+    routing.pools = read_pools(key("pools"), checks);
+    routing.routes = read_routes(key("routes"), routing.pools);
+    if (key("areas").present()) key("areas").fail(std::string(ecscf_only));
+    routing.ordinary_pool = read_pool_name(key("ordinary_pool"), routing.pools);
+    routing.policy = read_policy(key("policy"));
+  });
+  if (other_role) errors = {*other_role};  // the rest would only be its consequences
+  if (!errors.empty()) return tl::make_unexpected(std::move(errors));
+  return routing;
+}
+
+}  // namespace sos::config

@@ -1,0 +1,110 @@
+// routing.json as plain structs. docs/configuration.md describes each key.
+#pragma once
+
+#include <bitset>
+
+#include "parsers/config/field.h"
+#include "parsers/inet/address.h"
+#include "parsers/sip/network.h"
+
+namespace sos::config {
+
+using std::chrono::milliseconds;
+
+constexpr std::string_view local_list = "local";
+
+struct Entry {
+  enum class Kind : uint8_t { number, uri, pattern };
+  Kind kind = Kind::number;
+  std::string value;  // a number or URI is normalised
+  std::string service;
+  bool redirect = false;
+};
+
+struct List {
+  std::string name;
+  std::vector<sip::NetworkCode> networks;
+  std::vector<std::string> domains;
+  std::vector<Entry> entries;
+};
+
+struct Member {
+  std::string uri;
+  std::string host;
+  uint16_t port = 0;                         // 0 if the URI has none
+  std::optional<inet::Transport> transport;  // only if the URI asks for one
+  uint32_t priority = 1;
+  uint32_t weight = 1;
+  uint32_t max_calls_per_s = 0;  // 0 is no limit
+  bool drained = false;
+};
+
+struct Timers {
+  milliseconds answer{500};
+  milliseconds give_up{3000};
+  milliseconds progress{6000};
+  milliseconds setup{10000};
+  milliseconds message{2000};
+  milliseconds ring{300000};  // Timer C
+  milliseconds probe_interval{1000};
+  milliseconds trial_interval{5000};
+};
+
+using StatusSet = std::bitset<700>;
+StatusSet default_failover_statuses();
+
+struct Pool {
+  enum class Kind : uint8_t { ecscf, core, ibcf, psap };
+  std::string name;
+  Kind kind = Kind::ecscf;
+  std::vector<Member> members;
+  Timers timers;
+  StatusSet failover_on = default_failover_statuses();
+};
+
+// Pools are named by their position in Routing::pools.
+struct Route {
+  std::string service;
+  size_t pool = 0;
+  std::optional<size_t> fallback_pool;
+  std::optional<size_t> via;
+};
+
+struct Policy {
+  enum class Treatment : uint8_t { route, redirect, ignore };
+  Treatment unregistered = Treatment::route;
+  Treatment registered = Treatment::route;
+  bool all_lists_when_location_unknown = true;
+  bool inspect_private_traffic = true;
+  std::vector<inet::Prefix> privileged_senders;
+  bool via_scscf = false;
+  std::string resource_priority;  // empty for none
+  bool priority_header = false;
+  std::string redirect_type = "emergency";
+  std::string redirect_reason = "Emergency call: please use another domain";
+  bool redirect_to_registration = false;
+  uint32_t keep_interval_s = 30;
+};
+
+struct Routing {
+  std::vector<sip::NetworkCode> networks;
+  std::string domain;
+  std::vector<List> lists;
+  std::vector<Pool> pools;
+  std::vector<Route> routes;
+  std::optional<size_t> ordinary_pool;
+  Policy policy;
+};
+
+// Checks that need more than the file. Each returns what is wrong, or nothing.
+struct RoutingChecks {
+  std::function<std::optional<std::string>(const std::string& pattern)> pattern;
+  std::function<std::optional<std::string>(const Member& member)> member;
+};
+
+tl::expected<Routing, Errors> parse_routing(std::string_view file, const RoutingChecks& checks = {});
+
+// A number as lists hold it, without separators; nothing if `text` is not one.
+std::optional<std::string> normalise_number(std::string_view text);
+
+}  // namespace sos::config

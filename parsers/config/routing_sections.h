@@ -1,0 +1,17 @@
+// The readers of routing.json's sections, for parse_routing alone.
+#pragma once
+
+#include "parsers/config/routing.h"
+
+namespace sos::config {
+
+std::vector<List> read_lists(const Field& field, const RoutingChecks& checks);
+std::vector<Pool> read_pools(const Field& field, const RoutingChecks& checks);
+
+// A sos or test URN, in lower case.
+std::optional<std::string> read_service(const Field& field);
+std::optional<std::string> read_domain(const Field& field);
+// Fails a list's or pool's name that would be awkward on a command line or in a metric.
+void check_name(const Field& field);
+
+}  // namespace sos::config

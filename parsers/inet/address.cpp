@@ -1,0 +1,91 @@
+#include "parsers/inet/address.h"
+
+#include <arpa/inet.h>
+
+#include "parsers/text/ascii.h"
+
+namespace sos::inet {
+namespace {
+
+std::optional<Address> parse_v4(std::string_view text) {
+  std::array<uint8_t, 4> bytes{};
+  size_t at = 0;
+  for (size_t part = 0; part < bytes.size(); ++part) {
+    if (part > 0 && (at == text.size() || text[at++] != '.')) return std::nullopt;
+    const size_t start = at;
+    unsigned value = 0;
+    for (; at < text.size() && at - start < 3 && text::is_digit(text[at]); ++at) {
+      value = value * 10 + static_cast<unsigned>(text[at] - '0');
+    }
+    if (at == start || value > 255) return std::nullopt;
+    bytes[part] = static_cast<uint8_t>(value);
+  }
+  if (at != text.size()) return std::nullopt;
+  return Address::from_bytes(bytes.data(), bytes.size());
+}
+
+}  // namespace
+
+std::optional<Address> Address::parse(std::string_view text) {
+  if (const auto v4 = parse_v4(text)) return v4;
+  if (text.size() > 2 && text.front() == '[' && text.back() == ']') text = text.substr(1, text.size() - 2);
+  std::array<char, INET6_ADDRSTRLEN> terminated{};
+  if (text.size() >= terminated.size() || text.find('\0') != std::string_view::npos) return std::nullopt;
+  text.copy(terminated.data(), text.size());
+  Address address;
+  if (inet_pton(AF_INET6, terminated.data(), address.bytes_.data()) != 1) return std::nullopt;
+  return address;
+}
+
+bool Address::is_unicast() const {
+  if (is_v4()) return bytes_[12] != 0 && bytes_[12] < 224;
+  return bytes_[0] != 0xFF && !(*this == Address{});
+}
+
+Address Address::masked(unsigned length) const {
+  Address result = *this;
+  const unsigned kept = is_v4() ? length + 96 : length;
+  for (unsigned i = kept / 8; i < bytes_.size(); ++i) {
+    result.bytes_[i] &= i == kept / 8 ? static_cast<uint8_t>(0xFF00U >> kept % 8) : uint8_t{0};
+  }
+  return result;
+}
+
+AddressText Address::text() const {
+  AddressText out;
+  if (is_v4()) {
+    out.number(bytes_[12]);
+    for (size_t i = 13; i < bytes_.size(); ++i) (out << '.').number(bytes_[i]);
+  } else {
+    std::array<char, INET6_ADDRSTRLEN> terminated{};
+    out << inet_ntop(AF_INET6, bytes_.data(), terminated.data(), terminated.size());
+  }
+  return out;
+}
+
+AddressText Address::host() const {
+  if (is_v4()) return text();
+  AddressText out;
+  out << '[' << text().view() << ']';
+  return out;
+}
+
+AddressText Endpoint::text() const {
+  AddressText out = address.host();
+  (out << ':').number(port);
+  return out;
+}
+
+std::optional<Prefix> Prefix::parse(std::string_view text) {
+  const size_t slash = text::find_any<'/'>(text);
+  const auto address = Address::parse(text.substr(0, slash));
+  if (!address) return std::nullopt;
+  const uint32_t bits = address->is_v4() ? 32 : 128;
+  const auto length = slash == text.size() ? bits : text::to_number(text.substr(slash + 1), bits);
+  if (!length) return std::nullopt;
+  return Prefix{*address, static_cast<uint8_t>(*length)};
+}
+
+std::string Prefix::to_string() const { return address.to_string() + "/" + std::to_string(length); }
+
+}  // namespace sos::inet

@@ -1,0 +1,26 @@
+parsers_library = static_library(
+  'parsers',
+  files(
+    'body/parts.cpp',
+    'config/field.cpp',
+    'config/node.cpp',
+    'config/routing.cpp',
+    'config/routing_lists.cpp',
+    'config/routing_pools.cpp',
+    'inet/address.cpp',
+    'json/reader.cpp',
+    'json/value.cpp',
+    'sip/envelope.cpp',
+    'sip/framer.cpp',
+    'sip/line_scan.cpp',
+    'sip/message.cpp',
+    'sip/network.cpp',
+    'sip/service_urn.cpp',
+    'sip/uri.cpp',
+    'sip/via.cpp',
+    'text/unicode.cpp',
+  ),
+  include_directories: root,
+  dependencies: [fmt, simdjson],
+)
+parsers = declare_dependency(link_with: parsers_library, include_directories: root, dependencies: [fmt])

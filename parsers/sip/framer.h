@@ -1,0 +1,37 @@
+// Cuts a TCP or TLS byte stream into messages and keep-alives (RFC 3261 18.3, RFC 5626 4.4.1).
+#pragma once
+
+#include "parsers/sip/message.h"
+
+namespace sos::sip {
+
+struct Frame {
+  enum class Kind : uint8_t {
+    incomplete,  // wait for more bytes
+    message,
+    ping,       // a double CRLF, to be answered with a single one
+    padding,    // a line end between messages
+    too_large,  // this and the next leave no way to find the following message
+    unframeable,
+  };
+  Kind kind;
+  size_t size = 0;  // how much of the input it takes
+};
+
+// One for each connection. It remembers how far it has looked, so a message that trickles in byte by byte
+// costs no more than one that arrives whole.
+class Framer {
+ public:
+  // `input` starts where the last frame ended. For a message and for the two errors, `message` holds the
+  // parse.
+  Frame next(std::string_view input, Message& message);
+
+ private:
+  bool head_is_complete(std::string_view input);
+
+  uint32_t searched_ = 0;  // bytes known to hold no empty line
+  uint32_t needed_ = 0;    // the message's size, once its head is complete
+  bool half_ping_ = false;
+};
+
+}  // namespace sos::sip

@@ -1,0 +1,79 @@
+// The headers that the router reads or edits. All others are `other`, and pass as they are.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <initializer_list>
+#include <string_view>
+
+namespace sos::sip {
+
+// id, name, compact form
+#define SOS_SIP_HEADERS(X)                                             \
+  X(via, "Via", 'v')                                                   \
+  X(from, "From", 'f')                                                 \
+  X(to, "To", 't')                                                     \
+  X(call_id, "Call-ID", 'i')                                           \
+  X(cseq, "CSeq", 0)                                                   \
+  X(max_forwards, "Max-Forwards", 0)                                   \
+  X(route, "Route", 0)                                                 \
+  X(record_route, "Record-Route", 0)                                   \
+  X(contact, "Contact", 'm')                                           \
+  X(content_length, "Content-Length", 'l')                             \
+  X(content_type, "Content-Type", 'c')                                 \
+  X(content_disposition, "Content-Disposition", 0)                     \
+  X(expires, "Expires", 0)                                             \
+  X(require, "Require", 0)                                             \
+  X(proxy_require, "Proxy-Require", 0)                                 \
+  X(path, "Path", 0)                                                   \
+  X(service_route, "Service-Route", 0)                                 \
+  X(priority, "Priority", 0)                                           \
+  X(resource_priority, "Resource-Priority", 0)                         \
+  X(authorization, "Authorization", 0)                                 \
+  X(www_authenticate, "WWW-Authenticate", 0)                           \
+  X(cellular_network_info, "Cellular-Network-Info", 0)                 \
+  X(p_access_network_info, "P-Access-Network-Info", 0)                 \
+  X(p_asserted_identity, "P-Asserted-Identity", 0)                     \
+  X(p_preferred_identity, "P-Preferred-Identity", 0)                   \
+  X(p_associated_uri, "P-Associated-URI", 0)                           \
+  X(p_visited_network_id, "P-Visited-Network-ID", 0)                   \
+  X(p_charging_vector, "P-Charging-Vector", 0)                         \
+  X(p_charging_function_addresses, "P-Charging-Function-Addresses", 0) \
+  X(p_private_network_indication, "P-Private-Network-Indication", 0)
+
+enum class HeaderId : uint8_t {
+  other,
+#define X(id, name, compact) id,
+  SOS_SIP_HEADERS(X)
+#undef X
+};
+
+struct HeaderName {
+  std::string_view full;
+  char compact;
+};
+
+constexpr std::array header_names{HeaderName{"", 0},
+#define X(id, name, compact) HeaderName{name, compact},
+                                  SOS_SIP_HEADERS(X)
+#undef X
+};
+
+constexpr std::string_view name(HeaderId id) { return header_names[static_cast<size_t>(id)].full; }
+
+class HeaderSet {
+ public:
+  constexpr HeaderSet() = default;
+  constexpr HeaderSet(std::initializer_list<HeaderId> ids) {
+    for (const HeaderId id : ids) add(id);
+  }
+  constexpr void add(HeaderId id) { bits_ |= uint64_t{1} << static_cast<unsigned>(id); }
+  constexpr void add(HeaderSet other) { bits_ |= other.bits_; }
+  constexpr bool has(HeaderId id) const { return (bits_ >> static_cast<unsigned>(id) & 1) != 0; }
+
+ private:
+  static_assert(header_names.size() <= 64);
+  uint64_t bits_ = 0;
+};
+
+}  // namespace sos::sip

@@ -1,0 +1,38 @@
+// Mobile networks and cells, as SIP names them (TS 24.229 7.2A.4, TS 23.003 13.2).
+#pragma once
+
+#include <string>
+
+#include "parsers/sip/message.h"
+
+namespace sos::sip {
+
+// A network, or with no MNC digits a whole country. 262-01 and 262-001 are different networks.
+struct NetworkCode {
+  uint16_t mcc = 0;
+  uint16_t mnc = 0;
+  uint8_t mnc_digits = 0;
+
+  static std::optional<NetworkCode> parse(std::string_view text);  // "262" or "262-01"
+  std::string to_string() const;
+  bool is_country() const { return mnc_digits == 0; }
+  bool operator==(const NetworkCode&) const = default;
+};
+
+struct Cell {
+  NetworkCode network;
+  uint32_t area = 0;  // LAC or TAC
+  uint64_t id = 0;
+};
+
+// The value of cgi-3gpp or utran-cell-id-3gpp. Its length alone gives the layout.
+std::optional<Cell> parse_cell_id(std::string_view text);
+
+// The first readable cell in P-Access-Network-Info, else in Cellular-Network-Info. A value that claims to be
+// `network-provided` goes first if the sender is `trusted`, and is passed over if not.
+std::optional<Cell> serving_cell(const Message& message, bool trusted);
+
+// From ims.mncNNN.mccNNN.3gppnetwork.org. The domain pads the MNC, so mnc_digits is always 3.
+std::optional<NetworkCode> network_of_domain(std::string_view domain);
+
+}  // namespace sos::sip

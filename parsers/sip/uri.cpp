@@ -1,0 +1,131 @@
+#include "parsers/sip/uri.h"
+
+#include "parsers/sip/lists.h"
+
+namespace sos::sip {
+namespace {
+
+Scheme scheme_of(std::string_view name) {
+  if (text::equals_any_case(name, "sip")) return Scheme::sip;
+  if (text::equals_any_case(name, "tel")) return Scheme::tel;
+  if (text::equals_any_case(name, "urn")) return Scheme::urn;
+  return text::equals_any_case(name, "sips") ? Scheme::sips : Scheme::other;
+}
+
+// Takes one character off `view`, undoing %XX.
+char take_unescaped(std::string_view& view) {
+  const bool escape =
+      view[0] == '%' && view.size() >= 3 && text::hex_value(view[1]) >= 0 && text::hex_value(view[2]) >= 0;
+  const char c =
+      escape ? static_cast<char>(text::hex_value(view[1]) * 16 + text::hex_value(view[2])) : view[0];
+  view.remove_prefix(escape ? 3 : 1);
+  return c;
+}
+
+void append_lower(std::string_view view, Normalised& out) {
+  for (const char c : view) out << text::lower(c);
+}
+
+}  // namespace
+
+std::optional<HostPort> parse_host_port(std::string_view text) {
+  if (text.empty()) return std::nullopt;
+  size_t host_end = 0;
+  if (text.front() == '[') {
+    host_end = text::find_any<']'>(text) + 1;
+    if (host_end > text.size()) return std::nullopt;
+  } else {
+    host_end = text::find_any<':'>(text);
+  }
+  HostPort result{text::trim(text::slice(text, 0, host_end))};
+  if (result.host.empty()) return std::nullopt;
+  const std::string_view rest = text::trim(text::from(text, host_end));
+  if (rest.empty()) return result;
+  const auto port = text::to_number(text::trim_front(text::from(rest, 1)), UINT16_MAX);
+  if (rest.front() != ':' || !port) return std::nullopt;
+  result.port = static_cast<uint16_t>(*port);
+  return result;
+}
+
+std::optional<Uri> parse_uri(std::string_view text) {
+  const size_t colon = text::find_any<':'>(text);
+  if (colon == 0 || colon == text.size() || !text::is_letter(text.front())) return std::nullopt;
+  Uri uri;
+  uri.scheme = scheme_of(text::slice(text, 0, colon));
+  if (uri.scheme == Scheme::tel) {
+    const size_t end = text::find_any<';'>(text, colon);
+    uri.user = text::slice(text, colon + 1, end);
+    uri.parameters = text::from(text, end);
+  } else if (!uri.is_sip()) {
+    uri.user = text::from(text, colon + 1);
+  } else {
+    // Handsets put a whole identity, '@' and all, into phone-context; so the host follows the last one.
+    size_t host = colon + 1;
+    for (size_t at = text::find_any<'@'>(text, host); at < text.size();
+         at = text::find_any<'@'>(text, host)) {
+      uri.user = text::slice(text, colon + 1, at);
+      host = at + 1;
+    }
+    const size_t host_end = text::find_any<';', '?'>(text, host);
+    uri.parameters = text::slice(text, host_end, text::find_any<'?'>(text, host_end));
+    if (const auto parsed = parse_host_port(text::slice(text, host, host_end))) {
+      uri.host = parsed->host;
+      uri.port = parsed->port;
+    }
+  }
+  return uri;
+}
+
+bool Uri::has(std::string_view parameter) const { return find_parameter(parameters, parameter).has_value(); }
+
+std::optional<inet::Transport> Uri::transport() const {
+  if (scheme == Scheme::sips) return inet::Transport::tls;
+  const std::string_view asked = find_parameter(parameters, "transport").value_or("");
+  for (const auto known : {inet::Transport::udp, inet::Transport::tcp, inet::Transport::tls}) {
+    if (text::equals_any_case(asked, name(known))) return known;
+  }
+  return std::nullopt;
+}
+
+bool dialled_number(const Uri& uri, Normalised& out) {
+  if (!uri.is_sip() && uri.scheme != Scheme::tel) return false;
+  // Some phones leave out the host, as in "sip:112;phone-context=x". An IP address is not such a number.
+  const bool bare = uri.user.empty() && text::all_of(uri.host, text::is_digit);
+  std::string_view rest = bare ? uri.host : text::before<';'>(uri.user);
+  out.clear();
+  while (!rest.empty()) {
+    const char c = take_unescaped(rest);
+    if (text::is_digit(c) || c == '+' || c == '*' || c == '#') {
+      out << c;
+    } else if (c != '-' && c != '.' && c != '(' && c != ')') {
+      return false;
+    }
+  }
+  return out.size() > 0 && !out.overflowed();
+}
+
+bool normalise(std::string_view text, Normalised& out) {
+  const auto uri = parse_uri(text);
+  if (!uri) return false;
+  out.clear();
+  if (uri->is_sip()) {
+    out << "sip:";
+    for (std::string_view rest = text::before<';'>(uri->user); !rest.empty();) out << take_unescaped(rest);
+    out << '@';
+    append_lower(uri->host, out);
+  } else if (Normalised number; dialled_number(*uri, number)) {
+    out << "tel:" << number.view();
+  } else {
+    append_lower(text::before<';'>(text), out);
+  }
+  return !out.overflowed();
+}
+
+bool same_party(std::string_view a, std::string_view b) {
+  if (a == b) return true;
+  Normalised first;
+  Normalised second;
+  return normalise(a, first) && normalise(b, second) && first.view() == second.view();
+}
+
+}  // namespace sos::sip

@@ -1,0 +1,46 @@
+// sip:, sips:, tel: and urn: URIs (RFC 3261 19.1, RFC 3966, RFC 5031).
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+#include "parsers/inet/address.h"
+
+namespace sos::sip {
+
+enum class Scheme : uint8_t { other, sip, sips, tel, urn };
+
+struct HostPort {
+  std::string_view host;  // IPv6 keeps its brackets
+  uint16_t port = 0;      // 0 if absent
+};
+std::optional<HostPort> parse_host_port(std::string_view text);
+
+struct Uri {
+  Scheme scheme = Scheme::other;
+  std::string_view user;        // sip: all before the last '@'; tel: the number; else all behind the scheme
+  std::string_view host;        // empty if it cannot be read, which leaves `user` usable
+  uint16_t port = 0;            // 0 if absent
+  std::string_view parameters;  // from the first ';' behind the host or number
+
+  bool is_sip() const { return scheme == Scheme::sip || scheme == Scheme::sips; }
+  bool has(std::string_view parameter) const;
+  // What sips: or transport= asks for; nothing if it leaves the choice to us.
+  std::optional<inet::Transport> transport() const;
+};
+
+// Fails only if there is no scheme.
+std::optional<Uri> parse_uri(std::string_view text);
+
+constexpr size_t max_normalised_size = 255;
+using Normalised = text::Buffer<max_normalised_size>;
+
+// The number that `uri` dials, unescaped and without separators. False if it does not dial a number.
+bool dialled_number(const Uri& uri, Normalised& out);
+
+// A form that is equal for URIs which name the same party: no parameters, no port, no escapes, sips as sip,
+// lower case but for the user. False if it is too long.
+bool normalise(std::string_view text, Normalised& out);
+bool same_party(std::string_view a, std::string_view b);
+
+}  // namespace sos::sip

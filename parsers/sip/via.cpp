@@ -1,0 +1,51 @@
+#include "parsers/sip/via.h"
+
+#include "parsers/sip/lists.h"
+#include "parsers/sip/uri.h"
+
+namespace sos::sip {
+namespace {
+
+// The position behind "SIP/2.0/transport", which may have space around its slashes; 0 if it is not there.
+size_t skip_protocol(std::string_view list) {
+  if (list.starts_with("SIP/2.0/UDP ") || list.starts_with("SIP/2.0/TCP ")) return 12;
+  size_t at = text::find_any<'/'>(list, text::find_any<'/'>(list) + 1);
+  if (at == list.size() || text::find_any<',', ';'>(list) < at) return 0;
+  for (++at; at < list.size() && text::is_space(list[at]);) ++at;
+  while (at < list.size() && !text::is_space(list[at])) ++at;
+  return at;
+}
+
+}  // namespace
+
+std::optional<Via> parse_via(std::string_view list) {
+  const size_t sent_by = skip_protocol(list);
+  if (sent_by == 0) return std::nullopt;
+  const size_t parameters = text::find_any<';', ','>(list, sent_by);
+  Via via;
+  via.sent_by = text::trim(text::slice(list, sent_by, parameters));
+  const auto host_port = parse_host_port(via.sent_by);
+  if (!host_port) return std::nullopt;
+  via.host = host_port->host;
+  via.port = host_port->port;
+
+  size_t at = parameters;
+  while (at < list.size() && list[at] == ';') {
+    const Parameter parameter = read_parameter<';', ','>(list, at);
+    if (parameter.name == "branch" || text::equals_any_case(parameter.name, "branch")) {
+      via.branch = parameter.value;
+    } else if (text::equals_any_case(parameter.name, "rport")) {
+      via.rport = true;
+    } else if (text::equals_any_case(parameter.name, "received")) {
+      via.received = true;
+    } else if (text::equals_any_case(parameter.name, "keep") &&
+               parameter.whole.find('=') == std::string_view::npos) {
+      via.bare_keep = parameter.name;
+    }
+  }
+  via.parameters = text::slice(list, parameters, at);
+  via.text = text::slice(list, 0, at);
+  return via;
+}
+
+}  // namespace sos::sip

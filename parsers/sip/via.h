@@ -1,0 +1,27 @@
+// One value of a Via header (RFC 3261 20.42, RFC 3581, RFC 6223).
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+namespace sos::sip {
+
+constexpr std::string_view magic_cookie = "z9hG4bK";
+
+struct Via {
+  std::string_view text;     // the whole value
+  std::string_view sent_by;  // host and port as written
+  std::string_view host;
+  std::string_view parameters;  // from the first semicolon to the end of `text`
+  std::string_view branch;
+  std::string_view bare_keep;  // the name of a `keep` parameter that has no value
+  uint16_t port = 0;           // 0 if absent
+  bool rport = false;
+  bool received = false;
+};
+
+// Reads the first value of `list`, which may hold more.
+std::optional<Via> parse_via(std::string_view list);
+
+}  // namespace sos::sip

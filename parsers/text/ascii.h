@@ -1,0 +1,119 @@
+// Locale-free operations on views. Nothing here allocates or reads outside the view it is given.
+#pragma once
+
+#include <emmintrin.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+namespace sos::text {
+
+constexpr char lower(char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c | 0x20) : c; }
+constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
+constexpr bool is_letter(char c) { return lower(c) >= 'a' && lower(c) <= 'z'; }
+constexpr bool is_alphanumeric(char c) { return is_digit(c) || is_letter(c); }
+
+// Line ends count as space, so that a folded header needs no unfolding.
+constexpr bool is_space(char c) {
+  return static_cast<unsigned char>(c) <= ' ' && (c == ' ' || c == '\t' || c == '\r' || c == '\n');
+}
+
+// The value of a hex digit, or -1.
+constexpr int hex_value(char c) {
+  if (is_digit(c)) return c - '0';
+  return lower(c) >= 'a' && lower(c) <= 'f' ? lower(c) - 'a' + 10 : -1;
+}
+
+// [begin, end) of `view`. Unlike substr it does not check, so both must lie inside.
+constexpr std::string_view slice(std::string_view view, size_t begin, size_t end) {
+  return {view.data() + begin, end - begin};
+}
+
+// What follows `position`; empty if that is past the end.
+constexpr std::string_view from(std::string_view view, size_t position) {
+  return slice(view, position < view.size() ? position : view.size(), view.size());
+}
+
+constexpr std::string_view trim_front(std::string_view view) {
+  while (!view.empty() && is_space(view.front())) view.remove_prefix(1);
+  return view;
+}
+
+constexpr std::string_view trim(std::string_view view) {
+  while (!view.empty() && is_space(view.back())) view.remove_suffix(1);
+  return trim_front(view);
+}
+
+constexpr std::string_view unquote(std::string_view view) {
+  return view.size() >= 2 && view.front() == '"' && view.back() == '"' ? slice(view, 1, view.size() - 1)
+                                                                       : view;
+}
+
+constexpr bool equals_any_case(std::string_view a, std::string_view b) {
+  if (a.size() != b.size()) return false;
+  for (size_t i = 0; i < a.size(); ++i) {
+    if (a[i] != b[i] && lower(a[i]) != lower(b[i])) return false;
+  }
+  return true;
+}
+
+constexpr bool starts_any_case(std::string_view view, std::string_view prefix) {
+  return view.size() >= prefix.size() && equals_any_case(slice(view, 0, prefix.size()), prefix);
+}
+
+constexpr bool contains_any_case(std::string_view view, std::string_view part) {
+  for (size_t i = 0; i + part.size() <= view.size(); ++i) {
+    if (equals_any_case(slice(view, i, i + part.size()), part)) return true;
+  }
+  return false;
+}
+
+template <class Predicate>
+constexpr bool all_of(std::string_view view, Predicate predicate) {
+  size_t i = 0;
+  while (i < view.size() && predicate(view[i])) ++i;
+  return i == view.size();
+}
+
+// A decimal number of any length, leading zeros included, that is no greater than `limit`.
+constexpr std::optional<uint32_t> to_number(std::string_view digits, uint32_t limit = UINT32_MAX) {
+  if (digits.empty()) return std::nullopt;
+  uint64_t value = 0;
+  for (const char c : digits) {
+    if (!is_digit(c)) return std::nullopt;
+    value = value * 10 + static_cast<uint64_t>(c - '0');
+    if (value > limit) return std::nullopt;
+  }
+  return static_cast<uint32_t>(value);
+}
+
+// The first position at or after `start` that holds one of `Wanted`, else view.size().
+template <char... Wanted>
+[[gnu::always_inline]] inline size_t find_any(std::string_view view, size_t start = 0) {
+  constexpr size_t width = sizeof(__m128i);
+  const size_t size = view.size();
+  if (size < width) {
+    while (start < size && ((view[start] != Wanted) && ...)) ++start;
+    return start < size ? start : size;
+  }
+  const auto hits_at = [&](size_t at) {
+    const __m128i block = _mm_loadu_si128(reinterpret_cast<const __m128i*>(view.data() + at));
+    return static_cast<unsigned>(_mm_movemask_epi8((_mm_cmpeq_epi8(block, _mm_set1_epi8(Wanted)) | ...)));
+  };
+  for (; start + width <= size; start += width) {
+    if (const unsigned hits = hits_at(start)) return start + static_cast<size_t>(__builtin_ctz(hits));
+  }
+  if (start >= size) return size;
+  const unsigned hits = hits_at(size - width) >> (start + width - size);  // overlaps what was seen
+  return hits != 0 ? start + static_cast<size_t>(__builtin_ctz(hits)) : size;
+}
+
+// What precedes the first of `Wanted`; all of `view` if there is none.
+template <char... Wanted>
+inline std::string_view before(std::string_view view) {
+  return slice(view, 0, find_any<Wanted...>(view));
+}
+
+}  // namespace sos::text

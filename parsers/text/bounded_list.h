@@ -1,0 +1,37 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+
+namespace sos::text {
+
+// A list with its storage inside, for results that must not allocate.
+template <class T, size_t Capacity>
+class BoundedList {
+ public:
+  // False, and no change, when the list is full.
+  bool push(const T& item) {
+    if (size_ == Capacity) return false;
+    items_[size_++] = item;
+    return true;
+  }
+  void pop_back() { --size_; }
+  void pop_front() {
+    for (size_t i = 1; i < size_; ++i) items_[i - 1] = items_[i];
+    --size_;
+  }
+  void clear() { size_ = 0; }
+
+  size_t size() const { return size_; }
+  bool empty() const { return size_ == 0; }
+  const T& operator[](size_t index) const { return items_[index]; }
+  const T& back() const { return items_[size_ - 1]; }
+  const T* begin() const { return items_.data(); }
+  const T* end() const { return items_.data() + size_; }
+
+ private:
+  size_t size_ = 0;
+  std::array<T, Capacity> items_{};
+};
+
+}  // namespace sos::text
