@@ -1,0 +1,209 @@
+#include "dataplane/engine/engine.h"
+
+#include "dataplane/engine/validation.h"
+#include "dataplane/proxy/stun.h"
+
+namespace sos::engine {
+
+using pcscf::Verdict;
+using proxy::Incoming;
+using sip::Fault;
+using sip::Method;
+using tables::Counter;
+using Result = proxy::Outcome::Result;
+
+Engine::Engine(const Settings& settings, proxy::Sink& sink, tables::Counters& counters)
+    : workers_(settings.workers),
+      context_(settings.listeners, settings.key, settings.worker, sink, counters),
+      role_(context_, settings.tables),
+      stateful_(context_, settings.tables, role_.redirector()),
+      stateless_(context_, role_.redirector()),
+      prober_(context_) {}
+
+void Engine::use(const routing::Snapshot* snapshot) {
+  if (snapshot == context_.snapshot) return;
+  context_.snapshot = snapshot;
+  if (context_.worker == probing_worker) prober_.wake();
+}
+
+void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, Decision& decision) {
+  if (answer_keep_alive(bytes, flow)) {
+    decision.verdict = Verdict::ignore;
+    return decision.because("it is a keep-alive");
+  }
+  const Fault fault = parse(bytes);
+  if (!message_.is_request() && !message_.is_response()) {
+    return drop(Counter::dropped_unparsable, "the first line is not that of a SIP message", decision);
+  }
+  Incoming message{message_, {}, flow, context_.listeners.side(flow), now};
+  const sip::EnvelopeFault envelope_fault = sip::read_envelope(message_, message.envelope);
+  if (envelope_fault == sip::EnvelopeFault::via ||
+      (envelope_fault != sip::EnvelopeFault::none && message_.is_response())) {
+    return drop(Counter::dropped_unparsable, "its Via, Call-ID or CSeq cannot be read", decision);
+  }
+  Ties ties;
+  read_ties(message, context_.listeners, context_.tokens, ties);
+  if (const size_t owner = owner_of(message, ties, workers_); owner != context_.worker) {
+    context_.counters.add(Counter::handed_over);
+    return context_.sink.hand_over(owner, flow, bytes,
+                                   is_urgent(message, ties, context_.snapshot, context_.worker));
+  }
+  if (message_.is_response()) return on_response(message, ties, fault, decision);
+  if (envelope_fault == sip::EnvelopeFault::none) return on_request(message, ties, fault, decision);
+
+  role_.decide(message, ties.routes, decision);  // so that an emergency request is recorded as one
+  refuse_envelope(envelope_fault, decision);
+  act(message, decision);
+}
+
+bool Engine::answer_keep_alive(std::string_view bytes, const Flow& flow) {
+  if (!bytes.empty() && bytes.front() > ' ') return false;
+  if (proxy::is_stun_binding_request(bytes)) {
+    proxy::write_stun_response(bytes, flow.remote, context_.draft());
+    context_.send_draft(flow, false);
+  } else if (!text::all_of(bytes, [](char c) { return text::is_space(c) || c == '\0'; })) {
+    return false;
+  }
+  context_.counters.add(Counter::keep_alives);
+  return true;
+}
+
+// All that follows may take message_ to be regular. The fault is that of the bytes as they came.
+Fault Engine::parse(std::string_view bytes) {
+  const Fault fault = message_.parse(bytes);
+  if (message_.is_regular() || (!message_.is_request() && !message_.is_response())) return fault;
+  sip::write_regular(message_, regular_.clear());
+  message_.parse(regular_.view());
+  return regular_.overflowed() || (fault == Fault::none && !message_.is_regular()) ? Fault::too_large : fault;
+}
+
+void Engine::drop(Counter counter, const char* reason, Decision& decision) {
+  context_.counters.add(counter);
+  decision.verdict = counter == Counter::dropped_unparsable ? Verdict::malformed : Verdict::response;
+  decision.because(reason);
+}
+
+void Engine::on_response(const Incoming& response, const Ties& ties, Fault fault, Decision& decision) {
+  const bool forgiven = ties.branch && ties.branch->marks.emergency && is_forgivable(fault, response.flow);
+  if (fault != Fault::none && !forgiven)
+    return drop(Counter::dropped_unparsable, "the response is cut short or too large", decision);
+  if (!ties.branch)
+    return drop(Counter::dropped_stray_response, "its top Via is not ours, so it would be dropped", decision);
+  decision.verdict = Verdict::response;
+  if (ties.branch->marks.probe) return prober_.on_response(*ties.branch, message_.status(), response.now);
+  if (forgiven) context_.counters.add(Counter::emergency_messages_repaired);
+
+  const auto next_via = proxy::second_via(response);
+  if (next_via && response.side == proxy::Side::core && response.envelope.cseq_method == Method::register_) {
+    role_.register_watcher().on_response(response, ties.branch->transaction);
+  }
+  proxy::Edits& edits = decision.forwarding.edits;
+  role_.edit_response(response, edits);
+  const proxy::Relayed relayed{response, *ties.branch, next_via, edits};
+  if (!stateful_.on_response(relayed)) stateless_.on_response(relayed);
+}
+
+void Engine::on_request(const Incoming& request, const Ties& ties, Fault fault, Decision& decision) {
+  if (stateful_.absorb(request)) return;
+  if (request.is(Method::ack) && proxy::is_our_tag(request.envelope.to_tag, request.transaction)) return;
+  role_.decide(request, ties.routes, decision);
+  validate(request, ties.routes, fault, decision);
+  if (fault != Fault::none && decision.forwards())
+    context_.counters.add(Counter::emergency_messages_repaired);
+  act(request, decision);
+}
+
+void Engine::act(const Incoming& request, Decision& decision) {
+  const proxy::Marks marks = decision.forwarding.stamp.marks;
+  const bool new_call = marks.new_call && !request.follows();
+  if (new_call) context_.counters.add(marks.emergency ? Counter::emergency_requests : Counter::test_calls);
+  if (new_call && decision.repaired_urn) context_.counters.add(Counter::emergency_urns_repaired);
+  if (decision.forwards() && !forward(request, decision)) {
+    if (marks.new_call) {
+      decision.redirect("no member has an address, or the request is too large to send");
+    } else {
+      decision.refuse(513, "Message Too Large", Counter::rejected_too_large,
+                      "our headers would make it too large");
+    }
+  }
+  if (!decision.forwards() && request.is(Method::ack))
+    return context_.counters.add(Counter::dropped_stray_ack);
+  if (decision.counter) context_.counters.add(*decision.counter);
+  if (decision.reply.status != 0) answer(request, decision);
+  if (decision.verdict == Verdict::ignore && new_call) record(request, decision, Result::ignored);
+}
+
+// State is kept to fail over, and where a stream needs someone to retransmit or to report its failure.
+bool Engine::forward(const Incoming& request, Decision& decision) {
+  const proxy::Forwarding& forwarding = decision.forwarding;
+  const bool new_call = forwarding.stamp.marks.new_call && !request.follows();
+  if (!forwarding.stamp.marks.new_call) {
+    context_.counters.add(decision.verdict == Verdict::in_dialog ? Counter::dialog_requests
+                                                                 : Counter::ordinary_requests);
+  }
+  if (forwarding.stamp.path && forwarding.hop) role_.register_watcher().on_request(request, *forwarding.hop);
+
+  const bool may_keep_state = !request.follows() && (new_call || forwarding.route == nullptr);
+  const bool has_stream = request.flow.is_stream() || (forwarding.hop && forwarding.hop->is_stream());
+  const bool wants_state = may_keep_state && (new_call || has_stream || forwarding.needs_state);
+  if (wants_state && stateful_.forward(request, forwarding)) return true;
+  if (wants_state && !new_call) context_.counters.add(Counter::transactions_refused);
+
+  auto hop = stateless_.draft(request, forwarding);
+  if (!hop) return false;
+  if (may_keep_state && !wants_state && context_.drafted().size() > proxy::large_request &&
+      context_.has_connection_beside(hop->flow)) {
+    if (stateful_.forward(request, forwarding)) return true;
+    stateless_.draft(request, forwarding);
+  }
+  const uint16_t reconnect_port =
+      request.side == proxy::Side::core ? forwarding.reconnect_port : hop->flow.remote.port;
+  if (!context_.send_draft(hop->flow, forwarding.stamp.marks.emergency, reconnect_port)) return false;
+  if (new_call) record(request, decision, Result::stateless);
+  return true;
+}
+
+void Engine::answer(const Incoming& request, const Decision& decision) {
+  const proxy::Marks marks = decision.forwarding.stamp.marks;
+  proxy::Reply reply = decision.reply;
+  if (decision.verdict == Verdict::redirect) {
+    reply = request.is(Method::cancel)
+                ? proxy::Reply{481, "Call/Transaction Does Not Exist"}
+                : role_.redirector().give_up(request.flow, request.envelope.via, decision.service);
+  }
+  // Other failures need no transaction: without a 100, the sender repeats its request until it has one.
+  const bool new_call = marks.new_call && !request.follows();
+  if (new_call && decision.verdict != Verdict::malformed && stateful_.answer(request, marks, reply)) return;
+  context_.reply(request, reply, marks.emergency);
+  if (new_call)
+    record(request, decision, decision.verdict == Verdict::redirect ? Result::redirected : Result::failed);
+}
+
+void Engine::record(const Incoming& request, const Decision& decision, Result result) {
+  context_.record({.result = result,
+                   .test = !decision.forwarding.stamp.marks.emergency,
+                   .status = decision.reply.status,
+                   .phone = request.flow.remote},
+                  request.envelope.call_id);
+}
+
+void Engine::on_timer(TimePoint now) {
+  stateful_.on_timer(now);
+  prober_.on_timer(now);
+  role_.registrations().on_timer(now);
+}
+
+TimePoint Engine::next_deadline() const {
+  return std::min({stateful_.next_deadline(), prober_.next_deadline(), registrations().next_deadline()});
+}
+
+void Engine::on_unreachable(const Flow& flow, TimePoint now) {
+  if (context_.worker == probing_worker) prober_.on_unreachable(flow, now);
+  stateful_.on_unreachable(flow, now);
+}
+
+proxy::StatefulProxy::Denial Engine::deny_resources(std::string_view call_id, TimePoint now) {
+  return stateful_.deny_resources(context_.tokens.digest({call_id}), now);
+}
+
+}  // namespace sos::engine

@@ -1,0 +1,75 @@
+// The whole of SIP routing, free of I/O: messages and the time go in; messages, records and a deadline come
+// out. Each worker has one. After its construction it allocates nothing and takes no lock.
+#pragma once
+
+#include "dataplane/engine/triage.h"
+#include "dataplane/pcscf/pcscf.h"
+#include "dataplane/proxy/prober.h"
+#include "dataplane/proxy/stateful_proxy.h"
+#include "dataplane/proxy/stateless_proxy.h"
+
+namespace sos::engine {
+
+using pcscf::Decision;
+using proxy::Flow;
+using proxy::TimePoint;
+
+struct Settings {
+  const routing::Listeners& listeners;
+  proxy::Key key{};
+  config::Tables tables;
+  size_t worker = 0;  // also its number as a reader of snapshots
+  size_t workers = 1;
+};
+
+// Large: keep it on the heap.
+class Engine {
+ public:
+  Engine(const Settings& settings, proxy::Sink& sink, tables::Counters& counters);
+
+  // New requests go by `snapshot` from now on. The one before must live until it is no longer pinned.
+  void use(const routing::Snapshot* snapshot);
+
+  // One datagram, or one frame of a stream.
+  void receive(std::string_view bytes, const Flow& flow, TimePoint now) {
+    Decision decision;
+    receive(bytes, flow, now, decision);
+  }
+  // The same, and leaves what was decided in `decision`, which must be new.
+  void receive(std::string_view bytes, const Flow& flow, TimePoint now, Decision& decision);
+
+  void on_timer(TimePoint now);
+  TimePoint next_deadline() const;
+  // An ICMP error for a datagram on `flow`, or a connection that could not be made or has broken.
+  void on_unreachable(const Flow& flow, TimePoint now);
+  void on_connection_closed(const Flow& flow) { role_.registrations().on_connection_closed(flow); }
+
+  proxy::StatefulProxy::Denial deny_resources(std::string_view call_id, TimePoint now);
+  void start_draining() { role_.start_draining(); }
+  size_t racing_count() { return stateful_.racing_count(); }
+
+  const pcscf::Registrations& registrations() const { return role_.registrations(); }
+  const proxy::TransactionTable& transactions() const { return stateful_.table(); }
+
+ private:
+  bool answer_keep_alive(std::string_view bytes, const Flow& flow);
+  sip::Fault parse(std::string_view bytes);
+  void drop(tables::Counter counter, const char* reason, Decision& decision);
+  void on_response(const proxy::Incoming& response, const Ties& ties, sip::Fault fault, Decision& decision);
+  void on_request(const proxy::Incoming& request, const Ties& ties, sip::Fault fault, Decision& decision);
+  void act(const proxy::Incoming& request, Decision& decision);
+  bool forward(const proxy::Incoming& request, Decision& decision);
+  void answer(const proxy::Incoming& request, const Decision& decision);
+  void record(const proxy::Incoming& request, const Decision& decision, proxy::Outcome::Result result);
+
+  size_t workers_;
+  proxy::Context context_;
+  pcscf::Pcscf role_;
+  proxy::StatefulProxy stateful_;
+  proxy::StatelessProxy stateless_;
+  proxy::Prober prober_;
+  sip::Message message_;
+  sip::MessageBuffer regular_;  // an irregular message, rewritten
+};
+
+}  // namespace sos::engine

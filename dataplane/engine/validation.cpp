@@ -1,0 +1,66 @@
+#include "dataplane/engine/validation.h"
+
+namespace sos::engine {
+namespace {
+
+using sip::Fault;
+using sip::HeaderId;
+using tables::Counter;
+
+// The cause is the reason phrase (RFC 3261 21.4.1).
+void malformed(uint16_t status, const char* cause, pcscf::Decision& decision) {
+  decision.refuse(status, cause, status == 513 ? Counter::rejected_too_large : Counter::rejected_malformed,
+                  cause);
+  decision.verdict = pcscf::Verdict::malformed;
+}
+
+void refuse_fault(Fault fault, bool stream, pcscf::Decision& decision) {
+  // The stream thread hands over an incomplete message only when it has outgrown the limit.
+  if (stream && sip::is_incomplete(fault)) fault = Fault::too_large;
+  switch (fault) {
+    case Fault::head_cut_short: return malformed(400, "No Empty Line After The Headers", decision);
+    case Fault::body_cut_short: return malformed(400, "Body Shorter Than Content-Length", decision);
+    case Fault::content_length: return malformed(400, "Bad Content-Length", decision);
+    case Fault::version: return malformed(505, "Version Not Supported", decision);
+    case Fault::too_many_lines: return malformed(513, "Too Many Headers", decision);
+    case Fault::too_large: return malformed(513, "Message Too Large", decision);
+    default: return malformed(400, "Bad Request-URI", decision);
+  }
+}
+
+}  // namespace
+
+bool is_forgivable(Fault fault, const proxy::Flow& flow) {
+  return !flow.is_stream() && (sip::is_incomplete(fault) || fault == Fault::content_length);
+}
+
+void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, Fault fault,
+              pcscf::Decision& decision) {
+  const proxy::Marks marks = decision.forwarding.stamp.marks;
+  const sip::Message& message = request.message;
+  if (marks.new_call && !decision.forwards()) return;  // it has its answer
+  if (fault != Fault::none && !(marks.emergency && is_forgivable(fault, request.flow))) {
+    if (marks.new_call) return decision.redirect("the request is too broken or too large to pass on");
+    return refuse_fault(fault, request.flow.is_stream(), decision);
+  }
+  if (!decision.forwards()) return;
+  if (sip::max_forwards(message) == 0U) {
+    return decision.refuse(483, "Too Many Hops", Counter::rejected_too_many_hops, "Max-Forwards is 0");
+  }
+  if (marks.new_call) return;  // routing needs nothing more
+  if (routes.too_long) return malformed(513, "Too Many Routes", decision);
+  if (!sip::parse_uri(routes.request_uri) ||
+      routes.request_uri.find_first_of(" \t\r\n") != std::string_view::npos) {
+    return malformed(400, "Bad Request-URI", decision);
+  }
+  if (marks.emergency) return;
+  if (message.first(HeaderId::from).empty()) return malformed(400, "Missing From", decision);
+  if (message.first(HeaderId::to).empty()) malformed(400, "Missing To", decision);
+}
+
+void refuse_envelope(sip::EnvelopeFault fault, pcscf::Decision& decision) {
+  if (fault == sip::EnvelopeFault::call_id) return malformed(400, "Missing Call-ID", decision);
+  malformed(400, fault == sip::EnvelopeFault::cseq ? "Bad CSeq" : "CSeq Method Does Not Match", decision);
+}
+
+}  // namespace sos::engine

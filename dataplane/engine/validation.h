@@ -1,0 +1,19 @@
+// Whether a request can be passed on at all (RFC 3261 16.3).
+#pragma once
+
+#include "dataplane/pcscf/decision.h"
+
+namespace sos::engine {
+
+// True if an emergency message passes despite `fault`. The end of a datagram is the end of its message,
+// whatever Content-Length says; on a stream there is no telling where the message ends.
+bool is_forgivable(sip::Fault fault, const proxy::Flow& flow);
+
+// Overrules the role's decision if the request is too broken for it.
+void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, sip::Fault fault,
+              pcscf::Decision& decision);
+
+// For a request that has a Via to answer to, but cannot be told from others.
+void refuse_envelope(sip::EnvelopeFault fault, pcscf::Decision& decision);
+
+}  // namespace sos::engine

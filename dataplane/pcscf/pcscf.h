@@ -1,0 +1,46 @@
+// The P-CSCF role: decides on each request, and says how each response is passed on.
+#pragma once
+
+#include "dataplane/pcscf/recognition.h"
+#include "dataplane/pcscf/redirector.h"
+#include "dataplane/pcscf/register_watcher.h"
+
+namespace sos::pcscf {
+
+bool is_psap_callback(const sip::Message& request);
+
+class Pcscf {
+ public:
+  Pcscf(proxy::Context& context, const config::Tables& sizes);
+
+  void decide(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision);
+  void edit_response(const proxy::Incoming& response, proxy::Edits& edits) const;
+
+  // While draining, OPTIONS to a listener gets 503. Calls are routed as ever.
+  void start_draining() { draining_ = true; }
+
+  Registrations& registrations() { return registrations_; }
+  const Registrations& registrations() const { return registrations_; }
+  RegisterWatcher& register_watcher() { return register_watcher_; }
+  Redirector& redirector() { return redirector_; }
+
+ private:
+  bool is_privileged(const proxy::Incoming& message) const;
+  bool is_ping(const proxy::Incoming& request, const proxy::RouteSet& routes) const;
+  void answer_ping(Decision& decision) const;
+  void from_phone(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision);
+  void from_phone_in_dialog(const proxy::Incoming& request, const proxy::RouteSet& routes,
+                            const proxy::RouteToken& token, Decision& decision) const;
+  void from_phone_without_token(const proxy::Incoming& request, const Recognition& recognition,
+                                const Caller& caller, Decision& decision);
+  void from_core(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision);
+  Flow dialog_core_of(const proxy::Incoming& request);
+
+  proxy::Context& context_;
+  Registrations registrations_;
+  RegisterWatcher register_watcher_;
+  Redirector redirector_;
+  bool draining_ = false;
+};
+
+}  // namespace sos::pcscf

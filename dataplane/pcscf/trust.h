@@ -1,0 +1,17 @@
+// What may not cross the edge of the trust domain (TS 24.229 4.4, RFC 3325).
+#pragma once
+
+#include "dataplane/proxy/forwarding.h"
+
+namespace sos::pcscf {
+
+bool is_privileged(const config::Policy& policy, const inet::Address& sender);
+
+// For every request and response from the access side.
+void screen_from_phone(bool privileged, proxy::Edits& edits);
+// For every request and response to it.
+void screen_to_phone(proxy::Edits& edits);
+// For what leaves for a PSAP or another network (TS 24.229 7.6.1).
+void remove_3gpp_body(const sip::Message& message, proxy::Edits& edits);
+
+}  // namespace sos::pcscf

@@ -1,0 +1,42 @@
+#include "dataplane/proxy/context.h"
+
+namespace sos::proxy {
+
+bool Context::send_draft(const Flow& flow, bool emergency, uint16_t reconnect_port) {
+  const size_t largest_datagram = flow.remote.address.is_v4() ? 65507 : 65527;
+  if (draft_.overflowed() || (!flow.is_stream() && draft_.size() > largest_datagram)) {
+    counters.add(Counter::dropped_too_large);
+    return false;
+  }
+  sink.send({flow, draft_.view(), emergency, reconnect_port});
+  return true;
+}
+
+void Context::reply(const Incoming& request, const Reply& reply, bool emergency) {
+  if (request.is(sip::Method::ack)) return;
+  const uint32_t keep_s = reply.status > 100 ? keep_interval(request.flow) : 0;
+  write_reply({request.message, request.envelope.via, &request, request.transaction, keep_s}, reply, draft());
+  send_draft(request.reply_to, emergency, request.sent_by_port());
+}
+
+uint32_t Context::keep_interval(const Flow& flow) const {
+  return snapshot != nullptr && listeners.side(flow) == Side::access ? snapshot->policy().keep_interval_s : 0;
+}
+
+bool Context::has_connection_beside(const Flow& flow) const {
+  if (flow.is_stream() || snapshot == nullptr || listeners.side(flow) != Side::core) return false;
+  const routing::Member* member = snapshot->member_at(flow.remote);
+  return member != nullptr && member->flow == flow && !member->config->transport &&
+         member->state->connected();
+}
+
+void Context::record(Outcome outcome, std::string_view call_id) {
+  constexpr std::array by_result{Counter::emergency_answered, Counter::emergency_redirected,
+                                 Counter::emergency_failed,   Counter::emergency_cancelled,
+                                 Counter::emergency_ignored,  Counter::emergency_stateless};
+  if (!outcome.test) counters.add(by_result[static_cast<size_t>(outcome.result)]);
+  outcome.call_id << call_id.substr(0, 96);
+  sink.record(outcome);
+}
+
+}  // namespace sos::proxy

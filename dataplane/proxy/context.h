@@ -1,0 +1,55 @@
+// What the parts of one engine share. It belongs to one thread.
+#pragma once
+
+#include "dataplane/proxy/hop_writer.h"
+#include "dataplane/proxy/message_writer.h"
+#include "dataplane/routing/snapshot.h"
+#include "dataplane/tables/counters.h"
+
+namespace sos::proxy {
+
+using tables::Counter;
+
+class Context {
+ public:
+  Context(const routing::Listeners& own_listeners, const Key& key, size_t worker_number, Sink& output,
+          tables::Counters& counts)
+      : listeners(own_listeners),
+        tokens(key),
+        hops(listeners, tokens),
+        worker(worker_number),
+        sink(output),
+        counters(counts) {}
+
+  const routing::Listeners& listeners;
+  const Tokens tokens;
+  const HopWriter hops;
+  const size_t worker;
+  Sink& sink;
+  tables::Counters& counters;
+  const routing::Snapshot* snapshot = nullptr;  // null until there is routing config
+
+  // The one message that is being written. It stays until the next draft().
+  MessageBuffer& draft() { return draft_.clear(); }
+  std::string_view drafted() const { return draft_.view(); }
+  // False, and counted, if the draft is too large for the flow.
+  bool send_draft(const Flow& flow, bool emergency, uint16_t reconnect_port = 0);
+  // Answers a request without keeping state. An ACK is never answered.
+  void reply(const Incoming& request, const Reply& reply, bool emergency = false);
+
+  // The value for `keep` in a response to `flow`; 0 for none.
+  uint32_t keep_interval(const Flow& flow) const;
+  // True if a large request may take an open TCP connection in place of `flow`.
+  bool has_connection_beside(const Flow& flow) const;
+
+  // Counts and records how an emergency request ended.
+  void record(Outcome outcome, std::string_view call_id);
+
+ private:
+  MessageBuffer draft_;
+};
+
+// Above this a request prefers TCP (RFC 3261 18.1.1).
+constexpr size_t large_request = 1300;
+
+}  // namespace sos::proxy

@@ -1,0 +1,97 @@
+#include "dataplane/proxy/failover.h"
+
+namespace sos::proxy {
+namespace {
+
+using routing::Health;
+using routing::Member;
+
+constexpr uint8_t max_attempts = 250;  // the token has one byte for the number
+
+template <class Predicate>
+bool any_attempt(const Attempt* latest, Predicate predicate) {
+  while (latest != nullptr && !predicate(*latest)) latest = latest->earlier;
+  return latest != nullptr;
+}
+
+// By state, since one member may be listed both in a pool and in its fallback.
+bool same(const Member* a, const Member& b) { return a != nullptr && a->state == b.state; }
+
+// An attempt that died at an IBCF or at the S-CSCF says nothing of the member behind it.
+bool reached_its_member(const Attempt& attempt) {
+  return !attempt.never_answered() || (attempt.hop.border == nullptr && !attempt.hop.fixed);
+}
+
+}  // namespace
+
+std::optional<Hop> next_hop(const routing::Route& route, routing::Selection selection, const Attempt* latest,
+                            const std::optional<Flow>& through) {
+  Hop hop{.attempt = static_cast<uint8_t>(latest != nullptr ? latest->hop.attempt + 1 : 0),
+          .fixed = through.has_value()};
+  if (hop.attempt == max_attempts) return std::nullopt;
+
+  bool new_way = true;  // by which a member that was never reached may be asked again
+  if (route.via != nullptr) {
+    hop.border = routing::select(*route.via, nullptr, selection, [&](const Member& border) {
+      return any_attempt(latest, [&](const Attempt& a) {
+        return same(a.hop.border, border) && !a.hop.fixed && a.never_answered();
+      });
+    });
+    new_way = hop.border != nullptr;
+    if (!new_way) hop.border = routing::select(*route.via, selection);
+    if (hop.border == nullptr) return std::nullopt;
+    selection.through_border = true;
+  }
+  const auto select_member = [&](auto counts_as_tried) {
+    return routing::select(*route.pool, route.fallback, selection, [&](const Member& member) {
+      return any_attempt(latest,
+                         [&](const Attempt& a) { return same(a.hop.member, member) && counts_as_tried(a); });
+    });
+  };
+  // After the S-CSCF comes a different E-CSCF (TS 24.229 5.2.10.4); the same one only if none is left.
+  hop.member =
+      select_member([&](const Attempt& a) { return !new_way || a.hop.fixed || reached_its_member(a); });
+  if (hop.member == nullptr && new_way) hop.member = select_member(reached_its_member);
+  if (hop.member == nullptr) return std::nullopt;
+  hop.flow = through.value_or(hop.border != nullptr ? hop.border->flow : hop.member->flow);
+  return hop;
+}
+
+void count_attempt(Attempt& attempt, TimePoint now) {
+  for (const Member* member : {attempt.hop.border, attempt.hop.member}) {
+    if (member == nullptr) continue;
+    member->state->count_call(now, member->config->max_calls_per_s);
+    if (member->state->health().on_trial == 0) continue;
+    member->state->report(&Health::trial_started, now);
+    attempt.trial = true;
+  }
+}
+
+void blame(Attempt& attempt, TimePoint now) {
+  const Hop& hop = attempt.hop;
+  if (attempt.blamed || hop.fixed) return;  // through the S-CSCF, nobody knows whose fault it was
+  attempt.blamed = true;
+  const bool border_at_fault = hop.border != nullptr && attempt.never_answered();
+  (border_at_fault ? hop.border : hop.member)->state->report(&Health::call_missed, now);
+  if (hop.border != nullptr && !border_at_fault) hop.border->state->report(&Health::call_answered, now);
+}
+
+void credit(Attempt& attempt, TimePoint now) {
+  if (attempt.credited || attempt.hop.fixed) return;
+  attempt.credited = true;
+  for (const Member* member : {attempt.hop.border, attempt.hop.member}) {
+    if (member != nullptr) member->state->report(&Health::call_answered, now);
+  }
+}
+
+TimePoint last_hope(const Transaction& transaction, TimePoint now) {
+  const config::Timers& timers = transaction.route->pool->config->timers;
+  const TimePoint setup_deadline = transaction.race_started + timers.setup;
+  if (!any_attempt(transaction.latest, [](const Attempt& a) { return a.is_in_race(); })) return now;
+  const bool heard =
+      any_attempt(transaction.latest, [](const Attempt& a) { return a.is_in_race() && !a.never_answered(); });
+  return heard && transaction.invite ? setup_deadline
+                                     : std::min(setup_deadline, transaction.race_started + timers.give_up);
+}
+
+}  // namespace sos::proxy

@@ -1,0 +1,67 @@
+#include "dataplane/proxy/hop_writer.h"
+
+#include "parsers/sip/name_address.h"
+
+namespace sos::proxy {
+
+void HopWriter::write_start(std::string_view method, const Forwarding& forwarding, sip::MessageBuffer& line,
+                            sip::MessageBuffer& fixed_routes) {
+  const RouteValues& routes = forwarding.hop_routes;
+  const std::string_view next_text =
+      routes.empty() || forwarding.route != nullptr ? "" : sip::uri_text_of(routes[0]);
+  const auto next = sip::parse_uri(next_text);
+  const bool strict =
+      next && next->is_sip() && !next->has("lr") && text::all_of(next_text, [](char c) { return c > ' '; });
+  line << method << ' ' << (strict ? next_text : forwarding.request_uri) << " SIP/2.0\r\n";
+  const auto separator = [&] { return fixed_routes.size() > 0 ? ", " : ""; };
+  for (size_t i = strict ? 1 : 0; i < routes.size(); ++i) fixed_routes << separator() << routes[i];
+  if (strict) fixed_routes << separator() << '<' << forwarding.request_uri << '>';
+}
+
+void HopWriter::write_via_and_route(const Origin& origin, const Hop& hop, std::string_view fixed_routes,
+                                    sip::MessageBuffer& out) const {
+  constexpr std::array<std::string_view, 3> protocols{"Via: SIP/2.0/UDP ", "Via: SIP/2.0/TCP ",
+                                                      "Via: SIP/2.0/TLS "};
+  const Flow carrier = hop.carrier();
+  const BranchToken branch{origin.stamp.marks, origin.reply_to, origin.transaction, hop.attempt};
+  out << protocols[static_cast<size_t>(carrier.transport)] << listeners_.sent_by(carrier)
+      << ";branch=" << tokens_.write(branch).view() << "\r\n";
+  if (hop.fixed && !fixed_routes.empty()) out << "Route: " << fixed_routes << "\r\n";
+  if (hop.border != nullptr) out << "Route: " << hop.border->route << "\r\n";
+  if (hop.member != nullptr) out << "Route: " << hop.member->route << "\r\n";
+}
+
+void HopWriter::write_stamp(const Origin& origin, const Hop& hop, sip::MessageBuffer& out) const {
+  const Stamp& stamp = origin.stamp;
+  if (stamp.record_route) {  // two, since the sides never share an address and port (RFC 5658)
+    const bool from_phone = listeners_.side(origin.source) == Side::access;
+    const RouteToken route{{.emergency = stamp.marks.emergency, .external = stamp.marks.external},
+                           from_phone ? origin.source : hop.flow,
+                           from_phone ? hop.flow : stamp.dialog_core};
+    const TokenText token = tokens_.write(route, origin.call);
+    out << "Record-Route: " << own_uri(hop.flow, token.view(), ";lr").view() << "\r\n";
+    out << "Record-Route: " << own_uri(origin.source, token.view(), ";lr").view() << "\r\n";
+  }
+  if (stamp.path)
+    out << "Path: " << path_uri(origin.source, stamp.marks.emergency, hop.flow).view() << "\r\n";
+  if (stamp.charging_vector) {
+    (out << "P-Charging-Vector: icid-value=").hex(origin.transaction).hex(origin.call);
+    if (hop.fixed && !stamp.orig_ioi.empty()) out << ";orig-ioi=" << stamp.orig_ioi;
+    out << "\r\n";
+  }
+}
+
+HopWriter::OwnUri HopWriter::path_uri(const Flow& phone, bool emergency, const Flow& core) const {
+  return own_uri(core, tokens_.write(RouteToken{{.emergency = emergency}, phone}, 0).view(), ";lr;ob");
+}
+
+HopWriter::OwnUri HopWriter::own_uri(const Flow& flow, std::string_view user,
+                                     std::string_view parameters) const {
+  OwnUri uri;
+  uri << "<sip:" << user << (user.empty() ? "" : "@") << listeners_.sent_by(flow);
+  if (flow.is_stream()) uri << ";transport=" << name(flow.transport);
+  uri << parameters << '>';
+  return uri;
+}
+
+}  // namespace sos::proxy

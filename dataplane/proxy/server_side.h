@@ -1,0 +1,46 @@
+// The server transaction: what we send back to a request's sender (RFC 3261 17.2, RFC 6026).
+#pragma once
+
+#include "dataplane/proxy/context.h"
+#include "dataplane/proxy/transaction_table.h"
+
+namespace sos::proxy {
+
+// A response from downstream, and how the role wants it passed on.
+struct Relayed {
+  const Incoming& response;
+  const BranchToken& token;
+  const std::optional<sip::Via>& next_via;  // absent if the far end answered with our Via alone
+  const Edits& edits;
+};
+
+class ServerSide {
+ public:
+  ServerSide(Context& context, TransactionTable& table, LastResort& last_resort)
+      : context_(context), table_(table), last_resort_(last_resort) {}
+
+  void relay(Transaction& transaction, const Relayed& relayed);
+  // A final response of our own, built from the stored request.
+  void answer(Transaction& transaction, const Reply& reply, TimePoint now);
+  // The same for a request that was never forwarded.
+  void answer(Transaction& transaction, const Incoming& request, const Reply& reply);
+  // The role's last resort: the 380.
+  void give_up(Transaction& transaction, TimePoint now);
+  // A request other than INVITE that timed out gets no response (RFC 4320).
+  static void end_in_silence(Transaction& transaction);
+
+  void on_retransmission(Transaction& transaction, const Incoming& request);
+  void on_timer(Transaction& transaction, TimePoint now);
+
+ private:
+  void send_draft(Transaction& transaction, uint16_t status, std::string_view call_id, TimePoint now);
+  void record(const Transaction& transaction, uint16_t status, std::string_view call_id, TimePoint now);
+  sip::Via parse_stored(const Transaction& transaction);
+
+  Context& context_;
+  TransactionTable& table_;
+  LastResort& last_resort_;
+  sip::Message request_;
+};
+
+}  // namespace sos::proxy

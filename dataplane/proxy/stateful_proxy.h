@@ -1,0 +1,60 @@
+// The proxy core for requests that keep state (RFC 3261 16): it races attempts until one answers.
+#pragma once
+
+#include "dataplane/proxy/client_side.h"
+#include "dataplane/proxy/server_side.h"
+
+namespace sos::proxy {
+
+class StatefulProxy {
+ public:
+  StatefulProxy(Context& context, const config::Tables& sizes, LastResort& last_resort);
+
+  // True if the request belongs to a transaction, as its retransmission, CANCEL or ACK, and is dealt with.
+  bool absorb(const Incoming& request);
+  // These two return false, with nothing sent, if there is no room for a transaction.
+  bool forward(const Incoming& request, const Forwarding& forwarding);
+  bool answer(const Incoming& request, Marks marks, const Reply& reply);
+  // False if no transaction knows the response.
+  bool on_response(const Relayed& relayed);
+  // An ICMP error, or a connection that failed. Attempts on `flow` that have had no response end at once.
+  void on_unreachable(const Flow& flow, TimePoint now);
+  void on_timer(TimePoint now);
+  TimePoint next_deadline() const { return table_.next_deadline(); }
+
+  // The bearer for a call was refused (TS 24.229 5.2.10.4). `call` is the Call-ID's digest.
+  enum class Denial : uint8_t { no_such_call, left_alone, redirected };
+  Denial deny_resources(uint64_t call, TimePoint now);
+
+  // Emergency requests that no member has answered yet, and that a stop now would lose.
+  size_t racing_count();
+
+  const TransactionTable& table() const { return table_; }
+
+ private:
+  Transaction* create(const Incoming& request, const Stamp& stamp);
+  bool launch(Transaction& transaction, const Hop& hop, TimePoint now);
+  void move_on(Transaction& transaction, TimePoint now, const std::optional<Flow>& through = std::nullopt);
+  void restart_race(Transaction& transaction, TimePoint now);
+  void cancel_attempts(Transaction& transaction, const Attempt* spared, TimePoint now);
+  void give_up(Transaction& transaction, TimePoint now);
+  void fail(Transaction& transaction, const Reply& reply, TimePoint now);
+
+  void on_cancel(Transaction& transaction, const Incoming& cancel);
+  void on_provisional(Transaction& transaction, Attempt& attempt, const Relayed& relayed, bool first);
+  void on_success(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
+  void on_failure(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
+  void on_unreachable(Transaction& transaction, Attempt& attempt, TimePoint now);
+  void on_turn_over(Transaction& transaction, TimePoint now);
+  // After an attempt is out: the next one, if it was this one's turn.
+  void after_loss(Transaction& transaction, const Attempt& attempt, TimePoint now);
+  void settle(Transaction& transaction, TimePoint now);
+
+  Context& context_;
+  TransactionTable table_;
+  ClientSide client_;
+  ServerSide server_;
+  MessageBuffer fixed_routes_;
+};
+
+}  // namespace sos::proxy

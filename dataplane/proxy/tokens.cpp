@@ -1,0 +1,181 @@
+#include "dataplane/proxy/tokens.h"
+
+#include <sodium/crypto_shorthash_siphash24.h>
+
+#include "parsers/sip/via.h"
+#include "parsers/text/ascii.h"
+
+namespace sos::proxy {
+namespace {
+
+constexpr std::string_view prefix = "sr1.";
+constexpr std::string_view alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+constexpr auto digit_values = [] {
+  std::array<int8_t, 256> values{};
+  values.fill(-1);
+  for (size_t i = 0; i < alphabet.size(); ++i)
+    values[static_cast<uint8_t>(alphabet[i])] = static_cast<int8_t>(i);
+  return values;
+}();
+
+// The MAC covers this, so that no token can stand in for one of another kind.
+enum class Kind : uint8_t { branch, path, dialog };
+
+uint64_t siphash(const Key& key, const void* bytes, size_t size) {
+  uint64_t hash = 0;
+  crypto_shorthash_siphash24(reinterpret_cast<uint8_t*>(&hash), static_cast<const uint8_t*>(bytes), size,
+                             key.data());
+  return hash;
+}
+
+// A token's bytes, written or read from the front. Numbers are little-endian.
+class Packed {
+ public:
+  template <class T>
+  void put(T value) {
+    std::memcpy(&bytes_[size_], &value, sizeof value);
+    size_ += sizeof value;
+  }
+  void put_head(Kind kind, Marks marks) {
+    put(static_cast<uint8_t>(static_cast<int>(kind) << 6 | int{marks.emergency} | int{marks.new_call} << 1 |
+                             int{marks.dialled} << 2 | int{marks.external} << 3 | int{marks.probe} << 4));
+  }
+  void put_flow(const Flow& flow) {
+    const auto address = flow.remote.address.bytes();
+    put(flow.listener);
+    put(static_cast<uint8_t>(static_cast<int>(flow.transport) | (address.size() == 16 ? 4 : 0)));
+    put(flow.remote.port);
+    std::memcpy(&bytes_[size_], address.data(), address.size());
+    size_ += address.size();
+  }
+
+  template <class T>
+  T take() {
+    T value;
+    std::memcpy(&value, &bytes_[read_], sizeof value);
+    read_ += sizeof value;
+    return value;
+  }
+  Kind kind() const { return static_cast<Kind>(bytes_[0] >> 6); }
+  Marks take_marks() {
+    const auto bits = take<uint8_t>();
+    return {(bits & 1) != 0, (bits & 2) != 0, (bits & 4) != 0, (bits & 8) != 0, (bits & 16) != 0};
+  }
+  Flow take_flow() {
+    Flow flow;
+    flow.listener = take<uint8_t>();
+    const auto form = take<uint8_t>();
+    flow.transport = static_cast<Transport>(std::min(form & 3, 2));
+    flow.remote.port = take<uint16_t>();
+    const size_t size = (form & 4) != 0 ? 16 : 4;
+    flow.remote.address = inet::Address::from_bytes(&bytes_[read_], size);
+    read_ += size;
+    return flow;
+  }
+
+  // Appends the MAC and writes the text. `bound` is covered by the MAC, but not carried.
+  void seal(const Key& key, uint64_t bound, TokenText& out) {
+    put(mac(key, bound));
+    std::array<char, capacity / 3 * 4> digits;
+    for (size_t in = 0, at = 0; in < size_; in += 3, at += 4) {
+      const uint32_t group = uint32_t{bytes_[in]} << 16 | uint32_t{bytes_[in + 1]} << 8 | bytes_[in + 2];
+      for (size_t i = 0; i < 4; ++i) digits[at + i] = alphabet[group >> (18 - 6 * i) & 63];
+    }
+    out << prefix << std::string_view(digits.data(), (size_ * 4 + 2) / 3);
+  }
+
+  bool decode(std::string_view token) {
+    if (!token.starts_with(prefix)) return false;
+    token.remove_prefix(prefix.size());
+    if (token.size() < 22 || token.size() > 68) return false;
+    uint32_t pending = 0;
+    size_t bits = 0;
+    for (const char c : token) {
+      const int8_t digit = digit_values[static_cast<uint8_t>(c)];
+      if (digit < 0) return false;
+      pending = pending << 6 | static_cast<uint32_t>(digit);
+      bits += 6;
+      if (bits >= 8) bytes_[size_++] = static_cast<uint8_t>(pending >> (bits -= 8));
+    }
+    return true;
+  }
+
+  bool verify(const Key& key, uint64_t bound) {
+    uint64_t claimed = 0;
+    size_ -= sizeof claimed;
+    std::memcpy(&claimed, &bytes_[size_], sizeof claimed);
+    return claimed == mac(key, bound);
+  }
+
+ private:
+  static constexpr size_t capacity = 66;
+
+  uint64_t mac(const Key& key, uint64_t bound) {
+    std::memcpy(&bytes_[size_], &bound, sizeof bound);
+    return siphash(key, bytes_.data(), size_ + (kind() == Kind::dialog ? sizeof bound : 0));
+  }
+
+  std::array<uint8_t, capacity> bytes_{};
+  size_t size_ = 0;
+  size_t read_ = 0;
+};
+
+}  // namespace
+
+uint64_t Tokens::digest(std::initializer_list<std::string_view> parts) const {
+  if (parts.size() == 1) return siphash(key_, parts.begin()->data(), parts.begin()->size());
+  constexpr size_t longest = 120;  // a longer part goes in as its own hash
+  text::Buffer<8 * (longest + 1)> joined;
+  for (const std::string_view part : parts) {
+    if (part.size() <= longest) {
+      joined << static_cast<char>(part.size()) << part;
+    } else {
+      joined << '\xFF' << bytes_of(siphash(key_, part.data(), part.size()));
+    }
+  }
+  return siphash(key_, joined.view().data(), joined.size());
+}
+
+TokenText Tokens::write(const BranchToken& token) const {
+  Packed packed;
+  packed.put_head(Kind::branch, token.marks);
+  packed.put_flow(token.reply_to);
+  packed.put(token.transaction);
+  packed.put(token.attempt);
+  TokenText text;
+  packed.seal(key_, 0, text << sip::magic_cookie);
+  return text;
+}
+
+TokenText Tokens::write(const RouteToken& token, uint64_t call) const {
+  Packed packed;
+  packed.put_head(token.core ? Kind::dialog : Kind::path, token.marks);
+  packed.put_flow(token.phone);
+  if (token.core) packed.put_flow(*token.core);
+  TokenText text;
+  packed.seal(key_, call, text);
+  return text;
+}
+
+std::optional<BranchToken> Tokens::read_branch(std::string_view branch) const {
+  Packed packed;
+  if (!branch.starts_with(sip::magic_cookie) || !packed.decode(branch.substr(sip::magic_cookie.size())) ||
+      packed.kind() != Kind::branch || !packed.verify(key_, 0)) {
+    return std::nullopt;
+  }
+  return BranchToken{packed.take_marks(), packed.take_flow(), packed.take<uint64_t>(),
+                     packed.take<uint8_t>()};
+}
+
+std::optional<RouteToken> Tokens::read_route(std::string_view user, uint64_t call) const {
+  Packed packed;
+  if (!packed.decode(user) || packed.kind() == Kind::branch || !packed.verify(key_, call))
+    return std::nullopt;
+  RouteToken token{packed.take_marks(), packed.take_flow()};
+  if (packed.kind() == Kind::dialog) token.core = packed.take_flow();
+  return token;
+}
+
+bool Tokens::looks_like_token(std::string_view user) { return user.starts_with(prefix); }
+
+}  // namespace sos::proxy

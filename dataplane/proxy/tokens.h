@@ -1,0 +1,64 @@
+// Messages carry their own way back: the branches and URIs that we write hold a flow and a keyed MAC.
+// The format is "sr1." and base64url; docs/architecture.md has the fields.
+#pragma once
+
+#include <initializer_list>
+
+#include "dataplane/proxy/sink.h"
+
+namespace sos::proxy {
+
+using Key = std::array<uint8_t, 16>;
+using TokenText = text::Buffer<96>;
+
+struct Marks {
+  bool emergency : 1 = false;  // has priority
+  bool new_call : 1 = false;   // an emergency or test request outside a dialog: it ends in an answer or a 380
+  bool dialled : 1 = false;    // the phone sent no URN, and so may not know that this is an emergency
+  bool external : 1 = false;   // the other end is a PSAP or in another network
+  bool probe : 1 = false;
+};
+
+// In the Via branch.
+struct BranchToken {
+  Marks marks;
+  Flow reply_to;
+  uint64_t transaction = 0;
+  uint8_t attempt = 0;
+};
+
+// The user part of our Path and Record-Route URIs.
+struct RouteToken {
+  Marks marks;
+  Flow phone;
+  std::optional<Flow> core;  // only in Record-Route, whose MAC also covers the Call-ID
+};
+
+class Tokens {
+ public:
+  explicit Tokens(const Key& key) : key_(key) {}
+
+  // A keyed hash of all the parts. A peer can neither predict it nor make two collide.
+  uint64_t digest(std::initializer_list<std::string_view> parts) const;
+
+  TokenText write(const BranchToken& token) const;
+  // `call` is the Call-ID's digest.
+  TokenText write(const RouteToken& token, uint64_t call) const;
+  std::optional<BranchToken> read_branch(std::string_view branch) const;
+  std::optional<RouteToken> read_route(std::string_view user, uint64_t call) const;
+
+  // True if `user` claims to be a token, valid or not.
+  static bool looks_like_token(std::string_view user);
+
+ private:
+  Key key_;
+};
+
+// The bytes of a plain value, as a part for Tokens::digest.
+template <class T>
+std::string_view bytes_of(const T& value) {
+  static_assert(std::has_unique_object_representations_v<T>);
+  return {reinterpret_cast<const char*>(&value), sizeof value};
+}
+
+}  // namespace sos::proxy

@@ -1,0 +1,50 @@
+#include "dataplane/routing/listeners.h"
+
+#include <algorithm>
+
+namespace sos::routing {
+
+Listeners::Listeners(std::vector<config::Listener> listeners) : listeners_(std::move(listeners)) {
+  for (const config::Listener& listener : listeners_) {
+    auto& texts = sent_by_.emplace_back();
+    for (size_t i = 0; i < texts.size(); ++i) {
+      texts[i] = inet::Endpoint{listener.address.address, listener.ports[i]}.to_string();
+    }
+  }
+}
+
+inet::Endpoint Listeners::local(const Flow& flow) const {
+  const config::Listener& listener = listeners_[flow.listener];
+  return {listener.address.address, listener.port(flow.transport)};
+}
+
+bool Listeners::can_carry(const Flow& flow) const {
+  if (flow.listener >= listeners_.size()) return false;
+  const config::Listener& listener = listeners_[flow.listener];
+  return listener.port(flow.transport) != 0 &&
+         listener.address.address.is_v4() == flow.remote.address.is_v4();
+}
+
+std::optional<Flow> Listeners::toward(Side side, const inet::Endpoint& remote, Transport transport) const {
+  std::optional<Flow> first;
+  for (size_t i = 0; i < listeners_.size(); ++i) {
+    const Flow flow{remote, static_cast<uint8_t>(i), transport};
+    if (listeners_[i].side != side || !can_carry(flow)) continue;
+    if (listeners_[i].address.contains(remote.address)) return flow;
+    if (!first) first = flow;
+  }
+  return first;
+}
+
+bool Listeners::is_ours(const sip::Uri& uri) const {
+  const auto address = uri.is_sip() ? inet::Address::parse(uri.host) : std::nullopt;
+  if (!address) return false;
+  const uint16_t port =
+      uri.port != 0 ? uri.port : inet::default_port(uri.transport().value_or(Transport::udp));
+  return std::any_of(listeners_.begin(), listeners_.end(), [&](const config::Listener& listener) {
+    return listener.address.address == *address &&
+           std::count(listener.ports.begin(), listener.ports.end(), port) > 0;
+  });
+}
+
+}  // namespace sos::routing

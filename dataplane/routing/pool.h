@@ -1,0 +1,40 @@
+// Pools and routes as a snapshot holds them.
+#pragma once
+
+#include <memory>
+
+#include "dataplane/routing/health.h"
+#include "dataplane/routing/listeners.h"
+#include "parsers/config/routing.h"
+
+namespace sos::routing {
+
+struct Pool;
+
+// One address of a configured member. A host name makes as many of these as DNS gives addresses.
+struct Member {
+  const config::Member* config = nullptr;
+  const Pool* pool = nullptr;
+  Flow flow;
+  bool direct = true;  // false if no listener can reach it, so that only an IBCF can
+  std::string route;   // its value in a Route header
+  uint64_t id = 0;     // the same on every node, and in every snapshot
+  uint32_t priority = 0;
+  double weight = 1;
+  std::shared_ptr<MemberState> state;
+};
+
+struct Pool {
+  const config::Pool* config = nullptr;
+  std::vector<Member> members;
+  bool equal_weights = true;
+};
+
+struct Route {
+  std::string_view service;
+  const Pool* pool = nullptr;
+  const Pool* fallback = nullptr;
+  const Pool* via = nullptr;
+};
+
+}  // namespace sos::routing

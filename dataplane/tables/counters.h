@@ -1,0 +1,120 @@
+// Every counter of the dataplane. `sosctl counters` prints this table, so each text is written for an
+// operator.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <string_view>
+
+namespace sos::tables {
+
+#define SOS_COUNTERS(X)                                                                                     \
+  X(emergency_requests, "new emergency requests, test calls aside")                                         \
+  X(emergency_answered, "emergency requests that got a 2xx")                                                \
+  X(emergency_redirected, "emergency requests that got our 380")                                            \
+  X(emergency_failed, "emergency requests that got another failure")                                        \
+  X(emergency_cancelled, "emergency calls that the phone cancelled")                                        \
+  X(emergency_ignored, "emergency requests dropped by \"unregistered\": \"ignore\"")                        \
+  X(emergency_stateless, "emergency requests forwarded without state, because the table was full")          \
+  X(emergency_failovers, "attempts after an emergency request's first")                                     \
+  X(emergency_late_answers, "2xx responses relayed after the phone had a failure")                          \
+  X(emergency_stateless_redirects, "failures turned into a 380 without a transaction")                      \
+  X(emergency_urns_repaired, "near misses of urn:service:sos that were repaired")                           \
+  X(emergency_messages_repaired, "emergency messages passed on despite a bad Content-Length or a cut head") \
+  X(emergency_callbacks, "requests from the core with Priority: psap-callback")                             \
+  X(test_calls, "requests to urn:service:test.sos")                                                         \
+  X(ordinary_requests, "other requests forwarded outside a dialog")                                         \
+  X(dialog_requests, "requests forwarded inside a dialog")                                                  \
+  X(responses_relayed, "responses passed on")                                                               \
+  X(retransmissions_sent, "messages that we repeated")                                                      \
+  X(retransmissions_absorbed, "repeated requests that a transaction answered")                              \
+  X(transactions_refused, "other requests forwarded without the state they needed: their share was full")   \
+  X(probes_sent, "OPTIONS probes to members")                                                               \
+  X(probes_missed, "probes that got no answer, or 503")                                                     \
+  X(options_answered, "OPTIONS requests to a listener")                                                     \
+  X(keep_alives, "CRLF pings and STUN binding requests")                                                    \
+  X(registrations_learned, "registrations added or refreshed")                                              \
+  X(registrations_refused, "registrations that did not fit into the table")                                 \
+  X(registrations_evicted, "normal registrations that made room for an emergency one")                      \
+  X(registers_forgotten, "pending REGISTERs pushed out by newer ones")                                      \
+  X(route_names_unresolved, "requests whose Route named a host that DNS had not yet given us")              \
+  X(handed_over, "messages passed to the worker that owns their phone")                                     \
+  X(rejected_malformed, "requests answered with 400 or 505")                                                \
+  X(rejected_too_large, "requests answered with 513")                                                       \
+  X(rejected_forged_token, "requests answered with 403: their Route token is not ours")                     \
+  X(rejected_forbidden, "requests answered with 403 by policy")                                             \
+  X(rejected_too_many_hops, "requests answered with 483")                                                   \
+  X(rejected_bad_extension, "requests answered with 420")                                                   \
+  X(rejected_no_route, "requests answered with 404, 430, 481 or 503: there is nowhere to send them")        \
+  X(dropped_unparsable, "not SIP, or too broken to answer")                                                 \
+  X(dropped_stray_response, "responses whose branch is not ours, or that came from the wrong side")         \
+  X(dropped_forbidden_response, "408 and provisional responses to a request other than INVITE")             \
+  X(dropped_stray_ack, "ACKs that have nowhere to go")                                                      \
+  X(dropped_too_large, "messages that our own headers made too large to send")                              \
+  X(packets_received, "frames from the devices")                                                            \
+  X(packets_for_others, "frames for another MAC address")                                                   \
+  X(packets_sent, "frames to the devices")                                                                  \
+  X(packets_to_kernel, "frames passed to a mirror interface")                                               \
+  X(datagrams_through_kernel, "datagrams that the kernel sent for us, as their next hop was unknown")       \
+  X(datagrams_reassembled, "datagrams put together from fragments")                                         \
+  X(datagrams_fragmented, "datagrams that we sent in fragments")                                            \
+  X(icmp_errors, "ICMP errors that quote our datagrams")                                                    \
+  X(dropped_truncated, "frames shorter than their IP or UDP length")                                        \
+  X(dropped_bad_packet, "frames with an invalid IP or UDP header")                                          \
+  X(dropped_bad_checksum, "packets with a wrong IP or UDP checksum")                                        \
+  X(dropped_unknown_vlan, "frames on a VLAN that no port has")                                              \
+  X(dropped_wrong_port, "datagrams for a listener that came in on another port")                            \
+  X(dropped_bad_fragment, "fragments that are invalid or contradict an earlier one")                        \
+  X(dropped_reassembly_timeout, "datagrams whose fragments did not all come")                               \
+  X(dropped_reassembly_quota, "unfinished datagrams that made room for a newer one")                        \
+  X(dropped_kernel_limit, "frames for the kernel beyond their rate limit")                                  \
+  X(dropped_ring_full, "messages between threads that found no room")                                       \
+  X(dropped_no_buffer, "frames not sent for want of a packet buffer")                                       \
+  X(dropped_transmit_full, "frames that a device did not take")                                             \
+  X(dropped_kernel_send, "frames and datagrams that the kernel did not take")                               \
+  X(records_lost, "emergency outcomes that were counted but not logged")                                    \
+  X(connections_accepted, "TCP and TLS connections from peers")                                             \
+  X(connections_opened, "TCP and TLS connections that we made")                                             \
+  X(connections_failed, "connections that could not be made, TLS handshakes included")                      \
+  X(connections_refused, "connections closed at once, over a limit")                                        \
+  X(connections_evicted, "idle connections closed to make room for a new one")                              \
+  X(connections_timed_out, "connections closed because they were idle, or a message took too long")         \
+  X(connections_cut_short, "connections that the peer closed in the middle of a message")                   \
+  X(connections_unframeable, "connections closed because a message was too large or had no readable end")   \
+  X(dropped_connection_backlog, "messages not sent because their peer does not read, or is gone")           \
+  X(dns_failures, "lookups that failed, so that the last good answer stayed")
+
+enum class Counter : uint8_t {
+#define X(name, help) name,
+  SOS_COUNTERS(X)
+#undef X
+};
+
+struct CounterInfo {
+  std::string_view name;
+  std::string_view help;
+};
+
+constexpr std::array counter_table{
+#define X(name, help) CounterInfo{#name, help},
+    SOS_COUNTERS(X)
+#undef X
+};
+
+// One thread writes; any thread may read.
+class alignas(64) Counters {
+ public:
+  void add(Counter counter, uint64_t amount = 1) {
+    std::atomic<uint64_t>& value = values_[static_cast<size_t>(counter)];
+    value.store(value.load(std::memory_order_relaxed) + amount, std::memory_order_relaxed);
+  }
+  uint64_t operator[](Counter counter) const {
+    return values_[static_cast<size_t>(counter)].load(std::memory_order_relaxed);
+  }
+
+ private:
+  std::array<std::atomic<uint64_t>, counter_table.size()> values_{};
+};
+
+}  // namespace sos::tables
