@@ -1,0 +1,132 @@
+// sosctl: turns the table of commands into a command line. Exit status: 0 done, 1 refused or failed, 2 wrong
+// usage.
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <list>
+
+#include "control/cli/command.h"
+#include "control/cli/output.h"
+#include "parsers/config/node.h"
+
+namespace sos::cli {
+namespace {
+
+using Kind = Parameter::Kind;
+
+struct Bound {
+  Command command;
+  CLI::App* parser;
+  std::map<std::string, CLI::Option*> options;
+};
+
+struct Globals {
+  std::string run_dir{config::default_run_dir};
+  bool json = false;
+};
+
+// On every level, so that they may stand before or behind the command, and show in its help.
+void add_globals(CLI::App& parser, Globals& globals) {
+  parser.add_flag_callback(
+      "--json", [&] { globals.json = true; }, "print the result as JSON");
+  parser
+      .add_option_function<std::string>(
+          "--run-dir", [&](const std::string& path) { globals.run_dir = path; },
+          "where control's socket is; else $SOSROUTER_RUN_DIR, else /run/sosrouter")
+      ->type_name("DIR");
+}
+
+CLI::Option* add_parameter(CLI::App& parser, const Parameter& parameter) {
+  if (parameter.kind == Kind::flag) return parser.add_flag(parameter.name, parameter.help);
+  CLI::Option* option =
+      parser.add_option(parameter.name, parameter.help)->required(parameter.kind == Kind::required);
+  option->type_name(parameter.name.starts_with("--") ? parameter.placeholder : "");
+  if (parameter.kind == Kind::repeated) option->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
+  if (!parameter.choices.empty()) option->check(CLI::IsMember(parameter.choices));
+  return option;
+}
+
+Bound bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command command, Globals& globals) {
+  const std::map<std::string, std::string> summaries{{"config", "The running routing config"},
+                                                     {"list", "Show and edit the emergency lists"},
+                                                     {"call", "Act on a live call"}};
+  const size_t space = command.name.find(' ');
+  CLI::App* parent = &top;
+  if (space != std::string::npos) {
+    const std::string group = command.name.substr(0, space);
+    if (!groups.contains(group)) {
+      groups[group] = top.add_subcommand(group, summaries.at(group))
+                          ->require_subcommand(1)
+                          ->footer("Example:\n  " + command.example);
+      add_globals(*groups[group], globals);
+    }
+    parent = groups[group];
+  }
+  CLI::App* parser = parent->add_subcommand(command.name.substr(space + 1), command.summary)
+                         ->footer("Example:\n  " + command.example);
+  Bound bound{std::move(command), parser, {}};
+  for (const Parameter& parameter : bound.command.parameters)
+    bound.options[parameter.name] = add_parameter(*parser, parameter);
+  add_globals(*parser, globals);
+  return bound;
+}
+
+void show_refusal(const json::Value& refusal) {
+  for (const json::Value& error : refusal["errors"].items()) {
+    print_error(config::describe(
+        {static_cast<int>(error["line"].integer()), error["key"].text(), error["message"].text()},
+        refusal["file"].text()));
+  }
+  print_error("sosctl: " + refusal["error"].text());
+}
+
+int execute(const Bound& bound, const Globals& globals) {
+  Invocation invocation{globals.run_dir, {}};
+  for (const auto& [name, option] : bound.options) invocation.given[name] = option->results();
+  const json::Value result = bound.command.run(invocation);
+  if (globals.json) {
+    fmt::print("{}", result.pretty());
+  } else {
+    system::is_refusal(result) ? show_refusal(result) : bound.command.show(result);
+  }
+  if (!system::is_refusal(result)) return 0;
+  return result["usage"].is_true() ? 2 : 1;
+}
+
+int run(int argc, char** argv) {
+  Globals globals;
+  if (const char* from_environment = std::getenv("SOSROUTER_RUN_DIR")) globals.run_dir = from_environment;
+  CLI::App top("Manages a sosrouter node.", "sosctl");
+  top.set_version_flag("--version", "sosctl " SOSROUTER_VERSION);
+  top.require_subcommand(0, 1)->footer("Example:\n  sosctl explain --routing routing.json 112");
+  add_globals(top, globals);
+  std::map<std::string, CLI::App*> groups;
+  std::list<Bound> commands;
+  for (const auto& table : {status_commands(), config_commands(), list_commands(), explain_commands()}) {
+    for (const Command& command : table) commands.push_back(bind(top, groups, command, globals));
+  }
+  try {
+    top.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    if (error.get_exit_code() == 0) return top.exit(error);
+    print_error(fmt::format("sosctl: {}; --help shows the usage", error.what()));
+    return 2;
+  }
+  for (const Bound& bound : commands) {
+    if (bound.parser->parsed()) return execute(bound, globals);
+  }
+  fmt::print(stderr, "{}", top.help());
+  return 2;
+}
+
+}  // namespace
+}  // namespace sos::cli
+
+int main(int argc, char** argv) {
+  try {
+    return sos::cli::run(argc, argv);
+  } catch (const std::exception& error) {
+    sos::cli::print_error(std::string("sosctl: ") + error.what());
+    return 1;
+  }
+}

@@ -1,0 +1,127 @@
+#include "dataplane/runtime/commands.h"
+
+#include "parsers/sip/name_address.h"
+
+namespace sos::runtime {
+namespace {
+
+using json::Value;
+using routing::TimePoint;
+
+Value stuck() { return system::refusal("a worker does not respond"); }
+
+Value apply(const Parts& parts, const Value& request) {
+  const RoutingStore::Applied applied = parts.store.apply(request["routing"].text());
+  Value reply = Value::object({{"id", parts.store.running_id()}, {"warnings", Value::array()}});
+  for (const std::string& warning : applied.warnings) reply.find("warnings")->push(warning);
+  return applied.errors.empty() ? reply : config::to_refusal(applied.errors);
+}
+
+Value words_of(std::string_view words) {
+  Value list = Value::array();
+  while (!words.empty()) list.push(pcscf::take_word(words));
+  return list;
+}
+
+Value describe(const pcscf::Registration& registration, TimePoint now) {
+  const pcscf::RegistrationTexts texts = registration.texts();
+  Value route = Value::array();
+  for (std::string_view rest = texts.service_route; !rest.empty();)
+    route.push(sip::uri_text_of(sip::take_value(rest)));
+  return Value::object(
+      {{"address_of_record", texts.address_of_record},
+       {"kind", registration.emergency ? "emergency" : "normal"},
+       {"flow", registration.flow.to_string()},
+       {"contact", texts.contact},
+       {"identities", words_of(texts.identities)},
+       {"service_route", route},
+       {"gruus", words_of(texts.gruus)},
+       {"expires_in_s", std::chrono::ceil<std::chrono::seconds>(registration.expires - now).count()}});
+}
+
+// A worker copies out a few at a time, into memory that is ours.
+struct Page {
+  static constexpr size_t slots_searched = 2048;
+  static constexpr size_t capacity = 128;
+
+  Page() {
+    copies.reserve(capacity);
+    texts.reserve(capacity * pcscf::Registrations::longest_texts);
+  }
+  void fill(const pcscf::Registrations& table) {
+    copies.clear();
+    texts.clear();
+    const size_t end = std::min(table.capacity(), next_slot + slots_searched);
+    for (; next_slot < end && copies.size() < capacity; ++next_slot) {
+      const pcscf::Registration* registration = table.at(next_slot);
+      if (registration == nullptr) continue;
+      texts += registration->stored;
+      copies.emplace_back(*registration).stored =
+          std::string_view(texts).substr(texts.size() - registration->stored.size());
+    }
+    last = next_slot == table.capacity();
+  }
+
+  std::vector<pcscf::Registration> copies;
+  std::string texts;
+  size_t next_slot = 0;
+  bool last = false;
+};
+
+Value registrations(const Parts& parts, const Value& request) {
+  const std::string& match = request["match"].text();
+  const auto limit = static_cast<size_t>(request["limit"].integer());
+  Value list = Value::array();
+  size_t total = 0;
+  for (const auto& worker : parts.workers) {
+    for (Page page; !page.last;) {
+      if (!worker->call([&](engine::Engine& engine, TimePoint) { page.fill(engine.registrations()); }))
+        return stuck();
+      for (const pcscf::Registration& registration : page.copies) {
+        if (request["emergency"].is_true() && !registration.emergency) continue;
+        if (!text::contains_any_case(registration.stored, match) &&
+            !text::contains_any_case(registration.flow.to_string(), match))
+          continue;
+        if (++total <= limit) list.push(describe(registration, std::chrono::steady_clock::now()));
+      }
+    }
+  }
+  return Value::object({{"total", total}, {"registrations", list}});
+}
+
+Value deny_resources(const Parts& parts, const Value& request) {
+  using Denial = proxy::StatefulProxy::Denial;
+  const std::string& call_id = request["call_id"].text();
+  Denial result = Denial::no_such_call;
+  for (const auto& worker : parts.workers) {
+    if (!worker->call([&](engine::Engine& engine, TimePoint now) {
+          result = std::max(result, engine.deny_resources(call_id, now));
+        }))
+      return stuck();
+  }
+  if (result == Denial::no_such_call)
+    return system::refusal("no emergency call with the Call-ID \"" + call_id + "\" is being set up");
+  return Value::object({{"call_id", call_id}, {"redirected", result == Denial::redirected}});
+}
+
+}  // namespace
+
+system::RpcServer::Handlers commands(const Parts& parts) {
+  return {
+      {"status", [&](const Value&, uid_t) { return status(parts); }},
+      {"apply", [&](const Value& request, uid_t) { return apply(parts, request); }},
+      {"routing-id",
+       [&](const Value&, uid_t) {
+         return Value::object({{"id", parts.store.running_id()}});
+       }},
+      {"routing",
+       [&](const Value&, uid_t) {
+         const RoutingStore::Running running = parts.store.running();
+         return Value::object({{"id", running.id}, {"routing", running.file}});
+       }},
+      {"registrations", [&](const Value& request, uid_t) { return registrations(parts, request); }},
+      {"deny-resources", [&](const Value& request, uid_t) { return deny_resources(parts, request); }},
+  };
+}
+
+}  // namespace sos::runtime

@@ -1,0 +1,24 @@
+// What control can ask of the dataplane.
+#pragma once
+
+#include "dataplane/runtime/routing_store.h"
+#include "dataplane/runtime/worker.h"
+#include "system/rpc.h"
+
+namespace sos::runtime {
+
+struct Parts {
+  Fabric& fabric;
+  RoutingStore& store;
+  const Workers& workers;
+  std::vector<const tables::Counters*> counters;  // of every thread
+  std::function<size_t()> connection_count;
+  routing::TimePoint started = std::chrono::steady_clock::now();
+};
+
+// `parts` must outlive the handlers.
+system::RpcServer::Handlers commands(const Parts& parts);
+
+json::Value status(const Parts& parts);
+
+}  // namespace sos::runtime

@@ -1,0 +1,68 @@
+// One worker's way out: frames to the devices, and everything else to the thread that deals with it.
+#pragma once
+
+#include "dataplane/net/frame_writer.h"
+#include "dataplane/runtime/fabric.h"
+#include "dataplane/tables/counters.h"
+
+struct rte_mbuf;
+
+namespace sos::runtime {
+
+class Egress : public proxy::Sink {
+ public:
+  Egress(Fabric& fabric, size_t worker, tables::Counters& counters);
+  Egress(const Egress&) = delete;
+  Egress& operator=(const Egress&) = delete;
+  ~Egress() override;
+
+  void begin_turn(routing::TimePoint now);
+  // Hands the turn's frames to the devices, and wakes the threads that have mail.
+  void end_turn();
+
+  void send(const proxy::Outgoing& message) override;
+  void hand_over(size_t worker, const routing::Flow& flow, std::string_view bytes, bool emergency) override;
+  void record(const proxy::Outcome& outcome) override;
+  void want_name(std::string_view key) override;
+
+  // An untagged frame from the kernel or from a worker that has no queue of its own.
+  void send_frame(size_t port, std::string_view frame, bool urgent);
+  // A frame for the port's mirror interface, in two pieces.
+  void to_kernel(size_t port, std::string_view header, std::string_view payload, bool urgent);
+  void tell_other_workers(const channels::Label& label);
+  void learn_path_mtu(const inet::Address& destination, uint16_t mtu) {
+    path_mtus_.learn(destination, mtu, now_);
+  }
+
+ private:
+  struct Queue {
+    static constexpr uint16_t capacity = 512;
+    static constexpr uint16_t ordinary_share = 384;  // the rest is kept for emergency messages
+    std::array<rte_mbuf*, capacity> frames;
+    uint16_t size = 0;
+  };
+  struct Mail {
+    channels::Mailroom& room;
+    bool waiting = false;
+  };
+
+  void send_datagram(const proxy::Outgoing& message);
+  void send_by_other_worker(size_t port, const net::FrameWriter& writer, bool urgent);
+  rte_mbuf* enqueue(size_t device, bool urgent);
+  void flush(size_t device);
+  bool post(Mail& mail, const channels::Label& label, std::string_view first, std::string_view second = "");
+  void count_unless(bool pushed);
+
+  Fabric& fabric_;
+  size_t worker_;
+  tables::Counters& counters_;
+  routing::TimePoint now_;
+  const net::NextHops* next_hops_ = nullptr;
+  net::PathMtuCache path_mtus_;
+  uint32_t next_id_;
+  std::vector<Queue> queues_;  // by device
+  std::vector<char> spare_frame_ = std::vector<char>(16384);
+  Mail kernel_, streams_, housekeeping_;
+};
+
+}  // namespace sos::runtime

@@ -1,0 +1,47 @@
+// All that the threads of the dataplane share. Once the workers run, only the channels and the two published
+// pointers change.
+#pragma once
+
+#include <deque>
+
+#include "dataplane/channels/mailroom.h"
+#include "dataplane/proxy/tokens.h"
+#include "dataplane/routing/snapshot.h"
+#include "dataplane/runtime/device.h"
+#include "dataplane/runtime/rcu.h"
+
+namespace sos::runtime {
+
+struct Port {
+  size_t device = 0;  // in Fabric::devices
+  uint16_t vlan = 0;
+  uint16_t mtu = 0;
+};
+
+struct Fabric {
+  // Starts the devices, and makes the mirror interfaces. Throws.
+  Fabric(const config::Node& settings, const std::vector<DevicePlan>& plans, const proxy::Key& token_key);
+
+  const config::Node& node;
+  const routing::Listeners listeners;
+  const proxy::Key key;
+  std::deque<Device> devices;
+  std::vector<Port> ports;  // these two are in the order of node.ports
+  std::vector<kernel::Mirror> mirrors;
+
+  Rcu rcu;
+  Published<routing::Snapshot> routing;  // the RoutingStore writes it
+  Published<net::NextHops> next_hops;    // Housekeeping writes it
+
+  channels::Mailroom kernel;
+  channels::Mailroom streams;
+  channels::Mailroom housekeeping;
+  channels::Channel& between(size_t from, size_t to) {
+    return between_workers_[from * (node.workers - 1) + (to > from ? to - 1 : to)];
+  }
+
+ private:
+  std::deque<channels::Channel> between_workers_;
+};
+
+}  // namespace sos::runtime

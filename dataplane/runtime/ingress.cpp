@@ -1,0 +1,177 @@
+#include "dataplane/runtime/ingress.h"
+
+#include <rte_ethdev.h>
+
+#include <random>
+
+namespace sos::runtime {
+
+using channels::Label;
+using net::ChecksumPolicy;
+using net::PacketFault;
+using tables::Counter;
+
+Ingress::Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, Egress& egress,
+                 tables::Counters& counters)
+    : fabric_(fabric),
+      worker_(worker),
+      engine_(engine),
+      egress_(egress),
+      counters_(counters),
+      reassembler_(fabric.node.tables.reassemblies, fabric.node.tables.reassemblies_per_source,
+                   std::random_device()(), counters),
+      gates_(fabric.ports.size(), net::KernelGate(std::random_device()())),
+      burst_(fabric.node.burst) {}
+
+size_t Ingress::poll(routing::TimePoint now) {
+  now_ = now;
+  reassembler_.expire(now);
+  size_t total = 0;
+  for (size_t number = 0; number < fabric_.devices.size(); ++number) {
+    const Device& device = fabric_.devices[number];
+    for (size_t queue = worker_; queue < device.queues(); queue += fabric_.node.workers) {
+      const uint16_t count = rte_eth_rx_burst(device.id(), static_cast<uint16_t>(queue), burst_.data(),
+                                              static_cast<uint16_t>(burst_.size()));
+      if (count == 0) continue;
+      for (uint16_t i = 0; i < count; ++i) {
+        if (i + 1 < count) rte_prefetch0(rte_pktmbuf_mtod(burst_[i + 1], void*));
+        on_frame(number, *burst_[i]);
+      }
+      rte_pktmbuf_free_bulk(burst_.data(), count);
+      total += count;
+    }
+  }
+  if (total > 0) counters_.add(Counter::packets_received, total);
+  return total;
+}
+
+void Ingress::on_frame(size_t device_number, const rte_mbuf& buffer) {
+  const Device& device = fabric_.devices[device_number];
+  const std::string_view frame(rte_pktmbuf_mtod(&buffer, const char*), buffer.data_len);
+  const auto ethernet = net::read_ethernet(frame);
+  if (!ethernet) return count(PacketFault::truncated);
+  if (ethernet->destination != device.mac() && (ethernet->destination[0] & 1) == 0)
+    return counters_.add(Counter::packets_for_others);
+
+  const uint16_t vlan =
+      (buffer.ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) != 0 ? buffer.vlan_tci & 0xFFF : ethernet->vlan;
+  const auto port = std::find_if(fabric_.ports.begin(), fabric_.ports.end(),
+                                 [&](const Port& p) { return p.device == device_number && p.vlan == vlan; });
+  if (port == fabric_.ports.end()) return counters_.add(Counter::dropped_unknown_vlan);
+
+  Arrival arrival{static_cast<size_t>(port - fabric_.ports.begin()), frame, *ethernet,
+                  device.is_virtual() ? ChecksumPolicy::may_be_unfinished : ChecksumPolicy::verify};
+  if ((buffer.ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD)
+    arrival.checksums = ChecksumPolicy::verified;
+  if (ethernet->type == net::ether_type::ipv4 || ethernet->type == net::ether_type::ipv6)
+    return on_ip(arrival);
+  to_kernel(arrival, nullptr);
+}
+
+void Ingress::on_ip(Arrival& arrival) {
+  net::IpPacket packet;
+  if (const PacketFault fault = net::read_ip(arrival.ethernet.payload, packet); fault != PacketFault::none)
+    return count(fault);
+  if (packet.fragment) {
+    const bool may_be_udp = packet.protocol == net::protocol::udp ||
+                            (!packet.source.is_v4() && packet.protocol == net::protocol::destination_options);
+    if (may_be_udp && is_listener_address(packet.destination)) return on_fragment(arrival, packet);
+  } else if (packet.protocol == net::protocol::udp) {
+    if (take_datagram(arrival, packet)) return;
+  } else if (const auto error = net::read_icmp_error(packet)) {
+    on_icmp_error(arrival.port, *error);
+  }
+  to_kernel(arrival, &packet);
+}
+
+void Ingress::on_fragment(Arrival& arrival, net::IpPacket& packet) {
+  if (!reassembler_.add(packet, arrival.port, now_)) return;
+  if (!packet.source.is_v4() && net::skip_extension_headers(packet) != PacketFault::none)
+    return count(PacketFault::truncated);
+  if (packet.protocol != net::protocol::udp) return count(PacketFault::bad_header);
+  arrival.checksums = ChecksumPolicy::verify;
+  if (take_datagram(arrival, packet)) return;
+
+  // For another port of the same address, such as a large DNS answer. The kernel gets it whole.
+  net::UdpDatagram datagram;
+  if (const PacketFault fault = net::read_udp(packet, arrival.checksums, datagram);
+      fault != PacketFault::none)
+    return count(fault);
+  net::Link link{.destination = arrival.ethernet.destination, .mtu = whole_frame_.size()};
+  std::memcpy(link.source.data(), &arrival.frame[6], link.source.size());
+  const std::string_view frame(whole_frame_.data(),
+                               net::FrameWriter(link, datagram, 0).write(0, whole_frame_.data()));
+  arrival.ethernet.payload = frame.substr(net::ethernet_header_size);
+  to_kernel(arrival, &packet);
+}
+
+// False if it is for no listener.
+bool Ingress::take_datagram(const Arrival& arrival, const net::IpPacket& packet) {
+  if (packet.payload.size() < net::udp_header_size) return false;
+  const auto listener = listener_at({packet.destination, net::word_at(packet.payload, 2)});
+  if (!listener) return false;
+  net::UdpDatagram datagram;
+  if (fabric_.listeners[*listener].mirror != arrival.port) {  // or a phone could speak as the core
+    counters_.add(Counter::dropped_wrong_port);
+  } else if (const PacketFault fault = net::read_udp(packet, arrival.checksums, datagram);
+             fault != PacketFault::none) {
+    count(fault);
+  } else if (!packet.source.is_unicast() || datagram.source.port == 0) {
+    count(PacketFault::bad_header);
+  } else {
+    engine_.receive(datagram.payload, {datagram.source, *listener}, now_);
+  }
+  return true;
+}
+
+// The quote may be too short to hold the branch, so the error counts for every attempt on that flow.
+void Ingress::on_icmp_error(size_t port, const net::IcmpError& error) {
+  const auto listener = listener_at(error.source);
+  if (!listener || fabric_.listeners[*listener].mirror != port) return;
+  counters_.add(Counter::icmp_errors);
+  const routing::Flow flow{error.destination, *listener};
+  if (error.path_mtu != 0) {
+    egress_.learn_path_mtu(flow.remote.address, error.path_mtu);
+    egress_.tell_other_workers({Label::Kind::path_mtu, false, error.path_mtu, flow});
+  } else if (fabric_.listeners.side(flow) ==
+             routing::Side::core) {  // anyone on the access side could forge one
+    engine_.on_unreachable(flow, now_);
+    egress_.tell_other_workers({Label::Kind::unreachable, true, 0, flow});
+  }
+}
+
+void Ingress::to_kernel(const Arrival& arrival, const net::IpPacket* packet) {
+  const net::KernelGate::Kind kind = net::KernelGate::classify(arrival.ethernet.type, packet);
+  if (!gates_[arrival.port].admit(kind, packet != nullptr ? packet->source : inet::Address{}, now_)) {
+    return counters_.add(Counter::dropped_kernel_limit);
+  }
+  std::array<char, net::ethernet_header_size> untagged;
+  net::Mac source;
+  std::memcpy(source.data(), &arrival.frame[6], source.size());
+  net::write_ethernet(arrival.ethernet.destination, source, 0, arrival.ethernet.type, untagged.data());
+  egress_.to_kernel(arrival.port, {untagged.data(), untagged.size()}, arrival.ethernet.payload,
+                    kind == net::KernelGate::Kind::neighbour);
+}
+
+std::optional<uint8_t> Ingress::listener_at(const inet::Endpoint& local) const {
+  for (size_t i = 0; i < fabric_.listeners.size() && local.port != 0; ++i) {
+    const config::Listener& listener = fabric_.listeners[i];
+    if (listener.port(inet::Transport::udp) == local.port && listener.address.address == local.address)
+      return static_cast<uint8_t>(i);
+  }
+  return std::nullopt;
+}
+
+bool Ingress::is_listener_address(const inet::Address& address) const {
+  const auto& listeners = fabric_.node.listeners;
+  return std::any_of(listeners.begin(), listeners.end(),
+                     [&](const config::Listener& l) { return l.address.address == address; });
+}
+
+void Ingress::count(PacketFault fault) {
+  if (fault == PacketFault::truncated) return counters_.add(Counter::dropped_truncated);
+  counters_.add(fault == PacketFault::bad_checksum ? Counter::dropped_bad_checksum
+                                                   : Counter::dropped_bad_packet);
+}
+
+}  // namespace sos::runtime

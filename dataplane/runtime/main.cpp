@@ -1,0 +1,77 @@
+// sosrouter-dataplane. Each part starts after what it needs, and stops before it.
+#include "dataplane/kernel/kernel_path.h"
+#include "dataplane/runtime/commands.h"
+#include "dataplane/runtime/eal.h"
+#include "dataplane/runtime/housekeeping.h"
+#include "dataplane/runtime/token_key.h"
+#include "dataplane/streams/stream_thread.h"
+#include "system/daemon.h"
+#include "system/log.h"
+
+namespace sos::runtime {
+namespace {
+
+using namespace std::chrono_literals;
+
+size_t buffer_bytes(const std::vector<DevicePlan>& plans) {
+  constexpr size_t overhead = 1024;  // for each buffer: its header, its headroom, and padding to pages
+  size_t bytes = 0;
+  for (const DevicePlan& plan : plans) bytes += plan.buffer_count() * (2 * plan.buffer_size() + overhead);
+  return bytes;
+}
+
+// Our 100 has stopped the retransmissions of a phone whose call no member has answered. So wait for those.
+void drain(const Workers& workers) {
+  const auto deadline = std::chrono::steady_clock::now() + 12s;
+  for (size_t racing = 1; racing > 0 && std::chrono::steady_clock::now() < deadline;
+       std::this_thread::sleep_for(20ms)) {
+    racing = 0;
+    for (const auto& worker : workers) {
+      worker->call([&](engine::Engine& engine, routing::TimePoint) {
+        engine.start_draining();
+        racing += engine.racing_count();
+      });
+    }
+  }
+}
+
+void run(const config::Node& node) {
+  if (geteuid() != 0)
+    log::warning("not running as root: the dataplane needs CAP_NET_ADMIN and CAP_NET_RAW at least");
+  const proxy::Key key = load_token_key(node.state_dir);
+  const std::vector<DevicePlan> plans = DevicePlan::of(node);
+  const Eal eal(node, buffer_bytes(plans));
+  Fabric fabric(node, plans, key);
+  RoutingStore store(fabric);
+  const Housekeeping housekeeping(fabric, store);
+  const kernel::KernelPath kernel_path(node, fabric.mirrors, fabric.kernel);
+  const streams::StreamThread stream_thread(node, fabric.listeners, key, fabric.streams,
+                                            [&] { return fabric.routing.get(); });
+  Workers workers;
+  Parts parts{fabric,
+              store,
+              workers,
+              {&housekeeping.counters(), &kernel_path.counters(), &stream_thread.counters(),
+               &store.resolver().counters()},
+              [&] { return stream_thread.connection_count(); }};
+  for (size_t number = 0; number < node.workers; ++number) {
+    parts.counters.push_back(&workers.emplace_back(std::make_unique<Worker>(fabric, number))->counters());
+  }
+  const system::RpcServer server(system::dataplane_socket(node.run_dir), commands(parts));
+
+  log::info("{} is running: {} worker{}, {} parser", node.name, node.workers, node.workers == 1 ? "" : "s",
+            sip::scanners().front().name);
+  while (!system::wait_for_stop(1h)) {
+  }
+  log::info("stopping");
+  drain(workers);
+}
+
+}  // namespace
+}  // namespace sos::runtime
+
+int main(int argc, char** argv) {
+  sos::system::run_daemon(argc, argv, "sosrouter-dataplane",
+                          "Routes SIP on the ports that node.json names, emergency calls first.",
+                          sos::runtime::run);
+}

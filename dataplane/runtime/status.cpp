@@ -1,0 +1,118 @@
+// The dataplane's part of `sosctl status`.
+#include <fmt/format.h>
+
+#include "dataplane/runtime/commands.h"
+
+namespace sos::runtime {
+namespace {
+
+using json::Value;
+
+Value ports(const Fabric& fabric) {
+  Value list = Value::array();
+  for (size_t i = 0; i < fabric.ports.size(); ++i) {
+    const Device& device = fabric.devices[fabric.ports[i].device];
+    list.push(Value::object({{"name", fabric.node.ports[i].name},
+                             {"device", device.plan().config.to_string()},
+                             {"mac", fmt::format("{:02x}", fmt::join(device.mac(), ":"))},
+                             {"vlan", fabric.ports[i].vlan},
+                             {"mtu", fabric.ports[i].mtu},
+                             {"queues", device.queues()},
+                             {"link", device.is_up() ? "up" : "down"},
+                             {"missed", device.missed()}}));
+  }
+  return list;
+}
+
+Value listeners(const Fabric& fabric) {
+  Value list = Value::array();
+  for (const config::Listener& listener : fabric.node.listeners) {
+    Value& item =
+        list.push(Value::object({{"side", listener.side == config::Side::access ? "access" : "core"},
+                                 {"address", listener.address.to_string()}}));
+    for (const auto transport : {inet::Transport::udp, inet::Transport::tcp, inet::Transport::tls}) {
+      if (listener.port(transport) != 0) item.set(name(transport), listener.port(transport));
+    }
+  }
+  return list;
+}
+
+Value describe(const config::Member& configured, const routing::Member* member) {
+  Value item = Value::object({{"uri", configured.uri},
+                              {"address", Value()},
+                              {"state", "unresolved"},
+                              {"drained", configured.drained},
+                              {"priority", configured.priority},
+                              {"weight", configured.weight},
+                              {"tcp_connected", false}});
+  if (member == nullptr) return item;
+  const routing::Health health = member->state->health();
+  if (member->flow.remote.port != 0) item.set("address", member->flow.to_string());
+  item.set("state", health.down == 0 ? "up" : "down");
+  if (health.on_trial != 0) item.set("note", "answers probes, but misses calls");
+  item.set("tcp_connected", member->state->connected());
+  return item;
+}
+
+Value pools(const routing::Snapshot& snapshot) {
+  Value list = Value::array();
+  for (const routing::Pool& pool : snapshot.pools()) {
+    Value members = Value::array();
+    for (const config::Member& configured : pool.config->members) {
+      const size_t before = members.items().size();
+      for (const routing::Member& member : pool.members) {
+        if (member.config == &configured) members.push(describe(configured, &member));
+      }
+      if (members.items().size() == before) members.push(describe(configured, nullptr));
+    }
+    list.push(Value::object({{"name", pool.config->name}, {"members", members}}));
+  }
+  return list;
+}
+
+Value workers(const Workers& all) {
+  Value list = Value::array();
+  for (const auto& worker : all) {
+    std::array<size_t, 3> sizes{};
+    const bool responds = worker->call([&](engine::Engine& engine, routing::TimePoint) {
+      sizes = {engine.transactions().size(), engine.registrations().size(),
+               engine.registrations().emergency_count()};
+    });
+    list.push(
+        Value::object({{"responds", responds},
+                       {"transactions", sizes[0]},
+                       {"registrations", sizes[1]},
+                       {"emergency_registrations", sizes[2]},
+                       {"emergency_requests", worker->counters()[tables::Counter::emergency_requests]}}));
+  }
+  return list;
+}
+
+Value counters(const std::vector<const tables::Counters*>& threads) {
+  Value all = Value::object();
+  for (size_t i = 0; i < tables::counter_table.size(); ++i) {
+    uint64_t sum = 0;
+    for (const tables::Counters* thread : threads) sum += (*thread)[static_cast<tables::Counter>(i)];
+    all.set(tables::counter_table.at(i).name, sum);
+  }
+  return all;
+}
+
+}  // namespace
+
+Value status(const Parts& parts) {
+  const auto snapshot = parts.fabric.routing.get();
+  return Value::object(
+      {{"node", parts.fabric.node.name},
+       {"ready", snapshot != nullptr},
+       {"uptime_s", (std::chrono::steady_clock::now() - parts.started) / std::chrono::seconds(1)},
+       {"ports", ports(parts.fabric)},
+       {"listeners", listeners(parts.fabric)},
+       {"pools", snapshot ? pools(*snapshot) : Value::array()},
+       {"workers", workers(parts.workers)},
+       {"connections", parts.connection_count()},
+       {"old_snapshots", parts.fabric.routing.retired_count()},
+       {"counters", counters(parts.counters)}});
+}
+
+}  // namespace sos::runtime

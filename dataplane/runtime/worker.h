@@ -1,0 +1,45 @@
+// A poll-mode worker. It runs each message to completion: receive, parse, decide, write, send.
+#pragma once
+
+#include "dataplane/runtime/ingress.h"
+
+namespace sos::runtime {
+
+class Worker {
+ public:
+  // Starts polling on the worker's lcore.
+  Worker(Fabric& fabric, size_t number);
+  Worker(const Worker&) = delete;
+  Worker& operator=(const Worker&) = delete;
+  ~Worker();
+
+  // For other threads: has the worker run `job` between two turns, and waits for that. The job must be short,
+  // and must not allocate. False if the worker did not get to it within a second.
+  using Job = std::function<void(engine::Engine& engine, routing::TimePoint now)>;
+  bool call(const Job& job);
+
+  const tables::Counters& counters() const { return counters_; }
+
+ private:
+  void run();
+  size_t turn(routing::TimePoint now);
+  size_t read_mail(routing::TimePoint now);
+  void back_off(routing::Duration idle_for, routing::TimePoint now) const;
+
+  tables::Counters counters_;
+  Fabric& fabric_;
+  size_t number_;
+  Egress egress_;
+  engine::Engine engine_;
+  Ingress ingress_;
+  std::vector<channels::Channel*> inboxes_;
+
+  std::mutex one_caller_;  // the worker never takes it
+  std::atomic<const Job*> job_{nullptr};
+  std::atomic<bool> job_done_{false};
+  std::atomic<bool> stopping_{false};
+};
+
+using Workers = std::vector<std::unique_ptr<Worker>>;
+
+}  // namespace sos::runtime

@@ -1,0 +1,44 @@
+// TLS 1.2 and 1.3 for both sides, from the files that node.json names.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "parsers/config/node.h"
+#include "system/files.h"
+
+struct ssl_ctx_st;
+struct ssl_st;
+
+namespace sos::streams {
+
+class TlsContexts {
+ public:
+  // Throws if the files cannot be used.
+  explicit TlsContexts(config::Tls settings);
+
+  // If a file has changed and all fit together, new connections use them. Open ones are not touched.
+  void reload_if_changed();
+
+  // The caller owns the result, which is null if there is no memory.
+  ssl_st* new_server(config::Side side) const;
+  // In the core, the peer's certificate must be for `name`, or for `address` if that is empty. A phone has no
+  // certificate to check.
+  ssl_st* new_client(config::Side side, const std::string& name, const inet::Address& address) const;
+
+ private:
+  struct Free {
+    void operator()(ssl_ctx_st* context) const;
+  };
+  system::Result<> load();
+  std::string fingerprint() const;
+
+  config::Tls settings_;
+  std::string seen_;
+  std::unique_ptr<ssl_ctx_st, Free> context_;
+};
+
+// The words for one of OpenSSL's error codes.
+std::string tls_error(unsigned long code);
+
+}  // namespace sos::streams

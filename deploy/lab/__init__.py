@@ -1,0 +1,1 @@
+"""A test network in namespaces of its own, for the demo, the end-to-end tests and the benchmarks."""

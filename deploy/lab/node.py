@@ -1,0 +1,78 @@
+"""A sosrouter node in the lab: its two daemons, and sosctl."""
+
+import json
+import subprocess
+from typing import Any
+
+from .network import ROOT, Argument, LabError, Network, Process, wait_for
+
+BUILD = ROOT / "build"
+Json = dict[str, Any]
+
+
+def example_routing(*members: str, **pool: Any) -> Json:
+    """deploy/examples/routing.json with these E-CSCFs, preferred in this order."""
+    routing: Json = json.loads((ROOT / "deploy/examples/routing.json").read_text())
+    routing["pools"]["ecscf"] = {"members": [{"uri": uri, "priority": n} for n, uri in enumerate(members, 1)], **pool}
+    return routing
+
+
+class Node:
+    """Runs on deploy/examples/node.json, with IPv6 on the core side too, and with `settings` on top."""
+
+    dataplane: Process
+    control: Process
+
+    def __init__(self, network: Network, driver: str = "af_packet", **settings: Any):
+        self.network = network
+        self.config: Json = json.loads((ROOT / "deploy/examples/node.json").read_text().replace("af_packet", driver))
+        self.config["ports"][1]["addresses"].append("fd60::1/64")
+        self.config["listen"].append({"side": "core", "address": "fd60::1"})
+        self.config.update(run_dir=str(network.folder / "run"), state_dir=str(network.folder / "state"), **settings)
+
+    def _start(self, program: str) -> Process:
+        path = self.network.folder / "node.json"
+        path.write_text(json.dumps(self.config))
+        process = self.network.router.start(program, BUILD / program, "--node", path)
+        process.wait_for_output("is running")
+        return process
+
+    def start_dataplane(self) -> None:
+        self.dataplane = self._start("sosrouter-dataplane")
+
+    def start_control(self) -> None:
+        self.control = self._start("sosrouter-control")
+
+    def start(self, routing: Json | None = None) -> "Node":
+        self.start_control()
+        self.start_dataplane()
+        if routing is not None:
+            self.apply(routing)
+        return self
+
+    def sosctl(self, *words: Argument) -> "subprocess.CompletedProcess[str]":
+        return subprocess.run([str(BUILD / "sosctl"), "--run-dir", self.config["run_dir"], *map(str, words)],
+                              capture_output=True, text=True, timeout=120)
+
+    def ask(self, *words: Argument) -> Json:
+        """The JSON of a sosctl command that must succeed."""
+        done = self.sosctl("--json", *words)
+        if done.returncode != 0:
+            raise LabError(f"sosctl {' '.join(map(str, words))}: {done.stdout}{done.stderr}")
+        result: Json = json.loads(done.stdout)
+        return result
+
+    def apply(self, routing: Json) -> Json:
+        path = self.network.folder / "routing.json"
+        path.write_text(json.dumps(routing))
+        return self.ask("apply", path)
+
+    def counter(self, name: str) -> int:
+        return int(self.ask("counters")[name])
+
+    def member(self, uri: str) -> Json:
+        members: list[Json] = [member for pool in self.ask("status")["pools"] for member in pool["members"]]
+        return next(member for member in members if member["uri"] == uri)
+
+    def wait_for_member(self, uri: str, **wanted: Any) -> None:
+        wait_for(f"{uri} to be {wanted}", lambda: wanted.items() <= self.member(uri).items())

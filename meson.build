@@ -1,0 +1,55 @@
+project(
+  'sosrouter',
+  'cpp',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>= 1.0',
+  default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2', 'werror=true'],
+)
+
+cpp = meson.get_compiler('cpp')
+add_project_arguments(
+  '-Wshadow',
+  '-Wconversion',
+  '-Wnon-virtual-dtor',
+  '-Wno-missing-field-initializers',
+  '-DSOSROUTER_VERSION="@0@"'.format(meson.project_version()),
+  language: 'cpp',
+)
+root = include_directories('.')
+
+fmt = dependency('fmt')
+simdjson = dependency('simdjson')
+hyperscan = dependency('libhs', include_type: 'system')
+sodium = dependency('libsodium')
+threads = dependency('threads')
+spdlog = dependency('spdlog')
+sqlite = dependency('sqlite3')
+libevent = dependency('libevent_core')
+
+subdir('parsers')
+subdir('system')
+subdir('dataplane')
+subdir('control')
+
+# The three programs are declared here, so that they land at the top of the build folder.
+executable(
+  'sosrouter-dataplane',
+  dataplane_sources,
+  dependencies: [
+    engine,
+    system,
+    sodium,
+    libevent,
+    dependency('libdpdk', include_type: 'system'),
+    dependency('libcares'),
+    dependency('libevent_openssl'),
+    dependency('libmnl'),
+    dependency('openssl'),
+    cpp.find_library('resolv'),
+  ],
+  link_args: '-Wl,--export-dynamic-symbol=setsockopt', # see no_defragmentation.cpp
+  install: true,
+)
+executable('sosrouter-control', control_main, dependencies: control, install: true)
+executable('sosctl', sosctl_main, dependencies: [control, dependency('CLI11')], install: true)

@@ -1,0 +1,28 @@
+// Whole files. Each error names the path and the cause.
+#pragma once
+
+#include <sys/types.h>
+
+#include <string>
+#include <tl/expected.hpp>
+
+#include "system/descriptor.h"
+
+namespace sos::system {
+
+template <class T = void>
+using Result = tl::expected<T, std::string>;
+
+Result<std::string> read_file(const std::string& path);
+// A crash at any instant leaves either the old content or the new.
+Result<> replace_file(const std::string& path, std::string_view content, mode_t mode = 0640);
+bool exists(const std::string& path);
+// Renames a file that cannot be used, so that it is kept for a person to look at. Says what it did.
+std::string set_aside(const std::string& path);
+
+// These two throw.
+void make_directories(const std::string& path);
+// Held until the descriptor closes or the process dies.
+Descriptor lock_file(const std::string& path, const std::string& holder);
+
+}  // namespace sos::system

@@ -1,0 +1,137 @@
+#include "system/rpc.h"
+
+#include <fmt/core.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+
+#include <array>
+#include <future>
+#include <list>
+
+namespace sos::system {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr int protocol = 1;
+constexpr size_t longest_line = size_t{256} << 20;
+constexpr size_t most_clients = 32;
+
+sockaddr_un address_of(const std::string& path) {
+  sockaddr_un address{.sun_family = AF_UNIX};
+  path.copy(address.sun_path, sizeof address.sun_path - 1);
+  return address;
+}
+
+void set_timeout(const Descriptor& socket, std::chrono::milliseconds timeout) {
+  const timeval value{timeout.count() / 1000, timeout.count() % 1000 * 1000};
+  setsockopt(socket.get(), SOL_SOCKET, SO_RCVTIMEO, &value, sizeof value);
+  setsockopt(socket.get(), SOL_SOCKET, SO_SNDTIMEO, &value, sizeof value);
+}
+
+void send_line(const Descriptor& socket, const json::Value& value) {
+  const std::string line = value.dump() + '\n';
+  for (std::string_view rest = line; !rest.empty();) {
+    const ssize_t size = send(socket.get(), rest.data(), rest.size(), MSG_NOSIGNAL);
+    if (size < 0 && errno != EINTR) return;  // the reader will find no line, and say so
+    if (size > 0) rest.remove_prefix(static_cast<size_t>(size));
+  }
+}
+
+Result<json::Value> receive_line(const Descriptor& socket) {
+  std::string line;
+  std::array<char, 65536> block;
+  while (!line.ends_with('\n')) {
+    const ssize_t size = recv(socket.get(), block.data(), block.size(), 0);
+    if (size < 0 && errno == EINTR) continue;
+    if (size <= 0)
+      return tl::make_unexpected(size < 0 && errno == EAGAIN ? "no answer in time" : "the connection closed");
+    line.append(block.data(), static_cast<size_t>(size));
+    if (line.size() > longest_line) return tl::make_unexpected("the message is too long");
+  }
+  return json::parse(line).map_error([](const json::SyntaxError& error) { return error.message; });
+}
+
+}  // namespace
+
+json::Value call(const std::string& socket_path, std::string_view command, json::Value arguments,
+                 Patience patience) {
+  const auto unreachable = [&](const std::string& cause) {
+    return json::Value::object({{"error", fmt::format("{}: {}", socket_path, cause)}, {"unreachable", true}});
+  };
+  const sockaddr_un address = address_of(socket_path);
+  if (socket_path != address.sun_path) return unreachable("the path is too long for a socket");
+  const Descriptor server(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+  set_timeout(server, patience.reply);
+  const auto deadline = std::chrono::steady_clock::now() + patience.connect;
+  while (connect(server.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
+    const std::string cause = last_error();
+    if (errno == EACCES || std::chrono::steady_clock::now() >= deadline) return unreachable(cause);
+    std::this_thread::sleep_for(20ms);
+  }
+  arguments.set("protocol", protocol);
+  arguments.set("command", command);
+  send_line(server, arguments);
+  auto reply = receive_line(server);
+  return reply ? std::move(*reply) : unreachable(reply.error());
+}
+
+RpcServer::RpcServer(std::string path, Handlers handlers)
+    : path_(std::move(path)),
+      handlers_(std::move(handlers)),
+      socket_(checked(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0), "socket")) {
+  const sockaddr_un address = address_of(path_);
+  unlink(path_.c_str());
+  checked(bind(socket_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address),
+          "cannot listen on " + path_);
+  checked(chmod(path_.c_str(), 0660), "cannot restrict " + path_);  // nobody can connect before listen()
+  checked(listen(socket_.get(), 64), "cannot listen on " + path_);
+  acceptor_ = std::thread([this] { accept_all(); });
+}
+
+RpcServer::~RpcServer() {
+  stopping_ = true;
+  shutdown(socket_.get(), SHUT_RDWR);
+  acceptor_.join();
+  unlink(path_.c_str());
+}
+
+void RpcServer::accept_all() {
+  std::list<std::future<void>> clients;
+  while (!stopping_) {
+    Descriptor client(accept4(socket_.get(), nullptr, nullptr, SOCK_CLOEXEC));
+    clients.remove_if(
+        [](const std::future<void>& done) { return done.wait_for(0s) == std::future_status::ready; });
+    if (!client.is_open()) {
+      std::this_thread::sleep_for(10ms);
+    } else if (clients.size() >= most_clients) {
+      send_line(client, refusal("too many requests at once; try again"));
+    } else {
+      clients.push_back(std::async(std::launch::async, [this, own = std::move(client)]() mutable {
+        serve(Descriptor(std::move(own)));
+      }));
+    }
+  }
+}
+
+void RpcServer::serve(const Descriptor& client) const {
+  set_timeout(client, 5s);
+  const auto request = receive_line(client);
+  if (!request) return send_line(client, refusal("bad request: " + request.error()));
+  const auto handler = handlers_.find((*request)["command"].text());
+  if ((*request)["protocol"].integer() != protocol || handler == handlers_.end()) {
+    return send_line(client,
+                     refusal("this request is from another release of sosrouter; restart the daemons"));
+  }
+  ucred peer{};
+  socklen_t size = sizeof peer;
+  getsockopt(client.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size);
+  try {
+    send_line(client, handler->second(*request, peer.uid));
+  } catch (const std::exception& error) {
+    send_line(client, refusal(error.what()));
+  }
+}
+
+}  // namespace sos::system
