@@ -4,7 +4,15 @@ project(
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>= 1.0',
-  default_options: ['cpp_std=c++20', 'optimization=2', 'debug=false', 'warning_level=2', 'werror=true'],
+  default_options: [
+    'cpp_std=c++20',
+    'optimization=2',
+    'debug=false',
+    'warning_level=2',
+    'werror=true',
+    'b_pie=true',
+    'b_staticpic=false',
+  ],
 )
 
 cpp = meson.get_compiler('cpp')
@@ -16,6 +24,8 @@ add_project_arguments(
   '-DSOSROUTER_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp',
 )
+# GCC would join the two halves of a string_view into one vector load, which then waits for both stores.
+add_project_arguments('-fno-tree-slp-vectorize', language: 'cpp')
 root = include_directories('.')
 
 fmt = dependency('fmt')
@@ -53,3 +63,8 @@ executable(
 )
 executable('sosrouter-control', control_main, dependencies: control, install: true)
 executable('sosctl', sosctl_main, dependencies: [control, dependency('CLI11')], install: true)
+
+if get_option('tests')
+  subdir('bench')
+  subdir('tests')
+endif

@@ -31,7 +31,7 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
     decision.verdict = Verdict::ignore;
     return decision.because("it is a keep-alive");
   }
-  const Fault fault = parse(bytes);
+  const Fault fault = parse(bytes, flow);
   if (!message_.is_request() && !message_.is_response()) {
     return drop(Counter::dropped_unparsable, "the first line is not that of a SIP message", decision);
   }
@@ -69,8 +69,13 @@ bool Engine::answer_keep_alive(std::string_view bytes, const Flow& flow) {
 }
 
 // All that follows may take message_ to be regular. The fault is that of the bytes as they came.
-Fault Engine::parse(std::string_view bytes) {
-  const Fault fault = message_.parse(bytes);
+Fault Engine::parse(std::string_view bytes, const Flow& flow) {
+  Fault fault = message_.parse(bytes);
+  // A stream yields an incomplete message when its time is up, or as soon as it is bound to outgrow the
+  // limit.
+  const bool outgrows =
+      bytes.size() >= sip::max_message_size || message_.declared_size() > sip::max_message_size;
+  if (flow.is_stream() && sip::is_incomplete(fault) && outgrows) fault = Fault::too_large;
   if (message_.is_regular() || (!message_.is_request() && !message_.is_response())) return fault;
   sip::write_regular(message_, regular_.clear());
   message_.parse(regular_.view());

@@ -53,7 +53,7 @@ class Engine {
 
  private:
   bool answer_keep_alive(std::string_view bytes, const Flow& flow);
-  sip::Fault parse(std::string_view bytes);
+  sip::Fault parse(std::string_view bytes, const Flow& flow);
   void drop(tables::Counter counter, const char* reason, Decision& decision);
   void on_response(const proxy::Incoming& response, const Ties& ties, sip::Fault fault, Decision& decision);
   void on_request(const proxy::Incoming& request, const Ties& ties, sip::Fault fault, Decision& decision);

@@ -14,9 +14,7 @@ void malformed(uint16_t status, const char* cause, pcscf::Decision& decision) {
   decision.verdict = pcscf::Verdict::malformed;
 }
 
-void refuse_fault(Fault fault, bool stream, pcscf::Decision& decision) {
-  // The stream thread hands over an incomplete message only when it has outgrown the limit.
-  if (stream && sip::is_incomplete(fault)) fault = Fault::too_large;
+void refuse_fault(Fault fault, pcscf::Decision& decision) {
   switch (fault) {
     case Fault::head_cut_short: return malformed(400, "No Empty Line After The Headers", decision);
     case Fault::body_cut_short: return malformed(400, "Body Shorter Than Content-Length", decision);
@@ -41,7 +39,7 @@ void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, Fau
   if (marks.new_call && !decision.forwards()) return;  // it has its answer
   if (fault != Fault::none && !(marks.emergency && is_forgivable(fault, request.flow))) {
     if (marks.new_call) return decision.redirect("the request is too broken or too large to pass on");
-    return refuse_fault(fault, request.flow.is_stream(), decision);
+    return refuse_fault(fault, decision);
   }
   if (!decision.forwards()) return;
   if (sip::max_forwards(message) == 0U) {

@@ -12,7 +12,7 @@ namespace sos::net {
 
 // Every piece but the last must have an even size.
 inline uint64_t add_to_sum(uint64_t sum, std::string_view bytes) {
-  std::array<uint64_t, 4> lanes{sum};  // independent, so that the compiler can use vectors
+  std::array<uint64_t, 4> lanes{sum};  // independent, so that the CPU adds them side by side
   size_t at = 0;
   for (; at + 32 <= bytes.size(); at += 32) {
     std::array<uint64_t, 4> words;

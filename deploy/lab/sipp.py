@@ -2,11 +2,13 @@
 
 import csv
 import re
+import socket
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from .network import Argument, Network, Process, serial
+from .network import Argument, Host, Network, Process, serial
+from .peer import open_socket
 
 SCENARIOS = Path(__file__).parent / "scenarios"
 TRANSPORTS = {"udp": "u1", "tcp": "t1"}
@@ -28,43 +30,60 @@ class Traced:
 class Sipp:
     process: Process
     files: Path
+    host: Host
+    control_port: int
 
     def messages(self) -> list[Traced]:
         trace = self.files.with_suffix(".messages").read_text(errors="replace")
         return [Traced(datetime.fromisoformat(at), way == "received", text)
                 for at, way, text in TRACE_ENTRY.findall(trace)]
 
+    def _statistics(self) -> list[dict[str, str]]:
+        with self.files.with_suffix(".csv").open() as table:
+            return list(csv.DictReader(table, delimiter=";"))
+
+    def toggle_pause(self) -> None:
+        """A paused phone starts no calls, and goes on with those that it has."""
+        with open_socket(self.host, "127.0.0.1", 0, socket.SOCK_DGRAM) as keyboard:
+            keyboard.sendto(b"p", ("127.0.0.1", self.control_port))
+
+    def is_idle(self) -> bool:
+        """True if it had no call during the whole of its last reporting period."""
+        last = self._statistics()[-1]
+        return last["CurrentCall"] == "0" and last["OutgoingCall(P)"] == "0"
+
     def finish(self, timeout: float = 120) -> tuple[int, int]:
         """Waits for a phone's last call. Returns how many succeeded and how many failed."""
         self.process.child.wait(timeout)
-        with self.files.with_suffix(".csv").open() as statistics:
-            last = list(csv.DictReader(statistics, delimiter=";"))[-1]
+        last = self._statistics()[-1]
         return int(last["SuccessfulCall(C)"]), int(last["FailedCall(C)"])
 
 
-def _arguments(scenario: str, address: str, transport: str, files: Path, trace: bool) -> list[Argument]:
+def _start(host: Host, scenario: str, address: str, transport: str, trace: bool, *more: Argument) -> Sipp:
+    number = next(serial)
+    files = host.network.folder / f"{scenario}-{number}"
+    control_port = 20000 + number % 10000
     tracing: list[Argument] = ["-trace_msg", "-message_file", files.with_suffix(".messages")] if trace else []
-    return ["sipp", "-sf", SCENARIOS / f"{scenario}.xml", "-i", address, "-p", 5060, "-t", TRANSPORTS[transport],
-            "-nostdin", "-buff_size", 4 << 20, "-max_socket", 100, "-timeout", "600s",
-            "-trace_stat", "-stf", files.with_suffix(".csv"), *tracing]
+    process = host.start(
+        scenario, "sipp", "-sf", SCENARIOS / f"{scenario}.xml", "-i", address, "-p", 5060, "-t", TRANSPORTS[transport],
+        "-nostdin", "-ci", "127.0.0.1", "-cp", control_port, "-buff_size", 4 << 20, "-max_socket", 100,
+        "-timeout", "600s", "-trace_err", "-error_file", files.with_suffix(".errors"),
+        "-trace_stat", "-fd", "200ms", "-stf", files.with_suffix(".csv"), *tracing, *more)
+    return Sipp(process, files, host, control_port)
 
 
 def start_ecscf(network: Network, address: str, transport: str = "udp", trace: bool = True) -> Sipp:
     """Answers every call, and every OPTIONS probe."""
-    files = network.folder / f"ecscf-{next(serial)}"
-    process = network.core.start("ecscf", *_arguments("ecscf", address, transport, files, trace), "-aa")
+    ecscf = _start(network.core, "ecscf", address, transport, trace, "-aa")
     network.core.wait_for_listener(address)
-    return Sipp(process, files)
+    return ecscf
 
 
 def start_phone(network: Network, number: str, address: str = "10.45.0.7", *, router: str = "",
                 transport: str = "udp", calls: int = 1, rate: int = 1000, body: str = "") -> Sipp:
-    """Dials `number`. A call succeeds if it is answered and hung up; any failure response is acknowledged."""
-    files = network.folder / f"phone-{next(serial)}"
-    sdp = f"v=0\r\no=- 1 1 IN IP4 {address}\r\ns=-\r\nc=IN IP4 {address}\r\nt=0 0\r\nm=audio 50010 RTP/AVP 0\r\n"
-    content_type = "multipart/mixed;boundary=part" if body else "application/sdp"
-    process = network.phones.start(
-        "phone", *_arguments("phone", address, transport, files, calls == 1), "-s", number, "-m", calls, "-r", rate,
-        "-recv_timeout", 15000, "-key", "content_type", content_type, "-key", "body", (body or sdp).removesuffix("\r\n"),
-        router or ("[fd45::1]:5060" if ":" in address else "10.45.0.1:5060"))
-    return Sipp(process, files)
+    """Dials `number`. A call succeeds if it is answered and hung up; a 380 or 403 is acknowledged."""
+    sdp = "v=0\r\no=- 1 1 IN IP4 10.45.0.7\r\ns=-\r\nc=IN IP4 10.45.0.7\r\nt=0 0\r\nm=audio 50010 RTP/AVP 0\r\n"
+    return _start(network.phones, "phone", address, transport, calls == 1, "-s", number, "-m", calls, "-r", rate,
+                  "-recv_timeout", 15000, "-key", "body", (body or sdp).removesuffix("\r\n"),
+                  "-key", "content_type", "multipart/mixed;boundary=part" if body else "application/sdp",
+                  router or ("[fd45::1]:5060" if ":" in address else "10.45.0.1:5060"))

@@ -211,9 +211,10 @@ void read_tls(const Field::Lookup& key, Tls& tls) {
 
 std::optional<inet::Endpoint> parse_dns_server(std::string_view text) {
   if (const auto address = inet::Address::parse(text)) return inet::Endpoint{*address, 53};
-  const auto host_port = sip::parse_host_port(text);
-  const auto address = host_port ? inet::Address::parse(host_port->host) : std::nullopt;
-  return address ? std::optional(inet::Endpoint{*address, host_port->port}) : std::nullopt;
+  std::string_view host;
+  uint16_t port = 0;
+  const auto address = sip::read_host_port(text, host, port) ? inet::Address::parse(host) : std::nullopt;
+  return address ? std::optional(inet::Endpoint{*address, port}) : std::nullopt;
 }
 
 }  // namespace

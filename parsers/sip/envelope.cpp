@@ -5,9 +5,7 @@
 namespace sos::sip {
 
 EnvelopeFault read_envelope(const Message& message, Envelope& envelope) {
-  const auto via = parse_via(message.first(HeaderId::via));
-  if (!via) return EnvelopeFault::via;
-  envelope.via = *via;
+  if (!read_via(message.first(HeaderId::via), envelope.via)) return EnvelopeFault::via;
   envelope.to_tag = tag_of(message.first(HeaderId::to));
   envelope.call_id = message.first(HeaderId::call_id);
 

@@ -28,29 +28,31 @@ void append_lower(std::string_view view, Normalised& out) {
 
 }  // namespace
 
-std::optional<HostPort> parse_host_port(std::string_view text) {
-  if (text.empty()) return std::nullopt;
-  size_t host_end = 0;
-  if (text.front() == '[') {
-    host_end = text::find_any<']'>(text) + 1;
-    if (host_end > text.size()) return std::nullopt;
-  } else {
-    host_end = text::find_any<':'>(text);
+bool read_host_port(std::string_view text, std::string_view& host, uint16_t& port) {
+  // From the end, since the port is short and is often all that has to be looked at.
+  size_t digits = text.size();
+  while (digits > 0 && text::is_digit(text[digits - 1])) --digits;
+  size_t host_end = digits;
+  while (host_end > 0 && text::is_space(text[host_end - 1])) --host_end;
+  uint32_t number = 0;
+  if (host_end > 0 && text[host_end - 1] == ':') {
+    number = text::to_number(text::from(text, digits)).value_or(UINT32_MAX);
+    text = text::trim(text::slice(text, 0, host_end - 1));
   }
-  HostPort result{text::trim(text::slice(text, 0, host_end))};
-  if (result.host.empty()) return std::nullopt;
-  const std::string_view rest = text::trim(text::from(text, host_end));
-  if (rest.empty()) return result;
-  const auto port = text::to_number(text::trim_front(text::from(rest, 1)), UINT16_MAX);
-  if (rest.front() != ':' || !port) return std::nullopt;
-  result.port = static_cast<uint16_t>(*port);
-  return result;
+  if (text.empty() || number > UINT16_MAX) return false;
+  if (text.front() == '[' ? text.back() != ']' : text::find_any<':'>(text) != text.size()) return false;
+  host = text;
+  port = static_cast<uint16_t>(number);
+  return true;
 }
 
+// Every path returns `result`, so that it is filled in place: a copy of fields that were just written stalls
+// the CPU.
 std::optional<Uri> parse_uri(std::string_view text) {
+  std::optional<Uri> result;
   const size_t colon = text::find_any<':'>(text);
-  if (colon == 0 || colon == text.size() || !text::is_letter(text.front())) return std::nullopt;
-  Uri uri;
+  if (colon == 0 || colon == text.size() || !text::is_letter(text.front())) return result;
+  Uri& uri = result.emplace();
   uri.scheme = scheme_of(text::slice(text, 0, colon));
   if (uri.scheme == Scheme::tel) {
     const size_t end = text::find_any<';'>(text, colon);
@@ -68,12 +70,9 @@ std::optional<Uri> parse_uri(std::string_view text) {
     }
     const size_t host_end = text::find_any<';', '?'>(text, host);
     uri.parameters = text::slice(text, host_end, text::find_any<'?'>(text, host_end));
-    if (const auto parsed = parse_host_port(text::slice(text, host, host_end))) {
-      uri.host = parsed->host;
-      uri.port = parsed->port;
-    }
+    read_host_port(text::slice(text, host, host_end), uri.host, uri.port);
   }
-  return uri;
+  return result;
 }
 
 bool Uri::has(std::string_view parameter) const { return find_parameter(parameters, parameter).has_value(); }

@@ -10,11 +10,8 @@ namespace sos::sip {
 
 enum class Scheme : uint8_t { other, sip, sips, tel, urn };
 
-struct HostPort {
-  std::string_view host;  // IPv6 keeps its brackets
-  uint16_t port = 0;      // 0 if absent
-};
-std::optional<HostPort> parse_host_port(std::string_view text);
+// Reads "host" or "host:port". IPv6 keeps its brackets, and an absent port is 0. On failure nothing is set.
+bool read_host_port(std::string_view text, std::string_view& host, uint16_t& port);
 
 struct Uri {
   Scheme scheme = Scheme::other;

@@ -18,16 +18,12 @@ size_t skip_protocol(std::string_view list) {
 
 }  // namespace
 
-std::optional<Via> parse_via(std::string_view list) {
+bool read_via(std::string_view list, Via& via) {
   const size_t sent_by = skip_protocol(list);
-  if (sent_by == 0) return std::nullopt;
+  if (sent_by == 0) return false;
   const size_t parameters = text::find_any<';', ','>(list, sent_by);
-  Via via;
   via.sent_by = text::trim(text::slice(list, sent_by, parameters));
-  const auto host_port = parse_host_port(via.sent_by);
-  if (!host_port) return std::nullopt;
-  via.host = host_port->host;
-  via.port = host_port->port;
+  if (!read_host_port(via.sent_by, via.host, via.port)) return false;
 
   size_t at = parameters;
   while (at < list.size() && list[at] == ';') {
@@ -45,7 +41,7 @@ std::optional<Via> parse_via(std::string_view list) {
   }
   via.parameters = text::slice(list, parameters, at);
   via.text = text::slice(list, 0, at);
-  return via;
+  return true;
 }
 
 }  // namespace sos::sip

@@ -21,7 +21,13 @@ struct Via {
   bool received = false;
 };
 
-// Reads the first value of `list`, which may hold more.
-std::optional<Via> parse_via(std::string_view list);
+// Reads the first value of `list`, which may hold more, into a `via` that is new.
+bool read_via(std::string_view list, Via& via);
+
+inline std::optional<Via> parse_via(std::string_view list) {
+  std::optional<Via> via(std::in_place);
+  if (!read_via(list, *via)) via.reset();
+  return via;
+}
 
 }  // namespace sos::sip

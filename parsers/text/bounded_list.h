@@ -1,7 +1,7 @@
 #pragma once
 
-#include <array>
 #include <cstddef>
+#include <memory>
 
 namespace sos::text {
 
@@ -9,10 +9,13 @@ namespace sos::text {
 template <class T, size_t Capacity>
 class BoundedList {
  public:
+  // NOLINTNEXTLINE(modernize-use-equals-default): the storage is left as it is, since clearing it costs time
+  BoundedList() {}
+
   // False, and no change, when the list is full.
   bool push(const T& item) {
     if (size_ == Capacity) return false;
-    items_[size_++] = item;
+    std::construct_at(&items_[size_++], item);
     return true;
   }
   void pop_back() { --size_; }
@@ -26,12 +29,16 @@ class BoundedList {
   bool empty() const { return size_ == 0; }
   const T& operator[](size_t index) const { return items_[index]; }
   const T& back() const { return items_[size_ - 1]; }
-  const T* begin() const { return items_.data(); }
-  const T* end() const { return items_.data() + size_; }
+  const T* begin() const { return items_; }
+  const T* end() const { return items_ + size_; }
 
  private:
+  static_assert(std::is_trivially_copyable_v<T>);
+
   size_t size_ = 0;
-  std::array<T, Capacity> items_{};
+  union {
+    T items_[Capacity];  // NOLINT(modernize-avoid-c-arrays): only the first size_ are alive
+  };
 };
 
 }  // namespace sos::text

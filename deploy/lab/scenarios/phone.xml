@@ -63,8 +63,7 @@
       Content-Length: 0
     ]]>
   </send>
-  <nop>
-    <action><exec int_cmd="stop_call"/></action>
-  </nop>
+  <!-- Waiting in vain is what makes SIPp count the call as failed. -->
+  <recv request="NOTHING" timeout="1"/>
   <label id="end"/>
 </scenario>

@@ -1,0 +1,16 @@
+call_script = declare_dependency(
+  link_with: static_library('call-script', 'call_script.cpp', dependencies: [engine, system]),
+  dependencies: [engine, system],
+)
+
+executable(
+  'stages',
+  files('peer_libre.cpp', 'peer_osip.cpp', 'peer_sofia.cpp', 'stages.cpp'),
+  dependencies: [
+    call_script,
+    dependency('benchmark'),
+    dependency('libosip2', include_type: 'system'),
+    dependency('sofia-sip-ua', include_type: 'system'),
+    cpp.find_library('re'),
+  ],
+)

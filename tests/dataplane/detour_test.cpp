@@ -1,0 +1,122 @@
+// Emergency requests that pass the S-CSCF or an IBCF on their way.
+#include <gtest/gtest.h>
+
+#include "tests/harness/router.h"
+
+namespace sos::test {
+namespace {
+
+constexpr const char* at_home = "262010A100B2C301";
+constexpr const char* through_scscf = R"({"policy": {"via_scscf": true}})";
+constexpr const char* through_ibcf =
+    R"({"pools": {"border": {"kind": "ibcf", "members": [{"uri": "sip:10.60.0.41"}, {"uri": "sip:10.60.0.42", "priority": 2}]}},
+    "routes": [{"service": "urn:service:sos", "pool": "ecscf", "via": "border"}]})";
+
+Texts routes(const std::string& border, const std::string& member) {
+  return {"<sip:10.60.0." + border + ";lr>", "<sip:10.60.0." + member + ";lr>"};
+}
+
+TEST(ViaScscf, ARegisteredCallerAtHomeGoesAlongItsServiceRouteWithTheEcscfAtTheBottom) {
+  Router router(through_scscf);
+  router.register_phone();
+  const Request invite = router.new_call("tel:112", cell(at_home));
+  const Sent sent = router.receive(invite).at(0);
+  EXPECT_EQ(sent.flow, flow("10.60.0.30"));
+  EXPECT_EQ(sent.all("Route"), (Texts{"<sip:orig@10.60.0.30;lr>", "<sip:10.60.0.11;lr>"}));
+  EXPECT_TRUE(sent.contains(";orig-ioi="));
+  EXPECT_EQ(router.receive(in_dialog(invite, router.answer(sent, 200).at(0), "BYE")).summary(), "BYE>30");
+}
+
+TEST(ViaScscf, EveryoneElseGoesStraight) {
+  Router router(through_scscf);
+  EXPECT_EQ(router.receive(router.new_call("tel:112", cell(at_home))).at(0).flow, flow("10.60.0.11"));
+  router.register_phone();
+  for (const std::string& headers : {cell("262020A100B2C301"), std::string()})
+    EXPECT_EQ(router.receive(router.new_call("tel:112", headers)).at(0).flow, flow("10.60.0.11"));
+  router.configure("{}");
+  EXPECT_EQ(router.receive(router.new_call("tel:112", cell(at_home))).at(0).flow, flow("10.60.0.11"));
+}
+
+TEST(ViaScscf, IfItFailsTheCallGoesStraightToADifferentEcscfWhichIsNotBlamed) {
+  Router router(through_scscf);
+  router.register_for_emergency();
+  const Sent first = router.receive(router.new_call("tel:112", cell(at_home))).at(0);
+  const Output output = router.answer(first, 480);
+  ASSERT_EQ(output.summary(), "ACK>30 INVITE>12");
+  EXPECT_EQ(output[0].all("Route"), first.all("Route"));
+  EXPECT_EQ(output[1].all("Route"), Texts{"<sip:10.60.0.12;lr>"});
+  EXPECT_FALSE(output[1].contains("orig-ioi"));
+  router.answer(output[1], 200);
+  for (int i = 0; i < 3; ++i) router.receive(router.new_call("tel:112", cell(at_home)));
+  EXPECT_EQ(router.wait(500ms).back().flow, flow("10.60.0.12"));
+  EXPECT_FALSE(router.is_down("10.60.0.11"));
+}
+
+TEST(ViaScscf, ASilentOneDoesNotUseUpTheOnlyEcscf) {
+  Router router(
+      R"({"policy": {"via_scscf": true}, "pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.11"}]}}})");
+  router.register_phone();
+  router.receive(router.new_call("tel:112", cell(at_home)));
+  EXPECT_EQ(router.wait(500ms).back().flow, flow("10.60.0.11"));
+}
+
+TEST(ViaIbcf, AStatusBlamesTheMemberAndTheIbcfIsUsedAgain) {
+  Router router(through_ibcf);
+  for (int i = 0; i < 3; ++i) {
+    const Sent first = router.receive(router.new_call()).at(0);
+    EXPECT_EQ(first.all("Route"), routes("41", "11"));
+    const Sent second = router.answer(first, 503).at(1);
+    EXPECT_EQ(second.flow, flow("10.60.0.41"));
+    EXPECT_EQ(second.all("Route"), routes("41", "12"));
+  }
+  EXPECT_TRUE(router.is_down("10.60.0.11"));
+  EXPECT_FALSE(router.is_down("10.60.0.41"));
+}
+
+TEST(ViaIbcf, SilenceBlamesTheIbcfAndTheMemberIsAskedByAnother) {
+  Router router(through_ibcf);
+  for (int i = 0; i < 3; ++i) router.receive(router.new_call());
+  EXPECT_EQ(router.wait(500ms).back().all("Route"), routes("42", "11"));
+  EXPECT_TRUE(router.is_down("10.60.0.41"));
+  EXPECT_FALSE(router.is_down("10.60.0.11"));
+  EXPECT_EQ(router.wait(2500ms).only("380").size(), 3);
+}
+
+TEST(ViaIbcf, ProbesTakeTheSamePath) {
+  Router router(through_ibcf);
+  router.probe_answers["10.60.0.11"] = 0;
+  router.wait(3s);
+  EXPECT_EQ(router.probes.at(2).flow, flow("10.60.0.41"));
+  EXPECT_EQ(router.probes.at(2).all("Route"), routes("41", "11"));
+  EXPECT_TRUE(router.is_down("10.60.0.11"));
+  EXPECT_FALSE(router.is_down("10.60.0.41"));
+  router.probe_answers = {{"10.60.0.41", 0}, {"10.60.0.42", 0}, {"10.60.0.12", 0}};
+  router.wait(10s);
+  EXPECT_TRUE(router.is_down("10.60.0.41"));
+  EXPECT_FALSE(router.is_down("10.60.0.12"));
+}
+
+TEST(ViaIbcf, The3gppXmlBodyDoesNotLeaveTheNetwork) {
+  const std::string xml = "--b\r\nContent-Type: application/3gpp-ims+xml\r\n\r\n<ims-3gpp/>\r\n";
+  const std::string sdp = "--b\r\nContent-Type: application/sdp\r\n\r\nv=0\r\n--b--\r\n";
+  const Request invite{.headers = "Content-Type: multipart/mixed;boundary=b\n", .body = xml + sdp};
+  EXPECT_EQ(Router().receive(invite).at(0).body(), xml + sdp);
+  EXPECT_EQ(Router(R"({"pools": {"ecscf": {"kind": "psap", "members": [{"uri": "sip:10.60.0.11"}]}}})")
+                .receive(invite)
+                .at(0)
+                .body(),
+            sdp);
+  Router router(through_ibcf);
+  const Sent sent = router.receive(invite).at(0);
+  EXPECT_EQ(sent.body(), sdp);
+  EXPECT_EQ(sent.all("Content-Length"), Texts{std::to_string(sdp.size())});
+  Request info = in_dialog(invite, router.answer(sent, 200).at(0), "INFO");
+  info.headers += "Content-Type: application/3gpp-ims+xml\n";
+  info.body = "<ims-3gpp/>";
+  const Sent bare = router.receive(info).at(0);
+  EXPECT_EQ(bare.flow, flow("10.60.0.41"));
+  EXPECT_FALSE(bare.contains("3gpp"));
+}
+
+}  // namespace
+}  // namespace sos::test

@@ -1,0 +1,188 @@
+"""TCP and TLS: limits, slow peers, certificates, and connections that go away."""
+
+import resource
+import socket
+import ssl
+
+import pytest
+
+from lab.network import LabError, wait_for
+from lab.node import Node, example_routing
+from lab.peer import Peer, open_socket, request
+from lab.sipp import start_ecscf, start_phone
+
+TCP_VIA = "TCP 10.45.0.7:5080"
+
+
+def listen(host, address, port=5060):
+    listener = open_socket(host, address, port, socket.SOCK_STREAM)
+    listener.listen()
+    return listener
+
+
+def accept(listener):
+    connection = listener.accept()[0]
+    connection.settimeout(10)
+    return Peer(connection)
+
+
+def is_closed(peer):
+    try:
+        return peer.socket.recv(1) == b""
+    except ConnectionError:
+        return True
+
+
+def test_an_emergency_call_passes_10000_idle_connections_100_that_trickle_and_one_that_never_reads(network):
+    resource.setrlimit(resource.RLIMIT_NOFILE, (12000, max(12000, resource.getrlimit(resource.RLIMIT_NOFILE)[1])))
+    sources = [f"10.45.1.{n}" for n in range(1, 52)]
+    network.phones.ip(*(f"address add {source}/16 dev eth0" for source in sources))
+    start_ecscf(network, "10.60.0.11")
+    node = Node(network, streams={"message_timeout_ms": 120000}).start(example_routing("sip:10.60.0.11"))
+    idle = [Peer.connect(network.phones, sources[n % 50], tcp=True) for n in range(10000)]
+    trickling = [Peer.connect(network.phones, sources[50], tcp=True) for _ in range(100)]
+    ping = request("sip:10.45.0.1", method="OPTIONS", via=TCP_VIA)
+    deaf = Peer.connect(network.phones, "10.45.0.9", tcp=True)
+    deaf.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+    deaf.send(ping * 10000)
+    wait_for("its backlog to overflow", lambda: node.counter("dropped_connection_backlog") > 0)
+    wait_for("every connection", lambda: node.counter("connections_accepted") == 10101)
+
+    for position, byte in enumerate(ping):
+        if position == len(ping) // 2:
+            assert start_phone(network, "112", transport="tcp").finish() == (1, 0)
+        for peer in trickling:
+            peer.send(bytes([byte]))
+    for peer in trickling:
+        peer.expect("SIP/2.0 200")
+    idle[0].send(b"\r\n\r\n")
+    assert idle[0].socket.recv(10) == b"\r\n"
+    for peer in idle + trickling:
+        peer.socket.close()
+
+
+def test_past_each_limit_comes_an_answer_or_a_close_and_a_counter(network):
+    limits = {"max_connections": 6, "max_connections_per_source": 4, "message_timeout_ms": 300}
+    node = Node(network, streams=limits).start()
+
+    def connect(address="10.45.0.7"):
+        return Peer.connect(network.phones, address, tcp=True)
+
+    def with_length(uri, length):
+        return request(uri, via=TCP_VIA).replace(b"Length: 0", b"Length: " + length)
+
+    cases = [(with_length("tel:555", b"70000"), "513"), (with_length("tel:555", b"many"), "400"), (with_length("tel:555", b"10"), "400"),
+             (with_length("tel:112", b"70000"), "380"), (with_length("tel:112", b"10"), "380"), (b"GET / HTTP/1.1\r\n\r\n", None)]
+    peers = [connect(f"10.45.0.{7 + n}") for n in range(len(cases))]
+    for peer, (data, _) in zip(peers, cases):
+        peer.send(data)
+    for peer, (_, status) in zip(peers, cases):
+        if status:
+            peer.expect(f"SIP/2.0 {status}")
+        assert is_closed(peer)
+    assert (node.counter("connections_unframeable"), node.counter("connections_timed_out")) == (4, 2)
+
+    held = [connect() for _ in range(4)]
+    assert is_closed(connect())
+    held += [connect("10.45.0.8") for _ in range(3)]
+    assert is_closed(held[0])  # the idlest made room
+    held[-1].send(request(via=TCP_VIA))
+    held[-1].expect("SIP/2.0 380")
+    assert (node.counter("connections_refused"), node.counter("connections_evicted")) == (1, 1)
+
+    network.phones.ip("route add 10.60.0.1 via 10.45.0.1")
+    with pytest.raises(OSError):  # the access side cannot reach a core listener
+        open_socket(network.phones, "10.45.0.9", 0, socket.SOCK_STREAM).connect(("10.60.0.1", 5060))
+
+
+def test_a_request_for_a_phone_takes_its_connection_then_its_contact_port_and_then_gets_430(network):
+    ecscf = Peer.connect(network.core, "10.60.0.11")
+    node = Node(network).start(example_routing("sip:10.60.0.11"))
+    phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
+    phone.send(request(via=TCP_VIA))
+    invite = ecscf.expect("INVITE")
+    ecscf.send(invite.answer("200 OK"))
+    phone.expect("SIP/2.0 200")
+
+    def send_info():
+        ecscf.send(request("sip:10.45.0.7:5080", *(f"Route: {route}" for route in invite.all("Record-Route")), method="INFO",
+                           via="UDP 10.60.0.11", call_id=invite.header("Call-ID"), to=invite.header("From")))
+
+    def answer_and_close(peer):
+        peer.send(peer.expect("INFO").answer("200 OK"))
+        ecscf.expect("SIP/2.0 200")
+        peer.socket.close()
+        wait_for("the close", lambda: node.ask("status")["connections"] == 0)
+
+    send_info()
+    answer_and_close(phone)
+    with listen(network.phones, "10.45.0.7", 5080) as contact:
+        send_info()
+        answer_and_close(accept(contact))
+    send_info()
+    ecscf.expect("SIP/2.0 430")
+
+
+def test_a_members_connection_is_kept_warm_for_large_requests_and_a_refusal_fails_over(network):
+    by_udp = Peer.connect(network.core, "10.60.0.12")
+    listener = listen(network.core, "10.60.0.12")
+    node = Node(network).start(example_routing("sip:10.60.0.11;transport=tcp", "sip:10.60.0.12", answer_timeout_ms=30000, probe_interval_ms=600000))
+    by_tcp = accept(listener)
+    node.wait_for_member("sip:10.60.0.12", tcp_connected=True)
+    phone = Peer.connect(network.phones, "10.45.0.7")
+    phone.send(request(call_id="small"))
+    by_udp.expect("INVITE", "small")
+    phone.send(request(call_id="large", body=bytes(2000)))
+    by_tcp.expect("INVITE", "large")
+    listener.close()
+    by_tcp.socket.close()
+    assert by_udp.expect("INVITE", "large").body == bytes(2000)
+
+
+def test_tls_versions_core_certificates_and_a_reload(network, certificates):
+    names = ("IP:10.45.0.1", "IP:10.60.0.1")
+    router, member, stranger = certificates("router", *names), certificates("member", "IP:10.60.0.12"), certificates("stranger", "IP:10.60.0.12", signed=False)
+    authority = network.folder / "ca.crt"
+    node = Node(network, tls={"certificate": f"{router}.crt", "private_key": f"{router}.key", "core_ca": str(authority), "require_core_certificate": True})
+    for listener in node.config["listen"]:
+        listener["transports"] = ["udp", "tls"]
+    # The first member shows a certificate for another address. The second demands ours.
+    ecscf = start_ecscf(network, "10.60.0.12", "tcp")
+    for address in ("10.60.0.11", "10.60.0.12"):
+        network.core.start("socat", "socat", f"OPENSSL-LISTEN:5061,bind={address},fork,cert={member}.pem,cafile={authority},verify=1", "TCP:10.60.0.12:5060")
+        network.core.wait_for_listener(address, 5061)
+    node.start(example_routing("sips:10.60.0.11", "sips:10.60.0.12"))
+    assert start_phone(network, "112").finish() == (1, 0)
+    assert {m.header("Route") for m in ecscf.messages() if m.text.startswith("INVITE")} == {"<sips:10.60.0.12;lr>"}
+    node.wait_for_member("sips:10.60.0.11", state="down")
+    assert "certificate verify failed" in node.dataplane.output()
+
+    def ping(host, address, version=ssl.TLSVersion.TLSv1_3, identity=None):
+        context = ssl.create_default_context(cafile=authority)
+        context.minimum_version = context.maximum_version = version
+        if identity:
+            context.load_cert_chain(f"{identity}.pem")
+        plain = Peer.connect(host, address, tcp=True, router_port=5061).socket
+        peer = Peer(context.wrap_socket(plain, server_hostname=plain.getpeername()[0]))
+        peer.send(request("sip:10.45.0.1", method="OPTIONS", via=f"TLS {address}"))
+        peer.expect("SIP/2.0 200")
+        return peer
+
+    for version in (ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3):
+        old = ping(network.phones, "10.45.0.7", version)
+        ping(network.core, "10.60.0.12", version, member)
+        for identity in (None, stranger):
+            with pytest.raises((OSError, LabError)):
+                ping(network.core, "10.60.0.12", version, identity)
+
+    def served_serial():
+        return ping(network.phones, "10.45.0.7").socket.getpeercert()["serialNumber"]
+
+    first = served_serial()
+    router.with_suffix(".crt").write_text("half written")
+    node.dataplane.wait_for_output("the certificate in use stays")
+    assert served_serial() == first
+    certificates("router", *names)
+    wait_for("the new certificate", lambda: served_serial() != first)
+    old.send(request("sip:10.45.0.1", method="OPTIONS", via="TLS 10.45.0.7"))
+    old.expect("SIP/2.0 200")

@@ -1,0 +1,228 @@
+#include "tests/harness/router.h"
+
+#include <stdexcept>
+
+namespace sos::test {
+namespace {
+
+using routing::Side;
+
+template <class Maybe>
+auto must(Maybe maybe) {
+  if (!maybe) throw std::runtime_error("the test's own input is wrong");
+  return *maybe;
+}
+
+std::string word_of(const Sent& sent) {
+  return sent.status() != 0 ? std::to_string(sent.status()) : sent.text.substr(0, sent.text.find(' '));
+}
+
+std::string describe(const Sent& sent) {
+  const std::string address = sent.flow.remote.address.to_string();
+  const bool to_phone = listeners().side(sent.flow) == Side::access;
+  return word_of(sent) + ">" + (to_phone ? "phone" : address.substr(address.find_last_of(".:") + 1));
+}
+
+}  // namespace
+
+const routing::Listeners& listeners() {
+  constexpr std::array<uint16_t, 3> ports{5060, 5060, 5061};
+  static const routing::Listeners all({{Side::access, must(inet::Prefix::parse("10.45.0.1/16")), ports},
+                                       {Side::access, must(inet::Prefix::parse("fd45::1/64")), ports},
+                                       {Side::core, must(inet::Prefix::parse("10.60.0.1/24")), ports},
+                                       {Side::core, must(inet::Prefix::parse("fd60::1/64")), ports}});
+  return all;
+}
+
+Flow flow(const std::string& host, Transport transport) {
+  const std::string uri = "sip:" + host;
+  const sip::Uri parsed = must(sip::parse_uri(uri));
+  const Side side = host.starts_with("10.45.") || host.starts_with("[fd45") ? Side::access : Side::core;
+  const inet::Endpoint remote{must(inet::Address::parse(parsed.host)),
+                              parsed.port != 0 ? parsed.port : inet::default_port(transport)};
+  return must(listeners().toward(side, remote, transport));
+}
+
+std::string Output::summary() const {
+  std::string words;
+  for (const Sent& sent : *this) words += (words.empty() ? "" : " ") + describe(sent);
+  return words;
+}
+
+std::string Output::timeline() const {
+  std::string words;
+  for (const Sent& sent : *this)
+    words += (words.empty() ? "" : " ") + std::to_string(sent.at.count()) + ":" + describe(sent);
+  return words;
+}
+
+Output Output::only(const std::string& method_or_status) const {
+  Output kept = *this;
+  std::erase_if(kept, [&](const Sent& sent) { return word_of(sent) != method_or_status; });
+  return kept;
+}
+
+std::string routing_with(const std::string& changes) {
+  json::Value routing = must(json::parse(contents_of("deploy/examples/routing.json")));
+  routing.set("policy", json::Value::object());
+  routing.find("pools")->set("ecscf", must(json::parse(R"({"members": [{"uri": "sip:10.60.0.11"},
+      {"uri": "sip:10.60.0.12", "priority": 2}, {"uri": "sip:10.60.0.13", "priority": 3}]})")));
+  const json::Value wanted = must(json::parse(changes));
+  for (const json::Value& change : wanted.items()) {
+    if (change.key() == "pools" || change.key() == "lists") {
+      for (const json::Value& item : change.items()) routing.find(change.key())->set(item.key(), item);
+    } else {
+      routing.set(change.key(), change);
+    }
+  }
+  std::erase_if(routing.items(), [](const json::Value& item) { return item.is_null(); });
+  return routing.pretty();
+}
+
+std::string policy(const std::string& members) { return R"({"policy": {)" + members + "}}"; }
+
+Router::Router(const std::string& changes, config::Tables tables, size_t workers)
+    : tables_(tables), engines_(workers) {
+  restart();
+  if (changes != no_config) configure(changes);
+}
+
+void Router::configure(const std::string& changes, const routing::Names& names) {
+  auto config = routing::check_routing(routing_with(changes), &listeners());
+  if (!config) throw std::runtime_error(config::describe(config.error(), "routing.json"));
+  const routing::Snapshot* previous = snapshots_.empty() ? nullptr : snapshots_.back().get();
+  snapshots_.push_back(must(routing::Snapshot::build(
+      {std::make_shared<config::Routing>(*config), listeners(), engines_.size(), names, previous})));
+  // As the dataplane does, so that the sanitizers see any use of a snapshot that nothing pins.
+  std::erase_if(snapshots_,
+                [latest = snapshots_.back()](const auto& old) { return old != latest && !old->is_pinned(); });
+  for (const auto& engine : engines_) engine->use(snapshots_.back().get());
+}
+
+void Router::restart() {
+  for (size_t worker = 0; worker < engines_.size(); ++worker) {
+    engines_[worker] = std::make_unique<engine::Engine>(
+        engine::Settings{listeners(), {1, 2, 3}, tables_, worker, engines_.size()},
+        static_cast<proxy::Sink&>(*this), counters_);
+    if (!snapshots_.empty()) engines_[worker]->use(snapshots_.back().get());
+  }
+}
+
+void Router::send(const proxy::Outgoing& message) {
+  const Sent sent{{std::string(message.bytes)},
+                  message.flow,
+                  std::chrono::duration_cast<std::chrono::milliseconds>(now_ - started_),
+                  message.emergency,
+                  message.reconnect_port};
+  if (!sent.header("Call-ID").starts_with("probe-")) return output_.push_back(sent);
+  probes.push_back(sent);
+  const auto found = probe_answers.find(sent.uri().substr(4));
+  const int status = found != probe_answers.end() ? found->second : 200;
+  if (status != 0) in_flight_.push_back({0, sent.flow, response_to(sent, status)});
+}
+
+void Router::hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) {
+  handed_over.push_back(emergency);
+  in_flight_.push_back({worker, from, std::string(bytes)});
+}
+
+void Router::deliver() {
+  while (!in_flight_.empty()) {
+    for (const Handed& handed : std::exchange(in_flight_, {})) {
+      const std::vector<char> exact(handed.bytes.begin(),
+                                    handed.bytes.end());  // no slack for a read past the end
+      engines_[handed.worker]->receive({exact.data(), exact.size()}, handed.flow, now_);
+    }
+  }
+}
+
+Output Router::receive(std::string_view text, const Flow& from) {
+  in_flight_.push_back({0, from, std::string(text)});
+  deliver();
+  return std::exchange(output_, {});
+}
+
+Output Router::answer(const Sent& request, int status, const std::string& headers, const std::string& body) {
+  return receive(response_to(request, status, headers, body), request.flow);
+}
+
+Output Router::unreachable(const Flow& to) {
+  for (const auto& engine : engines_) engine->on_unreachable(to, now_);
+  return std::exchange(output_, {});
+}
+
+Output Router::wait(routing::Duration span) {
+  const routing::TimePoint end = now_ + span;
+  while (true) {
+    routing::TimePoint next = routing::never;
+    for (const auto& engine : engines_) next = std::min(next, engine->next_deadline());
+    if (next > end) break;
+    now_ = std::max(now_, next);
+    for (const auto& engine : engines_) engine->on_timer(now_);
+    deliver();
+  }
+  now_ = end;
+  return std::exchange(output_, {});
+}
+
+Sent Router::register_phone(const Registration& registration) {
+  const std::string id = "register-" + std::to_string(++serial_);
+  const Request request{.method = "REGISTER",
+                        .uri = "sip:ims.example.net",
+                        .headers = "Contact: " + registration.contact + "\n",
+                        .call_id = id,
+                        .branch = "z9hG4bK-" + id,
+                        .via = registration.via,
+                        .from = "<" + registration.user + ">;tag=phone",
+                        .to = "<" + registration.user + ">"};
+  Sent forwarded = receive(request, registration.from).at(0);
+  const std::string listed =
+      registration.listed.empty() ? registration.contact + ";expires=600" : registration.listed;
+  answer(forwarded, 200, "Contact: " + listed + "\n" + registration.granted);
+  return forwarded;
+}
+
+Request Router::new_call(const std::string& uri, const std::string& headers) {
+  const std::string id = "new-" + std::to_string(++serial_);
+  return {.uri = uri, .headers = headers, .call_id = id, .branch = "z9hG4bK-" + id};
+}
+
+bool Router::is_down(const std::string& host) const {
+  for (const auto& target : snapshot().probe_targets()) {
+    if (target.member->config->host == host) return target.member->state->health().down != 0;
+  }
+  throw std::runtime_error("no member " + host);
+}
+
+Request in_dialog(const Request& invite, const SipText& answer, const std::string& method) {
+  Request request = invite.ack_for(answer);
+  request.method = method;
+  request.uri = "sip:far@10.60.0.99";
+  request.branch += "-" + method;
+  request.cseq += method == "ACK" ? 0 : 1;
+  for (const std::string& route : answer.all("Record-Route"))
+    request.headers.insert(0, "Route: " + route + "\n");
+  return request;
+}
+
+Request toward_phone(const SipText& invite, const std::string& method, const std::string& uri) {
+  Request request{.method = method,
+                  .uri = uri,
+                  .call_id = invite.header("Call-ID"),
+                  .branch = "z9hG4bK-far-" + method,
+                  .via = "SIP/2.0/UDP 10.60.0.11",
+                  .from = invite.header("To") + ";tag=far",
+                  .to = invite.header("From")};
+  for (const std::string& route : invite.all("Record-Route")) request.headers += "Route: " + route + "\n";
+  return request;
+}
+
+Request along_path(const SipText& registered, const std::string& headers) {
+  return {.uri = "sip:alice@10.45.0.7:5060",
+          .headers = "Route: " + registered.header("Path") + "\n" + headers,
+          .call_id = "from-core",
+          .via = "SIP/2.0/UDP 10.60.0.30",
+          .from = "<sip:bob@example.net>;tag=far"};
+}
+
+}  // namespace sos::test

@@ -1,0 +1,121 @@
+// The real engine on a virtual clock, with the test as its network.
+#pragma once
+
+#include <map>
+
+#include "dataplane/engine/engine.h"
+#include "tests/harness/sip_text.h"
+
+namespace sos::test {
+
+using namespace std::chrono_literals;
+using routing::Flow;
+using routing::Transport;
+using tables::Counter;
+
+// `host` may have a port. Which side it is on follows from its address: 10.45 and fd45 are phones.
+Flow flow(const std::string& host, Transport transport = Transport::udp);
+const routing::Listeners& listeners();
+
+struct Sent : SipText {
+  Flow flow;
+  std::chrono::milliseconds at{};
+  bool emergency = false;
+  uint16_t reconnect_port = 0;
+};
+
+struct Output : std::vector<Sent> {
+  // As in "INVITE>11 100>phone": the method or status, and the last part of a core address.
+  std::string summary() const;
+  // The same with times, as in "100:INVITE>11".
+  std::string timeline() const;
+  Output only(const std::string& method_or_status) const;
+};
+
+// deploy/examples/routing.json with three E-CSCFs that are tried in the order .11, .12, .13, and no policy.
+// `changes` is JSON whose members replace those at the top; those of "pools" and "lists" are added.
+std::string routing_with(const std::string& changes);
+std::string policy(const std::string& members);
+
+class Router : proxy::Sink {
+ public:
+  static constexpr const char* no_config = "none";
+  explicit Router(const std::string& changes = "{}", config::Tables tables = {64, 4, 64}, size_t workers = 1);
+
+  void configure(const std::string& changes, const routing::Names& names = {});
+  // All state is lost but the key and the config.
+  void restart();
+
+  // Each of these returns what the router sent because of it, probes aside.
+  Output receive(std::string_view text, const Flow& from = flow("10.45.0.7"));
+  Output receive(const Request& request, const Flow& from = flow("10.45.0.7")) {
+    return receive(request.text(), from);
+  }
+  Output answer(const Sent& request, int status, const std::string& headers = "",
+                const std::string& body = "");
+  Output unreachable(const Flow& to);
+  Output wait(routing::Duration span);
+
+  // Registers `contact` for `request.from`, and returns the REGISTER as it was forwarded.
+  struct Registration {
+    std::string user = "sip:alice@ims.mnc001.mcc262.3gppnetwork.org";
+    std::string contact = "<sip:alice@10.45.0.7:5060>";
+    std::string granted =
+        "P-Associated-URI: <sip:alice@ims.mnc001.mcc262.3gppnetwork.org>, <tel:+4915550100123>\n"
+        "Service-Route: <sip:orig@10.60.0.30;lr>\n";
+    std::string listed;  // the 2xx's Contact; empty: `contact` for 600 s
+    Flow from = flow("10.45.0.7");
+    std::string via = Request{}.via;
+  };
+  Sent register_phone(const Registration& registration);
+  Sent register_phone() { return register_phone(Registration{}); }
+  Sent register_for_emergency() { return register_phone({.contact = "<sip:alice@10.45.0.7:5060;sos>"}); }
+
+  // An emergency INVITE with a Call-ID of its own.
+  Request new_call(const std::string& uri = "tel:112", const std::string& headers = "");
+
+  uint64_t count(Counter counter) const { return counters_[counter]; }
+  bool is_down(const std::string& host) const;
+  engine::Engine& engine(size_t worker = 0) { return *engines_[worker]; }
+  const routing::Snapshot& snapshot() const { return *snapshots_.back(); }
+  routing::TimePoint now() const { return now_; }
+
+  // What a member says to probes, by its host; 0 is silence. Those not listed say 200.
+  std::map<std::string, int> probe_answers;
+  Output probes;
+  std::vector<proxy::Outcome> outcomes;
+  Texts wanted_names;
+  std::vector<bool> handed_over;  // whether each was urgent
+
+ private:
+  struct Handed {
+    size_t worker;
+    Flow flow;
+    std::string bytes;
+  };
+  void send(const proxy::Outgoing& message) override;
+  void hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) override;
+  void record(const proxy::Outcome& outcome) override { outcomes.push_back(outcome); }
+  void want_name(std::string_view key) override { wanted_names.emplace_back(key); }
+  void deliver();
+
+  tables::Counters counters_;
+  config::Tables tables_;
+  std::vector<std::unique_ptr<engine::Engine>> engines_;
+  std::vector<std::shared_ptr<const routing::Snapshot>> snapshots_;
+  routing::TimePoint started_{1000h};
+  routing::TimePoint now_ = started_;
+  Output output_;
+  std::vector<Handed> in_flight_;
+  int serial_ = 0;
+};
+
+// The phone's next request in the dialog that `answer` established.
+Request in_dialog(const Request& invite, const SipText& answer, const std::string& method);
+// The far end's, in the dialog of the INVITE that it received.
+Request toward_phone(const SipText& invite, const std::string& method,
+                     const std::string& uri = "sip:10.45.0.7:5060");
+// A new request from the core, along the Path of a forwarded REGISTER.
+Request along_path(const SipText& registered, const std::string& headers = "");
+
+}  // namespace sos::test

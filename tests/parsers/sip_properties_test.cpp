@@ -1,0 +1,153 @@
+#include "parsers/body/parts.h"
+#include "parsers/sip/envelope.h"
+#include "parsers/sip/framer.h"
+#include "parsers/sip/name_address.h"
+#include "parsers/sip/network.h"
+#include "tests/harness/sip_text.h"
+#include "tests/harness/testing.h"
+
+namespace sos::test {
+namespace {
+
+using Kind = sip::Frame::Kind;
+
+size_t below(size_t limit) { return *rc::gen::resize(100, rc::gen::inRange<size_t>(0, limit)); }
+
+std::string joined_from(const Texts& pieces) {
+  std::string text;
+  for (size_t count = below(120); count > 0; --count) text += pieces[below(pieces.size())];
+  return text;
+}
+
+std::string describe(const sip::LineIndex& lines) {
+  std::string text = std::to_string(static_cast<int>(lines.end)) + (lines.irregular ? " irregular" : "");
+  for (size_t i = 0; i < lines.count; ++i) text += " " + std::to_string(lines.next.at(i));
+  return lines.end == sip::LineIndex::End::empty_line ? text + " body " + std::to_string(lines.body) : text;
+}
+
+void scan_byte_by_byte(const std::string& text, sip::LineIndex& lines) {
+  size_t start = 0;
+  for (size_t i = 0; i < text.size(); ++i) {
+    if ((text[i] == '\n') != (i > 0 && text[i - 1] == '\r')) lines.irregular = true;
+    if (text[i] != '\n') continue;
+    if (const std::string line = text.substr(start, i - start); line.empty() || line == "\r") {
+      lines.end = sip::LineIndex::End::empty_line;
+      lines.body = i + 1;
+      return;
+    }
+    lines.next.at(lines.count++) = static_cast<uint16_t>(start = i + 1);
+  }
+}
+
+TEST(SipProperties, EveryScannerAgreesWithAPlainLoop) {
+  EXPECT_PROPERTY([] {
+    const std::string text =
+        joined_from({"a\r\n", "abc", "header: value\r\n", std::string(61, 'x'), "b\r\n", "\xff"}) +
+        joined_from({"a\r\n", "\r", "x\n", "abcdefg", "\r\n"});
+    const std::vector<char> exact(text.begin(), text.end());
+    sip::LineIndex expected{};
+    scan_byte_by_byte(text, expected);
+    for (const sip::Scanner& scanner : sip::scanners()) {
+      sip::LineIndex found{};
+      scanner.scan({exact.data(), exact.size()}, found);
+      RC_ASSERT(describe(found) == describe(expected));
+    }
+  });
+}
+
+TEST(SipProperties, FindAnyAgreesWithTheStandardLibrary) {
+  EXPECT_PROPERTY([] {
+    const std::string text =
+        joined_from({"a", "bcd", "efghi", "jk", "lmnop", "q", ";", ","}).substr(0, below(70));
+    const size_t start = below(text.size() + 3);
+    RC_ASSERT((text::find_any<';', ','>(text, start)) ==
+              std::min(text.find_first_of(";,", start), text.size()));
+  });
+}
+
+TEST(SipProperties, DamageNeverYieldsAViewOutsideTheMessageAndCanBeMadeRegular) {
+  const std::string sound = contents_of("deploy/examples/invite-112.sip");
+  EXPECT_PROPERTY([&] {
+    std::string text = sound;
+    const Texts damage{
+        "\r", "\n", "\"", "<", ">", ";", ",", ":", "\\", " ", "", "@", "[", "%", std::string(1, '\0')};
+    for (size_t count = below(12); count > 0; --count)
+      text.replace(8 + below(text.size() - 8), below(9), damage[below(damage.size())]);
+    const std::vector<char> exact(text.begin(), text.end());
+    sip::Message parsed;
+    parsed.parse({exact.data(), exact.size()});
+    sip::Envelope envelope;
+    read_envelope(parsed, envelope);
+    sip::serving_cell(parsed, false);
+    const sip::Uri route = sip::uri_of(parsed.values(sip::HeaderId::route).next());
+    for (const std::string_view view : {envelope.via.text, envelope.via.branch, envelope.to_tag,
+                                        envelope.call_id, route.host, route.parameters, parsed.body()}) {
+      RC_ASSERT(view.empty() ||
+                (view.data() >= exact.data() && view.data() + view.size() <= exact.data() + exact.size()));
+    }
+    if (!parsed.is_request()) return;
+    const auto regular = std::make_unique<sip::MessageBuffer>();
+    write_regular(parsed, *regular);
+    sip::Message again;
+    again.parse(regular->view());
+    RC_ASSERT(again.is_regular());
+    RC_ASSERT(std::string(again.body()) == std::string(parsed.body()));
+  });
+}
+
+TEST(SipProperties, TheFramerFindsTheSameMessagesAcrossAnySplit) {
+  EXPECT_PROPERTY([] {
+    Texts sent;
+    std::string stream;
+    for (size_t count = below(6); count > 0; --count) {
+      const bool ping = below(4) == 0;
+      sent.push_back(
+          ping ? "ping"
+               : Request{.body = joined_from({"\r\n", "\n", "INVITE ", std::string(1, '\0')})}.text());
+      stream += ping ? "\r\n\r\n" : std::string(below(2) == 0 || sent.size() > 1 ? "" : "\r\n") + sent.back();
+    }
+    Texts found;
+    sip::Framer framer;
+    sip::Message parsed;
+    std::string buffered;
+    for (size_t at = 0, step = 0; at < stream.size(); at += step) {
+      step = 1 + below(below(2) == 0 ? 3 : 400);
+      buffered += stream.substr(at, step);
+      for (sip::Frame frame = framer.next(buffered, parsed); frame.kind != Kind::incomplete;
+           frame = framer.next(buffered, parsed)) {
+        if (frame.kind != Kind::padding)
+          found.push_back(frame.kind == Kind::ping ? "ping" : buffered.substr(0, frame.size));
+        buffered.erase(0, frame.size);
+      }
+    }
+    RC_ASSERT(found == sent);
+  });
+}
+
+TEST(Framer, GivesUpAsSoonAsAMessageCannotBeFramed) {
+  sip::Message parsed;
+  const auto kind_of = [&](const std::string& input) { return sip::Framer().next(input, parsed).kind; };
+  EXPECT_EQ(kind_of("INVITE sip:a SIP/2.0\r\nl: 70000\r\n\r\n"), Kind::too_large);
+  EXPECT_EQ(kind_of("INVITE sip:a SIP/2.0\r\nX: " + std::string(65535, 'x')), Kind::too_large);
+  EXPECT_EQ(kind_of("INVITE sip:a SIP/2.0\r\nl: many\r\n\r\n"), Kind::unframeable);
+  EXPECT_EQ(kind_of("GET / HTTP/1.1\r\n\r\n"), Kind::unframeable);
+  const std::string head = message("INVITE sip:a SIP/2.0\n", std::string(10000, 'x')).substr(0, 47);
+  EXPECT_EQ(kind_of(replaced(head, "10000", "65488") + std::string(65488, 'x')), Kind::message);
+  EXPECT_EQ(kind_of(replaced(head, "10000", "65489")), Kind::too_large);
+}
+
+TEST(BodyParts, OpensNestedMultipartsAndIgnoresWhatIsBroken) {
+  const std::string inner = "--in\r\ncontent-type:\r\n application/sdp\r\n\r\nv=0\r\n--in--";
+  const std::string text = "preamble\r\n--a b\r\nContent-Type: multipart/alternative;boundary=in\r\n\r\n" +
+                           inner +
+                           "\r\n--a b\r\n\r\nplain\r\n--a bc\r\n--a b\r\nContent-Type: never/closed\r\n\r\nx";
+  const body::Parts parts = body::split_parts("Multipart/Mixed; boundary=\"a b\"", text);
+  ASSERT_EQ(parts.size(), 2);
+  EXPECT_EQ(parts[0].type, "application/sdp");
+  EXPECT_EQ(parts[0].content, "v=0");
+  EXPECT_EQ(parts[1].content, "plain\r\n--a bc");
+  EXPECT_TRUE(body::split_parts("multipart/mixed", text).empty());
+}
+
+}  // namespace
+}  // namespace sos::test
