@@ -121,7 +121,13 @@ uint16_t BorrowedInterface::mtu() const { return static_cast<uint16_t>(query(nam
 
 uint16_t BorrowedInterface::receive_queues() const {
   const ethtool_channels channels = ethtool(name_, ethtool_channels{ETHTOOL_GCHANNELS});
-  return static_cast<uint16_t>(std::max(1U, channels.combined_count + channels.rx_count));
+  const uint32_t usable = std::max(1U, channels.combined_count);  // DPDK's driver knows no other kind
+  if (channels.combined_count + channels.rx_count > usable) {
+    throw std::runtime_error(name_ +
+                             " has receive-only queues, whose frames AF_XDP would miss; reduce them with "
+                             "`ethtool -L`, or use af_packet");
+  }
+  return static_cast<uint16_t>(usable);
 }
 
 bool BorrowedInterface::has_carrier() const {

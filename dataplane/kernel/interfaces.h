@@ -20,6 +20,7 @@ class BorrowedInterface {
 
   net::Mac mac() const;
   uint16_t mtu() const;
+  // For AF_XDP. Throws if it could not serve them all.
   uint16_t receive_queues() const;
   bool has_carrier() const;
 

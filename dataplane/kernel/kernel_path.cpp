@@ -63,6 +63,9 @@ void KernelPath::to_kernel(const Label& label, std::span<char> bytes) {
     const system::SocketAddress to(label.flow.remote);
     taken = sendto(sockets_[label.flow.listener].get(), bytes.data(), bytes.size(), 0, to.get(), to.size());
   }
+  // Before this record leaves its channel, so that a worker can tell when its datagrams have come through.
+  if (taken >= 0 && label.kind == Label::Kind::sip) from_kernel(node_.listeners[label.flow.listener].mirror);
+  if (taken >= 0 && label.kind == Label::Kind::frame && label.urgent) from_kernel(label.number);
   if (taken >= 0) return;
   counters_.add(Counter::dropped_kernel_send);
   if (label.kind != Label::Kind::sip || (errno != ENETUNREACH && errno != EHOSTUNREACH)) return;

@@ -55,6 +55,24 @@ class NextHopTable {
 
 using NextHops = std::vector<NextHopTable>;  // by port
 
+// The destinations that one worker has lately sent to through the kernel. A collision only forgets.
+class Detours {
+ public:
+  void note(const inet::Address& destination, routing::TimePoint now) {
+    any_until_ = now + std::chrono::seconds(1);
+    entries_[destination.hash() % entries_.size()] = {destination, any_until_};
+  }
+  bool is_recent(const inet::Address& destination, routing::TimePoint now) const {
+    if (now >= any_until_) return false;
+    const auto& [noted, until] = entries_[destination.hash() % entries_.size()];
+    return noted == destination && now < until;
+  }
+
+ private:
+  std::array<std::pair<inet::Address, routing::TimePoint>, 256> entries_{};
+  routing::TimePoint any_until_;
+};
+
 // What ICMP has taught one worker about smaller MTUs (RFC 1191, RFC 8201). A collision only forgets.
 class PathMtuCache {
  public:

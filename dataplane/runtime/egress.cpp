@@ -92,7 +92,9 @@ void Egress::send_datagram(const proxy::Outgoing& message) {
   const inet::Address& destination = message.flow.remote.address;
   const size_t port_number = fabric_.listeners[message.flow.listener].mirror;
   const auto next_hop = (*next_hops_)[port_number].find(destination);
-  if (!next_hop) {
+  if (!next_hop) detours_.note(destination, now_);
+  // While earlier ones may still be on their way through the kernel, a 200 must not overtake its 180.
+  if (!next_hop || (detours_.is_recent(destination, now_) && kernel_is_busy())) {
     counters_.add(Counter::datagrams_through_kernel);
     return count_unless(post(kernel_, {Label::Kind::sip, message.emergency, 0, message.flow}, message.bytes));
   }
@@ -113,6 +115,10 @@ void Egress::send_datagram(const proxy::Outgoing& message) {
     set_size(buffer, writer.write(index, bytes_of(buffer)));
     if (writer.is_offloaded()) ask_for_checksums(buffer, link, writer.ip_header_size());
   }
+}
+
+bool Egress::kernel_is_busy() const {
+  return !fabric_.kernel.from(worker_).empty() || !fabric_.kernel.to(kernel::transmitting_worker).empty();
 }
 
 void Egress::send_by_other_worker(size_t port, const net::FrameWriter& writer, bool urgent) {

@@ -47,6 +47,7 @@ class Egress : public proxy::Sink {
   };
 
   void send_datagram(const proxy::Outgoing& message);
+  bool kernel_is_busy() const;
   void send_by_other_worker(size_t port, const net::FrameWriter& writer, bool urgent);
   rte_mbuf* enqueue(size_t device, bool urgent);
   void flush(size_t device);
@@ -59,6 +60,7 @@ class Egress : public proxy::Sink {
   routing::TimePoint now_;
   const net::NextHops* next_hops_ = nullptr;
   net::PathMtuCache path_mtus_;
+  net::Detours detours_;
   uint32_t next_id_;
   std::vector<Queue> queues_;  // by device
   std::vector<char> spare_frame_ = std::vector<char>(16384);

@@ -38,8 +38,11 @@ def dial(network: Network, number: str) -> Call:
 def show_answered(network: Network, number: str, ecscfs: dict[str, Sipp], address: str, service: str) -> None:
     call = dial(network, number)
     expect(call.status == 200 and call.completed, f"the call to {number} to be answered and hung up")
-    invites = [m for m in ecscfs[address].messages()
-               if m.text.startswith("INVITE ") and m.header("Call-ID") == call.final.header("Call-ID")]
+    invites = [
+        m
+        for m in ecscfs[address].messages()
+        if m.text.startswith("INVITE ") and m.header("Call-ID") == call.final.header("Call-ID")
+    ]
     expect(bool(invites) and invites[0].text.split()[1] == service, f"{address} to get a call to {service}")
     print(f"   {number} -> {service} at E-CSCF {address}: 200 OK after {call.milliseconds:.0f} ms")
 
@@ -76,7 +79,10 @@ def tell(network: Network) -> None:
     counts = node.ask("counters")
     total, answered, redirected = (counts[f"emergency_{kind}"] for kind in ("requests", "answered", "redirected"))
     expect((total, answered, redirected) == (5, 4, 1), "the router's counters to agree with the phone")
-    print(f"\n{total} emergency calls: {answered} answered, {redirected} redirected, {total - answered - redirected} lost.")
+    print(
+        f"\n{total} emergency calls: {answered} answered, {redirected} redirected, {total - answered - redirected} "
+        "lost."
+    )
 
 
 def main() -> int:

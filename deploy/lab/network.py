@@ -42,8 +42,9 @@ class Process:
     def __init__(self, command: list[str], log: Path):
         self.log = log
         with log.open("wb") as output:
-            self.child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output,
-                                          cwd=log.parent, start_new_session=True)
+            self.child = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, cwd=log.parent, start_new_session=True
+            )
 
     def output(self) -> str:
         return self.log.read_text(errors="replace")
@@ -123,11 +124,17 @@ class Network(contextlib.AbstractContextManager["Network"]):
 
     def _link(self, interface: str, peer: Host, addresses: list[str], length: int) -> None:
         queues = f"numrxqueues {self.queues} numtxqueues {self.queues}"
-        self.router.ip(f"link add {interface} {queues} type veth peer name eth0 {queues} netns {peer.name}",
-                       "link set lo up")
-        peer.ip("link set lo up", "link set eth0 up",
-                *(f"address add {a}/64 dev eth0 nodad" if ":" in a else f"address add {a}/{length} dev eth0"
-                  for a in addresses))
+        self.router.ip(
+            f"link add {interface} {queues} type veth peer name eth0 {queues} netns {peer.name}", "link set lo up"
+        )
+        peer.ip(
+            "link set lo up",
+            "link set eth0 up",
+            *(
+                f"address add {a}/64 dev eth0 nodad" if ":" in a else f"address add {a}/{length} dev eth0"
+                for a in addresses
+            ),
+        )
         # A veth leaves checksums and segmentation to a NIC that is not there.
         peer.run("ethtool", "-K", "eth0", "tx", "off")
 

@@ -51,8 +51,12 @@ class Node:
         return self
 
     def sosctl(self, *words: Argument) -> "subprocess.CompletedProcess[str]":
-        return subprocess.run([str(BUILD / "sosctl"), "--run-dir", self.config["run_dir"], *map(str, words)],
-                              capture_output=True, text=True, timeout=120)
+        return subprocess.run(
+            [str(BUILD / "sosctl"), "--run-dir", self.config["run_dir"], *map(str, words)],
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
 
     def ask(self, *words: Argument) -> Json:
         """The JSON of a sosctl command that must succeed."""

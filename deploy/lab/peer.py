@@ -20,7 +20,11 @@ class Message:
         return (self.all(name) or [""])[0]
 
     def answer(self, status: str, *headers: str, body: bytes = b"") -> bytes:
-        copied = [f"{name}: {value}" for name in ("Via", "Record-Route", "From", "Call-ID", "CSeq") for value in self.all(name)]
+        copied = [
+            f"{name}: {value}"
+            for name in ("Via", "Record-Route", "From", "Call-ID", "CSeq")
+            for value in self.all(name)
+        ]
         to = self.header("To") + ("" if ";tag=" in self.header("To") else ";tag=far")
         return build(f"SIP/2.0 {status}", *copied, f"To: {to}", *headers, body=body)
 
@@ -29,12 +33,27 @@ def build(*lines: str, body: bytes = b"") -> bytes:
     return "\r\n".join([*lines, f"Content-Length: {len(body)}", "", ""]).encode() + body
 
 
-def request(uri: str = "tel:112", *headers: str, method: str = "INVITE", via: str = "UDP 10.45.0.7:5060;rport",
-            call_id: str = "", sender: str = "<sip:anonymous@anonymous.invalid>;tag=near", to: str = "",
-            body: bytes = b"") -> bytes:
-    return build(f"{method} {uri} SIP/2.0", f"Via: SIP/2.0/{via};branch=z9hG4bK-{next(serial)}", "Max-Forwards: 70",
-                 f"From: {sender}", f"To: {to or f'<{uri}>'}", f"Call-ID: {call_id or f'call-{next(serial)}'}",
-                 f"CSeq: 1 {method}", *headers, body=body)
+def request(
+    uri: str = "tel:112",
+    *headers: str,
+    method: str = "INVITE",
+    via: str = "UDP 10.45.0.7:5060;rport",
+    call_id: str = "",
+    sender: str = "<sip:anonymous@anonymous.invalid>;tag=near",
+    to: str = "",
+    body: bytes = b"",
+) -> bytes:
+    return build(
+        f"{method} {uri} SIP/2.0",
+        f"Via: SIP/2.0/{via};branch=z9hG4bK-{next(serial)}",
+        "Max-Forwards: 70",
+        f"From: {sender}",
+        f"To: {to or f'<{uri}>'}",
+        f"Call-ID: {call_id or f'call-{next(serial)}'}",
+        f"CSeq: 1 {method}",
+        *headers,
+        body=body,
+    )
 
 
 def open_socket(host: Host, address: str, port: int, kind: socket.SocketKind) -> socket.socket:
@@ -54,7 +73,9 @@ class Peer:
         self.buffered = b""
 
     @classmethod
-    def connect(cls, host: Host, address: str, *, port: int = 5060, tcp: bool = False, router_port: int = 5060) -> "Peer":
+    def connect(
+        cls, host: Host, address: str, *, port: int = 5060, tcp: bool = False, router_port: int = 5060
+    ) -> "Peer":
         """To the router's address on the peer's own subnet."""
         connection = open_socket(host, address, 0 if tcp else port, socket.SOCK_STREAM if tcp else socket.SOCK_DGRAM)
         router = address.split("::")[0] + "::1" if ":" in address else ".".join(address.split(".")[:2]) + ".0.1"

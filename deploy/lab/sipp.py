@@ -35,8 +35,9 @@ class Sipp:
 
     def messages(self) -> list[Traced]:
         trace = self.files.with_suffix(".messages").read_text(errors="replace")
-        return [Traced(datetime.fromisoformat(at), way == "received", text)
-                for at, way, text in TRACE_ENTRY.findall(trace)]
+        return [
+            Traced(datetime.fromisoformat(at), way == "received", text) for at, way, text in TRACE_ENTRY.findall(trace)
+        ]
 
     def _statistics(self) -> list[dict[str, str]]:
         with self.files.with_suffix(".csv").open() as table:
@@ -65,10 +66,38 @@ def _start(host: Host, scenario: str, address: str, transport: str, trace: bool,
     control_port = 20000 + number % 10000
     tracing: list[Argument] = ["-trace_msg", "-message_file", files.with_suffix(".messages")] if trace else []
     process = host.start(
-        scenario, "sipp", "-sf", SCENARIOS / f"{scenario}.xml", "-i", address, "-p", 5060, "-t", TRANSPORTS[transport],
-        "-nostdin", "-ci", "127.0.0.1", "-cp", control_port, "-buff_size", 4 << 20, "-max_socket", 100,
-        "-timeout", "600s", "-trace_err", "-error_file", files.with_suffix(".errors"),
-        "-trace_stat", "-fd", "200ms", "-stf", files.with_suffix(".csv"), *tracing, *more)
+        scenario,
+        "sipp",
+        "-sf",
+        SCENARIOS / f"{scenario}.xml",
+        "-i",
+        address,
+        "-p",
+        5060,
+        "-t",
+        TRANSPORTS[transport],
+        "-nostdin",
+        "-ci",
+        "127.0.0.1",
+        "-cp",
+        control_port,
+        "-buff_size",
+        4 << 20,
+        "-max_socket",
+        100,
+        "-timeout",
+        "600s",
+        "-trace_err",
+        "-error_file",
+        files.with_suffix(".errors"),
+        "-trace_stat",
+        "-fd",
+        "200ms",
+        "-stf",
+        files.with_suffix(".csv"),
+        *tracing,
+        *more,
+    )
     return Sipp(process, files, host, control_port)
 
 
@@ -79,11 +108,38 @@ def start_ecscf(network: Network, address: str, transport: str = "udp", trace: b
     return ecscf
 
 
-def start_phone(network: Network, number: str, address: str = "10.45.0.7", *, router: str = "",
-                transport: str = "udp", calls: int = 1, rate: int = 1000, body: str = "") -> Sipp:
+def start_phone(
+    network: Network,
+    number: str,
+    address: str = "10.45.0.7",
+    *,
+    router: str = "",
+    transport: str = "udp",
+    calls: int = 1,
+    rate: int = 1000,
+    body: str = "",
+) -> Sipp:
     """Dials `number`. A call succeeds if it is answered and hung up; a 380 or 403 is acknowledged."""
     sdp = "v=0\r\no=- 1 1 IN IP4 10.45.0.7\r\ns=-\r\nc=IN IP4 10.45.0.7\r\nt=0 0\r\nm=audio 50010 RTP/AVP 0\r\n"
-    return _start(network.phones, "phone", address, transport, calls == 1, "-s", number, "-m", calls, "-r", rate,
-                  "-recv_timeout", 15000, "-key", "body", (body or sdp).removesuffix("\r\n"),
-                  "-key", "content_type", "multipart/mixed;boundary=part" if body else "application/sdp",
-                  router or ("[fd45::1]:5060" if ":" in address else "10.45.0.1:5060"))
+    return _start(
+        network.phones,
+        "phone",
+        address,
+        transport,
+        calls == 1,
+        "-s",
+        number,
+        "-m",
+        calls,
+        "-r",
+        rate,
+        "-recv_timeout",
+        15000,
+        "-key",
+        "body",
+        (body or sdp).removesuffix("\r\n"),
+        "-key",
+        "content_type",
+        "multipart/mixed;boundary=part" if body else "application/sdp",
+        router or ("[fd45::1]:5060" if ":" in address else "10.45.0.1:5060"),
+    )

@@ -95,6 +95,7 @@ class Reader {
         in_string = c == '"';
       }
     }
+    if (in_string) return error(text_.size() - 1, "a string is not closed on its line");
     if (!open.empty()) return error(open.back(), "the bracket that opens here is never closed");
     return std::nullopt;
   }

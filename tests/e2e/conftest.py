@@ -20,10 +20,27 @@ def network(request):
 @pytest.fixture
 def certificates(network):
     """Makes NAME.crt, NAME.key and NAME.pem (both), signed by ca.crt, and returns their common stem."""
+
     def make(name, *alternative_names, signed=True):
         stem = network.folder / name
-        words = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-days", "2",
-                 "-subj", f"/CN={name}", "-keyout", f"{stem}.key", "-out", f"{stem}.crt"]
+        words = [
+            "openssl",
+            "req",
+            "-x509",
+            "-newkey",
+            "ec",
+            "-pkeyopt",
+            "ec_paramgen_curve:P-256",
+            "-nodes",
+            "-days",
+            "2",
+            "-subj",
+            f"/CN={name}",
+            "-keyout",
+            f"{stem}.key",
+            "-out",
+            f"{stem}.crt",
+        ]
         if alternative_names:
             words += ["-addext", "subjectAltName=" + ",".join(alternative_names)]
         if signed:

@@ -34,7 +34,11 @@ def test_changes_are_versioned_repeatable_made_in_turn_and_refused_whole(network
     assert node.ask("explain", "--cell", "222-01", "115")["list"] == "italy"
 
     running = node.ask("config", "show")
-    for words, message in ((("local", "1x2"), "expected digits"), (("locl", "1"), 'did you mean "local"'), (("local", "1", "--service", "police"), "service URN")):
+    for words, message in (
+        (("local", "1x2"), "expected digits"),
+        (("locl", "1"), 'did you mean "local"'),
+        (("local", "1", "--service", "police"), "service URN"),
+    ):
         refused = node.sosctl("list", "add", *words)
         assert refused.returncode == 1 and message in refused.stderr
     broken = network.folder / "broken.json"
@@ -43,7 +47,9 @@ def test_changes_are_versioned_repeatable_made_in_turn_and_refused_whole(network
     assert refused.returncode == 1 and refused.stderr.count(f"{broken}:") == 2
     assert node.ask("config", "show") == running
     wait_for("old snapshots to be freed", lambda: node.ask("status")["old_snapshots"] == 0)
-    assert all(path.stat().st_mode & 0o007 == 0 for folder in ("run", "state") for path in (network.folder / folder).iterdir())
+    assert all(
+        path.stat().st_mode & 0o007 == 0 for folder in ("run", "state") for path in (network.folder / folder).iterdir()
+    )
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
@@ -65,8 +71,15 @@ def test_a_call_survives_sigkill_and_sigterm_restores_the_interface(network, dri
     node.dataplane.stop()
     node.start_dataplane()
     assert "with its cached matcher" in node.dataplane.output()
-    phone.send(request("sip:psap@10.60.0.11", *(f"Route: {route}" for route in reversed(answer.all("Record-Route"))),
-                       method="BYE", call_id="survivor", to=answer.header("To")))
+    phone.send(
+        request(
+            "sip:psap@10.60.0.11",
+            *(f"Route: {route}" for route in reversed(answer.all("Record-Route"))),
+            method="BYE",
+            call_id="survivor",
+            to=answer.header("To"),
+        )
+    )
     ecscf.expect("BYE")
     node.start_control()
     status = node.ask("status")

@@ -10,9 +10,20 @@ from lab.sipp import start_ecscf, start_phone
 
 def start_dnsmasq(network, hosts):
     process = network.core.start(
-        "dnsmasq", "dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts", "--bind-interfaces",
-        "--listen-address=10.60.0.53", "--local=/example/", "--local-ttl=1", f"--addn-hosts={hosts}",
-        "--srv-host=_sip._udp.ecscf.example,first.example,5060,10", "--srv-host=_sip._udp.ecscf.example,second.example,5060,20")
+        "dnsmasq",
+        "dnsmasq",
+        "--no-daemon",
+        "--conf-file=/dev/null",
+        "--no-resolv",
+        "--no-hosts",
+        "--bind-interfaces",
+        "--listen-address=10.60.0.53",
+        "--local=/example/",
+        "--local-ttl=1",
+        f"--addn-hosts={hosts}",
+        "--srv-host=_sip._udp.ecscf.example,first.example,5060,10",
+        "--srv-host=_sip._udp.ecscf.example,second.example,5060,20",
+    )
     network.core.wait_for_listener("10.60.0.53", 53)
     return process
 
@@ -25,7 +36,11 @@ def test_dns_moves_a_member_and_then_dies_and_no_call_is_lost(network):
     node = Node(network, dns_servers=["10.60.0.53"]).start()
     applied = node.apply(example_routing("sip:ecscf.example", "sip:typo.example:5060"))
     assert applied["warnings"] == ["sip:typo.example:5060 in pool ecscf has no address that a core listener can reach"]
-    assert [m["address"] for m in node.ask("status")["pools"][0]["members"]] == ["udp:10.60.0.11:5060", "udp:[fd60::11]:5060", None]
+    assert [m["address"] for m in node.ask("status")["pools"][0]["members"]] == [
+        "udp:10.60.0.11:5060",
+        "udp:[fd60::11]:5060",
+        None,
+    ]
 
     def calls_at(address):
         return sum(m.text.startswith("INVITE") for m in ecscfs[address].messages())

@@ -4,10 +4,17 @@ import socket
 
 import pytest
 from scapy.layers.inet import ICMP, IP, UDP, IPOption_NOP, IPOption_Router_Alert, fragment
-from scapy.layers.inet6 import ICMPv6PacketTooBig, IPv6, IPv6ExtHdrDestOpt, IPv6ExtHdrFragment, IPv6ExtHdrHopByHop, fragment6
+from scapy.layers.inet6 import (
+    ICMPv6PacketTooBig,
+    IPv6,
+    IPv6ExtHdrDestOpt,
+    IPv6ExtHdrFragment,
+    IPv6ExtHdrHopByHop,
+    fragment6,
+)
 from scapy.layers.l2 import ARP, Dot1Q, Ether
 
-from lab.network import wait_for
+from lab.network import PHONES, wait_for
 from lab.node import Node, example_routing
 from lab.peer import Message, Peer, request
 
@@ -40,7 +47,9 @@ def pattern(size):
 
 def start(network, driver, member="10.60.0.11", **settings):
     ecscf = Peer.connect(network.core, member)
-    node = Node(network, driver, **settings).start(example_routing(f"sip:[{member}]" if ":" in member else f"sip:{member}", **PATIENT))
+    node = Node(network, driver, **settings).start(
+        example_routing(f"sip:[{member}]" if ":" in member else f"sip:{member}", **PATIENT)
+    )
     return node, ecscf
 
 
@@ -54,10 +63,12 @@ def call(phone, ecscf, body=b""):
 
 def warm_up(node, phone, ecscf):
     """Until both next hops are known, the kernel sends for the workers."""
+
     def stays_on_fast_path():
         before = node.counter("datagrams_through_kernel")
         call(phone, ecscf)
         return node.counter("datagrams_through_kernel") == before
+
     wait_for("the next hops", stays_on_fast_path)
 
 
@@ -68,10 +79,17 @@ def test_fragments_in_any_order_twice_or_overlapping_give_the_right_result(netwo
     body = pattern(9000)
 
     def v4(name, size=1400, content=body):
-        return fragment(IP(src="10.45.0.7", dst="10.45.0.1", id=sum(name.encode())) / udp(request(call_id=name, body=content)), size)
+        return fragment(
+            IP(src="10.45.0.7", dst="10.45.0.1", id=sum(name.encode())) / udp(request(call_id=name, body=content)), size
+        )
 
     def v6(name):
-        packet = IPv6(src="fd45::7", dst="fd45::1") / IPv6ExtHdrHopByHop() / IPv6ExtHdrFragment(id=sum(name.encode())) / IPv6ExtHdrDestOpt()
+        packet = (
+            IPv6(src="fd45::7", dst="fd45::1")
+            / IPv6ExtHdrHopByHop()
+            / IPv6ExtHdrFragment(id=sum(name.encode()))
+            / IPv6ExtHdrDestOpt()
+        )
         return fragment6(packet / udp(request(call_id=name, body=body)), 1280)
 
     whole = IP(bytes(IP(src="10.45.0.7", dst="10.45.0.1", id=9) / udp(request(call_id="overlapping", body=body))))
@@ -92,8 +110,11 @@ def test_fragments_in_any_order_twice_or_overlapping_give_the_right_result(netwo
         received = ecscf.expect("INVITE", name)
         ecscf.send(received.answer("200 OK"))
         assert received.body == body, name
-    wire.send(IP(src="10.45.0.7", dst="10.45.0.1", options=[IPOption_Router_Alert(), IPOption_NOP()]) / udp(request(call_id="options")),
-              Dot1Q(vlan=0, prio=5) / IP(src="10.45.0.7", dst="10.45.0.1") / udp(request(call_id="priority-tag")))
+    wire.send(
+        IP(src="10.45.0.7", dst="10.45.0.1", options=[IPOption_Router_Alert(), IPOption_NOP()])
+        / udp(request(call_id="options")),
+        Dot1Q(vlan=0, prio=5) / IP(src="10.45.0.7", dst="10.45.0.1") / udp(request(call_id="priority-tag")),
+    )
     ecscf.expect("INVITE", "options")
     ecscf.expect("INVITE", "priority-tag")
     counters = node.ask("counters")
@@ -120,9 +141,19 @@ def test_the_path_mtu_is_honoured(network, member):
     warm_up(node, phones[0], ecscf)
     wire = Wire(network.core, node, 1)
     if ":" in member:
-        wire.send(IPv6(src=member, dst="fd60::1") / ICMPv6PacketTooBig(mtu=1300) / IPv6(src="fd60::1", dst=member) / udp(b"INVITE"))
+        wire.send(
+            IPv6(src=member, dst="fd60::1")
+            / ICMPv6PacketTooBig(mtu=1300)
+            / IPv6(src="fd60::1", dst=member)
+            / udp(b"INVITE")
+        )
     else:
-        wire.send(IP(src=member, dst="10.60.0.1") / ICMP(type=3, code=4, nexthopmtu=1300) / IP(src="10.60.0.1", dst=member) / udp(b"INVITE"))
+        wire.send(
+            IP(src=member, dst="10.60.0.1")
+            / ICMP(type=3, code=4, nexthopmtu=1300)
+            / IP(src="10.60.0.1", dst=member)
+            / udp(b"INVITE")
+        )
     wait_for("the error to arrive", lambda: node.counter("icmp_errors") > 0)
     network.core.ip("link set eth0 mtu 1300")
     for phone in phones:
@@ -141,9 +172,19 @@ def test_the_kernel_answers_on_the_mirror_and_bad_packets_have_counters(network,
 
     to_access = IP(src="10.45.0.7", dst="10.45.0.1")
     Wire(network.phones, node).send(
-        to_access / UDP(sport=5060, dport=5060, chksum=1) / request(), IP(src="10.45.0.7", dst="10.45.0.1", len=1400) / udp(request()),
-        IP(src="10.60.0.11", dst="10.60.0.1") / udp(request()), Dot1Q(vlan=7) / to_access / udp(request()), to_access / udp(b"junk"))
-    names = ("dropped_bad_checksum", "dropped_truncated", "dropped_wrong_port", "dropped_unknown_vlan", "dropped_unparsable")
+        to_access / UDP(sport=5060, dport=5060, chksum=1) / request(),
+        IP(src="10.45.0.7", dst="10.45.0.1", len=1400) / udp(request()),
+        IP(src="10.60.0.11", dst="10.60.0.1") / udp(request()),
+        Dot1Q(vlan=7) / to_access / udp(request()),
+        to_access / udp(b"junk"),
+    )
+    names = (
+        "dropped_bad_checksum",
+        "dropped_truncated",
+        "dropped_wrong_port",
+        "dropped_unknown_vlan",
+        "dropped_unparsable",
+    )
     wait_for("each counter", lambda: [node.counter(name) for name in names] == [1] * 5)
     assert node.counter("emergency_requests") == 0
 
@@ -169,10 +210,18 @@ def test_a_gateway_and_a_changed_mac_address_are_followed(network):
 
     # The core does not announce its new address, so only the router's own checking can find it.
     core_mac = node.ask("status")["ports"][1]["mac"]
-    network.router.run("sysctl", "-w", *(f"net.ipv4.neigh.sos1.{setting}" for setting in (
-        "base_reachable_time_ms=200", "delay_first_probe_time=1", "retrans_time_ms=100")))
+    network.router.run(
+        "sysctl",
+        "-w",
+        *(
+            f"net.ipv4.neigh.sos1.{setting}"
+            for setting in ("base_reachable_time_ms=200", "delay_first_probe_time=1", "retrans_time_ms=100")
+        ),
+    )
     network.router.ip("neighbour change 10.60.0.11 dev sos1 nud stale")
-    network.core.ip("link set eth0 address 02:00:00:00:00:99", f"neighbour replace 10.60.0.1 dev eth0 lladdr {core_mac}")
+    network.core.ip(
+        "link set eth0 address 02:00:00:00:00:99", f"neighbour replace 10.60.0.1 dev eth0 lladdr {core_mac}"
+    )
     call(phone, ecscf)
 
 
@@ -196,7 +245,24 @@ def test_two_ports_share_a_device_by_vlan(network, driver):
         wire.send(Dot1Q(vlan=46) / IP(src="10.46.0.7", dst="10.46.0.1") / udp(request(call_id=f"tagged-{attempt}")))
         if attempt == 0:
             expect_on_vlan(lambda frame: ARP in frame and frame[ARP].pdst == "10.46.0.7")
-            wire.send(Dot1Q(vlan=46) / ARP(op=2, psrc="10.46.0.7", hwsrc=wire.ether.src, pdst="10.46.0.1", hwdst=wire.ether.dst))
+            wire.send(
+                Dot1Q(vlan=46)
+                / ARP(op=2, psrc="10.46.0.7", hwsrc=wire.ether.src, pdst="10.46.0.1", hwdst=wire.ether.dst)
+            )
         expect_on_vlan(lambda frame: b"SIP/2.0 380" in bytes(frame) and f"tagged-{attempt}\r".encode() in bytes(frame))
         through_kernel = node.counter("datagrams_through_kernel")
     assert through_kernel < 20
+
+
+def test_datagrams_keep_their_order_while_the_next_hop_is_being_resolved(network):
+    ecscf = Peer.connect(network.core, "10.60.0.11")
+    node = Node(network).start(example_routing("sip:10.60.0.11"))
+    network.phones.ip(f"neighbour add 10.45.0.1 lladdr {node.ask('status')['ports'][0]['mac']} dev eth0")
+    for address in PHONES[:8]:  # none of which has told the router its MAC address
+        phone = Peer.connect(network.phones, address)
+        phone.send(request("tel:112", call_id=address))
+        invite = ecscf.expect("INVITE", address)
+        for number in range(60):
+            ecscf.send(invite.answer(f"183 {number}"))
+        assert [phone.expect("SIP/2.0 183").start.split()[2] for _ in range(60)] == [str(n) for n in range(60)]
+    assert node.counter("datagrams_through_kernel") >= 8

@@ -23,19 +23,31 @@ def explain(*words, routing=EXAMPLES / "routing.json"):
     return json.loads(done.stdout)
 
 
-@pytest.mark.parametrize("words, expected", [
-    (["112"], {"verdict": "emergency", "service": "urn:service:sos", "list": "local", "pool": "ecscf"}),
-    (["urn:service.sos.fire"], {"verdict": "emergency", "service": "urn:service:sos.fire"}),
-    ([EXAMPLES / "invite-112.sip"], {"verdict": "emergency", "list": "local"}),
-    ([EXAMPLES / "invite-112.sip", "--caller", "registered", "--cell", "208-01-A10"], {"verdict": "redirect", "status": 380}),
-    (["0800 112"], {"verdict": "ordinary", "pool": "core"}),
-    (["15", "--cell", "262-01"], {"verdict": "ordinary"}),
-    (["15", "--cell", "208010A100B2C301"], {"verdict": "emergency", "list": "france"}),
-    (["15", "--cell", "262-01", "--caller", "registered", "--identity", FRENCH], {"verdict": "emergency", "list": "france"}),
-    (["555", "--caller", "emergency"], {"verdict": "reject", "status": 403}),
-    (["555", "--caller", "both", "--service-route", "sip:10.60.0.30;lr"], {"verdict": "ordinary", "next_hop": "udp:10.60.0.30:5060"}),
-    ([EXAMPLES / "node.json"], {"verdict": "malformed"}),
-])
+@pytest.mark.parametrize(
+    "words, expected",
+    [
+        (["112"], {"verdict": "emergency", "service": "urn:service:sos", "list": "local", "pool": "ecscf"}),
+        (["urn:service.sos.fire"], {"verdict": "emergency", "service": "urn:service:sos.fire"}),
+        ([EXAMPLES / "invite-112.sip"], {"verdict": "emergency", "list": "local"}),
+        (
+            [EXAMPLES / "invite-112.sip", "--caller", "registered", "--cell", "208-01-A10"],
+            {"verdict": "redirect", "status": 380},
+        ),
+        (["0800 112"], {"verdict": "ordinary", "pool": "core"}),
+        (["15", "--cell", "262-01"], {"verdict": "ordinary"}),
+        (["15", "--cell", "208010A100B2C301"], {"verdict": "emergency", "list": "france"}),
+        (
+            ["15", "--cell", "262-01", "--caller", "registered", "--identity", FRENCH],
+            {"verdict": "emergency", "list": "france"},
+        ),
+        (["555", "--caller", "emergency"], {"verdict": "reject", "status": 403}),
+        (
+            ["555", "--caller", "both", "--service-route", "sip:10.60.0.30;lr"],
+            {"verdict": "ordinary", "next_hop": "udp:10.60.0.30:5060"},
+        ),
+        ([EXAMPLES / "node.json"], {"verdict": "malformed"}),
+    ],
+)
 def test_explain_gives_the_verdict_and_a_reason(words, expected):
     result = explain(*words)
     assert expected.items() <= result.items() and result["why"]
@@ -47,17 +59,27 @@ def test_explain_gives_each_reason_in_turn_and_the_message(tmp_path):
     path = tmp_path / "routing.json"
     path.write_text(json.dumps(routing), encoding="utf-16")
     result = explain("110", "--caller", "emergency", "--cell", "262-01", routing=path)
-    assert result["reasons"] == ["it is on the local list", "the caller has an emergency registration", "via_scscf sends it along the Service-Route first"]
-    assert result["message"].startswith("INVITE urn:service:sos.police SIP/2.0\r\n") and result["message"].count("P-Asserted-Identity") == 2
+    assert result["reasons"] == [
+        "it is on the local list",
+        "the caller has an emergency registration",
+        "via_scscf sends it along the Service-Route first",
+    ]
+    assert (
+        result["message"].startswith("INVITE urn:service:sos.police SIP/2.0\r\n")
+        and result["message"].count("P-Asserted-Identity") == 2
+    )
     assert explain("110", routing=path)["verdict"] == "ignore"
 
 
 def test_explain_reads_other_messages_and_keeps_their_text_off_the_terminal(tmp_path):
     invite = (EXAMPLES / "invite-112.sip").read_bytes()
     path = tmp_path / "message.sip"
-    for data, verdict in ((invite.replace(b"\r\n", b"\n"), "emergency"), (b"\xef\xbb\xbf" + invite, "emergency"),
-                          (b"SIP/2.0 200 OK" + invite[invite.index(b"\r\n"):], "response"),
-                          (invite.replace(b"tel:112", b"tel:555").replace(b"org>\r\nCall", b"org>;tag=1\r\nCall"), "in-dialog")):
+    for data, verdict in (
+        (invite.replace(b"\r\n", b"\n"), "emergency"),
+        (b"\xef\xbb\xbf" + invite, "emergency"),
+        (b"SIP/2.0 200 OK" + invite[invite.index(b"\r\n") :], "response"),
+        (invite.replace(b"tel:112", b"tel:555").replace(b"org>\r\nCall", b"org>;tag=1\r\nCall"), "in-dialog"),
+    ):
         path.write_bytes(data)
         assert explain(path)["verdict"] == verdict
     path.write_bytes(invite.replace(b"Allow: ", b"Allow: \x1b[2J"))
@@ -65,10 +87,19 @@ def test_explain_reads_other_messages_and_keeps_their_text_off_the_terminal(tmp_
 
 
 def test_exit_status_is_0_done_1_refused_2_wrong_usage(tmp_path):
-    assert [sosctl("check", EXAMPLES / name).returncode for name in ("routing.json", "node.json", "invite-112.sip", "absent")] == [0, 0, 1, 1]
+    assert [
+        sosctl("check", EXAMPLES / name).returncode
+        for name in ("routing.json", "node.json", "invite-112.sip", "absent")
+    ] == [0, 0, 1, 1]
     assert json.loads(sosctl("--json", "check", EXAMPLES / "invite-112.sip").stdout)["errors"][0]["line"] == 1
     assert sosctl("status", "--run-dir", tmp_path).returncode == 1
-    for words in ([], ["nonsense"], ["list"], ["list", "add", "local"], ["explain", "--routing", EXAMPLES / "routing.json", "--cell", "x", "112"]):
+    for words in (
+        [],
+        ["nonsense"],
+        ["list"],
+        ["list", "add", "local"],
+        ["explain", "--routing", EXAMPLES / "routing.json", "--cell", "x", "112"],
+    ):
         assert sosctl(*words).returncode == 2, words
 
 
@@ -80,6 +111,9 @@ def test_every_command_has_help_with_an_example_and_is_in_the_manual():
         text = sosctl(*words, "--help").stdout
         assert "--json" in text and "Example:\n  sosctl " + " ".join(words) in text
         assert "sosctl " + " ".join(words) in manual
-        waiting += [[*words, name] for name in re.findall(r"^  ([a-z-]+) ", text.partition("Subcommands:")[2].partition("Example:")[0], re.M)]
+        waiting += [
+            [*words, name]
+            for name in re.findall(r"^  ([a-z-]+) ", text.partition("Subcommands:")[2].partition("Example:")[0], re.M)
+        ]
         seen += 1
     assert seen > 10

@@ -71,8 +71,14 @@ def test_past_each_limit_comes_an_answer_or_a_close_and_a_counter(network):
     def with_length(uri, length):
         return request(uri, via=TCP_VIA).replace(b"Length: 0", b"Length: " + length)
 
-    cases = [(with_length("tel:555", b"70000"), "513"), (with_length("tel:555", b"many"), "400"), (with_length("tel:555", b"10"), "400"),
-             (with_length("tel:112", b"70000"), "380"), (with_length("tel:112", b"10"), "380"), (b"GET / HTTP/1.1\r\n\r\n", None)]
+    cases = [
+        (with_length("tel:555", b"70000"), "513"),
+        (with_length("tel:555", b"many"), "400"),
+        (with_length("tel:555", b"10"), "400"),
+        (with_length("tel:112", b"70000"), "380"),
+        (with_length("tel:112", b"10"), "380"),
+        (b"GET / HTTP/1.1\r\n\r\n", None),
+    ]
     peers = [connect(f"10.45.0.{7 + n}") for n in range(len(cases))]
     for peer, (data, _) in zip(peers, cases):
         peer.send(data)
@@ -105,8 +111,16 @@ def test_a_request_for_a_phone_takes_its_connection_then_its_contact_port_and_th
     phone.expect("SIP/2.0 200")
 
     def send_info():
-        ecscf.send(request("sip:10.45.0.7:5080", *(f"Route: {route}" for route in invite.all("Record-Route")), method="INFO",
-                           via="UDP 10.60.0.11", call_id=invite.header("Call-ID"), to=invite.header("From")))
+        ecscf.send(
+            request(
+                "sip:10.45.0.7:5080",
+                *(f"Route: {route}" for route in invite.all("Record-Route")),
+                method="INFO",
+                via="UDP 10.60.0.11",
+                call_id=invite.header("Call-ID"),
+                to=invite.header("From"),
+            )
+        )
 
     def answer_and_close(peer):
         peer.send(peer.expect("INFO").answer("200 OK"))
@@ -126,7 +140,11 @@ def test_a_request_for_a_phone_takes_its_connection_then_its_contact_port_and_th
 def test_a_members_connection_is_kept_warm_for_large_requests_and_a_refusal_fails_over(network):
     by_udp = Peer.connect(network.core, "10.60.0.12")
     listener = listen(network.core, "10.60.0.12")
-    node = Node(network).start(example_routing("sip:10.60.0.11;transport=tcp", "sip:10.60.0.12", answer_timeout_ms=30000, probe_interval_ms=600000))
+    node = Node(network).start(
+        example_routing(
+            "sip:10.60.0.11;transport=tcp", "sip:10.60.0.12", answer_timeout_ms=30000, probe_interval_ms=600000
+        )
+    )
     by_tcp = accept(listener)
     node.wait_for_member("sip:10.60.0.12", tcp_connected=True)
     phone = Peer.connect(network.phones, "10.45.0.7")
@@ -141,15 +159,32 @@ def test_a_members_connection_is_kept_warm_for_large_requests_and_a_refusal_fail
 
 def test_tls_versions_core_certificates_and_a_reload(network, certificates):
     names = ("IP:10.45.0.1", "IP:10.60.0.1")
-    router, member, stranger = certificates("router", *names), certificates("member", "IP:10.60.0.12"), certificates("stranger", "IP:10.60.0.12", signed=False)
+    router, member, stranger = (
+        certificates("router", *names),
+        certificates("member", "IP:10.60.0.12"),
+        certificates("stranger", "IP:10.60.0.12", signed=False),
+    )
     authority = network.folder / "ca.crt"
-    node = Node(network, tls={"certificate": f"{router}.crt", "private_key": f"{router}.key", "core_ca": str(authority), "require_core_certificate": True})
+    node = Node(
+        network,
+        tls={
+            "certificate": f"{router}.crt",
+            "private_key": f"{router}.key",
+            "core_ca": str(authority),
+            "require_core_certificate": True,
+        },
+    )
     for listener in node.config["listen"]:
         listener["transports"] = ["udp", "tls"]
     # The first member shows a certificate for another address. The second demands ours.
     ecscf = start_ecscf(network, "10.60.0.12", "tcp")
     for address in ("10.60.0.11", "10.60.0.12"):
-        network.core.start("socat", "socat", f"OPENSSL-LISTEN:5061,bind={address},fork,cert={member}.pem,cafile={authority},verify=1", "TCP:10.60.0.12:5060")
+        network.core.start(
+            "socat",
+            "socat",
+            f"OPENSSL-LISTEN:5061,bind={address},fork,cert={member}.pem,cafile={authority},verify=1",
+            "TCP:10.60.0.12:5060",
+        )
         network.core.wait_for_listener(address, 5061)
     node.start(example_routing("sips:10.60.0.11", "sips:10.60.0.12"))
     assert start_phone(network, "112").finish() == (1, 0)
