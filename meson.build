@@ -36,6 +36,7 @@ threads = dependency('threads')
 spdlog = dependency('spdlog')
 sqlite = dependency('sqlite3')
 libevent = dependency('libevent_core')
+dpdk = dependency('libdpdk', include_type: 'system')
 
 subdir('parsers')
 subdir('system')
@@ -51,7 +52,7 @@ executable(
     system,
     sodium,
     libevent,
-    dependency('libdpdk', include_type: 'system'),
+    dpdk,
     dependency('libcares'),
     dependency('libevent_openssl'),
     dependency('libmnl'),

@@ -3,6 +3,7 @@ engine_library = static_library(
   'engine',
   files(
     'engine/engine.cpp',
+    'engine/ties.cpp',
     'engine/triage.cpp',
     'engine/validation.cpp',
     'net/frame_writer.cpp',
@@ -10,6 +11,7 @@ engine_library = static_library(
     'net/next_hops.cpp',
     'net/packet.cpp',
     'net/reassembler.cpp',
+    'overload/admission.cpp',
     'pcscf/identity.cpp',
     'pcscf/next_hop.cpp',
     'pcscf/originating.cpp',

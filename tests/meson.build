@@ -10,6 +10,7 @@ unit_tests = executable(
     'dataplane/failover_test.cpp',
     'dataplane/forwarding_test.cpp',
     'dataplane/net_test.cpp',
+    'dataplane/overload_test.cpp',
     'dataplane/recognition_test.cpp',
     'dataplane/redirect_test.cpp',
     'dataplane/registration_test.cpp',

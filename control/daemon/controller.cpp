@@ -136,7 +136,7 @@ void Controller::reconcile() {
 }
 
 Value Controller::reconcile_locked(system::Patience patience) {
-  const Value seen = ask("routing-id", Value::object(), patience);
+  Value seen = ask("routing-id", Value::object(), patience);
   if (is_refusal(seen) || agreed_id_ == seen["id"].text()) return seen;
   Value running = ask("routing", Value::object(), patience);
   if (is_refusal(running)) return running;

@@ -29,16 +29,17 @@ struct Label {
 
 class Ring {
  public:
-  static constexpr size_t capacity = size_t{1} << 20;
+  // `capacity`, in bytes, is a power of two.
+  explicit Ring(size_t capacity = size_t{1} << 20) : capacity_(capacity), slots_(capacity / sizeof(Slot)) {}
 
   // False if there is no room. The record is `first` and `second` joined.
   bool push(const Label& label, std::string_view first, std::string_view second) {
     const size_t size = first.size() + second.size();
     const size_t needed = footprint(size);
     uint64_t tail = tail_.load(std::memory_order_relaxed);
-    const size_t to_end = capacity - tail % capacity;
+    const size_t to_end = capacity_ - offset(tail);
     const size_t skipped = to_end < needed ? to_end : 0;  // a record never wraps
-    if (tail + skipped + needed - head_.load(std::memory_order_acquire) > capacity) return false;
+    if (tail + skipped + needed - head_.load(std::memory_order_acquire) > capacity_) return false;
     if (skipped > 0) slot(tail).size = skip_mark;
     tail += skipped;
     slot(tail) = {label, static_cast<uint32_t>(size)};
@@ -53,7 +54,7 @@ class Ring {
   bool pop(Handle& handle) {
     if (empty()) return false;
     uint64_t head = head_.load(std::memory_order_relaxed);
-    if (slot(head).size == skip_mark) head += capacity - head % capacity;
+    if (slot(head).size == skip_mark) head += capacity_ - offset(head);
     const Slot& record = slot(head);
     handle(record.label, std::span<char>(content(head), record.size));
     head_.store(head + footprint(record.size), std::memory_order_release);
@@ -62,6 +63,16 @@ class Ring {
 
   bool empty() const {
     return head_.load(std::memory_order_relaxed) == tail_.load(std::memory_order_acquire);
+  }
+
+  size_t room() const {
+    return capacity_ - (tail_.load(std::memory_order_relaxed) - head_.load(std::memory_order_relaxed));
+  }
+  // Only if one thread is both ends. It keeps a ring that is seldom full within the cache.
+  void rewind_if_empty() {
+    if (!empty()) return;
+    head_.store(0, std::memory_order_relaxed);
+    tail_.store(0, std::memory_order_relaxed);
   }
 
  private:
@@ -73,10 +84,12 @@ class Ring {
   static_assert(sizeof(Slot) == 32);
 
   static size_t footprint(size_t size) { return (size + 2 * sizeof(Slot) - 1) / sizeof(Slot) * sizeof(Slot); }
-  Slot& slot(uint64_t position) { return slots_[position % capacity / sizeof(Slot)]; }
+  size_t offset(uint64_t position) const { return position & (capacity_ - 1); }
+  Slot& slot(uint64_t position) { return slots_[offset(position) / sizeof(Slot)]; }
   char* content(uint64_t position) { return reinterpret_cast<char*>(&slot(position) + 1); }
 
-  std::vector<Slot> slots_ = std::vector<Slot>(capacity / sizeof(Slot));
+  size_t capacity_;
+  std::vector<Slot> slots_;
   alignas(64) std::atomic<uint64_t> tail_{0};  // the producer writes this
   alignas(64) std::atomic<uint64_t> head_{0};  // the consumer writes this
 };

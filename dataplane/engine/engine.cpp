@@ -45,8 +45,7 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
   read_ties(message, context_.listeners, context_.tokens, ties);
   if (const size_t owner = owner_of(message, ties, workers_); owner != context_.worker) {
     context_.counters.add(Counter::handed_over);
-    return context_.sink.hand_over(owner, flow, bytes,
-                                   is_urgent(message, ties, context_.snapshot, context_.worker));
+    return context_.sink.hand_over(owner, flow, bytes, triage(bytes, flow) == Urgency::emergency);
   }
   if (message_.is_response()) return on_response(message, ties, fault, decision);
   if (envelope_fault == sip::EnvelopeFault::none) return on_request(message, ties, fault, decision);
@@ -54,6 +53,12 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
   role_.decide(message, ties.routes, decision);  // so that an emergency request is recorded as one
   refuse_envelope(envelope_fault, decision);
   act(message, decision);
+}
+
+void Engine::receive_overloaded(std::string_view bytes, const Flow& flow, TimePoint now) {
+  overloaded_ = true;
+  receive(bytes, flow, now);
+  overloaded_ = false;
 }
 
 bool Engine::answer_keep_alive(std::string_view bytes, const Flow& flow) {
@@ -113,6 +118,7 @@ void Engine::on_request(const Incoming& request, const Ties& ties, Fault fault, 
   if (request.is(Method::ack) && proxy::is_our_tag(request.envelope.to_tag, request.transaction)) return;
   role_.decide(request, ties.routes, decision);
   validate(request, ties.routes, fault, decision);
+  if (overloaded_) refuse_for_overload(request, decision);
   if (fault != Fault::none && decision.forwards())
     context_.counters.add(Counter::emergency_messages_repaired);
   act(request, decision);

@@ -2,6 +2,7 @@
 // out. Each worker has one. After its construction it allocates nothing and takes no lock.
 #pragma once
 
+#include "dataplane/engine/ties.h"
 #include "dataplane/engine/triage.h"
 #include "dataplane/pcscf/pcscf.h"
 #include "dataplane/proxy/prober.h"
@@ -38,6 +39,14 @@ class Engine {
   // The same, and leaves what was decided in `decision`, which must be new.
   void receive(std::string_view bytes, const Flow& flow, TimePoint now, Decision& decision);
 
+  // The same, but a new ordinary request gets 503.
+  void receive_overloaded(std::string_view bytes, const Flow& flow, TimePoint now);
+
+  routing::Side side(const Flow& flow) const { return context_.listeners.side(flow); }
+  Urgency triage(std::string_view bytes, const Flow& flow) const {
+    return engine::triage(bytes, side(flow), context_.snapshot, context_.worker);
+  }
+
   void on_timer(TimePoint now);
   TimePoint next_deadline() const;
   // An ICMP error for a datagram on `flow`, or a connection that could not be made or has broken.
@@ -63,6 +72,7 @@ class Engine {
   void record(const proxy::Incoming& request, const Decision& decision, proxy::Outcome::Result result);
 
   size_t workers_;
+  bool overloaded_ = false;
   proxy::Context context_;
   pcscf::Pcscf role_;
   proxy::StatefulProxy stateful_;

@@ -1,41 +1,60 @@
 #include "dataplane/engine/triage.h"
 
-#include "dataplane/pcscf/pcscf.h"
+#include "dataplane/pcscf/recognition.h"
+#include "dataplane/proxy/tokens.h"
+#include "parsers/text/search.h"
 
 namespace sos::engine {
+namespace {
 
-using proxy::Side;
+bool has_sos_parameter(std::string_view bytes) {
+  return text::find_where<'s', 'o', 's'>(bytes, [&](size_t at) {
+    const bool ends = at + 3 == bytes.size() || !text::is_alphanumeric(bytes[at + 3]);
+    return ends && at > 0 && (bytes[at - 1] == ';' || text::is_space(bytes[at - 1]));
+  });
+}
 
-void read_ties(proxy::Incoming& message, const routing::Listeners& listeners, const proxy::Tokens& tokens,
-               Ties& ties) {
-  if (message.message.is_request()) {
-    identify(message, tokens);
-    return read_route_set(message, listeners, tokens, ties.routes);
+bool is_callback(std::string_view bytes) {
+  return text::find_where<'p', 's', 'a'>(
+      bytes, [&](size_t at) { return text::starts_any_case(text::from(bytes, at), "psap-callback"); });
+}
+
+// Only the first token of a response counts: it is in our Via.
+Urgency by_tokens(std::string_view bytes, bool response) {
+  Urgency best = Urgency::fresh;
+  text::find_where<'s', 'r', '1'>(bytes, [&](size_t at) {
+    const auto claim = proxy::Tokens::claim_of(text::from(bytes, at));
+    if (!claim || (response && !text::slice(bytes, 0, at).ends_with(sip::magic_cookie))) return false;
+    if (claim->dialog) best = Urgency::ongoing;
+    if (claim->emergency) best = Urgency::emergency;
+    return response || claim->emergency;
+  });
+  return best;
+}
+
+// All between the method and the last word of the line, as the parser takes it.
+std::string_view request_uri_in(std::string_view rest) {
+  std::string_view line = text::trim(text::before<'\n'>(rest));
+  while (!line.empty() && !text::is_space(line.back())) line.remove_suffix(1);
+  return text::trim(line);
+}
+
+}  // namespace
+
+Urgency triage(std::string_view bytes, routing::Side side, const routing::Snapshot* snapshot, size_t reader) {
+  bytes = text::trim_front(bytes);
+  if (bytes.empty() || bytes.front() < ' ') return Urgency::ongoing;  // a keep-alive
+  if (text::starts_any_case(bytes, "SIP/")) return std::min(by_tokens(bytes, true), Urgency::ongoing);
+  if (side == routing::Side::access && bytes.starts_with("REGISTER "))
+    return has_sos_parameter(bytes) ? Urgency::emergency : Urgency::fresh;
+
+  const Urgency marked = by_tokens(bytes, false);
+  const std::string_view method = text::before<' ', '\r'>(bytes);
+  if (marked == Urgency::emergency || (side == routing::Side::core && is_callback(bytes)) ||
+      pcscf::may_be_emergency(request_uri_in(text::from(bytes, method.size())), snapshot, reader)) {
+    return Urgency::emergency;
   }
-  ties.branch = tokens.read_branch(message.envelope.via.branch);
-  if (!ties.branch) return;
-  // A phone sees the Vias of whoever called it, and must not be able to answer in the core's name.
-  const proxy::Flow& back = ties.branch->reply_to;
-  const bool crosses = listeners.can_carry(back) && listeners.side(back) != message.side;
-  if (ties.branch->marks.probe ? message.side != Side::core : !crosses) ties.branch.reset();
-}
-
-size_t owner_of(const proxy::Incoming& message, const Ties& ties, size_t workers) {
-  if (ties.branch && ties.branch->marks.probe) return probing_worker;
-  if (message.side == Side::core && ties.branch)
-    return owner_of(ties.branch->reply_to.remote.address, workers);
-  if (message.side == Side::core && ties.routes.token)
-    return owner_of(ties.routes.token->phone.remote.address, workers);
-  return owner_of(message.flow.remote.address, workers);
-}
-
-bool is_urgent(const proxy::Incoming& message, const Ties& ties, const routing::Snapshot* snapshot,
-               size_t reader) {
-  if (message.message.is_response()) return ties.branch && ties.branch->marks.emergency;
-  if (ties.routes.token && ties.routes.token->marks.emergency) return true;
-  if (message.side == Side::core) return pcscf::is_psap_callback(message.message);
-  if (message.is(sip::Method::register_)) return pcscf::asks_emergency_registration(message.message);
-  return pcscf::may_be_emergency(ties.routes.request_uri, snapshot, reader);
+  return method == "ACK" || method == "CANCEL" ? Urgency::ongoing : marked;
 }
 
 }  // namespace sos::engine

@@ -1,32 +1,16 @@
-// Which worker a message belongs to, and whether it may overtake others on its way there.
+// Sorts a message by urgency without parsing it.
 #pragma once
 
-#include "dataplane/proxy/route_set.h"
 #include "dataplane/routing/snapshot.h"
+#include "dataplane/routing/urgency.h"
 
 namespace sos::engine {
 
-// All state of a phone lives on one worker.
-inline size_t owner_of(const inet::Address& phone, size_t workers) {
-  return workers == 1 ? 0 : (phone.hash() >> 32) % workers;
-}
-constexpr size_t probing_worker = 0;
+using routing::Urgency;
 
-// What ties a message to a phone: for a response its branch, for a request its routes.
-struct Ties {
-  std::optional<proxy::BranchToken> branch;
-  proxy::RouteSet routes;
-};
-
-// Also identifies a request. `message` has a readable envelope.
-void read_ties(proxy::Incoming& message, const routing::Listeners& listeners, const proxy::Tokens& tokens,
-               Ties& ties);
-
-size_t owner_of(const proxy::Incoming& message, const Ties& ties, size_t workers);
-
-// By the union of all lists, so it may say yes to a request that turns out to be ordinary. `snapshot` may be
-// null.
-bool is_urgent(const proxy::Incoming& message, const Ties& ties, const routing::Snapshot* snapshot,
-               size_t reader);
+// It errs only upward: whatever the engine would treat as an emergency, for any caller and by any list, is
+// one here. It checks no token's MAC, so a sender can claim urgency, as it also could by dialling 112.
+// `snapshot` may be null.
+Urgency triage(std::string_view bytes, routing::Side side, const routing::Snapshot* snapshot, size_t reader);
 
 }  // namespace sos::engine

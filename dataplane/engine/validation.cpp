@@ -56,6 +56,16 @@ void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, Fau
   if (message.first(HeaderId::to).empty()) malformed(400, "Missing To", decision);
 }
 
+// The delay varies, so that the phones of a storm do not all come back together.
+void refuse_for_overload(const proxy::Incoming& request, pcscf::Decision& decision) {
+  if (decision.verdict != pcscf::Verdict::ordinary || !decision.forwards() ||
+      decision.forwarding.stamp.marks.emergency || request.follows())
+    return;
+  decision.refuse(503, "Service Unavailable", Counter::rejected_overload, "the worker is overloaded");
+  decision.reply.headers =
+      ((decision.text.clear() << "Retry-After: ").number(5 + request.transaction % 31) << "\r\n").view();
+}
+
 void refuse_envelope(sip::EnvelopeFault fault, pcscf::Decision& decision) {
   if (fault == sip::EnvelopeFault::call_id) return malformed(400, "Missing Call-ID", decision);
   malformed(400, fault == sip::EnvelopeFault::cseq ? "Bad CSeq" : "CSeq Method Does Not Match", decision);

@@ -13,6 +13,8 @@ bool is_forgivable(sip::Fault fault, const proxy::Flow& flow);
 void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, sip::Fault fault,
               pcscf::Decision& decision);
 
+// Refuses a new ordinary request with 503. Anything else is left as it is.
+void refuse_for_overload(const proxy::Incoming& request, pcscf::Decision& decision);
 // For a request that has a Via to answer to, but cannot be told from others.
 void refuse_envelope(sip::EnvelopeFault fault, pcscf::Decision& decision);
 

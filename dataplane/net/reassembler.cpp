@@ -12,7 +12,7 @@ Reassembler::Reassembler(size_t slots, size_t slots_per_source, uint64_t seed, t
   pending_.reserve(slots);
 }
 
-bool Reassembler::add(IpPacket& packet, size_t port, routing::TimePoint now) {
+bool Reassembler::add(IpPacket& packet, size_t port, routing::TimePoint now, routing::Urgency urgency) {
   expire(now);
   const Fragment fragment = packet.fragment.value_or(Fragment{});
   const size_t size = packet.payload.size();
@@ -28,7 +28,10 @@ bool Reassembler::add(IpPacket& packet, size_t port, routing::TimePoint now) {
     remove(position);
     return false;
   }
-  if (fragment.offset == 0) datagram.protocol = packet.protocol;
+  if (fragment.offset == 0) {
+    datagram.protocol = packet.protocol;
+    datagram.urgency = urgency;
+  }
   if (!datagram.has_last || datagram.received != datagram.reach) return false;
 
   packet.payload = {datagram.storage->bytes.data(), datagram.reach};
@@ -65,10 +68,12 @@ void Reassembler::make_room(const inet::Address& source) {
   const auto is_its = [&](const Datagram& datagram) { return datagram.source == source; };
   auto victim = pending_.end();
   if (static_cast<size_t>(std::count_if(pending_.begin(), pending_.end(), is_its)) >= slots_per_source_) {
-    victim = std::find_if(pending_.begin(), pending_.end(), is_its);
+    victim = std::max_element(pending_.begin(), pending_.end(), [&](const Datagram& a, const Datagram& b) {
+      return std::pair(is_its(a), a.urgency) < std::pair(is_its(b), b.urgency);
+    });
   } else if (free_.empty()) {
     victim = std::max_element(pending_.begin(), pending_.end(), [&](const Datagram& a, const Datagram& b) {
-      return held_[a.tally] < held_[b.tally];
+      return std::pair(held_[a.tally], a.urgency) < std::pair(held_[b.tally], b.urgency);
     });
   }
   if (victim == pending_.end()) return;
@@ -84,7 +89,11 @@ bool Reassembler::merge(Datagram& datagram, const Fragment& fragment, std::strin
   if (!fragment.more && end < datagram.reach) return false;
   Storage& storage = *datagram.storage;
   size_t fresh = 0;
-  for (size_t at = 0; at < bytes.size(); at += block) {
+  if (fragment.offset >= datagram.reach) {  // in order, so it overlaps nothing
+    fresh = bytes.copy(&storage.bytes[fragment.offset], bytes.size());
+    for (size_t at = fragment.offset; at < end; at += block) storage.have[at / block] = true;
+  }
+  for (size_t at = fresh; at < bytes.size(); at += block) {
     const std::string_view piece = bytes.substr(at, block);
     char* place = &storage.bytes[fragment.offset + at];
     if (storage.have[(fragment.offset + at) / block]) {

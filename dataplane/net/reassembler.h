@@ -2,7 +2,8 @@
 // duplicate.
 //
 // Memory is fixed. A source over its quota loses its own oldest datagram; when all slots are taken, the
-// source that holds the most does. So no source can crowd out another's call.
+// source that holds the most does. So no source can crowd out another's call. Among equals the least urgent
+// goes.
 #pragma once
 
 #include <bitset>
@@ -10,6 +11,7 @@
 
 #include "dataplane/net/packet.h"
 #include "dataplane/routing/time.h"
+#include "dataplane/routing/urgency.h"
 #include "dataplane/tables/counters.h"
 
 namespace sos::net {
@@ -22,7 +24,9 @@ class Reassembler {
 
   // True if `packet` completed a datagram, and has become it. Its payload holds until the next call.
   // Fragments from different ports never mix.
-  bool add(IpPacket& packet, size_t port, routing::TimePoint now);
+  // A datagram counts as work in progress until its first fragment brings an `urgency`.
+  bool add(IpPacket& packet, size_t port, routing::TimePoint now,
+           routing::Urgency urgency = routing::Urgency::ongoing);
   void expire(routing::TimePoint now);
   size_t pending() const { return pending_.size(); }
 
@@ -41,6 +45,7 @@ class Reassembler {
     uint16_t port = 0;
     uint16_t tally = 0;  // its place in held_
     uint8_t protocol = 0;
+    routing::Urgency urgency = routing::Urgency::ongoing;
     uint32_t received = 0;  // bytes
     uint32_t reach = 0;     // the end of the furthest fragment
     bool has_last = false;

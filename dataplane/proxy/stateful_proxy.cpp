@@ -9,7 +9,7 @@ using State = Transaction::State;
 
 StatefulProxy::StatefulProxy(Context& context, const config::Tables& sizes, LastResort& last_resort)
     : context_(context),
-      table_(sizes, context.worker),
+      table_(sizes, context.worker, context.tokens.digest({"shares"})),
       client_(context),
       server_(context, table_, last_resort) {}
 
@@ -44,6 +44,10 @@ Transaction* StatefulProxy::create(const Incoming& request, const Stamp& stamp) 
 bool StatefulProxy::answer(const Incoming& request, Marks marks, const Reply& reply) {
   Transaction* transaction = create(request, {marks});
   if (transaction == nullptr) return false;
+  if (request.side == Side::access && !table_.charge(*transaction, 0)) {
+    table_.destroy(*transaction);
+    return false;
+  }
   server_.answer(*transaction, request, reply);
   settle(*transaction, request.now);
   return true;
@@ -58,7 +62,9 @@ bool StatefulProxy::forward(const Incoming& request, const Forwarding& forwardin
   transaction->fixed_routes_size = static_cast<uint32_t>(fixed_routes_.size());
   write_request_rest(request, forwarding.edits, edited);
   edited << fixed_routes_.view();
-  if (edited.overflowed() || !table_.store(*transaction, transaction->stored, edited.view()) ||
+  const bool has_share =
+      request.side == Side::core || table_.charge(*transaction, tables::TextArena::footprint(edited.size()));
+  if (!has_share || edited.overflowed() || !table_.store(*transaction, transaction->stored, edited.view()) ||
       !table_.reserve_attempt(*transaction)) {
     table_.destroy(*transaction);
     return false;

@@ -176,6 +176,13 @@ std::optional<RouteToken> Tokens::read_route(std::string_view user, uint64_t cal
   return token;
 }
 
+std::optional<Tokens::Claim> Tokens::claim_of(std::string_view text) {
+  if (text.size() < prefix.size() + 2 || !text.starts_with(prefix)) return std::nullopt;
+  const auto digit = [&](size_t at) { return digit_values[static_cast<uint8_t>(text[prefix.size() + at])]; };
+  if (digit(0) < 0 || digit(1) < 0) return std::nullopt;
+  return Claim{(digit(1) >> 4 & 1) != 0, static_cast<Kind>(digit(0) >> 4) == Kind::dialog};
+}
+
 bool Tokens::looks_like_token(std::string_view user) { return user.starts_with(prefix); }
 
 }  // namespace sos::proxy

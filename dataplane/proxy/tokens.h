@@ -49,6 +49,12 @@ class Tokens {
 
   // True if `user` claims to be a token, valid or not.
   static bool looks_like_token(std::string_view user);
+  // What a token at the start of `text` says of itself. Nothing is checked.
+  struct Claim {
+    bool emergency;
+    bool dialog;
+  };
+  static std::optional<Claim> claim_of(std::string_view text);
 
  private:
   Key key_;

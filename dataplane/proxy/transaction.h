@@ -92,6 +92,8 @@ struct Transaction {
   // The table's own.
   tables::HashLink<Transaction> by_key;
   uint32_t heap_position = tables::not_scheduled;
+  uint32_t charged = 0;
+  uint16_t source = 0;
   TimePoint linger_until = never;
   Transaction* older = nullptr;
   Transaction* newer = nullptr;

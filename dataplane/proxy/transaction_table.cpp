@@ -11,13 +11,14 @@ size_t footprint(std::string_view text) {
 
 }  // namespace
 
-TransactionTable::TransactionTable(const config::Tables& sizes, size_t worker)
+TransactionTable::TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed)
     : worker_(worker),
       transactions_(sizes.transactions),
       attempts_(size_t{sizes.transactions} * attempts_per_transaction),
       arena_(size_t{sizes.transaction_memory_mb} << 20),
       by_key_(sizes.transactions),
-      timers_(sizes.transactions) {
+      timers_(sizes.transactions),
+      shares_(seed) {
   picked_.reserve(sizes.transactions);
 }
 
@@ -32,6 +33,29 @@ Transaction* TransactionTable::create(const Origin& origin) {
   by_key_.insert(*transaction, origin.transaction);
   if (!emergency) ++ordinary_count_;
   return transaction;
+}
+
+bool TransactionTable::charge(Transaction& transaction, size_t size) {
+  const size_t whole = arena_.capacity();
+  const auto source = shares_.source_of(transaction.origin.source.remote.address);
+  if (charged_ > whole / 2 && !shares_.may_take(source, whole - std::min(whole, charged_))) return false;
+  transaction.source = source;
+  transaction.charged = static_cast<uint32_t>(std::max(size, whole / transactions_.capacity()));
+  shares_.take(source, transaction.charged);
+  charged_ += transaction.charged;
+  return true;
+}
+
+void TransactionTable::discharge(Transaction& transaction) {
+  if (transaction.charged == 0) return;
+  shares_.give_back(transaction.source, transaction.charged);
+  charged_ -= std::exchange(transaction.charged, 0);
+}
+
+void TransactionTable::release(const Transaction& transaction, std::string_view& slot) {
+  if (slot.empty()) return;
+  if (!transaction.is_emergency()) ordinary_memory_ -= footprint(slot);
+  arena_.release(slot);
 }
 
 bool TransactionTable::reserve_attempt(const Transaction& transaction) {
@@ -51,8 +75,7 @@ Attempt* TransactionTable::add_attempt(Transaction& transaction) {
 
 bool TransactionTable::store(Transaction& transaction, std::string_view& slot, std::string_view text) {
   const bool emergency = transaction.is_emergency();
-  if (!emergency) ordinary_memory_ -= footprint(slot);
-  arena_.release(slot);
+  release(transaction, slot);
   while (!text.empty() && slot.empty()) {
     if (emergency || ordinary_memory_ + footprint(text) <= arena_.capacity() / 2) slot = arena_.store(text);
     if (slot.empty() && !reclaim(&transaction, emergency)) return false;
@@ -80,6 +103,7 @@ void TransactionTable::settle(Transaction& transaction, TimePoint now) {
     timers_.schedule(transaction, deadline);
   } else if (transaction.linger_until == never) {
     timers_.cancel(transaction);
+    discharge(transaction);
     Queue& queue = lingering(transaction.is_emergency());
     transaction.linger_until = now + transaction_timeout;
     transaction.older = queue.newest;
@@ -102,7 +126,7 @@ void TransactionTable::strip(Transaction& transaction) {
     transaction.latest = attempt->earlier;
     attempts_.give_back(attempt);
   }
-  store(transaction, transaction.stored, {});
+  release(transaction, transaction.stored);
   if (transaction.snapshot != nullptr) transaction.snapshot->unpin(worker_);
   transaction.snapshot = nullptr;
   transaction.route = nullptr;
@@ -111,7 +135,8 @@ void TransactionTable::strip(Transaction& transaction) {
 
 void TransactionTable::destroy(Transaction& transaction) {
   strip(transaction);
-  store(transaction, transaction.last_response, {});
+  release(transaction, transaction.last_response);
+  discharge(transaction);
   stop_lingering(transaction);
   timers_.cancel(transaction);
   by_key_.erase(transaction);

@@ -2,10 +2,11 @@
 //
 // A transaction with a timer running is active. One without lingers for 64*T1 to absorb retransmissions, and
 // is the first to go when room is short. Ordinary traffic may take half of each resource; the rest is kept
-// for emergency requests.
+// for emergency requests. Once the active ones fill half of the table, no phone gets more than its share.
 #pragma once
 
 #include "dataplane/proxy/transaction.h"
+#include "dataplane/tables/fair_shares.h"
 #include "dataplane/tables/slab.h"
 #include "dataplane/tables/text_arena.h"
 
@@ -13,9 +14,11 @@ namespace sos::proxy {
 
 class TransactionTable {
  public:
-  TransactionTable(const config::Tables& sizes, size_t worker);
+  TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed);
 
-  // Each of these four returns null or false when there is no room.
+  // Counts a new transaction with a request of `size` against its phone's share, until it lingers.
+  bool charge(Transaction& transaction, size_t size);
+  // Like charge(), each of these four returns null or false when there is no room.
   Transaction* create(const Origin& origin);
   bool reserve_attempt(const Transaction& transaction);  // so that the next add_attempt cannot fail
   Attempt* add_attempt(Transaction& transaction);
@@ -54,6 +57,8 @@ class TransactionTable {
   Queue& lingering(bool emergency) { return lingering_[emergency ? 1 : 0]; }
   bool reclaim(const Transaction* spared, bool for_emergency);
   void stop_lingering(Transaction& transaction);
+  void discharge(Transaction& transaction);
+  void release(const Transaction& transaction, std::string_view& slot);
 
   size_t worker_;
   tables::Slab<Transaction> transactions_;
@@ -63,6 +68,8 @@ class TransactionTable {
   tables::TimerHeap<Transaction> timers_;
   std::vector<uint64_t> picked_;
   std::array<Queue, 2> lingering_;
+  tables::FairShares shares_;
+  size_t charged_ = 0;  // in bytes of the arena; a small request counts as a slot's part of it
   size_t ordinary_count_ = 0;
   size_t ordinary_memory_ = 0;
 };

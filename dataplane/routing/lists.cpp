@@ -53,7 +53,7 @@ tl::expected<Lists, std::string> Lists::build(const std::vector<config::List>& l
   std::vector<std::string> expressions;
   for (auto& [key, listings] : distinct) {
     expressions.push_back(key.first == Kind::pattern ? key.second : Matcher::literal(key.second));
-    result.has_uris_ = result.has_uris_ || key.first == Kind::uri;
+    result.note_length(key.first, key.second);
     result.listings_.push_back(std::move(listings));
   }
   if (previous != nullptr && previous->matcher_->expressions() == expressions) {
@@ -64,6 +64,28 @@ tl::expected<Lists, std::string> Lists::build(const std::vector<config::List>& l
   if (!matcher) return tl::make_unexpected(matcher.error());
   result.matcher_ = std::move(*matcher);
   return result;
+}
+
+void Lists::note_length(Kind kind, const std::string& value) {
+  if (kind == Kind::number) {
+    number_lengths_.set(value.size());
+  } else if (kind == Kind::pattern) {
+    const Matcher::Widths widths = Matcher::widths(value);
+    for (size_t length = widths.least; length <= widths.most && length < number_lengths_.size(); ++length)
+      number_lengths_.set(length);
+  } else if (value.starts_with("sip:")) {
+    user_lengths_.set(value.rfind('@') - 4);
+  } else {
+    has_other_uris_ = true;
+  }
+}
+
+bool Lists::may_be_listed_uri(const sip::Uri& uri) const {
+  if (!uri.is_sip()) return has_other_uris_;
+  if (user_lengths_.none()) return false;
+  const size_t end = text::find_any<';', '%'>(uri.user);
+  return (end < uri.user.size() && uri.user[end] == '%') ||
+         (end < user_lengths_.size() && user_lengths_[end]);
 }
 
 Candidates Lists::find(std::string_view request_uri, size_t reader) const {
@@ -78,8 +100,9 @@ Candidates Lists::find(std::string_view request_uri, size_t reader) const {
   };
   sip::Normalised subject;
   const auto uri = sip::parse_uri(request_uri);
-  if (uri && sip::dialled_number(*uri, subject)) collect(subject.view(), false);
-  if (has_uris_ && sip::normalise(request_uri, subject)) collect(subject.view(), true);
+  if (!uri) return found;
+  if (sip::dialled_number(*uri, subject) && number_lengths_[subject.size()]) collect(subject.view(), false);
+  if (may_be_listed_uri(*uri) && sip::normalise(request_uri, subject)) collect(subject.view(), true);
   return found;
 }
 

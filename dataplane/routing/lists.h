@@ -1,8 +1,10 @@
 // The emergency lists: which entry, of the lists that apply to a caller, a Request-URI matches.
 #pragma once
 
+#include <bitset>
 #include "dataplane/routing/matcher.h"
 #include "parsers/config/routing.h"
+#include "parsers/sip/uri.h"
 #include "parsers/text/bounded_list.h"
 
 namespace sos::routing {
@@ -52,9 +54,16 @@ class Lists {
     const config::Entry* entry;
   };
 
+  void note_length(config::Entry::Kind kind, const std::string& value);
+  bool may_be_listed_uri(const sip::Uri& uri) const;
+
   std::shared_ptr<const Matcher> matcher_;
   std::vector<std::vector<Listing>> listings_;  // by the matcher's expression
-  bool has_uris_ = false;
+  // Most Request-URIs are ruled out by their length alone, which spares them a scan.
+  using Lengths = std::bitset<sip::max_normalised_size + 1>;
+  Lengths number_lengths_;
+  Lengths user_lengths_;  // of the sip: entries
+  bool has_other_uris_ = false;
 };
 
 }  // namespace sos::routing

@@ -51,6 +51,18 @@ std::optional<std::string> Matcher::check(const std::string& pattern) {
   return std::nullopt;
 }
 
+Matcher::Widths Matcher::widths(const std::string& pattern) {
+  hs_expr_info_t* info = nullptr;
+  hs_compile_error_t* error = nullptr;
+  if (hs_expression_info(anchored(pattern).c_str(), flags, &info, &error) != HS_SUCCESS) {
+    hs_free_compile_error(error);
+    return {};
+  }
+  const Widths result{info->min_width, info->max_width};
+  std::free(info);
+  return result;
+}
+
 tl::expected<std::shared_ptr<const Matcher>, std::string> Matcher::build(std::vector<std::string> expressions,
                                                                          size_t readers,
                                                                          std::string_view cached) {

@@ -24,6 +24,13 @@ class Matcher {
   // Why Hyperscan would refuse `pattern`, if it would.
   static std::optional<std::string> check(const std::string& pattern);
 
+  // The lengths of the subjects that `pattern` might match.
+  struct Widths {
+    size_t least = 0;
+    size_t most = SIZE_MAX;
+  };
+  static Widths widths(const std::string& pattern);
+
   const std::vector<std::string>& expressions() const { return expressions_; }
   bool came_from_cache() const { return came_from_cache_; }
   std::string serialise() const;

@@ -1,5 +1,7 @@
 #include "dataplane/runtime/device.h"
 
+#include "parsers/text/ascii.h"
+
 #include <fmt/core.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
@@ -40,7 +42,7 @@ std::vector<DevicePlan> DevicePlan::of(const config::Node& node) {
       mtu = sharer.device == port.device ? std::max(mtu, sharer.mtu) : mtu;
     DevicePlan plan{port.device, nullptr, mtu != 0 ? mtu : uint16_t{1500},
                     static_cast<uint16_t>(node.workers), node.workers};
-    if (port.device.driver != Driver::pci) {
+    if (port.device.borrows_interface()) {
       plan.interface = std::make_unique<kernel::BorrowedInterface>(port.device.name, mtu, node.run_dir);
       plan.mtu = std::min<uint16_t>(plan.interface->mtu(), 16000);
       // An XDP socket sees only its own queue, so each queue that the interface has needs one.
@@ -95,6 +97,11 @@ void Device::attach() {
     const std::string arguments =
         fmt::format("iface={},start_queue=0,queue_count={},busy_budget=0", interface, queues_);
     check(rte_eal_hotplug_add("vdev", name.c_str(), arguments.c_str()), "open it");
+  } else if (plan_.config.driver == Driver::vdev) {
+    name = text::before<','>(interface);
+    check(rte_eal_hotplug_add("vdev", name.c_str(),
+                              std::string(text::from(interface, name.size() + 1)).c_str()),
+          "open it");
   }
   check(rte_eth_dev_get_port_by_name(name.c_str(), &id_),
         "find it; is it bound to a driver that DPDK can use (dpdk-devbind.py --status)?");

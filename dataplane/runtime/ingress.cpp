@@ -11,11 +11,12 @@ using net::ChecksumPolicy;
 using net::PacketFault;
 using tables::Counter;
 
-Ingress::Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, Egress& egress,
-                 tables::Counters& counters)
+Ingress::Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, overload::Admission& admission,
+                 Egress& egress, tables::Counters& counters)
     : fabric_(fabric),
       worker_(worker),
       engine_(engine),
+      admission_(admission),
       egress_(egress),
       counters_(counters),
       reassembler_(fabric.node.tables.reassemblies, fabric.node.tables.reassemblies_per_source,
@@ -24,25 +25,41 @@ Ingress::Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, Egress& 
       burst_(fabric.node.burst) {}
 
 size_t Ingress::poll(routing::TimePoint now) {
+  constexpr size_t most_frames = 2048;  // a whole receive queue; then the waiting get their turn
+  // Some drivers give no more than 32 at a time.
+  const size_t full = std::min<size_t>(burst_.size(), 32);
   now_ = now;
   reassembler_.expire(now);
+  behind_ = full_turns_ * burst_.size() >= 64;
   size_t total = 0;
-  for (size_t number = 0; number < fabric_.devices.size(); ++number) {
-    const Device& device = fabric_.devices[number];
-    for (size_t queue = worker_; queue < device.queues(); queue += fabric_.node.workers) {
-      const uint16_t count = rte_eth_rx_burst(device.id(), static_cast<uint16_t>(queue), burst_.data(),
-                                              static_cast<uint16_t>(burst_.size()));
-      if (count == 0) continue;
-      for (uint16_t i = 0; i < count; ++i) {
-        if (i + 1 < count) rte_prefetch0(rte_pktmbuf_mtod(burst_[i + 1], void*));
-        on_frame(number, *burst_[i]);
+  bool more = false;
+  do {
+    more = false;
+    for (size_t device = 0; device < fabric_.devices.size(); ++device) {
+      for (size_t queue = worker_; queue < fabric_.devices[device].queues(); queue += fabric_.node.workers) {
+        const size_t count = take_burst(device, queue);
+        more = more || count >= full;
+        total += count;
       }
-      rte_pktmbuf_free_bulk(burst_.data(), count);
-      total += count;
     }
-  }
+  } while (more && (behind_ || admission_.waiting() > 0) && total < most_frames);
+  full_turns_ = more ? full_turns_ + 1 : 0;
   if (total > 0) counters_.add(Counter::packets_received, total);
   return total;
+}
+
+size_t Ingress::take_burst(size_t device, size_t queue) {
+  constexpr uint16_t ahead = 3;
+  const uint16_t count = rte_eth_rx_burst(fabric_.devices[device].id(), static_cast<uint16_t>(queue),
+                                          burst_.data(), static_cast<uint16_t>(burst_.size()));
+  if (count == 0) return 0;
+  for (uint16_t i = 0; i < count + ahead; ++i) {
+    for (size_t at = 0; i < count && at < burst_[i]->data_len; at += RTE_CACHE_LINE_SIZE)
+      rte_prefetch0(rte_pktmbuf_mtod_offset(burst_[i], void*, at));
+    if (i >= ahead) on_frame(device, *burst_[i - ahead]);
+  }
+  rte_pktmbuf_free_bulk(burst_.data(), count);
+  return count;
 }
 
 void Ingress::on_frame(size_t device_number, const rte_mbuf& buffer) {
@@ -84,8 +101,23 @@ void Ingress::on_ip(Arrival& arrival) {
   to_kernel(arrival, &packet);
 }
 
+// What makes a request urgent may lie anywhere in its head. So only a whole head can make it less than
+// ongoing.
+routing::Urgency Ingress::urgency_of_fragment(const net::IpPacket& packet) const {
+  using routing::Urgency;
+  const bool first = packet.fragment && packet.fragment->offset == 0 &&
+                     packet.protocol == net::protocol::udp && packet.payload.size() > net::udp_header_size;
+  const auto listener =
+      first ? listener_at({packet.destination, net::word_at(packet.payload, 2)}) : std::nullopt;
+  if (!listener) return Urgency::ongoing;
+  const std::string_view start = packet.payload.substr(net::udp_header_size);
+  const Urgency urgency = engine_.triage(start, {.listener = *listener});
+  return urgency == Urgency::fresh && start.find("\r\n\r\n") == std::string_view::npos ? Urgency::ongoing
+                                                                                       : urgency;
+}
+
 void Ingress::on_fragment(Arrival& arrival, net::IpPacket& packet) {
-  if (!reassembler_.add(packet, arrival.port, now_)) return;
+  if (!reassembler_.add(packet, arrival.port, now_, urgency_of_fragment(packet))) return;
   if (!packet.source.is_v4() && net::skip_extension_headers(packet) != PacketFault::none)
     return count(PacketFault::truncated);
   if (packet.protocol != net::protocol::udp) return count(PacketFault::bad_header);
@@ -119,7 +151,7 @@ bool Ingress::take_datagram(const Arrival& arrival, const net::IpPacket& packet)
   } else if (!packet.source.is_unicast() || datagram.source.port == 0) {
     count(PacketFault::bad_header);
   } else {
-    engine_.receive(datagram.payload, {datagram.source, *listener}, now_);
+    admission_.offer(datagram.payload, {datagram.source, *listener}, now_, behind_);
   }
   return true;
 }

@@ -5,15 +5,18 @@
 #include "dataplane/engine/engine.h"
 #include "dataplane/net/kernel_gate.h"
 #include "dataplane/net/reassembler.h"
+#include "dataplane/overload/admission.h"
 #include "dataplane/runtime/egress.h"
 
 namespace sos::runtime {
 
 class Ingress {
  public:
-  Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, Egress& egress, tables::Counters& counters);
+  Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, overload::Admission& admission,
+          Egress& egress, tables::Counters& counters);
 
-  // Takes one burst from each of the worker's queues. Returns the number of frames.
+  // Takes one burst from each of the worker's queues, or all that they hold if the worker is behind. Returns
+  // the number of frames.
   size_t poll(routing::TimePoint now);
 
  private:
@@ -24,6 +27,8 @@ class Ingress {
     net::ChecksumPolicy checksums;
   };
 
+  size_t take_burst(size_t device, size_t queue);
+  routing::Urgency urgency_of_fragment(const net::IpPacket& packet) const;
   void on_frame(size_t device, const rte_mbuf& buffer);
   void on_ip(Arrival& arrival);
   void on_fragment(Arrival& arrival, net::IpPacket& packet);
@@ -37,9 +42,12 @@ class Ingress {
   Fabric& fabric_;
   size_t worker_;
   engine::Engine& engine_;
+  overload::Admission& admission_;
   Egress& egress_;
   tables::Counters& counters_;
   routing::TimePoint now_;
+  size_t full_turns_ = 0;  // in a row, in which a queue had more than one burst
+  bool behind_ = false;
   net::Reassembler reassembler_;
   std::vector<net::KernelGate> gates_;  // by port
   std::vector<rte_mbuf*> burst_;

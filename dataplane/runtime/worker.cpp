@@ -6,6 +6,7 @@
 
 #include <thread>
 
+#include <random>
 #include "dataplane/runtime/eal.h"
 
 namespace sos::runtime {
@@ -21,7 +22,8 @@ Worker::Worker(Fabric& fabric, size_t number)
       egress_(fabric, number, counters_),
       engine_({fabric.listeners, fabric.key, fabric.node.tables, number, fabric.node.workers}, egress_,
               counters_),
-      ingress_(fabric, number, engine_, egress_, counters_),
+      admission_(engine_, std::random_device()(), counters_),
+      ingress_(fabric, number, engine_, admission_, egress_, counters_),
       inboxes_{&fabric.kernel.to(number), &fabric.streams.to(number)} {
   for (size_t other = 0; other < fabric.node.workers; ++other) {
     if (other != number) inboxes_.push_back(&fabric.between(other, number));
@@ -43,9 +45,13 @@ void Worker::run() {
   prctl(PR_SET_TIMERSLACK, 1000);  // or each sleep lasts 50 µs longer
   fabric_.rcu.online(number_);
   TimePoint last_busy = Clock::now();
+  bool busy = false;
   while (!stopping_.load(std::memory_order_relaxed)) {
     const TimePoint now = Clock::now();
-    if (turn(now) > 0) {
+    if (busy)
+      counters_.add(tables::Counter::busy_nanoseconds, static_cast<uint64_t>((now - last_busy).count()));
+    busy = turn(now) > 0;
+    if (busy) {
       last_busy = now;
     } else {
       back_off(now - last_busy, now);
@@ -59,7 +65,9 @@ size_t Worker::turn(TimePoint now) {
   fabric_.rcu.quiescent(number_);
   engine_.use(fabric_.routing.read());
   egress_.begin_turn(now);
-  const size_t work = ingress_.poll(now) + read_mail(now);
+  size_t work = ingress_.poll(now);
+  work += read_mail(now);
+  work += admission_.serve(fabric_.node.burst, now);
   // After the messages, so that a worker that was held up sees an answer before it calls the member silent.
   if (engine_.next_deadline() <= now) engine_.on_timer(now);
   if (const Job* job = job_.load(std::memory_order_relaxed) != nullptr ? job_.exchange(nullptr) : nullptr) {
@@ -73,7 +81,10 @@ size_t Worker::turn(TimePoint now) {
 size_t Worker::read_mail(TimePoint now) {
   const auto handle = [&](const Label& label, std::span<char> bytes) {
     switch (label.kind) {
-      case Label::Kind::sip: return engine_.receive(channels::view_of(bytes), label.flow, now);
+      case Label::Kind::sip:
+        if (label.flow.is_stream())
+          return admission_.offer_reliable(channels::view_of(bytes), label.flow, now);
+        return admission_.offer(channels::view_of(bytes), label.flow, now, false);
       case Label::Kind::frame:
         return egress_.send_frame(label.number, channels::view_of(bytes), label.urgent);
       case Label::Kind::unreachable: return engine_.on_unreachable(label.flow, now);

@@ -31,6 +31,7 @@ class Worker {
   size_t number_;
   Egress egress_;
   engine::Engine engine_;
+  overload::Admission admission_;
   Ingress ingress_;
   std::vector<channels::Channel*> inboxes_;
 

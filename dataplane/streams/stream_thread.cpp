@@ -2,6 +2,7 @@
 
 #include <sys/resource.h>
 
+#include "dataplane/engine/ties.h"
 #include "dataplane/engine/triage.h"
 #include "system/log.h"
 
@@ -66,13 +67,14 @@ bool StreamThread::on_message(Connection& connection, std::string_view bytes, co
   Label label{.flow = flow};
   size_t owner = engine::owner_of(flow.remote.address, mailroom_.workers());
   proxy::Incoming message{parsed, {}, flow, listeners_.side(flow)};
-  if ((parsed.is_request() || parsed.is_response()) &&
+  if (mailroom_.workers() > 1 && (parsed.is_request() || parsed.is_response()) &&
       sip::read_envelope(parsed, message.envelope) == sip::EnvelopeFault::none) {
     engine::Ties ties;
     engine::read_ties(message, listeners_, tokens_, ties);
     owner = engine::owner_of(message, ties, mailroom_.workers());
-    label.urgent = engine::is_urgent(message, ties, snapshot_.get(), node_.workers);
   }
+  label.urgent =
+      engine::triage(bytes, message.side, snapshot_.get(), node_.workers) == routing::Urgency::emergency;
   if (label.urgent) table_.find(flow)->last_emergency = Clock::now();
   if (mailroom_.to(owner).push(label, bytes)) return true;
   // Nobody would send it again, so the sender waits instead.

@@ -47,6 +47,12 @@ namespace sos::tables {
   X(rejected_too_many_hops, "requests answered with 483")                                                   \
   X(rejected_bad_extension, "requests answered with 420")                                                   \
   X(rejected_no_route, "requests answered with 404, 430, 481 or 503: there is nowhere to send them")        \
+  X(rejected_overload, "new ordinary requests answered with 503, because a worker was behind")              \
+  X(dropped_overload_new, "new ordinary requests shed without an answer")                                   \
+  X(dropped_overload_ongoing, "ordinary responses and requests in dialogs that were shed")                  \
+  X(dropped_overload_emergency, "emergency datagrams beyond their source's share of an overloaded worker")  \
+  X(messages_queued, "messages that waited their turn, because a worker was behind")                        \
+  X(busy_nanoseconds, "time that the workers spent on turns with work")                                     \
   X(dropped_unparsable, "not SIP, or too broken to answer")                                                 \
   X(dropped_stray_response, "responses whose branch is not ours, or that came from the wrong side")         \
   X(dropped_forbidden_response, "408 and provisional responses to a request other than INVITE")             \

@@ -10,7 +10,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
-from typing import Callable, Iterator, TypeVar
+from typing import Callable, Iterator, Self, TypeVar
 
 ROOT = Path(__file__).resolve().parents[2]
 PHONES = [f"10.45.0.{n}" for n in range(7, 15)] + ["fd45::7"]
@@ -100,27 +100,31 @@ class Host:
                 libc.setns(home.fileno(), CLONE_NEWNET)
 
 
-class Network(contextlib.AbstractContextManager["Network"]):
+class Network:
     """The router's eth1 leads to the phones, and its eth2 to the core. Both of those hosts call theirs eth0."""
 
     def __init__(self, queues: int = 1):
         self.queues = queues
         self.folder = Path(tempfile.mkdtemp(prefix="soslab-", dir="/tmp"))
         self.processes: list[Process] = []
-        self.phones, self.router, self.core = (Host(self, role) for role in ("phones", "router", "core"))
+        self.hosts = [Host(self, role) for role in ("phones", "router", "core")]
+        self.phones, self.router, self.core = self.hosts
 
-    def __enter__(self) -> "Network":
+    def __enter__(self) -> Self:
         try:
-            for host in (self.phones, self.router, self.core):
+            for host in self.hosts:
                 added = subprocess.run(["ip", "netns", "add", host.name], capture_output=True, text=True)
                 if added.returncode != 0:
                     raise LabError(f"cannot make a network namespace: {added.stderr.strip()}")
-            self._link("eth1", self.phones, PHONES, 16)
-            self._link("eth2", self.core, CORE_HOSTS, 24)
+            self.connect()
         except BaseException:
             self.__exit__()
             raise
         return self
+
+    def connect(self) -> None:
+        self._link("eth1", self.phones, PHONES, 16)
+        self._link("eth2", self.core, CORE_HOSTS, 24)
 
     def _link(self, interface: str, peer: Host, addresses: list[str], length: int) -> None:
         queues = f"numrxqueues {self.queues} numtxqueues {self.queues}"
@@ -143,7 +147,7 @@ class Network(contextlib.AbstractContextManager["Network"]):
         before = signal.pthread_sigmask(signal.SIG_BLOCK, interrupts)  # a second Ctrl-C must not cut this short
         for process in reversed(self.processes):
             process.stop()
-        for host in (self.phones, self.router, self.core):
+        for host in self.hosts:
             subprocess.run(["ip", "netns", "delete", host.name], capture_output=True)
         shutil.rmtree(self.folder, ignore_errors=True)
         signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -4,6 +4,7 @@
 
 #include "parsers/sip/uri.h"
 #include "parsers/text/ascii.h"
+#include "parsers/text/unicode.h"
 
 namespace sos::config {
 namespace {
@@ -24,6 +25,8 @@ std::optional<Device> parse_device(std::string_view text) {
     const auto interface = parse_interface(text.substr(prefix.size()));
     return interface ? std::optional(Device{driver, *interface}) : std::nullopt;
   }
+  if (text.starts_with("vdev:net_") && text::printable(text) == text)
+    return Device{Device::Driver::vdev, std::string(text.substr(5))};
   constexpr std::string_view shape = "xxxx:xx:xx.x";
   std::string address = (text.size() == 7 ? "0000:" : "") + std::string(text);
   if (address.size() != shape.size()) return std::nullopt;
@@ -81,7 +84,8 @@ void read_routes(const Field& field, Port& port) {
 
 void read_port(const Field::Lookup& key, Node& node) {
   constexpr std::string_view a_name = "an interface name of at most 15 characters";
-  constexpr std::string_view a_device = R"(a PCI address, "af_xdp:IFACE" or "af_packet:IFACE")";
+  constexpr std::string_view a_device =
+      R"(a PCI address, "af_xdp:IFACE", "af_packet:IFACE" or "vdev:net_NAME,ARGUMENTS")";
   Port port;
   port.name = key("name").required(a_name).parsed(a_name, parse_interface).value_or("");
   port.device = key("device").required(a_device).parsed(a_device, parse_device).value_or(Device{});
@@ -220,7 +224,7 @@ std::optional<inet::Endpoint> parse_dns_server(std::string_view text) {
 }  // namespace
 
 std::string Device::to_string() const {
-  return std::array{"", "af_xdp:", "af_packet:"}.at(static_cast<size_t>(driver)) + name;
+  return std::array{"", "af_xdp:", "af_packet:", "vdev:"}.at(static_cast<size_t>(driver)) + name;
 }
 
 tl::expected<Node, Errors> parse_node(std::string_view file) {

@@ -11,10 +11,11 @@ constexpr size_t max_listeners = 64;
 constexpr std::string_view default_run_dir = "/run/sosrouter";
 
 struct Device {
-  enum class Driver : uint8_t { pci, af_xdp, af_packet };
+  enum class Driver : uint8_t { pci, af_xdp, af_packet, vdev };
   Driver driver = Driver::pci;
-  std::string name;  // a PCI address or a Linux interface
+  std::string name;  // a PCI address, a Linux interface, or the name and arguments of any DPDK virtual device
 
+  bool borrows_interface() const { return driver == Driver::af_xdp || driver == Driver::af_packet; }
   std::string to_string() const;
   bool operator==(const Device&) const = default;
 };

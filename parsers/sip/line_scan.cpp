@@ -71,7 +71,7 @@ void scan(std::string_view bytes, LineIndex& lines) {
   const auto finish = [&](LineIndex::End end) {
     lines.count = count;
     lines.end = end;
-    lines.irregular = unpaired != 0;
+    lines.irregular = unpaired != 0 && end == LineIndex::End::empty_line;
   };
   for (size_t at = 0; at < bytes.size(); at += block_size) {
     const Marks marks = read_block<Isa>(bytes, at);

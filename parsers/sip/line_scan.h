@@ -17,7 +17,7 @@ struct LineIndex {
   size_t count = 0;  // the empty line is not counted
   size_t body = 0;   // where the body starts, if `end` is empty_line
   End end = End::out_of_bytes;
-  bool irregular = false;                // the head has a CR or an LF that stands alone
+  bool irregular = false;                // a whole head has a CR or an LF that stands alone
   std::array<uint16_t, max_lines> next;  // next[i] is just past the LF of line i
 };
 

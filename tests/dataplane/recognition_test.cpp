@@ -5,7 +5,7 @@
 namespace sos::test {
 namespace {
 
-constexpr const char* at_home = "262010A100B2C301";
+constexpr const char* own_cell = "262010A100B2C301";
 constexpr const char* in_france = "208010A100B2C301";
 
 // The service that the request goes out with, or where it went instead.
@@ -14,7 +14,7 @@ std::string fate(Router& router, const Request& request) {
   if (first.status() != 0) return std::to_string(first.status());
   return first.flow == flow("10.60.0.11") ? first.uri() : "ordinary";
 }
-std::string fate(Router& router, const std::string& uri, const std::string& headers = cell(at_home)) {
+std::string fate(Router& router, const std::string& uri, const std::string& headers = cell(own_cell)) {
   return fate(router, router.new_call(uri, headers));
 }
 
@@ -107,7 +107,7 @@ TEST(ListSelection, TheServingNetworksListAppliesOnlyThere) {
   EXPECT_EQ(fate(router, "tel:15", cell(in_france)), "urn:service:sos.ambulance");
   EXPECT_EQ(fate(router, "tel:112", cell(in_france)), "urn:service:sos");
   EXPECT_EQ(fate(router, "tel:999", cell(in_france)), "ordinary");
-  EXPECT_EQ(fate(router, "tel:15", cell(at_home)), "ordinary");
+  EXPECT_EQ(fate(router, "tel:15", cell(own_cell)), "ordinary");
 }
 
 TEST(ListSelection, PrecedenceIsServingThenLocalThenHome) {
@@ -122,7 +122,7 @@ TEST(ListSelection, PrecedenceIsServingThenLocalThenHome) {
             "urn:service:sos.country");  // 208-010 is not 208-10
   EXPECT_EQ(fate(router, "tel:110", cell("262020A100B2C301")), "urn:service:sos.own");
   EXPECT_EQ(fate(router, "tel:110",
-                 cell(at_home) + "P-Preferred-Identity: <sip:a@ims.mnc010.mcc208.3gppnetwork.org>\n"),
+                 cell(own_cell) + "P-Preferred-Identity: <sip:a@ims.mnc010.mcc208.3gppnetwork.org>\n"),
             "urn:service:sos.police");
 }
 
@@ -138,7 +138,7 @@ TEST(ListSelection, ReadsTheCellHoweverItIsWritten) {
         "x;utran-cell-id-3gpp=208010A100B2C301\n"}) {
     EXPECT_EQ(fate(router, "tel:18", headers), "urn:service:sos.fire") << headers;
   }
-  EXPECT_EQ(fate(router, "tel:18", "Cellular-Network-Info: x;cgi-3gpp=208010A100B2C\n" + cell(at_home)),
+  EXPECT_EQ(fate(router, "tel:18", "Cellular-Network-Info: x;cgi-3gpp=208010A100B2C\n" + cell(own_cell)),
             "ordinary");
 }
 
@@ -155,7 +155,7 @@ TEST(ListSelection, ARoamersOwnNumberWorksByItsHomeDomain) {
   Router router(
       R"({"lists": {"us": {"networks": ["310-41", "311-480"], "domains": ["carrier.example"], "entries": [{"number": "922"}]}}})");
   const auto from = [&](const std::string& domain) {
-    Request request = router.new_call("tel:922", cell(at_home));
+    Request request = router.new_call("tel:922", cell(own_cell));
     request.from = "<sip:a@" + domain + ">;tag=1";
     return fate(router, request);
   };
@@ -164,7 +164,7 @@ TEST(ListSelection, ARoamersOwnNumberWorksByItsHomeDomain) {
     EXPECT_EQ(from(home), "urn:service:sos");
   EXPECT_EQ(from("ims.mnc410.mcc310.3gppnetwork.org"), "ordinary");
   EXPECT_EQ(
-      fate(router, "tel:922", cell(at_home) + "P-Preferred-Identity: <tel:+1>, <sip:a@carrier.example>\n"),
+      fate(router, "tel:922", cell(own_cell) + "P-Preferred-Identity: <tel:+1>, <sip:a@carrier.example>\n"),
       "urn:service:sos");
 }
 
@@ -176,7 +176,7 @@ TEST(ListSelection, ARegisteredCallersHomeIsThatOfItsAssertedIdentity) {
                            .granted = "P-Associated-URI: <tel:+44>\n"});
     EXPECT_EQ(fate(router, "tel:999"), "urn:service:sos");
     EXPECT_NE(fate(router, "tel:15",
-                   cell(at_home) + "P-Preferred-Identity: <sip:a@ims.mnc001.mcc208.3gppnetwork.org>\n"),
+                   cell(own_cell) + "P-Preferred-Identity: <sip:a@ims.mnc001.mcc208.3gppnetwork.org>\n"),
               "urn:service:sos.ambulance");
     EXPECT_EQ(fate(router, "tel:15", cell(in_france)), "urn:service:sos.ambulance");
   }
@@ -184,7 +184,7 @@ TEST(ListSelection, ARegisteredCallersHomeIsThatOfItsAssertedIdentity) {
 
 TEST(ListSelection, OnlyAPrivilegedSenderMaySayNetworkProvided) {
   const std::string headers =
-      cell(at_home) + "P-Access-Network-Info: x;cgi-3gpp=208010A100B2C;network-provided\n";
+      cell(own_cell) + "P-Access-Network-Info: x;cgi-3gpp=208010A100B2C;network-provided\n";
   Router router;
   EXPECT_EQ(fate(router, "tel:15", headers), "ordinary");
   router.configure(policy(R"("privileged_senders": ["10.45.0.0/24"])"));

@@ -11,7 +11,7 @@ namespace {
 using routing::Health;
 using routing::Member;
 
-constexpr routing::TimePoint now{100h};
+constexpr routing::TimePoint moment{100h};
 
 struct TestPool {
   struct Wish {
@@ -32,7 +32,7 @@ struct TestPool {
                               .weight = static_cast<double>(wish.weight),
                               .state = std::make_shared<routing::MemberState>()});
       for (int miss = 0; wish.down && miss < 3; ++miss)
-        pool.members.back().state->report(&Health::probe_missed, now);
+        pool.members.back().state->report(&Health::probe_missed, moment);
     }
   }
   size_t index_of(const Member* member) const { return static_cast<size_t>(member - pool.members.data()); }
@@ -56,8 +56,8 @@ TEST(Selection, TriesEveryMemberOnceAndNeverAWorseOneFirst) {
     const TestPool test(wishes);
     std::set<const Member*> tried;
     std::tuple<bool, bool, uint32_t> previous{};
-    while (const Member* member =
-               select(test.pool, nullptr, {hash, now}, [&](const Member& m) { return tried.contains(&m); })) {
+    while (const Member* member = select(test.pool, nullptr, {hash, moment},
+                                         [&](const Member& m) { return tried.contains(&m); })) {
       const TestPool::Wish& wish = wishes[test.index_of(member)];
       const std::tuple standing(wish.drained, wish.down && !wish.drained, wish.drained ? 0 : wish.priority);
       RC_ASSERT(standing >= previous);
@@ -72,11 +72,11 @@ TEST(Selection, LosingOneMemberMovesOnlyItsOwnCalls) {
   EXPECT_PROPERTY([](uint64_t hash) {
     auto wishes = any_wishes();
     const TestPool before(wishes);
-    const size_t chosen = before.index_of(select(before.pool, {hash, now}));
+    const size_t chosen = before.index_of(select(before.pool, {hash, moment}));
     for (size_t i = 0; i < wishes.size(); ++i)
       wishes[i].down = wishes[i].down || (i != chosen && *rc::gen::arbitrary<bool>());
     const TestPool after(wishes);
-    RC_ASSERT(after.index_of(select(after.pool, {hash, now})) == chosen);
+    RC_ASSERT(after.index_of(select(after.pool, {hash, moment})) == chosen);
   });
 }
 
@@ -84,7 +84,7 @@ TEST(Selection, SharesCallsByWeight) {
   const TestPool test({{.weight = 1}, {.weight = 3}, {.weight = 6}});
   std::array<int, 3> calls{};
   for (uint64_t call = 0; call < 100000; ++call)
-    ++calls.at(test.index_of(select(test.pool, {inet::mix(call), now})));
+    ++calls.at(test.index_of(select(test.pool, {inet::mix(call), moment})));
   EXPECT_NEAR(calls[0], 10000, 600);
   EXPECT_NEAR(calls[1], 30000, 600);
 }
@@ -92,11 +92,11 @@ TEST(Selection, SharesCallsByWeight) {
 TEST(MemberState, ARateAllowsOneSecondsCallsAtOnceAndThenRefills) {
   routing::MemberState state;
   for (int call = 0; call < 10; ++call) {
-    EXPECT_TRUE(state.under_rate(now, 10));
-    state.count_call(now, 10);
+    EXPECT_TRUE(state.under_rate(moment, 10));
+    state.count_call(moment, 10);
   }
-  EXPECT_FALSE(state.under_rate(now + 99ms, 10));
-  EXPECT_TRUE(state.under_rate(now + 100ms, 10));
+  EXPECT_FALSE(state.under_rate(moment + 99ms, 10));
+  EXPECT_TRUE(state.under_rate(moment + 100ms, 10));
 }
 
 TEST(MemberState, ItsTimesWorkAcrossTheirWrap) {
@@ -112,9 +112,9 @@ TEST(MemberState, ItsTimesWorkAcrossTheirWrap) {
 TEST(MemberState, NoReportFromAnotherThreadIsLost) {
   for (int round = 0; round < 200; ++round) {
     routing::MemberState state;
-    std::thread other([&] { state.report(&Health::call_missed, now); });
-    state.report(&Health::probe_missed, now);
-    state.report(&Health::call_missed, now);
+    std::thread other([&] { state.report(&Health::call_missed, moment); });
+    state.report(&Health::probe_missed, moment);
+    state.report(&Health::call_missed, moment);
     other.join();
     EXPECT_EQ(state.health().down, 1);
   }

@@ -131,7 +131,12 @@ void Router::deliver() {
     for (const Handed& handed : std::exchange(in_flight_, {})) {
       const std::vector<char> exact(handed.bytes.begin(),
                                     handed.bytes.end());  // no slack for a read past the end
-      engines_[handed.worker]->receive({exact.data(), exact.size()}, handed.flow, now_);
+      engine::Engine& engine = *engines_[handed.worker];
+      engine::Decision decision;
+      engine.receive({exact.data(), exact.size()}, handed.flow, now_, decision);
+      if (decision.forwarding.stamp.marks.emergency &&
+          engine.triage({exact.data(), exact.size()}, handed.flow) != routing::Urgency::emergency)
+        throw std::runtime_error("triage missed an emergency request:\n" + handed.bytes);
     }
   }
 }

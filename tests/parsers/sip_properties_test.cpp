@@ -37,6 +37,7 @@ void scan_byte_by_byte(const std::string& text, sip::LineIndex& lines) {
     }
     lines.next.at(lines.count++) = static_cast<uint16_t>(start = i + 1);
   }
+  lines.irregular = false;
 }
 
 TEST(SipProperties, EveryScannerAgreesWithAPlainLoop) {

@@ -1,0 +1,30 @@
+#include "dataplane/engine/ties.h"
+
+namespace sos::engine {
+
+using proxy::Side;
+
+void read_ties(proxy::Incoming& message, const routing::Listeners& listeners, const proxy::Tokens& tokens,
+               Ties& ties) {
+  if (message.message.is_request()) {
+    identify(message, tokens);
+    return read_route_set(message, listeners, tokens, ties.routes);
+  }
+  ties.branch = tokens.read_branch(message.envelope.via.branch);
+  if (!ties.branch) return;
+  // A phone sees the Vias of whoever called it, and must not be able to answer in the core's name.
+  const proxy::Flow& back = ties.branch->reply_to;
+  const bool crosses = listeners.can_carry(back) && listeners.side(back) != message.side;
+  if (ties.branch->marks.probe ? message.side != Side::core : !crosses) ties.branch.reset();
+}
+
+size_t owner_of(const proxy::Incoming& message, const Ties& ties, size_t workers) {
+  if (ties.branch && ties.branch->marks.probe) return probing_worker;
+  if (message.side == Side::core && ties.branch)
+    return owner_of(ties.branch->reply_to.remote.address, workers);
+  if (message.side == Side::core && ties.routes.token)
+    return owner_of(ties.routes.token->phone.remote.address, workers);
+  return owner_of(message.flow.remote.address, workers);
+}
+
+}  // namespace sos::engine

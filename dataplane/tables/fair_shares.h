@@ -1,0 +1,33 @@
+// Shares one resource among sources that are not known in advance.
+#pragma once
+
+#include <vector>
+
+#include "parsers/inet/address.h"
+
+namespace sos::tables {
+
+// A source may take more while it holds less than an eighth of what is still free. So one source alone can
+// use a ninth of the whole, many busy ones get equal parts, and there is always room for one that holds
+// nothing. Sources are told apart by a keyed hash; an IPv6 /64 is one source.
+class FairShares {
+ public:
+  using Source = uint16_t;
+
+  explicit FairShares(uint64_t seed) : seed_(seed) {}
+
+  Source source_of(const inet::Address& address) const {
+    return static_cast<Source>((address.is_v4() ? address : address.masked(64)).hash(seed_) % sources);
+  }
+  bool may_take(Source source, size_t free) const { return held_[source] <= free / 8; }
+  void take(Source source, size_t amount) { held_[source] += amount; }
+  void give_back(Source source, size_t amount) { held_[source] -= amount; }
+
+ private:
+  static constexpr size_t sources = 16384;
+
+  uint64_t seed_;
+  std::vector<size_t> held_ = std::vector<size_t>(sources);
+};
+
+}  // namespace sos::tables
