@@ -88,7 +88,7 @@ void whole_call(benchmark::State& state) {
 void add_benchmarks() {
   for (const sip::Scanner& scanner : sip::scanners()) {
     add_parser("sosrouter-" + std::string(scanner.name),
-               [message = std::make_shared<sip::Message>(scanner.scan)](std::string_view bytes) {
+               [message = std::make_shared<sip::Message>(scanner)](std::string_view bytes) {
                  return parse_for_routing(*message, bytes);
                });
   }

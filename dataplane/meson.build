@@ -6,6 +6,7 @@ engine_library = static_library(
     'engine/ties.cpp',
     'engine/triage.cpp',
     'engine/validation.cpp',
+    'net/checksum.cpp',
     'net/frame_writer.cpp',
     'net/kernel_gate.cpp',
     'net/next_hops.cpp',

@@ -12,6 +12,7 @@ parsers_library = static_library(
     'json/value.cpp',
     'sip/envelope.cpp',
     'sip/framer.cpp',
+    'sip/header_index.cpp',
     'sip/line_scan.cpp',
     'sip/message.cpp',
     'sip/network.cpp',

@@ -24,7 +24,8 @@ constexpr std::string_view sdp =
     "b=AS:41\r\na=rtpmap:104 AMR-WB/16000\r\na=fmtp:104 mode-change-capability=2\r\na=rtpmap:102 AMR/8000\r\n"
     "a=rtpmap:96 telephone-event/16000\r\na=ptime:20\r\na=sendrecv\r\n";
 
-// Of varying length, so that no two messages in a row have the same layout.
+// The INVITE, with what a proxy adds, just fits one frame. Its parts vary in length, so that no two messages
+// in a row have the same layout.
 std::string_view filler(uint64_t number) {
   return std::string_view("7f3a9c1e5b8d2f60").substr(0, inet::mix(number) % 16);
 }
@@ -65,7 +66,7 @@ std::string_view Actors::invite(Clock::time_point intended) {
                                 << cell
                                 << "Supported: 100rel, precondition, timer\r\nAllow: INVITE, ACK, CANCEL, "
                                    "BYE, UPDATE, PRACK, MESSAGE, INFO\r\n"
-                                   "Accept: application/sdp, application/3gpp-ims+xml\r\nContent-Type: "
+                                   "Content-Type: "
                                    "application/sdp\r\nContent-Length: ";
   return (out_.number(sdp.size()) << "\r\n\r\n" << sdp).view();
 }

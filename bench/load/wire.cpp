@@ -44,7 +44,8 @@ char* Wire::new_frame() {
   if (queue_.size() == burst) flush();
   rte_mbuf* buffer = rte_pktmbuf_alloc(pool_);
   if (buffer == nullptr) throw std::runtime_error("the generator has run out of packet buffers");
-  return rte_pktmbuf_mtod(queue_.emplace_back(buffer), char*);
+  queue_.push_back(buffer);
+  return rte_pktmbuf_mtod(buffer, char*);
 }
 
 void Wire::end_frame(size_t size) { rte_pktmbuf_append(queue_.back(), static_cast<uint16_t>(size)); }

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Iterator
 
-from lab.network import Argument, LabError, Network, Process
+from lab.network import Argument, LabError, Network, Process, wait_for
+
 from lab.node import BUILD, Json, Node, example_routing
 
 PHONES, GATEWAY, CORE = "10.128.0.0/9", "10.45.0.7", "10.60.0.11"
@@ -70,7 +71,7 @@ class Router:
         result.update(cpu_s=self.cpu_seconds() - before, busy_s=(busy() - busy_before) / 1e9)
         result["seconds"] = result.pop("sending_ns") / 1e9
         if result["wrong"]:
-            raise LabError(f"{program} got {result['wrong']} wrong messages")
+            raise LabError(f"{program} got wrong messages: {result}")
         return result
 
     def load(self, **options: float) -> Json:
@@ -119,7 +120,7 @@ def kamailio() -> Iterator[Router]:
             f"route add {PHONES} via {GATEWAY}",
         )
         (rig.folder / "dispatcher.list").write_text(f"1 sip:{CORE}:5060\n")
-        (rig.folder / "kamailio.cfg").write_text((Path(__file__).parent / "kamailio.cfg").read_text())
+        
         process = rig.router.start(
             "kamailio",
             "taskset",
@@ -134,10 +135,11 @@ def kamailio() -> Iterator[Router]:
             2048,
             "-Y",
             rig.folder,
-            "-f",
-            rig.folder / "kamailio.cfg",
+            "-w", rig.folder, "-f", Path(__file__).parent / "kamailio.cfg",
         )
-        rig.router.wait_for_listener("10.60.0.1")
+        wait_for("Kamailio", lambda: len(list(threads_of(process))) > 6 or process.child.poll() is not None)
+        if process.child.poll() is not None:
+            raise LabError(f"Kamailio did not start: {process.output()}")
         favour(process)
         yield Router(rig, process, VETHS)
 

@@ -14,11 +14,6 @@ bool has_sos_parameter(std::string_view bytes) {
   });
 }
 
-bool is_callback(std::string_view bytes) {
-  return text::find_where<'p', 's', 'a'>(
-      bytes, [&](size_t at) { return text::starts_any_case(text::from(bytes, at), "psap-callback"); });
-}
-
 // Only the first token of a response counts: it is in our Via.
 Urgency by_tokens(std::string_view bytes, bool response) {
   Urgency best = Urgency::fresh;
@@ -50,7 +45,8 @@ Urgency triage(std::string_view bytes, routing::Side side, const routing::Snapsh
 
   const Urgency marked = by_tokens(bytes, false);
   const std::string_view method = text::before<' ', '\r'>(bytes);
-  if (marked == Urgency::emergency || (side == routing::Side::core && is_callback(bytes)) ||
+  if (marked == Urgency::emergency ||
+      (side == routing::Side::core && text::contains_word<'p', 's', 'a'>(bytes, "psap-callback")) ||
       pcscf::may_be_emergency(request_uri_in(text::from(bytes, method.size())), snapshot, reader)) {
     return Urgency::emergency;
   }

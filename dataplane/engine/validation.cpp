@@ -47,8 +47,8 @@ void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, Fau
   }
   if (marks.new_call) return;  // routing needs nothing more
   if (routes.too_long) return malformed(513, "Too Many Routes", decision);
-  if (!sip::parse_uri(routes.request_uri) ||
-      routes.request_uri.find_first_of(" \t\r\n") != std::string_view::npos) {
+  if (!sip::has_scheme(routes.request_uri) ||
+      text::find_any<' ', '\t', '\r', '\n'>(routes.request_uri) < routes.request_uri.size()) {
     return malformed(400, "Bad Request-URI", decision);
   }
   if (marks.emergency) return;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "parsers/body/parts.h"
+#include "parsers/text/search.h"
 
 namespace sos::pcscf {
 namespace {
@@ -16,8 +17,9 @@ bool is_unwanted(HeaderId id, std::string_view value) {
   switch (id) {
     case HeaderId::resource_priority: return text::contains_any_case(value, "esnet");
     case HeaderId::priority: return text::contains_any_case(value, "psap-callback");
-    case HeaderId::authorization: return text::contains_any_case(value, "integrity-protected");
-    case HeaderId::p_access_network_info: return text::contains_any_case(value, "network-provided");
+    case HeaderId::authorization: return text::contains_word<'i', 'n', 't'>(value, "integrity-protected");
+    case HeaderId::p_access_network_info:
+      return text::contains_word<'n', 'e', 't'>(value, "network-provided");
     case HeaderId::require:
     case HeaderId::proxy_require: return text::equals_any_case(value, "sec-agree");
     case HeaderId::www_authenticate: {

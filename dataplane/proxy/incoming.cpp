@@ -25,7 +25,8 @@ void identify(Incoming& request, const Tokens& tokens) {
   // To the source port (RFC 3581), unless the sender has not asked for that and is behind no NAT.
   request.sent_by_is_source = inet::Address::parse(via.host) == request.flow.remote.address;
   request.reply_to = request.flow;
-  if (!request.flow.is_stream() && !via.rport && (request.sent_by_is_source || request.side == Side::core)) {
+  if (!request.flow.is_stream() && via.rport.empty() &&
+      (request.sent_by_is_source || request.side == Side::core)) {
     request.reply_to.remote.port = request.sent_by_port();
   }
 }

@@ -1,5 +1,7 @@
 #include "dataplane/proxy/message_writer.h"
 
+#include <functional>
+#include <utility>
 #include "parsers/sip/name_address.h"
 
 namespace sos::proxy {
@@ -18,37 +20,50 @@ const char* end_of(std::string_view view) { return view.data() + view.size(); }
 
 bool lacks_source(const Incoming& request) {
   const sip::Via& via = request.envelope.via;
-  return via.rport || via.received || !request.sent_by_is_source;
+  return !via.rport.empty() || via.received || !request.sent_by_is_source;
 }
 
 // Writes `via` and the values that follow it on `line` (RFC 3261 18.2.1, RFC 3581, RFC 6223).
 void write_via_line(std::string_view line, const sip::Via& via, const Incoming* source, uint32_t keep_s,
                     MessageBuffer& out) {
-  out << "Via: " << between(via.text.data(), via.parameters.data());
   const bool fill = source != nullptr && lacks_source(*source);
-  if (!fill && (keep_s == 0 || via.bare_keep.empty())) {
-    out << via.parameters;
-  } else {
+  out << "Via: ";
+  const char* copied = via.text.data();
+  const auto replace = [&](std::string_view parameter) -> MessageBuffer& {
+    return out << between(std::exchange(copied, end_of(parameter)), parameter.data());
+  };
+  const auto edit = [&](std::string_view parameter) {
+    if (parameter.empty()) return;
+    if (fill && parameter.data() == via.rport.data())
+      (replace(parameter) << ";rport=").number(source->flow.remote.port);
+    if (keep_s != 0 && parameter.data() == via.bare_keep.data())
+      (replace(parameter) << ";keep=").number(keep_s);
+  };
+  if (fill && via.received) {  // only we can know that
     for (size_t at = 0; at < via.parameters.size();) {
       const sip::Parameter parameter = sip::read_parameter<';'>(via.parameters, at);
-      if (fill && text::equals_any_case(parameter.name, "rport")) {
-        (out << ";rport=").number(source->flow.remote.port);
-      } else if (keep_s != 0 && parameter.name.data() == via.bare_keep.data()) {
-        (out << ";keep=").number(keep_s);
-      } else if (!fill || !text::equals_any_case(parameter.name, "received")) {
-        out << parameter.whole;
-      }
+      if (text::equals_any_case(parameter.name, "received")) replace(parameter.whole);
+      edit(parameter.whole);
     }
-    if (fill) out << ";received=" << source->flow.remote.address.text().view();
+  } else {
+    const bool rport_first = std::less<>()(via.rport.data(), via.bare_keep.data());
+    edit(rport_first ? via.rport : via.bare_keep);
+    edit(rport_first ? via.bare_keep : via.rport);
   }
-  out << text::trim(between(end_of(via.text), end_of(line))) << crlf;
+  out << between(copied, end_of(via.text));
+  if (fill) out << ";received=" << source->flow.remote.address.text().view();
+  if (const std::string_view rest = between(end_of(via.text), end_of(line)); rest != crlf)
+    out << text::trim(rest);
+  out << crlf;
 }
 
 // Writes the part of a Via header that lies at or below `top`.
 void write_via_from(std::string_view line, const sip::Via& top, const Incoming* source, uint32_t keep_s,
                     MessageBuffer& out) {
   if (end_of(line) <= top.text.data()) return;
-  if (line.data() < top.text.data()) return write_via_line(line, top, source, keep_s, out);
+  const bool as_it_is = source == nullptr && (keep_s == 0 || top.bare_keep.empty()) &&
+                        top.text.data() == line.data() + 5 && line.starts_with("Via: ");
+  if (line.data() < top.text.data() && !as_it_is) return write_via_line(line, top, source, keep_s, out);
   out << line;
 }
 

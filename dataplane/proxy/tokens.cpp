@@ -18,6 +18,12 @@ constexpr auto digit_values = [] {
   return values;
 }();
 
+constexpr auto digit_pairs = [] {
+  std::array<std::array<char, 2>, 4096> pairs{};
+  for (size_t i = 0; i < pairs.size(); ++i) pairs[i] = {alphabet[i >> 6], alphabet[i & 63]};
+  return pairs;
+}();
+
 // The MAC covers this, so that no token can stand in for one of another kind.
 enum class Kind : uint8_t { branch, path, dialog };
 
@@ -45,7 +51,8 @@ class Packed {
     put(flow.listener);
     put(static_cast<uint8_t>(static_cast<int>(flow.transport) | (address.size() == 16 ? 4 : 0)));
     put(flow.remote.port);
-    std::memcpy(&bytes_[size_], address.data(), address.size());
+    address.size() == 4 ? std::memcpy(&bytes_[size_], address.data(), 4)
+                        : std::memcpy(&bytes_[size_], address.data(), 16);
     size_ += address.size();
   }
 
@@ -78,8 +85,11 @@ class Packed {
     put(mac(key, bound));
     std::array<char, capacity / 3 * 4> digits;
     for (size_t in = 0, at = 0; in < size_; in += 3, at += 4) {
-      const uint32_t group = uint32_t{bytes_[in]} << 16 | uint32_t{bytes_[in + 1]} << 8 | bytes_[in + 2];
-      for (size_t i = 0; i < 4; ++i) digits[at + i] = alphabet[group >> (18 - 6 * i) & 63];
+      uint32_t group = 0;
+      std::memcpy(&group, &bytes_[in], sizeof group);
+      group = __builtin_bswap32(group);
+      std::memcpy(&digits[at], &digit_pairs[group >> 20], 2);
+      std::memcpy(&digits[at + 2], &digit_pairs[group >> 8 & 0xFFF], 2);
     }
     out << prefix << std::string_view(digits.data(), (size_ * 4 + 2) / 3);
   }
@@ -88,16 +98,22 @@ class Packed {
     if (!token.starts_with(prefix)) return false;
     token.remove_prefix(prefix.size());
     if (token.size() < 22 || token.size() > 68) return false;
-    uint32_t pending = 0;
-    size_t bits = 0;
-    for (const char c : token) {
-      const int8_t digit = digit_values[static_cast<uint8_t>(c)];
-      if (digit < 0) return false;
-      pending = pending << 6 | static_cast<uint32_t>(digit);
-      bits += 6;
-      if (bits >= 8) bytes_[size_++] = static_cast<uint8_t>(pending >> (bits -= 8));
-    }
-    return true;
+    const auto digit = [&](size_t at) { return int32_t{digit_values[static_cast<uint8_t>(token[at])]}; };
+    int32_t all = 0;  // negative after a bad digit
+    const auto store = [&](size_t at, int32_t group) {
+      const uint32_t swapped = __builtin_bswap32(static_cast<uint32_t>(group) << 8);
+      std::memcpy(&bytes_[at], &swapped, sizeof swapped);
+      all |= group;
+    };
+    size_t in = 0;
+    size_t out = 0;
+    for (; in + 4 <= token.size(); in += 4, out += 3)
+      store(out, digit(in) << 18 | digit(in + 1) << 12 | digit(in + 2) << 6 | digit(in + 3));
+    int32_t last = 0;
+    for (int shift = 18; in < token.size(); ++in, shift -= 6) last |= digit(in) << shift;
+    store(out, last);
+    size_ = token.size() * 3 / 4;
+    return all >= 0;
   }
 
   bool verify(const Key& key, uint64_t bound) {

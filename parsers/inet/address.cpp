@@ -9,18 +9,19 @@ namespace {
 
 std::optional<Address> parse_v4(std::string_view text) {
   std::array<uint8_t, 4> bytes{};
-  size_t at = 0;
+  const char* at = text.data();
+  const char* const end = at + text.size();
+#pragma GCC unroll 4
   for (size_t part = 0; part < bytes.size(); ++part) {
-    if (part > 0 && (at == text.size() || text[at++] != '.')) return std::nullopt;
-    const size_t start = at;
-    unsigned value = 0;
-    for (; at < text.size() && at - start < 3 && text::is_digit(text[at]); ++at) {
-      value = value * 10 + static_cast<unsigned>(text[at] - '0');
-    }
-    if (at == start || value > 255) return std::nullopt;
+    if (part > 0 && (at == end || *at++ != '.')) return std::nullopt;
+    if (at == end || !text::is_digit(*at)) return std::nullopt;
+    int value = *at++ - '0';
+    for (int more = 0; more < 2 && at != end && text::is_digit(*at); ++more)
+      value = value * 10 + (*at++ - '0');
+    if (value > 255) return std::nullopt;
     bytes[part] = static_cast<uint8_t>(value);
   }
-  if (at != text.size()) return std::nullopt;
+  if (at != end) return std::nullopt;
   return Address::from_bytes(bytes.data(), bytes.size());
 }
 
@@ -28,6 +29,7 @@ std::optional<Address> parse_v4(std::string_view text) {
 
 std::optional<Address> Address::parse(std::string_view text) {
   if (const auto v4 = parse_v4(text)) return v4;
+  if (text::find_any<':'>(text) == text.size()) return std::nullopt;
   if (text.size() > 2 && text.front() == '[' && text.back() == ']') text = text.substr(1, text.size() - 2);
   std::array<char, INET6_ADDRSTRLEN> terminated{};
   if (text.size() >= terminated.size() || text.find('\0') != std::string_view::npos) return std::nullopt;
@@ -54,8 +56,15 @@ Address Address::masked(unsigned length) const {
 AddressText Address::text() const {
   AddressText out;
   if (is_v4()) {
-    out.number(bytes_[12]);
-    for (size_t i = 13; i < bytes_.size(); ++i) (out << '.').number(bytes_[i]);
+    std::array<char, 16> digits;
+    char* end = digits.data();
+    for (const unsigned part : bytes()) {
+      if (part >= 100) *end++ = static_cast<char>('0' + part / 100);
+      if (part >= 10) *end++ = static_cast<char>('0' + part / 10 % 10);
+      *end++ = static_cast<char>('0' + part % 10);
+      *end++ = '.';
+    }
+    out << std::string_view(digits.data(), end - 1);
   } else {
     std::array<char, INET6_ADDRSTRLEN> terminated{};
     out << inet_ntop(AF_INET6, bytes_.data(), terminated.data(), terminated.size());

@@ -3,6 +3,7 @@
 #include <immintrin.h>
 
 #include <cstring>
+#include "parsers/sip/header_index.h"
 
 namespace sos::sip {
 namespace {
@@ -18,6 +19,7 @@ struct Marks {
 struct Sse2 {
   static Marks read(const char* block) {
     Marks marks{0, 0};
+#pragma GCC unroll 4
     for (size_t at = 0; at < block_size; at += sizeof(__m128i)) {
       const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(block + at));
       marks.cr |= static_cast<uint64_t>(_mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('\r')))) << at;
@@ -30,6 +32,8 @@ struct Sse2 {
 struct Avx2 {
   [[gnu::target("avx2")]] static Marks read(const char* block) {
     Marks marks{0, 0};
+
+#pragma GCC unroll 2
     for (size_t at = 0; at < block_size; at += sizeof(__m256i)) {
       const __m256i bytes = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(block + at));
       const int cr = _mm256_movemask_epi8(_mm256_cmpeq_epi8(bytes, _mm256_set1_epi8('\r')));
@@ -51,7 +55,8 @@ struct Avx512 {
 
 template <class Isa>
 Marks read_block(std::string_view bytes, size_t at) {
-  if (at + block_size <= bytes.size()) return Isa::read(bytes.data() + at);
+  if (at + block_size <= bytes.size()) [[likely]]
+    return Isa::read(bytes.data() + at);
   if (bytes.size() >= block_size) {  // the last 64 bytes, less those already seen
     const Marks last = Isa::read(bytes.data() + bytes.size() - block_size);
     const size_t seen = at + block_size - bytes.size();
@@ -64,30 +69,30 @@ Marks read_block(std::string_view bytes, size_t at) {
 
 template <class Isa>
 void scan(std::string_view bytes, LineIndex& lines) {
-  size_t count = 0;
+  uint16_t* next = lines.next.data();
   size_t line_start = 0;
   uint64_t carried_cr = 0;
   uint64_t unpaired = 0;
   const auto finish = [&](LineIndex::End end) {
-    lines.count = count;
+    lines.count = static_cast<size_t>(next - lines.next.data());
     lines.end = end;
     lines.irregular = unpaired != 0 && end == LineIndex::End::empty_line;
   };
   for (size_t at = 0; at < bytes.size(); at += block_size) {
     const Marks marks = read_block<Isa>(bytes, at);
-    const uint64_t mismatch = (marks.cr << 1 | carried_cr) ^ marks.lf;
+    const uint64_t mismatch = (marks.cr * 2 + carried_cr) ^ marks.lf;
     carried_cr = marks.cr >> 63;
     for (uint64_t rest = marks.lf; rest != 0; rest &= rest - 1) {
-      const size_t next = at + static_cast<size_t>(__builtin_ctzll(rest)) + 1;
-      const size_t length = next - line_start;
-      if (length <= 2 && (length == 1 || bytes[line_start] == '\r')) [[unlikely]] {
+      const size_t end = at + 1 + static_cast<unsigned>(__builtin_ctzll(rest));
+      if (end - line_start <= 2 && (end - line_start == 1 || bytes[line_start] == '\r')) [[unlikely]] {
         unpaired |= mismatch & (rest ^ (rest - 1));  // the body's line ends are not our business
-        lines.body = next;
+        lines.body = end;
         return finish(LineIndex::End::empty_line);
       }
-      if (count == max_lines) return finish(LineIndex::End::too_many_lines);
-      lines.next[count++] = static_cast<uint16_t>(next);
-      line_start = next;
+      if (next == lines.next.end()) [[unlikely]]
+        return finish(LineIndex::End::too_many_lines);
+      *next++ = static_cast<uint16_t>(end);
+      line_start = end;
     }
     unpaired |= mismatch;
   }
@@ -109,10 +114,11 @@ void scan(std::string_view bytes, LineIndex& lines) {
 const std::vector<Scanner>& scanners() {
   static const std::vector<Scanner> usable = [] {
     std::vector<Scanner> list;
-    const bool bmi = __builtin_cpu_supports("bmi");
-    if (bmi && __builtin_cpu_supports("avx512bw")) list.push_back({"avx512", scan_avx512});
-    if (bmi && __builtin_cpu_supports("avx2")) list.push_back({"avx2", scan_avx2});
-    list.push_back({"sse2", scan_sse2});
+    const bool bmi = __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
+    if (bmi && __builtin_cpu_supports("avx512bw"))
+      list.push_back({"avx512", scan_avx512, index_headers_avx2});
+    if (bmi && __builtin_cpu_supports("avx2")) list.push_back({"avx2", scan_avx2, index_headers_avx2});
+    list.push_back({"sse2", scan_sse2, index_headers_sse2});
     return list;
   }();
   return usable;

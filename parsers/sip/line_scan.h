@@ -21,12 +21,13 @@ struct LineIndex {
   std::array<uint16_t, max_lines> next;  // next[i] is just past the LF of line i
 };
 
-// `bytes` is at most max_message_size long. No byte outside it is read.
-using ScanFunction = void (*)(std::string_view bytes, LineIndex& lines);
+struct HeaderIndex;
 
+// The two passes over a head, for one kind of CPU. `bytes` is at most max_message_size long.
 struct Scanner {
   std::string_view name;
-  ScanFunction scan;
+  void (*scan)(std::string_view bytes, LineIndex& lines);
+  void (*index)(std::string_view bytes, LineIndex& lines, HeaderIndex& index);
 };
 
 // Those that this CPU can run, fastest first. The last one runs on every x86-64.

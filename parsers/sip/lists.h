@@ -9,7 +9,7 @@
 namespace sos::sip {
 
 // The position just past the quoted string that opens at `quote`; view.size() if it never closes.
-inline size_t skip_quoted(std::string_view view, size_t quote) {
+[[gnu::noinline]] inline size_t skip_quoted(std::string_view view, size_t quote) {
   size_t at = text::find_any<'"', '\\'>(view, quote + 1);
   while (at < view.size() && view[at] == '\\') at = text::find_any<'"', '\\'>(view, at + 2);
   return at < view.size() ? at + 1 : at;
@@ -17,7 +17,8 @@ inline size_t skip_quoted(std::string_view view, size_t quote) {
 
 // Takes the first value off `list`. Commas in quotes and in angle brackets do not separate.
 inline std::string_view take_value(std::string_view& list) {
-  size_t at = text::find_any<',', '"', '<'>(list);
+  size_t at = text::find_any<','>(list);
+  if (at < list.size()) at = text::find_any<',', '"', '<'>(list);
   while (at < list.size() && list[at] != ',') {
     at = list[at] == '"' ? skip_quoted(list, at) : text::find_any<'>'>(list, at);
     at = text::find_any<',', '"', '<'>(list, at);
@@ -30,7 +31,7 @@ inline std::string_view take_value(std::string_view& list) {
 struct Parameter {
   std::string_view whole;  // from its semicolon on
   std::string_view name;
-  std::string_view value;  // with its quotes; empty if there is none
+  std::string_view value;  // with its quotes; null if there is no equals sign
 };
 
 // Reads the parameter whose semicolon is at `at`, and moves `at` to the next of `Ends` or to the end.
@@ -52,7 +53,7 @@ template <char... Ends>
 
 // The value of the parameter `name`, empty if it has none. Text before the first semicolon is skipped.
 inline std::optional<std::string_view> find_parameter(std::string_view view, std::string_view name) {
-  for (size_t at = text::find_any<';'>(view); at < view.size();) {
+  for (size_t at = view.starts_with(';') ? 0 : text::find_any<';'>(view); at < view.size();) {
     const Parameter parameter = read_parameter<';'>(view, at);
     if (text::equals_any_case(parameter.name, name)) return parameter.value;
   }

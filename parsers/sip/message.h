@@ -3,8 +3,7 @@
 
 #include <span>
 
-#include "parsers/sip/header_id.h"
-#include "parsers/sip/line_scan.h"
+#include "parsers/sip/header_index.h"
 #include "parsers/sip/lists.h"
 #include "parsers/text/buffer.h"
 
@@ -33,19 +32,11 @@ constexpr bool is_incomplete(Fault fault) {
   return fault == Fault::head_cut_short || fault == Fault::body_cut_short;
 }
 
-// Offsets into Message::bytes(). A line with no colon is an `other` header with an empty value.
-struct Header {
-  uint16_t begin;
-  uint16_t value;
-  uint16_t end;  // past the line end
-  HeaderId id;
-};
-
 // Large, and meant to be reused: parse() clears nothing that it does not need. Views stay valid as long as
 // the bytes do.
 class Message {
  public:
-  explicit Message(ScanFunction scan = scanners().front().scan) : scan_(scan) {}
+  explicit Message(const Scanner& scanner = scanners().front()) : scanner_(scanner) {}
 
   // Whatever the fault, all that could be read is available, so that the sender can be answered.
   Fault parse(std::string_view bytes);
@@ -67,48 +58,63 @@ class Message {
   // CRLF throughout, and one Content-Length that is true. Only such a message is safe to pass on as it is.
   bool is_regular() const { return regular_; }
 
-  std::span<const Header> headers() const { return {headers_.data(), header_count_}; }
-  bool has(HeaderId id) const { return present_.has(id); }
+  std::span<const Header> headers() const { return {index_.headers.data(), index_.count}; }
+  bool has(HeaderId id) const { return index_.present.has(id); }
   std::string_view line(const Header& header) const { return text::slice(bytes_, header.begin, header.end); }
   std::string_view value(const Header& header) const {
-    return text::trim(text::slice(bytes_, header.value, header.end));
+    const std::string_view raw = text::slice(bytes_, header.value, header.end);  // it ends in LF
+    const size_t end = raw.size() - 2;
+    const bool usual = raw.size() > 3 && raw[0] == ' ' && text::is_visible(raw[1]) &&
+                       text::is_visible(raw[end - 1]) && raw[end] == '\r';
+    return usual ? text::slice(raw, 1, end) : text::trim_both_ends(raw);
   }
   // The first such header's whole value; empty if there is none.
-  std::string_view first(HeaderId id) const { return has(id) ? value(headers_[first_index(id)]) : ""; }
+  std::string_view first(HeaderId id) const { return has(id) ? value(index_.headers[first_index(id)]) : ""; }
 
   // Steps through the comma-separated values of all headers of one kind.
   class Values {
    public:
-    Values(const Message& message, HeaderId id);
+    Values(const Message& message, HeaderId id)
+        : message_(message),
+          id_(id),
+          position_(message.index_.repeated.has(id) ? message.first_index(id) + 1 : message.index_.count),
+          rest_(message.first(id)) {}
     // Empty at the end; empty values are skipped.
-    std::string_view next();
+    std::string_view next() {
+      while (!rest_.empty() || (position_ < message_.index_.count && next_header())) {
+        if (const std::string_view value = take_value(rest_); !value.empty()) return value;
+      }
+      return {};
+    }
 
    private:
+    bool next_header();
+
     const Message& message_;
     HeaderId id_;
-    size_t index_;
+    size_t position_;
     std::string_view rest_;
   };
   Values values(HeaderId id) const { return {*this, id}; }
 
  private:
-  size_t first_index(HeaderId id) const { return first_[static_cast<size_t>(id)]; }
+  size_t first_index(HeaderId id) const { return index_.first[static_cast<size_t>(id)]; }
   Fault read_start_line();
-  void index_headers();
+
   Fault find_body();
 
-  ScanFunction scan_;
+  Scanner scanner_;
   std::string_view bytes_, method_text_, request_uri_, body_;
   size_t start_line_end_ = 0;
-  size_t header_count_ = 0;
+
   size_t declared_size_ = 0;
-  HeaderSet present_, repeated_;
+
   uint16_t status_ = 0;
   Method method_ = Method::other;
   bool regular_ = false;
-  std::array<uint16_t, header_names.size()> first_;
+
   LineIndex lines_;
-  std::array<Header, max_lines> headers_;
+  HeaderIndex index_;
 };
 
 // Writes `message` so that it is regular. A lone CR becomes a space: a later hop might take it for a line

@@ -5,7 +5,7 @@
 namespace sos::sip {
 namespace {
 
-std::optional<NetworkCode> network_of(std::string_view mcc_text, std::string_view mnc_text) {
+inline std::optional<NetworkCode> network_of(std::string_view mcc_text, std::string_view mnc_text) {
   const auto mcc = text::to_number(mcc_text);
   const auto mnc = mnc_text.empty() ? 0 : text::to_number(mnc_text);
   if (!mcc || !mnc) return std::nullopt;
@@ -13,14 +13,16 @@ std::optional<NetworkCode> network_of(std::string_view mcc_text, std::string_vie
                      static_cast<uint8_t>(mnc_text.size())};
 }
 
-std::optional<uint64_t> from_hex(std::string_view digits) {
-  uint64_t value = 0;
-  for (const char c : digits) {
-    const int digit = text::hex_value(c);
-    if (digit < 0) return std::nullopt;
-    value = value << 4 | static_cast<uint64_t>(digit);
-  }
-  return value;
+inline std::optional<uint64_t> from_hex(std::string_view digits) {
+  static constexpr auto values = [] {
+    std::array<int8_t, 256> table{};
+    for (size_t c = 0; c < table.size(); ++c)
+      table[c] = static_cast<int8_t>(text::hex_value(static_cast<char>(c)));
+    return table;
+  }();
+  int64_t value = 0;  // a bad digit sets every bit, and the top one stays
+  for (const char c : digits) value = value * 16 | values[static_cast<uint8_t>(c)];
+  return value < 0 ? std::nullopt : std::optional(static_cast<uint64_t>(value));
 }
 
 struct AccessInfo {
@@ -32,8 +34,7 @@ AccessInfo read_access_info(std::string_view value) {
   AccessInfo info;
   for (size_t at = text::find_any<';'>(value); at < value.size();) {
     const Parameter parameter = read_parameter<';'>(value, at);
-    if (parameter.name == "utran-cell-id-3gpp" ||
-        text::equals_any_case(parameter.name, "utran-cell-id-3gpp") ||
+    if (text::equals_any_case(parameter.name, "utran-cell-id-3gpp") ||
         text::equals_any_case(parameter.name, "cgi-3gpp")) {
       if (!info.cell) info.cell = parse_cell_id(text::trim(text::unquote(parameter.value)));
     } else if (text::equals_any_case(parameter.name, "network-provided")) {

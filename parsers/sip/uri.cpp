@@ -1,5 +1,6 @@
 #include "parsers/sip/uri.h"
 
+#include <utility>
 #include "parsers/sip/lists.h"
 
 namespace sos::sip {
@@ -29,20 +30,16 @@ void append_lower(std::string_view view, Normalised& out) {
 }  // namespace
 
 bool read_host_port(std::string_view text, std::string_view& host, uint16_t& port) {
-  // From the end, since the port is short and is often all that has to be looked at.
-  size_t digits = text.size();
-  while (digits > 0 && text::is_digit(text[digits - 1])) --digits;
-  size_t host_end = digits;
-  while (host_end > 0 && text::is_space(text[host_end - 1])) --host_end;
-  uint32_t number = 0;
-  if (host_end > 0 && text[host_end - 1] == ':') {
-    number = text::to_number(text::from(text, digits)).value_or(UINT32_MAX);
-    text = text::trim(text::slice(text, 0, host_end - 1));
-  }
-  if (text.empty() || number > UINT16_MAX) return false;
-  if (text.front() == '[' ? text.back() != ']' : text::find_any<':'>(text) != text.size()) return false;
-  host = text;
-  port = static_cast<uint16_t>(number);
+  const bool bracketed = text.starts_with('[');
+  const size_t colon = text::find_any<':'>(text, bracketed ? text::find_any<']'>(text) : 0);
+  const std::string_view name = text::trim(text::slice(text, 0, colon));
+  const auto number =
+      colon == text.size()
+          ? 0
+          : text::to_number(text::trim(text::slice(text, colon + 1, text.size())), UINT16_MAX);
+  if (name.empty() || !number || (bracketed && name.back() != ']')) return false;
+  host = name;
+  port = static_cast<uint16_t>(*number);
   return true;
 }
 
@@ -50,10 +47,11 @@ bool read_host_port(std::string_view text, std::string_view& host, uint16_t& por
 // the CPU.
 std::optional<Uri> parse_uri(std::string_view text) {
   std::optional<Uri> result;
-  const size_t colon = text::find_any<':'>(text);
+  const bool usual = text.starts_with("sip:");
+  const size_t colon = usual ? 3 : text::find_any<':'>(text);
   if (colon == 0 || colon == text.size() || !text::is_letter(text.front())) return result;
   Uri& uri = result.emplace();
-  uri.scheme = scheme_of(text::slice(text, 0, colon));
+  uri.scheme = usual ? Scheme::sip : scheme_of(text::slice(text, 0, colon));
   if (uri.scheme == Scheme::tel) {
     const size_t end = text::find_any<';'>(text, colon);
     uri.user = text::slice(text, colon + 1, end);
@@ -63,14 +61,19 @@ std::optional<Uri> parse_uri(std::string_view text) {
   } else {
     // Handsets put a whole identity, '@' and all, into phone-context; so the host follows the last one.
     size_t host = colon + 1;
-    for (size_t at = text::find_any<'@'>(text, host); at < text.size();
-         at = text::find_any<'@'>(text, host)) {
-      uri.user = text::slice(text, colon + 1, at);
-      host = at + 1;
+    size_t end = text::find_any<'@', ';', '?', ':'>(text, host);
+    if (end < text.size() && text[end] == '@') end = text::find_any<'@', ';', '?', ':'>(text, host = end + 1);
+    if (end == text.size() && host < end && text::is_visible(text.back()) && text[host] > ' ' &&
+        text[host] != '[') {
+      uri.host = text::slice(text, host, end);
+    } else {
+      for (size_t at = text::find_any<'@'>(text, end); at < text.size(); at = text::find_any<'@'>(text, host))
+        host = at + 1;
+      end = text::find_any<';', '?'>(text, std::max(host, end));
+      uri.parameters = text::slice(text, end, text::find_any<'?'>(text, end));
+      read_host_port(text::slice(text, host, end), uri.host, uri.port);
     }
-    const size_t host_end = text::find_any<';', '?'>(text, host);
-    uri.parameters = text::slice(text, host_end, text::find_any<'?'>(text, host_end));
-    read_host_port(text::slice(text, host, host_end), uri.host, uri.port);
+    if (host > colon + 1) uri.user = text::slice(text, colon + 1, host - 1);
   }
   return result;
 }
@@ -92,6 +95,8 @@ bool dialled_number(const Uri& uri, Normalised& out) {
   const bool bare = uri.user.empty() && text::all_of(uri.host, text::is_digit);
   std::string_view rest = bare ? uri.host : text::before<';'>(uri.user);
   out.clear();
+  if (text::all_of(text::from(rest, rest.starts_with('+') ? 1 : 0), text::is_digit))
+    out << std::exchange(rest, {});
   while (!rest.empty()) {
     const char c = take_unescaped(rest);
     if (text::is_digit(c) || c == '+' || c == '*' || c == '#') {

@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "parsers/inet/address.h"
+#include "parsers/text/ascii.h"
 
 namespace sos::sip {
 
@@ -26,6 +27,9 @@ struct Uri {
   std::optional<inet::Transport> transport() const;
 };
 
+inline bool has_scheme(std::string_view text) {
+  return text::find_any<':'>(text) < text.size() && text::is_letter(text.front());
+}
 // Fails only if there is no scheme.
 std::optional<Uri> parse_uri(std::string_view text);
 

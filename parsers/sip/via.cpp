@@ -26,17 +26,23 @@ bool read_via(std::string_view list, Via& via) {
   if (!read_host_port(via.sent_by, via.host, via.port)) return false;
 
   size_t at = parameters;
+  if (text::from(list, at).starts_with(";branch=z")) {  // where nearly everyone puts it
+    const size_t end = text::find_any<';', ',', '"'>(list, at + 9);
+    if (end == list.size() || list[end] != '"') {
+      via.branch = text::trim(text::slice(list, at + 8, end));
+      at = end;
+    }
+  }
   while (at < list.size() && list[at] == ';') {
     const Parameter parameter = read_parameter<';', ','>(list, at);
-    if (parameter.name == "branch" || text::equals_any_case(parameter.name, "branch")) {
-      via.branch = parameter.value;
-    } else if (text::equals_any_case(parameter.name, "rport")) {
-      via.rport = true;
+    if (text::equals_any_case(parameter.name, "rport")) {
+      via.rport = parameter.whole;
     } else if (text::equals_any_case(parameter.name, "received")) {
       via.received = true;
-    } else if (text::equals_any_case(parameter.name, "keep") &&
-               parameter.whole.find('=') == std::string_view::npos) {
-      via.bare_keep = parameter.name;
+    } else if (text::equals_any_case(parameter.name, "keep")) {
+      if (parameter.value.data() == nullptr) via.bare_keep = parameter.whole;
+    } else if (text::equals_any_case(parameter.name, "branch")) {
+      via.branch = parameter.value;
     }
   }
   via.parameters = text::slice(list, parameters, at);

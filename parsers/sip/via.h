@@ -15,9 +15,10 @@ struct Via {
   std::string_view host;
   std::string_view parameters;  // from the first semicolon to the end of `text`
   std::string_view branch;
-  std::string_view bare_keep;  // the name of a `keep` parameter that has no value
+  std::string_view rport;      // these two from their semicolon on; empty if absent
+  std::string_view bare_keep;  // a `keep` that has no value
   uint16_t port = 0;           // 0 if absent
-  bool rport = false;
+
   bool received = false;
 };
 

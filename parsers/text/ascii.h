@@ -1,4 +1,4 @@
-// Locale-free operations on views. Nothing here allocates or reads outside the view it is given.
+// Locale-free operations on views. Nothing here allocates.
 #pragma once
 
 #include <emmintrin.h>
@@ -41,9 +41,15 @@ constexpr std::string_view trim_front(std::string_view view) {
   return view;
 }
 
-constexpr std::string_view trim(std::string_view view) {
+[[gnu::noinline]] inline std::string_view trim_both_ends(std::string_view view) {
   while (!view.empty() && is_space(view.back())) view.remove_suffix(1);
   return trim_front(view);
+}
+
+constexpr bool is_visible(char c) { return static_cast<unsigned char>(c) > ' '; }
+
+[[gnu::always_inline]] inline std::string_view trim(std::string_view view) {
+  return view.empty() || (is_visible(view.front()) && is_visible(view.back())) ? view : trim_both_ends(view);
 }
 
 constexpr std::string_view unquote(std::string_view view) {
@@ -51,19 +57,27 @@ constexpr std::string_view unquote(std::string_view view) {
                                                                        : view;
 }
 
-constexpr bool equals_any_case(std::string_view a, std::string_view b) {
-  if (a.size() != b.size()) return false;
+// `b` is no shorter than `a`.
+[[gnu::noinline]] inline bool same_letters(std::string_view a, const char* b) {
   for (size_t i = 0; i < a.size(); ++i) {
     if (a[i] != b[i] && lower(a[i]) != lower(b[i])) return false;
   }
   return true;
 }
 
-constexpr bool starts_any_case(std::string_view view, std::string_view prefix) {
+// Quickest with a literal for `b`, in the case that is usual.
+[[gnu::always_inline]] inline bool equals_any_case(std::string_view a, std::string_view b) {
+  if (a.size() != b.size()) return false;
+  if (b.empty()) return true;
+  if ((a[0] | 0x20) != (b[0] | 0x20)) return false;
+  return __builtin_memcmp(a.data(), b.data(), b.size()) == 0 || same_letters(a, b.data());
+}
+
+[[gnu::always_inline]] inline bool starts_any_case(std::string_view view, std::string_view prefix) {
   return view.size() >= prefix.size() && equals_any_case(slice(view, 0, prefix.size()), prefix);
 }
 
-constexpr bool contains_any_case(std::string_view view, std::string_view part) {
+inline bool contains_any_case(std::string_view view, std::string_view part) {
   for (size_t i = 0; i + part.size() <= view.size(); ++i) {
     if (equals_any_case(slice(view, i, i + part.size()), part)) return true;
   }
@@ -82,37 +96,51 @@ constexpr std::optional<uint32_t> to_number(std::string_view digits, uint32_t li
   if (digits.empty()) return std::nullopt;
   uint64_t value = 0;
   for (const char c : digits) {
-    if (!is_digit(c)) return std::nullopt;
-    value = value * 10 + static_cast<uint64_t>(c - '0');
-    if (value > limit) return std::nullopt;
+    const unsigned digit = static_cast<unsigned char>(c) - unsigned{'0'};
+    value = value * 10 + digit;
+    if (digit > 9 || value > limit) return std::nullopt;
   }
   return static_cast<uint32_t>(value);
+}
+
+// Like the C library's, our searches load whole vectors past the end of a view where that cannot fault:
+// within the same page. What they find there they ignore. Under AddressSanitizer they take the other way.
+inline bool may_look_past([[maybe_unused]] const char* inside, [[maybe_unused]] size_t size) {
+#ifdef __SANITIZE_ADDRESS__
+  return false;
+#else
+  return (reinterpret_cast<uintptr_t>(inside) & 4095) <= 4096 - size;
+#endif
+}
+
+// A bit for each of the 16 bytes at `bytes` that is one of `Wanted`. Only the first `count` mean anything.
+template <char... Wanted>
+[[gnu::always_inline]] inline unsigned marks_at(const char* bytes, size_t count) {
+  asm("" : "+r"(bytes));  // or GCC would judge the load by the size of the object
+  if (may_look_past(bytes, 16) || count >= 16) [[likely]] {
+    const __m128i block = _mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes));
+    return static_cast<unsigned>(_mm_movemask_epi8((_mm_cmpeq_epi8(block, _mm_set1_epi8(Wanted)) | ...)));
+  }
+  unsigned marks = 0;
+  for (unsigned i = 0; i < count; ++i) marks |= unsigned{((bytes[i] == Wanted) || ...)} << i;
+  return marks;
 }
 
 // The first position at or after `start` that holds one of `Wanted`, else view.size().
 template <char... Wanted>
 [[gnu::always_inline]] inline size_t find_any(std::string_view view, size_t start = 0) {
-  constexpr size_t width = sizeof(__m128i);
-  const size_t size = view.size();
-  if (size < width) {
-    while (start < size && ((view[start] != Wanted) && ...)) ++start;
-    return start < size ? start : size;
+  for (; start < view.size(); start += 16) {
+    if (const unsigned marks = marks_at<Wanted...>(view.data() + start, view.size() - start)) {
+      start += static_cast<unsigned>(__builtin_ctz(marks));
+      break;
+    }
   }
-  const auto hits_at = [&](size_t at) {
-    const __m128i block = _mm_loadu_si128(reinterpret_cast<const __m128i*>(view.data() + at));
-    return static_cast<unsigned>(_mm_movemask_epi8((_mm_cmpeq_epi8(block, _mm_set1_epi8(Wanted)) | ...)));
-  };
-  for (; start + width <= size; start += width) {
-    if (const unsigned hits = hits_at(start)) return start + static_cast<size_t>(__builtin_ctz(hits));
-  }
-  if (start >= size) return size;
-  const unsigned hits = hits_at(size - width) >> (start + width - size);  // overlaps what was seen
-  return hits != 0 ? start + static_cast<size_t>(__builtin_ctz(hits)) : size;
+  return start < view.size() ? start : view.size();
 }
 
 // What precedes the first of `Wanted`; all of `view` if there is none.
 template <char... Wanted>
-inline std::string_view before(std::string_view view) {
+[[gnu::always_inline]] inline std::string_view before(std::string_view view) {
   return slice(view, 0, find_any<Wanted...>(view));
 }
 

@@ -1,5 +1,5 @@
 #include "parsers/sip/envelope.h"
-#include "parsers/sip/header_lookup.h"
+
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/network.h"
 #include "tests/harness/sip_text.h"
@@ -28,7 +28,7 @@ TEST(SipMessage, DecodesTheExampleInviteIntoViews) {
   EXPECT_EQ(parsed.method(), sip::Method::invite);
   EXPECT_EQ(envelope.via.branch, "z9hG4bK3f1c09a77e");
   EXPECT_EQ(envelope.via.host, "10.45.0.7");
-  EXPECT_TRUE(envelope.via.rport);
+  EXPECT_EQ(envelope.via.rport, ";rport");
   EXPECT_EQ(envelope.call_id, "5b0e7c1a9d4f42c6@10.45.0.7");
   EXPECT_EQ(sip::tag_of(parsed.first(HeaderId::from)), "8c1d52e0");
   EXPECT_EQ(parsed.headers().size(), 16);
@@ -153,7 +153,7 @@ TEST_P(OtherPeoplesMessages, AllParse) {
     SCOPED_TRACE(path);
     const std::string text = GetParam() == "rfc5118" ? normalised(contents_of(path)) : contents_of(path);
     for (const sip::Scanner& scanner : sip::scanners()) {
-      sip::Message parsed(scanner.scan);
+      sip::Message parsed(scanner);
       sip::Envelope envelope;
       EXPECT_EQ(parsed.parse(text), Fault::none);
       EXPECT_EQ(read_envelope(parsed, envelope), sip::EnvelopeFault::none);

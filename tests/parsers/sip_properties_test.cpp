@@ -1,3 +1,4 @@
+#include <sys/mman.h>
 #include "parsers/body/parts.h"
 #include "parsers/sip/envelope.h"
 #include "parsers/sip/framer.h"
@@ -54,6 +55,60 @@ TEST(SipProperties, EveryScannerAgreesWithAPlainLoop) {
       RC_ASSERT(describe(found) == describe(expected));
     }
   });
+}
+
+TEST(SipProperties, EveryHeaderIndexAgreesWithTheGeneralOne) {
+  const auto index_with = [](auto function, std::string_view bytes) {
+    sip::LineIndex lines{};
+    sip::HeaderIndex index{};
+    sip::scanners().back().scan(bytes, lines);
+    function(bytes, lines, index);
+    std::string text = lines.irregular ? "irregular" : "";
+    for (const sip::Header& header : std::span(index.headers).first(index.count)) {
+      for (const int number :
+           {int{header.begin}, int{header.value}, int{header.end}, static_cast<int>(header.id)})
+        text += " " + std::to_string(number);
+      if (header.id != sip::HeaderId::other)
+        text += (index.repeated.has(header.id) ? " again " : " once ") +
+                std::to_string(index.first.at(static_cast<size_t>(header.id)));
+    }
+    return text;
+  };
+  EXPECT_PROPERTY([&] {
+    const Texts odd{"",
+                    "v:x\r\n",
+                    " fold:\r\n",
+                    "To :x\r\n",
+                    "none\r\n",
+                    ":\r\n",
+                    std::string(31, 'n') + ":\r\n",
+                    std::string(40, 'n') + ":\r\n",
+                    "T\xef:\r\n"};
+    const Texts usual{"Via: a:b\r\n", "TO:\r\n", "Tx: 1\r\n", "p-charging-function-addresses: x\n",
+                      "Content-Lengthh: 1\r\n"};
+    const std::string text = "START\r\n" + joined_from(usual) + odd[below(odd.size())] +
+                             usual[below(usual.size())] + "\r\n" + std::string(below(40), ':');
+    for (const sip::Scanner& scanner : sip::scanners())
+      RC_ASSERT(index_with(scanner.index, text) == index_with(sip::index_any_headers, text));
+  });
+}
+
+TEST(SipProperties, NothingIsReadBeyondThePageThatAMessageEndsIn) {
+  auto* pages =
+      static_cast<char*>(mmap(nullptr, 8192, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));
+  ASSERT_EQ(mprotect(pages + 4096, 4096, PROT_NONE), 0);
+  const std::string text = Request{.headers = "To:\n"}.text();
+  for (const sip::Scanner& scanner : sip::scanners()) {
+    for (size_t size = 0; size <= text.size(); ++size) {
+      sip::Message message(scanner);
+      sip::Envelope envelope;
+      const std::string_view at_the_end(pages + 4096 - size, text.copy(pages + 4096 - size, size));
+      EXPECT_EQ(message.parse(at_the_end) == sip::Fault::none, size == text.size());
+      read_envelope(message, envelope);
+      EXPECT_EQ(text::find_any<'~'>(at_the_end), size);
+    }
+  }
+  munmap(pages, 8192);
 }
 
 TEST(SipProperties, FindAnyAgreesWithTheStandardLibrary) {
