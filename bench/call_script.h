@@ -5,27 +5,44 @@
 
 namespace sos::bench {
 
-// The example INVITE, with another phone, Call-ID, branch and tag for each `number`, and of varying length.
-std::string example_invite(size_t number);
+// The example INVITE, from `phone`, with another Call-ID, branch and tag for each `number`, and of varying
+// length.
+std::string example_invite(size_t number, size_t phone);
+// A REGISTER from that phone.
+std::string example_register(size_t phone);
+
+struct Scale {
+  size_t patterns = 0;       // on top of the example's lists
+  size_t registrations = 0;  // if there are any, every caller has one
+  size_t calls = 1024;       // whose transactions are there at one time
+};
 
 class CallScript : proxy::Sink {
  public:
-  // Records this many different calls.
-  explicit CallScript(size_t calls);
+  static constexpr size_t messages_in_a_call = 7;
+
+  // Records this many different calls, which must be at least as many as the scale has.
+  explicit CallScript(size_t recorded, const Scale& scale);
 
   // INVITE, 100, 180, 200, ACK, BYE, 200: seven messages in, and seven out with our own 100.
   void play_call();
   // An INVITE that every member ignores, through to its 380.
   void play_unanswered_call();
+  const engine::Engine& engine() const { return *engine_; }
   uint64_t count(tables::Counter counter) const { return counters_[counter]; }
 
- private:
   struct Step {
     std::string bytes;
     routing::Flow from;
   };
+  // Makes one call up as it goes, and returns what it gave the engine.
+  std::vector<Step> make_call(size_t number);
 
-  void record_call(size_t number);
+ private:
+  // Returns the first message that the engine sent because of it.
+  Step play(const Step& step);
+  void register_phone(size_t number);
+  void advance();
   void send(const proxy::Outgoing& message) override;
   void hand_over(size_t /*worker*/, const routing::Flow& /*flow*/, std::string_view /*bytes*/,
                  bool /*emergency*/) override {}
@@ -33,12 +50,13 @@ class CallScript : proxy::Sink {
   void want_name(std::string_view /*key*/) override {}
 
   tables::Counters counters_;
+  Scale scale_;
   routing::Listeners listeners_;
   std::shared_ptr<const routing::Snapshot> snapshot_;
   std::unique_ptr<engine::Engine> engine_;
   std::vector<std::vector<Step>> calls_;
   std::vector<Step> sent_;  // only while recording
-  bool recording_ = true;
+  bool recording_ = false;
   sip::MessageBuffer packet_;  // stands for the packet buffer that a worker copies into
   size_t next_ = 0;
   routing::TimePoint now_{std::chrono::hours(1)};

@@ -5,7 +5,7 @@ call_script = declare_dependency(
 
 executable(
   'stages',
-  files('peer_libre.cpp', 'peer_osip.cpp', 'peer_sofia.cpp', 'stages.cpp'),
+  files('peer_libre.cpp', 'peer_osip.cpp', 'peer_sofia.cpp', 'scale.cpp', 'stages.cpp'),
   dependencies: [
     call_script,
     dependency('benchmark'),

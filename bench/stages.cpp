@@ -1,9 +1,10 @@
-// Google Benchmark for the parser beside its peers, the matcher, and whole calls. Run it from the top folder.
+// Google Benchmark for each stage of the engine, and the parser beside its peers. Run it from the top folder.
 // Each benchmark checks its results, and reports an error in place of a time if they are wrong.
 #include <benchmark/benchmark.h>
 
 #include "bench/call_script.h"
 #include "bench/peers.h"
+#include "dataplane/net/checksum.h"
 #include "parsers/sip/name_address.h"
 #include "system/files.h"
 
@@ -32,7 +33,7 @@ unsigned parse_for_routing(sip::Message& message, std::string_view bytes) {
 template <class Parse>
 void add_parser(const std::string& name, Parse parse) {
   std::vector<std::string> varied;
-  for (size_t number = 0; number < 4096; ++number) varied.push_back(example_invite(number));
+  for (size_t number = 0; number < 4096; ++number) varied.push_back(example_invite(number, number));
   const std::map<std::string, std::vector<std::string>> inputs{
       {"example", {system::read_file("deploy/examples/invite-112.sip").value()}}, {"varied", varied}};
   for (const auto& input : inputs) {
@@ -73,9 +74,73 @@ void match(benchmark::State& state) {
   }
 }
 
+struct Corpus {
+  static constexpr size_t size = 4096;
+  template <class Make>
+  explicit Corpus(Make make) {
+    for (size_t number = 0; number < size; ++number) messages.push_back(make(inet::mix(number) % 1000000));
+  }
+  const std::string& next() { return messages[++position % size]; }
+
+  std::vector<std::string> messages;
+  size_t position = 0;
+};
+
+std::string invite_to(size_t number, std::string_view dialled) {
+  return example_invite(number, number).replace(11, 3, dialled);
+}
+
+void triage(benchmark::State& state, std::string (*make)(size_t), routing::Urgency expected) {
+  const CallScript script(0, {});
+  Corpus corpus(make);
+  while (state.KeepRunning()) {
+    if (script.engine().triage(corpus.next(), {}) != expected) state.SkipWithError("wrong urgency");
+  }
+}
+
+// An INVITE with all that the router adds and edits.
+void write(benchmark::State& state) {
+  const routing::Listeners listeners(
+      config::parse_node(system::read_file("deploy/examples/node.json").value()).value().listeners);
+  const proxy::Tokens tokens({});
+  const proxy::HopWriter hops(listeners, tokens);
+  const Corpus corpus([](size_t number) { return invite_to(number, "112"); });
+  std::vector<sip::Message> parsed(256);
+  std::vector<proxy::Incoming> requests;
+  for (sip::Message& message : parsed) {
+    message.parse(corpus.messages[requests.size()]);
+    proxy::Incoming& request = requests.emplace_back(proxy::Incoming{message});
+    read_envelope(message, request.envelope);
+    request.flow.remote = {inet::Address::parse(request.envelope.via.host).value_or(inet::Address{}), 5060};
+    identify(request, tokens);
+  }
+  proxy::Edits edits{.drop = {HeaderId::p_preferred_identity}};
+  edits.add.push({HeaderId::resource_priority, "esnet.1"});
+  const proxy::Hop hop{.flow = {requests[0].flow.remote, 2}};
+  const auto out = std::make_unique<sip::MessageBuffer>();
+  for (size_t next = 0; state.KeepRunning(); ++next) {
+    const proxy::Incoming& request = requests[inet::mix(next) % 256];
+    const proxy::Origin origin{request.flow,
+                               request.reply_to,
+                               request.transaction,
+                               request.call,
+                               {.record_route = true, .charging_vector = true}};
+    hops.write_via_and_route(origin, hop, "", out->clear());
+    hops.write_stamp(origin, hop, *out);
+    write_request_rest(request, edits, *out);
+    if (!out->view().ends_with(request.message.body().substr(200)))
+      state.SkipWithError("the body is missing");
+  }
+}
+
+void checksum(benchmark::State& state) {
+  Corpus corpus([](size_t number) { return invite_to(number, "112"); });
+  while (state.KeepRunning()) benchmark::DoNotOptimize(net::fold(net::add_to_sum(0, corpus.next())));
+}
+
 void whole_call(benchmark::State& state) {
   constexpr size_t recorded = 4096;
-  CallScript script(recorded);
+  CallScript script(recorded, {});
   while (state.KeepRunning()) script.play_call();
   const auto calls = recorded + static_cast<uint64_t>(state.iterations());
   if (script.count(tables::Counter::emergency_answered) != calls ||
@@ -96,6 +161,16 @@ void add_benchmarks() {
   add_parser("osip", parse_with_osip);
   add_parser("libre", parse_with_libre);
   benchmark::RegisterBenchmark("match", match)->Arg(20)->Arg(1000);
+  using routing::Urgency;
+  benchmark::RegisterBenchmark("triage/register", triage, example_register, Urgency::fresh);
+  benchmark::RegisterBenchmark(
+      "triage/ordinary-invite", triage,
+      [](size_t number) { return invite_to(number, "+49155501" + std::to_string(number)); }, Urgency::fresh);
+  benchmark::RegisterBenchmark(
+      "triage/emergency-invite", triage, [](size_t number) { return invite_to(number, "112"); },
+      Urgency::emergency);
+  benchmark::RegisterBenchmark("write", write);
+  benchmark::RegisterBenchmark("checksum", checksum);
   benchmark::RegisterBenchmark("call", whole_call);
 }
 

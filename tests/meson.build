@@ -31,3 +31,5 @@ test('unit', unit_tests, workdir: meson.project_source_root(), timeout: 300)
 
 allocation_test = executable('allocation-test', 'dataplane/allocation_test.cpp', dependencies: [call_script, gtest])
 test('allocation', allocation_test, workdir: meson.project_source_root())
+
+shared_library('worker-watch', 'e2e/worker_watch.cpp', override_options: ['b_sanitize=none'])

@@ -7,6 +7,8 @@ import contextlib
 import json
 import os
 import sys
+import time
+
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Iterator
@@ -17,7 +19,7 @@ from lab.node import BUILD, Json, Node, example_routing
 
 PHONES, GATEWAY, CORE = "10.128.0.0/9", "10.45.0.7", "10.60.0.11"
 GENERATOR_CPU, *ROUTER_CPUS = sorted(os.sched_getaffinity(0))
-VETHS = [f"net_af_packet{n},iface={name},framecnt=16384" for n, name in enumerate(("access", "core"))]
+VETHS = [f"net_af_packet{n},iface={name},framecnt=2048" for n, name in enumerate(("access", "core"))]
 
 
 class Rig(Network):
@@ -63,12 +65,13 @@ class Router:
         def busy() -> int:
             return self.node.counter("busy_nanoseconds") if self.node else 0
 
-        busy_before, before = busy(), self.cpu_seconds()
+        busy_before, before, started = busy(), self.cpu_seconds(), time.monotonic()
         process = self.rig.phones.start(program, "taskset", "-c", GENERATOR_CPU, BUILD / "bench" / program, *words)
         if process.child.wait(300) != 0:
             raise LabError(f"{program} failed:\n{process.output()}\n{self.process.output()}")
         result: Json = json.loads(next(line for line in process.output().splitlines() if line.startswith("{")))
         result.update(cpu_s=self.cpu_seconds() - before, busy_s=(busy() - busy_before) / 1e9)
+        result["wall_s"] = time.monotonic() - started
         result["seconds"] = result.pop("sending_ns") / 1e9
         if result["wrong"]:
             raise LabError(f"{program} got wrong messages: {result}")
@@ -97,7 +100,7 @@ def sosrouter(driver: str = "af_xdp", workers: int = 1, **settings: Any) -> Iter
         node.config["ports"][0]["routes"] = [{"to": PHONES, "via": GATEWAY}]
         devices = VETHS
         if driver == "memif":
-            devices = [f"net_memif{n},id={n},socket=memif{n},rsize=12" for n in range(2)]
+            devices = [f"net_memif{n},id={n},socket=memif{n}" for n in range(2)]
             for port, device in zip(node.config["ports"], devices):
                 port["device"] = f"vdev:{device},role=server"
             # memif's sockets are abstract ones, which belong to a network namespace.
@@ -120,7 +123,7 @@ def kamailio() -> Iterator[Router]:
             f"route add {PHONES} via {GATEWAY}",
         )
         (rig.folder / "dispatcher.list").write_text(f"1 sip:{CORE}:5060\n")
-        
+
         process = rig.router.start(
             "kamailio",
             "taskset",
@@ -135,7 +138,10 @@ def kamailio() -> Iterator[Router]:
             2048,
             "-Y",
             rig.folder,
-            "-w", rig.folder, "-f", Path(__file__).parent / "kamailio.cfg",
+            "-w",
+            rig.folder,
+            "-f",
+            Path(__file__).parent / "kamailio.cfg",
         )
         wait_for("Kamailio", lambda: len(list(threads_of(process))) > 6 or process.child.poll() is not None)
         if process.child.poll() is not None:

@@ -8,6 +8,7 @@
 #include <memory>
 
 #include "dataplane/routing/listeners.h"
+#include "dataplane/tables/large.h"
 
 namespace sos::channels {
 
@@ -89,7 +90,7 @@ class Ring {
   char* content(uint64_t position) { return reinterpret_cast<char*>(&slot(position) + 1); }
 
   size_t capacity_;
-  std::vector<Slot> slots_;
+  tables::LargeVector<Slot> slots_;
   alignas(64) std::atomic<uint64_t> tail_{0};  // the producer writes this
   alignas(64) std::atomic<uint64_t> head_{0};  // the consumer writes this
 };

@@ -41,6 +41,10 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
       (envelope_fault != sip::EnvelopeFault::none && message_.is_response())) {
     return drop(Counter::dropped_unparsable, "its Via, Call-ID or CSeq cannot be read", decision);
   }
+  if (message_.is_request()) {
+    identify(message, context_.tokens);
+    stateful_.table().prefetch(message.transaction);
+  }
   Ties ties;
   read_ties(message, context_.listeners, context_.tokens, ties);
   if (const size_t owner = owner_of(message, ties, workers_); owner != context_.worker) {
@@ -152,7 +156,8 @@ bool Engine::forward(const Incoming& request, Decision& decision) {
     context_.counters.add(decision.verdict == Verdict::in_dialog ? Counter::dialog_requests
                                                                  : Counter::ordinary_requests);
   }
-  if (forwarding.stamp.path && forwarding.hop) role_.register_watcher().on_request(request, *forwarding.hop);
+  if (forwarding.stamp.path && forwarding.hop)
+    role_.register_watcher().on_request(request, *forwarding.hop, forwarding.stamp.marks.emergency);
 
   const bool may_keep_state = !request.follows() && (new_call || forwarding.route == nullptr);
   const bool has_stream = request.flow.is_stream() || (forwarding.hop && forwarding.hop->is_stream());

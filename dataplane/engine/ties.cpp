@@ -4,10 +4,9 @@ namespace sos::engine {
 
 using proxy::Side;
 
-void read_ties(proxy::Incoming& message, const routing::Listeners& listeners, const proxy::Tokens& tokens,
-               Ties& ties) {
+void read_ties(const proxy::Incoming& message, const routing::Listeners& listeners,
+               const proxy::Tokens& tokens, Ties& ties) {
   if (message.message.is_request()) {
-    identify(message, tokens);
     return read_route_set(message, listeners, tokens, ties.routes);
   }
   ties.branch = tokens.read_branch(message.envelope.via.branch);

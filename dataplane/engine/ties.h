@@ -18,9 +18,9 @@ struct Ties {
   proxy::RouteSet routes;
 };
 
-// Also identifies a request. `message` has a readable envelope.
-void read_ties(proxy::Incoming& message, const routing::Listeners& listeners, const proxy::Tokens& tokens,
-               Ties& ties);
+// `message` has a readable envelope, and is identified if it is a request.
+void read_ties(const proxy::Incoming& message, const routing::Listeners& listeners,
+               const proxy::Tokens& tokens, Ties& ties);
 
 size_t owner_of(const proxy::Incoming& message, const Ties& ties, size_t workers);
 

@@ -17,6 +17,8 @@ using routing::Urgency;
 class Admission {
  public:
   static constexpr size_t lane_size = size_t{4} << 20;
+  // No more than this is served without a look at the receive queue, which holds eight times as much.
+  static constexpr size_t short_backlog = 256;
   // A new request that has waited this long is refused, well before its sender would repeat it.
   static constexpr routing::Duration patience = std::chrono::milliseconds(100);
   // A 503 costs nearly as much as forwarding. So there is one for every few messages served, and no more.

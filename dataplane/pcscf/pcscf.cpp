@@ -71,6 +71,7 @@ void Pcscf::answer_ping(Decision& decision) const {
 // A phone cannot choose where its request goes: it reaches a pool, its own Service-Route, or the hop in its
 // dialog's token, whatever its Route or Request-URI says.
 void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision& decision) {
+  if (request.is(Method::register_)) register_watcher_.prefetch(request);
   Caller caller{.privileged = is_privileged(request)};
   screen_from_phone(caller.privileged, decision.forwarding.edits);
   if (request.has_to_tag() && routes.token && routes.token->core && !request.is(Method::register_)) {

@@ -2,6 +2,7 @@
 
 #include "dataplane/pcscf/next_hop.h"
 #include "parsers/sip/name_address.h"
+#include "parsers/text/search.h"
 
 namespace sos::pcscf {
 namespace {
@@ -38,6 +39,7 @@ void add_word(std::string_view uri, text::Buffer<Capacity>& words) {
 }  // namespace
 
 bool asks_emergency_registration(const sip::Message& request) {
+  if (!text::contains_word<'s', 'o', 's'>(request.bytes(), "sos")) return false;
   auto contacts = request.values(HeaderId::contact);
   for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
     if (sip::uri_of(contact).has("sos")) return true;
@@ -48,8 +50,8 @@ bool asks_emergency_registration(const sip::Message& request) {
 RegisterWatcher::RegisterWatcher(proxy::Context& context, Registrations& registrations)
     : context_(context),
       registrations_(registrations),
-      normal_{std::vector<Note>(ring_size(registrations, 4))},
-      emergency_{std::vector<Note>(ring_size(registrations, 16))},
+      normal_{tables::LargeVector<Note>(ring_size(registrations, 4))},
+      emergency_{tables::LargeVector<Note>(ring_size(registrations, 16))},
       by_transaction_(normal_.notes.size() + emergency_.notes.size()) {}
 
 // Registrars add and reorder parameters, so those do not count.
@@ -64,13 +66,15 @@ uint64_t RegisterWatcher::address_digest(const sip::Uri& contact) const {
   return context_.tokens.digest({contact.user, host.view(), proxy::bytes_of(port)});
 }
 
-void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& core) {
+void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& core, bool sos) {
   const sip::Message& message = request.message;
   if (!message.has(HeaderId::contact) || by_transaction_.find(request.transaction) != nullptr) return;
-  const bool sos = asks_emergency_registration(message);
+
   Ring& ring = sos ? emergency_ : normal_;
   Note& note = ring.notes[ring.next];
-  ring.next = (ring.next + 1) % ring.notes.size();
+  if (++ring.next == ring.notes.size()) ring.next = 0;
+  by_transaction_.prefetch(ring.notes[ring.next].by_transaction.key);
+  tables::prefetch(&ring.notes[ring.next + 1 < ring.notes.size() ? ring.next + 1 : 0]);
   if (note.in_use) {
     forget(note);
     context_.counters.add(proxy::Counter::registers_forgotten);

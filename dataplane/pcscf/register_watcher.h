@@ -15,7 +15,9 @@ class RegisterWatcher {
  public:
   RegisterWatcher(proxy::Context& context, Registrations& registrations);
 
-  void on_request(const proxy::Incoming& request, const Flow& core);
+  // `sos` is what asks_emergency_registration() says.
+  void on_request(const proxy::Incoming& request, const Flow& core, bool sos);
+  void prefetch(const proxy::Incoming& request) const { by_transaction_.prefetch(request.transaction); }
   void on_response(const proxy::Incoming& response, uint64_t transaction);
 
  private:
@@ -33,7 +35,7 @@ class RegisterWatcher {
     tables::HashLink<Note> by_transaction;
   };
   struct Ring {
-    std::vector<Note> notes;
+    tables::LargeVector<Note> notes;
     size_t next = 0;
   };
 

@@ -91,6 +91,11 @@ bool TransactionTable::reclaim(const Transaction* spared, bool for_emergency) {
     if (oldest != nullptr && oldest == spared) oldest = oldest->newer;
     if (oldest == nullptr || (emergency && !for_emergency)) continue;
     destroy(*oldest);
+    // The next to go have long left the cache.
+    if (const Transaction* next = lingering(emergency).oldest) {
+      by_key_.prefetch(next->by_key.key);
+      if (next->newer != nullptr) tables::prefetch(next->newer);
+    }
     return true;
   }
   return false;

@@ -26,6 +26,7 @@ class TransactionTable {
   bool store(Transaction& transaction, std::string_view& slot, std::string_view text);
 
   Transaction* find(uint64_t key) const { return by_key_.find(key); }
+  void prefetch(uint64_t key) const { by_key_.prefetch(key); }
   // Call after each event, to set the transaction's timer or to let it linger.
   void settle(Transaction& transaction, TimePoint now);
   // Frees all but what it takes to recognise a retransmission.

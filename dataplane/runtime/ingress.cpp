@@ -30,7 +30,7 @@ size_t Ingress::poll(routing::TimePoint now) {
   const size_t full = std::min<size_t>(burst_.size(), 32);
   now_ = now;
   reassembler_.expire(now);
-  behind_ = full_turns_ * burst_.size() >= 64;
+  behind_ = full_turns_ * burst_.size() >= overload::Admission::short_backlog;
   size_t total = 0;
   bool more = false;
   do {

@@ -67,7 +67,9 @@ size_t Worker::turn(TimePoint now) {
   egress_.begin_turn(now);
   size_t work = ingress_.poll(now);
   work += read_mail(now);
-  work += admission_.serve(fabric_.node.burst, now);
+  // A short backlog goes in one turn, so that a worker that is only busy stops paying for the lanes.
+  const size_t waiting = admission_.waiting();
+  work += admission_.serve(waiting <= overload::Admission::short_backlog ? waiting : fabric_.node.burst, now);
   // After the messages, so that a worker that was held up sees an answer before it calls the member silent.
   if (engine_.next_deadline() <= now) engine_.on_timer(now);
   if (const Job* job = job_.load(std::memory_order_relaxed) != nullptr ? job_.exchange(nullptr) : nullptr) {

@@ -69,6 +69,7 @@ bool StreamThread::on_message(Connection& connection, std::string_view bytes, co
   proxy::Incoming message{parsed, {}, flow, listeners_.side(flow)};
   if (mailroom_.workers() > 1 && (parsed.is_request() || parsed.is_response()) &&
       sip::read_envelope(parsed, message.envelope) == sip::EnvelopeFault::none) {
+    if (parsed.is_request()) identify(message, tokens_);
     engine::Ties ties;
     engine::read_ties(message, listeners_, tokens_, ties);
     owner = engine::owner_of(message, ties, mailroom_.workers());

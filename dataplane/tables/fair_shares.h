@@ -20,14 +20,14 @@ class FairShares {
     return static_cast<Source>((address.is_v4() ? address : address.masked(64)).hash(seed_) % sources);
   }
   bool may_take(Source source, size_t free) const { return held_[source] <= free / 8; }
-  void take(Source source, size_t amount) { held_[source] += amount; }
-  void give_back(Source source, size_t amount) { held_[source] -= amount; }
+  void take(Source source, size_t amount) { held_[source] += static_cast<uint32_t>(amount); }
+  void give_back(Source source, size_t amount) { held_[source] -= static_cast<uint32_t>(amount); }
 
  private:
   static constexpr size_t sources = 16384;
 
   uint64_t seed_;
-  std::vector<size_t> held_ = std::vector<size_t>(sources);
+  std::vector<uint32_t> held_ = std::vector<uint32_t>(sources);
 };
 
 }  // namespace sos::tables

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <vector>
+#include "dataplane/tables/large.h"
 
 namespace sos::tables {
 
@@ -32,7 +33,7 @@ class Slab {
   const T& operator[](size_t index) const { return items_[index]; }
 
  private:
-  std::vector<T> items_;
+  LargeVector<T> items_;
   std::vector<T*> free_;
 };
 

@@ -8,19 +8,19 @@ namespace sos::tables {
 
 TextArena::TextArena(size_t capacity)
     : free_order_((capacity + largest - 1) / largest * largest / unit, not_free),
-      units_(new Unit[free_order_.size()]) {}
+      units_(static_cast<Unit*>(allocate_large(free_order_.size() * unit)), std::free) {}
 
 size_t TextArena::order_of(size_t size) { return std::bit_width((size - 1) / unit); }
 
 void TextArena::add_free(size_t index, size_t order) {
-  auto* block = new (&units_[index]) FreeBlock{nullptr, free_[order]};
+  auto* block = new (units_.get() + index) FreeBlock{nullptr, free_[order]};
   if (block->next != nullptr) block->next->previous = block;
   free_[order] = block;
   free_order_[index] = static_cast<uint8_t>(order);
 }
 
 void TextArena::remove_free(size_t index) {
-  const FreeBlock* block = std::launder(reinterpret_cast<FreeBlock*>(&units_[index]));
+  const FreeBlock* block = std::launder(reinterpret_cast<FreeBlock*>(units_.get() + index));
   (block->previous != nullptr ? block->previous->next : free_[free_order_[index]]) = block->next;
   if (block->next != nullptr) block->next->previous = block->previous;
   free_order_[index] = not_free;
@@ -45,7 +45,7 @@ std::string_view TextArena::store(std::string_view text) {
     add_free(index + (size_t{1} << order), order);
   }
   used_ += unit << wanted;
-  char* bytes = reinterpret_cast<char*>(&units_[index]);
+  char* bytes = reinterpret_cast<char*>(units_.get() + index);
   std::memcpy(bytes, text.data(), text.size());
   return {bytes, text.size()};
 }

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string_view>
 #include <vector>
+#include "dataplane/tables/large.h"
 
 namespace sos::tables {
 
@@ -48,7 +49,7 @@ class TextArena {
   void remove_free(size_t index);
 
   std::vector<uint8_t> free_order_;  // for each unit: the order of the free block that starts there
-  std::unique_ptr<Unit[]> units_;    // NOLINT(modernize-avoid-c-arrays): left untouched until it is needed
+  std::unique_ptr<Unit, decltype(&std::free)> units_;  // left untouched until it is needed
   std::array<FreeBlock*, top_order + 1> free_{};
   size_t fresh_ = 0;  // the first unit that has never been used
   size_t used_ = 0;

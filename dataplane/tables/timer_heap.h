@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstdint>
 #include <vector>
+#include "dataplane/tables/large.h"
 
 namespace sos::tables {
 
@@ -41,7 +42,7 @@ class TimerHeap {
   T* due(TimePoint now) const {
     return !entries_.empty() && next_deadline() <= now ? entries_.front().item : nullptr;
   }
-  const std::vector<Entry>& entries() const { return entries_; }
+  const LargeVector<Entry>& entries() const { return entries_; }
 
  private:
   // Puts `entry` into the hole at `position`, or wherever above or below it belongs.
@@ -64,7 +65,7 @@ class TimerHeap {
     entry.item->heap_position = static_cast<uint32_t>(position);
   }
 
-  std::vector<Entry> entries_;
+  LargeVector<Entry> entries_;
 };
 
 }  // namespace sos::tables

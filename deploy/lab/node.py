@@ -30,15 +30,15 @@ class Node:
         self.config["listen"].append({"side": "core", "address": "fd60::1"})
         self.config.update(run_dir=str(network.folder / "run"), state_dir=str(network.folder / "state"), **settings)
 
-    def _start(self, program: str) -> Process:
+    def _start(self, program: str, *wrapper: str) -> Process:
         path = self.network.folder / "node.json"
         path.write_text(json.dumps(self.config))
-        process = self.network.router.start(program, BUILD / program, "--node", path)
+        process = self.network.router.start(program, *wrapper, BUILD / program, "--node", path)
         process.wait_for_output("is running")
         return process
 
-    def start_dataplane(self) -> None:
-        self.dataplane = self._start("sosrouter-dataplane")
+    def start_dataplane(self, *wrapper: str) -> None:
+        self.dataplane = self._start("sosrouter-dataplane", *wrapper)
 
     def start_control(self) -> None:
         self.control = self._start("sosrouter-control")

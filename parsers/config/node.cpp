@@ -188,8 +188,7 @@ void read_tuning(const Field::Lookup& top, Node& node) {
     node.eal_arguments.push_back(element.text().value_or(""));
   top("tables").object([&tables = node.tables](const Field::Lookup& key) {
     tables.transactions = key("transactions").number(tables.transactions, 2, 4000000);
-    tables.transaction_memory_mb =
-        key("transaction_memory_mb").number(tables.transaction_memory_mb, 1, 16384);
+    tables.transaction_memory_mb = key("transaction_memory_mb").number(tables.transaction_memory_mb, 1, 4096);
     tables.registrations = key("registrations").number(tables.registrations, 2, 16000000);
     tables.reassemblies = key("reassemblies").number(tables.reassemblies, 2, 4096);
     tables.reassemblies_per_source =

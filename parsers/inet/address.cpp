@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 
+#include <bit>
 #include "parsers/text/ascii.h"
 
 namespace sos::inet {
@@ -45,12 +46,13 @@ bool Address::is_unicast() const {
 }
 
 Address Address::masked(unsigned length) const {
-  Address result = *this;
   const unsigned kept = is_v4() ? length + 96 : length;
-  for (unsigned i = kept / 8; i < bytes_.size(); ++i) {
-    result.bytes_[i] &= i == kept / 8 ? static_cast<uint8_t>(0xFF00U >> kept % 8) : uint8_t{0};
-  }
-  return result;
+  const auto mask = [](unsigned bits) {
+    return bits >= 64 ? ~uint64_t{0} : __builtin_bswap64(~(~uint64_t{0} >> bits));
+  };
+  auto halves = std::bit_cast<std::array<uint64_t, 2>>(*this);
+  halves = {halves[0] & mask(kept), halves[1] & mask(kept > 64 ? kept - 64 : 0)};
+  return std::bit_cast<Address>(halves);
 }
 
 AddressText Address::text() const {

@@ -104,7 +104,8 @@ template <class Line>
 bool index_usual_headers(std::string_view bytes, const LineIndex& lines, HeaderIndex& index) {
   if (lines.count < 2) return false;
   const size_t last = lines.next[lines.count - 2];
-  if (last + width > bytes.size() && !text::may_look_past(&bytes.back(), width)) return false;
+  if (last + width > bytes.size() && !text::may_look_past(reinterpret_cast<uintptr_t>(bytes.end()), width))
+    return false;
   HeaderSet present;
   HeaderSet repeated;
   for (size_t number = lines.count - 1; number-- > 0;) {

@@ -14,7 +14,7 @@ struct NameAddress {
   std::string_view parameters;  // the header's own; without brackets, all behind the URI (RFC 3261 20.10)
 };
 
-inline std::optional<NameAddress> parse_name_address(std::string_view value) {
+[[gnu::always_inline]] inline std::optional<NameAddress> parse_name_address(std::string_view value) {
   size_t at = value.starts_with('<') ? 0 : text::find_any<'<', '"', ';'>(value);
   while (at < value.size() && value[at] == '"')
     at = text::find_any<'<', '"', ';'>(value, skip_quoted(value, at));

@@ -20,9 +20,9 @@ inline std::optional<uint64_t> from_hex(std::string_view digits) {
       table[c] = static_cast<int8_t>(text::hex_value(static_cast<char>(c)));
     return table;
   }();
-  int64_t value = 0;  // a bad digit sets every bit, and the top one stays
-  for (const char c : digits) value = value * 16 | values[static_cast<uint8_t>(c)];
-  return value < 0 ? std::nullopt : std::optional(static_cast<uint64_t>(value));
+  uint64_t value = 0;  // a bad digit sets every bit, and of 15 digits the top one stays
+  for (const char c : digits) value = value << 4 | static_cast<uint64_t>(values[static_cast<uint8_t>(c)]);
+  return value >> 63 != 0 ? std::nullopt : std::optional(value);
 }
 
 struct AccessInfo {
@@ -32,7 +32,12 @@ struct AccessInfo {
 
 AccessInfo read_access_info(std::string_view value) {
   AccessInfo info;
-  for (size_t at = text::find_any<';'>(value); at < value.size();) {
+  size_t at = text::find_any<';'>(value);
+  if (constexpr std::string_view usual = ";utran-cell-id-3gpp="; text::from(value, at).starts_with(usual)) {
+    info.cell = parse_cell_id(text::from(value, at + usual.size()));
+    if (info.cell) return info;
+  }
+  while (at < value.size()) {
     const Parameter parameter = read_parameter<';'>(value, at);
     if (text::equals_any_case(parameter.name, "utran-cell-id-3gpp") ||
         text::equals_any_case(parameter.name, "cgi-3gpp")) {
@@ -57,21 +62,16 @@ std::string NetworkCode::to_string() const {
 }
 
 std::optional<Cell> parse_cell_id(std::string_view text) {
-  struct Layout {
-    size_t area_digits, cell_digits;
-  };
-  // GERAN; UTRAN and E-UTRAN; E-UTRAN on a 5G core; NR.
-  for (const Layout layout : {Layout{4, 4}, Layout{4, 7}, Layout{6, 7}, Layout{6, 9}}) {
-    const size_t shortest = 5 + layout.area_digits + layout.cell_digits;
-    if (text.size() != shortest && text.size() != shortest + 1) continue;
-    const size_t cell_start = text.size() - layout.cell_digits;
-    const size_t area_start = cell_start - layout.area_digits;
-    const auto network = network_of(text::slice(text, 0, 3), text::slice(text, 3, area_start));
-    const auto area = from_hex(text::slice(text, area_start, cell_start));
-    const auto id = from_hex(text::from(text, cell_start));
-    if (network && area && id) return Cell{*network, static_cast<uint32_t>(*area), *id};
-  }
-  return std::nullopt;
+  const size_t size = text.size();
+  if (size < 13 || size == 15 || size > 21) return std::nullopt;
+  // 13 or 14: GERAN. 16 or 17: UTRAN and E-UTRAN. 18 or 19: E-UTRAN on a 5G core. 20 or 21: NR.
+  const size_t cell_digits = size <= 14 ? 4 : size <= 19 ? 7 : 9;
+  const size_t area_start = size - cell_digits - (size <= 17 ? 4 : 6);
+  const auto network = network_of(text::slice(text, 0, 3), text::slice(text, 3, area_start));
+  const auto both = from_hex(text::slice(text, area_start, size));
+  if (!network || !both) return std::nullopt;
+  return Cell{*network, static_cast<uint32_t>(*both >> 4 * cell_digits),
+              *both & ((uint64_t{1} << 4 * cell_digits) - 1)};
 }
 
 std::optional<Cell> serving_cell(const Message& message, bool trusted) {

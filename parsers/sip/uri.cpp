@@ -24,6 +24,7 @@ char take_unescaped(std::string_view& view) {
 }
 
 void append_lower(std::string_view view, Normalised& out) {
+  if (text::all_of(view, [](char c) { return c == text::lower(c); })) return void(out << view);
   for (const char c : view) out << text::lower(c);
 }
 
@@ -114,7 +115,10 @@ bool normalise(std::string_view text, Normalised& out) {
   out.clear();
   if (uri->is_sip()) {
     out << "sip:";
-    for (std::string_view rest = text::before<';'>(uri->user); !rest.empty();) out << take_unescaped(rest);
+    const std::string_view plain = text::before<';', '%'>(uri->user);
+    out << plain;
+    for (auto rest = text::before<';'>(text::from(uri->user, plain.size())); !rest.empty();)
+      out << take_unescaped(rest);
     out << '@';
     append_lower(uri->host, out);
   } else if (Normalised number; dialled_number(*uri, number)) {

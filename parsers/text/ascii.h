@@ -105,35 +105,30 @@ constexpr std::optional<uint32_t> to_number(std::string_view digits, uint32_t li
 
 // Like the C library's, our searches load whole vectors past the end of a view where that cannot fault:
 // within the same page. What they find there they ignore. Under AddressSanitizer they take the other way.
-inline bool may_look_past([[maybe_unused]] const char* inside, [[maybe_unused]] size_t size) {
+inline bool may_look_past([[maybe_unused]] uintptr_t end, [[maybe_unused]] size_t size) {
 #ifdef __SANITIZE_ADDRESS__
   return false;
 #else
-  return (reinterpret_cast<uintptr_t>(inside) & 4095) <= 4096 - size;
+  return ((end - 1) & 4095) <= 4096 - size;
 #endif
-}
-
-// A bit for each of the 16 bytes at `bytes` that is one of `Wanted`. Only the first `count` mean anything.
-template <char... Wanted>
-[[gnu::always_inline]] inline unsigned marks_at(const char* bytes, size_t count) {
-  asm("" : "+r"(bytes));  // or GCC would judge the load by the size of the object
-  if (may_look_past(bytes, 16) || count >= 16) [[likely]] {
-    const __m128i block = _mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes));
-    return static_cast<unsigned>(_mm_movemask_epi8((_mm_cmpeq_epi8(block, _mm_set1_epi8(Wanted)) | ...)));
-  }
-  unsigned marks = 0;
-  for (unsigned i = 0; i < count; ++i) marks |= unsigned{((bytes[i] == Wanted) || ...)} << i;
-  return marks;
 }
 
 // The first position at or after `start` that holds one of `Wanted`, else view.size().
 template <char... Wanted>
 [[gnu::always_inline]] inline size_t find_any(std::string_view view, size_t start = 0) {
-  for (; start < view.size(); start += 16) {
-    if (const unsigned marks = marks_at<Wanted...>(view.data() + start, view.size() - start)) {
+  const char* bytes = view.data();
+  if (may_look_past(reinterpret_cast<uintptr_t>(bytes) + view.size(), 16)) [[likely]] {
+    asm("" : "+r"(bytes));  // or GCC would judge the loads by the size of the object
+    for (; start < view.size(); start += 16) {
+      const __m128i block = _mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes + start));
+      const auto marks =
+          static_cast<unsigned>(_mm_movemask_epi8((_mm_cmpeq_epi8(block, _mm_set1_epi8(Wanted)) | ...)));
+      if (marks == 0) continue;
       start += static_cast<unsigned>(__builtin_ctz(marks));
       break;
     }
+  } else {
+    while (start < view.size() && ((bytes[start] != Wanted) && ...)) ++start;
   }
   return start < view.size() ? start : view.size();
 }

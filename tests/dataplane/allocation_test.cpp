@@ -21,7 +21,7 @@ namespace {
 
 TEST(Engine, AllocatesNothingAfterItsStart) {
   const size_t at_start = allocations;
-  bench::CallScript script(50);
+  bench::CallScript script(50, {.patterns = 5, .registrations = 20, .calls = 50});
   ASSERT_GT(allocations, at_start);
   const size_t before = allocations;
   for (size_t call = 0; call < 500; ++call) script.play_call();

@@ -124,6 +124,20 @@ TEST(Reassembler, NoSourceCrowdsOutAnothersCallAndWhatNeverEndsExpires) {
   EXPECT_EQ(receiver.reassembler.pending(), 4);
 }
 
+TEST(Reassembler, AmongEqualSourcesTheLeastUrgentDatagramMakesRoom) {
+  Receiver receiver;
+  const auto start = [&](uint32_t number, routing::Urgency urgency) {
+    const inet::Address source = address("10.45.6." + std::to_string(number));
+    net::IpPacket packet{source, source, net::protocol::udp, "12345678", net::Fragment{1, 0, true}};
+    receiver.reassembler.add(packet, 0, now, urgency);
+  };
+  start(1, routing::Urgency::emergency);
+  receiver.piece("10.45.6.2", 1, 8, "end", false);  // which nothing has classified yet
+  for (uint32_t number = 3; number < 40; ++number) start(number, routing::Urgency::fresh);
+  EXPECT_EQ(receiver.piece("10.45.6.1", 1, 8, "end", false), "12345678end");
+  EXPECT_EQ(receiver.piece("10.45.6.2", 1, 0, "12345678", true), "12345678end");
+}
+
 TEST(Packet, DamageAndTruncationAreNoticed) {
   for (const std::string source : {"10.45.0.7", "fd45::7"}) {
     const std::string packet = packets_of("payload", source, 1500).at(0);

@@ -1,0 +1,118 @@
+"""The real dataplane under the load generator, taking turns with its peers."""
+
+from typing import Callable, ContextManager
+
+from lab.network import LabError
+from lab.node import Json
+
+from .results import Measure, Results, ratio
+from .rig import CORE, GATEWAY, PHONES, Router, kamailio, sosrouter, testpmd
+
+FLAT_OUT = 1e9
+ROUTERS: dict[str, Callable[[], ContextManager[Router]]] = {"sosrouter": sosrouter, "Kamailio": kamailio}
+
+
+def microseconds_a_call(router: Router, calls: int, cost: str = "cpu_s") -> float:
+    router.load(calls=calls // 2)  # until its tables and pages are in use
+    run = router.load(calls=calls)
+    if run["completed"] < 0.99 * calls:
+        raise LabError(f"too few calls were completed: {run}")
+    return float(run[cost] / run["completed"] * 1e6)
+
+
+def whole_calls(results: Results) -> None:
+    """CPU for a whole emergency call, against Kamailio"""
+    peer, veth, memory = [], [], []
+    for _ in range(results.rounds):
+        with sosrouter() as router:
+            veth.append(microseconds_a_call(router, results.scaled(50000)))
+        with kamailio() as router:
+            peer.append(microseconds_a_call(router, results.scaled(8000)))
+        with sosrouter("memif") as router:
+            memory.append(microseconds_a_call(router, results.scaled(150000), "busy_s"))
+    results.add(ratio("CPU for a call over veths: Kamailio's over ours", peer, veth, "µs", 10))
+    results.add(ratio("the same, with ours without kernel I/O", peer, memory, "µs", 80))
+
+
+def ordinary_messages(results: Results) -> None:
+    """Ordinary messages a second, against testpmd"""
+
+    def rate(router: Router, **options: float) -> float:
+        run = router.load(storm_window=256, seconds=results.scaled(2000) / 1000, **options)
+        return float(run["registers_forwarded"] / run["seconds"])
+
+    ours, peer, memory = [], [], []
+    for _ in range(results.rounds):
+        with sosrouter() as router:
+            ours.append(rate(router))
+        with testpmd() as router:
+            peer.append(rate(router, forwarder=1))
+        with sosrouter("memif") as router:
+            memory.append(rate(router))
+    results.add(ratio("REGISTERs forwarded a second: ours over testpmd's frames", ours, peer, "a second", 0.7))
+    results.add(Measure("REGISTERs forwarded without kernel I/O", "a second", memory))
+
+
+def register_storm(results: Results) -> None:
+    """Emergency calls during the largest REGISTER storm, against Kamailio"""
+    calls = results.scaled(10000)
+    runs: dict[str, list[Json]] = {name: [] for name in ROUTERS}
+    for _ in range(results.rounds):
+        for name, start in ROUTERS.items():
+            with start() as router:
+                runs[name].append(router.load(calls=calls, rate=2000, storm=FLAT_OUT))
+    for name, rounds in runs.items():
+        storm = min(run["registers_sent"] / run["seconds"] for run in rounds)
+        results.add(
+            Measure(
+                f"INVITEs that {name} delivers on their first datagram, of {calls:,}",
+                "calls",
+                [run["delivered"] for run in rounds],
+                calls if name == "sosrouter" else None,
+                detail=f"in a storm of at least {storm:,.0f} a second",
+            )
+        )
+    ours, peer = ([(run["delay_p99_ns"] or 0) / 1e6 for run in rounds] for rounds in runs.values())
+    results.add(ratio("99th-percentile delay of those: Kamailio's over ours", peer, ours, "ms", 20))
+
+
+def tcp_storm(results: Results) -> None:
+    """Emergency calls on new connections during a TCP storm"""
+    calls = results.scaled(1000)
+    runs = []
+    for _ in range(results.rounds):
+        with sosrouter() as router:
+            router.rig.phones.ip(
+                "link set lo up",
+                f"address add {GATEWAY}/16 dev access",
+                f"address add {CORE}/24 dev core",
+                f"route add local {PHONES} dev access",
+            )
+            runs.append(router.generate("tcp-load", calls, "access", "core"))
+    connections, requests = (
+        min(run[key] / run["seconds"] for run in runs) for key in ("storm_connections", "registers_sent")
+    )
+    results.add(
+        Measure(
+            f"calls on new connections that complete, of {calls:,}",
+            "calls",
+            [run["completed"] for run in runs],
+            calls,
+            detail=f"among at least {connections:,.0f} connections and {requests:,.0f} requests a second",
+        )
+    )
+
+
+def curves(results: Results) -> None:
+    """Delay against load, and delivery against the size of the storm"""
+    for name, start in ROUTERS.items():
+        with start() as router:
+            rates = [500, 2000] if results.short else [500, 1000, 2000, 4000, 8000, 12000, 16000, 24000]
+            results.curves.setdefault("load", {})[name] = [
+                router.load(calls=results.scaled(2 * rate), rate=rate) for rate in rates
+            ]
+        with start() as router:
+            storms = [0, FLAT_OUT] if results.short else [0, 20e3, 40e3, 80e3, 120e3, 160e3, FLAT_OUT]
+            results.curves.setdefault("storm", {})[name] = [
+                router.load(calls=results.scaled(2000), rate=1000, storm=storm) for storm in storms
+            ]

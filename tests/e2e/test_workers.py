@@ -1,0 +1,51 @@
+"""What the workers of the real dataplane never do."""
+
+import struct
+
+import pytest
+from peers import DOMAIN, body_with_location
+
+from lab.node import BUILD, Node, example_routing
+from lab.peer import Peer, request
+from lab.sipp import start_ecscf, start_phone
+
+
+@pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
+def test_a_worker_neither_allocates_nor_locks_after_its_start(network, driver):
+    counts = network.folder / "counts"
+    counts.write_bytes(bytes(32))
+    start_ecscf(network, "10.60.0.12", trace=False)
+    core, phone = Peer.connect(network.core, "10.60.0.20"), Peer.connect(network.phones, "10.45.0.9")
+    node = Node(network, driver, workers=2)
+    node.start_control()
+    node.start_dataplane("env", f"LD_PRELOAD={BUILD}/tests/libworker-watch.so", f"WORKER_WATCH={counts}")
+    node.ask("status")  # which both workers answer
+    at_start = struct.unpack("4Q", counts.read_bytes())
+
+    node.apply(example_routing("sip:10.60.0.11", "sip:10.60.0.12"))  # the first has a closed port
+    phones = [
+        start_phone(network, "112", calls=300),
+        start_phone(network, "110", "fd45::7", body=body_with_location(5000)),
+        start_phone(network, "112", "10.45.0.8", transport="tcp", calls=20),
+    ]
+    phone.send(
+        request(
+            f"sip:{DOMAIN}",
+            "Contact: <sip:a@10.45.0.9>",
+            method="REGISTER",
+            via="UDP 10.45.0.9",
+            to=f"<sip:a@{DOMAIN}>",
+        )
+    )
+    core.send(
+        core.expect("REGISTER").answer("200 OK", "Contact: <sip:a@10.45.0.9>", "Service-Route: <sip:scscf.invalid;lr>")
+    )
+    phone.expect("SIP/2.0 200")
+    phone.send(b"junk")
+    node.ask("list", "add", "local", "118")
+    assert node.ask("registrations")["total"] == 1
+    assert [each.finish() for each in phones] == [(300, 0), (1, 0), (20, 0)]
+
+    at_end = struct.unpack("4Q", counts.read_bytes())
+    assert at_start[:2] == at_end[:2] == (2, 0)  # each worker is counted once as it starts
+    assert at_end[2] > at_start[2] and at_end[3] > at_start[3]
