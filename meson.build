@@ -63,7 +63,21 @@ executable(
   install: true,
 )
 executable('sosrouter-control', control_main, dependencies: control, install: true)
-executable('sosctl', sosctl_main, dependencies: [control, dependency('CLI11')], install: true)
+sosctl = executable('sosctl', sosctl_main, dependencies: [control, dependency('CLI11')], install: true)
+
+share = get_option('datadir')
+foreach generated : [
+  ['sosctl.1', ['man'], get_option('mandir') / 'man1'],
+  ['sosctl.bash', ['completion'], share / 'bash-completion/completions'],
+]
+  custom_target(
+    output: generated[0],
+    command: [sosctl, generated[1]],
+    capture: true,
+    install: true,
+    install_dir: generated[2],
+  )
+endforeach
 
 if get_option('tests')
   subdir('bench')

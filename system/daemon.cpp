@@ -60,8 +60,7 @@ void run_daemon(int argc, char** argv, const std::string& name, const std::strin
   const auto node = config::parse_node(*file);
   if (!node) leave(1, config::describe(node.error(), path));
 
-  const sigset_t signals = stop_signals();
-  pthread_sigmask(SIG_BLOCK, &signals, nullptr);  // before any thread starts, so that all inherit it
+  hold_stop_signals();
   (void)std::signal(SIGPIPE, SIG_IGN);
   (void)std::signal(SIGHUP, SIG_IGN);
   log::start(name);
@@ -78,6 +77,11 @@ void run_daemon(int argc, char** argv, const std::string& name, const std::strin
   }
   log::stop();
   leave(status);
+}
+
+void hold_stop_signals() {
+  const sigset_t signals = stop_signals();
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
 }
 
 bool wait_for_stop(std::chrono::milliseconds timeout) {

@@ -11,6 +11,8 @@ namespace sos::system {
 [[noreturn]] void run_daemon(int argc, char** argv, const std::string& name, const std::string& description,
                              const std::function<void(const config::Node&)>& run);
 
+// From now on SIGTERM and SIGINT only end wait_for_stop(). Call it before any thread starts.
+void hold_stop_signals();
 // True if SIGTERM or SIGINT came within `timeout`.
 bool wait_for_stop(std::chrono::milliseconds timeout);
 

@@ -20,11 +20,14 @@ unit_tests = executable(
     'dataplane/transport_test.cpp',
     'harness/router.cpp',
     'harness/sip_text.cpp',
+    'control/changes_test.cpp',
+    'control/watching_test.cpp',
+    'parsers/list_file_test.cpp',
     'parsers/config_test.cpp',
     'parsers/sip_message_test.cpp',
     'parsers/sip_properties_test.cpp',
   ),
-  dependencies: [engine, gtest, rapidcheck],
+  dependencies: [control, gtest, rapidcheck],
   override_options: ['optimization=0'],
 )
 test('unit', unit_tests, workdir: meson.project_source_root(), timeout: 300)

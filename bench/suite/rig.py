@@ -6,7 +6,9 @@ One host plays both the phones and the core, so that one clock times a message's
 import contextlib
 import json
 import os
+import socket
 import sys
+
 import time
 
 from dataclasses import dataclass
@@ -43,6 +45,14 @@ def threads_of(process: Process) -> Iterator[Path]:
                 yield from list(folder.glob("task/*"))
 
 
+def busy_nanoseconds(node: Node) -> int:
+    """From the dataplane's own socket."""
+    with socket.socket(socket.AF_UNIX) as link:
+        link.connect(f"{node.config['run_dir']}/dataplane.sock")
+        link.sendall(b'{"protocol": 1, "command": "status"}\n')
+        return int(json.loads(link.makefile().readline())["histograms"]["worker_turn"]["sum_ns"])
+
+
 @dataclass
 class Router:
     rig: Rig
@@ -63,7 +73,7 @@ class Router:
 
     def generate(self, program: str, *words: Argument) -> Json:
         def busy() -> int:
-            return self.node.counter("busy_nanoseconds") if self.node else 0
+            return busy_nanoseconds(self.node) if self.node else 0
 
         busy_before, before, started = busy(), self.cpu_seconds(), time.monotonic()
         process = self.rig.phones.start(program, "taskset", "-c", GENERATOR_CPU, BUILD / "bench" / program, *words)
@@ -108,6 +118,7 @@ def sosrouter(driver: str = "af_xdp", workers: int = 1, **settings: Any) -> Iter
         routing = example_routing(f"sip:{CORE}")
         routing["pools"]["core"] = routing["pools"]["ecscf"]
         node.start(routing)
+        node.control.stop()  # it would store a record of each call, which the peers do not
         favour(node.dataplane)
         yield Router(rig, node.dataplane, devices, node)
 

@@ -4,6 +4,7 @@
 #include <functional>
 #include <map>
 
+#include <fmt/core.h>
 #include "parsers/json/value.h"
 #include "system/rpc.h"
 
@@ -20,6 +21,7 @@ struct Parameter {
 
 struct Invocation {
   std::string run_dir;
+  bool json = false;
   std::map<std::string, std::vector<std::string>> given;  // by Parameter::name
 
   bool has(const std::string& name) const { return !all(name).empty(); }
@@ -32,6 +34,7 @@ struct Invocation {
 };
 
 // `run` returns what --json prints: the result, or a refusal. `show` puts a result into words.
+// A command that prints as it goes returns null.
 struct Command {
   std::string name;  // one word, or a group and a word
   std::string summary;
@@ -43,10 +46,19 @@ struct Command {
 
 // A refusal that ends with status 2.
 json::Value wrong_usage(const std::string& why);
+// One that ends with status 1, and prints nothing more.
+json::Value failure_already_shown();
+
+std::vector<Parameter> global_parameters();
+std::vector<Command> all_commands();
 
 std::vector<Command> config_commands();
 std::vector<Command> list_commands();
 std::vector<Command> status_commands();
 std::vector<Command> explain_commands();
+std::vector<Command> call_commands();
+std::vector<Command> capture_commands();
+std::vector<Command> pool_commands();
+std::vector<Command> test_call_commands();
 
 }  // namespace sos::cli

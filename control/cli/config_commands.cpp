@@ -1,5 +1,7 @@
-// sosctl check, apply and config show.
-#include "control/cli/command.h"
+// sosctl check, diff, apply, confirm, schema and config.
+#include "control/changes/diff.h"
+#include "control/changes/guards.h"
+#include "control/cli/arguments.h"
 #include "control/cli/output.h"
 #include "dataplane/routing/snapshot.h"
 #include "parsers/text/unicode.h"
@@ -10,46 +12,41 @@ namespace {
 using json::Value;
 using Kind = Parameter::Kind;
 
-Value naming(const std::string& path, Value reply) {
-  if (!reply["errors"].is_null()) reply.set("file", path);
-  return reply;
-}
-
-Value check_node(const std::string& file) {
-  const auto node = config::parse_node(file);
-  if (!node) return config::to_refusal(node.error());
-  return Value::object({{"valid", true},
-                        {"kind", "node"},
-                        {"workers", node->workers},
-                        {"ports", node->ports.size()},
-                        {"listeners", node->listeners.size()}});
-}
-
-Value check_routing(const std::string& file) {
-  const auto routing = routing::check_routing(file);
-  if (!routing) return config::to_refusal(routing.error());
+Value check_routing(const std::string& file, const std::string& path) {
+  const config::Routing routing = valid(routing::check_routing(file), path);
   // Some patterns fail only when Hyperscan compiles them.
-  if (const auto lists = routing::Lists::build(routing->lists, 0, nullptr, ""); !lists)
-    return config::to_refusal({{1, "lists", lists.error()}});
+  valid(routing::Lists::build(routing.lists, 0, nullptr, "").map_error([](const std::string& why) {
+    return config::Errors{{1, "lists", why}};
+  }),
+        path);
   size_t entries = 0;
   size_t members = 0;
-  for (const config::List& list : routing->lists) entries += list.entries.size();
-  for (const config::Pool& pool : routing->pools) members += pool.members.size();
+  for (const config::List& list : routing.lists) entries += list.entries.size();
+  for (const config::Pool& pool : routing.pools) members += pool.members.size();
+  Value warnings = Value::array();
+  for (const std::string& warning : control::warnings(routing)) warnings.push(warning);
   return Value::object({{"valid", true},
                         {"kind", "routing"},
-                        {"lists", routing->lists.size()},
+                        {"lists", routing.lists.size()},
                         {"entries", entries},
-                        {"pools", routing->pools.size()},
+                        {"pools", routing.pools.size()},
                         {"members", members},
-                        {"routes", routing->routes.size()}});
+                        {"routes", routing.routes.size()},
+                        {"warnings", warnings}});
 }
 
 Value check(const Invocation& call) {
-  const auto file = system::read_file(call.get("FILE"));
-  if (!file) return system::refusal(file.error());
-  const Value document = json::parse(*file).value_or(Value());
-  const bool is_node = !document["ports"].is_null() || !document["listen"].is_null();
-  return naming(call.get("FILE"), is_node ? check_node(*file) : check_routing(*file));
+  const std::string file = contents_of(call.get("FILE"));
+  const Value document = json::parse(file).value_or(Value());
+  if (document["ports"].is_null() && document["listen"].is_null())
+    return check_routing(file, call.get("FILE"));
+  const config::Node node = valid(config::parse_node(file), call.get("FILE"));
+  return Value::object({{"valid", true},
+                        {"kind", "node"},
+                        {"workers", node.workers},
+                        {"ports", node.ports.size()},
+                        {"listeners", node.listeners.size()},
+                        {"warnings", Value::array()}});
 }
 
 void show_check(const Value& result) {
@@ -58,24 +55,51 @@ void show_check(const Value& result) {
     if (item.type() == Value::Type::number)
       counts += fmt::format("{}{} {}", counts.empty() ? "" : ", ", item.key(), item.text());
   }
+  show_warnings(result);
   print_line(fmt::format("valid {} config: {}", result["kind"].text(), counts));
+}
+
+Value diff(const Invocation& call) {
+  const control::Parsed after =
+      valid(control::parse_valid(contents_of(call.get("FILE")), {routing::Matcher::check}), call.get("FILE"));
+  const std::string old = call.has("--routing") ? contents_of(call.get("--routing"))
+                                                : accepted(call.ask_control("config"))["routing"].text();
+  return Value::object(
+      {{"changes", control::diff(valid(control::parse_valid(old), call.get("--routing")), after)}});
 }
 
 Value apply(const Invocation& call) {
   const std::string path = call.get("FILE");
-  const auto file = system::read_file(path);
-  if (!file) return system::refusal(file.error());
+  const std::string file = contents_of(path);
   // Here, since the trip to control would hide bytes that are not UTF-8.
-  if (const auto syntax = json::parse(*file); !syntax)
-    return naming(path, config::to_refusal({{syntax.error().line, "", syntax.error().message}}));
-  return naming(path, call.ask_control("apply", Value::object({{"routing", text::to_utf8(*file).value_or("")},
-                                                               {"name", path}})));
+  valid(json::parse(file).map_error([](const json::SyntaxError& error) {
+    return config::Errors{{error.line, "", error.message}};
+  }),
+        path);
+  Value reply = ask_for_change(call, "apply", "apply " + path,
+                               Value::object({{"routing", text::to_utf8(file).value_or("")}}));
+  if (!reply["errors"].is_null()) reply.set("file", path);
+  return reply;
 }
 
+int64_t version_argument(const Invocation& call) { return number_option(call, "N", 0, 1, UINT32_MAX); }
+
 Value show_config(const Invocation& call) {
-  Value reply = call.ask_control("config");
-  return system::is_refusal(reply) ? reply : json::parse(reply["routing"].text()).value_or(Value());
+  return json::parse(accepted(call.ask_control(
+                         "config", Value::object({{"version", version_argument(call)}})))["routing"]
+                         .text())
+      .value_or(Value::object());
 }
+
+void show_history(const Value& result) {
+  Table table{{"VERSION", "WHEN", "WHO", "WHAT"}};
+  for (const Value& version : result["versions"].items())
+    table.push_back(
+        {version["version"].text(), version["at"].text(), version["who"].text(), version["what"].text()});
+  print_table(table);
+}
+
+void print_json(const Value& document) { fmt::print("{}", document.pretty()); }
 
 }  // namespace
 
@@ -87,18 +111,55 @@ std::vector<Command> config_commands() {
        {{"FILE", "the file to check", Kind::required}},
        check,
        show_check},
-      {"apply",
-       "Push a whole routing.json; returns when the workers use it",
-       "sosctl apply routing.json",
-       {{"FILE", "the new routing.json", Kind::required}},
-       apply,
-       show_change},
+      {"diff",
+       "Show what a routing.json would change, in numbers, routes and members",
+       "sosctl diff routing.json",
+       {{"FILE", "the new routing.json", Kind::required}, routing_parameter()},
+       diff,
+       [](const Value& result) {
+         result["changes"].items().empty() ? print_line("no change") : show_diff(result["changes"], SIZE_MAX);
+       }},
+      {"apply", "Push a whole routing.json; returns when the workers use it",
+       "sosctl apply routing.json --confirm-within 5m",
+       changing({{"FILE", "the new routing.json", Kind::required}}), apply, show_change},
+      {"confirm",
+       "Keep a change that was made with --confirm-within",
+       "sosctl confirm",
+       {},
+       [](const Invocation& call) { return call.ask_control("confirm"); },
+       [](const Value& result) {
+         print_line((result["confirmed"].is_true() ? "version " : "nothing to confirm; version ") +
+                    result["version"].text() + " stays");
+       }},
+      {"schema",
+       "Print the JSON Schema of a config file, for an editor",
+       "sosctl schema routing > routing.schema.json",
+       {{"KIND", "which file", Kind::required, "", {"routing", "node"}}},
+       [](const Invocation& call) {
+         return call.get("KIND") == "node" ? config::node_schema() : config::routing_schema();
+       },
+       print_json},
       {"config show",
        "Print the running routing.json, as apply takes it",
        "sosctl config show > routing.json",
-       {},
+       {{"N", "this version instead"}},
        show_config,
-       [](const Value& routing) { fmt::print("{}", routing.pretty()); }},
+       print_json},
+      {"config history",
+       "Who changed what, and when",
+       "sosctl config history",
+       {{"--limit", "list at most this many (50)", Kind::optional, "N"}},
+       [](const Invocation& call) {
+         return call.ask_control("history",
+                                 Value::object({{"limit", number_option(call, "--limit", 50, 1, 1000000)}}));
+       },
+       show_history},
+      {"config rollback", "Run an earlier version again, as a new one", "sosctl config rollback",
+       changing({{"N", "the version; else the one before the running one"}}),
+       [](const Invocation& call) {
+         return ask_for_change(call, "rollback", "", Value::object({{"to", version_argument(call)}}));
+       },
+       show_change},
   };
 }
 

@@ -5,6 +5,7 @@
 #include <CLI/Formatter.hpp>
 #include <list>
 
+#include "control/cli/arguments.h"
 #include "control/cli/command.h"
 #include "control/cli/output.h"
 #include "parsers/config/node.h"
@@ -28,11 +29,10 @@ struct Globals {
 // On every level, so that they may stand before or behind the command, and show in its help.
 void add_globals(CLI::App& parser, Globals& globals) {
   parser.add_flag_callback(
-      "--json", [&] { globals.json = true; }, "print the result as JSON");
+      "--json", [&] { globals.json = true; }, global_parameters()[0].help);
   parser
       .add_option_function<std::string>(
-          "--run-dir", [&](const std::string& path) { globals.run_dir = path; },
-          "where control's socket is; else $SOSROUTER_RUN_DIR, else /run/sosrouter")
+          "--run-dir", [&](const std::string& path) { globals.run_dir = path; }, global_parameters()[1].help)
       ->type_name("DIR");
 }
 
@@ -47,9 +47,10 @@ CLI::Option* add_parameter(CLI::App& parser, const Parameter& parameter) {
 }
 
 Bound bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command command, Globals& globals) {
-  const std::map<std::string, std::string> summaries{{"config", "The running routing config"},
+  const std::map<std::string, std::string> summaries{{"config", "The routing config and its versions"},
                                                      {"list", "Show and edit the emergency lists"},
-                                                     {"call", "Act on a live call"}};
+                                                     {"pool", "Show and edit the pools"},
+                                                     {"call", "Look at or act on one call"}};
   const size_t space = command.name.find(' ');
   CLI::App* parent = &top;
   if (space != std::string::npos) {
@@ -77,13 +78,24 @@ void show_refusal(const json::Value& refusal) {
         {static_cast<int>(error["line"].integer()), error["key"].text(), error["message"].text()},
         refusal["file"].text()));
   }
+  show_diff(refusal["changes"], 30);
+  show_warnings(refusal);
   print_error("sosctl: " + refusal["error"].text());
 }
 
 int execute(const Bound& bound, const Globals& globals) {
-  Invocation invocation{globals.run_dir, {}};
+  Invocation invocation{globals.run_dir, globals.json, {}};
   for (const auto& [name, option] : bound.options) invocation.given[name] = option->results();
-  const json::Value result = bound.command.run(invocation);
+  json::Value result;
+  try {
+    result = bound.command.run(invocation);
+  } catch (const Refusal& refusal) {
+    result = refusal.reply;
+  } catch (const std::exception& error) {
+    result = system::refusal(error.what());
+  }
+  if (result.is_null()) return 0;
+  if (system::is_refusal(result) && result["error"].text().empty()) return 1;
   if (globals.json) {
     fmt::print("{}", result.pretty());
   } else {
@@ -102,9 +114,7 @@ int run(int argc, char** argv) {
   add_globals(top, globals);
   std::map<std::string, CLI::App*> groups;
   std::list<Bound> commands;
-  for (const auto& table : {status_commands(), config_commands(), list_commands(), explain_commands()}) {
-    for (const Command& command : table) commands.push_back(bind(top, groups, command, globals));
-  }
+  for (const Command& command : all_commands()) commands.push_back(bind(top, groups, command, globals));
   try {
     top.parse(argc, argv);
   } catch (const CLI::ParseError& error) {

@@ -1,31 +1,91 @@
 #include "control/cli/output.h"
 
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <algorithm>
+
 #include "parsers/text/unicode.h"
 
 namespace sos::cli {
+namespace {
 
-void print_line(std::string_view line) { fmt::print("{}\n", text::printable(line)); }
+bool is_terminal(int descriptor) {
+  const char* kind = std::getenv("TERM");
+  return isatty(descriptor) == 1 && (kind == nullptr || std::string_view(kind) != "dumb");
+}
 
-void print_error(std::string_view line) { fmt::print(stderr, "{}\n", text::printable(line)); }
+size_t width_of(const std::string& text) {
+  return static_cast<size_t>(
+      std::count_if(text.begin(), text.end(), [](char c) { return (c & 0xC0) != 0x80; }));
+}
 
-void print_table(const Table& table) {
+}  // namespace
+
+void print_line(std::string_view line, Colour colour) {
+  static const bool coloured = is_terminal(STDOUT_FILENO) && std::getenv("NO_COLOR") == nullptr;
+  if (!coloured || colour == Colour::none) return fmt::print("{}\n", text::printable(line));
+  fmt::print("\x1b[3{}m{}\x1b[0m\n", static_cast<int>(colour), text::printable(line));
+}
+
+void print_error(std::string_view line) {
+  (void)std::fflush(stdout);
+  fmt::print(stderr, "{}\n", text::printable(line));
+}
+
+void print_progress(std::string_view line) {
+  if (is_terminal(STDERR_FILENO)) fmt::print(stderr, "\r\x1b[K{}", text::printable(line));
+}
+
+void clear_screen() { fmt::print("{}", is_terminal(STDOUT_FILENO) ? "\x1b[H\x1b[J" : "\n"); }
+
+void print_table(const Table& table, const std::vector<Colour>& row_colours) {
   std::vector<size_t> widths(table.front().size());
   for (const auto& row : table) {
-    for (size_t i = 0; i < row.size(); ++i) widths[i] = std::max(widths[i], text::printable(row[i]).size());
-  }
-  for (const auto& row : table) {
-    std::string line;
     for (size_t i = 0; i < row.size(); ++i)
-      line += fmt::format("{:{}}  ", text::printable(row[i]), widths[i]);
-    print_line(line.substr(0, line.find_last_not_of(' ') + 1));
+      widths[i] = std::max(widths[i], width_of(text::printable(row[i])));
+  }
+  for (size_t number = 0; number < table.size(); ++number) {
+    std::string line;
+    for (size_t i = 0; i < table[number].size(); ++i) {
+      const std::string cell = text::printable(table[number][i]);
+      line += cell + std::string(widths[i] - width_of(cell) + 2, ' ');
+    }
+    print_line(line.substr(0, line.find_last_not_of(' ') + 1),
+               number > 0 && number <= row_colours.size() ? row_colours[number - 1] : Colour::none);
   }
 }
 
-void show_change(const json::Value& result) {
+void show_diff(const json::Value& changes, size_t most) {
+  for (size_t i = 0; i < changes.items().size(); ++i) {
+    if (i == most) return print_line(fmt::format("and {} more changes", changes.items().size() - i));
+    const json::Value& change = changes.items()[i];
+    const std::string what = change["what"].text() + ": ";
+    if (!change["before"].is_null()) print_line("- " + what + change["before"].text(), Colour::red);
+    if (!change["after"].is_null()) print_line("+ " + what + change["after"].text(), Colour::green);
+  }
+}
+
+void show_warnings(const json::Value& result) {
   for (const json::Value& warning : result["warnings"].items()) print_error("warning: " + warning.text());
-  const std::string& version = result["version"].text();
-  print_line(result["changed"].is_true() ? "version " + version + " is running"
-                                         : "nothing to change; version " + version + " is running");
+  for (const json::Value& objection : result["objections"].items())
+    print_error("unsafe: " + objection.text());
+}
+
+void show_change(const json::Value& result) {
+  const bool dry_run = result["dry_run"].is_true();
+  show_diff(result["changes"], dry_run ? SIZE_MAX : 30);
+  show_warnings(result);
+  const std::string running = result["version"].is_null()
+                                  ? "no config is running"
+                                  : "version " + result["version"].text() + " is running";
+  print_line(result["changed"].is_true()
+                 ? running
+                 : (dry_run ? "this was a dry run; " : "nothing to change; ") + running);
+  if (const json::Value& waiting = result["unconfirmed"]; !waiting.is_null())
+    print_line(fmt::format("run `sosctl confirm` within {} s, or version {} comes back",
+                           waiting["seconds_left"].text(), waiting["fallback"].text()),
+               Colour::yellow);
 }
 
 std::string join(const json::Value& list, std::string_view separator) {
@@ -35,6 +95,10 @@ std::string join(const json::Value& list, std::string_view separator) {
     joined += item.text();
   }
   return joined;
+}
+
+std::string as_milliseconds(const json::Value& microseconds) {
+  return fmt::format("{:.1f} ms", static_cast<double>(microseconds.integer()) / 1000);
 }
 
 }  // namespace sos::cli

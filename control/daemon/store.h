@@ -1,13 +1,11 @@
 // Every routing.json that has run on this node, in SQLite.
 #pragma once
 
-#include <memory>
+#include <mutex>
 #include <optional>
-#include <string>
 
-#include "system/files.h"
-
-struct sqlite3;
+#include "control/daemon/database.h"
+#include "parsers/json/value.h"
 
 namespace sos::control {
 
@@ -16,23 +14,33 @@ struct Version {
   std::string file;
 };
 
-// One thread at a time.
+// A change that is undone unless somebody confirms it.
+struct Probation {
+  int64_t fallback = 0;    // the version to go back to
+  int64_t deadline_s = 0;  // since 1970
+  int64_t span_s = 0;
+};
+
+// Any thread may call any function.
 class Store {
  public:
   // Throws if the database cannot be opened, or is from a newer release.
   explicit Store(const std::string& path);
 
-  std::optional<Version> latest() const;
+  // The newest that is no later than `number`.
+  std::optional<Version> at_most(int64_t number = INT64_MAX) const;
   bool has_ever_held(const std::string& file) const;
+  // [{"version", "at", "who", "what"}, ...], the newest first.
+  json::Value history(int64_t limit) const;
   // Returns the new version's number, once it is on the disk.
   system::Result<int64_t> add(const std::string& file, const std::string& who, const std::string& what);
 
+  std::optional<Probation> probation() const;
+  system::Result<> set_probation(const std::optional<Probation>& probation);
+
  private:
-  struct Close {
-    void operator()(sqlite3* database) const;
-  };
-  std::string path_;
-  std::unique_ptr<sqlite3, Close> database_;
+  mutable std::mutex mutex_;
+  Database database_;
 };
 
 }  // namespace sos::control

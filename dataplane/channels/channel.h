@@ -19,12 +19,13 @@ struct Label {
     unreachable,  // `flow`
     closed,       // `flow`, a connection
     path_mtu,     // `number`, toward `flow`
-    outcome,      // the bytes of a proxy::Outcome
+    received,     // a copy for a trace: the time, and a message from `flow`
+    sent,         // or to it
     name,         // a key for DNS
   };
   Kind kind = Kind::sip;
   bool urgent = false;
-  uint16_t number = 0;  // for `sip` on its way to a stream: Outgoing::reconnect_port
+  uint16_t number = 0;  // for `sip`: toward a stream Outgoing::reconnect_port, and 1 between workers
   routing::Flow flow;
 };
 
@@ -97,6 +98,9 @@ class Ring {
 
 class Channel {
  public:
+  Channel() = default;
+  explicit Channel(size_t lane_capacity) : urgent_(lane_capacity), ordinary_(lane_capacity) {}
+
   bool push(const Label& label, std::string_view first = "", std::string_view second = "") {
     return (label.urgent ? urgent_ : ordinary_).push(label, first, second);
   }

@@ -14,6 +14,7 @@ using Result = proxy::Outcome::Result;
 
 Engine::Engine(const Settings& settings, proxy::Sink& sink, tables::Counters& counters)
     : workers_(settings.workers),
+      keeps_state_(settings.keeps_state),
       context_(settings.listeners, settings.key, settings.worker, sink, counters),
       role_(context_, settings.tables),
       stateful_(context_, settings.tables, role_.redirector()),
@@ -135,7 +136,7 @@ void Engine::act(const Incoming& request, Decision& decision) {
   if (new_call && decision.repaired_urn) context_.counters.add(Counter::emergency_urns_repaired);
   if (decision.forwards() && !forward(request, decision)) {
     if (marks.new_call) {
-      decision.redirect("no member has an address, or the request is too large to send");
+      decision.give_up("no member has an address, or the request is too large to send");
     } else {
       decision.refuse(513, "Message Too Large", Counter::rejected_too_large,
                       "our headers would make it too large");
@@ -159,7 +160,7 @@ bool Engine::forward(const Incoming& request, Decision& decision) {
   if (forwarding.stamp.path && forwarding.hop)
     role_.register_watcher().on_request(request, *forwarding.hop, forwarding.stamp.marks.emergency);
 
-  const bool may_keep_state = !request.follows() && (new_call || forwarding.route == nullptr);
+  const bool may_keep_state = keeps_state_ && !request.follows() && (new_call || forwarding.route == nullptr);
   const bool has_stream = request.flow.is_stream() || (forwarding.hop && forwarding.hop->is_stream());
   const bool wants_state = may_keep_state && (new_call || has_stream || forwarding.needs_state);
   if (wants_state && stateful_.forward(request, forwarding)) return true;
@@ -189,18 +190,28 @@ void Engine::answer(const Incoming& request, const Decision& decision) {
   }
   // Other failures need no transaction: without a 100, the sender repeats its request until it has one.
   const bool new_call = marks.new_call && !request.follows();
-  if (new_call && decision.verdict != Verdict::malformed && stateful_.answer(request, marks, reply)) return;
-  context_.reply(request, reply, marks.emergency);
+  const bool keeps_state = keeps_state_ && new_call && decision.verdict != Verdict::malformed;
+  if (!keeps_state || !stateful_.answer(request, marks, reply))
+    context_.reply(request, reply, marks.emergency);
   if (new_call)
     record(request, decision, decision.verdict == Verdict::redirect ? Result::redirected : Result::failed);
 }
 
 void Engine::record(const Incoming& request, const Decision& decision, Result result) {
+  sip::MessageBuffer& edited = context_.draft()
+                               << message_.method_text() << ' ' << decision.service << " SIP/2.0\r\n";
+  write_request_rest(request, decision.forwarding.edits, edited);
+  const char* why = decision.why.empty() ? "" : decision.why.back();
   context_.record({.result = result,
                    .test = !decision.forwarding.stamp.marks.emergency,
+                   .by_policy = decision.by_policy,
                    .status = decision.reply.status,
-                   .phone = request.flow.remote},
-                  request.envelope.call_id);
+                   .received = request.now,
+                   .phone = request.flow,
+                   .why = result == Result::stateless
+                              ? "there was no room for its transaction, so its outcome is unknown"
+                              : why,
+                   .request = edited.view()});
 }
 
 void Engine::on_timer(TimePoint now) {

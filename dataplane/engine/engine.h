@@ -21,6 +21,7 @@ struct Settings {
   config::Tables tables;
   size_t worker = 0;  // also its number as a reader of snapshots
   size_t workers = 1;
+  bool keeps_state = true;  // without transactions, a message that comes again is judged again
 };
 
 // Large: keep it on the heap.
@@ -72,6 +73,7 @@ class Engine {
   void record(const proxy::Incoming& request, const Decision& decision, proxy::Outcome::Result result);
 
   size_t workers_;
+  bool keeps_state_;
   bool overloaded_ = false;
   proxy::Context context_;
   pcscf::Pcscf role_;

@@ -38,7 +38,7 @@ void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, Fau
   const sip::Message& message = request.message;
   if (marks.new_call && !decision.forwards()) return;  // it has its answer
   if (fault != Fault::none && !(marks.emergency && is_forgivable(fault, request.flow))) {
-    if (marks.new_call) return decision.redirect("the request is too broken or too large to pass on");
+    if (marks.new_call) return decision.give_up("the request is too broken or too large to pass on");
     return refuse_fault(fault, decision);
   }
   if (!decision.forwards()) return;

@@ -41,6 +41,7 @@ struct Decision {
   proxy::Forwarding forwarding;
   std::optional<tables::Counter> counter;
   bool repaired_urn = false;
+  bool by_policy = false;
 
   text::Buffer<256> text;  // a Request-URI or a header that the message does not hold
 
@@ -52,6 +53,11 @@ struct Decision {
     because(reason);
   }
   void redirect(const char* reason) {
+    give_up(reason);
+    by_policy = true;
+  }
+  // A redirect that nobody wanted.
+  void give_up(const char* reason) {
     verdict = Verdict::redirect;
     reply = {380, "Alternative Service"};  // the Redirector writes the rest
     because(reason);

@@ -47,7 +47,9 @@ void Originating::emergency(const Recognition& recognition) {
   const bool test = recognition.kind == Recognition::Kind::test;
   proxy::Marks& marks = forwarding_.stamp.marks;
   marks = {.emergency = !test, .new_call = true, .dialled = recognition.dialled};
-  if (context_.snapshot == nullptr) return decision_.redirect("there is no routing config yet");
+  assert_identity(caller_.registered.for_emergency(),
+                  true);  // first, as even a redirected caller may need a call back
+  if (context_.snapshot == nullptr) return decision_.give_up("there is no routing config yet");
   const routing::Route* route = context_.snapshot->route_for(decision_.service);
   if (route == nullptr)
     return decision_.refuse(404, "Not Found", Counter::rejected_no_route, "no route names this test service");
@@ -60,7 +62,7 @@ void Originating::emergency(const Recognition& recognition) {
   forwarding_.request_uri = decision_.service;
   forwarding_.stamp.record_route = true;
   add_charging_vector();
-  assert_identity(caller_.registered.for_emergency(), true);
+
   if (!test) add_priority();
   try_scscf();
   if (route->via != nullptr) decision_.because("the route leads through an IBCF");

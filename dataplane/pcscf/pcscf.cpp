@@ -148,7 +148,7 @@ void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision&
     }
     forwarding.stamp.marks = {.emergency = true, .new_call = true};
     decision.service = sip::parse_sos_urn(routes.request_uri) ? routes.request_uri : sip::sos_urn;
-    return decision.redirect("an emergency request from the core side would loop");
+    return decision.give_up("an emergency request from the core side would loop");
   }
 
   const bool in_dialog = routes.token->core.has_value();

@@ -9,6 +9,18 @@ using sip::HeaderId;
 // Any longer, and a member that restarts would put a stale call through to the PSAP.
 constexpr Duration unwanted_repeats = std::chrono::seconds(3);
 
+void note(Timeline& timeline, uint16_t status, uint32_t age) {
+  if (status >= 200) {
+    timeline.ended = age;
+    timeline.final_status = status;
+  } else if (status > 100 && timeline.progress == 0) {
+    timeline.progress = age;
+    timeline.progress_status = status;
+  } else if (status == 100 && timeline.trying == 0) {
+    timeline.trying = age;
+  }
+}
+
 Duration first_interval(const Transaction& transaction) {
   return transaction.route != nullptr ? emergency_t1 : t1;
 }
@@ -32,6 +44,7 @@ bool ClientSide::launch(const Transaction& transaction, Attempt& attempt, TimePo
 void ClientSide::on_response(const Transaction& transaction, Attempt& attempt, const sip::Message& response,
                              TimePoint now) {
   const uint16_t status = response.status();
+  if (!attempt.is_final()) note(attempt.timeline, status, attempt.age(now));
   if (status >= 200) {
     attempt.repeater.stop();
     if (!attempt.is_final())
@@ -71,6 +84,7 @@ void ClientSide::cancel(const Transaction& transaction, Attempt& attempt, TimePo
 
 void ClientSide::send_cancel(const Transaction& transaction, Attempt& attempt, TimePoint now) {
   attempt.cancel = Attempt::Cancel::sent;
+  attempt.timeline.cancelled = attempt.age(now);
   write_follow_up(transaction, attempt, nullptr);
   send(transaction, attempt);
   attempt.repeater.start(attempt.hop.carrier(), now, first_interval(transaction));

@@ -30,12 +30,13 @@ bool Context::has_connection_beside(const Flow& flow) const {
          member->state->connected();
 }
 
-void Context::record(Outcome outcome, std::string_view call_id) {
+void Context::record(const Outcome& outcome) {
   constexpr std::array by_result{Counter::emergency_answered, Counter::emergency_redirected,
                                  Counter::emergency_failed,   Counter::emergency_cancelled,
                                  Counter::emergency_ignored,  Counter::emergency_stateless};
   if (!outcome.test) counters.add(by_result[static_cast<size_t>(outcome.result)]);
-  outcome.call_id << call_id.substr(0, 96);
+  if (!outcome.test && outcome.result == Outcome::Result::redirected && !outcome.by_policy)
+    counters.add(Counter::emergency_unrouted);
   sink.record(outcome);
 }
 

@@ -43,7 +43,7 @@ class Context {
   bool has_connection_beside(const Flow& flow) const;
 
   // Counts and records how an emergency request ended.
-  void record(Outcome outcome, std::string_view call_id);
+  void record(const Outcome& outcome);
 
  private:
   MessageBuffer draft_;

@@ -14,7 +14,8 @@ void ServerSide::relay(Transaction& transaction, const Relayed& relayed) {
     write_response_with_vias_of(request_, via, response, relayed.edits, context_.draft());
   }
   context_.counters.add(Counter::responses_relayed);
-  send_draft(transaction, response.message.status(), response.envelope.call_id, response.now);
+  record(transaction, response.message.status(), response.now);
+  send_draft(transaction, response.message.status(), response.now);
 }
 
 sip::Via ServerSide::parse_stored(const Transaction& transaction) {
@@ -22,24 +23,31 @@ sip::Via ServerSide::parse_stored(const Transaction& transaction) {
   return sip::parse_via(request_.first(sip::HeaderId::via)).value_or(sip::Via{});
 }
 
-void ServerSide::answer(Transaction& transaction, const Reply& reply, TimePoint now) {
-  const sip::Via via = parse_stored(transaction);
+void ServerSide::write_own(const Transaction& transaction, const sip::Via& via, const Reply& reply) {
   write_reply(
       {request_, via, nullptr, transaction.origin.transaction, context_.keep_interval(transaction.reply_to)},
       reply, context_.draft());
-  send_draft(transaction, reply.status, request_.first(sip::HeaderId::call_id), now);
+}
+
+void ServerSide::answer(Transaction& transaction, const Reply& reply, TimePoint now) {
+  write_own(transaction, parse_stored(transaction), reply);
+  record(transaction, reply.status, now);
+  send_draft(transaction, reply.status, now);
 }
 
 void ServerSide::answer(Transaction& transaction, const Incoming& request, const Reply& reply) {
   write_reply({request.message, request.envelope.via, &request, request.transaction,
                context_.keep_interval(request.flow)},
               reply, context_.draft());
-  send_draft(transaction, reply.status, request.envelope.call_id, request.now);
+  send_draft(transaction, reply.status, request.now);
 }
 
-void ServerSide::give_up(Transaction& transaction, TimePoint now) {
+void ServerSide::give_up(Transaction& transaction, const char* why, bool by_policy, TimePoint now) {
   const sip::Via via = parse_stored(transaction);
-  answer(transaction, last_resort_.give_up(transaction.origin.source, via, request_.request_uri()), now);
+  const Reply reply = last_resort_.give_up(transaction.origin.source, via, request_.request_uri());
+  write_own(transaction, via, reply);
+  record(transaction, reply.status, now, why, by_policy);
+  send_draft(transaction, reply.status, now);
 }
 
 void ServerSide::end_in_silence(Transaction& transaction) {
@@ -47,8 +55,7 @@ void ServerSide::end_in_silence(Transaction& transaction) {
   transaction.move_on_at = transaction.give_up_at = never;
 }
 
-void ServerSide::send_draft(Transaction& transaction, uint16_t status, std::string_view call_id,
-                            TimePoint now) {
+void ServerSide::send_draft(Transaction& transaction, uint16_t status, TimePoint now) {
   const bool sent =
       context_.send_draft(transaction.reply_to, transaction.is_emergency(), transaction.reply_port);
   const bool accepted = transaction.invite && status >= 200 && status < 300;
@@ -56,8 +63,6 @@ void ServerSide::send_draft(Transaction& transaction, uint16_t status, std::stri
   table_.store(transaction, transaction.last_response, sent && !accepted ? context_.drafted() : "");
   if (status < 200) return;
 
-  if (transaction.state == State::proceeding && transaction.origin.stamp.marks.new_call)
-    record(transaction, status, call_id, now);
   if (transaction.state == State::completed && transaction.is_emergency())
     context_.counters.add(Counter::emergency_late_answers);
   transaction.state = accepted ? State::accepted : State::completed;
@@ -67,18 +72,31 @@ void ServerSide::send_draft(Transaction& transaction, uint16_t status, std::stri
     transaction.repeater.start(transaction.reply_to, now, t1);  // Timers G and H
 }
 
-void ServerSide::record(const Transaction& transaction, uint16_t status, std::string_view call_id,
-                        TimePoint now) {
+void ServerSide::record(const Transaction& transaction, uint16_t status, TimePoint now, const char* why,
+                        bool by_policy) {
+  if (status < 200 || transaction.state != State::proceeding || !transaction.origin.stamp.marks.new_call)
+    return;
+  const std::string_view request = transaction.request();
   Outcome outcome{.test = !transaction.is_emergency(),
+                  .by_policy = by_policy,
                   .status = status,
+                  .received = transaction.received_at,
                   .elapsed = now - transaction.received_at,
-                  .phone = transaction.origin.source.remote};
+                  .phone = transaction.origin.source,
+                  .why = why,
+                  .request = request.substr(0, request.size() - transaction.body_size)};
   if (status >= 300) outcome.result = status == 380 ? Outcome::Result::redirected : Outcome::Result::failed;
   if (status >= 300 && transaction.cancelled) outcome.result = Outcome::Result::cancelled;
-  if (transaction.latest != nullptr)
-    outcome.attempts = static_cast<uint8_t>(transaction.latest->hop.attempt + 1);
-  if (transaction.current != nullptr) outcome.member = transaction.current->hop.flow.remote;
-  context_.record(outcome, call_id);
+  for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
+    const Hop& hop = attempt->hop;
+    ++outcome.attempts;
+    if (hop.member == nullptr) continue;
+    outcome.latest.push({hop.member->pool->config->name, hop.member->config->uri,
+                         hop.border != nullptr ? hop.border->config->uri : std::string_view(),
+                         hop.flow.remote, attempt->started - transaction.received_at, attempt->timeline,
+                         attempt->blamed});
+  }
+  context_.record(outcome);
 }
 
 void ServerSide::on_retransmission(Transaction& transaction, const Incoming& request) {

@@ -22,10 +22,11 @@ class ServerSide {
   void relay(Transaction& transaction, const Relayed& relayed);
   // A final response of our own, built from the stored request.
   void answer(Transaction& transaction, const Reply& reply, TimePoint now);
-  // The same for a request that was never forwarded.
+  // The same for a request that was never forwarded. The caller records it.
   void answer(Transaction& transaction, const Incoming& request, const Reply& reply);
   // The role's last resort: the 380.
-  void give_up(Transaction& transaction, TimePoint now);
+  // `why` is a literal, for the record.
+  void give_up(Transaction& transaction, const char* why, bool by_policy, TimePoint now);
   // A request other than INVITE that timed out gets no response (RFC 4320).
   static void end_in_silence(Transaction& transaction);
 
@@ -33,8 +34,11 @@ class ServerSide {
   void on_timer(Transaction& transaction, TimePoint now);
 
  private:
-  void send_draft(Transaction& transaction, uint16_t status, std::string_view call_id, TimePoint now);
-  void record(const Transaction& transaction, uint16_t status, std::string_view call_id, TimePoint now);
+  void send_draft(Transaction& transaction, uint16_t status, TimePoint now);
+  // Call before the final response is noted in the transaction.
+  void record(const Transaction& transaction, uint16_t status, TimePoint now, const char* why = "",
+              bool by_policy = false);
+  void write_own(const Transaction& transaction, const sip::Via& via, const Reply& reply);
   sip::Via parse_stored(const Transaction& transaction);
 
   Context& context_;

@@ -1,6 +1,7 @@
 // Where the engine's results go. The workers, `sosctl explain`, the tests and the benchmarks each have one.
 #pragma once
 
+#include "dataplane/proxy/outcome.h"
 #include "dataplane/routing/listeners.h"
 #include "dataplane/routing/time.h"
 
@@ -18,20 +19,6 @@ struct Outgoing {
   std::string_view bytes;  // valid only during the call
   bool emergency = false;
   uint16_t reconnect_port = 0;  // for a stream: the port to connect to if the connection is gone; 0 for none
-};
-
-// How an emergency request ended.
-struct Outcome {
-  enum class Result : uint8_t { answered, redirected, failed, cancelled, ignored, stateless };
-
-  Result result = Result::answered;
-  bool test = false;
-  uint8_t attempts = 0;
-  uint16_t status = 0;  // what the phone got, if anything
-  Duration elapsed{};
-  inet::Endpoint phone;
-  inet::Endpoint member;  // of the last attempt, if there was one
-  text::Buffer<96> call_id;
 };
 
 class Sink {

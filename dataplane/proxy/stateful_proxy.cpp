@@ -59,6 +59,8 @@ bool StatefulProxy::forward(const Incoming& request, const Forwarding& forwardin
   MessageBuffer& edited = context_.draft();
   HopWriter::write_start(request.message.method_text(), forwarding, edited, fixed_routes_.clear());
   transaction->request_line_size = static_cast<uint32_t>(edited.size());
+  if (forwarding.edits.body_cuts.empty())
+    transaction->body_size = static_cast<uint32_t>(request.message.body().size());
   transaction->fixed_routes_size = static_cast<uint32_t>(fixed_routes_.size());
   write_request_rest(request, forwarding.edits, edited);
   edited << fixed_routes_.view();
@@ -120,7 +122,7 @@ void StatefulProxy::move_on(Transaction& transaction, TimePoint now, const std::
   transaction.exhausted = true;
   transaction.move_on_at = never;
   transaction.give_up_at = last_hope(transaction, now);
-  if (transaction.give_up_at <= now) give_up(transaction, now);
+  if (transaction.give_up_at <= now) give_up(transaction, now, "no member was left to try");
 }
 
 void StatefulProxy::cancel_attempts(Transaction& transaction, const Attempt* spared, TimePoint now) {
@@ -129,9 +131,9 @@ void StatefulProxy::cancel_attempts(Transaction& transaction, const Attempt* spa
   }
 }
 
-void StatefulProxy::give_up(Transaction& transaction, TimePoint now) {
+void StatefulProxy::give_up(Transaction& transaction, TimePoint now, const char* why, bool by_policy) {
   if (transaction.cancelled) return fail(transaction, {487, "Request Terminated"}, now);
-  server_.give_up(transaction, now);
+  server_.give_up(transaction, why, by_policy, now);
   cancel_attempts(transaction, nullptr, now);
 }
 
@@ -190,7 +192,7 @@ StatefulProxy::Denial StatefulProxy::deny_resources(uint64_t call, TimePoint now
   Transaction* transaction = pending.empty() ? nullptr : table_.find(pending.front());
   if (transaction == nullptr) return Denial::no_such_call;
   if (!transaction->origin.stamp.marks.dialled) return Denial::left_alone;
-  give_up(*transaction, now);
+  give_up(*transaction, now, "its bearer was refused", true);
   settle(*transaction, now);
   return Denial::redirected;
 }

@@ -37,7 +37,8 @@ class StatefulProxy {
   void move_on(Transaction& transaction, TimePoint now, const std::optional<Flow>& through = std::nullopt);
   void restart_race(Transaction& transaction, TimePoint now);
   void cancel_attempts(Transaction& transaction, const Attempt* spared, TimePoint now);
-  void give_up(Transaction& transaction, TimePoint now);
+  void give_up(Transaction& transaction, TimePoint now, const char* why = "no member took the call in time",
+               bool by_policy = false);
   void fail(Transaction& transaction, const Reply& reply, TimePoint now);
 
   void on_cancel(Transaction& transaction, const Incoming& cancel);

@@ -98,7 +98,9 @@ void StatefulProxy::on_failure(Transaction& transaction, Attempt& attempt, const
     return after_loss(transaction, attempt, now);
 
   transaction.current = &attempt;
-  if (transaction.origin.stamp.marks.dialled || forbidden) return give_up(transaction, now);
+  if (transaction.origin.stamp.marks.dialled || forbidden)
+    return give_up(transaction, now,
+                   "a member refused it, and the phone may not know that it is an emergency");
   server_.relay(transaction, relayed);
   cancel_attempts(transaction, nullptr, now);
 }
@@ -131,6 +133,7 @@ void StatefulProxy::on_unreachable(Transaction& transaction, Attempt& attempt, T
   // Nobody asked for TCP, so its failure is nobody's fault.
   if (wanted && attempt.hop.over_tcp && client_.launch(transaction, attempt, now, false)) return;
   attempt.unreachable = true;
+  attempt.timeline.ended = attempt.age(now);
   attempt.repeater.stop();
   if (!wanted) return;
   if (transaction.route != nullptr) {

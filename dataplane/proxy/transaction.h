@@ -49,9 +49,14 @@ struct Attempt {
   bool blamed = false;
   bool credited = false;
   TimePoint started;
+  Timeline timeline;
   Repeater repeater;  // of the request, and later of its CANCEL
   Attempt* earlier = nullptr;
 
+  // For the timeline.
+  uint32_t age(TimePoint now) const {
+    return std::max(1U, static_cast<uint32_t>((now - started) / std::chrono::microseconds(1)));
+  }
   bool is_final() const { return state >= State::completed; }
   // It may still answer, and its answer would count.
   bool is_in_race() const { return !is_final() && cancel == Cancel::no && !unreachable; }
@@ -73,6 +78,7 @@ struct Transaction {
   // In the table's arena. `stored` is the edited request without our own headers, then the fixed routes.
   std::string_view stored;
   uint32_t request_line_size = 0;
+  uint32_t body_size = 0;
   uint32_t fixed_routes_size = 0;
   std::string_view last_response;
 

@@ -119,6 +119,16 @@ system::RpcServer::Handlers commands(const Parts& parts) {
          const RoutingStore::Running running = parts.store.running();
          return Value::object({{"id", running.id}, {"routing", running.file}});
        }},
+      {"records",
+       [&](const Value& request, uid_t) {
+         return parts.recorder.calls().hand_over(request["run"].text(), request["after"].integer());
+       }},
+      {"trace-open",
+       [&](const Value& request, uid_t) { return parts.recorder.open_trace(request["caller"].text()); }},
+      {"trace-read",
+       [&](const Value& request, uid_t) {
+         return parts.recorder.read_trace(request["id"].integer(), request["close"].is_true());
+       }},
       {"registrations", [&](const Value& request, uid_t) { return registrations(parts, request); }},
       {"deny-resources", [&](const Value& request, uid_t) { return deny_resources(parts, request); }},
   };

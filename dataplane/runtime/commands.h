@@ -1,6 +1,7 @@
 // What control can ask of the dataplane.
 #pragma once
 
+#include "dataplane/runtime/recorder.h"
 #include "dataplane/runtime/routing_store.h"
 #include "dataplane/runtime/worker.h"
 #include "system/rpc.h"
@@ -10,6 +11,7 @@ namespace sos::runtime {
 struct Parts {
   Fabric& fabric;
   RoutingStore& store;
+  Recorder& recorder;
   const Workers& workers;
   std::vector<const tables::Counters*> counters;  // of every thread
   std::function<size_t()> connection_count;

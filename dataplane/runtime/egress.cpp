@@ -46,6 +46,7 @@ Egress::~Egress() {
 void Egress::begin_turn(routing::TimePoint now) {
   now_ = now;
   next_hops_ = fabric_.next_hops.read();
+  trace_filter_ = fabric_.trace_filter.read();
 }
 
 void Egress::end_turn() {
@@ -83,6 +84,7 @@ rte_mbuf* Egress::enqueue(size_t device, bool urgent) {
 }
 
 void Egress::send(const proxy::Outgoing& message) {
+  if (is_tracing()) trace(Label::Kind::sent, message.flow, message.bytes, message.emergency);
   if (!message.flow.is_stream()) return send_datagram(message);
   count_unless(post(streams_, {Label::Kind::sip, message.emergency, message.reconnect_port, message.flow},
                     message.bytes));
@@ -149,7 +151,7 @@ void Egress::to_kernel(size_t port, std::string_view header, std::string_view pa
 }
 
 void Egress::hand_over(size_t worker, const routing::Flow& flow, std::string_view bytes, bool emergency) {
-  count_unless(fabric_.between(worker_, worker).push({Label::Kind::sip, emergency, 0, flow}, bytes));
+  count_unless(fabric_.between(worker_, worker).push({Label::Kind::sip, emergency, 1, flow}, bytes));
 }
 
 void Egress::tell_other_workers(const Label& label) {
@@ -159,13 +161,18 @@ void Egress::tell_other_workers(const Label& label) {
 }
 
 void Egress::record(const proxy::Outcome& outcome) {
-  static_assert(std::is_trivially_copyable_v<proxy::Outcome>);
-  // No bell: housekeeping looks on its own, which spares the worker a system call for each emergency call.
-  const Label label{Label::Kind::outcome, outcome.result != proxy::Outcome::Result::answered};
-  if (!fabric_.housekeeping.from(worker_).push(label,
-                                               {reinterpret_cast<const char*>(&outcome), sizeof outcome})) {
+  records::pack(outcome, packed_);
+  if (!fabric_.outcomes[worker_].push({.urgent = outcome.result != proxy::Outcome::Result::answered},
+                                      packed_.view()))
     counters_.add(Counter::records_lost);
-  }
+}
+
+void Egress::trace(Label::Kind way, const routing::Flow& flow, std::string_view bytes, bool emergency) {
+  if (!trace_filter_->wants(bytes, flow.remote.address, emergency)) return;
+  const routing::TimePoint at = std::chrono::steady_clock::now();
+  if (!fabric_.traced[worker_].push({way, emergency, 0, flow},
+                                    {reinterpret_cast<const char*>(&at), sizeof at}, bytes))
+    counters_.add(Counter::traces_lost);
 }
 
 void Egress::want_name(std::string_view key) { post(housekeeping_, {Label::Kind::name}, key); }

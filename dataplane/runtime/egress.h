@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/net/frame_writer.h"
+#include "dataplane/records/packed_outcome.h"
 #include "dataplane/runtime/fabric.h"
 #include "dataplane/tables/counters.h"
 
@@ -25,6 +26,9 @@ class Egress : public proxy::Sink {
   void record(const proxy::Outcome& outcome) override;
   void want_name(std::string_view key) override;
 
+  bool is_tracing() const { return trace_filter_ != nullptr; }
+  // `way` is `received` or `sent`.
+  void trace(channels::Label::Kind way, const routing::Flow& flow, std::string_view bytes, bool emergency);
   // An untagged frame from the kernel or from a worker that has no queue of its own.
   void send_frame(size_t port, std::string_view frame, bool urgent);
   // A frame for the port's mirror interface, in two pieces.
@@ -59,6 +63,8 @@ class Egress : public proxy::Sink {
   tables::Counters& counters_;
   routing::TimePoint now_;
   const net::NextHops* next_hops_ = nullptr;
+  const records::TraceFilter* trace_filter_ = nullptr;
+  records::PackedOutcome packed_;
   net::PathMtuCache path_mtus_;
   net::Detours detours_;
   uint32_t next_id_;

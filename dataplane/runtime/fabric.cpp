@@ -10,10 +10,15 @@ Fabric::Fabric(const config::Node& settings, const std::vector<DevicePlan>& plan
       rcu(node.workers),
       routing(rcu, [](const routing::Snapshot& snapshot) { return snapshot.is_pinned(); }),
       next_hops(rcu),
+      trace_filter(rcu),
       kernel(node.workers),
       streams(node.workers),
       housekeeping(node.workers),
       between_workers_(size_t{node.workers} * (node.workers - 1)) {
+  for (size_t worker = 0; worker < node.workers; ++worker) {
+    outcomes.emplace_back(size_t{4} << 20);
+    traced.emplace_back(size_t{4} << 20);
+  }
   for (const DevicePlan& plan : plans) devices.emplace_back(plan);
   for (const config::Port& port : node.ports) {
     size_t device = 0;

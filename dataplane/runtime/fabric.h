@@ -1,4 +1,4 @@
-// All that the threads of the dataplane share. Once the workers run, only the channels and the two published
+// All that the threads of the dataplane share. Once the workers run, only the channels and the published
 // pointers change.
 #pragma once
 
@@ -6,6 +6,7 @@
 
 #include "dataplane/channels/mailroom.h"
 #include "dataplane/proxy/tokens.h"
+#include "dataplane/records/trace.h"
 #include "dataplane/routing/snapshot.h"
 #include "dataplane/runtime/device.h"
 #include "dataplane/runtime/rcu.h"
@@ -33,6 +34,10 @@ struct Fabric {
   Published<routing::Snapshot> routing;  // the RoutingStore writes it
   Published<net::NextHops> next_hops;    // Housekeeping writes it
 
+  Published<records::TraceFilter> trace_filter;  // the Recorder writes it; null while nobody traces
+
+  std::deque<channels::Channel> outcomes;  // these two by worker, for the Recorder
+  std::deque<channels::Ring> traced;
   channels::Mailroom kernel;
   channels::Mailroom streams;
   channels::Mailroom housekeeping;

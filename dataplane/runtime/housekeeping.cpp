@@ -9,8 +9,6 @@ using namespace std::chrono_literals;
 using channels::Label;
 using Clock = std::chrono::steady_clock;
 
-constexpr size_t most_lines_a_second = 100;
-
 }  // namespace
 
 Housekeeping::Housekeeping(Fabric& fabric, RoutingStore& store) : fabric_(fabric), store_(store) {
@@ -23,22 +21,15 @@ Housekeeping::Housekeeping(Fabric& fabric, RoutingStore& store) : fabric_(fabric
   });
   loop_.when_readable(fabric.housekeeping.bell(), [this] { read_mail(); });
   loop_.every(100ms, [this] {
-    read_mail();
     log_health_changes();
     fabric_.routing.collect();
     fabric_.next_hops.collect();
   });
-  loop_.every(1s, [this] {
-    lines_this_second_ = {};
-    refresh_neighbours();
-  });
+  loop_.every(1s, [this] { refresh_neighbours(); });
   loop_.start("sos-housekeep");
 }
 
-Housekeeping::~Housekeeping() {
-  loop_.stop();
-  read_mail();
-}
+Housekeeping::~Housekeeping() { loop_.stop(); }
 
 // Reads everything again, which cannot drift as a replay of changes could. Large tables are read less often.
 void Housekeeping::mirror_next_hops() {
@@ -66,28 +57,8 @@ void Housekeeping::refresh_neighbours() {
 }
 
 void Housekeeping::read_mail() {
-  fabric_.housekeeping.collect([this](const Label& label, std::span<char> bytes) {
-    if (label.kind == Label::Kind::name) return store_.resolver().want(channels::view_of(bytes));
-    proxy::Outcome outcome;
-    std::memcpy(&outcome, bytes.data(), sizeof outcome);
-    log_outcome(outcome);
-  });
-}
-
-// Answered calls have an allowance of their own, so that they cannot crowd out the line about a failed one.
-void Housekeeping::log_outcome(const proxy::Outcome& outcome) {
-  using Result = proxy::Outcome::Result;
-  const bool fine = outcome.result == Result::answered || outcome.result == Result::cancelled;
-  if (++lines_this_second_.at(fine ? 0 : 1) > most_lines_a_second)
-    return counters_.add(tables::Counter::records_lost);
-  constexpr std::array words{"answered",  "redirected", "failed",
-                             "cancelled", "ignored",    "forwarded without state"};
-  log::write(
-      fine ? log::Level::info : log::Level::warning,
-      fmt::format("{} call {}: status={} attempts={} ms={} phone={} member={} call-id={}",
-                  outcome.test ? "test" : "emergency", words.at(static_cast<size_t>(outcome.result)),
-                  outcome.status, outcome.attempts, outcome.elapsed / 1ms, outcome.phone.to_string(),
-                  outcome.member.port != 0 ? outcome.member.to_string() : "none", outcome.call_id.view()));
+  fabric_.housekeeping.collect(
+      [this](const Label&, std::span<char> name) { store_.resolver().want(channels::view_of(name)); });
 }
 
 void Housekeeping::log_health_changes() {

@@ -1,5 +1,5 @@
-// The thread for all that must not be done on a worker: it mirrors routes and neighbours, logs the outcome of
-// emergency calls and changes of health, and frees what the workers no longer use.
+// The thread for all that must not be done on a worker: it mirrors routes and neighbours, logs changes
+// of health, and frees what the workers no longer use.
 #pragma once
 
 #include "dataplane/runtime/routing_store.h"
@@ -12,16 +12,13 @@ class Housekeeping {
   Housekeeping(Fabric& fabric, RoutingStore& store);
   ~Housekeeping();
 
-  const tables::Counters& counters() const { return counters_; }
-
  private:
   void mirror_next_hops();
   void refresh_neighbours();
   void read_mail();
-  void log_outcome(const proxy::Outcome& outcome);
+
   void log_health_changes();
 
-  tables::Counters counters_;
   Fabric& fabric_;
   RoutingStore& store_;
   std::vector<int> interfaces_;  // the mirrors' indexes
@@ -29,8 +26,8 @@ class Housekeeping {
   kernel::Netlink netlink_;
   std::chrono::milliseconds mirror_delay_{1};
   std::function<void(std::chrono::milliseconds)> mirror_in_;
-  std::array<size_t, 2> lines_this_second_{};  // of answered calls, and of all others
-  std::map<uint64_t, bool> was_down_;          // by member id
+
+  std::map<uint64_t, bool> was_down_;  // by member id
   system::EventLoop loop_;
 };
 

@@ -151,7 +151,9 @@ bool Ingress::take_datagram(const Arrival& arrival, const net::IpPacket& packet)
   } else if (!packet.source.is_unicast() || datagram.source.port == 0) {
     count(PacketFault::bad_header);
   } else {
-    admission_.offer(datagram.payload, {datagram.source, *listener}, now_, behind_);
+    const routing::Flow flow{datagram.source, *listener};
+    trace(datagram.payload, flow);
+    admission_.offer(datagram.payload, flow, now_, behind_);
   }
   return true;
 }

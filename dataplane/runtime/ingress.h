@@ -18,6 +18,12 @@ class Ingress {
   // Takes one burst from each of the worker's queues, or all that they hold if the worker is behind. Returns
   // the number of frames.
   size_t poll(routing::TimePoint now);
+  // Once for each message that comes in, by whatever way.
+  void trace(std::string_view bytes, const routing::Flow& flow) {
+    if (egress_.is_tracing())
+      egress_.trace(channels::Label::Kind::received, flow, bytes,
+                    engine_.triage(bytes, flow) == routing::Urgency::emergency);
+  }
 
  private:
   struct Arrival {

@@ -44,14 +44,16 @@ void run(const config::Node& node) {
   Fabric fabric(node, plans, key);
   RoutingStore store(fabric);
   const Housekeeping housekeeping(fabric, store);
+  Recorder recorder(fabric);
   const kernel::KernelPath kernel_path(node, fabric.mirrors, fabric.kernel);
   const streams::StreamThread stream_thread(node, fabric.listeners, key, fabric.streams,
                                             [&] { return fabric.routing.get(); });
   Workers workers;
   Parts parts{fabric,
               store,
+              recorder,
               workers,
-              {&housekeeping.counters(), &kernel_path.counters(), &stream_thread.counters(),
+              {&recorder.counters(), &kernel_path.counters(), &stream_thread.counters(),
                &store.resolver().counters()},
               [&] { return stream_thread.connection_count(); }};
   for (size_t number = 0; number < node.workers; ++number) {
@@ -65,6 +67,10 @@ void run(const config::Node& node) {
   }
   log::info("stopping");
   drain(workers);
+  // Control comes for the last records, if it is there.
+  std::this_thread::sleep_for(30ms);
+  for (int waited = 0; waited < 50 && recorder.calls().waiting() > 0; ++waited)
+    std::this_thread::sleep_for(20ms);
 }
 
 }  // namespace

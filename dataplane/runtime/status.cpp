@@ -37,33 +37,39 @@ Value listeners(const Fabric& fabric) {
   return list;
 }
 
-Value describe(const config::Member& configured, const routing::Member* member) {
+Value describe(const config::Member& configured, const routing::Member* member,
+               const records::CallLog::MemberCalls& calls) {
   Value item = Value::object({{"uri", configured.uri},
                               {"address", Value()},
                               {"state", "unresolved"},
                               {"drained", configured.drained},
                               {"priority", configured.priority},
                               {"weight", configured.weight},
-                              {"tcp_connected", false}});
+                              {"tcp_connected", false},
+                              {"has_answered", false},
+                              {"calls_taken", calls.taken},
+                              {"calls_missed", calls.missed}});
   if (member == nullptr) return item;
   const routing::Health health = member->state->health();
   if (member->flow.remote.port != 0) item.set("address", member->flow.to_string());
   item.set("state", health.down == 0 ? "up" : "down");
   if (health.on_trial != 0) item.set("note", "answers probes, but misses calls");
+  item.set("has_answered", health.ever_healthy != 0);
   item.set("tcp_connected", member->state->connected());
   return item;
 }
 
-Value pools(const routing::Snapshot& snapshot) {
+Value pools(const routing::Snapshot& snapshot, const records::CallLog& log) {
   Value list = Value::array();
   for (const routing::Pool& pool : snapshot.pools()) {
     Value members = Value::array();
     for (const config::Member& configured : pool.config->members) {
+      const auto calls = log.calls_of(pool.config->name, configured.uri);
       const size_t before = members.items().size();
       for (const routing::Member& member : pool.members) {
-        if (member.config == &configured) members.push(describe(configured, &member));
+        if (member.config == &configured) members.push(describe(configured, &member, calls));
       }
-      if (members.items().size() == before) members.push(describe(configured, nullptr));
+      if (members.items().size() == before) members.push(describe(configured, nullptr, calls));
     }
     list.push(Value::object({{"name", pool.config->name}, {"members", members}}));
   }
@@ -88,6 +94,25 @@ Value workers(const Workers& all) {
   return list;
 }
 
+Value histogram(const std::vector<const tables::Histogram*>& parts) {
+  Value counts = Value::array();
+  uint64_t sum_ns = 0;
+  for (const tables::Histogram* part : parts) sum_ns += part->sum_ns();
+  for (size_t bucket = 0; bucket <= tables::Histogram::bounded; ++bucket) {
+    uint64_t count = 0;
+    for (const tables::Histogram* part : parts) count += part->count(bucket);
+    counts.push(count);
+  }
+  return Value::object({{"counts", counts}, {"sum_ns", sum_ns}});
+}
+
+Value histograms(const Parts& parts) {
+  std::vector<const tables::Histogram*> turns;
+  for (const auto& worker : parts.workers) turns.push_back(&worker->turn_times());
+  return Value::object({{"emergency_setup", histogram({&parts.recorder.calls().setup_times()})},
+                        {"worker_turn", histogram(turns)}});
+}
+
 Value counters(const std::vector<const tables::Counters*>& threads) {
   Value all = Value::object();
   for (size_t i = 0; i < tables::counter_table.size(); ++i) {
@@ -108,10 +133,12 @@ Value status(const Parts& parts) {
        {"uptime_s", (std::chrono::steady_clock::now() - parts.started) / std::chrono::seconds(1)},
        {"ports", ports(parts.fabric)},
        {"listeners", listeners(parts.fabric)},
-       {"pools", snapshot ? pools(*snapshot) : Value::array()},
+       {"pools", snapshot ? pools(*snapshot, parts.recorder.calls()) : Value::array()},
        {"workers", workers(parts.workers)},
        {"connections", parts.connection_count()},
        {"old_snapshots", parts.fabric.routing.retired_count()},
+       {"records_waiting", parts.recorder.calls().waiting()},
+       {"histograms", histograms(parts)},
        {"counters", counters(parts.counters)}});
 }
 

@@ -48,8 +48,7 @@ void Worker::run() {
   bool busy = false;
   while (!stopping_.load(std::memory_order_relaxed)) {
     const TimePoint now = Clock::now();
-    if (busy)
-      counters_.add(tables::Counter::busy_nanoseconds, static_cast<uint64_t>((now - last_busy).count()));
+    if (busy) turn_times_.add(now - last_busy);
     busy = turn(now) > 0;
     if (busy) {
       last_busy = now;
@@ -84,6 +83,7 @@ size_t Worker::read_mail(TimePoint now) {
   const auto handle = [&](const Label& label, std::span<char> bytes) {
     switch (label.kind) {
       case Label::Kind::sip:
+        if (label.number == 0) ingress_.trace(channels::view_of(bytes), label.flow);
         if (label.flow.is_stream())
           return admission_.offer_reliable(channels::view_of(bytes), label.flow, now);
         return admission_.offer(channels::view_of(bytes), label.flow, now, false);

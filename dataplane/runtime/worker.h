@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/runtime/ingress.h"
+#include "dataplane/tables/histogram.h"
 
 namespace sos::runtime {
 
@@ -20,6 +21,9 @@ class Worker {
 
   const tables::Counters& counters() const { return counters_; }
 
+  // Of turns that had work. A message that is not queued for overload waits no longer than its turn takes.
+  const tables::Histogram& turn_times() const { return turn_times_; }
+
  private:
   void run();
   size_t turn(routing::TimePoint now);
@@ -27,6 +31,7 @@ class Worker {
   void back_off(routing::Duration idle_for, routing::TimePoint now) const;
 
   tables::Counters counters_;
+  tables::Histogram turn_times_;
   Fabric& fabric_;
   size_t number_;
   Egress egress_;

@@ -13,6 +13,7 @@ namespace sos::tables {
   X(emergency_requests, "new emergency requests, test calls aside")                                         \
   X(emergency_answered, "emergency requests that got a 2xx")                                                \
   X(emergency_redirected, "emergency requests that got our 380")                                            \
+  X(emergency_unrouted, "those of them that got it because nobody could take them, not by policy")          \
   X(emergency_failed, "emergency requests that got another failure")                                        \
   X(emergency_cancelled, "emergency calls that the phone cancelled")                                        \
   X(emergency_ignored, "emergency requests dropped by \"unregistered\": \"ignore\"")                        \
@@ -52,7 +53,6 @@ namespace sos::tables {
   X(dropped_overload_ongoing, "ordinary responses and requests in dialogs that were shed")                  \
   X(dropped_overload_emergency, "emergency datagrams beyond their source's share of an overloaded worker")  \
   X(messages_queued, "messages that waited their turn, because a worker was behind")                        \
-  X(busy_nanoseconds, "time that the workers spent on turns with work")                                     \
   X(dropped_unparsable, "not SIP, or too broken to answer")                                                 \
   X(dropped_stray_response, "responses whose branch is not ours, or that came from the wrong side")         \
   X(dropped_forbidden_response, "408 and provisional responses to a request other than INVITE")             \
@@ -79,7 +79,9 @@ namespace sos::tables {
   X(dropped_no_buffer, "frames not sent for want of a packet buffer")                                       \
   X(dropped_transmit_full, "frames that a device did not take")                                             \
   X(dropped_kernel_send, "frames and datagrams that the kernel did not take")                               \
-  X(records_lost, "emergency outcomes that were counted but not logged")                                    \
+  X(records_lost, "call records that found no room on their way to control")                                \
+  X(log_lines_skipped, "emergency outcomes beyond the log's rate limit")                                    \
+  X(traces_lost, "messages missing from a trace or from the HEP export")                                    \
   X(connections_accepted, "TCP and TLS connections from peers")                                             \
   X(connections_opened, "TCP and TLS connections that we made")                                             \
   X(connections_failed, "connections that could not be made, TLS handshakes included")                      \

@@ -67,9 +67,10 @@ class Node:
         return result
 
     def apply(self, routing: Json) -> Json:
+        """Past the guards, since a test swaps members at will."""
         path = self.network.folder / "routing.json"
         path.write_text(json.dumps(routing))
-        return self.ask("apply", path)
+        return self.ask("apply", path, "--force")
 
     def counter(self, name: str) -> int:
         return int(self.ask("counters")[name])

@@ -6,6 +6,7 @@
 #include <map>
 #include <numeric>
 
+#include "parsers/config/schema.h"
 #include "parsers/text/ascii.h"
 #include "parsers/text/unicode.h"
 
@@ -83,18 +84,38 @@ void Field::expected(std::string_view what) const {
                  : fmt::format("missing; expected {}", what));
 }
 
+void Field::note(const std::string& type,
+                 std::initializer_list<std::pair<std::string_view, json::Value>> keywords) const {
+  if (schema_ == nullptr) return;
+  schema_->allow(type);
+  for (const auto& [keyword, value] : keywords) schema_->keywords.set(keyword, value);
+}
+
+std::vector<Field> Field::each_in_schema(const std::string& type) const {
+  note(type);
+  if (!schema_->each) schema_->each = std::make_unique<Schema>();
+  return {Field(*schema_->each, *errors_)};
+}
+
 const Field& Field::required(std::string_view what) const {
+  if (schema_ != nullptr) {
+    schema_->required = true;
+    schema_->keywords.set("description", what);
+  }
   if (!present() || (is(Type::array) && value_->items().empty())) expected(what);
   return *this;
 }
 
 bool Field::flag(bool fallback) const {
+  note("boolean");
   if (is(Type::boolean)) return value_->is_true();
   if (present()) expected("true or false");
   return fallback;
 }
 
 uint32_t Field::number(uint32_t fallback, uint32_t least, uint32_t most) const {
+  note("integer", {{"minimum", least}, {"maximum", most}});
+  if (fallback >= least) note("integer", {{"default", fallback}});
   if (!present()) return fallback;
   const auto number = is(Type::number) ? text::to_number(value_->text(), most) : std::nullopt;
   if (number && *number >= least) return *number;
@@ -108,12 +129,17 @@ std::chrono::milliseconds Field::milliseconds(std::chrono::milliseconds fallback
 }
 
 std::optional<std::string> Field::text(std::string_view what) const {
+  note("string", {{"description", what}});
   if (is(Type::string)) return value_->text();
   if (present()) expected(what);
   return std::nullopt;
 }
 
 size_t Field::choice(const std::vector<std::string>& names) const {
+  if (schema_ != nullptr && schema_->types.empty()) {
+    json::Value& allowed = schema_->keywords.set("enum", json::Value::array());
+    for (const std::string& each : names) allowed.push(each);
+  }
   const auto written = text("one of " + quoted_list(names));
   if (!written) return 0;
   const auto found = std::find(names.begin(), names.end(), *written);
@@ -127,6 +153,7 @@ Field Field::child(const json::Value* value, const std::string& name) const {
 }
 
 std::vector<Field> Field::elements() const {
+  if (schema_ != nullptr) return each_in_schema("array");
   std::vector<Field> fields;
   if (is(Type::array)) {
     for (const json::Value& item : value_->items()) {
@@ -139,6 +166,7 @@ std::vector<Field> Field::elements() const {
 }
 
 std::vector<Field> Field::members() const {
+  if (schema_ != nullptr) return each_in_schema("object");
   std::vector<Field> fields;
   if (!is(Type::object)) {
     if (present()) expected("an object in { }");
@@ -157,6 +185,9 @@ std::vector<Field> Field::members() const {
 }
 
 void Field::object(const std::function<void(const Lookup&)>& read) const {
+  note("object");
+  if (schema_ != nullptr)
+    return read([&](const std::string& key) { return Field(schema_->property(key), *errors_); });
   const std::vector<Field> written = members();
   if (!is(Type::object)) return;
   std::vector<std::string> known;
@@ -173,16 +204,20 @@ void Field::object(const std::function<void(const Lookup&)>& read) const {
   }
 }
 
+void read_top(const Field& document, const std::function<void(const Field::Lookup&)>& read) {
+  document.object([&](const Field::Lookup& key) {
+    key("$schema").text("where an editor finds this schema");
+    const Field version = key("version");
+    if (version.number(1, 1, UINT32_MAX) != 1) version.expected("1, the only format that this release reads");
+    read(key);
+  });
+}
+
 Errors read_document(std::string_view file, const std::function<void(const Field::Lookup&)>& read) {
   const auto document = json::parse(file);
   if (!document) return {{document.error().line, "", document.error().message}};
   Errors errors;
-  Field(&*document, "", 1, errors).object([&](const Field::Lookup& key) {
-    const Field version = key("version");
-    if (version.present() && (*document)["version"].dump() != "1")
-      version.expected("1, the only format that this release reads");
-    read(key);
-  });
+  read_top(Field(&*document, "", 1, errors), read);
   std::stable_sort(errors.begin(), errors.end(),
                    [](const Error& a, const Error& b) { return a.line < b.line; });
   return errors;

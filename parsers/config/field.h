@@ -7,6 +7,8 @@
 #include <string>
 #include <vector>
 
+#include <list>
+#include <memory>
 #include "parsers/json/value.h"
 
 namespace sos::config {
@@ -28,8 +30,13 @@ json::Value to_refusal(const Errors& errors);
 // `; did you mean "x"?` if one of `names` is close to `word`, else the names that there are.
 std::string suggest(std::string_view word, const std::vector<std::string>& names);
 
+struct Schema;
+
 // One place in the document, which may be absent. A getter that meets the wrong thing records an error and
 // returns its fallback, so reading always goes on to the end.
+//
+// A Field over a Schema is absent, but opens as an object or as an array of one, and notes all that it is
+// asked. So a reader is also the only declaration of its keys.
 class Field {
  public:
   Field(const json::Value* value, std::string key, int line, Errors& errors)
@@ -38,9 +45,13 @@ class Field {
         line_(value != nullptr ? value->line() : line),
         errors_(&errors) {}
 
+  Field(Schema& schema, Errors& errors) : value_(nullptr), line_(0), errors_(&errors), schema_(&schema) {}
+
   bool present() const { return value_ != nullptr; }
   bool is(json::Value::Type type) const { return present() && value_->type() == type; }
-  const std::string& name() const { return value_->key(); }
+  // For a setting with two forms: whether is(type) equals `wanted`. Over a Schema, both are read.
+  bool may_be(json::Value::Type type, bool wanted) const { return schema_ != nullptr || is(type) == wanted; }
+  std::string name() const { return present() ? value_->key() : ""; }
   int line() const { return line_; }
 
   void fail(std::string message) const;
@@ -79,12 +90,19 @@ class Field {
  private:
   Field child(const json::Value* value, const std::string& name) const;
 
+  void note(const std::string& type,
+            std::initializer_list<std::pair<std::string_view, json::Value>> keywords = {}) const;
+  std::vector<Field> each_in_schema(const std::string& type) const;
+
   const json::Value* value_;
   std::string key_;
   int line_;
   Errors* errors_;
+  Schema* schema_ = nullptr;
 };
 
+// Reads the keys that both files have, and lets `read` take the others.
+void read_top(const Field& document, const std::function<void(const Field::Lookup&)>& read);
 // Parses `file`, checks its "version", and lets `read` take the other keys. The errors are in line order.
 Errors read_document(std::string_view file, const std::function<void(const Field::Lookup&)>& read);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "parsers/config/schema.h"
 #include "parsers/sip/uri.h"
 #include "parsers/text/ascii.h"
 #include "parsers/text/unicode.h"
@@ -53,10 +54,8 @@ std::string read_path(const Field& field, const std::string& fallback) {
 }
 
 void read_workers(const Field& field, Node& node) {
-  if (!field.is(json::Value::Type::array)) {
-    node.workers = field.number(1, 1, max_workers);
-    return;
-  }
+  if (field.may_be(json::Value::Type::array, false)) node.workers = field.number(1, 1, max_workers);
+  if (!field.may_be(json::Value::Type::array, true)) return;
   for (const Field& element : field.elements()) {
     const uint32_t cpu = element.number(0, 0, 1023);
     if (std::count(node.worker_cpus.begin(), node.worker_cpus.end(), cpu) > 0)
@@ -166,7 +165,7 @@ void read_listeners(const Field& field, Node& node) {
     return std::count_if(node.listeners.begin(), node.listeners.end(),
                          [&](const Listener& l) { return l.side == side; });
   };
-  if (count(Side::access) == 0 || count(Side::core) == 0)
+  if (!node.listeners.empty() && (count(Side::access) == 0 || count(Side::core) == 0))
     field.fail(R"(expected a listener on each side, "access" and "core")");
   if (node.listeners.size() > max_listeners)
     field.fail("at most " + std::to_string(max_listeners) + " listeners");
@@ -212,12 +211,42 @@ void read_tls(const Field::Lookup& key, Tls& tls) {
     key("core_ca").required("a PEM file with the authorities that sign the core's certificates");
 }
 
-std::optional<inet::Endpoint> parse_dns_server(std::string_view text) {
-  if (const auto address = inet::Address::parse(text)) return inet::Endpoint{*address, 53};
-  std::string_view host;
-  uint16_t port = 0;
-  const auto address = sip::read_host_port(text, host, port) ? inet::Address::parse(host) : std::nullopt;
-  return address ? std::optional(inet::Endpoint{*address, port}) : std::nullopt;
+std::optional<inet::Endpoint> read_endpoint(const Field& field, uint16_t default_port) {
+  return field.parsed("an IP address, with or without a port",
+                      [&](std::string_view text) { return inet::Endpoint::parse(text, default_port); });
+}
+
+void read_observation(const Field::Lookup& top, Node& node) {
+  node.control_group = top("control_group").text("the name of a Unix group").value_or("");
+  node.metrics = read_endpoint(top("metrics"), 9464);
+  top("hep").object([&](const Field::Lookup& key) {
+    node.hep_collector = read_endpoint(key("collector").required("the collector's address"), 9060);
+    node.hep_id = key("id").number(node.hep_id, 0, UINT32_MAX);
+  });
+  top("records").object([&records = node.records](const Field::Lookup& key) {
+    records.keep_days = key("keep_days").number(records.keep_days, 1, 36500);
+    records.max_count = key("max_count").number(records.max_count, 1, 1000000000);
+    records.buffer_mb = key("buffer_mb").number(records.buffer_mb, 1, 16384);
+  });
+}
+
+void read_node(const Field::Lookup& key, Node& node) {
+  node.name = key("name").text().value_or(node.name);
+  node.run_dir = read_path(key("run_dir"), node.run_dir);
+  if (node.run_dir.size() > 90)
+    key("run_dir").expected("a path of at most 90 bytes, since it holds Unix sockets");
+  node.state_dir = read_path(key("state_dir"), node.state_dir);
+  read_workers(key("workers"), node);
+  for (const Field& element : key("ports").required("at least one port").elements()) {
+    element.object([&](const auto& port_key) { read_port(port_key, node); });
+  }
+  key("tls").object([&](const auto& tls_key) { read_tls(tls_key, node.tls); });
+  read_listeners(key("listen").required("the addresses to listen on"), node);
+  read_tuning(key, node);
+  read_observation(key, node);
+  for (const Field& element : key("dns_servers").elements()) {
+    if (const auto server = read_endpoint(element, 53)) node.dns_servers.push_back(*server);
+  }
 }
 
 }  // namespace
@@ -228,26 +257,14 @@ std::string Device::to_string() const {
 
 tl::expected<Node, Errors> parse_node(std::string_view file) {
   Node node;
-  Errors errors = read_document(file, [&](const Field::Lookup& key) {
-    node.name = key("name").text().value_or(node.name);
-    node.run_dir = read_path(key("run_dir"), node.run_dir);
-    if (node.run_dir.size() > 90)
-      key("run_dir").expected("a path of at most 90 bytes, since it holds Unix sockets");
-    node.state_dir = read_path(key("state_dir"), node.state_dir);
-    read_workers(key("workers"), node);
-    for (const Field& element : key("ports").required("at least one port").elements()) {
-      element.object([&](const auto& port_key) { read_port(port_key, node); });
-    }
-    key("tls").object([&](const auto& tls_key) { read_tls(tls_key, node.tls); });
-    read_listeners(key("listen"), node);
-    read_tuning(key, node);
-    for (const Field& element : key("dns_servers").elements()) {
-      const auto server = element.parsed("an IP address, with or without a port", parse_dns_server);
-      if (server) node.dns_servers.push_back(*server);
-    }
-  });
+  Errors errors = read_document(file, [&](const Field::Lookup& key) { read_node(key, node); });
   if (!errors.empty()) return tl::make_unexpected(std::move(errors));
   return node;
+}
+
+json::Value node_schema() {
+  Node node;
+  return schema_of("sosrouter's node.json", [&](const Field::Lookup& key) { read_node(key, node); });
 }
 
 }  // namespace sos::config

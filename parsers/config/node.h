@@ -69,6 +69,12 @@ struct Tls {
   bool require_core_certificate = false;
 };
 
+struct Records {
+  uint32_t keep_days = 90;
+  uint32_t max_count = 1000000;
+  uint32_t buffer_mb = 64;  // in the dataplane, for those that control has yet to take
+};
+
 struct Node {
   std::string name = "sosrouter";
   std::string run_dir{default_run_dir};
@@ -85,9 +91,15 @@ struct Node {
   Tables tables;
   Streams streams;
   Tls tls;
+  Records records;
+  std::string control_group;  // empty: that of the control process
+  std::optional<inet::Endpoint> metrics;
+  std::optional<inet::Endpoint> hep_collector;
+  uint32_t hep_id = 1;
   std::vector<inet::Endpoint> dns_servers;  // empty: those of /etc/resolv.conf
 };
 
 tl::expected<Node, Errors> parse_node(std::string_view file);
+json::Value node_schema();
 
 }  // namespace sos::config

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "parsers/config/routing_sections.h"
+#include "parsers/config/schema.h"
 #include "parsers/sip/service_urn.h"
 #include "parsers/text/unicode.h"
 
@@ -44,7 +45,7 @@ std::vector<Route> read_routes(const Field& field, const std::vector<Pool>& pool
       routes.push_back(route);
     });
   }
-  if (!has_route(sip::sos_urn)) {
+  if (!routes.empty() && !has_route(sip::sos_urn)) {
     field.fail(R"(expected a route for every emergency call: {"service": "urn:service:sos", "pool": ...})");
   }
   return routes;
@@ -94,6 +95,20 @@ Policy read_policy(const Field& field) {
   return policy;
 }
 
+void read_routing(const Field::Lookup& key, const RoutingChecks& checks, Routing& routing) {
+  read_operator(key("operator"), routing);
+  routing.lists = read_lists(key("lists").required("the emergency numbers"), checks);
+  if (key("lists").present() && std::none_of(routing.lists.begin(), routing.lists.end(),
+                                             [](const List& l) { return l.name == local_list; })) {
+    key("lists").fail(R"(expected a list named "local" with the emergency numbers of our own country)");
+  }
+  routing.pools = read_pools(key("pools"), checks);
+  routing.routes = read_routes(key("routes").required("which pool takes which service"), routing.pools);
+  if (key("areas").present()) key("areas").fail(std::string(ecscf_only));
+  routing.ordinary_pool = read_pool_name(key("ordinary_pool"), routing.pools);
+  routing.policy = read_policy(key("policy"));
+}
+
 }  // namespace
 
 std::optional<std::string> read_service(const Field& field) {
@@ -112,7 +127,7 @@ std::optional<std::string> read_domain(const Field& field) {
 }
 
 void check_name(const Field& field) {
-  const std::string& name = field.name();
+  const std::string name = field.name();
   if (name.empty() || name.size() > 64 || text::printable(name) != name) {
     field.fail("expected a name of 1 to 64 printable characters");
   }
@@ -126,21 +141,19 @@ tl::expected<Routing, Errors> parse_routing(std::string_view file, const Routing
       other_role = {key("role").line(), "role",
                     R"(this release does not have the role "ecscf"; expected "pcscf")"};
     }
-    read_operator(key("operator"), routing);
-    routing.lists = read_lists(key("lists"), checks);
-    if (std::none_of(routing.lists.begin(), routing.lists.end(),
-                     [](const List& l) { return l.name == local_list; })) {
-      key("lists").fail(R"(expected a list named "local" with the emergency numbers of our own country)");
-    }
-    routing.pools = read_pools(key("pools"), checks);
-    routing.routes = read_routes(key("routes"), routing.pools);
-    if (key("areas").present()) key("areas").fail(std::string(ecscf_only));
-    routing.ordinary_pool = read_pool_name(key("ordinary_pool"), routing.pools);
-    routing.policy = read_policy(key("policy"));
+    read_routing(key, checks, routing);
   });
   if (other_role) errors = {*other_role};  // the rest would only be its consequences
   if (!errors.empty()) return tl::make_unexpected(std::move(errors));
   return routing;
+}
+
+json::Value routing_schema() {
+  Routing routing;
+  return schema_of("sosrouter's routing.json", [&](const Field::Lookup& key) {
+    key("role").choice({"pcscf"});
+    read_routing(key, {}, routing);
+  });
 }
 
 }  // namespace sos::config

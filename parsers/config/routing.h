@@ -104,6 +104,8 @@ struct RoutingChecks {
 
 tl::expected<Routing, Errors> parse_routing(std::string_view file, const RoutingChecks& checks = {});
 
+json::Value routing_schema();
+
 // A number as lists hold it, without separators; nothing if `text` is not one.
 std::optional<std::string> normalise_number(std::string_view text);
 

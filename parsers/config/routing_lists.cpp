@@ -66,26 +66,28 @@ std::optional<std::string> normalise_number(std::string_view text) {
   return std::string(number.view());
 }
 
+void read_list(const Field::Lookup& key, const RoutingChecks& checks, List& list) {
+  for (const Field& element : key("networks").elements()) {
+    const auto code =
+        element.parsed(R"(an MCC or MCC-MNC in quotes, such as "234" or "234-15")", sip::NetworkCode::parse);
+    if (code) list.networks.push_back(*code);
+  }
+  for (const Field& element : key("domains").elements()) {
+    if (const auto domain = read_domain(element)) list.domains.push_back(*domain);
+  }
+  if (!list.name.empty() && list.name != local_list && list.domains.empty()) {
+    key("networks").required(R"(the networks whose numbers these are, such as ["234"])");
+  }
+  list.entries = read_entries(key("entries"), checks);
+}
+
 std::vector<List> read_lists(const Field& field, const RoutingChecks& checks) {
   std::vector<List> lists;
   for (const Field& member : field.members()) {
     check_name(member);
     List& list = lists.emplace_back();
     list.name = member.name();
-    member.object([&](const Field::Lookup& key) {
-      for (const Field& element : key("networks").elements()) {
-        const auto code = element.parsed(R"(an MCC or MCC-MNC in quotes, such as "234" or "234-15")",
-                                         sip::NetworkCode::parse);
-        if (code) list.networks.push_back(*code);
-      }
-      for (const Field& element : key("domains").elements()) {
-        if (const auto domain = read_domain(element)) list.domains.push_back(*domain);
-      }
-      if (list.name != local_list && list.domains.empty()) {
-        key("networks").required(R"(the networks whose numbers these are, such as ["234"])");
-      }
-      list.entries = read_entries(key("entries"), checks);
-    });
+    member.object([&](const Field::Lookup& key) { read_list(key, checks, list); });
   }
   return lists;
 }

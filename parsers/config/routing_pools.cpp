@@ -69,10 +69,8 @@ Timers read_timers(const Field::Lookup& key) {
 StatusSet read_statuses(const Field& field) {
   StatusSet statuses;
   for (const Field& element : field.elements()) {
-    if (!element.is(json::Value::Type::string)) {
-      statuses.set(element.number(300, 300, 699));
-      continue;
-    }
+    if (element.may_be(json::Value::Type::string, false)) statuses.set(element.number(300, 300, 699));
+    if (!element.may_be(json::Value::Type::string, true)) continue;
     const size_t first = (3 + element.choice({"3xx", "4xx", "5xx", "6xx"})) * 100;
     for (size_t status = first; status < first + 100; ++status) statuses.set(status);
   }

@@ -1,10 +1,12 @@
-// The readers of routing.json's sections, for parse_routing alone.
+// The readers of routing.json's sections.
 #pragma once
 
 #include "parsers/config/routing.h"
 
 namespace sos::config {
 
+// `list` has its name.
+void read_list(const Field::Lookup& key, const RoutingChecks& checks, List& list);
 std::vector<List> read_lists(const Field& field, const RoutingChecks& checks);
 std::vector<Pool> read_pools(const Field& field, const RoutingChecks& checks);
 

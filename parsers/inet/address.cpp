@@ -81,6 +81,15 @@ AddressText Address::host() const {
   return out;
 }
 
+std::optional<Endpoint> Endpoint::parse(std::string_view text, uint16_t default_port) {
+  if (const auto alone = Address::parse(text)) return Endpoint{*alone, default_port};
+  const size_t colon = std::min(text.rfind(':'), text.size());
+  const auto host = Address::parse(text.substr(0, colon));
+  const auto port = text::to_number(text::from(text, colon + 1), UINT16_MAX);
+  if (!host || !port || *port == 0 || !(host->is_v4() || text.starts_with('['))) return std::nullopt;
+  return Endpoint{*host, static_cast<uint16_t>(*port)};
+}
+
 AddressText Endpoint::text() const {
   AddressText out = address.host();
   (out << ':').number(port);

@@ -67,6 +67,8 @@ struct Endpoint {
   Address address;
   uint16_t port = 0;
 
+  // An address, with or without a port.
+  static std::optional<Endpoint> parse(std::string_view text, uint16_t default_port);
   AddressText text() const;  // host:port
   std::string to_string() const { return std::string(text().view()); }
   uint64_t hash(uint64_t seed = 0) const { return address.hash(seed + port); }

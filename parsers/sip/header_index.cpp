@@ -48,14 +48,14 @@ struct Table {
     return true;
   }
 };
-constexpr Table table;
+constexpr Table known;
 
 HeaderId header_id(std::string_view name) {
   for (size_t id = 1; name.size() == 1 && id < header_names.size(); ++id) {
     if (name[0] != 0 && header_names[id].compact == text::lower(name[0])) return static_cast<HeaderId>(id);
   }
   if (name.size() < 2) return HeaderId::other;
-  const HeaderId id = table.ids[Table::slot(name.data(), name.size(), table.multiplier)];
+  const HeaderId id = known.ids[Table::slot(name.data(), name.size(), known.multiplier)];
   return text::equals_any_case(name, sip::name(id)) ? id : HeaderId::other;
 }
 
@@ -116,8 +116,8 @@ bool index_usual_headers(std::string_view bytes, const LineIndex& lines, HeaderI
     const size_t colon = static_cast<unsigned>(__builtin_ctz(colons | 1U << (width - 1)));
     const uint32_t name_and_colon = colons ^ (colons - 1);
     // With the colon first, the hash reads the end of the line before.
-    HeaderId id = table.ids[Table::slot(start, colon, table.multiplier)];
-    if ((~line.same_as(table.patterns[static_cast<size_t>(id)]) & name_and_colon) != 0) {
+    HeaderId id = known.ids[Table::slot(start, colon, known.multiplier)];
+    if ((~line.same_as(known.patterns[static_cast<size_t>(id)]) & name_and_colon) != 0) {
       if ((~line.visible() & name_and_colon) != 0 || colon < 2 || colons == 0) return false;
       id = HeaderId::other;
     } else {

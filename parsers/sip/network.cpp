@@ -15,10 +15,10 @@ inline std::optional<NetworkCode> network_of(std::string_view mcc_text, std::str
 
 inline std::optional<uint64_t> from_hex(std::string_view digits) {
   static constexpr auto values = [] {
-    std::array<int8_t, 256> table{};
-    for (size_t c = 0; c < table.size(); ++c)
-      table[c] = static_cast<int8_t>(text::hex_value(static_cast<char>(c)));
-    return table;
+    std::array<int8_t, 256> digit{};
+    for (size_t c = 0; c < digit.size(); ++c)
+      digit[c] = static_cast<int8_t>(text::hex_value(static_cast<char>(c)));
+    return digit;
   }();
   uint64_t value = 0;  // a bad digit sets every bit, and of 15 digits the top one stays
   for (const char c : digits) value = value << 4 | static_cast<uint64_t>(values[static_cast<uint8_t>(c)]);
@@ -60,6 +60,8 @@ std::optional<NetworkCode> NetworkCode::parse(std::string_view text) {
 std::string NetworkCode::to_string() const {
   return is_country() ? fmt::format("{:03}", mcc) : fmt::format("{:03}-{:0{}}", mcc, mnc, int{mnc_digits});
 }
+
+std::string Cell::to_string() const { return fmt::format("{}-{:04X}-{:07X}", network.to_string(), area, id); }
 
 std::optional<Cell> parse_cell_id(std::string_view text) {
   const size_t size = text.size();

@@ -23,6 +23,8 @@ struct Cell {
   NetworkCode network;
   uint32_t area = 0;  // LAC or TAC
   uint64_t id = 0;
+
+  std::string to_string() const;  // MCC-MNC-TAC-CELL, the last two in hex
 };
 
 // The value of cgi-3gpp or utran-cell-id-3gpp. Its length alone gives the layout.

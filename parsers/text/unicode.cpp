@@ -26,7 +26,7 @@ tl::expected<std::string, std::string> convert(std::string input, const char* en
   iconv_t opened = iconv_open("UTF-8", encoding);
   if (reinterpret_cast<intptr_t>(opened) == -1) return tl::make_unexpected("save the file as UTF-8");
   const std::unique_ptr<void, decltype(&iconv_close)> converter(opened, iconv_close);
-  std::string output(input.size() * 2, '\0');
+  std::string output(input.size() * 3, '\0');
   char* in = input.data();
   char* out = output.data();
   size_t in_left = input.size();
@@ -72,6 +72,18 @@ tl::expected<std::string, std::string> to_utf8(std::string_view file) {
   if (const char* encoding = wide_encoding(file)) result = convert(std::string(file), encoding);
   while (result && result->starts_with("\xEF\xBB\xBF")) result->erase(0, 3);
   return result;
+}
+
+tl::expected<std::string, std::string> to_utf8_from_any(std::string_view file) {
+  return to_utf8(file).map([](const std::string& bytes) {
+    std::string result;
+    for (size_t at = 0; at < bytes.size();) {
+      const size_t length = utf8_length(std::string_view(bytes).substr(at));
+      result += length > 0 ? bytes.substr(at, length) : convert(bytes.substr(at, 1), "CP1252").value_or("?");
+      at += std::max<size_t>(length, 1);
+    }
+    return result;
+  });
 }
 
 std::string printable(std::string_view bytes) {

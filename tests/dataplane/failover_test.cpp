@@ -31,8 +31,8 @@ TEST(Failover, SilenceMovesOnAfter500MsAndEndsInA380At3s) {
       "1100:INVITE>13 1200:INVITE>12 1300:INVITE>13 1500:INVITE>11 1700:INVITE>13 2000:INVITE>12 "
       "2500:INVITE>13 3000:380>phone");
   ASSERT_EQ(router.outcomes.size(), 1);
-  EXPECT_EQ(router.outcomes[0].result, proxy::Outcome::Result::redirected);
-  EXPECT_EQ(router.outcomes[0].attempts, 3);
+  EXPECT_EQ(router.outcomes[0]["outcome"].text(), "redirected");
+  EXPECT_EQ(router.outcomes[0]["attempts"].items().size(), 3);
   EXPECT_EQ(router.count(Counter::emergency_failovers), 2);
 }
 

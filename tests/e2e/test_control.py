@@ -37,7 +37,7 @@ def test_changes_are_versioned_repeatable_made_in_turn_and_refused_whole(network
     for words, message in (
         (("local", "1x2"), "expected digits"),
         (("locl", "1"), 'did you mean "local"'),
-        (("local", "1", "--service", "police"), "service URN"),
+        (("local", "1", "--service", "polce"), "service URN"),
     ):
         refused = node.sosctl("list", "add", *words)
         assert refused.returncode == 1 and message in refused.stderr

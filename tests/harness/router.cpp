@@ -1,6 +1,8 @@
 #include "tests/harness/router.h"
 
 #include <stdexcept>
+#include "dataplane/records/call_record.h"
+#include "dataplane/records/packed_outcome.h"
 
 namespace sos::test {
 namespace {
@@ -124,6 +126,12 @@ void Router::send(const proxy::Outgoing& message) {
 void Router::hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) {
   handed_over.push_back(emergency);
   in_flight_.push_back({worker, from, std::string(bytes)});
+}
+
+void Router::record(const proxy::Outcome& outcome) {
+  records::PackedOutcome packed;
+  records::pack(outcome, packed);
+  outcomes.push_back(records::call_record(records::unpack(packed_outcomes.emplace_back(packed.view())), 0));
 }
 
 void Router::deliver() {

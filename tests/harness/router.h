@@ -83,7 +83,8 @@ class Router : proxy::Sink {
   // What a member says to probes, by its host; 0 is silence. Those not listed say 200.
   std::map<std::string, int> probe_answers;
   Output probes;
-  std::vector<proxy::Outcome> outcomes;
+  std::vector<json::Value> outcomes;  // as call records
+  Texts packed_outcomes;
   Texts wanted_names;
   std::vector<bool> handed_over;  // whether each was urgent
 
@@ -95,7 +96,7 @@ class Router : proxy::Sink {
   };
   void send(const proxy::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) override;
-  void record(const proxy::Outcome& outcome) override { outcomes.push_back(outcome); }
+  void record(const proxy::Outcome& outcome) override;
   void want_name(std::string_view key) override { wanted_names.emplace_back(key); }
   void deliver();
 

@@ -5,7 +5,7 @@
 #include "parsers/json/value.h"
 #include "system/files.h"
 
-namespace sos::cli {
+namespace sos::rehearsal {
 
 // Who sends the message. A registration is played through the engine first, as REGISTER and 200.
 struct Sender {
@@ -21,11 +21,11 @@ std::vector<config::Listener> example_listeners();
 
 // An INVITE to `target`, a number or a URI, as a phone would send it.
 std::string example_invite(const std::string& target, const Sender& sender, const std::string& domain);
-// `message` with `cell_id` in place of the cell that it names, if any.
-std::string with_cell(const std::string& message, const std::string& cell_id);
+// `message` with this value in place of its P-Access-Network-Info, if any.
+std::string with_access_info(const std::string& message, const std::string& value);
 
 // What `sosctl explain --json` prints.
-system::Result<json::Value> rehearse(config::Routing routing, std::vector<config::Listener> listeners,
+system::Result<json::Value> rehearse(const config::Routing& routing, std::vector<config::Listener> listeners,
                                      const Sender& sender, const std::string& message);
 
-}  // namespace sos::cli
+}  // namespace sos::rehearsal

@@ -1,0 +1,32 @@
+// Finds the SIP messages in a pcap or pcapng file.
+#pragma once
+
+#include <functional>
+#include <map>
+
+#include "parsers/inet/address.h"
+#include "system/files.h"
+
+namespace sos::capture {
+
+struct Message {
+  uint64_t frame = 0;  // the one that completed it, numbered as Wireshark does
+  int64_t at_us = 0;
+  inet::Endpoint source, destination;
+  inet::Transport transport = inet::Transport::udp;
+  std::string_view bytes;
+};
+
+struct Summary {
+  uint64_t frames = 0;
+  std::map<std::string, uint64_t> skipped;  // by reason
+  std::string broke_off;                    // why the file ended early, if it did
+};
+
+// Takes Ethernet, Linux cooked and raw IP; VLANs, GTP-U, fragments, TCP, and ESP without encryption. SIP is
+// known by its first line, on any port. `progress` gets the part of the file that is done, from 0 to 1.
+system::Result<Summary> read_capture(const std::string& path,
+                                     const std::function<void(const Message&)>& on_message,
+                                     const std::function<void(double)>& progress);
+
+}  // namespace sos::capture

@@ -1,0 +1,98 @@
+#include "control/changes/diff.h"
+
+#include <fmt/core.h>
+
+#include <map>
+
+#include "parsers/sip/service_urn.h"
+
+namespace sos::control {
+namespace {
+
+using json::Value;
+using Facts = std::map<std::string, std::string>;
+
+std::string plain(const Value& value) {
+  return value.type() == Value::Type::string ? value.text() : value.dump();
+}
+
+// Each member of `object` that is not among `others`.
+void add_settings(const std::string& prefix, const Value& object,
+                  std::initializer_list<std::string_view> others, Facts& facts) {
+  for (const Value& setting : object.items()) {
+    if (std::count(others.begin(), others.end(), setting.key()) == 0)
+      facts[prefix + setting.key()] = plain(setting);
+  }
+}
+
+std::string fate_of(const config::Entry& entry, const config::Routing& routing) {
+  if (entry.redirect) return entry.service + ", redirected with 380";
+  const config::Route* best = nullptr;
+  for (const config::Route& route : routing.routes) {
+    if (sip::is_under(entry.service, route.service) &&
+        (best == nullptr || route.service.size() > best->service.size()))
+      best = &route;
+  }
+  return entry.service +
+         (best != nullptr ? ", to pool " + routing.pools[best->pool].name : ", which has no route");
+}
+
+std::string describe(const config::Route& route, const config::Routing& routing) {
+  std::string text = "pool " + routing.pools[route.pool].name;
+  if (route.fallback_pool) text += ", then " + routing.pools[*route.fallback_pool].name;
+  if (route.via) text += ", via " + routing.pools[*route.via].name;
+  return text;
+}
+
+std::string describe(const config::Member& member) {
+  return fmt::format(
+      "priority {}, weight {}{}{}", member.priority, member.weight,
+      member.max_calls_per_s != 0 ? fmt::format(", at most {} calls a second", member.max_calls_per_s) : "",
+      member.drained ? ", drained" : "");
+}
+
+Facts facts_of(const Parsed& parsed) {
+  constexpr std::array kinds{"number", "uri", "pattern"};
+  const config::Routing& routing = parsed.routing;
+  Facts facts;
+  add_settings("", parsed.document, {"version", "$schema", "operator", "lists", "pools", "routes", "policy"},
+               facts);
+  for (const std::string section : {"operator", "policy"})
+    add_settings(section + " ", parsed.document[section], {}, facts);
+  for (const config::List& list : routing.lists) {
+    add_settings("list " + list.name + ": ", parsed.document["lists"][list.name], {"entries"}, facts);
+    for (const config::Entry& entry : list.entries)
+      facts[fmt::format("list {}: {} {}", list.name, kinds.at(static_cast<size_t>(entry.kind)),
+                        entry.value)] = fate_of(entry, routing);
+  }
+  for (const config::Pool& pool : routing.pools) {
+    add_settings("pool " + pool.name + ": ", parsed.document["pools"][pool.name], {"members"}, facts);
+    for (const config::Member& member : pool.members)
+      facts["pool " + pool.name + ": member " + member.uri] = describe(member);
+  }
+  for (const config::Route& route : routing.routes)
+    facts["route " + route.service] = describe(route, routing);
+  return facts;
+}
+
+}  // namespace
+
+tl::expected<Parsed, config::Errors> parse_valid(std::string_view file, const config::RoutingChecks& checks) {
+  auto routing = config::parse_routing(file, checks);
+  if (!routing) return tl::make_unexpected(routing.error());
+  return Parsed{json::parse(file).value_or(Value()), std::move(*routing)};
+}
+
+Value diff(const Parsed& before, const Parsed& after) {
+  std::map<std::string, std::pair<Value, Value>> both;
+  for (const auto& [what, value] : facts_of(before)) both[what].first = value;
+  for (const auto& [what, value] : facts_of(after)) both[what].second = value;
+  Value changes = Value::array();
+  for (const auto& [what, values] : both) {
+    if (values.first.dump() != values.second.dump())
+      changes.push(Value::object({{"what", what}, {"before", values.first}, {"after", values.second}}));
+  }
+  return changes;
+}
+
+}  // namespace sos::control

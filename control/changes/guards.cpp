@@ -1,0 +1,175 @@
+#include "control/changes/guards.h"
+
+#include <fmt/format.h>
+
+#include <map>
+#include <set>
+
+#include "dataplane/routing/matcher.h"
+#include "parsers/sip/service_urn.h"
+
+namespace sos::control {
+namespace {
+
+using config::Entry;
+using config::Routing;
+using routing::Matcher;
+using Uris = std::set<std::string>;
+
+bool matches(const Entry& entry, const std::string& number) {
+  if (entry.kind != Entry::Kind::pattern) return entry.kind == Entry::Kind::number && entry.value == number;
+  const Matcher::Widths widths = Matcher::widths(entry.value);
+  if (number.size() < widths.least || number.size() > widths.most) return false;
+  bool found = false;
+  if (const auto matcher = Matcher::build({entry.value}, 1, ""))
+    (*matcher)->scan(number, 0, [&](uint32_t) { found = true; });
+  return found;
+}
+
+// The lists on which `number` is, and for each whether a call to it is routed as an emergency.
+std::map<std::string, bool> standing_of(const std::string& number, const Routing& routing) {
+  std::map<std::string, bool> lists;
+  for (const config::List& list : routing.lists) {
+    const Entry* best = nullptr;
+    for (const Entry& entry : list.entries) {
+      if ((best == nullptr || entry.kind == Entry::Kind::number) && matches(entry, number)) best = &entry;
+    }
+    if (best != nullptr) lists[list.name] = !best->redirect && sip::is_under(best->service, sip::sos_urn);
+  }
+  return lists;
+}
+
+void guard_number(const std::string& number, const Routing& running, const Routing& wanted,
+                  std::vector<std::string>& found) {
+  const std::string local(config::local_list);
+  auto before = standing_of(number, running);
+  auto after = standing_of(number, wanted);
+  after.emplace(local, false);
+  before.emplace(local, false);
+  for (const auto& [list, routed] : after) {
+    if (!routed && before.emplace(list, true).first->second)
+      found.push_back(fmt::format("by the list {}, a call to {} would no longer be routed as an emergency",
+                                  list, number));
+  }
+}
+
+// The members that would take the calls for `service` first hand, or with `borders` the IBCFs on their way.
+Uris serving(const Routing& routing, const std::string& service, bool borders) {
+  const config::Route* best = nullptr;
+  for (const config::Route& route : routing.routes) {
+    if (sip::is_under(service, route.service) &&
+        (best == nullptr || route.service.size() > best->service.size()))
+      best = &route;
+  }
+  Uris uris;
+  if (best == nullptr) return uris;
+  if (borders && !best->via) return {""};  // no border, so none that can fail
+  for (const auto pool :
+       borders ? std::vector{best->via} : std::vector{std::optional(best->pool), best->fallback_pool}) {
+    for (size_t i = 0; pool && i < routing.pools[*pool].members.size(); ++i) {
+      if (const config::Member& member = routing.pools[*pool].members[i]; !member.drained)
+        uris.insert(member.uri);
+    }
+  }
+  return uris;
+}
+
+// A member that has not answered yet is neither.
+struct KnownHealth {
+  explicit KnownHealth(const json::Value& pools) {
+    Uris not_down;
+    for (const json::Value& pool : pools.items()) {
+      for (const json::Value& member : pool["members"].items()) {
+        const bool is_up = member["state"].text() == "up";
+        (is_up ? not_down : down).insert(member["uri"].text());
+        if (is_up && member["has_answered"].is_true()) healthy.insert(member["uri"].text());
+      }
+    }
+    for (const std::string& uri : not_down) down.erase(uri);  // a name with several addresses
+  }
+  Uris healthy{""}, down;
+};
+
+void guard_route(const std::string& service, const Uris& before, const Uris& after, const KnownHealth& health,
+                 std::vector<std::string>& found) {
+  const auto has_healthy = [&](const Uris& uris) {
+    return std::any_of(uris.begin(), uris.end(),
+                       [&](const std::string& uri) { return health.healthy.contains(uri); });
+  };
+  if (before == after || has_healthy(after)) return;
+  if (has_healthy(before)) {
+    found.push_back(fmt::format(
+        "{} would lose its last healthy member; add the new one first, and let it answer", service));
+  } else if (std::includes(health.down.begin(), health.down.end(), after.begin(), after.end())) {
+    found.push_back(fmt::format("{} would have only members that are down or drained", service));
+  }
+}
+
+// Subscriber numbers, some of which start or end like an emergency number, and every code of three digits.
+std::vector<std::string> ordinary_numbers(const std::vector<std::string>& patterns) {
+  std::set<std::string> stems{"", "0", "00", "+"};
+  for (int code = 0; code < 1000; ++code) stems.insert(fmt::format("{:03}", code));
+  for (const std::string& pattern : patterns) {
+    const size_t start = std::min(pattern.find_first_of("0123456789"), pattern.size());
+    const std::string digits = pattern.substr(start, pattern.find_first_not_of("0123456789", start) - start);
+    if (digits.size() <= 5) stems.insert({digits, "+" + digits});
+  }
+  std::vector<std::string> numbers;
+  for (const std::string& stem : stems) {
+    for (size_t length = 4; length <= 11; ++length) {
+      const std::string rest = fmt::format("{:020}", inet::mix(numbers.size() + 1)).substr(20 - length);
+      if (stem.size() + length >= 7) numbers.insert(numbers.end(), {stem + rest, rest + stem});
+    }
+    if (stem.size() == 3) numbers.push_back(stem);
+  }
+  return numbers;
+}
+
+}  // namespace
+
+std::vector<std::string> objections(const Routing& running, const Routing& wanted, const json::Value& pools) {
+  std::vector<std::string> found;
+  for (const std::string number : {"112", "911"}) guard_number(number, running, wanted, found);
+  const KnownHealth health(pools);
+  Uris services;
+  for (const Routing* routing : {&running, &wanted}) {
+    for (const config::Route& route : routing->routes) {
+      if (sip::is_under(route.service, sip::sos_urn)) services.insert(route.service);
+    }
+  }
+  for (const std::string& service : services) {
+    for (const bool borders : {false, true})
+      guard_route((borders ? "the IBCF pool for " : "the route for ") + service,
+                  serving(running, service, borders), serving(wanted, service, borders), health, found);
+  }
+  return found;
+}
+
+std::vector<std::string> warnings(const Routing& routing) {
+  constexpr size_t most_short_codes = 100;
+  std::vector<std::string> patterns, places;
+  for (const config::List& list : routing.lists) {
+    for (const Entry& entry : list.entries) {
+      if (entry.kind != Entry::Kind::pattern) continue;
+      patterns.push_back(entry.value);
+      places.push_back(list.name);
+    }
+  }
+  const auto matcher = Matcher::build(patterns, 1, "");
+  if (patterns.empty() || !matcher) return {};
+  std::map<uint32_t, std::string> examples;
+  std::map<uint32_t, size_t> short_codes;
+  for (const std::string& number : ordinary_numbers(patterns)) {
+    (*matcher)->scan(number, 0, [&](uint32_t id) {
+      if (number.size() > 3 || ++short_codes[id] > most_short_codes) examples.emplace(id, number);
+    });
+  }
+  std::vector<std::string> found;
+  found.reserve(examples.size());
+  for (const auto& [id, number] : examples)
+    found.push_back(fmt::format("the pattern {} in the list {} also catches ordinary numbers, such as {}",
+                                patterns[id], places[id], number));
+  return found;
+}
+
+}  // namespace sos::control

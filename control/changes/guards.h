@@ -1,0 +1,16 @@
+// What is valid in a routing.json, but is more likely a mistake than meant.
+#pragma once
+
+#include "parsers/config/routing.h"
+
+namespace sos::control {
+
+// Why the step from `running` to `wanted` needs --force; nothing if it does not. `pools` is that part of the
+// dataplane's status. What is wrong already is never held against a change that leaves it as it is.
+std::vector<std::string> objections(const config::Routing& running, const config::Routing& wanted,
+                                    const json::Value& pools);
+
+// One for each pattern that would catch ordinary numbers.
+std::vector<std::string> warnings(const config::Routing& routing);
+
+}  // namespace sos::control

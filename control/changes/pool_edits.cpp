@@ -1,0 +1,58 @@
+#include "control/changes/pool_edits.h"
+
+#include "control/changes/list_edits.h"
+#include "parsers/config/field.h"
+
+namespace sos::control {
+namespace {
+
+using json::Value;
+
+// Calls `edit` with the pool's members, and the place of the one with `uri` or their end.
+template <class Edit>
+system::Result<> in_pool(Value& routing, const std::string& name, const std::string& uri, Edit edit) {
+  Value* pool = routing.find("pools")->find(name);
+  if (pool == nullptr)
+    return tl::make_unexpected("there is no pool \"" + name + "\"" + suggest_member(routing["pools"], name));
+  std::vector<Value>& members = pool->find("members")->items();
+  return edit(members, std::find_if(members.begin(), members.end(),
+                                    [&](const Value& member) { return member["uri"].text() == uri; }));
+}
+
+}  // namespace
+
+system::Result<> add_member(Value& routing, const std::string& pool, const Value& member) {
+  return in_pool(routing, pool, member["uri"].text(), [&](auto& members, auto found) {
+    Value& target = found != members.end() ? *found : members.emplace_back(Value::object());
+    for (const Value& setting : member.items()) target.set(setting.key(), setting);
+    return system::Result<>{};
+  });
+}
+
+system::Result<> remove_member(Value& routing, const std::string& pool, const std::string& uri) {
+  return in_pool(routing, pool, uri, [&](auto& members, auto found) -> system::Result<> {
+    if (found == members.end()) return {};
+    if (members.size() == 1)
+      return tl::make_unexpected("a pool needs at least one member; add another first");
+    members.erase(found);
+    return {};
+  });
+}
+
+system::Result<> set_drained(Value& routing, const std::string& pool, const std::string& uri, bool drained) {
+  return in_pool(routing, pool, uri, [&](auto& members, auto found) -> system::Result<> {
+    if (found == members.end()) {
+      std::vector<std::string> uris;
+      uris.reserve(members.size());
+      for (const Value& member : members) uris.push_back(member["uri"].text());
+      return tl::make_unexpected("the pool " + pool + " has no member " + uri + config::suggest(uri, uris));
+    }
+    if (drained) found->set("drained", true);
+    if (!drained)
+      std::erase_if(found->items(),
+                    [](const Value& setting) { return setting.key() == "drained" && setting.is_true(); });
+    return {};
+  });
+}
+
+}  // namespace sos::control

@@ -1,0 +1,138 @@
+#include "control/cli/arguments.h"
+
+#include <fmt/core.h>
+
+#include <charconv>
+
+#include "control/rehearsal/rehearsal.h"
+#include "dataplane/routing/snapshot.h"
+#include "parsers/text/clock.h"
+
+namespace sos::cli {
+namespace {
+
+using json::Value;
+using Kind = Parameter::Kind;
+
+// As on the wire, or MCC-MNC[-TAC[-CELL]] with the last two in hex.
+std::optional<std::string> cell_id_of(const std::string& written) {
+  if (sip::parse_cell_id(written)) return written;
+  std::vector<std::string> fields;
+  for (std::string_view rest = written; !rest.empty(); rest = text::from(rest, fields.back().size() + 1))
+    fields.emplace_back(text::before<'-'>(rest));
+  if (fields.size() < 2 || fields.size() > 4 || !sip::NetworkCode::parse(fields[0] + "-" + fields[1]))
+    return std::nullopt;
+  fields.resize(4);
+  const bool nr = fields[2].size() > 4 || fields[3].size() > 7;
+  const std::string id =
+      fmt::format("{}{}{:0>{}}{:0>{}}", fields[0], fields[1], fields[2], nr ? 6 : 4, fields[3], nr ? 9 : 7);
+  return fields[2].size() <= 6 && fields[3].size() <= 9 && sip::parse_cell_id(id) ? std::optional(id)
+                                                                                  : std::nullopt;
+}
+
+bool is_degrees(std::string_view text, double limit) {
+  double value = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+  return error == std::errc{} && end == text.end() && std::abs(value) <= limit;
+}
+
+}  // namespace
+
+Value accepted(Value reply) {
+  if (system::is_refusal(reply)) throw Refusal{std::move(reply)};
+  return reply;
+}
+
+std::string contents_of(const std::string& path) {
+  auto file = system::read_file(path);
+  if (!file) throw Refusal{system::refusal(file.error())};
+  return std::move(*file);
+}
+
+int64_t number_option(const Invocation& call, const std::string& name, int64_t fallback, uint32_t least,
+                      uint32_t most) {
+  if (!call.has(name)) return fallback;
+  const auto number = text::to_number(call.get(name), most);
+  if (!number || *number < least)
+    throw Refusal{wrong_usage(fmt::format("{} takes a whole number from {} to {}", name, least, most))};
+  return *number;
+}
+
+std::chrono::seconds span_option(const Invocation& call, const std::string& name) {
+  const std::chrono::seconds span = text::parse_span(call.get(name)).value_or(std::chrono::seconds(0));
+  if (call.has(name) && (span.count() == 0 || span > std::chrono::days(36500)))
+    throw Refusal{wrong_usage(name + " takes a span such as 30s, 5m, 1h or 2d")};
+  return span;
+}
+
+std::string access_info_option(const Invocation& call) {
+  if (!call.has("--cell")) return "";
+  const auto id = cell_id_of(call.get("--cell"));
+  if (!id)
+    throw Refusal{wrong_usage("--cell takes MCC-MNC[-TAC[-CELL]], or a cell id as in P-Access-Network-Info")};
+  if (id->size() <= 14) return "3GPP-GERAN; cgi-3gpp=" + *id;
+  return (id->size() >= 20 ? "3GPP-NR-FDD; utran-cell-id-3gpp=" : "3GPP-E-UTRAN-FDD; utran-cell-id-3gpp=") +
+         *id;
+}
+
+std::string position_option(const Invocation& call) {
+  if (!call.has("--position")) return "";
+  const std::string written = call.get("--position");
+  const std::string_view latitude = text::before<','>(written);
+  const std::string_view longitude = text::trim(text::from(written, latitude.size() + 1));
+  if (!is_degrees(latitude, 90) || !is_degrees(longitude, 180))
+    throw Refusal{wrong_usage("--position takes LATITUDE,LONGITUDE in degrees, such as 53.55,9.99")};
+  return fmt::format("{} {}", latitude, longitude);
+}
+
+config::Routing routing_option(const Invocation& call, const std::string& name) {
+  const std::string file =
+      call.has(name) ? contents_of(call.get(name)) : accepted(call.ask_control("config"))["routing"].text();
+  return valid(routing::check_routing(file), call.get(name, "the running config"));
+}
+
+std::vector<config::Listener> listeners_of(const Invocation& call) {
+  std::vector<config::Listener> listeners;
+  const Value status = call.has("--routing") ? Value() : call.ask_control("status");
+  for (const Value& item : status["listeners"].items()) {
+    const auto port = [&](std::string_view transport) {
+      return static_cast<uint16_t>(item[transport].integer());
+    };
+    listeners.push_back({item["side"].text() == "core" ? config::Side::core : config::Side::access,
+                         inet::Prefix::parse(item["address"].text()).value_or(inet::Prefix{}),
+                         {port("udp"), port("tcp"), port("tls")}});
+  }
+  return listeners.empty() ? rehearsal::example_listeners() : listeners;
+}
+
+Parameter routing_parameter() {
+  return {"--routing", "use this routing.json, not the running one; needs no daemon", Kind::optional, "FILE"};
+}
+Parameter cell_parameter() {
+  return {"--cell", "the caller's cell: MCC-MNC[-TAC[-CELL]], or as in P-Access-Network-Info", Kind::optional,
+          "CELL"};
+}
+Parameter position_parameter() {
+  return {"--position", "the caller's position, which it sends as a PIDF-LO", Kind::optional, "LAT,LON"};
+}
+
+std::vector<Parameter> changing(std::vector<Parameter> own) {
+  own.insert(own.end(), {{"--dry-run", "only say what would change, and whether that is safe", Kind::flag},
+                         {"--confirm-within", "undo the change unless `sosctl confirm` comes in time",
+                          Kind::optional, "SPAN"},
+                         {"--force", "make the change even if it is unsafe", Kind::flag}});
+  return own;
+}
+
+Value ask_for_change(const Invocation& call, std::string_view command, const std::string& what,
+                     Value arguments) {
+  const char* sudo_user = std::getenv("SUDO_USER");
+  arguments.set("sudo_user", sudo_user != nullptr ? sudo_user : "");
+  arguments.set("what", what + (call.has("--force") ? " --force" : ""));
+  arguments.set("force", call.has("--force"));
+  arguments.set("dry_run", call.has("--dry-run"));
+  arguments.set("confirm_within_s", span_option(call, "--confirm-within").count());
+  return call.ask_control(command, std::move(arguments));
+}
+
+}  // namespace sos::cli

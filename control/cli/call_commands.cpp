@@ -1,0 +1,122 @@
+// sosctl calls and call.
+#include "control/cli/arguments.h"
+#include "control/cli/ladder.h"
+#include "control/cli/output.h"
+#include "parsers/table/csv.h"
+#include "parsers/text/clock.h"
+
+namespace sos::cli {
+namespace {
+
+using json::Value;
+using Kind = Parameter::Kind;
+
+void print_csv(const Value& calls) {
+  const std::vector<std::string> columns{"started_at",    "outcome",    "status", "callback", "caller",
+                                         "device",        "source",     "cell",   "dialled",  "service",
+                                         "attempt_count", "elapsed_us", "why",    "call_id"};
+  fmt::print("{}", table::csv_line(columns));
+  for (const Value& record : calls.items()) {
+    std::vector<std::string> cells;
+    cells.reserve(columns.size());
+    for (const std::string& column : columns) cells.push_back(record[column].text());
+    fmt::print("{}", table::csv_line(cells));
+  }
+}
+
+Value calls(const Invocation& call) {
+  if (call.has("--csv") && call.json) return wrong_usage("give either --csv or --json");
+  const int64_t since =
+      call.has("--since") ? text::microseconds_now() - span_option(call, "--since").count() * 1000000 : 0;
+  // A list for welfare checks must not end early by default.
+  const int64_t limit =
+      number_option(call, "--limit", call.has("--csv") || call.has("--failed") ? 100000 : 100, 1, 100000);
+  Value reply = accepted(call.ask_control("calls", Value::object({{"failed", call.has("--failed")},
+                                                                  {"since_us", since},
+                                                                  {"match", call.get("MATCH")},
+                                                                  {"limit", limit}})));
+  if (!call.has("--csv")) return reply;
+  print_csv(reply["calls"]);
+  if (reply["total"].integer() > limit)
+    print_error(fmt::format("warning: these are the newest {} of {}", limit, reply["total"].text()));
+  return {};
+}
+
+void show_calls(const Value& result) {
+  Table table{{"TIME", "OUTCOME", "CALLBACK", "CELL", "SERVICE", "TOOK", "CALL-ID"}};
+  std::vector<Colour> colours;
+  const auto& records = result["calls"].items();
+  for (auto record = records.rbegin(); record != records.rend(); ++record) {
+    const auto text = [&](const char* key) { return (*record)[key].is_null() ? "-" : (*record)[key].text(); };
+    table.push_back({text("started_at"), text("outcome") + " " + (*record)["status"].text(), text("callback"),
+                     text("cell"), text("service"), as_milliseconds((*record)["elapsed_us"]),
+                     text("call_id")});
+    colours.push_back(text("outcome") == "answered" ? Colour::none : Colour::red);
+  }
+  records.empty() ? print_line("no calls") : print_table(table, colours);
+  const int64_t hidden = result["total"].integer() - static_cast<int64_t>(records.size());
+  if (hidden > 0)
+    print_line(fmt::format("and {} earlier ones; give --since, a MATCH, or a higher --limit", hidden));
+}
+
+Value call_show(const Invocation& call) {
+  Value reply =
+      accepted(call.ask_control("calls", Value::object({{"call_id", call.get("ID")}, {"limit", 20}})));
+  if (reply["total"].integer() == 0)
+    return system::refusal("there is no record with the Call-ID \"" + call.get("ID") +
+                           "\"; a call has one once it is answered or has failed");
+  return reply;
+}
+
+void show_records(const Value& result) {
+  const auto& records = result["calls"].items();
+  for (auto record = records.rbegin(); record != records.rend(); ++record) {
+    if (record != records.rbegin()) print_line("");
+    for (const char* key : {"call_id", "started_at", "caller", "callback", "device", "source", "cell",
+                            "dialled", "service", "outcome", "why"}) {
+      if (!(*record)[key].is_null()) print_line(fmt::format("{:12}{}", key, (*record)[key].text()));
+    }
+    print_line("");
+    for (const std::string& line : ladder(*record)) print_line(line);
+  }
+}
+
+void show_denial(const Value& result) {
+  print_line(result["redirected"].is_true()
+                 ? "the attempt is cancelled, and the phone has a 380"
+                 : "the call goes on: the phone sent a URN, so it handles the missing bearer itself");
+}
+
+}  // namespace
+
+std::vector<Command> call_commands() {
+  const Parameter id{"ID", "the call's Call-ID", Kind::required};
+  return {
+      {"calls",
+       "The records of emergency requests",
+       "sosctl calls --failed --since 1h --csv > welfare-checks.csv",
+       {{"MATCH", "only those with this text, such as a number or a cell"},
+        {"--failed", "only those that got no 2xx, test calls aside", Kind::flag},
+        {"--since", "only those of the last 30m, 1h or 2d", Kind::optional, "SPAN"},
+        {"--csv", "print CSV that is safe to open in a spreadsheet", Kind::flag},
+        {"--limit", "list the newest this many (100; all with --failed or --csv)", Kind::optional, "N"}},
+       calls,
+       show_calls},
+      {"call show",
+       "One call's record, with each attempt in a ladder diagram",
+       "sosctl call show 5b0e7c1a9d4f42c6@10.45.0.7",
+       {id},
+       call_show,
+       show_records},
+      {"call deny-resources",
+       "Act as if the PCRF had refused the bearer for a call that is being set up",
+       "sosctl call deny-resources 5b0e7c1a9d4f42c6@10.45.0.7",
+       {id},
+       [](const Invocation& call) {
+         return call.ask_control("deny-resources", Value::object({{"call_id", call.get("ID")}}));
+       },
+       show_denial},
+  };
+}
+
+}  // namespace sos::cli

@@ -1,0 +1,84 @@
+#include "control/cli/ladder.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "control/cli/output.h"
+#include "parsers/text/unicode.h"
+
+namespace sos::cli {
+namespace {
+
+using json::Value;
+
+enum Rail : size_t { of_phone, of_router };
+
+struct Arrow {
+  int64_t at_us;
+  size_t from, to;
+  std::string label;
+};
+
+void add_attempt(const Value& record, const Value& attempt, size_t column, int64_t left_at,
+                 std::vector<Arrow>& arrows) {
+  const auto add = [&](const char* time, size_t from, size_t to, const std::string& label) {
+    if (!attempt[time].is_null()) arrows.push_back({attempt[time].integer(), from, to, label});
+  };
+  add("sent_us", of_router, column, record["method"].text());
+  add("trying_us", column, of_router, "100");
+  add("progress_us", column, of_router, attempt["progress_status"].text());
+  if (attempt["cancelled_us"].is_null() ||
+      attempt["progress_us"].integer() < attempt["cancelled_us"].integer())
+    add("progress_us", of_router, of_phone, attempt["progress_status"].text());
+  add("cancelled_us", of_router, column, "CANCEL");
+  add("ended_us", column, of_router, attempt["status"].is_null() ? "unreachable" : attempt["status"].text());
+  if (const std::string& result = attempt["result"].text(); result == "silent" || result == "stalled")
+    arrows.push_back({left_at, column, column, result});
+}
+
+}  // namespace
+
+std::vector<std::string> ladder(const Value& record) {
+  std::vector<std::string> names{"phone", "router"};
+  std::vector<Arrow> arrows{{0, of_phone, of_router, record["method"].text()}};
+  const auto& attempts = record["attempts"].items();
+  for (size_t i = 0; i < attempts.size(); ++i) {
+    names.push_back(text::printable(attempts[i]["member"].text()));
+    add_attempt(record, attempts[i], names.size() - 1,
+                (i + 1 < attempts.size() ? attempts[i + 1]["sent_us"] : record["elapsed_us"]).integer(),
+                arrows);
+    if (i == 0 && record["method"].text() == "INVITE")
+      arrows.insert(arrows.begin() + 2, {0, of_router, of_phone, "100"});
+  }
+  // An attempt's times are rounded up, so its end may seem to come after what it caused.
+  if (!record["status"].is_null())
+    arrows.push_back({record["elapsed_us"].integer(), of_router, of_phone, record["status"].text()});
+  std::stable_sort(arrows.begin(), arrows.end(),
+                   [](const Arrow& a, const Arrow& b) { return a.at_us + 2 < b.at_us; });
+
+  size_t width = 18;
+  for (const std::string& name : names) width = std::max(width, name.size() + 2);
+  std::string heading(12, ' '), rails;
+  for (const std::string& name : names) {
+    heading += name + std::string(width - name.size(), ' ');
+    rails += '|' + std::string(width - 1, ' ');
+  }
+  std::vector<std::string> lines{heading};
+  for (const Arrow& arrow : arrows) {
+    std::string line = rails;
+    const size_t left = std::min(arrow.from, arrow.to) * width,
+                 right = std::max(arrow.from, arrow.to) * width;
+    const std::string label = " " + text::printable(arrow.label).substr(0, 12) + " ";
+    if (left < right) {
+      line.replace(left + 1, right - left - 1, right - left - 1, '-');
+      line[arrow.from < arrow.to ? right - 1 : left + 1] = arrow.from < arrow.to ? '>' : '<';
+    }
+    line.replace(left + (left < right ? 3 : 1), label.size(), label);
+    lines.push_back(fmt::format("{:>10}  {}", as_milliseconds(arrow.at_us), line));
+  }
+  for (std::string& line : lines) line.erase(line.find_last_not_of(' ') + 1);
+  return lines;
+}
+
+}  // namespace sos::cli

@@ -1,0 +1,103 @@
+#include "control/cli/manual.h"
+
+#include <fmt/format.h>
+
+#include <set>
+
+namespace sos::cli {
+namespace {
+
+using Kind = Parameter::Kind;
+
+std::string roff(std::string_view text) {
+  std::string escaped = "\\&";
+  for (const char c : text) escaped += c == '-' ? "\\-" : c == '\\' ? "\\e" : std::string(1, c);
+  return escaped;
+}
+
+bool is_option(const Parameter& parameter) { return parameter.name.starts_with("--"); }
+
+std::string synopsis_of(const Parameter& parameter) {
+  const std::string choices = fmt::format("{}", fmt::join(parameter.choices, "|"));
+  if (!is_option(parameter)) return choices.empty() ? parameter.name : choices;
+  return parameter.kind == Kind::flag
+             ? parameter.name
+             : parameter.name + " " + (choices.empty() ? parameter.placeholder : choices);
+}
+
+std::string entries(const std::vector<Parameter>& parameters) {
+  std::string text;
+  for (const Parameter& parameter : parameters)
+    text += fmt::format(".TP\n.B {}\n{}\n", roff(synopsis_of(parameter)), roff(parameter.help));
+  return text;
+}
+
+// The cases of one command: the values of its options, and what else may follow it.
+std::string cases_of(const Command& command) {
+  std::string cases, words = "--help";
+  std::vector<Parameter> parameters = command.parameters;
+  for (const Parameter& global : global_parameters()) parameters.push_back(global);
+  for (const Parameter& parameter : parameters) {
+    const std::string choices = fmt::format("{}", fmt::join(parameter.choices, " "));
+    words += is_option(parameter) ? " " + parameter.name : choices.empty() ? "" : " " + choices;
+    if (is_option(parameter) && parameter.kind != Kind::flag)
+      cases += fmt::format("    \"{}:{}\") words=\"{}\" ;;\n", command.name, parameter.name, choices);
+  }
+  return cases + fmt::format("    \"{}:\"*) words=\"{}\" ;;\n", command.name, words);
+}
+
+}  // namespace
+
+std::string man_page(const std::vector<Command>& commands) {
+  std::string page =
+      ".TH SOSCTL 1 \"\" \"sosrouter " SOSROUTER_VERSION
+      "\"\n.nh\n.ad l\n.SH NAME\nsosctl \\- manage a sosrouter node\n"
+      ".SH SYNOPSIS\n.B sosctl\n.I COMMAND\n.RI [ OPTIONS ]\n.SH DESCRIPTION\n"
+      "A change returns when the workers use it. Repeating it is harmless, a rollback aside.\n.SH OPTIONS\n" +
+      entries(global_parameters()) + ".SH COMMANDS\n";
+  for (const Command& command : commands) {
+    std::string usage = "sosctl " + command.name;
+    for (const Parameter& parameter : command.parameters) {
+      if (!is_option(parameter))
+        usage += parameter.kind == Kind::required ? " " + synopsis_of(parameter)
+                                                  : " [" + synopsis_of(parameter) + "]";
+    }
+    page += fmt::format(".SS {}\n{}.\n{}.PP\n.B {}\n", roff(usage), roff(command.summary),
+                        entries(command.parameters), roff(command.example));
+  }
+  return page + ".SH EXIT STATUS\n0 if it is done, 1 if it was refused or has failed, 2 for wrong usage.\n";
+}
+
+std::string bash_completion(const std::vector<Command>& commands) {
+  std::map<std::string, std::set<std::string>> next_words;
+  std::string cases, names;
+  for (const Command& command : commands) {
+    const size_t space = command.name.find(' ');
+    next_words[""].insert(command.name.substr(0, space));
+    if (space != std::string::npos)
+      next_words[command.name.substr(0, space)].insert(command.name.substr(space + 1));
+    cases += cases_of(command);
+    names += "|" + command.name;
+  }
+  for (const auto& [group, words] : next_words) {
+    cases += fmt::format("    \"{}:\"*) words=\"{}\" ;;\n", group, fmt::join(words, " "));
+    names += "|" + group;
+  }
+  return fmt::format(R"(# shellcheck shell=bash
+# Written by `sosctl completion`.
+_sosctl() {{
+  local command="" words="" word longer current=${{COMP_WORDS[COMP_CWORD]}} names="{}|"
+  for word in "${{COMP_WORDS[@]:1:COMP_CWORD-1}}"; do
+    longer=${{command:+$command }}$word
+    [[ $names != *"|$longer|"* ]] || command=$longer
+  done
+  case "$command:${{COMP_WORDS[COMP_CWORD - 1]}}" in
+{}  esac
+  mapfile -t COMPREPLY < <(compgen -W "$words" -- "$current" | if [[ $current == -* ]]; then cat; else grep -v '^-'; fi)
+}}
+complete -o default -F _sosctl sosctl
+)",
+                     names, cases);
+}
+
+}  // namespace sos::cli

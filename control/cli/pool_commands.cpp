@@ -1,0 +1,82 @@
+// sosctl pool.
+#include "control/cli/arguments.h"
+#include "control/cli/output.h"
+#include "control/cli/status_view.h"
+
+namespace sos::cli {
+namespace {
+
+using json::Value;
+using Kind = Parameter::Kind;
+
+Value pool_show(const Invocation& call) {
+  const Value status = accepted(call.ask_control("status"));
+  Value pools = Value::array();
+  std::vector<std::string> names;
+  for (const Value& pool : status["pools"].items()) {
+    names.push_back(pool["name"].text());
+    if (!call.has("POOL") || call.get("POOL") == names.back()) pools.push(pool);
+  }
+  if (call.has("POOL") && pools.items().empty())
+    return system::refusal("there is no pool \"" + call.get("POOL") + "\"" +
+                           config::suggest(call.get("POOL"), names));
+  return Value::object({{"pools", pools}});
+}
+
+Value change(const Invocation& call, const std::string& verb, std::string_view command, Value arguments) {
+  arguments.set("pool", call.get("POOL"));
+  arguments.set("uri", call.get("URI"));
+  return ask_for_change(call, command, "pool " + verb + " " + call.get("POOL") + " " + call.get("URI"),
+                        std::move(arguments));
+}
+
+Value pool_add(const Invocation& call) {
+  Value member = Value::object({{"uri", call.get("URI")}});
+  for (const auto& [option, key] : {std::pair{"--priority", "priority"},
+                                    {"--weight", "weight"},
+                                    {"--max-calls-per-s", "max_calls_per_s"}}) {
+    if (call.has(option)) member.set(key, number_option(call, option, 0, 0, 1000000));
+  }
+  if (call.has("--drained")) member.set("drained", true);
+  return change(call, "add", "pool-add", Value::object({{"member", member}}));
+}
+
+}  // namespace
+
+std::vector<Command> pool_commands() {
+  const Parameter pool{"POOL", "the pool", Kind::required};
+  const Parameter uri{"URI", "the member, as routing.json has it", Kind::required};
+  return {
+      {"pool show",
+       "The members, their health, and the calls that each took and missed",
+       "sosctl pool show ecscf",
+       {{"POOL", "only this pool"}},
+       pool_show,
+       show_pools},
+      {"pool add", "Add a member, or change its settings",
+       "sosctl pool add ecscf sip:10.60.0.14 --priority 2",
+       changing({pool,
+                 uri,
+                 {"--priority", "lower goes first (1)", Kind::optional, "N"},
+                 {"--weight", "its share among equal priorities (1)", Kind::optional, "N"},
+                 {"--max-calls-per-s", "further calls go to the next member", Kind::optional, "N"},
+                 {"--drained", "probe it, but give it no calls until `pool enable`", Kind::flag}}),
+       pool_add, show_change},
+      {"pool remove", "Take a member out", "sosctl pool remove ecscf sip:10.60.0.14", changing({pool, uri}),
+       [](const Invocation& call) { return change(call, "remove", "pool-remove", Value::object()); },
+       show_change},
+      {"pool drain", "Give a member no new calls while any other is left; its calls go on",
+       "sosctl pool drain ecscf sip:10.60.0.11", changing({pool, uri}),
+       [](const Invocation& call) {
+         return change(call, "drain", "pool-drain", Value::object({{"drained", true}}));
+       },
+       show_change},
+      {"pool enable", "Undo a drain", "sosctl pool enable ecscf sip:10.60.0.11", changing({pool, uri}),
+       [](const Invocation& call) {
+         return change(call, "enable", "pool-drain", Value::object({{"drained", false}}));
+       },
+       show_change},
+  };
+}
+
+}  // namespace sos::cli

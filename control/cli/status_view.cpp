@@ -1,0 +1,104 @@
+#include "control/cli/status_view.h"
+
+#include <fmt/core.h>
+
+#include "control/cli/output.h"
+
+namespace sos::cli {
+namespace {
+
+using json::Value;
+
+int64_t sum(const Value& list, std::string_view key) {
+  int64_t total = 0;
+  for (const Value& item : list.items()) total += item[key].integer();
+  return total;
+}
+
+void show_ports(const Value& status) {
+  Table table{{"PORT", "DEVICE", "LINK", "MTU", "MISSED"}};
+  for (const Value& port : status["ports"].items()) {
+    const std::string vlan = port["vlan"].integer() != 0 ? " vlan " + port["vlan"].text() : "";
+    table.push_back({port["name"].text(), port["device"].text() + vlan, port["link"].text(),
+                     port["mtu"].text(), port["missed"].text()});
+  }
+  print_table(table);
+}
+
+// The counters under `prefix` that are not zero.
+std::string counted(const Value& counters, std::string_view prefix) {
+  std::string list;
+  for (const Value& counter : counters.items()) {
+    if (!counter.key().starts_with(prefix) || counter.integer() == 0) continue;
+    list +=
+        fmt::format("{}{} {}", list.empty() ? "" : ", ", counter.key().substr(prefix.size()), counter.text());
+  }
+  return list.empty() ? "none" : list;
+}
+
+}  // namespace
+
+void show_pools(const Value& status) {
+  Table table{{"POOL", "MEMBER", "ADDRESS", "PRIORITY", "WEIGHT", "TAKEN", "MISSED", "STATE"}};
+  std::vector<Colour> colours;
+  for (const Value& pool : status["pools"].items()) {
+    for (const Value& member : pool["members"].items()) {
+      std::string state = member["state"].text();
+      colours.push_back(state != "up"                 ? Colour::red
+                        : member["drained"].is_true() ? Colour::yellow
+                                                      : Colour::none);
+      if (!member["note"].is_null()) state += ": " + member["note"].text();
+      if (member["drained"].is_true()) state += ", drained";
+      table.push_back({pool["name"].text(), member["uri"].text(), member["address"].text(),
+                       member["priority"].text(), member["weight"].text(), member["calls_taken"].text(),
+                       member["calls_missed"].text(), state});
+    }
+  }
+  if (table.size() > 1) print_table(table, colours);
+}
+
+void show_status(const Value& status) {
+  const Value& counters = status["counters"];
+  print_line(fmt::format("{}: {}, up {} s", status["node"].text(),
+                         status["ready"].is_true()
+                             ? "routing with config version " + status["config_version"].text()
+                             : "not routing",
+                         status["uptime_s"].text()));
+  if (const Value& waiting = status["unconfirmed"]; !waiting.is_null())
+    print_line(fmt::format("version {} comes back in {} s, unless `sosctl confirm` comes first",
+                           waiting["fallback"].text(), waiting["seconds_left"].text()),
+               Colour::yellow);
+  if (status["alarms"].items().empty()) print_line("no alarms", Colour::green);
+  for (const Value& alarm : status["alarms"].items())
+    print_line("ALARM " + alarm["text"].text(), Colour::red);
+  print_line("");
+  show_ports(status);
+  print_line("");
+  show_pools(status);
+  print_line("");
+  print_line("emergency  " + counted(counters, "emergency_"));
+  print_line(fmt::format("ordinary   requests {}, in dialogs {}", counters["ordinary_requests"].text(),
+                         counters["dialog_requests"].text()));
+  print_line("rejected   " + counted(counters, "rejected_"));
+  print_line("dropped    " + counted(counters, "dropped_"));
+  print_line(fmt::format("now        workers {}, transactions {}, registrations {}, connections {}",
+                         status["workers"].items().size(), sum(status["workers"], "transactions"),
+                         sum(status["workers"], "registrations"), status["connections"].text()));
+}
+
+void show_rates(const Value& before, const Value& after, double seconds) {
+  const auto rate = [&](const Value& from, const Value& to) {
+    return static_cast<double>(std::max<int64_t>(0, to.integer() - from.integer())) / seconds;
+  };
+  const auto of = [&](const char* counter) {
+    return rate(before["counters"][counter], after["counters"][counter]);
+  };
+  const double busy =
+      rate(before["histograms"]["worker_turn"]["sum_ns"], after["histograms"]["worker_turn"]["sum_ns"]) / 1e7;
+  print_line(fmt::format(
+      "a second   emergency {:.0f}, ordinary {:.0f}, frames in {:.0f}, out {:.0f}; workers {:.0f} % busy",
+      of("emergency_requests"), of("ordinary_requests"), of("packets_received"), of("packets_sent"),
+      busy / static_cast<double>(after["workers"].items().size())));
+}
+
+}  // namespace sos::cli

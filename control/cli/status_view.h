@@ -1,0 +1,13 @@
+// The node's status on one screen.
+#pragma once
+
+#include "parsers/json/value.h"
+
+namespace sos::cli {
+
+void show_status(const json::Value& status);
+void show_pools(const json::Value& status);
+// What happened in the `seconds` between two statuses.
+void show_rates(const json::Value& before, const json::Value& after, double seconds);
+
+}  // namespace sos::cli

@@ -1,0 +1,95 @@
+#include "control/daemon/alarms.h"
+
+#include <fmt/core.h>
+
+#include <set>
+
+namespace sos::control {
+namespace {
+
+using json::Value;
+
+constexpr int64_t least_calls_for_a_ratio = 3;
+constexpr int64_t least_usual_volume = 10;
+
+std::string key_of(const Value& pool, const Value& member, std::string_view count) {
+  return fmt::format("{} {} {}", pool["name"].text(), member["uri"].text(), count);
+}
+
+}  // namespace
+
+Alarms::Counts Alarms::growth(const Value& status, TimePoint now) {
+  Counts current;
+  for (const Value& counter : status["counters"].items()) current[counter.key()] = counter.integer();
+  for (const Value& pool : status["pools"].items()) {
+    for (const Value& member : pool["members"].items()) {
+      for (const char* count : {"calls_taken", "calls_missed"})
+        current[key_of(pool, member, count)] = member[count].integer();
+    }
+  }
+  const int64_t uptime = status["uptime_s"].integer();
+  if (last_.empty() && std::chrono::seconds(uptime) > window)
+    last_ = current;                                                // nobody knows when those happened
+  if (uptime < std::exchange(last_uptime_, uptime)) last_.clear();  // the dataplane has restarted
+  Counts step;
+  for (const auto& [key, value] : current) {
+    const int64_t before = std::exchange(last_[key], value);
+    if (value != before) step[key] = value > before ? value - before : value;
+  }
+  if (steps_.empty() || now - steps_.back().first >= std::chrono::seconds(1))
+    steps_.emplace_back(now, Counts{});
+  for (const auto& [key, value] : step) steps_.back().second[key] += value;
+  while (now - steps_.front().first > window) steps_.pop_front();
+  Counts total;
+  for (const auto& [at, counts] : steps_) {
+    for (const auto& [key, value] : counts) total[key] += value;
+  }
+  return total;
+}
+
+Value Alarms::update(const Value& status, const Volume& volume, TimePoint now) {
+  Counts grown = growth(status, now);
+  Value alarms = Value::array();
+  std::set<std::string> said;
+  const auto raise = [&](bool holds, std::string_view name, const std::string& text) {
+    if (holds && said.insert(text).second) alarms.push(Value::object({{"name", name}, {"text", text}}));
+  };
+  raise(!status["ready"].is_true(), "no_routing_config",
+        "NO ROUTING CONFIG: emergency calls get 380 until `sosctl apply`");
+  for (const Value& worker : status["workers"].items())
+    raise(!worker["responds"].is_true(), "worker_stuck", "a worker does not respond");
+  for (const Value& port : status["ports"].items())
+    raise(port["link"].text() != "up", "link_down", "the link of " + port["name"].text() + " is down");
+
+  const int64_t failed =
+      grown["emergency_unrouted"] + grown["emergency_failed"] + grown["emergency_stateless_redirects"];
+  raise(failed > 0, "emergency_failures",
+        fmt::format("emergency calls that failed in the last 5 minutes: {}; see `sosctl calls --failed`",
+                    failed));
+  for (const Value& pool : status["pools"].items()) {
+    bool usable = false;
+    for (const Value& member : pool["members"].items()) {
+      usable = usable || (member["state"].text() == "up" && !member["drained"].is_true());
+      const int64_t missed = grown[key_of(pool, member, "calls_missed")];
+      const int64_t all = missed + grown[key_of(pool, member, "calls_taken")];
+      raise(missed >= least_calls_for_a_ratio && 2 * missed > all, "member_failing_calls",
+            fmt::format("{} in pool {} missed {} of {} calls in the last 5 minutes", member["uri"].text(),
+                        pool["name"].text(), missed, all));
+    }
+    raise(!usable, "pool_exhausted", "every member of pool " + pool["name"].text() + " is down or drained");
+  }
+  raise(volume.lately == 0 && volume.yesterday >= least_usual_volume, "unusual_silence",
+        fmt::format("no emergency call has come for 30 minutes; the same time yesterday had {}",
+                    volume.yesterday));
+  const int64_t emergency = grown["dropped_overload_emergency"];
+  const int64_t shed = grown["rejected_overload"] + grown["dropped_overload_new"] +
+                       grown["dropped_overload_ongoing"] + emergency;
+  raise(shed > 0, "shedding",
+        fmt::format("overload: {} messages were shed in the last 5 minutes, {} of them emergency ones", shed,
+                    emergency));
+  raise(grown["records_lost"] > 0, "records_lost",
+        fmt::format("{} call records were lost in the last 5 minutes", grown["records_lost"]));
+  return alarms;
+}
+
+}  // namespace sos::control

@@ -1,0 +1,41 @@
+// What an operator must hear of. deploy/monitoring/alerts.yml has the same rules for Prometheus.
+#pragma once
+
+#include <chrono>
+#include <deque>
+#include <map>
+
+#include "parsers/json/value.h"
+
+namespace sos::control {
+
+// It has no clock and asks nobody. One thread at a time.
+class Alarms {
+ public:
+  using TimePoint = std::chrono::steady_clock::time_point;
+  static constexpr std::chrono::minutes window{5};
+  static constexpr std::array names{
+      "no_routing_config", "worker_stuck",    "link_down", "emergency_failures", "member_failing_calls",
+      "pool_exhausted",    "unusual_silence", "shedding",  "records_lost"};
+
+  // Emergency requests in the last half hour, and in the same half hour of the day before.
+  struct Volume {
+    int64_t lately = 0;
+    int64_t yesterday = 0;
+  };
+
+  // Takes the dataplane's status, and returns [{"name", "text"}, ...].
+  json::Value update(const json::Value& status, const Volume& volume, TimePoint now);
+
+ private:
+  using Counts = std::map<std::string, int64_t>;
+
+  // How much each counter has grown within the window.
+  Counts growth(const json::Value& status, TimePoint now);
+
+  Counts last_;
+  int64_t last_uptime_ = 0;
+  std::deque<std::pair<TimePoint, Counts>> steps_;
+};
+
+}  // namespace sos::control

@@ -1,0 +1,87 @@
+#include "control/daemon/commands.h"
+
+#include <pwd.h>
+
+#include "control/changes/list_edits.h"
+#include "control/changes/pool_edits.h"
+#include "control/daemon/dataplane_link.h"
+
+namespace sos::control {
+namespace {
+
+using namespace std::chrono_literals;
+using json::Value;
+
+// Only root is believed about who stands behind it.
+std::string user_name(uid_t user, const std::string& sudo_user) {
+  passwd entry{};
+  passwd* found = nullptr;
+  std::array<char, 4096> strings{};
+  getpwuid_r(user, &entry, strings.data(), strings.size(), &found);
+  if (user == 0 && !sudo_user.empty()) return sudo_user + " (sudo)";
+  return found != nullptr ? found->pw_name : "uid " + std::to_string(user);
+}
+
+Change change_of(const Value& request, uid_t peer) {
+  return {user_name(peer, request["sudo_user"].text()), request["what"].text(), request["force"].is_true(),
+          request["dry_run"].is_true(), request["confirm_within_s"].integer()};
+}
+
+}  // namespace
+
+Value status(const Controller& controller, Monitor& monitor) {
+  Value reply = monitor.status();
+  if (!system::is_refusal(reply)) controller.describe(reply);
+  return reply;
+}
+
+system::RpcServer::Handlers commands(const config::Node& node, Controller& controller, Monitor& monitor) {
+  const auto editing = [&](system::Result<> (*edit)(Value & routing, const Value& request)) {
+    return [&controller, edit](const Value& request, uid_t peer) {
+      return controller.edit([&](Value& routing) { return edit(routing, request); },
+                             change_of(request, peer));
+    };
+  };
+  const auto pass_on = [&](const Value& request, uid_t) {
+    return ask_dataplane(node.run_dir, request["command"].text(), request, {0s, 60s});
+  };
+  return {
+      {"status", [&](const Value&, uid_t) { return status(controller, monitor); }},
+      {"apply",
+       [&](const Value& request, uid_t peer) {
+         return controller.apply(request["routing"].text(), change_of(request, peer));
+       }},
+      {"rollback",
+       [&](const Value& request, uid_t peer) {
+         return controller.roll_back(request["to"].integer(), change_of(request, peer));
+       }},
+      {"confirm", [&](const Value&, uid_t) { return controller.confirm(); }},
+      {"config",
+       [&](const Value& request, uid_t) { return controller.config(request["version"].integer()); }},
+      {"history",
+       [&](const Value& request, uid_t) { return controller.history(request["limit"].integer()); }},
+      {"list-merge", editing([](Value& routing, const Value& request) {
+         return merge_lists(routing, request["lists"], request["replace"].is_true());
+       })},
+      {"list-remove", editing([](Value& routing, const Value& request) {
+         return remove_entry(routing, request["list"].text(), request["value"].text());
+       })},
+      {"pool-add", editing([](Value& routing, const Value& request) {
+         return add_member(routing, request["pool"].text(), request["member"]);
+       })},
+      {"pool-remove", editing([](Value& routing, const Value& request) {
+         return remove_member(routing, request["pool"].text(), request["uri"].text());
+       })},
+      {"pool-drain", editing([](Value& routing, const Value& request) {
+         return set_drained(routing, request["pool"].text(), request["uri"].text(),
+                            request["drained"].is_true());
+       })},
+      {"calls", [&](const Value& request, uid_t) { return monitor.calls().find(request); }},
+      {"registrations", pass_on},
+      {"deny-resources", pass_on},
+      {"trace-open", pass_on},
+      {"trace-read", pass_on},
+  };
+}
+
+}  // namespace sos::control

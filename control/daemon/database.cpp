@@ -1,0 +1,78 @@
+#include "control/daemon/database.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <sqlite3.h>
+
+namespace sos::control {
+
+void Database::Close::operator()(sqlite3* database) const { sqlite3_close(database); }
+
+int64_t Database::Row::integer(int column) const { return sqlite3_column_int64(statement, column); }
+
+std::string Database::Row::text(int column) const {
+  const auto* bytes = reinterpret_cast<const char*>(sqlite3_column_text(statement, column));
+  return bytes != nullptr ? std::string(bytes, static_cast<size_t>(sqlite3_column_bytes(statement, column)))
+                          : "";
+}
+
+tl::unexpected<std::string> Database::failure() const {
+  return tl::make_unexpected(fmt::format("cannot use {}: {}", path_, sqlite3_errmsg(database_.get())));
+}
+
+system::Result<Database> Database::open(const std::string& path, const std::vector<std::string>& steps) {
+  close(::open(path.c_str(), O_CREAT | O_WRONLY | O_CLOEXEC, 0640));  // SQLite would let everyone read it
+  Database result;
+  sqlite3* opened = nullptr;
+  sqlite3_open(path.c_str(), &opened);
+  result.path_ = path;
+  result.database_.reset(opened);
+  sqlite3_busy_timeout(opened, 2000);
+  size_t version = 0;
+  if (!result.run("PRAGMA user_version", {},
+                  [&](const Row& row) { version = static_cast<size_t>(row.integer(0)); }))
+    return result.failure();
+  if (version > steps.size())
+    return tl::make_unexpected(fmt::format("cannot use {}: it is from a newer release", path));
+  for (; version < steps.size(); ++version) {
+    const std::string script =
+        fmt::format("BEGIN; {}; PRAGMA user_version = {}; COMMIT", steps[version], version + 1);
+    if (sqlite3_exec(opened, script.c_str(), nullptr, nullptr, nullptr) != SQLITE_OK) return result.failure();
+  }
+  return result;
+}
+
+system::Result<> Database::run(const char* sql, Values values,
+                               const std::function<void(const Row&)>& each) const {
+  sqlite3_stmt* prepared = nullptr;
+  if (sqlite3_prepare_v2(database_.get(), sql, -1, &prepared, nullptr) != SQLITE_OK) return failure();
+  const std::unique_ptr<sqlite3_stmt, decltype(&sqlite3_finalize)> owner(prepared, sqlite3_finalize);
+  int position = 0;
+  for (const auto& value : values) {
+    if (const auto* text = std::get_if<std::string_view>(&value)) {
+      sqlite3_bind_text64(prepared, ++position, text->empty() ? "" : text->data(), text->size(), nullptr,
+                          SQLITE_UTF8);
+    } else {
+      sqlite3_bind_int64(prepared, ++position, std::get<int64_t>(value));
+    }
+  }
+  int status = 0;
+  while ((status = sqlite3_step(prepared)) == SQLITE_ROW) {
+    if (each) each({prepared});
+  }
+  return status == SQLITE_DONE ? system::Result<>{} : failure();
+}
+
+int64_t Database::integer(const char* sql, Values values) const {
+  int64_t result = 0;
+  (void)run(sql, values, [&](const Row& row) { result = row.integer(0); });
+  return result;
+}
+
+system::Result<> Database::transaction(const std::function<system::Result<>()>& body) const {
+  auto result = run("BEGIN IMMEDIATE").and_then(body).and_then([&] { return run("COMMIT"); });
+  if (!result) (void)run("ROLLBACK");
+  return result;
+}
+
+}  // namespace sos::control

@@ -1,0 +1,65 @@
+#include "control/daemon/monitor.h"
+
+#include "control/daemon/dataplane_link.h"
+#include "parsers/text/clock.h"
+#include "system/log.h"
+
+namespace sos::control {
+
+using namespace std::chrono_literals;
+using json::Value;
+
+Monitor::Monitor(const config::Node& node) : node_(node), calls_(node.state_dir + "/calls.db") {
+  loop_.every(100ms, [this] { fetch_records(); });
+  loop_.every(2s, [this] {
+    log_alarms();
+    for (int batch = 0; batch < 20 && calls_.forget_old(node_.records, text::microseconds_now());) ++batch;
+  });
+  loop_.start("sos-monitor");
+}
+
+Monitor::~Monitor() {
+  loop_.stop();
+  fetch_records();
+}
+
+// The dataplane keeps each record until the next request says that it is stored.
+void Monitor::fetch_records() {
+  for (int batch = 0; batch < 20; ++batch) {
+    const Value reply = ask_dataplane(node_.run_dir, "records", stored_up_to_, {0s, 2s});
+    if (reply["records"].items().empty()) return;
+    const auto stored = calls_.add(reply["records"]);
+    if (std::exchange(store_fails_, !stored) != !stored && !stored)
+      log::warning("{}; call records wait in the dataplane", stored.error());
+    if (!stored) return;
+    stored_up_to_ = Value::object({{"run", reply["run"]}, {"after", reply["last"]}});
+  }
+}
+
+Value Monitor::status() {
+  constexpr int64_t half_hour = 1800000000, day = 48 * half_hour;
+  const std::lock_guard lock(
+      alarms_mutex_);  // from before the request, so that the alarms see counters in order
+  Value reply = ask_dataplane(node_.run_dir, "status");
+  if (system::is_refusal(reply)) return reply;
+  const int64_t now = text::microseconds_now();
+  const Alarms::Volume volume{calls_.count_between(now - half_hour, now),
+                              calls_.count_between(now - day - half_hour, now - day)};
+  reply.set("alarms", alarms_.update(reply, volume, std::chrono::steady_clock::now()));
+  return reply;
+}
+
+void Monitor::log_alarms() {
+  const Value now = status();
+  if (system::is_refusal(now)) return;
+  std::set<std::string> raised;
+  for (const Value& alarm : now["alarms"].items()) {
+    if (raised.insert(alarm["name"].text()).second && !raised_.contains(alarm["name"].text()))
+      log::warning("alarm {}: {}", alarm["name"].text(), alarm["text"].text());
+  }
+  for (const std::string& name : std::exchange(raised_, raised)) {
+    if (!raised.contains(name)) log::info("alarm {} has ended", name);
+  }
+}
+
+}  // namespace sos::control

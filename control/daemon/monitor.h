@@ -1,0 +1,35 @@
+// Watches the dataplane from a thread of its own: it stores the call records, and keeps the alarms.
+#pragma once
+
+#include <set>
+
+#include "control/daemon/alarms.h"
+#include "control/daemon/call_store.h"
+#include "system/event_loop.h"
+
+namespace sos::control {
+
+class Monitor {
+ public:
+  explicit Monitor(const config::Node& node);
+  ~Monitor();
+
+  // For any thread. The dataplane's status with "alarms", or a refusal.
+  json::Value status();
+  const CallStore& calls() const { return calls_; }
+
+ private:
+  void fetch_records();
+  void log_alarms();
+
+  const config::Node& node_;
+  CallStore calls_;
+  json::Value stored_up_to_ = json::Value::object();
+  bool store_fails_ = false;
+  std::set<std::string> raised_;
+  std::mutex alarms_mutex_;
+  Alarms alarms_;
+  system::EventLoop loop_;
+};
+
+}  // namespace sos::control

@@ -1,0 +1,24 @@
+// Runs the messages of a capture through a routing config, each as if a phone had sent it.
+#pragma once
+
+#include <map>
+
+#include "control/capture/reader.h"
+#include "control/rehearsal/stage.h"
+
+namespace sos::rehearsal {
+
+class Replay {
+ public:
+  explicit Replay(std::unique_ptr<Stage> stage) : stage_(std::move(stage)) {}
+
+  // As explain's, without the message. A 2xx to a REGISTER registers its phone from then on.
+  json::Value judge(const capture::Message& message);
+
+ private:
+  std::unique_ptr<Stage> stage_;
+  std::map<std::string, Stage::Sent> registering_;  // by source, Call-ID and CSeq
+  sip::Message parsed_;
+};
+
+}  // namespace sos::rehearsal

@@ -1,0 +1,118 @@
+#include "control/rehearsal/stage.h"
+
+#include <fmt/core.h>
+
+namespace sos::rehearsal {
+namespace {
+
+using json::Value;
+
+// No DNS server is asked: each name stands at an address that is reserved for documentation.
+routing::Names placeholders(const std::vector<std::string>& keys) {
+  routing::Names names;
+  for (const std::string& key : keys) {
+    const routing::NameQuery query = routing::NameQuery::from_key(key).value_or(routing::NameQuery{});
+    names[key] = {{{inet::Address::parse("203.0.113.1").value_or(inet::Address{}),
+                    query.port != 0 ? query.port : inet::default_port(query.transport)}}};
+  }
+  return names;
+}
+
+Value describe(const engine::Decision& decision) {
+  using Verdict = decltype(decision.verdict);
+  Value result = Value::object({{"verdict", name(decision.verdict)}});
+  const bool decided = decision.verdict != Verdict::malformed;
+  if (decided && !decision.service.empty()) result.set("service", decision.service);
+  if (decided && decision.list != nullptr) result.set("list", decision.list->name);
+  if (decision.pool != nullptr && decision.forwards()) result.set("pool", decision.pool->config->name);
+  if (decision.reply.status != 0) result.set("status", decision.reply.status);
+  if (decision.forwards() && decision.verdict != Verdict::response)
+    result.set("priority", bool{decision.forwarding.stamp.marks.emergency});
+  Value reasons = Value::array();
+  std::string why;
+  for (const char* reason : decision.why) why += (why.empty() ? "" : "; ") + reasons.push(reason).text();
+  result.set("why", why);
+  result.set("reasons", reasons);
+  return result;
+}
+
+}  // namespace
+
+Stage::Stage(const config::Routing& routing, std::vector<config::Listener> listeners, uint32_t registrations)
+    : config_(std::make_shared<config::Routing>(routing)),
+      listeners_(std::move(listeners)),
+      names_(routing::member_names(routing)),
+      engine_(std::make_unique<engine::Engine>(
+          engine::Settings{.listeners = listeners_, .tables = {2, 1, registrations}, .keeps_state = false},
+          static_cast<proxy::Sink&>(*this), counters_)) {
+  for (config::Pool& pool : config_->pools)
+    pool.timers.probe_interval = std::chrono::hours(1000000);  // so that none is missed
+  registering_config_ = std::make_shared<config::Routing>(*config_);
+  registering_config_->ordinary_pool =
+      routing.ordinary_pool.value_or(routing.routes.front().via.value_or(routing.routes.front().pool));
+}
+
+system::Result<std::unique_ptr<Stage>> Stage::make(const config::Routing& routing,
+                                                   std::vector<config::Listener> listeners,
+                                                   uint32_t registrations) {
+  auto stage = std::make_unique<Stage>(routing, std::move(listeners), registrations);
+  return stage->build_snapshots().map([&] { return std::move(stage); });
+}
+
+system::Result<> Stage::build_snapshots() {
+  const auto build = [&](const auto& config) {
+    return routing::Snapshot::build({config, listeners_, 1, placeholders(names_), snapshot_.get()});
+  };
+  auto snapshot = build(config_);
+  if (!snapshot) return tl::make_unexpected(snapshot.error());
+  snapshot_ = *snapshot;
+  registering_ = build(registering_config_).value_or(snapshot_);
+  engine_->use(snapshot_.get());
+  return {};
+}
+
+std::optional<Flow> Stage::flow_from(const inet::Endpoint& phone, inet::Transport transport) const {
+  for (const auto each : {transport, inet::Transport::udp, inet::Transport::tcp, inet::Transport::tls}) {
+    if (const auto flow = listeners_.toward(routing::Side::access, phone, each)) return flow;
+  }
+  return std::nullopt;
+}
+
+void Stage::set_time(routing::TimePoint now) {
+  now_ = std::max(now_, now);
+  while (engine_->next_deadline() <= now_) engine_->on_timer(now_);
+}
+
+Value Stage::play(std::string_view message, const Flow& from) {
+  sent_.clear();
+  engine::Decision decision;
+  engine_->receive(message, from, now_, decision);
+  Value result = describe(decision);
+  if (!sent_.empty()) {
+    result.set("next_hop", sent_.front().flow.to_string());
+    result.set("message", sent_.front().bytes);
+  }
+  return result;
+}
+
+std::optional<Stage::Sent> Stage::forward_register(std::string_view request, const Flow& from) {
+  sent_.clear();
+  engine_->use(registering_.get());
+  engine_->receive(request, from, now_);
+  engine_->use(snapshot_.get());
+  return !sent_.empty() && sent_.front().bytes.starts_with("REGISTER") ? std::optional(sent_.front())
+                                                                       : std::nullopt;
+}
+
+void Stage::answer_register(const Sent& forwarded, std::string_view response) {
+  sip::Message request;
+  request.parse(forwarded.bytes);
+  const size_t headers = text::find_any<'\n'>(response) + 1;
+  const size_t known = names_.size();
+  engine_->receive(fmt::format("{}Via: {}\r\n{}", response.substr(0, headers),
+                               request.first(sip::HeaderId::via), text::from(response, headers)),
+                   forwarded.flow, now_);
+  if (names_.size() > known) (void)build_snapshots();  // the Service-Route has a new name
+}
+
+}  // namespace sos::rehearsal

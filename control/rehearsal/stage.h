@@ -1,0 +1,56 @@
+// The real engine with no network around it, for `sosctl explain` and `sosctl replay`.
+#pragma once
+
+#include "dataplane/engine/engine.h"
+#include "system/files.h"
+
+namespace sos::rehearsal {
+
+using routing::Flow;
+
+// It keeps registrations, but no transactions, and every member counts as up.
+class Stage : proxy::Sink {
+ public:
+  struct Sent {
+    Flow flow;
+    std::string bytes;
+  };
+
+  static system::Result<std::unique_ptr<Stage>> make(const config::Routing& routing,
+                                                     std::vector<config::Listener> listeners,
+                                                     uint32_t registrations);
+  Stage(const config::Routing& routing, std::vector<config::Listener> listeners, uint32_t registrations);
+
+  // Over `transport` if a listener has that. Nothing if none has the IP family.
+  std::optional<Flow> flow_from(const inet::Endpoint& phone,
+                                inet::Transport transport = inet::Transport::udp) const;
+  void set_time(routing::TimePoint now);
+
+  // Returns what `sosctl explain --json` prints.
+  json::Value play(std::string_view message, const Flow& from);
+  // Plays a REGISTER as if the config had a core to take it, and returns it as forwarded.
+  std::optional<Sent> forward_register(std::string_view request, const Flow& from);
+  // `response` is as the phone gets it.
+  void answer_register(const Sent& forwarded, std::string_view response);
+
+ private:
+  system::Result<> build_snapshots();
+  void send(const proxy::Outgoing& message) override {
+    sent_.push_back({message.flow, std::string(message.bytes)});
+  }
+  void hand_over(size_t /*worker*/, const Flow& /*flow*/, std::string_view /*bytes*/,
+                 bool /*emergency*/) override {}  // there is one worker
+  void record(const proxy::Outcome& /*outcome*/) override {}
+  void want_name(std::string_view key) override { names_.emplace_back(key); }
+
+  tables::Counters counters_;
+  std::shared_ptr<config::Routing> config_, registering_config_;
+  routing::Listeners listeners_;
+  std::vector<std::string> names_;
+  std::shared_ptr<const routing::Snapshot> snapshot_, registering_;
+  std::unique_ptr<engine::Engine> engine_;
+  routing::TimePoint now_{std::chrono::hours(1)};
+  std::vector<Sent> sent_;
+};
+
+}  // namespace sos::rehearsal

@@ -1,0 +1,46 @@
+// How an emergency request ended. It holds what the worker has at hand; dataplane/records makes sense of it.
+#pragma once
+
+#include "dataplane/routing/listeners.h"
+#include "dataplane/routing/time.h"
+#include "parsers/text/bounded_list.h"
+
+namespace sos::proxy {
+
+// What came of one attempt. Times are microseconds since it was sent, and 0 for what did not happen.
+struct Timeline {
+  uint32_t trying = 0;
+  uint32_t progress = 0;  // the first response above 100
+  uint32_t cancelled = 0;
+  uint32_t ended = 0;  // by a final response or, without a status, by a transport error
+  uint16_t progress_status = 0;
+  uint16_t final_status = 0;
+};
+
+struct AttemptOutcome {
+  std::string_view pool, member, border;
+  inet::Endpoint hop;
+  routing::Duration sent{};  // after the request came
+  Timeline timeline;
+  bool missed = false;  // it counted against the member's health
+};
+
+// Its views hold only while the sink is being called.
+struct Outcome {
+  enum class Result : uint8_t { answered, redirected, failed, cancelled, ignored, stateless };
+
+  Result result = Result::answered;
+  bool test = false;
+  bool by_policy = false;  // a redirect that the operator asked for
+  uint8_t attempts = 0;
+  uint16_t status = 0;  // what the phone got, if anything
+  routing::TimePoint received;
+  routing::Duration elapsed{};
+  routing::Flow phone;
+  const char* why = "";  // a literal
+  // The head of the request as we would pass it on: with the service URN, and only identities that we assert.
+  std::string_view request;
+  text::BoundedList<AttemptOutcome, 8> latest;  // the newest first
+};
+
+}  // namespace sos::proxy

@@ -1,0 +1,61 @@
+# Alert rules for Prometheus. `sosctl status` raises the same alarms on the node itself.
+groups:
+  - name: sosrouter
+    rules:
+      - alert: SosrouterNotRouting
+        expr: sosrouter_dataplane_up == 0 or sosrouter_config_version == 0 or sosrouter_worker_up == 0 or sosrouter_port_up == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot route: its dataplane, config, a worker or a link is gone"
+      - alert: SosrouterUnwatched
+        expr: up{job="sosrouter"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Control on {{ $labels.instance }} does not answer, so no other alert can fire"
+      - alert: SosrouterEmergencyCallsFailed
+        expr: >
+          increase(sosrouter_emergency_unrouted_total[5m]) + increase(sosrouter_emergency_failed_total[5m])
+          + increase(sosrouter_emergency_stateless_redirects_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Emergency calls failed on {{ $labels.instance }}; see sosctl calls --failed"
+      - alert: SosrouterMemberFailsCalls
+        expr: >
+          sum without (result) (increase(sosrouter_member_calls_total{result="missed"}[5m])) >= 3
+          and sum without (result) (increase(sosrouter_member_calls_total{result="missed"}[5m]))
+          > sum without (result) (increase(sosrouter_member_calls_total{result="taken"}[5m]))
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.member }} misses most of its calls"
+      - alert: SosrouterPoolExhausted
+        expr: sosrouter_pool_usable_members == 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Every member of pool {{ $labels.pool }} is down or drained"
+      - alert: SosrouterUnusualSilence
+        expr: >
+          increase(sosrouter_emergency_requests_total[30m]) == 0
+          and increase(sosrouter_emergency_requests_total[30m] offset 1d) >= 10
+        labels: {severity: critical}
+        annotations:
+          summary: "No emergency call has reached {{ $labels.instance }} for 30 minutes, unlike yesterday"
+      - alert: SosrouterShedding
+        expr: >
+          sum without (reason) (increase(sosrouter_rejected_total{reason="overload"}[5m]))
+          + sum without (reason) (increase(sosrouter_dropped_total{reason=~"overload_.*"}[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is overloaded, and sheds messages"
+      - alert: SosrouterRecordsLost
+        expr: increase(sosrouter_records_lost_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has lost call records"
+      - alert: SosrouterTestCallFails
+        expr: sosrouter_test_call_success == 0 or time() - sosrouter_test_call_timestamp_seconds > 900
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Test calls to {{ $labels.router }} fail, or have stopped"

@@ -1,0 +1,32 @@
+// Tables as spreadsheets and people save them, and as a spreadsheet can safely open them.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "parsers/config/field.h"
+
+namespace sos::table {
+
+struct Row {
+  int line = 0;
+  std::vector<std::string> cells;  // one for each column that was asked for, trimmed; empty if there is none
+};
+
+struct Column {
+  std::vector<std::string> names;  // in lower case; the first is its own
+  bool is_key = false;             // the heading is the first row that names a key column
+};
+
+// Takes UTF-8, UTF-16 and Windows code pages; commas, semicolons, tabs and `sep=`; titles above the heading;
+// blank rows; other columns. A file with no heading has the columns in their order, if `is_data` accepts its
+// first cell.
+tl::expected<std::vector<Row>, config::Errors> read_csv(std::string_view file,
+                                                        const std::vector<Column>& columns,
+                                                        bool (*is_data)(const std::string& cell));
+
+// With CRLF. A cell that a spreadsheet would take for a formula gets an apostrophe in front, which read_csv
+// removes.
+std::string csv_line(const std::vector<std::string>& cells);
+
+}  // namespace sos::table

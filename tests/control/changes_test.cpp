@@ -1,0 +1,105 @@
+#include <gtest/gtest.h>
+
+#include "control/changes/diff.h"
+#include "control/changes/guards.h"
+#include "tests/harness/router.h"
+
+namespace sos::test {
+namespace {
+
+using json::Value;
+
+control::Parsed config_with(const std::string& changes) {
+  return control::parse_valid(routing_with(changes)).value();
+}
+std::string local_list(const std::string& entries) {
+  return R"({"lists": {"local": {"entries": [)" + entries + "]}}}";
+}
+std::string ecscfs(const std::string& members) {
+  return R"({"pools": {"ecscf": {"members": [)" + members + "]}}}";
+}
+
+// `states` has one letter for each of .11, .12 and .13: up, down, or not yet heard.
+std::string objections(const std::string& before, const std::string& after,
+                       const std::string& states = "uuu") {
+  Value members = Value::array();
+  for (size_t i = 0; i < states.size(); ++i)
+    members.push(Value::object({{"uri", "sip:10.60.0.1" + std::to_string(i + 1)},
+                                {"state", states[i] == 'd' ? "down" : "up"},
+                                {"has_answered", states[i] != '?'}}));
+  Value pools = Value::array();
+  pools.push(Value::object({{"members", members}}));
+  std::string all;
+  for (const std::string& objection :
+       control::objections(config_with(before).routing, config_with(after).routing, pools))
+    all += objection;
+  return all;
+}
+
+TEST(Guards, KeepEmergencyNumbersThatWereRouted) {
+  const std::string only_112 = local_list(R"({"number": "112"})");
+  EXPECT_NE(objections("{}", only_112).find("911"), std::string::npos);
+  EXPECT_EQ(objections(only_112, local_list(R"({"pattern": "11[02]"})")), "");
+  for (const std::string wrong : {R"({"pattern": "11[01]"})", R"({"number": "112", "action": "redirect"})",
+                                  R"({"number": "112", "service": "urn:service:test.sos"})"})
+    EXPECT_NE(objections(only_112, local_list(wrong)).find("112"), std::string::npos) << wrong;
+  EXPECT_NE(
+      objections(
+          "{}",
+          R"({"lists": {"uk": {"networks": ["234"], "entries": [{"number": "112", "action": "redirect"}]}}})"),
+      "");
+}
+
+TEST(Guards, KeepARoutesLastHealthyMember) {
+  const std::string without_11 =
+      ecscfs(R"({"uri": "sip:10.60.0.11", "drained": true}, {"uri": "sip:10.60.0.12"})");
+  EXPECT_EQ(objections("{}", without_11), "");
+  for (const char* states : {"udu", "u?u"})
+    EXPECT_NE(objections("{}", without_11, states).find("last healthy"), std::string::npos);
+  EXPECT_NE(objections("{}", ecscfs(R"({"uri": "sip:10.60.0.99"})")).find("last healthy"), std::string::npos);
+  EXPECT_NE(objections("{}", without_11, "ddd").find("only members that are down"), std::string::npos);
+  EXPECT_NE(
+      objections(
+          "{}",
+          R"({"pools": {"new": {"members": [{"uri": "sip:10.60.0.99"}]}}, "routes": [{"service": "urn:service:sos", "pool": "ecscf", "via": "new"}]})")
+          .find("IBCF"),
+      std::string::npos);
+}
+
+TEST(Guards, DoNotStandInTheWayDuringAnOutage) {
+  EXPECT_EQ(objections("{}", policy(R"("priority_header": true)"), "ddd"), "");
+  EXPECT_EQ(objections("{}", ecscfs(R"({"uri": "sip:10.60.0.99"})"), "ddd"), "");
+}
+
+TEST(Guards, WarnOfAPatternThatCatchesOrdinaryNumbers) {
+  const auto warns = [](const std::string& pattern) {
+    return !control::warnings(config_with(local_list(R"({"pattern": ")" + pattern + "\"}")).routing).empty();
+  };
+  for (const char* wide : {"112.*", ".*911", "[0-9]+", "[0-9]{3}", "0800[0-9]{7}"})
+    EXPECT_TRUE(warns(wide)) << wide;
+  for (const char* narrow : {"11[02]", "1[0-9][0-9]", "116[0-9]{3}", "[+]4930110"})
+    EXPECT_FALSE(warns(narrow)) << narrow;
+}
+
+TEST(Diff, SpeaksOfNumbersAndRoutesAndNotOfLayout) {
+  const control::Parsed before =
+      config_with(local_list(R"({"number": "112"}, {"number": "110", "service": "urn:service:sos.police"})"));
+  EXPECT_EQ(
+      diff(
+          before,
+          config_with(local_list(
+              R"({"service": "urn:service:sos.police", "number": "1-1-0"}, {"number": "112", "action": "route"})")))
+          .dump(),
+      "[]");
+  const Value changes = diff(
+      config_with("{}"),
+      config_with(
+          R"({"routes": [{"service": "urn:service:sos", "pool": "ecscf"}, {"service": "urn:service:sos.fire", "pool": "core"}]})"));
+  ASSERT_EQ(changes.items().size(), 3);
+  EXPECT_EQ(changes.items()[0]["what"].text(), "list france: number 18");
+  EXPECT_EQ(changes.items()[0]["after"].text(), "urn:service:sos.fire, to pool core");
+  EXPECT_TRUE(changes.items()[2]["after"].is_null());
+}
+
+}  // namespace
+}  // namespace sos::test

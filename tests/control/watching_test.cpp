@@ -1,0 +1,116 @@
+#include <gtest/gtest.h>
+
+#include <filesystem>
+#include <fstream>
+
+#include "control/daemon/alarms.h"
+#include "control/daemon/call_store.h"
+#include "dataplane/records/call_log.h"
+#include "tests/harness/router.h"
+
+namespace sos::test {
+namespace {
+
+using json::Value;
+
+TEST(CallRecord, HasTheCallerAndEachAttemptWithItsTiming) {
+  Router router;
+  router.register_phone();
+  router.receive(router.new_call(
+      "tel:110", cell("2620100A10B2C301") + "Contact: <sip:a@b>;+sip.instance=\"<urn:gsma:imei:1>\"\n"));
+  const Sent second = router.wait(520ms).only("INVITE").back();
+  router.answer(second, 180);
+  router.wait(2s);
+  router.answer(second, 200);
+  const Value& record = router.outcomes.at(0);
+  for (const auto& [key, text] : {std::pair{"callback", "tel:+4915550100123"},
+                                  {"cell", "262-01-00A1-0B2C301"},
+                                  {"device", "urn:gsma:imei:1"},
+                                  {"dialled", "tel:110"},
+                                  {"service", "urn:service:sos.police"},
+                                  {"outcome", "answered"},
+                                  {"elapsed_us", "2520000"}})
+    EXPECT_EQ(record[key].text(), text);
+  const auto& attempts = record["attempts"].items();
+  ASSERT_EQ(attempts.size(), 2);
+  EXPECT_EQ(attempts[0]["result"].text(), "silent");
+  EXPECT_EQ(attempts[1]["sent_us"].integer(), 500000);
+  EXPECT_EQ(attempts[1]["progress_us"].integer(), 520000);
+}
+
+TEST(CallRecord, ARedirectedCallerCanBeCalledBackAndNobodyCanClaimANumber) {
+  Router router(policy(R"("registered": "redirect", "unregistered": "ignore")"));
+  router.receive(router.new_call("tel:112", "P-Asserted-Identity: <tel:+15550100>\n"));
+  router.register_phone();
+  router.receive(router.new_call());
+  EXPECT_TRUE(router.outcomes.at(0)["callback"].is_null());
+  EXPECT_EQ(router.outcomes.at(1)["callback"].text(), "tel:+4915550100123");
+  EXPECT_EQ(router.count(Counter::emergency_unrouted), 0);
+}
+
+TEST(CallLog, HandsARecordOverUntilItIsStoredAndAnsweredCallsCrowdOutNoFailedOne) {
+  Router router;
+  router.answer(router.receive(router.new_call()).at(0), 486);
+  router.answer(router.receive(router.new_call()).at(0), 200);
+  tables::Counters counters;
+  records::CallLog log(10 * router.packed_outcomes[1].size(), counters);
+  log.add(router.packed_outcomes[0], {});
+  for (int count = 0; count < 25; ++count) log.add(router.packed_outcomes[1], {});
+  EXPECT_EQ(counters[Counter::records_lost], 15);
+  const Value first = log.hand_over("an earlier run", 1000);
+  EXPECT_EQ(first["records"].items().at(0)["outcome"].text(), "redirected");
+  EXPECT_EQ(log.hand_over("", 0)["records"].items().size(), 11);
+  EXPECT_EQ(log.hand_over(first["run"].text(), first["last"].integer())["records"].items().size(), 0);
+}
+
+TEST(CallStore, KeepsEachRecordOnceForAsLongAsItShouldAndSetsADamagedFileAside) {
+  const std::string folder = testing::TempDir() + "calls-" + std::to_string(getpid());
+  std::filesystem::create_directory(folder);
+  std::ofstream(folder + "/calls.db") << std::string(200, 'x');
+  {
+    constexpr int64_t day = 86400000000;
+    control::CallStore store(folder + "/calls.db");
+    Value records = Value::array();
+    for (int n = 1; n <= 10; ++n)
+      records.push(Value::object({{"id", n},
+                                  {"started_us", n * day},
+                                  {"call_id", "' OR 1"},
+                                  {"outcome", n % 2 == 0 ? "answered" : "failed"}}));
+    ASSERT_TRUE(store.add(records) && store.add(records));
+    EXPECT_EQ(store.find(Value::object({{"failed", true}, {"call_id", "' OR 1"}}))["total"].integer(), 5);
+    store.forget_old({.keep_days = 5}, 10 * day);
+    EXPECT_EQ(store.count_between(0, 10 * day), 6);
+    store.forget_old({.max_count = 2}, 10 * day);
+    EXPECT_EQ(store.count_between(0, 10 * day), 2);
+  }
+  std::filesystem::remove_all(folder);
+}
+
+TEST(Alarms, EachComesWithItsFaultAndEndsFiveMinutesLater) {
+  control::Alarms alarms;
+  const auto raised = [&](int second, const std::string& counters,
+                          const std::string& member = R"("state": "up")",
+                          control::Alarms::Volume volume = {}) {
+    const Value status =
+        json::parse(R"({"ready": true, "uptime_s": )" + std::to_string(second % 1000) + R"(, "counters": {)" +
+                    counters + R"(}, "pools": [{"name": "p", "members": [{)" + member + "}]}]}")
+            .value();
+    const Value found = alarms.update(status, volume, routing::TimePoint(second * 1s));
+    std::string names;
+    for (const Value& alarm : found.items()) names += alarm["name"].text();
+    return names;
+  };
+  EXPECT_EQ(raised(400, R"("emergency_unrouted": 7)"), "");  // from before anyone looked
+  EXPECT_EQ(raised(401, R"("emergency_unrouted": 8)"), "emergency_failures");
+  EXPECT_EQ(raised(700, R"("emergency_unrouted": 8)"), "emergency_failures");
+  EXPECT_EQ(raised(702, R"("emergency_unrouted": 8)", R"("state": "down")"), "pool_exhausted");
+  EXPECT_EQ(raised(1001, R"("emergency_unrouted": 8)"), "emergency_failures");  // after a restart
+  EXPECT_EQ(raised(1400, "", R"("state": "up", "calls_missed": 3, "calls_taken": 3)", {0, 9}), "");
+  EXPECT_EQ(raised(1401, "", R"("state": "up", "calls_missed": 4, "calls_taken": 3)", {1, 99}),
+            "member_failing_calls");
+  EXPECT_EQ(raised(1800, R"("dropped_overload_new": 1)", R"("state": "up")", {0, 10}),
+            "unusual_silenceshedding");
+}
+
+}  // namespace
+}  // namespace sos::test
