@@ -27,12 +27,7 @@ void add_settings(const std::string& prefix, const Value& object,
 
 std::string fate_of(const config::Entry& entry, const config::Routing& routing) {
   if (entry.redirect) return entry.service + ", redirected with 380";
-  const config::Route* best = nullptr;
-  for (const config::Route& route : routing.routes) {
-    if (sip::is_under(entry.service, route.service) &&
-        (best == nullptr || route.service.size() > best->service.size()))
-      best = &route;
-  }
+  const config::Route* best = routing.route_for(entry.service);
   return entry.service +
          (best != nullptr ? ", to pool " + routing.pools[best->pool].name : ", which has no route");
 }

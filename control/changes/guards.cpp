@@ -7,6 +7,7 @@
 
 #include "dataplane/routing/matcher.h"
 #include "parsers/sip/service_urn.h"
+#include "parsers/table/list_file.h"
 
 namespace sos::control {
 namespace {
@@ -55,12 +56,7 @@ void guard_number(const std::string& number, const Routing& running, const Routi
 
 // The members that would take the calls for `service` first hand, or with `borders` the IBCFs on their way.
 Uris serving(const Routing& routing, const std::string& service, bool borders) {
-  const config::Route* best = nullptr;
-  for (const config::Route& route : routing.routes) {
-    if (sip::is_under(service, route.service) &&
-        (best == nullptr || route.service.size() > best->service.size()))
-      best = &route;
-  }
+  const config::Route* best = routing.route_for(service);
   Uris uris;
   if (best == nullptr) return uris;
   if (borders && !best->via) return {""};  // no border, so none that can fail
@@ -125,27 +121,7 @@ std::vector<std::string> ordinary_numbers(const std::vector<std::string>& patter
   return numbers;
 }
 
-}  // namespace
-
-std::vector<std::string> objections(const Routing& running, const Routing& wanted, const json::Value& pools) {
-  std::vector<std::string> found;
-  for (const std::string number : {"112", "911"}) guard_number(number, running, wanted, found);
-  const KnownHealth health(pools);
-  Uris services;
-  for (const Routing* routing : {&running, &wanted}) {
-    for (const config::Route& route : routing->routes) {
-      if (sip::is_under(route.service, sip::sos_urn)) services.insert(route.service);
-    }
-  }
-  for (const std::string& service : services) {
-    for (const bool borders : {false, true})
-      guard_route((borders ? "the IBCF pool for " : "the route for ") + service,
-                  serving(running, service, borders), serving(wanted, service, borders), health, found);
-  }
-  return found;
-}
-
-std::vector<std::string> warnings(const Routing& routing) {
+std::vector<std::string> wide_patterns(const Routing& routing) {
   constexpr size_t most_short_codes = 100;
   std::vector<std::string> patterns, places;
   for (const config::List& list : routing.lists) {
@@ -169,6 +145,52 @@ std::vector<std::string> warnings(const Routing& routing) {
   for (const auto& [id, number] : examples)
     found.push_back(fmt::format("the pattern {} in the list {} also catches ordinary numbers, such as {}",
                                 patterns[id], places[id], number));
+  return found;
+}
+
+}  // namespace
+
+std::vector<std::string> objections(const Routing& running, const Routing& wanted, const json::Value& pools) {
+  std::vector<std::string> found;
+  for (const std::string number : {"112", "911"}) guard_number(number, running, wanted, found);
+  for (const auto& [name, treatment] : {std::pair{"unregistered", &config::Policy::unregistered},
+                                        {"registered", &config::Policy::registered}}) {
+    if (wanted.policy.*treatment > running.policy.*treatment)
+      found.push_back(
+          fmt::format("by the policy \"{}\", such a caller's 112 would no longer be routed", name));
+  }
+  const KnownHealth health(pools);
+  Uris services;
+  for (const Routing* routing : {&running, &wanted}) {
+    for (const config::Route& route : routing->routes) {
+      if (sip::is_under(route.service, sip::sos_urn)) services.insert(route.service);
+    }
+  }
+  for (const std::string& service : services) {
+    for (const bool borders : {false, true})
+      guard_route((borders ? "the IBCF pool for " : "the route for ") + service,
+                  serving(running, service, borders), serving(wanted, service, borders), health, found);
+  }
+  return found;
+}
+
+std::vector<std::string> warnings(const Routing& routing) {
+  std::vector<std::string> found = wide_patterns(routing);
+  const std::string local(config::local_list);
+  if (!standing_of("112", routing)[local] && !standing_of("911", routing)[local])
+    found.emplace_back("the list local routes neither 112 nor 911 as an emergency");
+  std::set<std::string> services;
+  for (const config::List& list : routing.lists) {
+    for (const Entry& entry : list.entries) services.insert(entry.service);
+  }
+  for (const config::Route& route : routing.routes) services.insert(route.service);
+  for (const std::string& service : services) {
+    if (!service.starts_with("urn:service:sos.")) continue;
+    const auto known = table::service_urn_for(service.substr(sip::sos_urn.size() + 1));
+    if (!known && known.error().find("did you mean") != std::string::npos)
+      found.push_back(service + " is not a registered service" +
+                      known.error().substr(known.error().rfind(';')));
+  }
   return found;
 }
 

@@ -2,11 +2,26 @@
 
 #include "control/changes/list_edits.h"
 #include "parsers/config/field.h"
+#include "parsers/sip/uri.h"
 
 namespace sos::control {
 namespace {
 
 using json::Value;
+
+// sip:10.60.0.11 and sip:10.60.0.11:5060;lr are one member.
+bool same_member(const std::string& first, const std::string& second) {
+  const auto a = sip::parse_uri(first);
+  const auto b = sip::parse_uri(second);
+  if (first == second || !a || !b) return first == second;
+  const auto way = [](const sip::Uri& uri) {
+    const inet::Transport transport = uri.transport().value_or(inet::Transport::udp);
+    return std::pair(transport, uri.port == 0 && inet::Address::parse(uri.host)
+                                    ? inet::default_port(transport)
+                                    : uri.port);
+  };
+  return sip::same_party(first, second) && way(*a) == way(*b);
+}
 
 // Calls `edit` with the pool's members, and the place of the one with `uri` or their end.
 template <class Edit>
@@ -15,8 +30,9 @@ system::Result<> in_pool(Value& routing, const std::string& name, const std::str
   if (pool == nullptr)
     return tl::make_unexpected("there is no pool \"" + name + "\"" + suggest_member(routing["pools"], name));
   std::vector<Value>& members = pool->find("members")->items();
-  return edit(members, std::find_if(members.begin(), members.end(),
-                                    [&](const Value& member) { return member["uri"].text() == uri; }));
+  return edit(members, std::find_if(members.begin(), members.end(), [&](const Value& member) {
+                return same_member(member["uri"].text(), uri);
+              }));
 }
 
 }  // namespace
@@ -24,7 +40,9 @@ system::Result<> in_pool(Value& routing, const std::string& name, const std::str
 system::Result<> add_member(Value& routing, const std::string& pool, const Value& member) {
   return in_pool(routing, pool, member["uri"].text(), [&](auto& members, auto found) {
     Value& target = found != members.end() ? *found : members.emplace_back(Value::object());
-    for (const Value& setting : member.items()) target.set(setting.key(), setting);
+    for (const Value& setting : member.items()) {
+      if (setting.key() != "uri" || target["uri"].is_null()) target.set(setting.key(), setting);
+    }
     return system::Result<>{};
   });
 }

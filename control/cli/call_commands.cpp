@@ -46,7 +46,8 @@ void show_calls(const Value& result) {
   Table table{{"TIME", "OUTCOME", "CALLBACK", "CELL", "SERVICE", "TOOK", "CALL-ID"}};
   std::vector<Colour> colours;
   const auto& records = result["calls"].items();
-  for (auto record = records.rbegin(); record != records.rend(); ++record) {
+  for (size_t i = records.size(); i-- > 0;) {
+    const Value* record = &records[i];
     const auto text = [&](const char* key) { return (*record)[key].is_null() ? "-" : (*record)[key].text(); };
     table.push_back({text("started_at"), text("outcome") + " " + (*record)["status"].text(), text("callback"),
                      text("cell"), text("service"), as_milliseconds((*record)["elapsed_us"]),

@@ -1,6 +1,9 @@
 // sosctl trace and replay.
 #include <fcntl.h>
 
+#include <sys/stat.h>
+#include <filesystem>
+#include <fstream>
 #include "control/capture/pcapng.h"
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
@@ -36,6 +39,10 @@ Value trace(const Invocation& call) {
   const int64_t most = number_option(call, "--count", INT64_MAX, 1, UINT32_MAX);
   const Clock::time_point until =
       call.has("--for") ? Clock::now() + span_option(call, "--for") : Clock::time_point::max();
+  std::string start(4, '\0');
+  if (!to_pipe && std::filesystem::is_regular_file(path) &&
+      std::ifstream(path).readsome(start.data(), 4) > 0 && !capture::pcapng_header().starts_with(start))
+    return system::refusal(path + " exists, and is not an earlier trace");
   system::hold_stop_signals();
   Value request = accepted(call.ask_control("trace-open", Value::object({{"caller", call.get("--caller")}})));
   // It holds personal data.
@@ -43,6 +50,7 @@ Value trace(const Invocation& call) {
       to_pipe ? STDOUT_FILENO
               : system::checked(open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600),
                                 "cannot write " + path);
+  if (!to_pipe && std::filesystem::is_regular_file(path)) fchmod(descriptor, 0600);
   const std::unique_ptr<FILE, int (*)(FILE*)> file(fdopen(descriptor, "w"), fclose);
   const auto write = [&](const std::string& bytes) {
     system::checked(

@@ -76,6 +76,9 @@ Value apply(const Invocation& call) {
     return config::Errors{{error.line, "", error.message}};
   }),
         path);
+  if (config::parse_node(file))
+    return system::refusal(path +
+                           " is a node.json, which the daemons read at start; apply takes a routing.json");
   Value reply = ask_for_change(call, "apply", "apply " + path,
                                Value::object({{"routing", text::to_utf8(file).value_or("")}}));
   if (!reply["errors"].is_null()) reply.set("file", path);

@@ -24,6 +24,8 @@ system::Result<std::string> read_message(const std::string& path) {
   auto file = system::read_file(path);
   if (!file) return file;
   std::string saved = text::to_utf8(*file).value_or(*file);
+  if (text::trim(saved).empty()) throw Refusal{system::refusal(path + " is empty")};
+  if (saved.find('\n') == std::string::npos) std::replace(saved.begin(), saved.end(), '\r', '\n');
   if (saved.find('\r') != std::string::npos) return saved;
   std::string with_crlf;
   for (const char c : saved) with_crlf += c == '\n' ? "\r\n" : std::string(1, c);

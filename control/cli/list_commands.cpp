@@ -56,6 +56,9 @@ Value list_add(const Invocation& call) {
                                 : value.find(':') != std::string::npos ? "uri"
                                                                        : "number",
                                 value}});
+  if (!entry["number"].is_null() && !config::normalise_number(value))
+    return system::refusal("expected digits or a URI, found \"" + value +
+                           "\"; a regular expression needs --pattern");
   if (call.has("--service")) {
     const auto urn = table::service_urn_for(call.get("--service"));
     if (!urn) return system::refusal(urn.error());

@@ -79,9 +79,11 @@ void show_change(const json::Value& result) {
   const std::string running = result["version"].is_null()
                                   ? "no config is running"
                                   : "version " + result["version"].text() + " is running";
-  print_line(result["changed"].is_true()
-                 ? running
-                 : (dry_run ? "this was a dry run; " : "nothing to change; ") + running);
+  print_line(
+      result["changed"].is_true()
+          ? running
+          : (dry_run && !result["changes"].items().empty() ? "this was a dry run; " : "nothing to change; ") +
+                running);
   if (const json::Value& waiting = result["unconfirmed"]; !waiting.is_null())
     print_line(fmt::format("run `sosctl confirm` within {} s, or version {} comes back",
                            waiting["seconds_left"].text(), waiting["fallback"].text()),

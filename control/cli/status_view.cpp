@@ -44,9 +44,11 @@ void show_pools(const Value& status) {
   for (const Value& pool : status["pools"].items()) {
     for (const Value& member : pool["members"].items()) {
       std::string state = member["state"].text();
-      colours.push_back(state != "up"                 ? Colour::red
-                        : member["drained"].is_true() ? Colour::yellow
-                                                      : Colour::none);
+      const bool unproven = state == "up" && !member["has_answered"].is_true();
+      colours.push_back(state != "up"                             ? Colour::red
+                        : unproven || member["drained"].is_true() ? Colour::yellow
+                                                                  : Colour::none);
+      if (unproven) state = "no answer yet";
       if (!member["note"].is_null()) state += ": " + member["note"].text();
       if (member["drained"].is_true()) state += ", drained";
       table.push_back({pool["name"].text(), member["uri"].text(), member["address"].text(),
@@ -77,6 +79,7 @@ void show_status(const Value& status) {
   show_pools(status);
   print_line("");
   print_line("emergency  " + counted(counters, "emergency_"));
+  if (counters["test_calls"].integer() > 0) print_line("test       calls " + counters["test_calls"].text());
   print_line(fmt::format("ordinary   requests {}, in dialogs {}", counters["ordinary_requests"].text(),
                          counters["dialog_requests"].text()));
   print_line("rejected   " + counted(counters, "rejected_"));

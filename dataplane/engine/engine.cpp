@@ -146,7 +146,9 @@ void Engine::act(const Incoming& request, Decision& decision) {
     return context_.counters.add(Counter::dropped_stray_ack);
   if (decision.counter) context_.counters.add(*decision.counter);
   if (decision.reply.status != 0) answer(request, decision);
-  if (decision.verdict == Verdict::ignore && new_call) record(request, decision, Result::ignored);
+  if (decision.verdict != Verdict::ignore || !new_call) return;
+  record(request, decision, Result::ignored);
+  if (keeps_state_) stateful_.ignore(request, marks);
 }
 
 // State is kept to fail over, and where a stream needs someone to retransmit or to report its failure.

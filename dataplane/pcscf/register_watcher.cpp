@@ -15,14 +15,27 @@ size_t ring_size(const Registrations& registrations, size_t share) {
   return std::clamp<size_t>(registrations.capacity() / share, 16, 65536);
 }
 
-std::optional<uint32_t> number_in(std::string_view contact, std::string_view parameter) {
-  const auto address = sip::parse_name_address(contact);
-  return text::to_number(sip::find_parameter(address ? address->parameters : "", parameter).value_or(""));
+// The parameters of a Contact that decide which binding it is, and for how long.
+struct Terms {
+  std::optional<uint32_t> reg_id, expires;
+};
+
+Terms terms_in(std::string_view parameters) {
+  Terms terms;
+  for (size_t at = text::find_any<';'>(parameters); at < parameters.size();) {
+    const sip::Parameter parameter = sip::read_parameter<';'>(parameters, at);
+    if (text::equals_any_case(parameter.name, "reg-id")) terms.reg_id = text::to_number(parameter.value);
+    if (text::equals_any_case(parameter.name, "expires")) terms.expires = text::to_number(parameter.value);
+  }
+  return terms;
 }
 
-uint32_t expiry_of(const sip::Message& message, std::string_view contact, uint32_t fallback) {
-  return number_in(contact, "expires")
-      .value_or(text::to_number(message.first(HeaderId::expires)).value_or(fallback));
+std::string_view parameters_of(std::string_view contact) {
+  return sip::parse_name_address(contact).value_or(sip::NameAddress{}).parameters;
+}
+
+uint32_t expiry_of(const sip::Message& message, const Terms& terms, uint32_t fallback) {
+  return terms.expires.value_or(text::to_number(message.first(HeaderId::expires)).value_or(fallback));
 }
 
 // An identity goes between the brackets of a header that we vouch for, and between spaces in the table.
@@ -90,11 +103,13 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
           .in_use = true};
   auto contacts = message.values(HeaderId::contact);
   for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
-    const sip::Uri uri = sip::uri_of(contact);
+    const sip::NameAddress address = sip::parse_name_address(contact).value_or(sip::NameAddress{});
+    const auto uri = sip::parse_uri(address.uri);
     note.remove_all = note.remove_all || contact == "*";
-    if (uri.host.empty()) continue;
-    note.contacts.push({address_digest(uri), number_in(contact, "reg-id").value_or(0),
-                        expiry_of(message, contact, default_expiry_s), uri.has("sos")});
+    if (!uri || uri->host.empty()) continue;
+    const Terms terms = terms_in(address.parameters);
+    note.contacts.push({address_digest(*uri), terms.reg_id.value_or(0),
+                        expiry_of(message, terms, default_expiry_s), sos && uri->has("sos")});
   }
   by_transaction_.insert(note, request.transaction);
 }
@@ -116,7 +131,7 @@ std::string_view RegisterWatcher::own_contact(const sip::Message& response, cons
   for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
     const sip::Uri uri = sip::uri_of(contact);
     if (address_digest(uri) != asked.address ||
-        number_in(contact, "reg-id").value_or(asked.reg_id) != asked.reg_id)
+        terms_in(parameters_of(contact)).reg_id.value_or(asked.reg_id) != asked.reg_id)
       continue;
     if (uri.has("sos") == asked.sos) return contact;
     if (asked.sos) without_sos = contact;  // a registrar that does not know `sos` makes a normal registration
@@ -130,7 +145,8 @@ void RegisterWatcher::learn(const proxy::Incoming& response, const Note& note, c
   binding.contact = asked.address + asked.reg_id;
   binding.emergency = asked.sos;
   const std::string_view contact = asked.seconds == 0 ? "" : own_contact(message, asked);
-  const uint32_t seconds = contact.empty() ? 0 : expiry_of(message, contact, asked.seconds);
+  const uint32_t seconds =
+      contact.empty() ? 0 : expiry_of(message, terms_in(parameters_of(contact)), asked.seconds);
   if (seconds == 0) return registrations_.remove(binding, false);
   binding.emergency = sip::uri_of(contact).has("sos");
   binding.expires = response.now + std::chrono::seconds(seconds);
@@ -153,8 +169,7 @@ void RegisterWatcher::learn(const proxy::Incoming& response, const Note& note, c
   }
 
   text::Buffer<512> gruus;
-  const std::string_view parameters =
-      sip::parse_name_address(contact).value_or(sip::NameAddress{}).parameters;
+  const std::string_view parameters = parameters_of(contact);
   for (const std::string_view kind : {"pub-gruu", "temp-gruu"}) {
     add_word(text::unquote(sip::find_parameter(parameters, kind).value_or("")), gruus);
   }

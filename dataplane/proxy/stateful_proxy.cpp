@@ -53,6 +53,13 @@ bool StatefulProxy::answer(const Incoming& request, Marks marks, const Reply& re
   return true;
 }
 
+void StatefulProxy::ignore(const Incoming& request, Marks marks) {
+  Transaction* transaction = create(request, {marks});
+  if (transaction == nullptr) return;
+  ServerSide::end_in_silence(*transaction);
+  settle(*transaction, request.now);
+}
+
 bool StatefulProxy::forward(const Incoming& request, const Forwarding& forwarding) {
   Transaction* transaction = create(request, forwarding.stamp);
   if (transaction == nullptr) return false;

@@ -15,6 +15,8 @@ class StatefulProxy {
   // These two return false, with nothing sent, if there is no room for a transaction.
   bool forward(const Incoming& request, const Forwarding& forwarding);
   bool answer(const Incoming& request, Marks marks, const Reply& reply);
+  // Says nothing, also to its retransmissions, which so do not count as new requests while there is room.
+  void ignore(const Incoming& request, Marks marks);
   // False if no transaction knows the response.
   bool on_response(const Relayed& relayed);
   // An ICMP error, or a connection that failed. Attempts on `flow` that have had no response end at once.

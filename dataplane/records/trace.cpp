@@ -1,6 +1,7 @@
 #include "dataplane/records/trace.h"
 
 #include "parsers/sip/message.h"
+#include "parsers/text/search.h"
 
 namespace sos::records {
 namespace {
@@ -30,6 +31,7 @@ TraceFilter TraceFilter::of(const std::string& caller) {
 
 bool TraceFilter::wants(std::string_view bytes, const inet::Address& peer, bool is_emergency) const {
   if (emergency && is_emergency && bytes.find("\r\nCall-ID: probe-") == std::string_view::npos) return true;
+  if (emergency && !is_emergency && text::contains_word<'t', 'e', 's'>(bytes, "test.sos")) return true;
   return std::any_of(callers.begin(), callers.end(), [&](const Caller& caller) {
     return caller.address == peer || mentions(bytes, caller.text);
   });

@@ -148,6 +148,16 @@ tl::expected<Routing, Errors> parse_routing(std::string_view file, const Routing
   return routing;
 }
 
+const Route* Routing::route_for(std::string_view service) const {
+  const Route* best = nullptr;
+  for (const Route& route : routes) {
+    if (sip::is_under(service, route.service) &&
+        (best == nullptr || route.service.size() > best->service.size()))
+      best = &route;
+  }
+  return best;
+}
+
 json::Value routing_schema() {
   Routing routing;
   return schema_of("sosrouter's routing.json", [&](const Field::Lookup& key) {

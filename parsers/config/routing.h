@@ -94,6 +94,9 @@ struct Routing {
   std::vector<Route> routes;
   std::optional<size_t> ordinary_pool;
   Policy policy;
+
+  // The one with the longest service that `service` lies under; null if there is none.
+  const Route* route_for(std::string_view service) const;
 };
 
 // Checks that need more than the file. Each returns what is wrong, or nothing.

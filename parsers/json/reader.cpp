@@ -122,6 +122,7 @@ class Reader {
       return source.get_double().error();
     }
     out.type_ = out.text_ == "null" ? Value::Type::null : Value::Type::boolean;
+    if (out.is_null()) out.text_.clear();
     return out.is_null() ? simdjson::SUCCESS : source.get_bool().error();
   }
 

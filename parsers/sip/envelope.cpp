@@ -6,7 +6,7 @@ namespace sos::sip {
 
 EnvelopeFault read_envelope(const Message& message, Envelope& envelope) {
   if (!read_via(message.first(HeaderId::via), envelope.via)) return EnvelopeFault::via;
-  envelope.to_tag = tag_of(message.first(HeaderId::to));
+  if (message.is_request()) envelope.to_tag = tag_of(message.first(HeaderId::to));
   envelope.call_id = message.first(HeaderId::call_id);
 
   const std::string_view cseq = message.first(HeaderId::cseq);

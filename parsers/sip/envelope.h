@@ -9,7 +9,7 @@ namespace sos::sip {
 struct Envelope {
   Via via;  // the topmost
   std::string_view call_id;
-  std::string_view to_tag;  // empty also if To cannot be read
+  std::string_view to_tag;  // of a request; empty also if To cannot be read
   std::string_view cseq_method_text;
   uint32_t cseq = 0;
   Method cseq_method = Method::other;

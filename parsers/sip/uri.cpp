@@ -23,8 +23,19 @@ char take_unescaped(std::string_view& view) {
   return c;
 }
 
+bool has_capitals(std::string_view view) {
+  if (view.size() < 16) return !text::all_of(view, [](char c) { return c == text::lower(c); });
+  __m128i found{};
+  for (size_t at = 0; at < view.size(); at += 16) {
+    const __m128i block =
+        _mm_loadu_si128(reinterpret_cast<const __m128i*>(view.data() + std::min(at, view.size() - 16)));
+    found |= _mm_cmpgt_epi8(block, _mm_set1_epi8('A' - 1)) & _mm_cmplt_epi8(block, _mm_set1_epi8('Z' + 1));
+  }
+  return _mm_movemask_epi8(found) != 0;
+}
+
 void append_lower(std::string_view view, Normalised& out) {
-  if (text::all_of(view, [](char c) { return c == text::lower(c); })) return void(out << view);
+  if (!has_capitals(view)) return void(out << view);
   for (const char c : view) out << text::lower(c);
 }
 

@@ -108,7 +108,18 @@ tl::expected<Rows, Errors> by_heading(const Row& heading, const Rows& rows,
         return refuse(
             row.line,
             "this row has more cells than there are columns; put a cell that holds the separator in quotes");
-      if (i < places.size() && places[i] < columns.size()) ordered.cells[places[i]] = row.cells[i];
+      if (i >= places.size()) continue;
+      if (places[i] < columns.size()) ordered.cells[places[i]] = row.cells[i];
+      for (size_t column = 0; column < columns.size() && places[i] == columns.size(); ++column) {
+        const Column& absent = columns[column];
+        if (absent.looks_like != nullptr && std::count(places.begin(), places.end(), column) == 0 &&
+            absent.looks_like(row.cells[i]))
+          return refuse(
+              row.line,
+              fmt::format(
+                  R"("{0}" under "{1}" looks like a {2}, but no column is named "{2}"; rename or remove that column)",
+                  row.cells[i], heading.cells[i], absent.names.front()));
+      }
     }
   }
   return result;
@@ -139,8 +150,9 @@ tl::expected<Rows, Errors> read_csv(std::string_view file, const std::vector<Col
     if (&row != &rows->front()) break;
     return by_heading({0, {columns[0].names.front(), columns[1].names.front()}}, *rows, columns);
   }
-  return refuse(rows->front().line, fmt::format(R"(expected a heading with the columns "{}" and "{}")",
-                                                columns[0].names.front(), columns[1].names.front()));
+  return refuse(rows->front().line,
+                fmt::format(R"(expected a heading with the columns "{}" and "{}", or a valid first row)",
+                            columns[0].names.front(), columns[1].names.front()));
 }
 
 std::string csv_line(const std::vector<std::string>& cells) {

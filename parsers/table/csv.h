@@ -15,7 +15,9 @@ struct Row {
 
 struct Column {
   std::vector<std::string> names;  // in lower case; the first is its own
-  bool is_key = false;             // the heading is the first row that names a key column
+  bool (*looks_like)(const std::string& cell) =
+      nullptr;          // such a cell must not be ignored under another heading
+  bool is_key = false;  // the heading is the first row that names a key column
 };
 
 // Takes UTF-8, UTF-16 and Windows code pages; commas, semicolons, tabs and `sep=`; titles above the heading;

@@ -33,8 +33,8 @@ Maybe number_entry(std::string cell) {
   const std::string written = cell;
   std::erase(cell, ' ');
   const auto digits = config::normalise_number(cell);
-  // "112 911" or "112 - 911" may be two numbers, where "0800 112" and "1 1 2" are not.
-  static const std::regex two_codes(R"([1-9]\d\d +(- +)?[1-9]\d\d)");
+  // "112 911" or "112-911" may be two numbers, where "0800 112" and "1 1 2" are not.
+  static const std::regex two_codes(R"([1-9]\d\d[ -]+[1-9]\d\d)");
   if (!digits || (std::regex_match(written, two_codes) && !written.starts_with("116")))
     return tl::make_unexpected(fmt::format("expected one number or URI, found \"{}\"", written));
   return Value::object({{"number", *digits}});
@@ -63,9 +63,10 @@ Maybe entry_of(const std::vector<std::string>& cells) {
 tl::expected<Value, Errors> from_csv(std::string_view file) {
   const auto rows =
       read_csv(file,
-               {{{"number", "numbers", "emergency number", "phone number", "uri"}, true},
-                {{"service", "services", "service urn", "urn"}},
-                {{"pattern"}, true},
+               {{{"number", "numbers", "emergency number", "phone number", "uri"}, nullptr, true},
+                {{"service", "services", "service urn", "urn"},
+                 [](const std::string& cell) { return service_urn_for(cell).has_value(); }},
+                {{"pattern"}, nullptr, true},
                 {{"action"}}},
                [](const std::string& cell) { return config::normalise_number(cell).has_value(); });
   if (!rows) return tl::make_unexpected(rows.error());

@@ -2,6 +2,7 @@
 
 #include "control/changes/diff.h"
 #include "control/changes/guards.h"
+#include "control/changes/pool_edits.h"
 #include "tests/harness/router.h"
 
 namespace sos::test {
@@ -50,6 +51,32 @@ TEST(Guards, KeepEmergencyNumbersThatWereRouted) {
       "");
 }
 
+TEST(Guards, ObjectToAPolicyThatStopsRoutingButNotToItsEnd) {
+  for (const char* strict :
+       {R"("unregistered": "ignore")", R"("unregistered": "redirect")", R"("registered": "redirect")"}) {
+    EXPECT_NE(objections("{}", policy(strict)), "");
+    EXPECT_EQ(objections(policy(strict), "{}"), "");
+  }
+}
+
+TEST(Guards, WarnOfAMisspeltServiceAndOfAListWithout112) {
+  EXPECT_EQ(control::warnings(
+                config_with(local_list(R"({"number": "110", "service": "urn:service:sos.polce"})")).routing)
+                .size(),
+            2);
+  EXPECT_EQ(control::warnings(config_with("{}").routing).size(), 0);
+}
+
+TEST(PoolEdits, KnowAMemberInAnySpelling) {
+  Value routing = config_with("{}").document;
+  const std::string before = routing.dump();
+  ASSERT_TRUE(control::add_member(routing, "ecscf", Value::object({{"uri", "sip:10.60.0.11:5060"}})));
+  EXPECT_EQ(routing.dump(), before);
+  ASSERT_TRUE(control::remove_member(routing, "ecscf", "sip:10.60.0.12:5060;lr"));
+  ASSERT_TRUE(control::remove_member(routing, "ecscf", "sip:10.60.0.13:5070"));
+  EXPECT_EQ(routing["pools"]["ecscf"]["members"].items().size(), 2);
+}
+
 TEST(Guards, KeepARoutesLastHealthyMember) {
   const std::string without_11 =
       ecscfs(R"({"uri": "sip:10.60.0.11", "drained": true}, {"uri": "sip:10.60.0.12"})");
@@ -73,7 +100,9 @@ TEST(Guards, DoNotStandInTheWayDuringAnOutage) {
 
 TEST(Guards, WarnOfAPatternThatCatchesOrdinaryNumbers) {
   const auto warns = [](const std::string& pattern) {
-    return !control::warnings(config_with(local_list(R"({"pattern": ")" + pattern + "\"}")).routing).empty();
+    return !control::warnings(
+                config_with(local_list(R"({"number": "112"}, {"pattern": ")" + pattern + "\"}")).routing)
+                .empty();
   };
   for (const char* wide : {"112.*", ".*911", "[0-9]+", "[0-9]{3}", "0800[0-9]{7}"})
     EXPECT_TRUE(warns(wide)) << wide;

@@ -41,10 +41,12 @@ TEST(CallRecord, HasTheCallerAndEachAttemptWithItsTiming) {
 TEST(CallRecord, ARedirectedCallerCanBeCalledBackAndNobodyCanClaimANumber) {
   Router router(policy(R"("registered": "redirect", "unregistered": "ignore")"));
   router.receive(router.new_call("tel:112", "P-Asserted-Identity: <tel:+15550100>\n"));
+  const Request repeated = router.new_call();
+  for (int copy = 0; copy < 3; ++copy) EXPECT_EQ(router.receive(repeated).summary(), "");
   router.register_phone();
   router.receive(router.new_call());
   EXPECT_TRUE(router.outcomes.at(0)["callback"].is_null());
-  EXPECT_EQ(router.outcomes.at(1)["callback"].text(), "tel:+4915550100123");
+  EXPECT_EQ(router.outcomes.at(2)["callback"].text(), "tel:+4915550100123");
   EXPECT_EQ(router.count(Counter::emergency_unrouted), 0);
 }
 

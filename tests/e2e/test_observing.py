@@ -51,7 +51,7 @@ def test_a_failed_call_is_listed_explained_and_safe_to_export_even_if_control_wa
     assert all(part in shown for part in ("- unreachable -", "- 480 -", "- 380 -", "no member was left"))
     exported = node.sosctl("calls", "--failed", "--csv").stdout
     [row] = csv.DictReader(io.StringIO(exported))
-    assert row["call_id"].startswith("'=cmd")
+    assert row["call_id"].startswith("'=cmd") and row["callback"] == ""
     assert "\x1b" not in shown + exported + node.sosctl("calls").stdout
     assert [alarm["name"] for alarm in node.ask("status")["alarms"]][0] == "emergency_failures"
     assert node.sosctl("top", "--count", "1").stdout.count("ALARM emergency calls that failed") == 1
@@ -162,6 +162,7 @@ def test_tshark_and_sngrep_read_the_traces_and_no_key_is_in_them(network):
     assert seen(emergency) == sorted(["100"] + 2 * ["INVITE", "180", "200", "ACK", "BYE", "200"])
     assert seen(one) == ["401", "401", "REGISTER", "REGISTER"] and b"5ec5e7" not in one.read_bytes()
     assert os.stat(one).st_mode & 0o077 == 0
+    assert "not an earlier trace" in node.sosctl("trace", network.folder / "node.json", "--for", "1s").stderr
     shell("sngrep", "-F", "-N", "-q", "-I", emergency, "-O", network.folder / "again.pcap")
     assert "INVITE" in seen(network.folder / "again.pcap")
     assert node.ask("replay", emergency)["verdicts"] == {"emergency": 2, "in-dialog": 4, "response": 7}

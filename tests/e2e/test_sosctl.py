@@ -76,6 +76,7 @@ def test_explain_reads_other_messages_and_keeps_their_text_off_the_terminal(tmp_
     path = tmp_path / "message.sip"
     for data, verdict in (
         (invite.replace(b"\r\n", b"\n"), "emergency"),
+        (invite.replace(b"\r\n", b"\r"), "emergency"),
         (b"\xef\xbb\xbf" + invite, "emergency"),
         (b"SIP/2.0 200 OK" + invite[invite.index(b"\r\n") :], "response"),
         (invite.replace(b"tel:112", b"tel:555").replace(b"org>\r\nCall", b"org>;tag=1\r\nCall"), "in-dialog"),

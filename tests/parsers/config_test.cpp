@@ -105,6 +105,8 @@ TEST(Config, RefusesANodeThatCannotWork) {
   EXPECT_EQ(node_errors(R"("address": "10.60.0.1")", R"("address": "10.45.0.1", "port": 5070)"), "");
 }
 
+TEST(Json, NullHasNoText) { EXPECT_EQ(json::parse(R"({"a": null})").value()["a"].text(), ""); }
+
 TEST(Json, ASyntaxErrorHasItsLine) {
   for (const std::string broken :
        {"\"a\": 1,\n\"b\" 2}", "\"a\": [1,\n2,]}", "\"a\": 1\n\"b\": 2}", "\"a\": 1,\n\"b\": \"open}",

@@ -36,6 +36,7 @@ TEST(ListFile, RefusesWhatIsAmbiguousWithItsLineAndCause) {
                                    {"1.12E+02,", "reformatted"},
                                    {"112 911,", "one number"},
                                    {"112/911,", "one number"},
+                                   {"128-129,", "one number"},
                                    {",fire", "no number"},
                                    {"118,polce", "did you mean \"police\""},
                                    {"110,fire", "also on line 2"},
@@ -44,6 +45,7 @@ TEST(ListFile, RefusesWhatIsAmbiguousWithItsLineAndCause) {
     const std::string error = imported(std::string("number,service\n110,police\n") + row);
     EXPECT_TRUE(error.starts_with(":3:") && error.find(cause) != std::string::npos) << error;
   }
+  EXPECT_NE(imported("number,Dienst\n110,police").find("no column is named \"service\""), std::string::npos);
   EXPECT_TRUE(imported("number,Number\n1,2").starts_with(":1: two columns"));
   EXPECT_TRUE(imported("Nummer,Dienst\n112,fire").starts_with(":1: expected a heading"));
 }
