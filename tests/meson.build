@@ -15,6 +15,7 @@ unit_tests = executable(
     'dataplane/redirect_test.cpp',
     'dataplane/registration_test.cpp',
     'dataplane/routing_test.cpp',
+    'dataplane/simulation_test.cpp',
     'dataplane/tables_test.cpp',
     'dataplane/transaction_test.cpp',
     'dataplane/transport_test.cpp',
