@@ -2,6 +2,7 @@
 
 #include <fmt/chrono.h>
 
+#include <array>
 #include "parsers/text/ascii.h"
 
 namespace sos::text {
