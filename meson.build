@@ -10,6 +10,8 @@ project(
     'debug=false',
     'warning_level=2',
     'werror=true',
+    'unity=on', # a whole build takes half the time; -Dunity=off makes a small change quicker
+    'unity_size=12',
     'b_pie=true',
     'b_staticpic=false',
   ],

@@ -3,6 +3,7 @@
 #include <pcap/pcap.h>
 #include <sys/stat.h>
 
+#include <memory>
 #include "control/capture/tcp_stream.h"
 #include "dataplane/net/reassembler.h"
 

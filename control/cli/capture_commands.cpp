@@ -7,6 +7,7 @@
 #include "control/capture/pcapng.h"
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
+#include "control/rehearsal/rehearsal.h"
 #include "control/rehearsal/replay.h"
 #include "system/daemon.h"
 

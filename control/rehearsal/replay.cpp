@@ -1,6 +1,7 @@
 #include "control/rehearsal/replay.h"
 
 #include <fmt/core.h>
+#include "parsers/sip/name_address.h"
 
 namespace sos::rehearsal {
 
