@@ -69,7 +69,7 @@ class Run {
       core_.ask_for_router();
       for (const auto until = Clock::now() + 50ms; now_ < until;) receive();
     }
-    if (options_.forwarder) access_.assume_router();
+    if (options_.forwarder) access_.address_to(core_);
     for (const auto until = Clock::now() + 100ms; now_ < until;) receive();
     last_heard_ = now_;
   }

@@ -24,6 +24,8 @@ Wire::Wire(const std::string& device, const inet::Address& own, const inet::Addr
   };
   check(rte_dev_probe(device.c_str()));
   check(rte_eth_dev_get_port_by_name(std::string(text::before<','>(device)).c_str(), &port_));
+  // A MAC address for each port, since a packet socket hears every interface until it is bound.
+  link_.source.back() = static_cast<uint8_t>(port_);
   pool_ = rte_pktmbuf_pool_create(fmt::format("load{}", port_).c_str(), 8191, 256, 0,
                                   RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
   check(pool_ != nullptr ? 0 : -rte_errno);

@@ -22,7 +22,7 @@ class Wire {
   void ask_for_router();
   bool knows_router() const { return link_.destination != net::Mac{}; }
   // For a peer that forwards frames as they are, and answers no ARP.
-  void assume_router() { link_.destination = link_.source; }
+  void address_to(const Wire& far_end) { link_.destination = far_end.link_.source; }
 
   // To the router's port 5060. It leaves with the next flush().
   void send(const inet::Endpoint& from, std::string_view bytes);

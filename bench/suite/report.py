@@ -68,7 +68,7 @@ def write(results: Results, folder: Path) -> None:
     if results.short:
         lines += ["", "This was a short run. It shows that the suite works; its figures mean nothing."]
     lines += ["", "| measure | median | range | target | of |", "|---|---|---|---|---|", *map(row, results.measures)]
-    if results.curves:
+    if len(results.curves) == 2:  # a run that was cut short may have one
         lines += plot(results, folder)
     if results.sweep:
         lines += ["", "| settings | calls a second | delay when quiet, µs | CPU when quiet, % |", "|---|---|---|---|"]
