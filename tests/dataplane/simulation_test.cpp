@@ -150,8 +150,8 @@ class Simulation {
     const bool must_be_answered = count(Manner::working) > 0 && count(Manner::stalling) < 2;
     for (const auto& [id, phone] : phones_) {
       if (!all_had_state) break;
-      const std::string story = id + " ended with " + std::to_string(phone.status) + " after " +
-                                std::to_string((phone.ended - phone.waiting_since).count()) + " ms";
+      std::string story = id + " ended with " + std::to_string(phone.status) + " after " +
+                          std::to_string((phone.ended - phone.waiting_since).count()) + " ms";
       if (phone.status != 200 && phone.status != 380 && !(phone.cancelled && phone.status == 487))
         return story;
       if (phone.ended - phone.waiting_since > 15s) return story + ", too late";
