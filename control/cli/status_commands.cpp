@@ -11,10 +11,10 @@ namespace sos::cli {
 namespace {
 
 using json::Value;
+using Clock = std::chrono::steady_clock;
 using Kind = Parameter::Kind;
 
 Value top(const Invocation& call) {
-  using Clock = std::chrono::steady_clock;
   const int64_t most = number_option(call, "--count", INT64_MAX, 1, UINT32_MAX);
   system::hold_stop_signals();
   Value before;
