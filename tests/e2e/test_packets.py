@@ -1,6 +1,7 @@
 """Frames that Scapy builds, and the kernel's part in the mirror interfaces."""
 
 import socket
+import time
 
 import pytest
 from scapy.layers.inet import ICMP, IP, UDP, IPOption_NOP, IPOption_Router_Alert, fragment
@@ -64,10 +65,13 @@ def call(phone, ecscf, body=b""):
 def warm_up(node, phone, ecscf):
     """Until both next hops are known, the kernel sends for the workers."""
 
+    # For a second after a next hop was unknown, the router keeps to the kernel whenever that is busy.
+    first_seen = {}
+
     def stays_on_fast_path():
-        before = node.counter("datagrams_through_kernel")
         call(phone, ecscf)
-        return node.counter("datagrams_through_kernel") == before
+        since = first_seen.setdefault(node.counter("datagrams_through_kernel"), time.monotonic())
+        return time.monotonic() - since > 1
 
     wait_for("the next hops", stays_on_fast_path)
 
