@@ -4,7 +4,7 @@
 
 #include "bench/call_script.h"
 #include "bench/peers.h"
-#include "dataplane/net/checksum.h"
+#include "dataplane/packets/checksum.h"
 #include "parsers/sip/name_address.h"
 #include "system/files.h"
 

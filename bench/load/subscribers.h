@@ -3,7 +3,7 @@
 
 #include "bench/load/actors.h"
 #include "bench/load/wire.h"
-#include "dataplane/runtime/crypto_device.h"
+#include "dataplane/workers/crypto_device.h"
 
 namespace sos::bench {
 

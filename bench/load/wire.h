@@ -4,7 +4,7 @@
 #include <functional>
 #include <vector>
 
-#include "dataplane/net/frame_writer.h"
+#include "dataplane/packets/frame_writer.h"
 
 struct rte_mbuf;
 struct rte_mempool;

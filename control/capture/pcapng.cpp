@@ -1,6 +1,6 @@
 #include "control/capture/pcapng.h"
 
-#include "dataplane/net/frame_writer.h"
+#include "dataplane/packets/frame_writer.h"
 
 namespace sos::capture {
 namespace {

@@ -1,7 +1,7 @@
 // Writes traced messages as pcapng, which libpcap can only read.
 #pragma once
 
-#include "dataplane/records/trace.h"
+#include "dataplane/services/records/trace.h"
 
 namespace sos::capture {
 

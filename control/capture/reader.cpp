@@ -5,7 +5,7 @@
 
 #include <memory>
 #include "control/capture/tcp_stream.h"
-#include "dataplane/net/reassembler.h"
+#include "dataplane/packets/reassembler.h"
 
 namespace sos::capture {
 namespace {

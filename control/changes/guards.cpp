@@ -5,8 +5,8 @@
 #include <map>
 #include <set>
 
-#include "dataplane/location/area_checks.h"
-#include "dataplane/routing/matcher.h"
+#include "dataplane/engine/routing/area_checks.h"
+#include "dataplane/engine/routing/matcher.h"
 #include "parsers/sip/service_urn.h"
 #include "parsers/table/list_file.h"
 

@@ -5,7 +5,7 @@
 #include <charconv>
 
 #include "control/rehearsal/rehearsal.h"
-#include "dataplane/routing/snapshot.h"
+#include "dataplane/engine/routing/snapshot.h"
 #include "parsers/text/clock.h"
 
 namespace sos::cli {

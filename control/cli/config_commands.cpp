@@ -3,7 +3,7 @@
 #include "control/changes/guards.h"
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
-#include "dataplane/routing/snapshot.h"
+#include "dataplane/engine/routing/snapshot.h"
 #include "parsers/text/unicode.h"
 
 namespace sos::cli {

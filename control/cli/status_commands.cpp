@@ -3,7 +3,7 @@
 #include "control/cli/command.h"
 #include "control/cli/output.h"
 #include "control/cli/status_view.h"
-#include "dataplane/tables/counters.h"
+#include "dataplane/base/counters.h"
 #include "parsers/text/ascii.h"
 #include "system/daemon.h"
 

@@ -4,7 +4,7 @@
 
 #include "control/changes/guards.h"
 #include "control/daemon/dataplane_link.h"
-#include "dataplane/routing/snapshot.h"
+#include "dataplane/engine/routing/snapshot.h"
 
 namespace sos::control {
 namespace {

@@ -4,7 +4,7 @@
 #include "control/changes/diff.h"
 #include "control/daemon/runner.h"
 #include "control/daemon/versions.h"
-#include "dataplane/routing/listeners.h"
+#include "dataplane/engine/routing/listeners.h"
 
 namespace sos::control {
 

@@ -8,8 +8,8 @@
 #include <set>
 
 #include "control/daemon/alarms.h"
-#include "dataplane/tables/counters.h"
-#include "dataplane/tables/histogram.h"
+#include "dataplane/base/counters.h"
+#include "dataplane/base/histogram.h"
 #include "system/rpc.h"
 
 namespace sos::control {

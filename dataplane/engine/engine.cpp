@@ -1,7 +1,7 @@
 #include "dataplane/engine/engine.h"
 
+#include "dataplane/engine/proxy/stun.h"
 #include "dataplane/engine/validation.h"
-#include "dataplane/proxy/stun.h"
 
 namespace sos::engine {
 

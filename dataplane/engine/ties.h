@@ -1,8 +1,8 @@
 // Which worker a message belongs to.
 #pragma once
 
-#include "dataplane/proxy/route_set.h"
-#include "dataplane/routing/snapshot.h"
+#include "dataplane/engine/proxy/route_set.h"
+#include "dataplane/engine/routing/snapshot.h"
 
 namespace sos::engine {
 

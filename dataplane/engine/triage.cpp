@@ -1,7 +1,7 @@
 #include "dataplane/engine/triage.h"
 
-#include "dataplane/proxy/tokens.h"
-#include "dataplane/role/recognition.h"
+#include "dataplane/engine/proxy/tokens.h"
+#include "dataplane/engine/role/recognition.h"
 #include "parsers/text/search.h"
 
 namespace sos::engine {

@@ -1,8 +1,8 @@
 // Sorts a message by urgency without parsing it.
 #pragma once
 
-#include "dataplane/routing/snapshot.h"
-#include "dataplane/routing/urgency.h"
+#include "dataplane/base/urgency.h"
+#include "dataplane/engine/routing/snapshot.h"
 
 namespace sos::engine {
 

@@ -1,7 +1,7 @@
 // Whether a request can be passed on at all (RFC 3261 16.3).
 #pragma once
 
-#include "dataplane/role/decision.h"
+#include "dataplane/engine/role/decision.h"
 
 namespace sos::engine {
 

@@ -6,7 +6,7 @@
 #include "control/daemon/alarms.h"
 #include "control/daemon/call_store.h"
 #include "control/daemon/store.h"
-#include "dataplane/records/call_log.h"
+#include "dataplane/services/records/call_log.h"
 #include "tests/harness/router.h"
 
 namespace sos::test {

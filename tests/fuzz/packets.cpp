@@ -1,9 +1,9 @@
 // Frames as they come from a device: Ethernet, IP, fragments, UDP, ICMP errors and STUN.
-#include "dataplane/net/checksum.h"
-#include "dataplane/net/frame_writer.h"
-#include "dataplane/net/kernel_gate.h"
-#include "dataplane/net/reassembler.h"
-#include "dataplane/proxy/stun.h"
+#include "dataplane/engine/proxy/stun.h"
+#include "dataplane/packets/checksum.h"
+#include "dataplane/packets/frame_writer.h"
+#include "dataplane/packets/kernel_gate.h"
+#include "dataplane/packets/reassembler.h"
 #include "tests/fuzz/target.h"
 #include "tests/harness/router.h"
 

@@ -3,8 +3,8 @@
 //
 // The pieces are the first REGISTER, the headers of its 401, and ESP packets. Of a packet's SPI only the
 // lowest bit counts. In what it carries, "$verify" stands for our Security-Server.
-#include "dataplane/ipsec/protector.h"
-#include "dataplane/net/frame_writer.h"
+#include "dataplane/packets/frame_writer.h"
+#include "dataplane/packets/protector.h"
 #include "tests/fuzz/target.h"
 #include "tests/harness/handset.h"
 #include "tests/harness/virtual_node.h"

@@ -1,6 +1,6 @@
 // One SIP message, with every scanner that this CPU has and every decoder of a field.
-#include "dataplane/proxy/referrals.h"
-#include "dataplane/records/trace.h"
+#include "dataplane/engine/ecscf/referrals.h"
+#include "dataplane/services/records/trace.h"
 #include "parsers/sip/envelope.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/network.h"

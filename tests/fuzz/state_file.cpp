@@ -1,5 +1,5 @@
 // The state file, and the registrations, associations and calls in it as an engine takes them back.
-#include "dataplane/journal/format.h"
+#include "dataplane/services/journal/format.h"
 #include "tests/fuzz/target.h"
 #include "tests/harness/ecscf_text.h"
 #include "tests/harness/handset.h"

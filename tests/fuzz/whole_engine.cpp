@@ -9,9 +9,9 @@
 //   r  the Nth latest input comes again    u  the Nth latest message's peer is unreachable
 //   k  config N is pushed                  x  a restart                     l  a LoST server names the text
 //   c  the operator acts on a call: deny-resources, release, locate
-#include "dataplane/proxy/referrals.h"
-#include "dataplane/records/call_record.h"
-#include "dataplane/records/packed_outcome.h"
+#include "dataplane/engine/ecscf/referrals.h"
+#include "dataplane/services/records/call_record.h"
+#include "dataplane/services/records/packed_outcome.h"
 #include "tests/fuzz/target.h"
 #include "tests/harness/ecscf_text.h"
 #include "tests/harness/virtual_node.h"

@@ -1,8 +1,8 @@
 #include "tests/harness/router.h"
 
 #include <stdexcept>
-#include "dataplane/records/call_record.h"
-#include "dataplane/records/packed_outcome.h"
+#include "dataplane/services/records/call_record.h"
+#include "dataplane/services/records/packed_outcome.h"
 
 namespace sos::test {
 namespace {

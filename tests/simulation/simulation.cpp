@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "dataplane/proxy/referrals.h"
+#include "dataplane/engine/ecscf/referrals.h"
 
 namespace sos::simulation {
 namespace {

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <bit>
+#include <cstdint>
+
+#include "dataplane/base/tables/large.h"
+
+namespace sos::tables {
+
+// An object's place in one HashIndex.
+template <class T>
+struct HashLink {
+  uint64_t key = 0;
+  T* next = nullptr;
+};
+
+// Finds objects by a key that is already a hash, one that a peer cannot predict. Several may share a key.
+// The links live in the objects, so nothing is allocated after the start.
+template <class T, HashLink<T> T::*Link>
+class HashIndex {
+ public:
+  explicit HashIndex(size_t capacity) : buckets_(std::bit_ceil(2 * capacity)) {}
+
+  void insert(T& item, uint64_t key) {
+    Bucket& bucket = buckets_[position(key)];
+    item.*Link = {key, bucket.head()};
+    bucket = {reinterpret_cast<uintptr_t>(&item) << 16 | bucket.marks() | mark(key)};
+  }
+  void erase(T& item) {
+    const HashLink<T>& link = item.*Link;
+    Bucket& bucket = buckets_[position(link.key)];
+    if (bucket.head() == &item) {
+      bucket = {link.next != nullptr ? reinterpret_cast<uintptr_t>(link.next) << 16 | bucket.marks() : 0};
+      return;
+    }
+    T* before = bucket.head();
+    while ((before->*Link).next != &item) before = (before->*Link).next;
+    (before->*Link).next = link.next;
+  }
+
+  // The newest with `key`; then next() gives the older ones.
+  T* find(uint64_t key) const {
+    const Bucket& bucket = buckets_[position(key)];
+    return (bucket.marks() & mark(key)) != 0 ? first_with(key, bucket.head()) : nullptr;
+  }
+  T* next(const T& item) const { return first_with((item.*Link).key, (item.*Link).next); }
+  // For a caller that has other work to do before it needs `key`.
+  void prefetch(uint64_t key) const { __builtin_prefetch(&buckets_[position(key)]); }
+
+ private:
+  // A 48-bit pointer, and one of 16 marks for each key that has been in its chain since that was last empty.
+  // So a search for an absent key seldom has to fetch an object.
+  struct Bucket {
+    uintptr_t bits = 0;
+    T* head() const { return reinterpret_cast<T*>(bits >> 16); }
+    uintptr_t marks() const { return bits & 0xFFFF; }
+  };
+
+  static uintptr_t mark(uint64_t key) { return uintptr_t{1} << (key >> 60); }
+  size_t position(uint64_t key) const { return key & (buckets_.size() - 1); }
+  static T* first_with(uint64_t key, T* item) {
+    while (item != nullptr && (item->*Link).key != key) item = (item->*Link).next;
+    return item;
+  }
+
+  LargeVector<Bucket> buckets_;
+};
+
+}  // namespace sos::tables

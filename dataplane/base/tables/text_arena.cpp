@@ -1,0 +1,72 @@
+#include "dataplane/base/tables/text_arena.h"
+
+#include <bit>
+#include <cstring>
+#include <new>
+
+namespace sos::tables {
+
+TextArena::TextArena(size_t capacity)
+    : free_order_((capacity + largest - 1) / largest * largest / unit, not_free),
+      units_(static_cast<Unit*>(allocate_large(free_order_.size() * unit)), std::free) {}
+
+void TextArena::claim_memory() const {
+  constexpr size_t step = size_t{2} << 20;  // others may need the address space's lock in between
+  for (size_t at = 0; at < capacity(); at += step)
+    madvise(reinterpret_cast<char*>(units_.get()) + at, std::min(step, capacity() - at), MADV_POPULATE_WRITE);
+}
+
+size_t TextArena::order_of(size_t size) { return std::bit_width((size - 1) / unit); }
+
+void TextArena::add_free(size_t index, size_t order) {
+  auto* block = new (units_.get() + index) FreeBlock{nullptr, free_[order]};
+  if (block->next != nullptr) block->next->previous = block;
+  free_[order] = block;
+  free_order_[index] = static_cast<uint8_t>(order);
+}
+
+void TextArena::remove_free(size_t index) {
+  const FreeBlock* block = std::launder(reinterpret_cast<FreeBlock*>(units_.get() + index));
+  (block->previous != nullptr ? block->previous->next : free_[free_order_[index]]) = block->next;
+  if (block->next != nullptr) block->next->previous = block->previous;
+  free_order_[index] = not_free;
+}
+
+std::string_view TextArena::store(std::string_view text) {
+  const size_t wanted = order_of(text.size());
+  if (wanted > top_order) return {};
+  size_t order = wanted;
+  while (order < top_order && free_[order] == nullptr) ++order;
+  size_t index = fresh_;
+  if (free_[order] != nullptr) {
+    index = index_of(free_[order]);
+    remove_free(index);
+  } else if (fresh_ < free_order_.size()) {
+    fresh_ += size_t{1} << top_order;
+  } else {
+    return {};
+  }
+  while (order > wanted) {
+    --order;
+    add_free(index + (size_t{1} << order), order);
+  }
+  used_ += unit << wanted;
+  char* bytes = reinterpret_cast<char*>(units_.get() + index);
+  std::memcpy(bytes, text.data(), text.size());
+  return {bytes, text.size()};
+}
+
+void TextArena::release(std::string_view& stored) {
+  if (stored.empty()) return;
+  size_t order = order_of(stored.size());
+  size_t index = index_of(stored.data());
+  used_ -= unit << order;
+  for (; order < top_order && free_order_[index ^ size_t{1} << order] == order; ++order) {
+    remove_free(index ^ size_t{1} << order);
+    index &= ~(size_t{1} << order);
+  }
+  add_free(index, order);
+  stored = {};
+}
+
+}  // namespace sos::tables

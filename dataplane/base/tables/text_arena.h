@@ -1,0 +1,61 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <string_view>
+#include <vector>
+#include "dataplane/base/tables/large.h"
+
+namespace sos::tables {
+
+// Keeps copies of text of any size in one block that is allocated at the start. It is a buddy allocator:
+// freed neighbours merge, so that a flood of small messages does not leave it unable to hold a large one.
+class TextArena {
+ public:
+  static constexpr size_t largest = size_t{128} * 1024;
+
+  explicit TextArena(size_t capacity);
+
+  // The copy; empty if there is no room. `text` is not empty.
+  std::string_view store(std::string_view text);
+  // Takes back what store() returned, and empties the view. An empty view is ignored.
+  void release(std::string_view& stored);
+
+  // What a text of `size` takes, rounding included.
+  static size_t footprint(size_t size) { return unit << order_of(size); }
+  // Any thread may call this. A first touch of a huge page can take milliseconds.
+  void claim_memory() const;
+
+  size_t used() const { return used_; }
+  size_t capacity() const { return free_order_.size() * unit; }
+
+ private:
+  static constexpr size_t unit = 128;
+  static constexpr size_t top_order = 10;
+  static constexpr uint8_t not_free = 0xFF;
+  static_assert(unit << top_order == largest);
+
+  struct FreeBlock {
+    FreeBlock* previous;
+    FreeBlock* next;
+  };
+  struct alignas(64) Unit {
+    std::array<char, unit> bytes;
+  };
+
+  static size_t order_of(size_t size);
+  size_t index_of(const void* block) const {
+    return static_cast<size_t>(static_cast<const Unit*>(block) - units_.get());
+  }
+  void add_free(size_t index, size_t order);
+  void remove_free(size_t index);
+
+  std::vector<uint8_t> free_order_;  // for each unit: the order of the free block that starts there
+  std::unique_ptr<Unit, decltype(&std::free)> units_;  // left untouched until it is needed
+  std::array<FreeBlock*, top_order + 1> free_{};
+  size_t fresh_ = 0;  // the first unit that has never been used
+  size_t used_ = 0;
+};
+
+}  // namespace sos::tables

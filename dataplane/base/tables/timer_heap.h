@@ -1,0 +1,71 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <vector>
+#include "dataplane/base/tables/large.h"
+
+namespace sos::tables {
+
+constexpr uint32_t not_scheduled = UINT32_MAX;
+
+// Objects by deadline, each at most once. T has a `uint32_t heap_position` that starts as not_scheduled.
+template <class T>
+class TimerHeap {
+ public:
+  using TimePoint = std::chrono::steady_clock::time_point;
+  struct Entry {
+    TimePoint deadline;
+    T* item;
+  };
+
+  explicit TimerHeap(size_t capacity) : entries_(capacity) { entries_.clear(); }
+
+  void schedule(T& item, TimePoint deadline) {
+    if (item.heap_position == not_scheduled) {
+      item.heap_position = static_cast<uint32_t>(entries_.size());
+      entries_.push_back({});
+    }
+    settle(item.heap_position, {deadline, &item});
+  }
+
+  void cancel(T& item) {
+    if (item.heap_position == not_scheduled) return;
+    const Entry last = entries_.back();
+    entries_.pop_back();
+    if (last.item != &item) settle(item.heap_position, last);
+    item.heap_position = not_scheduled;
+  }
+
+  TimePoint next_deadline() const { return entries_.empty() ? TimePoint::max() : entries_.front().deadline; }
+  // The earliest if its time has come, else null. It stays until it is cancelled or scheduled again.
+  T* due(TimePoint now) const {
+    return !entries_.empty() && next_deadline() <= now ? entries_.front().item : nullptr;
+  }
+  const LargeVector<Entry>& entries() const { return entries_; }
+
+ private:
+  // Puts `entry` into the hole at `position`, or wherever above or below it belongs.
+  void settle(size_t position, Entry entry) {
+    while (position > 0 && entry.deadline < entries_[(position - 1) / 2].deadline) {
+      place(position, entries_[(position - 1) / 2]);
+      position = (position - 1) / 2;
+    }
+    for (size_t child = 2 * position + 1; child < entries_.size(); child = 2 * position + 1) {
+      if (child + 1 < entries_.size() && entries_[child + 1].deadline < entries_[child].deadline) ++child;
+      if (entry.deadline <= entries_[child].deadline) break;
+      place(position, entries_[child]);
+      position = child;
+    }
+    place(position, entry);
+  }
+
+  void place(size_t position, Entry entry) {
+    entries_[position] = entry;
+    entry.item->heap_position = static_cast<uint32_t>(position);
+  }
+
+  LargeVector<Entry> entries_;
+};
+
+}  // namespace sos::tables

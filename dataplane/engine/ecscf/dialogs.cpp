@@ -1,0 +1,128 @@
+#include "dataplane/engine/ecscf/dialogs.h"
+
+#include "dataplane/base/tables/packing.h"
+#include "parsers/sip/name_address.h"
+
+namespace sos::ecscf {
+namespace {
+
+constexpr size_t dialog_bytes_each = 1536;  // on average
+
+template <class Archive, class Texts>
+void text_fields(Archive& archive, Texts& t) {
+  archive(t.call_id, t.caller, t.callee, t.caller_contact, t.callee_contact, t.caller_routes, t.callee_routes,
+          t.charging_vector, t.charging_addresses, t.number);
+}
+
+template <class Archive, class State>
+void state_fields(Archive& archive, State& s) {
+  archive(s.emergency, s.callee_is_psap, s.call, s.caller_hop, s.callee_hop, s.caller_cseq, s.callee_cseq,
+          s.asked_session_s, s.asker_has_timers, s.has_session_timer, s.phone_tells_location,
+          s.psap_takes_location, s.location_requested, s.number_reserved, s.last_publish);
+}
+
+}  // namespace
+
+DialogTexts Dialog::texts() const {
+  DialogTexts texts;
+  tables::Unpacker unpacker(stored);
+  text_fields(unpacker, texts);
+  return texts;
+}
+
+Dialogs::Dialogs(proxy::Context& context, size_t capacity)
+    : context_(context),
+      seed_(context.tokens.digest({"dialogs"})),
+      slots_(capacity),
+      arena_(capacity * dialog_bytes_each),
+      by_call_(capacity),
+      expiry_(capacity) {}
+
+std::string_view Dialogs::store(const DialogTexts& texts) {
+  tables::Packer packer;
+  text_fields(packer, texts);
+  return packer.bytes().empty() ? "" : arena_.store(packer.bytes());
+}
+
+Dialog* Dialogs::add(const DialogState& state, const DialogTexts& texts, TimePoint expires) {
+  const std::string_view stored = slots_.used() < slots_.capacity() ? store(texts) : "";
+  if (stored.empty()) {
+    context_.counters.add(proxy::Counter::dialogs_refused);
+    return nullptr;
+  }
+  Dialog& dialog = *slots_.take();
+  static_cast<DialogState&>(dialog) = state;
+  dialog.stored = stored;
+  by_call_.insert(dialog, key_of(state.call));
+  expiry_.schedule(dialog, dialog.expires = expires);
+  return &dialog;
+}
+
+void Dialogs::rewrite(Dialog& dialog, const DialogTexts& texts) {
+  std::string_view stored = store(texts);
+  if (stored.empty()) return context_.counters.add(proxy::Counter::dialogs_refused);
+  std::swap(dialog.stored, stored);
+  arena_.release(stored);
+}
+
+void Dialogs::keep(const Dialog& dialog, std::string_view bytes) {
+  const uint64_t key = inet::mix(dialog.call + proxy::Tokens::call_of(sip::tag_of(dialog.texts().caller)));
+  context_.sink.keep({proxy::Kept::Kind::dialog, key, dialog.call, dialog.expires, bytes});
+}
+
+void Dialogs::settle(Dialog& dialog, TimePoint expires) {
+  expiry_.schedule(dialog, dialog.expires = expires);
+  if (dialog.phase == Dialog::Phase::early) return;
+  if (dialog.phase == Dialog::Phase::ended) return keep(dialog, "");
+  keep(dialog);
+}
+
+void Dialogs::keep_again(size_t slot) {
+  if (slots_[slot].phase == Dialog::Phase::confirmed) keep(slots_[slot]);
+}
+
+void Dialogs::keep(const Dialog& dialog) {
+  tables::Packer packer;
+  state_fields(packer, dialog);
+  packer(dialog.stored);
+  keep(dialog, packer.bytes());
+}
+
+void Dialogs::restore(const proxy::Kept& kept) {
+  DialogState state{.phase = Dialog::Phase::confirmed};
+  std::string_view stored;
+  tables::Unpacker unpacker(kept.bytes);
+  state_fields(unpacker, state);
+  unpacker(stored);
+  DialogTexts texts;
+  tables::Unpacker of_texts(stored);
+  text_fields(of_texts, texts);
+  const routing::Listeners& listeners = context_.listeners;
+  if (!unpacker.is_whole() || !of_texts.is_whole() || !listeners.can_carry(state.caller_hop) ||
+      !listeners.can_carry(state.callee_hop))
+    return context_.counters.add(proxy::Counter::state_not_restored);
+
+  Dialog* dialog = add(state, texts, kept.expires);
+  if (dialog == nullptr) return;
+  dialog->restored = true;
+  if (std::exchange(dialog->number_reserved, false)) dialog->callee_cseq.take(32);
+}
+
+void Dialogs::erase(Dialog& dialog) {
+  by_call_.erase(dialog);
+  expiry_.cancel(dialog);
+  arena_.release(dialog.stored);
+  slots_.give_back(&dialog);
+}
+
+// RFC 4028 8.3: a proxy sends no BYE when a session expires.
+void Dialogs::on_timer(TimePoint now) {
+  for (int count = 0; count < 64; ++count) {
+    Dialog* expired = expiry_.due(now);
+    if (expired == nullptr) return;
+    if (expired->phase == Dialog::Phase::confirmed) context_.counters.add(proxy::Counter::dialogs_expired);
+    erase(*expired);
+  }
+}
+
+}  // namespace sos::ecscf

@@ -1,0 +1,125 @@
+// What the E-CSCF saves of each call (TS 24.229 5.11.2 step 9). One worker owns each table.
+#pragma once
+
+#include "dataplane/base/tables/hash_index.h"
+#include "dataplane/base/tables/slab.h"
+#include "dataplane/base/tables/text_arena.h"
+#include "dataplane/base/tables/timer_heap.h"
+#include "dataplane/engine/proxy/context.h"
+
+namespace sos::ecscf {
+
+using proxy::Flow;
+using proxy::TimePoint;
+
+// Each request that we put into a dialog takes a CSeq number that the PSAP knows nothing of. So the PSAP's
+// later requests are numbered higher on their way to the phone, and the responses lower on their way back.
+struct Renumbering {
+  uint32_t next = 0;  // of the PSAP's numbers, the first that it has not used
+  uint32_t from = 0;  // those from here on get `shift`,
+  uint32_t shift = 0;
+  uint32_t earlier = 0;  // and those before it this
+
+  uint32_t toward_phone(uint32_t number) const { return number + (number >= from ? shift : earlier); }
+  uint32_t toward_psap(uint32_t number) const { return number - (number >= from + shift ? shift : earlier); }
+  // Skips `step` numbers, and returns the last of them.
+  uint32_t take(uint32_t step) {
+    if (from != next) earlier = shift;
+    from = next;
+    shift += next + shift == 0 ? step + 1 : step;
+    return next + shift - 1;
+  }
+};
+
+struct DialogTexts {
+  std::string_view call_id;
+  std::string_view caller, callee;  // From and To, with their tags
+  std::string_view caller_contact, callee_contact;
+  std::string_view caller_routes, callee_routes;  // as a Route header's value
+  std::string_view charging_vector, charging_addresses;
+  std::string_view number;  // the emergency number that the caller is shown
+};
+
+struct DialogState {
+  enum class Phase : uint8_t { early, confirmed, ended };
+
+  Phase phase = Phase::early;
+  bool emergency = false;
+  bool callee_is_psap = false;
+  uint64_t call = 0;
+  Flow caller_hop, callee_hop;
+  uint32_t caller_cseq = 0;
+  Renumbering callee_cseq;
+
+  // RFC 4028, for the latest request that could refresh the session.
+  uint32_t asked_session_s = 0;
+  bool asker_has_timers = false;
+  bool has_session_timer = false;
+
+  // TS 24.229 5.11.5
+  bool phone_tells_location = false;
+  bool psap_takes_location = false;
+  bool location_requested = false;  // and not yet published
+  bool number_reserved = false;     // an INFO is about to be sent, so a restart must take it as sent
+  uint32_t last_publish = 0;
+};
+
+struct Dialog : DialogState {
+  DialogTexts texts() const;
+
+  uint64_t transaction = 0;  // of the request that began it
+  uint32_t area = 0;         // that of its route, plus one
+  bool restored = false;     // so the CSeq numbers may be a little behind
+  TimePoint expires;
+
+  // The table's own.
+  std::string_view stored;
+  tables::HashLink<Dialog> by_call;
+  uint32_t heap_position = tables::not_scheduled;
+};
+
+class Dialogs {
+ public:
+  Dialogs(proxy::Context& context, size_t capacity);
+
+  // Null, and counted, if there is no room.
+  Dialog* add(const DialogState& state, const DialogTexts& texts, TimePoint expires);
+  // `texts` may point into the dialog's own. If there is no room, the old ones stay.
+  void rewrite(Dialog& dialog, const DialogTexts& texts);
+  // Call after each change: it sets the timer, and has a confirmed dialog kept for a restart.
+  void settle(Dialog& dialog, TimePoint expires);
+  void erase(Dialog& dialog);
+  void keep_again(size_t slot);
+  void restore(const proxy::Kept& kept);
+
+  // The newest of that call that `wanted` picks.
+  template <class Wanted>
+  Dialog* find(uint64_t call, Wanted wanted) const {
+    Dialog* dialog = by_call_.find(key_of(call));
+    while (dialog != nullptr && !wanted(*dialog)) dialog = by_call_.next(*dialog);
+    return dialog;
+  }
+  void prefetch(uint64_t call) const { by_call_.prefetch(key_of(call)); }
+
+  void on_timer(TimePoint now);
+  TimePoint next_deadline() const { return expiry_.next_deadline(); }
+  size_t size() const { return slots_.used(); }
+  size_t capacity() const { return slots_.capacity(); }
+  size_t memory_used() const { return arena_.used(); }
+  void claim_memory() const { arena_.claim_memory(); }
+
+ private:
+  uint64_t key_of(uint64_t call) const { return inet::mix(call ^ seed_); }
+  std::string_view store(const DialogTexts& texts);
+  void keep(const Dialog& dialog);
+  void keep(const Dialog& dialog, std::string_view bytes);
+
+  proxy::Context& context_;
+  const uint64_t seed_;
+  tables::Slab<Dialog> slots_;
+  tables::TextArena arena_;
+  tables::HashIndex<Dialog, &Dialog::by_call> by_call_;
+  tables::TimerHeap<Dialog> expiry_;
+};
+
+}  // namespace sos::ecscf

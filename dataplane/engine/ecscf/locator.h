@@ -1,0 +1,32 @@
+// Where the caller is, and so which route takes the call (TS 24.229 5.11.2 step 6, RFC 6881).
+#pragma once
+
+#include "dataplane/engine/proxy/context.h"
+#include "dataplane/engine/role/decision.h"
+#include "parsers/body/pidf.h"
+
+namespace sos::ecscf {
+
+class Locator {
+ public:
+  explicit Locator(proxy::Context& context) : context_(context) {}
+
+  // Best source first: a PIDF-LO that may be routed by, the cell, any other PIDF-LO. A source yields to the
+  // next if it is broken, or lies in no area that has a route for the service. Null only for a test service
+  // that no route names.
+  const routing::Route* route_for(const sip::Message& request, role::Decision& decision);
+
+  // For the record of a later location; empty if it lies in no area.
+  std::string_view area_of(std::string_view document);
+
+ private:
+  body::Location read(std::string_view document);
+  location::Areas areas_at(const body::Location& location) const;
+  const routing::Route* first_route(const location::Areas& areas, std::string_view service) const;
+  const routing::Route* by_documents(const body::Conveyed& conveyed, role::Decision& decision);
+
+  proxy::Context& context_;
+  body::PidfReader reader_;
+};
+
+}  // namespace sos::ecscf

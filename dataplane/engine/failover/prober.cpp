@@ -1,0 +1,115 @@
+#include "dataplane/engine/failover/prober.h"
+
+#include "dataplane/engine/failover/selection.h"
+
+namespace sos::proxy {
+namespace {
+
+using routing::Health;
+using routing::Member;
+
+// A probe's branch holds the upper half of the member's id, and the probe's number.
+constexpr uint64_t id_mask = 0xFFFFFFFF00000000;
+// An answer that is late, but no later than this many probes, still shows life.
+constexpr uint32_t oldest_answer = 8;
+// With thousands of PSAPs, all probes at once would fill the transmit queue.
+constexpr size_t most_at_once = 128;
+
+// Rather one that is drained than one that is down, through which nothing can be learned.
+const Member* border_for(const routing::Snapshot::ProbeTarget& target, TimePoint now) {
+  if (target.via == nullptr) return nullptr;
+  const routing::Selection selection{target.member->id, now};
+  const Member* up = routing::select(*target.via, nullptr, selection,
+                                     [](const Member& border) { return border.state->health().down != 0; });
+  return up != nullptr ? up : routing::select(*target.via, selection);
+}
+
+}  // namespace
+
+void Prober::on_timer(TimePoint now) {
+  if (now < deadline_) return;
+  deadline_ = never;
+  if (context_.snapshot == nullptr) return;
+  size_t sent = 0;
+  for (const Target& target : context_.snapshot->probe_targets()) {
+    routing::MemberState::Probe& probe = target.member->state->probe();
+    const Duration interval = target.member->pool->config->timers.probe_interval;
+    if (probe.missed_at <= now) {
+      // Silence behind an IBCF is the member's only if the IBCF answers its own probes, which come first.
+      const Member* border = border_for(target, now);
+      if (border == nullptr || border->state->health().probe_misses == 0) miss(*target.member, now);
+      probe.missed_at = never;
+      // Ask again at once, so that a member that has gone silent is down within three intervals.
+      if (target.member->state->health().down == 0) probe.next = now;
+    }
+    probe.next = std::min(probe.next, now + interval);  // a push may have shortened it
+    if (probe.next <= now && ++sent > most_at_once)
+      probe.next = now + std::chrono::milliseconds(5) * (sent / most_at_once);
+    if (probe.next <= now) {
+      probe.next = now + interval;
+      probe.missed_at = now + interval / 2;
+      send(target, now);
+    }
+    deadline_ = std::min({deadline_, probe.next, probe.missed_at});
+  }
+}
+
+void Prober::send(const Target& target, TimePoint now) {
+  const Member& member = *target.member;
+  routing::MemberState::Probe& probe = member.state->probe();
+  Hop hop{.flow = member.flow, .border = border_for(target, now)};
+  if (hop.border != nullptr) {
+    hop.flow = hop.border->flow;
+    hop.member = &member;
+  } else if (target.via != nullptr) {
+    return;  // no IBCF has an address, so this probe is missed
+  }
+  // Numbering starts from the clock, so that a member does not take the probes after a restart for repeats.
+  if (probe.sequence == 0)
+    probe.sequence = probe.answered = static_cast<uint32_t>(now.time_since_epoch().count() >> 20);
+  const uint64_t id = (member.id & id_mask) | ++probe.sequence;
+  const uint64_t unique = context_.tokens.digest({bytes_of(id)});
+
+  MessageBuffer& out = context_.draft() << "OPTIONS " << member.config->uri << " SIP/2.0\r\n";
+  context_.hops.write_via_and_route({hop.flow, hop.flow, id, 0, {{.emergency = true, .own = true}}}, hop, "",
+                                    out);
+  (out << "Max-Forwards: 70\r\nFrom: " << context_.hops.own_uri(hop.flow, "probe", "").view() << ";tag=")
+      .hex(unique);
+  (out << "\r\nTo: <" << member.config->uri << ">\r\nCall-ID: probe-").hex(unique);
+  out << "\r\nCSeq: 1 OPTIONS\r\nContent-Length: 0\r\n\r\n";
+  context_.send_draft(hop.flow, true, hop.flow.remote.port);
+  context_.counters.add(Counter::probes_sent);
+}
+
+void Prober::miss(const Member& member, TimePoint now, bool refused) {
+  member.state->probe().missed_at = never;
+  member.state->report(refused ? &Health::probe_refused : &Health::probe_missed, now);
+  context_.counters.add(Counter::probes_missed);
+}
+
+void Prober::on_response(const BranchToken& token, uint16_t status, TimePoint now) {
+  const Target* target = context_.snapshot != nullptr
+                             ? context_.snapshot->probe_target(static_cast<uint32_t>(token.transaction >> 32))
+                             : nullptr;
+  if (target == nullptr || status < 200) return;
+  const Member& member = *target->member;
+  routing::MemberState::Probe& probe = member.state->probe();
+  const auto sequence = static_cast<uint32_t>(token.transaction);
+  const uint32_t age = probe.sequence - sequence;
+  if (age > oldest_answer || age >= probe.sequence - probe.answered) return;  // stale, or a repeat
+  probe.answered = sequence;
+  if (status == 503) return miss(member, now, true);
+  if (age == 0) probe.missed_at = never;
+  member.state->report(&Health::probe_answered, now);
+}
+
+void Prober::on_unreachable(const Flow& flow, TimePoint now) {
+  if (context_.snapshot == nullptr) return;
+  for (const Target& target : context_.snapshot->probe_targets()) {
+    const Member& member = *target.member;
+    if (target.via == nullptr && member.flow == flow && member.state->probe().missed_at != never)
+      miss(member, now);
+  }
+}
+
+}  // namespace sos::proxy

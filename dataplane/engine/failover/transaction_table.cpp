@@ -1,0 +1,168 @@
+#include "dataplane/engine/failover/transaction_table.h"
+
+namespace sos::proxy {
+namespace {
+
+constexpr size_t attempts_per_transaction = 3;  // on average
+
+size_t footprint(std::string_view text) {
+  return text.empty() ? 0 : tables::TextArena::footprint(text.size());
+}
+
+}  // namespace
+
+TransactionTable::TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed)
+    : worker_(worker),
+      transactions_(sizes.transactions),
+      attempts_(size_t{sizes.transactions} * attempts_per_transaction),
+      arena_(size_t{sizes.transaction_memory_mb} << 20),
+      by_key_(sizes.transactions),
+      timers_(sizes.transactions),
+      shares_(seed) {
+  picked_.reserve(sizes.transactions);
+}
+
+Transaction* TransactionTable::create(const Origin& origin) {
+  const bool emergency = origin.stamp.marks.emergency;
+  while (transactions_.used() == transactions_.capacity() ||
+         (!emergency && ordinary_count_ >= transactions_.capacity() / 2)) {
+    if (!reclaim(nullptr, emergency)) return nullptr;
+  }
+  Transaction* transaction = transactions_.take();
+  transaction->origin = origin;
+  by_key_.insert(*transaction, origin.transaction);
+  if (!emergency) ++ordinary_count_;
+  return transaction;
+}
+
+bool TransactionTable::charge(Transaction& transaction, size_t size) {
+  const size_t whole = arena_.capacity();
+  const auto source = shares_.source_of(transaction.origin.source.remote.address);
+  if (charged_ > whole / 2 && !shares_.may_take(source, whole - std::min(whole, charged_))) return false;
+  transaction.source = source;
+  transaction.charged = static_cast<uint32_t>(std::max(size, whole / transactions_.capacity()));
+  shares_.take(source, transaction.charged);
+  charged_ += transaction.charged;
+  return true;
+}
+
+void TransactionTable::discharge(Transaction& transaction) {
+  if (transaction.charged == 0) return;
+  shares_.give_back(transaction.source, transaction.charged);
+  charged_ -= std::exchange(transaction.charged, 0);
+}
+
+void TransactionTable::release(const Transaction& transaction, std::string_view& slot) {
+  if (slot.empty()) return;
+  if (!transaction.is_emergency()) ordinary_memory_ -= footprint(slot);
+  arena_.release(slot);
+}
+
+bool TransactionTable::reserve_attempt(const Transaction& transaction) {
+  while (attempts_.used() == attempts_.capacity()) {
+    if (!reclaim(&transaction, transaction.is_emergency())) return false;
+  }
+  return true;
+}
+
+Attempt* TransactionTable::add_attempt(Transaction& transaction) {
+  if (!reserve_attempt(transaction)) return nullptr;
+  Attempt* attempt = attempts_.take();
+  attempt->earlier = transaction.latest;
+  transaction.latest = attempt;
+  return attempt;
+}
+
+bool TransactionTable::store(Transaction& transaction, std::string_view& slot, std::string_view text) {
+  const bool emergency = transaction.is_emergency();
+  release(transaction, slot);
+  while (!text.empty() && slot.empty()) {
+    if (emergency || ordinary_memory_ + footprint(text) <= arena_.capacity() / 2) slot = arena_.store(text);
+    if (slot.empty() && !reclaim(&transaction, emergency)) return false;
+  }
+  if (!emergency) ordinary_memory_ += footprint(slot);
+  return true;
+}
+
+// Ordinary traffic makes room only among its own kind.
+bool TransactionTable::reclaim(const Transaction* spared, bool for_emergency) {
+  for (const bool emergency : {false, true}) {
+    Transaction* oldest = lingering(emergency).oldest;
+    if (oldest != nullptr && oldest == spared) oldest = oldest->newer;
+    if (oldest == nullptr || (emergency && !for_emergency)) continue;
+    destroy(*oldest);
+    // The next to go have long left the cache.
+    if (const Transaction* next = lingering(emergency).oldest) {
+      by_key_.prefetch(next->by_key.key);
+      if (next->newer != nullptr) tables::prefetch(next->newer);
+    }
+    return true;
+  }
+  return false;
+}
+
+void TransactionTable::settle(Transaction& transaction, TimePoint now) {
+  const TimePoint deadline = transaction.deadline();
+  if (deadline != never) {
+    stop_lingering(transaction);
+    timers_.schedule(transaction, deadline);
+  } else if (transaction.linger_until == never) {
+    timers_.cancel(transaction);
+    discharge(transaction);
+    Queue& queue = lingering(transaction.is_emergency());
+    transaction.linger_until = now + transaction_timeout;
+    transaction.older = queue.newest;
+    (queue.newest != nullptr ? queue.newest->newer : queue.oldest) = &transaction;
+    queue.newest = &transaction;
+  }
+}
+
+void TransactionTable::stop_lingering(Transaction& transaction) {
+  if (transaction.linger_until == never) return;
+  Queue& queue = lingering(transaction.is_emergency());
+  (transaction.older != nullptr ? transaction.older->newer : queue.oldest) = transaction.newer;
+  (transaction.newer != nullptr ? transaction.newer->older : queue.newest) = transaction.older;
+  transaction.older = transaction.newer = nullptr;
+  transaction.linger_until = never;
+}
+
+void TransactionTable::strip(Transaction& transaction) {
+  while (Attempt* attempt = transaction.latest) {
+    transaction.latest = attempt->earlier;
+    attempts_.give_back(attempt);
+  }
+  release(transaction, transaction.stored);
+  release(transaction, transaction.referrals);
+  if (transaction.snapshot != nullptr) transaction.snapshot->unpin(worker_);
+  transaction.snapshot = nullptr;
+  transaction.route = nullptr;
+  transaction.current = nullptr;
+}
+
+void TransactionTable::destroy(Transaction& transaction) {
+  strip(transaction);
+  release(transaction, transaction.last_response);
+  discharge(transaction);
+  stop_lingering(transaction);
+  timers_.cancel(transaction);
+  by_key_.erase(transaction);
+  if (!transaction.is_emergency()) --ordinary_count_;
+  transactions_.give_back(&transaction);
+}
+
+Transaction* TransactionTable::due(TimePoint now) {
+  for (const Queue& queue : lingering_) {
+    while (queue.oldest != nullptr && queue.oldest->linger_until <= now) destroy(*queue.oldest);
+  }
+  return timers_.due(now);
+}
+
+TimePoint TransactionTable::next_deadline() const {
+  TimePoint next = timers_.next_deadline();
+  for (const Queue& queue : lingering_) {
+    if (queue.oldest != nullptr) next = std::min(next, queue.oldest->linger_until);
+  }
+  return next;
+}
+
+}  // namespace sos::proxy

@@ -1,0 +1,78 @@
+// Holds one worker's transactions in memory that is allocated at the start.
+//
+// A transaction with a timer running is active. One without lingers for 64*T1 to absorb retransmissions, and
+// is the first to go when room is short. Ordinary traffic may take half of each resource; the rest is kept
+// for emergency requests. Once the active ones fill half of the table, no phone gets more than its share.
+#pragma once
+
+#include "dataplane/base/tables/fair_shares.h"
+#include "dataplane/base/tables/slab.h"
+#include "dataplane/base/tables/text_arena.h"
+#include "dataplane/engine/failover/transaction.h"
+
+namespace sos::proxy {
+
+class TransactionTable {
+ public:
+  TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed);
+
+  // Counts a new transaction with a request of `size` against its phone's share, until it lingers.
+  bool charge(Transaction& transaction, size_t size);
+  // Like charge(), each of these four returns null or false when there is no room.
+  Transaction* create(const Origin& origin);
+  bool reserve_attempt(const Transaction& transaction);  // so that the next add_attempt cannot fail
+  Attempt* add_attempt(Transaction& transaction);
+  // Replaces `slot`, one of the transaction's views, with a copy of `text`.
+  bool store(Transaction& transaction, std::string_view& slot, std::string_view text);
+
+  Transaction* find(uint64_t key) const { return by_key_.find(key); }
+  void prefetch(uint64_t key) const { by_key_.prefetch(key); }
+  // Call after each event, to set the transaction's timer or to let it linger.
+  void settle(Transaction& transaction, TimePoint now);
+  // Frees all but what it takes to recognise a retransmission.
+  void strip(Transaction& transaction);
+  void destroy(Transaction& transaction);
+
+  // The next active one whose time has come. Also ends those that have lingered long enough.
+  Transaction* due(TimePoint now);
+  TimePoint next_deadline() const;
+  // The keys of the active ones that `wanted` picks. Keys, since dealing with one may reclaim another.
+  template <class Wanted>
+  const std::vector<uint64_t>& active(Wanted wanted) {
+    picked_.clear();
+    for (const auto& entry : timers_.entries()) {
+      if (wanted(*entry.item)) picked_.push_back(entry.item->by_key.key);
+    }
+    return picked_;
+  }
+
+  size_t size() const { return transactions_.used(); }
+  size_t memory_used() const { return arena_.used(); }
+  void claim_memory() const { arena_.claim_memory(); }
+
+ private:
+  struct Queue {
+    Transaction* oldest = nullptr;
+    Transaction* newest = nullptr;
+  };
+  Queue& lingering(bool emergency) { return lingering_[emergency ? 1 : 0]; }
+  bool reclaim(const Transaction* spared, bool for_emergency);
+  void stop_lingering(Transaction& transaction);
+  void discharge(Transaction& transaction);
+  void release(const Transaction& transaction, std::string_view& slot);
+
+  size_t worker_;
+  tables::Slab<Transaction> transactions_;
+  tables::Slab<Attempt> attempts_;
+  tables::TextArena arena_;
+  tables::HashIndex<Transaction, &Transaction::by_key> by_key_;
+  tables::TimerHeap<Transaction> timers_;
+  std::vector<uint64_t> picked_;
+  std::array<Queue, 2> lingering_;
+  tables::FairShares shares_;
+  size_t charged_ = 0;  // in bytes of the arena; a small request counts as a slot's part of it
+  size_t ordinary_count_ = 0;
+  size_t ordinary_memory_ = 0;
+};
+
+}  // namespace sos::proxy

@@ -1,0 +1,288 @@
+#include "dataplane/engine/ipsec/associations.h"
+
+#include <sodium.h>
+
+namespace sos::ipsec {
+namespace {
+
+using namespace std::chrono_literals;
+using proxy::Counter;
+using State = Association::State;
+
+constexpr routing::Duration longest_ringing = 6min;
+constexpr routing::Duration longest_call = 24h;  // should its BYE never come
+
+size_t kind_of(bool sos) { return sos ? 1 : 0; }
+uint32_t short_digest(uint64_t call) { return static_cast<uint32_t>(call) | 1; }
+bool same_line(const Association& a, const Association& b) { return a.user == b.user && a.sos == b.sos; }
+
+}  // namespace
+
+Associations::Associations(proxy::Context& context, size_t registrations)
+    : context_(context),
+      seed_(context.tokens.digest({"associations"})),
+      most_established_(context.listeners.has_ipsec() ? registrations + registrations / 8 : 0),
+      temporary_{Queue{std::vector<Association*>(most_established_ / 8 + 8)},
+                 Queue{std::vector<Association*>(most_established_ / 32 + 8)}},
+      slots_(most_established_ + temporary_[0].places.size() + temporary_[1].places.size()),
+      by_phone_(slots_.capacity()),
+      timers_(slots_.capacity()) {}
+
+// A connection that the phone made does not say which association carried it. Should two have the same ports,
+// the newer is taken, once it has carried TCP at all.
+Association* Associations::find(const Flow& flow) const {
+  if (!flow.is_protected()) return nullptr;
+  return find(flow.remote.address, flow.listener, [&](const Association& each) {
+    const bool from_client_port = flow.is_stream() && flow.remote.port == each.theirs.client_port;
+    if (flow.slot == Flow::accepted) return from_client_port && each.has_carried_tcp;
+    return each.slot == flow.slot && (from_client_port || flow.remote.port == each.theirs.server_port);
+  });
+}
+
+Association* Associations::toward(const Flow& flow, bool emergency, TimePoint now) const {
+  const Association* once = find(flow);
+  Association* best = nullptr;
+  const auto rank = [&](const Association& each) {
+    const bool is_ending = each.state == State::in_use && each.expires <= now + overlap;
+    return std::tuple(is_ending ? State::old : each.state, each.sos != emergency, now - each.created);
+  };
+  for_each_of(flow.remote.address, flow.listener, [&](Association& each) {
+    const bool related = each.theirs.server_port == flow.remote.port ||
+                         (once != nullptr && !once->is_temporary() && same_line(each, *once));
+    if (related && (emergency || !each.is_temporary()) && (best == nullptr || rank(each) < rank(*best)))
+      best = &each;
+  });
+  return best;
+}
+
+uint8_t Associations::free_slot(const Flow& flow, uint16_t server_port) const {
+  const size_t slots = context_.listeners.ipsec(flow).client_ports.size();
+  for (uint8_t slot = 1; slot <= slots; ++slot) {
+    const auto has_it = [&](const Association& each) {
+      return each.slot == slot && each.theirs.server_port == server_port;
+    };
+    if (find(flow.remote.address, flow.listener, has_it) == nullptr) return slot;
+  }
+  return 0;
+}
+
+// An offer that anyone could have sent costs the phone no association that it still depends on.
+bool Associations::drop_least_needed(const Flow& flow, std::optional<uint16_t> server_port) {
+  const Association* carrier = find(flow);
+  const auto need = [](const Association& each) { return std::pair(each.needed_until, each.created); };
+  Association* least = nullptr;
+  for_each_of(flow.remote.address, flow.listener, [&](Association& each) {
+    const bool spare = each.state >= State::old && &each != carrier &&
+                       server_port.value_or(each.theirs.server_port) == each.theirs.server_port;
+    if (spare && (least == nullptr || need(each) < need(*least))) least = &each;
+  });
+  if (least != nullptr) erase(*least);
+  return least != nullptr;
+}
+
+Association* Associations::add_temporary(const Flow& flow, const Offer& offer, const Keying& keying,
+                                         uint64_t transaction, TimePoint now) {
+  Queue& queue = temporary_[kind_of(offer.sos)];
+  const size_t place = queue.take_turn();
+  if (queue.places[place] != nullptr) {
+    erase(*queue.places[place]);
+    context_.counters.add(Counter::agreements_forgotten);
+  }
+
+  // The one that the challenge is to go out on stays for now.
+  const Association* carrier = find(flow);
+  size_t count = 0;
+  for_each_of(flow.remote.address, flow.listener, [&](Association& each) {
+    if (each.is_temporary() && each.user == offer.user && each.sos == offer.sos && &each != carrier &&
+        each.needed_until <= now)
+      return erase(each);
+    ++count;
+  });
+  const sip::SecurityEnd& theirs = offer.chosen.end;
+  if ((count >= most_for_an_address && !drop_least_needed(flow, std::nullopt)) ||
+      (free_slot(flow, theirs.server_port) == 0 && !drop_least_needed(flow, theirs.server_port)))
+    return nullptr;
+
+  // Below 2^31, in case a phone reads it as signed, and unlike any that the phone or its other associations
+  // have.
+  auto spi = static_cast<uint32_t>(
+      inet::mix(transaction ^ seed_ ^ static_cast<uint64_t>(now.time_since_epoch().count())));
+  spi = (spi % 0x3FFF0000 + 0x10000) / 4 * 4 + (offer.sos ? Association::sos_bit : 0);
+  while (theirs.client_spi / 2 == spi / 2 || theirs.server_spi / 2 == spi / 2 ||
+         find(flow.remote.address, flow.listener, [&](const Association& each) { return each.spi == spi; }) !=
+             nullptr)
+    spi += 4;
+
+  Association& added = insert({.phone = flow.remote.address,
+                               .listener = flow.listener,
+                               .slot = free_slot(flow, theirs.server_port),
+                               .sos = offer.sos,
+                               .renews = carrier != nullptr && (!carrier->is_temporary() || carrier->renews),
+                               .theirs = theirs,
+                               .spi = spi,
+                               .keying = keying,
+                               .user = offer.user,
+                               .offer = offer.digest,
+                               .transaction = transaction,
+                               .created = now,
+                               .expires = now + temporary_life,
+                               .queue_position = static_cast<uint32_t>(place)});
+  queue.places[place] = &added;
+  keep(added, true);
+  return &added;
+}
+
+Association& Associations::insert(const Association& association) {
+  Association& added = *slots_.take() = association;
+  by_phone_.insert(added, added.phone.hash(seed_));
+  timers_.schedule(added, added.end());
+  return added;
+}
+
+// Normal ones may fill all but a sixteenth, and give way to emergency ones unless they are in a call.
+bool Associations::make_room(bool sos) {
+  const bool has_room = established_[0] + established_[1] < most_established_;
+  if (!sos)
+    return has_room && established_[0] < most_established_ - std::max<size_t>(1, most_established_ / 16);
+  for (size_t tried = 0; !has_room && tried < std::min<size_t>(capacity(), 4096); ++tried) {
+    Association& each = slots_[eviction_cursor_ = (eviction_cursor_ + 1) % capacity()];
+    if (each.is_temporary() || each.sos || each.calls != decltype(each.calls){}) continue;
+    erase(each);
+    context_.counters.add(Counter::associations_evicted);
+    return true;
+  }
+  return has_room;
+}
+
+bool Associations::establish(Association& association, TimePoint now) {
+  const sip::SecurityEnd& ports = association.theirs;
+  for_each_of(association.phone, association.listener, [&](Association& each) {
+    if (&each == &association) return;
+    const bool same_port =
+        each.theirs.server_port == ports.server_port || each.theirs.client_port == ports.client_port;
+    if (each.user != association.user && same_port) return erase(each);  // the address has a new owner
+    if (!same_line(each, association)) return;
+    if (each.is_temporary() && each.needed_until <= now) return erase(each);
+    if (association.renews && each.state < State::old && each.needed_until > association.needed_until) {
+      association.calls = each.calls;
+      association.needed_until = each.needed_until;
+    }
+  });
+  if (!make_room(association.sos)) return false;
+  leave_queue(association);
+  ++established_[kind_of(association.sos)];
+  association.state = State::established;
+  association.expires = now;
+  if (!association.renews) take_into_use(association, now);
+  settle(association);
+  context_.counters.add(Counter::associations_established);
+  return true;
+}
+
+void Associations::take_into_use(Association& association, TimePoint now) {
+  association.state = State::in_use;
+  for_each_of(association.phone, association.listener, [&](Association& each) {
+    if (&each == &association || each.state >= State::old || !same_line(each, association)) return;
+    each.state = State::old;
+    each.expires = std::min(each.expires, now + overlap);
+    settle(each);
+  });
+}
+
+// Once the registration has ended, so have all of its associations.
+void Associations::follow_registration(Association& association, TimePoint registered_until, TimePoint now) {
+  const bool registered = registered_until > now;
+  association.expires =
+      registered ? std::max(association.expires, registered_until + overlap) : now + overlap;
+  for_each_of(association.phone, association.listener, [&](Association& each) {
+    if (each.is_temporary() || !same_line(each, association)) return;
+    if (!registered) each.expires = std::min(each.expires, now + overlap);
+    settle(each);
+  });
+}
+
+void Associations::on_heard(Association& association, TimePoint now) {
+  if (association.state == State::established) take_into_use(association, now);
+  settle_soon(association, now);
+}
+
+// So that the packets of one call share one write.
+void Associations::settle_soon(Association& association, TimePoint now) {
+  if (association.save_at != routing::never) return;
+  association.save_at = now + 500ms;
+  timers_.schedule(association, std::min(association.save_at, association.end()));
+}
+
+void Associations::on_call_begun(Association& association, TimePoint now) {
+  association.needed_until = std::max(association.needed_until, now + longest_ringing);
+}
+
+void Associations::on_call_answered(Association& association, uint64_t call, TimePoint now) {
+  for_each_of(association.phone, association.listener, [&](Association& each) {
+    if (&each != &association && (each.state >= State::old || !same_line(each, association))) return;
+    auto& calls = each.calls;
+    if (std::count(calls.begin(), calls.end(), short_digest(call)) == 0) {
+      auto* const free = std::find(calls.begin(), calls.end() - 1, 0);  // or else the oldest
+      std::rotate(calls.begin(), free, free + 1);
+      calls[0] = short_digest(call);
+    }
+    each.needed_until = now + longest_call;
+    settle_soon(each, now);
+  });
+}
+
+void Associations::on_call_ended(const Flow& flow, uint64_t call, TimePoint now) {
+  for_each_of(flow.remote.address, flow.listener, [&](Association& each) {
+    auto* const found = std::find(each.calls.begin(), each.calls.end(), short_digest(call));
+    if (found == each.calls.end()) return;
+    *found = 0;
+    if (each.calls == decltype(each.calls){}) each.needed_until = now + overlap;
+    settle_soon(each, now);
+  });
+}
+
+void Associations::leave_queue(const Association& association) {
+  temporary_[kind_of(association.sos)].places[association.queue_position] = nullptr;
+}
+
+// Or the next association with these ports would find connections that the phone has forgotten.
+void Associations::disconnect(const Association& ended) {
+  const Flow theirs{
+      {ended.phone, ended.theirs.client_port}, ended.listener, routing::Transport::tcp, Flow::accepted};
+  if (find(theirs) == nullptr) context_.sink.disconnect(theirs);
+  context_.sink.disconnect(ended.flow(routing::Transport::tcp));
+}
+
+void Associations::erase(Association& association) {
+  keep(association, false);
+  if (association.is_temporary()) {
+    leave_queue(association);
+  } else {
+    --established_[kind_of(association.sos)];
+  }
+  by_phone_.erase(association);
+  timers_.cancel(association);
+  if (association.has_carried_tcp) disconnect(association);
+  sodium_memzero(&association.keying, sizeof association.keying);
+  slots_.give_back(&association);
+}
+
+void Associations::settle(Association& association) {
+  association.save_at = routing::never;
+  timers_.schedule(association, association.end());
+  keep(association, true);
+}
+
+void Associations::on_timer(TimePoint now) {
+  for (int count = 0; count < 64; ++count) {
+    Association* due = timers_.due(now);
+    if (due == nullptr) return;
+    if (due->end() <= now) {
+      erase(*due);
+    } else {
+      settle(*due);
+    }
+  }
+}
+
+}  // namespace sos::ipsec

@@ -1,0 +1,59 @@
+// How an emergency request ended. It holds what the worker has at hand; dataplane/records makes sense of it.
+#pragma once
+
+#include "dataplane/base/time.h"
+#include "dataplane/engine/routing/listeners.h"
+#include "parsers/text/bounded_list.h"
+
+namespace sos::proxy {
+
+// What came of one attempt. Times are microseconds since it was sent, and 0 for what did not happen.
+struct Timeline {
+  uint32_t trying = 0;
+  uint32_t progress = 0;  // the first response above 100
+  uint32_t cancelled = 0;
+  uint32_t ended = 0;  // by a final response or, without a status, by a transport error
+  uint16_t progress_status = 0;
+  uint16_t final_status = 0;
+};
+
+struct AttemptOutcome {
+  std::string_view pool, member, border;
+  inet::Endpoint hop;
+  routing::Duration sent{};  // after the request came
+  Timeline timeline;
+  bool missed = false;    // it counted against the member's health
+  bool referred = false;  // an LRF named other places
+};
+
+// Which of a request's locations chose its area.
+struct Located {
+  enum class Source : uint8_t { not_sought, nothing, pidf_lo, cell };
+  Source source = Source::not_sought;
+  uint8_t document = 0;  // among those that Geolocation names
+};
+
+// Its views hold only while the sink is being called.
+struct Outcome {
+  // `location` is no end, but a PUBLISH in the course of a call.
+  enum class Result : uint8_t { answered, redirected, failed, cancelled, ignored, stateless, location };
+
+  Result result = Result::answered;
+  bool test = false;
+  bool by_policy = false;  // a redirect that the operator asked for
+  bool requested = false;  // a location that the phone was asked for
+  Located located;
+  uint8_t attempts = 0;
+  uint16_t status = 0;  // what the phone got, if anything
+  routing::TimePoint received;
+  routing::Duration elapsed{};
+  routing::Flow phone;
+  const char* why = "";  // a literal
+  // The head of the request as we would pass it on: with the service URN, and only identities that we assert.
+  // Where there are locations to record, the body follows.
+  std::string_view request;
+  std::string_view area;
+  text::BoundedList<AttemptOutcome, 8> latest;  // the newest first
+};
+
+}  // namespace sos::proxy

@@ -1,0 +1,57 @@
+// Security agreement with a phone, and what its associations mean for its requests (RFC 3329; TS 33.203 7;
+// TS 24.229 5.2.2.2).
+#pragma once
+
+#include "dataplane/engine/ipsec/associations.h"
+#include "dataplane/engine/pcscf/registrations.h"
+#include "dataplane/engine/role/decision.h"
+
+namespace sos::pcscf {
+
+class Agreements {
+ public:
+  Agreements(proxy::Context& context, Registrations& registrations)
+      : context_(context), registrations_(registrations), associations_(context, registrations.capacity()) {}
+
+  // False while a flow's challenge is unanswered: its sender is then nobody.
+  bool is_authenticated(const Flow& flow) const;
+
+  // Has the last word on a request that is to be forwarded. It never refuses one with emergency priority, but
+  // for an offer with no algorithm in common.
+  void screen_from_phone(const proxy::Incoming& request, const proxy::RouteSet& routes, bool privileged,
+                         role::Decision& decision);
+  // Moves a request for a protected phone onto the association that is in use.
+  void screen_to_phone(role::Decision& decision, TimePoint now) const;
+  // What the REGISTER that was screened last has asked for.
+  const std::optional<ipsec::Offer>& offer() const { return offer_; }
+
+  // The core's 401 to a REGISTER that came on `flow`. `offer` is absent if it made none, or for a repeated
+  // 401.
+  void on_challenge(const proxy::Incoming& response, const Flow& flow, uint64_t transaction,
+                    const std::optional<ipsec::Offer>& offer, proxy::Edits& edits);
+  // The core's 2xx to a protected REGISTER: the first before its contacts are learned, the second after.
+  void on_accepted(const Flow& flow, TimePoint now);
+  void on_registered(const Flow& flow, TimePoint granted_until, TimePoint now);
+
+  // For every request and response to or from a protected `flow`.
+  void follow_call(const proxy::Incoming& message, const Flow& flow);
+
+  ipsec::Associations& associations() { return associations_; }
+  const ipsec::Associations& associations() const { return associations_; }
+
+ private:
+  void screen_register(const proxy::Incoming& request, const ipsec::Association* carrier,
+                       role::Decision& decision);
+  // False if the request names ipsec-3gpp, and nothing that we allow.
+  bool read_offer(const proxy::Incoming& request, uint64_t user, bool sos);
+  bool verifies(const sip::Message& request, const ipsec::Association& carrier) const;
+  void ask_for_agreement(const Flow& flow, role::Decision& decision, const char* reason);
+
+  proxy::Context& context_;
+  Registrations& registrations_;
+  ipsec::Associations associations_;
+  std::optional<ipsec::Offer> offer_;
+  sip::MechanismText text_;
+};
+
+}  // namespace sos::pcscf

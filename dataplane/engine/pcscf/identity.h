@@ -1,0 +1,25 @@
+// Who is calling (TS 24.229 5.2.6.3.1, 5.2.10.3 and 5.2.10.4 step 1C).
+#pragma once
+
+#include "dataplane/engine/pcscf/registrations.h"
+
+namespace sos::pcscf {
+
+using Identities = text::BoundedList<std::string_view, 2>;
+
+// Who the request says it is from: P-Preferred-Identity, else From. Nothing may be asserted on that alone.
+std::string_view claimed_identity(const sip::Message& request);
+
+// The one or two preferred identities that are in the registered set, else the set's first. They are spelled
+// as the registrar spelled them.
+Identities asserted_identities(const sip::Message& request, const Registration& registration);
+
+// Gives a lone identity a second one of the other kind, so that the PSAP can call back.
+void add_other_kind(const Registration& registration, Identities& identities);
+
+// The domains that may name the caller's home network. With no registration, and no identity from a
+// privileged sender, they are only what the caller claims.
+std::array<std::string_view, 2> home_domains(const sip::Message& request, const Registration* registration,
+                                             bool privileged);
+
+}  // namespace sos::pcscf

@@ -1,0 +1,236 @@
+#include "dataplane/engine/pcscf/originating.h"
+
+#include <algorithm>
+
+#include "dataplane/engine/failover/selection.h"
+#include "dataplane/engine/pcscf/identity.h"
+#include "dataplane/engine/pcscf/register_watcher.h"
+#include "dataplane/engine/pcscf/trust.h"
+#include "dataplane/engine/proxy/named_hop.h"
+#include "parsers/body/parts.h"
+#include "parsers/sip/name_address.h"
+
+namespace sos::pcscf {
+namespace {
+
+using proxy::Counter;
+using sip::HeaderId;
+using Treatment = config::Policy::Treatment;
+
+bool is_own_domain(const config::Routing& config, std::string_view domain) {
+  const auto home = sip::network_of_domain(domain);
+  return text::equals_any_case(domain, config.domain) ||
+         std::any_of(config.networks.begin(), config.networks.end(), [&](const sip::NetworkCode& own) {
+           return home && own.mcc == home->mcc && own.mnc == home->mnc;
+         });
+}
+
+void add_routes(std::string_view header_value, proxy::RouteValues& routes) {
+  while (!header_value.empty()) routes.push(sip::take_value(header_value));
+}
+
+}  // namespace
+
+bool creates_dialog(sip::Method method) {
+  return method == sip::Method::invite || method == sip::Method::subscribe || method == sip::Method::refer;
+}
+
+void add_resource_priority(const config::Policy& policy, proxy::Edits& edits) {
+  if (policy.resource_priority.empty()) return;
+  edits.filter.add(
+      HeaderId::resource_priority);  // one value for each namespace (RFC 4412), even if privileged
+  edits.add.push({HeaderId::resource_priority, policy.resource_priority});
+}
+
+// 5.2.10.2 to 5.2.10.4
+void Originating::emergency(const Recognition& recognition) {
+  const bool test = recognition.kind == Recognition::Kind::test;
+  proxy::Marks& marks = forwarding_.stamp.marks;
+  marks = {.emergency = !test, .new_call = true, .dialled = recognition.dialled};
+  assert_identity(caller_.registered.for_emergency(),
+                  true);  // first, as even a redirected caller may need a call back
+  if (context_.snapshot == nullptr) return decision_.give_up("there is no routing config yet");
+  const routing::Route* route = context_.snapshot->route_for(decision_.service);
+  if (route == nullptr)
+    return decision_.refuse(404, "Not Found", Counter::rejected_no_route, "no route names this test service");
+  if (recognition.entry_redirects) return decision_.redirect("the list entry's action is \"redirect\"");
+  if (!admit_emergency()) return;
+
+  decision_.verdict = Verdict::emergency;
+  decision_.pool = route->pool;
+  forwarding_.route = route;
+  forwarding_.request_uri = decision_.service;
+  forwarding_.stamp.record_route = true;
+  add_charging_vector();
+
+  if (!test) add_priority();
+  try_scscf();
+  if (route->via != nullptr) decision_.because("the route leads through an IBCF");
+  marks.external = route->via != nullptr || route->pool->config->kind == config::Pool::Kind::psap;
+  if (marks.external) role::remove_3gpp_body(request_.message, forwarding_.edits);
+}
+
+// 5.2.10.2; 5.2.10.3; 5.2.10.4 step 0A
+bool Originating::admit_emergency() {
+  const Registration* normal = caller_.registered.normal;
+  if (caller_.registered.emergency != nullptr) {
+    decision_.because("the caller has an emergency registration");
+  } else if (normal == nullptr) {
+    decision_.because("the caller is not registered");
+    if (policy().unregistered == Treatment::redirect)
+      decision_.redirect("the policy \"unregistered\" is \"redirect\"");
+    if (policy().unregistered == Treatment::ignore) {
+      decision_.verdict = Verdict::ignore;
+      decision_.because("the policy \"unregistered\" is \"ignore\"");
+    }
+  } else {
+    decision_.because("the caller has a normal registration");
+    if (is_own_subscriber_abroad(*normal)) {
+      decision_.redirect("our own subscriber is abroad, where our E-CSCFs cannot help");
+    } else if (offers_circuit_media()) {
+      decision_.redirect("the SDP asks for circuit-switched media");
+    } else if (policy().registered == Treatment::redirect) {
+      decision_.redirect("the policy \"registered\" is \"redirect\"");
+    }
+  }
+  return decision_.forwards();
+}
+
+bool Originating::is_own_subscriber_abroad(const Registration& registration) const {
+  const config::Routing& config = context_.snapshot->config();
+  const auto cell = sip::serving_cell(request_.message, caller_.privileged);
+  const auto in_country = [&](const sip::NetworkCode& own) { return own.mcc == cell->network.mcc; };
+  if (!cell || std::any_of(config.networks.begin(), config.networks.end(), in_country)) return false;
+  const auto domains = home_domains(request_.message, &registration, caller_.privileged);
+  return is_own_domain(config, domains[0]) || is_own_domain(config, domains[1]);
+}
+
+bool Originating::offers_circuit_media() const {
+  const body::Parts parts =
+      body::split_parts(request_.message.first(HeaderId::content_type), request_.message.body());
+  return std::any_of(parts.begin(), parts.end(), [](const body::Part& part) {
+    return text::equals_any_case(part.type, "application/sdp") && body::offers_circuit_media(part.content);
+  });
+}
+
+// 5.2.6.3.1; step 1C
+void Originating::assert_identity(const Registration* registration, bool both_kinds) {
+  if (caller_.privileged && request_.message.has(HeaderId::p_asserted_identity)) {
+    return decision_.because("a privileged sender keeps the identities that it sends");
+  }
+  if (registration == nullptr || request_.follows()) return;
+  Identities identities = asserted_identities(request_.message, *registration);
+  if (both_kinds) add_other_kind(*registration, identities);
+  forwarding_.edits.drop.add(HeaderId::p_preferred_identity);
+  for (const std::string_view identity : identities)
+    forwarding_.edits.add.push({HeaderId::p_asserted_identity, identity, true});
+}
+
+// Step 3
+void Originating::add_priority() {
+  add_resource_priority(policy(), forwarding_.edits);
+  if (!policy().priority_header) return;
+  forwarding_.edits.drop.add(HeaderId::priority);
+  forwarding_.edits.add.push({HeaderId::priority, "emergency"});
+}
+
+// 5.2.6.3.3
+void Originating::add_charging_vector() {
+  forwarding_.stamp.charging_vector = true;
+  forwarding_.edits.drop.add(HeaderId::p_charging_vector);
+}
+
+// Step 1A. A caller whose cell is unknown is not known to be in our network.
+void Originating::try_scscf() {
+  const Registration* registration = caller_.registered.for_emergency();
+  if (!policy().via_scscf || registration == nullptr) return;
+  const std::vector<sip::NetworkCode>& ours = context_.snapshot->config().networks;
+  const auto cell = sip::serving_cell(request_.message, caller_.privileged);
+  if (!cell || std::count(ours.begin(), ours.end(), cell->network) == 0) {
+    return decision_.because("it bypasses the S-CSCF, as the caller's cell is not one of ours");
+  }
+  decision_.because(follow_service_route(*registration)
+                        ? "via_scscf sends it along the Service-Route first"
+                        : "it bypasses the S-CSCF, for want of a usable Service-Route");
+}
+
+bool Originating::follow_service_route(const Registration& registration) {
+  const std::string_view service_route = registration.texts().service_route;
+  if (service_route.empty()) return false;
+  std::string_view rest = service_route;
+  forwarding_.hop = hop_named_by(sip::uri_of(sip::take_value(rest)), context_);
+  if (!forwarding_.hop) {
+    context_.counters.add(Counter::route_names_unresolved);
+    return false;
+  }
+  add_routes(service_route, forwarding_.hop_routes);
+  forwarding_.stamp.orig_ioi = context_.snapshot->config().domain;
+  return true;
+}
+
+// 5.2.6.3; 5.2.10.3 for the 403
+void Originating::ordinary(const Recognition& recognition) {
+  const Registration* registration = caller_.registered.normal;
+  if (registration == nullptr && caller_.registered.emergency != nullptr) {
+    return decision_.refuse(403, "Emergency Registration Only", Counter::rejected_forbidden,
+                            "an emergency registration serves only emergency requests");
+  }
+  if (!supports_proxy_require()) return;
+  decision_.verdict = request_.has_to_tag() ? Verdict::in_dialog : Verdict::ordinary;
+  forwarding_.needs_state = recognition.listed_elsewhere;
+  forwarding_.stamp.record_route = !request_.has_to_tag() && creates_dialog(request_.message.method());
+  if (!request_.has_to_tag()) add_charging_vector();
+  assert_identity(registration, false);
+  if (registration != nullptr && follow_service_route(*registration)) {
+    return decision_.because("a registered caller's request goes along its Service-Route");
+  }
+  to_ordinary_pool(registration != nullptr ? registration->texts().service_route : "");
+}
+
+// 5.2.2.1
+void Originating::registration() {
+  forwarding_.stamp.marks.emergency = asks_emergency_registration(request_.message);
+  if (forwarding_.stamp.marks.emergency) {
+    decision_.because("a REGISTER with \"sos\" has emergency priority");
+  } else if (!supports_proxy_require()) {
+    return;
+  }
+  forwarding_.stamp.path = true;
+  add_charging_vector();
+  if (!caller_.privileged) forwarding_.edits.drop.add(HeaderId::path);
+  forwarding_.edits.add.push({HeaderId::require, "path"});
+  forwarding_.edits.add.push({HeaderId::p_visited_network_id, context_.snapshot->config().domain});
+  to_ordinary_pool("");
+}
+
+// RFC 3261 16.3 step 5. An emergency request is never refused over this.
+bool Originating::supports_proxy_require() {
+  auto tags = request_.message.values(HeaderId::proxy_require);
+  for (std::string_view tag = tags.next(); !tag.empty() && !request_.follows(); tag = tags.next()) {
+    if (text::equals_any_case(tag, "sec-agree")) continue;
+    decision_.refuse(420, "Bad Extension", Counter::rejected_bad_extension,
+                     "Proxy-Require names an extension that we lack");
+    decision_.reply.headers =
+        (decision_.text.clear() << "Unsupported: " << text::before<'\r'>(tag.substr(0, 64)) << "\r\n").view();
+    return false;
+  }
+  return true;
+}
+
+// If we cannot reach a Service-Route ourselves, the pool's member is asked to.
+void Originating::to_ordinary_pool(std::string_view service_route) {
+  decision_.pool = context_.snapshot->ordinary_pool();
+  if (decision_.pool == nullptr)
+    return decision_.refuse(403, "Forbidden", Counter::rejected_forbidden, "there is no ordinary_pool");
+  const routing::Member* member = routing::select(*decision_.pool, {request_.call, request_.now});
+  if (member == nullptr) {
+    return decision_.refuse(503, "Service Unavailable", Counter::rejected_no_route,
+                            "no member of the ordinary pool has an address");
+  }
+  forwarding_.hop = member->flow;
+  forwarding_.hop_routes.push(member->route);
+  add_routes(service_route, forwarding_.hop_routes);
+  decision_.because("it goes to the ordinary pool");
+}
+
+}  // namespace sos::pcscf

@@ -1,0 +1,41 @@
+#include "dataplane/engine/pcscf/recognition.h"
+
+#include <algorithm>
+
+#include "dataplane/engine/pcscf/identity.h"
+#include "parsers/sip/service_urn.h"
+
+namespace sos::pcscf {
+namespace {
+
+routing::ListScope scope_of(const proxy::Incoming& request, const Caller& caller,
+                            const config::Routing& config) {
+  // An ACK or CANCEL has no cell. Had its INVITE been ordinary, it would have left a transaction to find.
+  if (request.follows()) return {.all = true};
+  routing::ListScope scope{
+      .home_domains = home_domains(request.message, caller.registered.for_emergency(), caller.privileged)};
+  const auto cell = sip::serving_cell(request.message, caller.privileged);
+  if (!cell) {
+    scope.all = config.policy.all_lists_when_location_unknown;
+  } else if (std::count(config.networks.begin(), config.networks.end(), cell->network) == 0) {
+    scope.serving = cell->network;
+  }
+  return scope;
+}
+
+}  // namespace
+
+Recognition recognise(const proxy::Incoming& request, std::string_view request_uri, const Caller& caller,
+                      const proxy::Context& context, Decision& decision) {
+  const routing::Snapshot* snapshot = context.snapshot;
+  if (caller.privileged && !snapshot->policy().inspect_private_traffic &&
+      request.message.has(sip::HeaderId::p_private_network_indication)) {
+    decision.because("it is private network traffic, and inspect_private_traffic is false");
+    return {.listed_elsewhere = role::may_be_emergency(request_uri, snapshot, context.worker)};
+  }
+  return role::recognise(
+      request_uri, snapshot, context.worker, [&] { return scope_of(request, caller, snapshot->config()); },
+      decision);
+}
+
+}  // namespace sos::pcscf

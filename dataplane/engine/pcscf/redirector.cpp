@@ -1,0 +1,32 @@
+#include "dataplane/engine/pcscf/redirector.h"
+
+#include "parsers/sip/service_urn.h"
+#include "parsers/xml/document.h"
+
+namespace sos::pcscf {
+
+proxy::Reply Redirector::give_up(const Flow& phone, const sip::Via& via, std::string_view service) {
+  const bool is_service = sip::is_under(service, sip::sos_urn) || sip::is_under(service, sip::test_urn);
+  if (!is_service || !sip::is_plain_service(service) || service.size() > 128) service = sip::sos_urn;
+  // A registered phone ignores the 380 unless this is the Path URI that it registered with.
+  const Registration* registration = registrations_.find(phone, via).for_emergency();
+  const auto identity = registration != nullptr
+                            ? context_.hops.path_uri(registration->flow, registration->sos_path,
+                                                     registration->core, registration->signer)
+                            : context_.hops.own_uri(phone, "", "");
+  headers_.clear() << "Contact: <" << service << ">\r\nP-Asserted-Identity: " << identity.view()
+                   << "\r\nContent-Type: application/3gpp-ims+xml\r\n";
+  write_body(context_.snapshot != nullptr ? context_.snapshot->policy() : default_policy_);
+  return {380, "Alternative Service", headers_.view(), body_.view()};
+}
+
+void Redirector::write_body(const config::Policy& policy) {
+  body_.clear()
+      << "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n<ims-3gpp version=\"1\"><alternative-service><type>"
+      << policy.redirect_type << "</type><reason>";
+  xml::write_escaped(policy.redirect_reason, body_);
+  body_ << "</reason>" << (policy.redirect_to_registration ? "<action>emergency-registration</action>" : "")
+        << "</alternative-service></ims-3gpp>\r\n";
+}
+
+}  // namespace sos::pcscf

@@ -1,0 +1,25 @@
+// The 380 that sends a phone to another way of making its emergency call (TS 24.229 5.2.10.5, 7.6).
+#pragma once
+
+#include "dataplane/engine/pcscf/registrations.h"
+
+namespace sos::pcscf {
+
+class Redirector {
+ public:
+  Redirector(proxy::Context& context, const Registrations& registrations)
+      : context_(context), registrations_(registrations) {}
+
+  proxy::Reply give_up(const Flow& phone, const sip::Via& via, std::string_view service);
+
+ private:
+  void write_body(const config::Policy& policy);
+
+  proxy::Context& context_;
+  const Registrations& registrations_;
+  const config::Policy default_policy_;
+  text::Buffer<512> headers_;
+  text::Buffer<2048> body_;
+};
+
+}  // namespace sos::pcscf

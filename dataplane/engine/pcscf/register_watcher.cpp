@@ -1,0 +1,207 @@
+#include "dataplane/engine/pcscf/register_watcher.h"
+
+#include "dataplane/engine/proxy/named_hop.h"
+#include "parsers/sip/name_address.h"
+#include "parsers/text/search.h"
+
+namespace sos::pcscf {
+namespace {
+
+using sip::HeaderId;
+
+constexpr uint32_t default_expiry_s = 3600;  // RFC 3261 10.2.1.1
+
+size_t ring_size(const Registrations& registrations, size_t share) {
+  return std::clamp<size_t>(registrations.capacity() / share, 16, 65536);
+}
+
+// The parameters of a Contact that decide which binding it is, and for how long.
+struct Terms {
+  std::optional<uint32_t> reg_id, expires;
+};
+
+Terms terms_in(std::string_view parameters) {
+  Terms terms;
+  for (size_t at = text::find_any<';'>(parameters); at < parameters.size();) {
+    const sip::Parameter parameter = sip::read_parameter<';'>(parameters, at);
+    if (text::equals_any_case(parameter.name, "reg-id")) terms.reg_id = text::to_number(parameter.value);
+    if (text::equals_any_case(parameter.name, "expires")) terms.expires = text::to_number(parameter.value);
+  }
+  return terms;
+}
+
+std::string_view parameters_of(std::string_view contact) {
+  return sip::parse_name_address(contact).value_or(sip::NameAddress{}).parameters;
+}
+
+uint32_t expiry_of(const sip::Message& message, const Terms& terms, uint32_t fallback) {
+  return terms.expires.value_or(text::to_number(message.first(HeaderId::expires)).value_or(fallback));
+}
+
+// An identity goes between the brackets of a header that we vouch for, and between spaces in the table.
+bool is_plain_uri(std::string_view uri) {
+  return sip::parse_uri(uri) && text::all_of(uri, [](char c) { return c > ' ' && c != '<' && c != '>'; });
+}
+
+template <size_t Capacity>
+void add_word(std::string_view uri, text::Buffer<Capacity>& words) {
+  if (is_plain_uri(uri) && words.size() + 1 + uri.size() <= Capacity)
+    words << (words.size() > 0 ? " " : "") << uri;
+}
+
+}  // namespace
+
+bool asks_emergency_registration(const sip::Message& request) {
+  if (!text::contains_word<'s', 'o', 's'>(request.bytes(), "sos")) return false;
+  auto contacts = request.values(HeaderId::contact);
+  for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
+    if (sip::uri_of(contact).has("sos")) return true;
+  }
+  return false;
+}
+
+RegisterWatcher::RegisterWatcher(proxy::Context& context, Registrations& registrations,
+                                 Agreements& agreements)
+    : context_(context),
+      registrations_(registrations),
+      agreements_(agreements),
+      normal_{tables::LargeVector<Note>(ring_size(registrations, 4))},
+      emergency_{tables::LargeVector<Note>(ring_size(registrations, 16))},
+      by_transaction_(normal_.notes.size() + emergency_.notes.size()) {}
+
+// Registrars add and reorder parameters, so those do not count.
+uint64_t RegisterWatcher::address_digest(const sip::Uri& contact) const {
+  sip::Normalised host;
+  if (const auto address = inet::Address::parse(contact.host)) {
+    host << proxy::bytes_of(*address);
+  } else {
+    for (const char c : contact.host) host << text::lower(c);
+  }
+  const auto port = static_cast<uint16_t>(contact.port != 0 ? contact.port : 5060);
+  return context_.tokens.digest({contact.user, host.view(), proxy::bytes_of(port)});
+}
+
+void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& core, bool sos) {
+  const sip::Message& message = request.message;
+  if (!message.has(HeaderId::contact) || by_transaction_.find(request.transaction) != nullptr) return;
+
+  Ring& ring = sos ? emergency_ : normal_;
+  Note& note = ring.notes[ring.next];
+  if (++ring.next == ring.notes.size()) ring.next = 0;
+  by_transaction_.prefetch(ring.notes[ring.next].by_transaction.key);
+  tables::prefetch(&ring.notes[ring.next + 1 < ring.notes.size() ? ring.next + 1 : 0]);
+  if (note.in_use) {
+    forget(note);
+    context_.counters.add(proxy::Counter::registers_forgotten);
+  }
+
+  sip::Normalised user;
+  sip::normalise(sip::uri_text_of(message.first(HeaderId::to)), user);
+  note = {.binding = {.flow = request.flow,
+                      .core = core,
+                      .user = context_.tokens.digest({user.view()}),
+                      .sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via),
+                      .sos_path = sos,
+                      .signer = context_.tokens.signer()},
+          .offer = agreements_.offer(),
+          .in_use = true};
+  auto contacts = message.values(HeaderId::contact);
+  for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
+    const sip::NameAddress address = sip::parse_name_address(contact).value_or(sip::NameAddress{});
+    const auto uri = sip::parse_uri(address.uri);
+    note.remove_all = note.remove_all || contact == "*";
+    if (!uri || uri->host.empty()) continue;
+    const Terms terms = terms_in(address.parameters);
+    note.contacts.push({address_digest(*uri), terms.reg_id.value_or(0),
+                        expiry_of(message, terms, default_expiry_s), sos && uri->has("sos")});
+  }
+  by_transaction_.insert(note, request.transaction);
+}
+
+void RegisterWatcher::on_response(const proxy::Incoming& response, const proxy::BranchToken& token,
+                                  proxy::Edits& edits) {
+  const uint16_t status = response.message.status();
+  Note* note = status >= 200 ? by_transaction_.find(token.transaction) : nullptr;
+  if (status == 401 && context_.listeners[token.reply_to.listener].ipsec) {
+    agreements_.on_challenge(response, note != nullptr ? note->binding.flow : token.reply_to,
+                             token.transaction, note != nullptr ? note->offer : std::nullopt, edits);
+  }
+  if (note == nullptr) return;
+  if (status < 300) on_success(response, *note);
+  forget(*note);
+}
+
+void RegisterWatcher::on_success(const proxy::Incoming& response, const Note& note) {
+  const Flow& flow = note.binding.flow;
+  if (flow.is_protected()) agreements_.on_accepted(flow, response.now);
+  if (note.remove_all) registrations_.remove(note.binding, true);
+  TimePoint granted_until;
+  for (const AskedContact& asked : note.contacts)
+    granted_until = std::max(granted_until, learn(response, note, asked));
+  if (flow.is_protected()) agreements_.on_registered(flow, granted_until, response.now);
+}
+
+// The 2xx may list the same address twice, with and without `sos`, or once for each reg-id.
+std::string_view RegisterWatcher::own_contact(const sip::Message& response, const AskedContact& asked) const {
+  std::string_view without_sos;
+  auto contacts = response.values(HeaderId::contact);
+  for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
+    const sip::Uri uri = sip::uri_of(contact);
+    if (address_digest(uri) != asked.address ||
+        terms_in(parameters_of(contact)).reg_id.value_or(asked.reg_id) != asked.reg_id)
+      continue;
+    if (uri.has("sos") == asked.sos) return contact;
+    if (asked.sos) without_sos = contact;  // a registrar that does not know `sos` makes a normal registration
+  }
+  return without_sos;
+}
+
+TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const Note& note,
+                                 const AskedContact& asked) {
+  const sip::Message& message = response.message;
+  Binding binding = note.binding;
+  binding.contact = asked.address + asked.reg_id;
+  binding.emergency = asked.sos;
+  const std::string_view contact = asked.seconds == 0 ? "" : own_contact(message, asked);
+  const uint32_t seconds =
+      contact.empty() ? 0 : expiry_of(message, terms_in(parameters_of(contact)), asked.seconds);
+  if (seconds == 0) {
+    registrations_.remove(binding, false);
+    return response.now;
+  }
+  binding.emergency = sip::uri_of(contact).has("sos");
+  binding.expires = response.now + std::chrono::seconds(seconds);
+
+  // A set that is too long loses its last identities, not its default one.
+  const std::string_view address_of_record = sip::uri_text_of(message.first(HeaderId::to));
+  text::Buffer<4096> identities;
+  auto associated = message.values(HeaderId::p_associated_uri);
+  for (std::string_view value = associated.next(); !value.empty(); value = associated.next()) {
+    add_word(sip::uri_text_of(value), identities);
+  }
+  if (identities.size() == 0) add_word(address_of_record, identities);
+
+  text::Buffer<2048> service_route;
+  auto routes = message.values(HeaderId::service_route);
+  for (std::string_view value = routes.next(); !value.empty(); value = routes.next()) {
+    if (service_route.size() == 0)
+      hop_named_by(sip::uri_of(value), context_);  // so that DNS is asked before the first call
+    service_route << (service_route.size() > 0 ? ", " : "") << value;
+  }
+
+  text::Buffer<512> gruus;
+  const std::string_view parameters = parameters_of(contact);
+  for (const std::string_view kind : {"pub-gruu", "temp-gruu"}) {
+    add_word(text::unquote(sip::find_parameter(parameters, kind).value_or("")), gruus);
+  }
+  registrations_.put(binding, {address_of_record, sip::uri_text_of(contact), identities.view(),
+                               service_route.overflowed() ? "" : service_route.view(), gruus.view()});
+  return binding.expires;
+}
+
+void RegisterWatcher::forget(Note& note) {
+  by_transaction_.erase(note);
+  note.in_use = false;
+}
+
+}  // namespace sos::pcscf

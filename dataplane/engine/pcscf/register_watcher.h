@@ -1,0 +1,58 @@
+// Learns registrations from REGISTER and its 2xx (TS 24.229 5.2.2.1). The core does the authentication.
+//
+// The 2xx lists every contact of the user, and does not say which is this phone's. So each REGISTER leaves a
+// small note. Notes are kept in two rings, so that no storm of normal REGISTERs pushes out one with `sos`.
+#pragma once
+
+#include "dataplane/engine/pcscf/agreements.h"
+#include "dataplane/engine/pcscf/registrations.h"
+
+namespace sos::pcscf {
+
+// True if a Contact of the REGISTER has the `sos` URI parameter.
+bool asks_emergency_registration(const sip::Message& request);
+
+class RegisterWatcher {
+ public:
+  RegisterWatcher(proxy::Context& context, Registrations& registrations, Agreements& agreements);
+
+  // `sos` is what asks_emergency_registration() says.
+  void on_request(const proxy::Incoming& request, const Flow& core, bool sos);
+  void prefetch(const proxy::Incoming& request) const { by_transaction_.prefetch(request.transaction); }
+  void on_response(const proxy::Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits);
+
+ private:
+  struct AskedContact {
+    uint64_t address = 0;  // the digest of its user, host and port
+    uint32_t reg_id = 0;
+    uint32_t seconds = 0;
+    bool sos = false;
+  };
+  struct Note {
+    Binding binding;
+    text::BoundedList<AskedContact, 4> contacts;
+    std::optional<ipsec::Offer> offer;
+    bool remove_all = false;  // Contact: *
+    bool in_use = false;
+    tables::HashLink<Note> by_transaction;
+  };
+  struct Ring {
+    tables::LargeVector<Note> notes;
+    size_t next = 0;
+  };
+
+  uint64_t address_digest(const sip::Uri& contact) const;
+  std::string_view own_contact(const sip::Message& response, const AskedContact& asked) const;
+  void on_success(const proxy::Incoming& response, const Note& note);
+  // Returns when the contact expires.
+  TimePoint learn(const proxy::Incoming& response, const Note& note, const AskedContact& asked);
+  void forget(Note& note);
+
+  proxy::Context& context_;
+  Registrations& registrations_;
+  Agreements& agreements_;
+  Ring normal_, emergency_;
+  tables::HashIndex<Note, &Note::by_transaction> by_transaction_;
+};
+
+}  // namespace sos::pcscf

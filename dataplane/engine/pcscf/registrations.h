@@ -1,0 +1,118 @@
+// Who is registered on which flow (TS 24.229 5.2.2). One worker owns each table.
+#pragma once
+
+#include "dataplane/base/tables/hash_index.h"
+#include "dataplane/base/tables/slab.h"
+#include "dataplane/base/tables/text_arena.h"
+#include "dataplane/base/tables/timer_heap.h"
+#include "dataplane/engine/proxy/context.h"
+
+namespace sos::pcscf {
+
+using proxy::Flow;
+using proxy::TimePoint;
+
+// All of a registration but its texts.
+struct Binding {
+  Flow flow;
+  Flow core;             // the hop that its REGISTER took; with `flow` and `sos_path` it gives the Path URI
+  uint64_t user = 0;     // digests: of the address of record,
+  uint64_t contact = 0;  // of the Contact's user, host, port and reg-id,
+  uint64_t sent_by = 0;  // and of the source address with the Via's sent-by
+  bool emergency = false;
+  bool sos_path = false;  // the phone asked for an emergency registration
+  uint32_t signer = 0;    // of its Path's token
+  TimePoint expires;
+};
+
+struct RegistrationTexts {
+  std::string_view address_of_record;
+  std::string_view contact;
+  std::string_view identities;     // URIs between spaces, the default one first
+  std::string_view service_route;  // as a header's value
+  std::string_view gruus;          // URIs between spaces
+};
+
+struct Registration : Binding {
+  RegistrationTexts texts() const;
+
+  // The table's own.
+  std::string_view stored;
+  std::array<uint16_t, 4> text_ends{};
+  tables::HashLink<Registration> by_flow;
+  tables::HashLink<Registration> by_sent_by;
+  uint32_t heap_position = tables::not_scheduled;
+};
+
+// The registrations that a request belongs to. A phone may hold both kinds at once.
+struct Registered {
+  const Registration* emergency = nullptr;
+  const Registration* normal = nullptr;
+
+  // The one that an emergency request goes by.
+  const Registration* for_emergency() const { return emergency != nullptr ? emergency : normal; }
+};
+
+// Takes the first word off `words`.
+std::string_view take_word(std::string_view& words);
+
+// Bounded. Normal registrations may fill all but a sixteenth, and give way when emergency ones need more.
+class Registrations {
+ public:
+  static constexpr size_t longest_texts = 8192;
+
+  Registrations(proxy::Context& context, size_t capacity);
+
+  uint64_t sent_by_digest(const Flow& flow, const sip::Via& via) const;
+
+  // Adds or refreshes.
+  void put(const Binding& binding, const RegistrationTexts& texts);
+  // Removes the one that `binding` would replace; with `all_contacts`, all of that user on its flow.
+  void remove(const Binding& binding, bool all_contacts);
+  // These two are about all that were made over IPsec with the phone's server port of `flow`.
+  void remove_protected(const Flow& flow);
+  TimePoint last_expiry_of_protected(const Flow& flow) const;
+  // A registration made over TLS ends with its connection.
+  void on_connection_closed(const Flow& flow);
+
+  void keep_again(size_t slot) {
+    if (at(slot) != nullptr) keep(slots_[slot], true);
+  }
+  void restore(const proxy::Kept& kept);
+
+  // Never by what the request says of its sender. Only if several users share the flow does `claimed` choose.
+  Registered find(const Flow& flow, const sip::Via& via, std::string_view claimed = "") const;
+
+  void on_timer(TimePoint now);
+  TimePoint next_deadline() const { return expiry_.next_deadline(); }
+
+  size_t size() const { return slots_.used(); }
+  void claim_memory() const { arena_.claim_memory(); }
+  size_t emergency_count() const { return emergency_count_; }
+  size_t capacity() const { return slots_.capacity(); }
+  // Null if that slot is free.
+  const Registration* at(size_t slot) const { return slots_[slot].stored.empty() ? nullptr : &slots_[slot]; }
+
+ private:
+  uint64_t flow_digest(const Flow& flow) const;
+  uint64_t protected_digest(const Flow& flow) const;
+  template <class Doomed>
+  void erase_if(const Binding& binding, Doomed doomed);
+  Registration* add(const Binding& binding, std::string_view texts, const std::array<uint16_t, 4>& ends);
+  void keep(const Registration& registration, bool alive);
+  void erase(Registration& registration);
+  bool evict_normal();
+  std::string_view make_room(bool emergency, std::string_view text);
+
+  proxy::Context& context_;
+  tables::Slab<Registration> slots_;
+  tables::TextArena arena_;
+  tables::HashIndex<Registration, &Registration::by_flow> by_flow_;
+  tables::HashIndex<Registration, &Registration::by_sent_by> by_sent_by_;
+  tables::TimerHeap<Registration> expiry_;
+  size_t emergency_count_ = 0;
+  size_t eviction_cursor_ = 0;
+  text::Buffer<longest_texts> joined_;
+};
+
+}  // namespace sos::pcscf

@@ -1,0 +1,36 @@
+#include "dataplane/engine/proxy/incoming.h"
+
+#include "parsers/sip/name_address.h"
+
+namespace sos::proxy {
+
+// RFC 3261 17.2.3 matches by branch, sent-by and method. Call-ID, CSeq, the source address and whether it is
+// protected go in as well: they are equal in any honest match, and so one phone cannot touch another's
+// transaction.
+void identify(Incoming& request, const Tokens& tokens) {
+  const sip::Via& via = request.envelope.via;
+  request.call = Tokens::call_of(request.envelope.call_id);
+  const std::array<uint64_t, 2> context{
+      request.call + request.envelope.cseq,
+      request.flow.remote.address.hash(static_cast<uint64_t>(request.side) +
+                                       (request.flow.is_protected() ? 2 : 0))};
+  const bool of_invite = request.is(sip::Method::invite) || request.follows();
+  const std::string_view method = of_invite ? "" : request.message.method_text();
+  if (via.branch.starts_with(sip::magic_cookie)) {
+    request.transaction = tokens.digest({bytes_of(context), method, via.branch, via.sent_by});
+  } else {  // RFC 2543
+    request.transaction =
+        tokens.digest({bytes_of(context), method, via.branch, via.sent_by, request.message.request_uri(),
+                       sip::tag_of(request.message.first(sip::HeaderId::from))});
+  }
+
+  // To the source port (RFC 3581), unless the sender has not asked for that and is behind no NAT.
+  request.sent_by_is_source = inet::Address::parse(via.host) == request.flow.remote.address;
+  request.reply_to = request.flow;
+  if (!request.flow.is_stream() && !request.flow.is_protected() && via.rport.empty() &&
+      (request.sent_by_is_source || request.side == Side::core)) {
+    request.reply_to.remote.port = request.sent_by_port();
+  }
+}
+
+}  // namespace sos::proxy

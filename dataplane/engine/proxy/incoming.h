@@ -1,0 +1,34 @@
+// A received message, with all that identifies it.
+#pragma once
+
+#include "dataplane/engine/proxy/tokens.h"
+#include "parsers/sip/envelope.h"
+
+namespace sos::proxy {
+
+struct Incoming {
+  const sip::Message& message;
+  sip::Envelope envelope;
+  Flow flow;
+  Side side;
+  TimePoint now;
+
+  // For a request, identify() fills in the rest.
+  uint64_t call = 0;         // the Call-ID's digest
+  uint64_t transaction = 0;  // equal for its retransmissions, its CANCEL and the ACK of its failure
+  Flow reply_to;
+  bool sent_by_is_source = false;
+
+  bool is(sip::Method method) const { return message.method() == method; }
+  // An ACK or a CANCEL, which only follows another request.
+  bool follows() const { return is(sip::Method::ack) || is(sip::Method::cancel); }
+  bool has_to_tag() const { return !envelope.to_tag.empty(); }
+  // Where the sender of a request listens, should its connection be gone (RFC 3261 18.2.2).
+  uint16_t sent_by_port() const {
+    return envelope.via.port != 0 ? envelope.via.port : inet::default_port(flow.transport);
+  }
+};
+
+void identify(Incoming& request, const Tokens& tokens);
+
+}  // namespace sos::proxy

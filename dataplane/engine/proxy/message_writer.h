@@ -1,0 +1,37 @@
+// Copies a received message with its edits, and builds our own responses. Knows nothing of hops or state.
+#pragma once
+
+#include "dataplane/engine/failover/forwarding.h"
+
+namespace sos::proxy {
+
+using sip::MessageBuffer;
+
+// All of a forwarded request behind our own headers: `received` and `rport` filled in, Max-Forwards counted
+// down, no Route, and the edits made.
+void write_request_rest(const Incoming& request, const Edits& edits, MessageBuffer& out);
+
+// The Via below ours; nothing if there is none.
+std::optional<sip::Via> second_via(const Incoming& response);
+
+// A response without our Via. `next` is its second Via, whose bare `keep` gets `keep_s` unless that is 0.
+void write_relayed_response(const Incoming& response, const sip::Via& next, const Edits& edits,
+                            uint32_t keep_s, MessageBuffer& out);
+
+// The same for a response that has lost all Vias but ours. It gets those of `request`, from `top` on.
+void write_response_with_vias_of(const sip::Message& request, const sip::Via& top, const Incoming& response,
+                                 const Edits& edits, MessageBuffer& out);
+
+struct ReplyBasis {
+  const sip::Message& message;       // the request, or a response to it that the reply replaces
+  const sip::Via& via;               // the Via to start from
+  const Incoming* source = nullptr;  // set if that Via still lacks `received` and `rport`
+  uint64_t tag = 0;                  // for To, if it has none
+  uint32_t keep_s = 0;
+};
+void write_reply(const ReplyBasis& basis, const Reply& reply, MessageBuffer& out);
+
+// True if `to_tag` is the one that write_reply makes of `tag`.
+bool is_our_tag(std::string_view to_tag, uint64_t tag);
+
+}  // namespace sos::proxy

@@ -1,0 +1,226 @@
+#include "dataplane/engine/proxy/tokens.h"
+
+#include <sodium/crypto_shorthash_siphash24.h>
+
+#include <algorithm>
+#include "parsers/sip/via.h"
+#include "parsers/text/ascii.h"
+
+namespace sos::proxy {
+namespace {
+
+constexpr std::string_view prefix = "sr1.";
+constexpr std::string_view alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+constexpr auto digit_values = [] {
+  std::array<int8_t, 256> values{};
+  values.fill(-1);
+  for (size_t i = 0; i < alphabet.size(); ++i)
+    values[static_cast<uint8_t>(alphabet[i])] = static_cast<int8_t>(i);
+  return values;
+}();
+
+constexpr auto digit_pairs = [] {
+  std::array<std::array<char, 2>, 4096> pairs{};
+  for (size_t i = 0; i < pairs.size(); ++i) pairs[i] = {alphabet[i >> 6], alphabet[i & 63]};
+  return pairs;
+}();
+
+// The MAC covers this, so that no token can stand in for one of another kind.
+enum class Kind : uint8_t { branch, path, dialog };
+
+uint64_t siphash(const Key& key, const void* bytes, size_t size) {
+  uint64_t hash = 0;
+  crypto_shorthash_siphash24(reinterpret_cast<uint8_t*>(&hash), static_cast<const uint8_t*>(bytes), size,
+                             key.data());
+  return hash;
+}
+
+// A token's bytes, written or read from the front. Numbers are little-endian.
+class Packed {
+ public:
+  template <class T>
+  void put(T value) {
+    std::memcpy(&bytes_[size_], &value, sizeof value);
+    size_ += sizeof value;
+  }
+  void put_head(Kind kind, Marks marks) {
+    put(static_cast<uint8_t>(static_cast<int>(kind) << 6 | int{marks.emergency} | int{marks.new_call} << 1 |
+                             int{marks.dialled} << 2 | int{marks.external} << 3 |
+                             int{marks.own || marks.ecscf} << 4 | int{marks.psap} << 5));
+  }
+  void put_flow(const Flow& flow) {
+    const auto address = flow.remote.address.bytes();
+    put(flow.listener);
+    put(static_cast<uint8_t>(static_cast<int>(flow.transport) | (address.size() == 16 ? 4 : 0) |
+                             flow.slot << 3));
+    put(flow.remote.port);
+    address.size() == 4 ? std::memcpy(&bytes_[size_], address.data(), 4)
+                        : std::memcpy(&bytes_[size_], address.data(), 16);
+    size_ += address.size();
+  }
+
+  template <class T>
+  T take() {
+    T value;
+    std::memcpy(&value, &bytes_[read_], sizeof value);
+    read_ += sizeof value;
+    return value;
+  }
+  Kind kind() const { return static_cast<Kind>(bytes_[0] >> 6); }
+  Marks take_marks() {
+    const auto bits = take<uint8_t>();
+    return {(bits & 1) != 0,
+            (bits & 2) != 0,
+            (bits & 4) != 0,
+            (bits & 8) != 0,
+            (bits & 16) != 0 && kind() == Kind::branch,
+            (bits & 32) != 0,
+            (bits & 16) != 0 && kind() != Kind::branch};
+  }
+  Flow take_flow() {
+    Flow flow;
+    flow.listener = take<uint8_t>();
+    const auto form = take<uint8_t>();
+    flow.transport = static_cast<Transport>(std::min(form & 3, 2));
+    flow.slot = form >> 3 & 7;
+    flow.remote.port = take<uint16_t>();
+    const size_t size = (form & 4) != 0 ? 16 : 4;
+    flow.remote.address = inet::Address::from_bytes(&bytes_[read_], size);
+    read_ += size;
+    return flow;
+  }
+
+  // Appends the MAC and writes the text. `bound` is covered by the MAC, but not carried.
+  void seal(const Key& key, uint64_t bound, TokenText& out) {
+    put(mac(key, bound));
+    std::array<char, capacity / 3 * 4> digits;
+    for (size_t in = 0, at = 0; in < size_; in += 3, at += 4) {
+      uint32_t group = 0;
+      std::memcpy(&group, &bytes_[in], sizeof group);
+      group = __builtin_bswap32(group);
+      std::memcpy(&digits[at], &digit_pairs[group >> 20], 2);
+      std::memcpy(&digits[at + 2], &digit_pairs[group >> 8 & 0xFFF], 2);
+    }
+    out << prefix << std::string_view(digits.data(), (size_ * 4 + 2) / 3);
+  }
+
+  bool decode(std::string_view token) {
+    if (!token.starts_with(prefix)) return false;
+    token.remove_prefix(prefix.size());
+    if (token.size() < 22 || token.size() > 68) return false;
+    const auto digit = [&](size_t at) { return int32_t{digit_values[static_cast<uint8_t>(token[at])]}; };
+    int32_t all = 0;  // negative after a bad digit
+    const auto store = [&](size_t at, int32_t group) {
+      const uint32_t swapped = __builtin_bswap32(static_cast<uint32_t>(group) << 8);
+      std::memcpy(&bytes_[at], &swapped, sizeof swapped);
+      all |= group;
+    };
+    size_t in = 0;
+    size_t out = 0;
+    for (; in + 4 <= token.size(); in += 4, out += 3)
+      store(out, digit(in) << 18 | digit(in + 1) << 12 | digit(in + 2) << 6 | digit(in + 3));
+    int32_t last = 0;
+    for (int shift = 18; in < token.size(); ++in, shift -= 6) last |= digit(in) << shift;
+    store(out, last);
+    size_ = token.size() * 3 / 4;
+    return all >= 0;
+  }
+
+  bool verify(const Key& own, const FleetKeys& fleet, uint64_t bound) {
+    uint64_t claimed = 0;
+    size_ -= sizeof claimed;
+    std::memcpy(&claimed, &bytes_[size_], sizeof claimed);
+    const auto signs = [&](const Key& key) { return claimed == mac(key, bound); };
+    return signs(own) || std::any_of(fleet.begin(), fleet.end(), signs);
+  }
+
+ private:
+  static constexpr size_t capacity = 66;
+
+  uint64_t mac(const Key& key, uint64_t bound) {
+    std::memcpy(&bytes_[size_], &bound, sizeof bound);
+    return siphash(key, bytes_.data(), size_ + (kind() == Kind::dialog ? sizeof bound : 0));
+  }
+
+  std::array<uint8_t, capacity> bytes_{};
+  size_t size_ = 0;
+  size_t read_ = 0;
+};
+
+}  // namespace
+
+uint64_t Tokens::digest(std::initializer_list<std::string_view> parts) const {
+  if (parts.size() == 1) return siphash(key_, parts.begin()->data(), parts.begin()->size());
+  constexpr size_t longest = 120;  // a longer part goes in as its own hash
+  text::Buffer<8 * (longest + 1)> joined;
+  for (const std::string_view part : parts) {
+    if (part.size() <= longest) {
+      joined << static_cast<char>(part.size()) << part;
+    } else {
+      joined << '\xFF' << bytes_of(siphash(key_, part.data(), part.size()));
+    }
+  }
+  return siphash(key_, joined.view().data(), joined.size());
+}
+
+uint32_t Tokens::fingerprint(const Key& key) { return static_cast<uint32_t>(siphash(key, "", 0)); }
+
+uint64_t Tokens::call_of(std::string_view call_id) { return siphash({}, call_id.data(), call_id.size()); }
+
+TokenText Tokens::write(const BranchToken& token, bool for_fleet) const {
+  Packed packed;
+  packed.put_head(Kind::branch, token.marks);
+  packed.put_flow(token.reply_to);
+  packed.put(token.transaction);
+  packed.put(token.attempt);
+  TokenText text;
+  packed.seal(for_fleet ? signing_key() : key_, 0, text << sip::magic_cookie);
+  return text;
+}
+
+TokenText Tokens::write(const RouteToken& token, uint64_t call, std::optional<uint32_t> signed_by) const {
+  const Key* signing = &signing_key();
+  if (signed_by) {
+    const Key* found = std::find_if(fleet_.begin(), fleet_.end(),
+                                    [&](const Key& key) { return fingerprint(key) == signed_by; });
+    signing = found != fleet_.end() ? found : &key_;
+  }
+
+  Packed packed;
+  packed.put_head(token.core ? Kind::dialog : Kind::path, token.marks);
+  packed.put_flow(token.phone);
+  if (token.core) packed.put_flow(*token.core);
+  TokenText text;
+  packed.seal(*signing, call, text);
+  return text;
+}
+
+std::optional<BranchToken> Tokens::read_branch(std::string_view branch) const {
+  Packed packed;
+  if (!branch.starts_with(sip::magic_cookie) || !packed.decode(branch.substr(sip::magic_cookie.size())) ||
+      packed.kind() != Kind::branch || !packed.verify(key_, fleet_, 0)) {
+    return std::nullopt;
+  }
+  return BranchToken{packed.take_marks(), packed.take_flow(), packed.take<uint64_t>(),
+                     packed.take<uint8_t>()};
+}
+
+std::optional<RouteToken> Tokens::read_route(std::string_view user, uint64_t call) const {
+  Packed packed;
+  if (!packed.decode(user) || packed.kind() == Kind::branch || !packed.verify(key_, fleet_, call))
+    return std::nullopt;
+  RouteToken token{packed.take_marks(), packed.take_flow()};
+  if (packed.kind() == Kind::dialog) token.core = packed.take_flow();
+  return token;
+}
+
+std::optional<Tokens::Claim> Tokens::claim_of(std::string_view text) {
+  if (text.size() < prefix.size() + 2 || !text.starts_with(prefix)) return std::nullopt;
+  const auto digit = [&](size_t at) { return digit_values[static_cast<uint8_t>(text[prefix.size() + at])]; };
+  if (digit(0) < 0 || digit(1) < 0) return std::nullopt;
+  return Claim{(digit(1) >> 4 & 1) != 0, static_cast<Kind>(digit(0) >> 4) == Kind::dialog};
+}
+
+bool Tokens::looks_like_token(std::string_view user) { return user.starts_with(prefix); }
+
+}  // namespace sos::proxy

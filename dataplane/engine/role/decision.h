@@ -1,0 +1,70 @@
+// What is to be done with one message, and why. The engine acts on it; `sosctl explain` prints it.
+#pragma once
+
+#include "dataplane/base/counters.h"
+#include "dataplane/engine/failover/forwarding.h"
+
+namespace sos::role {
+
+enum class Verdict : uint8_t {
+  emergency,
+  ordinary,
+  redirect,
+  reject,
+  ignore,
+  in_dialog,
+  response,
+  malformed
+};
+
+constexpr std::string_view name(Verdict verdict) {
+  return std::array<std::string_view,
+                    8>{"emergency", "ordinary",  "redirect", "reject",
+                       "ignore",    "in-dialog", "response", "malformed"}[static_cast<size_t>(verdict)];
+}
+
+// Its views point into the message, the snapshot, the registration table and itself. So it is not copied, and
+// holds only until the engine's next event.
+struct Decision {
+  Decision() = default;
+  Decision(const Decision&) = delete;
+  Decision& operator=(const Decision&) = delete;
+
+  Verdict verdict = Verdict::ordinary;
+  text::BoundedList<const char*, 10> why;
+  std::string_view service;
+  const config::List* list = nullptr;
+  const routing::Pool* pool = nullptr;
+
+  // With a status we answer the request ourselves; without, it is forwarded unless the verdict is `ignore`.
+  proxy::Reply reply;
+  proxy::Forwarding forwarding;
+  std::optional<tables::Counter> counter;
+  bool repaired_urn = false;
+  bool by_policy = false;
+
+  text::Buffer<256> text;  // a Request-URI or a header that the message does not hold
+
+  void because(const char* reason) { why.push(reason); }
+  void refuse(uint16_t status, std::string_view phrase, tables::Counter count, const char* reason) {
+    verdict = Verdict::reject;
+    reply = {status, phrase};
+    counter = count;
+    because(reason);
+  }
+  void redirect(const char* reason) {
+    give_up(reason);
+    by_policy = true;
+  }
+  // A redirect that nobody wanted.
+  void give_up(const char* reason) {
+    verdict = Verdict::redirect;
+    reply = {380, "Alternative Service"};  // the role writes the rest
+    because(reason);
+  }
+  bool forwards() const {
+    return reply.status == 0 && verdict != Verdict::ignore && verdict != Verdict::malformed;
+  }
+};
+
+}  // namespace sos::role

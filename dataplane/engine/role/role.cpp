@@ -1,0 +1,45 @@
+#include "dataplane/engine/role/role.h"
+
+#include "parsers/body/parts.h"
+#include "parsers/text/search.h"
+
+namespace sos::role {
+
+void answer_ping(const proxy::Context& context, Decision& decision) {
+  const bool ready = context.snapshot != nullptr && !context.draining;
+  decision.reply = ready ? proxy::Reply{200, "OK"} : proxy::Reply{503, "Service Unavailable"};
+  decision.counter = tables::Counter::options_answered;
+  decision.because("it is an OPTIONS request to the router itself");
+}
+
+void refuse_forgery(Decision& decision) {
+  decision.refuse(403, "Forbidden", tables::Counter::rejected_forged_token,
+                  "its Route has a token that is not ours, or not for this call");
+}
+
+void remove_3gpp_body(const sip::Message& message, proxy::Edits& edits) {
+  constexpr std::string_view type = "application/3gpp-ims+xml";
+  const std::string_view content_type = message.first(sip::HeaderId::content_type);
+  if (!text::starts_any_case(content_type, type) &&
+      !text::contains_word<'3', 'g', 'p'>(message.body(), "3gpp-ims+xml"))
+    return;
+  const body::Parts parts = body::split_parts(content_type, message.body());
+  for (const body::Part& part : parts) {
+    if (text::equals_any_case(part.type, type)) edits.body_cuts.push(part.whole);
+  }
+  if (parts.empty() || edits.body_cuts.size() < parts.size()) return;
+  edits.body_cuts.clear();
+  edits.body_cuts.push(message.body());
+  edits.drop.add({sip::HeaderId::content_type, sip::HeaderId::content_disposition});
+}
+
+proxy::Flow way_back(const proxy::Incoming& request, const routing::Listeners& listeners) {
+  proxy::Flow sender = request.reply_to;
+  if (sender.is_stream()) sender.remote.port = request.sent_by_port();
+  // Responses to a shared address might reach another node.
+  if (listeners[sender.listener].shared)
+    return listeners.toward(proxy::Side::core, sender.remote, sender.transport).value_or(sender);
+  return sender;
+}
+
+}  // namespace sos::role

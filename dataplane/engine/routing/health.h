@@ -1,0 +1,77 @@
+// What is known of a pool member. This is the only state that workers share, and it takes no lock.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+#include "dataplane/base/time.h"
+
+namespace sos::routing {
+
+// One word, and its transitions as pure functions. Its two times wrap, so only their distance from now
+// counts.
+struct Health {
+  static constexpr uint8_t misses_to_go_down = 3;
+  static constexpr uint8_t answers_to_come_up = 2;
+  static constexpr uint8_t silences_to_be_gone = 7;
+
+  uint32_t healthy_tick = 0;  // the last sign of health
+  uint16_t trial_tick = 0;    // the last trial call
+  uint16_t probe_misses : 2 = 0;
+  uint16_t call_misses : 2 = 0;
+  uint16_t answers : 2 = 0;  // since the last miss, while down
+  uint16_t down : 1 = 0;
+  uint16_t on_trial : 1 = 0;  // down although it answers probes, so only calls can bring it up
+  uint16_t ever_healthy : 1 = 0;
+  uint16_t takes_probes : 1 = 0;  // it has responded to one, so its silence means something
+  uint16_t silences : 3 = 0;      // probes in a row without any response, since then
+  uint16_t unused : 3 = 0;        // named, so that the word has no padding to compare
+
+  void probe_answered(TimePoint now);
+  void probe_missed(TimePoint now);
+  void probe_refused(TimePoint now);  // with 503: it wants no new calls, but is there
+  void call_answered(TimePoint now);
+  void call_missed(TimePoint now);
+  void trial_started(TimePoint now);
+
+  // More than down: nothing is to be expected even for the calls that it has taken.
+  bool is_gone(TimePoint now) const;
+  bool trial_due(TimePoint now, Duration interval) const;
+  // In ticks; the greatest value if it never was healthy.
+  uint32_t age(TimePoint now) const;
+  bool operator==(const Health&) const = default;
+};
+
+// Shared by every snapshot that lists the member, and so it survives a config push.
+class MemberState {
+ public:
+  Health health() const { return health_.load(std::memory_order_relaxed); }
+  // Applies one of Health's transitions. Any thread may call this.
+  void report(void (Health::*event)(TimePoint), TimePoint now);
+
+  // A token bucket that holds one second of calls. Two workers may both take its last token.
+  bool under_rate(TimePoint now, uint32_t calls_per_s) const;
+  void count_call(TimePoint now, uint32_t calls_per_s);
+
+  // Whether a TCP connection to a UDP member is open. The stream thread writes it.
+  bool connected() const { return connected_.load(std::memory_order_relaxed); }
+  void set_connected(bool open) { connected_.store(open, std::memory_order_relaxed); }
+
+  // Only the worker that sends probes touches this.
+  struct Probe {
+    TimePoint next{};
+    TimePoint missed_at = never;  // while one is outstanding
+    uint32_t sequence = 0;
+    uint32_t answered = 0;  // the last sequence number that was answered
+  };
+  Probe& probe() { return probe_; }
+
+ private:
+  static_assert(std::atomic<Health>::is_always_lock_free);
+  alignas(64) std::atomic<Health> health_{};
+  std::atomic<bool> connected_{false};
+  alignas(64) std::atomic<TimePoint> bucket_full_at_{};
+  alignas(64) Probe probe_;
+};
+
+}  // namespace sos::routing

@@ -1,0 +1,50 @@
+// The polygons of all areas: an R-tree of their boxes, and for each a short list of the stretches of its
+// outline, so that a test reads only the few corners that are at the point's latitude.
+#pragma once
+
+#define BOOST_ALLOW_DEPRECATED_HEADERS  // Boost.Geometry includes one itself
+#include <boost/geometry/geometries/box.hpp>
+#include <boost/geometry/geometries/point.hpp>
+#include <boost/geometry/index/rtree.hpp>
+#include <boost/geometry/strategies/strategies.hpp>
+
+#include "dataplane/engine/routing/key_index.h"
+#include "parsers/config/routing.h"
+
+namespace sos::location {
+
+class PolygonIndex {
+ public:
+  explicit PolygonIndex(const std::vector<config::Area>& areas);
+
+  // As AreaIndex describes them.
+  Areas at(geo::Position position) const;
+  std::vector<std::pair<AreaNumber, AreaNumber>> overlaps() const;
+
+ private:
+  // Longitude and latitude. A search waits for memory, so bounds are floats, rounded outward.
+  using Point = boost::geometry::model::point<float, 2, boost::geometry::cs::cartesian>;
+  using Box = boost::geometry::model::box<Point>;
+
+  struct Stretch {
+    float south, north;
+    const geo::Position* corners;
+    uint32_t edges;
+  };
+  struct Shape {
+    AreaNumber area;
+    uint32_t first_stretch, end_stretch;
+  };
+  using Entry = std::pair<Box, Shape>;
+
+  Box add_stretches(const geo::Ring& ring);
+  bool contains(const Shape& shape, geo::Position position) const;
+  bool overlap(const Entry& a, const Entry& b) const;
+
+  std::vector<double> sizes_;                   // by area
+  tables::LargeVector<geo::Position> corners_;  // a copy, for the sake of huge pages
+  tables::LargeVector<Stretch> stretches_;
+  boost::geometry::index::rtree<Entry, boost::geometry::index::linear<8>> boxes_;
+};
+
+}  // namespace sos::location

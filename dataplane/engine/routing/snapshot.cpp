@@ -1,0 +1,258 @@
+#include "dataplane/engine/routing/snapshot.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <set>
+
+#include <numeric>
+#include "parsers/sip/service_urn.h"
+
+namespace sos::routing {
+namespace {
+
+NameQuery query_of(const config::Member& member) {
+  return {member.host, member.port, member.transport.value_or(Transport::udp)};
+}
+
+std::vector<NameTarget> targets_of(const config::Member& member, const Names& names) {
+  const NameQuery query = query_of(member);
+  if (const auto address = inet::Address::parse(member.host)) {
+    return {{{*address, member.port != 0 ? member.port : inet::default_port(query.transport)}}};
+  }
+  const auto found = names.find(query.key().view());
+  return found != names.end() ? found->second : std::vector<NameTarget>{};
+}
+
+uint64_t member_id(std::string_view uri, const inet::Endpoint& endpoint) {
+  uint64_t id = endpoint.hash();
+  for (const char c : uri) id = inet::mix(id + static_cast<unsigned char>(c));
+  return id;
+}
+
+// By pool: whether all its calls pass an IBCF, so that no listener need reach its members.
+std::vector<bool> only_behind_borders(const config::Routing& config) {
+  std::vector<bool> behind(config.pools.size());
+  for (const bool through_border : {true, false}) {
+    for (const config::Route& route : config.routes) {
+      if (route.via.has_value() == through_border)
+        behind[route.pool] = behind[route.fallback_pool.value_or(route.pool)] = through_border;
+      for (const auto direct : {route.via, route.lrf, config.ordinary_pool}) {
+        if (direct && !through_border) behind[*direct] = false;
+      }
+    }
+  }
+  return behind;
+}
+
+}  // namespace
+
+tl::expected<config::Routing, config::Errors> check_routing(std::string_view file,
+                                                            const Listeners* listeners) {
+  config::RoutingChecks checks{.pattern = Matcher::check};
+  if (listeners == nullptr) return config::parse_routing(file, checks);
+
+  std::set<std::string> exempt;
+  size_t unreachable = 0;
+  checks.member = [&](const config::Member& member) -> std::optional<std::string> {
+    const Transport transport = query_of(member).transport;
+    const std::vector<NameTarget> targets = targets_of(member, {});
+    if (targets.empty() || exempt.contains(member.uri)) return std::nullopt;
+    const inet::Endpoint& endpoint = targets.front().endpoint;
+    if (listeners->is_ours(sip::parse_uri(member.uri).value_or(sip::Uri{})))
+      return "this is the router's own address";
+    if (listeners->toward(Side::core, endpoint, transport)) return std::nullopt;
+    ++unreachable;
+    return fmt::format("node.json has no core listener for {} over IPv{}", name(transport),
+                       endpoint.address.is_v4() ? 4 : 6);
+  };
+  auto config = config::parse_routing(file, checks);
+  if (config && config->role == config::Role::pcscf && !listeners->has(Side::access))
+    return tl::make_unexpected(
+        config::Errors{{1, "role", "node.json has no access listener, which a P-CSCF needs"}});
+  if (unreachable == 0 || file.find("\"via\"") == std::string_view::npos) return config;
+
+  // Only the routes say which members need a listener. So read those first, and then all again.
+  auto unchecked = config::parse_routing(file, {checks.pattern});
+  if (!unchecked) return unchecked;
+  const std::vector<bool> behind_borders = only_behind_borders(*unchecked);
+  for (size_t pool = 0; pool < behind_borders.size(); ++pool) {
+    if (!behind_borders[pool]) continue;
+    for (const config::Member& member : unchecked->pools[pool].members) exempt.insert(member.uri);
+  }
+  return config::parse_routing(file, checks);
+}
+
+std::vector<std::string> member_names(const config::Routing& config) {
+  std::vector<std::string> keys;
+  for (const config::Pool& pool : config.pools) {
+    for (const config::Member& member : pool.members) {
+      if (!inet::Address::parse(member.host)) keys.emplace_back(query_of(member).key().view());
+    }
+  }
+  return keys;
+}
+
+tl::expected<std::shared_ptr<const Snapshot>, std::string> Snapshot::build(Inputs inputs) {
+  auto lists =
+      Lists::build(inputs.config->lists, inputs.readers,
+                   inputs.previous != nullptr ? &inputs.previous->lists_ : nullptr, inputs.cached_matcher);
+  if (!lists) return tl::make_unexpected(lists.error());
+  auto snapshot = std::make_shared<Snapshot>();
+  snapshot->config_ = inputs.config;
+  snapshot->names_ = std::move(inputs.names);
+  snapshot->lists_ = std::move(*lists);
+  snapshot->pins_ = std::vector<Pins>(inputs.readers);
+  snapshot->build_pools(inputs);
+  snapshot->build_routes();
+  snapshot->build_probe_targets();
+  snapshot->build_numbers();
+  snapshot->ecscf_ = inputs.config->role == config::Role::ecscf;
+  const bool same_config = inputs.previous != nullptr && inputs.previous->config_ == inputs.config;
+  snapshot->areas_ =
+      same_config ? inputs.previous->areas_ : std::make_shared<location::AreaIndex>(inputs.config->areas);
+  return snapshot;
+}
+
+void Snapshot::build_pools(const Inputs& inputs) {
+  std::map<uint64_t, std::shared_ptr<MemberState>> states;
+  if (inputs.previous != nullptr) {
+    for (const Pool& pool : inputs.previous->pools_) {
+      for (const Member& member : pool.members) states[member.id] = member.state;
+    }
+  }
+  const std::vector<bool> only_behind = only_behind_borders(*config_);
+  pools_.resize(config_->pools.size());
+  for (size_t i = 0; i < pools_.size(); ++i) {
+    Pool& pool = pools_[i];
+    pool.config = &config_->pools[i];
+    const bool behind_borders = only_behind[i];
+    if (pool.config->kind == config::Pool::Kind::bgcf && bgcf_pool_ == nullptr) bgcf_pool_ = &pool;
+    for (const config::Member& configured : pool.config->members) {
+      std::vector<NameTarget> targets = targets_of(configured, names_);
+      if (targets.empty() && behind_borders) targets.emplace_back();  // the IBCF resolves the name
+      for (const NameTarget& target : targets) {
+        const auto flow =
+            inputs.listeners.toward(Side::core, target.endpoint, query_of(configured).transport);
+        if (!flow && !behind_borders) continue;
+        double level_weight = 0;  // the targets of one SRV priority share the member's weight
+        for (const NameTarget& peer : targets)
+          level_weight += peer.priority == target.priority ? peer.weight : 0;
+        const bool loose = sip::parse_uri(configured.uri).value_or(sip::Uri{}).has("lr");
+        Member member{.config = &configured,
+                      .pool = &pool,
+                      .flow = flow.value_or(Flow{target.endpoint}),
+                      .direct = flow && target.endpoint.port != 0,
+                      .route = "<" + configured.uri + (loose ? ">" : ";lr>"),
+                      .id = member_id(configured.uri, target.endpoint),
+                      .priority = configured.priority << 16 |
+                                  static_cast<uint32_t>(target.priority - targets.front().priority),
+                      .weight = configured.weight * (target.weight / level_weight)};
+        std::shared_ptr<MemberState>& state = states[member.id];
+        if (!state) state = std::make_shared<MemberState>();
+        member.state = state;
+        pool.members.push_back(std::move(member));
+        pool.equal_weights = pool.equal_weights && pool.members.back().weight == pool.members.front().weight;
+      }
+    }
+  }
+}
+
+void Snapshot::build_routes() {
+  const auto pool_at = [&](std::optional<size_t> index) { return index ? &pools_[*index] : nullptr; };
+  first_routes_.resize(config_->areas.size() + 2);
+  std::set<std::string_view> services;  // thousands of routes share one text, which so stays in the cache
+  for (const config::Route& route : config_->routes) {
+    routes_.push_back({*services.insert(route.service).first, &pools_[route.pool],
+                       pool_at(route.fallback_pool), pool_at(route.via), pool_at(route.lrf),
+                       route.lost ? config_->lost.servers[*route.lost].name : std::string_view(),
+                       route.request_uri, route.area});
+    ++first_routes_[route.area ? *route.area + 2 : 1];
+  }
+  std::partial_sum(first_routes_.begin(), first_routes_.end(), first_routes_.begin());
+  std::stable_sort(routes_.begin(), routes_.end(), [](const Route& a, const Route& b) {
+    return std::pair(a.area, b.service.size()) < std::pair(b.area, a.service.size());
+  });
+}
+
+void Snapshot::build_probe_targets() {
+  const auto probe = [&](const Pool* pool, const Pool* via) {
+    if (pool == nullptr) return;
+    for (const Member& member : pool->members) {
+      if ((!member.direct && via == nullptr) ||
+          !targets_by_id_.emplace(member.id >> 32, probe_targets_.size()).second)
+        continue;
+      if (via == nullptr) targets_by_endpoint_.emplace(member.flow.remote.hash(), probe_targets_.size());
+      probe_targets_.push_back({&member, via});
+    }
+  };
+  for (const Route& route : routes_) {
+    probe(route.via, nullptr);
+    probe(route.pool, route.via);
+    probe(route.fallback, route.via);
+  }
+  for (const Pool& pool : pools_) probe(&pool, nullptr);
+}
+
+void Snapshot::build_numbers() {
+  std::set<std::string_view> services;
+  for (const config::List& list : config_->lists) {
+    for (const config::Entry& entry : list.entries) {
+      const bool is_plain =
+          entry.kind == config::Entry::Kind::number && text::all_of(entry.value, text::is_digit);
+      if (list.name == config::local_list && is_plain && services.insert(entry.service).second)
+        numbers_.push_back(&entry);
+    }
+  }
+  std::stable_sort(numbers_.begin(), numbers_.end(), [](const config::Entry* a, const config::Entry* b) {
+    return a->service.size() > b->service.size();
+  });
+}
+
+std::string_view Snapshot::number_for(std::string_view service) const {
+  for (const config::Entry* entry : numbers_) {
+    if (sip::is_under(service, entry->service)) return entry->value;
+  }
+  return "112";
+}
+
+const Route* Snapshot::route_for(std::string_view service, std::optional<location::AreaNumber> area) const {
+  const size_t group = area ? *area + 1 : 0;
+  for (size_t at = first_routes_[group]; at < first_routes_[group + 1]; ++at) {
+    if (sip::is_under(service, routes_[at].service)) return &routes_[at];
+  }
+  return nullptr;
+}
+
+const std::vector<NameTarget>* Snapshot::resolve(std::string_view key) const {
+  const auto found = names_.find(key);
+  return found != names_.end() ? &found->second : nullptr;
+}
+
+std::string_view Snapshot::name_of(const inet::Endpoint& endpoint) const {
+  for (const auto& [key, targets] : names_) {
+    const auto query = NameQuery::from_key(key);
+    const auto is_it = [&](const NameTarget& target) { return target.endpoint == endpoint; };
+    if (query && query->transport == Transport::tls && std::any_of(targets.begin(), targets.end(), is_it))
+      return query->host;
+  }
+  return "";
+}
+
+const Member* Snapshot::member_at(const inet::Endpoint& endpoint) const {
+  const auto found = targets_by_endpoint_.find(endpoint.hash());
+  const Member* member = found != targets_by_endpoint_.end() ? probe_targets_[found->second].member : nullptr;
+  return member != nullptr && member->flow.remote == endpoint ? member : nullptr;
+}
+
+const Snapshot::ProbeTarget* Snapshot::probe_target(uint32_t id) const {
+  const auto found = targets_by_id_.find(id);
+  return found != targets_by_id_.end() ? &probe_targets_[found->second] : nullptr;
+}
+
+bool Snapshot::is_pinned() const {
+  return std::any_of(pins_.begin(), pins_.end(),
+                     [](const Pins& pins) { return pins.count.load(std::memory_order_acquire) != 0; });
+}
+
+}  // namespace sos::routing

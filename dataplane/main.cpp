@@ -1,0 +1,110 @@
+// sosrouter-dataplane. Each part starts after what it needs, and stops before it.
+#include <linux/capability.h>
+#include <sys/syscall.h>
+
+#include "dataplane/node/commands.h"
+#include "dataplane/node/housekeeping.h"
+#include "dataplane/node/token_key.h"
+#include "dataplane/services/kernel/kernel_path.h"
+#include "dataplane/services/lost/client.h"
+#include "dataplane/services/streams/stream_thread.h"
+#include "dataplane/workers/eal.h"
+#include "system/daemon.h"
+#include "system/log.h"
+#include "system/service_manager.h"
+
+namespace sos::runtime {
+namespace {
+
+using namespace std::chrono_literals;
+
+size_t buffer_bytes(const std::vector<DevicePlan>& plans) {
+  constexpr size_t overhead = 1024;  // for each buffer: its header, its headroom, and padding to pages
+  size_t bytes = 0;
+  for (const DevicePlan& plan : plans) bytes += plan.buffer_count() * (2 * plan.buffer_size() + overhead);
+  return bytes;
+}
+
+bool may_use_interfaces() {
+  constexpr uint32_t needed = CAP_TO_MASK(CAP_NET_ADMIN) | CAP_TO_MASK(CAP_NET_RAW);
+  __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
+  std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> sets{};
+  return syscall(SYS_capget, &header, sets.data()) == 0 && (sets[0].effective & needed) == needed;
+}
+
+// Our 100 has stopped the retransmissions of a phone whose call no member has answered. So wait for those.
+void drain(const Workers& workers, Presence& presence) {
+  if (presence.withdraw()) std::this_thread::sleep_for(1s);  // for the upstream routers to turn away
+
+  const auto deadline = std::chrono::steady_clock::now() + 12s;
+  for (size_t racing = 1; racing > 0 && std::chrono::steady_clock::now() < deadline;
+       std::this_thread::sleep_for(20ms)) {
+    presence.tick();
+    racing = 0;
+    for (const auto& worker : workers) {
+      worker->call([&](engine::Engine& engine, routing::TimePoint) { racing += engine.racing_count(); });
+    }
+  }
+}
+
+void run(const config::Node& node) {
+  if (!may_use_interfaces())
+    log::warning("the dataplane needs CAP_NET_ADMIN and CAP_NET_RAW at least; run it as root or by its unit");
+  TokenKeys keys(node.state_dir);
+  const std::vector<DevicePlan> plans = DevicePlan::of(node);
+  const Eal eal(node, buffer_bytes(plans));
+  Fabric fabric(node, plans, keys.own());
+  fabric.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(keys.shared()));
+  RoutingStore store(fabric);
+  const Housekeeping housekeeping(fabric, store);
+  Recorder recorder(fabric);
+  const kernel::KernelPath kernel_path(node, fabric.mirrors, fabric.kernel);
+  const streams::StreamThread stream_thread(
+      node, fabric.listeners, keys.own(), fabric.streams, [&] { return fabric.routing.get(); },
+      [&] { return keys.shared(); });
+  const lost::Client lost_client(fabric.lost, [&] { return fabric.routing.get(); });
+
+  Workers workers;
+  for (size_t number = 0; number < node.workers; ++number)
+    workers.push_back(std::make_unique<Worker>(fabric, number));
+  StateKeeper state(fabric, workers);
+  Presence presence(fabric, workers);
+  Parts parts{fabric,
+              store,
+              recorder,
+              state,
+              presence,
+              keys,
+              workers,
+              {&recorder.counters(), &state.counters(), &kernel_path.counters(), &stream_thread.counters(),
+               &store.resolver().counters(), &lost_client.counters()},
+              [&] { return stream_thread.connection_count(); }};
+  for (const auto& worker : workers) parts.counters.push_back(&worker->counters());
+  const std::jthread claimer([&] {
+    for (const auto& worker : workers) worker->claim_memory();
+    log::info("the tables' memory is in place");
+  });
+  const system::RpcServer server(system::dataplane_socket(node.run_dir), commands(parts));
+
+  log::info("{} is running: {} worker{}, {} parser", node.name, node.workers, node.workers == 1 ? "" : "s",
+            sip::scanners().front().name);
+  system::notify_ready();
+  do {
+    presence.tick();
+  } while (!system::wait_for_stop(100ms));
+  log::info("stopping");
+  drain(workers, presence);
+  // Control comes for the last records, if it is there.
+  std::this_thread::sleep_for(30ms);
+  for (int waited = 0; waited < 50 && recorder.calls().waiting() > 0; ++waited)
+    std::this_thread::sleep_for(20ms);
+}
+
+}  // namespace
+}  // namespace sos::runtime
+
+int main(int argc, char** argv) {
+  sos::system::run_daemon(argc, argv, "sosrouter-dataplane",
+                          "Routes SIP on the ports that node.json names, emergency calls first.",
+                          sos::runtime::run);
+}

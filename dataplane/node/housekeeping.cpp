@@ -1,0 +1,81 @@
+#include "dataplane/node/housekeeping.h"
+
+#include "system/log.h"
+
+namespace sos::runtime {
+namespace {
+
+using namespace std::chrono_literals;
+using channels::Label;
+using Clock = std::chrono::steady_clock;
+
+}  // namespace
+
+Housekeeping::Housekeeping(Fabric& fabric, RoutingStore& store) : fabric_(fabric), store_(store) {
+  for (const kernel::Mirror& mirror : fabric.mirrors) interfaces_.push_back(mirror.index());
+  mirror_in_ = loop_.timer([this] { mirror_next_hops(); });
+  mirror_next_hops();
+  loop_.when_readable(changes_.descriptor(), [this] {
+    changes_.discard_notifications();
+    mirror_in_(mirror_delay_);
+  });
+  loop_.when_readable(fabric.housekeeping.bell(), [this] { read_mail(); });
+  loop_.every(100ms, [this] {
+    log_health_changes();
+    fabric_.routing.collect();
+    fabric_.next_hops.collect();
+    fabric_.fleet_keys.collect();
+  });
+  loop_.every(1s, [this] { refresh_neighbours(); });
+  loop_.start("sos-housekeep");
+}
+
+Housekeeping::~Housekeeping() { loop_.stop(); }
+
+// Reads everything again, which cannot drift as a replay of changes could. Large tables are read less often.
+void Housekeeping::mirror_next_hops() {
+  const auto started = Clock::now();
+  auto tables = netlink_.read_next_hops(interfaces_);
+  mirror_delay_ = 1ms + std::chrono::duration_cast<std::chrono::milliseconds>(4 * (Clock::now() - started));
+  if (!tables) return mirror_in_(mirror_delay_ + 10ms);
+  const auto old = fabric_.next_hops.get();
+  for (size_t port = 0; port < tables->size(); ++port) {
+    for (const auto& [address, neighbour] : (*tables)[port].neighbours()) {
+      const auto before = (*old)[port].neighbours().find(address);
+      neighbour.used = before != (*old)[port].neighbours().end() && before->second.used;
+    }
+  }
+  fabric_.next_hops.publish(std::make_shared<net::NextHops>(std::move(*tables)));
+}
+
+void Housekeeping::refresh_neighbours() {
+  const auto tables = fabric_.next_hops.get();
+  for (size_t port = 0; port < tables->size(); ++port) {
+    for (const auto& [address, neighbour] : (*tables)[port].neighbours()) {
+      if (neighbour.used.exchange(false)) netlink_.touch_neighbour(interfaces_[port], address);
+    }
+  }
+}
+
+void Housekeeping::read_mail() {
+  fabric_.housekeeping.collect(
+      [this](const Label&, std::span<char> name) { store_.resolver().want(channels::view_of(name)); });
+}
+
+void Housekeeping::log_health_changes() {
+  const auto snapshot = fabric_.routing.get();
+  if (!snapshot) return;
+  std::map<uint64_t, bool> is_down;
+  for (const routing::Snapshot::ProbeTarget& target : snapshot->probe_targets()) {
+    const routing::Member& member = *target.member;
+    const routing::Health health = member.state->health();
+    const bool down = is_down[member.id] = health.down != 0;
+    if (down == was_down_[member.id]) continue;
+    log::write(down ? log::Level::warning : log::Level::info,
+               fmt::format("{} in pool {} is {}{}", member.config->uri, member.pool->config->name,
+                           down ? "down" : "up", health.on_trial != 0 ? ": it misses calls" : ""));
+  }
+  was_down_ = std::move(is_down);
+}
+
+}  // namespace sos::runtime

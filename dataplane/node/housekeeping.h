@@ -1,0 +1,34 @@
+// The thread for all that must not be done on a worker: it mirrors routes and neighbours, logs changes
+// of health, and frees what the workers no longer use.
+#pragma once
+
+#include "dataplane/node/routing_store.h"
+#include "system/event_loop.h"
+
+namespace sos::runtime {
+
+class Housekeeping {
+ public:
+  Housekeeping(Fabric& fabric, RoutingStore& store);
+  ~Housekeeping();
+
+ private:
+  void mirror_next_hops();
+  void refresh_neighbours();
+  void read_mail();
+
+  void log_health_changes();
+
+  Fabric& fabric_;
+  RoutingStore& store_;
+  std::vector<int> interfaces_;  // the mirrors' indexes
+  kernel::Netlink changes_{true};
+  kernel::Netlink netlink_;
+  std::chrono::milliseconds mirror_delay_{1};
+  std::function<void(std::chrono::milliseconds)> mirror_in_;
+
+  std::map<uint64_t, bool> was_down_;  // by member id
+  system::EventLoop loop_;
+};
+
+}  // namespace sos::runtime

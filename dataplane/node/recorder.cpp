@@ -1,0 +1,163 @@
+#include "dataplane/node/recorder.h"
+
+#include <random>
+
+#include "dataplane/services/records/packed_outcome.h"
+#include "parsers/sip/message.h"
+#include "parsers/text/hex.h"
+#include "system/log.h"
+#include "system/rpc.h"
+#include "system/sockets.h"
+
+namespace sos::runtime {
+namespace {
+
+using namespace std::chrono_literals;
+using channels::Label;
+using json::Value;
+using tables::Counter;
+using Clock = std::chrono::steady_clock;
+
+constexpr size_t most_lines_a_second = 100;
+constexpr size_t most_traces = 4;
+constexpr size_t trace_capacity = size_t{16} << 20;
+constexpr routing::Duration trace_patience = 5s;
+
+}  // namespace
+
+Recorder::Recorder(Fabric& fabric)
+    : fabric_(fabric),
+      calls_(size_t{fabric.node.records.buffer_mb} << 19, counters_),
+      last_trace_(std::random_device()()) {
+  if (const auto& collector = fabric.node.hep_collector)
+    hep_ = system::Descriptor(system::checked(
+        socket(system::SocketAddress(*collector).family(), SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0),
+        "cannot open a socket for HEP"));
+  publish_filter();
+  loop_.every(10ms, [this] { collect(); });  // no bell, which spares a worker a system call for each record
+  loop_.every(1s, [this] {
+    lines_this_second_ = {};
+    fabric_.trace_filter.collect();
+    const std::lock_guard lock(traces_mutex_);
+    if (std::erase_if(traces_, [](const auto& trace) {
+          return Clock::now() - trace.second.last_read > trace_patience;
+        }) > 0)
+      publish_filter();
+  });
+  loop_.start("sos-recorder");
+}
+
+Recorder::~Recorder() {
+  loop_.stop();
+  collect();
+  if (const size_t lost = calls_.waiting())
+    log::warning("{} call records are lost, as control did not take them before this stop", lost);
+}
+
+void Recorder::collect() {
+  constexpr size_t all = 100000;
+  const routing::Duration clock_offset =
+      std::chrono::system_clock::now().time_since_epoch() - Clock::now().time_since_epoch();
+  for (channels::Channel& channel : fabric_.outcomes) {
+    channel.drain(all, [&](const Label&, std::span<char> bytes) {
+      calls_.add(channels::view_of(bytes), clock_offset);
+      log_outcome(records::unpack(channels::view_of(bytes)));
+    });
+  }
+  for (channels::Ring& ring : fabric_.traced) {
+    const auto handle = [&](const Label& label, std::span<char> bytes) {
+      on_traced(label, channels::view_of(bytes), clock_offset);
+    };
+    for (size_t count = 0; count < all && ring.pop(handle);) ++count;
+  }
+}
+
+// Answered calls have an allowance of their own, so that they cannot crowd out the line about a failed one.
+void Recorder::log_outcome(const proxy::Outcome& outcome) {
+  using Result = proxy::Outcome::Result;
+  if (outcome.result == Result::location) return;
+  const bool fine = outcome.result == Result::answered || outcome.result == Result::cancelled;
+  if (++lines_this_second_.at(fine ? 0 : 1) > most_lines_a_second)
+    return counters_.add(Counter::log_lines_skipped);
+  sip::Message request;
+  request.parse(outcome.request);
+  log::write(fine ? log::Level::info : log::Level::warning,
+             fmt::format("{} call {}: status={} attempts={} ms={} phone={} member={} call-id={}",
+                         outcome.test ? "test" : "emergency", records::name(outcome.result), outcome.status,
+                         outcome.attempts, outcome.elapsed / 1ms, outcome.phone.remote.to_string(),
+                         outcome.latest.empty() ? "none" : outcome.latest[0].member,
+                         request.first(sip::HeaderId::call_id).substr(0, 96)));
+}
+
+void Recorder::on_traced(const Label& label, std::string_view record, routing::Duration clock_offset) {
+  routing::TimePoint at;
+  std::memcpy(&at, record.data(), sizeof at);
+  records::TracedMessage message{(at.time_since_epoch() + clock_offset) / 1us, label.flow.remote,
+                                 fabric_.listeners.local(label.flow), label.flow.transport,
+                                 std::string(record.substr(sizeof at))};
+  if (label.kind == Label::Kind::sent) std::swap(message.source, message.destination);
+  records::mask_keys(message.bytes);
+  const auto is_for = [&](const records::TraceFilter& filter) {
+    return filter.wants(message.bytes, label.flow.remote.address, label.urgent);
+  };
+  if (const auto& collector = fabric_.node.hep_collector; collector && is_for({.emergency = true})) {
+    const std::string datagram = to_hep(message, fabric_.node.hep_id);
+    const system::SocketAddress to(*collector);
+    if (sendto(hep_.get(), datagram.data(), datagram.size(), 0, to.get(), to.size()) < 0)
+      counters_.add(Counter::traces_lost);
+  }
+  const std::lock_guard lock(traces_mutex_);
+  for (auto& [id, trace] : traces_) {
+    if (!is_for(trace.filter)) continue;
+    if (trace.bytes < trace_capacity) {
+      trace.bytes += trace.messages.emplace_back(message).bytes.size() + sizeof message;
+    } else {
+      ++trace.lost;
+      counters_.add(Counter::traces_lost);
+    }
+  }
+}
+
+void Recorder::publish_filter() {
+  auto all = std::make_shared<records::TraceFilter>();
+  all->emergency = hep_.is_open();
+  for (const auto& [id, trace] : traces_) {
+    all->emergency = all->emergency || trace.filter.emergency;
+    all->callers.insert(all->callers.end(), trace.filter.callers.begin(), trace.filter.callers.end());
+  }
+  fabric_.trace_filter.publish(all->is_empty() ? nullptr : std::move(all));
+}
+
+Value Recorder::open_trace(const std::string& caller) {
+  std::unique_lock lock(traces_mutex_);
+  if (traces_.size() == most_traces)
+    return system::refusal(fmt::format("{} traces are running already", most_traces));
+  const int64_t id = ++last_trace_;
+  traces_[id] = {records::TraceFilter::of(caller), Clock::now()};
+  publish_filter();
+  lock.unlock();
+  fabric_.rcu.wait(1s);
+  return Value::object({{"id", id}});
+}
+
+Value Recorder::read_trace(int64_t id, bool close) {
+  std::unique_lock lock(traces_mutex_);
+  if (!traces_.contains(id))
+    return system::refusal("the trace has ended: it was not read in time, or the dataplane restarted");
+  const Trace taken = std::exchange(traces_[id], {traces_[id].filter, Clock::now()});
+  if (close && traces_.erase(id) > 0) publish_filter();
+  lock.unlock();
+  Value reply = Value::object({{"lost", taken.lost}});
+  Value& messages = reply.set("messages", Value::array());
+  for (const records::TracedMessage& message : taken.messages) {
+    messages.push(Value::object({{"at_us", message.at_us},
+                                 {"source", message.source.to_string()},
+                                 {"destination", message.destination.to_string()},
+                                 {"transport", name(message.transport)},
+                                 {"hex", text::to_hex({reinterpret_cast<const uint8_t*>(message.bytes.data()),
+                                                       message.bytes.size()})}}));
+  }
+  return reply;
+}
+
+}  // namespace sos::runtime

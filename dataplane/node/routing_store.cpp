@@ -1,0 +1,105 @@
+#include "dataplane/node/routing_store.h"
+
+#include <random>
+
+#include "parsers/text/hex.h"
+#include "system/log.h"
+
+namespace sos::runtime {
+
+RoutingStore::RoutingStore(Fabric& fabric)
+    : fabric_(fabric),
+      file_path_(fabric.node.state_dir + "/routing.json"),
+      matcher_path_(fabric.node.state_dir + "/matcher.cache"),
+      resolver_(fabric.node.dns_servers, fabric.node.state_dir + "/names.json",
+                [this] { on_names_changed(); }) {
+  if (!system::exists(file_path_)) {
+    log::warning("there is no routing config yet; emergency calls get 380 until `sosctl apply`");
+    return;
+  }
+  const auto file = system::read_file(file_path_);
+  const config::Errors errors = file ? install(*file, true).errors : config::Errors{{1, "", file.error()}};
+  for (const config::Error& error : errors) log::warning("{}", describe(error, file_path_));
+  if (!errors.empty())
+    log::warning(
+        "the stored routing config cannot be used; {}. Emergency calls get 380 until a new one comes",
+        system::set_aside(file_path_));
+}
+
+RoutingStore::Applied RoutingStore::apply(const std::string& file) { return install(file, false); }
+
+// A start waits for no DNS server, and takes no compile, and does not refuse a member that a changed
+// node.json has put out of reach: the others can still take calls.
+RoutingStore::Applied RoutingStore::install(const std::string& file, bool at_start) {
+  auto checked = routing::check_routing(file, at_start ? nullptr : &fabric_.listeners);
+  if (!checked) return {std::move(checked.error())};
+  const auto config = std::make_shared<const config::Routing>(std::move(*checked));
+  const std::vector<std::string> names = routing::member_names(*config);
+
+  const std::lock_guard lock(one_change_);
+  if (!at_start) resolver_.prefetch(names);
+  const auto previous = fabric_.routing.get();
+  if (const auto published = publish(config, at_start ? system::read_file(matcher_path_).value_or("") : "");
+      !published) {
+    return {{{1, "lists", published.error()}}};
+  }
+  resolver_.set_members(names);
+  {
+    const std::lock_guard running_lock(running_mutex_);
+    running_ = {file, text::random_id()};
+  }
+
+  Applied applied;
+  const auto snapshot = fabric_.routing.get();
+  const routing::Matcher& matcher = snapshot->lists().matcher();
+  if (const auto saved = at_start ? system::Result<>{} : system::replace_file(file_path_, file); !saved) {
+    applied.warnings.push_back(saved.error() + "; a restart without control would lose this config");
+  }
+  if (!matcher.came_from_cache() && (!previous || &previous->lists().matcher() != &matcher)) {
+    (void)system::replace_file(matcher_path_, matcher.serialise());  // only a cache
+  }
+  for (const routing::Pool& pool : snapshot->pools()) {
+    for (const config::Member& member : pool.config->members) {
+      if (std::none_of(pool.members.begin(), pool.members.end(),
+                       [&](const routing::Member& m) { return m.config == &member; })) {
+        applied.warnings.push_back(fmt::format("{} in pool {} has no address that a core listener can reach",
+                                               member.uri, pool.config->name));
+      }
+    }
+  }
+  if (!fabric_.rcu.wait(std::chrono::seconds(5)))
+    applied.warnings.emplace_back("a worker is stuck, and has not taken the new config");
+  log::info("routing config {}{}", at_start ? "restored" : "applied",
+            matcher.came_from_cache() && at_start ? ", with its cached matcher" : "");
+  for (const std::string& warning : applied.warnings) log::warning("{}", warning);
+  return applied;
+}
+
+system::Result<> RoutingStore::publish(std::shared_ptr<const config::Routing> config,
+                                       std::string_view cached_matcher) {
+  const size_t readers = fabric_.node.workers + 1;  // the last is the stream thread
+  auto snapshot = routing::Snapshot::build(
+      {config, fabric_.listeners, readers, resolver_.names(), fabric_.routing.get().get(), cached_matcher});
+  if (!snapshot) return tl::make_unexpected(snapshot.error());
+  config_ = std::move(config);
+  fabric_.routing.publish(std::move(*snapshot));
+  return {};
+}
+
+void RoutingStore::on_names_changed() {
+  const std::lock_guard lock(one_change_);
+  if (!config_) return;
+  if (const auto published = publish(config_); !published) log::warning("{}", published.error());
+}
+
+RoutingStore::Running RoutingStore::running() const {
+  const std::lock_guard lock(running_mutex_);
+  return running_;
+}
+
+std::string RoutingStore::running_id() const {
+  const std::lock_guard lock(running_mutex_);
+  return running_.id;
+}
+
+}  // namespace sos::runtime

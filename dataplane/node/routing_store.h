@@ -1,0 +1,50 @@
+// The running routing config. It builds each snapshot on the caller's thread, where that delays no worker,
+// and keeps the last good file in state_dir, so that the dataplane can start without control.
+#pragma once
+
+#include "dataplane/services/dns/resolver.h"
+#include "dataplane/workers/fabric.h"
+#include "system/files.h"
+
+namespace sos::runtime {
+
+// Any thread may call any function.
+class RoutingStore {
+ public:
+  // Publishes the stored config, if there is one.
+  explicit RoutingStore(Fabric& fabric);
+  ~RoutingStore() { resolver_.stop(); }
+
+  struct Applied {
+    config::Errors errors;  // if there are any, nothing has changed
+    std::vector<std::string> warnings;
+  };
+  // Returns once the workers use `file`.
+  Applied apply(const std::string& file);
+
+  struct Running {
+    std::string file;  // empty if there is no config
+    std::string id;    // different after each apply, and after a restart
+  };
+  Running running() const;
+  std::string running_id() const;
+
+  dns::Resolver& resolver() { return resolver_; }
+
+ private:
+  Applied install(const std::string& file, bool at_start);
+  system::Result<> publish(std::shared_ptr<const config::Routing> config,
+                           std::string_view cached_matcher = "");
+  void on_names_changed();
+
+  Fabric& fabric_;
+  const std::string file_path_;
+  const std::string matcher_path_;
+  std::mutex one_change_;
+  std::shared_ptr<const config::Routing> config_;
+  mutable std::mutex running_mutex_;
+  Running running_;
+  dns::Resolver resolver_;
+};
+
+}  // namespace sos::runtime

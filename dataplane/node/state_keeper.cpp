@@ -1,0 +1,132 @@
+#include "dataplane/node/state_keeper.h"
+
+#include <sodium.h>
+
+#include "dataplane/engine/ties.h"
+#include "system/log.h"
+
+namespace sos::runtime {
+namespace {
+
+using namespace std::chrono_literals;
+using routing::TimePoint;
+using tables::Counter;
+
+constexpr size_t block_size = size_t{1} << 20;
+
+std::string error_of(const system::Result<>& result) { return result ? "" : result.error(); }
+
+}  // namespace
+
+StateKeeper::StateKeeper(Fabric& fabric, const Workers& workers)
+    : fabric_(fabric),
+      workers_(workers),
+      file_(fabric.node.state_dir + "/state.journal", proxy::Tokens::fingerprint(fabric.key)) {
+  block_.reserve(2 * block_size);  // it holds keys, so it must never move
+  file_.load([this](const std::vector<proxy::Kept>& saved) { restore(saved); });
+  fabric.restoring = false;
+  if (file_.size() == 0) tend();  // there is no file to append to yet
+  loop_.every(20ms, [this] { flush(); });
+  loop_.every(1s, [this] { tend(); });
+  loop_.start("sos-state");
+}
+
+StateKeeper::~StateKeeper() {
+  loop_.stop();
+  flush();
+  file_.sync();
+}
+
+void StateKeeper::restore(const std::vector<proxy::Kept>& saved) {
+  constexpr size_t batch = 1024;
+  for (size_t number = 0; number < workers_.size(); ++number) {
+    for (size_t next = 0; next < saved.size();) {
+      const bool responds = workers_[number]->call([&](engine::Engine& engine, TimePoint) {
+        for (size_t count = 0; count < batch && next < saved.size(); ++next) {
+          if (engine::owner_of(saved[next].home, workers_.size()) != number) continue;
+          engine.restore(saved[next], fabric_.started);
+          ++count;
+        }
+      });
+      if (!responds) break;
+    }
+  }
+  if (!saved.empty()) log::info("restored {} registrations, associations and calls", saved.size());
+}
+
+void StateKeeper::flush() {
+  const std::lock_guard lock(mutex_);
+  collect();
+}
+
+void StateKeeper::collect() {
+  const auto take = [this](const channels::Label&, std::span<char> change) {
+    block_ += channels::view_of(change);
+    ++block_changes_;
+    sodium_memzero(change.data(), change.size());
+  };
+  for (channels::Ring& ring : fabric_.kept) {
+    for (size_t blocks = 0; blocks < 16 && ring.pop(take);) {
+      if (block_.size() < block_size) continue;
+      write_out();
+      ++blocks;
+    }
+  }
+  if (!block_.empty()) write_out();
+}
+
+void StateKeeper::write_out() {
+  if (const auto written = file_.append(block_); !written) trouble_ = written.error();
+  if (!trouble_.empty()) counters_.add(Counter::state_not_saved, block_changes_);
+  sodium_memzero(block_.data(), block_.size());
+  block_.clear();
+  block_changes_ = 0;
+}
+
+uint64_t StateKeeper::losses() const {
+  uint64_t sum = 0;
+  for (const auto& worker : workers_) sum += worker->counters()[Counter::state_not_saved];
+  return sum;
+}
+
+// A rewrite bounds the file, takes dead keys off the disk within the hour, and repairs a loss.
+void StateKeeper::tend() {
+  const TimePoint now = std::chrono::steady_clock::now();
+  {
+    const std::lock_guard lock(mutex_);
+    file_.sync();
+    const bool behind = !trouble_.empty() || losses() != rewritten_losses_;
+    const bool grown = file_.size() > 2 * rewritten_size_ + 16 * block_size;
+    const bool due = rewritten_at_ == TimePoint{} || now - rewritten_at_ > (behind || grown ? 2s : 1h);
+    if (!due) return;
+  }
+  const auto done = rewrite();
+  rewritten_at_ = std::chrono::steady_clock::now();
+  if (!done && !failing_) log::warning("{}; a restart would lose the latest registrations", done.error());
+  if (done && failing_) log::info("the state file is up to date again");
+  failing_ = !done;
+}
+
+system::Result<> StateKeeper::rewrite() {
+  std::unique_lock lock(mutex_);
+  collect();
+  trouble_ = error_of(file_.begin_successor());
+  rewritten_losses_ = losses();
+  for (const auto& worker : workers_) {
+    bool more = true;
+    for (size_t position = 0; more && trouble_.empty();) {
+      lock.unlock();
+      const bool responds =
+          worker->call([&](engine::Engine& engine, TimePoint) { more = engine.keep_again(position); });
+      lock.lock();
+      collect();
+      if (!responds) trouble_ = "a worker is stuck";
+    }
+  }
+  if (trouble_.empty()) trouble_ = error_of(file_.promote_successor());
+  file_.drop_successor();
+  rewritten_size_ = file_.size();
+  return trouble_.empty() ? system::Result<>{} : tl::make_unexpected(trouble_);
+}
+
+}  // namespace sos::runtime

@@ -1,0 +1,49 @@
+// The thread that makes registrations, security associations and saved calls outlast the process. A worker
+// only ever copies a change into a ring, so no disk can hold it up. What is lost on the way, the next rewrite
+// of the file makes good.
+#pragma once
+
+#include <mutex>
+
+#include "dataplane/services/journal/file.h"
+#include "dataplane/workers/worker.h"
+#include "system/event_loop.h"
+
+namespace sos::runtime {
+
+class StateKeeper {
+ public:
+  // Gives the workers what was saved, and lets them start on their queues.
+  StateKeeper(Fabric& fabric, const Workers& workers);
+  ~StateKeeper();
+
+  // For any thread. All changes so far then survive the death of the process.
+  void flush();
+  const tables::Counters& counters() const { return counters_; }
+
+ private:
+  void restore(const std::vector<proxy::Kept>& saved);
+  void collect();
+  void write_out();
+  uint64_t losses() const;
+  void tend();
+  system::Result<> rewrite();
+
+  tables::Counters counters_;
+  Fabric& fabric_;
+  const Workers& workers_;
+  std::mutex mutex_;  // for the file, the block, the counters and the reading end of the rings
+  journal::File file_;
+  std::string block_;
+  size_t block_changes_ = 0;
+  std::string trouble_;  // why the file is behind
+
+  // Of the latest rewrite.
+  routing::TimePoint rewritten_at_;
+  size_t rewritten_size_ = 0;
+  uint64_t rewritten_losses_ = 0;
+  bool failing_ = false;
+  system::EventLoop loop_;
+};
+
+}  // namespace sos::runtime

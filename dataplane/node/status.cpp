@@ -1,0 +1,159 @@
+// The dataplane's part of `sosctl status`.
+#include <fmt/format.h>
+
+#include "dataplane/node/commands.h"
+
+namespace sos::runtime {
+namespace {
+
+using json::Value;
+
+Value ports(const Fabric& fabric) {
+  Value list = Value::array();
+  for (size_t i = 0; i < fabric.ports.size(); ++i) {
+    const Device& device = fabric.devices[fabric.ports[i].device];
+    list.push(Value::object({{"name", fabric.node.ports[i].name},
+                             {"device", device.plan().config.to_string()},
+                             {"mac", fmt::format("{:02x}", fmt::join(device.mac(), ":"))},
+                             {"vlan", fabric.ports[i].vlan},
+                             {"mtu", fabric.ports[i].mtu},
+                             {"queues", device.queues()},
+                             {"link", device.is_up() ? "up" : "down"},
+                             {"missed", device.missed()}}));
+  }
+  return list;
+}
+
+Value listeners(const Fabric& fabric) {
+  Value list = Value::array();
+  for (const config::Listener& listener : fabric.node.listeners) {
+    Value& item =
+        list.push(Value::object({{"side", listener.side == config::Side::access ? "access" : "core"},
+                                 {"address", listener.address.to_string()}}));
+    for (const auto transport : {inet::Transport::udp, inet::Transport::tcp, inet::Transport::tls}) {
+      if (listener.port(transport) != 0) item.set(name(transport), listener.port(transport));
+    }
+    if (listener.ipsec) item.set("ipsec", listener.ipsec->server_port);
+  }
+  return list;
+}
+
+Value describe(const config::Member& configured, const routing::Member* member,
+               const records::CallLog::MemberCalls& calls) {
+  Value item = Value::object({{"uri", configured.uri},
+                              {"address", Value()},
+                              {"state", "unresolved"},
+                              {"drained", configured.drained},
+                              {"priority", configured.priority},
+                              {"weight", configured.weight},
+                              {"tcp_connected", false},
+                              {"has_answered", false},
+                              {"calls_taken", calls.taken},
+                              {"calls_missed", calls.missed}});
+  if (member == nullptr) return item;
+  const routing::Health health = member->state->health();
+  if (member->flow.remote.port != 0) item.set("address", member->flow.to_string());
+  item.set("state", health.down == 0 ? "up" : "down");
+  if (health.on_trial != 0) item.set("note", "answers probes, but misses calls");
+  item.set("has_answered", health.ever_healthy != 0);
+  item.set("tcp_connected", member->state->connected());
+  return item;
+}
+
+Value pools(const routing::Snapshot& snapshot, const records::CallLog& log) {
+  Value list = Value::array();
+  for (const routing::Pool& pool : snapshot.pools()) {
+    Value members = Value::array();
+    for (const config::Member& configured : pool.config->members) {
+      const auto calls = log.calls_of(pool.config->name, configured.uri);
+      const size_t before = members.items().size();
+      for (const routing::Member& member : pool.members) {
+        if (member.config == &configured) members.push(describe(configured, &member, calls));
+      }
+      if (members.items().size() == before) members.push(describe(configured, nullptr, calls));
+    }
+    list.push(Value::object({{"name", pool.config->name}, {"members", members}}));
+  }
+  return list;
+}
+
+Value workers(const Workers& all) {
+  Value list = Value::array();
+  for (const auto& worker : all) {
+    std::array<size_t, 5> sizes{};
+    const bool responds = worker->call([&](engine::Engine& engine, routing::TimePoint) {
+      sizes = {engine.transactions().size(), engine.registrations().size(),
+               engine.registrations().emergency_count(), engine.dialogs().size(),
+               engine.associations().size()};
+    });
+    list.push(
+        Value::object({{"responds", responds},
+                       {"transactions", sizes[0]},
+                       {"registrations", sizes[1]},
+                       {"emergency_registrations", sizes[2]},
+                       {"dialogs", sizes[3]},
+                       {"associations", sizes[4]},
+                       {"emergency_requests", worker->counters()[tables::Counter::emergency_requests]}}));
+  }
+  return list;
+}
+
+Value histogram(const std::vector<const tables::Histogram*>& parts) {
+  Value counts = Value::array();
+  uint64_t sum_ns = 0;
+  for (const tables::Histogram* part : parts) sum_ns += part->sum_ns();
+  for (size_t bucket = 0; bucket <= tables::Histogram::bounded; ++bucket) {
+    uint64_t count = 0;
+    for (const tables::Histogram* part : parts) count += part->count(bucket);
+    counts.push(count);
+  }
+  return Value::object({{"counts", counts}, {"sum_ns", sum_ns}});
+}
+
+Value histograms(const Parts& parts) {
+  std::vector<const tables::Histogram*> turns;
+  for (const auto& worker : parts.workers) turns.push_back(&worker->turn_times());
+  return Value::object({{"emergency_setup", histogram({&parts.recorder.calls().setup_times()})},
+                        {"worker_turn", histogram(turns)}});
+}
+
+Value fingerprints(const proxy::FleetKeys& keys) {
+  Value list = Value::array();
+  for (const proxy::Key& key : keys) list.push(fmt::format("{:08x}", proxy::Tokens::fingerprint(key)));
+  return list;
+}
+
+Value counters(const std::vector<const tables::Counters*>& threads) {
+  Value all = Value::object();
+  for (size_t i = 0; i < tables::counter_table.size(); ++i) {
+    uint64_t sum = 0;
+    for (const tables::Counters* thread : threads) sum += (*thread)[static_cast<tables::Counter>(i)];
+    all.set(tables::counter_table.at(i).name, sum);
+  }
+  return all;
+}
+
+}  // namespace
+
+Value status(const Parts& parts) {
+  const auto snapshot = parts.fabric.routing.get();
+  return Value::object(
+      {{"node", parts.fabric.node.name},
+       {"ready", snapshot != nullptr},
+       {"role", snapshot && snapshot->is_ecscf() ? "ecscf" : "pcscf"},
+       {"drained", parts.presence.is_drained()},
+       {"can_route", parts.presence.can_route()},
+       {"token_keys", fingerprints(parts.keys.shared())},
+       {"uptime_s", (std::chrono::steady_clock::now() - parts.fabric.started) / std::chrono::seconds(1)},
+       {"ports", ports(parts.fabric)},
+       {"listeners", listeners(parts.fabric)},
+       {"pools", snapshot ? pools(*snapshot, parts.recorder.calls()) : Value::array()},
+       {"workers", workers(parts.workers)},
+       {"connections", parts.connection_count()},
+       {"old_snapshots", parts.fabric.routing.retired_count()},
+       {"records_waiting", parts.recorder.calls().waiting()},
+       {"histograms", histograms(parts)},
+       {"counters", counters(parts.counters)}});
+}
+
+}  // namespace sos::runtime

@@ -1,0 +1,118 @@
+#include "dataplane/packets/frame_writer.h"
+
+#include <algorithm>
+
+#include "dataplane/packets/checksum.h"
+
+namespace sos::net {
+namespace {
+
+constexpr char hop_limit = 64;
+constexpr size_t fragment_header_size = 8;
+
+void put_word(char* out, size_t value) {
+  out[0] = static_cast<char>(value >> 8);
+  out[1] = static_cast<char>(value);
+}
+
+}  // namespace
+
+size_t write_ethernet(const Mac& destination, const Mac& source, uint16_t vlan, uint16_t type, char* out) {
+  std::memcpy(out, destination.data(), destination.size());
+  std::memcpy(out + 6, source.data(), source.size());
+  put_word(out + 12, vlan != 0 ? ether_type::vlan : type);
+  if (vlan == 0) return ethernet_header_size;
+  put_word(out + 14, vlan);
+  put_word(out + 16, type);
+  return ethernet_header_size + vlan_tag_size;
+}
+
+UdpHeader udp_header(const UdpDatagram& datagram, bool offloaded) {
+  UdpHeader header{};
+  const size_t length = udp_header_size + datagram.payload.size();
+  put_word(header.data(), datagram.source.port);
+  put_word(&header[2], datagram.destination.port);
+  put_word(&header[4], length);
+  const uint64_t pseudo =
+      pseudo_header_sum(datagram.source.address, datagram.destination.address, protocol::udp, length);
+  uint16_t checksum = fold(pseudo);
+  if (!offloaded) {
+    checksum = static_cast<uint16_t>(
+        ~fold(add_to_sum(add_to_sum(pseudo, {header.data(), header.size()}), datagram.payload)));
+    if (checksum == 0) checksum = 0xFFFF;
+  }
+  std::memcpy(&header[6], &checksum, sizeof checksum);
+  return header;
+}
+
+FrameWriter::FrameWriter(const Link& link, const IpPacket& packet, size_t header_size, uint32_t id)
+    : link_(link),
+      packet_(packet),
+      header_size_(header_size),
+      id_(id),
+      v4_(packet.source.is_v4()),
+      length_(header_size + packet.payload.size()),
+      step_(length_) {
+  if (ip_header_size() + length_ > link.mtu) {
+    step_ = (link.mtu - ip_header_size() - (v4_ ? 0 : fragment_header_size)) / 8 * 8;
+    frame_count_ = (length_ + step_ - 1) / step_;
+  }
+}
+
+FrameWriter::FrameWriter(const Link& link, const UdpDatagram& datagram, uint32_t id)
+    : FrameWriter(link,
+                  {datagram.source.address, datagram.destination.address, protocol::udp, datagram.payload},
+                  udp_header_size, id) {
+  udp_header_ = udp_header(datagram, is_offloaded());
+}
+
+size_t FrameWriter::write(size_t index, char* out) const {
+  const size_t offset = index * step_;
+  const size_t size = std::min(step_, length_ - offset);
+  const bool more = index + 1 < frame_count_;
+  size_t at = write_ethernet(link_.destination, link_.source, link_.vlan,
+                             v4_ ? ether_type::ipv4 : ether_type::ipv6, out);
+  at += v4_ ? write_ipv4(offset, size, more, out + at) : write_ipv6(offset, size, more, out + at);
+  if (index == 0) {
+    if (header_size_ > 0) std::memcpy(out + at, udp_header_.data(), udp_header_size);
+    packet_.payload.copy(out + at + header_size_, size - header_size_);
+  } else {
+    packet_.payload.copy(out + at, size, offset - header_size_);
+  }
+  return at + size;
+}
+
+// Without Don't Fragment: a router with a smaller MTU then splits the packet, and does not lose it.
+size_t FrameWriter::write_ipv4(size_t offset, size_t size, bool more, char* out) const {
+  std::array<char, 20> header{0x45, 0, 0, 0, 0, 0, 0, 0, hop_limit, static_cast<char>(packet_.protocol)};
+  put_word(&header[2], header.size() + size);
+  put_word(&header[4], id_);
+  put_word(&header[6], offset / 8 | (more ? 0x2000 : 0));
+  std::memcpy(&header[12], packet_.source.bytes().data(), 4);
+  std::memcpy(&header[16], packet_.destination.bytes().data(), 4);
+  if (!is_offloaded()) {
+    const auto checksum = static_cast<uint16_t>(~fold(add_to_sum(0, {header.data(), header.size()})));
+    std::memcpy(&header[10], &checksum, sizeof checksum);
+  }
+  std::memcpy(out, header.data(), header.size());
+  return header.size();
+}
+
+size_t FrameWriter::write_ipv6(size_t offset, size_t size, bool more, char* out) const {
+  const bool fragmented = frame_count_ > 1;
+  put_word(out, 0x6000);
+  put_word(out + 2, 0);
+  put_word(out + 4, size + (fragmented ? fragment_header_size : 0));
+  out[6] = static_cast<char>(fragmented ? protocol::fragment : packet_.protocol);
+  out[7] = hop_limit;
+  std::memcpy(out + 8, packet_.source.bytes().data(), 16);
+  std::memcpy(out + 24, packet_.destination.bytes().data(), 16);
+  if (!fragmented) return 40;
+  put_word(out + 40, size_t{packet_.protocol} << 8);
+  put_word(out + 42, offset | (more ? 1 : 0));
+  put_word(out + 44, id_ >> 16);
+  put_word(out + 46, id_);
+  return 40 + fragment_header_size;
+}
+
+}  // namespace sos::net

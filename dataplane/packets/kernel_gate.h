@@ -1,0 +1,33 @@
+// Limits what one worker passes to the kernel from one port. Each kind of traffic has its own allowance, so
+// that a flood of one kind leaves ARP, ND and established connections working.
+#pragma once
+
+#include "dataplane/base/time.h"
+#include "dataplane/packets/packet.h"
+
+namespace sos::net {
+
+class KernelGate {
+ public:
+  // Frames a second; each allowance also holds one second's worth as a burst.
+  static constexpr uint32_t neighbour_rate = 10000;
+  static constexpr uint32_t established_rate = 500000;
+  static constexpr uint32_t syn_rate = 50000;
+  static constexpr uint32_t syn_rate_per_source = 1000;
+  static constexpr uint32_t other_rate = 10000;
+
+  enum class Kind : uint8_t { neighbour, established, syn, other };
+  // `packet` is null for a frame that is not IP.
+  static Kind classify(uint16_t type, const IpPacket* packet);
+
+  explicit KernelGate(uint64_t seed) : seed_(seed) {}
+  bool admit(Kind kind, const inet::Address& source, routing::TimePoint now);
+
+ private:
+  uint64_t seed_;
+  // When each token bucket will be full again.
+  std::array<routing::TimePoint, 4> by_kind_{};
+  std::array<routing::TimePoint, 4096> syns_by_source_{};
+};
+
+}  // namespace sos::net

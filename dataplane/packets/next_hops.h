@@ -1,0 +1,100 @@
+// The kernel's routes and neighbours, copied for the workers. A table never changes once it is published.
+#pragma once
+
+#include <atomic>
+#include <unordered_map>
+#include <vector>
+
+#include "dataplane/base/time.h"
+#include "dataplane/packets/packet.h"
+
+namespace sos::net {
+
+struct AddressHash {
+  size_t operator()(const inet::Address& address) const { return address.hash(); }
+};
+
+// For one port. A datagram always leaves by its listener's port, so each side may have its own default route.
+class NextHopTable {
+ public:
+  struct Route {
+    std::optional<inet::Address> gateway;
+    uint32_t metric = 0;
+    uint32_t mtu = 0;  // 0 is the port's
+  };
+  struct Neighbour {
+    Mac mac{};
+    // Set by the workers. The kernel does not see their traffic, and would let the entry age.
+    mutable std::atomic<bool> used{false};
+  };
+  struct NextHop {
+    Mac mac;
+    size_t mtu;
+  };
+  using Neighbours = std::unordered_map<inet::Address, Neighbour, AddressHash>;
+
+  void set_mtu(size_t mtu) { mtu_ = mtu; }
+  void add_route(const inet::Prefix& to, const Route& route);
+  void add_neighbour(const inet::Address& address, const Mac& mac) { neighbours_[address].mac = mac; }
+
+  // Nothing if there is no route, or the next hop's MAC address is unknown.
+  std::optional<NextHop> find(const inet::Address& destination) const;
+  const Neighbours& neighbours() const { return neighbours_; }
+
+ private:
+  struct Level {
+    bool v4;
+    uint8_t length;
+    std::unordered_map<inet::Address, Route, AddressHash> routes;
+  };
+
+  size_t mtu_ = 1500;
+  std::vector<Level> levels_;  // longest prefix first
+  Neighbours neighbours_;
+};
+
+using NextHops = std::vector<NextHopTable>;  // by port
+
+// The destinations that one worker has lately sent to through the kernel. A collision only forgets.
+class Detours {
+ public:
+  void note(const inet::Address& destination, routing::TimePoint now) {
+    any_until_ = now + std::chrono::seconds(1);
+    entries_[destination.hash() % entries_.size()] = {destination, any_until_};
+  }
+  bool is_recent(const inet::Address& destination, routing::TimePoint now) const {
+    if (now >= any_until_) return false;
+    const auto& [noted, until] = entries_[destination.hash() % entries_.size()];
+    return noted == destination && now < until;
+  }
+
+ private:
+  std::array<std::pair<inet::Address, routing::TimePoint>, 256> entries_{};
+  routing::TimePoint any_until_;
+};
+
+// What ICMP has taught one worker about smaller MTUs (RFC 1191, RFC 8201). A collision only forgets.
+class PathMtuCache {
+ public:
+  void learn(const inet::Address& destination, uint16_t mtu, routing::TimePoint now) {
+    const auto smaller = static_cast<uint16_t>(limit(destination, mtu, now));
+    entries_[destination.hash() % entries_.size()] = {destination, smaller, now + std::chrono::minutes(10)};
+    any_until_ = now + std::chrono::minutes(10);
+  }
+  size_t limit(const inet::Address& destination, size_t mtu, routing::TimePoint now) const {
+    if (now >= any_until_) return mtu;
+    const Entry& entry = entries_[destination.hash() % entries_.size()];
+    return entry.destination == destination && now < entry.until ? std::min<size_t>(mtu, entry.mtu) : mtu;
+  }
+
+ private:
+  struct Entry {
+    inet::Address destination;
+    uint16_t mtu = 0;
+    routing::TimePoint until;
+  };
+  std::array<Entry, 4096> entries_{};
+  routing::TimePoint any_until_;
+};
+
+}  // namespace sos::net

@@ -1,0 +1,126 @@
+#include "dataplane/packets/reassembler.h"
+
+#include <algorithm>
+
+namespace sos::net {
+
+using tables::Counter;
+
+Reassembler::Reassembler(size_t slots, size_t slots_per_source, uint64_t seed, tables::Counters& counters)
+    : slots_per_source_(slots_per_source), seed_(seed), counters_(counters), storage_(slots) {
+  for (Storage& storage : storage_) free_.push_back(&storage);
+  pending_.reserve(slots);
+}
+
+bool Reassembler::add(IpPacket& packet, size_t port, routing::TimePoint now, routing::Urgency urgency) {
+  expire(now);
+  const Fragment fragment = packet.fragment.value_or(Fragment{});
+  const size_t size = packet.payload.size();
+  const size_t limit = packet.source.is_v4() ? largest - 20 : largest;
+  if (size == 0 || fragment.offset + size > limit || (fragment.more && size % block != 0)) {
+    counters_.add(Counter::dropped_bad_fragment);
+    return false;
+  }
+  const size_t position = find_or_start(packet, fragment.id, port, now);
+  Datagram& datagram = pending_[position];
+  if (!merge(datagram, fragment, packet.payload)) {
+    counters_.add(Counter::dropped_bad_fragment);
+    remove(position);
+    return false;
+  }
+  if (fragment.offset == 0) {
+    datagram.protocol = packet.protocol;
+    datagram.urgency = urgency;
+  }
+  if (!datagram.has_last || datagram.received != datagram.reach) return false;
+
+  packet.payload = {datagram.storage->bytes.data(), datagram.reach};
+  packet.protocol = datagram.protocol;
+  packet.fragment.reset();
+  remove(position);
+  counters_.add(Counter::datagrams_reassembled);
+  return true;
+}
+
+size_t Reassembler::find_or_start(const IpPacket& packet, uint32_t id, size_t port, routing::TimePoint now) {
+  for (size_t i = pending_.size(); i-- > 0;) {
+    const Datagram& known = pending_[i];
+    if (known.id == id && known.source == packet.source && known.destination == packet.destination &&
+        known.port == port)
+      return i;
+  }
+  make_room(packet.source);
+  const auto tally = static_cast<uint16_t>(packet.source.hash(seed_) % held_.size());
+  ++held_[tally];
+  free_.back()->have.reset();
+  pending_.push_back({.source = packet.source,
+                      .destination = packet.destination,
+                      .id = id,
+                      .port = static_cast<uint16_t>(port),
+                      .tally = tally,
+                      .started = now,
+                      .storage = free_.back()});
+  free_.pop_back();
+  return pending_.size() - 1;
+}
+
+void Reassembler::make_room(const inet::Address& source) {
+  const auto is_its = [&](const Datagram& datagram) { return datagram.source == source; };
+  auto victim = pending_.end();
+  if (static_cast<size_t>(std::count_if(pending_.begin(), pending_.end(), is_its)) >= slots_per_source_) {
+    victim = std::max_element(pending_.begin(), pending_.end(), [&](const Datagram& a, const Datagram& b) {
+      return std::pair(is_its(a), a.urgency) < std::pair(is_its(b), b.urgency);
+    });
+  } else if (free_.empty()) {
+    victim = std::max_element(pending_.begin(), pending_.end(), [&](const Datagram& a, const Datagram& b) {
+      return std::pair(held_[a.tally], a.urgency) < std::pair(held_[b.tally], b.urgency);
+    });
+  }
+  if (victim == pending_.end()) return;
+  counters_.add(Counter::dropped_reassembly_quota);
+  remove(static_cast<size_t>(victim - pending_.begin()));
+}
+
+// False if the fragment contradicts what is there. A duplicate never does. An overlap that agrees is fine for
+// IPv4, but ends an IPv6 datagram (RFC 5722).
+bool Reassembler::merge(Datagram& datagram, const Fragment& fragment, std::string_view bytes) {
+  const size_t end = fragment.offset + bytes.size();
+  if (datagram.has_last && (end > datagram.reach || (fragment.more && end == datagram.reach))) return false;
+  if (!fragment.more && end < datagram.reach) return false;
+  Storage& storage = *datagram.storage;
+  size_t fresh = 0;
+  if (fragment.offset >= datagram.reach) {  // in order, so it overlaps nothing
+    fresh = bytes.copy(&storage.bytes[fragment.offset], bytes.size());
+    for (size_t at = fragment.offset; at < end; at += block) storage.have[at / block] = true;
+  }
+  for (size_t at = fresh; at < bytes.size(); at += block) {
+    const std::string_view piece = bytes.substr(at, block);
+    char* place = &storage.bytes[fragment.offset + at];
+    if (storage.have[(fragment.offset + at) / block]) {
+      if (piece != std::string_view(place, piece.size())) return false;
+    } else {
+      storage.have.set((fragment.offset + at) / block);
+      piece.copy(place, piece.size());
+      fresh += piece.size();
+    }
+  }
+  datagram.received += static_cast<uint32_t>(fresh);
+  datagram.reach = std::max(datagram.reach, static_cast<uint32_t>(end));
+  datagram.has_last = datagram.has_last || !fragment.more;
+  return datagram.source.is_v4() || fresh == 0 || fresh == bytes.size();
+}
+
+void Reassembler::expire(routing::TimePoint now) {
+  while (!pending_.empty() && now - pending_.front().started >= lifetime) {
+    counters_.add(Counter::dropped_reassembly_timeout);
+    remove(0);
+  }
+}
+
+void Reassembler::remove(size_t position) {
+  --held_[pending_[position].tally];
+  free_.push_back(pending_[position].storage);
+  pending_.erase(pending_.begin() + static_cast<ptrdiff_t>(position));
+}
+
+}  // namespace sos::net

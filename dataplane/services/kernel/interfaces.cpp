@@ -1,0 +1,179 @@
+#include "dataplane/services/kernel/interfaces.h"
+
+#include <fcntl.h>
+#include <linux/ethtool.h>
+#include <linux/if_tun.h>
+#include <linux/sockios.h>
+#include <net/if.h>
+#include <net/if_arp.h>
+#include <sys/ioctl.h>
+
+#include "parsers/json/value.h"
+#include "system/files.h"
+
+namespace sos::kernel {
+namespace {
+
+using system::checked;
+
+constexpr int managed_flags = IFF_UP | IFF_NOARP | IFF_PROMISC | IFF_ALLMULTI;
+
+// Errors are for the caller to judge: most settings are only a precaution, and not every driver has them.
+int control(const std::string& name, unsigned long command, ifreq& request) {
+  const system::Descriptor any(socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  name.copy(request.ifr_name, IFNAMSIZ - 1);
+  return ioctl(any.get(), command, &request);
+}
+
+ifreq query(const std::string& name, unsigned long command) {
+  ifreq request{};
+  control(name, command, request);
+  return request;
+}
+
+template <class Command>
+Command ethtool(const std::string& name, Command command) {
+  ifreq request{};
+  request.ifr_data = reinterpret_cast<char*>(&command);
+  control(name, SIOCETHTOOL, request);
+  return command;
+}
+
+int set_flags(const std::string& name, int mask, int flags) {
+  ifreq request = query(name, SIOCGIFFLAGS);
+  request.ifr_flags = static_cast<short>((request.ifr_flags & ~mask) | (flags & mask));
+  return control(name, SIOCSIFFLAGS, request);
+}
+
+int set_mtu(const std::string& name, int mtu) {
+  ifreq request{};
+  request.ifr_mtu = mtu;
+  return control(name, SIOCSIFMTU, request);
+}
+
+std::string sysctl_path(std::string_view family, const std::string& name, std::string_view key) {
+  return "/proc/sys/net/" + std::string(family) + "/conf/" + name + "/" + std::string(key);
+}
+
+bool set_sysctl(const std::string& path, int value) {
+  const system::Descriptor file(open(path.c_str(), O_WRONLY | O_CLOEXEC));
+  const std::string text = std::to_string(value);
+  return file.is_open() && write(file.get(), text.data(), text.size()) > 0;
+}
+
+}  // namespace
+
+BorrowedInterface::BorrowedInterface(std::string name, uint16_t mtu, const std::string& run_dir)
+    : name_(std::move(name)), record_path_(run_dir + "/interface-" + name_ + ".json") {
+  const unsigned index = if_nametoindex(name_.c_str());
+  if (index == 0) throw std::runtime_error("there is no interface " + name_ + "; `ip link` lists them");
+  original_ = read_settings();
+  const auto record = json::parse(system::read_file(record_path_).value_or(""));
+  if (record && (*record)["version"].integer() == 1 && (*record)["index"].integer() == index) {
+    for (auto& [key, value] : original_) value = static_cast<int>((*record)[key].integer());
+  } else {
+    json::Value fresh = json::Value::object({{"version", 1}, {"index", index}});
+    for (const auto& [key, value] : original_) fresh.set(key, value);
+    (void)system::replace_file(record_path_, fresh.pretty());  // without it, only a crash loses the settings
+  }
+  // Merged segments would outgrow a packet buffer.
+  Settings wanted{{"flags", managed_flags},
+                  {"mtu", mtu != 0 ? mtu : original_["mtu"]},
+                  {"disable_ipv6", 1},
+                  {"gro", 0},
+                  {"ethtool_flags", original_["ethtool_flags"] & ~ETH_FLAG_LRO}};
+  apply(wanted);
+  if (this->mtu() != wanted["mtu"]) {
+    apply(original_);
+    throw std::runtime_error(name_ + " does not take an MTU of " + std::to_string(mtu));
+  }
+}
+
+BorrowedInterface::~BorrowedInterface() {
+  apply(original_);
+  unlink(record_path_.c_str());
+}
+
+BorrowedInterface::Settings BorrowedInterface::read_settings() const {
+  return {{"flags", query(name_, SIOCGIFFLAGS).ifr_flags & managed_flags},
+          {"mtu", mtu()},
+          {"disable_ipv6",
+           system::read_file(sysctl_path("ipv6", name_, "disable_ipv6")).value_or("").starts_with('1')},
+          {"gro", ethtool(name_, ethtool_value{ETHTOOL_GGRO}).data},
+          {"ethtool_flags", ethtool(name_, ethtool_value{ETHTOOL_GFLAGS}).data}};
+}
+
+void BorrowedInterface::apply(const Settings& settings) const {
+  set_sysctl(sysctl_path("ipv6", name_, "disable_ipv6"), settings.at("disable_ipv6"));
+  set_mtu(name_, settings.at("mtu"));
+  ethtool(name_, ethtool_value{ETHTOOL_SGRO, static_cast<uint32_t>(settings.at("gro"))});
+  ethtool(name_, ethtool_value{ETHTOOL_SFLAGS, static_cast<uint32_t>(settings.at("ethtool_flags"))});
+  set_flags(name_, managed_flags, settings.at("flags"));
+}
+
+net::Mac BorrowedInterface::mac() const {
+  net::Mac mac;
+  std::memcpy(mac.data(), query(name_, SIOCGIFHWADDR).ifr_hwaddr.sa_data, mac.size());
+  return mac;
+}
+
+uint16_t BorrowedInterface::mtu() const { return static_cast<uint16_t>(query(name_, SIOCGIFMTU).ifr_mtu); }
+
+uint16_t BorrowedInterface::receive_queues() const {
+  const ethtool_channels channels = ethtool(name_, ethtool_channels{ETHTOOL_GCHANNELS});
+  const uint32_t usable = std::max(1U, channels.combined_count);  // DPDK's driver knows no other kind
+  if (channels.combined_count + channels.rx_count > usable) {
+    throw std::runtime_error(name_ +
+                             " has receive-only queues, whose frames AF_XDP would miss; reduce them with "
+                             "`ethtool -L`, or use af_packet");
+  }
+  return static_cast<uint16_t>(usable);
+}
+
+// The flag may follow a new carrier by a second. The driver knows at once, but asking it takes a lock.
+bool BorrowedInterface::has_carrier() const {
+  return (query(name_, SIOCGIFFLAGS).ifr_flags & IFF_RUNNING) != 0 ||
+         ethtool(name_, ethtool_value{ETHTOOL_GLINK}).data != 0;
+}
+
+Mirror::Mirror(const config::Port& port, size_t position, const net::Mac& mac, uint16_t mtu)
+    : tap_(checked(open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC), "cannot open /dev/net/tun")) {
+  const std::string& name = port.name;
+  ifreq request{};
+  request.ifr_flags = static_cast<short>(IFF_TAP | IFF_NO_PI | IFF_TUN_EXCL);
+  name.copy(request.ifr_name, IFNAMSIZ - 1);
+  checked(ioctl(tap_.get(), TUNSETIFF, &request), "cannot create the mirror interface " + name);
+  index_ = static_cast<int>(if_nametoindex(name.c_str()));
+
+  request = {};
+  request.ifr_hwaddr.sa_family = ARPHRD_ETHER;
+  std::memcpy(request.ifr_hwaddr.sa_data, mac.data(), mac.size());
+  checked(control(name, SIOCSIFHWADDR, request), "cannot set the MAC address of " + name);
+  checked(set_mtu(name, mtu), "cannot set the MTU of " + name);
+  request = {};
+  request.ifr_qlen = 8192;
+  control(name, SIOCSIFTXQLEN, request);
+  // Answer ARP only for this port's own addresses, announce them, and let both sides have a default route.
+  for (const auto& [key, value] :
+       {std::pair{"arp_ignore", 1}, {"arp_announce", 2}, {"arp_notify", 1}, {"rp_filter", 2}}) {
+    set_sysctl(sysctl_path("ipv4", name, key), value);
+  }
+  // No host on the access side may pose as a router, or use us as one.
+  set_sysctl(sysctl_path("ipv4", name, "forwarding"), 0);
+  set_sysctl(sysctl_path("ipv4", name, "accept_redirects"), 0);
+  for (const auto& [key, value] : {std::pair{"disable_ipv6", 0},
+                                   {"accept_dad", 0},
+                                   {"accept_ra", 0},
+                                   {"accept_redirects", 0},
+                                   {"ndisc_notify", 1}}) {
+    set_sysctl(sysctl_path("ipv6", name, key), value);
+  }
+
+  Netlink netlink;
+  for (const inet::Prefix& address : port.addresses) netlink.add_address(index_, address);
+  checked(set_flags(name, IFF_UP, IFF_UP), "cannot bring up " + name);
+  for (const config::StaticRoute& route : port.routes)
+    netlink.add_route(index_, route, static_cast<uint32_t>(2000 + position));
+}
+
+}  // namespace sos::kernel

@@ -1,0 +1,51 @@
+// The Linux interfaces around a port: the one that a virtual driver borrows, and the tap that mirrors it.
+#pragma once
+
+#include <map>
+
+#include "dataplane/services/kernel/netlink.h"
+#include "system/descriptor.h"
+
+namespace sos::kernel {
+
+// Makes the kernel leave an interface to AF_PACKET or AF_XDP, and puts it back as it was on destruction. The
+// old settings are also kept in a file in `run_dir`, so that a run after a crash still knows them.
+class BorrowedInterface {
+ public:
+  // An `mtu` of 0 keeps the interface's own. Throws.
+  BorrowedInterface(std::string name, uint16_t mtu, const std::string& run_dir);
+  BorrowedInterface(const BorrowedInterface&) = delete;
+  BorrowedInterface& operator=(const BorrowedInterface&) = delete;
+  ~BorrowedInterface();
+
+  net::Mac mac() const;
+  uint16_t mtu() const;
+  // For AF_XDP. Throws if it could not serve them all.
+  uint16_t receive_queues() const;
+  bool has_carrier() const;
+
+ private:
+  using Settings = std::map<std::string, int>;
+  Settings read_settings() const;
+  void apply(const Settings& settings) const;
+
+  std::string name_;
+  std::string record_path_;
+  Settings original_;
+};
+
+// A tap with the port's addresses and routes. It goes away with this object, or with the process.
+class Mirror {
+ public:
+  // `position` is the port's among all, and keeps their default routes apart. Throws.
+  Mirror(const config::Port& port, size_t position, const net::Mac& mac, uint16_t mtu);
+
+  int descriptor() const { return tap_.get(); }
+  int index() const { return index_; }
+
+ private:
+  system::Descriptor tap_;
+  int index_ = 0;
+};
+
+}  // namespace sos::kernel

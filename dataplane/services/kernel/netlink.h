@@ -1,0 +1,50 @@
+// Addresses, routes and neighbours in the kernel, through rtnetlink.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "dataplane/packets/next_hops.h"
+#include "parsers/config/node.h"
+
+struct mnl_socket;
+struct nlmsghdr;
+
+namespace sos::kernel {
+
+class Netlink {
+ public:
+  // With `watching`, descriptor() becomes readable when a link, route or neighbour changes.
+  explicit Netlink(bool watching = false);
+
+  // These two throw.
+  void add_address(int interface, const inet::Prefix& address);
+  void add_route(int interface, const config::StaticRoute& route, uint32_t metric);
+
+  // Puts a route to `address` into that routing table, or takes it out.
+  void set_host_route(uint8_t table, int interface, const inet::Address& address, bool present);
+
+  // One table for each of `interfaces`; nothing if the kernel could not give a whole answer.
+  std::optional<net::NextHops> read_next_hops(const std::vector<int>& interfaces);
+  // Tells the kernel that a neighbour is in use, so that it checks the MAC address as it would for its own
+  // traffic.
+  void touch_neighbour(int interface, const inet::Address& address);
+
+  int descriptor() const;
+  void discard_notifications();
+
+ private:
+  struct Close {
+    void operator()(mnl_socket* socket) const;
+  };
+  using OnMessage = std::function<void(const nlmsghdr*)>;
+
+  nlmsghdr* start_request(uint16_t type, uint16_t flags);
+  bool run(const nlmsghdr* request, OnMessage on_message = nullptr);
+
+  std::unique_ptr<mnl_socket, Close> socket_;
+  std::vector<char> buffer_ = std::vector<char>(65536);
+  uint32_t sequence_ = 0;
+};
+
+}  // namespace sos::kernel

@@ -1,0 +1,16 @@
+// An emergency request's record, as control stores it and `sosctl calls --json` prints it.
+#pragma once
+
+#include "dataplane/engine/output/outcome.h"
+#include "parsers/json/value.h"
+
+namespace sos::records {
+
+std::string_view name(proxy::Outcome::Result result);
+// "answered", "ringing", "refused", "referred", "unreachable", "stalled", "silent" or "waiting".
+std::string_view result_of(const proxy::AttemptOutcome& attempt);
+
+// `started_us` is when the request came, in microseconds since 1970.
+json::Value call_record(const proxy::Outcome& outcome, int64_t started_us);
+
+}  // namespace sos::records

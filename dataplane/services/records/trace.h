@@ -1,0 +1,37 @@
+// Copies of SIP messages, for `sosctl trace` and for a HEP collector.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "dataplane/engine/routing/listeners.h"
+
+namespace sos::records {
+
+// Which messages someone wants. The workers have one that is the union of all.
+struct TraceFilter {
+  struct Caller {
+    std::string text;  // a number, an identity, a Call-ID or an IP address
+    std::optional<inet::Address> address;
+  };
+  bool emergency = false;
+  std::vector<Caller> callers;
+
+  static TraceFilter of(const std::string& caller);  // empty: emergency traffic
+  bool is_empty() const { return !emergency && callers.empty(); }
+  bool wants(std::string_view bytes, const inet::Address& peer, bool is_emergency) const;
+};
+
+struct TracedMessage {
+  int64_t at_us = 0;  // since 1970
+  inet::Endpoint source, destination;
+  inet::Transport transport = inet::Transport::udp;
+  std::string bytes;
+};
+
+// Overwrites the `ck` and `ik` of a challenge, which are a phone's keys.
+void mask_keys(std::string& message);
+// One datagram of HEP version 3. A message that is too large for that loses its end.
+std::string to_hep(const TracedMessage& message, uint32_t agent_id);
+
+}  // namespace sos::records

@@ -1,0 +1,150 @@
+#include "dataplane/services/streams/connection.h"
+
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/bufferevent_ssl.h>
+#include <event2/event.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+
+#include "dataplane/services/streams/tls_contexts.h"
+
+namespace sos::streams {
+namespace {
+
+using namespace std::chrono_literals;
+using Clock = std::chrono::steady_clock;
+using Kind = sip::Frame::Kind;
+using tables::Counter;
+
+// Only this much is committed to the socket at a time, so that an emergency message can overtake the rest.
+constexpr size_t committed = 16384;
+constexpr routing::Duration connect_timeout = 4s;
+constexpr routing::Duration closing_time = 1s;
+
+std::string_view contents(evbuffer* buffer) {
+  const size_t size = evbuffer_get_length(buffer);
+  return {reinterpret_cast<const char*>(evbuffer_pullup(buffer, static_cast<ssize_t>(size))), size};
+}
+
+}  // namespace
+
+Connection::Connection(Shared& shared, const Flow& flow, system::Descriptor socket, ssl_st* tls,
+                       bool outgoing)
+    : shared_(shared), flow_(flow), outgoing_(outgoing), established_(!outgoing && tls == nullptr) {
+  if (tls != nullptr) {
+    const auto state = outgoing ? BUFFEREVENT_SSL_CONNECTING : BUFFEREVENT_SSL_ACCEPTING;
+    events_ = bufferevent_openssl_socket_new(shared.loop, socket.get(), tls, state,
+                                             BEV_OPT_CLOSE_ON_FREE | BEV_OPT_DEFER_CALLBACKS);
+  } else {
+    events_ =
+        bufferevent_socket_new(shared.loop, socket.get(), BEV_OPT_CLOSE_ON_FREE | BEV_OPT_DEFER_CALLBACKS);
+  }
+  if (events_ == nullptr) return;
+  socket.release();
+  bufferevent_setcb(
+      events_, [](bufferevent*, void* self) { static_cast<Connection*>(self)->read(); },
+      [](bufferevent*, void* self) { static_cast<Connection*>(self)->flush(); },
+      [](bufferevent*, short what, void* self) { static_cast<Connection*>(self)->on_event(what); }, this);
+  const auto stall = std::chrono::duration_cast<std::chrono::microseconds>(shared.message_timeout).count();
+  const timeval write_timeout{stall / 1000000, stall % 1000000};
+  bufferevent_set_timeouts(events_, nullptr, &write_timeout);
+  if (outgoing && tls == nullptr) bufferevent_socket_connect(events_, nullptr, 0);
+  bufferevent_enable(events_, EV_READ | EV_WRITE);
+  if (!established_) deadline_ = Clock::now() + (outgoing ? connect_timeout : shared.message_timeout);
+}
+
+Connection::~Connection() {
+  if (events_ == nullptr) return;
+  if (SSL* tls = bufferevent_openssl_get_ssl(events_); tls != nullptr && established_) SSL_shutdown(tls);
+  ERR_clear_error();
+  bufferevent_free(events_);
+}
+
+bool Connection::send(std::string_view message, bool urgent, size_t backlog) {
+  if (established_ && queue_.size() == 0 &&
+      evbuffer_get_length(bufferevent_get_output(events_)) < committed) {
+    return bufferevent_write(events_, message.data(), message.size()) == 0;
+  }
+  return queue_.push(message, urgent, backlog);
+}
+
+void Connection::flush() {
+  while (established_ && queue_.size() > 0 &&
+         evbuffer_get_length(bufferevent_get_output(events_)) < committed) {
+    const std::string message = queue_.pop();
+    bufferevent_write(events_, message.data(), message.size());
+  }
+}
+
+void Connection::resume() {
+  bufferevent_enable(events_, EV_READ);
+  read();
+}
+
+void Connection::read() {
+  evbuffer* input = bufferevent_get_input(events_);
+  while (!closing_) {
+    const std::string_view bytes = contents(input);
+    const sip::Frame frame = framer_.next(bytes, shared_.parser);
+    if (frame.kind == Kind::incomplete) {
+      if (!bytes.empty() && deadline_ == routing::never) deadline_ = Clock::now() + shared_.message_timeout;
+      break;
+    }
+    deadline_ = routing::never;
+    if (frame.kind == Kind::ping) {
+      shared_.counters.add(Counter::keep_alives);
+      send("\r\n", false, committed);
+    } else if (frame.kind != Kind::padding &&
+               !shared_.owner.on_message(*this, bytes.substr(0, frame.size), shared_.parser)) {
+      bufferevent_disable(events_, EV_READ);
+      break;
+    }
+    evbuffer_drain(input, frame.size);
+    if (frame.kind == Kind::too_large || frame.kind == Kind::unframeable) {
+      shared_.counters.add(Counter::connections_unframeable);
+      give_up_framing();
+    }
+  }
+  if (closing_) evbuffer_drain(input, evbuffer_get_length(input));
+  shared_.owner.on_activity(*this);
+}
+
+void Connection::give_up_framing() {
+  closing_ = true;
+  deadline_ = Clock::now() + closing_time;
+}
+
+// The engine answers what there is of an unfinished request: an emergency caller must hear at once.
+bool Connection::expire() {
+  if (closing_ || (outgoing_ && !established_)) return true;
+  shared_.counters.add(Counter::connections_timed_out);
+  const std::string_view bytes = contents(bufferevent_get_input(events_));
+  if (!sip::is_incomplete(shared_.parser.parse(bytes)) || !shared_.parser.is_request()) return true;
+  shared_.owner.on_message(*this, bytes, shared_.parser);
+  give_up_framing();
+  return false;
+}
+
+void Connection::on_event(short what) {
+  if ((what & BEV_EVENT_CONNECTED) != 0) {
+    established_ = true;
+    if (evbuffer_get_length(bufferevent_get_input(events_)) == 0) deadline_ = routing::never;
+    flush();
+    shared_.owner.on_established(*this);
+    if (what == BEV_EVENT_CONNECTED) return;
+  }
+  std::string cause = (what & BEV_EVENT_ERROR) != 0 ? system::last_error() : "";
+  if ((what & BEV_EVENT_TIMEOUT) != 0) {
+    cause = "the peer does not read";
+    shared_.counters.add(Counter::connections_timed_out);
+  }
+  while (const unsigned long code = bufferevent_get_openssl_error(events_)) {
+    if (ERR_GET_LIB(code) != 0) cause = tls_error(code);
+  }
+  if (!closing_ && evbuffer_get_length(bufferevent_get_input(events_)) > 0)
+    shared_.counters.add(Counter::connections_cut_short);
+  shared_.owner.on_closed(*this, cause);
+}
+
+}  // namespace sos::streams

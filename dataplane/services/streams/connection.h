@@ -1,0 +1,80 @@
+// One TCP or TLS connection: it frames what comes in, and queues what goes out. It never blocks.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "dataplane/base/counters.h"
+#include "dataplane/base/time.h"
+#include "dataplane/engine/routing/listeners.h"
+#include "dataplane/services/streams/send_queue.h"
+#include "parsers/sip/framer.h"
+#include "system/descriptor.h"
+
+struct bufferevent;
+struct event_base;
+struct ssl_st;
+
+namespace sos::streams {
+
+using routing::Flow;
+using routing::TimePoint;
+
+class Connection {
+ public:
+  class Owner {
+   public:
+    virtual ~Owner() = default;
+    // False if there is no room now: the connection then stops reading until resume().
+    virtual bool on_message(Connection& connection, std::string_view bytes, const sip::Message& parsed) = 0;
+    virtual void on_established(Connection& connection) = 0;
+    // Bytes came or went, so deadline() may have changed.
+    virtual void on_activity(Connection& connection) = 0;
+    // The owner is to destroy the connection. `cause` is empty for an orderly close.
+    virtual void on_closed(Connection& connection, const std::string& cause) = 0;
+  };
+  // What all connections of one thread use.
+  struct Shared {
+    Owner& owner;
+    event_base* loop;
+    tables::Counters& counters;
+    routing::Duration message_timeout;
+    sip::Message parser;
+  };
+
+  // Takes `socket`, and `tls` unless it is null. An `outgoing` socket is still connecting.
+  Connection(Shared& shared, const Flow& flow, system::Descriptor socket, ssl_st* tls, bool outgoing);
+  ~Connection();
+  bool is_usable() const { return events_ != nullptr; }
+
+  // False if more than `backlog` bytes would be waiting.
+  bool send(std::string_view message, bool urgent, size_t backlog);
+  void resume();
+
+  const Flow& flow() const { return flow_; }
+  bool is_outgoing() const { return outgoing_; }
+  bool is_established() const { return established_; }
+  size_t unsent() const { return queue_.size(); }
+  // When a handshake or a message that has begun must be over; `never` between messages.
+  TimePoint deadline() const { return deadline_; }
+  // Call at the deadline. True if the connection is to be closed now.
+  bool expire();
+
+ private:
+  void read();
+  void give_up_framing();
+  void flush();
+  void on_event(short what);
+
+  Shared& shared_;
+  Flow flow_;
+  bufferevent* events_ = nullptr;
+  sip::Framer framer_;
+  SendQueue queue_;
+  TimePoint deadline_ = routing::never;
+  bool outgoing_;
+  bool established_;
+  bool closing_ = false;  // it stays a moment for our answer to get out, and discards what comes
+};
+
+}  // namespace sos::streams

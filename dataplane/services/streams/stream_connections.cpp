@@ -1,0 +1,195 @@
+// The stream thread's opening and closing of connections.
+#include <netinet/tcp.h>
+
+#include "dataplane/engine/failover/transaction.h"
+#include "dataplane/services/streams/stream_thread.h"
+#include "system/log.h"
+#include "system/sockets.h"
+
+namespace sos::streams {
+namespace {
+
+using namespace std::chrono_literals;
+using channels::Label;
+using routing::Side;
+using routing::Transport;
+using tables::Counter;
+using Clock = std::chrono::steady_clock;
+
+void tune(int socket, Side side) {
+  system::set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
+  system::set_option(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT,
+                     16384);         // the queue stays with us, where it has priorities
+  if (side == Side::access) return;  // keep-alives would wake a phone's radio
+  system::set_option(socket, SOL_SOCKET, SO_KEEPALIVE, 1);
+  system::set_option(socket, IPPROTO_TCP, TCP_KEEPIDLE, 5);
+  system::set_option(socket, IPPROTO_TCP, TCP_KEEPINTVL, 1);
+  system::set_option(socket, IPPROTO_TCP, TCP_USER_TIMEOUT, 8000);
+}
+
+}  // namespace
+
+system::Descriptor StreamThread::open_socket(const Flow& flow, const inet::Endpoint& local) const {
+  system::Descriptor socket =
+      system::bound_socket(SOCK_STREAM, local, node_.ports[listeners_[flow.listener].mirror].name);
+  if (!socket.is_open() || !flow.is_protected()) return socket;
+  // The kernel knows nothing of ESP's overhead. A segment of this size fits IPv6's least MTU with it.
+  system::set_option(socket.get(), IPPROTO_TCP, TCP_MAXSEG, 1160);
+  // No TIME_WAIT: both ports are fixed, so the next connection needs the very same.
+  const linger abrupt{1, 0};
+  setsockopt(socket.get(), SOL_SOCKET, SO_LINGER, &abrupt, sizeof abrupt);
+  return socket;
+}
+
+void StreamThread::listen(const Flow& flow) {
+  const inet::Endpoint local = listeners_.local(flow);
+  if (local.port == 0) return;
+  const int socket = listening_.emplace_back(open_socket(flow, local)).get();
+  system::checked(socket < 0 ? socket : ::listen(socket, 65535),
+                  fmt::format("cannot listen on {}:{}", name(flow.transport), local.to_string()));
+  loop_.when_readable(socket, [this, socket, flow] { accept_all(socket, flow); });
+}
+
+void StreamThread::accept_all(int socket, Flow flow) {
+  for (int count = 0; count < 64; ++count) {
+    sockaddr_storage peer{};
+    socklen_t size = sizeof peer;
+    system::Descriptor accepted(
+        accept4(socket, reinterpret_cast<sockaddr*>(&peer), &size, SOCK_NONBLOCK | SOCK_CLOEXEC));
+    if (!accepted.is_open()) return;
+    flow.remote = system::endpoint_of(reinterpret_cast<sockaddr*>(&peer));
+    if (Entry* old = table_.find(flow))
+      on_closed(*old->connection, "");  // a flow names one connection: the newer
+    if (make_room(flow) && add(flow, std::move(accepted), false) != nullptr)
+      counters_.add(Counter::connections_accepted);
+  }
+}
+
+// A full table closes an idle connection, since the new one may bring an emergency call.
+bool StreamThread::make_room(const Flow& flow) {
+  const bool over_quota = listeners_.side(flow) == Side::access &&
+                          table_.count_from(flow.remote.address) >= node_.streams.max_connections_per_source;
+  if (!over_quota && table_.size() < max_connections_) return true;
+  Entry* victim = over_quota ? nullptr : table_.expendable(Clock::now());
+  counters_.add(victim != nullptr ? Counter::connections_evicted : Counter::connections_refused);
+  if (victim != nullptr) on_closed(*victim->connection, "");
+  return victim != nullptr;
+}
+
+StreamThread::Entry* StreamThread::connect(const Flow& flow) {
+  if (!make_room(flow)) return nullptr;
+  system::Descriptor socket =
+      open_socket(flow, flow.is_protected() ? listeners_.protected_client(flow)
+                                            : inet::Endpoint{listeners_.local(flow).address});
+  const system::SocketAddress peer(flow.remote);
+  if (!socket.is_open() || (::connect(socket.get(), peer.get(), peer.size()) != 0 && errno != EINPROGRESS)) {
+    counters_.add(Counter::connections_failed);
+    return nullptr;
+  }
+  return add(flow, std::move(socket), true);
+}
+
+StreamThread::Entry* StreamThread::add(const Flow& flow, system::Descriptor socket, bool outgoing) {
+  const Side side = listeners_.side(flow);
+  tune(socket.get(), side);
+  ssl_st* tls = nullptr;
+  if (flow.transport == Transport::tls && outgoing) {
+    const auto latest = snapshots_();  // a worker may be using it before our next look
+    tls = tls_.new_client(side, std::string(latest ? latest->name_of(flow.remote) : ""), flow.remote.address);
+  } else if (flow.transport == Transport::tls) {
+    tls = tls_.new_server(side);
+  }
+  if (flow.transport == Transport::tls && tls == nullptr) return nullptr;
+  auto connection = std::make_unique<Connection>(shared_, flow, std::move(socket), tls, outgoing);
+  if (!connection->is_usable()) return nullptr;
+  Entry& entry = table_.add(std::move(connection), side == Side::access, Clock::now());
+  connection_count_ = table_.size();
+  on_activity(*entry.connection);
+  return &entry;
+}
+
+void StreamThread::on_established(Connection& connection) {
+  if (connection.is_outgoing()) counters_.add(Counter::connections_opened);
+  mark_connected(connection.flow(), true);
+  on_activity(connection);
+}
+
+void StreamThread::on_activity(Connection& connection) {
+  table_.touch(*table_.find(connection.flow()), Clock::now());
+  if (connection.deadline() != routing::never) timed_.insert(connection.flow());
+}
+
+void StreamThread::on_closed(Connection& connection, const std::string& cause) {
+  const Flow flow = connection.flow();
+  const TimePoint now = Clock::now();
+  Entry& entry = *table_.find(flow);
+  counters_.add(Counter::dropped_connection_backlog, connection.unsent());
+  if (!connection.is_established() && !entry.optional) {
+    counters_.add(Counter::connections_failed);
+    if (!entry.access && now >= next_complaint_) {
+      next_complaint_ = now + 10s;
+      log::warning("no connection with {}: {}", flow.to_string(),
+                   cause.empty() ? "the peer closed it" : cause);
+    }
+  }
+  // The news must not overtake the responses that came before the close.
+  if (entry.last_request_sent != TimePoint{} && now - entry.last_request_sent < proxy::transaction_timeout) {
+    entry.stands_for.push_back(flow);
+    for (const Flow& lost : entry.stands_for)
+      notify(Label::Kind::unreachable, lost, !connection.is_established());
+  }
+  if (entry.access && flow.transport == Transport::tls) notify(Label::Kind::closed, flow, false);
+  mark_connected(flow, false);
+  table_.remove(entry);
+  connection_count_ = table_.size();
+}
+
+void StreamThread::mark_connected(const Flow& flow, bool connected) {
+  if (!snapshot_ || flow.transport != Transport::tcp || listeners_.side(flow) != Side::core) return;
+  for (const routing::Snapshot::ProbeTarget& target : snapshot_->probe_targets()) {
+    if (target.member->flow.remote == flow.remote) target.member->state->set_connected(connected);
+  }
+}
+
+// So that no call waits for a handshake. A member that names no transport gets TCP too, for large requests.
+void StreamThread::keep_members_warm() {
+  const auto latest = snapshots_();
+  if (latest != std::exchange(snapshot_, latest)) warm_again_at_.clear();
+  if (!snapshot_) return;
+  const TimePoint now = Clock::now();
+  for (const routing::Snapshot::ProbeTarget& target : snapshot_->probe_targets()) {
+    const routing::Member& member = *target.member;
+    const bool optional = !member.config->transport;
+    const Flow flow{member.flow.remote, member.flow.listener,
+                    optional ? Transport::tcp : member.flow.transport};
+    if (target.via != nullptr || !flow.is_stream() || !listeners_.can_carry(flow)) continue;
+    Entry* entry = table_.find(flow);
+    if (entry == nullptr && now >= warm_again_at_[flow]) {
+      warm_again_at_[flow] = now + (optional ? 5s : 1s);
+      entry = connect(flow);
+      if (entry != nullptr) entry->optional = optional;
+    }
+    if (entry != nullptr) table_.touch(*entry, now);
+    if (optional) member.state->set_connected(entry != nullptr && entry->connection->is_established());
+  }
+}
+
+void StreamThread::close_overdue() {
+  const TimePoint now = Clock::now();
+  for (const Flow& flow : std::exchange(timed_, {})) {
+    Entry* entry = table_.find(flow);
+    if (entry == nullptr || entry->connection->deadline() == routing::never) continue;
+    if (entry->connection->deadline() <= now && entry->connection->expire()) {
+      on_closed(*entry->connection, "no answer in time");
+    } else {
+      timed_.insert(flow);
+    }
+  }
+  for (Entry* entry = table_.idlest();
+       entry != nullptr && now - entry->last_active > node_.streams.idle_timeout; entry = table_.idlest()) {
+    counters_.add(Counter::connections_timed_out);
+    on_closed(*entry->connection, "");
+  }
+}
+
+}  // namespace sos::streams

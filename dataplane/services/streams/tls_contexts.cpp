@@ -1,0 +1,99 @@
+#include "dataplane/services/streams/tls_contexts.h"
+
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <openssl/x509v3.h>
+#include <sys/stat.h>
+
+#include "system/log.h"
+
+namespace sos::streams {
+
+std::string tls_error(unsigned long code) {
+  if (ERR_SYSTEM_ERROR(code)) return std::generic_category().message(ERR_GET_REASON(code));
+  const char* reason = ERR_reason_error_string(code);
+  return reason != nullptr ? reason : "TLS error";
+}
+
+void TlsContexts::Free::operator()(ssl_ctx_st* context) const { SSL_CTX_free(context); }
+
+TlsContexts::TlsContexts(config::Tls settings) : settings_(std::move(settings)), seen_(fingerprint()) {
+  if (settings_.certificate.empty()) return;
+  if (const auto loaded = load(); !loaded) throw std::runtime_error(loaded.error());
+}
+
+std::string TlsContexts::fingerprint() const {
+  std::string result;
+  for (const std::string& path : {settings_.certificate, settings_.private_key, settings_.core_ca}) {
+    struct stat status {};
+    stat(path.c_str(), &status);
+    result += fmt::format("{} {} {} {} ", status.st_ino, status.st_size, status.st_mtim.tv_sec,
+                          status.st_mtim.tv_nsec);
+  }
+  return result;
+}
+
+void TlsContexts::reload_if_changed() {
+  if (settings_.certificate.empty()) return;
+  if (const std::string now = fingerprint(); std::exchange(seen_, now) == now) return;
+  if (const auto loaded = load(); !loaded)
+    return log::warning("{}; the certificate in use stays", loaded.error());
+  log::info("reloaded the TLS certificate");
+}
+
+system::Result<> TlsContexts::load() {
+  ERR_clear_error();
+  const auto failure = [](const std::string& path) {
+    const std::string cause = tls_error(ERR_peek_error());
+    ERR_clear_error();
+    return tl::make_unexpected(fmt::format("cannot use {}: {}", path, cause));
+  };
+  std::unique_ptr<ssl_ctx_st, Free> fresh(SSL_CTX_new(TLS_method()));
+  SSL_CTX* context = fresh.get();
+  if (context == nullptr) return failure("OpenSSL");
+  SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+  // No resumption: one context serves both sides, and a session from one must not open the other.
+  SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET | SSL_OP_IGNORE_UNEXPECTED_EOF);
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+  SSL_CTX_set_num_tickets(context, 0);
+  SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
+  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });  // never ask a terminal
+  if (SSL_CTX_use_certificate_chain_file(context, settings_.certificate.c_str()) != 1)
+    return failure(settings_.certificate);
+  if (SSL_CTX_use_PrivateKey_file(context, settings_.private_key.c_str(), SSL_FILETYPE_PEM) != 1 ||
+      SSL_CTX_check_private_key(context) != 1) {
+    return failure(settings_.private_key);
+  }
+  if (settings_.core_ca.empty()) {
+    SSL_CTX_set_default_verify_paths(context);
+  } else if (SSL_CTX_load_verify_locations(context, settings_.core_ca.c_str(), nullptr) != 1) {
+    return failure(settings_.core_ca);
+  }
+  context_ = std::move(fresh);
+  return {};
+}
+
+ssl_st* TlsContexts::new_server(config::Side side) const {
+  SSL* session = SSL_new(context_.get());
+  if (session != nullptr && side == config::Side::core && settings_.require_core_certificate) {
+    SSL_set_verify(session, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
+  }
+  return session;
+}
+
+ssl_st* TlsContexts::new_client(config::Side side, const std::string& name,
+                                const inet::Address& address) const {
+  SSL* session = SSL_new(context_.get());
+  if (session == nullptr || side == config::Side::access) return session;
+  SSL_set_verify(session, SSL_VERIFY_PEER, nullptr);
+  if (name.empty()) {
+    X509_VERIFY_PARAM_set1_ip(SSL_get0_param(session), address.bytes().data(), address.bytes().size());
+  } else {
+    SSL_set_hostflags(session, X509_CHECK_FLAG_NO_WILDCARDS);  // RFC 5922 7.2
+    SSL_set1_host(session, name.c_str());
+    SSL_set_tlsext_host_name(session, name.c_str());
+  }
+  return session;
+}
+
+}  // namespace sos::streams

@@ -1,0 +1,44 @@
+// One worker's DPDK crypto device.
+//
+// It makes a session for each packet, and wipes it afterwards. One for each association would take several
+// kilobytes, and DPDK 22.11's driver overwrites the caller's memory in an operation without a session.
+#pragma once
+
+#include <memory>
+
+#include "dataplane/packets/esp.h"
+#include "parsers/config/node_ipsec.h"
+
+struct rte_crypto_op;
+struct rte_mbuf;
+struct rte_mempool;
+
+namespace sos::runtime {
+
+class CryptoDevice final : public ipsec::Cipher {
+ public:
+  // Throws, also if the device lacks an algorithm that `settings` allow.
+  CryptoDevice(const config::Ipsec& settings, size_t worker);
+  CryptoDevice(const CryptoDevice&) = delete;
+  CryptoDevice& operator=(const CryptoDevice&) = delete;
+  ~CryptoDevice() override;
+
+  char* buffer(Way way) override;
+  bool run(Way way, const ipsec::Keying& keying, size_t size) override;
+
+ private:
+  struct FreePool {
+    void operator()(rte_mempool* pool) const;
+  };
+
+  void check(bool done, std::string_view step) const;
+  void try_out(sip::Suite suite);
+
+  std::string driver_;
+  uint8_t id_ = 0;
+  std::unique_ptr<rte_mempool, FreePool> packets_, operations_, sessions_;
+  rte_crypto_op* operation_ = nullptr;
+  std::array<rte_mbuf*, 2> buffers_{};  // by Way
+};
+
+}  // namespace sos::runtime

@@ -1,0 +1,68 @@
+// One DPDK Ethernet device: a NIC, or a Linux interface under AF_XDP or AF_PACKET.
+#pragma once
+
+#include <memory>
+#include <mutex>
+
+#include "dataplane/services/kernel/interfaces.h"
+
+struct rte_eth_conf;
+struct rte_eth_dev_info;
+struct rte_mempool;
+
+namespace sos::runtime {
+
+// What is known of a device before DPDK starts.
+struct DevicePlan {
+  config::Device config;
+  std::unique_ptr<kernel::BorrowedInterface> interface;  // null for a NIC
+  uint16_t mtu = 1500;
+  uint16_t queues = 1;
+  size_t workers = 1;
+
+  // One for each distinct device among the ports. Throws.
+  static std::vector<DevicePlan> of(const config::Node& node);
+
+  size_t buffer_size() const;
+  size_t buffer_count() const;
+};
+
+// Worker w receives from queues w, w + workers, and so on. It sends on queue w, if there is one.
+class Device {
+ public:
+  // Configures and starts the device. Throws.
+  explicit Device(const DevicePlan& plan);
+  Device(const Device&) = delete;
+  Device& operator=(const Device&) = delete;
+  ~Device();
+
+  const DevicePlan& plan() const { return plan_; }
+  uint16_t id() const { return id_; }
+  uint16_t queues() const { return queues_; }
+  rte_mempool* pool() const { return pool_; }
+  const net::Mac& mac() const { return mac_; }
+  bool is_virtual() const { return plan_.interface != nullptr; }
+  bool offloads_checksums() const { return offloads_checksums_; }
+  // Any thread may call these two.
+  bool is_up() const;
+  // Frames that the device had no room for.
+  uint64_t missed() const;
+
+ private:
+  void attach();
+  void configure();
+  rte_eth_conf negotiate(const rte_eth_dev_info& info);
+  void make_pool(int numa_node);
+  void take_address();
+  void check(int result, std::string_view step) const;
+
+  const DevicePlan& plan_;
+  uint16_t id_ = 0;
+  uint16_t queues_;
+  rte_mempool* pool_ = nullptr;
+  net::Mac mac_{};
+  bool offloads_checksums_ = false;
+  mutable std::mutex asking_;  // DPDK's calls that are not for packets take no lock of their own
+};
+
+}  // namespace sos::runtime

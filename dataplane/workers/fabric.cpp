@@ -1,0 +1,36 @@
+#include "dataplane/workers/fabric.h"
+
+namespace sos::runtime {
+
+Fabric::Fabric(const config::Node& settings, const std::vector<DevicePlan>& plans,
+               const proxy::Key& token_key)
+    : node(settings),
+      listeners(node.listeners),
+      key(token_key),
+      rcu(node.workers),
+      routing(rcu, [](const routing::Snapshot& snapshot) { return snapshot.is_pinned(); }),
+      next_hops(rcu),
+      fleet_keys(rcu),
+      trace_filter(rcu),
+      kernel(node.workers),
+      streams(node.workers),
+      housekeeping(node.workers),
+      lost(node.workers),
+      between_workers_(size_t{node.workers} * (node.workers - 1)) {
+  for (size_t worker = 0; worker < node.workers; ++worker) {
+    outcomes.emplace_back(size_t{4} << 20);
+    traced.emplace_back(size_t{4} << 20);
+    kept.emplace_back(size_t{8} << 20);
+    if (listeners.has_ipsec()) crypto.emplace_back(node.ipsec, worker);
+  }
+  for (const DevicePlan& plan : plans) devices.emplace_back(plan);
+  for (const config::Port& port : node.ports) {
+    size_t device = 0;
+    while (plans[device].config != port.device) ++device;
+    ports.push_back({device, port.vlan, port.mtu != 0 ? port.mtu : plans[device].mtu});
+    mirrors.emplace_back(port, mirrors.size(), devices[device].mac(), ports.back().mtu);
+  }
+  next_hops.publish(std::make_shared<net::NextHops>(ports.size()));
+}
+
+}  // namespace sos::runtime

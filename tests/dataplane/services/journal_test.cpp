@@ -1,0 +1,113 @@
+#include "dataplane/services/journal/format.h"
+#include "tests/harness/testing.h"
+
+namespace sos::test {
+namespace {
+
+using proxy::Kept;
+
+constexpr journal::Clocks at_noon{{1}, routing::TimePoint(100h), 500000h};
+
+journal::Clocks later(routing::Duration span) {
+  return {at_noon.boot, at_noon.steady + span, at_noon.wall + span};
+}
+
+std::string block(uint64_t key, const std::string& bytes) {
+  const auto head = journal::head_of({Kept::Kind::dialog, key, 7, at_noon.steady + 1h, bytes});
+  const std::string changes = std::string(head.data(), head.size()) + bytes;
+  return journal::block_head(at_noon, changes) + changes;
+}
+
+std::string alive_in(const std::string& file, const journal::Clocks& now = at_noon) {
+  const journal::Contents contents = journal::read(file, 42, now);
+  std::string words = contents.fault;
+  for (const Kept& kept : contents.alive)
+    words += std::string(kept.bytes) + std::to_string((kept.expires - now.steady) / 1min) + " ";
+  return words;
+}
+
+TEST(Journal, TheLatestChangeForEachKeyCounts) {
+  const std::string file =
+      journal::header(42) + block(1, "a") + block(2, "b") + block(3, "c") + block(1, "d") + block(2, "");
+  EXPECT_EQ(alive_in(file), "c60 d60 ");
+  EXPECT_EQ(alive_in(file, later(59min)), "c1 d1 ");
+  EXPECT_EQ(alive_in(file, later(60min)), "");
+}
+
+TEST(Journal, TheWallClockCountsOnlyAcrossAReboot) {
+  const std::string file = journal::header(42) + block(1, "a");
+  EXPECT_EQ(alive_in(file, {at_noon.boot, at_noon.steady + 10min, at_noon.wall + 900h}), "a50 ");
+  EXPECT_EQ(alive_in(file, {{2}, routing::TimePoint(1min), at_noon.wall + 20min}), "a40 ");
+  EXPECT_EQ(alive_in(file, {{2}, routing::TimePoint(1min), at_noon.wall - 900h}), "a60 ");
+}
+
+TEST(Journal, ACrashAtAnyByteLeavesAllEarlierBlocks) {
+  const std::string earlier = journal::header(42) + block(1, "a");
+  const std::string last = block(2, "the last one");
+  for (size_t size = 0; size < last.size(); ++size) {
+    for (const size_t blank : {0U, 4096U}) {
+      const std::string file = earlier + last.substr(0, size) + std::string(blank, '\0');
+      EXPECT_EQ(alive_in(file), "a60 ") << size;
+      EXPECT_EQ(journal::read(file, 42, at_noon).usable_size, earlier.size());
+    }
+  }
+}
+
+TEST(Journal, DamageToAnyByteBeforeTheLastBlockIsSeen) {
+  const std::string earlier = journal::header(42) + block(1, "a");
+  for (size_t at = 0; at < earlier.size(); ++at) {
+    std::string file = earlier + block(2, "b");
+    file[at] ^= 0x10;
+    const journal::Contents contents = journal::read(file, 42, at_noon);
+    EXPECT_NE(contents.fault, "") << at;
+    EXPECT_TRUE(contents.alive.empty());
+  }
+}
+
+std::string asserted_for_a_call(Router& router) {
+  return router.receive(router.new_call()).at(0).header("P-Asserted-Identity");
+}
+
+TEST(Restart, ARegistrationSurvivesUntilItExpires) {
+  Router router("{}", {64, 4, 64}, 3);
+  router.register_phone();
+  router.wait(590s);
+  router.restart();
+  EXPECT_EQ(asserted_for_a_call(router), "<sip:alice@ims.mnc001.mcc262.3gppnetwork.org>");
+  router.wait(11s);
+  EXPECT_EQ(asserted_for_a_call(router), "");
+  EXPECT_TRUE(router.kept.empty());
+}
+
+TEST(Restart, ARegistrationThatEndedOrWasOverTlsStaysGone) {
+  Router router;
+  router.register_phone();
+  router.register_phone({.contact = "<sip:alice@10.45.0.7:5060>;expires=0"});
+  router.register_phone({.from = flow("10.45.0.8", Transport::tls)});
+  ASSERT_EQ(router.engine().registrations().size(), 1U);
+  router.restart();
+  EXPECT_EQ(router.engine().registrations().size(), 0U);
+}
+
+TEST(Restart, KeepingAgainGivesAllThatIsAlive) {
+  Router router("{}", {64, 4, 1000});
+  for (int port = 1; port <= 600; ++port)
+    router.register_phone({.from = flow("10.45.0.7:" + std::to_string(port)),
+                           .via = "SIP/2.0/UDP 10.45.0.7:" + std::to_string(port)});
+  router.kept.clear();
+  for (size_t position = 0; router.engine().keep_again(position);) continue;
+  router.restart();
+  EXPECT_EQ(router.engine().registrations().size(), 600U);
+}
+
+TEST(Restart, SavedStateThatIsCutShortIsCounted) {
+  Router router;
+  router.register_phone();
+  router.kept.begin()->second.bytes.pop_back();
+  router.restart();
+  EXPECT_EQ(router.engine().registrations().size(), 0U);
+  EXPECT_EQ(router.count(Counter::state_not_restored), 1U);
+}
+
+}  // namespace
+}  // namespace sos::test
