@@ -17,6 +17,7 @@ project(
   ],
 )
 
+fs = import('fs')
 cpp = meson.get_compiler('cpp')
 add_project_arguments(
   '-Wshadow',
@@ -28,7 +29,37 @@ add_project_arguments(
 )
 # GCC would join the two halves of a string_view into one vector load, which then waits for both stores.
 add_project_arguments('-fno-tree-slp-vectorize', language: 'cpp')
-root = include_directories('.')
+
+# Each of these folders is one library. Its include path holds nothing but a link to itself, and it passes that
+# path on to the libraries that depend on it. So an #include in the wrong direction does not compile.
+headers = {}
+foreach folder : [
+  'parsers',
+  'system',
+  'dataplane/base',
+  'dataplane/engine/routing',
+  'dataplane/engine/output',
+  'dataplane/engine/proxy',
+  'dataplane/engine/failover',
+  'dataplane/engine/role',
+  'dataplane/engine/ipsec',
+  'dataplane/engine/pcscf',
+  'dataplane/engine/ecscf',
+  'dataplane/engine',
+  'dataplane/packets',
+  'dataplane/services',
+  'dataplane/workers',
+  'dataplane/node',
+  'control',
+  'bench',
+  'tests',
+]
+  include_path = 'include' / fs.name(folder)
+  link = meson.project_build_root() / include_path / folder
+  run_command('mkdir', '-p', fs.parent(link), check: true)
+  run_command('ln', '-sfn', meson.project_source_root() / folder, link, check: true)
+  headers += {fs.name(folder): declare_dependency(compile_args: '-I' + include_path)}
+endforeach
 
 fmt = dependency('fmt')
 simdjson = dependency('simdjson')
@@ -49,8 +80,9 @@ subdir('control')
 # The three programs are declared here, so that they land at the top of the build folder.
 executable(
   'sosrouter-dataplane',
-  dataplane_sources,
-  dependencies: dataplane_dependencies,
+  'dataplane/main.cpp',
+  'dataplane/workers/no_defragmentation.cpp',
+  dependencies: node,
   link_args: '-Wl,--export-dynamic-symbol=setsockopt', # see no_defragmentation.cpp
   install: true,
 )

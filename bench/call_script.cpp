@@ -16,7 +16,7 @@ std::string phone_address(size_t number) {
   return fmt::format("10.{}.{}.{}", 128 + number / 62500, number / 250 % 250, 2 + number % 250);
 }
 
-routing::Flow phone_flow(size_t number) {
+Flow phone_flow(size_t number) {
   return {{inet::Address::parse(phone_address(number)).value_or(inet::Address{}), 5060}};
 }
 
@@ -90,7 +90,7 @@ CallScript::CallScript(size_t recorded, const Scale& scale, const std::string& r
   const config::Tables tables{.transactions = static_cast<uint32_t>(scale.calls),
                               .registrations = static_cast<uint32_t>(2 + scale.registrations * 16 / 15)};
   engine_ = std::make_unique<engine::Engine>(engine::Settings{listeners_, {}, tables},
-                                             static_cast<proxy::Sink&>(*this), counters_);
+                                             static_cast<output::Sink&>(*this), counters_);
   engine_->use(snapshot_.get());
   for (size_t number = 0; number < scale.registrations; ++number) register_phone(number);
   for (size_t number = 0; number < recorded; ++number) calls_.push_back(make_call(number));
@@ -119,11 +119,11 @@ void CallScript::register_phone(size_t number) {
 // Tokens depend only on the key and the request, so the recorded responses fit each later playing.
 std::vector<CallScript::Step> CallScript::make_call(size_t number) {
   std::vector<Step> steps;
-  const auto step = [&](std::string bytes, const routing::Flow& from) {
+  const auto step = [&](std::string bytes, const Flow& from) {
     return play(steps.emplace_back(Step{std::move(bytes), from}));
   };
   const size_t caller = scale_.registrations > 0 ? inet::mix(number) % scale_.registrations : number;
-  const routing::Flow phone = phone_flow(caller);
+  const Flow phone = phone_flow(caller);
   advance();
   const Step invite = step(example_invite(number, caller), phone);
   step(response_to(invite.bytes, "100 Trying"), invite.from);
@@ -141,7 +141,7 @@ void CallScript::advance() {
   if (engine_->next_deadline() <= now_) engine_->on_timer(now_);
 }
 
-void CallScript::send(const proxy::Outgoing& message) {
+void CallScript::send(const output::Outgoing& message) {
   packet_.clear() << message.bytes;
   if (recording_) sent_.push_back({std::string(message.bytes), message.flow});
 }

@@ -17,7 +17,7 @@ struct Scale {
   size_t calls = 1024;       // whose transactions are there at one time
 };
 
-class CallScript : proxy::Sink {
+class CallScript : output::Sink {
  public:
   static constexpr size_t messages_in_a_call = 7;
 
@@ -31,11 +31,11 @@ class CallScript : proxy::Sink {
   void play_unanswered_call();
   void receive(std::string_view bytes);
   const engine::Engine& engine() const { return *engine_; }
-  uint64_t count(tables::Counter counter) const { return counters_[counter]; }
+  uint64_t count(Counter counter) const { return counters_[counter]; }
 
   struct Step {
     std::string bytes;
-    routing::Flow from;
+    Flow from;
   };
   // Makes one call up as it goes, and returns what it gave the engine.
   std::vector<Step> make_call(size_t number);
@@ -45,13 +45,13 @@ class CallScript : proxy::Sink {
   Step play(const Step& step);
   void register_phone(size_t number);
   void advance();
-  void send(const proxy::Outgoing& message) override;
-  void hand_over(size_t /*worker*/, const routing::Flow& /*flow*/, std::string_view /*bytes*/,
+  void send(const output::Outgoing& message) override;
+  void hand_over(size_t /*worker*/, const Flow& /*flow*/, std::string_view /*bytes*/,
                  bool /*emergency*/) override {}
-  void record(const proxy::Outcome& /*outcome*/) override {}
+  void record(const output::Outcome& /*outcome*/) override {}
   void want_name(std::string_view /*key*/) override {}
 
-  tables::Counters counters_;
+  Counters counters_;
   Scale scale_;
   routing::Listeners listeners_;
   std::shared_ptr<const routing::Snapshot> snapshot_;
@@ -61,7 +61,7 @@ class CallScript : proxy::Sink {
   bool recording_ = false;
   sip::MessageBuffer packet_;  // stands for the packet buffer that a worker copies into
   size_t next_ = 0;
-  routing::TimePoint now_{std::chrono::hours(1)};
+  TimePoint now_{std::chrono::hours(1)};
 };
 
 }  // namespace sos::bench

@@ -21,7 +21,7 @@ Country country_of(const benchmark::State& state) {
 }
 
 // Far more different calls than the cache holds areas and cells for.
-struct Setting : proxy::Sink {
+struct Setting : output::Sink {
   static constexpr size_t size = 16384;
 
   Setting(const Country& country, Kind kind) {
@@ -38,10 +38,10 @@ struct Setting : proxy::Sink {
       calls.push_back(kind == Kind::pcscf ? Country::Call{example_invite(number, number)}
                                           : country.call(number, kind == Kind::by_pidf_lo));
   }
-  void send(const proxy::Outgoing& /*message*/) override {}
-  void hand_over(size_t /*worker*/, const routing::Flow& /*flow*/, std::string_view /*bytes*/,
+  void send(const output::Outgoing& /*message*/) override {}
+  void hand_over(size_t /*worker*/, const Flow& /*flow*/, std::string_view /*bytes*/,
                  bool /*emergency*/) override {}
-  void record(const proxy::Outcome& /*outcome*/) override {}
+  void record(const output::Outcome& /*outcome*/) override {}
   void want_name(std::string_view /*key*/) override {}
 
   bool is_right(const role::Decision& decision, size_t number) const {
@@ -49,10 +49,10 @@ struct Setting : proxy::Sink {
            snapshot->area_name(*decision.forwarding.route) == calls[number].area;
   }
 
-  tables::Counters counters;
+  Counters counters;
   const routing::Listeners listeners{
       config::parse_node(system::read_file("deploy/examples/node.json").value()).value().listeners};
-  const routing::Flow sender{{inet::Address::parse("10.45.0.7").value_or(inet::Address{}), 5060}};
+  const Flow sender{{inet::Address::parse("10.45.0.7").value_or(inet::Address{}), 5060}};
   const routing::Snapshot* snapshot;
   std::vector<Country::Call> calls;
 };

@@ -1,6 +1,6 @@
 call_script = declare_dependency(
-  link_with: static_library('call-script', 'call_script.cpp', 'country.cpp', dependencies: [engine, system]),
-  dependencies: [engine, system],
+  link_with: static_library('call-script', 'call_script.cpp', 'country.cpp', dependencies: [headers['bench'], packets, system]),
+  dependencies: [headers['bench'], packets, system],
 )
 
 executable(
@@ -15,11 +15,11 @@ executable(
   ],
 )
 
-actors = static_library('actors', 'load/actors.cpp', dependencies: parsers)
+actors = static_library('actors', 'load/actors.cpp', dependencies: [headers['bench'], parsers])
 executable(
   'udp-load',
   files('load/subscribers.cpp', 'load/udp_load.cpp', 'load/wire.cpp'),
   link_with: actors,
-  dependencies: [crypto_device, engine, dpdk, dependency('CLI11')],
+  dependencies: [headers['bench'], crypto_device, dpdk, dependency('CLI11')],
 )
-executable('tcp-load', 'load/tcp_load.cpp', link_with: actors, dependencies: system)
+executable('tcp-load', 'load/tcp_load.cpp', link_with: actors, dependencies: [headers['bench'], system])

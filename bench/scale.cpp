@@ -18,9 +18,9 @@ void message_at_scale(benchmark::State& state) {
   static std::map<size_t, CallScript> scripts;
   const Scale scale{calls / 10, calls * 10, calls};
   CallScript& script = scripts.try_emplace(calls, static_cast<size_t>(state.range(1)), scale).first->second;
-  const uint64_t before = script.count(tables::Counter::emergency_answered);
+  const uint64_t before = script.count(Counter::emergency_answered);
   while (state.KeepRunningBatch(CallScript::messages_in_a_call)) script.play_call();
-  const uint64_t played = script.count(tables::Counter::emergency_answered) - before;
+  const uint64_t played = script.count(Counter::emergency_answered) - before;
   if (played * CallScript::messages_in_a_call != static_cast<uint64_t>(state.iterations()) ||
       script.engine().registrations().size() != scale.registrations ||
       script.engine().transactions().size() < calls * 9 / 10) {

@@ -90,7 +90,7 @@ std::string invite_to(size_t number, std::string_view dialled) {
   return example_invite(number, number).replace(11, 3, dialled);
 }
 
-void triage(benchmark::State& state, std::string (*make)(size_t), routing::Urgency expected) {
+void triage(benchmark::State& state, std::string (*make)(size_t), Urgency expected) {
   const CallScript script(0, {});
   Corpus corpus(make);
   while (state.KeepRunning()) {
@@ -135,7 +135,7 @@ void write(benchmark::State& state) {
 
 void checksum(benchmark::State& state) {
   Corpus corpus([](size_t number) { return invite_to(number, "112"); });
-  while (state.KeepRunning()) benchmark::DoNotOptimize(net::fold(net::add_to_sum(0, corpus.next())));
+  while (state.KeepRunning()) benchmark::DoNotOptimize(packets::fold(packets::add_to_sum(0, corpus.next())));
 }
 
 void whole_call(benchmark::State& state) {
@@ -143,9 +143,9 @@ void whole_call(benchmark::State& state) {
   CallScript script(recorded, {});
   while (state.KeepRunning()) script.play_call();
   const auto calls = recorded + static_cast<uint64_t>(state.iterations());
-  if (script.count(tables::Counter::emergency_answered) != calls ||
-      script.count(tables::Counter::dialog_requests) != 2 * calls ||
-      script.count(tables::Counter::responses_relayed) != 3 * calls) {
+  if (script.count(Counter::emergency_answered) != calls ||
+      script.count(Counter::dialog_requests) != 2 * calls ||
+      script.count(Counter::responses_relayed) != 3 * calls) {
     state.SkipWithError("not every call was completed");
   }
 }
@@ -161,7 +161,6 @@ void add_benchmarks() {
   add_parser("osip", parse_with_osip);
   add_parser("libre", parse_with_libre);
   benchmark::RegisterBenchmark("match", match)->Arg(20)->Arg(1000);
-  using routing::Urgency;
   benchmark::RegisterBenchmark("triage/register", triage, example_register, Urgency::fresh);
   benchmark::RegisterBenchmark(
       "triage/ordinary-invite", triage,

@@ -13,13 +13,13 @@ fleet_library = static_library(
     'fleet/steps.cpp',
     'fleet/upkeep.cpp',
   ),
-  dependencies: [system, sodium, dependency('libzstd')],
+  dependencies: [headers['control'], system, sodium, dependency('libzstd')],
   override_options: quick_to_build,
 )
 host_library = static_library(
   'host',
   files('host/cards.cpp', 'host/cpus.cpp', 'host/doctor.cpp', 'host/interfaces.cpp', 'host/memory.cpp', 'host/tree.cpp'),
-  dependencies: system,
+  dependencies: [headers['control'], system],
   override_options: quick_to_build,
 )
 
@@ -68,10 +68,10 @@ control_library = static_library(
     'rehearsal/replay.cpp',
     'rehearsal/stage.cpp',
   ),
-  dependencies: [engine, system, sqlite, dependency('libpcap'), dependency('prometheus-cpp-pull')],
+  dependencies: [headers['control'], packets, system, sqlite, dependency('libpcap'), dependency('prometheus-cpp-pull')],
   link_with: [fleet_library, host_library],
   override_options: quick_to_build,
 )
-control = declare_dependency(link_with: control_library, dependencies: [engine, system])
+control = declare_dependency(link_with: control_library, dependencies: [headers['control'], packets, system])
 control_main = files('daemon/main.cpp')
 sosctl_main = files('cli/main.cpp')

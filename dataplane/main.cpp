@@ -13,15 +13,16 @@
 #include "system/log.h"
 #include "system/service_manager.h"
 
-namespace sos::runtime {
+namespace sos::node {
 namespace {
 
 using namespace std::chrono_literals;
 
-size_t buffer_bytes(const std::vector<DevicePlan>& plans) {
+size_t buffer_bytes(const std::vector<workers::DevicePlan>& plans) {
   constexpr size_t overhead = 1024;  // for each buffer: its header, its headroom, and padding to pages
   size_t bytes = 0;
-  for (const DevicePlan& plan : plans) bytes += plan.buffer_count() * (2 * plan.buffer_size() + overhead);
+  for (const workers::DevicePlan& plan : plans)
+    bytes += plan.buffer_count() * (2 * plan.buffer_size() + overhead);
   return bytes;
 }
 
@@ -33,7 +34,7 @@ bool may_use_interfaces() {
 }
 
 // Our 100 has stopped the retransmissions of a phone whose call no member has answered. So wait for those.
-void drain(const Workers& workers, Presence& presence) {
+void drain(const workers::Workers& workers, Presence& presence) {
   if (presence.withdraw()) std::this_thread::sleep_for(1s);  // for the upstream routers to turn away
 
   const auto deadline = std::chrono::steady_clock::now() + 12s;
@@ -42,7 +43,7 @@ void drain(const Workers& workers, Presence& presence) {
     presence.tick();
     racing = 0;
     for (const auto& worker : workers) {
-      worker->call([&](engine::Engine& engine, routing::TimePoint) { racing += engine.racing_count(); });
+      worker->call([&](engine::Engine& engine, TimePoint) { racing += engine.racing_count(); });
     }
   }
 }
@@ -51,9 +52,9 @@ void run(const config::Node& node) {
   if (!may_use_interfaces())
     log::warning("the dataplane needs CAP_NET_ADMIN and CAP_NET_RAW at least; run it as root or by its unit");
   TokenKeys keys(node.state_dir);
-  const std::vector<DevicePlan> plans = DevicePlan::of(node);
-  const Eal eal(node, buffer_bytes(plans));
-  Fabric fabric(node, plans, keys.own());
+  const std::vector<workers::DevicePlan> plans = workers::DevicePlan::of(node);
+  const workers::Eal eal(node, buffer_bytes(plans));
+  workers::Fabric fabric(node, plans, keys.own());
   fabric.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(keys.shared()));
   RoutingStore store(fabric);
   const Housekeeping housekeeping(fabric, store);
@@ -64,9 +65,9 @@ void run(const config::Node& node) {
       [&] { return keys.shared(); });
   const lost::Client lost_client(fabric.lost, [&] { return fabric.routing.get(); });
 
-  Workers workers;
+  workers::Workers workers;
   for (size_t number = 0; number < node.workers; ++number)
-    workers.push_back(std::make_unique<Worker>(fabric, number));
+    workers.push_back(std::make_unique<workers::Worker>(fabric, number));
   StateKeeper state(fabric, workers);
   Presence presence(fabric, workers);
   Parts parts{fabric,
@@ -101,10 +102,10 @@ void run(const config::Node& node) {
 }
 
 }  // namespace
-}  // namespace sos::runtime
+}  // namespace sos::node
 
 int main(int argc, char** argv) {
   sos::system::run_daemon(argc, argv, "sosrouter-dataplane",
                           "Routes SIP on the ports that node.json names, emergency calls first.",
-                          sos::runtime::run);
+                          sos::node::run);
 }

@@ -38,7 +38,6 @@ parsers_library = static_library(
     'text/unicode.cpp',
     'xml/document.cpp',
   ),
-  include_directories: root,
-  dependencies: [fmt, simdjson],
+  dependencies: [headers['parsers'], fmt, simdjson],
 )
-parsers = declare_dependency(link_with: parsers_library, include_directories: root, dependencies: [fmt])
+parsers = declare_dependency(link_with: parsers_library, dependencies: [headers['parsers'], fmt])

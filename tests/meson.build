@@ -13,10 +13,10 @@ harness_library = static_library(
     'harness/sip_text.cpp',
     'harness/virtual_node.cpp',
   ),
-  dependencies: engine,
+  dependencies: [headers['tests'], services, overload],
   override_options: quick_to_build,
 )
-harness = declare_dependency(link_with: harness_library, dependencies: engine)
+harness = declare_dependency(link_with: harness_library, dependencies: [headers['tests'], services, overload])
 
 simulation = static_library(
   'simulation',
@@ -54,7 +54,7 @@ if cpp.get_id() == 'clang' and 'address' in get_option('b_sanitize').split(',')
     'fuzzer',
     'fuzz/main.cpp',
     link_with: fuzz_targets,
-    dependencies: control,
+    dependencies: [harness, control],
     link_args: ['-fsanitize=fuzzer', '-latomic'],
   )
 endif
@@ -101,7 +101,7 @@ unit_tests = executable(
 )
 test('unit', unit_tests, workdir: meson.project_source_root(), timeout: 300)
 
-allocation_test = executable('allocation-test', 'dataplane/engine/allocation_test.cpp', dependencies: [call_script, gtest])
+allocation_test = executable('allocation-test', 'dataplane/engine/allocation_test.cpp', dependencies: [headers['tests'], call_script, gtest])
 test('allocation', allocation_test, workdir: meson.project_source_root())
 
 shared_library('worker-watch', 'e2e/worker_watch.cpp', override_options: ['b_sanitize=none'])
@@ -123,8 +123,8 @@ if get_option('b_sanitize') == 'none'
     ),
     cpp_args: ['-fsanitize=thread', '-Wno-tsan'], # DPDK's RCU has a fence, which it ignores
     link_args: '-fsanitize=thread',
-    link_with: location_library,
-    dependencies: [parsers, hyperscan, dpdk, gtest],
+    link_with: areas_library,
+    dependencies: [headers['tests'], headers['engine'], headers['services'], headers['workers'], headers['system'], base, hyperscan, dpdk, gtest],
     override_options: ['optimization=0'],
   )
   test('threads', threads_test)

@@ -16,8 +16,8 @@ Subscribers::Subscribers(Actors& actors, Wire& access, const std::string& suite)
   if (suite.empty()) return;
   const auto* const name = std::find(sip::suite_names.begin(), sip::suite_names.end(), suite);
   keying_ = ipsec::Keying::derive(static_cast<sip::Suite>(name - sip::suite_names.begin()), {1, 2}, {3, 4});
-  device_ = std::make_unique<runtime::CryptoDevice>(config::Ipsec{}, 0);
-  esp_ = std::make_unique<ipsec::Esp>(*device_);
+  device_ = std::make_unique<workers::CryptoDevice>(config::Ipsec{}, 0);
+  esp_ = std::make_unique<packets::Esp>(*device_);
   sip::MechanismText mechanism;
   sip::write_mechanism({keying_.suite, phones_end}, mechanism);
   offer_ = fmt::format("Security-Client: {}\r\n", mechanism.view());
@@ -58,15 +58,15 @@ void Subscribers::at_phone(const inet::Address& phone, std::string_view bytes) {
 void Subscribers::send(const inet::Address& phone, std::string_view bytes) {
   Phone* state = esp_ ? &phones_.at(actors_.index_of(phone)) : nullptr;
   if (state == nullptr || state->router_spi == 0) return access_.send({phone, phones_end.server_port}, bytes);
-  const net::UdpHeader header =
-      net::udp_header({{phone, phones_end.client_port}, {access_.router(), router_port_}, bytes});
-  net::IpPacket packet{phone, access_.router(), net::protocol::udp, bytes};
+  const packets::UdpHeader header =
+      packets::udp_header({{phone, phones_end.client_port}, {access_.router(), router_port_}, bytes});
+  packets::IpPacket packet{phone, access_.router(), packets::protocol::udp, bytes};
   esp_->seal(keying_, {state->router_spi, ++state->sequence}, packet, {header.data(), header.size()});
   access_.send(packet);
 }
 
-bool Subscribers::open(net::IpPacket& packet) {
-  return esp_ && esp_->open(keying_, packet) == ipsec::Esp::Fault::none;
+bool Subscribers::open(packets::IpPacket& packet) {
+  return esp_ && esp_->open(keying_, packet) == packets::Esp::Fault::none;
 }
 
 }  // namespace sos::bench

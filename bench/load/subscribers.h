@@ -21,7 +21,7 @@ class Subscribers {
   // Inside ESP once the phone has its associations.
   void send(const inet::Address& phone, std::string_view bytes);
   // Turns an ESP packet into what it carries. False if it fails its check.
-  bool open(net::IpPacket& packet);
+  bool open(packets::IpPacket& packet);
 
  private:
   struct Phone {
@@ -37,8 +37,8 @@ class Subscribers {
   uint16_t router_port_ = 0;
   ipsec::Keying
       keying_;  // the same for all, which spares the router nothing: it sets up keys for each packet
-  std::unique_ptr<runtime::CryptoDevice> device_;
-  std::unique_ptr<ipsec::Esp> esp_;
+  std::unique_ptr<workers::CryptoDevice> device_;
+  std::unique_ptr<packets::Esp> esp_;
   sip::Message message_;
 };
 

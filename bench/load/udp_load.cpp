@@ -40,7 +40,7 @@ class Run {
         core_(options.core, ipv4(options.ecscf).address, ipv4(options.router_core).address),
         actors_(ipv4(options.phones), inet::Transport::udp, options.calls, options.registered),
         subscribers_(actors_, access_, options.ipsec) {
-    access_.open_esp = [this](net::IpPacket& packet) { return subscribers_.open(packet); };
+    access_.open_esp = [this](packets::IpPacket& packet) { return subscribers_.open(packet); };
   }
 
   json::Value play() {
@@ -97,12 +97,12 @@ class Run {
       access_.flush();
       core_.flush();
       now_ = Clock::now();
-      count = access_.poll([&](const net::UdpDatagram& datagram) {
+      count = access_.poll([&](const packets::UdpDatagram& datagram) {
         const inet::Address& phone = datagram.destination.address;
         if (!subscribers_.are_registered()) return subscribers_.at_phone(phone, datagram.payload);
         actors_.at_phone(datagram.payload, [&](std::string_view bytes) { subscribers_.send(phone, bytes); });
       });
-      count += core_.poll([&](const net::UdpDatagram& datagram) {
+      count += core_.poll([&](const packets::UdpDatagram& datagram) {
         const Clock::time_point at = datagram.payload.starts_with("INVITE") ? Clock::now() : now_;
         const auto reply = [&](std::string_view bytes) { core_.send(datagram.destination, bytes); };
         if (!subscribers_.are_registered()) return subscribers_.at_core(datagram.payload, reply);

@@ -53,15 +53,15 @@ char* Wire::new_frame() {
 void Wire::end_frame(size_t size) { rte_pktmbuf_append(queue_.back(), static_cast<uint16_t>(size)); }
 
 void Wire::send(const inet::Endpoint& from, std::string_view bytes) {
-  const net::UdpDatagram datagram{from, {router_, 5060}, bytes};
-  send(net::FrameWriter(link_, datagram, static_cast<uint32_t>(from.hash(bytes.size()))));
+  const packets::UdpDatagram datagram{from, {router_, 5060}, bytes};
+  send(packets::FrameWriter(link_, datagram, static_cast<uint32_t>(from.hash(bytes.size()))));
 }
 
-void Wire::send(const net::IpPacket& packet) {
-  send(net::FrameWriter(link_, packet, static_cast<uint32_t>(packet.payload.size())));
+void Wire::send(const packets::IpPacket& packet) {
+  send(packets::FrameWriter(link_, packet, static_cast<uint32_t>(packet.payload.size())));
 }
 
-void Wire::send(const net::FrameWriter& writer) {
+void Wire::send(const packets::FrameWriter& writer) {
   for (size_t index = 0; index < writer.frame_count(); ++index) end_frame(writer.write(index, new_frame()));
 }
 
@@ -77,14 +77,14 @@ void Wire::flush() {
   queue_.clear();
 }
 
-void Wire::send_arp(uint8_t operation, const inet::Address& sender, const net::Mac& to) {
+void Wire::send_arp(uint8_t operation, const inet::Address& sender, const packets::Mac& to) {
   std::array<uint8_t, 46> arp{0, 1, 8, 0, 6, 4, 0, operation};
   std::memcpy(&arp[8], link_.source.data(), 6);
   std::memcpy(&arp[14], sender.bytes().data(), 4);
   std::memcpy(&arp[18], to.data(), 6);
   std::memcpy(&arp[24], router_.bytes().data(), 4);
   char* frame = new_frame();
-  const size_t header = net::write_ethernet(to, link_.source, 0, net::ether_type::arp, frame);
+  const size_t header = packets::write_ethernet(to, link_.source, 0, packets::ether_type::arp, frame);
   std::memcpy(frame + header, arp.data(), arp.size());
   end_frame(header + arp.size());
 }
@@ -98,20 +98,21 @@ void Wire::on_arp(std::string_view arp) {
     send_arp(arp_reply, own_, link_.destination);
 }
 
-size_t Wire::poll(const std::function<void(const net::UdpDatagram&)>& handle) {
+size_t Wire::poll(const std::function<void(const packets::UdpDatagram&)>& handle) {
   std::array<rte_mbuf*, burst> frames;
   const uint16_t count = rte_eth_rx_burst(port_, 0, frames.data(), burst);
   for (const rte_mbuf* buffer : std::span(frames).first(count)) {
-    const auto frame = net::read_ethernet({rte_pktmbuf_mtod(buffer, const char*), buffer->data_len});
-    if (frame && frame->type == net::ether_type::arp) on_arp(frame->payload);
-    if (!frame || frame->type != net::ether_type::ipv4 || frame->destination != link_.source) continue;
-    net::IpPacket packet;
-    net::UdpDatagram datagram;
-    const bool is_ip = net::read_ip(frame->payload, packet) == net::PacketFault::none &&
-                       (packet.protocol != net::protocol::esp || (open_esp && open_esp(packet)));
-    if (is_ip && packet.protocol != net::protocol::udp) continue;
+    const auto frame = packets::read_ethernet({rte_pktmbuf_mtod(buffer, const char*), buffer->data_len});
+    if (frame && frame->type == packets::ether_type::arp) on_arp(frame->payload);
+    if (!frame || frame->type != packets::ether_type::ipv4 || frame->destination != link_.source) continue;
+    packets::IpPacket packet;
+    packets::UdpDatagram datagram;
+    const bool is_ip = packets::read_ip(frame->payload, packet) == packets::PacketFault::none &&
+                       (packet.protocol != packets::protocol::esp || (open_esp && open_esp(packet)));
+    if (is_ip && packet.protocol != packets::protocol::udp) continue;
     if (is_ip && !packet.fragment &&
-        net::read_udp(packet, net::ChecksumPolicy::may_be_unfinished, datagram) == net::PacketFault::none) {
+        packets::read_udp(packet, packets::ChecksumPolicy::may_be_unfinished, datagram) ==
+            packets::PacketFault::none) {
       handle(datagram);
     } else {
       ++damaged_;

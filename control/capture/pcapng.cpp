@@ -24,13 +24,13 @@ std::string pcapng_header() {
          block(interface, words({ethernet, 262144}));
 }
 
-std::string pcapng_packet(const records::TracedMessage& message) {
+std::string pcapng_packet(const packets::TracedMessage& message) {
   constexpr uint32_t enhanced_packet = 6, comment_option = 1;
-  const net::Link link{.mtu = 65600};
-  const net::UdpDatagram datagram{message.source, message.destination,
-                                  std::string_view(message.bytes).substr(0, 65507)};
+  const packets::Link link{.mtu = 65600};
+  const packets::UdpDatagram datagram{message.source, message.destination,
+                                      std::string_view(message.bytes).substr(0, 65507)};
   std::string frame(datagram.payload.size() + 128, '\0');
-  frame.resize(net::FrameWriter(link, datagram, 0).write(0, frame.data()));
+  frame.resize(packets::FrameWriter(link, datagram, 0).write(0, frame.data()));
   const auto at = static_cast<uint64_t>(message.at_us);
   const auto size = static_cast<uint32_t>(frame.size());
   std::string body =

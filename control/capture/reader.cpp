@@ -10,8 +10,8 @@
 namespace sos::capture {
 namespace {
 
-using net::byte_at;
-using net::word_at;
+using packets::byte_at;
+using packets::word_at;
 
 constexpr uint8_t esp = 50;
 constexpr uint16_t gtp_u_port = 2152;
@@ -25,9 +25,9 @@ std::optional<std::string_view> behind_link_header(int link_type, std::string_vi
   size_t size = link_type == DLT_EN10MB ? 14 : link_type == DLT_LINUX_SLL ? 16 : 20;
   if (frame.size() < size) return "";
   uint16_t type = word_at(frame, link_type == DLT_LINUX_SLL2 ? 0 : size - 2);
-  for (; (type == net::ether_type::vlan || type == 0x88A8) && frame.size() >= size + 4; size += 4)
+  for (; (type == packets::ether_type::vlan || type == 0x88A8) && frame.size() >= size + 4; size += 4)
     type = word_at(frame, size + 2);
-  return type == net::ether_type::ipv4 || type == net::ether_type::ipv6 ? frame.substr(size) : "";
+  return type == packets::ether_type::ipv4 || type == packets::ether_type::ipv6 ? frame.substr(size) : "";
 }
 
 // The packet in a G-PDU (TS 29.281 5.1); empty for anything else.
@@ -42,19 +42,20 @@ std::string_view behind_gtp_header(std::string_view pdu) {
 
 // Nothing says whether ESP is encrypted, so this tries each layout for a trailer and a payload that make
 // sense.
-bool open_esp(net::IpPacket& packet) {
+bool open_esp(packets::IpPacket& packet) {
   for (const auto& [iv, icv] : {std::pair<size_t, size_t>{0, 12}, {0, 16}, {8, 16}}) {
-    if (packet.payload.size() < 8 + iv + net::udp_header_size + 2 + icv) continue;
+    if (packet.payload.size() < 8 + iv + packets::udp_header_size + 2 + icv) continue;
     std::string_view inner = text::slice(packet.payload, 8 + iv, packet.payload.size() - icv);
     const uint8_t protocol = byte_at(inner, inner.size() - 1);
     const size_t padding = byte_at(inner, inner.size() - 2);
-    if (padding + 2 + net::udp_header_size > inner.size() ||
+    if (padding + 2 + packets::udp_header_size > inner.size() ||
         (padding > 0 && byte_at(inner, inner.size() - 3) != padding))
       continue;
     inner.remove_suffix(padding + 2);
-    const bool is_tcp = protocol == net::protocol::tcp && inner.size() >= 20 && byte_at(inner, 12) >= 0x50 &&
-                        (byte_at(inner, 12) & 0x0E) == 0 && word_at(inner, 18) == 0;
-    if (!is_tcp && (protocol != net::protocol::udp || word_at(inner, 4) != inner.size())) continue;
+    const bool is_tcp = protocol == packets::protocol::tcp && inner.size() >= 20 &&
+                        byte_at(inner, 12) >= 0x50 && (byte_at(inner, 12) & 0x0E) == 0 &&
+                        word_at(inner, 18) == 0;
+    if (!is_tcp && (protocol != packets::protocol::udp || word_at(inner, 4) != inner.size())) continue;
     packet.protocol = protocol;
     packet.payload = inner;
     return true;
@@ -80,7 +81,6 @@ class Dissector {
       stream.bytes.finish([this](std::string_view bytes) { deliver(bytes); });
       gaps_ += stream.bytes.gaps();
     }
-    using tables::Counter;
     const uint64_t unfinished = reassembler_.pending() + counters_[Counter::dropped_reassembly_timeout] +
                                 counters_[Counter::dropped_reassembly_quota];
     if (unfinished > 0) summary_.skipped["datagrams that lack a fragment"] = unfinished;
@@ -97,28 +97,29 @@ class Dissector {
 
   // Returns the packet that a tunnel carries.
   std::string_view on_ip(std::string_view bytes, size_t depth) {
-    net::IpPacket packet;
+    packets::IpPacket packet;
     // As a quoted one, since a capture often has checksums that the NIC had yet to fill in.
-    if (net::read_ip(bytes, packet, true) != net::PacketFault::none) return skip("damaged packets");
+    if (packets::read_ip(bytes, packet, true) != packets::PacketFault::none) return skip("damaged packets");
     if (bytes.size() < (packet.source.is_v4() ? word_at(bytes, 2) : 40U + word_at(bytes, 4)))
       return skip("packets that the capture cut short");
     if (packet.fragment) {
       if (!reassembler_.add(packet, packet.source.is_v4() ? packet.protocol : 0,
-                            routing::TimePoint(std::chrono::microseconds(message_.at_us))))
+                            TimePoint(std::chrono::microseconds(message_.at_us))))
         return "";
       packet.payload = tunnelled_.at(depth) = packet.payload;
-      if (!packet.source.is_v4()) net::skip_extension_headers(packet);
+      if (!packet.source.is_v4()) packets::skip_extension_headers(packet);
     }
     if (packet.protocol == esp && !open_esp(packet)) return skip("encrypted ESP packets");
     const std::string_view payload = packet.payload;
-    if (payload.size() < net::udp_header_size) return "";
+    if (payload.size() < packets::udp_header_size) return "";
     message_.source = {packet.source, word_at(payload, 0)};
     message_.destination = {packet.destination, word_at(payload, 2)};
-    if (packet.protocol == net::protocol::tcp) on_tcp(payload);
-    if (packet.protocol != net::protocol::udp) return "";
+    if (packet.protocol == packets::protocol::tcp) on_tcp(payload);
+    if (packet.protocol != packets::protocol::udp) return "";
     if (message_.destination.port == gtp_u_port)
-      return behind_gtp_header(payload.substr(net::udp_header_size));
-    if (starts_like_sip(payload.substr(net::udp_header_size))) deliver(payload.substr(net::udp_header_size));
+      return behind_gtp_header(payload.substr(packets::udp_header_size));
+    if (starts_like_sip(payload.substr(packets::udp_header_size)))
+      deliver(payload.substr(packets::udp_header_size));
     return "";
   }
 
@@ -146,8 +147,8 @@ class Dissector {
   Summary& summary_;
   const std::function<void(const Message&)>& on_message_;
   Message message_;
-  tables::Counters counters_;
-  net::Reassembler reassembler_{512, 512, 0, counters_};
+  Counters counters_;
+  packets::Reassembler reassembler_{512, 512, 0, counters_};
   std::array<std::string, 3> tunnelled_;  // a datagram that was put together, for each depth
   std::map<std::string, Stream> streams_;
   uint64_t gaps_ = 0;

@@ -200,7 +200,7 @@ std::vector<std::string> objections(const Routing& running, const Routing& wante
 
 std::vector<std::string> warnings(const Routing& routing) {
   std::vector<std::string> found = wide_patterns(routing);
-  for (std::string& warning : location::area_warnings(routing)) found.push_back(std::move(warning));
+  for (std::string& warning : routing::area_warnings(routing)) found.push_back(std::move(warning));
   if (routing.policy.session_expires_s != 0 && routing.policy.session_expires_s < 1800)
     found.emplace_back(
         "with session_expires_s below 1800, a PSAP that wants longer may refuse calls with 422");

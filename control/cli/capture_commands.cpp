@@ -19,11 +19,11 @@ using json::Value;
 using Kind = Parameter::Kind;
 using Clock = std::chrono::steady_clock;
 
-records::TracedMessage traced(const Value& item) {
+packets::TracedMessage traced(const Value& item) {
   const auto endpoint = [&](const char* key) {
     return inet::Endpoint::parse(item[key].text(), 0).value_or(inet::Endpoint{});
   };
-  records::TracedMessage message{item["at_us"].integer(), endpoint("source"), endpoint("destination")};
+  packets::TracedMessage message{item["at_us"].integer(), endpoint("source"), endpoint("destination")};
   if (item["transport"].text() != "udp")
     message.transport = item["transport"].text() == "tcp" ? inet::Transport::tcp : inet::Transport::tls;
   const std::string& hex = item["hex"].text();

@@ -44,7 +44,7 @@ Value counters(const Invocation& call) {
 
 void show_counters(const Value& values) {
   Table table{{"COUNTER", "VALUE", "MEANING"}};
-  for (const tables::CounterInfo& counter : tables::counter_table) {
+  for (const CounterInfo& counter : counter_table) {
     table.push_back({std::string(counter.name), values[counter.name].text(), std::string(counter.help)});
   }
   print_table(table);

@@ -37,8 +37,8 @@ class Families {
       const size_t bucket = histogram.bucket.size();
       histogram.sample_count += static_cast<uint64_t>(count.integer());
       histogram.bucket.push_back(
-          {histogram.sample_count, bucket < tables::Histogram::bounded
-                                       ? static_cast<double>(tables::Histogram::bound_ns(bucket)) / 1e9
+          {histogram.sample_count, bucket < Histogram::bounded
+                                       ? static_cast<double>(Histogram::bound_ns(bucket)) / 1e9
                                        : std::numeric_limits<double>::infinity()});
     }
   }
@@ -57,7 +57,7 @@ class Families {
 };
 
 void add_counters(const Value& values, Families& families) {
-  for (const tables::CounterInfo& counter : tables::counter_table) {
+  for (const CounterInfo& counter : counter_table) {
     const std::string name(counter.name);
     const std::string group = name.substr(0, name.find('_'));
     if (group == "dropped" || group == "rejected") {

@@ -9,7 +9,6 @@ namespace {
 
 using json::Value;
 
-using routing::Side;
 using sip::HeaderId;
 
 inet::Address address(std::string_view text) { return inet::Address::parse(text).value_or(inet::Address{}); }

@@ -11,7 +11,7 @@ using sip::HeaderId;
 Value Replay::judge(const capture::Message& message) {
   const auto flow = stage_->flow_from(message.source, message.transport);
   if (!flow) return Value::object({{"verdict", "ignore"}, {"why", "no access listener has its IP family"}});
-  stage_->set_time(routing::TimePoint(std::chrono::microseconds(message.at_us)));
+  stage_->set_time(TimePoint(std::chrono::microseconds(message.at_us)));
   parsed_.parse(message.bytes);
   const inet::Address& phone = parsed_.is_request() ? message.source.address : message.destination.address;
   const std::string key = fmt::format("{} {} {}", phone.to_string(), parsed_.first(HeaderId::call_id),

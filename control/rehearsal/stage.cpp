@@ -48,7 +48,7 @@ Stage::Stage(const config::Routing& routing, std::vector<config::Listener> liste
       engine_(std::make_unique<engine::Engine>(
           engine::Settings{
               .listeners = listeners_, .tables = {2, 1, registrations, 64}, .keeps_state = false},
-          static_cast<proxy::Sink&>(*this), counters_)) {
+          static_cast<output::Sink&>(*this), counters_)) {
   for (config::Pool& pool : config_->pools)
     pool.timers.probe_interval = std::chrono::hours(1000000);  // so that none is missed
   registering_config_ = config_;
@@ -79,13 +79,13 @@ system::Result<> Stage::build_snapshots() {
 
 std::optional<Flow> Stage::flow_from(const inet::Endpoint& phone, inet::Transport transport) const {
   for (const auto each : {transport, inet::Transport::udp, inet::Transport::tcp, inet::Transport::tls}) {
-    if (const auto flow = listeners_.toward(routing::Side::access, phone, each)) return flow;
+    if (const auto flow = listeners_.toward(Side::access, phone, each)) return flow;
   }
-  return config_->role == config::Role::ecscf ? listeners_.toward(routing::Side::core, phone, transport)
+  return config_->role == config::Role::ecscf ? listeners_.toward(Side::core, phone, transport)
                                               : std::nullopt;
 }
 
-void Stage::set_time(routing::TimePoint now) {
+void Stage::set_time(TimePoint now) {
   now_ = std::max(now_, now);
   while (engine_->next_deadline() <= now_) engine_->on_timer(now_);
 }

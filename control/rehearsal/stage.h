@@ -6,10 +6,8 @@
 
 namespace sos::rehearsal {
 
-using routing::Flow;
-
 // It keeps registrations, but no transactions, and every member counts as up.
-class Stage : proxy::Sink {
+class Stage : output::Sink {
  public:
   struct Sent {
     Flow flow;
@@ -24,7 +22,7 @@ class Stage : proxy::Sink {
   // Over `transport` if a listener has that. Nothing if none has the IP family.
   std::optional<Flow> flow_from(const inet::Endpoint& phone,
                                 inet::Transport transport = inet::Transport::udp) const;
-  void set_time(routing::TimePoint now);
+  void set_time(TimePoint now);
 
   // Returns what `sosctl explain --json` prints.
   json::Value play(std::string_view message, const Flow& from);
@@ -35,21 +33,21 @@ class Stage : proxy::Sink {
 
  private:
   system::Result<> build_snapshots();
-  void send(const proxy::Outgoing& message) override {
+  void send(const output::Outgoing& message) override {
     sent_.push_back({message.flow, std::string(message.bytes)});
   }
   void hand_over(size_t /*worker*/, const Flow& /*flow*/, std::string_view /*bytes*/,
                  bool /*emergency*/) override {}  // there is one worker
-  void record(const proxy::Outcome& /*outcome*/) override {}
+  void record(const output::Outcome& /*outcome*/) override {}
   void want_name(std::string_view key) override { names_.emplace_back(key); }
 
-  tables::Counters counters_;
+  Counters counters_;
   std::shared_ptr<config::Routing> config_, registering_config_;
   routing::Listeners listeners_;
   std::vector<std::string> names_;
   std::shared_ptr<const routing::Snapshot> snapshot_, registering_;
   std::unique_ptr<engine::Engine> engine_;
-  routing::TimePoint now_{std::chrono::hours(1)};
+  TimePoint now_{std::chrono::hours(1)};
   std::vector<Sent> sent_;
 };
 

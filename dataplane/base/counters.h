@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <string_view>
 
-namespace sos::tables {
+namespace sos {
 
 #define SOS_COUNTERS(X)                                                                                     \
   X(emergency_requests, "new emergency requests, test calls aside")                                         \
@@ -163,4 +163,4 @@ class alignas(64) Counters {
   std::array<std::atomic<uint64_t>, counter_table.size()> values_{};
 };
 
-}  // namespace sos::tables
+}  // namespace sos

@@ -5,7 +5,7 @@
 #include <bit>
 #include <chrono>
 
-namespace sos::tables {
+namespace sos {
 
 // Durations in buckets whose bounds double, from about 1 µs to about 34 s. One thread writes; any may read.
 class Histogram {
@@ -30,4 +30,4 @@ class Histogram {
   std::atomic<uint64_t> sum_ns_{0};
 };
 
-}  // namespace sos::tables
+}  // namespace sos

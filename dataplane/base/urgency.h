@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-namespace sos::routing {
+namespace sos {
 
 enum class Urgency : uint8_t {
   emergency,  // requests, their responses and dialogs, sos registrations, callbacks and probe answers
@@ -11,4 +11,4 @@ enum class Urgency : uint8_t {
   fresh,      // new ordinary requests
 };
 
-}  // namespace sos::routing
+}  // namespace sos

@@ -9,10 +9,9 @@ using proxy::Incoming;
 using role::Verdict;
 using sip::Fault;
 using sip::Method;
-using tables::Counter;
-using Result = proxy::Outcome::Result;
+using Result = output::Outcome::Result;
 
-Engine::Engine(const Settings& settings, proxy::Sink& sink, tables::Counters& counters)
+Engine::Engine(const Settings& settings, output::Sink& sink, Counters& counters)
     : workers_(settings.workers),
       keeps_state_(settings.keeps_state),
       context_(settings.listeners, settings.key, settings.worker, sink, counters),
@@ -190,7 +189,7 @@ bool Engine::forward(const Incoming& request, Decision& decision) {
     stateless_.draft(request, forwarding);
   }
   const uint16_t reconnect_port =
-      request.side == proxy::Side::core ? forwarding.reconnect_port : hop->flow.remote.port;
+      request.side == Side::core ? forwarding.reconnect_port : hop->flow.remote.port;
   if (!context_.send_draft(hop->flow, forwarding.stamp.marks.emergency, reconnect_port)) return false;
   if (new_call) record(request, decision, Result::stateless);
   return true;
@@ -252,16 +251,16 @@ void Engine::on_unreachable(const Flow& flow, TimePoint now) {
   stateful_.on_unreachable(flow, now);
 }
 
-void Engine::restore(const proxy::Kept& kept, TimePoint started) {
-  if (kept.kind == proxy::Kept::Kind::association) pcscf_.associations().restore(kept, started);
-  if (kept.kind == proxy::Kept::Kind::registration) pcscf_.registrations().restore(kept);
-  if (kept.kind == proxy::Kept::Kind::dialog) ecscf_.dialogs().restore(kept);
+void Engine::restore(const output::SavedState& kept, TimePoint started) {
+  if (kept.kind == output::SavedState::Kind::association) pcscf_.associations().restore(kept, started);
+  if (kept.kind == output::SavedState::Kind::registration) pcscf_.registrations().restore(kept);
+  if (kept.kind == output::SavedState::Kind::dialog) ecscf_.dialogs().restore(kept);
 }
 
-bool Engine::keep_again(size_t& position) {
+bool Engine::save_again(size_t& position) {
   bool more = false;
   const auto sweep = [&, end = position + 256](auto& table) {
-    for (size_t slot = position; slot < std::min(end, table.capacity()); ++slot) table.keep_again(slot);
+    for (size_t slot = position; slot < std::min(end, table.capacity()); ++slot) table.save_again(slot);
     more = more || end < table.capacity();
   };
   sweep(pcscf_.registrations());

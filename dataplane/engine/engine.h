@@ -12,8 +12,6 @@
 
 namespace sos::engine {
 
-using proxy::Flow;
-using proxy::TimePoint;
 using role::Decision;
 
 struct Settings {
@@ -28,7 +26,7 @@ struct Settings {
 // Large: keep it on the heap.
 class Engine {
  public:
-  Engine(const Settings& settings, proxy::Sink& sink, tables::Counters& counters);
+  Engine(const Settings& settings, output::Sink& sink, Counters& counters);
 
   // New requests go by `snapshot` from now on. The one before must live until it is no longer pinned.
   void use(const routing::Snapshot* snapshot);
@@ -44,7 +42,7 @@ class Engine {
   // The same, but a new ordinary request gets 503.
   void receive_overloaded(std::string_view bytes, const Flow& flow, TimePoint now);
 
-  routing::Side side(const Flow& flow) const { return context_.side(flow); }
+  Side side(const Flow& flow) const { return context_.side(flow); }
   Urgency triage(std::string_view bytes, const Flow& flow) const {
     return engine::triage(bytes, side(flow), context_.snapshot, context_.worker);
   }
@@ -59,11 +57,11 @@ class Engine {
   void on_lost_answer(uint64_t transaction, std::string_view referrals, TimePoint now) {
     stateful_.on_lost_answer(transaction, referrals, now);
   }
-  // What Sink::keep was given before a restart, in the same order.
+  // What Sink::save was given before a restart, in the same order.
   // `started` is when this process did.
-  void restore(const proxy::Kept& kept, TimePoint started);
-  // Gives Sink::keep a little more of all that is alive. `position` starts at 0. False at the end.
-  bool keep_again(size_t& position);
+  void restore(const output::SavedState& kept, TimePoint started);
+  // Gives Sink::save a little more of all that is alive. `position` starts at 0. False at the end.
+  bool save_again(size_t& position);
   // Any thread may call this.
   void claim_memory() const;
 
@@ -90,13 +88,13 @@ class Engine {
   bool answer_keep_alive(std::string_view bytes, const Flow& flow);
   sip::Fault parse(std::string_view bytes, const Flow& flow);
   bool tie_to_association(proxy::Incoming& message);
-  void drop(tables::Counter counter, const char* reason, Decision& decision);
+  void drop(Counter counter, const char* reason, Decision& decision);
   void on_response(const proxy::Incoming& response, const Ties& ties, sip::Fault fault, Decision& decision);
   void on_request(const proxy::Incoming& request, const Ties& ties, sip::Fault fault, Decision& decision);
   void act(const proxy::Incoming& request, Decision& decision);
   bool forward(const proxy::Incoming& request, Decision& decision);
   void answer(const proxy::Incoming& request, Decision& decision);
-  void record(const proxy::Incoming& request, const Decision& decision, proxy::Outcome::Result result);
+  void record(const proxy::Incoming& request, const Decision& decision, output::Outcome::Result result);
 
   size_t workers_;
   bool keeps_state_;

@@ -2,8 +2,6 @@
 
 namespace sos::engine {
 
-using proxy::Side;
-
 void read_ties(const proxy::Incoming& message, const routing::Listeners& listeners,
                const proxy::Tokens& tokens, const routing::Snapshot* snapshot, Ties& ties) {
   ties.ecscf = snapshot != nullptr && snapshot->is_ecscf();
@@ -13,7 +11,7 @@ void read_ties(const proxy::Incoming& message, const routing::Listeners& listene
   ties.branch = tokens.read_branch(message.envelope.via.branch);
   if (!ties.branch) return;
   // A phone sees the Vias of whoever called it, and must not be able to answer in the core's name.
-  const proxy::Flow& back = ties.branch->reply_to;
+  const Flow& back = ties.branch->reply_to;
   const bool crosses = listeners.can_carry(back) && (ties.ecscf || listeners.side(back) != message.side);
   if (ties.branch->marks.own ? message.side != Side::core : !crosses) ties.branch.reset();
 }

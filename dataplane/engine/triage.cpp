@@ -36,17 +36,17 @@ std::string_view request_uri_in(std::string_view rest) {
 
 }  // namespace
 
-Urgency triage(std::string_view bytes, routing::Side side, const routing::Snapshot* snapshot, size_t reader) {
+Urgency triage(std::string_view bytes, Side side, const routing::Snapshot* snapshot, size_t reader) {
   bytes = text::trim_front(bytes);
   if (bytes.empty() || bytes.front() < ' ') return Urgency::ongoing;  // a keep-alive
   if (text::starts_any_case(bytes, "SIP/")) return std::min(by_tokens(bytes, true), Urgency::ongoing);
-  if (side == routing::Side::access && bytes.starts_with("REGISTER "))
+  if (side == Side::access && bytes.starts_with("REGISTER "))
     return has_sos_parameter(bytes) ? Urgency::emergency : Urgency::fresh;
 
   const Urgency marked = by_tokens(bytes, false);
   const std::string_view method = text::before<' ', '\r'>(bytes);
   if (marked == Urgency::emergency ||
-      (side == routing::Side::core && text::contains_word<'p', 's', 'a'>(bytes, "psap-callback")) ||
+      (side == Side::core && text::contains_word<'p', 's', 'a'>(bytes, "psap-callback")) ||
       role::may_be_emergency(request_uri_in(text::from(bytes, method.size())), snapshot, reader)) {
     return Urgency::emergency;
   }

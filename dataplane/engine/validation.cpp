@@ -5,7 +5,6 @@ namespace {
 
 using sip::Fault;
 using sip::HeaderId;
-using tables::Counter;
 
 // The cause is the reason phrase (RFC 3261 21.4.1).
 void malformed(uint16_t status, const char* cause, role::Decision& decision) {
@@ -28,7 +27,7 @@ void refuse_fault(Fault fault, role::Decision& decision) {
 
 }  // namespace
 
-bool is_forgivable(Fault fault, const proxy::Flow& flow) {
+bool is_forgivable(Fault fault, const Flow& flow) {
   return !flow.is_stream() && (sip::is_incomplete(fault) || fault == Fault::content_length);
 }
 

@@ -7,7 +7,7 @@ namespace sos::engine {
 
 // True if an emergency message passes despite `fault`. The end of a datagram is the end of its message,
 // whatever Content-Length says; on a stream there is no telling where the message ends.
-bool is_forgivable(sip::Fault fault, const proxy::Flow& flow);
+bool is_forgivable(sip::Fault fault, const Flow& flow);
 
 // Overrules the role's decision if the request is too broken for it.
 void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, sip::Fault fault,

@@ -2,11 +2,10 @@
 
 #include "parsers/sip/name_address.h"
 
-namespace sos::runtime {
+namespace sos::node {
 namespace {
 
 using json::Value;
-using routing::TimePoint;
 
 Value stuck() { return system::refusal("a worker does not respond"); }
 
@@ -112,7 +111,8 @@ using Intervention = engine::Engine::Intervention;
 Value intervene(const Parts& parts, const std::string& call_id,
                 const std::function<Intervention(engine::Engine&, TimePoint)>& act) {
   Intervention result{};
-  Worker& owner = *parts.workers[engine::owner_of(proxy::Tokens::call_of(call_id), parts.workers.size())];
+  workers::Worker& owner =
+      *parts.workers[engine::owner_of(proxy::Tokens::call_of(call_id), parts.workers.size())];
   if (!owner.call([&](engine::Engine& engine, TimePoint now) { result = act(engine, now); })) return stuck();
   constexpr std::array refusals{
       "this node is not the E-CSCF of a live call with that Call-ID", "the call has not been answered yet",
@@ -183,4 +183,4 @@ system::RpcServer::Handlers commands(const Parts& parts) {
   };
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -9,17 +9,17 @@
 #include "dataplane/workers/worker.h"
 #include "system/rpc.h"
 
-namespace sos::runtime {
+namespace sos::node {
 
 struct Parts {
-  Fabric& fabric;
+  workers::Fabric& fabric;
   RoutingStore& store;
   Recorder& recorder;
   StateKeeper& state;
   Presence& presence;
   TokenKeys& keys;
-  const Workers& workers;
-  std::vector<const tables::Counters*> counters;  // of every thread
+  const workers::Workers& workers;
+  std::vector<const Counters*> counters;  // of every thread
   std::function<size_t()> connection_count;
 };
 
@@ -28,4 +28,4 @@ system::RpcServer::Handlers commands(const Parts& parts);
 
 json::Value status(const Parts& parts);
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -2,7 +2,7 @@
 
 #include "system/log.h"
 
-namespace sos::runtime {
+namespace sos::node {
 namespace {
 
 using namespace std::chrono_literals;
@@ -11,7 +11,7 @@ using Clock = std::chrono::steady_clock;
 
 }  // namespace
 
-Housekeeping::Housekeeping(Fabric& fabric, RoutingStore& store) : fabric_(fabric), store_(store) {
+Housekeeping::Housekeeping(workers::Fabric& fabric, RoutingStore& store) : fabric_(fabric), store_(store) {
   for (const kernel::Mirror& mirror : fabric.mirrors) interfaces_.push_back(mirror.index());
   mirror_in_ = loop_.timer([this] { mirror_next_hops(); });
   mirror_next_hops();
@@ -45,7 +45,7 @@ void Housekeeping::mirror_next_hops() {
       neighbour.used = before != (*old)[port].neighbours().end() && before->second.used;
     }
   }
-  fabric_.next_hops.publish(std::make_shared<net::NextHops>(std::move(*tables)));
+  fabric_.next_hops.publish(std::make_shared<packets::NextHops>(std::move(*tables)));
 }
 
 void Housekeeping::refresh_neighbours() {
@@ -78,4 +78,4 @@ void Housekeeping::log_health_changes() {
   was_down_ = std::move(is_down);
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::node

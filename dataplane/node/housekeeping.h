@@ -5,11 +5,11 @@
 #include "dataplane/node/routing_store.h"
 #include "system/event_loop.h"
 
-namespace sos::runtime {
+namespace sos::node {
 
 class Housekeeping {
  public:
-  Housekeeping(Fabric& fabric, RoutingStore& store);
+  Housekeeping(workers::Fabric& fabric, RoutingStore& store);
   ~Housekeeping();
 
  private:
@@ -19,7 +19,7 @@ class Housekeeping {
 
   void log_health_changes();
 
-  Fabric& fabric_;
+  workers::Fabric& fabric_;
   RoutingStore& store_;
   std::vector<int> interfaces_;  // the mirrors' indexes
   kernel::Netlink changes_{true};
@@ -31,4 +31,4 @@ class Housekeeping {
   system::EventLoop loop_;
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -5,11 +5,11 @@
 #include "system/log.h"
 #include "system/service_manager.h"
 
-namespace sos::runtime {
+namespace sos::node {
 
 using namespace std::chrono_literals;
 
-Presence::Presence(Fabric& fabric, const Workers& workers)
+Presence::Presence(workers::Fabric& fabric, const workers::Workers& workers)
     : fabric_(fabric),
       workers_(workers),
       drained_path_(fabric.node.state_dir + "/drained.json"),
@@ -20,7 +20,7 @@ Presence::Presence(Fabric& fabric, const Workers& workers)
 }
 
 bool Presence::workers_turn() {
-  const routing::TimePoint now = std::chrono::steady_clock::now();
+  const TimePoint now = std::chrono::steady_clock::now();
   for (size_t i = 0; i < workers_.size(); ++i) {
     Pulse& pulse = pulses_[i];
     if (const uint64_t turns = workers_[i]->turns(); std::exchange(pulse.turns, turns) != turns)
@@ -38,10 +38,11 @@ void Presence::tick() {
   if (alive) system::notify_alive();
 
   fabric_.draining = drained_ || stopping_;
-  const bool able = alive && !fabric_.draining && fabric_.routing.get() != nullptr &&
-                    std::all_of(fabric_.devices.begin(), fabric_.devices.end(), std::mem_fn(&Device::is_up));
+  const bool able =
+      alive && !fabric_.draining && fabric_.routing.get() != nullptr &&
+      std::all_of(fabric_.devices.begin(), fabric_.devices.end(), std::mem_fn(&workers::Device::is_up));
   // Also now and then without a change, since anyone with `ip` can take a route away.
-  const routing::TimePoint now = std::chrono::steady_clock::now();
+  const TimePoint now = std::chrono::steady_clock::now();
   const bool changed = can_route_ != able;
   if (!changed && now - announced_at_ < 5s) return;
   announced_at_ = now;
@@ -78,4 +79,4 @@ bool Presence::withdraw() {
   return announced;
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::node

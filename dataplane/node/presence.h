@@ -10,14 +10,14 @@
 #include "dataplane/workers/worker.h"
 #include "system/files.h"
 
-namespace sos::runtime {
+namespace sos::node {
 
 // Any thread may call any function.
 class Presence {
  public:
   static constexpr uint8_t kernel_table = 112;
 
-  Presence(Fabric& fabric, const Workers& workers);
+  Presence(workers::Fabric& fabric, const workers::Workers& workers);
 
   // Call several times a second.
   void tick();
@@ -32,15 +32,15 @@ class Presence {
  private:
   struct Pulse {
     uint64_t turns = 0;
-    routing::TimePoint seen = std::chrono::steady_clock::now();
+    TimePoint seen = std::chrono::steady_clock::now();
     bool stuck = false;
   };
 
   bool workers_turn();
   bool announce(bool present);
 
-  Fabric& fabric_;
-  const Workers& workers_;
+  workers::Fabric& fabric_;
+  const workers::Workers& workers_;
   const std::string drained_path_;
   std::atomic<bool> drained_;
   std::atomic<bool> stopping_{false};
@@ -49,7 +49,7 @@ class Presence {
   std::mutex mutex_;
   std::vector<Pulse> pulses_;
   kernel::Netlink netlink_;
-  routing::TimePoint announced_at_;
+  TimePoint announced_at_;
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -9,23 +9,22 @@
 #include "system/rpc.h"
 #include "system/sockets.h"
 
-namespace sos::runtime {
+namespace sos::node {
 namespace {
 
 using namespace std::chrono_literals;
 using channels::Label;
 using json::Value;
-using tables::Counter;
 using Clock = std::chrono::steady_clock;
 
 constexpr size_t most_lines_a_second = 100;
 constexpr size_t most_traces = 4;
 constexpr size_t trace_capacity = size_t{16} << 20;
-constexpr routing::Duration trace_patience = 5s;
+constexpr Duration trace_patience = 5s;
 
 }  // namespace
 
-Recorder::Recorder(Fabric& fabric)
+Recorder::Recorder(workers::Fabric& fabric)
     : fabric_(fabric),
       calls_(size_t{fabric.node.records.buffer_mb} << 19, counters_),
       last_trace_(std::random_device()()) {
@@ -56,7 +55,7 @@ Recorder::~Recorder() {
 
 void Recorder::collect() {
   constexpr size_t all = 100000;
-  const routing::Duration clock_offset =
+  const Duration clock_offset =
       std::chrono::system_clock::now().time_since_epoch() - Clock::now().time_since_epoch();
   for (channels::Channel& channel : fabric_.outcomes) {
     channel.drain(all, [&](const Label&, std::span<char> bytes) {
@@ -73,8 +72,8 @@ void Recorder::collect() {
 }
 
 // Answered calls have an allowance of their own, so that they cannot crowd out the line about a failed one.
-void Recorder::log_outcome(const proxy::Outcome& outcome) {
-  using Result = proxy::Outcome::Result;
+void Recorder::log_outcome(const output::Outcome& outcome) {
+  using Result = output::Outcome::Result;
   if (outcome.result == Result::location) return;
   const bool fine = outcome.result == Result::answered || outcome.result == Result::cancelled;
   if (++lines_this_second_.at(fine ? 0 : 1) > most_lines_a_second)
@@ -89,10 +88,10 @@ void Recorder::log_outcome(const proxy::Outcome& outcome) {
                          request.first(sip::HeaderId::call_id).substr(0, 96)));
 }
 
-void Recorder::on_traced(const Label& label, std::string_view record, routing::Duration clock_offset) {
-  routing::TimePoint at;
+void Recorder::on_traced(const Label& label, std::string_view record, Duration clock_offset) {
+  TimePoint at;
   std::memcpy(&at, record.data(), sizeof at);
-  records::TracedMessage message{(at.time_since_epoch() + clock_offset) / 1us, label.flow.remote,
+  packets::TracedMessage message{(at.time_since_epoch() + clock_offset) / 1us, label.flow.remote,
                                  fabric_.listeners.local(label.flow), label.flow.transport,
                                  std::string(record.substr(sizeof at))};
   if (label.kind == Label::Kind::sent) std::swap(message.source, message.destination);
@@ -101,7 +100,7 @@ void Recorder::on_traced(const Label& label, std::string_view record, routing::D
     return filter.wants(message.bytes, label.flow.remote.address, label.urgent);
   };
   if (const auto& collector = fabric_.node.hep_collector; collector && is_for({.emergency = true})) {
-    const std::string datagram = to_hep(message, fabric_.node.hep_id);
+    const std::string datagram = records::to_hep(message, fabric_.node.hep_id);
     const system::SocketAddress to(*collector);
     if (sendto(hep_.get(), datagram.data(), datagram.size(), 0, to.get(), to.size()) < 0)
       counters_.add(Counter::traces_lost);
@@ -149,7 +148,7 @@ Value Recorder::read_trace(int64_t id, bool close) {
   lock.unlock();
   Value reply = Value::object({{"lost", taken.lost}});
   Value& messages = reply.set("messages", Value::array());
-  for (const records::TracedMessage& message : taken.messages) {
+  for (const packets::TracedMessage& message : taken.messages) {
     messages.push(Value::object({{"at_us", message.at_us},
                                  {"source", message.source.to_string()},
                                  {"destination", message.destination.to_string()},
@@ -160,4 +159,4 @@ Value Recorder::read_trace(int64_t id, bool close) {
   return reply;
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::node

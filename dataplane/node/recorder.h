@@ -6,16 +6,16 @@
 #include "dataplane/workers/fabric.h"
 #include "system/event_loop.h"
 
-namespace sos::runtime {
+namespace sos::node {
 
 class Recorder {
  public:
   // Throws if the HEP socket cannot be made.
-  explicit Recorder(Fabric& fabric);
+  explicit Recorder(workers::Fabric& fabric);
   ~Recorder();
 
   records::CallLog& calls() { return calls_; }
-  const tables::Counters& counters() const { return counters_; }
+  const Counters& counters() const { return counters_; }
 
   // For any thread. A trace ends by itself when nobody has read it for a few seconds.
   json::Value open_trace(const std::string& caller);
@@ -24,19 +24,19 @@ class Recorder {
  private:
   struct Trace {
     records::TraceFilter filter;
-    routing::TimePoint last_read;
-    std::vector<records::TracedMessage> messages;
+    TimePoint last_read;
+    std::vector<packets::TracedMessage> messages;
     size_t bytes = 0;
     uint64_t lost = 0;
   };
 
   void collect();
-  void log_outcome(const proxy::Outcome& outcome);
-  void on_traced(const channels::Label& label, std::string_view record, routing::Duration clock_offset);
+  void log_outcome(const output::Outcome& outcome);
+  void on_traced(const channels::Label& label, std::string_view record, Duration clock_offset);
   void publish_filter();
 
-  tables::Counters counters_;
-  Fabric& fabric_;
+  Counters counters_;
+  workers::Fabric& fabric_;
   records::CallLog calls_;
   std::array<size_t, 2> lines_this_second_{};  // of answered calls, and of all others
   system::Descriptor hep_;
@@ -46,4 +46,4 @@ class Recorder {
   system::EventLoop loop_;
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -5,9 +5,9 @@
 #include "parsers/text/hex.h"
 #include "system/log.h"
 
-namespace sos::runtime {
+namespace sos::node {
 
-RoutingStore::RoutingStore(Fabric& fabric)
+RoutingStore::RoutingStore(workers::Fabric& fabric)
     : fabric_(fabric),
       file_path_(fabric.node.state_dir + "/routing.json"),
       matcher_path_(fabric.node.state_dir + "/matcher.cache"),
@@ -102,4 +102,4 @@ std::string RoutingStore::running_id() const {
   return running_.id;
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::node

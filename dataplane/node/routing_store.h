@@ -6,13 +6,13 @@
 #include "dataplane/workers/fabric.h"
 #include "system/files.h"
 
-namespace sos::runtime {
+namespace sos::node {
 
 // Any thread may call any function.
 class RoutingStore {
  public:
   // Publishes the stored config, if there is one.
-  explicit RoutingStore(Fabric& fabric);
+  explicit RoutingStore(workers::Fabric& fabric);
   ~RoutingStore() { resolver_.stop(); }
 
   struct Applied {
@@ -37,7 +37,7 @@ class RoutingStore {
                            std::string_view cached_matcher = "");
   void on_names_changed();
 
-  Fabric& fabric_;
+  workers::Fabric& fabric_;
   const std::string file_path_;
   const std::string matcher_path_;
   std::mutex one_change_;
@@ -47,4 +47,4 @@ class RoutingStore {
   dns::Resolver resolver_;
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -5,12 +5,10 @@
 #include "dataplane/engine/ties.h"
 #include "system/log.h"
 
-namespace sos::runtime {
+namespace sos::node {
 namespace {
 
 using namespace std::chrono_literals;
-using routing::TimePoint;
-using tables::Counter;
 
 constexpr size_t block_size = size_t{1} << 20;
 
@@ -18,12 +16,12 @@ std::string error_of(const system::Result<>& result) { return result ? "" : resu
 
 }  // namespace
 
-StateKeeper::StateKeeper(Fabric& fabric, const Workers& workers)
+StateKeeper::StateKeeper(workers::Fabric& fabric, const workers::Workers& workers)
     : fabric_(fabric),
       workers_(workers),
       file_(fabric.node.state_dir + "/state.journal", proxy::Tokens::fingerprint(fabric.key)) {
   block_.reserve(2 * block_size);  // it holds keys, so it must never move
-  file_.load([this](const std::vector<proxy::Kept>& saved) { restore(saved); });
+  file_.load([this](const std::vector<output::SavedState>& saved) { restore(saved); });
   fabric.restoring = false;
   if (file_.size() == 0) tend();  // there is no file to append to yet
   loop_.every(20ms, [this] { flush(); });
@@ -37,7 +35,7 @@ StateKeeper::~StateKeeper() {
   file_.sync();
 }
 
-void StateKeeper::restore(const std::vector<proxy::Kept>& saved) {
+void StateKeeper::restore(const std::vector<output::SavedState>& saved) {
   constexpr size_t batch = 1024;
   for (size_t number = 0; number < workers_.size(); ++number) {
     for (size_t next = 0; next < saved.size();) {
@@ -117,7 +115,7 @@ system::Result<> StateKeeper::rewrite() {
     for (size_t position = 0; more && trouble_.empty();) {
       lock.unlock();
       const bool responds =
-          worker->call([&](engine::Engine& engine, TimePoint) { more = engine.keep_again(position); });
+          worker->call([&](engine::Engine& engine, TimePoint) { more = engine.save_again(position); });
       lock.lock();
       collect();
       if (!responds) trouble_ = "a worker is stuck";
@@ -129,4 +127,4 @@ system::Result<> StateKeeper::rewrite() {
   return trouble_.empty() ? system::Result<>{} : tl::make_unexpected(trouble_);
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -9,29 +9,29 @@
 #include "dataplane/workers/worker.h"
 #include "system/event_loop.h"
 
-namespace sos::runtime {
+namespace sos::node {
 
 class StateKeeper {
  public:
   // Gives the workers what was saved, and lets them start on their queues.
-  StateKeeper(Fabric& fabric, const Workers& workers);
+  StateKeeper(workers::Fabric& fabric, const workers::Workers& workers);
   ~StateKeeper();
 
   // For any thread. All changes so far then survive the death of the process.
   void flush();
-  const tables::Counters& counters() const { return counters_; }
+  const Counters& counters() const { return counters_; }
 
  private:
-  void restore(const std::vector<proxy::Kept>& saved);
+  void restore(const std::vector<output::SavedState>& saved);
   void collect();
   void write_out();
   uint64_t losses() const;
   void tend();
   system::Result<> rewrite();
 
-  tables::Counters counters_;
-  Fabric& fabric_;
-  const Workers& workers_;
+  Counters counters_;
+  workers::Fabric& fabric_;
+  const workers::Workers& workers_;
   std::mutex mutex_;  // for the file, the block, the counters and the reading end of the rings
   journal::File file_;
   std::string block_;
@@ -39,11 +39,11 @@ class StateKeeper {
   std::string trouble_;  // why the file is behind
 
   // Of the latest rewrite.
-  routing::TimePoint rewritten_at_;
+  TimePoint rewritten_at_;
   size_t rewritten_size_ = 0;
   uint64_t rewritten_losses_ = 0;
   bool failing_ = false;
   system::EventLoop loop_;
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -3,15 +3,15 @@
 
 #include "dataplane/node/commands.h"
 
-namespace sos::runtime {
+namespace sos::node {
 namespace {
 
 using json::Value;
 
-Value ports(const Fabric& fabric) {
+Value ports(const workers::Fabric& fabric) {
   Value list = Value::array();
   for (size_t i = 0; i < fabric.ports.size(); ++i) {
-    const Device& device = fabric.devices[fabric.ports[i].device];
+    const workers::Device& device = fabric.devices[fabric.ports[i].device];
     list.push(Value::object({{"name", fabric.node.ports[i].name},
                              {"device", device.plan().config.to_string()},
                              {"mac", fmt::format("{:02x}", fmt::join(device.mac(), ":"))},
@@ -24,7 +24,7 @@ Value ports(const Fabric& fabric) {
   return list;
 }
 
-Value listeners(const Fabric& fabric) {
+Value listeners(const workers::Fabric& fabric) {
   Value list = Value::array();
   for (const config::Listener& listener : fabric.node.listeners) {
     Value& item =
@@ -77,41 +77,40 @@ Value pools(const routing::Snapshot& snapshot, const records::CallLog& log) {
   return list;
 }
 
-Value workers(const Workers& all) {
+Value workers(const workers::Workers& all) {
   Value list = Value::array();
   for (const auto& worker : all) {
     std::array<size_t, 5> sizes{};
-    const bool responds = worker->call([&](engine::Engine& engine, routing::TimePoint) {
+    const bool responds = worker->call([&](engine::Engine& engine, TimePoint) {
       sizes = {engine.transactions().size(), engine.registrations().size(),
                engine.registrations().emergency_count(), engine.dialogs().size(),
                engine.associations().size()};
     });
-    list.push(
-        Value::object({{"responds", responds},
-                       {"transactions", sizes[0]},
-                       {"registrations", sizes[1]},
-                       {"emergency_registrations", sizes[2]},
-                       {"dialogs", sizes[3]},
-                       {"associations", sizes[4]},
-                       {"emergency_requests", worker->counters()[tables::Counter::emergency_requests]}}));
+    list.push(Value::object({{"responds", responds},
+                             {"transactions", sizes[0]},
+                             {"registrations", sizes[1]},
+                             {"emergency_registrations", sizes[2]},
+                             {"dialogs", sizes[3]},
+                             {"associations", sizes[4]},
+                             {"emergency_requests", worker->counters()[Counter::emergency_requests]}}));
   }
   return list;
 }
 
-Value histogram(const std::vector<const tables::Histogram*>& parts) {
+Value histogram(const std::vector<const Histogram*>& parts) {
   Value counts = Value::array();
   uint64_t sum_ns = 0;
-  for (const tables::Histogram* part : parts) sum_ns += part->sum_ns();
-  for (size_t bucket = 0; bucket <= tables::Histogram::bounded; ++bucket) {
+  for (const Histogram* part : parts) sum_ns += part->sum_ns();
+  for (size_t bucket = 0; bucket <= Histogram::bounded; ++bucket) {
     uint64_t count = 0;
-    for (const tables::Histogram* part : parts) count += part->count(bucket);
+    for (const Histogram* part : parts) count += part->count(bucket);
     counts.push(count);
   }
   return Value::object({{"counts", counts}, {"sum_ns", sum_ns}});
 }
 
 Value histograms(const Parts& parts) {
-  std::vector<const tables::Histogram*> turns;
+  std::vector<const Histogram*> turns;
   for (const auto& worker : parts.workers) turns.push_back(&worker->turn_times());
   return Value::object({{"emergency_setup", histogram({&parts.recorder.calls().setup_times()})},
                         {"worker_turn", histogram(turns)}});
@@ -123,12 +122,12 @@ Value fingerprints(const proxy::FleetKeys& keys) {
   return list;
 }
 
-Value counters(const std::vector<const tables::Counters*>& threads) {
+Value counters(const std::vector<const Counters*>& threads) {
   Value all = Value::object();
-  for (size_t i = 0; i < tables::counter_table.size(); ++i) {
+  for (size_t i = 0; i < counter_table.size(); ++i) {
     uint64_t sum = 0;
-    for (const tables::Counters* thread : threads) sum += (*thread)[static_cast<tables::Counter>(i)];
-    all.set(tables::counter_table.at(i).name, sum);
+    for (const Counters* thread : threads) sum += (*thread)[static_cast<Counter>(i)];
+    all.set(counter_table.at(i).name, sum);
   }
   return all;
 }
@@ -156,4 +155,4 @@ Value status(const Parts& parts) {
        {"counters", counters(parts.counters)}});
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -5,7 +5,7 @@
 #include "parsers/text/hex.h"
 #include "system/log.h"
 
-namespace sos::runtime {
+namespace sos::node {
 namespace {
 
 bool read_keys(const json::Value& list, proxy::FleetKeys& keys) {
@@ -55,4 +55,4 @@ system::Result<> TokenKeys::share(const json::Value& keys) {
   return {};
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::node

@@ -8,7 +8,7 @@
 #include "parsers/json/value.h"
 #include "system/files.h"
 
-namespace sos::runtime {
+namespace sos::node {
 
 class TokenKeys {
  public:
@@ -30,4 +30,4 @@ class TokenKeys {
   proxy::FleetKeys shared_;
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::node

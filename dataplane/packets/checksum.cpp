@@ -1,6 +1,6 @@
 #include "dataplane/packets/checksum.h"
 
-namespace sos::net {
+namespace sos::packets {
 namespace {
 
 // Adds 64-bit words and lets them overflow. The sum of their upper halves then tells what the lower ones came
@@ -37,4 +37,4 @@ uint64_t add_to_sum(uint64_t sum, std::string_view bytes) {
   return sum;
 }
 
-}  // namespace sos::net
+}  // namespace sos::packets

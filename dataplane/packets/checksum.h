@@ -8,7 +8,7 @@
 
 #include "parsers/inet/address.h"
 
-namespace sos::net {
+namespace sos::packets {
 
 // Every piece but the last must have an even size.
 uint64_t add_to_sum(uint64_t sum, std::string_view bytes);
@@ -32,4 +32,4 @@ inline uint64_t pseudo_header_sum(const inet::Address& source, const inet::Addre
   return sum;
 }
 
-}  // namespace sos::net
+}  // namespace sos::packets

@@ -2,7 +2,7 @@
 
 #include <sodium.h>
 
-namespace sos::ipsec {
+namespace sos::packets {
 namespace {
 
 constexpr size_t trailer_size = 2;
@@ -14,32 +14,12 @@ void put_long(char* out, uint32_t value) {
 
 }  // namespace
 
-// The salt is the end of TS 33.220's key derivation. SHA-1 is given IK as it is, since HMAC pads a key with
-// zeros just as the standard does.
-Keying Keying::derive(sip::Suite suite, const Key& ck, const Key& ik) {
-  using namespace std::string_view_literals;
-  Keying keying{suite, ck, ik};
-  if (suite != sip::Suite::gcm && suite != sip::Suite::gmac) return keying;
-  const std::string_view input = suite == sip::Suite::gcm ? "\x59"
-                                                            "AES_GCM_SALT\x00\x0C"sv
-                                                          : "\x58"
-                                                            "AES_GMAC_SALT\x00\x0D"sv;
-  std::array<uint8_t, 32> both;
-  std::copy(ik.begin(), ik.end(), std::copy(ck.begin(), ck.end(), both.begin()));
-  std::array<uint8_t, crypto_auth_hmacsha256_BYTES> derived;
-  crypto_auth_hmacsha256(derived.data(), reinterpret_cast<const uint8_t*>(input.data()), input.size(),
-                         both.data());
-  std::copy(derived.end() - keying.salt.size(), derived.end(), keying.salt.begin());
-  sodium_memzero(both.data(), both.size());
-  return keying;
-}
-
 Esp::Esp(Cipher& cipher) : cipher_(cipher) {
   randombytes_buf(iv_key_.data(), iv_key_.size());
   randombytes_buf(&next_iv_, sizeof next_iv_);
 }
 
-Esp::Fault Esp::open(const Keying& keying, net::IpPacket& packet) {
+Esp::Fault Esp::open(const ipsec::Keying& keying, IpPacket& packet) {
   const Layout layout = layout_of(keying.suite);
   const size_t size = packet.payload.size();
   const size_t around = esp_header_size + layout.iv + layout.tag;
@@ -51,9 +31,9 @@ Esp::Fault Esp::open(const Keying& keying, net::IpPacket& packet) {
   if (!cipher_.run(Cipher::Way::open, keying, size)) return Fault::forged;
 
   const std::string_view inside(bytes + esp_header_size + layout.iv, size - around);
-  const size_t padding = net::byte_at(inside, inside.size() - 2);
+  const size_t padding = byte_at(inside, inside.size() - 2);
   if (padding + trailer_size > inside.size()) return Fault::malformed;
-  packet.protocol = net::byte_at(inside, inside.size() - 1);
+  packet.protocol = byte_at(inside, inside.size() - 1);
   packet.payload = inside.substr(0, inside.size() - trailer_size - padding);
   return Fault::none;
 }
@@ -73,7 +53,7 @@ void Esp::write_iv(std::span<char> iv) {
                               sizeof count, iv_key_.data());
 }
 
-bool Esp::seal(const Keying& keying, Header header, net::IpPacket& packet, std::string_view start) {
+bool Esp::seal(const ipsec::Keying& keying, Header header, IpPacket& packet, std::string_view start) {
   const Layout layout = layout_of(keying.suite);
   const size_t content = start.size() + packet.payload.size();
   const size_t padding = (layout.block - (content + trailer_size) % layout.block) % layout.block;
@@ -90,9 +70,9 @@ bool Esp::seal(const Keying& keying, Header header, net::IpPacket& packet, std::
   for (size_t number = 1; number <= padding; ++number) *next++ = static_cast<char>(number);
   next[0] = static_cast<char>(padding);
   next[1] = static_cast<char>(packet.protocol);
-  packet.protocol = net::protocol::esp;
+  packet.protocol = protocol::esp;
   packet.payload = {bytes, size};
   return cipher_.run(Cipher::Way::seal, keying, size);
 }
 
-}  // namespace sos::ipsec
+}  // namespace sos::packets

@@ -6,22 +6,10 @@
 
 #include <span>
 
+#include "dataplane/engine/ipsec/keying.h"
 #include "dataplane/packets/packet.h"
-#include "parsers/sip/security.h"
 
-namespace sos::ipsec {
-
-using Key = std::array<uint8_t, 16>;
-
-struct Keying {
-  sip::Suite suite = sip::Suite::sha1_cbc;
-  Key ck{}, ik{};
-  std::array<uint8_t, 4> salt{};
-
-  // TS 33.203 annex I
-  static Keying derive(sip::Suite suite, const Key& ck, const Key& ik);
-  bool operator==(const Keying&) const = default;
-};
+namespace sos::packets {
 
 constexpr size_t esp_header_size = 8;
 
@@ -49,24 +37,7 @@ class Cipher {
   virtual ~Cipher() = default;
   virtual char* buffer(Way way) = 0;
   // Works in place on the whole packet in that way's buffer. False if the tag is wrong, or the device fails.
-  virtual bool run(Way way, const Keying& keying, size_t size) = 0;
-};
-
-// The 64 latest sequence numbers (RFC 4303 3.4.3).
-struct ReplayWindow {
-  uint64_t seen = 1;  // bit n stands for highest - n; 0 is never sent
-  uint32_t highest = 0;
-
-  bool is_new(uint32_t number) const {
-    return number > highest || (highest - number < 64 && (seen >> (highest - number) & 1) == 0);
-  }
-  void note(uint32_t number) {
-    if (number > highest) {
-      seen = number - highest < 64 ? seen << (number - highest) : 0;
-      highest = number;
-    }
-    seen |= uint64_t{1} << (highest - number);
-  }
+  virtual bool run(Way way, const ipsec::Keying& keying, size_t size) = 0;
 };
 
 class Esp {
@@ -75,20 +46,20 @@ class Esp {
 
   enum class Fault : uint8_t { none, malformed, forged };
   // Turns `packet` into what it carries. That holds until the next open().
-  Fault open(const Keying& keying, net::IpPacket& packet);
+  Fault open(const ipsec::Keying& keying, IpPacket& packet);
 
   struct Header {
     uint32_t spi, sequence;
   };
   // The reverse: `packet` has `start` and then its payload inside. False if that is too large for IP.
-  bool seal(const Keying& keying, Header header, net::IpPacket& packet, std::string_view start = "");
+  bool seal(const ipsec::Keying& keying, Header header, IpPacket& packet, std::string_view start = "");
 
  private:
   void write_iv(std::span<char> iv);
 
   Cipher& cipher_;
-  Key iv_key_{};
+  ipsec::Key iv_key_{};
   uint64_t next_iv_ = 0;
 };
 
-}  // namespace sos::ipsec
+}  // namespace sos::packets

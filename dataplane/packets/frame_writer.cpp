@@ -4,7 +4,7 @@
 
 #include "dataplane/packets/checksum.h"
 
-namespace sos::net {
+namespace sos::packets {
 namespace {
 
 constexpr char hop_limit = 64;
@@ -115,4 +115,4 @@ size_t FrameWriter::write_ipv6(size_t offset, size_t size, bool more, char* out)
   return 40 + fragment_header_size;
 }
 
-}  // namespace sos::net
+}  // namespace sos::packets

@@ -3,7 +3,7 @@
 
 #include "dataplane/packets/packet.h"
 
-namespace sos::net {
+namespace sos::packets {
 
 struct Link {
   Mac source{};
@@ -49,4 +49,4 @@ class FrameWriter {
   UdpHeader udp_header_{};
 };
 
-}  // namespace sos::net
+}  // namespace sos::packets

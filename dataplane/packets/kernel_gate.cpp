@@ -2,12 +2,12 @@
 
 #include <algorithm>
 
-namespace sos::net {
+namespace sos::packets {
 namespace {
 
-bool take(routing::TimePoint& full_at, uint32_t rate, routing::TimePoint now) {
-  constexpr routing::Duration second = std::chrono::seconds(1);
-  const routing::TimePoint next = std::max(full_at, now) + second / rate;
+bool take(TimePoint& full_at, uint32_t rate, TimePoint now) {
+  constexpr Duration second = std::chrono::seconds(1);
+  const TimePoint next = std::max(full_at, now) + second / rate;
   if (next > now + second) return false;
   full_at = next;
   return true;
@@ -29,7 +29,7 @@ KernelGate::Kind KernelGate::classify(uint16_t type, const IpPacket* packet) {
   return (byte_at(header, 13) & (syn | ack)) == syn ? Kind::syn : Kind::established;
 }
 
-bool KernelGate::admit(Kind kind, const inet::Address& source, routing::TimePoint now) {
+bool KernelGate::admit(Kind kind, const inet::Address& source, TimePoint now) {
   if (kind == Kind::syn &&
       !take(syns_by_source_[source.hash(seed_) % syns_by_source_.size()], syn_rate_per_source, now)) {
     return false;
@@ -38,4 +38,4 @@ bool KernelGate::admit(Kind kind, const inet::Address& source, routing::TimePoin
   return take(by_kind_[static_cast<size_t>(kind)], rates[static_cast<size_t>(kind)], now);
 }
 
-}  // namespace sos::net
+}  // namespace sos::packets

@@ -2,10 +2,10 @@
 // that a flood of one kind leaves ARP, ND and established connections working.
 #pragma once
 
-#include "dataplane/base/time.h"
+#include "dataplane/base/time_point.h"
 #include "dataplane/packets/packet.h"
 
-namespace sos::net {
+namespace sos::packets {
 
 class KernelGate {
  public:
@@ -21,13 +21,13 @@ class KernelGate {
   static Kind classify(uint16_t type, const IpPacket* packet);
 
   explicit KernelGate(uint64_t seed) : seed_(seed) {}
-  bool admit(Kind kind, const inet::Address& source, routing::TimePoint now);
+  bool admit(Kind kind, const inet::Address& source, TimePoint now);
 
  private:
   uint64_t seed_;
   // When each token bucket will be full again.
-  std::array<routing::TimePoint, 4> by_kind_{};
-  std::array<routing::TimePoint, 4096> syns_by_source_{};
+  std::array<TimePoint, 4> by_kind_{};
+  std::array<TimePoint, 4096> syns_by_source_{};
 };
 
-}  // namespace sos::net
+}  // namespace sos::packets

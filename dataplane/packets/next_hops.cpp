@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-namespace sos::net {
+namespace sos::packets {
 
 void NextHopTable::add_route(const inet::Prefix& to, const Route& route) {
   const bool v4 = to.address.is_v4();
@@ -29,4 +29,4 @@ std::optional<NextHopTable::NextHop> NextHopTable::find(const inet::Address& des
   return std::nullopt;
 }
 
-}  // namespace sos::net
+}  // namespace sos::packets

@@ -5,10 +5,10 @@
 #include <unordered_map>
 #include <vector>
 
-#include "dataplane/base/time.h"
+#include "dataplane/base/time_point.h"
 #include "dataplane/packets/packet.h"
 
-namespace sos::net {
+namespace sos::packets {
 
 struct AddressHash {
   size_t operator()(const inet::Address& address) const { return address.hash(); }
@@ -58,30 +58,30 @@ using NextHops = std::vector<NextHopTable>;  // by port
 // The destinations that one worker has lately sent to through the kernel. A collision only forgets.
 class Detours {
  public:
-  void note(const inet::Address& destination, routing::TimePoint now) {
+  void note(const inet::Address& destination, TimePoint now) {
     any_until_ = now + std::chrono::seconds(1);
     entries_[destination.hash() % entries_.size()] = {destination, any_until_};
   }
-  bool is_recent(const inet::Address& destination, routing::TimePoint now) const {
+  bool is_recent(const inet::Address& destination, TimePoint now) const {
     if (now >= any_until_) return false;
     const auto& [noted, until] = entries_[destination.hash() % entries_.size()];
     return noted == destination && now < until;
   }
 
  private:
-  std::array<std::pair<inet::Address, routing::TimePoint>, 256> entries_{};
-  routing::TimePoint any_until_;
+  std::array<std::pair<inet::Address, TimePoint>, 256> entries_{};
+  TimePoint any_until_;
 };
 
 // What ICMP has taught one worker about smaller MTUs (RFC 1191, RFC 8201). A collision only forgets.
 class PathMtuCache {
  public:
-  void learn(const inet::Address& destination, uint16_t mtu, routing::TimePoint now) {
+  void learn(const inet::Address& destination, uint16_t mtu, TimePoint now) {
     const auto smaller = static_cast<uint16_t>(limit(destination, mtu, now));
     entries_[destination.hash() % entries_.size()] = {destination, smaller, now + std::chrono::minutes(10)};
     any_until_ = now + std::chrono::minutes(10);
   }
-  size_t limit(const inet::Address& destination, size_t mtu, routing::TimePoint now) const {
+  size_t limit(const inet::Address& destination, size_t mtu, TimePoint now) const {
     if (now >= any_until_) return mtu;
     const Entry& entry = entries_[destination.hash() % entries_.size()];
     return entry.destination == destination && now < entry.until ? std::min<size_t>(mtu, entry.mtu) : mtu;
@@ -91,10 +91,10 @@ class PathMtuCache {
   struct Entry {
     inet::Address destination;
     uint16_t mtu = 0;
-    routing::TimePoint until;
+    TimePoint until;
   };
   std::array<Entry, 4096> entries_{};
-  routing::TimePoint any_until_;
+  TimePoint any_until_;
 };
 
-}  // namespace sos::net
+}  // namespace sos::packets

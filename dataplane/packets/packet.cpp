@@ -4,7 +4,7 @@
 
 #include "dataplane/packets/checksum.h"
 
-namespace sos::net {
+namespace sos::packets {
 namespace {
 
 constexpr uint16_t valid_sum = 0xFFFF;
@@ -150,4 +150,4 @@ std::optional<IcmpError> read_icmp_error(const IpPacket& packet) {
       {quoted.source, word_at(quoted.payload, 0)}, {quoted.destination, word_at(quoted.payload, 2)}, mtu};
 }
 
-}  // namespace sos::net
+}  // namespace sos::packets

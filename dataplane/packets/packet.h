@@ -5,7 +5,7 @@
 
 #include "parsers/inet/address.h"
 
-namespace sos::net {
+namespace sos::packets {
 
 using Mac = std::array<uint8_t, 6>;
 
@@ -83,4 +83,4 @@ struct IcmpError {
 };
 std::optional<IcmpError> read_icmp_error(const IpPacket& packet);
 
-}  // namespace sos::net
+}  // namespace sos::packets

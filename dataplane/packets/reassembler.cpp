@@ -2,17 +2,15 @@
 
 #include <algorithm>
 
-namespace sos::net {
+namespace sos::packets {
 
-using tables::Counter;
-
-Reassembler::Reassembler(size_t slots, size_t slots_per_source, uint64_t seed, tables::Counters& counters)
+Reassembler::Reassembler(size_t slots, size_t slots_per_source, uint64_t seed, Counters& counters)
     : slots_per_source_(slots_per_source), seed_(seed), counters_(counters), storage_(slots) {
   for (Storage& storage : storage_) free_.push_back(&storage);
   pending_.reserve(slots);
 }
 
-bool Reassembler::add(IpPacket& packet, size_t port, routing::TimePoint now, routing::Urgency urgency) {
+bool Reassembler::add(IpPacket& packet, size_t port, TimePoint now, Urgency urgency) {
   expire(now);
   const Fragment fragment = packet.fragment.value_or(Fragment{});
   const size_t size = packet.payload.size();
@@ -42,7 +40,7 @@ bool Reassembler::add(IpPacket& packet, size_t port, routing::TimePoint now, rou
   return true;
 }
 
-size_t Reassembler::find_or_start(const IpPacket& packet, uint32_t id, size_t port, routing::TimePoint now) {
+size_t Reassembler::find_or_start(const IpPacket& packet, uint32_t id, size_t port, TimePoint now) {
   for (size_t i = pending_.size(); i-- > 0;) {
     const Datagram& known = pending_[i];
     if (known.id == id && known.source == packet.source && known.destination == packet.destination &&
@@ -110,7 +108,7 @@ bool Reassembler::merge(Datagram& datagram, const Fragment& fragment, std::strin
   return datagram.source.is_v4() || fresh == 0 || fresh == bytes.size();
 }
 
-void Reassembler::expire(routing::TimePoint now) {
+void Reassembler::expire(TimePoint now) {
   while (!pending_.empty() && now - pending_.front().started >= lifetime) {
     counters_.add(Counter::dropped_reassembly_timeout);
     remove(0);
@@ -123,4 +121,4 @@ void Reassembler::remove(size_t position) {
   pending_.erase(pending_.begin() + static_cast<ptrdiff_t>(position));
 }
 
-}  // namespace sos::net
+}  // namespace sos::packets

@@ -10,24 +10,23 @@
 #include <vector>
 
 #include "dataplane/base/counters.h"
-#include "dataplane/base/time.h"
+#include "dataplane/base/time_point.h"
 #include "dataplane/base/urgency.h"
 #include "dataplane/packets/packet.h"
 
-namespace sos::net {
+namespace sos::packets {
 
 class Reassembler {
  public:
-  static constexpr routing::Duration lifetime = std::chrono::seconds(5);
+  static constexpr Duration lifetime = std::chrono::seconds(5);
 
-  Reassembler(size_t slots, size_t slots_per_source, uint64_t seed, tables::Counters& counters);
+  Reassembler(size_t slots, size_t slots_per_source, uint64_t seed, Counters& counters);
 
   // True if `packet` completed a datagram, and has become it. Its payload holds until the next call.
   // Fragments from different ports never mix.
   // A datagram counts as work in progress until its first fragment brings an `urgency`.
-  bool add(IpPacket& packet, size_t port, routing::TimePoint now,
-           routing::Urgency urgency = routing::Urgency::ongoing);
-  void expire(routing::TimePoint now);
+  bool add(IpPacket& packet, size_t port, TimePoint now, Urgency urgency = Urgency::ongoing);
+  void expire(TimePoint now);
   size_t pending() const { return pending_.size(); }
 
  private:
@@ -45,26 +44,26 @@ class Reassembler {
     uint16_t port = 0;
     uint16_t tally = 0;  // its place in held_
     uint8_t protocol = 0;
-    routing::Urgency urgency = routing::Urgency::ongoing;
+    Urgency urgency = Urgency::ongoing;
     uint32_t received = 0;  // bytes
     uint32_t reach = 0;     // the end of the furthest fragment
     bool has_last = false;
-    routing::TimePoint started;
+    TimePoint started;
     Storage* storage = nullptr;
   };
 
-  size_t find_or_start(const IpPacket& packet, uint32_t id, size_t port, routing::TimePoint now);
+  size_t find_or_start(const IpPacket& packet, uint32_t id, size_t port, TimePoint now);
   void make_room(const inet::Address& source);
   static bool merge(Datagram& datagram, const Fragment& fragment, std::string_view bytes);
   void remove(size_t position);
 
   size_t slots_per_source_;
   uint64_t seed_;
-  tables::Counters& counters_;
+  Counters& counters_;
   std::vector<Storage> storage_;
   std::vector<Storage*> free_;
   std::vector<Datagram> pending_;      // oldest first
   std::array<uint16_t, 4096> held_{};  // slots in use, by a hash of the source
 };
 
-}  // namespace sos::net
+}  // namespace sos::packets

@@ -8,7 +8,9 @@
 #include "dataplane/base/channels/channel.h"
 #include "system/descriptor.h"
 
-namespace sos::channels {
+namespace sos::services {
+
+using channels::Channel;
 
 class Mailroom {
  public:
@@ -49,4 +51,4 @@ class Mailroom {
   std::atomic<bool> asleep_{true};
 };
 
-}  // namespace sos::channels
+}  // namespace sos::services

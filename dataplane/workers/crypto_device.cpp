@@ -5,11 +5,11 @@
 #include <rte_dev.h>
 #include <rte_mbuf.h>
 
-namespace sos::runtime {
+namespace sos::workers {
 namespace {
 
-using ipsec::esp_header_size;
 using ipsec::Keying;
+using packets::esp_header_size;
 using sip::Suite;
 
 // A device finds the IV in the operation's own memory.
@@ -19,7 +19,7 @@ constexpr uint16_t iv_room = 16;
 struct CryptoJob {
   bool seals;
   const Keying& keying;
-  ipsec::Layout layout;
+  packets::Layout layout;
   uint8_t* packet;
   rte_iova_t packet_iova;
   uint32_t payload_at, tag_at;
@@ -120,11 +120,11 @@ CryptoDevice::~CryptoDevice() {
 
 // So that no phone is promised what the device cannot do.
 void CryptoDevice::try_out(Suite suite) {
-  ipsec::Esp esp(*this);
+  packets::Esp esp(*this);
   const Keying keying = Keying::derive(suite, {1}, {2});
   constexpr std::string_view text = "there and back again";
-  net::IpPacket packet{.protocol = net::protocol::udp, .payload = text};
-  check(esp.seal(keying, {1, 1}, packet) && esp.open(keying, packet) == ipsec::Esp::Fault::none &&
+  packets::IpPacket packet{.protocol = packets::protocol::udp, .payload = text};
+  check(esp.seal(keying, {1, 1}, packet) && esp.open(keying, packet) == packets::Esp::Fault::none &&
             packet.payload == text,
         fmt::format("do {}", name(suite)));
 }
@@ -134,7 +134,7 @@ char* CryptoDevice::buffer(Way way) { return rte_pktmbuf_mtod(buffers_[static_ca
 bool CryptoDevice::run(Way way, const Keying& keying, size_t size) {
   rte_mbuf* packet = buffers_[static_cast<size_t>(way)];
   packet->pkt_len = packet->data_len = static_cast<uint16_t>(size);
-  const ipsec::Layout layout = ipsec::layout_of(keying.suite);
+  const packets::Layout layout = packets::layout_of(keying.suite);
   const CryptoJob job{way == Way::seal,
                       keying,
                       layout,
@@ -165,4 +165,4 @@ bool CryptoDevice::run(Way way, const Keying& keying, size_t size) {
   return operation_->status == RTE_CRYPTO_OP_STATUS_SUCCESS;
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -13,9 +13,9 @@ struct rte_crypto_op;
 struct rte_mbuf;
 struct rte_mempool;
 
-namespace sos::runtime {
+namespace sos::workers {
 
-class CryptoDevice final : public ipsec::Cipher {
+class CryptoDevice final : public packets::Cipher {
  public:
   // Throws, also if the device lacks an algorithm that `settings` allow.
   CryptoDevice(const config::Ipsec& settings, size_t worker);
@@ -41,4 +41,4 @@ class CryptoDevice final : public ipsec::Cipher {
   std::array<rte_mbuf*, 2> buffers_{};  // by Way
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -10,7 +10,7 @@
 #include "parsers/text/ascii.h"
 #include "system/log.h"
 
-namespace sos::runtime {
+namespace sos::workers {
 namespace {
 
 using Driver = config::Device::Driver;
@@ -20,11 +20,11 @@ constexpr unsigned pool_cache = 256;
 
 // Under AF_PACKET the kernel sees each frame too, and ignores it only if it is for another MAC address.
 // This one is the same after every restart.
-net::Mac derive_mac(const net::Mac& own) {
+packets::Mac derive_mac(const packets::Mac& own) {
   uint64_t bits = 0;
   std::memcpy(&bits, own.data(), own.size());
   bits = inet::mix(bits + 1);
-  net::Mac derived;
+  packets::Mac derived;
   std::memcpy(derived.data(), &bits, derived.size());
   derived[0] = static_cast<uint8_t>((derived[0] & 0xFC) | 0x02);  // unicast, locally administered
   return derived;
@@ -211,4 +211,4 @@ uint64_t Device::missed() const {
   return rte_eth_stats_get(id_, &statistics) == 0 ? statistics.imissed + statistics.rx_nombuf : 0;
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

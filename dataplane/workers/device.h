@@ -10,7 +10,7 @@ struct rte_eth_conf;
 struct rte_eth_dev_info;
 struct rte_mempool;
 
-namespace sos::runtime {
+namespace sos::workers {
 
 // What is known of a device before DPDK starts.
 struct DevicePlan {
@@ -40,7 +40,7 @@ class Device {
   uint16_t id() const { return id_; }
   uint16_t queues() const { return queues_; }
   rte_mempool* pool() const { return pool_; }
-  const net::Mac& mac() const { return mac_; }
+  const packets::Mac& mac() const { return mac_; }
   bool is_virtual() const { return plan_.interface != nullptr; }
   bool offloads_checksums() const { return offloads_checksums_; }
   // Any thread may call these two.
@@ -60,9 +60,9 @@ class Device {
   uint16_t id_ = 0;
   uint16_t queues_;
   rte_mempool* pool_ = nullptr;
-  net::Mac mac_{};
+  packets::Mac mac_{};
   bool offloads_checksums_ = false;
   mutable std::mutex asking_;  // DPDK's calls that are not for packets take no lock of their own
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -13,7 +13,7 @@
 #include "parsers/text/ascii.h"
 #include "system/log.h"
 
-namespace sos::runtime {
+namespace sos::workers {
 namespace {
 
 // With a count of workers none is pinned, so that several nodes can share a small machine.
@@ -77,4 +77,4 @@ Eal::Eal(const config::Node& node, size_t buffer_bytes)
 
 Eal::~Eal() { rte_eal_cleanup(); }
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -3,7 +3,7 @@
 
 #include "parsers/config/node.h"
 
-namespace sos::runtime {
+namespace sos::workers {
 
 // The calling thread becomes lcore 0. It, and each thread that it starts later, stays off the CPUs of pinned
 // workers if there are others.
@@ -21,4 +21,4 @@ class Eal {
   std::vector<std::string> arguments_;
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -8,11 +8,10 @@
 #include "dataplane/services/journal/format.h"
 #include "dataplane/services/kernel/kernel_path.h"
 
-namespace sos::runtime {
+namespace sos::workers {
 namespace {
 
 using channels::Label;
-using tables::Counter;
 
 char* bytes_of(rte_mbuf* buffer) { return rte_pktmbuf_mtod(buffer, char*); }
 
@@ -21,9 +20,10 @@ void set_size(rte_mbuf* buffer, size_t size) {
   buffer->pkt_len = static_cast<uint32_t>(size);
 }
 
-void ask_for_checksums(rte_mbuf* buffer, const net::Link& link, size_t ip_header_size) {
-  buffer->tx_offload = rte_mbuf_tx_offload(
-      net::ethernet_header_size + (link.vlan != 0 ? net::vlan_tag_size : 0), ip_header_size, 0, 0, 0, 0, 0);
+void ask_for_checksums(rte_mbuf* buffer, const packets::Link& link, size_t ip_header_size) {
+  buffer->tx_offload =
+      rte_mbuf_tx_offload(packets::ethernet_header_size + (link.vlan != 0 ? packets::vlan_tag_size : 0),
+                          ip_header_size, 0, 0, 0, 0, 0);
   buffer->ol_flags =
       RTE_MBUF_F_TX_UDP_CKSUM |
       (ip_header_size == 20 ? RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM : RTE_MBUF_F_TX_IPV6);
@@ -31,7 +31,7 @@ void ask_for_checksums(rte_mbuf* buffer, const net::Link& link, size_t ip_header
 
 }  // namespace
 
-Egress::Egress(Fabric& fabric, size_t worker, tables::Counters& counters)
+Egress::Egress(Fabric& fabric, size_t worker, Counters& counters)
     : fabric_(fabric),
       worker_(worker),
       counters_(counters),
@@ -46,7 +46,7 @@ Egress::~Egress() {
   for (Queue& queue : queues_) rte_pktmbuf_free_bulk(queue.frames.data(), queue.size);
 }
 
-void Egress::begin_turn(routing::TimePoint now) {
+void Egress::begin_turn(TimePoint now) {
   now_ = now;
   next_hops_ = fabric_.next_hops.read();
   trace_filter_ = fabric_.trace_filter.read();
@@ -100,10 +100,10 @@ void Egress::transmit(const Label& label, const Content& content) {
   const Port& port = fabric_.ports[port_number];
   const Device& device = fabric_.devices[port.device];
   const bool has_queue = worker_ < device.queues();
-  const net::Link link{device.mac(), next_hop->mac, has_queue ? port.vlan : uint16_t{0},
-                       path_mtus_.limit(destination, std::min<size_t>(next_hop->mtu, port.mtu), now_),
-                       has_queue && device.offloads_checksums()};
-  const net::FrameWriter writer(
+  const packets::Link link{device.mac(), next_hop->mac, has_queue ? port.vlan : uint16_t{0},
+                           path_mtus_.limit(destination, std::min<size_t>(next_hop->mtu, port.mtu), now_),
+                           has_queue && device.offloads_checksums()};
+  const packets::FrameWriter writer(
       link, content, ++next_id_ * std::bit_ceil(fabric_.node.workers) + static_cast<uint32_t>(worker_));
   if (writer.frame_count() > 1) counters_.add(Counter::datagrams_fragmented);
   if (!has_queue) return send_by_other_worker(port_number, writer, label.urgent);
@@ -115,28 +115,28 @@ void Egress::transmit(const Label& label, const Content& content) {
   }
 }
 
-void Egress::send(const proxy::Outgoing& message) {
-  const routing::Flow& flow = message.flow;
+void Egress::send(const output::Outgoing& message) {
+  const Flow& flow = message.flow;
   if (is_tracing()) trace(Label::Kind::sent, flow, message.bytes, message.emergency);
   if (flow.is_stream()) {
     count_unless(
         post(streams_, {Label::Kind::sip, message.emergency, message.reconnect_port, flow}, message.bytes));
   } else if (!flow.is_protected()) {
     transmit({Label::Kind::sip, message.emergency, 0, flow},
-             net::UdpDatagram{fabric_.listeners.local(flow), flow.remote, message.bytes});
+             packets::UdpDatagram{fabric_.listeners.local(flow), flow.remote, message.bytes});
   } else if (const auto packet = protector_->seal_datagram(flow, message.bytes, message.emergency, now_)) {
     send_esp(*packet, flow.listener, message.emergency);
   }
 }
 
 void Egress::send_segment(uint8_t listener, std::string_view ip) {
-  net::IpPacket packet;
-  net::read_ip(ip, packet);
+  packets::IpPacket packet;
+  packets::read_ip(ip, packet);
   if (const ipsec::Association* association = protector_->seal_segment(packet, listener, now_))
     send_esp(packet, listener, association->sos);
 }
 
-void Egress::send_esp(const net::IpPacket& packet, uint8_t listener, bool urgent) {
+void Egress::send_esp(const packets::IpPacket& packet, uint8_t listener, bool urgent) {
   transmit({Label::Kind::esp, urgent, 0, {{packet.destination}, listener}}, packet);
 }
 
@@ -144,7 +144,7 @@ bool Egress::kernel_is_busy() const {
   return !fabric_.kernel.from(worker_).empty() || !fabric_.kernel.to(kernel::transmitting_worker).empty();
 }
 
-void Egress::send_by_other_worker(size_t port, const net::FrameWriter& writer, bool urgent) {
+void Egress::send_by_other_worker(size_t port, const packets::FrameWriter& writer, bool urgent) {
   channels::Channel& channel = fabric_.between(worker_, kernel::transmitting_worker);
   for (size_t index = 0; index < writer.frame_count(); ++index) {
     const size_t size = writer.write(index, spare_frame_.data());
@@ -155,15 +155,16 @@ void Egress::send_by_other_worker(size_t port, const net::FrameWriter& writer, b
 
 void Egress::send_frame(size_t port_number, std::string_view frame, bool urgent) {
   const Port& port = fabric_.ports[port_number];
-  if (frame.size() > net::ethernet_header_size + net::vlan_tag_size + port.mtu)
+  if (frame.size() > packets::ethernet_header_size + packets::vlan_tag_size + port.mtu)
     return counters_.add(Counter::dropped_too_large);
   rte_mbuf* buffer = enqueue(port.device, urgent);
   if (buffer == nullptr) return;
-  std::array<net::Mac, 2> addresses;
+  std::array<packets::Mac, 2> addresses;
   std::memcpy(addresses.data(), frame.data(), sizeof addresses);
-  const size_t header =
-      net::write_ethernet(addresses[0], addresses[1], port.vlan, net::word_at(frame, 12), bytes_of(buffer));
-  set_size(buffer, header + frame.copy(bytes_of(buffer) + header, frame.size(), net::ethernet_header_size));
+  const size_t header = packets::write_ethernet(addresses[0], addresses[1], port.vlan,
+                                                packets::word_at(frame, 12), bytes_of(buffer));
+  set_size(buffer,
+           header + frame.copy(bytes_of(buffer) + header, frame.size(), packets::ethernet_header_size));
 }
 
 void Egress::to_kernel(size_t port, std::string_view header, std::string_view payload, bool urgent) {
@@ -171,14 +172,14 @@ void Egress::to_kernel(size_t port, std::string_view header, std::string_view pa
   count_unless(post(kernel_, {Label::Kind::frame, urgent, static_cast<uint16_t>(port)}, header, payload));
 }
 
-void Egress::hand_over(size_t worker, const routing::Flow& flow, std::string_view bytes, bool emergency) {
+void Egress::hand_over(size_t worker, const Flow& flow, std::string_view bytes, bool emergency) {
   count_unless(fabric_.between(worker_, worker).push({Label::Kind::sip, emergency, 1, flow}, bytes));
 }
 
-void Egress::hand_over_esp(size_t worker, const routing::Flow& from, std::string_view esp) {
+void Egress::hand_over_esp(size_t worker, const Flow& from, std::string_view esp) {
   counters_.add(Counter::handed_over);
   count_unless(fabric_.between(worker_, worker)
-                   .push({Label::Kind::esp, ipsec::Protector::claims_emergency(esp), 0, from}, esp));
+                   .push({Label::Kind::esp, packets::Protector::claims_emergency(esp), 0, from}, esp));
 }
 
 void Egress::tell_other_workers(const Label& label) {
@@ -187,16 +188,16 @@ void Egress::tell_other_workers(const Label& label) {
   }
 }
 
-void Egress::record(const proxy::Outcome& outcome) {
+void Egress::record(const output::Outcome& outcome) {
   records::pack(outcome, packed_);
-  if (!fabric_.outcomes[worker_].push({.urgent = outcome.result != proxy::Outcome::Result::answered},
+  if (!fabric_.outcomes[worker_].push({.urgent = outcome.result != output::Outcome::Result::answered},
                                       packed_.view()))
     counters_.add(Counter::records_lost);
 }
 
-void Egress::trace(Label::Kind way, const routing::Flow& flow, std::string_view bytes, bool emergency) {
+void Egress::trace(Label::Kind way, const Flow& flow, std::string_view bytes, bool emergency) {
   if (!trace_filter_->wants(bytes, flow.remote.address, emergency)) return;
-  const routing::TimePoint at = std::chrono::steady_clock::now();
+  const TimePoint at = std::chrono::steady_clock::now();
   if (!fabric_.traced[worker_].push({way, emergency, 0, flow},
                                     {reinterpret_cast<const char*>(&at), sizeof at}, bytes))
     counters_.add(Counter::traces_lost);
@@ -204,18 +205,18 @@ void Egress::trace(Label::Kind way, const routing::Flow& flow, std::string_view 
 
 void Egress::want_name(std::string_view key) { post(housekeeping_, {Label::Kind::name}, key); }
 
-bool Egress::ask_lost(const proxy::LostQuestion& question) {
+bool Egress::ask_lost(const output::LostQuestion& question) {
   tables::Packer packer;
   packer(question.transaction, question.server, question.service);
   return !packer.bytes().empty() && post(lost_, {Label::Kind::lost, true, static_cast<uint16_t>(worker_)},
                                          packer.bytes(), question.location);
 }
 
-void Egress::disconnect(const routing::Flow& flow) {
+void Egress::disconnect(const Flow& flow) {
   count_unless(post(streams_, {Label::Kind::closed, false, 0, flow}, ""));
 }
 
-void Egress::keep(const proxy::Kept& kept) {
+void Egress::save(const output::SavedState& kept) {
   const journal::ChangeHead head = journal::head_of(kept);
   if (!fabric_.kept[worker_].push({Label::Kind::kept}, {head.data(), head.size()}, kept.bytes))
     counters_.add(Counter::state_not_saved);
@@ -230,4 +231,4 @@ void Egress::count_unless(bool pushed) {
   if (!pushed) counters_.add(Counter::dropped_ring_full);
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -1,6 +1,6 @@
 #include "dataplane/workers/fabric.h"
 
-namespace sos::runtime {
+namespace sos::workers {
 
 Fabric::Fabric(const config::Node& settings, const std::vector<DevicePlan>& plans,
                const proxy::Key& token_key)
@@ -30,7 +30,7 @@ Fabric::Fabric(const config::Node& settings, const std::vector<DevicePlan>& plan
     ports.push_back({device, port.vlan, port.mtu != 0 ? port.mtu : plans[device].mtu});
     mirrors.emplace_back(port, mirrors.size(), devices[device].mac(), ports.back().mtu);
   }
-  next_hops.publish(std::make_shared<net::NextHops>(ports.size()));
+  next_hops.publish(std::make_shared<packets::NextHops>(ports.size()));
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

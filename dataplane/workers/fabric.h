@@ -12,7 +12,7 @@
 #include "dataplane/workers/device.h"
 #include "dataplane/workers/rcu.h"
 
-namespace sos::runtime {
+namespace sos::workers {
 
 struct Port {
   size_t device = 0;  // in Fabric::devices
@@ -27,15 +27,15 @@ struct Fabric {
   const config::Node& node;
   const routing::Listeners listeners;
   const proxy::Key key;
-  const routing::TimePoint started = std::chrono::steady_clock::now();
+  const TimePoint started = std::chrono::steady_clock::now();
   std::deque<CryptoDevice> crypto;  // by worker; none if no listener has IPsec
   std::deque<Device> devices;
   std::vector<Port> ports;  // these two are in the order of node.ports
   std::vector<kernel::Mirror> mirrors;
 
   Rcu rcu;
-  Published<routing::Snapshot> routing;  // the RoutingStore writes it
-  Published<net::NextHops> next_hops;    // Housekeeping writes it
+  Published<routing::Snapshot> routing;    // the RoutingStore writes it
+  Published<packets::NextHops> next_hops;  // Housekeeping writes it
 
   Published<proxy::FleetKeys> fleet_keys;        // never null
   std::atomic<bool> draining{false};             // Presence writes it
@@ -45,10 +45,10 @@ struct Fabric {
   std::deque<channels::Ring> traced;
   std::deque<channels::Ring> kept;    // by worker, for the StateKeeper
   std::atomic<bool> restoring{true};  // which also writes this
-  channels::Mailroom kernel;
-  channels::Mailroom streams;
-  channels::Mailroom housekeeping;
-  channels::Mailroom lost;
+  services::Mailroom kernel;
+  services::Mailroom streams;
+  services::Mailroom housekeeping;
+  services::Mailroom lost;
   channels::Channel& between(size_t from, size_t to) {
     return between_workers_[from * (node.workers - 1) + (to > from ? to - 1 : to)];
   }
@@ -57,4 +57,4 @@ struct Fabric {
   std::deque<channels::Channel> between_workers_;
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

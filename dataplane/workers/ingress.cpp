@@ -4,15 +4,14 @@
 
 #include <random>
 
-namespace sos::runtime {
+namespace sos::workers {
 
 using channels::Label;
-using net::ChecksumPolicy;
-using net::PacketFault;
-using tables::Counter;
+using packets::ChecksumPolicy;
+using packets::PacketFault;
 
 Ingress::Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, overload::Admission& admission,
-                 Egress& egress, ipsec::Protector* protector, tables::Counters& counters)
+                 Egress& egress, packets::Protector* protector, Counters& counters)
     : fabric_(fabric),
       worker_(worker),
       engine_(engine),
@@ -22,10 +21,10 @@ Ingress::Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, overload
       counters_(counters),
       reassembler_(fabric.node.tables.reassemblies, fabric.node.tables.reassemblies_per_source,
                    std::random_device()(), counters),
-      gates_(fabric.ports.size(), net::KernelGate(std::random_device()())),
+      gates_(fabric.ports.size(), packets::KernelGate(std::random_device()())),
       burst_(fabric.node.burst) {}
 
-size_t Ingress::poll(routing::TimePoint now) {
+size_t Ingress::poll(TimePoint now) {
   constexpr size_t most_frames = 2048;  // a whole receive queue; then the waiting get their turn
   // Some drivers give no more than 32 at a time.
   const size_t full = std::min<size_t>(burst_.size(), 32);
@@ -66,7 +65,7 @@ size_t Ingress::take_burst(size_t device, size_t queue) {
 void Ingress::on_frame(size_t device_number, const rte_mbuf& buffer) {
   const Device& device = fabric_.devices[device_number];
   const std::string_view frame(rte_pktmbuf_mtod(&buffer, const char*), buffer.data_len);
-  const auto ethernet = net::read_ethernet(frame);
+  const auto ethernet = packets::read_ethernet(frame);
   if (!ethernet) return count(PacketFault::truncated);
   if (ethernet->destination != device.mac() && (ethernet->destination[0] & 1) == 0)
     return counters_.add(Counter::packets_for_others);
@@ -81,14 +80,15 @@ void Ingress::on_frame(size_t device_number, const rte_mbuf& buffer) {
                   device.is_virtual() ? ChecksumPolicy::may_be_unfinished : ChecksumPolicy::verify};
   if ((buffer.ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD)
     arrival.checksums = ChecksumPolicy::verified;
-  if (ethernet->type == net::ether_type::ipv4 || ethernet->type == net::ether_type::ipv6)
+  if (ethernet->type == packets::ether_type::ipv4 || ethernet->type == packets::ether_type::ipv6)
     return on_ip(arrival);
   to_kernel(arrival, nullptr);
 }
 
 void Ingress::on_ip(Arrival& arrival) {
-  net::IpPacket packet;
-  if (const PacketFault fault = net::read_ip(arrival.ethernet.payload, packet); fault != PacketFault::none)
+  packets::IpPacket packet;
+  if (const PacketFault fault = packets::read_ip(arrival.ethernet.payload, packet);
+      fault != PacketFault::none)
     return count(fault);
   // Of every protocol, or a segment in pieces could reach a protected port.
   if (packet.fragment && is_listener_address(packet.destination)) return on_fragment(arrival, packet);
@@ -96,61 +96,61 @@ void Ingress::on_ip(Arrival& arrival) {
 }
 
 // False if the kernel is to have it.
-bool Ingress::take(const Arrival& arrival, const net::IpPacket& packet) {
-  if (packet.protocol == net::protocol::udp && take_datagram(arrival, packet)) return true;
+bool Ingress::take(const Arrival& arrival, const packets::IpPacket& packet) {
+  if (packet.protocol == packets::protocol::udp && take_datagram(arrival, packet)) return true;
   if (take_protected(arrival, packet)) return true;
-  if (const auto error = net::read_icmp_error(packet)) on_icmp_error(arrival.port, *error);
+  if (const auto error = packets::read_icmp_error(packet)) on_icmp_error(arrival.port, *error);
   return false;
 }
 
 // What makes a request urgent may lie anywhere in its head. So only a whole head can make it less than
 // ongoing.
-routing::Urgency Ingress::urgency_of_fragment(const net::IpPacket& packet) const {
-  using routing::Urgency;
-  if (packet.protocol == net::protocol::esp && packet.fragment && packet.fragment->offset == 0)
-    return ipsec::Protector::claims_emergency(packet.payload) ? Urgency::emergency : Urgency::ongoing;
+Urgency Ingress::urgency_of_fragment(const packets::IpPacket& packet) const {
+  if (packet.protocol == packets::protocol::esp && packet.fragment && packet.fragment->offset == 0)
+    return packets::Protector::claims_emergency(packet.payload) ? Urgency::emergency : Urgency::ongoing;
   const bool first = packet.fragment && packet.fragment->offset == 0 &&
-                     packet.protocol == net::protocol::udp && packet.payload.size() > net::udp_header_size;
+                     packet.protocol == packets::protocol::udp &&
+                     packet.payload.size() > packets::udp_header_size;
   const auto listener =
-      first ? listener_at({packet.destination, net::word_at(packet.payload, 2)}) : std::nullopt;
+      first ? listener_at({packet.destination, packets::word_at(packet.payload, 2)}) : std::nullopt;
   if (!listener) return Urgency::ongoing;
-  const std::string_view start = packet.payload.substr(net::udp_header_size);
+  const std::string_view start = packet.payload.substr(packets::udp_header_size);
   const Urgency urgency = engine_.triage(start, {.listener = *listener});
   return urgency == Urgency::fresh && start.find("\r\n\r\n") == std::string_view::npos ? Urgency::ongoing
                                                                                        : urgency;
 }
 
-void Ingress::on_fragment(Arrival& arrival, net::IpPacket& packet) {
+void Ingress::on_fragment(Arrival& arrival, packets::IpPacket& packet) {
   if (!reassembler_.add(packet, arrival.port, now_, urgency_of_fragment(packet))) return;
-  if (!packet.source.is_v4() && net::skip_extension_headers(packet) != PacketFault::none)
+  if (!packet.source.is_v4() && packets::skip_extension_headers(packet) != PacketFault::none)
     return count(PacketFault::truncated);
   arrival.checksums = ChecksumPolicy::verify;
   if (take(arrival, packet)) return;
 
   // Such as a large DNS answer, or a ping. The kernel gets it whole.
-  net::Link link{.destination = arrival.ethernet.destination, .mtu = whole_frame_.size()};
+  packets::Link link{.destination = arrival.ethernet.destination, .mtu = whole_frame_.size()};
   std::memcpy(link.source.data(), &arrival.frame[6], link.source.size());
   const std::string_view frame(whole_frame_.data(),
-                               net::FrameWriter(link, packet, 0).write(0, whole_frame_.data()));
-  arrival.ethernet.payload = frame.substr(net::ethernet_header_size);
+                               packets::FrameWriter(link, packet, 0).write(0, whole_frame_.data()));
+  arrival.ethernet.payload = frame.substr(packets::ethernet_header_size);
   to_kernel(arrival, &packet);
 }
 
 // False if it is for no listener.
-bool Ingress::take_datagram(const Arrival& arrival, const net::IpPacket& packet) {
-  if (packet.payload.size() < net::udp_header_size) return false;
-  const auto listener = listener_at({packet.destination, net::word_at(packet.payload, 2)});
+bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& packet) {
+  if (packet.payload.size() < packets::udp_header_size) return false;
+  const auto listener = listener_at({packet.destination, packets::word_at(packet.payload, 2)});
   if (!listener) return false;
-  net::UdpDatagram datagram;
+  packets::UdpDatagram datagram;
   if (fabric_.listeners[*listener].mirror != arrival.port) {  // or a phone could speak as the core
     counters_.add(Counter::dropped_wrong_port);
-  } else if (const PacketFault fault = net::read_udp(packet, arrival.checksums, datagram);
+  } else if (const PacketFault fault = packets::read_udp(packet, arrival.checksums, datagram);
              fault != PacketFault::none) {
     count(fault);
   } else if (!packet.source.is_unicast() || datagram.source.port == 0) {
     count(PacketFault::bad_header);
   } else {
-    const routing::Flow flow{datagram.source, *listener};
+    const Flow flow{datagram.source, *listener};
     trace(datagram.payload, flow);
     admission_.offer(datagram.payload, flow, now_, behind_);
   }
@@ -158,34 +158,33 @@ bool Ingress::take_datagram(const Arrival& arrival, const net::IpPacket& packet)
 }
 
 // The quote may be too short to hold the branch, so the error counts for every attempt on that flow.
-void Ingress::on_icmp_error(size_t port, const net::IcmpError& error) {
+void Ingress::on_icmp_error(size_t port, const packets::IcmpError& error) {
   const bool esp = error.source.port == 0;
   const auto listener =
       esp ? fabric_.listeners.protector_of(error.source.address) : listener_at(error.source);
   if (!listener || fabric_.listeners[*listener].mirror != port) return;
   counters_.add(Counter::icmp_errors);
-  const routing::Flow flow{error.destination, *listener};
+  const Flow flow{error.destination, *listener};
   if (error.path_mtu != 0) {
     egress_.learn_path_mtu(flow.remote.address, error.path_mtu);
     egress_.tell_other_workers({Label::Kind::path_mtu, false, error.path_mtu, flow});
-  } else if (fabric_.listeners.side(flow) ==
-             routing::Side::core) {  // anyone on the access side could forge one
+  } else if (fabric_.listeners.side(flow) == Side::core) {  // anyone on the access side could forge one
     engine_.on_unreachable(flow, now_);
     egress_.tell_other_workers({Label::Kind::unreachable, true, 0, flow});
   }
 }
 
-void Ingress::to_kernel(const Arrival& arrival, const net::IpPacket* packet) {
-  const net::KernelGate::Kind kind = net::KernelGate::classify(arrival.ethernet.type, packet);
+void Ingress::to_kernel(const Arrival& arrival, const packets::IpPacket* packet) {
+  const packets::KernelGate::Kind kind = packets::KernelGate::classify(arrival.ethernet.type, packet);
   if (!gates_[arrival.port].admit(kind, packet != nullptr ? packet->source : inet::Address{}, now_)) {
     return counters_.add(Counter::dropped_kernel_limit);
   }
-  std::array<char, net::ethernet_header_size> untagged;
-  net::Mac source;
+  std::array<char, packets::ethernet_header_size> untagged;
+  packets::Mac source;
   std::memcpy(source.data(), &arrival.frame[6], source.size());
-  net::write_ethernet(arrival.ethernet.destination, source, 0, arrival.ethernet.type, untagged.data());
+  packets::write_ethernet(arrival.ethernet.destination, source, 0, arrival.ethernet.type, untagged.data());
   egress_.to_kernel(arrival.port, {untagged.data(), untagged.size()}, arrival.ethernet.payload,
-                    kind == net::KernelGate::Kind::neighbour);
+                    kind == packets::KernelGate::Kind::neighbour);
 }
 
 std::optional<uint8_t> Ingress::listener_at(const inet::Endpoint& local) const {
@@ -209,4 +208,4 @@ void Ingress::count(PacketFault fault) {
                                                    : Counter::dropped_bad_packet);
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -8,63 +8,63 @@
 #include "dataplane/workers/egress.h"
 #include "dataplane/workers/overload/admission.h"
 
-namespace sos::runtime {
+namespace sos::workers {
 
 class Ingress {
  public:
   Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, overload::Admission& admission,
-          Egress& egress, ipsec::Protector* protector, tables::Counters& counters);
+          Egress& egress, packets::Protector* protector, Counters& counters);
 
   // Takes one burst from each of the worker's queues, or all that they hold if the worker is behind. Returns
   // the number of frames.
-  size_t poll(routing::TimePoint now);
+  size_t poll(TimePoint now);
   // An ESP packet from a phone of this worker.
-  void take_esp(const routing::Flow& from, std::string_view esp, bool behind);
+  void take_esp(const Flow& from, std::string_view esp, bool behind);
 
   // Once for each message that comes in, by whatever way.
-  void trace(std::string_view bytes, const routing::Flow& flow) {
+  void trace(std::string_view bytes, const Flow& flow) {
     if (egress_.is_tracing())
       egress_.trace(channels::Label::Kind::received, flow, bytes,
-                    engine_.triage(bytes, flow) == routing::Urgency::emergency);
+                    engine_.triage(bytes, flow) == Urgency::emergency);
   }
 
  private:
   struct Arrival {
     size_t port;
     std::string_view frame;
-    net::EthernetFrame ethernet;
-    net::ChecksumPolicy checksums;
+    packets::EthernetFrame ethernet;
+    packets::ChecksumPolicy checksums;
   };
 
   size_t take_burst(size_t device, size_t queue);
-  routing::Urgency urgency_of_fragment(const net::IpPacket& packet) const;
+  Urgency urgency_of_fragment(const packets::IpPacket& packet) const;
   void on_frame(size_t device, const rte_mbuf& buffer);
   void on_ip(Arrival& arrival);
-  void on_fragment(Arrival& arrival, net::IpPacket& packet);
-  bool take(const Arrival& arrival, const net::IpPacket& packet);
-  bool take_protected(const Arrival& arrival, const net::IpPacket& packet);
-  void segment_to_kernel(size_t port, const net::IpPacket& packet, bool urgent);
-  bool take_datagram(const Arrival& arrival, const net::IpPacket& packet);
-  void on_icmp_error(size_t port, const net::IcmpError& error);
-  void to_kernel(const Arrival& arrival, const net::IpPacket* packet);
+  void on_fragment(Arrival& arrival, packets::IpPacket& packet);
+  bool take(const Arrival& arrival, const packets::IpPacket& packet);
+  bool take_protected(const Arrival& arrival, const packets::IpPacket& packet);
+  void segment_to_kernel(size_t port, const packets::IpPacket& packet, bool urgent);
+  bool take_datagram(const Arrival& arrival, const packets::IpPacket& packet);
+  void on_icmp_error(size_t port, const packets::IcmpError& error);
+  void to_kernel(const Arrival& arrival, const packets::IpPacket* packet);
   std::optional<uint8_t> listener_at(const inet::Endpoint& local) const;
   bool is_listener_address(const inet::Address& address) const;
-  void count(net::PacketFault fault);
+  void count(packets::PacketFault fault);
 
   Fabric& fabric_;
   size_t worker_;
   engine::Engine& engine_;
   overload::Admission& admission_;
   Egress& egress_;
-  ipsec::Protector* protector_;  // null if no listener has IPsec
-  tables::Counters& counters_;
-  routing::TimePoint now_;
+  packets::Protector* protector_;  // null if no listener has IPsec
+  Counters& counters_;
+  TimePoint now_;
   size_t full_turns_ = 0;  // in a row, in which a queue had more than one burst
   bool behind_ = false;
-  net::Reassembler reassembler_;
-  std::vector<net::KernelGate> gates_;  // by port
+  packets::Reassembler reassembler_;
+  std::vector<packets::KernelGate> gates_;  // by port
   std::vector<rte_mbuf*> burst_;
   std::vector<char> whole_frame_ = std::vector<char>(65536 + 128);
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -2,28 +2,27 @@
 #include "dataplane/engine/ties.h"
 #include "dataplane/workers/ingress.h"
 
-namespace sos::runtime {
-
-using tables::Counter;
+namespace sos::workers {
 
 // False unless it is ESP, or cleartext that must not pass.
-bool Ingress::take_protected(const Arrival& arrival, const net::IpPacket& packet) {
+bool Ingress::take_protected(const Arrival& arrival, const packets::IpPacket& packet) {
   const auto listener = fabric_.listeners.protector_of(packet.destination);
   if (!listener) return false;
-  if (packet.protocol != net::protocol::esp) {
-    const bool has_ports = (packet.protocol == net::protocol::udp || packet.protocol == net::protocol::tcp) &&
-                           packet.payload.size() >= 4;
+  if (packet.protocol != packets::protocol::esp) {
+    const bool has_ports =
+        (packet.protocol == packets::protocol::udp || packet.protocol == packets::protocol::tcp) &&
+        packet.payload.size() >= 4;
     // Behind these two the kernel might find a port that we have not seen.
     const bool hides_ports =
-        packet.protocol == net::protocol::routing || packet.protocol == net::protocol::fragment;
+        packet.protocol == packets::protocol::routing || packet.protocol == packets::protocol::fragment;
     const bool refused =
         hides_ports ||
         (has_ports &&
-         fabric_.listeners.ipsec({.listener = *listener}).has_port(net::word_at(packet.payload, 2)));
+         fabric_.listeners.ipsec({.listener = *listener}).has_port(packets::word_at(packet.payload, 2)));
     if (refused) counters_.add(Counter::dropped_cleartext);
     return refused;
   }
-  const routing::Flow from{{packet.source}, *listener};
+  const Flow from{{packet.source}, *listener};
   const size_t owner = engine::owner_of(packet.source, fabric_.node.workers);
   if (fabric_.listeners[*listener].mirror != arrival.port) {
     counters_.add(Counter::dropped_wrong_port);
@@ -35,37 +34,38 @@ bool Ingress::take_protected(const Arrival& arrival, const net::IpPacket& packet
   return true;
 }
 
-void Ingress::take_esp(const routing::Flow& from, std::string_view esp, bool behind) {
+void Ingress::take_esp(const Flow& from, std::string_view esp, bool behind) {
   const config::Listener& listener = fabric_.listeners[from.listener];
-  net::IpPacket packet{from.remote.address, listener.address.address, net::protocol::esp, esp};
+  packets::IpPacket packet{from.remote.address, listener.address.address, packets::protocol::esp, esp};
   // The check costs more than a triage, so what would be shed is spared it.
   if (behind && admission_.is_shedding(now_)) {
     const std::string_view unchecked = protector_->peek(packet, from.listener);
-    if (!unchecked.empty() && engine_.triage(unchecked, from) == routing::Urgency::fresh)
+    if (!unchecked.empty() && engine_.triage(unchecked, from) == Urgency::fresh)
       return counters_.add(Counter::dropped_overload_new);
   }
   const ipsec::Association* association = protector_->open(packet, from.listener, now_);
   if (association == nullptr) return;
-  if (packet.protocol == net::protocol::tcp)
+  if (packet.protocol == packets::protocol::tcp)
     return segment_to_kernel(listener.mirror, packet, association->sos);
 
-  net::UdpDatagram datagram;
-  if (const net::PacketFault fault = net::read_udp(packet, net::ChecksumPolicy::verified, datagram);
-      fault != net::PacketFault::none)
+  packets::UdpDatagram datagram;
+  if (const packets::PacketFault fault =
+          packets::read_udp(packet, packets::ChecksumPolicy::verified, datagram);
+      fault != packets::PacketFault::none)
     return count(fault);
-  const routing::Flow flow = association->flow();
+  const Flow flow = association->flow();
   trace(datagram.payload, flow);
   admission_.offer(datagram.payload, flow, now_, behind);
 }
 
-void Ingress::segment_to_kernel(size_t port, const net::IpPacket& packet, bool urgent) {
-  if (!gates_[port].admit(net::KernelGate::classify(0, &packet), packet.source, now_))
+void Ingress::segment_to_kernel(size_t port, const packets::IpPacket& packet, bool urgent) {
+  if (!gates_[port].admit(packets::KernelGate::classify(0, &packet), packet.source, now_))
     return counters_.add(Counter::dropped_kernel_limit);
-  const net::Link link{.source = {2},
-                       .destination = fabric_.devices[fabric_.ports[port].device].mac(),
-                       .mtu = whole_frame_.size()};
-  const size_t size = net::FrameWriter(link, packet, 0).write(0, whole_frame_.data());
+  const packets::Link link{.source = {2},
+                           .destination = fabric_.devices[fabric_.ports[port].device].mac(),
+                           .mtu = whole_frame_.size()};
+  const size_t size = packets::FrameWriter(link, packet, 0).write(0, whole_frame_.data());
   egress_.to_kernel(port, {whole_frame_.data(), size}, "", urgent);
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -5,7 +5,7 @@
 #include <cstdlib>
 #include <thread>
 
-namespace sos::runtime {
+namespace sos::workers {
 
 Rcu::Rcu(size_t workers) : state_(nullptr, std::free) {
   const auto readers = static_cast<uint32_t>(workers);
@@ -39,4 +39,4 @@ bool Rcu::wait(std::chrono::milliseconds timeout) {
   return true;
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

@@ -10,7 +10,7 @@
 
 struct rte_rcu_qsbr;
 
-namespace sos::runtime {
+namespace sos::workers {
 
 // DPDK's quiescent-state tracking, with one reader for each worker.
 class Rcu {
@@ -79,4 +79,4 @@ class Published {
   alignas(64) std::atomic<const T*> pointer_{nullptr};
 };
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

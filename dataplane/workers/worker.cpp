@@ -10,11 +10,10 @@
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/workers/eal.h"
 
-namespace sos::runtime {
+namespace sos::workers {
 
 using namespace std::chrono_literals;
 using channels::Label;
-using routing::TimePoint;
 using Clock = std::chrono::steady_clock;
 
 Worker::Worker(Fabric& fabric, size_t number)
@@ -25,8 +24,8 @@ Worker::Worker(Fabric& fabric, size_t number)
               counters_),
       admission_(engine_, std::random_device()(), counters_),
       protector_(!fabric.crypto.empty()
-                     ? std::make_unique<ipsec::Protector>(engine_.associations(), fabric.listeners,
-                                                          fabric.crypto[number], counters_)
+                     ? std::make_unique<packets::Protector>(engine_.associations(), fabric.listeners,
+                                                            fabric.crypto[number], counters_)
                      : nullptr),
       ingress_(fabric, number, engine_, admission_, egress_, protector_.get(), counters_),
       inboxes_{&fabric.kernel.to(number), &fabric.streams.to(number), &fabric.lost.to(number)} {
@@ -125,11 +124,11 @@ size_t Worker::read_mail(TimePoint now) {
 
 // The virtual drivers have no receive interrupts. So an idle worker sleeps, longer the longer it has been
 // idle.
-void Worker::back_off(routing::Duration idle_for, TimePoint now) const {
+void Worker::back_off(Duration idle_for, TimePoint now) const {
   const config::Node& node = fabric_.node;
   if (idle_for <= node.idle_spin || node.idle_sleep == 0us) return rte_pause();
   const TimePoint wake =
-      std::min(now + std::min<routing::Duration>(idle_for / 2, node.idle_sleep), engine_.next_deadline());
+      std::min(now + std::min<Duration>(idle_for / 2, node.idle_sleep), engine_.next_deadline());
   std::this_thread::sleep_for(wake - now);
 }
 
@@ -145,4 +144,4 @@ bool Worker::call(const Job& job) {
   return true;
 }
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

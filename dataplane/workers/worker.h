@@ -4,7 +4,7 @@
 #include "dataplane/base/histogram.h"
 #include "dataplane/workers/ingress.h"
 
-namespace sos::runtime {
+namespace sos::workers {
 
 class Worker {
  public:
@@ -16,37 +16,37 @@ class Worker {
 
   // For other threads: has the worker run `job` between two turns, and waits for that. The job must be short,
   // and must not allocate. False if the worker did not get to it within a second.
-  using Job = std::function<void(engine::Engine& engine, routing::TimePoint now)>;
+  using Job = std::function<void(engine::Engine& engine, TimePoint now)>;
   bool call(const Job& job);
 
   // For another thread, once: has the kernel provide the tables' memory, so that the worker never waits for a
   // page.
   void claim_memory() const { engine_.claim_memory(); }
 
-  const tables::Counters& counters() const { return counters_; }
+  const Counters& counters() const { return counters_; }
 
   // It stands still only if the worker does.
   uint64_t turns() const { return turns_.load(std::memory_order_relaxed); }
   // Of turns that had work. A message that is not queued for overload waits no longer than its turn takes.
-  const tables::Histogram& turn_times() const { return turn_times_; }
+  const Histogram& turn_times() const { return turn_times_; }
 
  private:
   void run();
-  size_t turn(routing::TimePoint now);
-  size_t read_mail(routing::TimePoint now);
-  void back_off(routing::Duration idle_for, routing::TimePoint now) const;
+  size_t turn(TimePoint now);
+  size_t read_mail(TimePoint now);
+  void back_off(Duration idle_for, TimePoint now) const;
 
-  tables::Counters counters_;
-  tables::Histogram turn_times_;
+  Counters counters_;
+  Histogram turn_times_;
   std::atomic<uint64_t> turns_{0};
   // Frames wait for the saved state, but not for long: a large table fills up while calls are being routed.
-  const routing::TimePoint hold_until_ = std::chrono::steady_clock::now() + std::chrono::milliseconds(250);
+  const TimePoint hold_until_ = std::chrono::steady_clock::now() + std::chrono::milliseconds(250);
   Fabric& fabric_;
   size_t number_;
   Egress egress_;
   engine::Engine engine_;
   overload::Admission admission_;
-  std::unique_ptr<ipsec::Protector> protector_;  // null if no listener has IPsec
+  std::unique_ptr<packets::Protector> protector_;  // null if no listener has IPsec
   Ingress ingress_;
   std::vector<channels::Channel*> inboxes_, from_workers_;
 
@@ -58,4 +58,4 @@ class Worker {
 
 using Workers = std::vector<std::unique_ptr<Worker>>;
 
-}  // namespace sos::runtime
+}  // namespace sos::workers

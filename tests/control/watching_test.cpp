@@ -55,7 +55,7 @@ TEST(CallLog, HandsARecordOverUntilItIsStoredAndAnsweredCallsCrowdOutNoFailedOne
   Router router;
   router.answer(router.receive(router.new_call()).at(0), 486);
   router.answer(router.receive(router.new_call()).at(0), 200);
-  tables::Counters counters;
+  Counters counters;
   records::CallLog log(10 * router.packed_outcomes[1].size(), counters);
   log.add(router.packed_outcomes[0], {});
   for (int count = 0; count < 25; ++count) log.add(router.packed_outcomes[1], {});
@@ -113,7 +113,7 @@ TEST(Alarms, EachComesWithItsFaultAndEndsFiveMinutesLater) {
         json::parse(R"({"ready": true, "uptime_s": )" + std::to_string(second % 1000) + R"(, "counters": {)" +
                     counters + R"(}, "pools": [{"name": "p", "members": [{)" + member + "}]}]}")
             .value();
-    const Value found = alarms.update(status, volume, routing::TimePoint(second * 1s));
+    const Value found = alarms.update(status, volume, TimePoint(second * 1s));
     std::string names;
     for (const Value& alarm : found.items()) names += alarm["name"].text();
     return names;

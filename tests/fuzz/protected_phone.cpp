@@ -14,7 +14,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-class NoCipher : public ipsec::Cipher {
+class NoCipher : public packets::Cipher {
  public:
   char* buffer(Way way) override { return buffers_[static_cast<size_t>(way)].data(); }
   bool run(Way /*way*/, const ipsec::Keying& /*keying*/, size_t /*size*/) override { return true; }
@@ -32,7 +32,7 @@ class ProtectedPhone {
   }
 
   // The core challenges a REGISTER that it cannot trust, and accepts all else.
-  void send(std::string_view message, const test::Flow& flow) {
+  void send(std::string_view message, const Flow& flow) {
     node_.receive(message, flow);
     for (const test::Sent& sent : std::exchange(sent_, {})) {
       if (sent.text.starts_with("SIP/") || sent.text.starts_with('\1') ||
@@ -54,20 +54,20 @@ class ProtectedPhone {
     const auto* newest =
         associations_->find(phone_.remote.address, phone_.listener, [](const auto&) { return true; });
     if (newest != nullptr && bytes.size() >= 4) {
-      const uint32_t spi = __builtin_bswap32(newest->spi | (net::byte_at(bytes, 3) & 1U));
+      const uint32_t spi = __builtin_bswap32(newest->spi | (packets::byte_at(bytes, 3) & 1U));
       std::memcpy(bytes.data(), &spi, sizeof spi);
     }
     const Exact esp(bytes);
-    net::IpPacket packet{phone_.remote.address, test::listeners().local(phone_).address, net::protocol::esp,
-                         esp.view()};
-    ipsec::Protector::claims_emergency(esp.view());
+    packets::IpPacket packet{phone_.remote.address, test::listeners().local(phone_).address,
+                             packets::protocol::esp, esp.view()};
+    packets::Protector::claims_emergency(esp.view());
     require(lies_in(protector_->peek(packet, phone_.listener), esp.view()), "a peek stays in its packet");
     const ipsec::Association* association = protector_->open(packet, phone_.listener, node_.now());
     if (association == nullptr) return;
     require(packet.payload.size() < bytes.size(), "ESP carries less than its own size");
-    const test::Flow flow = association->flow(packet.protocol == net::protocol::tcp ? test::Transport::tcp
-                                                                                    : test::Transport::udp);
-    std::string message(packet.payload.substr(net::udp_header_size));
+    const Flow flow =
+        association->flow(packet.protocol == packets::protocol::tcp ? Transport::tcp : Transport::udp);
+    std::string message(packet.payload.substr(packets::udp_header_size));
     packet.payload = esp.view();
     require(protector_->open(packet, phone_.listener, node_.now()) == nullptr, "a packet passes only once");
     if (message.find("$verify") != std::string::npos) message = test::replaced(message, "$verify", verify_);
@@ -77,16 +77,16 @@ class ProtectedPhone {
   std::string challenge;
 
  private:
-  const test::Flow phone_ = test::flow("10.45.0.7");
+  const Flow phone_ = test::flow("10.45.0.7");
   std::vector<test::Sent> sent_;
   std::string verify_;
   test::VirtualNode node_{{{16, 1, 4, 4}},
                           {[this](const test::Sent& sent) { sent_.push_back(sent); },
-                           [](const proxy::Outcome&) {}, [](uint64_t) {}}};
+                           [](const output::Outcome&) {}, [](uint64_t) {}}};
   NoCipher cipher_;
-  tables::Counters counters_;
+  Counters counters_;
   ipsec::Associations* associations_ = nullptr;
-  std::optional<ipsec::Protector> protector_;
+  std::optional<packets::Protector> protector_;
 };
 
 void run_ipsec(std::string_view input) {
@@ -101,7 +101,7 @@ void run_ipsec(std::string_view input) {
 Texts ipsec_seeds() {
   test::Router router;
   NoCipher cipher;
-  ipsec::Esp esp(cipher);
+  packets::Esp esp(cipher);
   Texts seeds;
   for (size_t suite = 0; suite < sip::suite_names.size(); ++suite) {
     test::Handset handset{.router = router, .sos = suite % 2 == 0};
@@ -110,9 +110,9 @@ Texts ipsec_seeds() {
     const auto protect = [&](const test::Request& request) {
       const std::string text = request.text();
       const inet::Endpoint from = test::flow("10.45.0.7:" + std::to_string(handset.client_port)).remote;
-      const net::UdpHeader header =
-          net::udp_header({from, {from.address, config::Ipsec{}.server_port}, text});
-      net::IpPacket packet{from.address, from.address, net::protocol::udp, text};
+      const packets::UdpHeader header =
+          packets::udp_header({from, {from.address, config::Ipsec{}.server_port}, text});
+      packets::IpPacket packet{from.address, from.address, packets::protocol::udp, text};
       esp.seal({static_cast<sip::Suite>(suite)}, {1, static_cast<uint32_t>(pieces.size())}, packet,
                {header.data(), header.size()});
       pieces.emplace_back(packet.payload);

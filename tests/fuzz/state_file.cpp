@@ -11,7 +11,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr uint32_t signer = 7;
-const journal::Clocks clocks{{1}, routing::TimePoint(1000h), 480000h};
+const journal::Clocks clocks{{1}, TimePoint(1000h), 480000h};
 
 // Each piece is the changes of one block. It gets a true checksum here, or nothing behind that would be
 // reached.
@@ -23,21 +23,20 @@ std::string file_of(const std::vector<Exact>& blocks) {
 }
 
 // Its own messages reach what was restored.
-void use(const std::vector<proxy::Kept>& alive) {
+void use(const std::vector<output::SavedState>& alive) {
   test::VirtualNode node({{16, 1, 4, 4}},
-                         {[](const test::Sent&) {}, [](const proxy::Outcome&) {}, [](uint64_t) {}});
+                         {[](const test::Sent&) {}, [](const output::Outcome&) {}, [](uint64_t) {}});
   static const std::string ecscf = test::as_ecscf();
-  node.configure(alive.front().kind == proxy::Kept::Kind::dialog ? ecscf : "{}");
+  node.configure(alive.front().kind == output::SavedState::Kind::dialog ? ecscf : "{}");
   node.for_each_engine([&](engine::Engine& engine) {
-    for (const proxy::Kept& kept : alive) engine.restore(kept, node.now());
-    for (size_t position = 0; engine.keep_again(position);) continue;
+    for (const output::SavedState& kept : alive) engine.restore(kept, node.now());
+    for (size_t position = 0; engine.save_again(position);) continue;
     if (engine.prepare_to_locate("call-1") == engine::Engine::Intervention::done)
       engine.locate("call-1", node.now());
     engine.release("call-1", node.now());
   });
   node.receive(test::Request{}.text(), test::flow("10.45.0.7"));
-  require(node.count(test::Counter::emergency_requests) == 1,
-          "no saved state keeps a call from being routed");
+  require(node.count(Counter::emergency_requests) == 1, "no saved state keeps a call from being routed");
 }
 
 void run_state(std::string_view input) {
@@ -46,7 +45,7 @@ void run_state(std::string_view input) {
   const Exact file(file_of(pieces_of(input, 8)));
   const journal::Contents contents = journal::read(file.view(), signer, clocks);
   if (!contents.fault.empty()) return;
-  for (const proxy::Kept& kept : contents.alive)
+  for (const output::SavedState& kept : contents.alive)
     require(lies_in(kept.bytes, file.view()), "a change lies in the file");
   const Exact torn(file.view().substr(0, file.view().size() - input.size() / 2));
   require(journal::read(torn.view(), signer, clocks).fault.empty(),

@@ -20,8 +20,6 @@ namespace sos::fuzz {
 namespace {
 
 using namespace std::chrono_literals;
-using test::Counter;
-using test::Flow;
 using test::Sent;
 
 // Members are probed seldom, so that the minutes at the end of each input cost little.
@@ -51,9 +49,9 @@ const std::string& config_numbered(size_t number) {
 }
 
 Flow sender_numbered(size_t number) {
-  static const std::array all{test::flow("10.45.0.7"), test::flow("10.45.0.7", test::Transport::tcp),
+  static const std::array all{test::flow("10.45.0.7"), test::flow("10.45.0.7", Transport::tcp),
                               test::flow("[fd45::7]"), test::flow("10.60.0.11"),
-                              test::flow("10.60.0.30", test::Transport::tls)};
+                              test::flow("10.60.0.30", Transport::tls)};
   return all[number % all.size()];
 }
 
@@ -100,7 +98,7 @@ class Script {
   }
 
  private:
-  static void on_recorded(const proxy::Outcome& outcome) {
+  static void on_recorded(const output::Outcome& outcome) {
     static records::PackedOutcome packed;
     records::pack(outcome, packed.clear());
     require(json::parse(records::call_record(records::unpack(packed.view()), 0).dump()).has_value(),

@@ -7,8 +7,6 @@
 namespace sos::test {
 namespace {
 
-using routing::Side;
-
 template <class Maybe>
 auto must(Maybe maybe) {
   if (!maybe) throw std::runtime_error("the test's own input is wrong");
@@ -106,7 +104,7 @@ void Router::restart() {
   for (size_t worker = 0; worker < engines_.size(); ++worker) {
     engines_[worker] = std::make_unique<engine::Engine>(
         engine::Settings{listeners(), {1, 2, 3}, tables_, worker, engines_.size()},
-        static_cast<proxy::Sink&>(*this), counters_);
+        static_cast<output::Sink&>(*this), counters_);
     if (!snapshots_.empty()) engines_[worker]->use(snapshots_.back().get());
   }
   for (auto [key, saved] : std::map(kept)) {
@@ -116,12 +114,12 @@ void Router::restart() {
   }
 }
 
-void Router::keep(const proxy::Kept& state) {
+void Router::save(const output::SavedState& state) {
   kept[{state.kind, state.key}] = {state, std::string(state.bytes)};
   if (state.bytes.empty()) kept.erase({state.kind, state.key});
 }
 
-bool Router::ask_lost(const proxy::LostQuestion& question) {
+bool Router::ask_lost(const output::LostQuestion& question) {
   lost_questions.push_back(question.transaction);
   return true;
 }
@@ -131,7 +129,7 @@ Output Router::lost_answer(std::string_view referrals) {
   return std::exchange(output_, {});
 }
 
-void Router::send(const proxy::Outgoing& message) {
+void Router::send(const output::Outgoing& message) {
   const Sent sent{{std::string(message.bytes)},
                   message.flow,
                   std::chrono::duration_cast<std::chrono::milliseconds>(now_ - started_),
@@ -149,7 +147,7 @@ void Router::hand_over(size_t worker, const Flow& from, std::string_view bytes, 
   in_flight_.push_back({worker, from, std::string(bytes)});
 }
 
-void Router::record(const proxy::Outcome& outcome) {
+void Router::record(const output::Outcome& outcome) {
   records::PackedOutcome packed;
   records::pack(outcome, packed);
   outcomes.push_back(records::call_record(records::unpack(packed_outcomes.emplace_back(packed.view())), 0));
@@ -164,7 +162,7 @@ void Router::deliver() {
       engine::Decision decision;
       engine.receive({exact.data(), exact.size()}, handed.flow, now_, decision);
       if (decision.forwarding.stamp.marks.emergency &&
-          engine.triage({exact.data(), exact.size()}, handed.flow) != routing::Urgency::emergency)
+          engine.triage({exact.data(), exact.size()}, handed.flow) != Urgency::emergency)
         throw std::runtime_error("triage missed an emergency request:\n" + handed.bytes);
     }
   }
@@ -185,10 +183,10 @@ Output Router::unreachable(const Flow& to) {
   return std::exchange(output_, {});
 }
 
-Output Router::wait(routing::Duration span) {
-  const routing::TimePoint end = now_ + span;
+Output Router::wait(Duration span) {
+  const TimePoint end = now_ + span;
   while (true) {
-    routing::TimePoint next = routing::never;
+    TimePoint next = never;
     for (const auto& engine : engines_) next = std::min(next, engine->next_deadline());
     if (next > end) break;
     now_ = std::max(now_, next);

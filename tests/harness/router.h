@@ -9,9 +9,6 @@
 namespace sos::test {
 
 using namespace std::chrono_literals;
-using routing::Flow;
-using routing::Transport;
-using tables::Counter;
 
 // `host` may have a port. Which side it is on follows from its address: 10.45 and fd45 are phones.
 Flow flow(const std::string& host, Transport transport = Transport::udp);
@@ -37,7 +34,7 @@ struct Output : std::vector<Sent> {
 std::string routing_with(const std::string& changes);
 std::string policy(const std::string& members);
 
-class Router : proxy::Sink {
+class Router : output::Sink {
  public:
   static constexpr const char* no_config = "none";
   explicit Router(const std::string& changes = "{}", config::Tables tables = {64, 4, 64}, size_t workers = 1);
@@ -56,7 +53,7 @@ class Router : proxy::Sink {
   Output unreachable(const Flow& to);
   // To the latest question.
   Output lost_answer(std::string_view referrals);
-  Output wait(routing::Duration span);
+  Output wait(Duration span);
 
   // Registers `contact` for `request.from`, and returns the REGISTER as it was forwarded.
   struct Registration {
@@ -80,7 +77,7 @@ class Router : proxy::Sink {
   bool is_down(const std::string& host) const;
   engine::Engine& engine(size_t worker = 0) { return *engines_[worker]; }
   const routing::Snapshot& snapshot() const { return *snapshots_.back(); }
-  routing::TimePoint now() const { return now_; }
+  TimePoint now() const { return now_; }
 
   // What a member says to probes, by its host; 0 is silence. Those not listed say 200.
   std::map<std::string, int> probe_answers;
@@ -90,10 +87,10 @@ class Router : proxy::Sink {
   Texts wanted_names;
   std::vector<uint64_t> lost_questions;  // their transactions
   struct Saved {
-    proxy::Kept head;
+    output::SavedState head;
     std::string bytes;
   };
-  std::map<std::pair<proxy::Kept::Kind, uint64_t>, Saved> kept;
+  std::map<std::pair<output::SavedState::Kind, uint64_t>, Saved> kept;
   std::vector<bool> handed_over;  // whether each was urgent
 
  private:
@@ -102,20 +99,20 @@ class Router : proxy::Sink {
     Flow flow;
     std::string bytes;
   };
-  void send(const proxy::Outgoing& message) override;
+  void send(const output::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) override;
-  void record(const proxy::Outcome& outcome) override;
+  void record(const output::Outcome& outcome) override;
   void want_name(std::string_view key) override { wanted_names.emplace_back(key); }
-  bool ask_lost(const proxy::LostQuestion& question) override;
-  void keep(const proxy::Kept& state) override;
+  bool ask_lost(const output::LostQuestion& question) override;
+  void save(const output::SavedState& state) override;
   void deliver();
 
-  tables::Counters counters_;
+  Counters counters_;
   config::Tables tables_;
   std::vector<std::unique_ptr<engine::Engine>> engines_;
   std::vector<std::shared_ptr<const routing::Snapshot>> snapshots_;
-  routing::TimePoint started_{1000h};
-  routing::TimePoint now_ = started_;
+  TimePoint started_{1000h};
+  TimePoint now_ = started_;
   Output output_;
   std::vector<Handed> in_flight_;
   int serial_ = 0;

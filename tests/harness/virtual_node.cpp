@@ -24,7 +24,7 @@ Compiled& compiled(const std::string& changes) {
 
 VirtualNode::VirtualNode(const Setup& setup, Observers observers)
     : setup_(setup), observers_(std::move(observers)), now_(setup.clock) {
-  for (size_t counter = 0; counter < tables::counter_table.size(); ++counter)
+  for (size_t counter = 0; counter < counter_table.size(); ++counter)
     counters_.add(static_cast<Counter>(counter), setup.first_count);
   restart();
 }
@@ -49,7 +49,7 @@ void VirtualNode::restart() {
   for (size_t worker = 0; worker < setup_.workers; ++worker) {
     engines_.push_back(std::make_unique<engine::Engine>(
         engine::Settings{listeners(), {1, 2, 3}, setup_.tables, worker, setup_.workers},
-        static_cast<proxy::Sink&>(*this), counters_));
+        static_cast<output::Sink&>(*this), counters_));
   }
   if (!changes_.empty()) configure(changes_);
   std::erase_if(kept_, [&](const auto& each) { return each.second.head.expires <= now_; });
@@ -69,7 +69,7 @@ void VirtualNode::receive(std::string_view bytes, const Flow& from, size_t worke
     engine::Decision decision;
     overloaded ? engine.receive_overloaded(exact, from, now_) : engine.receive(exact, from, now_, decision);
     if (decision.forwards() && decision.forwarding.stamp.marks.emergency &&
-        engine.triage(exact, from) != routing::Urgency::emergency)
+        engine.triage(exact, from) != Urgency::emergency)
       throw std::runtime_error("triage missed an emergency request:\n" + std::string(exact));
   }
 }
@@ -78,15 +78,15 @@ void VirtualNode::for_each_engine(const std::function<void(engine::Engine&)>& ac
   for (const auto& engine : engines_) act(*engine);
 }
 
-routing::TimePoint VirtualNode::next_deadline() const {
-  routing::TimePoint next = routing::never;
+TimePoint VirtualNode::next_deadline() const {
+  TimePoint next = never;
   for (const auto& engine : engines_) next = std::min(next, engine->next_deadline());
   return next;
 }
 
-void VirtualNode::advance_to(routing::TimePoint end) {
+void VirtualNode::advance_to(TimePoint end) {
   size_t turns_at_one_time = 0;
-  for (routing::TimePoint next = next_deadline(); next <= end; next = next_deadline()) {
+  for (TimePoint next = next_deadline(); next <= end; next = next_deadline()) {
     turns_at_one_time = next > now_ ? 0 : turns_at_one_time + 1;
     if (turns_at_one_time > 10000) throw std::runtime_error("a timer is due for ever");
     now_ = std::max(now_, next);
@@ -113,7 +113,7 @@ std::string VirtualNode::leftovers() const {
   return found;
 }
 
-void VirtualNode::send(const proxy::Outgoing& message) {
+void VirtualNode::send(const output::Outgoing& message) {
   observers_.sent({{std::string(message.bytes)},
                    message.flow,
                    std::chrono::duration_cast<std::chrono::milliseconds>(now_ - setup_.clock),
@@ -125,12 +125,12 @@ void VirtualNode::hand_over(size_t worker, const Flow& from, std::string_view by
   arrivals_.push_back({worker, from, {bytes.begin(), bytes.end()}});
 }
 
-bool VirtualNode::ask_lost(const proxy::LostQuestion& question) {
+bool VirtualNode::ask_lost(const output::LostQuestion& question) {
   observers_.asked_lost(question.transaction);
   return true;
 }
 
-void VirtualNode::keep(const proxy::Kept& state) {
+void VirtualNode::save(const output::SavedState& state) {
   kept_[{state.kind, state.key}] = {state, std::string(state.bytes)};
   if (state.bytes.empty()) kept_.erase({state.kind, state.key});
 }

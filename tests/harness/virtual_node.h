@@ -9,18 +9,18 @@
 
 namespace sos::test {
 
-class VirtualNode : proxy::Sink {
+class VirtualNode : output::Sink {
  public:
   struct Setup {
     config::Tables tables{64, 1, 64, 64};
     size_t workers = 1;
-    routing::TimePoint clock{1000h};
+    TimePoint clock{1000h};
     uint64_t first_count = 0;  // where every counter starts
   };
   // None of these may call back into the node.
   struct Observers {
     std::function<void(const Sent&)> sent;
-    std::function<void(const proxy::Outcome&)> recorded;
+    std::function<void(const output::Outcome&)> recorded;
     std::function<void(uint64_t transaction)> asked_lost;
   };
 
@@ -34,10 +34,10 @@ class VirtualNode : proxy::Sink {
   // Throws if triage would have let an emergency request wait behind ordinary ones.
   void receive(std::string_view bytes, const Flow& from, size_t worker = 0, bool overloaded = false);
   void for_each_engine(const std::function<void(engine::Engine&)>& act);
-  routing::TimePoint next_deadline() const;
-  void advance_to(routing::TimePoint end);
+  TimePoint next_deadline() const;
+  void advance_to(TimePoint end);
 
-  routing::TimePoint now() const { return now_; }
+  TimePoint now() const { return now_; }
   uint64_t count(Counter counter) const { return counters_[counter] - setup_.first_count; }
   // What is still held, as in "2 transactions"; empty if nothing is.
   std::string leftovers() const;
@@ -48,22 +48,22 @@ class VirtualNode : proxy::Sink {
     Flow flow;
     std::vector<char> bytes;  // without slack, so that a sanitizer sees a read past the end
   };
-  void send(const proxy::Outgoing& message) override;
+  void send(const output::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) override;
-  void record(const proxy::Outcome& outcome) override { observers_.recorded(outcome); }
+  void record(const output::Outcome& outcome) override { observers_.recorded(outcome); }
   void want_name(std::string_view /*key*/) override {}
-  bool ask_lost(const proxy::LostQuestion& question) override;
-  void keep(const proxy::Kept& state) override;
+  bool ask_lost(const output::LostQuestion& question) override;
+  void save(const output::SavedState& state) override;
 
   Setup setup_;
   Observers observers_;
-  routing::TimePoint now_;
-  tables::Counters counters_;
+  TimePoint now_;
+  Counters counters_;
   std::string changes_;
   std::vector<std::shared_ptr<const routing::Snapshot>> snapshots_;
   std::vector<std::unique_ptr<engine::Engine>> engines_;
   std::deque<Arrival> arrivals_;
-  std::map<std::pair<proxy::Kept::Kind, uint64_t>, Router::Saved> kept_;
+  std::map<std::pair<output::SavedState::Kind, uint64_t>, Router::Saved> kept_;
 };
 
 }  // namespace sos::test

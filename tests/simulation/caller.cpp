@@ -24,7 +24,7 @@ Caller::Caller(World& world, const Scenario& scenario, size_t number)
                                                   : "10.45.1." + std::to_string(1 + number);
   // A restart would close a connection, and without a transaction nobody would repeat what came over one.
   const bool tcp = !scenario.is_ecscf() && scenario.restarts == 0 && !scenario.crowded && dice.chance(15);
-  flow = test::flow(address, tcp ? test::Transport::tcp : test::Transport::udp);
+  flow = test::flow(address, tcp ? Transport::tcp : Transport::udp);
 
   const std::string cell = test::cell(from_north ? test::northern_cell : test::southern_cell);
   if (scenario.layout == Layout::ecscf_with_lost) {

@@ -6,15 +6,15 @@ namespace sos::simulation {
 namespace {
 
 // Just after boot, or shortly before a time wraps in some 32-bit unit.
-routing::TimePoint draw_clock(Dice& dice) {
+TimePoint draw_clock(Dice& dice) {
   constexpr int64_t wrap = int64_t{1} << 32;
   const milliseconds ahead = dice.up_to(Scenario::span);
-  const routing::Duration probe_number(1 << 20);
-  const std::array<routing::Duration, 5> clocks{
+  const Duration probe_number(1 << 20);
+  const std::array<Duration, 5> clocks{
       0s, wrap * 1us - ahead, wrap * 1ms - ahead,
       wrap * 64ms - ahead,                      // the ticks of Health
       (wrap - ahead / 1s - 1) * probe_number};  // from which probes are numbered, one a second
-  return routing::TimePoint(clocks[dice.below(clocks.size())]);
+  return TimePoint(clocks[dice.below(clocks.size())]);
 }
 
 std::string pool_of(const char* kind, const std::vector<int>& hosts, size_t version, bool quiet) {

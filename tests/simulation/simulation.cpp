@@ -7,11 +7,10 @@
 namespace sos::simulation {
 namespace {
 
-using test::Counter;
 using test::SipText;
 
 int number_of(const Flow& flow) { return flow.remote.address.bytes().back(); }
-bool is_core(const Flow& flow) { return test::listeners().side(flow) == routing::Side::core; }
+bool is_core(const Flow& flow) { return test::listeners().side(flow) == Side::core; }
 
 // The member that a request is for, which may be behind the IBCF that it goes to.
 int addressee(const Sent& request) {
@@ -31,7 +30,7 @@ class Simulation {
         world_(dice_, scenario_.weather,
                [this](const std::string& text, const Flow& from) { to_router({text}, from); }),
         node_(scenario_.node, {[this](const Sent& sent) { from_router(sent); },
-                               [this](const proxy::Outcome& outcome) { on_record(outcome); },
+                               [this](const output::Outcome& outcome) { on_record(outcome); },
                                [this](uint64_t transaction) { on_lost_question(transaction); }}) {
     push(dice_.below(Scenario::versions));
     for (const auto& [number, manner] : scenario_.manners)
@@ -77,8 +76,7 @@ class Simulation {
 
   void run_until(milliseconds end) {
     while (world_.now < end) {
-      const routing::TimePoint deadline =
-          std::clamp(node_.next_deadline(), node_.now(), scenario_.node.clock + end);
+      const TimePoint deadline = std::clamp(node_.next_deadline(), node_.now(), scenario_.node.clock + end);
       world_.now = std::chrono::ceil<milliseconds>(deadline - scenario_.node.clock);
       if (!world_.events.empty()) world_.now = std::min(world_.now, world_.events.begin()->first);
       node_.advance_to(scenario_.node.clock + world_.now);
@@ -160,7 +158,7 @@ class Simulation {
     }
   }
 
-  void on_record(const proxy::Outcome& outcome) {
+  void on_record(const output::Outcome& outcome) {
     ++records_;
     const SipText request{std::string(outcome.request)};
     note(fmt::format("{} recorded with {}: {}", request.header("Call-ID"), outcome.status, outcome.why));

@@ -47,8 +47,8 @@ void Story::went_to_member(int member) {
   offered_.insert(member);
 }
 
-void Story::recorded(const proxy::Outcome& outcome) {
-  stateless_ = stateless_ || outcome.result == proxy::Outcome::Result::stateless;
+void Story::recorded(const output::Outcome& outcome) {
+  stateless_ = stateless_ || outcome.result == output::Outcome::Result::stateless;
   recorded_statuses_.push_back(outcome.status);
 }
 

@@ -31,7 +31,7 @@ class Story {
   void came_from_member(const test::SipText& response, milliseconds now);
   void went_to_caller(int status, milliseconds now);
   void went_to_member(int member);
-  void recorded(const proxy::Outcome& outcome);
+  void recorded(const output::Outcome& outcome);
   void restarted() { crossed_restart_ = crossed_restart_ || has_begun(); }
 
   bool has_begun() const { return began_.has_value(); }

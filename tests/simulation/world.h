@@ -13,7 +13,6 @@ namespace sos::simulation {
 
 using namespace std::chrono_literals;
 using std::chrono::milliseconds;
-using test::Flow;
 using test::Sent;
 
 class Dice {

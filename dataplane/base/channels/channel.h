@@ -7,8 +7,8 @@
 #include <atomic>
 #include <memory>
 
+#include "dataplane/base/flow.h"
 #include "dataplane/base/tables/large.h"
-#include "dataplane/engine/routing/listeners.h"
 
 namespace sos::channels {
 
@@ -30,7 +30,7 @@ struct Label {
   Kind kind = Kind::sip;
   bool urgent = false;
   uint16_t number = 0;  // for `sip`: toward a stream Outgoing::reconnect_port, and 1 between workers
-  routing::Flow flow;
+  Flow flow;
 };
 
 class Ring {

@@ -47,7 +47,7 @@ std::string_view Dialogs::store(const DialogTexts& texts) {
 Dialog* Dialogs::add(const DialogState& state, const DialogTexts& texts, TimePoint expires) {
   const std::string_view stored = slots_.used() < slots_.capacity() ? store(texts) : "";
   if (stored.empty()) {
-    context_.counters.add(proxy::Counter::dialogs_refused);
+    context_.counters.add(Counter::dialogs_refused);
     return nullptr;
   }
   Dialog& dialog = *slots_.take();
@@ -60,14 +60,14 @@ Dialog* Dialogs::add(const DialogState& state, const DialogTexts& texts, TimePoi
 
 void Dialogs::rewrite(Dialog& dialog, const DialogTexts& texts) {
   std::string_view stored = store(texts);
-  if (stored.empty()) return context_.counters.add(proxy::Counter::dialogs_refused);
+  if (stored.empty()) return context_.counters.add(Counter::dialogs_refused);
   std::swap(dialog.stored, stored);
   arena_.release(stored);
 }
 
 void Dialogs::keep(const Dialog& dialog, std::string_view bytes) {
   const uint64_t key = inet::mix(dialog.call + proxy::Tokens::call_of(sip::tag_of(dialog.texts().caller)));
-  context_.sink.keep({proxy::Kept::Kind::dialog, key, dialog.call, dialog.expires, bytes});
+  context_.sink.save({output::SavedState::Kind::dialog, key, dialog.call, dialog.expires, bytes});
 }
 
 void Dialogs::settle(Dialog& dialog, TimePoint expires) {
@@ -77,7 +77,7 @@ void Dialogs::settle(Dialog& dialog, TimePoint expires) {
   keep(dialog);
 }
 
-void Dialogs::keep_again(size_t slot) {
+void Dialogs::save_again(size_t slot) {
   if (slots_[slot].phase == Dialog::Phase::confirmed) keep(slots_[slot]);
 }
 
@@ -88,7 +88,7 @@ void Dialogs::keep(const Dialog& dialog) {
   keep(dialog, packer.bytes());
 }
 
-void Dialogs::restore(const proxy::Kept& kept) {
+void Dialogs::restore(const output::SavedState& kept) {
   DialogState state{.phase = Dialog::Phase::confirmed};
   std::string_view stored;
   tables::Unpacker unpacker(kept.bytes);
@@ -100,7 +100,7 @@ void Dialogs::restore(const proxy::Kept& kept) {
   const routing::Listeners& listeners = context_.listeners;
   if (!unpacker.is_whole() || !of_texts.is_whole() || !listeners.can_carry(state.caller_hop) ||
       !listeners.can_carry(state.callee_hop))
-    return context_.counters.add(proxy::Counter::state_not_restored);
+    return context_.counters.add(Counter::state_not_restored);
 
   Dialog* dialog = add(state, texts, kept.expires);
   if (dialog == nullptr) return;
@@ -120,7 +120,7 @@ void Dialogs::on_timer(TimePoint now) {
   for (int count = 0; count < 64; ++count) {
     Dialog* expired = expiry_.due(now);
     if (expired == nullptr) return;
-    if (expired->phase == Dialog::Phase::confirmed) context_.counters.add(proxy::Counter::dialogs_expired);
+    if (expired->phase == Dialog::Phase::confirmed) context_.counters.add(Counter::dialogs_expired);
     erase(*expired);
   }
 }

@@ -9,9 +9,6 @@
 
 namespace sos::ecscf {
 
-using proxy::Flow;
-using proxy::TimePoint;
-
 // Each request that we put into a dialog takes a CSeq number that the PSAP knows nothing of. So the PSAP's
 // later requests are numbered higher on their way to the phone, and the responses lower on their way back.
 struct Renumbering {
@@ -89,8 +86,8 @@ class Dialogs {
   // Call after each change: it sets the timer, and has a confirmed dialog kept for a restart.
   void settle(Dialog& dialog, TimePoint expires);
   void erase(Dialog& dialog);
-  void keep_again(size_t slot);
-  void restore(const proxy::Kept& kept);
+  void save_again(size_t slot);
+  void restore(const output::SavedState& kept);
 
   // The newest of that call that `wanted` picks.
   template <class Wanted>

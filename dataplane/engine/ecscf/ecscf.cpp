@@ -5,7 +5,6 @@
 
 namespace sos::ecscf {
 
-using proxy::Counter;
 using proxy::Incoming;
 using role::Recognition;
 using role::Verdict;

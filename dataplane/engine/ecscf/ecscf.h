@@ -72,6 +72,6 @@ class Ecscf : public role::Role {
 };
 
 // A confirmed dialog without a session timer is forgotten after this much silence.
-constexpr proxy::Duration longest_silence = std::chrono::hours(12);
+constexpr Duration longest_silence = std::chrono::hours(12);
 
 }  // namespace sos::ecscf

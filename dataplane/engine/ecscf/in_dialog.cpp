@@ -144,7 +144,7 @@ void Ecscf::follow_request(const Incoming& request, Dialog& dialog, Decision& de
 void Ecscf::record_location(const Incoming& request, Dialog* dialog) {
   if (dialog != nullptr && request.envelope.cseq <= dialog->last_publish) return;
   if (dialog != nullptr) dialog->last_publish = request.envelope.cseq;
-  context_.record({.result = proxy::Outcome::Result::location,
+  context_.record({.result = output::Outcome::Result::location,
                    .test = dialog != nullptr && !dialog->emergency,
                    .requested = dialog != nullptr && std::exchange(dialog->location_requested, false),
                    .received = request.now,

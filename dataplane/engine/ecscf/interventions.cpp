@@ -53,7 +53,7 @@ Ecscf::Result Ecscf::release(uint64_t call, proxy::StatefulProxy& proxy, TimePoi
   }
   dialog->phase = Dialog::Phase::ended;
   dialogs_.settle(*dialog, now + proxy::transaction_timeout);
-  context_.counters.add(proxy::Counter::calls_released);
+  context_.counters.add(Counter::calls_released);
   return Result::done;
 }
 

@@ -2,8 +2,7 @@
 
 namespace sos::ecscf {
 
-using proxy::Counter;
-using Source = proxy::Located::Source;
+using Source = output::Located::Source;
 
 body::Location Locator::read(std::string_view document) {
   constexpr std::array by_fault{Counter::location_xml_broken, Counter::location_xml_too_large,
@@ -16,18 +15,18 @@ body::Location Locator::read(std::string_view document) {
 }
 
 // A position is finer than an address.
-location::Areas Locator::areas_at(const body::Location& location) const {
-  const location::AreaIndex& index = context_.snapshot->areas();
-  location::Areas areas;
+routing::Areas Locator::areas_at(const body::Location& location) const {
+  const routing::AreaIndex& index = context_.snapshot->areas();
+  routing::Areas areas;
   if (location.position) areas = index.at(*location.position);
   if (location.civic.empty()) return areas;
-  for (const location::AreaNumber area : index.at({location.civic.begin(), location.civic.size()}))
+  for (const routing::AreaNumber area : index.at({location.civic.begin(), location.civic.size()}))
     areas.push(area);
   return areas;
 }
 
-const routing::Route* Locator::first_route(const location::Areas& areas, std::string_view service) const {
-  for (const location::AreaNumber area : areas) {
+const routing::Route* Locator::first_route(const routing::Areas& areas, std::string_view service) const {
+  for (const routing::AreaNumber area : areas) {
     if (const routing::Route* route = context_.snapshot->route_for(service, area)) return route;
   }
   return nullptr;
@@ -81,7 +80,7 @@ const routing::Route* Locator::route_for(const sip::Message& request, role::Deci
 
 std::string_view Locator::area_of(std::string_view document) {
   if (document.empty()) return "";
-  const location::Areas areas = areas_at(read(document));
+  const routing::Areas areas = areas_at(read(document));
   return areas.empty() ? std::string_view() : context_.snapshot->config().areas[areas[0]].name;
 }
 

@@ -21,8 +21,8 @@ class Locator {
 
  private:
   body::Location read(std::string_view document);
-  location::Areas areas_at(const body::Location& location) const;
-  const routing::Route* first_route(const location::Areas& areas, std::string_view service) const;
+  routing::Areas areas_at(const body::Location& location) const;
+  const routing::Route* first_route(const routing::Areas& areas, std::string_view service) const;
   const routing::Route* by_documents(const body::Conveyed& conveyed, role::Decision& decision);
 
   proxy::Context& context_;

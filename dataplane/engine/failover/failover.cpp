@@ -22,7 +22,7 @@ bool same(const Member* a, const Member& b) { return a != nullptr && a->state ==
 
 // An attempt that died at an IBCF or at the S-CSCF says nothing of the member behind it.
 bool reached_its_member(const Attempt& attempt) {
-  return !attempt.never_answered() || (attempt.hop.border == nullptr && !attempt.hop.fixed);
+  return !attempt.never_answered() || (attempt.hop.ibcf == nullptr && !attempt.hop.fixed);
 }
 
 uint8_t number_after(const Attempt* latest) {
@@ -33,29 +33,29 @@ uint8_t number_after(const Attempt* latest) {
 // dead.
 bool choose_border(const routing::Pool& borders, const routing::Selection& selection, const Attempt* latest,
                    Hop& hop) {
-  hop.border = routing::select(borders, nullptr, selection, [&](const Member& border) {
+  hop.ibcf = routing::select(borders, nullptr, selection, [&](const Member& ibcf) {
     return any_attempt(latest, [&](const Attempt& a) {
-      return same(a.hop.border, border) && !a.hop.fixed && a.never_answered();
+      return same(a.hop.ibcf, ibcf) && !a.hop.fixed && a.never_answered();
     });
   });
-  if (hop.border != nullptr) return true;
-  const auto is_unreachable = [&](const Member& border) {
-    return any_attempt(latest, [&](const Attempt& a) { return same(a.hop.border, border) && a.unreachable; });
+  if (hop.ibcf != nullptr) return true;
+  const auto is_unreachable = [&](const Member& ibcf) {
+    return any_attempt(latest, [&](const Attempt& a) { return same(a.hop.ibcf, ibcf) && a.unreachable; });
   };
-  hop.border = routing::select(borders, nullptr, selection, [&](const Member& border) {
-    return is_unreachable(border) || border.state->health().probe_misses > 1;
+  hop.ibcf = routing::select(borders, nullptr, selection, [&](const Member& ibcf) {
+    return is_unreachable(ibcf) || ibcf.state->health().probe_misses > 1;
   });
-  if (hop.border == nullptr) hop.border = routing::select(borders, nullptr, selection, is_unreachable);
-  if (hop.border == nullptr) hop.border = routing::select(borders, selection);
+  if (hop.ibcf == nullptr) hop.ibcf = routing::select(borders, nullptr, selection, is_unreachable);
+  if (hop.ibcf == nullptr) hop.ibcf = routing::select(borders, selection);
   return false;
 }
 
 // Silence through an IBCF may have been the member's. It was not if that IBCF is known to be dead, and then
 // the member is worth asking through `other`.
 bool died_at_border(const Attempt& attempt, const Member* other) {
-  const Member* border = attempt.hop.border;
-  return border != nullptr && other != nullptr && !same(border, *other) && attempt.never_answered() &&
-         (attempt.unreachable || border->state->health().probe_misses > 0);
+  const Member* ibcf = attempt.hop.ibcf;
+  return ibcf != nullptr && other != nullptr && !same(ibcf, *other) && attempt.never_answered() &&
+         (attempt.unreachable || ibcf->state->health().probe_misses > 0);
 }
 
 }  // namespace
@@ -68,8 +68,8 @@ std::optional<Hop> next_hop(const routing::Route& route, routing::Selection sele
   bool new_way = true;  // by which a member that was never reached may be asked again
   if (route.via != nullptr) {
     new_way = choose_border(*route.via, selection, latest, hop);
-    if (hop.border == nullptr) return std::nullopt;
-    selection.through_border = true;
+    if (hop.ibcf == nullptr) return std::nullopt;
+    selection.through_ibcf = true;
   }
   const auto select_member = [&](auto counts_as_tried) {
     return routing::select(*route.pool, route.fallback, selection, [&](const Member& member) {
@@ -83,9 +83,9 @@ std::optional<Hop> next_hop(const routing::Route& route, routing::Selection sele
       select_member([&](const Attempt& a) { return !new_way || a.hop.fixed || reached_its_member(a); });
   if (hop.member == nullptr)
     hop.member = select_member(
-        [&](const Attempt& a) { return new_way ? reached_its_member(a) : !died_at_border(a, hop.border); });
+        [&](const Attempt& a) { return new_way ? reached_its_member(a) : !died_at_border(a, hop.ibcf); });
   if (hop.member == nullptr) return std::nullopt;
-  hop.flow = through.value_or(hop.border != nullptr ? hop.border->flow : hop.member->flow);
+  hop.flow = through.value_or(hop.ibcf != nullptr ? hop.ibcf->flow : hop.member->flow);
   return hop;
 }
 
@@ -105,7 +105,7 @@ std::optional<Hop> next_referred_hop(const Transaction& transaction, const std::
   const routing::Selection selection{transaction.origin.call, now, transaction.invite, via != nullptr};
   Hop hop{.attempt = number_after(transaction.latest), .referral = transaction.referral};
   const bool new_way = via == nullptr || choose_border(*via, selection, transaction.latest, hop);
-  if (hop.attempt == max_attempts || (via != nullptr && hop.border == nullptr)) return std::nullopt;
+  if (hop.attempt == max_attempts || (via != nullptr && hop.ibcf == nullptr)) return std::nullopt;
 
   const auto was_tried = [&](const Member* member) {
     return any_attempt(transaction.latest, [&](const Attempt& a) {
@@ -120,13 +120,13 @@ std::optional<Hop> next_referred_hop(const Transaction& transaction, const std::
   } else if (was_tried(nullptr) || (via == nullptr && !direct)) {
     return std::nullopt;
   }
-  const Member* first = hop.border != nullptr ? hop.border : hop.member;
+  const Member* first = hop.ibcf != nullptr ? hop.ibcf : hop.member;
   hop.flow = first != nullptr ? first->flow : direct.value_or(Flow{});
   return hop;
 }
 
 void count_attempt(Attempt& attempt, TimePoint now) {
-  for (const Member* member : {attempt.hop.border, attempt.hop.member}) {
+  for (const Member* member : {attempt.hop.ibcf, attempt.hop.member}) {
     if (member == nullptr) continue;
     member->state->count_call(now, member->config->max_calls_per_s);
     if (member->state->health().on_trial == 0) continue;
@@ -139,16 +139,16 @@ void blame(Attempt& attempt, TimePoint now) {
   const Hop& hop = attempt.hop;
   if (attempt.blamed || hop.fixed) return;  // through the S-CSCF, nobody knows whose fault it was
   attempt.blamed = true;
-  const bool border_at_fault = hop.border != nullptr && attempt.never_answered();
-  if (const Member* guilty = border_at_fault ? hop.border : hop.member)
+  const bool border_at_fault = hop.ibcf != nullptr && attempt.never_answered();
+  if (const Member* guilty = border_at_fault ? hop.ibcf : hop.member)
     guilty->state->report(&Health::call_missed, now);
-  if (hop.border != nullptr && !border_at_fault) hop.border->state->report(&Health::call_answered, now);
+  if (hop.ibcf != nullptr && !border_at_fault) hop.ibcf->state->report(&Health::call_answered, now);
 }
 
 void credit(Attempt& attempt, TimePoint now) {
   if (attempt.credited || attempt.hop.fixed) return;
   attempt.credited = true;
-  for (const Member* member : {attempt.hop.border, attempt.hop.member}) {
+  for (const Member* member : {attempt.hop.ibcf, attempt.hop.member}) {
     if (member != nullptr) member->state->report(&Health::call_answered, now);
   }
 }
@@ -165,8 +165,8 @@ TimePoint last_hope(const Transaction& transaction, TimePoint now) {
 
 TimePoint next_look(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
   const Hop& hop = attempt.hop;
-  if (hop.fixed || (hop.member == nullptr && hop.border == nullptr)) return transaction.ring_until;
-  for (const Member* member : {hop.border, hop.member}) {
+  if (hop.fixed || (hop.member == nullptr && hop.ibcf == nullptr)) return transaction.ring_until;
+  for (const Member* member : {hop.ibcf, hop.member}) {
     if (member != nullptr && member->state->health().is_gone(now)) return now;
   }
   return std::min(transaction.ring_until, now + std::chrono::seconds(1));

@@ -36,7 +36,7 @@ void HopWriter::write_via_and_route(const Origin& origin, const Hop& hop, std::s
   out << protocols[static_cast<size_t>(carrier.transport)] << listeners_.sent_by(carrier)
       << ";branch=" << tokens_.write(branch, listeners_[carrier.listener].shared).view() << "\r\n";
   if (hop.fixed && !fixed_routes.empty()) out << "Route: " << fixed_routes << "\r\n";
-  if (hop.border != nullptr) out << "Route: " << hop.border->route << "\r\n";
+  if (hop.ibcf != nullptr) out << "Route: " << hop.ibcf->route << "\r\n";
   if (hop.member != nullptr) out << "Route: " << hop.member->route << "\r\n";
   if (hop.member == nullptr && hop.referral != 0)
     out << "Route: <" << referral.uri

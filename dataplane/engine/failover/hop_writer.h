@@ -23,14 +23,14 @@ struct Hop {
   bool fixed = false;     // it goes to Forwarding::hop, with the routes given for that
   bool over_tcp = false;  // by the open connection to a UDP member, as it is large (RFC 3261 18.1.1)
   uint8_t referral = 0;   // the number of the one that it follows; with a member, that is a BGCF
-  const routing::Member* border = nullptr;
+  const routing::Member* ibcf = nullptr;
   const routing::Member* member = nullptr;
 
   bool goes_to(config::Pool::Kind kind) const {
     return member != nullptr && member->pool->config->kind == kind;
   }
   bool ends_at_psap() const {
-    return border == nullptr && (goes_to(config::Pool::Kind::psap) || (referral != 0 && member == nullptr));
+    return ibcf == nullptr && (goes_to(config::Pool::Kind::psap) || (referral != 0 && member == nullptr));
   }
   Flow carrier() const { return over_tcp ? Flow{flow.remote, flow.listener, Transport::tcp} : flow; }
 };

@@ -20,7 +20,7 @@ const Member* border_for(const routing::Snapshot::ProbeTarget& target, TimePoint
   if (target.via == nullptr) return nullptr;
   const routing::Selection selection{target.member->id, now};
   const Member* up = routing::select(*target.via, nullptr, selection,
-                                     [](const Member& border) { return border.state->health().down != 0; });
+                                     [](const Member& ibcf) { return ibcf.state->health().down != 0; });
   return up != nullptr ? up : routing::select(*target.via, selection);
 }
 
@@ -36,8 +36,8 @@ void Prober::on_timer(TimePoint now) {
     const Duration interval = target.member->pool->config->timers.probe_interval;
     if (probe.missed_at <= now) {
       // Silence behind an IBCF is the member's only if the IBCF answers its own probes, which come first.
-      const Member* border = border_for(target, now);
-      if (border == nullptr || border->state->health().probe_misses == 0) miss(*target.member, now);
+      const Member* ibcf = border_for(target, now);
+      if (ibcf == nullptr || ibcf->state->health().probe_misses == 0) miss(*target.member, now);
       probe.missed_at = never;
       // Ask again at once, so that a member that has gone silent is down within three intervals.
       if (target.member->state->health().down == 0) probe.next = now;
@@ -57,9 +57,9 @@ void Prober::on_timer(TimePoint now) {
 void Prober::send(const Target& target, TimePoint now) {
   const Member& member = *target.member;
   routing::MemberState::Probe& probe = member.state->probe();
-  Hop hop{.flow = member.flow, .border = border_for(target, now)};
-  if (hop.border != nullptr) {
-    hop.flow = hop.border->flow;
+  Hop hop{.flow = member.flow, .ibcf = border_for(target, now)};
+  if (hop.ibcf != nullptr) {
+    hop.flow = hop.ibcf->flow;
     hop.member = &member;
   } else if (target.via != nullptr) {
     return;  // no IBCF has an address, so this probe is missed

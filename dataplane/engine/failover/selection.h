@@ -13,7 +13,7 @@ struct Selection {
   // An emergency INVITE with a transaction counts against rates, and may be a trial call. Other requests must
   // choose the same member each time they are repeated, or cannot move on in time.
   bool counted = false;
-  bool through_border = false;
+  bool through_ibcf = false;
 };
 
 enum class Standing : uint8_t { eligible, over_rate, down, drained };
@@ -38,7 +38,7 @@ const Member* select(const Pool& pool, const Pool* fallback, const Selection& se
   for (const Pool* candidates : {&pool, fallback}) {
     if (candidates == nullptr) continue;
     for (const Member& member : candidates->members) {
-      if ((!member.direct && !selection.through_border) || excluded(member)) continue;
+      if ((!member.direct && !selection.through_ibcf) || excluded(member)) continue;
       const Rank member_rank = rank(member, candidates != &pool, selection);
       if (best != nullptr && member_rank >= best_rank) continue;
       best = &member;

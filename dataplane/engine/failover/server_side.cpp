@@ -99,9 +99,8 @@ void ServerSide::record(const Transaction& transaction, uint16_t status, TimePoi
     if (hop.member == nullptr && referred.empty()) continue;
     outcome.latest.push({hop.member != nullptr ? hop.member->pool->config->name : std::string_view(),
                          hop.member != nullptr ? hop.member->config->uri : referred,
-                         hop.border != nullptr ? hop.border->config->uri : std::string_view(),
-                         hop.flow.remote, attempt->started - transaction.received_at, attempt->timeline,
-                         attempt->blamed,
+                         hop.ibcf != nullptr ? hop.ibcf->config->uri : std::string_view(), hop.flow.remote,
+                         attempt->started - transaction.received_at, attempt->timeline, attempt->blamed,
                          hop.goes_to(config::Pool::Kind::lrf) && attempt->timeline.final_status / 100 == 3});
   }
   context_.record(outcome);

@@ -6,14 +6,11 @@
 
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/timer_heap.h"
-#include "dataplane/base/time.h"
+#include "dataplane/base/time_point.h"
+#include "dataplane/engine/ipsec/keying.h"
 #include "dataplane/engine/routing/listeners.h"
-#include "dataplane/packets/esp.h"
 
 namespace sos::ipsec {
-
-using routing::Flow;
-using routing::TimePoint;
 
 // What a REGISTER has asked for.
 struct Offer {
@@ -54,7 +51,7 @@ struct Association {
   TimePoint needed_until;  // by a call
 
   // The table's own.
-  TimePoint save_at = routing::never;
+  TimePoint save_at = never;
   tables::HashLink<Association> by_phone;
   uint32_t heap_position = tables::not_scheduled;
   uint32_t queue_position = 0;
@@ -62,7 +59,7 @@ struct Association {
   bool is_temporary() const { return state == State::temporary; }
   TimePoint end() const { return std::max(expires, needed_until); }
   // The name by which the engine knows it.
-  Flow flow(routing::Transport transport = routing::Transport::udp) const {
+  Flow flow(Transport transport = Transport::udp) const {
     return {{phone, theirs.server_port}, listener, transport, slot};
   }
   sip::Mechanism ours(const config::Ipsec& ports) const {

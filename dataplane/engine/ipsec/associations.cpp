@@ -6,11 +6,10 @@ namespace sos::ipsec {
 namespace {
 
 using namespace std::chrono_literals;
-using proxy::Counter;
 using State = Association::State;
 
-constexpr routing::Duration longest_ringing = 6min;
-constexpr routing::Duration longest_call = 24h;  // should its BYE never come
+constexpr Duration longest_ringing = 6min;
+constexpr Duration longest_call = 24h;  // should its BYE never come
 
 size_t kind_of(bool sos) { return sos ? 1 : 0; }
 uint32_t short_digest(uint64_t call) { return static_cast<uint32_t>(call) | 1; }
@@ -208,7 +207,7 @@ void Associations::on_heard(Association& association, TimePoint now) {
 
 // So that the packets of one call share one write.
 void Associations::settle_soon(Association& association, TimePoint now) {
-  if (association.save_at != routing::never) return;
+  if (association.save_at != never) return;
   association.save_at = now + 500ms;
   timers_.schedule(association, std::min(association.save_at, association.end()));
 }
@@ -247,10 +246,9 @@ void Associations::leave_queue(const Association& association) {
 
 // Or the next association with these ports would find connections that the phone has forgotten.
 void Associations::disconnect(const Association& ended) {
-  const Flow theirs{
-      {ended.phone, ended.theirs.client_port}, ended.listener, routing::Transport::tcp, Flow::accepted};
+  const Flow theirs{{ended.phone, ended.theirs.client_port}, ended.listener, Transport::tcp, Flow::accepted};
   if (find(theirs) == nullptr) context_.sink.disconnect(theirs);
-  context_.sink.disconnect(ended.flow(routing::Transport::tcp));
+  context_.sink.disconnect(ended.flow(Transport::tcp));
 }
 
 void Associations::erase(Association& association) {
@@ -268,7 +266,7 @@ void Associations::erase(Association& association) {
 }
 
 void Associations::settle(Association& association) {
-  association.save_at = routing::never;
+  association.save_at = never;
   timers_.schedule(association, association.end());
   keep(association, true);
 }

@@ -13,8 +13,8 @@ namespace sos::ipsec {
 
 class Associations {
  public:
-  static constexpr routing::Duration temporary_life = std::chrono::minutes(4);  // reg-await-auth
-  static constexpr routing::Duration overlap = proxy::transaction_timeout;
+  static constexpr Duration temporary_life = std::chrono::minutes(4);  // reg-await-auth
+  static constexpr Duration overlap = proxy::transaction_timeout;
   static constexpr size_t most_for_an_address = 8;
 
   // Without a listener that has IPsec, it takes next to no memory.
@@ -50,9 +50,9 @@ class Associations {
   // The one for a new request to the phone that once used `flow`. A temporary one serves only an emergency.
   Association* toward(const Flow& flow, bool emergency, TimePoint now) const;
 
-  void keep_again(size_t slot);
+  void save_again(size_t slot);
   // `started` is no earlier than the death of the process that saved it.
-  void restore(const proxy::Kept& kept, TimePoint started);
+  void restore(const output::SavedState& kept, TimePoint started);
 
   void on_timer(TimePoint now);
   TimePoint next_deadline() const { return timers_.next_deadline(); }

@@ -1,11 +1,11 @@
 // How an emergency request ended. It holds what the worker has at hand; dataplane/records makes sense of it.
 #pragma once
 
-#include "dataplane/base/time.h"
+#include "dataplane/base/time_point.h"
 #include "dataplane/engine/routing/listeners.h"
 #include "parsers/text/bounded_list.h"
 
-namespace sos::proxy {
+namespace sos::output {
 
 // What came of one attempt. Times are microseconds since it was sent, and 0 for what did not happen.
 struct Timeline {
@@ -18,9 +18,9 @@ struct Timeline {
 };
 
 struct AttemptOutcome {
-  std::string_view pool, member, border;
+  std::string_view pool, member, ibcf;
   inet::Endpoint hop;
-  routing::Duration sent{};  // after the request came
+  Duration sent{};  // after the request came
   Timeline timeline;
   bool missed = false;    // it counted against the member's health
   bool referred = false;  // an LRF named other places
@@ -45,9 +45,9 @@ struct Outcome {
   Located located;
   uint8_t attempts = 0;
   uint16_t status = 0;  // what the phone got, if anything
-  routing::TimePoint received;
-  routing::Duration elapsed{};
-  routing::Flow phone;
+  TimePoint received;
+  Duration elapsed{};
+  Flow phone;
   const char* why = "";  // a literal
   // The head of the request as we would pass it on: with the service URN, and only identities that we assert.
   // Where there are locations to record, the body follows.
@@ -56,4 +56,4 @@ struct Outcome {
   text::BoundedList<AttemptOutcome, 8> latest;  // the newest first
 };
 
-}  // namespace sos::proxy
+}  // namespace sos::output

@@ -1,18 +1,11 @@
 // Where the engine's results go. The workers, `sosctl explain`, the tests and the benchmarks each have one.
 #pragma once
 
-#include "dataplane/base/time.h"
+#include "dataplane/base/time_point.h"
 #include "dataplane/engine/output/outcome.h"
 #include "dataplane/engine/routing/listeners.h"
 
-namespace sos::proxy {
-
-using routing::Duration;
-using routing::Flow;
-using routing::never;
-using routing::Side;
-using routing::TimePoint;
-using routing::Transport;
+namespace sos::output {
 
 struct Outgoing {
   Flow flow;
@@ -28,7 +21,7 @@ struct LostQuestion {
 };
 
 // A piece of state that is to outlast the process. It takes the place of any with the same kind and key.
-struct Kept {
+struct SavedState {
   enum class Kind : uint8_t { registration, association, dialog };
   Kind kind = Kind::registration;
   uint64_t key = 0;
@@ -51,7 +44,7 @@ class Sink {
   // The connection, if there is one, can carry nothing more.
   virtual void disconnect(const Flow& /*flow*/) {}
   // After a restart it comes back to Engine::restore.
-  virtual void keep(const Kept& /*kept*/) {}
+  virtual void save(const SavedState& /*kept*/) {}
 };
 
-}  // namespace sos::proxy
+}  // namespace sos::output

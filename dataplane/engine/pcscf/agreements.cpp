@@ -9,13 +9,12 @@ namespace sos::pcscf {
 namespace {
 
 using ipsec::Association;
-using proxy::Counter;
 using proxy::Incoming;
 using role::Decision;
 using sip::HeaderId;
 
 // Sequence numbers last 49 days. Well before that the core is made to authenticate the phone again.
-constexpr routing::Duration longest_use_of_keys = std::chrono::hours(30 * 24);
+constexpr Duration longest_use_of_keys = std::chrono::hours(30 * 24);
 
 void refuse_unprotected(Decision& decision, const char* reason) {
   decision.refuse(403, "Forbidden", Counter::rejected_unprotected, reason);
@@ -50,7 +49,7 @@ void Agreements::screen_register(const Incoming& request, const Association* car
   const sip::Message& message = request.message;
   if (carrier == nullptr &&
       (!message.has(HeaderId::security_client) || !context_.listeners[request.flow.listener].ipsec ||
-       request.flow.transport == proxy::Transport::tls))
+       request.flow.transport == Transport::tls))
     return;
   const bool sos = decision.forwarding.stamp.marks.emergency;
   const auto username = sip::sole_username(message);

@@ -13,7 +13,6 @@
 namespace sos::pcscf {
 namespace {
 
-using proxy::Counter;
 using sip::HeaderId;
 using Treatment = config::Policy::Treatment;
 

@@ -10,10 +10,8 @@
 namespace sos::pcscf {
 namespace {
 
-using proxy::Counter;
 using proxy::Incoming;
 using proxy::RouteSet;
-using proxy::Side;
 using sip::HeaderId;
 using sip::Method;
 

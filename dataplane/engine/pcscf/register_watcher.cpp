@@ -92,7 +92,7 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
   tables::prefetch(&ring.notes[ring.next + 1 < ring.notes.size() ? ring.next + 1 : 0]);
   if (note.in_use) {
     forget(note);
-    context_.counters.add(proxy::Counter::registers_forgotten);
+    context_.counters.add(Counter::registers_forgotten);
   }
 
   sip::Normalised user;

@@ -4,9 +4,6 @@
 namespace sos::pcscf {
 namespace {
 
-using proxy::Counter;
-using proxy::Transport;
-
 constexpr size_t text_bytes_each = 768;  // on average
 
 size_t normal_share(size_t whole) { return whole - std::max<size_t>(1, whole / 16); }
@@ -151,20 +148,19 @@ void Registrations::keep(const Registration& registration, bool alive) {
   const uint64_t key =
       inet::mix(inet::mix(registration.by_flow.key + registration.user) + registration.contact) +
       (registration.emergency ? 16 : 0);
-  context_.sink.keep({proxy::Kept::Kind::registration, key, registration.flow.remote.address.hash(),
+  context_.sink.save({output::SavedState::Kind::registration, key, registration.flow.remote.address.hash(),
                       registration.expires, packer.bytes()});
 }
 
-void Registrations::restore(const proxy::Kept& kept) {
+void Registrations::restore(const output::SavedState& kept) {
   Registration saved;
   saved.expires = kept.expires;
   tables::Unpacker unpacker(kept.bytes);
   registration_fields(unpacker, saved);
-  const auto is_on = [&](const Flow& flow, proxy::Side side) {
+  const auto is_on = [&](const Flow& flow, Side side) {
     return context_.listeners.can_carry(flow) && context_.listeners.side(flow) == side;
   };
-  const bool fits = unpacker.is_whole() && is_on(saved.flow, proxy::Side::access) &&
-                    is_on(saved.core, proxy::Side::core) &&
+  const bool fits = unpacker.is_whole() && is_on(saved.flow, Side::access) && is_on(saved.core, Side::core) &&
                     std::is_sorted(saved.text_ends.begin(), saved.text_ends.end()) &&
                     saved.text_ends.back() <= saved.stored.size() && !saved.stored.empty() &&
                     saved.stored.size() <= longest_texts;

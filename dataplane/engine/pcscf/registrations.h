@@ -9,9 +9,6 @@
 
 namespace sos::pcscf {
 
-using proxy::Flow;
-using proxy::TimePoint;
-
 // All of a registration but its texts.
 struct Binding {
   Flow flow;
@@ -75,10 +72,10 @@ class Registrations {
   // A registration made over TLS ends with its connection.
   void on_connection_closed(const Flow& flow);
 
-  void keep_again(size_t slot) {
+  void save_again(size_t slot) {
     if (at(slot) != nullptr) keep(slots_[slot], true);
   }
-  void restore(const proxy::Kept& kept);
+  void restore(const output::SavedState& kept);
 
   // Never by what the request says of its sender. Only if several users share the flow does `claimed` choose.
   Registered find(const Flow& flow, const sip::Via& via, std::string_view claimed = "") const;

@@ -8,8 +8,6 @@
 
 namespace sos::proxy {
 
-using tables::Counter;
-
 // All of an E-CSCF's peers are in the network, whichever listener they use. `snapshot` may be null.
 inline Side side_of(const Flow& flow, const routing::Listeners& listeners,
                     const routing::Snapshot* snapshot) {
@@ -29,7 +27,7 @@ class TransactionUser {
 class Context {
  public:
   Context(const routing::Listeners& own_listeners, const Key& key, size_t worker_number, Sink& output,
-          tables::Counters& counts)
+          Counters& counts)
       : listeners(own_listeners),
         tokens(key),
         hops(listeners, tokens),
@@ -42,7 +40,7 @@ class Context {
   const HopWriter hops;
   const size_t worker;
   Sink& sink;
-  tables::Counters& counters;
+  Counters& counters;
   const routing::Snapshot* snapshot = nullptr;  // null until there is routing config
 
   TransactionUser* user = nullptr;

@@ -9,6 +9,11 @@
 
 namespace sos::proxy {
 
+using output::Located;
+using output::Outcome;
+using output::Sink;
+using output::Timeline;
+
 using Key = std::array<uint8_t, 16>;
 // Those that the nodes of a fleet share. The first signs, and all are accepted.
 using FleetKeys = text::BoundedList<Key, 4>;

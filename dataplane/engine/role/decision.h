@@ -39,14 +39,14 @@ struct Decision {
   // With a status we answer the request ourselves; without, it is forwarded unless the verdict is `ignore`.
   proxy::Reply reply;
   proxy::Forwarding forwarding;
-  std::optional<tables::Counter> counter;
+  std::optional<Counter> counter;
   bool repaired_urn = false;
   bool by_policy = false;
 
   text::Buffer<256> text;  // a Request-URI or a header that the message does not hold
 
   void because(const char* reason) { why.push(reason); }
-  void refuse(uint16_t status, std::string_view phrase, tables::Counter count, const char* reason) {
+  void refuse(uint16_t status, std::string_view phrase, Counter count, const char* reason) {
     verdict = Verdict::reject;
     reply = {status, phrase};
     counter = count;

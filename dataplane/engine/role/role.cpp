@@ -8,12 +8,12 @@ namespace sos::role {
 void answer_ping(const proxy::Context& context, Decision& decision) {
   const bool ready = context.snapshot != nullptr && !context.draining;
   decision.reply = ready ? proxy::Reply{200, "OK"} : proxy::Reply{503, "Service Unavailable"};
-  decision.counter = tables::Counter::options_answered;
+  decision.counter = Counter::options_answered;
   decision.because("it is an OPTIONS request to the router itself");
 }
 
 void refuse_forgery(Decision& decision) {
-  decision.refuse(403, "Forbidden", tables::Counter::rejected_forged_token,
+  decision.refuse(403, "Forbidden", Counter::rejected_forged_token,
                   "its Route has a token that is not ours, or not for this call");
 }
 
@@ -33,12 +33,12 @@ void remove_3gpp_body(const sip::Message& message, proxy::Edits& edits) {
   edits.drop.add({sip::HeaderId::content_type, sip::HeaderId::content_disposition});
 }
 
-proxy::Flow way_back(const proxy::Incoming& request, const routing::Listeners& listeners) {
-  proxy::Flow sender = request.reply_to;
+Flow way_back(const proxy::Incoming& request, const routing::Listeners& listeners) {
+  Flow sender = request.reply_to;
   if (sender.is_stream()) sender.remote.port = request.sent_by_port();
   // Responses to a shared address might reach another node.
   if (listeners[sender.listener].shared)
-    return listeners.toward(proxy::Side::core, sender.remote, sender.transport).value_or(sender);
+    return listeners.toward(Side::core, sender.remote, sender.transport).value_or(sender);
   return sender;
 }
 

@@ -25,7 +25,7 @@ void refuse_forgery(Decision& decision);
 // For what leaves for a PSAP or another network (TS 24.229 7.6.1).
 void remove_3gpp_body(const sip::Message& message, proxy::Edits& edits);
 // Where to send requests for whoever sent `request`, if it names no other place.
-proxy::Flow way_back(const proxy::Incoming& request, const routing::Listeners& listeners);
+Flow way_back(const proxy::Incoming& request, const routing::Listeners& listeners);
 
 constexpr sip::HeaderSet charging_headers{sip::HeaderId::p_charging_vector,
                                           sip::HeaderId::p_charging_function_addresses};

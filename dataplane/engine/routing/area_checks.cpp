@@ -7,7 +7,7 @@
 
 #include "dataplane/engine/routing/area_index.h"
 
-namespace sos::location {
+namespace sos::routing {
 namespace {
 
 using Warnings = std::vector<std::string>;
@@ -166,4 +166,4 @@ std::vector<std::string> area_warnings(const config::Routing& routing) {
   return all;
 }
 
-}  // namespace sos::location
+}  // namespace sos::routing

@@ -4,7 +4,7 @@
 
 #include "dataplane/engine/routing/polygon_index.h"
 
-namespace sos::location {
+namespace sos::routing {
 namespace {
 
 using Level = geo::CellPrefix::Level;
@@ -92,4 +92,4 @@ Areas AreaIndex::at(std::span<const body::Location::CivicField> address) const {
 
 std::vector<std::pair<AreaNumber, AreaNumber>> AreaIndex::overlaps() const { return polygons_->overlaps(); }
 
-}  // namespace sos::location
+}  // namespace sos::routing

@@ -8,7 +8,7 @@
 #include "parsers/body/pidf.h"
 #include "parsers/config/routing.h"
 
-namespace sos::location {
+namespace sos::routing {
 
 class PolygonIndex;
 
@@ -33,4 +33,4 @@ class AreaIndex {
   std::vector<uint32_t> field_sets_;  // which fields the civic entries have, the fullest first
 };
 
-}  // namespace sos::location
+}  // namespace sos::routing

@@ -4,7 +4,7 @@
 #include <atomic>
 #include <cstdint>
 
-#include "dataplane/base/time.h"
+#include "dataplane/base/time_point.h"
 
 namespace sos::routing {
 

@@ -7,7 +7,7 @@
 #include "dataplane/base/tables/large.h"
 #include "parsers/text/bounded_list.h"
 
-namespace sos::location {
+namespace sos::routing {
 
 using AreaNumber = uint32_t;  // its position in config::Routing::areas
 using Areas = text::BoundedList<AreaNumber, 32>;
@@ -41,4 +41,4 @@ class KeyIndex {
   tables::LargeVector<Slot> slots_;
 };
 
-}  // namespace sos::location
+}  // namespace sos::routing

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <set>
 
-namespace sos::location {
+namespace sos::routing {
 
 namespace geometry = boost::geometry;
 
@@ -134,4 +134,4 @@ std::vector<std::pair<AreaNumber, AreaNumber>> PolygonIndex::overlaps() const {
   return {pairs.begin(), pairs.end()};
 }
 
-}  // namespace sos::location
+}  // namespace sos::routing

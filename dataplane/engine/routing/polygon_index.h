@@ -11,7 +11,7 @@
 #include "dataplane/engine/routing/key_index.h"
 #include "parsers/config/routing.h"
 
-namespace sos::location {
+namespace sos::routing {
 
 class PolygonIndex {
  public:
@@ -47,4 +47,4 @@ class PolygonIndex {
   boost::geometry::index::rtree<Entry, boost::geometry::index::linear<8>> boxes_;
 };
 
-}  // namespace sos::location
+}  // namespace sos::routing

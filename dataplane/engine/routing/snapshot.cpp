@@ -33,12 +33,12 @@ uint64_t member_id(std::string_view uri, const inet::Endpoint& endpoint) {
 // By pool: whether all its calls pass an IBCF, so that no listener need reach its members.
 std::vector<bool> only_behind_borders(const config::Routing& config) {
   std::vector<bool> behind(config.pools.size());
-  for (const bool through_border : {true, false}) {
+  for (const bool through_ibcf : {true, false}) {
     for (const config::Route& route : config.routes) {
-      if (route.via.has_value() == through_border)
-        behind[route.pool] = behind[route.fallback_pool.value_or(route.pool)] = through_border;
+      if (route.via.has_value() == through_ibcf)
+        behind[route.pool] = behind[route.fallback_pool.value_or(route.pool)] = through_ibcf;
       for (const auto direct : {route.via, route.lrf, config.ordinary_pool}) {
-        if (direct && !through_border) behind[*direct] = false;
+        if (direct && !through_ibcf) behind[*direct] = false;
       }
     }
   }
@@ -110,7 +110,7 @@ tl::expected<std::shared_ptr<const Snapshot>, std::string> Snapshot::build(Input
   snapshot->ecscf_ = inputs.config->role == config::Role::ecscf;
   const bool same_config = inputs.previous != nullptr && inputs.previous->config_ == inputs.config;
   snapshot->areas_ =
-      same_config ? inputs.previous->areas_ : std::make_shared<location::AreaIndex>(inputs.config->areas);
+      same_config ? inputs.previous->areas_ : std::make_shared<AreaIndex>(inputs.config->areas);
   return snapshot;
 }
 
@@ -216,7 +216,7 @@ std::string_view Snapshot::number_for(std::string_view service) const {
   return "112";
 }
 
-const Route* Snapshot::route_for(std::string_view service, std::optional<location::AreaNumber> area) const {
+const Route* Snapshot::route_for(std::string_view service, std::optional<AreaNumber> area) const {
   const size_t group = area ? *area + 1 : 0;
   for (size_t at = first_routes_[group]; at < first_routes_[group + 1]; ++at) {
     if (sip::is_under(service, routes_[at].service)) return &routes_[at];

@@ -31,7 +31,7 @@ class Snapshot {
   const config::Routing& config() const { return *config_; }
   const config::Policy& policy() const { return config_->policy; }
   bool is_ecscf() const { return ecscf_; }
-  const location::AreaIndex& areas() const { return *areas_; }
+  const AreaIndex& areas() const { return *areas_; }
   const Lists& lists() const { return lists_; }
   const std::vector<Pool>& pools() const { return pools_; }
   const Pool* ordinary_pool() const {
@@ -42,8 +42,7 @@ class Snapshot {
 
   // Of the routes for that area, the one with the longest service that `service` lies under; null if there is
   // none.
-  const Route* route_for(std::string_view service,
-                         std::optional<location::AreaNumber> area = std::nullopt) const;
+  const Route* route_for(std::string_view service, std::optional<AreaNumber> area = std::nullopt) const;
   std::string_view area_name(const Route& route) const {
     return route.area ? config_->areas[*route.area].name : std::string_view();
   }
@@ -89,7 +88,7 @@ class Snapshot {
   Lists lists_;
   std::vector<Pool> pools_;
   bool ecscf_ = false;
-  std::shared_ptr<const location::AreaIndex> areas_;
+  std::shared_ptr<const AreaIndex> areas_;
   const Pool* bgcf_pool_ = nullptr;
   std::vector<Route> routes_;  // by area, those without one first, and then the longest service first
   std::vector<uint32_t> first_routes_;                  // where each area's start

@@ -100,7 +100,7 @@ bool Resolver::refresh(const std::vector<std::string>& keys) {
     Entry& entry = found->second;
     const bool doubtful = answer.incomplete || (answer.srv_failed && entry.from_srv);
     if (answer.targets.empty() || (doubtful && !entry.targets.empty())) {
-      counters_.add(tables::Counter::dns_failures);
+      counters_.add(Counter::dns_failures);
       entry.refresh_at = Clock::now() + (entry.for_member ? 2s : 10s);
       if (std::exchange(entry.failing, true)) continue;
       changed = changed || entry.targets.empty();

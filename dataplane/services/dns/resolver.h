@@ -8,7 +8,7 @@
 #include <thread>
 
 #include "dataplane/base/counters.h"
-#include "dataplane/base/time.h"
+#include "dataplane/base/time_point.h"
 #include "dataplane/services/dns/lookup.h"
 
 namespace sos::dns {
@@ -29,13 +29,13 @@ class Resolver {
   void want(std::string_view key);
 
   routing::Names names() const;
-  const tables::Counters& counters() const { return counters_; }
+  const Counters& counters() const { return counters_; }
 
  private:
   struct Entry {
     std::vector<routing::NameTarget> targets;
-    routing::TimePoint refresh_at;
-    routing::TimePoint added_at;
+    TimePoint refresh_at;
+    TimePoint added_at;
     bool from_srv = false;
     bool for_member = false;
     bool for_route = false;
@@ -47,7 +47,7 @@ class Resolver {
   void load();
   void save();
 
-  tables::Counters counters_;  // written under the mutex
+  Counters counters_;  // written under the mutex
   const std::vector<inet::Endpoint> servers_;
   const std::string cache_path_;
   const std::function<void()> on_change_;

@@ -53,7 +53,7 @@ Clocks read_clocks() {
   return {boot, std::chrono::steady_clock::now(), std::chrono::system_clock::now().time_since_epoch()};
 }
 
-void File::load(const std::function<void(const std::vector<proxy::Kept>&)>& use) {
+void File::load(const std::function<void(const std::vector<output::SavedState>&)>& use) {
   if (!system::exists(path_)) return;
   system::Descriptor descriptor(open(path_.c_str(), O_RDWR | O_CLOEXEC));
   if (!descriptor.is_open()) descriptor = system::Descriptor(open(path_.c_str(), O_RDONLY | O_CLOEXEC));

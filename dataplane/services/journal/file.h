@@ -17,7 +17,7 @@ class File {
   File(std::string path, uint32_t signer) : path_(std::move(path)), signer_(signer) {}
 
   // Gives `use` what is saved. A file that cannot be used is set aside, with a line in the log.
-  void load(const std::function<void(const std::vector<proxy::Kept>&)>& use);
+  void load(const std::function<void(const std::vector<output::SavedState>&)>& use);
 
   // Also to the successor, if there is one. After a failure the successor is gone.
   system::Result<> append(std::string_view changes);

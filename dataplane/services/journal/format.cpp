@@ -10,9 +10,7 @@
 namespace sos::journal {
 namespace {
 
-using proxy::Kept;
-using routing::Duration;
-using routing::TimePoint;
+using output::SavedState;
 
 constexpr std::string_view magic = "sosrouter state\n";
 constexpr size_t block_head_size = 48;
@@ -55,10 +53,11 @@ Duration age_of(const Clocks& then, const Clocks& now) {
 }
 
 // False if `changes` do not end where a change does.
-bool read_changes(std::string_view changes, const Clocks& then, const Clocks& now, std::vector<Kept>& all) {
+bool read_changes(std::string_view changes, const Clocks& then, const Clocks& now,
+                  std::vector<SavedState>& all) {
   const Duration age = age_of(then, now);
   while (!changes.empty()) {
-    Kept change;
+    SavedState change;
     uint32_t size = 0;
     tables::Unpacker unpacker(changes);
     unpacker(change.kind, change.key, change.home, change.expires, size);
@@ -73,14 +72,14 @@ bool read_changes(std::string_view changes, const Clocks& then, const Clocks& no
   return true;
 }
 
-void keep_the_living(std::vector<Kept>& all, TimePoint now) {
-  std::unordered_map<uint64_t, Kept*> latest(all.size());
-  for (Kept& change : all) {
-    Kept*& known = latest[change.key + static_cast<uint64_t>(change.kind)];
+void keep_the_living(std::vector<SavedState>& all, TimePoint now) {
+  std::unordered_map<uint64_t, SavedState*> latest(all.size());
+  for (SavedState& change : all) {
+    SavedState*& known = latest[change.key + static_cast<uint64_t>(change.kind)];
     if (known != nullptr) known->bytes = "";
     known = &change;
   }
-  std::erase_if(all, [&](const Kept& change) { return change.bytes.empty() || change.expires <= now; });
+  std::erase_if(all, [&](const SavedState& change) { return change.bytes.empty() || change.expires <= now; });
 }
 
 // After a power failure a file may be longer than what reached the disk.
@@ -94,7 +93,7 @@ std::string header(uint32_t signer) {
   return std::string(magic) += packer.bytes();
 }
 
-ChangeHead head_of(const Kept& change) {
+ChangeHead head_of(const SavedState& change) {
   tables::Packer packer;
   packer(change.kind, change.key, change.home, change.expires, static_cast<uint32_t>(change.bytes.size()));
   ChangeHead head;

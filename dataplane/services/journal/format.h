@@ -15,8 +15,8 @@ constexpr uint32_t version = 1;
 // One reading of the machine's clocks. Within a boot only the steady one counts, so the wall clock may jump.
 struct Clocks {
   std::array<uint8_t, 16> boot{};
-  routing::TimePoint steady;
-  routing::Duration wall{};
+  TimePoint steady;
+  Duration wall{};
 };
 
 // `signer` names the token key, on which the saved digests depend.
@@ -24,15 +24,16 @@ std::string header(uint32_t signer);
 
 // All of a change but its bytes, which are to follow it.
 using ChangeHead = std::array<char, 29>;
-ChangeHead head_of(const proxy::Kept& change);
+ChangeHead head_of(const output::SavedState& change);
 
 // What is to precede `changes` in the file.
 std::string block_head(const Clocks& now, std::string_view changes);
 
 struct Contents {
-  std::string fault;               // if there is one, nothing of the file is to be used
-  size_t usable_size = 0;          // what follows was being written at the crash
-  std::vector<proxy::Kept> alive;  // views of the file, oldest first, with times on today's steady clock
+  std::string fault;       // if there is one, nothing of the file is to be used
+  size_t usable_size = 0;  // what follows was being written at the crash
+  std::vector<output::SavedState>
+      alive;  // views of the file, oldest first, with times on today's steady clock
 };
 Contents read(std::string_view file, uint32_t signer, const Clocks& now);
 

@@ -111,8 +111,8 @@ void BorrowedInterface::apply(const Settings& settings) const {
   set_flags(name_, managed_flags, settings.at("flags"));
 }
 
-net::Mac BorrowedInterface::mac() const {
-  net::Mac mac;
+packets::Mac BorrowedInterface::mac() const {
+  packets::Mac mac;
   std::memcpy(mac.data(), query(name_, SIOCGIFHWADDR).ifr_hwaddr.sa_data, mac.size());
   return mac;
 }
@@ -136,7 +136,7 @@ bool BorrowedInterface::has_carrier() const {
          ethtool(name_, ethtool_value{ETHTOOL_GLINK}).data != 0;
 }
 
-Mirror::Mirror(const config::Port& port, size_t position, const net::Mac& mac, uint16_t mtu)
+Mirror::Mirror(const config::Port& port, size_t position, const packets::Mac& mac, uint16_t mtu)
     : tap_(checked(open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC), "cannot open /dev/net/tun")) {
   const std::string& name = port.name;
   ifreq request{};

@@ -18,7 +18,7 @@ class BorrowedInterface {
   BorrowedInterface& operator=(const BorrowedInterface&) = delete;
   ~BorrowedInterface();
 
-  net::Mac mac() const;
+  packets::Mac mac() const;
   uint16_t mtu() const;
   // For AF_XDP. Throws if it could not serve them all.
   uint16_t receive_queues() const;
@@ -38,7 +38,7 @@ class BorrowedInterface {
 class Mirror {
  public:
   // `position` is the port's among all, and keeps their default routes apart. Throws.
-  Mirror(const config::Port& port, size_t position, const net::Mac& mac, uint16_t mtu);
+  Mirror(const config::Port& port, size_t position, const packets::Mac& mac, uint16_t mtu);
 
   int descriptor() const { return tap_.get(); }
   int index() const { return index_; }

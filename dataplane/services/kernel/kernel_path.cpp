@@ -9,7 +9,6 @@ namespace sos::kernel {
 namespace {
 
 using channels::Label;
-using tables::Counter;
 
 // For UDP, or without a port for ESP.
 system::Descriptor sending_socket(const inet::Endpoint& local, const std::string& interface) {
@@ -30,7 +29,7 @@ system::Descriptor sending_socket(const inet::Endpoint& local, const std::string
 }  // namespace
 
 KernelPath::KernelPath(const config::Node& node, const std::vector<Mirror>& mirrors,
-                       channels::Mailroom& mailroom)
+                       services::Mailroom& mailroom)
     : node_(node), listeners_(node.listeners), mirrors_(mirrors), mailroom_(mailroom) {
   for (const config::Listener& listener : node.listeners) {
     const inet::Endpoint local{listener.address.address, listener.port(inet::Transport::udp)};
@@ -51,20 +50,21 @@ KernelPath::KernelPath(const config::Node& node, const std::vector<Mirror>& mirr
 void KernelPath::from_kernel(size_t port) {
   for (int count = 0; count < 64; ++count) {
     const ssize_t size = read(mirrors_[port].descriptor(), frame_.data(), frame_.size());
-    if (size < static_cast<ssize_t>(net::ethernet_header_size)) return;
+    if (size < static_cast<ssize_t>(packets::ethernet_header_size)) return;
     if (!pass_on(port, {frame_.data(), static_cast<size_t>(size)})) counters_.add(Counter::dropped_ring_full);
   }
 }
 
 // A segment from a protected port goes to the worker that has the phone's keys.
 bool KernelPath::pass_on(size_t port, std::string_view frame) {
-  const std::string_view ip = frame.substr(net::ethernet_header_size);
-  net::IpPacket packet;
-  const bool is_segment =
-      net::word_at(frame, 12) != net::ether_type::arp && net::read_ip(ip, packet) == net::PacketFault::none &&
-      packet.protocol == net::protocol::tcp && !packet.fragment && packet.payload.size() >= 4;
+  const std::string_view ip = frame.substr(packets::ethernet_header_size);
+  packets::IpPacket packet;
+  const bool is_segment = packets::word_at(frame, 12) != packets::ether_type::arp &&
+                          packets::read_ip(ip, packet) == packets::PacketFault::none &&
+                          packet.protocol == packets::protocol::tcp && !packet.fragment &&
+                          packet.payload.size() >= 4;
   const auto listener =
-      is_segment ? listeners_.protector_of(inet::Endpoint{packet.source, net::word_at(packet.payload, 0)})
+      is_segment ? listeners_.protector_of(inet::Endpoint{packet.source, packets::word_at(packet.payload, 0)})
                  : std::nullopt;
   if (!listener)
     return mailroom_.to(transmitting_worker)
@@ -77,7 +77,7 @@ void KernelPath::to_kernel(const Label& label, std::span<char> bytes) {
   ssize_t taken = 0;
   if (label.kind == Label::Kind::frame) {
     if (node_.ports[label.number].device.driver != config::Device::Driver::pci) {
-      net::finish_checksum(bytes.subspan(net::ethernet_header_size));
+      packets::finish_checksum(bytes.subspan(packets::ethernet_header_size));
     }
     taken = write(mirrors_[label.number].descriptor(), bytes.data(), bytes.size());
   } else {

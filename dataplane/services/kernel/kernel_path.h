@@ -15,21 +15,21 @@ constexpr size_t transmitting_worker = 0;
 class KernelPath {
  public:
   // `mirrors` are by port. Throws if a listener's address is taken.
-  KernelPath(const config::Node& node, const std::vector<Mirror>& mirrors, channels::Mailroom& mailroom);
+  KernelPath(const config::Node& node, const std::vector<Mirror>& mirrors, services::Mailroom& mailroom);
   ~KernelPath() { loop_.stop(); }
 
-  const tables::Counters& counters() const { return counters_; }
+  const Counters& counters() const { return counters_; }
 
  private:
   void from_kernel(size_t port);
   bool pass_on(size_t port, std::string_view frame);
   void to_kernel(const channels::Label& label, std::span<char> bytes);
 
-  tables::Counters counters_;
+  Counters counters_;
   const config::Node& node_;
   const routing::Listeners listeners_;
   const std::vector<Mirror>& mirrors_;
-  channels::Mailroom& mailroom_;
+  services::Mailroom& mailroom_;
   std::vector<system::Descriptor> sockets_, esp_sockets_;  // by listener
   std::vector<char> frame_ = std::vector<char>(65536);
   system::EventLoop loop_;

@@ -46,7 +46,7 @@ std::optional<inet::Address> address_in(const nlattr* attribute, size_t skipped 
 
 uint32_t number_in(const nlattr* attribute) { return attribute != nullptr ? mnl_attr_get_u32(attribute) : 0; }
 
-using TableOf = std::function<net::NextHopTable*(int interface)>;
+using TableOf = std::function<packets::NextHopTable*(int interface)>;
 
 void read_route(const nlmsghdr* message, const TableOf& table_of) {
   const auto opened = open_message<rtmsg>(message);
@@ -62,7 +62,7 @@ void read_route(const nlmsghdr* message, const TableOf& table_of) {
     mnl_attr_parse_nested(attributes[RTA_METRICS], note_attribute, &metrics);
   const auto add = [&](int interface, const Attributes& hop) {
     const auto gateway = hop[RTA_VIA] != nullptr ? address_in(hop[RTA_VIA], 2) : address_in(hop[RTA_GATEWAY]);
-    if (net::NextHopTable* table = table_of(interface)) {
+    if (packets::NextHopTable* table = table_of(interface)) {
       table->add_route(to, {gateway, number_in(attributes[RTA_PRIORITY]), number_in(metrics[RTAX_MTU])});
     }
   };
@@ -83,10 +83,10 @@ void read_route(const nlmsghdr* message, const TableOf& table_of) {
 void read_neighbour(const nlmsghdr* message, const TableOf& table_of) {
   const auto [header, attributes] = open_message<ndmsg>(message);
   constexpr int usable = NUD_REACHABLE | NUD_STALE | NUD_DELAY | NUD_PROBE | NUD_PERMANENT;
-  net::NextHopTable* table = table_of(header.ndm_ifindex);
+  packets::NextHopTable* table = table_of(header.ndm_ifindex);
   const auto address = address_in(attributes[NDA_DST]);
   const nlattr* link_address = attributes[NDA_LLADDR];
-  net::Mac mac;
+  packets::Mac mac;
   if (table == nullptr || !address || (header.ndm_state & usable) == 0 || link_address == nullptr ||
       mnl_attr_get_payload_len(link_address) != mac.size()) {
     return;
@@ -97,7 +97,8 @@ void read_neighbour(const nlmsghdr* message, const TableOf& table_of) {
 
 void read_link(const nlmsghdr* message, const TableOf& table_of) {
   const auto [header, attributes] = open_message<ifinfomsg>(message);
-  if (net::NextHopTable* table = table_of(header.ifi_index)) table->set_mtu(number_in(attributes[IFLA_MTU]));
+  if (packets::NextHopTable* table = table_of(header.ifi_index))
+    table->set_mtu(number_in(attributes[IFLA_MTU]));
 }
 
 }  // namespace
@@ -180,8 +181,8 @@ void Netlink::set_host_route(uint8_t table, int interface, const inet::Address& 
   run(request);  // it fails if the route is as wanted already
 }
 
-std::optional<net::NextHops> Netlink::read_next_hops(const std::vector<int>& interfaces) {
-  net::NextHops tables(interfaces.size());
+std::optional<packets::NextHops> Netlink::read_next_hops(const std::vector<int>& interfaces) {
+  packets::NextHops tables(interfaces.size());
   const TableOf table_of = [&](int interface) {
     const auto found = std::find(interfaces.begin(), interfaces.end(), interface);
     return found == interfaces.end() ? nullptr : &tables[static_cast<size_t>(found - interfaces.begin())];

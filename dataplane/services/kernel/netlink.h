@@ -25,7 +25,7 @@ class Netlink {
   void set_host_route(uint8_t table, int interface, const inet::Address& address, bool present);
 
   // One table for each of `interfaces`; nothing if the kernel could not give a whole answer.
-  std::optional<net::NextHops> read_next_hops(const std::vector<int>& interfaces);
+  std::optional<packets::NextHops> read_next_hops(const std::vector<int>& interfaces);
   // Tells the kernel that a neighbour is in use, so that it checks the MAC address as it would for its own
   // traffic.
   void touch_neighbour(int interface, const inet::Address& address);

@@ -13,7 +13,6 @@ namespace sos::lost {
 namespace {
 
 using namespace std::chrono_literals;
-using tables::Counter;
 using Clock = std::chrono::steady_clock;
 
 constexpr size_t most_lookups = 256;  // at one time
@@ -27,7 +26,7 @@ std::string url_of(const config::Lost& lost, const std::string& name) {
 
 }  // namespace
 
-Client::Client(channels::Mailroom& mailroom, SnapshotSource snapshots)
+Client::Client(services::Mailroom& mailroom, SnapshotSource snapshots)
     : mailroom_(mailroom),
       snapshots_(std::move(snapshots)),
       transfers_(curl_multi_init()),
@@ -64,7 +63,7 @@ void Client::run() {
 }
 
 void Client::on_question(size_t worker, std::string_view packed) {
-  proxy::LostQuestion asked;
+  output::LostQuestion asked;
   tables::Unpacker unpacker(packed);
   unpacker(asked.transaction, asked.server, asked.service);
   const body::Location location = reader_.read(unpacker.rest());

@@ -20,12 +20,12 @@ class Client {
  public:
   using SnapshotSource = std::function<std::shared_ptr<const routing::Snapshot>()>;
 
-  // A question is the worker's number, then a proxy::LostQuestion, packed. An answer is its transaction, and
+  // A question is the worker's number, then a output::LostQuestion, packed. An answer is its transaction, and
   // then the referrals.
-  Client(channels::Mailroom& mailroom, SnapshotSource snapshots);
+  Client(services::Mailroom& mailroom, SnapshotSource snapshots);
   ~Client();
 
-  const tables::Counters& counters() const { return counters_; }
+  const Counters& counters() const { return counters_; }
 
  private:
   struct Lookup {
@@ -33,7 +33,7 @@ class Client {
     size_t worker = 0;
     MappingCache::Question question;
     std::shared_ptr<const routing::Snapshot> snapshot;
-    routing::TimePoint deadline;
+    TimePoint deadline;
     std::vector<std::string> asked;  // the servers so far
     std::unique_ptr<system::HttpPost> post;
   };
@@ -46,13 +46,13 @@ class Client {
   bool fail(const Lookup& lookup, const std::string& why);
   void reply(const Lookup& lookup, const std::vector<std::string>& uris);
 
-  tables::Counters counters_;
-  channels::Mailroom& mailroom_;
+  Counters counters_;
+  services::Mailroom& mailroom_;
   SnapshotSource snapshots_;
   body::PidfReader reader_;
   MappingCache cache_;
   std::list<Lookup> lookups_;
-  routing::TimePoint next_complaint_;
+  TimePoint next_complaint_;
   void* transfers_;  // libcurl's multi handle, which keeps connections open
   std::atomic<bool> stopping_{false};
   std::thread thread_;

@@ -11,7 +11,7 @@ namespace sos::records {
 namespace {
 
 using json::Value;
-using Result = proxy::Outcome::Result;
+using Result = output::Outcome::Result;
 using namespace std::chrono_literals;
 
 constexpr size_t batch = 1000;
@@ -24,7 +24,7 @@ auto& entry_of(Map& map, std::string_view key) {
 
 }  // namespace
 
-CallLog::CallLog(size_t capacity, tables::Counters& counters)
+CallLog::CallLog(size_t capacity, Counters& counters)
     : capacity_(capacity), run_(text::random_id()), counters_(counters) {}
 
 void CallLog::Queue::pop() {
@@ -32,22 +32,22 @@ void CallLog::Queue::pop() {
   entries.pop_front();
 }
 
-void CallLog::add(std::string_view packed, routing::Duration clock_offset) {
-  const proxy::Outcome outcome = unpack(packed);
+void CallLog::add(std::string_view packed, Duration clock_offset) {
+  const output::Outcome outcome = unpack(packed);
   const std::lock_guard lock(mutex_);
   tally(outcome);
   Queue& queue = queues_.at(outcome.result == Result::answered || outcome.result == Result::location ? 0 : 1);
   queue.entries.push_back(
       {++last_number_, (outcome.received.time_since_epoch() + clock_offset) / 1us, std::string(packed)});
   for (queue.bytes += packed.size(); queue.bytes > capacity_; queue.pop())
-    counters_.add(tables::Counter::records_lost);
+    counters_.add(Counter::records_lost);
 }
 
-void CallLog::tally(const proxy::Outcome& outcome) {
-  routing::Duration setup = outcome.elapsed;
-  for (const proxy::AttemptOutcome& attempt : outcome.latest) {
-    const proxy::Timeline& times = attempt.timeline;
-    if (times.progress != 0) setup = std::min<routing::Duration>(setup, attempt.sent + times.progress * 1us);
+void CallLog::tally(const output::Outcome& outcome) {
+  Duration setup = outcome.elapsed;
+  for (const output::AttemptOutcome& attempt : outcome.latest) {
+    const output::Timeline& times = attempt.timeline;
+    if (times.progress != 0) setup = std::min<Duration>(setup, attempt.sent + times.progress * 1us);
     const bool moved_on = !attempt.referred && times.final_status >= 300 && times.cancelled == 0 &&
                           times.final_status != outcome.status;
     const bool taken = !moved_on && (times.progress != 0 || times.final_status != 0);

@@ -17,10 +17,10 @@ class CallLog {
  public:
   // `capacity`, in bytes, is for answered requests, and again for all others, which so are never crowded out.
   // When it is reached, the oldest record of that kind is lost and counted.
-  CallLog(size_t capacity, tables::Counters& counters);
+  CallLog(size_t capacity, Counters& counters);
 
   // `clock_offset` turns the workers' time into the time since 1970.
-  void add(std::string_view packed, routing::Duration clock_offset);
+  void add(std::string_view packed, Duration clock_offset);
 
   // Forgets the records up to number `after` of `run`, which control has stored, and gives the next ones:
   // {"run", "last", "records"}. So a record is handed over again until it is on the disk.
@@ -33,7 +33,7 @@ class CallLog {
   };
   MemberCalls calls_of(const std::string& pool, const std::string& member) const;
   // From the request to the first response above 100 that went to the phone.
-  const tables::Histogram& setup_times() const { return setup_times_; }
+  const Histogram& setup_times() const { return setup_times_; }
 
  private:
   struct Entry {
@@ -48,12 +48,12 @@ class CallLog {
   };
   using MembersOfPool = std::map<std::string, MemberCalls, std::less<>>;
 
-  void tally(const proxy::Outcome& outcome);
+  void tally(const output::Outcome& outcome);
 
   const size_t capacity_;
   const std::string run_;  // different after each start
-  tables::Counters& counters_;
-  tables::Histogram setup_times_;
+  Counters& counters_;
+  Histogram setup_times_;
   mutable std::mutex mutex_;
   std::array<Queue, 2> queues_;
   int64_t last_number_ = 0;

@@ -16,13 +16,13 @@ using namespace std::chrono_literals;
 
 Value or_null(std::string_view text) { return text.empty() ? Value() : Value(text.substr(0, 512)); }
 
-Value describe(const proxy::AttemptOutcome& attempt) {
-  const proxy::Timeline& times = attempt.timeline;
+Value describe(const output::AttemptOutcome& attempt) {
+  const output::Timeline& times = attempt.timeline;
   const auto at = [&](uint32_t after) { return after != 0 ? Value(attempt.sent / 1us + after) : Value(); };
   const auto status = [](uint16_t code) { return code != 0 ? Value(code) : Value(); };
   return Value::object({{"pool", or_null(attempt.pool)},
                         {"member", attempt.member},
-                        {"via", or_null(attempt.border)},
+                        {"via", or_null(attempt.ibcf)},
                         {"address", attempt.hop.to_string()},
                         {"result", result_of(attempt)},
                         {"sent_us", attempt.sent / 1us},
@@ -50,14 +50,14 @@ std::string_view device_of(const sip::Message& request) {
 
 }  // namespace
 
-std::string_view name(proxy::Outcome::Result result) {
+std::string_view name(output::Outcome::Result result) {
   constexpr std::array names{"answered", "redirected", "failed",  "cancelled",
                              "ignored",  "stateless",  "location"};
   return names.at(static_cast<size_t>(result));
 }
 
-std::string_view result_of(const proxy::AttemptOutcome& attempt) {
-  const proxy::Timeline& times = attempt.timeline;
+std::string_view result_of(const output::AttemptOutcome& attempt) {
+  const output::Timeline& times = attempt.timeline;
   if (times.final_status != 0)
     return times.final_status < 300 ? "answered" : attempt.referred ? "referred" : "refused";
   if (times.progress != 0) return "ringing";
@@ -66,7 +66,7 @@ std::string_view result_of(const proxy::AttemptOutcome& attempt) {
   return times.trying != 0 ? "stalled" : "silent";
 }
 
-Value call_record(const proxy::Outcome& outcome, int64_t started_us) {
+Value call_record(const output::Outcome& outcome, int64_t started_us) {
   sip::Message request;
   request.parse(outcome.request);
   Value identities = Value::array();

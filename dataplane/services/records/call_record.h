@@ -6,11 +6,11 @@
 
 namespace sos::records {
 
-std::string_view name(proxy::Outcome::Result result);
+std::string_view name(output::Outcome::Result result);
 // "answered", "ringing", "refused", "referred", "unreachable", "stalled", "silent" or "waiting".
-std::string_view result_of(const proxy::AttemptOutcome& attempt);
+std::string_view result_of(const output::AttemptOutcome& attempt);
 
 // `started_us` is when the request came, in microseconds since 1970.
-json::Value call_record(const proxy::Outcome& outcome, int64_t started_us);
+json::Value call_record(const output::Outcome& outcome, int64_t started_us);
 
 }  // namespace sos::records

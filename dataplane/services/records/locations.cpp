@@ -26,8 +26,8 @@ void add_place(std::string_view document, Value& entry) {
 
 }  // namespace
 
-Value locations_of(const proxy::Outcome& outcome, const sip::Message& request, int64_t at_us) {
-  using Source = proxy::Located::Source;
+Value locations_of(const output::Outcome& outcome, const sip::Message& request, int64_t at_us) {
+  using Source = output::Located::Source;
   Value list = Value::array();
   const auto add = [&](const char* source, bool has_the_area) -> Value& {
     return list.push(
@@ -36,7 +36,7 @@ Value locations_of(const proxy::Outcome& outcome, const sip::Message& request, i
                        {"area", has_the_area && !outcome.area.empty() ? Value(outcome.area) : Value()}}));
   };
 
-  if (outcome.result == proxy::Outcome::Result::location) {
+  if (outcome.result == output::Outcome::Result::location) {
     Value& entry = add("publish", true);
     entry.set("requested", outcome.requested);
     if (const std::string_view document = body::published_location(request); !document.empty())

@@ -8,6 +8,6 @@
 namespace sos::records {
 
 // For a new call its PIDF-LOs and its cell; for a PUBLISH the one that it brings, or that it brings none.
-json::Value locations_of(const proxy::Outcome& outcome, const sip::Message& request, int64_t at_us);
+json::Value locations_of(const output::Outcome& outcome, const sip::Message& request, int64_t at_us);
 
 }  // namespace sos::records

@@ -5,8 +5,8 @@
 namespace sos::records {
 namespace {
 
-using proxy::AttemptOutcome;
-using proxy::Outcome;
+using output::AttemptOutcome;
+using output::Outcome;
 
 static_assert(std::is_trivially_copyable_v<Outcome>);
 constexpr size_t fixed_part = sizeof(Outcome) - sizeof(Outcome::latest);  // the attempts come last
@@ -19,8 +19,8 @@ void pack(const Outcome& outcome, PackedOutcome& out) {
               << static_cast<char>(outcome.latest.size());
   for (const AttemptOutcome& attempt : outcome.latest)
     out << std::string_view(reinterpret_cast<const char*>(&attempt), sizeof attempt) << attempt.pool
-        << attempt.member << attempt.border;
-  const bool has_locations = outcome.located.source != proxy::Located::Source::not_sought ||
+        << attempt.member << attempt.ibcf;
+  const bool has_locations = outcome.located.source != output::Located::Source::not_sought ||
                              outcome.result == Outcome::Result::location;
   out << outcome.area << (has_locations ? outcome.request : outcome.request.substr(0, longest_head));
 }
@@ -36,8 +36,7 @@ Outcome unpack(std::string_view packed) {
   for (char count = take(1).front(); count > 0; --count) {
     AttemptOutcome attempt;
     take(sizeof attempt).copy(reinterpret_cast<char*>(&attempt), sizeof attempt);
-    for (std::string_view* text : {&attempt.pool, &attempt.member, &attempt.border})
-      *text = take(text->size());
+    for (std::string_view* text : {&attempt.pool, &attempt.member, &attempt.ibcf}) *text = take(text->size());
     outcome.latest.push(attempt);
   }
   outcome.area = take(outcome.area.size());

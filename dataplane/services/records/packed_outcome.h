@@ -10,8 +10,8 @@ namespace sos::records {
 using PackedOutcome = text::Buffer<sip::max_message_size + 8192>;
 
 // A head that is too long loses its end.
-void pack(const proxy::Outcome& outcome, PackedOutcome& out);
+void pack(const output::Outcome& outcome, PackedOutcome& out);
 // The result's views point into `packed`.
-proxy::Outcome unpack(std::string_view packed);
+output::Outcome unpack(std::string_view packed);
 
 }  // namespace sos::records

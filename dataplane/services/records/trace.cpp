@@ -53,7 +53,7 @@ void mask_keys(std::string& message) {
   }
 }
 
-std::string to_hep(const TracedMessage& message, uint32_t agent_id) {
+std::string to_hep(const packets::TracedMessage& message, uint32_t agent_id) {
   std::string chunks;
   const auto add = [&](uint16_t type, std::string_view value) {
     (chunks += big_endian(type, 4) + big_endian(6 + value.size(), 2)) += value;

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "dataplane/engine/routing/listeners.h"
+#include "dataplane/packets/traced_message.h"
 
 namespace sos::records {
 
@@ -22,16 +22,9 @@ struct TraceFilter {
   bool wants(std::string_view bytes, const inet::Address& peer, bool is_emergency) const;
 };
 
-struct TracedMessage {
-  int64_t at_us = 0;  // since 1970
-  inet::Endpoint source, destination;
-  inet::Transport transport = inet::Transport::udp;
-  std::string bytes;
-};
-
 // Overwrites the `ck` and `ik` of a challenge, which are a phone's keys.
 void mask_keys(std::string& message);
 // One datagram of HEP version 3. A message that is too large for that loses its end.
-std::string to_hep(const TracedMessage& message, uint32_t agent_id);
+std::string to_hep(const packets::TracedMessage& message, uint32_t agent_id);
 
 }  // namespace sos::records

@@ -15,12 +15,11 @@ namespace {
 using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 using Kind = sip::Frame::Kind;
-using tables::Counter;
 
 // Only this much is committed to the socket at a time, so that an emergency message can overtake the rest.
 constexpr size_t committed = 16384;
-constexpr routing::Duration connect_timeout = 4s;
-constexpr routing::Duration closing_time = 1s;
+constexpr Duration connect_timeout = 4s;
+constexpr Duration closing_time = 1s;
 
 std::string_view contents(evbuffer* buffer) {
   const size_t size = evbuffer_get_length(buffer);
@@ -88,10 +87,10 @@ void Connection::read() {
     const std::string_view bytes = contents(input);
     const sip::Frame frame = framer_.next(bytes, shared_.parser);
     if (frame.kind == Kind::incomplete) {
-      if (!bytes.empty() && deadline_ == routing::never) deadline_ = Clock::now() + shared_.message_timeout;
+      if (!bytes.empty() && deadline_ == never) deadline_ = Clock::now() + shared_.message_timeout;
       break;
     }
-    deadline_ = routing::never;
+    deadline_ = never;
     if (frame.kind == Kind::ping) {
       shared_.counters.add(Counter::keep_alives);
       send("\r\n", false, committed);
@@ -129,7 +128,7 @@ bool Connection::expire() {
 void Connection::on_event(short what) {
   if ((what & BEV_EVENT_CONNECTED) != 0) {
     established_ = true;
-    if (evbuffer_get_length(bufferevent_get_input(events_)) == 0) deadline_ = routing::never;
+    if (evbuffer_get_length(bufferevent_get_input(events_)) == 0) deadline_ = never;
     flush();
     shared_.owner.on_established(*this);
     if (what == BEV_EVENT_CONNECTED) return;

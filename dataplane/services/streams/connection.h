@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "dataplane/base/counters.h"
-#include "dataplane/base/time.h"
+#include "dataplane/base/time_point.h"
 #include "dataplane/engine/routing/listeners.h"
 #include "dataplane/services/streams/send_queue.h"
 #include "parsers/sip/framer.h"
@@ -16,9 +16,6 @@ struct event_base;
 struct ssl_st;
 
 namespace sos::streams {
-
-using routing::Flow;
-using routing::TimePoint;
 
 class Connection {
  public:
@@ -37,8 +34,8 @@ class Connection {
   struct Shared {
     Owner& owner;
     event_base* loop;
-    tables::Counters& counters;
-    routing::Duration message_timeout;
+    Counters& counters;
+    Duration message_timeout;
     sip::Message parser;
   };
 
@@ -71,7 +68,7 @@ class Connection {
   bufferevent* events_ = nullptr;
   sip::Framer framer_;
   SendQueue queue_;
-  TimePoint deadline_ = routing::never;
+  TimePoint deadline_ = never;
   bool outgoing_;
   bool established_;
   bool closing_ = false;  // it stays a moment for our answer to get out, and discards what comes

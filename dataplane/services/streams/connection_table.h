@@ -76,7 +76,7 @@ class ConnectionTable {
 
  private:
   std::unordered_map<Flow, Entry, FlowHash> entries_;
-  std::unordered_map<inet::Address, size_t, net::AddressHash> per_source_;
+  std::unordered_map<inet::Address, size_t, packets::AddressHash> per_source_;
   std::list<Entry*> by_activity_;  // idlest first
 };
 

@@ -11,9 +11,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using channels::Label;
-using routing::Side;
-using routing::Transport;
-using tables::Counter;
 using Clock = std::chrono::steady_clock;
 
 void tune(int socket, Side side) {
@@ -116,7 +113,7 @@ void StreamThread::on_established(Connection& connection) {
 
 void StreamThread::on_activity(Connection& connection) {
   table_.touch(*table_.find(connection.flow()), Clock::now());
-  if (connection.deadline() != routing::never) timed_.insert(connection.flow());
+  if (connection.deadline() != never) timed_.insert(connection.flow());
 }
 
 void StreamThread::on_closed(Connection& connection, const std::string& cause) {
@@ -178,7 +175,7 @@ void StreamThread::close_overdue() {
   const TimePoint now = Clock::now();
   for (const Flow& flow : std::exchange(timed_, {})) {
     Entry* entry = table_.find(flow);
-    if (entry == nullptr || entry->connection->deadline() == routing::never) continue;
+    if (entry == nullptr || entry->connection->deadline() == never) continue;
     if (entry->connection->deadline() <= now && entry->connection->expire()) {
       on_closed(*entry->connection, "no answer in time");
     } else {

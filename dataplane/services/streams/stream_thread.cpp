@@ -12,7 +12,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using channels::Label;
-using routing::Side;
 using Clock = std::chrono::steady_clock;
 
 // Bytes that may wait for one peer, for emergency messages and again for the rest.
@@ -36,7 +35,7 @@ size_t connections_allowed(size_t wanted) {
 }  // namespace
 
 StreamThread::StreamThread(const config::Node& node, const routing::Listeners& listeners,
-                           const proxy::Key& key, channels::Mailroom& mailroom, SnapshotSource snapshots,
+                           const proxy::Key& key, services::Mailroom& mailroom, SnapshotSource snapshots,
                            const std::function<proxy::FleetKeys()>& fleet_keys)
     : node_(node),
       listeners_(listeners),
@@ -49,9 +48,9 @@ StreamThread::StreamThread(const config::Node& node, const routing::Listeners& l
       shared_{*this, loop_.base(), counters_, node.streams.message_timeout, sip::Message()},
       retry_in_(loop_.timer([this] { retry(); })) {
   for (size_t listener = 0; listener < listeners.size(); ++listener) {
-    const Flow tcp{{}, static_cast<uint8_t>(listener), routing::Transport::tcp};
+    const Flow tcp{{}, static_cast<uint8_t>(listener), Transport::tcp};
     listen(tcp);
-    listen({{}, tcp.listener, routing::Transport::tls});
+    listen({{}, tcp.listener, Transport::tls});
     if (listeners[listener].ipsec && listeners.local(tcp).port != 0) listen(tcp.in_slot(Flow::accepted));
   }
   loop_.when_readable(mailroom.bell(), [this] {
@@ -79,8 +78,7 @@ bool StreamThread::on_message(Connection& connection, std::string_view bytes, co
     engine::read_ties(message, listeners_, tokens_, snapshot_.get(), ties);
     owner = engine::owner_of(message, ties, mailroom_.workers());
   }
-  label.urgent =
-      engine::triage(bytes, message.side, snapshot_.get(), node_.workers) == routing::Urgency::emergency;
+  label.urgent = engine::triage(bytes, message.side, snapshot_.get(), node_.workers) == Urgency::emergency;
   if (label.urgent) table_.find(flow)->last_emergency = Clock::now();
   if (mailroom_.to(owner).push(label, bytes)) return true;
   // Nobody would send it again, so the sender waits instead.
@@ -105,7 +103,7 @@ void StreamThread::send(const Label& label, std::string_view bytes) {
   const bool request = !bytes.starts_with("SIP/");
   if (entry == nullptr ||
       !entry->connection->send(bytes, label.urgent, entry->access ? access_backlog : core_backlog)) {
-    counters_.add(tables::Counter::dropped_connection_backlog);
+    counters_.add(Counter::dropped_connection_backlog);
     // A full backlog of ordinary messages says nothing of the emergency requests on the same connection.
     if (request && (entry == nullptr || label.urgent))
       notify(Label::Kind::unreachable, label.flow, label.urgent);

@@ -20,11 +20,11 @@ class StreamThread : Connection::Owner {
 
   // It reads snapshots as reader number `node.workers`. Throws if a listener's address is taken.
   StreamThread(const config::Node& node, const routing::Listeners& listeners, const proxy::Key& key,
-               channels::Mailroom& mailroom, SnapshotSource snapshots,
+               services::Mailroom& mailroom, SnapshotSource snapshots,
                const std::function<proxy::FleetKeys()>& fleet_keys);
   ~StreamThread() override { loop_.stop(); }
 
-  const tables::Counters& counters() const { return counters_; }
+  const Counters& counters() const { return counters_; }
   size_t connection_count() const { return connection_count_.load(std::memory_order_relaxed); }
 
  private:
@@ -54,11 +54,11 @@ class StreamThread : Connection::Owner {
   void notify(channels::Label::Kind kind, const Flow& flow, bool urgent);
   void retry();
 
-  tables::Counters counters_;
+  Counters counters_;
   const config::Node& node_;
   const routing::Listeners& listeners_;
   proxy::Tokens tokens_;
-  channels::Mailroom& mailroom_;
+  services::Mailroom& mailroom_;
   SnapshotSource snapshots_;
   std::shared_ptr<const routing::Snapshot> snapshot_;
   TlsContexts tls_;

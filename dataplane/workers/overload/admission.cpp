@@ -4,14 +4,13 @@ namespace sos::overload {
 namespace {
 
 using channels::Label;
-using tables::Counter;
 
 constexpr uint32_t most_credit = 64 * Admission::served_for_each_refusal;
 constexpr size_t most_expired_at_once = 1024;
 
 }  // namespace
 
-Admission::Admission(engine::Engine& engine, uint64_t seed, tables::Counters& counters)
+Admission::Admission(engine::Engine& engine, uint64_t seed, Counters& counters)
     : engine_(engine),
       counters_(counters),
       lanes_{Lane{channels::Ring(lane_size), tables::FairShares(seed)},
@@ -19,11 +18,11 @@ Admission::Admission(engine::Engine& engine, uint64_t seed, tables::Counters& co
              Lane{channels::Ring(lane_size), tables::FairShares(seed)}},
       credit_(most_credit) {}
 
-void Admission::enqueue(std::string_view bytes, const routing::Flow& flow, TimePoint now) {
+void Admission::enqueue(std::string_view bytes, const Flow& flow, TimePoint now) {
   const Urgency urgency = engine_.triage(bytes, flow);
   Lane& lane = lanes_[static_cast<size_t>(urgency)];
   // The core speaks for many phones from few addresses, and is trusted.
-  const bool shares = engine_.side(flow) == routing::Side::access;
+  const bool shares = engine_.side(flow) == Side::access;
   const Ticket ticket{now, shares ? static_cast<uint32_t>(bytes.size()) : 0,
                       lane.shares.source_of(flow.remote.address)};
   if ((shares && !lane.shares.may_take(ticket.source, lane.ring.room())) ||
@@ -34,7 +33,7 @@ void Admission::enqueue(std::string_view bytes, const routing::Flow& flow, TimeP
   ++waiting_;
 }
 
-void Admission::shed(std::string_view bytes, const routing::Flow& flow, Urgency urgency, TimePoint now) {
+void Admission::shed(std::string_view bytes, const Flow& flow, Urgency urgency, TimePoint now) {
   if (urgency == Urgency::fresh) shedding_until_ = now + patience;
   if (urgency == Urgency::fresh && credit_ >= served_for_each_refusal) {
     credit_ -= served_for_each_refusal;
@@ -45,7 +44,7 @@ void Admission::shed(std::string_view bytes, const routing::Flow& flow, Urgency 
   counters_.add(by_urgency[static_cast<size_t>(urgency)]);
 }
 
-void Admission::offer_reliable(std::string_view bytes, const routing::Flow& flow, TimePoint now) {
+void Admission::offer_reliable(std::string_view bytes, const Flow& flow, TimePoint now) {
   if (is_shedding(now)) return engine_.receive_overloaded(bytes, flow, now);
   engine_.receive(bytes, flow, now);
 }

@@ -11,28 +11,25 @@
 
 namespace sos::overload {
 
-using routing::TimePoint;
-using routing::Urgency;
-
 class Admission {
  public:
   static constexpr size_t lane_size = size_t{4} << 20;
   // No more than this is served without a look at the receive queue, which holds eight times as much.
   static constexpr size_t short_backlog = 256;
   // A new request that has waited this long is refused, well before its sender would repeat it.
-  static constexpr routing::Duration patience = std::chrono::milliseconds(100);
+  static constexpr Duration patience = std::chrono::milliseconds(100);
   // A 503 costs nearly as much as forwarding. So there is one for every few messages served, and no more.
   static constexpr uint32_t served_for_each_refusal = 4;
 
-  Admission(engine::Engine& engine, uint64_t seed, tables::Counters& counters);
+  Admission(engine::Engine& engine, uint64_t seed, Counters& counters);
 
   // A datagram. It is served at once unless the worker is `behind`, or others are waiting.
-  void offer(std::string_view bytes, const routing::Flow& flow, TimePoint now, bool behind) {
+  void offer(std::string_view bytes, const Flow& flow, TimePoint now, bool behind) {
     if (behind || waiting_ > 0) return enqueue(bytes, flow, now);
     engine_.receive(bytes, flow, now);
   }
   // A message from a connection. Its sender would not repeat it, so it is served or refused, never dropped.
-  void offer_reliable(std::string_view bytes, const routing::Flow& flow, TimePoint now);
+  void offer_reliable(std::string_view bytes, const Flow& flow, TimePoint now);
   // Serves up to `limit` of those that wait. Returns how many left the lanes.
   size_t serve(size_t limit, TimePoint now);
   bool is_shedding(TimePoint now) const { return now < shedding_until_; }
@@ -49,11 +46,11 @@ class Admission {
     tables::FairShares::Source source = 0;
   };
 
-  void enqueue(std::string_view bytes, const routing::Flow& flow, TimePoint now);
-  void shed(std::string_view bytes, const routing::Flow& flow, Urgency urgency, TimePoint now);
+  void enqueue(std::string_view bytes, const Flow& flow, TimePoint now);
+  void shed(std::string_view bytes, const Flow& flow, Urgency urgency, TimePoint now);
 
   engine::Engine& engine_;
-  tables::Counters& counters_;
+  Counters& counters_;
   std::array<Lane, 3> lanes_;  // by Urgency
   size_t waiting_ = 0;
   uint32_t credit_ = 0;  // toward the next 503s

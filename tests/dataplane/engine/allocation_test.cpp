@@ -28,8 +28,8 @@ TEST(Engine, AllocatesNothingAfterItsStart) {
   for (size_t call = 0; call < 500; ++call) script.play_call();
   for (size_t call = 0; call < 50; ++call) script.play_unanswered_call();
   EXPECT_EQ(allocations, before);
-  EXPECT_EQ(script.count(tables::Counter::emergency_answered), 550);
-  EXPECT_EQ(script.count(tables::Counter::emergency_redirected), 50);
+  EXPECT_EQ(script.count(Counter::emergency_answered), 550);
+  EXPECT_EQ(script.count(Counter::emergency_redirected), 50);
 }
 
 TEST(Engine, AllocatesNothingToLocateACaller) {
@@ -40,8 +40,8 @@ TEST(Engine, AllocatesNothingToLocateACaller) {
   const size_t before = allocations;
   for (const std::string& invite : invites) script.receive(invite);
   EXPECT_EQ(allocations, before);
-  EXPECT_EQ(script.count(tables::Counter::located_by_pidf_lo), 50);
-  EXPECT_EQ(script.count(tables::Counter::located_by_cell), 50);
+  EXPECT_EQ(script.count(Counter::located_by_pidf_lo), 50);
+  EXPECT_EQ(script.count(Counter::located_by_cell), 50);
 }
 
 }  // namespace

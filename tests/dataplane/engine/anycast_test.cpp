@@ -22,19 +22,18 @@ const Flow& caller() {
 }
 
 routing::Listeners listeners_of(const std::string& number) {
-  const auto at = [](routing::Side side, const std::string& prefix, bool shared) {
+  const auto at = [](Side side, const std::string& prefix, bool shared) {
     return config::Listener{.side = side,
                             .address = inet::Prefix::parse(prefix).value_or(inet::Prefix{}),
                             .ports = {5060, 5060, 0},
                             .shared = shared};
   };
-  return routing::Listeners({at(routing::Side::access, "10.45.0.1/32", true),
-                             at(routing::Side::access, "10.45." + number + ".1/24", false),
-                             at(routing::Side::core, "10.60.0.1/24", true),
-                             at(routing::Side::core, "10.60." + number + ".1/24", false)});
+  return routing::Listeners(
+      {at(Side::access, "10.45.0.1/32", true), at(Side::access, "10.45." + number + ".1/24", false),
+       at(Side::core, "10.60.0.1/24", true), at(Side::core, "10.60." + number + ".1/24", false)});
 }
 
-class Edge : proxy::Sink {
+class Edge : output::Sink {
  public:
   explicit Edge(uint8_t number, const std::string& changes = "{}")
       : listeners_(listeners_of(std::to_string(number))),
@@ -44,7 +43,7 @@ class Edge : proxy::Sink {
                                       listeners_, 1, routing::Names{}, nullptr})
                 .value()),
         engine_(std::make_unique<engine::Engine>(engine::Settings{listeners_, {number}, {64, 4, 64}},
-                                                 static_cast<proxy::Sink&>(*this), counters_)) {
+                                                 static_cast<output::Sink&>(*this), counters_)) {
     engine_->use(snapshot_.get());
     use({first_key});
   }
@@ -55,7 +54,7 @@ class Edge : proxy::Sink {
     engine_->use(list);
   }
   Output receive(const std::string& text, const Flow& from) {
-    engine_->receive(text, from, routing::TimePoint{1000h});
+    engine_->receive(text, from, TimePoint{1000h});
     return std::exchange(output_, {});
   }
   Output receive(const Request& request, const Flow& from = caller()) {
@@ -84,16 +83,16 @@ class Edge : proxy::Sink {
   uint64_t count(Counter counter) const { return counters_[counter]; }
 
  private:
-  void send(const proxy::Outgoing& message) override {
+  void send(const output::Outgoing& message) override {
     output_.push_back({{std::string(message.bytes)}, message.flow, {}, message.emergency});
   }
   void hand_over(size_t, const Flow&, std::string_view, bool) override { FAIL() << "there is one worker"; }
-  void record(const proxy::Outcome&) override {}
+  void record(const output::Outcome&) override {}
   void want_name(std::string_view) override {}
 
   routing::Listeners listeners_;
   std::shared_ptr<const routing::Snapshot> snapshot_;
-  tables::Counters counters_;
+  Counters counters_;
   std::unique_ptr<engine::Engine> engine_;
   Output output_;
 };

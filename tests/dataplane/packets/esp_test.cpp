@@ -12,11 +12,11 @@ namespace sos::test {
 namespace {
 
 // Its tag is a hash of the key and the packet, and it encrypts nothing.
-class HashCipher : public ipsec::Cipher {
+class HashCipher : public packets::Cipher {
  public:
   char* buffer(Way way) override { return buffers_.at(static_cast<size_t>(way)).data(); }
   bool run(Way way, const ipsec::Keying& keying, size_t size) override {
-    const size_t tag_size = ipsec::layout_of(keying.suite).tag;
+    const size_t tag_size = packets::layout_of(keying.suite).tag;
     char* tag = buffer(way) + size - tag_size;
     const std::string right =
         std::to_string(std::hash<std::string_view>()({buffer(way), size - tag_size}) + keying.ik[0]) + "0000";
@@ -32,52 +32,52 @@ struct Protected : testing::Test {
   Protected() { phone.authenticate(); }
 
   std::string from_phone(uint32_t sequence, uint16_t source_port = 6002, uint16_t port = 5064,
-                         uint8_t protocol = net::protocol::udp) {
+                         uint8_t protocol = packets::protocol::udp) {
     const ipsec::Association& association = *router.engine().associations().find(phone.current);
-    const net::UdpHeader header = net::udp_header({{theirs, source_port}, {ours, port}, text});
-    net::IpPacket packet{theirs, ours, protocol, text};
+    const packets::UdpHeader header = packets::udp_header({{theirs, source_port}, {ours, port}, text});
+    packets::IpPacket packet{theirs, ours, protocol, text};
     EXPECT_TRUE(esp.seal(association.keying, {association.spi + (port == 5064 ? 1 : 0), sequence}, packet,
                          {header.data(), header.size()}));
     return std::string(packet.payload);
   }
-  ipsec::Protector protector() { return {router.engine().associations(), listeners(), cipher, counters}; }
+  packets::Protector protector() { return {router.engine().associations(), listeners(), cipher, counters}; }
   bool opens(const std::string& bytes, const std::string& source = "10.45.0.7") {
-    net::IpPacket packet{flow(source).remote.address, ours, net::protocol::esp, bytes};
+    packets::IpPacket packet{flow(source).remote.address, ours, packets::protocol::esp, bytes};
     return protector().open(packet, 0, router.now()) != nullptr;
   }
   uint32_t next_sequence() {
     const auto packet = protector().seal_datagram(phone.current, text, true, router.now());
-    return packet ? net::long_at(packet->payload, 4) : 0;
+    return packet ? packets::long_at(packet->payload, 4) : 0;
   }
 
   Router router;
   Handset phone{router};
   HashCipher cipher;
-  ipsec::Esp esp{cipher};
-  tables::Counters counters;
+  packets::Esp esp{cipher};
+  Counters counters;
   const inet::Address theirs = flow("10.45.0.7").remote.address, ours = listeners()[0].address.address;
   std::string text = Request{.uri = "tel:555"}.text();
 };
 
 TEST(Esp, WhatIsSealedOpensWithEverySuiteAndSize) {
   HashCipher cipher;
-  ipsec::Esp esp(cipher);
+  packets::Esp esp(cipher);
   std::set<std::string> ivs;
   for (size_t suite = 0; suite < sip::suite_names.size(); ++suite) {
     const auto keying = ipsec::Keying::derive(static_cast<sip::Suite>(suite), {1}, {2});
-    const ipsec::Layout layout = ipsec::layout_of(keying.suite);
+    const packets::Layout layout = packets::layout_of(keying.suite);
     for (const size_t size : {0U, 1U, 2U, 3U, 13U, 14U, 15U, 16U, 65470U}) {
       const std::string content(size, 'x');
-      net::IpPacket packet{.protocol = net::protocol::tcp, .payload = content};
+      packets::IpPacket packet{.protocol = packets::protocol::tcp, .payload = content};
       ASSERT_TRUE(esp.seal(keying, {7, 9}, packet));
       EXPECT_EQ((packet.payload.size() - 8 - layout.iv - layout.tag) % layout.block, 0U);
       EXPECT_TRUE(layout.iv == 0 || ivs.emplace(packet.payload.substr(8, layout.iv)).second);
-      ASSERT_EQ(esp.open(keying, packet), ipsec::Esp::Fault::none);
+      ASSERT_EQ(esp.open(keying, packet), packets::Esp::Fault::none);
       EXPECT_EQ(packet.payload, content);
-      EXPECT_EQ(packet.protocol, net::protocol::tcp);
+      EXPECT_EQ(packet.protocol, packets::protocol::tcp);
     }
     const std::string too_much(65520, 'x');
-    net::IpPacket packet{.payload = too_much};
+    packets::IpPacket packet{.payload = too_much};
     EXPECT_FALSE(esp.seal(keying, {7, 9}, packet));
   }
 }
@@ -113,7 +113,7 @@ TEST_F(Protected, EachKindOfBadPacketIsCounted) {
   for (const auto& [bytes, counter] : cases) {
     const uint64_t before = counters[counter];
     EXPECT_FALSE(opens(bytes));
-    EXPECT_EQ(counters[counter], before + 1) << tables::counter_table.at(static_cast<size_t>(counter)).name;
+    EXPECT_EQ(counters[counter], before + 1) << counter_table.at(static_cast<size_t>(counter)).name;
   }
   EXPECT_FALSE(opens(from_phone(4), "10.45.0.8"));
   EXPECT_TRUE(opens(from_phone(4)));  // the forged 900 has not moved the window
@@ -137,11 +137,11 @@ TEST_F(Protected, NoSequenceNumberIsUsedOrTakenTwiceAcrossRestarts) {
 
 TEST_F(Protected, TriageCanLookIntoAPacketThatIsNotEncrypted) {
   const std::string bytes = from_phone(1);
-  EXPECT_EQ(protector().peek({theirs, ours, net::protocol::esp, bytes}, 0), text);
-  EXPECT_FALSE(ipsec::Protector::claims_emergency(bytes));
+  EXPECT_EQ(protector().peek({theirs, ours, packets::protocol::esp, bytes}, 0), text);
+  EXPECT_FALSE(packets::Protector::claims_emergency(bytes));
   phone.sos = true;
   phone.authenticate();
-  EXPECT_TRUE(ipsec::Protector::claims_emergency(from_phone(1)));
+  EXPECT_TRUE(packets::Protector::claims_emergency(from_phone(1)));
 }
 
 TEST_F(Protected, KeysAreWipedWithTheirAssociation) {

@@ -10,11 +10,10 @@ namespace sos::test {
 namespace {
 
 using namespace std::chrono_literals;
-using net::ChecksumPolicy;
-using net::PacketFault;
-using tables::Counter;
+using packets::ChecksumPolicy;
+using packets::PacketFault;
 
-constexpr routing::TimePoint now{100h};
+constexpr TimePoint now{100h};
 
 inet::Address address(const std::string& text) {
   return inet::Address::parse(text).value_or(inet::Address{});
@@ -23,38 +22,38 @@ size_t between(size_t least, size_t most) { return *rc::gen::resize(100, rc::gen
 
 // The IP packets of one datagram.
 Texts packets_of(const std::string& payload, const std::string& source, size_t mtu, bool offloaded = false) {
-  const net::Link link{.mtu = mtu, .offloads_checksums = offloaded};
-  const net::UdpDatagram datagram{
+  const packets::Link link{.mtu = mtu, .offloads_checksums = offloaded};
+  const packets::UdpDatagram datagram{
       {address(source), 5070}, {address(address(source).is_v4() ? "10.45.0.1" : "fd45::1"), 5060}, payload};
-  const net::FrameWriter writer(link, datagram, 7);
+  const packets::FrameWriter writer(link, datagram, 7);
   Texts packets;
   for (size_t i = 0; i < writer.frame_count(); ++i) {
-    std::string frame(mtu + net::ethernet_header_size, '\0');
+    std::string frame(mtu + packets::ethernet_header_size, '\0');
     frame.resize(writer.write(i, frame.data()));
-    packets.push_back(frame.substr(net::ethernet_header_size));
+    packets.push_back(frame.substr(packets::ethernet_header_size));
   }
   return packets;
 }
 
 struct Receiver {
-  tables::Counters counters;
-  net::Reassembler reassembler{8, 4, 1, counters};
+  Counters counters;
+  packets::Reassembler reassembler{8, 4, 1, counters};
 
   // The payload, once there is a whole datagram.
-  std::string take(const std::string& bytes, routing::TimePoint at = now) {
-    net::IpPacket packet;
-    net::UdpDatagram datagram;
-    if (net::read_ip(bytes, packet) != PacketFault::none ||
+  std::string take(const std::string& bytes, TimePoint at = now) {
+    packets::IpPacket packet;
+    packets::UdpDatagram datagram;
+    if (packets::read_ip(bytes, packet) != PacketFault::none ||
         (packet.fragment && !reassembler.add(packet, 0, at)))
       return "";
-    return net::read_udp(packet, ChecksumPolicy::verify, datagram) == PacketFault::none
+    return packets::read_udp(packet, ChecksumPolicy::verify, datagram) == PacketFault::none
                ? std::string(datagram.payload)
                : "bad";
   }
   std::string piece(const std::string& source, uint32_t id, uint16_t offset, const std::string& bytes,
                     bool more) {
-    net::IpPacket packet{address(source), address(source), net::protocol::udp, bytes,
-                         net::Fragment{id, offset, more}};
+    packets::IpPacket packet{address(source), address(source), packets::protocol::udp, bytes,
+                             packets::Fragment{id, offset, more}};
     return reassembler.add(packet, 0, now) ? std::string(packet.payload) : "";
   }
 };
@@ -64,7 +63,7 @@ TEST(Checksum, AgreesWithAPlainSumOfWords) {
     uint32_t sum = 0;
     for (size_t i = 0; i < bytes.size(); ++i)
       sum += uint32_t{static_cast<uint8_t>(bytes[i])} << (i % 2 == 0 ? 0 : 8);
-    RC_ASSERT(net::fold(net::add_to_sum(0, bytes)) == net::fold(sum));
+    RC_ASSERT(packets::fold(packets::add_to_sum(0, bytes)) == packets::fold(sum));
   });
 }
 
@@ -118,7 +117,7 @@ TEST(Reassembler, NoSourceCrowdsOutAnothersCallAndWhatNeverEndsExpires) {
     receiver.piece("10.45.6." + std::to_string(id % 3), id, 0, "12345678", true);
   receiver.take(call[1]);
   EXPECT_EQ(receiver.take(call[2]), payload);
-  receiver.reassembler.expire(now + net::Reassembler::lifetime);
+  receiver.reassembler.expire(now + packets::Reassembler::lifetime);
   EXPECT_EQ(receiver.counters[Counter::dropped_reassembly_timeout], 7);
   for (uint32_t id = 0; id < 1000; ++id) receiver.piece("10.45.6.6", id, 0, "12345678", true);
   EXPECT_EQ(receiver.reassembler.pending(), 4);
@@ -126,14 +125,15 @@ TEST(Reassembler, NoSourceCrowdsOutAnothersCallAndWhatNeverEndsExpires) {
 
 TEST(Reassembler, AmongEqualSourcesTheLeastUrgentDatagramMakesRoom) {
   Receiver receiver;
-  const auto start = [&](uint32_t number, routing::Urgency urgency) {
+  const auto start = [&](uint32_t number, Urgency urgency) {
     const inet::Address source = address("10.45.6." + std::to_string(number));
-    net::IpPacket packet{source, source, net::protocol::udp, "12345678", net::Fragment{1, 0, true}};
+    packets::IpPacket packet{source, source, packets::protocol::udp, "12345678",
+                             packets::Fragment{1, 0, true}};
     receiver.reassembler.add(packet, 0, now, urgency);
   };
-  start(1, routing::Urgency::emergency);
+  start(1, Urgency::emergency);
   receiver.piece("10.45.6.2", 1, 8, "end", false);  // which nothing has classified yet
-  for (uint32_t number = 3; number < 40; ++number) start(number, routing::Urgency::fresh);
+  for (uint32_t number = 3; number < 40; ++number) start(number, Urgency::fresh);
   EXPECT_EQ(receiver.piece("10.45.6.1", 1, 8, "end", false), "12345678end");
   EXPECT_EQ(receiver.piece("10.45.6.2", 1, 0, "12345678", true), "12345678end");
 }
@@ -146,27 +146,27 @@ TEST(Packet, DamageAndTruncationAreNoticed) {
     EXPECT_EQ(receiver.take(replaced(packet, "load", "loaf")), "bad");
     for (size_t size = 0; size < packet.size(); ++size) {
       const std::vector<char> exact(packet.data(), packet.data() + size);
-      net::IpPacket parsed;
-      EXPECT_EQ(net::read_ip({exact.data(), size}, parsed), PacketFault::truncated);
+      packets::IpPacket parsed;
+      EXPECT_EQ(packets::read_ip({exact.data(), size}, parsed), PacketFault::truncated);
     }
   }
 }
 
 TEST(Packet, AChecksumLeftToTheDeviceIsTheOneThatADeviceWouldFinish) {
   std::string offloaded = packets_of("payload", "fd45::7", 1500, true).at(0);
-  net::IpPacket packet;
-  net::UdpDatagram datagram;
-  ASSERT_EQ(net::read_ip(offloaded, packet), PacketFault::none);
-  EXPECT_EQ(net::read_udp(packet, ChecksumPolicy::verify, datagram), PacketFault::bad_checksum);
-  EXPECT_EQ(net::read_udp(packet, ChecksumPolicy::may_be_unfinished, datagram), PacketFault::none);
-  net::finish_checksum(offloaded);
+  packets::IpPacket packet;
+  packets::UdpDatagram datagram;
+  ASSERT_EQ(packets::read_ip(offloaded, packet), PacketFault::none);
+  EXPECT_EQ(packets::read_udp(packet, ChecksumPolicy::verify, datagram), PacketFault::bad_checksum);
+  EXPECT_EQ(packets::read_udp(packet, ChecksumPolicy::may_be_unfinished, datagram), PacketFault::none);
+  packets::finish_checksum(offloaded);
   EXPECT_EQ(offloaded, packets_of("payload", "fd45::7", 1500).at(0));
   EXPECT_EQ(packets_of(std::string(2000, 'x'), "fd45::7", 1500, true),
             packets_of(std::string(2000, 'x'), "fd45::7", 1500));
 }
 
 TEST(NextHops, TheLongestPrefixAndThenTheLowestMetricWin) {
-  net::NextHopTable table;
+  packets::NextHopTable table;
   const auto prefix = [](const char* text) { return inet::Prefix::parse(text).value_or(inet::Prefix{}); };
   table.add_route(prefix("0.0.0.0/0"), {address("10.0.0.1"), 20});
   table.add_route(prefix("10.0.0.0/24"), {});
@@ -185,17 +185,17 @@ TEST(NextHops, TheLongestPrefixAndThenTheLowestMetricWin) {
 }
 
 TEST(KernelGate, AFloodOfOneKindOrFromOneSourceLeavesRoomForTheRest) {
-  using Kind = net::KernelGate::Kind;
-  net::KernelGate gate(1);
+  using Kind = packets::KernelGate::Kind;
+  packets::KernelGate gate(1);
   const auto admitted = [&](Kind kind, const char* source) {
     uint32_t count = 0;
     while (gate.admit(kind, address(source), now)) ++count;
     return count;
   };
-  EXPECT_EQ(admitted(Kind::other, "10.45.6.6"), net::KernelGate::other_rate);
-  EXPECT_EQ(admitted(Kind::syn, "10.45.6.6"), net::KernelGate::syn_rate_per_source);
-  EXPECT_EQ(admitted(Kind::syn, "10.45.0.7"), net::KernelGate::syn_rate_per_source);
-  EXPECT_EQ(admitted(Kind::neighbour, "10.45.6.6"), net::KernelGate::neighbour_rate);
+  EXPECT_EQ(admitted(Kind::other, "10.45.6.6"), packets::KernelGate::other_rate);
+  EXPECT_EQ(admitted(Kind::syn, "10.45.6.6"), packets::KernelGate::syn_rate_per_source);
+  EXPECT_EQ(admitted(Kind::syn, "10.45.0.7"), packets::KernelGate::syn_rate_per_source);
+  EXPECT_EQ(admitted(Kind::neighbour, "10.45.6.6"), packets::KernelGate::neighbour_rate);
 }
 
 }  // namespace

@@ -4,16 +4,14 @@
 namespace sos::test {
 namespace {
 
-using proxy::Kept;
+using output::SavedState;
 
-constexpr journal::Clocks at_noon{{1}, routing::TimePoint(100h), 500000h};
+constexpr journal::Clocks at_noon{{1}, TimePoint(100h), 500000h};
 
-journal::Clocks later(routing::Duration span) {
-  return {at_noon.boot, at_noon.steady + span, at_noon.wall + span};
-}
+journal::Clocks later(Duration span) { return {at_noon.boot, at_noon.steady + span, at_noon.wall + span}; }
 
 std::string block(uint64_t key, const std::string& bytes) {
-  const auto head = journal::head_of({Kept::Kind::dialog, key, 7, at_noon.steady + 1h, bytes});
+  const auto head = journal::head_of({SavedState::Kind::dialog, key, 7, at_noon.steady + 1h, bytes});
   const std::string changes = std::string(head.data(), head.size()) + bytes;
   return journal::block_head(at_noon, changes) + changes;
 }
@@ -21,7 +19,7 @@ std::string block(uint64_t key, const std::string& bytes) {
 std::string alive_in(const std::string& file, const journal::Clocks& now = at_noon) {
   const journal::Contents contents = journal::read(file, 42, now);
   std::string words = contents.fault;
-  for (const Kept& kept : contents.alive)
+  for (const SavedState& kept : contents.alive)
     words += std::string(kept.bytes) + std::to_string((kept.expires - now.steady) / 1min) + " ";
   return words;
 }
@@ -37,8 +35,8 @@ TEST(Journal, TheLatestChangeForEachKeyCounts) {
 TEST(Journal, TheWallClockCountsOnlyAcrossAReboot) {
   const std::string file = journal::header(42) + block(1, "a");
   EXPECT_EQ(alive_in(file, {at_noon.boot, at_noon.steady + 10min, at_noon.wall + 900h}), "a50 ");
-  EXPECT_EQ(alive_in(file, {{2}, routing::TimePoint(1min), at_noon.wall + 20min}), "a40 ");
-  EXPECT_EQ(alive_in(file, {{2}, routing::TimePoint(1min), at_noon.wall - 900h}), "a60 ");
+  EXPECT_EQ(alive_in(file, {{2}, TimePoint(1min), at_noon.wall + 20min}), "a40 ");
+  EXPECT_EQ(alive_in(file, {{2}, TimePoint(1min), at_noon.wall - 900h}), "a60 ");
 }
 
 TEST(Journal, ACrashAtAnyByteLeavesAllEarlierBlocks) {
@@ -95,7 +93,7 @@ TEST(Restart, KeepingAgainGivesAllThatIsAlive) {
     router.register_phone({.from = flow("10.45.0.7:" + std::to_string(port)),
                            .via = "SIP/2.0/UDP 10.45.0.7:" + std::to_string(port)});
   router.kept.clear();
-  for (size_t position = 0; router.engine().keep_again(position);) continue;
+  for (size_t position = 0; router.engine().save_again(position);) continue;
   router.restart();
   EXPECT_EQ(router.engine().registrations().size(), 600U);
 }

@@ -6,7 +6,6 @@ namespace sos::test {
 namespace {
 
 using overload::Admission;
-using routing::Urgency;
 
 Request registration(int number, const std::string& contact = "<sip:alice@10.45.0.7>") {
   const std::string id = "r" + std::to_string(number);
@@ -65,7 +64,7 @@ struct Overload : testing::Test {
   }
 
   Router router{"{}", {4096, 16, 64}};
-  tables::Counters counters;
+  Counters counters;
   Admission admission{router.engine(), 1, counters};
 };
 

@@ -27,7 +27,7 @@ void on_each_worker(const std::function<void(size_t)>& work, const std::function
 }
 
 TEST(Threads, NoReportToAHealthWordIsLost) {
-  const routing::TimePoint now(1h);
+  const TimePoint now(1h);
   std::vector<routing::MemberState> members(2000);
   std::atomic<size_t> ready{0};
   on_each_worker(
@@ -48,15 +48,14 @@ TEST(Threads, NoReportToAHealthWordIsLost) {
 }
 
 TEST(Threads, ASnapshotOutlivesItsReadersAndItsPinsAndIsThenFreed) {
-  const routing::Listeners listeners(
-      {{routing::Side::core, inet::Prefix::parse("10.60.0.1/24").value(), {5060}}});
+  const routing::Listeners listeners({{Side::core, inet::Prefix::parse("10.60.0.1/24").value(), {5060}}});
   const auto config = std::make_shared<config::Routing>(routing::check_routing(R"({"version": 1,
       "operator": {"networks": ["262-01"], "domain": "example.net"}, "lists": {"local": {"entries": [{"number": "112"}]}},
       "pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.11"}, {"uri": "sip:10.60.0.12"}]}},
       "routes": [{"service": "urn:service:sos", "pool": "ecscf"}]})")
                                                             .value());
-  runtime::Rcu rcu(workers);
-  runtime::Published<Snapshot> published(rcu, &Snapshot::is_pinned);
+  workers::Rcu rcu(workers);
+  workers::Published<Snapshot> published(rcu, &Snapshot::is_pinned);
   const auto push = [&] {
     published.publish(Snapshot::build({config, listeners, workers, {}, published.get().get()}).value());
   };
@@ -101,7 +100,7 @@ std::string record_numbered(size_t number) {
 
 TEST(Threads, RingsCarryEveryRecordWholeAndInOrderAndTheBellNeverStaysSilent) {
   constexpr size_t records = 4000;  // three times round a ring
-  channels::Mailroom mailroom(workers);
+  services::Mailroom mailroom(workers);
   const auto send_and_hear_back = [&](size_t worker) {
     for (size_t sent = 0, heard = 0; heard < records; std::this_thread::yield()) {
       const Label label{.urgent = worker == 0, .number = static_cast<uint16_t>(worker)};

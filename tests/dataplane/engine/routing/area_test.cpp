@@ -25,7 +25,7 @@ bool winds_around(const geo::Ring& ring, Position at) {
   return std::abs(angle) > M_PI;
 }
 
-std::set<uint32_t> as_set(const location::Areas& areas) { return {areas.begin(), areas.end()}; }
+std::set<uint32_t> as_set(const routing::Areas& areas) { return {areas.begin(), areas.end()}; }
 
 TEST(AreaIndex, FindsWhatAPlainSearchFinds) {
   EXPECT_PROPERTY([](uint64_t seed) {
@@ -58,7 +58,7 @@ TEST(AreaIndex, FindsWhatAPlainSearchFinds) {
         area.cells.push_back({any_cell(), static_cast<geo::CellPrefix::Level>(random() % 3)});
       }
     }
-    const location::AreaIndex index(areas);
+    const routing::AreaIndex index(areas);
     for (int tries = 0; tries < 30; ++tries) {
       const Position at{between(-4, 4), between(-4, 4)};
       const sip::Cell serving = any_cell();
@@ -95,21 +95,21 @@ config::Routing with_areas(const std::string& north, const std::string& south) {
 
 TEST(AreaIndex, TheSmallerSurfaceAndTheFullerAddressComeFirstAndABorderHasOneOwner) {
   const config::Routing nested = with_areas(square(8, 52, 4), square(9, 53, 1));
-  EXPECT_EQ(location::AreaIndex(nested.areas).at(Position{53.5, 9.5})[0], 1U);
+  EXPECT_EQ(routing::AreaIndex(nested.areas).at(Position{53.5, 9.5})[0], 1U);
   const config::Routing neighbours = with_areas(square(9, 53, 1), square(10, 53, 1));
-  EXPECT_EQ(location::AreaIndex(neighbours.areas).at(Position{53.5, 10}).size(), 1U);
+  EXPECT_EQ(routing::AreaIndex(neighbours.areas).at(Position{53.5, 10}).size(), 1U);
 
   const config::Routing civic =
       with_areas(R"({"civic": {"country": "DE"}})", R"({"civic": [{"country": "DE", "A3": "München"}]})");
   const std::array<body::Location::CivicField, 3> address{{{3, "MÜNCHEN"}, {1, "Bayern"}, {0, "de"}}};
-  const location::Areas found = location::AreaIndex(civic.areas).at(address);
+  const routing::Areas found = routing::AreaIndex(civic.areas).at(address);
   EXPECT_EQ(std::vector(found.begin(), found.end()), (std::vector<uint32_t>{1, 0}));
 }
 
 TEST(AreaChecks, WarnOfOverlapsAndSwapsButNotOfNeighbours) {
   const auto warnings = [](const std::string& north, const std::string& south) {
     std::string all;
-    for (const std::string& warning : location::area_warnings(with_areas(north, south)))
+    for (const std::string& warning : routing::area_warnings(with_areas(north, south)))
       all += warning.substr(0, 33);
     return all;
   };

@@ -11,7 +11,7 @@ namespace {
 using routing::Health;
 using routing::Member;
 
-constexpr routing::TimePoint moment{100h};
+constexpr TimePoint moment{100h};
 
 struct TestPool {
   struct Wish {
@@ -100,7 +100,7 @@ TEST(MemberState, ARateAllowsOneSecondsCallsAtOnceAndThenRefills) {
 }
 
 TEST(MemberState, ItsTimesWorkAcrossTheirWrap) {
-  const routing::TimePoint wrap{64ms * (int64_t{1} << 32)};
+  const TimePoint wrap{64ms * (int64_t{1} << 32)};
   Health health;
   health.probe_answered(wrap - 1s);
   for (int miss = 0; miss < 3; ++miss) health.call_missed(wrap - 1s);

@@ -1,0 +1,16 @@
+packets_needs = [headers['packets'], engine]
+packets_library = static_library(
+  'packets',
+  files(
+    'checksum.cpp',
+    'esp.cpp',
+    'frame_writer.cpp',
+    'kernel_gate.cpp',
+    'next_hops.cpp',
+    'packet.cpp',
+    'protector.cpp',
+    'reassembler.cpp',
+  ),
+  dependencies: [packets_needs, sodium],
+)
+packets = declare_dependency(link_with: packets_library, dependencies: packets_needs)

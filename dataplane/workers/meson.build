@@ -1,0 +1,33 @@
+# Apart, so that the tests can link it without DPDK.
+overload = declare_dependency(
+  link_with: static_library('overload', 'overload/admission.cpp', dependencies: [headers['workers'], engine]),
+  dependencies: [headers['workers'], engine],
+)
+
+# Apart, since the load generator uses it too.
+crypto_device = declare_dependency(
+  link_with: static_library(
+    'crypto-device',
+    'crypto_device.cpp',
+    cpp_args: '-DALLOW_EXPERIMENTAL_API', # the only way to make a session pool
+    dependencies: [headers['workers'], packets, dpdk],
+  ),
+  dependencies: [headers['workers'], packets],
+)
+
+workers_needs = [headers['workers'], overload, crypto_device, services, dpdk]
+workers_library = static_library(
+  'workers',
+  files(
+    'device.cpp',
+    'eal.cpp',
+    'egress.cpp',
+    'fabric.cpp',
+    'ingress.cpp',
+    'ingress_esp.cpp',
+    'rcu.cpp',
+    'worker.cpp',
+  ),
+  dependencies: workers_needs,
+)
+workers = declare_dependency(link_with: workers_library, dependencies: workers_needs)
