@@ -2,12 +2,12 @@
 // out. Each worker has one. After its construction it allocates nothing and takes no lock.
 #pragma once
 
+#include "dataplane/engine/dispatcher.h"
 #include "dataplane/engine/ecscf/ecscf.h"
 #include "dataplane/engine/failover/prober.h"
 #include "dataplane/engine/failover/stateful_proxy.h"
 #include "dataplane/engine/failover/stateless_proxy.h"
 #include "dataplane/engine/pcscf/pcscf.h"
-#include "dataplane/engine/ties.h"
 #include "dataplane/engine/triage.h"
 
 namespace sos::engine {

@@ -2,7 +2,7 @@
 
 #include <sodium.h>
 
-#include "dataplane/engine/ties.h"
+#include "dataplane/engine/dispatcher.h"
 #include "system/log.h"
 
 namespace sos::node {

@@ -1,5 +1,5 @@
 // The way in for all that is addressed to a listener with IPsec.
-#include "dataplane/engine/ties.h"
+#include "dataplane/engine/dispatcher.h"
 #include "dataplane/workers/ingress.h"
 
 namespace sos::workers {

@@ -1,7 +1,7 @@
 // Where the caller is, and so which route takes the call (TS 24.229 5.11.2 step 6, RFC 6881).
 #pragma once
 
-#include "dataplane/engine/proxy/context.h"
+#include "dataplane/engine/proxy/local_node.h"
 #include "dataplane/engine/role/decision.h"
 #include "parsers/body/pidf.h"
 

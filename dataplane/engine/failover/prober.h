@@ -1,7 +1,7 @@
 // OPTIONS probes to every pool member. One worker sends them for the whole node.
 #pragma once
 
-#include "dataplane/engine/proxy/context.h"
+#include "dataplane/engine/proxy/local_node.h"
 
 namespace sos::proxy {
 

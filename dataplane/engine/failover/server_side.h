@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dataplane/engine/failover/transaction_table.h"
-#include "dataplane/engine/proxy/context.h"
+#include "dataplane/engine/proxy/local_node.h"
 
 namespace sos::proxy {
 

@@ -1,7 +1,7 @@
 // Requests and timers. stateful_responses.cpp has what comes back from downstream.
 #include "dataplane/engine/failover/stateful_proxy.h"
 
-#include "dataplane/engine/failover/failover.h"
+#include "dataplane/engine/role/pool_targets.h"
 
 namespace sos::proxy {
 

@@ -1,6 +1,6 @@
 #include "dataplane/engine/failover/stateless_proxy.h"
 
-#include "dataplane/engine/failover/failover.h"
+#include "dataplane/engine/role/pool_targets.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/service_urn.h"
 

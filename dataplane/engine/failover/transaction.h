@@ -4,7 +4,7 @@
 
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/timer_heap.h"
-#include "dataplane/engine/failover/hop_writer.h"
+#include "dataplane/engine/failover/request_writer.h"
 #include "dataplane/engine/routing/snapshot.h"
 
 namespace sos::proxy {

@@ -7,7 +7,7 @@
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/engine/failover/transaction.h"
 #include "dataplane/engine/ipsec/association.h"
-#include "dataplane/engine/proxy/context.h"
+#include "dataplane/engine/proxy/local_node.h"
 
 namespace sos::ipsec {
 

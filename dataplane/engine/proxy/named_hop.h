@@ -1,7 +1,7 @@
 // From a URI that the core gave us to the flow that leads there.
 #pragma once
 
-#include "dataplane/engine/proxy/context.h"
+#include "dataplane/engine/proxy/local_node.h"
 
 namespace sos::proxy {
 

@@ -1,7 +1,7 @@
 // What the engine asks of a role: the P-CSCF or the E-CSCF.
 #pragma once
 
-#include "dataplane/engine/proxy/context.h"
+#include "dataplane/engine/proxy/local_node.h"
 #include "dataplane/engine/role/decision.h"
 
 namespace sos::role {

@@ -2,7 +2,7 @@
 
 #include <linux/filter.h>
 
-#include "dataplane/engine/ties.h"
+#include "dataplane/engine/dispatcher.h"
 #include "system/sockets.h"
 
 namespace sos::kernel {

@@ -2,8 +2,8 @@
 
 #include <sys/resource.h>
 
-#include "dataplane/engine/proxy/context.h"
-#include "dataplane/engine/ties.h"
+#include "dataplane/engine/dispatcher.h"
+#include "dataplane/engine/proxy/local_node.h"
 #include "dataplane/engine/triage.h"
 #include "system/log.h"
 

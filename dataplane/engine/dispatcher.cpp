@@ -1,4 +1,4 @@
-#include "dataplane/engine/ties.h"
+#include "dataplane/engine/dispatcher.h"
 
 namespace sos::engine {
 

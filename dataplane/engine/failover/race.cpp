@@ -1,6 +1,6 @@
 // What comes back from downstream: responses (RFC 3261 16.7) and transport errors (16.9).
-#include "dataplane/engine/failover/failover.h"
 #include "dataplane/engine/failover/stateful_proxy.h"
+#include "dataplane/engine/role/pool_targets.h"
 
 namespace sos::proxy {
 namespace {

@@ -1,4 +1,4 @@
-#include "dataplane/engine/failover/failover.h"
+#include "dataplane/engine/role/pool_targets.h"
 
 namespace sos::proxy {
 namespace {

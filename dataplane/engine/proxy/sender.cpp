@@ -1,4 +1,4 @@
-#include "dataplane/engine/proxy/context.h"
+#include "dataplane/engine/proxy/local_node.h"
 
 namespace sos::proxy {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dataplane/base/counters.h"
-#include "dataplane/engine/failover/hop_writer.h"
+#include "dataplane/engine/failover/request_writer.h"
 #include "dataplane/engine/proxy/message_writer.h"
 #include "dataplane/engine/routing/snapshot.h"
 

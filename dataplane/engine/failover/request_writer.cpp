@@ -1,4 +1,4 @@
-#include "dataplane/engine/failover/hop_writer.h"
+#include "dataplane/engine/failover/request_writer.h"
 
 #include "parsers/sip/name_address.h"
 

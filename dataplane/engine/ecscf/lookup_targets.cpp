@@ -1,8 +1,8 @@
 // What comes before a route's own pool, if the route asks an LRF or a LoST server: the question, and then the
 // places that the answer names.
-#include "dataplane/engine/failover/failover.h"
 #include "dataplane/engine/failover/stateful_proxy.h"
 #include "dataplane/engine/proxy/named_hop.h"
+#include "dataplane/engine/role/pool_targets.h"
 
 namespace sos::proxy {
 
