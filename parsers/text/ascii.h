@@ -103,42 +103,38 @@ constexpr std::optional<uint32_t> to_number(std::string_view digits, uint32_t li
   return static_cast<uint32_t>(value);
 }
 
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)  // GCC
-#define SOS_READS_ARE_WATCHED
-#elif defined(__has_feature)  // Clang
-#if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
-#define SOS_READS_ARE_WATCHED
-#endif
-#endif
-
-// Like the C library's, our searches load whole vectors past the end of a view where that cannot fault:
-// within the same page. What they find there they ignore. Under a sanitizer they take the other way.
-inline bool may_look_past([[maybe_unused]] uintptr_t end, [[maybe_unused]] size_t size) {
-#ifdef SOS_READS_ARE_WATCHED
-  return false;
-#else
-  return ((end - 1) & 4095) <= 4096 - size;
-#endif
+// One bit for each of the 16 bytes, set where the byte is one of `Wanted`.
+template <char... Wanted>
+[[gnu::always_inline]] inline unsigned matches_in(__m128i block) {
+  return static_cast<unsigned>(_mm_movemask_epi8((_mm_cmpeq_epi8(block, _mm_set1_epi8(Wanted)) | ...)));
 }
 
-// The first position at or after `start` that holds one of `Wanted`, else view.size().
+// The first position at or after `start` that holds one of `Wanted`, else view.size(). It reads no byte
+// outside the view: where less than a whole vector is left, its last load overlaps bytes that it has already
+// seen.
 template <char... Wanted>
 [[gnu::always_inline]] inline size_t find_any(std::string_view view, size_t start = 0) {
   const char* bytes = view.data();
-  if (may_look_past(reinterpret_cast<uintptr_t>(bytes) + view.size(), 16)) [[likely]] {
-    asm("" : "+r"(bytes));  // or GCC would judge the loads by the size of the object
-    for (; start < view.size(); start += 16) {
-      const __m128i block = _mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes + start));
-      const auto marks =
-          static_cast<unsigned>(_mm_movemask_epi8((_mm_cmpeq_epi8(block, _mm_set1_epi8(Wanted)) | ...)));
-      if (marks == 0) continue;
-      start += static_cast<unsigned>(__builtin_ctz(marks));
-      break;
+  const size_t size = view.size();
+  const auto first_of = [](unsigned marks) { return static_cast<unsigned>(__builtin_ctz(marks)); };
+  if (size >= 16) [[likely]] {
+    const auto marks_at = [&](size_t at) {
+      return matches_in<Wanted...>(_mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes + at)));
+    };
+    for (; start <= size - 16; start += 16) {
+      if (const unsigned marks = marks_at(start); marks != 0) return start + first_of(marks);
     }
-  } else {
-    while (start < view.size() && ((bytes[start] != Wanted) && ...)) ++start;
+    if (start >= size) return size;
+    return start + first_of((marks_at(size - 16) | 1U << 16) >> (start - (size - 16)));
   }
-  return start < view.size() ? start : view.size();
+  if (start >= size) return size;
+  if (size >= 8) {
+    const unsigned halves =
+        matches_in<Wanted...>(_mm_unpacklo_epi64(_mm_loadu_si64(bytes), _mm_loadu_si64(bytes + size - 8)));
+    return start + first_of(((halves & 0xFF) | (halves >> 8 | 1U << 8) << (size - 8)) >> start);
+  }
+  while (start < size && ((bytes[start] != Wanted) && ...)) ++start;
+  return start;
 }
 
 // What precedes the first of `Wanted`; all of `view` if there is none.
