@@ -72,13 +72,16 @@ double cpu_seconds() {
 void decide(benchmark::State& state, Kind kind) {
   constexpr size_t batch = 32;
   Setting& setting = setting_for(state, kind);
-  const auto context =
-      std::make_unique<proxy::Context>(setting.listeners, proxy::Key{}, 0, setting, setting.counters);
-  context->snapshot = setting.snapshot;
+  proxy::LocalNode node{setting.listeners, proxy::Tokens({}), 0, setting.snapshot};
+  const engine::Dispatcher dispatcher(node, 1);  // it sets the listeners' sides
   const config::Tables sizes{2, 1, 2, 2};
+  proxy::Sender sender(node, setting, setting.counters);
+  const auto stateful =
+      std::make_unique<failover::StatefulProxy>(node, sender, setting, setting.counters, sizes);
   const auto role = kind == Kind::pcscf
-                        ? std::unique_ptr<role::Role>(std::make_unique<pcscf::Pcscf>(*context, sizes))
-                        : std::make_unique<ecscf::Ecscf>(*context, sizes);
+                        ? std::unique_ptr<role::Role>(
+                              std::make_unique<pcscf::Pcscf>(node, setting, setting.counters, sizes))
+                        : std::make_unique<ecscf::Ecscf>(node, setting, setting.counters, *stateful, sizes);
   std::vector<sip::Message> messages(batch);
   std::vector<proxy::Incoming> requests;
   for (size_t first = 0; state.KeepRunningBatch(batch); first = (first + batch) % Setting::size) {
@@ -88,7 +91,7 @@ void decide(benchmark::State& state, Kind kind) {
       for (size_t at = 0; at < message.body().size(); at += 64) __builtin_prefetch(&message.body()[at]);
       read_envelope(
           message,
-          requests.emplace_back(proxy::Incoming{message, {}, setting.sender, context->side(setting.sender)})
+          requests.emplace_back(proxy::Incoming{message, {}, setting.sender, node.side(setting.sender)})
               .envelope);
     }
     const double cpu_before = cpu_seconds();

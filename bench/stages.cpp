@@ -4,6 +4,7 @@
 
 #include "bench/call_script.h"
 #include "bench/peers.h"
+#include "dataplane/engine/failover/request_writer.h"
 #include "dataplane/packets/checksum.h"
 #include "parsers/sip/name_address.h"
 #include "system/files.h"
@@ -102,8 +103,7 @@ void triage(benchmark::State& state, std::string (*make)(size_t), Urgency expect
 void write(benchmark::State& state) {
   const routing::Listeners listeners(
       config::parse_node(system::read_file("deploy/examples/node.json").value()).value().listeners);
-  const proxy::Tokens tokens({});
-  const proxy::HopWriter hops(listeners, tokens);
+  const proxy::LocalNode node{listeners, proxy::Tokens({})};
   const Corpus corpus([](size_t number) { return invite_to(number, "112"); });
   std::vector<sip::Message> parsed(256);
   std::vector<proxy::Incoming> requests;
@@ -112,21 +112,20 @@ void write(benchmark::State& state) {
     proxy::Incoming& request = requests.emplace_back(proxy::Incoming{message});
     read_envelope(message, request.envelope);
     request.flow.remote = {inet::Address::parse(request.envelope.via.host).value_or(inet::Address{}), 5060};
-    identify(request, tokens);
+    identify(request, node.tokens);
   }
   proxy::Edits edits{.drop = {HeaderId::p_preferred_identity}};
   edits.add.push({HeaderId::resource_priority, "esnet.1"});
-  const proxy::Hop hop{.flow = {requests[0].flow.remote, 2}};
+  const failover::Target target{.flow = {requests[0].flow.remote, 2}};
   const auto out = std::make_unique<sip::MessageBuffer>();
   for (size_t next = 0; state.KeepRunning(); ++next) {
     const proxy::Incoming& request = requests[inet::mix(next) % 256];
-    const proxy::Origin origin{request.flow,
-                               request.reply_to,
-                               request.transaction,
-                               request.call,
-                               {.record_route = true, .charging_vector = true}};
-    hops.write_via_and_route(origin, hop, "", out->clear());
-    hops.write_stamp(origin, hop, *out);
+    const failover::Origin origin{
+        request.flow, request.reply_to, request.transaction, request.call, {.record_route = true}};
+    write_via_and_route(node, origin, target, target.flow, {}, out->clear());
+    text::Buffer<64> charging_vector;
+    (charging_vector << "icid-value=").hex(request.transaction).hex(request.call);
+    pcscf::write_own_headers(node, origin, charging_vector.view(), target, *out);
     write_request_rest(request, edits, *out);
     if (!out->view().ends_with(request.message.body().substr(200)))
       state.SkipWithError("the body is missing");

@@ -30,7 +30,7 @@ Value describe(const engine::Decision& decision, const routing::Snapshot& snapsh
   if (decision.pool != nullptr && decision.forwards()) result.set("pool", decision.pool->config->name);
   if (decision.reply.status != 0) result.set("status", decision.reply.status);
   if (decision.forwards() && decision.verdict != Verdict::response)
-    result.set("priority", bool{decision.forwarding.stamp.marks.emergency});
+    result.set("priority", bool{decision.forwarding.own.marks.emergency});
   Value reasons = Value::array();
   std::string why;
   for (const char* reason : decision.why) why += (why.empty() ? "" : "; ") + reasons.push(reason).text();

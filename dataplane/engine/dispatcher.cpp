@@ -1,29 +1,49 @@
 #include "dataplane/engine/dispatcher.h"
 
+#include "dataplane/engine/ecscf/ecscf.h"
+#include "dataplane/engine/pcscf/pcscf.h"
+
 namespace sos::engine {
 
-void read_ties(const proxy::Incoming& message, const routing::Listeners& listeners,
-               const proxy::Tokens& tokens, const routing::Snapshot* snapshot, Ties& ties) {
-  ties.ecscf = snapshot != nullptr && snapshot->is_ecscf();
-  if (message.message.is_request()) {
-    return read_route_set(message, listeners, tokens, ties.ecscf, ties.routes);
-  }
-  ties.branch = tokens.read_branch(message.envelope.via.branch);
-  if (!ties.branch) return;
-  // A phone sees the Vias of whoever called it, and must not be able to answer in the core's name.
-  const Flow& back = ties.branch->reply_to;
-  const bool crosses = listeners.can_carry(back) && (ties.ecscf || listeners.side(back) != message.side);
-  if (ties.branch->marks.own ? message.side != Side::core : !crosses) ties.branch.reset();
+void Dispatcher::use(const routing::Snapshot* snapshot) {
+  steering_ = std::array{&pcscf::steering(), &ecscf::steering()}[role_number(snapshot)];
+  node_.snapshot = snapshot;
+  for (size_t i = 0; i < node_.listeners.size(); ++i) node_.sides[i] = steering_->side_of(node_.listeners[i]);
 }
 
-size_t owner_of(const proxy::Incoming& message, const Ties& ties, size_t workers) {
-  if (workers == 1 || ties.is_probe(message)) return probing_worker;
-  if (ties.ecscf) return owner_of(proxy::Tokens::call_of(message.envelope.call_id), workers);
-  if (message.side == Side::core && ties.branch)
-    return owner_of(ties.branch->reply_to.remote.address, workers);
-  if (message.side == Side::core && ties.routes.token)
-    return owner_of(ties.routes.token->phone.remote.address, workers);
-  return owner_of(message.flow.remote.address, workers);
+void Dispatcher::read_tokens(const proxy::Incoming& message, role::OwnTokens& tokens) const {
+  if (message.message.is_request()) {
+    proxy::RouteSet& routes = tokens.routes;
+    read_route_set(message, node_.listeners, node_.tokens, routes);
+    if (routes.token && !steering_->accepts(*routes.token, node_.listeners)) {
+      routes.token.reset();
+      routes.forged = true;
+    }
+    return;
+  }
+  tokens.branch = node_.tokens.read_branch(message.envelope.via.branch);
+  if (!tokens.branch) return;
+  const Flow& back = tokens.branch->reply_to;
+  const bool valid = tokens.branch->marks.own ? message.side == Side::core
+                                              : node_.listeners.can_carry(back) &&
+                                                    steering_->may_relay(message.side, node_.side(back));
+  if (!valid) tokens.branch.reset();
+}
+
+size_t Dispatcher::owner_of(const proxy::Incoming& message, const role::OwnTokens& tokens) const {
+  if (workers_ == 1 || answers_probe(message, tokens)) return probing_worker;
+  return engine::owner_of(steering_->affinity(message, tokens), workers_);
+}
+
+size_t Dispatcher::owner_of(const sip::Message& parsed, const Flow& flow) const {
+  proxy::Incoming message{parsed, {}, flow, node_.side(flow)};
+  if (workers_ == 1 || (!parsed.is_request() && !parsed.is_response()) ||
+      sip::read_envelope(parsed, message.envelope) != sip::EnvelopeFault::none)
+    return engine::owner_of(flow.remote.address, workers_);
+  if (parsed.is_request()) identify(message, node_.tokens);
+  role::OwnTokens tokens;
+  read_tokens(message, tokens);
+  return owner_of(message, tokens);
 }
 
 }  // namespace sos::engine

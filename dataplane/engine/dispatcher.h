@@ -1,34 +1,48 @@
-// Which worker a message belongs to.
+// Finds the worker that a message belongs to.
 #pragma once
 
-#include "dataplane/engine/proxy/route_set.h"
-#include "dataplane/engine/routing/snapshot.h"
+#include "dataplane/engine/proxy/local_node.h"
+#include "dataplane/engine/role/steering.h"
 
 namespace sos::engine {
 
-// `home` is a hash: of a phone's address, or in the E-CSCF role of the Call-ID.
-inline size_t owner_of(uint64_t home, size_t workers) { return workers == 1 ? 0 : (home >> 32) % workers; }
+// `affinity` is a hash, as Steering::affinity or SavedState::home gives it.
+inline size_t owner_of(uint64_t affinity, size_t workers) {
+  return workers == 1 ? 0 : (affinity >> 32) % workers;
+}
 // All state of a phone lives on one worker.
 inline size_t owner_of(const inet::Address& phone, size_t workers) {
   return workers == 1 ? 0 : owner_of(phone.hash(), workers);
 }
 constexpr size_t probing_worker = 0;
 
-// What ties a message to a phone: for a response its branch, for a request its routes.
-struct Ties {
-  std::optional<proxy::BranchToken> branch;
-  proxy::RouteSet routes;
-  bool ecscf = false;
+// The position of the snapshot's role in config::Role. Without routing config the node is a P-CSCF.
+inline size_t role_number(const routing::Snapshot* snapshot) {
+  return static_cast<size_t>(snapshot != nullptr ? snapshot->config().role : config::Role::pcscf);
+}
 
-  bool is_probe(const proxy::Incoming& response) const {
-    return branch && branch->marks.own && response.envelope.cseq_method == sip::Method::options;
-  }
+inline bool answers_probe(const proxy::Incoming& message, const role::OwnTokens& tokens) {
+  return tokens.branch && tokens.branch->marks.own && message.envelope.cseq_method == sip::Method::options;
+}
+
+// Each engine has one, and so has the stream thread.
+class Dispatcher {
+ public:
+  Dispatcher(proxy::LocalNode& node, size_t workers) : node_(node), workers_(workers) { use(node.snapshot); }
+
+  // Sets the node's snapshot, and the sides of its listeners. `snapshot` may be null.
+  void use(const routing::Snapshot* snapshot);
+
+  // `message` has a readable envelope, and has been through identify() if it is a request. `tokens` is new.
+  void read_tokens(const proxy::Incoming& message, role::OwnTokens& tokens) const;
+  size_t owner_of(const proxy::Incoming& message, const role::OwnTokens& tokens) const;
+  // Both steps, for a message that has only been parsed. One that cannot be read goes by its source address.
+  size_t owner_of(const sip::Message& parsed, const Flow& flow) const;
+
+ private:
+  proxy::LocalNode& node_;
+  size_t workers_;
+  const role::Steering* steering_ = nullptr;
 };
-
-// `message` has a readable envelope, and is identified if it is a request.
-void read_ties(const proxy::Incoming& message, const routing::Listeners& listeners,
-               const proxy::Tokens& tokens, const routing::Snapshot* snapshot, Ties& ties);
-
-size_t owner_of(const proxy::Incoming& message, const Ties& ties, size_t workers);
 
 }  // namespace sos::engine

@@ -1,5 +1,7 @@
 #include "dataplane/engine/engine.h"
 
+#include "dataplane/engine/failover/request_writer.h"
+#include "dataplane/engine/output/report.h"
 #include "dataplane/engine/proxy/stun.h"
 #include "dataplane/engine/validation.h"
 
@@ -12,23 +14,23 @@ using sip::Method;
 using Result = output::Outcome::Result;
 
 Engine::Engine(const Settings& settings, output::Sink& sink, Counters& counters)
-    : workers_(settings.workers),
-      keeps_state_(settings.keeps_state),
-      context_(settings.listeners, settings.key, settings.worker, sink, counters),
-      pcscf_(context_, settings.tables),
-      ecscf_(context_, settings.tables),
-      stateful_(context_, settings.tables),
-      stateless_(context_),
-      prober_(context_) {
-  context_.user = role_;
-}
+    : keeps_state_(settings.keeps_state),
+      sink_(sink),
+      counters_(counters),
+      node_{settings.listeners, proxy::Tokens(settings.key), settings.worker},
+      dispatcher_(node_, settings.workers),
+      sender_(node_, sink, counters),
+      stateful_(node_, sender_, sink, counters, settings.tables),
+      stateless_(node_, sender_, counters),
+      prober_(node_, sender_, counters),
+      pcscf_(node_, sink, counters, settings.tables),
+      ecscf_(node_, sink, counters, stateful_, settings.tables) {}
 
 void Engine::use(const routing::Snapshot* snapshot) {
-  if (snapshot == context_.snapshot) return;
-  context_.snapshot = snapshot;
-  context_.user = role_ =
-      snapshot != nullptr && snapshot->is_ecscf() ? static_cast<role::Role*>(&ecscf_) : &pcscf_;
-  if (context_.worker == probing_worker) prober_.wake();
+  if (snapshot == node_.snapshot) return;
+  dispatcher_.use(snapshot);
+  role_ = roles_[role_number(snapshot)];
+  if (node_.worker == probing_worker) prober_.wake();
 }
 
 void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, Decision& decision) {
@@ -40,29 +42,29 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
   if (!message_.is_request() && !message_.is_response()) {
     return drop(Counter::dropped_unparsable, "the first line is not that of a SIP message", decision);
   }
-  Incoming message{message_, {}, flow, context_.side(flow), now};
+  Incoming message{message_, {}, flow, node_.side(flow), now};
   const sip::EnvelopeFault envelope_fault = sip::read_envelope(message_, message.envelope);
   if (envelope_fault == sip::EnvelopeFault::via ||
       (envelope_fault != sip::EnvelopeFault::none && message_.is_response())) {
     return drop(Counter::dropped_unparsable, "its Via, Call-ID or CSeq cannot be read", decision);
   }
   if (message_.is_request()) {
-    identify(message, context_.tokens);
+    identify(message, node_.tokens);
     stateful_.table().prefetch(message.transaction);
   }
-  Ties ties;
-  read_ties(message, context_.listeners, context_.tokens, context_.snapshot, ties);
-  if (const size_t owner = owner_of(message, ties, workers_); owner != context_.worker) {
-    context_.counters.add(Counter::handed_over);
-    return context_.sink.hand_over(owner, flow, bytes, triage(bytes, flow) == Urgency::emergency);
+  role::OwnTokens tokens;
+  dispatcher_.read_tokens(message, tokens);
+  if (const size_t owner = dispatcher_.owner_of(message, tokens); owner != node_.worker) {
+    counters_.add(Counter::handed_over);
+    return sink_.hand_over(owner, flow, bytes, triage(bytes, flow) == Urgency::emergency);
   }
   if (flow.slot == Flow::accepted && !tie_to_association(message))
     return drop(Counter::dropped_esp_unknown_spi, "its connection's security association has ended",
                 decision);
-  if (message_.is_response()) return on_response(message, ties, fault, decision);
-  if (envelope_fault == sip::EnvelopeFault::none) return on_request(message, ties, fault, decision);
+  if (message_.is_response()) return on_response(message, tokens, fault, decision);
+  if (envelope_fault == sip::EnvelopeFault::none) return on_request(message, tokens, fault, decision);
 
-  role_->decide(message, ties.routes, decision);  // so that an emergency request is recorded as one
+  decide(message, tokens.routes, decision);  // so that an emergency request is recorded as one
   refuse_envelope(envelope_fault, decision);
   act(message, decision);
 }
@@ -76,20 +78,21 @@ void Engine::receive_overloaded(std::string_view bytes, const Flow& flow, TimePo
 bool Engine::answer_keep_alive(std::string_view bytes, const Flow& flow) {
   if (!bytes.empty() && bytes.front() > ' ') return false;
   if (proxy::is_stun_binding_request(bytes)) {
-    proxy::write_stun_response(bytes, flow.remote, context_.draft());
-    context_.send_draft(flow, false);
+    proxy::write_stun_response(bytes, flow.remote, out_.clear());
+    sender_.send(out_, flow, false);
   } else if (!text::all_of(bytes, [](char c) { return text::is_space(c) || c == '\0'; })) {
     return false;
   }
-  context_.counters.add(Counter::keep_alives);
+  counters_.add(Counter::keep_alives);
   return true;
 }
 
-// All that follows may take message_ to be regular. The fault is that of the bytes as they came.
+// Parses into message_, and repairs its line ends and Content-Length if need be. So all later steps may pass
+// its bytes on as they are. Returns the fault of the message as it was received.
 Fault Engine::parse(std::string_view bytes, const Flow& flow) {
   Fault fault = message_.parse(bytes);
-  // A stream yields an incomplete message when its time is up, or as soon as it is bound to outgrow the
-  // limit.
+  // The stream thread passes on an incomplete message in two cases: the rest did not come in time, or the
+  // whole would be too large.
   const bool outgrows =
       bytes.size() >= sip::max_message_size || message_.declared_size() > sip::max_message_size;
   if (flow.is_stream() && sip::is_incomplete(fault) && outgrows) fault = Fault::too_large;
@@ -99,7 +102,8 @@ Fault Engine::parse(std::string_view bytes, const Flow& flow) {
   return regular_.overflowed() || (fault == Fault::none && !message_.is_regular()) ? Fault::too_large : fault;
 }
 
-// A phone's connection comes from its client port, but the phone is known by its server port.
+// A protected connection comes from the phone's client port, but tokens and registrations know the phone by
+// its server port. Returns false if the connection's association has ended.
 bool Engine::tie_to_association(Incoming& message) {
   const ipsec::Association* association = pcscf_.associations().find(message.flow);
   if (association == nullptr) return false;
@@ -109,45 +113,54 @@ bool Engine::tie_to_association(Incoming& message) {
 }
 
 void Engine::drop(Counter counter, const char* reason, Decision& decision) {
-  context_.counters.add(counter);
+  counters_.add(counter);
   decision.verdict = counter == Counter::dropped_unparsable ? Verdict::malformed : Verdict::response;
   decision.because(reason);
 }
 
-void Engine::on_response(const Incoming& response, const Ties& ties, Fault fault, Decision& decision) {
-  const bool forgiven = ties.branch && ties.branch->marks.emergency && is_forgivable(fault, response.flow);
+void Engine::on_response(const Incoming& response, const role::OwnTokens& tokens, Fault fault,
+                         Decision& decision) {
+  const bool forgiven =
+      tokens.branch && tokens.branch->marks.emergency && is_forgivable(fault, response.flow);
   if (fault != Fault::none && !forgiven)
     return drop(Counter::dropped_unparsable, "the response is cut short or too large", decision);
-  if (!ties.branch)
+  if (!tokens.branch)
     return drop(Counter::dropped_stray_response, "its top Via is not ours, so it would be dropped", decision);
   decision.verdict = Verdict::response;
-  if (ties.is_probe(response)) return prober_.on_response(*ties.branch, message_.status(), response.now);
-  if (forgiven) context_.counters.add(Counter::emergency_messages_repaired);
+  if (answers_probe(response, tokens))
+    return prober_.on_response(*tokens.branch, message_.status(), response.now);
+  if (forgiven) counters_.add(Counter::emergency_messages_repaired);
 
   const auto next_via = proxy::second_via(response);
   proxy::Edits& edits = decision.forwarding.edits;
-  const bool own = ties.branch->marks.own;
-  if (!own) role_->on_response(response, *ties.branch, edits);
-  const proxy::Relayed relayed{response, *ties.branch, next_via, edits};
-  if (!stateful_.on_response(relayed) && !own) stateless_.on_response(relayed);
+  const bool own = tokens.branch->marks.own;
+  if (!own) role_->on_response(response, *tokens.branch, edits, decision.scratch);
+  const failover::Relayed relayed{response, *tokens.branch, next_via, edits};
+  if (!stateful_.on_response(relayed) && !own) stateless_.on_response(relayed, *role_);
 }
 
-void Engine::on_request(const Incoming& request, const Ties& ties, Fault fault, Decision& decision) {
+void Engine::on_request(const Incoming& request, const role::OwnTokens& tokens, Fault fault,
+                        Decision& decision) {
   if (stateful_.absorb(request)) return;
   if (request.is(Method::ack) && proxy::is_our_tag(request.envelope.to_tag, request.transaction)) return;
-  role_->decide(request, ties.routes, decision);
-  validate(request, ties.routes, fault, decision);
+  decide(request, tokens.routes, decision);
+  validate(request, tokens.routes, fault, decision);
   if (overloaded_) refuse_for_overload(request, decision);
-  if (fault != Fault::none && decision.forwards())
-    context_.counters.add(Counter::emergency_messages_repaired);
+  if (fault != Fault::none && decision.forwards()) counters_.add(Counter::emergency_messages_repaired);
   act(request, decision);
 }
 
+void Engine::decide(const Incoming& request, const proxy::RouteSet& routes, Decision& decision) {
+  role_->decide(request, routes, decision);
+  for (const Counter finding : decision.findings) counters_.add(finding);
+  if (decision.unknown_name.size() > 0) sink_.want_name(decision.unknown_name.view());
+}
+
 void Engine::act(const Incoming& request, Decision& decision) {
-  const proxy::Marks marks = decision.forwarding.stamp.marks;
-  const bool new_call = marks.new_call && !request.follows();
-  if (new_call) context_.counters.add(marks.emergency ? Counter::emergency_requests : Counter::test_calls);
-  if (new_call && decision.repaired_urn) context_.counters.add(Counter::emergency_urns_repaired);
+  const proxy::Marks marks = decision.forwarding.own.marks;
+  const bool new_call = marks.new_call && !request.is_ack_or_cancel();
+  if (new_call) counters_.add(marks.emergency ? Counter::emergency_requests : Counter::test_calls);
+  if (new_call && decision.repaired_urn) counters_.add(Counter::emergency_urns_repaired);
   if (decision.forwards() || decision.reply.status == 200) role_->commit(request, decision);
   if (decision.forwards() && !forward(request, decision)) {
     if (marks.new_call) {
@@ -157,126 +170,120 @@ void Engine::act(const Incoming& request, Decision& decision) {
                       "our headers would make it too large");
     }
   }
-  if (!decision.forwards() && request.is(Method::ack))
-    return context_.counters.add(Counter::dropped_stray_ack);
-  if (decision.counter) context_.counters.add(*decision.counter);
+  if (!decision.forwards() && request.is(Method::ack)) return counters_.add(Counter::dropped_stray_ack);
+  if (decision.counter) counters_.add(*decision.counter);
   if (decision.reply.status != 0) answer(request, decision);
   if (decision.verdict != Verdict::ignore || !new_call) return;
   record(request, decision, Result::ignored);
-  if (keeps_state_) stateful_.ignore(request, marks);
+  if (keeps_state_) stateful_.ignore(request, marks, *role_);
 }
 
-// State is kept to fail over, and where a stream needs someone to retransmit or to report its failure.
+// An emergency request gets a transaction so that it can fail over. Any other gets one only if a stream is
+// involved: then we must retransmit on the UDP side, and report a connection that fails. Returns false if
+// nothing was sent.
 bool Engine::forward(const Incoming& request, Decision& decision) {
-  const proxy::Forwarding& forwarding = decision.forwarding;
-  const bool new_call = forwarding.stamp.marks.new_call && !request.follows();
-  if (!forwarding.stamp.marks.new_call) {
-    context_.counters.add(decision.verdict == Verdict::in_dialog ? Counter::dialog_requests
-                                                                 : Counter::ordinary_requests);
+  const failover::Forwarding& forwarding = decision.forwarding;
+  const bool new_call = forwarding.own.marks.new_call && !request.is_ack_or_cancel();
+  if (!forwarding.own.marks.new_call) {
+    counters_.add(decision.verdict == Verdict::in_dialog ? Counter::dialog_requests
+                                                         : Counter::ordinary_requests);
   }
 
-  const bool may_keep_state = keeps_state_ && !request.follows() && (new_call || forwarding.route == nullptr);
+  const bool may_keep_state =
+      keeps_state_ && !request.is_ack_or_cancel() && (new_call || forwarding.route == nullptr);
   const bool has_stream = request.flow.is_stream() || (forwarding.hop && forwarding.hop->is_stream());
   const bool wants_state = may_keep_state && (new_call || has_stream || forwarding.needs_state);
-  if (wants_state && stateful_.forward(request, forwarding)) return true;
-  if (wants_state && !new_call) context_.counters.add(Counter::transactions_refused);
+  if (wants_state && stateful_.forward(request, forwarding, *role_)) return true;
+  if (wants_state && !new_call) counters_.add(Counter::transactions_refused);
 
-  auto hop = stateless_.draft(request, forwarding);
-  if (!hop) return false;
-  if (may_keep_state && !wants_state && context_.drafted().size() > proxy::large_request &&
-      context_.has_connection_beside(hop->flow)) {
-    if (stateful_.forward(request, forwarding)) return true;
-    stateless_.draft(request, forwarding);
-  }
+  const auto prepared = stateless_.prepare(request, forwarding, *role_);
+  if (!prepared) return false;
+  if (may_keep_state && !wants_state &&
+      failover::prefers_tcp(node_, prepared->flow, prepared->bytes.size()) &&
+      stateful_.forward(request, forwarding, *role_))
+    return true;
   const uint16_t reconnect_port =
-      request.side == Side::core ? forwarding.reconnect_port : hop->flow.remote.port;
-  if (!context_.send_draft(hop->flow, forwarding.stamp.marks.emergency, reconnect_port)) return false;
+      request.side == Side::core ? forwarding.reconnect_port : prepared->flow.remote.port;
+  if (!sender_.send(prepared->bytes, prepared->flow, forwarding.own.marks.emergency, reconnect_port))
+    return false;
   if (new_call) record(request, decision, Result::stateless);
   return true;
 }
 
 void Engine::answer(const Incoming& request, Decision& decision) {
-  const proxy::Marks marks = decision.forwarding.stamp.marks;
+  const proxy::Marks marks = decision.forwarding.own.marks;
   proxy::Reply reply = decision.reply;
   if (decision.verdict == Verdict::redirect) {
-    reply = request.is(Method::cancel) ? proxy::Reply{481, "Call/Transaction Does Not Exist"}
-                                       : role_->give_up(request.flow, request.envelope.via, decision.service);
+    reply = role_->give_up(request.flow, request.envelope.via, decision.service);
+    if (reply.status != 380) decision.verdict = Verdict::reject;
+    if (request.is(Method::cancel)) reply = {481, "Call/Transaction Does Not Exist"};
     decision.reply.status = reply.status;
-    if (role_ == &ecscf_) decision.verdict = Verdict::reject;
   }
-  // Other failures need no transaction: without a 100, the sender repeats its request until it has one.
-  const bool new_call = marks.new_call && !request.follows();
+  // The refusal of any other request needs no transaction. Its sender has had no 100, and so retransmits
+  // until a response gets through.
+  const bool new_call = marks.new_call && !request.is_ack_or_cancel();
   const bool keeps_state = keeps_state_ && new_call && decision.verdict != Verdict::malformed;
-  if (!keeps_state || !stateful_.answer(request, marks, reply))
-    context_.reply(request, reply, marks.emergency);
+  if (!keeps_state || !stateful_.respond(request, marks, reply, *role_))
+    sender_.reply(request, reply, marks.emergency);
   if (new_call)
     record(request, decision, decision.verdict == Verdict::redirect ? Result::redirected : Result::failed);
 }
 
 void Engine::record(const Incoming& request, const Decision& decision, Result result) {
-  sip::MessageBuffer& edited = context_.draft()
+  sip::MessageBuffer& edited = out_.clear()
                                << message_.method_text() << ' ' << decision.service << " SIP/2.0\r\n";
   write_request_rest(request, decision.forwarding.edits, edited);
   const char* why = decision.why.empty() ? "" : decision.why.back();
-  context_.record(
+  output::report(
       {.result = result,
-       .test = !decision.forwarding.stamp.marks.emergency,
+       .test = !decision.forwarding.own.marks.emergency,
        .by_policy = decision.by_policy,
-       .located = decision.forwarding.stamp.located,
+       .located = decision.forwarding.own.located,
        .status = decision.reply.status,
        .received = request.now,
        .phone = request.flow,
        .why = result == Result::stateless ? "there was no room for its transaction, so its outcome is unknown"
                                           : why,
        .request = edited.view(),
-       .area = decision.forwarding.route != nullptr ? context_.snapshot->area_name(*decision.forwarding.route)
-                                                    : ""});
+       .area =
+           decision.forwarding.route != nullptr ? node_.snapshot->area_name(*decision.forwarding.route) : ""},
+      sink_, counters_);
 }
 
 void Engine::on_timer(TimePoint now) {
   stateful_.on_timer(now);
   prober_.on_timer(now);
-  pcscf_.registrations().on_timer(now);
-  pcscf_.associations().on_timer(now);
-  ecscf_.dialogs().on_timer(now);
+  for (role::Role* role : roles_) role->on_timer(now);
 }
 
 TimePoint Engine::next_deadline() const {
-  return std::min({stateful_.next_deadline(), prober_.next_deadline(), registrations().next_deadline(),
-                   pcscf_.associations().next_deadline(), dialogs().next_deadline()});
+  return std::min(
+      {stateful_.next_deadline(), prober_.next_deadline(), pcscf_.next_deadline(), ecscf_.next_deadline()});
 }
 
 void Engine::on_unreachable(const Flow& flow, TimePoint now) {
-  if (context_.worker == probing_worker) prober_.on_unreachable(flow, now);
+  if (node_.worker == probing_worker) prober_.on_unreachable(flow, now);
   stateful_.on_unreachable(flow, now);
 }
 
-void Engine::restore(const output::SavedState& kept, TimePoint started) {
-  if (kept.kind == output::SavedState::Kind::association) pcscf_.associations().restore(kept, started);
-  if (kept.kind == output::SavedState::Kind::registration) pcscf_.registrations().restore(kept);
-  if (kept.kind == output::SavedState::Kind::dialog) ecscf_.dialogs().restore(kept);
+void Engine::restore(const output::SavedState& state, TimePoint started) {
+  for (role::Role* role : roles_) role->restore(state, started);
 }
 
 bool Engine::save_again(size_t& position) {
+  constexpr size_t slots_at_a_time = 256;
   bool more = false;
-  const auto sweep = [&, end = position + 256](auto& table) {
-    for (size_t slot = position; slot < std::min(end, table.capacity()); ++slot) table.save_again(slot);
-    more = more || end < table.capacity();
-  };
-  sweep(pcscf_.registrations());
-  sweep(pcscf_.associations());
-  sweep(ecscf_.dialogs());
-  position += 256;
+  for (role::Role* role : roles_) more = role->save_again(position, position + slots_at_a_time) || more;
+  position += slots_at_a_time;
   return more;
 }
 
 void Engine::claim_memory() const {
   transactions().claim_memory();
-  registrations().claim_memory();
-  dialogs().claim_memory();
+  for (const role::Role* role : roles_) role->claim_memory();
 }
 
-proxy::StatefulProxy::Denial Engine::deny_resources(std::string_view call_id, TimePoint now) {
+failover::StatefulProxy::Denial Engine::deny_resources(std::string_view call_id, TimePoint now) {
   return stateful_.deny_resources(proxy::Tokens::call_of(call_id), now);
 }
 

@@ -20,10 +20,10 @@ struct Settings {
   config::Tables tables;
   size_t worker = 0;  // also its number as a reader of snapshots
   size_t workers = 1;
-  bool keeps_state = true;  // without transactions, a message that comes again is judged again
+  bool keeps_state = true;  // if false there are no transactions, and a retransmission counts as new
 };
 
-// Large: keep it on the heap.
+// It is large, so keep it on the heap.
 class Engine {
  public:
   Engine(const Settings& settings, output::Sink& sink, Counters& counters);
@@ -42,9 +42,9 @@ class Engine {
   // The same, but a new ordinary request gets 503.
   void receive_overloaded(std::string_view bytes, const Flow& flow, TimePoint now);
 
-  Side side(const Flow& flow) const { return context_.side(flow); }
+  Side side(const Flow& flow) const { return node_.side(flow); }
   Urgency triage(std::string_view bytes, const Flow& flow) const {
-    return engine::triage(bytes, side(flow), context_.snapshot, context_.worker);
+    return engine::triage(bytes, side(flow), node_.snapshot, node_.worker);
   }
 
   void on_timer(TimePoint now);
@@ -53,61 +53,70 @@ class Engine {
   void on_unreachable(const Flow& flow, TimePoint now);
   void on_connection_closed(const Flow& flow) { pcscf_.registrations().on_connection_closed(flow); }
 
-  proxy::StatefulProxy::Denial deny_resources(std::string_view call_id, TimePoint now);
+  failover::StatefulProxy::Denial deny_resources(std::string_view call_id, TimePoint now);
   void on_lost_answer(uint64_t transaction, std::string_view referrals, TimePoint now) {
-    stateful_.on_lost_answer(transaction, referrals, now);
+    stateful_.on_lookup_result(transaction, referrals, now);
   }
-  // What Sink::save was given before a restart, in the same order.
-  // `started` is when this process did.
-  void restore(const output::SavedState& kept, TimePoint started);
-  // Gives Sink::save a little more of all that is alive. `position` starts at 0. False at the end.
+  // Takes back what Sink::save was given before a restart, in the same order. `started` is when this process
+  // started.
+  void restore(const output::SavedState& state, TimePoint started);
+  // Gives Sink::save the next few entries of every table, so that the state file can be written anew.
+  // `position` starts at 0. Returns false after the last entry.
   bool save_again(size_t& position);
-  // Any thread may call this.
+  // See Role::claim_memory. Any thread may call this.
   void claim_memory() const;
 
-  using Intervention = ecscf::Ecscf::Result;
+  using Intervention = ecscf::Interventions::Result;
   Intervention release(std::string_view call_id, TimePoint now) {
-    return ecscf_.release(proxy::Tokens::call_of(call_id), stateful_, now);
+    return ecscf_.interventions().release(proxy::Tokens::call_of(call_id), now);
   }
   Intervention prepare_to_locate(std::string_view call_id) {
-    return ecscf_.prepare_to_locate(proxy::Tokens::call_of(call_id));
+    return ecscf_.interventions().prepare_to_locate(proxy::Tokens::call_of(call_id));
   }
   Intervention locate(std::string_view call_id, TimePoint now) {
-    return ecscf_.locate(proxy::Tokens::call_of(call_id), stateful_, now);
+    return ecscf_.interventions().locate(proxy::Tokens::call_of(call_id), now);
   }
-  void set_draining(bool draining) { context_.draining = draining; }
-  void use(const proxy::FleetKeys& keys) { context_.tokens.use(keys); }
+  void set_draining(bool draining) { node_.draining = draining; }
+  void use(const proxy::FleetKeys& keys) { node_.tokens.use(keys); }
   size_t racing_count() { return stateful_.racing_count(); }
 
   const pcscf::Registrations& registrations() const { return pcscf_.registrations(); }
   ipsec::Associations& associations() { return pcscf_.associations(); }
   const ecscf::Dialogs& dialogs() const { return ecscf_.dialogs(); }
-  const proxy::TransactionTable& transactions() const { return stateful_.table(); }
+  const failover::TransactionTable& transactions() const { return stateful_.table(); }
 
  private:
   bool answer_keep_alive(std::string_view bytes, const Flow& flow);
   sip::Fault parse(std::string_view bytes, const Flow& flow);
   bool tie_to_association(proxy::Incoming& message);
   void drop(Counter counter, const char* reason, Decision& decision);
-  void on_response(const proxy::Incoming& response, const Ties& ties, sip::Fault fault, Decision& decision);
-  void on_request(const proxy::Incoming& request, const Ties& ties, sip::Fault fault, Decision& decision);
+  void on_response(const proxy::Incoming& response, const role::OwnTokens& tokens, sip::Fault fault,
+                   Decision& decision);
+  void on_request(const proxy::Incoming& request, const role::OwnTokens& tokens, sip::Fault fault,
+                  Decision& decision);
+  void decide(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision);
   void act(const proxy::Incoming& request, Decision& decision);
   bool forward(const proxy::Incoming& request, Decision& decision);
   void answer(const proxy::Incoming& request, Decision& decision);
   void record(const proxy::Incoming& request, const Decision& decision, output::Outcome::Result result);
 
-  size_t workers_;
   bool keeps_state_;
   bool overloaded_ = false;
-  proxy::Context context_;
+  output::Sink& sink_;
+  Counters& counters_;
+  proxy::LocalNode node_;
+  Dispatcher dispatcher_;
+  proxy::Sender sender_;
+  failover::StatefulProxy stateful_;
+  failover::StatelessProxy stateless_;
+  failover::Prober prober_;
   pcscf::Pcscf pcscf_;
   ecscf::Ecscf ecscf_;
-  role::Role* role_ = &pcscf_;  // as the snapshot says
-  proxy::StatefulProxy stateful_;
-  proxy::StatelessProxy stateless_;
-  proxy::Prober prober_;
+  const std::array<role::Role*, 2> roles_{&pcscf_, &ecscf_};  // in the order of config::Role
+  role::Role* role_ = roles_[role_number(nullptr)];           // the one that the snapshot names
   sip::Message message_;
-  sip::MessageBuffer regular_;  // an irregular message, rewritten
+  sip::MessageBuffer regular_;  // the received message with its line ends and Content-Length repaired
+  sip::MessageBuffer out_;      // a STUN response, or a request as its record shows it
 };
 
 }  // namespace sos::engine

@@ -1,52 +1,22 @@
+# Each folder may use only those above it in this list.
 subdir('routing')
-engine_needs = [headers['engine'], routing]
+subdir('output')
+subdir('proxy')
+subdir('failover')
+subdir('ipsec')
+subdir('role')
+subdir('pcscf')
+subdir('ecscf')
+
+engine_needs = [headers['engine'], pcscf, ecscf]
 engine_library = static_library(
   'engine',
   files(
-    'engine.cpp',
     'dispatcher.cpp',
+    'engine.cpp',
     'triage.cpp',
     'validation.cpp',
-    'ecscf/dialogs.cpp',
-    'ecscf/ecscf.cpp',
-    'ecscf/headers.cpp',
-    'ecscf/dialog_requests.cpp',
-    'ecscf/interventions.cpp',
-    'ecscf/locator.cpp',
-    'ecscf/referrals.cpp',
-    'failover/client_side.cpp',
-    'role/pool_targets.cpp',
-    'failover/request_writer.cpp',
-    'failover/prober.cpp',
-    'failover/selection.cpp',
-    'failover/server_side.cpp',
-    'ecscf/lookup_targets.cpp',
-    'failover/stateful_proxy.cpp',
-    'failover/race.cpp',
-    'failover/stateless_proxy.cpp',
-    'failover/transaction_table.cpp',
-    'ipsec/associations.cpp',
-    'ipsec/association.cpp',
-    'ipsec/keying.cpp',
-    'pcscf/agreements.cpp',
-    'pcscf/identity.cpp',
-    'pcscf/originating.cpp',
-    'pcscf/pcscf.cpp',
-    'pcscf/recognition.cpp',
-    'pcscf/redirector.cpp',
-    'pcscf/register_watcher.cpp',
-    'pcscf/registrations.cpp',
-    'pcscf/trust.cpp',
-    'proxy/sender.cpp',
-    'proxy/incoming.cpp',
-    'proxy/message_writer.cpp',
-    'proxy/named_hop.cpp',
-    'proxy/route_set.cpp',
-    'proxy/stun.cpp',
-    'proxy/tokens.cpp',
-    'role/recognition.cpp',
-    'role/role.cpp',
   ),
-  dependencies: [engine_needs, sodium],
+  dependencies: engine_needs,
 )
 engine = declare_dependency(link_with: engine_library, dependencies: engine_needs)

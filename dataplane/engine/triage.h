@@ -6,9 +6,9 @@
 
 namespace sos::engine {
 
-// It errs only upward: whatever the engine would treat as an emergency, for any caller and by any list, is
-// one here. It checks no token's MAC, so a sender can claim urgency, as it also could by dialling 112.
-// `snapshot` may be null.
+// It checks the Request-URI against every list, so it may mistake an ordinary request for an emergency, but
+// never the reverse. It checks no token's MAC, so a sender can claim urgency, as it also could by dialling
+// 112. `snapshot` may be null.
 Urgency triage(std::string_view bytes, Side side, const routing::Snapshot* snapshot, size_t reader);
 
 }  // namespace sos::engine

@@ -33,9 +33,9 @@ bool is_forgivable(Fault fault, const Flow& flow) {
 
 void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, Fault fault,
               role::Decision& decision) {
-  const proxy::Marks marks = decision.forwarding.stamp.marks;
+  const proxy::Marks marks = decision.forwarding.own.marks;
   const sip::Message& message = request.message;
-  if (marks.new_call && !decision.forwards()) return;  // it has its answer
+  if (marks.new_call && !decision.forwards()) return;  // the role has answered it already
   if (fault != Fault::none && !(marks.emergency && is_forgivable(fault, request.flow))) {
     if (marks.new_call) return decision.give_up("the request is too broken or too large to pass on");
     return refuse_fault(fault, decision);
@@ -58,11 +58,11 @@ void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, Fau
 // The delay varies, so that the phones of a storm do not all come back together.
 void refuse_for_overload(const proxy::Incoming& request, role::Decision& decision) {
   if (decision.verdict != role::Verdict::ordinary || !decision.forwards() ||
-      decision.forwarding.stamp.marks.emergency || request.follows())
+      decision.forwarding.own.marks.emergency || request.is_ack_or_cancel())
     return;
   decision.refuse(503, "Service Unavailable", Counter::rejected_overload, "the worker is overloaded");
-  decision.reply.headers =
-      ((decision.text.clear() << "Retry-After: ").number(5 + request.transaction % 31) << "\r\n").view();
+  decision.reply.headers = decision.scratch.make(
+      [&](auto& out) { (out << "Retry-After: ").number(5 + request.transaction % 31) << "\r\n"; });
 }
 
 void refuse_envelope(sip::EnvelopeFault fault, role::Decision& decision) {

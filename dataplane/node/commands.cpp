@@ -91,7 +91,7 @@ Value registrations(const Parts& parts, const Value& request) {
 }
 
 Value deny_resources(const Parts& parts, const Value& request) {
-  using Denial = proxy::StatefulProxy::Denial;
+  using Denial = failover::StatefulProxy::Denial;
   const std::string& call_id = request["call_id"].text();
   Denial result = Denial::no_such_call;
   for (const auto& worker : parts.workers) {

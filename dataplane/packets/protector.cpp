@@ -66,8 +66,8 @@ bool Protector::seal(ipsec::Association& association, ipsec::Association::Pair p
   uint32_t& sent = association.sent[pair];
   const uint32_t spi =
       pair == ipsec::Association::server ? association.theirs.client_spi : association.theirs.server_spi;
-  const bool sealed =
-      sent < association.allowance(now) && esp_.seal(association.keying, {spi, ++sent}, packet, start);
+  const bool sealed = sent < association.highest_sequence_by(now) &&
+                      esp_.seal(association.keying, {spi, ++sent}, packet, start);
   counters_.add(sealed ? Counter::esp_sent : Counter::dropped_esp_unsendable);
   return sealed;
 }

@@ -55,10 +55,10 @@ void decode_fields(const sip::Message& message) {
     for (std::string_view rest = message.value(header); !rest.empty();)
       decode_value(Exact(sip::take_value(rest)).view());
   }
-  proxy::ReferralText referrals;
-  proxy::add_referrals(message, referrals);
-  for (size_t number = 1; !proxy::referral_at(referrals.view(), number).uri.empty(); ++number) {
-    require(proxy::referral_at(referrals.view(), number).uri.find_first_of("\r\n") == std::string_view::npos,
+  ecscf::ReferralText referrals;
+  ecscf::add_referrals(message, referrals);
+  for (size_t number = 1; !ecscf::referral_at(referrals.view(), number).uri.empty(); ++number) {
+    require(ecscf::referral_at(referrals.view(), number).uri.find_first_of("\r\n") == std::string_view::npos,
             "a referral cannot start a header of its own");
   }
 }

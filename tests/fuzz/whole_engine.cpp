@@ -160,8 +160,8 @@ class Script {
   }
 
   void name_psap(std::string_view uri) {
-    proxy::ReferralText referrals;
-    proxy::add_referral(uri, referrals);
+    ecscf::ReferralText referrals;
+    ecscf::add_referral(uri, referrals);
     node_.for_each_engine(
         [&](engine::Engine& engine) { engine.on_lost_answer(asked_, referrals.view(), node_.now()); });
   }

@@ -161,7 +161,7 @@ void Router::deliver() {
       engine::Engine& engine = *engines_[handed.worker];
       engine::Decision decision;
       engine.receive({exact.data(), exact.size()}, handed.flow, now_, decision);
-      if (decision.forwarding.stamp.marks.emergency &&
+      if (decision.forwarding.own.marks.emergency &&
           engine.triage({exact.data(), exact.size()}, handed.flow) != Urgency::emergency)
         throw std::runtime_error("triage missed an emergency request:\n" + handed.bytes);
     }

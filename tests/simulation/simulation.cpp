@@ -169,9 +169,9 @@ class Simulation {
   void on_lost_question(uint64_t transaction) {
     if (scenario_.manners.at(host::lrf) == Manner::silent) return;
     world_.after(dice_.up_to(1200ms), [this, transaction] {
-      proxy::ReferralText referrals;
+      ecscf::ReferralText referrals;
       if (scenario_.manners.at(host::lrf) == Manner::working)
-        proxy::add_referral("sip:10.60.0." + std::to_string(host::last_member), referrals);
+        ecscf::add_referral("sip:10.60.0." + std::to_string(host::last_member), referrals);
       node_.for_each_engine(
           [&](engine::Engine& engine) { engine.on_lost_answer(transaction, referrals.view(), node_.now()); });
     });

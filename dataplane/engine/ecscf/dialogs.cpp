@@ -30,13 +30,24 @@ DialogTexts Dialog::texts() const {
   return texts;
 }
 
-Dialogs::Dialogs(proxy::Context& context, size_t capacity)
-    : context_(context),
-      seed_(context.tokens.digest({"dialogs"})),
+bool Dialog::is_with(std::string_view callee) const {
+  return phase == Phase::early || sip::tag_of(texts().callee) == sip::tag_of(callee);
+}
+
+Dialogs::Dialogs(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity)
+    : node_(node),
+      sink_(sink),
+      counters_(counters),
+      seed_(node.tokens.digest({"dialogs"})),
       slots_(capacity),
       arena_(capacity * dialog_bytes_each),
       by_call_(capacity),
       expiry_(capacity) {}
+
+Dialog* Dialogs::of_caller(uint64_t call, std::string_view caller) const {
+  return find(
+      call, [&](const Dialog& dialog) { return sip::tag_of(dialog.texts().caller) == sip::tag_of(caller); });
+}
 
 std::string_view Dialogs::store(const DialogTexts& texts) {
   tables::Packer packer;
@@ -47,7 +58,7 @@ std::string_view Dialogs::store(const DialogTexts& texts) {
 Dialog* Dialogs::add(const DialogState& state, const DialogTexts& texts, TimePoint expires) {
   const std::string_view stored = slots_.used() < slots_.capacity() ? store(texts) : "";
   if (stored.empty()) {
-    context_.counters.add(Counter::dialogs_refused);
+    counters_.add(Counter::dialogs_refused);
     return nullptr;
   }
   Dialog& dialog = *slots_.take();
@@ -60,49 +71,49 @@ Dialog* Dialogs::add(const DialogState& state, const DialogTexts& texts, TimePoi
 
 void Dialogs::rewrite(Dialog& dialog, const DialogTexts& texts) {
   std::string_view stored = store(texts);
-  if (stored.empty()) return context_.counters.add(Counter::dialogs_refused);
+  if (stored.empty()) return counters_.add(Counter::dialogs_refused);
   std::swap(dialog.stored, stored);
   arena_.release(stored);
 }
 
-void Dialogs::keep(const Dialog& dialog, std::string_view bytes) {
+void Dialogs::save(const Dialog& dialog, std::string_view bytes) {
   const uint64_t key = inet::mix(dialog.call + proxy::Tokens::call_of(sip::tag_of(dialog.texts().caller)));
-  context_.sink.save({output::SavedState::Kind::dialog, key, dialog.call, dialog.expires, bytes});
+  sink_.save({output::SavedState::Kind::dialog, key, dialog.call, dialog.expires, bytes});
 }
 
-void Dialogs::settle(Dialog& dialog, TimePoint expires) {
+void Dialogs::on_changed(Dialog& dialog, TimePoint expires) {
   expiry_.schedule(dialog, dialog.expires = expires);
   if (dialog.phase == Dialog::Phase::early) return;
-  if (dialog.phase == Dialog::Phase::ended) return keep(dialog, "");
-  keep(dialog);
+  if (dialog.phase == Dialog::Phase::ended) return save(dialog, "");
+  save(dialog);
 }
 
 void Dialogs::save_again(size_t slot) {
-  if (slots_[slot].phase == Dialog::Phase::confirmed) keep(slots_[slot]);
+  if (slots_[slot].phase == Dialog::Phase::confirmed) save(slots_[slot]);
 }
 
-void Dialogs::keep(const Dialog& dialog) {
+void Dialogs::save(const Dialog& dialog) {
   tables::Packer packer;
   state_fields(packer, dialog);
   packer(dialog.stored);
-  keep(dialog, packer.bytes());
+  save(dialog, packer.bytes());
 }
 
-void Dialogs::restore(const output::SavedState& kept) {
+void Dialogs::restore(const output::SavedState& saved) {
   DialogState state{.phase = Dialog::Phase::confirmed};
   std::string_view stored;
-  tables::Unpacker unpacker(kept.bytes);
+  tables::Unpacker unpacker(saved.bytes);
   state_fields(unpacker, state);
   unpacker(stored);
   DialogTexts texts;
   tables::Unpacker of_texts(stored);
   text_fields(of_texts, texts);
-  const routing::Listeners& listeners = context_.listeners;
+  const routing::Listeners& listeners = node_.listeners;
   if (!unpacker.is_whole() || !of_texts.is_whole() || !listeners.can_carry(state.caller_hop) ||
       !listeners.can_carry(state.callee_hop))
-    return context_.counters.add(Counter::state_not_restored);
+    return counters_.add(Counter::state_not_restored);
 
-  Dialog* dialog = add(state, texts, kept.expires);
+  Dialog* dialog = add(state, texts, saved.expires);
   if (dialog == nullptr) return;
   dialog->restored = true;
   if (std::exchange(dialog->number_reserved, false)) dialog->callee_cseq.take(32);
@@ -120,7 +131,7 @@ void Dialogs::on_timer(TimePoint now) {
   for (int count = 0; count < 64; ++count) {
     Dialog* expired = expiry_.due(now);
     if (expired == nullptr) return;
-    if (expired->phase == Dialog::Phase::confirmed) context_.counters.add(Counter::dialogs_expired);
+    if (expired->phase == Dialog::Phase::confirmed) counters_.add(Counter::dialogs_expired);
     erase(*expired);
   }
 }

@@ -1,13 +1,20 @@
 // What the E-CSCF saves of each call (TS 24.229 5.11.2 step 9). One worker owns each table.
 #pragma once
 
+#include "dataplane/base/counters.h"
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/text_arena.h"
 #include "dataplane/base/tables/timer_heap.h"
+#include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
 
 namespace sos::ecscf {
+
+// A confirmed dialog without a session timer is forgotten after this much silence.
+constexpr Duration longest_silence = std::chrono::hours(12);
+
+enum class Toward : uint8_t { caller, callee };
 
 // Each request that we put into a dialog takes a CSeq number that the PSAP knows nothing of. So the PSAP's
 // later requests are numbered higher on their way to the phone, and the responses lower on their way back.
@@ -63,13 +70,16 @@ struct DialogState {
 
 struct Dialog : DialogState {
   DialogTexts texts() const;
+  // Two PSAPs may both answer one INVITE, and the entry is then the first one's. `callee` is the From or To
+  // value that has the PSAP's tag.
+  bool is_with(std::string_view callee) const;
 
-  uint64_t transaction = 0;  // of the request that began it
-  uint32_t area = 0;         // that of its route, plus one
-  bool restored = false;     // so the CSeq numbers may be a little behind
+  uint64_t transaction = 0;                 // of the request that began it
+  std::optional<routing::AreaNumber> area;  // that of its route
+  bool restored = false;                    // so the CSeq numbers may be a little behind
   TimePoint expires;
 
-  // The table's own.
+  // Only Dialogs uses these.
   std::string_view stored;
   tables::HashLink<Dialog> by_call;
   uint32_t heap_position = tables::not_scheduled;
@@ -77,25 +87,27 @@ struct Dialog : DialogState {
 
 class Dialogs {
  public:
-  Dialogs(proxy::Context& context, size_t capacity);
+  Dialogs(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity);
 
   // Null, and counted, if there is no room.
   Dialog* add(const DialogState& state, const DialogTexts& texts, TimePoint expires);
   // `texts` may point into the dialog's own. If there is no room, the old ones stay.
   void rewrite(Dialog& dialog, const DialogTexts& texts);
-  // Call after each change: it sets the timer, and has a confirmed dialog kept for a restart.
-  void settle(Dialog& dialog, TimePoint expires);
+  // Call after each change: it sets the timer, and saves a confirmed dialog for a restart.
+  void on_changed(Dialog& dialog, TimePoint expires);
   void erase(Dialog& dialog);
   void save_again(size_t slot);
-  void restore(const output::SavedState& kept);
+  void restore(const output::SavedState& saved);
 
-  // The newest of that call that `wanted` picks.
+  // The newest dialog of that call for which `wanted` is true.
   template <class Wanted>
   Dialog* find(uint64_t call, Wanted wanted) const {
     Dialog* dialog = by_call_.find(key_of(call));
     while (dialog != nullptr && !wanted(*dialog)) dialog = by_call_.next(*dialog);
     return dialog;
   }
+  // `caller` is the From or To value that has the caller's tag. Null if there is no such dialog.
+  Dialog* of_caller(uint64_t call, std::string_view caller) const;
   void prefetch(uint64_t call) const { by_call_.prefetch(key_of(call)); }
 
   void on_timer(TimePoint now);
@@ -108,10 +120,12 @@ class Dialogs {
  private:
   uint64_t key_of(uint64_t call) const { return inet::mix(call ^ seed_); }
   std::string_view store(const DialogTexts& texts);
-  void keep(const Dialog& dialog);
-  void keep(const Dialog& dialog, std::string_view bytes);
+  void save(const Dialog& dialog);
+  void save(const Dialog& dialog, std::string_view bytes);
 
-  proxy::Context& context_;
+  const proxy::LocalNode& node_;
+  output::Sink& sink_;
+  Counters& counters_;
   const uint64_t seed_;
   tables::Slab<Dialog> slots_;
   tables::TextArena arena_;

@@ -1,77 +1,57 @@
-// The E-CSCF role (TS 24.229 5.11): it takes emergency requests from P-CSCFs, and routes them to PSAPs.
+// The E-CSCF role (TS 24.229 5.11): it takes emergency requests from P-CSCFs, and routes them to PSAPs. This
+// class passes each message to the part that has the rules for it, and writes our own headers.
 #pragma once
 
-#include "dataplane/engine/ecscf/headers.h"
-#include "dataplane/engine/ecscf/locator.h"
-#include "dataplane/engine/failover/stateful_proxy.h"
-#include "dataplane/engine/role/recognition.h"
+#include "dataplane/engine/ecscf/dialog_requests.h"
+#include "dataplane/engine/ecscf/initial_requests.h"
+#include "dataplane/engine/ecscf/interventions.h"
+#include "dataplane/engine/ecscf/lookup_targets.h"
+#include "dataplane/engine/ecscf/responses.h"
 #include "dataplane/engine/role/role.h"
+#include "dataplane/engine/role/steering.h"
 
 namespace sos::ecscf {
 
-using role::Decision;
+// All peers are in the core, and a call belongs to the worker that its Call-ID chooses.
+const role::Steering& steering();
 
-// A dialog that found no room in the table is still routed, by its token.
 class Ecscf : public role::Role {
  public:
-  Ecscf(proxy::Context& context, const config::Tables& sizes);
+  Ecscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+        failover::StatefulProxy& stateful, const config::Tables& sizes);
 
-  void decide(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision) override;
-  void commit(const proxy::Incoming& request, Decision& decision) override;
-  void on_response(const proxy::Incoming& response, const proxy::BranchToken& token,
-                   proxy::Edits& edits) override;
+  void decide(const proxy::Incoming& request, const proxy::RouteSet& routes,
+              role::Decision& decision) const override;
+  void commit(const proxy::Incoming& request, role::Decision& decision) override;
+  void on_response(const proxy::Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
+                   role::Scratch& scratch) override {
+    responses_.on_response(response, token, edits, scratch);
+  }
+
+  const failover::TargetSource& targets() const override { return targets_; }
+  void write_headers(const failover::Origin& origin, std::string_view charging_lines,
+                     const failover::Target& target, sip::MessageBuffer& out) const override;
   proxy::Reply give_up(const Flow& caller, const sip::Via& via, std::string_view service) override;
-  void on_ended(const proxy::Origin& origin) override;
+  void on_ended(const failover::Origin& origin) override;
 
-  // What an operator can do to a live call. The greater of two workers' results is the node's.
-  enum class Result : uint8_t { no_such_call, not_answered, not_offered, no_room, done };
-  Result release(uint64_t call, proxy::StatefulProxy& proxy, TimePoint now);
-  // Two steps, between which the dialog is to reach the disk. So no restart can reuse the INFO's CSeq.
-  Result prepare_to_locate(uint64_t call);
-  Result locate(uint64_t call, proxy::StatefulProxy& proxy, TimePoint now);
+  void on_timer(TimePoint now) override { dialogs_.on_timer(now); }
+  TimePoint next_deadline() const override { return dialogs_.next_deadline(); }
+  void restore(const output::SavedState& state, TimePoint started) override;
+  bool save_again(size_t begin, size_t end) override { return role::save_slots_again(dialogs_, begin, end); }
+  void claim_memory() const override { dialogs_.claim_memory(); }
 
-  Dialogs& dialogs() { return dialogs_; }
   const Dialogs& dialogs() const { return dialogs_; }
+  Interventions& interventions() { return interventions_; }
 
  private:
-  // What decide() leaves for commit().
-  struct Pending {
-    enum class Kind : uint8_t { nothing, new_call, from_caller, from_callee };
-    Kind kind = Kind::nothing;
-    Dialog* dialog = nullptr;
-    uint32_t area = 0;
-  };
-  enum class Toward : uint8_t { caller, callee };
-
-  // ecscf.cpp: requests outside a dialog
-  void new_call(const proxy::Incoming& request, const role::Recognition& recognition, Decision& decision);
-  const routing::Route* route_of_followed(const proxy::Incoming& request, std::string_view service) const;
-  void begin_dialog(const proxy::Incoming& request, Decision& decision);
-  Flow caller_hop_of(const proxy::Incoming& request);
-  Dialog* dialog_of(uint64_t call, std::string_view caller) const;
-
-  // in_dialog.cpp
-  void in_dialog(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision);
-  void from_caller(const proxy::Incoming& request, Dialog* dialog, Decision& decision);
-  void from_callee(const proxy::Incoming& request, const Dialog* dialog, Decision& decision);
-  void follow_request(const proxy::Incoming& request, Dialog& dialog, Decision& decision);
-  void record_location(const proxy::Incoming& request, Dialog* dialog);
-  void confirm(const proxy::Incoming& response, const proxy::BranchToken& token, Dialog& dialog);
-  void follow_success(const proxy::Incoming& response, Toward toward, Dialog& dialog, proxy::Edits& edits);
-
-  // interventions.cpp
-  Dialog* live_dialog(uint64_t call, Result& result) const;
-  bool send_own(Dialog& dialog, Toward toward, std::string_view method, std::string_view headers,
-                std::string_view body, proxy::StatefulProxy& proxy, TimePoint now);
-
-  proxy::Context& context_;
+  const proxy::LocalNode& node_;
   Locator locator_;
   Dialogs dialogs_;
-  Pending pending_;
-  Scratch scratch_;
+  LookupTargets targets_;
+  InitialRequests initial_requests_;
+  DialogRequests dialog_requests_;
+  Responses responses_;
+  Interventions interventions_;
 };
-
-// A confirmed dialog without a session timer is forgotten after this much silence.
-constexpr Duration longest_silence = std::chrono::hours(12);
 
 }  // namespace sos::ecscf

@@ -2,6 +2,7 @@
 
 #include "dataplane/engine/role/role.h"
 #include "parsers/sip/lists.h"
+#include "parsers/sip/name_address.h"
 
 namespace sos::ecscf {
 namespace {
@@ -24,6 +25,18 @@ bool lists(const sip::Message& message, HeaderId id, std::string_view token) {
 
 void replace(HeaderId id, std::string_view value, proxy::Edits& edits) {
   if (!value.empty() && edits.add.push({id, value})) edits.drop.add(id);
+}
+
+std::string_view contact_of(const sip::Message& message, std::string_view known) {
+  const std::string_view contact = sip::uri_text_of(message.values(HeaderId::contact).next());
+  return contact.empty() ? known : contact;
+}
+
+void renumber(const proxy::Incoming& message, uint32_t number, proxy::Edits& edits, Scratch& scratch) {
+  if (number == message.envelope.cseq) return;
+  replace(HeaderId::cseq,
+          scratch.make([&](auto& out) { out.number(number) << ' ' << message.envelope.cseq_method_text; }),
+          edits);
 }
 
 std::string_view vector_for_interconnect(std::string_view received, std::string_view domain,

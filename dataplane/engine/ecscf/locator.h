@@ -9,24 +9,23 @@ namespace sos::ecscf {
 
 class Locator {
  public:
-  explicit Locator(proxy::Context& context) : context_(context) {}
+  explicit Locator(const proxy::LocalNode& node) : node_(node) {}
 
   // Best source first: a PIDF-LO that may be routed by, the cell, any other PIDF-LO. A source yields to the
   // next if it is broken, or lies in no area that has a route for the service. Null only for a test service
   // that no route names.
-  const routing::Route* route_for(const sip::Message& request, role::Decision& decision);
+  const routing::Route* route_for(const sip::Message& request, role::Decision& decision) const;
 
   // For the record of a later location; empty if it lies in no area.
-  std::string_view area_of(std::string_view document);
+  std::string_view area_of(std::string_view document, Counters& counters) const;
 
  private:
-  body::Location read(std::string_view document);
   routing::Areas areas_at(const body::Location& location) const;
   const routing::Route* first_route(const routing::Areas& areas, std::string_view service) const;
-  const routing::Route* by_documents(const body::Conveyed& conveyed, role::Decision& decision);
+  const routing::Route* by_documents(const body::Conveyed& conveyed, role::Decision& decision) const;
 
-  proxy::Context& context_;
-  body::PidfReader reader_;
+  const proxy::LocalNode& node_;
+  mutable body::PidfReader reader_;  // only working memory: it keeps nothing from one document to the next
 };
 
 }  // namespace sos::ecscf

@@ -1,96 +1,158 @@
-// What comes before a route's own pool, if the route asks an LRF or a LoST server: the question, and then the
-// places that the answer names.
-#include "dataplane/engine/failover/stateful_proxy.h"
+#include "dataplane/engine/ecscf/lookup_targets.h"
+
+#include "dataplane/engine/ecscf/referrals.h"
 #include "dataplane/engine/proxy/named_hop.h"
-#include "dataplane/engine/role/pool_targets.h"
 
-namespace sos::proxy {
+namespace sos::ecscf {
+namespace {
 
-void StatefulProxy::start_lookup(Transaction& transaction, std::string_view service,
-                                 std::string_view location, TimePoint now) {
+using failover::Attempt;
+using failover::Selection;
+using failover::Target;
+using failover::Transaction;
+using role::History;
+using routing::Member;
+using Next = failover::TargetSource::Next;
+
+constexpr Duration dns_poll_interval = std::chrono::milliseconds(20);
+
+// An LRF that has not been asked yet. No call waits for one that is down or drained.
+std::optional<Target> next_lrf(const Transaction& transaction, TimePoint now) {
+  const Selection selection{transaction.origin.call, now, transaction.is_invite()};
+  const History history(transaction.latest);
+  const Member* lrf = select(*transaction.route->lrf, nullptr, selection, [&](const Member& member) {
+    return history.any([&](const Attempt& a) { return role::is_same_member(a.target.member, member); });
+  });
+  if (lrf == nullptr || rank(*lrf, false, selection).standing != failover::Standing::eligible)
+    return std::nullopt;
+  return Target{.flow = lrf->flow, .attempt = history.next_number(), .redirect_server = true, .member = lrf};
+}
+
+// The next path to the referral whose turn it is: through another IBCF, or for a number through another BGCF.
+// `direct` is where the referral's own URI leads.
+std::optional<Target> next_path(const Transaction& transaction, const Referral& referral,
+                                const std::optional<Flow>& direct, TimePoint now) {
+  const routing::Pool* via = transaction.route->via;
+  const Selection selection{transaction.origin.call, now, transaction.is_invite(), via != nullptr};
+  const History history(transaction.latest);
+  const History::IbcfChoice choice =
+      via != nullptr ? history.choose_ibcf(*via, selection) : History::IbcfChoice{nullptr, true};
+  if (history.is_full() || (via != nullptr && choice.ibcf == nullptr)) return std::nullopt;
+
+  Target target{
+      .attempt = history.next_number(), .referral = transaction.lookup.position, .ibcf = choice.ibcf};
+  const auto was_tried = [&](const Member* member) {
+    return history.any([&](const Attempt& a) {
+      return a.target.referral == target.referral && a.target.member == member &&
+             (!choice.is_fresh || role::reached_its_member(a));
+    });
+  };
+  if (referral.is_number()) {
+    if (const routing::Pool* bgcfs = transaction.snapshot->bgcf_pool())
+      target.member =
+          select(*bgcfs, nullptr, selection, [&](const Member& bgcf) { return was_tried(&bgcf); });
+    if (target.member == nullptr) return std::nullopt;
+  } else if (was_tried(nullptr) || (via == nullptr && !direct)) {
+    return std::nullopt;
+  }
+  const Member* first = target.ibcf != nullptr ? target.ibcf : target.member;
+  target.flow = first != nullptr ? first->flow : direct.value_or(Flow{});
+  target.external = first == nullptr;
+  return target;
+}
+
+}  // namespace
+
+Next LookupTargets::first(Transaction& transaction, const failover::Forwarding& forwarding,
+                          TimePoint now) const {
   const routing::Route& route = *transaction.route;
-  if (route.lrf == nullptr && (route.lost.empty() || location.empty())) return;
-  transaction.lookup_until = now + transaction.snapshot->policy().lookup_timeout;
-  transaction.asking = true;
+  if (route.lrf == nullptr && (route.lost.empty() || forwarding.location.empty()))
+    return PoolTargets::first(transaction, forwarding, now);
+  transaction.lookup.deadline = now + transaction.snapshot->policy().lookup_timeout;
   if (route.lrf == nullptr &&
-      !context_.sink.ask_lost({transaction.origin.transaction, route.lost, service, location}))
-    transaction.lookup_until = now;
+      !sink_.ask_lost({transaction.origin.transaction, route.lost, forwarding.service, forwarding.location}))
+    end_lookup(transaction, false);
+  return next(transaction, now);
 }
 
-bool StatefulProxy::follow_lookup(Transaction& transaction, TimePoint now) {
-  if (!transaction.asking) return follow_referrals(transaction, now);
-  if (now < transaction.lookup_until && transaction.route->lrf == nullptr) {
-    transaction.move_on_at = transaction.lookup_until;
-    return true;
+Next LookupTargets::next(Transaction& transaction, TimePoint now) const {
+  const failover::Lookup& lookup = transaction.lookup;
+  if (lookup.is_pending() && now < lookup.deadline) {
+    if (transaction.route->lrf == nullptr) return {.until = lookup.deadline, .is_lookup = true};
+    if (const auto lrf = next_lrf(transaction, now)) return {lrf, lookup.deadline, true};
   }
-  const auto hop = now < transaction.lookup_until ? next_lrf(transaction, now) : std::nullopt;
-  if (hop && launch(transaction, *hop, now)) {
-    transaction.move_on_at = std::min(transaction.move_on_at, transaction.lookup_until);
-    return true;
-  }
-  end_lookup(transaction, "", now);
-  return false;
+  if (lookup.is_pending()) end_lookup(transaction, false);
+  return next_referral(transaction, now);
 }
 
-bool StatefulProxy::follow_referrals(Transaction& transaction, TimePoint now) {
-  for (;; ++transaction.referral) {
-    const Referral referral = referral_at(transaction.referrals, transaction.referral);
-    if (referral.uri.empty()) return false;
+Next LookupTargets::after_unsendable(Transaction& transaction, TimePoint now) const {
+  const failover::Lookup& lookup = transaction.lookup;
+  if (lookup.is_pending()) {
+    end_lookup(transaction, false);
+  } else if (!referral_at(lookup.referrals, lookup.position).uri.empty()) {
+    leave_referral(transaction);
+  } else {
+    return {};
+  }
+  return next_referral(transaction, now);
+}
+
+Next LookupTargets::next_referral(Transaction& transaction, TimePoint now) const {
+  for (;; leave_referral(transaction)) {
+    const Referral referral = referral_at(transaction.lookup.referrals, transaction.lookup.position);
+    if (referral.uri.empty()) return PoolTargets::next(transaction, now);
 
     const sip::Uri uri = sip::parse_uri(referral.uri).value_or(sip::Uri{});
     const bool is_direct = !referral.is_number() && transaction.route->via == nullptr;
-    const auto direct = is_direct ? hop_named_by(uri, context_) : std::nullopt;
-    if (is_direct && !direct && now < transaction.lookup_until &&
-        !inet::Address::parse(uri.host)) {  // DNS has been asked
-      transaction.current = nullptr;
-      transaction.move_on_at = now + std::chrono::milliseconds(20);
-      return true;
-    }
-    if (const auto hop = next_referred_hop(transaction, direct, now); hop && launch(transaction, *hop, now))
-      return true;
-    if (transaction.latest == nullptr || transaction.latest->hop.referral != transaction.referral)
-      context_.counters.add(Counter::lookup_contacts_unusable);
+    const auto direct = is_direct ? proxy::hop_named_by(uri, node_, sink_) : std::nullopt;
+    const bool awaits_dns = is_direct && !direct && !inet::Address::parse(uri.host);
+    if (awaits_dns && now < transaction.lookup.deadline) return {.until = now + dns_poll_interval};
+    if (const auto target = next_path(transaction, referral, direct, now)) return {target};
   }
 }
 
-void StatefulProxy::end_lookup(Transaction& transaction, std::string_view referrals, TimePoint now) {
-  transaction.asking = false;
-  transaction.current = nullptr;
-  transaction.referral = 1;
-  cancel_attempts(transaction, nullptr, now);
-  const bool answered = !referrals.empty() && table_.store(transaction, transaction.referrals, referrals);
-  context_.counters.add(answered ? Counter::lookups_answered : Counter::lookups_failed);
-
-  // So that DNS is asked for all of them at once.
-  for (size_t number = 2; transaction.route->via == nullptr && !referral_at(referrals, number).uri.empty();
-       ++number)
-    hop_named_by(sip::parse_uri(referral_at(referrals, number).uri).value_or(sip::Uri{}), context_);
+void LookupTargets::leave_referral(Transaction& transaction) const {
+  if (transaction.latest == nullptr || transaction.latest->target.referral != transaction.lookup.position)
+    counters_.add(Counter::lookup_contacts_unusable);
+  ++transaction.lookup.position;
 }
 
-// The caller hears nothing of an LRF, unless that goes on to put the call through itself.
-void StatefulProxy::on_lrf_response(Transaction& transaction, Attempt& attempt, const Incoming& response) {
-  if (!transaction.asking) return;
-  const uint16_t status = response.message.status();
-  if (status < 200) {
-    if (&attempt == transaction.current) transaction.move_on_at = transaction.lookup_until;
-    return;
-  }
+LookupTargets::Addressing LookupTargets::addressing(const routing::Route& route, std::string_view referrals,
+                                                    const Target& target) const {
+  if (target.referral == 0) return PoolTargets::addressing(route, referrals, target);
+  const Referral referral = referral_at(referrals, target.referral);
+  Addressing addressing{.headers = referral.headers};
+  (referral.is_number() ? addressing.request_uri : addressing.route) = referral.uri;
+  // An identity that the LRF gives takes the place of the caller's.
+  if (referral.headers.starts_with("P-Asserted") ||
+      referral.headers.find("\nP-Asserted") != std::string_view::npos)
+    addressing.replaces = sip::HeaderId::p_asserted_identity;
+  return addressing;
+}
+
+bool LookupTargets::take_redirect(Transaction& transaction, const sip::Message& response,
+                                  failover::TransactionTable& table) const {
   ReferralText referrals;
-  if (status < 400)
-    context_.counters.add(Counter::lookup_contacts_unusable, add_referrals(response.message, referrals));
-  if (referrals.size() == 0) return after_loss(transaction, attempt, response.now);
-  end_lookup(transaction, referrals.view(), response.now);
-  move_on(transaction, response.now);
+  if (response.status() < 400)
+    counters_.add(Counter::lookup_contacts_unusable, add_referrals(response, referrals));
+  if (referrals.size() > 0) take_referrals(transaction, referrals.view(), table);
+  return referrals.size() > 0;
 }
 
-void StatefulProxy::on_lost_answer(uint64_t key, std::string_view referrals, TimePoint now) {
-  Transaction* transaction = table_.find(key);
-  if (transaction == nullptr || !transaction->asking ||
-      transaction->state != Transaction::State::proceeding || transaction->cancelled)
-    return;
-  end_lookup(*transaction, referrals, now);
-  move_on(*transaction, now);
-  settle(*transaction, now);
+void LookupTargets::take_referrals(Transaction& transaction, std::string_view referrals,
+                                   failover::TransactionTable& table) const {
+  end_lookup(transaction,
+             !referrals.empty() && table.store(transaction, transaction.lookup.referrals, referrals));
+  if (transaction.route->via != nullptr) return;
+  // DNS is asked about the later referrals now, so that their addresses are known if their turn comes.
+  for (size_t number = 2; !referral_at(referrals, number).uri.empty(); ++number)
+    proxy::hop_named_by(sip::parse_uri(referral_at(referrals, number).uri).value_or(sip::Uri{}), node_,
+                        sink_);
 }
 
-}  // namespace sos::proxy
+void LookupTargets::end_lookup(Transaction& transaction, bool answered) const {
+  transaction.lookup.position = 1;
+  counters_.add(answered ? Counter::lookups_answered : Counter::lookups_failed);
+}
+
+}  // namespace sos::ecscf

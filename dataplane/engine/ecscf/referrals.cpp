@@ -5,7 +5,7 @@
 #include "parsers/geo/places.h"
 #include "parsers/sip/name_address.h"
 
-namespace sos::proxy {
+namespace sos::ecscf {
 namespace {
 
 // A value that would break out of its line is left out.
@@ -77,4 +77,4 @@ Referral referral_at(std::string_view referrals, size_t number) {
   return {uri, text::from(entry, uri.size() + 1)};
 }
 
-}  // namespace sos::proxy
+}  // namespace sos::ecscf

@@ -1,15 +1,22 @@
 #include "dataplane/engine/failover/client_side.h"
 
-namespace sos::proxy {
+#include <utility>
+
+#include "dataplane/engine/failover/request_writer.h"
+
+namespace sos::failover {
 namespace {
 
 using sip::HeaderId;
+using Send = proxy::ClientTransaction::Send;
 
-// An unwanted INVITE is repeated this long, in case its provisional response was lost and it is ringing.
-// Any longer, and a member that restarts would put a stale call through to the PSAP.
-constexpr Duration unwanted_repeats = std::chrono::seconds(3);
+// Phones give up after 5 to 15 s, so an emergency request is retransmitted sooner than after T1.
+constexpr Duration emergency_t1 = std::chrono::milliseconds(100);
+// A cancelled INVITE that has had no response is retransmitted this long, in case it is ringing and only its
+// provisional response was lost. If it were longer, a member that restarts would put a stale call through.
+constexpr Duration retransmit_cancelled_for = std::chrono::seconds(3);
 
-void note(Timeline& timeline, uint16_t status, uint32_t age) {
+void note(output::Timeline& timeline, uint16_t status, uint32_t age) {
   if (status >= 200) {
     timeline.ended = age;
     timeline.final_status = status;
@@ -21,126 +28,121 @@ void note(Timeline& timeline, uint16_t status, uint32_t age) {
   }
 }
 
-Duration first_interval(const Transaction& transaction) {
-  return transaction.route != nullptr ? emergency_t1 : t1;
-}
-
 }  // namespace
 
-bool ClientSide::launch(const Transaction& transaction, Attempt& attempt, TimePoint now, bool may_use_tcp) {
-  attempt.started = now;
-  attempt.hop.over_tcp = false;
+TargetSource::Addressing addressing_of(const Transaction& transaction, const Target& target) {
+  if (transaction.route == nullptr) return {};
+  return transaction.user->targets().addressing(*transaction.route, transaction.lookup.referrals, target);
+}
+
+bool ClientSide::start(const Transaction& transaction, Attempt& attempt, TimePoint now) {
+  attempt.client = proxy::ClientTransaction(transaction.is_invite(),
+                                            transaction.route != nullptr ? emergency_t1 : proxy::t1);
   write_request(transaction, attempt);
-  if (may_use_tcp && context_.drafted().size() > large_request &&
-      context_.has_connection_beside(attempt.hop.flow)) {
-    attempt.hop.over_tcp = true;
-    write_request(transaction, attempt);
+  attempt.over_tcp = prefers_tcp(node_, attempt.target.flow, out_.size());
+  if (attempt.over_tcp) write_request(transaction, attempt);
+  return send_first_copy(transaction, attempt, now);
+}
+
+bool ClientSide::restart_over_udp(const Transaction& transaction, Attempt& attempt, TimePoint now) {
+  attempt.over_tcp = false;
+  write_request(transaction, attempt);
+  return send_first_copy(transaction, attempt, now);
+}
+
+bool ClientSide::send_first_copy(const Transaction& transaction, Attempt& attempt, TimePoint now) {
+  attempt.started = now;
+  if (!send(transaction, attempt)) {
+    attempt.client.on_transport_error();
+    return false;
   }
-  if (!send(transaction, attempt)) return false;
-  attempt.repeater.start(attempt.hop.carrier(), now, first_interval(transaction));
+  attempt.client.on_request_sent(attempt.flow().is_stream(), now);
   return true;
 }
 
 void ClientSide::on_response(const Transaction& transaction, Attempt& attempt, const sip::Message& response,
                              TimePoint now) {
-  const uint16_t status = response.status();
-  if (!attempt.is_final()) note(attempt.timeline, status, attempt.age(now));
-  if (status >= 200) {
-    attempt.repeater.stop();
-    if (!attempt.is_final())
-      attempt.state = status < 300 ? Attempt::State::accepted : Attempt::State::completed;
-    if (status < 300 || !transaction.invite) return;
-    write_follow_up(transaction, attempt, &response);
-    send(transaction, attempt);
-  } else if (attempt.state == Attempt::State::calling) {
-    attempt.state = Attempt::State::proceeding;
-    attempt.unreachable = false;
-    attempt.repeater.interval = t2;
-    if (!transaction.invite) return;
-    attempt.repeater.stop();
-    if (attempt.cancel == Attempt::Cancel::wanted) send_cancel(transaction, attempt, now);
-  }
+  if (!attempt.client.has_final_response()) note(attempt.timeline, response.status(), attempt.age(now));
+  const Send next = attempt.client.on_response(response.status(), now);
+  if (next == Send::cancel) send_first_cancel(transaction, attempt, now);
+  if (next != Send::ack) return;
+  write_ack_or_cancel(transaction, attempt, &response);
+  send(transaction, attempt);
 }
 
 void ClientSide::on_timer(const Transaction& transaction, Attempt& attempt, TimePoint now) {
-  const bool cancelling = attempt.cancel == Attempt::Cancel::sent;
-  if (!attempt.repeater.fire(now, transaction.invite && !cancelling ? transaction_timeout : t2)) return;
-  if (cancelling) {
-    write_follow_up(transaction, attempt, nullptr);
+  const Send next = attempt.client.on_timer(now);
+  if (next == Send::nothing) return;
+  if (next == Send::cancel) {
+    write_ack_or_cancel(transaction, attempt, nullptr);
   } else {
     write_request(transaction, attempt);
   }
   send(transaction, attempt);
-  context_.counters.add(Counter::retransmissions_sent);
+  counters_.add(Counter::retransmissions_sent);
 }
 
 void ClientSide::cancel(const Transaction& transaction, Attempt& attempt, TimePoint now) {
-  if (attempt.is_final() || attempt.cancel != Attempt::Cancel::no) return;
-  attempt.cancel = Attempt::Cancel::wanted;
-  if (!transaction.invite) return attempt.repeater.stop();
-  if (attempt.state == Attempt::State::proceeding) return send_cancel(transaction, attempt, now);
-  attempt.repeater.until = attempt.started + unwanted_repeats;
+  if (attempt.client.cancel(now, attempt.started + retransmit_cancelled_for) == Send::cancel)
+    send_first_cancel(transaction, attempt, now);
 }
 
-void ClientSide::send_cancel(const Transaction& transaction, Attempt& attempt, TimePoint now) {
-  attempt.cancel = Attempt::Cancel::sent;
+void ClientSide::send_first_cancel(const Transaction& transaction, Attempt& attempt, TimePoint now) {
   attempt.timeline.cancelled = attempt.age(now);
-  write_follow_up(transaction, attempt, nullptr);
+  write_ack_or_cancel(transaction, attempt, nullptr);
   send(transaction, attempt);
-  attempt.repeater.start(attempt.hop.carrier(), now, first_interval(transaction));
 }
 
 void ClientSide::write_request(const Transaction& transaction, const Attempt& attempt) {
-  const Hop& hop = attempt.hop;
-  const Referral referral = referral_at(transaction.referrals, hop.referral);
-  const std::string_view line = transaction.stored.substr(0, transaction.request_line_size);
-  const std::string_view other_uri = HopWriter::request_uri_for(hop, transaction.route, referral, "");
-  MessageBuffer& out = context_.draft();
-  other_uri.empty() ? out << line : out << text::before<' '>(line) << ' ' << other_uri << " SIP/2.0\r\n";
-  context_.hops.write_via_and_route(transaction.origin, hop, transaction.fixed_routes(), out, referral);
-  context_.hops.write_stamp(transaction.origin, hop, out);
-  if (!hop.ends_at_psap()) out << transaction.inner_headers();
-  out << referral.headers;
+  const StoredRequest& stored = transaction.request;
+  const TargetSource::Addressing addressing = addressing_of(transaction, attempt.target);
+  const std::string_view line = stored.bytes.substr(0, stored.line_size);
+  if (addressing.request_uri.empty()) {
+    out_.clear() << line;
+  } else {
+    out_.clear() << text::before<' '>(line) << ' ' << addressing.request_uri << " SIP/2.0\r\n";
+  }
+  write_via_and_route(node_, transaction.origin, attempt.target, attempt.flow(),
+                      {stored.routes(), addressing.route}, out_);
+  transaction.user->write_headers(transaction.origin, stored.role_text(), attempt.target, out_);
+  out_ << addressing.headers;
 
-  // An LRF's identity takes the place of the caller's.
   size_t copied = line.size();
-  if (referral.headers.starts_with("P-Asserted") ||
-      referral.headers.find("\nP-Asserted") != std::string_view::npos) {
-    request_.parse(transaction.request());
+  if (addressing.replaces) {
+    request_.parse(stored.message());
     for (const sip::Header& header : request_.headers()) {
-      if (header.id == HeaderId::p_asserted_identity)
-        out << text::slice(transaction.stored, std::exchange(copied, header.end), header.begin);
+      if (header.id == addressing.replaces)
+        out_ << text::slice(stored.bytes, std::exchange(copied, header.end), header.begin);
     }
   }
-  out << transaction.request().substr(copied);
+  out_ << stored.message().substr(copied);
 }
 
 // RFC 3261 9.1 and 17.1.1.3.
-void ClientSide::write_follow_up(const Transaction& transaction, const Attempt& attempt,
-                                 const sip::Message* failure) {
-  request_.parse(transaction.request());
-  const Referral referral = referral_at(transaction.referrals, attempt.hop.referral);
+void ClientSide::write_ack_or_cancel(const Transaction& transaction, const Attempt& attempt,
+                                     const sip::Message* failure) {
+  request_.parse(transaction.request.message());
+  const TargetSource::Addressing addressing = addressing_of(transaction, attempt.target);
   const std::string_view method = failure != nullptr ? "ACK" : "CANCEL";
-  MessageBuffer& out = context_.draft() << method << ' '
-                                        << HopWriter::request_uri_for(attempt.hop, transaction.route,
-                                                                      referral, request_.request_uri())
-                                        << " SIP/2.0\r\n";
-  context_.hops.write_via_and_route(transaction.origin, attempt.hop, transaction.fixed_routes(), out,
-                                    referral);
-  out << "Max-Forwards: 70\r\nFrom: " << request_.first(HeaderId::from)
-      << "\r\nTo: " << (failure != nullptr ? *failure : request_).first(HeaderId::to)
-      << "\r\nCall-ID: " << request_.first(HeaderId::call_id)
-      << "\r\nCSeq: " << text::before<' ', '\t', '\r', 'I'>(request_.first(HeaderId::cseq)) << ' ' << method
-      << "\r\nContent-Length: 0\r\n\r\n";
+  out_.clear() << method << ' '
+               << (addressing.request_uri.empty() ? request_.request_uri() : addressing.request_uri)
+               << " SIP/2.0\r\n";
+  write_via_and_route(node_, transaction.origin, attempt.target, attempt.flow(),
+                      {transaction.request.routes(), addressing.route}, out_);
+  out_ << "Max-Forwards: 70\r\nFrom: " << request_.first(HeaderId::from)
+       << "\r\nTo: " << (failure != nullptr ? *failure : request_).first(HeaderId::to)
+       << "\r\nCall-ID: " << request_.first(HeaderId::call_id)
+       << "\r\nCSeq: " << text::before<' ', '\t', '\r', 'I'>(request_.first(HeaderId::cseq)) << ' ' << method
+       << "\r\nContent-Length: 0\r\n\r\n";
 }
 
 bool ClientSide::send(const Transaction& transaction, const Attempt& attempt) {
-  // A request that only borrowed a connection must not wait for a new one.
-  const bool to_core = context_.side(attempt.hop.flow) == Side::core;
-  const uint16_t own_port =
-      attempt.hop.over_tcp && attempt.never_answered() ? 0 : attempt.hop.flow.remote.port;
-  return context_.send_draft(attempt.hop.carrier(), transaction.is_emergency(),
-                             to_core ? own_port : transaction.reconnect_port);
+  // If the request took TCP only because it is large, and that connection is gone, it must not wait for a new
+  // one. The transport error makes it go by UDP.
+  const Flow& flow = attempt.target.flow;
+  const uint16_t member_port = attempt.over_tcp && !attempt.client.has_response() ? 0 : flow.remote.port;
+  return sender_.send(out_, attempt.flow(), transaction.is_emergency(),
+                      node_.side(flow) == Side::core ? member_port : transaction.reconnect_port);
 }
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

@@ -1,33 +1,44 @@
-// The client transactions: what we send downstream for a transaction (RFC 3261 17.1).
+// Writes and sends what the attempts' client transactions ask for: the request, its CANCEL, and the ACK of a
+// failure.
 #pragma once
 
-#include "dataplane/engine/failover/transaction.h"
-#include "dataplane/engine/proxy/local_node.h"
+#include "dataplane/engine/failover/transaction_user.h"
+#include "dataplane/engine/proxy/sender.h"
 
-namespace sos::proxy {
+namespace sos::failover {
+
+// What the transaction's source of targets says about `target`; nothing if the request has no route.
+TargetSource::Addressing addressing_of(const Transaction& transaction, const Target& target);
 
 class ClientSide {
  public:
-  explicit ClientSide(Context& context) : context_(context) {}
+  ClientSide(const proxy::LocalNode& node, proxy::Sender& sender, Counters& counters)
+      : node_(node), sender_(sender), counters_(counters) {}
 
-  // Sends the request, over TCP if it is large and that is allowed. False if it is too large to send at all.
-  bool launch(const Transaction& transaction, Attempt& attempt, TimePoint now, bool may_use_tcp = true);
-  // Moves the attempt's state, and sends the ACK or the waiting CANCEL that the response calls for.
+  // Sends the request of a new attempt. Returns false if it is too large to be sent at all.
+  bool start(const Transaction& transaction, Attempt& attempt, TimePoint now);
+  // For an attempt that took TCP only because it is large, when that connection has failed.
+  bool restart_over_udp(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void on_response(const Transaction& transaction, Attempt& attempt, const sip::Message& response,
                    TimePoint now);
   void on_timer(const Transaction& transaction, Attempt& attempt, TimePoint now);
-  // Takes the attempt out of the race, and cancels it as soon as that is allowed.
+  // Sends CANCEL as soon as that is allowed.
   void cancel(const Transaction& transaction, Attempt& attempt, TimePoint now);
 
  private:
+  bool send_first_copy(const Transaction& transaction, Attempt& attempt, TimePoint now);
+  void send_first_cancel(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void write_request(const Transaction& transaction, const Attempt& attempt);
-  void send_cancel(const Transaction& transaction, Attempt& attempt, TimePoint now);
-  // A CANCEL, or with `failure` the ACK for it.
-  void write_follow_up(const Transaction& transaction, const Attempt& attempt, const sip::Message* failure);
+  // Writes the ACK for `failure`, or a CANCEL if that is null.
+  void write_ack_or_cancel(const Transaction& transaction, const Attempt& attempt,
+                           const sip::Message* failure);
   bool send(const Transaction& transaction, const Attempt& attempt);
 
-  Context& context_;
-  sip::Message request_;
+  const proxy::LocalNode& node_;
+  proxy::Sender& sender_;
+  Counters& counters_;
+  sip::Message request_;    // the stored request, parsed when one of its headers is needed
+  sip::MessageBuffer out_;  // what was written last
 };
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

@@ -1,62 +1,63 @@
-// What a role has decided to do with a request, as plain values. The writer turns them into bytes.
+// How a role wants a request forwarded, as plain values.
 #pragma once
 
+#include <optional>
+
 #include "dataplane/engine/output/outcome.h"
+#include "dataplane/engine/proxy/edits.h"
 #include "dataplane/engine/proxy/route_set.h"
 #include "dataplane/engine/routing/pool.h"
 
-namespace sos::proxy {
+namespace sos::failover {
 
-// Changes to a message. All else is copied byte for byte.
-struct Edits {
-  struct Added {
-    sip::HeaderId id = sip::HeaderId::other;
-    std::string_view value;
-    bool brackets = false;
-  };
-
-  sip::HeaderSet drop;
-  sip::HeaderSet filter;  // these lose each value, or each authentication parameter, that is `unwanted`
-  bool (*unwanted)(sip::HeaderId id, std::string_view value) = nullptr;
-  std::string_view authorization_end;  // one more parameter for each Authorization that is filtered
-  text::BoundedList<Added, 10> add;
-  text::BoundedList<std::string_view, 4> body_cuts;  // parts of the body to leave out, in order
-};
-
-// The headers that we put on each copy of a request.
-struct Stamp {
-  Marks marks;
+// What the role needs to know whenever it writes its own headers into a copy of the request.
+struct OwnHeaders {
+  proxy::Marks marks;
   bool record_route = false;
   bool path = false;
-  bool charging_vector = false;
-  Located located;  // only an E-CSCF seeks that
+  output::Located located;  // for the call record
   Flow dialog_hop;  // for Record-Route, unless the sender is a phone: where the receiver's requests are to go
-  std::string_view orig_ioi;  // only on the way to Forwarding::hop; it must outlive the request
 };
 
-// With `hop` alone the request goes there. With `route` alone it goes to one member after another. With both,
-// the first attempt passes through `hop` on its way to the member.
+// With `hop` alone the request goes there. With `route` alone it goes to one target after another. With both,
+// the first attempt passes through `hop` on its way to the first target.
 struct Forwarding {
   std::string_view request_uri;
-  Edits edits;
-  Stamp stamp;
+  proxy::Edits edits;
+  OwnHeaders own;
+  std::string_view role_text;  // is kept with the request, and given back to TransactionUser::write_headers
+
   std::optional<Flow> hop;
-  RouteValues hop_routes;  // replace the request's Route headers on the way to `hop`
-  uint16_t reconnect_port = 0;
+  proxy::RouteValues hop_routes;  // replace the request's Route headers on the way to `hop`
+  uint16_t reconnect_port = 0;    // see output::Outgoing
   const routing::Route* route = nullptr;
-  // Its CANCEL, which lacks most headers, would be judged differently, and so must find a transaction.
+  std::string_view service, location;  // what a lookup asks about
+
+  // Asks for a transaction where there would be none. Without it the CANCEL, which lacks most of the INVITE's
+  // headers, would be routed differently.
   bool needs_state = false;
-
-  std::string_view inner_headers;      // whole lines, for every hop but a PSAP
-  std::string_view service, location;  // what a LoST server is asked about
+  bool record_body = false;  // the call record needs the body as well as the headers
 };
 
-// A response of our own.
-struct Reply {
-  uint16_t status = 0;
-  std::string_view phrase;
-  std::string_view headers;  // whole lines
-  std::string_view body;
+// What is the same in every copy of one request.
+struct Origin {
+  Flow source;
+  Flow reply_to;
+  uint64_t transaction = 0;
+  uint64_t call = 0;
+  OwnHeaders own;
 };
 
-}  // namespace sos::proxy
+// Where one copy goes.
+struct Target {
+  Flow flow;                     // to the next hop
+  uint8_t attempt = 0;           // its number among the request's attempts
+  bool preloaded = false;        // it goes to Forwarding::hop, with the routes given for that
+  bool external = false;         // the next hop is outside our network
+  bool redirect_server = false;  // it is expected to answer with a 3xx that names other targets
+  uint8_t referral = 0;          // which of a lookup's results it follows, counted from 1
+  const routing::Member* ibcf = nullptr;
+  const routing::Member* member = nullptr;
+};
+
+}  // namespace sos::failover

@@ -1,8 +1,10 @@
 #include "dataplane/engine/failover/prober.h"
 
+#include "dataplane/engine/failover/request_writer.h"
 #include "dataplane/engine/failover/selection.h"
+#include "dataplane/engine/proxy/own_headers.h"
 
-namespace sos::proxy {
+namespace sos::failover {
 namespace {
 
 using routing::Health;
@@ -12,16 +14,17 @@ using routing::Member;
 constexpr uint64_t id_mask = 0xFFFFFFFF00000000;
 // An answer that is late, but no later than this many probes, still shows life.
 constexpr uint32_t oldest_answer = 8;
-// With thousands of PSAPs, all probes at once would fill the transmit queue.
+// With thousands of members, all probes at once would fill the transmit queue.
 constexpr size_t most_at_once = 128;
 
-// Rather one that is drained than one that is down, through which nothing can be learned.
-const Member* border_for(const routing::Snapshot::ProbeTarget& target, TimePoint now) {
+// The IBCF through which a member is probed. One that is drained is preferred to one that is down, since
+// nothing could be learned through that.
+const Member* ibcf_for(const routing::Snapshot::ProbeTarget& target, TimePoint now) {
   if (target.via == nullptr) return nullptr;
-  const routing::Selection selection{target.member->id, now};
-  const Member* up = routing::select(*target.via, nullptr, selection,
-                                     [](const Member& ibcf) { return ibcf.state->health().down != 0; });
-  return up != nullptr ? up : routing::select(*target.via, selection);
+  const Selection selection{target.member->id, now};
+  const Member* up = select(*target.via, nullptr, selection,
+                            [](const Member& ibcf) { return ibcf.state->health().down != 0; });
+  return up != nullptr ? up : select(*target.via, selection);
 }
 
 }  // namespace
@@ -29,14 +32,14 @@ const Member* border_for(const routing::Snapshot::ProbeTarget& target, TimePoint
 void Prober::on_timer(TimePoint now) {
   if (now < deadline_) return;
   deadline_ = never;
-  if (context_.snapshot == nullptr) return;
+  if (node_.snapshot == nullptr) return;
   size_t sent = 0;
-  for (const Target& target : context_.snapshot->probe_targets()) {
+  for (const ProbeTarget& target : node_.snapshot->probe_targets()) {
     routing::MemberState::Probe& probe = target.member->state->probe();
     const Duration interval = target.member->pool->config->timers.probe_interval;
     if (probe.missed_at <= now) {
       // Silence behind an IBCF is the member's only if the IBCF answers its own probes, which come first.
-      const Member* ibcf = border_for(target, now);
+      const Member* ibcf = ibcf_for(target, now);
       if (ibcf == nullptr || ibcf->state->health().probe_misses == 0) miss(*target.member, now);
       probe.missed_at = never;
       // Ask again at once, so that a member that has gone silent is down within three intervals.
@@ -54,10 +57,10 @@ void Prober::on_timer(TimePoint now) {
   }
 }
 
-void Prober::send(const Target& target, TimePoint now) {
+void Prober::send(const ProbeTarget& target, TimePoint now) {
   const Member& member = *target.member;
   routing::MemberState::Probe& probe = member.state->probe();
-  Hop hop{.flow = member.flow, .ibcf = border_for(target, now)};
+  Target hop{.flow = member.flow, .ibcf = ibcf_for(target, now)};
   if (hop.ibcf != nullptr) {
     hop.flow = hop.ibcf->flow;
     hop.member = &member;
@@ -68,29 +71,30 @@ void Prober::send(const Target& target, TimePoint now) {
   if (probe.sequence == 0)
     probe.sequence = probe.answered = static_cast<uint32_t>(now.time_since_epoch().count() >> 20);
   const uint64_t id = (member.id & id_mask) | ++probe.sequence;
-  const uint64_t unique = context_.tokens.digest({bytes_of(id)});
+  const uint64_t unique = node_.tokens.digest({proxy::bytes_of(id)});
 
-  MessageBuffer& out = context_.draft() << "OPTIONS " << member.config->uri << " SIP/2.0\r\n";
-  context_.hops.write_via_and_route({hop.flow, hop.flow, id, 0, {{.emergency = true, .own = true}}}, hop, "",
-                                    out);
-  (out << "Max-Forwards: 70\r\nFrom: " << context_.hops.own_uri(hop.flow, "probe", "").view() << ";tag=")
+  sip::MessageBuffer& out = out_.clear() << "OPTIONS " << member.config->uri << " SIP/2.0\r\n";
+  write_via_and_route(node_, {hop.flow, hop.flow, id, 0, {{.emergency = true, .own = true}}}, hop, hop.flow,
+                      {}, out);
+  (out << "Max-Forwards: 70\r\nFrom: " << proxy::own_uri(node_.listeners, hop.flow, "probe", "").view()
+       << ";tag=")
       .hex(unique);
   (out << "\r\nTo: <" << member.config->uri << ">\r\nCall-ID: probe-").hex(unique);
   out << "\r\nCSeq: 1 OPTIONS\r\nContent-Length: 0\r\n\r\n";
-  context_.send_draft(hop.flow, true, hop.flow.remote.port);
-  context_.counters.add(Counter::probes_sent);
+  sender_.send(out, hop.flow, true, hop.flow.remote.port);
+  counters_.add(Counter::probes_sent);
 }
 
 void Prober::miss(const Member& member, TimePoint now, bool refused) {
   member.state->probe().missed_at = never;
   member.state->report(refused ? &Health::probe_refused : &Health::probe_missed, now);
-  context_.counters.add(Counter::probes_missed);
+  counters_.add(Counter::probes_missed);
 }
 
-void Prober::on_response(const BranchToken& token, uint16_t status, TimePoint now) {
-  const Target* target = context_.snapshot != nullptr
-                             ? context_.snapshot->probe_target(static_cast<uint32_t>(token.transaction >> 32))
-                             : nullptr;
+void Prober::on_response(const proxy::BranchToken& token, uint16_t status, TimePoint now) {
+  const ProbeTarget* target =
+      node_.snapshot != nullptr ? node_.snapshot->probe_target(static_cast<uint32_t>(token.transaction >> 32))
+                                : nullptr;
   if (target == nullptr || status < 200) return;
   const Member& member = *target->member;
   routing::MemberState::Probe& probe = member.state->probe();
@@ -104,12 +108,12 @@ void Prober::on_response(const BranchToken& token, uint16_t status, TimePoint no
 }
 
 void Prober::on_unreachable(const Flow& flow, TimePoint now) {
-  if (context_.snapshot == nullptr) return;
-  for (const Target& target : context_.snapshot->probe_targets()) {
+  if (node_.snapshot == nullptr) return;
+  for (const ProbeTarget& target : node_.snapshot->probe_targets()) {
     const Member& member = *target.member;
     if (target.via == nullptr && member.flow == flow && member.state->probe().missed_at != never)
       miss(member, now);
   }
 }
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

@@ -1,29 +1,33 @@
 // OPTIONS probes to every pool member. One worker sends them for the whole node.
 #pragma once
 
-#include "dataplane/engine/proxy/local_node.h"
+#include "dataplane/engine/proxy/sender.h"
 
-namespace sos::proxy {
+namespace sos::failover {
 
 class Prober {
  public:
-  explicit Prober(Context& context) : context_(context) {}
+  Prober(const proxy::LocalNode& node, proxy::Sender& sender, Counters& counters)
+      : node_(node), sender_(sender), counters_(counters) {}
 
-  // The snapshot may have new members.
+  // Call it with each new snapshot, which may have new members.
   void wake() { deadline_ = TimePoint{}; }
   void on_timer(TimePoint now);
   TimePoint next_deadline() const { return deadline_; }
 
-  void on_response(const BranchToken& token, uint16_t status, TimePoint now);
+  void on_response(const proxy::BranchToken& token, uint16_t status, TimePoint now);
   void on_unreachable(const Flow& flow, TimePoint now);
 
  private:
-  using Target = routing::Snapshot::ProbeTarget;
-  void send(const Target& target, TimePoint now);
+  using ProbeTarget = routing::Snapshot::ProbeTarget;
+  void send(const ProbeTarget& target, TimePoint now);
   void miss(const routing::Member& member, TimePoint now, bool refused = false);
 
-  Context& context_;
+  const proxy::LocalNode& node_;
+  proxy::Sender& sender_;
+  Counters& counters_;
   TimePoint deadline_ = never;
+  sip::MessageBuffer out_;
 };
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

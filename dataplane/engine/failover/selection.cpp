@@ -2,11 +2,11 @@
 
 #include <cmath>
 
-namespace sos::routing {
+namespace sos::failover {
 
-Rank rank(const Member& member, bool fallback, const Selection& selection) {
+Rank rank(const routing::Member& member, bool fallback, const Selection& selection) {
   Rank rank{.fallback = fallback, .priority = member.priority};
-  const Health health = member.state->health();
+  const routing::Health health = member.state->health();
   const bool trial =
       selection.counted && health.trial_due(selection.now, member.pool->config->timers.trial_interval);
   if (health.down != 0 && !trial) {
@@ -23,4 +23,4 @@ Rank rank(const Member& member, bool fallback, const Selection& selection) {
   return rank;
 }
 
-}  // namespace sos::routing
+}  // namespace sos::failover

@@ -5,13 +5,14 @@
 
 #include "dataplane/engine/routing/pool.h"
 
-namespace sos::routing {
+namespace sos::failover {
 
 struct Selection {
   uint64_t hash = 0;  // of the call: equal hashes choose alike while health stays the same
   TimePoint now;
-  // An emergency INVITE with a transaction counts against rates, and may be a trial call. Other requests must
-  // choose the same member each time they are repeated, or cannot move on in time.
+  // Set only for an emergency INVITE with a transaction. It then heeds max_calls_per_s, and may be a trial
+  // call to a member that is down. A request without a transaction must reach the same member when it is
+  // retransmitted, and any other method fails over too slowly to be risked on a trial.
   bool counted = false;
   bool through_ibcf = false;
 };
@@ -28,16 +29,17 @@ struct Rank {
   std::partial_ordering operator<=>(const Rank&) const = default;
 };
 
-Rank rank(const Member& member, bool fallback, const Selection& selection);
+Rank rank(const routing::Member& member, bool fallback, const Selection& selection);
 
 // The best member that is not `excluded`; null only if there is none at all. `fallback` may be null.
 template <class Excluded>
-const Member* select(const Pool& pool, const Pool* fallback, const Selection& selection, Excluded excluded) {
-  const Member* best = nullptr;
+const routing::Member* select(const routing::Pool& pool, const routing::Pool* fallback,
+                              const Selection& selection, Excluded excluded) {
+  const routing::Member* best = nullptr;
   Rank best_rank;
-  for (const Pool* candidates : {&pool, fallback}) {
+  for (const routing::Pool* candidates : {&pool, fallback}) {
     if (candidates == nullptr) continue;
-    for (const Member& member : candidates->members) {
+    for (const routing::Member& member : candidates->members) {
       if ((!member.direct && !selection.through_ibcf) || excluded(member)) continue;
       const Rank member_rank = rank(member, candidates != &pool, selection);
       if (best != nullptr && member_rank >= best_rank) continue;
@@ -48,8 +50,8 @@ const Member* select(const Pool& pool, const Pool* fallback, const Selection& se
   return best;
 }
 
-inline const Member* select(const Pool& pool, const Selection& selection) {
-  return select(pool, nullptr, selection, [](const Member&) { return false; });
+inline const routing::Member* select(const routing::Pool& pool, const Selection& selection) {
+  return select(pool, nullptr, selection, [](const routing::Member&) { return false; });
 }
 
-}  // namespace sos::routing
+}  // namespace sos::failover

@@ -1,261 +1,258 @@
-// Requests and timers. stateful_responses.cpp has what comes back from downstream.
 #include "dataplane/engine/failover/stateful_proxy.h"
 
-#include "dataplane/engine/role/pool_targets.h"
+#include "dataplane/engine/failover/blame.h"
+#include "dataplane/engine/proxy/own_headers.h"
 
-namespace sos::proxy {
+namespace sos::failover {
+namespace {
 
-using State = Transaction::State;
+using proxy::Incoming;
+using sip::Method;
 
-StatefulProxy::StatefulProxy(Context& context, const config::Tables& sizes)
-    : context_(context),
-      table_(sizes, context.worker, context.tokens.digest({"shares"})),
-      client_(context),
-      server_(context, table_) {}
-
-bool StatefulProxy::absorb(const Incoming& request) {
-  Transaction* transaction = table_.find(request.transaction);
-  if (transaction == nullptr) return false;
-  if (request.is(sip::Method::ack)) {
-    // The ACK of a 2xx goes end to end, even if it reuses the INVITE's branch.
-    if (transaction->state == State::accepted && !is_our_tag(request.envelope.to_tag, request.transaction))
-      return false;
-    transaction->repeater.stop();
-  } else if (request.is(sip::Method::cancel)) {
-    on_cancel(*transaction, request);
-  } else {
-    server_.on_retransmission(*transaction, request);
+// What a response means for the race. Call it before the attempt's client transaction has seen the response.
+std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt& attempt, uint16_t status) {
+  if (status / 100 == 2) return RaceEvent::success;
+  if (attempt.client.has_final_response()) return std::nullopt;  // a retransmission
+  if (attempt.target.redirect_server)
+    return status < 200 ? RaceEvent::redirector_trying : RaceEvent::redirector_final;
+  if (status < 200) {
+    if (!transaction.is_invite() || attempt.client.is_cancelled()) return std::nullopt;
+    if (status > 100) return RaceEvent::progress;
+    return attempt.client.has_response() ? std::nullopt : std::optional(RaceEvent::trying);
   }
-  settle(*transaction, request.now);
-  return true;
+  if (attempt.client.is_cancelled()) return RaceEvent::cancelled_failure;
+  const bool retryable =
+      transaction.route != nullptr && transaction.pool_of(attempt.target).failover_on.test(status);
+  return retryable ? RaceEvent::retryable_failure : RaceEvent::final_failure;
 }
 
-Transaction* StatefulProxy::create(const Incoming& request, const Stamp& stamp) {
+}  // namespace
+
+StatefulProxy::StatefulProxy(const proxy::LocalNode& node, proxy::Sender& sender, output::Sink& sink,
+                             Counters& counters, const config::Tables& sizes)
+    : node_(node),
+      sender_(sender),
+      table_(sizes, node.worker, node.tokens.digest({"shares"})),
+      client_(node, sender, counters),
+      server_(node, sender, counters, table_),
+      race_(node, sink, counters, table_, client_, server_) {}
+
+Transaction* StatefulProxy::create(const Incoming& request, const OwnHeaders& own, TransactionUser& user) {
   Transaction* transaction =
-      table_.create({request.flow, request.reply_to, request.transaction, request.call, stamp});
+      table_.create({request.flow, request.reply_to, request.transaction, request.call, own});
   if (transaction == nullptr) return nullptr;
-  transaction->invite = request.is(sip::Method::invite);
+  transaction->user = &user;
+  transaction->received_at = request.now;
+  transaction->server = proxy::ServerTransaction(request.is(Method::invite));
   transaction->reply_to = request.reply_to;
   transaction->reply_port = request.sent_by_port();
-  transaction->received_at = request.now;
   return transaction;
 }
 
-bool StatefulProxy::answer(const Incoming& request, Marks marks, const Reply& reply) {
-  Transaction* transaction = create(request, {marks});
+bool StatefulProxy::forward(const Incoming& request, const Forwarding& forwarding, TransactionUser& user) {
+  Transaction* transaction = create(request, forwarding.own, user);
+  if (transaction == nullptr) return false;
+
+  proxy::write_request_line(request.message.method_text(), forwarding.request_uri, forwarding.hop_routes,
+                            forwarding.route == nullptr, request_.clear(), routes_.clear());
+  transaction->request.line_size = static_cast<uint32_t>(request_.size());
+  if (forwarding.edits.body_cuts.empty() && !forwarding.record_body)
+    transaction->request.unrecorded_size = static_cast<uint32_t>(request.message.body().size());
+  write_request_rest(request, forwarding.edits, request_);
+  if (!start(*transaction, forwarding, request.side == Side::access, request.now)) return false;
+
+  // The 100 goes last. It stops the phone's retransmissions, which would make up for a crash before this
+  // point.
+  if (transaction->is_invite() && transaction->is_pending())
+    sender_.reply(request, {100, "Trying"}, transaction->is_emergency());
+  reschedule(*transaction, request.now);
+  return true;
+}
+
+bool StatefulProxy::respond(const Incoming& request, proxy::Marks marks, const proxy::Reply& reply,
+                            TransactionUser& user) {
+  Transaction* transaction = create(request, {marks}, user);
   if (transaction == nullptr) return false;
   if (request.side == Side::access && !table_.charge(*transaction, 0)) {
     table_.destroy(*transaction);
     return false;
   }
-  server_.answer(*transaction, request, reply);
-  settle(*transaction, request.now);
-  return true;
-}
-
-void StatefulProxy::ignore(const Incoming& request, Marks marks) {
-  Transaction* transaction = create(request, {marks});
-  if (transaction == nullptr) return;
-  ServerSide::end_in_silence(*transaction);
-  settle(*transaction, request.now);
-}
-
-bool StatefulProxy::forward(const Incoming& request, const Forwarding& forwarding) {
-  Transaction* transaction = create(request, forwarding.stamp);
-  if (transaction == nullptr) return false;
-
-  MessageBuffer& edited = context_.draft();
-  HopWriter::write_start(request.message.method_text(), forwarding.request_uri, forwarding, edited,
-                         fixed_routes_.clear());
-  transaction->request_line_size = static_cast<uint32_t>(edited.size());
-  const bool has_locations = forwarding.stamp.located.source != Located::Source::not_sought &&
-                             request.message.has(sip::HeaderId::geolocation);
-  if (forwarding.edits.body_cuts.empty() && !has_locations)
-    transaction->body_size = static_cast<uint32_t>(request.message.body().size());
-  write_request_rest(request, forwarding.edits, edited);
-  if (!start(*transaction, forwarding, request.side == Side::access, request.now)) return false;
-
-  // Only now: the 100 stops the phone's retransmissions, which would have mended a crash before this point.
-  if (transaction->invite && transaction->state == State::proceeding)
-    context_.reply(request, {100, "Trying"}, transaction->is_emergency());
-  settle(*transaction, request.now);
+  server_.respond(*transaction, request, reply);
+  reschedule(*transaction, request.now);
   return true;
 }
 
 bool StatefulProxy::originate(std::string_view method, const Forwarding& forwarding, std::string_view rest,
-                              uint64_t call, TimePoint now) {
+                              uint64_t call, TransactionUser& user, TimePoint now) {
   const Flow hop = forwarding.hop.value_or(Flow{});
-  const uint64_t key = context_.tokens.digest({rest, bytes_of(now)});
+  const uint64_t key = node_.tokens.digest({rest, proxy::bytes_of(now)});
   Transaction* transaction =
-      table_.find(key) == nullptr ? table_.create({hop, hop, key, call, forwarding.stamp}) : nullptr;
+      table_.find(key) == nullptr ? table_.create({hop, hop, key, call, forwarding.own}) : nullptr;
   if (transaction == nullptr) return false;
+  transaction->user = &user;
 
-  MessageBuffer& request = context_.draft();
-  HopWriter::write_start(method, forwarding.request_uri, forwarding, request, fixed_routes_.clear());
-  transaction->request_line_size = static_cast<uint32_t>(request.size());
-  request << rest;
+  proxy::write_request_line(method, forwarding.request_uri, forwarding.hop_routes, true, request_.clear(),
+                            routes_.clear());
+  transaction->request.line_size = static_cast<uint32_t>(request_.size());
+  request_ << rest;
   if (!start(*transaction, forwarding, false, now)) return false;
-  settle(*transaction, now);
+  reschedule(*transaction, now);
   return true;
 }
 
-bool StatefulProxy::start(Transaction& transaction, const Forwarding& forwarding, bool is_charged,
+void StatefulProxy::ignore(const Incoming& request, proxy::Marks marks, TransactionUser& user) {
+  Transaction* transaction = create(request, {marks}, user);
+  if (transaction == nullptr) return;
+  transaction->server.complete_silently();
+  reschedule(*transaction, request.now);
+}
+
+bool StatefulProxy::start(Transaction& transaction, const Forwarding& forwarding, bool from_phone,
                           TimePoint now) {
-  const MessageBuffer& text = context_.drafting() << forwarding.inner_headers << fixed_routes_.view();
-  transaction.inner_headers_size = static_cast<uint32_t>(forwarding.inner_headers.size());
-  transaction.fixed_routes_size = static_cast<uint32_t>(fixed_routes_.size());
-  const bool has_share = !is_charged || table_.charge(transaction, tables::TextArena::footprint(text.size()));
-  if (!has_share || text.overflowed() || !table_.store(transaction, transaction.stored, text.view()) ||
+  request_ << forwarding.role_text << routes_.view();
+  transaction.request.role_text_size = static_cast<uint32_t>(forwarding.role_text.size());
+  transaction.request.routes_size = static_cast<uint32_t>(routes_.size());
+  const bool within_share =
+      !from_phone || table_.charge(transaction, tables::TextArena::footprint(request_.size()));
+  if (!within_share || request_.overflowed() ||
+      !table_.store(transaction, transaction.request.bytes, request_.view()) ||
       !table_.reserve_attempt(transaction)) {
     table_.destroy(transaction);
     return false;
   }
 
-  transaction.snapshot = context_.snapshot;
-  if (context_.snapshot != nullptr) context_.snapshot->pin(context_.worker);
+  transaction.snapshot = node_.snapshot;
+  if (node_.snapshot != nullptr) node_.snapshot->pin(node_.worker);
   transaction.route = forwarding.route;
   transaction.reconnect_port = forwarding.reconnect_port;
-  if (forwarding.route != nullptr) {
-    restart_race(transaction, now);
-    start_lookup(transaction, forwarding.service, forwarding.location, now);
-    move_on(transaction, now, forwarding.hop);
-  } else if (!launch(transaction, {.flow = forwarding.hop.value_or(Flow{}), .fixed = true}, now)) {
-    fail(transaction, {513, "Message Too Large"}, now);
-  }
+  race_.start(transaction, forwarding, now);
   return true;
 }
 
-bool StatefulProxy::launch(Transaction& transaction, const Hop& hop, TimePoint now) {
-  Attempt* attempt = table_.add_attempt(transaction);
-  if (attempt == nullptr) return false;
-  attempt->hop = hop;
-  attempt->unreachable = !client_.launch(transaction, *attempt, now);
-  if (attempt->unreachable) return false;
-  transaction.current = attempt;
-  transaction.move_on_at = now + transaction_timeout;
-  if (transaction.route == nullptr) return true;
-
-  const config::Timers& timers = transaction.pool_of(hop).timers;
-  transaction.move_on_at = now + (transaction.invite ? timers.answer : timers.message);
-  if (transaction.invite) count_attempt(*attempt, now);
-  const bool follows_answer =
-      hop.referral != 0 && attempt->earlier != nullptr && attempt->earlier->hop.referral == 0;
-  if (hop.attempt > 0 && !follows_answer && transaction.is_emergency())
-    context_.counters.add(Counter::emergency_failovers);
+bool StatefulProxy::absorb(const Incoming& request) {
+  Transaction* transaction = table_.find(request.transaction);
+  if (transaction == nullptr) return false;
+  if (request.is(Method::ack)) {
+    // The ACK of a 2xx goes end to end, even if it reuses the INVITE's branch.
+    if (transaction->server.state() == proxy::ServerTransaction::State::accepted &&
+        !proxy::is_our_tag(request.envelope.to_tag, request.transaction))
+      return false;
+    transaction->server.on_ack();
+  } else if (request.is(Method::cancel)) {
+    sender_.reply(request, {200, "OK"}, transaction->is_emergency());
+    race_.handle(*transaction, {RaceEvent::cancel, request.now});
+  } else {
+    server_.on_retransmission(*transaction, request);
+  }
+  reschedule(*transaction, request.now);
   return true;
 }
 
-void StatefulProxy::restart_race(Transaction& transaction, TimePoint now) {
-  transaction.current_has_won = transaction.exhausted = false;
-  transaction.race_started = now;
-  transaction.give_up_at = now + transaction.route->pool->config->timers.setup;
+bool StatefulProxy::on_response(const Relayed& relayed) {
+  Transaction* transaction = table_.find(relayed.token.transaction);
+  if (transaction == nullptr) return false;
+  const Method method = relayed.response.envelope.cseq_method;
+  Attempt* attempt =
+      transaction->find_attempt([&](const Attempt& a) { return a.target.attempt == relayed.token.attempt; });
+  // The attempt has been freed, or was made before a restart. Then only a 2xx to an INVITE still matters.
+  if (attempt == nullptr) return !(relayed.status() / 100 == 2 && method == Method::invite);
+
+  if (method == Method::cancel) {
+    attempt->client.on_response_to_cancel(relayed.status());
+  } else {
+    on_response(*transaction, *attempt, relayed);
+  }
+  reschedule(*transaction, relayed.response.now);
+  return true;
 }
 
-void StatefulProxy::move_on(Transaction& transaction, TimePoint now, const std::optional<Flow>& through) {
-  if (transaction.current_has_won) restart_race(transaction, now);  // it rang, and then failed
-  if ((transaction.asking || transaction.referral != 0) && follow_lookup(transaction, now)) return;
-  const routing::Selection selection{transaction.origin.call, now, transaction.invite};
-  const auto hop = transaction.exhausted
-                       ? std::nullopt
-                       : next_hop(*transaction.route, selection, transaction.latest, through);
-  if (hop && launch(transaction, *hop, now)) return;
-  transaction.exhausted = true;
-  transaction.move_on_at = never;
-  transaction.give_up_at = last_hope(transaction, now);
-  if (transaction.give_up_at <= now) give_up(transaction, now, "no member was left to try");
+void StatefulProxy::on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed) {
+  const TimePoint now = relayed.response.now;
+  const uint16_t status = relayed.status();
+  const std::optional<RaceEvent> event = event_of(transaction, attempt, status);
+  const bool tells_of_health = status > 100 && transaction.is_invite() && transaction.route != nullptr &&
+                               !attempt.client.is_cancelled() && !attempt.client.has_final_response();
+  client_.on_response(transaction, attempt, relayed.response.message, now);
+  if (tells_of_health) (status == 503 ? blame : credit)(attempt, now);
+  if (event) race_.handle(transaction, {*event, now, &attempt, &relayed});
 }
 
-void StatefulProxy::cancel_attempts(Transaction& transaction, const Attempt* spared, TimePoint now) {
-  for (Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
-    if (attempt != spared) client_.cancel(transaction, *attempt, now);
+void StatefulProxy::on_lookup_result(uint64_t key, std::string_view referrals, TimePoint now) {
+  Transaction* transaction = table_.find(key);
+  if (transaction == nullptr) return;
+  race_.handle(*transaction, {.event = RaceEvent::lookup_result, .now = now, .referrals = referrals});
+  reschedule(*transaction, now);
+}
+
+void StatefulProxy::on_unreachable(const Flow& flow, TimePoint now) {
+  const auto waiting_on_flow = [&](const Transaction& transaction) {
+    return transaction.find_attempt([&](const Attempt& attempt) {
+      return !attempt.client.has_response() && !attempt.client.has_transport_error() &&
+             attempt.flow() == flow;
+    });
+  };
+  for (const uint64_t key : table_.active(waiting_on_flow)) {
+    Transaction* transaction = table_.find(key);
+    Attempt* attempt = transaction != nullptr ? waiting_on_flow(*transaction) : nullptr;
+    if (attempt == nullptr) continue;
+    on_unreachable(*transaction, *attempt, now);
+    reschedule(*transaction, now);
   }
 }
 
-void StatefulProxy::give_up(Transaction& transaction, TimePoint now, const char* why, bool by_policy) {
-  if (transaction.cancelled) return fail(transaction, {487, "Request Terminated"}, now);
-  server_.give_up(transaction, why, by_policy, now);
-  cancel_attempts(transaction, nullptr, now);
-}
-
-void StatefulProxy::fail(Transaction& transaction, const Reply& reply, TimePoint now) {
-  server_.answer(transaction, reply, now);
-  cancel_attempts(transaction, nullptr, now);
-}
-
-// RFC 3261 16.10. The 487 is for downstream to send; ours comes only if downstream stays silent.
-void StatefulProxy::on_cancel(Transaction& transaction, const Incoming& cancel) {
-  context_.reply(cancel, {200, "OK"}, transaction.is_emergency());
-  if (transaction.state != State::proceeding || transaction.cancelled) return;
-  transaction.cancelled = true;
-  if (transaction.current == nullptr || transaction.asking)
-    return give_up(transaction, cancel.now);  // nobody has the call yet
-  cancel_attempts(transaction, nullptr, cancel.now);
-  transaction.move_on_at = never;
-  transaction.give_up_at =
-      cancel.now + (transaction.route != nullptr ? Duration(transaction.route->pool->config->timers.give_up)
-                                                 : transaction_timeout);
+void StatefulProxy::on_unreachable(Transaction& transaction, Attempt& attempt, TimePoint now) {
+  const bool was_live = transaction.is_pending() && attempt.is_live();
+  // The member's URI did not ask for TCP, so the failure of that is not held against it.
+  if (was_live && attempt.over_tcp && client_.restart_over_udp(transaction, attempt, now)) return;
+  attempt.client.on_transport_error();
+  attempt.timeline.ended = attempt.age(now);
+  if (!was_live) return;
+  if (transaction.route != nullptr && transaction.is_invite()) blame(attempt, now);
+  race_.handle(transaction, {RaceEvent::transport_error, now, &attempt});
 }
 
 void StatefulProxy::on_timer(TimePoint now) {
   while (Transaction* transaction = table_.due(now)) {
-    if (transaction->give_up_at <= now) {
-      give_up(*transaction, now);
-    } else if (transaction->move_on_at <= now) {
-      on_turn_over(*transaction, now);
+    if (transaction->race.give_up_deadline <= now) {
+      race_.handle(*transaction, {RaceEvent::give_up_timeout, now});
+    } else if (transaction->race.attempt_deadline <= now) {
+      race_.handle(*transaction, {RaceEvent::attempt_timeout, now});
     }
-    for (Attempt* attempt = transaction->latest; attempt != nullptr; attempt = attempt->earlier) {
+    for (Attempt* attempt = transaction->latest; attempt != nullptr; attempt = attempt->earlier)
       client_.on_timer(*transaction, *attempt, now);
-    }
     server_.on_timer(*transaction, now);
-    settle(*transaction, now);
+    reschedule(*transaction, now);
   }
-}
-
-void StatefulProxy::on_turn_over(Transaction& transaction, TimePoint now) {
-  if (transaction.current == nullptr) return move_on(transaction, now);
-  Attempt& attempt = *transaction.current;
-  if (transaction.route == nullptr) {  // Timer B, C or F
-    if (transaction.invite) return fail(transaction, {408, "Request Timeout"}, now);
-    ServerSide::end_in_silence(transaction);
-    return cancel_attempts(transaction, nullptr, now);
-  }
-  if (transaction.current_has_won) {
-    transaction.move_on_at = next_look(transaction, attempt, now);
-    if (transaction.move_on_at > now) return;
-    client_.cancel(transaction, attempt, now);
-  } else if (transaction.invite) {  // it stays in the race, and may yet be the first to answer
-    blame(attempt, now);
-  }
-  move_on(transaction, now);
 }
 
 StatefulProxy::Denial StatefulProxy::deny_resources(uint64_t call, TimePoint now) {
   const auto& pending = table_.active([&](const Transaction& t) {
-    return t.origin.call == call && t.invite && t.route != nullptr && t.state == State::proceeding &&
-           !t.cancelled;
+    return t.origin.call == call && t.is_invite() &&
+           action_for(t.race.state, RaceEvent::bearer_refused) != RaceAction::ignore;
   });
   Transaction* transaction = pending.empty() ? nullptr : table_.find(pending.front());
   if (transaction == nullptr) return Denial::no_such_call;
-  if (!transaction->origin.stamp.marks.dialled) return Denial::left_alone;
-  give_up(*transaction, now, "its bearer was refused", true);
-  settle(*transaction, now);
+  if (!transaction->marks().dialled) return Denial::left_alone;
+  race_.handle(*transaction, {RaceEvent::bearer_refused, now});
+  reschedule(*transaction, now);
   return Denial::redirected;
 }
 
 size_t StatefulProxy::racing_count() {
   const auto racing = [](const Transaction& t) {
-    return t.route != nullptr && t.state == State::proceeding && !t.current_has_won;
+    return t.route != nullptr && t.is_pending() && t.race.state != RaceState::ringing;
   };
   return table_.active(racing).size();
 }
 
-void StatefulProxy::settle(Transaction& transaction, TimePoint now) {
-  bool needs_request = transaction.state == State::proceeding;
-  for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
-    needs_request = needs_request || (transaction.invite && attempt->state != Attempt::State::accepted);
-  }
-  if (!needs_request) table_.strip(transaction);
-  table_.settle(transaction, now);
+void StatefulProxy::reschedule(Transaction& transaction, TimePoint now) {
+  // The stored request is also what a CANCEL, or the ACK of a failure, is built from.
+  const auto may_need_request = [](const Attempt& attempt) {
+    return attempt.client.state() != proxy::ClientTransaction::State::accepted;
+  };
+  if (!transaction.is_pending() && !(transaction.is_invite() && transaction.any_attempt(may_need_request)))
+    table_.strip(transaction);
+  table_.reschedule(transaction, now);
 }
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

@@ -1,31 +1,34 @@
-// The proxy core for requests that keep state (RFC 3261 16): it races attempts until one answers.
+// The way in for all that concerns a request with a transaction (RFC 3261 16). It finds the transaction that
+// a message, an error or a timer belongs to, tells its client or server transaction, and gives the Race an
+// event.
 #pragma once
 
-#include "dataplane/engine/failover/client_side.h"
-#include "dataplane/engine/failover/server_side.h"
+#include "dataplane/engine/failover/race.h"
 
-namespace sos::proxy {
+namespace sos::failover {
 
 class StatefulProxy {
  public:
-  StatefulProxy(Context& context, const config::Tables& sizes);
+  StatefulProxy(const proxy::LocalNode& node, proxy::Sender& sender, output::Sink& sink, Counters& counters,
+                const config::Tables& sizes);
 
-  // True if the request belongs to a transaction, as its retransmission, CANCEL or ACK, and is dealt with.
-  bool absorb(const Incoming& request);
-  // These two return false, with nothing sent, if there is no room for a transaction.
-  bool forward(const Incoming& request, const Forwarding& forwarding);
-  bool answer(const Incoming& request, Marks marks, const Reply& reply);
-  // Says nothing, also to its retransmissions, which so do not count as new requests while there is room.
-  void ignore(const Incoming& request, Marks marks);
-  // A request of our own in a dialog, other than INVITE. `rest` is all behind Via and Route. False if there
-  // is no room.
+  // These three return false, with nothing sent, if there is no room for a transaction.
+  bool forward(const proxy::Incoming& request, const Forwarding& forwarding, TransactionUser& user);
+  bool respond(const proxy::Incoming& request, proxy::Marks marks, const proxy::Reply& reply,
+               TransactionUser& user);
+  // Sends a request of our own in a dialog, other than INVITE. `rest` is all that follows Via and Route.
   bool originate(std::string_view method, const Forwarding& forwarding, std::string_view rest, uint64_t call,
-                 TimePoint now);
-  // `referrals` is empty if the LoST server named nobody.
-  void on_lost_answer(uint64_t key, std::string_view referrals, TimePoint now);
+                 TransactionUser& user, TimePoint now);
+  // Sends no response, but keeps a transaction so that retransmissions do not count as new requests.
+  void ignore(const proxy::Incoming& request, proxy::Marks marks, TransactionUser& user);
 
-  // False if no transaction knows the response.
+  // Deals with a retransmission, a CANCEL or the ACK of a failure. Returns false if the request belongs to no
+  // transaction.
+  bool absorb(const proxy::Incoming& request);
+  // Returns false if the response is to be relayed without state, since no transaction knows it.
   bool on_response(const Relayed& relayed);
+  // `key` is the transaction's. `referrals` is empty if the lookup named nobody.
+  void on_lookup_result(uint64_t key, std::string_view referrals, TimePoint now);
   // An ICMP error, or a connection that failed. Attempts on `flow` that have had no response end at once.
   void on_unreachable(const Flow& flow, TimePoint now);
   void on_timer(TimePoint now);
@@ -35,46 +38,27 @@ class StatefulProxy {
   enum class Denial : uint8_t { no_such_call, left_alone, redirected };
   Denial deny_resources(uint64_t call, TimePoint now);
 
-  // Emergency requests that no member has answered yet, and that a stop now would lose.
+  // The number of emergency requests that no member has responded to above 100. A stop now would lose them.
   size_t racing_count();
 
   const TransactionTable& table() const { return table_; }
 
  private:
-  Transaction* create(const Incoming& request, const Stamp& stamp);
-  // Takes the draft, which has the request, and starts the first attempt. On failure the transaction is gone.
-  bool start(Transaction& transaction, const Forwarding& forwarding, bool is_charged, TimePoint now);
-  bool launch(Transaction& transaction, const Hop& hop, TimePoint now);
-  void move_on(Transaction& transaction, TimePoint now, const std::optional<Flow>& through = std::nullopt);
-  void restart_race(Transaction& transaction, TimePoint now);
-  void cancel_attempts(Transaction& transaction, const Attempt* spared, TimePoint now);
-  void give_up(Transaction& transaction, TimePoint now, const char* why = "no member took the call in time",
-               bool by_policy = false);
-  void fail(Transaction& transaction, const Reply& reply, TimePoint now);
-
-  void on_cancel(Transaction& transaction, const Incoming& cancel);
-  void on_provisional(Transaction& transaction, Attempt& attempt, const Relayed& relayed, bool first);
-  void on_success(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
-  void on_failure(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
+  Transaction* create(const proxy::Incoming& request, const OwnHeaders& own, TransactionUser& user);
+  // Stores request_ and starts the race. If there is no room, it destroys the transaction and returns false.
+  bool start(Transaction& transaction, const Forwarding& forwarding, bool from_phone, TimePoint now);
+  void on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
   void on_unreachable(Transaction& transaction, Attempt& attempt, TimePoint now);
-  void on_turn_over(Transaction& transaction, TimePoint now);
-  // After an attempt is out: the next one, if it was this one's turn.
-  void after_loss(Transaction& transaction, const Attempt& attempt, TimePoint now);
-  void settle(Transaction& transaction, TimePoint now);
+  // Call after each event: it frees what the transaction no longer needs, and sets its timer.
+  void reschedule(Transaction& transaction, TimePoint now);
 
-  // stateful_lookups.cpp. Those that return a flag say whether the request now waits for something.
-  void start_lookup(Transaction& transaction, std::string_view service, std::string_view location,
-                    TimePoint now);
-  bool follow_lookup(Transaction& transaction, TimePoint now);
-  bool follow_referrals(Transaction& transaction, TimePoint now);
-  void end_lookup(Transaction& transaction, std::string_view referrals, TimePoint now);
-  void on_lrf_response(Transaction& transaction, Attempt& attempt, const Incoming& response);
-
-  Context& context_;
+  const proxy::LocalNode& node_;
+  proxy::Sender& sender_;
   TransactionTable table_;
   ClientSide client_;
   ServerSide server_;
-  MessageBuffer fixed_routes_;
+  Race race_;
+  sip::MessageBuffer request_, routes_;  // a new request, on its way into the table
 };
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

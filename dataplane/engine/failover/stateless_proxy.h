@@ -4,23 +4,31 @@
 
 #include "dataplane/engine/failover/server_side.h"
 
-namespace sos::proxy {
+namespace sos::failover {
 
 class StatelessProxy {
  public:
-  explicit StatelessProxy(Context& context) : context_(context) {}
+  // A request that is ready to be sent. `bytes` holds until the proxy's next call.
+  struct Prepared {
+    const sip::MessageBuffer& bytes;
+    Flow flow;
+  };
 
-  // Writes the request into the context's draft, and says where it is to go. Nothing if no member can take
-  // it.
-  std::optional<Hop> draft(const Incoming& request, const Forwarding& forwarding);
-  void on_response(const Relayed& relayed);
+  StatelessProxy(const proxy::LocalNode& node, proxy::Sender& sender, Counters& counters)
+      : node_(node), sender_(sender), counters_(counters) {}
+
+  // Returns nothing if no member has an address.
+  std::optional<Prepared> prepare(const proxy::Incoming& request, const Forwarding& forwarding,
+                                  const TransactionUser& user);
+  void on_response(const Relayed& relayed, TransactionUser& user);
 
  private:
   bool calls_for_redirect(const Relayed& relayed) const;
 
-  Context& context_;
-
-  MessageBuffer fixed_routes_;
+  const proxy::LocalNode& node_;
+  proxy::Sender& sender_;
+  Counters& counters_;
+  sip::MessageBuffer out_, routes_;
 };
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

@@ -1,108 +1,99 @@
-// The state of one proxied request: its server transaction, and a client transaction for each attempt
-// (RFC 3261 16 and 17, RFC 6026).
+// All state of one proxied request: its server transaction, a client transaction for each attempt, and the
+// race between those. RFC 3261 16 calls this a response context.
 #pragma once
 
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/timer_heap.h"
-#include "dataplane/engine/failover/request_writer.h"
+#include "dataplane/engine/failover/forwarding.h"
+#include "dataplane/engine/failover/race_table.h"
+#include "dataplane/engine/proxy/client_transaction.h"
+#include "dataplane/engine/proxy/server_transaction.h"
 #include "dataplane/engine/routing/snapshot.h"
 
-namespace sos::proxy {
+namespace sos::failover {
 
-constexpr Duration t1 = std::chrono::milliseconds(500);
-constexpr Duration t2 = std::chrono::seconds(4);
-constexpr Duration transaction_timeout = 64 * t1;  // Timers B, D, F, H, J, L and M
-// Phones give up after 5 to 15 s, so an emergency request is repeated sooner than T1.
-constexpr Duration emergency_t1 = std::chrono::milliseconds(100);
+class TransactionUser;
 
-// A message that is repeated over UDP at doubling intervals.
-struct Repeater {
-  TimePoint next = never;
-  TimePoint until{};
-  Duration interval{};
-
-  void start(const Flow& flow, TimePoint now, Duration first) {
-    next = flow.is_stream() ? never : now + first;
-    until = now + transaction_timeout;
-    interval = first;
-  }
-  void stop() { next = never; }
-  // True if it is time for another copy.
-  bool fire(TimePoint now, Duration longest) {
-    if (next > now) return false;
-    const bool in_time = next < until;
-    interval = std::min(2 * interval, longest);
-    next = now + interval < until ? now + interval : never;
-    return in_time;
-  }
-};
-
+// One branch: the copy of the request that went to one target.
 struct Attempt {
-  enum class State : uint8_t { calling, proceeding, completed, accepted };
-  enum class Cancel : uint8_t { no, wanted, sent };
-
-  Hop hop;
-  State state = State::calling;
-  Cancel cancel = Cancel::no;  // `wanted` waits for a provisional response (RFC 3261 9.1)
-  bool unreachable = false;
-  bool trial = false;
-  bool blamed = false;
-  bool credited = false;
+  Target target;
+  proxy::ClientTransaction client;
+  bool over_tcp = false;  // it is large, and took the open connection to a UDP member (RFC 3261 18.1.1)
+  bool trial = false;     // its member is down, and this call tests whether it has recovered
+  bool blamed = false;    // it has counted against its member's health,
+  bool credited = false;  // or in its favour
   TimePoint started;
-  Timeline timeline;
-  Repeater repeater;  // of the request, and later of its CANCEL
+  output::Timeline timeline;
   Attempt* earlier = nullptr;
 
-  // For the timeline.
+  // The flow that its messages really take.
+  Flow flow() const {
+    return over_tcp ? Flow{target.flow.remote, target.flow.listener, Transport::tcp} : target.flow;
+  }
+  // Microseconds since it was sent, for the timeline. It is never 0.
   uint32_t age(TimePoint now) const {
     return std::max(1U, static_cast<uint32_t>((now - started) / std::chrono::microseconds(1)));
   }
-  bool is_final() const { return state >= State::completed; }
-  // It may still answer, and its answer would count.
-  bool is_in_race() const { return !is_final() && cancel == Cancel::no && !unreachable; }
-  bool never_answered() const { return state == State::calling; }
+  // True while it may still answer, and we still want it to.
+  bool is_live() const {
+    return !client.has_final_response() && !client.is_cancelled() && !client.has_transport_error();
+  }
+};
+
+// Only the Race writes this.
+struct RaceProgress {
+  RaceState state = RaceState::given_up;
+  Attempt* current = nullptr;  // the attempt whose turn it is; null while we wait for a directory or for DNS
+  TimePoint search_started;
+  TimePoint attempt_deadline = never;  // the end of the current attempt's turn
+  TimePoint give_up_deadline = never;
+  TimePoint ring_deadline;  // Timer C, while ringing
+};
+
+// Only the TargetSource writes this.
+struct Lookup {
+  TimePoint deadline;          // unset if the route needs no lookup
+  std::string_view referrals;  // the targets that it named, in the table's arena
+  uint8_t position = 0;        // the referral whose turn it is, counted from 1; 0 until the lookup has ended
+
+  bool is_pending() const { return deadline != TimePoint{} && position == 0; }
+};
+
+// The request with the role's edits but without our own headers, followed by two texts that those are made
+// of.
+struct StoredRequest {
+  std::string_view bytes;  // in the table's arena
+  uint32_t line_size = 0;
+  uint32_t unrecorded_size = 0;  // of the body, if the call record does not need that
+  uint32_t role_text_size = 0;
+  uint32_t routes_size = 0;
+
+  std::string_view message() const { return bytes.substr(0, bytes.size() - role_text_size - routes_size); }
+  std::string_view role_text() const { return bytes.substr(message().size(), role_text_size); }
+  // Forwarding::hop_routes, as the value of one Route header.
+  std::string_view routes() const { return bytes.substr(bytes.size() - routes_size); }
 };
 
 struct Transaction {
-  enum class State : uint8_t { proceeding, completed, accepted };
-
   Origin origin;
-  State state = State::proceeding;
-  bool invite = false;
-  bool cancelled = false;  // by its sender
-  bool exhausted = false;  // no member is left to try
-  Flow reply_to;           // unlike origin.reply_to, it follows a retransmission onto another flow
-  uint16_t reply_port = 0;
-  uint16_t reconnect_port = 0;
-
-  // In the table's arena. `stored` is the edited request without our own headers, then the inner headers, and
-  // then the fixed routes.
-  std::string_view stored;
-  uint32_t request_line_size = 0;
-  uint32_t body_size = 0;
-  uint32_t inner_headers_size = 0;
-  uint32_t fixed_routes_size = 0;
-  std::string_view referrals;
-  std::string_view last_response;
-
-  // Pinned while `stored` is there: the route and the attempts' members point into it.
-  const routing::Snapshot* snapshot = nullptr;
-  const routing::Route* route = nullptr;
-  Attempt* latest = nullptr;
-  Attempt* current = nullptr;  // the one whose turn it is; null while LoST or DNS is being asked
-  bool current_has_won = false;
-
-  bool asking = false;   // an LRF or a LoST server
-  uint8_t referral = 0;  // the one whose turn it is
-  TimePoint lookup_until;
+  TransactionUser* user = nullptr;
   TimePoint received_at;
-  TimePoint race_started;
-  TimePoint ring_until;  // Timer C, once the current attempt has won
-  TimePoint move_on_at = never;
-  TimePoint give_up_at = never;
-  Repeater repeater;  // of a failure, until its ACK
 
-  // The table's own.
+  proxy::ServerTransaction server;
+  Flow reply_to;                   // unlike origin.reply_to, it follows a retransmission onto another flow
+  uint16_t reply_port = 0;         // to reconnect to the request's sender,
+  uint16_t reconnect_port = 0;     // and to a phone that is its target
+  std::string_view last_response;  // in the table's arena
+
+  StoredRequest request;
+  // Pinned while the request is stored, since the route and the attempts' members point into it.
+  const routing::Snapshot* snapshot = nullptr;
+  const routing::Route* route = nullptr;  // null if the request has one fixed next hop
+  Attempt* latest = nullptr;
+  RaceProgress race;
+  Lookup lookup;
+
+  // Only the TransactionTable uses these.
   tables::HashLink<Transaction> by_key;
   uint32_t heap_position = tables::not_scheduled;
   uint32_t charged = 0;
@@ -111,27 +102,35 @@ struct Transaction {
   Transaction* older = nullptr;
   Transaction* newer = nullptr;
 
-  bool is_emergency() const { return origin.stamp.marks.emergency; }
-  std::string_view request() const {
-    return stored.substr(0, stored.size() - inner_headers_size - fixed_routes_size);
+  proxy::Marks marks() const { return origin.own.marks; }
+  bool is_emergency() const { return marks().emergency; }
+  bool is_invite() const { return server.is_invite(); }
+  // True until the sender has had its final response.
+  bool is_pending() const { return race.state < RaceState::answered; }
+  // The pool whose timers and failover_on apply to `target`. Only for a request with a route.
+  const config::Pool& pool_of(const Target& target) const {
+    return *(target.member != nullptr ? target.member->pool : route->pool)->config;
   }
-  std::string_view inner_headers() const { return stored.substr(request().size(), inner_headers_size); }
-  // Whose timers and statuses apply to `hop`.
-  const config::Pool& pool_of(const Hop& hop) const {
-    return *(hop.member != nullptr ? hop.member->pool : route->pool)->config;
-  }
-  std::string_view fixed_routes() const { return stored.substr(stored.size() - fixed_routes_size); }
-  Attempt* attempt(uint8_t number) const {
+  // The timers for the request as a whole. Only for a request with a route.
+  const config::Timers& timers() const { return route->pool->config->timers; }
+
+  // The newest attempt for which `wanted` is true; null if there is none.
+  template <class Wanted>
+  Attempt* find_attempt(Wanted wanted) const {
     Attempt* found = latest;
-    while (found != nullptr && found->hop.attempt != number) found = found->earlier;
+    while (found != nullptr && !wanted(*found)) found = found->earlier;
     return found;
   }
+  template <class Wanted>
+  bool any_attempt(Wanted wanted) const {
+    return find_attempt(wanted) != nullptr;
+  }
   TimePoint deadline() const {
-    TimePoint next = std::min({move_on_at, give_up_at, repeater.next});
+    TimePoint next = std::min({race.attempt_deadline, race.give_up_deadline, server.deadline()});
     for (const Attempt* each = latest; each != nullptr; each = each->earlier)
-      next = std::min(next, each->repeater.next);
+      next = std::min(next, each->client.deadline());
     return next;
   }
 };
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

@@ -1,6 +1,6 @@
 #include "dataplane/engine/failover/transaction_table.h"
 
-namespace sos::proxy {
+namespace sos::failover {
 namespace {
 
 constexpr size_t attempts_per_transaction = 3;  // on average
@@ -23,7 +23,7 @@ TransactionTable::TransactionTable(const config::Tables& sizes, size_t worker, u
 }
 
 Transaction* TransactionTable::create(const Origin& origin) {
-  const bool emergency = origin.stamp.marks.emergency;
+  const bool emergency = origin.own.marks.emergency;
   while (transactions_.used() == transactions_.capacity() ||
          (!emergency && ordinary_count_ >= transactions_.capacity() / 2)) {
     if (!reclaim(nullptr, emergency)) return nullptr;
@@ -84,14 +84,14 @@ bool TransactionTable::store(Transaction& transaction, std::string_view& slot, s
   return true;
 }
 
-// Ordinary traffic makes room only among its own kind.
+// Destroys the oldest lingering transaction. An ordinary request may not push out an emergency one.
 bool TransactionTable::reclaim(const Transaction* spared, bool for_emergency) {
   for (const bool emergency : {false, true}) {
     Transaction* oldest = lingering(emergency).oldest;
     if (oldest != nullptr && oldest == spared) oldest = oldest->newer;
     if (oldest == nullptr || (emergency && !for_emergency)) continue;
     destroy(*oldest);
-    // The next to go have long left the cache.
+    // The next ones to be reclaimed are no longer in the cache.
     if (const Transaction* next = lingering(emergency).oldest) {
       by_key_.prefetch(next->by_key.key);
       if (next->newer != nullptr) tables::prefetch(next->newer);
@@ -101,7 +101,7 @@ bool TransactionTable::reclaim(const Transaction* spared, bool for_emergency) {
   return false;
 }
 
-void TransactionTable::settle(Transaction& transaction, TimePoint now) {
+void TransactionTable::reschedule(Transaction& transaction, TimePoint now) {
   const TimePoint deadline = transaction.deadline();
   if (deadline != never) {
     stop_lingering(transaction);
@@ -110,7 +110,7 @@ void TransactionTable::settle(Transaction& transaction, TimePoint now) {
     timers_.cancel(transaction);
     discharge(transaction);
     Queue& queue = lingering(transaction.is_emergency());
-    transaction.linger_until = now + transaction_timeout;
+    transaction.linger_until = now + proxy::transaction_timeout;
     transaction.older = queue.newest;
     (queue.newest != nullptr ? queue.newest->newer : queue.oldest) = &transaction;
     queue.newest = &transaction;
@@ -131,12 +131,12 @@ void TransactionTable::strip(Transaction& transaction) {
     transaction.latest = attempt->earlier;
     attempts_.give_back(attempt);
   }
-  release(transaction, transaction.stored);
-  release(transaction, transaction.referrals);
+  release(transaction, transaction.request.bytes);
+  release(transaction, transaction.lookup.referrals);
   if (transaction.snapshot != nullptr) transaction.snapshot->unpin(worker_);
   transaction.snapshot = nullptr;
   transaction.route = nullptr;
-  transaction.current = nullptr;
+  transaction.race.current = nullptr;
 }
 
 void TransactionTable::destroy(Transaction& transaction) {
@@ -165,4 +165,4 @@ TimePoint TransactionTable::next_deadline() const {
   return next;
 }
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

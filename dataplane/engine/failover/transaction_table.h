@@ -10,15 +10,16 @@
 #include "dataplane/base/tables/text_arena.h"
 #include "dataplane/engine/failover/transaction.h"
 
-namespace sos::proxy {
+namespace sos::failover {
 
 class TransactionTable {
  public:
   TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed);
 
-  // Counts a new transaction with a request of `size` against its phone's share, until it lingers.
+  // Counts a new transaction with a request of `size` against its phone's share, until it lingers. Returns
+  // false if the phone has used up its share.
   bool charge(Transaction& transaction, size_t size);
-  // Like charge(), each of these four returns null or false when there is no room.
+  // These four return null or false when there is no room.
   Transaction* create(const Origin& origin);
   bool reserve_attempt(const Transaction& transaction);  // so that the next add_attempt cannot fail
   Attempt* add_attempt(Transaction& transaction);
@@ -28,15 +29,17 @@ class TransactionTable {
   Transaction* find(uint64_t key) const { return by_key_.find(key); }
   void prefetch(uint64_t key) const { by_key_.prefetch(key); }
   // Call after each event, to set the transaction's timer or to let it linger.
-  void settle(Transaction& transaction, TimePoint now);
+  void reschedule(Transaction& transaction, TimePoint now);
   // Frees all but what it takes to recognise a retransmission.
   void strip(Transaction& transaction);
   void destroy(Transaction& transaction);
 
-  // The next active one whose time has come. Also ends those that have lingered long enough.
+  // Returns an active transaction whose timer is due, or null. It also destroys those that have lingered long
+  // enough.
   Transaction* due(TimePoint now);
   TimePoint next_deadline() const;
-  // The keys of the active ones that `wanted` picks. Keys, since dealing with one may reclaim another.
+  // The keys of the active transactions for which `wanted` is true. It gives keys and not pointers, since
+  // handling one transaction may reclaim another.
   template <class Wanted>
   const std::vector<uint64_t>& active(Wanted wanted) {
     picked_.clear();
@@ -75,4 +78,4 @@ class TransactionTable {
   size_t ordinary_memory_ = 0;
 };
 
-}  // namespace sos::proxy
+}  // namespace sos::failover

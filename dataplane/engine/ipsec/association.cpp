@@ -1,13 +1,10 @@
-// What a restart needs of an association.
-#include <sodium.h>
-
-#include "dataplane/base/tables/packing.h"
-#include "dataplane/engine/ipsec/associations.h"
+#include "dataplane/engine/ipsec/association.h"
 
 namespace sos::ipsec {
 namespace {
 
-// Its times, as spans before its end.
+// An association's times are saved as spans before its end, since the state file adjusts only that to a new
+// clock.
 struct Spans {
   Duration created, expires, needed_until;
 };
@@ -21,50 +18,25 @@ void association_fields(Archive& archive, Saved& a, Times& spans) {
 
 }  // namespace
 
-void Associations::keep(const Association& association, bool alive) {
+void pack(const Association& association, tables::Packer& packer) {
   const TimePoint end = association.end();
   const Spans spans{end - association.created, end - association.expires, end - association.needed_until};
-  tables::Packer packer;
-  if (alive) association_fields(packer, association, spans);
-  context_.sink.save({output::SavedState::Kind::association,
-                      inet::mix(association.by_phone.key + association.spi), association.phone.hash(), end,
-                      packer.bytes()});
-  sodium_memzero(const_cast<char*>(packer.bytes().data()), packer.bytes().size());
+  association_fields(packer, association, spans);
 }
 
-void Associations::save_again(size_t slot) {
-  if (slots_[slot].slot != 0) keep(slots_[slot], true);
-}
-
-void Associations::restore(const output::SavedState& kept, TimePoint started) {
-  Association saved;
+bool unpack(std::string_view bytes, TimePoint end, Association& association) {
   Spans spans{};
-  tables::Unpacker unpacker(kept.bytes);
-  association_fields(unpacker, saved, spans);
+  tables::Unpacker unpacker(bytes);
+  association_fields(unpacker, association, spans);
   const auto before_the_end = [&](Duration span) {
-    return kept.expires - std::clamp(span, Duration{}, Duration::max() / 4);
+    return end - std::clamp(span, Duration{}, Duration::max() / 4);
   };
-  saved.created = before_the_end(spans.created);
-  saved.expires = before_the_end(spans.expires);
-  saved.needed_until = before_the_end(spans.needed_until);
-  saved.sent.fill(saved.allowance(started));
-
-  Queue& queue = temporary_[saved.sos ? 1 : 0];
-  const bool fits = unpacker.is_whole() && saved.state <= Association::State::temporary &&
-                    saved.keying.suite <= sip::Suite::gmac && saved.slot != 0 &&
-                    saved.slot < Flow::accepted && context_.listeners.can_carry(saved.flow(Transport::udp)) &&
-                    find(saved.flow()) == nullptr &&
-                    (saved.is_temporary() ? queue.places[queue.next] == nullptr : make_room(saved.sos));
-  if (!fits) {
-    context_.counters.add(Counter::state_not_restored);
-  } else if (saved.is_temporary()) {
-    saved.queue_position = static_cast<uint32_t>(queue.take_turn());
-    queue.places[saved.queue_position] = &insert(saved);
-  } else {
-    insert(saved);
-    ++established_[saved.sos ? 1 : 0];
-  }
-  sodium_memzero(&saved.keying, sizeof saved.keying);
+  association.created = before_the_end(spans.created);
+  association.expires = before_the_end(spans.expires);
+  association.needed_until = before_the_end(spans.needed_until);
+  return unpacker.is_whole() && association.state <= Association::State::temporary &&
+         association.keying.suite <= sip::Suite::gmac && association.slot != 0 &&
+         association.slot < Flow::accepted;
 }
 
 }  // namespace sos::ipsec

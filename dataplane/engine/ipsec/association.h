@@ -5,20 +5,13 @@
 #pragma once
 
 #include "dataplane/base/tables/hash_index.h"
+#include "dataplane/base/tables/packing.h"
 #include "dataplane/base/tables/timer_heap.h"
 #include "dataplane/base/time_point.h"
 #include "dataplane/engine/ipsec/keying.h"
 #include "dataplane/engine/routing/listeners.h"
 
 namespace sos::ipsec {
-
-// What a REGISTER has asked for.
-struct Offer {
-  sip::Mechanism chosen;
-  uint64_t digest = 0;  // of all its mechanisms, which the protected REGISTER must repeat
-  uint64_t user = 0;    // the private identity's digest
-  bool sos = false;
-};
 
 struct Association {
   // In the order in which they are preferred for a request to the phone (TS 24.229 table 5.2.2-1).
@@ -48,9 +41,9 @@ struct Association {
   std::array<uint32_t, 2> sent{};
   std::array<uint32_t, 4> calls{};  // digests of those in progress; 0 is none
   TimePoint created, expires;
-  TimePoint needed_until;  // by a call
+  TimePoint needed_until;  // a call keeps it alive until then
 
-  // The table's own.
+  // Only Associations uses these.
   TimePoint save_at = never;
   tables::HashLink<Association> by_phone;
   uint32_t heap_position = tables::not_scheduled;
@@ -58,7 +51,7 @@ struct Association {
 
   bool is_temporary() const { return state == State::temporary; }
   TimePoint end() const { return std::max(expires, needed_until); }
-  // The name by which the engine knows it.
+  // The flow that stands for it in tokens and registrations.
   Flow flow(Transport transport = Transport::udp) const {
     return {{phone, theirs.server_port}, listener, transport, slot};
   }
@@ -67,10 +60,15 @@ struct Association {
   }
   // The highest sequence number that we may have sent by `now`. After a restart we go on from there, so none
   // is used twice, whatever the state file has missed.
-  uint32_t allowance(TimePoint now) const {
+  uint32_t highest_sequence_by(TimePoint now) const {
     return static_cast<uint32_t>(
         std::clamp<int64_t>(65536 + (now - created) / std::chrono::milliseconds(1), 0, UINT32_MAX));
   }
 };
+
+// The form in which an association is saved for a restart. `end` is its end() on the present clock.
+void pack(const Association& association, tables::Packer& packer);
+// Returns false if the bytes hold no valid association.
+bool unpack(std::string_view bytes, TimePoint end, Association& association);
 
 }  // namespace sos::ipsec

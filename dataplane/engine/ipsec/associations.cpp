@@ -13,22 +13,27 @@ constexpr Duration longest_call = 24h;  // should its BYE never come
 
 size_t kind_of(bool sos) { return sos ? 1 : 0; }
 uint32_t short_digest(uint64_t call) { return static_cast<uint32_t>(call) | 1; }
-bool same_line(const Association& a, const Association& b) { return a.user == b.user && a.sos == b.sos; }
+bool same_registration(const Association& a, const Association& b) {
+  return a.user == b.user && a.sos == b.sos;
+}
 
 }  // namespace
 
-Associations::Associations(proxy::Context& context, size_t registrations)
-    : context_(context),
-      seed_(context.tokens.digest({"associations"})),
-      most_established_(context.listeners.has_ipsec() ? registrations + registrations / 8 : 0),
+Associations::Associations(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+                           size_t registrations)
+    : node_(node),
+      sink_(sink),
+      counters_(counters),
+      seed_(node.tokens.digest({"associations"})),
+      most_established_(node.listeners.has_ipsec() ? registrations + registrations / 8 : 0),
       temporary_{Queue{std::vector<Association*>(most_established_ / 8 + 8)},
                  Queue{std::vector<Association*>(most_established_ / 32 + 8)}},
       slots_(most_established_ + temporary_[0].places.size() + temporary_[1].places.size()),
       by_phone_(slots_.capacity()),
       timers_(slots_.capacity()) {}
 
-// A connection that the phone made does not say which association carried it. Should two have the same ports,
-// the newer is taken, once it has carried TCP at all.
+// A connection that the phone made does not say which association carried it. If two have the same ports, the
+// newest one that has carried any TCP is taken.
 Association* Associations::find(const Flow& flow) const {
   if (!flow.is_protected()) return nullptr;
   return find(flow.remote.address, flow.listener, [&](const Association& each) {
@@ -47,7 +52,7 @@ Association* Associations::toward(const Flow& flow, bool emergency, TimePoint no
   };
   for_each_of(flow.remote.address, flow.listener, [&](Association& each) {
     const bool related = each.theirs.server_port == flow.remote.port ||
-                         (once != nullptr && !once->is_temporary() && same_line(each, *once));
+                         (once != nullptr && !once->is_temporary() && same_registration(each, *once));
     if (related && (emergency || !each.is_temporary()) && (best == nullptr || rank(each) < rank(*best)))
       best = &each;
   });
@@ -55,7 +60,7 @@ Association* Associations::toward(const Flow& flow, bool emergency, TimePoint no
 }
 
 uint8_t Associations::free_slot(const Flow& flow, uint16_t server_port) const {
-  const size_t slots = context_.listeners.ipsec(flow).client_ports.size();
+  const size_t slots = node_.listeners.ipsec(flow).client_ports.size();
   for (uint8_t slot = 1; slot <= slots; ++slot) {
     const auto has_it = [&](const Association& each) {
       return each.slot == slot && each.theirs.server_port == server_port;
@@ -65,7 +70,8 @@ uint8_t Associations::free_slot(const Flow& flow, uint16_t server_port) const {
   return 0;
 }
 
-// An offer that anyone could have sent costs the phone no association that it still depends on.
+// Anyone could have sent the offer that needs the room. So only an old or a temporary association is dropped
+// for it, and never the one that carries the REGISTER.
 bool Associations::drop_least_needed(const Flow& flow, std::optional<uint16_t> server_port) {
   const Association* carrier = find(flow);
   const auto need = [](const Association& each) { return std::pair(each.needed_until, each.created); };
@@ -85,10 +91,11 @@ Association* Associations::add_temporary(const Flow& flow, const Offer& offer, c
   const size_t place = queue.take_turn();
   if (queue.places[place] != nullptr) {
     erase(*queue.places[place]);
-    context_.counters.add(Counter::agreements_forgotten);
+    counters_.add(Counter::agreements_forgotten);
   }
 
-  // The one that the challenge is to go out on stays for now.
+  // Earlier temporary associations of this user are replaced, but for the one on which the challenge will
+  // leave.
   const Association* carrier = find(flow);
   size_t count = 0;
   for_each_of(flow.remote.address, flow.listener, [&](Association& each) {
@@ -102,8 +109,8 @@ Association* Associations::add_temporary(const Flow& flow, const Offer& offer, c
       (free_slot(flow, theirs.server_port) == 0 && !drop_least_needed(flow, theirs.server_port)))
     return nullptr;
 
-  // Below 2^31, in case a phone reads it as signed, and unlike any that the phone or its other associations
-  // have.
+  // The SPI is below 2^31, in case a phone reads it as signed. It differs from the phone's own SPIs, and from
+  // those of its other associations.
   auto spi = static_cast<uint32_t>(
       inet::mix(transaction ^ seed_ ^ static_cast<uint64_t>(now.time_since_epoch().count())));
   spi = (spi % 0x3FFF0000 + 0x10000) / 4 * 4 + (offer.sos ? Association::sos_bit : 0);
@@ -127,7 +134,7 @@ Association* Associations::add_temporary(const Flow& flow, const Offer& offer, c
                                .expires = now + temporary_life,
                                .queue_position = static_cast<uint32_t>(place)});
   queue.places[place] = &added;
-  keep(added, true);
+  save(added, true);
   return &added;
 }
 
@@ -147,7 +154,7 @@ bool Associations::make_room(bool sos) {
     Association& each = slots_[eviction_cursor_ = (eviction_cursor_ + 1) % capacity()];
     if (each.is_temporary() || each.sos || each.calls != decltype(each.calls){}) continue;
     erase(each);
-    context_.counters.add(Counter::associations_evicted);
+    counters_.add(Counter::associations_evicted);
     return true;
   }
   return has_room;
@@ -160,7 +167,7 @@ bool Associations::establish(Association& association, TimePoint now) {
     const bool same_port =
         each.theirs.server_port == ports.server_port || each.theirs.client_port == ports.client_port;
     if (each.user != association.user && same_port) return erase(each);  // the address has a new owner
-    if (!same_line(each, association)) return;
+    if (!same_registration(each, association)) return;
     if (each.is_temporary() && each.needed_until <= now) return erase(each);
     if (association.renews && each.state < State::old && each.needed_until > association.needed_until) {
       association.calls = each.calls;
@@ -173,18 +180,18 @@ bool Associations::establish(Association& association, TimePoint now) {
   association.state = State::established;
   association.expires = now;
   if (!association.renews) take_into_use(association, now);
-  settle(association);
-  context_.counters.add(Counter::associations_established);
+  on_changed(association);
+  counters_.add(Counter::associations_established);
   return true;
 }
 
 void Associations::take_into_use(Association& association, TimePoint now) {
   association.state = State::in_use;
   for_each_of(association.phone, association.listener, [&](Association& each) {
-    if (&each == &association || each.state >= State::old || !same_line(each, association)) return;
+    if (&each == &association || each.state >= State::old || !same_registration(each, association)) return;
     each.state = State::old;
     each.expires = std::min(each.expires, now + overlap);
-    settle(each);
+    on_changed(each);
   });
 }
 
@@ -194,19 +201,19 @@ void Associations::follow_registration(Association& association, TimePoint regis
   association.expires =
       registered ? std::max(association.expires, registered_until + overlap) : now + overlap;
   for_each_of(association.phone, association.listener, [&](Association& each) {
-    if (each.is_temporary() || !same_line(each, association)) return;
+    if (each.is_temporary() || !same_registration(each, association)) return;
     if (!registered) each.expires = std::min(each.expires, now + overlap);
-    settle(each);
+    on_changed(each);
   });
 }
 
 void Associations::on_heard(Association& association, TimePoint now) {
   if (association.state == State::established) take_into_use(association, now);
-  settle_soon(association, now);
+  save_soon(association, now);
 }
 
-// So that the packets of one call share one write.
-void Associations::settle_soon(Association& association, TimePoint now) {
+// Saves it after a delay, so that the packets of one call cause one write.
+void Associations::save_soon(Association& association, TimePoint now) {
   if (association.save_at != never) return;
   association.save_at = now + 500ms;
   timers_.schedule(association, std::min(association.save_at, association.end()));
@@ -218,7 +225,7 @@ void Associations::on_call_begun(Association& association, TimePoint now) {
 
 void Associations::on_call_answered(Association& association, uint64_t call, TimePoint now) {
   for_each_of(association.phone, association.listener, [&](Association& each) {
-    if (&each != &association && (each.state >= State::old || !same_line(each, association))) return;
+    if (&each != &association && (each.state >= State::old || !same_registration(each, association))) return;
     auto& calls = each.calls;
     if (std::count(calls.begin(), calls.end(), short_digest(call)) == 0) {
       auto* const free = std::find(calls.begin(), calls.end() - 1, 0);  // or else the oldest
@@ -226,7 +233,7 @@ void Associations::on_call_answered(Association& association, uint64_t call, Tim
       calls[0] = short_digest(call);
     }
     each.needed_until = now + longest_call;
-    settle_soon(each, now);
+    save_soon(each, now);
   });
 }
 
@@ -236,7 +243,7 @@ void Associations::on_call_ended(const Flow& flow, uint64_t call, TimePoint now)
     if (found == each.calls.end()) return;
     *found = 0;
     if (each.calls == decltype(each.calls){}) each.needed_until = now + overlap;
-    settle_soon(each, now);
+    save_soon(each, now);
   });
 }
 
@@ -244,15 +251,16 @@ void Associations::leave_queue(const Association& association) {
   temporary_[kind_of(association.sos)].places[association.queue_position] = nullptr;
 }
 
-// Or the next association with these ports would find connections that the phone has forgotten.
+// Closes its connections. Otherwise the next association with these ports would find connections that the
+// phone has forgotten.
 void Associations::disconnect(const Association& ended) {
   const Flow theirs{{ended.phone, ended.theirs.client_port}, ended.listener, Transport::tcp, Flow::accepted};
-  if (find(theirs) == nullptr) context_.sink.disconnect(theirs);
-  context_.sink.disconnect(ended.flow(Transport::tcp));
+  if (find(theirs) == nullptr) sink_.disconnect(theirs);
+  sink_.disconnect(ended.flow(Transport::tcp));
 }
 
 void Associations::erase(Association& association) {
-  keep(association, false);
+  save(association, false);
   if (association.is_temporary()) {
     leave_queue(association);
   } else {
@@ -265,10 +273,42 @@ void Associations::erase(Association& association) {
   slots_.give_back(&association);
 }
 
-void Associations::settle(Association& association) {
+void Associations::on_changed(Association& association) {
   association.save_at = never;
   timers_.schedule(association, association.end());
-  keep(association, true);
+  save(association, true);
+}
+
+void Associations::save(const Association& association, bool alive) {
+  tables::Packer packer;
+  if (alive) pack(association, packer);
+  sink_.save({output::SavedState::Kind::association, inet::mix(association.by_phone.key + association.spi),
+              association.phone.hash(), association.end(), packer.bytes()});
+  sodium_memzero(const_cast<char*>(packer.bytes().data()), packer.bytes().size());
+}
+
+void Associations::save_again(size_t slot) {
+  if (slots_[slot].slot != 0) save(slots_[slot], true);
+}
+
+void Associations::restore(const output::SavedState& state, TimePoint started) {
+  Association saved;
+  const bool valid = unpack(state.bytes, state.expires, saved);
+  saved.sent.fill(saved.highest_sequence_by(started));
+
+  Queue& queue = temporary_[kind_of(saved.sos)];
+  const bool fits = valid && node_.listeners.can_carry(saved.flow()) && find(saved.flow()) == nullptr &&
+                    (saved.is_temporary() ? queue.places[queue.next] == nullptr : make_room(saved.sos));
+  if (!fits) {
+    counters_.add(Counter::state_not_restored);
+  } else if (saved.is_temporary()) {
+    saved.queue_position = static_cast<uint32_t>(queue.take_turn());
+    queue.places[saved.queue_position] = &insert(saved);
+  } else {
+    insert(saved);
+    ++established_[kind_of(saved.sos)];
+  }
+  sodium_memzero(&saved.keying, sizeof saved.keying);
 }
 
 void Associations::on_timer(TimePoint now) {
@@ -278,7 +318,7 @@ void Associations::on_timer(TimePoint now) {
     if (due->end() <= now) {
       erase(*due);
     } else {
-      settle(*due);
+      on_changed(*due);
     }
   }
 }

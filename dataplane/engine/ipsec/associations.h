@@ -4,10 +4,13 @@
 // established association nor that of an emergency registration.
 #pragma once
 
+#include "dataplane/base/counters.h"
 #include "dataplane/base/tables/slab.h"
-#include "dataplane/engine/failover/transaction.h"
 #include "dataplane/engine/ipsec/association.h"
+#include "dataplane/engine/ipsec/offer.h"
+#include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
+#include "dataplane/engine/proxy/timers.h"
 
 namespace sos::ipsec {
 
@@ -18,7 +21,7 @@ class Associations {
   static constexpr size_t most_for_an_address = 8;
 
   // Without a listener that has IPsec, it takes next to no memory.
-  Associations(proxy::Context& context, size_t registrations);
+  Associations(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t registrations);
 
   // For a challenge to a REGISTER that came on `flow`. Null if the phone has too many.
   Association* add_temporary(const Flow& flow, const Offer& offer, const Keying& keying, uint64_t transaction,
@@ -47,12 +50,13 @@ class Associations {
   }
   // The one that a flow belongs to; none if it is unprotected.
   Association* find(const Flow& flow) const;
-  // The one for a new request to the phone that once used `flow`. A temporary one serves only an emergency.
+  // The association on which to send a new request to the phone that once used `flow`. A temporary one is
+  // returned only for an emergency.
   Association* toward(const Flow& flow, bool emergency, TimePoint now) const;
 
   void save_again(size_t slot);
   // `started` is no earlier than the death of the process that saved it.
-  void restore(const output::SavedState& kept, TimePoint started);
+  void restore(const output::SavedState& state, TimePoint started);
 
   void on_timer(TimePoint now);
   TimePoint next_deadline() const { return timers_.next_deadline(); }
@@ -82,12 +86,14 @@ class Associations {
   void leave_queue(const Association& association);
   void disconnect(const Association& ended);
   void take_into_use(Association& association, TimePoint now);
-  // Call after each change: it sets the timer, and has the association kept for a restart.
-  void settle(Association& association);
-  void settle_soon(Association& association, TimePoint now);
-  void keep(const Association& association, bool alive);
+  // Call after each change: it sets the timer, and saves the association for a restart.
+  void on_changed(Association& association);
+  void save_soon(Association& association, TimePoint now);
+  void save(const Association& association, bool alive);
 
-  proxy::Context& context_;
+  const proxy::LocalNode& node_;
+  output::Sink& sink_;
+  Counters& counters_;
   const uint64_t seed_;
   const size_t most_established_;
   std::array<Queue, 2> temporary_;  // normal, and sos

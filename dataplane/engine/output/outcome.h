@@ -1,8 +1,8 @@
-// How an emergency request ended. It holds what the worker has at hand; dataplane/records makes sense of it.
+// How an emergency request ended. services/records turns this into the call record, off the workers.
 #pragma once
 
+#include "dataplane/base/flow.h"
 #include "dataplane/base/time_point.h"
-#include "dataplane/engine/routing/listeners.h"
 #include "parsers/text/bounded_list.h"
 
 namespace sos::output {
@@ -35,7 +35,7 @@ struct Located {
 
 // Its views hold only while the sink is being called.
 struct Outcome {
-  // `location` is no end, but a PUBLISH in the course of a call.
+  // `location` does not end a call: it stands for a PUBLISH with the location, in the course of one.
   enum class Result : uint8_t { answered, redirected, failed, cancelled, ignored, stateless, location };
 
   Result result = Result::answered;

@@ -1,9 +1,12 @@
-// Where the engine's results go. The workers, `sosctl explain`, the tests and the benchmarks each have one.
+// Everything that comes out of the engine. The workers, `sosctl explain`, the tests and the benchmarks each
+// implement Sink in their own way.
 #pragma once
 
+#include <string_view>
+
+#include "dataplane/base/flow.h"
 #include "dataplane/base/time_point.h"
 #include "dataplane/engine/output/outcome.h"
-#include "dataplane/engine/routing/listeners.h"
 
 namespace sos::output {
 
@@ -20,14 +23,15 @@ struct LostQuestion {
   std::string_view location;  // a PIDF-LO
 };
 
-// A piece of state that is to outlast the process. It takes the place of any with the same kind and key.
+// One registration, security association or dialog, which is to outlast the process. It replaces any earlier
+// one with the same kind and key.
 struct SavedState {
   enum class Kind : uint8_t { registration, association, dialog };
   Kind kind = Kind::registration;
   uint64_t key = 0;
-  uint64_t home = 0;  // the hash that chooses its worker
+  uint64_t home = 0;  // the hash that chooses the worker to which it is restored
   TimePoint expires;
-  std::string_view bytes;  // empty: it is gone
+  std::string_view bytes;  // empty if the state has been deleted
 };
 
 class Sink {
@@ -37,14 +41,14 @@ class Sink {
   // The message belongs to another worker, whose engine must receive it.
   virtual void hand_over(size_t worker, const Flow& flow, std::string_view bytes, bool emergency) = 0;
   virtual void record(const Outcome& outcome) = 0;
-  // A Route named a host. The key is a NameQuery's; the answer comes with a later snapshot.
+  // Asks DNS about a host name. `key` is from NameQuery::key(); the answer comes with a later snapshot.
   virtual void want_name(std::string_view key) = 0;
-  // The answer comes to Engine::on_lost_answer. False if it cannot be asked.
+  // The answer is to be given to Engine::on_lost_answer. Returns false if the question cannot be sent.
   virtual bool ask_lost(const LostQuestion& /*question*/) { return false; }
-  // The connection, if there is one, can carry nothing more.
+  // Closes the flow's connection, if it has one.
   virtual void disconnect(const Flow& /*flow*/) {}
-  // After a restart it comes back to Engine::restore.
-  virtual void save(const SavedState& /*kept*/) {}
+  // After a restart, the latest state for each key is to be given to Engine::restore.
+  virtual void save(const SavedState& /*state*/) {}
 };
 
 }  // namespace sos::output

@@ -28,44 +28,45 @@ bool Agreements::is_authenticated(const Flow& flow) const {
 }
 
 void Agreements::screen_from_phone(const Incoming& request, const proxy::RouteSet& routes, bool privileged,
-                                   Decision& decision) {
-  offer_.reset();
+                                   Decision& decision) const {
   if (privileged && !request.flow.is_protected()) return;  // it has made any agreement itself
   const Association* carrier = associations_.find(request.flow);
   if (request.is(sip::Method::register_)) return screen_register(request, carrier, decision);
-  if (decision.forwarding.stamp.marks.emergency) return;
+  if (decision.forwarding.own.marks.emergency) return;
   if (!request.flow.is_protected()) {
     if (routes.token && routes.token->phone.is_protected())
       refuse_unprotected(decision, "its dialog is protected, and it is not");
   } else if (carrier == nullptr || carrier->is_temporary()) {
     refuse_unprotected(decision, "a temporary association is only for REGISTER");
-  } else if (request.message.has(HeaderId::security_verify) && !request.has_to_tag() && !request.follows() &&
-             !verifies(request.message, *carrier)) {
+  } else if (request.message.has(HeaderId::security_verify) && !request.has_to_tag() &&
+             !request.is_ack_or_cancel() && !verifies(request.message, *carrier)) {
     ask_for_agreement(request.flow, decision, "its Security-Verify is not what we offered");
   }
 }
 
-void Agreements::screen_register(const Incoming& request, const Association* carrier, Decision& decision) {
+void Agreements::screen_register(const Incoming& request, const Association* carrier,
+                                 Decision& decision) const {
   const sip::Message& message = request.message;
   if (carrier == nullptr &&
-      (!message.has(HeaderId::security_client) || !context_.listeners[request.flow.listener].ipsec ||
+      (!message.has(HeaderId::security_client) || !node_.listeners[request.flow.listener].ipsec ||
        request.flow.transport == Transport::tls))
     return;
-  const bool sos = decision.forwarding.stamp.marks.emergency;
+  const bool sos = decision.forwarding.own.marks.emergency;
   const auto username = sip::sole_username(message);
-  const uint64_t user = context_.tokens.digest(
+  const uint64_t user = node_.tokens.digest(
       {username.value_or("").empty() ? sip::uri_text_of(message.first(HeaderId::to)) : *username});
-  if (!read_offer(request, user, sos))
+  if (!read_offer(request, user, sos, decision.offer))
     return ask_for_agreement(request.flow, decision, "it offers no algorithm that we allow");
-  if (carrier == nullptr && !offer_) return;
+  if (carrier == nullptr && !decision.offer) return;
 
   const bool is_its_user = username && (carrier == nullptr || carrier->user == user);
   if (!is_its_user && !sos)
     return refuse_unprotected(decision, "its private identity is not that of its association");
   bool vouched = carrier != nullptr && is_its_user && request.now - carrier->created < longest_use_of_keys;
   if (carrier != nullptr && !sos) {
-    // Had somebody cut the unprotected offer short, the protected one would differ.
-    const bool repeats_offer = offer_ && offer_->digest == carrier->offer;
+    // If somebody had removed algorithms from the unprotected offer, the protected one would differ (RFC
+    // 3329 2.3.1).
+    const bool repeats_offer = decision.offer && decision.offer->digest == carrier->offer;
     const bool must_verify = carrier->is_temporary() || message.has(HeaderId::security_verify);
     if ((must_verify && !verifies(message, *carrier)) || (carrier->is_temporary() && !repeats_offer))
       return ask_for_agreement(request.flow, decision,
@@ -78,8 +79,9 @@ void Agreements::screen_register(const Incoming& request, const Association* car
       vouched ? R"(integrity-protected="yes")" : R"(integrity-protected="no")";
 }
 
-bool Agreements::read_offer(const Incoming& request, uint64_t user, bool sos) {
-  const std::vector<sip::Suite>& allowed = context_.listeners.ipsec(request.flow).suites;
+bool Agreements::read_offer(const Incoming& request, uint64_t user, bool sos,
+                            std::optional<ipsec::Offer>& result) const {
+  const std::vector<sip::Suite>& allowed = node_.listeners.ipsec(request.flow).suites;
   auto best = allowed.end();
   ipsec::Offer offer{.user = user, .sos = sos};
   bool named = false;
@@ -88,15 +90,14 @@ bool Agreements::read_offer(const Incoming& request, uint64_t user, bool sos) {
     named = named || sip::names_ipsec(value);
     const auto mechanism = sip::parse_mechanism(value);
     if (!mechanism) continue;
-    offer.digest +=
-        context_.tokens.digest({proxy::bytes_of(mechanism->suite), proxy::bytes_of(mechanism->end)});
+    offer.digest += node_.tokens.digest({proxy::bytes_of(mechanism->suite), proxy::bytes_of(mechanism->end)});
     if (const auto rank = std::find(allowed.begin(), best, mechanism->suite); rank != best) {
       best = rank;
       offer.chosen = *mechanism;
     }
   }
-  if (best != allowed.end()) offer_ = offer;
-  return !named || offer_;
+  if (best != allowed.end()) result = offer;
+  return !named || result;
 }
 
 // While associations overlap, a phone may repeat the Security-Server of either.
@@ -109,25 +110,24 @@ bool Agreements::verifies(const sip::Message& request, const Association& carrie
   }
   return count == 1 && associations_.find(carrier.phone, carrier.listener, [&](const Association& each) {
     return (&each == &carrier || (!carrier.is_temporary() && each.user == carrier.user)) &&
-           each.ours(context_.listeners.ipsec(each.flow())) == repeated;
+           each.ours(node_.listeners.ipsec(each.flow())) == repeated;
   }) != nullptr;
 }
 
-void Agreements::ask_for_agreement(const Flow& flow, Decision& decision, const char* reason) {
+void Agreements::ask_for_agreement(const Flow& flow, Decision& decision, const char* reason) const {
   decision.refuse(494, "Security Agreement Required", Counter::rejected_agreement, reason);
-  text_.clear();
-  for (const sip::Suite suite : context_.listeners.ipsec(flow).suites) {
-    sip::write_mechanism({suite}, text_ << "Security-Server: ");
-    text_ << "\r\n";
+  sip::MechanismText lines;
+  for (const sip::Suite suite : node_.listeners.ipsec(flow).suites) {
+    sip::write_mechanism({suite}, lines << "Security-Server: ");
+    lines << "\r\n";
   }
-  decision.reply.headers = text_.view();
+  decision.reply.headers = decision.scratch.make([&](auto& out) { out << lines.view(); });
 }
 
 void Agreements::screen_to_phone(Decision& decision, TimePoint now) const {
-  proxy::Forwarding& forwarding = decision.forwarding;
+  failover::Forwarding& forwarding = decision.forwarding;
   if (!forwarding.hop || !forwarding.hop->is_protected()) return;
-  const Association* association =
-      associations_.toward(*forwarding.hop, forwarding.stamp.marks.emergency, now);
+  const Association* association = associations_.toward(*forwarding.hop, forwarding.own.marks.emergency, now);
   if (association == nullptr)
     return decision.refuse(430, "Flow Failed", Counter::rejected_no_route,
                            "the phone's security associations have ended");
@@ -136,7 +136,8 @@ void Agreements::screen_to_phone(Decision& decision, TimePoint now) const {
 }
 
 void Agreements::on_challenge(const Incoming& response, const Flow& flow, uint64_t transaction,
-                              const std::optional<ipsec::Offer>& offer, proxy::Edits& edits) {
+                              const std::optional<ipsec::Offer>& offer, proxy::Edits& edits,
+                              role::Scratch& scratch) {
   const Association* association =
       associations_.find(flow.remote.address, flow.listener,
                          [&](const Association& each) { return each.transaction == transaction; });
@@ -153,14 +154,15 @@ void Agreements::on_challenge(const Incoming& response, const Flow& flow, uint64
       association = associations_.add_temporary(flow, *offer, keying, transaction, response.now);
       sodium_memzero(&keying, sizeof keying);
     }
-    context_.counters.add(association != nullptr ? Counter::agreements_begun : Counter::agreements_refused);
+    counters_.add(association != nullptr ? Counter::agreements_begun : Counter::agreements_refused);
   }
   sodium_memzero(keys.data(), sizeof keys);
   if (association == nullptr) return;
   // Only the chosen pair, as a longer list would cost the 401 a second fragment.
-  sip::write_mechanism(association->ours(context_.listeners.ipsec(flow)), text_.clear());
+  sip::MechanismText value;
+  sip::write_mechanism(association->ours(node_.listeners.ipsec(flow)), value);
   edits.drop.add(HeaderId::security_server);
-  edits.add.push({HeaderId::security_server, text_.view()});
+  edits.add.push({HeaderId::security_server, scratch.make([&](auto& out) { out << value.view(); })});
 }
 
 void Agreements::on_accepted(const Flow& flow, TimePoint now) {
@@ -172,7 +174,7 @@ void Agreements::on_accepted(const Flow& flow, TimePoint now) {
                each.theirs.server_port == association->theirs.server_port;
       }) != nullptr;
   if (!is_known) registrations_.remove_protected(flow);  // they were those of the address's last owner
-  if (!associations_.establish(*association, now)) context_.counters.add(Counter::agreements_refused);
+  if (!associations_.establish(*association, now)) counters_.add(Counter::agreements_refused);
 }
 
 void Agreements::on_registered(const Flow& flow, TimePoint granted_until, TimePoint now) {

@@ -10,26 +10,29 @@ namespace sos::pcscf {
 
 class Agreements {
  public:
-  Agreements(proxy::Context& context, Registrations& registrations)
-      : context_(context), registrations_(registrations), associations_(context, registrations.capacity()) {}
+  Agreements(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+             Registrations& registrations)
+      : node_(node),
+        counters_(counters),
+        registrations_(registrations),
+        associations_(node, sink, counters, registrations.capacity()) {}
 
-  // False while a flow's challenge is unanswered: its sender is then nobody.
+  // Returns false for a temporary association, whose sender has yet to answer the challenge.
   bool is_authenticated(const Flow& flow) const;
 
-  // Has the last word on a request that is to be forwarded. It never refuses one with emergency priority, but
-  // for an offer with no algorithm in common.
+  // Checks a request that is to be forwarded against its association, and may refuse it. One with emergency
+  // priority is refused only if it offers no algorithm that we allow.
   void screen_from_phone(const proxy::Incoming& request, const proxy::RouteSet& routes, bool privileged,
-                         role::Decision& decision);
+                         role::Decision& decision) const;
   // Moves a request for a protected phone onto the association that is in use.
   void screen_to_phone(role::Decision& decision, TimePoint now) const;
-  // What the REGISTER that was screened last has asked for.
-  const std::optional<ipsec::Offer>& offer() const { return offer_; }
 
   // The core's 401 to a REGISTER that came on `flow`. `offer` is absent if it made none, or for a repeated
   // 401.
   void on_challenge(const proxy::Incoming& response, const Flow& flow, uint64_t transaction,
-                    const std::optional<ipsec::Offer>& offer, proxy::Edits& edits);
-  // The core's 2xx to a protected REGISTER: the first before its contacts are learned, the second after.
+                    const std::optional<ipsec::Offer>& offer, proxy::Edits& edits, role::Scratch& scratch);
+  // For the core's 2xx to a protected REGISTER, call on_accepted(), then learn its contacts, then call
+  // on_registered().
   void on_accepted(const Flow& flow, TimePoint now);
   void on_registered(const Flow& flow, TimePoint granted_until, TimePoint now);
 
@@ -41,17 +44,17 @@ class Agreements {
 
  private:
   void screen_register(const proxy::Incoming& request, const ipsec::Association* carrier,
-                       role::Decision& decision);
+                       role::Decision& decision) const;
   // False if the request names ipsec-3gpp, and nothing that we allow.
-  bool read_offer(const proxy::Incoming& request, uint64_t user, bool sos);
+  bool read_offer(const proxy::Incoming& request, uint64_t user, bool sos,
+                  std::optional<ipsec::Offer>& result) const;
   bool verifies(const sip::Message& request, const ipsec::Association& carrier) const;
-  void ask_for_agreement(const Flow& flow, role::Decision& decision, const char* reason);
+  void ask_for_agreement(const Flow& flow, role::Decision& decision, const char* reason) const;
 
-  proxy::Context& context_;
+  const proxy::LocalNode& node_;
+  Counters& counters_;
   Registrations& registrations_;
   ipsec::Associations associations_;
-  std::optional<ipsec::Offer> offer_;
-  sip::MechanismText text_;
 };
 
 }  // namespace sos::pcscf

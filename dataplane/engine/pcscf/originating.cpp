@@ -36,20 +36,20 @@ bool creates_dialog(sip::Method method) {
 
 void add_resource_priority(const config::Policy& policy, proxy::Edits& edits) {
   if (policy.resource_priority.empty()) return;
-  edits.filter.add(
-      HeaderId::resource_priority);  // one value for each namespace (RFC 4412), even if privileged
+  // A namespace may stand only once (RFC 4412), so even a privileged sender loses its esnet value.
+  edits.filter.add(HeaderId::resource_priority);
   edits.add.push({HeaderId::resource_priority, policy.resource_priority});
 }
 
 // 5.2.10.2 to 5.2.10.4
 void Originating::emergency(const Recognition& recognition) {
   const bool test = recognition.kind == Recognition::Kind::test;
-  proxy::Marks& marks = forwarding_.stamp.marks;
+  proxy::Marks& marks = forwarding_.own.marks;
   marks = {.emergency = !test, .new_call = true, .dialled = recognition.dialled};
-  assert_identity(caller_.registered.for_emergency(),
-                  true);  // first, as even a redirected caller may need a call back
-  if (context_.snapshot == nullptr) return decision_.give_up("there is no routing config yet");
-  const routing::Route* route = context_.snapshot->route_for(decision_.service);
+  // This comes first, since the record of a redirected call needs the number to call back too.
+  assert_identity(caller_.registered.for_emergency(), true);
+  if (node_.snapshot == nullptr) return decision_.give_up("there is no routing config yet");
+  const routing::Route* route = node_.snapshot->route_for(decision_.service);
   if (route == nullptr)
     return decision_.refuse(404, "Not Found", Counter::rejected_no_route, "no route names this test service");
   if (recognition.entry_redirects) return decision_.redirect("the list entry's action is \"redirect\"");
@@ -59,11 +59,11 @@ void Originating::emergency(const Recognition& recognition) {
   decision_.pool = route->pool;
   forwarding_.route = route;
   forwarding_.request_uri = decision_.service;
-  forwarding_.stamp.record_route = true;
-  add_charging_vector();
+  forwarding_.own.record_route = true;
 
   if (!test) add_priority();
   try_scscf();
+  add_charging_vector(forwarding_.hop.has_value());
   if (route->via != nullptr) decision_.because("the route leads through an IBCF");
   marks.external = route->via != nullptr || route->pool->config->kind == config::Pool::Kind::psap;
   if (marks.external) role::remove_3gpp_body(request_.message, forwarding_.edits);
@@ -96,7 +96,7 @@ bool Originating::admit_emergency() {
 }
 
 bool Originating::is_own_subscriber_abroad(const Registration& registration) const {
-  const config::Routing& config = context_.snapshot->config();
+  const config::Routing& config = node_.snapshot->config();
   const auto cell = sip::serving_cell(request_.message, caller_.privileged);
   const auto in_country = [&](const sip::NetworkCode& own) { return own.mcc == cell->network.mcc; };
   if (!cell || std::any_of(config.networks.begin(), config.networks.end(), in_country)) return false;
@@ -117,7 +117,7 @@ void Originating::assert_identity(const Registration* registration, bool both_ki
   if (caller_.privileged && request_.message.has(HeaderId::p_asserted_identity)) {
     return decision_.because("a privileged sender keeps the identities that it sends");
   }
-  if (registration == nullptr || request_.follows()) return;
+  if (registration == nullptr || request_.is_ack_or_cancel()) return;
   Identities identities = asserted_identities(request_.message, *registration);
   if (both_kinds) add_other_kind(*registration, identities);
   forwarding_.edits.drop.add(HeaderId::p_preferred_identity);
@@ -134,8 +134,11 @@ void Originating::add_priority() {
 }
 
 // 5.2.6.3.3
-void Originating::add_charging_vector() {
-  forwarding_.stamp.charging_vector = true;
+void Originating::add_charging_vector(bool toward_scscf) {
+  forwarding_.role_text = decision_.scratch.make([&](auto& out) {
+    (out << "icid-value=").hex(request_.transaction).hex(request_.call);
+    if (toward_scscf) out << ";orig-ioi=" << node_.snapshot->config().domain;
+  });
   forwarding_.edits.drop.add(HeaderId::p_charging_vector);
 }
 
@@ -143,7 +146,7 @@ void Originating::add_charging_vector() {
 void Originating::try_scscf() {
   const Registration* registration = caller_.registered.for_emergency();
   if (!policy().via_scscf || registration == nullptr) return;
-  const std::vector<sip::NetworkCode>& ours = context_.snapshot->config().networks;
+  const std::vector<sip::NetworkCode>& ours = node_.snapshot->config().networks;
   const auto cell = sip::serving_cell(request_.message, caller_.privileged);
   if (!cell || std::count(ours.begin(), ours.end(), cell->network) == 0) {
     return decision_.because("it bypasses the S-CSCF, as the caller's cell is not one of ours");
@@ -157,13 +160,12 @@ bool Originating::follow_service_route(const Registration& registration) {
   const std::string_view service_route = registration.texts().service_route;
   if (service_route.empty()) return false;
   std::string_view rest = service_route;
-  forwarding_.hop = hop_named_by(sip::uri_of(sip::take_value(rest)), context_);
+  forwarding_.hop = proxy::hop_named_by(sip::uri_of(sip::take_value(rest)), node_, decision_.unknown_name);
   if (!forwarding_.hop) {
-    context_.counters.add(Counter::route_names_unresolved);
+    decision_.findings.push(Counter::route_names_unresolved);
     return false;
   }
   add_routes(service_route, forwarding_.hop_routes);
-  forwarding_.stamp.orig_ioi = context_.snapshot->config().domain;
   return true;
 }
 
@@ -177,40 +179,39 @@ void Originating::ordinary(const Recognition& recognition) {
   if (!supports_proxy_require()) return;
   decision_.verdict = request_.has_to_tag() ? Verdict::in_dialog : Verdict::ordinary;
   forwarding_.needs_state = recognition.listed_elsewhere;
-  forwarding_.stamp.record_route = !request_.has_to_tag() && creates_dialog(request_.message.method());
-  if (!request_.has_to_tag()) add_charging_vector();
+  forwarding_.own.record_route = !request_.has_to_tag() && creates_dialog(request_.message.method());
   assert_identity(registration, false);
-  if (registration != nullptr && follow_service_route(*registration)) {
-    return decision_.because("a registered caller's request goes along its Service-Route");
-  }
+  const bool to_scscf = registration != nullptr && follow_service_route(*registration);
+  if (!request_.has_to_tag()) add_charging_vector(to_scscf);
+  if (to_scscf) return decision_.because("a registered caller's request goes along its Service-Route");
   to_ordinary_pool(registration != nullptr ? registration->texts().service_route : "");
 }
 
 // 5.2.2.1
 void Originating::registration() {
-  forwarding_.stamp.marks.emergency = asks_emergency_registration(request_.message);
-  if (forwarding_.stamp.marks.emergency) {
+  forwarding_.own.marks.emergency = asks_emergency_registration(request_.message);
+  if (forwarding_.own.marks.emergency) {
     decision_.because("a REGISTER with \"sos\" has emergency priority");
   } else if (!supports_proxy_require()) {
     return;
   }
-  forwarding_.stamp.path = true;
-  add_charging_vector();
+  forwarding_.own.path = true;
+  add_charging_vector(false);
   if (!caller_.privileged) forwarding_.edits.drop.add(HeaderId::path);
   forwarding_.edits.add.push({HeaderId::require, "path"});
-  forwarding_.edits.add.push({HeaderId::p_visited_network_id, context_.snapshot->config().domain});
+  forwarding_.edits.add.push({HeaderId::p_visited_network_id, node_.snapshot->config().domain});
   to_ordinary_pool("");
 }
 
 // RFC 3261 16.3 step 5. An emergency request is never refused over this.
 bool Originating::supports_proxy_require() {
   auto tags = request_.message.values(HeaderId::proxy_require);
-  for (std::string_view tag = tags.next(); !tag.empty() && !request_.follows(); tag = tags.next()) {
+  for (std::string_view tag = tags.next(); !tag.empty() && !request_.is_ack_or_cancel(); tag = tags.next()) {
     if (text::equals_any_case(tag, "sec-agree")) continue;
     decision_.refuse(420, "Bad Extension", Counter::rejected_bad_extension,
                      "Proxy-Require names an extension that we lack");
-    decision_.reply.headers =
-        (decision_.text.clear() << "Unsupported: " << text::before<'\r'>(tag.substr(0, 64)) << "\r\n").view();
+    decision_.reply.headers = decision_.scratch.make(
+        [&](auto& out) { out << "Unsupported: " << text::before<'\r'>(tag.substr(0, 64)) << "\r\n"; });
     return false;
   }
   return true;
@@ -218,10 +219,10 @@ bool Originating::supports_proxy_require() {
 
 // If we cannot reach a Service-Route ourselves, the pool's member is asked to.
 void Originating::to_ordinary_pool(std::string_view service_route) {
-  decision_.pool = context_.snapshot->ordinary_pool();
+  decision_.pool = node_.snapshot->ordinary_pool();
   if (decision_.pool == nullptr)
     return decision_.refuse(403, "Forbidden", Counter::rejected_forbidden, "there is no ordinary_pool");
-  const routing::Member* member = routing::select(*decision_.pool, {request_.call, request_.now});
+  const routing::Member* member = failover::select(*decision_.pool, {request_.call, request_.now});
   if (member == nullptr) {
     return decision_.refuse(503, "Service Unavailable", Counter::rejected_no_route,
                             "no member of the ordinary pool has an address");

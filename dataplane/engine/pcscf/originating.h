@@ -5,14 +5,14 @@
 
 namespace sos::pcscf {
 
-// One step for each clause. Each adds to the decision.
+// Makes the decision for one request. Each function is one step of the standard.
 class Originating {
  public:
-  Originating(const proxy::Incoming& request, const Caller& caller, proxy::Context& context,
+  Originating(const proxy::Incoming& request, const Caller& caller, const proxy::LocalNode& node,
               Decision& decision)
       : request_(request),
         caller_(caller),
-        context_(context),
+        node_(node),
         decision_(decision),
         forwarding_(decision.forwarding) {}
 
@@ -21,23 +21,23 @@ class Originating {
   void registration();
 
  private:
-  const config::Policy& policy() const { return context_.snapshot->policy(); }
+  const config::Policy& policy() const { return node_.snapshot->policy(); }
   bool admit_emergency();
   bool is_own_subscriber_abroad(const Registration& registration) const;
   bool offers_circuit_media() const;
   bool supports_proxy_require();
   void assert_identity(const Registration* registration, bool both_kinds);
   void add_priority();
-  void add_charging_vector();
+  void add_charging_vector(bool toward_scscf);
   void try_scscf();
   bool follow_service_route(const Registration& registration);
   void to_ordinary_pool(std::string_view service_route);
 
   const proxy::Incoming& request_;
   const Caller& caller_;
-  proxy::Context& context_;
+  const proxy::LocalNode& node_;
   Decision& decision_;
-  proxy::Forwarding& forwarding_;
+  failover::Forwarding& forwarding_;
 };
 
 // Resource-Priority, if the policy asks for it: also for the phone's later requests in the dialog.

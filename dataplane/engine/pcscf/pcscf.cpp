@@ -3,6 +3,7 @@
 #include "dataplane/engine/pcscf/identity.h"
 #include "dataplane/engine/pcscf/originating.h"
 #include "dataplane/engine/pcscf/trust.h"
+#include "dataplane/engine/proxy/message_writer.h"
 #include "dataplane/engine/proxy/named_hop.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/service_urn.h"
@@ -15,25 +16,67 @@ using proxy::RouteSet;
 using sip::HeaderId;
 using sip::Method;
 
-}  // namespace
-
 bool is_psap_callback(const sip::Message& request) {
   return text::equals_any_case(request.first(HeaderId::priority), "psap-callback");
 }
 
-Pcscf::Pcscf(proxy::Context& context, const config::Tables& sizes)
-    : context_(context),
-      registrations_(context, sizes.registrations),
-      agreements_(context, registrations_),
-      register_watcher_(context, registrations_, agreements_),
-      redirector_(context, registrations_) {}
+class PhoneSteering : public role::Steering {
+ public:
+  Side side_of(const config::Listener& listener) const override { return listener.side; }
+  bool accepts(const proxy::RouteToken& token, const routing::Listeners& listeners) const override {
+    return !token.inside_core && listeners.side(token.phone) == Side::access &&
+           (!token.core || listeners.side(*token.core) == Side::core);
+  }
+  // A phone sees the Vias of whoever calls it, and must not be able to answer in the core's name.
+  bool may_relay(Side from, Side to) const override { return from != to; }
+  uint64_t affinity(const Incoming& message, const role::OwnTokens& tokens) const override {
+    if (message.side == Side::core && tokens.branch) return tokens.branch->reply_to.remote.address.hash();
+    if (message.side == Side::core && tokens.routes.token)
+      return tokens.routes.token->phone.remote.address.hash();
+    return message.flow.remote.address.hash();
+  }
+};
 
-bool Pcscf::is_privileged(const Incoming& message) const {
-  return context_.snapshot != nullptr &&
-         pcscf::is_privileged(context_.snapshot->policy(), message.flow.remote.address);
+}  // namespace
+
+const role::Steering& steering() {
+  static const PhoneSteering instance;
+  return instance;
 }
 
-void Pcscf::decide(const Incoming& request, const RouteSet& routes, Decision& decision) {
+Pcscf::Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+             const config::Tables& sizes)
+    : node_(node),
+      registrations_(node, sink, counters, sizes.registrations),
+      agreements_(node, sink, counters, registrations_),
+      register_watcher_(node, sink, counters, registrations_, agreements_),
+      redirector_(node, registrations_) {}
+
+void Pcscf::on_timer(TimePoint now) {
+  registrations_.on_timer(now);
+  associations().on_timer(now);
+}
+
+TimePoint Pcscf::next_deadline() const {
+  return std::min(registrations_.next_deadline(), associations().next_deadline());
+}
+
+void Pcscf::restore(const output::SavedState& state, TimePoint started) {
+  if (state.kind == output::SavedState::Kind::association) associations().restore(state, started);
+  if (state.kind == output::SavedState::Kind::registration) registrations_.restore(state);
+}
+
+bool Pcscf::save_again(size_t begin, size_t end) {
+  const bool more_registrations = role::save_slots_again(registrations_, begin, end);
+  return role::save_slots_again(associations(), begin, end) || more_registrations;
+}
+
+bool Pcscf::is_privileged(const Incoming& message) const {
+  return node_.snapshot != nullptr &&
+         pcscf::is_privileged(node_.snapshot->policy(), message.flow.remote.address);
+}
+
+void Pcscf::decide(const Incoming& request, const RouteSet& routes, Decision& decision) const {
   decision.forwarding.request_uri = routes.request_uri;
   if (request.side == Side::access) {
     from_phone(request, routes, decision);
@@ -45,56 +88,57 @@ void Pcscf::decide(const Incoming& request, const RouteSet& routes, Decision& de
 }
 
 void Pcscf::commit(const Incoming& request, Decision& decision) {
-  const proxy::Forwarding& forwarding = decision.forwarding;
-  if (forwarding.stamp.path && forwarding.hop)
-    register_watcher_.on_request(request, *forwarding.hop, forwarding.stamp.marks.emergency);
+  const failover::Forwarding& forwarding = decision.forwarding;
+  if (forwarding.own.path && forwarding.hop)
+    register_watcher_.on_request(request, *forwarding.hop, forwarding.own.marks.emergency, decision.offer);
   const Flow& phone = request.side == Side::core && forwarding.hop ? *forwarding.hop : request.flow;
   if (phone.is_protected()) agreements_.follow_call(request, phone);
 }
 
-void Pcscf::on_response(const Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits) {
+void Pcscf::on_response(const Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
+                        role::Scratch& scratch) {
   const Flow& phone = response.side == Side::access ? response.flow : token.reply_to;
   if (phone.is_protected()) agreements_.follow_call(response, phone);
   if (response.side == Side::access) return screen_from_phone(is_privileged(response), edits);
   screen_to_phone(edits);
   if (response.envelope.cseq_method == Method::register_ && proxy::second_via(response))
-    register_watcher_.on_response(response, token, edits);
+    register_watcher_.on_response(response, token, edits, scratch);
 }
 
 bool Pcscf::is_ping(const Incoming& request, const RouteSet& routes) const {
   return request.is(Method::options) && !request.has_to_tag() &&
-         context_.listeners.is_ours(sip::parse_uri(routes.request_uri).value_or(sip::Uri{}));
+         node_.listeners.is_ours(sip::parse_uri(routes.request_uri).value_or(sip::Uri{}));
 }
 
 // A phone cannot choose where its request goes: it reaches a pool, its own Service-Route, or the hop in its
 // dialog's token, whatever its Route or Request-URI says.
-void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision& decision) {
+void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision& decision) const {
   if (request.is(Method::register_)) register_watcher_.prefetch(request);
   Caller caller{.privileged = is_privileged(request)};
   screen_from_phone(caller.privileged, decision.forwarding.edits);
   if (request.has_to_tag() && routes.token && routes.token->core && !request.is(Method::register_)) {
     return from_phone_in_dialog(request, routes, *routes.token, decision);
   }
-  Originating steps(request, caller, context_, decision);
+  Originating steps(request, caller, node_, decision);
   Recognition recognition;
   if (!request.is(Method::register_)) {
     if (registrations_.size() > 0 && agreements_.is_authenticated(request.flow))
       caller.registered =
           registrations_.find(request.flow, request.envelope.via, claimed_identity(request.message));
-    recognition = recognise(request, routes.request_uri, caller, context_, decision);
+    recognition = recognise(request, routes.request_uri, caller, node_, decision);
   }
   const bool emergency = recognition.kind != Recognition::Kind::ordinary;
   // An INVITE with a To tag but no valid token may be a retry that kept the tag of a failure.
-  if (emergency && (!request.has_to_tag() || request.is(Method::invite) || request.follows()))
+  if (emergency && (!request.has_to_tag() || request.is(Method::invite) || request.is_ack_or_cancel()))
     return steps.emergency(recognition);
   if (routes.forged) return role::refuse_forgery(decision);
   if (emergency) return from_phone_without_token(request, recognition, caller, decision);
 
-  // A registered phone may know other users by our address.
+  // A registered phone may address another user as user@our-address. An OPTIONS for that user is no ping.
   const bool for_a_user =
       caller.registered.normal != nullptr && routes.request_uri.find('@') != std::string_view::npos;
-  if (!for_a_user && is_ping(request, routes)) return role::answer_ping(context_, decision);
-  if (context_.snapshot == nullptr) {
+  if (!for_a_user && is_ping(request, routes)) return role::answer_ping(node_, decision);
+  if (node_.snapshot == nullptr) {
     return decision.refuse(503, "Service Unavailable", Counter::rejected_no_route,
                            "there is no routing config yet");
   }
@@ -107,25 +151,25 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
 // 5.2.6.3.5, 5.2.6.3.9
 void Pcscf::from_phone_in_dialog(const Incoming& request, const RouteSet& routes,
                                  const proxy::RouteToken& token, Decision& decision) const {
-  proxy::Forwarding& forwarding = decision.forwarding;
+  failover::Forwarding& forwarding = decision.forwarding;
   decision.verdict = Verdict::in_dialog;
   decision.because("its token names the dialog's next hop in the core");
   forwarding.hop = token.core;
   forwarding.hop_routes = routes.rest;
-  forwarding.stamp.marks = token.marks;
-  forwarding.stamp.record_route =
-      request.is(Method::notify);  // it may be the one that makes the dialog (RFC 6665)
-  if (token.marks.emergency && context_.snapshot != nullptr)
-    add_resource_priority(context_.snapshot->policy(), forwarding.edits);
+  forwarding.own.marks = token.marks;
+  forwarding.own.record_route = request.is(Method::notify);  // a NOTIFY may make the dialog (RFC 6665)
+  if (token.marks.emergency && node_.snapshot != nullptr)
+    add_resource_priority(node_.snapshot->policy(), forwarding.edits);
   if (token.marks.external) role::remove_3gpp_body(request.message, forwarding.edits);
 }
 
 // The far end dropped our Record-Route. The Call-ID's hash leads to the member that the call went to first.
 void Pcscf::from_phone_without_token(const Incoming& request, const Recognition& recognition,
-                                     const Caller& caller, Decision& decision) {
-  Originating(request, caller, context_, decision).emergency(recognition);
-  proxy::Stamp& stamp = decision.forwarding.stamp;
-  stamp.marks.new_call = stamp.record_route = stamp.charging_vector = false;
+                                     const Caller& caller, Decision& decision) const {
+  Originating(request, caller, node_, decision).emergency(recognition);
+  failover::Forwarding& forwarding = decision.forwarding;
+  forwarding.own.marks.new_call = forwarding.own.record_route = false;
+  forwarding.role_text = {};
   if (!decision.forwards()) {
     return decision.refuse(481, "Call/Transaction Does Not Exist", Counter::rejected_no_route,
                            "so it can have no such dialog");
@@ -135,17 +179,16 @@ void Pcscf::from_phone_without_token(const Incoming& request, const Recognition&
 }
 
 // 5.2.6.4
-void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision& decision) {
-  proxy::Forwarding& forwarding = decision.forwarding;
+void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision& decision) const {
+  failover::Forwarding& forwarding = decision.forwarding;
   if (routes.forged) return role::refuse_forgery(decision);
   if (!routes.token) {
-    if (is_ping(request, routes)) return role::answer_ping(context_, decision);
-    if (request.has_to_tag() ||
-        !role::may_be_emergency(routes.request_uri, context_.snapshot, context_.worker)) {
+    if (is_ping(request, routes)) return role::answer_ping(node_, decision);
+    if (request.has_to_tag() || !role::may_be_emergency(routes.request_uri, node_.snapshot, node_.worker)) {
       return decision.refuse(404, "No Such Flow", Counter::rejected_no_route,
                              "no Path or Record-Route token of ours says which phone it is for");
     }
-    forwarding.stamp.marks = {.emergency = true, .new_call = true};
+    forwarding.own.marks = {.emergency = true, .new_call = true};
     decision.service = sip::parse_sos_urn(routes.request_uri) ? routes.request_uri : sip::sos_urn;
     return decision.give_up("an emergency request from the core side would loop");
   }
@@ -156,22 +199,23 @@ void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision&
   screen_to_phone(forwarding.edits);
   forwarding.hop = routes.token->phone;
   forwarding.hop_routes = routes.rest;
-  forwarding.stamp.marks.emergency = routes.token->marks.emergency;
+  forwarding.own.marks.emergency = routes.token->marks.emergency;
   if (!in_dialog && is_psap_callback(request.message)) {
     decision.because("a PSAP's callback has emergency priority");
     decision.counter = Counter::emergency_callbacks;
-    forwarding.needs_state = !forwarding.stamp.marks.emergency;
-    forwarding.stamp.marks.emergency = true;
+    forwarding.needs_state = !forwarding.own.marks.emergency;
+    forwarding.own.marks.emergency = true;
   }
-  forwarding.stamp.record_route =
+  forwarding.own.record_route =
       in_dialog ? request.is(Method::notify) : creates_dialog(request.message.method());
-  if (forwarding.stamp.record_route)
-    forwarding.stamp.dialog_hop = in_dialog ? *routes.token->core : dialog_core_of(request);
+  if (forwarding.own.record_route)
+    forwarding.own.dialog_hop = in_dialog ? *routes.token->core : dialog_core_of(request, decision);
 
   const sip::Uri target = sip::parse_uri(routes.request_uri).value_or(sip::Uri{});
   const Flow& phone = routes.token->phone;
   if (target.has("gr")) {  // 5.2.10.3: a GRUU names no address
-    forwarding.request_uri = (decision.text << "sip:" << phone.remote.text().view()).view();
+    forwarding.request_uri =
+        decision.scratch.make([&](auto& out) { out << "sip:" << phone.remote.text().view(); });
     forwarding.reconnect_port = inet::default_port(phone.transport);
   } else {
     forwarding.reconnect_port = target.port != 0 ? target.port : inet::default_port(phone.transport);
@@ -180,12 +224,13 @@ void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision&
 
 // Where the phone's requests in a dialog from the core will go: the last proxy that stays in it, else the
 // sender.
-Flow Pcscf::dialog_core_of(const Incoming& request) {
+Flow Pcscf::dialog_core_of(const Incoming& request, Decision& decision) const {
   const std::string_view record_route = request.message.values(HeaderId::record_route).next();
-  if (const auto hop =
-          record_route.empty() ? std::nullopt : hop_named_by(sip::uri_of(record_route), context_))
+  if (const auto hop = record_route.empty()
+                           ? std::nullopt
+                           : proxy::hop_named_by(sip::uri_of(record_route), node_, decision.unknown_name))
     return *hop;
-  return role::way_back(request, context_.listeners);
+  return role::way_back(request, node_.listeners);
 }
 
 }  // namespace sos::pcscf

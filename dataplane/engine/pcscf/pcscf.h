@@ -1,25 +1,42 @@
 // The P-CSCF role: decides on each request, and says how each response is passed on.
 #pragma once
 
+#include "dataplane/engine/pcscf/own_headers.h"
 #include "dataplane/engine/pcscf/recognition.h"
 #include "dataplane/engine/pcscf/redirector.h"
 #include "dataplane/engine/pcscf/register_watcher.h"
+#include "dataplane/engine/role/pool_targets.h"
+#include "dataplane/engine/role/steering.h"
 
 namespace sos::pcscf {
 
-bool is_psap_callback(const sip::Message& request);
+// Phones are on the access side, and all state of one belongs to the worker that its address chooses.
+const role::Steering& steering();
 
 class Pcscf : public role::Role {
  public:
-  Pcscf(proxy::Context& context, const config::Tables& sizes);
+  Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, const config::Tables& sizes);
 
-  void decide(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision) override;
+  void decide(const proxy::Incoming& request, const proxy::RouteSet& routes,
+              Decision& decision) const override;
   void commit(const proxy::Incoming& request, Decision& decision) override;
-  void on_response(const proxy::Incoming& response, const proxy::BranchToken& token,
-                   proxy::Edits& edits) override;
+  void on_response(const proxy::Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
+                   role::Scratch& scratch) override;
+
+  const failover::TargetSource& targets() const override { return targets_; }
+  void write_headers(const failover::Origin& origin, std::string_view charging_vector,
+                     const failover::Target& target, sip::MessageBuffer& out) const override {
+    write_own_headers(node_, origin, charging_vector, target, out);
+  }
   proxy::Reply give_up(const Flow& phone, const sip::Via& via, std::string_view service) override {
     return redirector_.give_up(phone, via, service);
   }
+
+  void on_timer(TimePoint now) override;
+  TimePoint next_deadline() const override;
+  void restore(const output::SavedState& state, TimePoint started) override;
+  bool save_again(size_t begin, size_t end) override;
+  void claim_memory() const override { registrations_.claim_memory(); }
 
   ipsec::Associations& associations() { return agreements_.associations(); }
   const ipsec::Associations& associations() const { return agreements_.associations(); }
@@ -30,15 +47,16 @@ class Pcscf : public role::Role {
   bool is_privileged(const proxy::Incoming& message) const;
   bool is_ping(const proxy::Incoming& request, const proxy::RouteSet& routes) const;
 
-  void from_phone(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision);
+  void from_phone(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision) const;
   void from_phone_in_dialog(const proxy::Incoming& request, const proxy::RouteSet& routes,
                             const proxy::RouteToken& token, Decision& decision) const;
   void from_phone_without_token(const proxy::Incoming& request, const Recognition& recognition,
-                                const Caller& caller, Decision& decision);
-  void from_core(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision);
-  Flow dialog_core_of(const proxy::Incoming& request);
+                                const Caller& caller, Decision& decision) const;
+  void from_core(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision) const;
+  Flow dialog_core_of(const proxy::Incoming& request, Decision& decision) const;
 
-  proxy::Context& context_;
+  const proxy::LocalNode& node_;
+  role::PoolTargets targets_;
   Registrations registrations_;
   Agreements agreements_;
   RegisterWatcher register_watcher_;

@@ -10,8 +10,9 @@ namespace {
 
 routing::ListScope scope_of(const proxy::Incoming& request, const Caller& caller,
                             const config::Routing& config) {
-  // An ACK or CANCEL has no cell. Had its INVITE been ordinary, it would have left a transaction to find.
-  if (request.follows()) return {.all = true};
+  // An ACK or CANCEL names no cell, so all lists apply. That is safe: if its INVITE was ordinary, the INVITE
+  // got a transaction (Forwarding::needs_state), which has absorbed this request already.
+  if (request.is_ack_or_cancel()) return {.all = true};
   routing::ListScope scope{
       .home_domains = home_domains(request.message, caller.registered.for_emergency(), caller.privileged)};
   const auto cell = sip::serving_cell(request.message, caller.privileged);
@@ -26,15 +27,15 @@ routing::ListScope scope_of(const proxy::Incoming& request, const Caller& caller
 }  // namespace
 
 Recognition recognise(const proxy::Incoming& request, std::string_view request_uri, const Caller& caller,
-                      const proxy::Context& context, Decision& decision) {
-  const routing::Snapshot* snapshot = context.snapshot;
+                      const proxy::LocalNode& node, Decision& decision) {
+  const routing::Snapshot* snapshot = node.snapshot;
   if (caller.privileged && !snapshot->policy().inspect_private_traffic &&
       request.message.has(sip::HeaderId::p_private_network_indication)) {
     decision.because("it is private network traffic, and inspect_private_traffic is false");
-    return {.listed_elsewhere = role::may_be_emergency(request_uri, snapshot, context.worker)};
+    return {.listed_elsewhere = role::may_be_emergency(request_uri, snapshot, node.worker)};
   }
   return role::recognise(
-      request_uri, snapshot, context.worker, [&] { return scope_of(request, caller, snapshot->config()); },
+      request_uri, snapshot, node.worker, [&] { return scope_of(request, caller, snapshot->config()); },
       decision);
 }
 

@@ -20,6 +20,6 @@ using role::Verdict;
 
 // Also sets the decision's service and list, and gives the reason.
 Recognition recognise(const proxy::Incoming& request, std::string_view request_uri, const Caller& caller,
-                      const proxy::Context& context, Decision& decision);
+                      const proxy::LocalNode& node, Decision& decision);
 
 }  // namespace sos::pcscf

@@ -1,5 +1,6 @@
 #include "dataplane/engine/pcscf/redirector.h"
 
+#include "dataplane/engine/pcscf/own_headers.h"
 #include "parsers/sip/service_urn.h"
 #include "parsers/xml/document.h"
 
@@ -10,13 +11,12 @@ proxy::Reply Redirector::give_up(const Flow& phone, const sip::Via& via, std::st
   if (!is_service || !sip::is_plain_service(service) || service.size() > 128) service = sip::sos_urn;
   // A registered phone ignores the 380 unless this is the Path URI that it registered with.
   const Registration* registration = registrations_.find(phone, via).for_emergency();
-  const auto identity = registration != nullptr
-                            ? context_.hops.path_uri(registration->flow, registration->sos_path,
-                                                     registration->core, registration->signer)
-                            : context_.hops.own_uri(phone, "", "");
+  const auto identity = registration != nullptr ? path_uri(node_, registration->flow, registration->sos_path,
+                                                           registration->core, registration->signer)
+                                                : proxy::own_uri(node_.listeners, phone, "", "");
   headers_.clear() << "Contact: <" << service << ">\r\nP-Asserted-Identity: " << identity.view()
                    << "\r\nContent-Type: application/3gpp-ims+xml\r\n";
-  write_body(context_.snapshot != nullptr ? context_.snapshot->policy() : default_policy_);
+  write_body(node_.snapshot != nullptr ? node_.snapshot->policy() : default_policy_);
   return {380, "Alternative Service", headers_.view(), body_.view()};
 }
 

@@ -2,20 +2,22 @@
 #pragma once
 
 #include "dataplane/engine/pcscf/registrations.h"
+#include "dataplane/engine/proxy/edits.h"
+#include "parsers/sip/via.h"
 
 namespace sos::pcscf {
 
 class Redirector {
  public:
-  Redirector(proxy::Context& context, const Registrations& registrations)
-      : context_(context), registrations_(registrations) {}
+  Redirector(const proxy::LocalNode& node, const Registrations& registrations)
+      : node_(node), registrations_(registrations) {}
 
   proxy::Reply give_up(const Flow& phone, const sip::Via& via, std::string_view service);
 
  private:
   void write_body(const config::Policy& policy);
 
-  proxy::Context& context_;
+  const proxy::LocalNode& node_;
   const Registrations& registrations_;
   const config::Policy default_policy_;
   text::Buffer<512> headers_;

@@ -16,26 +16,26 @@ size_t ring_size(const Registrations& registrations, size_t share) {
 }
 
 // The parameters of a Contact that decide which binding it is, and for how long.
-struct Terms {
+struct BindingParameters {
   std::optional<uint32_t> reg_id, expires;
 };
 
-Terms terms_in(std::string_view parameters) {
-  Terms terms;
+BindingParameters binding_parameters(std::string_view parameters) {
+  BindingParameters binding;
   for (size_t at = text::find_any<';'>(parameters); at < parameters.size();) {
     const sip::Parameter parameter = sip::read_parameter<';'>(parameters, at);
-    if (text::equals_any_case(parameter.name, "reg-id")) terms.reg_id = text::to_number(parameter.value);
-    if (text::equals_any_case(parameter.name, "expires")) terms.expires = text::to_number(parameter.value);
+    if (text::equals_any_case(parameter.name, "reg-id")) binding.reg_id = text::to_number(parameter.value);
+    if (text::equals_any_case(parameter.name, "expires")) binding.expires = text::to_number(parameter.value);
   }
-  return terms;
+  return binding;
 }
 
 std::string_view parameters_of(std::string_view contact) {
   return sip::parse_name_address(contact).value_or(sip::NameAddress{}).parameters;
 }
 
-uint32_t expiry_of(const sip::Message& message, const Terms& terms, uint32_t fallback) {
-  return terms.expires.value_or(text::to_number(message.first(HeaderId::expires)).value_or(fallback));
+uint32_t expiry_of(const sip::Message& message, const BindingParameters& binding, uint32_t fallback) {
+  return binding.expires.value_or(text::to_number(message.first(HeaderId::expires)).value_or(fallback));
 }
 
 // An identity goes between the brackets of a header that we vouch for, and between spaces in the table.
@@ -60,14 +60,16 @@ bool asks_emergency_registration(const sip::Message& request) {
   return false;
 }
 
-RegisterWatcher::RegisterWatcher(proxy::Context& context, Registrations& registrations,
-                                 Agreements& agreements)
-    : context_(context),
+RegisterWatcher::RegisterWatcher(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+                                 Registrations& registrations, Agreements& agreements)
+    : node_(node),
+      sink_(sink),
+      counters_(counters),
       registrations_(registrations),
       agreements_(agreements),
-      normal_{tables::LargeVector<Note>(ring_size(registrations, 4))},
-      emergency_{tables::LargeVector<Note>(ring_size(registrations, 16))},
-      by_transaction_(normal_.notes.size() + emergency_.notes.size()) {}
+      normal_{tables::LargeVector<PendingRegister>(ring_size(registrations, 4))},
+      emergency_{tables::LargeVector<PendingRegister>(ring_size(registrations, 16))},
+      by_transaction_(normal_.entries.size() + emergency_.entries.size()) {}
 
 // Registrars add and reorder parameters, so those do not count.
 uint64_t RegisterWatcher::address_digest(const sip::Uri& contact) const {
@@ -78,66 +80,68 @@ uint64_t RegisterWatcher::address_digest(const sip::Uri& contact) const {
     for (const char c : contact.host) host << text::lower(c);
   }
   const auto port = static_cast<uint16_t>(contact.port != 0 ? contact.port : 5060);
-  return context_.tokens.digest({contact.user, host.view(), proxy::bytes_of(port)});
+  return node_.tokens.digest({contact.user, host.view(), proxy::bytes_of(port)});
 }
 
-void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& core, bool sos) {
+void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& core, bool sos,
+                                 const std::optional<ipsec::Offer>& offer) {
   const sip::Message& message = request.message;
   if (!message.has(HeaderId::contact) || by_transaction_.find(request.transaction) != nullptr) return;
 
   Ring& ring = sos ? emergency_ : normal_;
-  Note& note = ring.notes[ring.next];
-  if (++ring.next == ring.notes.size()) ring.next = 0;
-  by_transaction_.prefetch(ring.notes[ring.next].by_transaction.key);
-  tables::prefetch(&ring.notes[ring.next + 1 < ring.notes.size() ? ring.next + 1 : 0]);
-  if (note.in_use) {
-    forget(note);
-    context_.counters.add(Counter::registers_forgotten);
+  PendingRegister& pending = ring.entries[ring.next];
+  if (++ring.next == ring.entries.size()) ring.next = 0;
+  by_transaction_.prefetch(ring.entries[ring.next].by_transaction.key);
+  tables::prefetch(&ring.entries[ring.next + 1 < ring.entries.size() ? ring.next + 1 : 0]);
+  if (pending.in_use) {
+    forget(pending);
+    counters_.add(Counter::registers_forgotten);
   }
 
   sip::Normalised user;
   sip::normalise(sip::uri_text_of(message.first(HeaderId::to)), user);
-  note = {.binding = {.flow = request.flow,
-                      .core = core,
-                      .user = context_.tokens.digest({user.view()}),
-                      .sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via),
-                      .sos_path = sos,
-                      .signer = context_.tokens.signer()},
-          .offer = agreements_.offer(),
-          .in_use = true};
+  pending = {.binding = {.flow = request.flow,
+                         .core = core,
+                         .user = node_.tokens.digest({user.view()}),
+                         .sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via),
+                         .sos_path = sos,
+                         .signer = node_.tokens.signer()},
+             .offer = offer,
+             .in_use = true};
   auto contacts = message.values(HeaderId::contact);
   for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
     const sip::NameAddress address = sip::parse_name_address(contact).value_or(sip::NameAddress{});
     const auto uri = sip::parse_uri(address.uri);
-    note.remove_all = note.remove_all || contact == "*";
+    pending.remove_all = pending.remove_all || contact == "*";
     if (!uri || uri->host.empty()) continue;
-    const Terms terms = terms_in(address.parameters);
-    note.contacts.push({address_digest(*uri), terms.reg_id.value_or(0),
-                        expiry_of(message, terms, default_expiry_s), sos && uri->has("sos")});
+    const BindingParameters binding = binding_parameters(address.parameters);
+    pending.contacts.push({address_digest(*uri), binding.reg_id.value_or(0),
+                           expiry_of(message, binding, default_expiry_s), sos && uri->has("sos")});
   }
-  by_transaction_.insert(note, request.transaction);
+  by_transaction_.insert(pending, request.transaction);
 }
 
 void RegisterWatcher::on_response(const proxy::Incoming& response, const proxy::BranchToken& token,
-                                  proxy::Edits& edits) {
+                                  proxy::Edits& edits, role::Scratch& scratch) {
   const uint16_t status = response.message.status();
-  Note* note = status >= 200 ? by_transaction_.find(token.transaction) : nullptr;
-  if (status == 401 && context_.listeners[token.reply_to.listener].ipsec) {
-    agreements_.on_challenge(response, note != nullptr ? note->binding.flow : token.reply_to,
-                             token.transaction, note != nullptr ? note->offer : std::nullopt, edits);
+  PendingRegister* pending = status >= 200 ? by_transaction_.find(token.transaction) : nullptr;
+  if (status == 401 && node_.listeners[token.reply_to.listener].ipsec) {
+    agreements_.on_challenge(response, pending != nullptr ? pending->binding.flow : token.reply_to,
+                             token.transaction, pending != nullptr ? pending->offer : std::nullopt, edits,
+                             scratch);
   }
-  if (note == nullptr) return;
-  if (status < 300) on_success(response, *note);
-  forget(*note);
+  if (pending == nullptr) return;
+  if (status < 300) on_success(response, *pending);
+  forget(*pending);
 }
 
-void RegisterWatcher::on_success(const proxy::Incoming& response, const Note& note) {
-  const Flow& flow = note.binding.flow;
+void RegisterWatcher::on_success(const proxy::Incoming& response, const PendingRegister& pending) {
+  const Flow& flow = pending.binding.flow;
   if (flow.is_protected()) agreements_.on_accepted(flow, response.now);
-  if (note.remove_all) registrations_.remove(note.binding, true);
+  if (pending.remove_all) registrations_.remove(pending.binding, true);
   TimePoint granted_until;
-  for (const AskedContact& asked : note.contacts)
-    granted_until = std::max(granted_until, learn(response, note, asked));
+  for (const AskedContact& asked : pending.contacts)
+    granted_until = std::max(granted_until, learn(response, pending, asked));
   if (flow.is_protected()) agreements_.on_registered(flow, granted_until, response.now);
 }
 
@@ -148,7 +152,7 @@ std::string_view RegisterWatcher::own_contact(const sip::Message& response, cons
   for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
     const sip::Uri uri = sip::uri_of(contact);
     if (address_digest(uri) != asked.address ||
-        terms_in(parameters_of(contact)).reg_id.value_or(asked.reg_id) != asked.reg_id)
+        binding_parameters(parameters_of(contact)).reg_id.value_or(asked.reg_id) != asked.reg_id)
       continue;
     if (uri.has("sos") == asked.sos) return contact;
     if (asked.sos) without_sos = contact;  // a registrar that does not know `sos` makes a normal registration
@@ -156,15 +160,15 @@ std::string_view RegisterWatcher::own_contact(const sip::Message& response, cons
   return without_sos;
 }
 
-TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const Note& note,
+TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const PendingRegister& pending,
                                  const AskedContact& asked) {
   const sip::Message& message = response.message;
-  Binding binding = note.binding;
+  Binding binding = pending.binding;
   binding.contact = asked.address + asked.reg_id;
   binding.emergency = asked.sos;
   const std::string_view contact = asked.seconds == 0 ? "" : own_contact(message, asked);
   const uint32_t seconds =
-      contact.empty() ? 0 : expiry_of(message, terms_in(parameters_of(contact)), asked.seconds);
+      contact.empty() ? 0 : expiry_of(message, binding_parameters(parameters_of(contact)), asked.seconds);
   if (seconds == 0) {
     registrations_.remove(binding, false);
     return response.now;
@@ -185,7 +189,7 @@ TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const Note& no
   auto routes = message.values(HeaderId::service_route);
   for (std::string_view value = routes.next(); !value.empty(); value = routes.next()) {
     if (service_route.size() == 0)
-      hop_named_by(sip::uri_of(value), context_);  // so that DNS is asked before the first call
+      proxy::hop_named_by(sip::uri_of(value), node_, sink_);  // so that DNS is asked before the first call
     service_route << (service_route.size() > 0 ? ", " : "") << value;
   }
 
@@ -199,9 +203,9 @@ TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const Note& no
   return binding.expires;
 }
 
-void RegisterWatcher::forget(Note& note) {
-  by_transaction_.erase(note);
-  note.in_use = false;
+void RegisterWatcher::forget(PendingRegister& pending) {
+  by_transaction_.erase(pending);
+  pending.in_use = false;
 }
 
 }  // namespace sos::pcscf

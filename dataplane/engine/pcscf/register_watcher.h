@@ -1,11 +1,15 @@
 // Learns registrations from REGISTER and its 2xx (TS 24.229 5.2.2.1). The core does the authentication.
 //
-// The 2xx lists every contact of the user, and does not say which is this phone's. So each REGISTER leaves a
-// small note. Notes are kept in two rings, so that no storm of normal REGISTERs pushes out one with `sos`.
+// The 2xx lists every contact of the user, and does not say which is this phone's. So we remember the
+// contacts of each pending REGISTER. They are kept in two rings, so that no storm of normal REGISTERs pushes
+// out one with `sos`.
 #pragma once
 
+#include "dataplane/base/counters.h"
+#include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/pcscf/agreements.h"
 #include "dataplane/engine/pcscf/registrations.h"
+#include "dataplane/engine/proxy/local_node.h"
 
 namespace sos::pcscf {
 
@@ -14,12 +18,15 @@ bool asks_emergency_registration(const sip::Message& request);
 
 class RegisterWatcher {
  public:
-  RegisterWatcher(proxy::Context& context, Registrations& registrations, Agreements& agreements);
+  RegisterWatcher(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+                  Registrations& registrations, Agreements& agreements);
 
-  // `sos` is what asks_emergency_registration() says.
-  void on_request(const proxy::Incoming& request, const Flow& core, bool sos);
+  // `core` is the hop that the REGISTER takes, and `sos` is what asks_emergency_registration() says of it.
+  void on_request(const proxy::Incoming& request, const Flow& core, bool sos,
+                  const std::optional<ipsec::Offer>& offer);
   void prefetch(const proxy::Incoming& request) const { by_transaction_.prefetch(request.transaction); }
-  void on_response(const proxy::Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits);
+  void on_response(const proxy::Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
+                   role::Scratch& scratch);
 
  private:
   struct AskedContact {
@@ -28,31 +35,33 @@ class RegisterWatcher {
     uint32_t seconds = 0;
     bool sos = false;
   };
-  struct Note {
+  struct PendingRegister {
     Binding binding;
     text::BoundedList<AskedContact, 4> contacts;
     std::optional<ipsec::Offer> offer;
     bool remove_all = false;  // Contact: *
     bool in_use = false;
-    tables::HashLink<Note> by_transaction;
+    tables::HashLink<PendingRegister> by_transaction;
   };
   struct Ring {
-    tables::LargeVector<Note> notes;
+    tables::LargeVector<PendingRegister> entries;
     size_t next = 0;
   };
 
   uint64_t address_digest(const sip::Uri& contact) const;
   std::string_view own_contact(const sip::Message& response, const AskedContact& asked) const;
-  void on_success(const proxy::Incoming& response, const Note& note);
+  void on_success(const proxy::Incoming& response, const PendingRegister& pending);
   // Returns when the contact expires.
-  TimePoint learn(const proxy::Incoming& response, const Note& note, const AskedContact& asked);
-  void forget(Note& note);
+  TimePoint learn(const proxy::Incoming& response, const PendingRegister& pending, const AskedContact& asked);
+  void forget(PendingRegister& pending);
 
-  proxy::Context& context_;
+  const proxy::LocalNode& node_;
+  output::Sink& sink_;
+  Counters& counters_;
   Registrations& registrations_;
   Agreements& agreements_;
   Ring normal_, emergency_;
-  tables::HashIndex<Note, &Note::by_transaction> by_transaction_;
+  tables::HashIndex<PendingRegister, &PendingRegister::by_transaction> by_transaction_;
 };
 
 }  // namespace sos::pcscf

@@ -28,7 +28,7 @@ bool has_identity(const Registration& registration, std::string_view uri) {
 
 // Handsets change between UDP and TCP from one request to the next. A connection comes from any port, so it
 // is known by the sent-by that it repeats; a datagram must also come from that port.
-bool may_borrow(const Registration& registration, const Flow& flow, const sip::Via& via) {
+bool covers_other_flow(const Registration& registration, const Flow& flow, const sip::Via& via) {
   if (registration.flow.is_protected() || flow.is_protected())
     return registration.flow.is_protected() && flow.is_protected();
   if (registration.flow.transport == Transport::tls) return false;
@@ -50,8 +50,11 @@ RegistrationTexts Registration::texts() const {
           text::from(stored, text_ends[3])};
 }
 
-Registrations::Registrations(proxy::Context& context, size_t capacity)
-    : context_(context),
+Registrations::Registrations(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+                             size_t capacity)
+    : node_(node),
+      sink_(sink),
+      counters_(counters),
       slots_(capacity),
       arena_(capacity * text_bytes_each),
       by_flow_(capacity),
@@ -59,19 +62,19 @@ Registrations::Registrations(proxy::Context& context, size_t capacity)
       expiry_(capacity) {}
 
 uint64_t Registrations::flow_digest(const Flow& flow) const {
-  return context_.tokens.digest({proxy::bytes_of(flow)});
+  return node_.tokens.digest({proxy::bytes_of(flow)});
 }
 
 // The phone's protected server port stays through a re-authentication, and over UDP and TCP alike.
 uint64_t Registrations::protected_digest(const Flow& flow) const {
-  return context_.tokens.digest(
+  return node_.tokens.digest(
       {proxy::bytes_of(Flow{flow.remote, flow.listener, Transport::udp, Flow::accepted})});
 }
 
 uint64_t Registrations::sent_by_digest(const Flow& flow, const sip::Via& via) const {
   if (flow.is_protected()) return protected_digest(flow);
   const auto port = static_cast<uint16_t>(via.port != 0 ? via.port : 5060);
-  return context_.tokens.digest({proxy::bytes_of(inet::Endpoint{flow.remote.address, port}), via.host});
+  return node_.tokens.digest({proxy::bytes_of(inet::Endpoint{flow.remote.address, port}), via.host});
 }
 
 // Looks on the binding's flow and under its sent-by, which also finds the flow that a reconnect has replaced.
@@ -122,8 +125,8 @@ void Registrations::put(const Binding& binding, const RegistrationTexts& texts) 
   }
   joined_ << texts.gruus;
   const Registration* added = joined_.overflowed() ? nullptr : add(binding, joined_.view(), ends);
-  context_.counters.add(added != nullptr ? Counter::registrations_learned : Counter::registrations_refused);
-  if (added != nullptr) keep(*added, true);
+  counters_.add(added != nullptr ? Counter::registrations_learned : Counter::registrations_refused);
+  if (added != nullptr) save(*added, true);
 }
 
 Registration* Registrations::add(const Binding& binding, std::string_view texts,
@@ -141,24 +144,24 @@ Registration* Registrations::add(const Binding& binding, std::string_view texts,
   return &registration;
 }
 
-void Registrations::keep(const Registration& registration, bool alive) {
+void Registrations::save(const Registration& registration, bool alive) {
   if (registration.flow.transport == Transport::tls) return;  // it ends with its connection
   tables::Packer packer;
   if (alive) registration_fields(packer, registration);
   const uint64_t key =
       inet::mix(inet::mix(registration.by_flow.key + registration.user) + registration.contact) +
       (registration.emergency ? 16 : 0);
-  context_.sink.save({output::SavedState::Kind::registration, key, registration.flow.remote.address.hash(),
-                      registration.expires, packer.bytes()});
+  sink_.save({output::SavedState::Kind::registration, key, registration.flow.remote.address.hash(),
+              registration.expires, packer.bytes()});
 }
 
-void Registrations::restore(const output::SavedState& kept) {
+void Registrations::restore(const output::SavedState& state) {
   Registration saved;
-  saved.expires = kept.expires;
-  tables::Unpacker unpacker(kept.bytes);
+  saved.expires = state.expires;
+  tables::Unpacker unpacker(state.bytes);
   registration_fields(unpacker, saved);
   const auto is_on = [&](const Flow& flow, Side side) {
-    return context_.listeners.can_carry(flow) && context_.listeners.side(flow) == side;
+    return node_.listeners.can_carry(flow) && node_.listeners.side(flow) == side;
   };
   const bool fits = unpacker.is_whole() && is_on(saved.flow, Side::access) && is_on(saved.core, Side::core) &&
                     std::is_sorted(saved.text_ends.begin(), saved.text_ends.end()) &&
@@ -168,7 +171,7 @@ void Registrations::restore(const output::SavedState& kept) {
     if (is_same_contact(*r, saved)) return;  // the phone has registered again meanwhile
   }
   if (!fits || add(saved, saved.stored, saved.text_ends) == nullptr)
-    context_.counters.add(Counter::state_not_restored);
+    counters_.add(Counter::state_not_restored);
 }
 
 // Leaves a slot free and stores `text`, or returns nothing.
@@ -191,12 +194,12 @@ bool Registrations::evict_normal() {
     eviction_cursor_ = (eviction_cursor_ + 1) % capacity();
   }
   erase(slots_[eviction_cursor_]);
-  context_.counters.add(Counter::registrations_evicted);
+  counters_.add(Counter::registrations_evicted);
   return true;
 }
 
 void Registrations::erase(Registration& registration) {
-  keep(registration, false);
+  save(registration, false);
   if (registration.emergency) --emergency_count_;
   by_flow_.erase(registration);
   by_sent_by_.erase(registration);
@@ -217,7 +220,7 @@ Registered Registrations::find(const Flow& flow, const sip::Via& via, std::strin
     consider(*r);
   for (const Registration* r = by_sent_by_.find(sent_by_digest(flow, via)); r != nullptr;
        r = by_sent_by_.next(*r)) {
-    if (r->flow != flow && may_borrow(*r, flow, via)) consider(*r);
+    if (r->flow != flow && covers_other_flow(*r, flow, via)) consider(*r);
   }
   // Two users on one flow: the emergency registration of one is nothing to the other.
   if (found.emergency != nullptr && found.normal != nullptr && !has_identity(*found.emergency, claimed) &&

@@ -1,15 +1,18 @@
 // Who is registered on which flow (TS 24.229 5.2.2). One worker owns each table.
 #pragma once
 
+#include "dataplane/base/counters.h"
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/text_arena.h"
 #include "dataplane/base/tables/timer_heap.h"
+#include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
+#include "parsers/sip/via.h"
 
 namespace sos::pcscf {
 
-// All of a registration but its texts.
+// The fixed-size part of a registration.
 struct Binding {
   Flow flow;
   Flow core;             // the hop that its REGISTER took; with `flow` and `sos_path` it gives the Path URI
@@ -33,7 +36,7 @@ struct RegistrationTexts {
 struct Registration : Binding {
   RegistrationTexts texts() const;
 
-  // The table's own.
+  // Only Registrations uses these.
   std::string_view stored;
   std::array<uint16_t, 4> text_ends{};
   tables::HashLink<Registration> by_flow;
@@ -58,7 +61,7 @@ class Registrations {
  public:
   static constexpr size_t longest_texts = 8192;
 
-  Registrations(proxy::Context& context, size_t capacity);
+  Registrations(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity);
 
   uint64_t sent_by_digest(const Flow& flow, const sip::Via& via) const;
 
@@ -66,18 +69,19 @@ class Registrations {
   void put(const Binding& binding, const RegistrationTexts& texts);
   // Removes the one that `binding` would replace; with `all_contacts`, all of that user on its flow.
   void remove(const Binding& binding, bool all_contacts);
-  // These two are about all that were made over IPsec with the phone's server port of `flow`.
+  // These two concern all registrations that were made over IPsec with the phone's server port in `flow`.
   void remove_protected(const Flow& flow);
   TimePoint last_expiry_of_protected(const Flow& flow) const;
   // A registration made over TLS ends with its connection.
   void on_connection_closed(const Flow& flow);
 
   void save_again(size_t slot) {
-    if (at(slot) != nullptr) keep(slots_[slot], true);
+    if (at(slot) != nullptr) save(slots_[slot], true);
   }
-  void restore(const output::SavedState& kept);
+  void restore(const output::SavedState& state);
 
-  // Never by what the request says of its sender. Only if several users share the flow does `claimed` choose.
+  // Goes by the flow, and never by who the request says it is from. Only if several users are registered on
+  // that flow does the identity `claimed` choose between them.
   Registered find(const Flow& flow, const sip::Via& via, std::string_view claimed = "") const;
 
   void on_timer(TimePoint now);
@@ -96,12 +100,14 @@ class Registrations {
   template <class Doomed>
   void erase_if(const Binding& binding, Doomed doomed);
   Registration* add(const Binding& binding, std::string_view texts, const std::array<uint16_t, 4>& ends);
-  void keep(const Registration& registration, bool alive);
+  void save(const Registration& registration, bool alive);
   void erase(Registration& registration);
   bool evict_normal();
   std::string_view make_room(bool emergency, std::string_view text);
 
-  proxy::Context& context_;
+  const proxy::LocalNode& node_;
+  output::Sink& sink_;
+  Counters& counters_;
   tables::Slab<Registration> slots_;
   tables::TextArena arena_;
   tables::HashIndex<Registration, &Registration::by_flow> by_flow_;

@@ -10,7 +10,8 @@ namespace {
 
 using sip::HeaderId;
 
-// Claims are sought anywhere in a value, so that no trick of quoting hides one from us but not from the core.
+// The words are searched for anywhere in the value. Otherwise a phone could quote a value in such a way that
+// we overlook the word, while the core sees it.
 bool is_unwanted(HeaderId id, std::string_view value) {
   switch (id) {
     case HeaderId::resource_priority: return text::contains_any_case(value, "esnet");

@@ -1,7 +1,8 @@
 // What may not cross the edge of the trust domain (TS 24.229 4.4, RFC 3325).
 #pragma once
 
-#include "dataplane/engine/failover/forwarding.h"
+#include "dataplane/engine/proxy/edits.h"
+#include "parsers/config/routing.h"
 
 namespace sos::pcscf {
 

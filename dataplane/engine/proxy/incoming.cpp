@@ -14,7 +14,7 @@ void identify(Incoming& request, const Tokens& tokens) {
       request.call + request.envelope.cseq,
       request.flow.remote.address.hash(static_cast<uint64_t>(request.side) +
                                        (request.flow.is_protected() ? 2 : 0))};
-  const bool of_invite = request.is(sip::Method::invite) || request.follows();
+  const bool of_invite = request.is(sip::Method::invite) || request.is_ack_or_cancel();
   const std::string_view method = of_invite ? "" : request.message.method_text();
   if (via.branch.starts_with(sip::magic_cookie)) {
     request.transaction = tokens.digest({bytes_of(context), method, via.branch, via.sent_by});

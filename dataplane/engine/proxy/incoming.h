@@ -1,6 +1,7 @@
 // A received message, with all that identifies it.
 #pragma once
 
+#include "dataplane/base/time_point.h"
 #include "dataplane/engine/proxy/tokens.h"
 #include "parsers/sip/envelope.h"
 
@@ -20,8 +21,7 @@ struct Incoming {
   bool sent_by_is_source = false;
 
   bool is(sip::Method method) const { return message.method() == method; }
-  // An ACK or a CANCEL, which only follows another request.
-  bool follows() const { return is(sip::Method::ack) || is(sip::Method::cancel); }
+  bool is_ack_or_cancel() const { return is(sip::Method::ack) || is(sip::Method::cancel); }
   bool has_to_tag() const { return !envelope.to_tag.empty(); }
   // Where the sender of a request listens, should its connection be gone (RFC 3261 18.2.2).
   uint16_t sent_by_port() const {

@@ -1,14 +1,15 @@
 // Copies a received message with its edits, and builds our own responses. Knows nothing of hops or state.
 #pragma once
 
-#include "dataplane/engine/failover/forwarding.h"
+#include "dataplane/engine/proxy/edits.h"
+#include "dataplane/engine/proxy/incoming.h"
 
 namespace sos::proxy {
 
 using sip::MessageBuffer;
 
-// All of a forwarded request behind our own headers: `received` and `rport` filled in, Max-Forwards counted
-// down, no Route, and the edits made.
+// Writes the part of a forwarded request that follows our own headers. It fills in `received` and `rport`,
+// counts Max-Forwards down, leaves out every Route, and makes the edits.
 void write_request_rest(const Incoming& request, const Edits& edits, MessageBuffer& out);
 
 // The Via below ours; nothing if there is none.
@@ -18,7 +19,7 @@ std::optional<sip::Via> second_via(const Incoming& response);
 void write_relayed_response(const Incoming& response, const sip::Via& next, const Edits& edits,
                             uint32_t keep_s, MessageBuffer& out);
 
-// The same for a response that has lost all Vias but ours. It gets those of `request`, from `top` on.
+// The same for a response whose only Via is ours. It gets the Vias of `request`, from `top` on.
 void write_response_with_vias_of(const sip::Message& request, const sip::Via& top, const Incoming& response,
                                  const Edits& edits, MessageBuffer& out);
 

@@ -11,7 +11,7 @@ bool holds_token(const sip::Uri& uri) { return uri.is_sip() && Tokens::looks_lik
 }  // namespace
 
 void read_route_set(const Incoming& request, const routing::Listeners& listeners, const Tokens& tokens,
-                    bool ecscf, RouteSet& set) {
+                    RouteSet& set) {
   set.request_uri = request.message.request_uri();
   auto values = request.message.values(sip::HeaderId::route);
   for (std::string_view value = values.next(); !value.empty(); value = values.next()) {
@@ -37,16 +37,12 @@ void read_route_set(const Incoming& request, const routing::Listeners& listeners
   if (!holds_token(own)) return;
 
   set.token = tokens.read_route(own.user, request.call);
-  const auto usable = [&](const Flow& flow, Side side) {
-    return listeners.can_carry(flow) && (ecscf || listeners.side(flow) == side) &&
-           set.token->marks.ecscf == ecscf;
-  };
-  if (set.token && !(usable(set.token->phone, Side::access) &&
-                     (!set.token->core || usable(*set.token->core, Side::core)))) {
+  if (set.token && !(listeners.can_carry(set.token->phone) &&
+                     (!set.token->core || listeners.can_carry(*set.token->core)))) {
     set.token.reset();
   }
   set.forged = !set.token;
-  set.from_callee = ecscf && own.has("psap");
+  set.own_parameters = own.parameters;
   // The second half of our double Record-Route (RFC 5658). A later visit of the same call has another token.
   if (!set.rest.empty() && sip::uri_of(set.rest[0]).user == own.user) set.rest.pop_front();
 }

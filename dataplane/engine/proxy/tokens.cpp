@@ -43,10 +43,11 @@ class Packed {
     std::memcpy(&bytes_[size_], &value, sizeof value);
     size_ += sizeof value;
   }
-  void put_head(Kind kind, Marks marks) {
+  // `bit_4` is Marks::own in a branch, and RouteToken::inside_core in the other kinds.
+  void put_head(Kind kind, Marks marks, bool bit_4) {
     put(static_cast<uint8_t>(static_cast<int>(kind) << 6 | int{marks.emergency} | int{marks.new_call} << 1 |
-                             int{marks.dialled} << 2 | int{marks.external} << 3 |
-                             int{marks.own || marks.ecscf} << 4 | int{marks.psap} << 5));
+                             int{marks.dialled} << 2 | int{marks.external} << 3 | int{bit_4} << 4 |
+                             int{marks.next_hop_external} << 5));
   }
   void put_flow(const Flow& flow) {
     const auto address = flow.remote.address.bytes();
@@ -67,15 +68,12 @@ class Packed {
     return value;
   }
   Kind kind() const { return static_cast<Kind>(bytes_[0] >> 6); }
+  bool bit_4() const { return (bytes_[0] & 16) != 0; }
   Marks take_marks() {
     const auto bits = take<uint8_t>();
-    return {(bits & 1) != 0,
-            (bits & 2) != 0,
-            (bits & 4) != 0,
-            (bits & 8) != 0,
-            (bits & 16) != 0 && kind() == Kind::branch,
-            (bits & 32) != 0,
-            (bits & 16) != 0 && kind() != Kind::branch};
+    return {
+        (bits & 1) != 0, (bits & 2) != 0, (bits & 4) != 0, (bits & 8) != 0, bit_4() && kind() == Kind::branch,
+        (bits & 32) != 0};
   }
   Flow take_flow() {
     Flow flow;
@@ -169,7 +167,7 @@ uint64_t Tokens::call_of(std::string_view call_id) { return siphash({}, call_id.
 
 TokenText Tokens::write(const BranchToken& token, bool for_fleet) const {
   Packed packed;
-  packed.put_head(Kind::branch, token.marks);
+  packed.put_head(Kind::branch, token.marks, token.marks.own);
   packed.put_flow(token.reply_to);
   packed.put(token.transaction);
   packed.put(token.attempt);
@@ -187,7 +185,7 @@ TokenText Tokens::write(const RouteToken& token, uint64_t call, std::optional<ui
   }
 
   Packed packed;
-  packed.put_head(token.core ? Kind::dialog : Kind::path, token.marks);
+  packed.put_head(token.core ? Kind::dialog : Kind::path, token.marks, token.inside_core);
   packed.put_flow(token.phone);
   if (token.core) packed.put_flow(*token.core);
   TokenText text;
@@ -210,6 +208,7 @@ std::optional<RouteToken> Tokens::read_route(std::string_view user, uint64_t cal
   if (!packed.decode(user) || packed.kind() == Kind::branch || !packed.verify(key_, fleet_, call))
     return std::nullopt;
   RouteToken token{packed.take_marks(), packed.take_flow()};
+  token.inside_core = packed.bit_4();
   if (packed.kind() == Kind::dialog) token.core = packed.take_flow();
   return token;
 }

@@ -3,30 +3,26 @@
 #pragma once
 
 #include <initializer_list>
+#include <optional>
 
-#include "dataplane/engine/output/sink.h"
+#include "dataplane/base/flow.h"
 #include "parsers/text/bounded_list.h"
 
 namespace sos::proxy {
 
-using output::Located;
-using output::Outcome;
-using output::Sink;
-using output::Timeline;
-
 using Key = std::array<uint8_t, 16>;
-// Those that the nodes of a fleet share. The first signs, and all are accepted.
+// The keys that the nodes of a fleet share. The first one signs, and a token signed by any is accepted.
 using FleetKeys = text::BoundedList<Key, 4>;
 using TokenText = text::Buffer<96>;
 
+// What a token remembers of its request.
 struct Marks {
-  bool emergency : 1 = false;  // has priority
-  bool new_call : 1 = false;   // an emergency or test request outside a dialog: it ends in an answer or a 380
+  bool emergency : 1 = false;  // it has emergency priority
+  bool new_call : 1 = false;   // it is an emergency or test request outside a dialog, and gets a call record
   bool dialled : 1 = false;    // the phone sent no URN, and so may not know that this is an emergency
-  bool external : 1 = false;   // the other end is a PSAP or in another network
-  bool own : 1 = false;        // a probe, or another request that we made ourselves
-  bool psap : 1 = false;       // the E-CSCF's next hop is the PSAP itself, which gets no charging headers
-  bool ecscf : 1 = false;      // only in Record-Route, where it takes the place of `own`
+  bool external : 1 = false;   // the far end is outside our network
+  bool own : 1 = false;        // we made it ourselves, as we do a probe; only a branch can say so
+  bool next_hop_external : 1 = false;  // not even the next hop is in our network
 };
 
 // In the Via branch.
@@ -40,8 +36,10 @@ struct BranchToken {
 // The user part of our Path and Record-Route URIs.
 struct RouteToken {
   Marks marks;
-  Flow phone;                // in the E-CSCF role the P-CSCF, and `core` the way to the PSAP
-  std::optional<Flow> core;  // only in Record-Route, whose MAC also covers the Call-ID
+  Flow phone;  // toward the phone, or toward the proxy that stands before us
+  std::optional<Flow>
+      core;  // the dialog's other hop; only in Record-Route, whose MAC also covers the Call-ID
+  bool inside_core = false;  // both hops are in the core, so neither is a phone
 };
 
 class Tokens {
@@ -60,9 +58,11 @@ class Tokens {
   // A keyed hash of all the parts. A peer can neither predict it nor make two collide.
   uint64_t digest(std::initializer_list<std::string_view> parts) const;
 
-  // `for_fleet` if another node may get the response. Else a new fleet key does not change the text.
+  // Set `for_fleet` if another node may get the response. Otherwise the node's own key signs, so that a
+  // CANCEL has the branch of its INVITE even if the fleet's key has changed between them.
   TokenText write(const BranchToken& token, bool for_fleet = false) const;
-  // `call` is the Call-ID's digest. With `signed_by`, an earlier signer(), the text is what it was then.
+  // `call` is the Call-ID's digest. `signed_by` is an earlier result of signer(); it gives the same text as
+  // was written at that time.
   TokenText write(const RouteToken& token, uint64_t call,
                   std::optional<uint32_t> signed_by = std::nullopt) const;
   std::optional<BranchToken> read_branch(std::string_view branch) const;
@@ -70,7 +70,7 @@ class Tokens {
 
   // True if `user` claims to be a token, valid or not.
   static bool looks_like_token(std::string_view user);
-  // What a token at the start of `text` says of itself. Nothing is checked.
+  // The marks of a token at the start of `text`, without a check of its MAC.
   struct Claim {
     bool emergency;
     bool dialog;

@@ -3,6 +3,9 @@
 
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/failover/forwarding.h"
+#include "dataplane/engine/ipsec/offer.h"
+#include "dataplane/engine/role/scratch.h"
+#include "dataplane/engine/routing/names.h"
 
 namespace sos::role {
 
@@ -23,8 +26,8 @@ constexpr std::string_view name(Verdict verdict) {
                        "ignore",    "in-dialog", "response", "malformed"}[static_cast<size_t>(verdict)];
 }
 
-// Its views point into the message, the snapshot, the registration table and itself. So it is not copied, and
-// holds only until the engine's next event.
+// Its views point into the message, the snapshot, the role's tables and its own `scratch`. So it cannot be
+// copied, and holds only until the engine's next event.
 struct Decision {
   Decision() = default;
   Decision(const Decision&) = delete;
@@ -38,12 +41,20 @@ struct Decision {
 
   // With a status we answer the request ourselves; without, it is forwarded unless the verdict is `ignore`.
   proxy::Reply reply;
-  proxy::Forwarding forwarding;
-  std::optional<Counter> counter;
+  failover::Forwarding forwarding;
+  std::optional<Counter> counter;  // of the verdict; a later refusal replaces it
   bool repaired_urn = false;
-  bool by_policy = false;
+  bool by_policy = false;  // the redirect is one that the operator or the standard asks for
 
-  text::Buffer<256> text;  // a Request-URI or a header that the message does not hold
+  // What deciding has met with. The engine counts these, and asks DNS for the name, whatever the verdict.
+  text::BoundedList<Counter, 8> findings;
+  routing::NameKey unknown_name;
+
+  // For Role::commit.
+  bool from_callee = false;           // of a request in a dialog
+  std::optional<ipsec::Offer> offer;  // of a REGISTER
+
+  Scratch scratch;
 
   void because(const char* reason) { why.push(reason); }
   void refuse(uint16_t status, std::string_view phrase, Counter count, const char* reason) {
@@ -52,11 +63,12 @@ struct Decision {
     counter = count;
     because(reason);
   }
+  // A redirect by policy.
   void redirect(const char* reason) {
     give_up(reason);
     by_policy = true;
   }
-  // A redirect that nobody wanted.
+  // A redirect because we cannot route the request.
   void give_up(const char* reason) {
     verdict = Verdict::redirect;
     reply = {380, "Alternative Service"};  // the role writes the rest

@@ -1,185 +1,103 @@
 #include "dataplane/engine/role/pool_targets.h"
 
-namespace sos::proxy {
+namespace sos::role {
 namespace {
 
-using routing::Health;
+using failover::Attempt;
+using failover::Selection;
+using failover::Target;
 using routing::Member;
+using PoolKind = config::Pool::Kind;
 
-constexpr uint8_t max_attempts = 250;  // the token has one byte for the number
-// A caller should not wait long for a member that is known to stall.
-constexpr Duration longest_trial = std::chrono::seconds(2);
-constexpr Duration time_for_the_next = std::chrono::seconds(2);
-
-template <class Predicate>
-bool any_attempt(const Attempt* latest, Predicate predicate) {
-  while (latest != nullptr && !predicate(*latest)) latest = latest->earlier;
-  return latest != nullptr;
+// Silence through an IBCF may have been the member's. But if that IBCF is known to be dead, the member is
+// worth trying again through `other`.
+bool died_at_ibcf(const Attempt& attempt, const Member* other) {
+  const Member* ibcf = attempt.target.ibcf;
+  return ibcf != nullptr && other != nullptr && !is_same_member(ibcf, *other) &&
+         !attempt.client.has_response() &&
+         (attempt.client.has_transport_error() || ibcf->state->health().probe_misses > 0);
 }
 
-// By state, since one member may be listed both in a pool and in its fallback.
-bool same(const Member* a, const Member& b) { return a != nullptr && a->state == b.state; }
+// With `through`, the request passes that hop on its way to the member.
+std::optional<Target> next_target(const routing::Route& route, Selection selection, const History& history,
+                                  const std::optional<Flow>& through = std::nullopt) {
+  if (history.is_full()) return std::nullopt;
+  Target target{.attempt = history.next_number(), .preloaded = through.has_value()};
 
-// An attempt that died at an IBCF or at the S-CSCF says nothing of the member behind it.
-bool reached_its_member(const Attempt& attempt) {
-  return !attempt.never_answered() || (attempt.hop.ibcf == nullptr && !attempt.hop.fixed);
-}
-
-uint8_t number_after(const Attempt* latest) {
-  return static_cast<uint8_t>(latest != nullptr ? latest->hop.attempt + 1 : 0);
-}
-
-// Prefers an IBCF that has not been silent. False if there is none such; then it prefers one not known to be
-// dead.
-bool choose_border(const routing::Pool& borders, const routing::Selection& selection, const Attempt* latest,
-                   Hop& hop) {
-  hop.ibcf = routing::select(borders, nullptr, selection, [&](const Member& ibcf) {
-    return any_attempt(latest, [&](const Attempt& a) {
-      return same(a.hop.ibcf, ibcf) && !a.hop.fixed && a.never_answered();
+  bool fresh_path = true;  // on which a member that was never reached may be tried again
+  if (route.via != nullptr) {
+    const History::IbcfChoice choice = history.choose_ibcf(*route.via, selection);
+    if (choice.ibcf == nullptr) return std::nullopt;
+    target.ibcf = choice.ibcf;
+    fresh_path = choice.is_fresh;
+    selection.through_ibcf = true;
+  }
+  const auto select_member = [&](auto counts_as_tried) {
+    return select(*route.pool, route.fallback, selection, [&](const Member& member) {
+      return history.any([&](const Attempt& a) {
+        return is_same_member(a.target.member, member) && a.target.referral == 0 && counts_as_tried(a);
+      });
     });
-  });
-  if (hop.ibcf != nullptr) return true;
-  const auto is_unreachable = [&](const Member& ibcf) {
-    return any_attempt(latest, [&](const Attempt& a) { return same(a.hop.ibcf, ibcf) && a.unreachable; });
   };
-  hop.ibcf = routing::select(borders, nullptr, selection, [&](const Member& ibcf) {
-    return is_unreachable(ibcf) || ibcf.state->health().probe_misses > 1;
-  });
-  if (hop.ibcf == nullptr) hop.ibcf = routing::select(borders, nullptr, selection, is_unreachable);
-  if (hop.ibcf == nullptr) hop.ibcf = routing::select(borders, selection);
-  return false;
-}
-
-// Silence through an IBCF may have been the member's. It was not if that IBCF is known to be dead, and then
-// the member is worth asking through `other`.
-bool died_at_border(const Attempt& attempt, const Member* other) {
-  const Member* ibcf = attempt.hop.ibcf;
-  return ibcf != nullptr && other != nullptr && !same(ibcf, *other) && attempt.never_answered() &&
-         (attempt.unreachable || ibcf->state->health().probe_misses > 0);
+  // After the S-CSCF comes a different E-CSCF (TS 24.229 5.2.10.4); the same one only if no other is left.
+  target.member = select_member(
+      [&](const Attempt& a) { return !fresh_path || a.target.preloaded || reached_its_member(a); });
+  if (target.member == nullptr) {
+    target.member = select_member(
+        [&](const Attempt& a) { return fresh_path ? reached_its_member(a) : !died_at_ibcf(a, target.ibcf); });
+  }
+  if (target.member == nullptr) return std::nullopt;
+  target.flow = through.value_or(target.ibcf != nullptr ? target.ibcf->flow : target.member->flow);
+  target.external = target.ibcf == nullptr && target.member->pool->config->kind == PoolKind::psap;
+  return target;
 }
 
 }  // namespace
 
-std::optional<Hop> next_hop(const routing::Route& route, routing::Selection selection, const Attempt* latest,
-                            const std::optional<Flow>& through) {
-  Hop hop{.attempt = number_after(latest), .fixed = through.has_value()};
-  if (hop.attempt == max_attempts) return std::nullopt;
-
-  bool new_way = true;  // by which a member that was never reached may be asked again
-  if (route.via != nullptr) {
-    new_way = choose_border(*route.via, selection, latest, hop);
-    if (hop.ibcf == nullptr) return std::nullopt;
-    selection.through_ibcf = true;
-  }
-  const auto select_member = [&](auto counts_as_tried) {
-    return routing::select(*route.pool, route.fallback, selection, [&](const Member& member) {
-      return any_attempt(latest, [&](const Attempt& a) {
-        return same(a.hop.member, member) && a.hop.referral == 0 && counts_as_tried(a);
-      });
-    });
-  };
-  // After the S-CSCF comes a different E-CSCF (TS 24.229 5.2.10.4); the same one only if none is left.
-  hop.member =
-      select_member([&](const Attempt& a) { return !new_way || a.hop.fixed || reached_its_member(a); });
-  if (hop.member == nullptr)
-    hop.member = select_member(
-        [&](const Attempt& a) { return new_way ? reached_its_member(a) : !died_at_border(a, hop.ibcf); });
-  if (hop.member == nullptr) return std::nullopt;
-  hop.flow = through.value_or(hop.ibcf != nullptr ? hop.ibcf->flow : hop.member->flow);
-  return hop;
+PoolTargets::Next PoolTargets::first(failover::Transaction& transaction,
+                                     const failover::Forwarding& forwarding, TimePoint now) const {
+  return {next_target(*transaction.route, {transaction.origin.call, now, transaction.is_invite()},
+                      History(nullptr), forwarding.hop)};
 }
 
-std::optional<Hop> next_lrf(const Transaction& transaction, TimePoint now) {
-  const routing::Selection selection{transaction.origin.call, now, transaction.invite};
-  const Member* lrf = routing::select(*transaction.route->lrf, nullptr, selection, [&](const Member& member) {
-    return any_attempt(transaction.latest, [&](const Attempt& a) { return same(a.hop.member, member); });
+PoolTargets::Next PoolTargets::next(failover::Transaction& transaction, TimePoint now) const {
+  return {next_target(*transaction.route, {transaction.origin.call, now, transaction.is_invite()},
+                      History(transaction.latest))};
+}
+
+std::optional<Target> PoolTargets::only(const proxy::Incoming& request,
+                                        const failover::Forwarding& forwarding) const {
+  return next_target(*forwarding.route, {request.call, request.now}, History(nullptr), forwarding.hop);
+}
+
+// A call for the PSTN gets the route's number as its Request-URI (TS 24.229 5.11.2).
+PoolTargets::Addressing PoolTargets::addressing(const routing::Route& route, std::string_view /*referrals*/,
+                                                const Target& target) const {
+  return {target.member->pool->config->kind == PoolKind::bgcf ? route.request_uri : std::string_view()};
+}
+
+History::IbcfChoice History::choose_ibcf(const routing::Pool& ibcfs, const Selection& selection) const {
+  const auto was_silent = [&](const Member& ibcf) {
+    return any([&](const Attempt& a) {
+      return is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded && !a.client.has_response();
+    });
+  };
+  if (const Member* fresh = select(ibcfs, nullptr, selection, was_silent)) return {fresh, true};
+
+  const auto was_unreachable = [&](const Member& ibcf) {
+    return any([&](const Attempt& a) {
+      return is_same_member(a.target.ibcf, ibcf) && a.client.has_transport_error();
+    });
+  };
+  const Member* best = select(ibcfs, nullptr, selection, [&](const Member& ibcf) {
+    return was_unreachable(ibcf) || ibcf.state->health().probe_misses > 1;
   });
-  if (lrf == nullptr || rank(*lrf, false, selection).standing != routing::Standing::eligible)
-    return std::nullopt;
-  return Hop{.flow = lrf->flow, .attempt = number_after(transaction.latest), .member = lrf};
+  if (best == nullptr) best = select(ibcfs, nullptr, selection, was_unreachable);
+  return {best != nullptr ? best : select(ibcfs, selection), false};
 }
 
-std::optional<Hop> next_referred_hop(const Transaction& transaction, const std::optional<Flow>& direct,
-                                     TimePoint now) {
-  const routing::Pool* via = transaction.route->via;
-  const routing::Selection selection{transaction.origin.call, now, transaction.invite, via != nullptr};
-  Hop hop{.attempt = number_after(transaction.latest), .referral = transaction.referral};
-  const bool new_way = via == nullptr || choose_border(*via, selection, transaction.latest, hop);
-  if (hop.attempt == max_attempts || (via != nullptr && hop.ibcf == nullptr)) return std::nullopt;
-
-  const auto was_tried = [&](const Member* member) {
-    return any_attempt(transaction.latest, [&](const Attempt& a) {
-      return a.hop.referral == hop.referral && a.hop.member == member && (!new_way || reached_its_member(a));
-    });
-  };
-  if (referral_at(transaction.referrals, hop.referral).is_number()) {
-    if (const routing::Pool* bgcfs = transaction.snapshot->bgcf_pool())
-      hop.member = routing::select(*bgcfs, nullptr, selection,
-                                   [&](const Member& member) { return was_tried(&member); });
-    if (hop.member == nullptr) return std::nullopt;
-  } else if (was_tried(nullptr) || (via == nullptr && !direct)) {
-    return std::nullopt;
-  }
-  const Member* first = hop.ibcf != nullptr ? hop.ibcf : hop.member;
-  hop.flow = first != nullptr ? first->flow : direct.value_or(Flow{});
-  return hop;
+bool reached_its_member(const Attempt& attempt) {
+  return attempt.client.has_response() || (attempt.target.ibcf == nullptr && !attempt.target.preloaded);
 }
 
-void count_attempt(Attempt& attempt, TimePoint now) {
-  for (const Member* member : {attempt.hop.ibcf, attempt.hop.member}) {
-    if (member == nullptr) continue;
-    member->state->count_call(now, member->config->max_calls_per_s);
-    if (member->state->health().on_trial == 0) continue;
-    member->state->report(&Health::trial_started, now);
-    attempt.trial = true;
-  }
-}
-
-void blame(Attempt& attempt, TimePoint now) {
-  const Hop& hop = attempt.hop;
-  if (attempt.blamed || hop.fixed) return;  // through the S-CSCF, nobody knows whose fault it was
-  attempt.blamed = true;
-  const bool border_at_fault = hop.ibcf != nullptr && attempt.never_answered();
-  if (const Member* guilty = border_at_fault ? hop.ibcf : hop.member)
-    guilty->state->report(&Health::call_missed, now);
-  if (hop.ibcf != nullptr && !border_at_fault) hop.ibcf->state->report(&Health::call_answered, now);
-}
-
-void credit(Attempt& attempt, TimePoint now) {
-  if (attempt.credited || attempt.hop.fixed) return;
-  attempt.credited = true;
-  for (const Member* member : {attempt.hop.ibcf, attempt.hop.member}) {
-    if (member != nullptr) member->state->report(&Health::call_answered, now);
-  }
-}
-
-TimePoint last_hope(const Transaction& transaction, TimePoint now) {
-  const config::Timers& timers = transaction.route->pool->config->timers;
-  const TimePoint setup_deadline = transaction.race_started + timers.setup;
-  if (!any_attempt(transaction.latest, [](const Attempt& a) { return a.is_in_race(); })) return now;
-  const bool heard =
-      any_attempt(transaction.latest, [](const Attempt& a) { return a.is_in_race() && !a.never_answered(); });
-  return heard && transaction.invite ? setup_deadline
-                                     : std::min(setup_deadline, transaction.race_started + timers.give_up);
-}
-
-TimePoint next_look(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
-  const Hop& hop = attempt.hop;
-  if (hop.fixed || (hop.member == nullptr && hop.ibcf == nullptr)) return transaction.ring_until;
-  for (const Member* member : {hop.ibcf, hop.member}) {
-    if (member != nullptr && member->state->health().is_gone(now)) return now;
-  }
-  return std::min(transaction.ring_until, now + std::chrono::seconds(1));
-}
-
-Duration patience_for(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
-  const config::Timers& timers = transaction.pool_of(attempt.hop).timers;
-  const Duration patience =
-      attempt.trial ? std::min<Duration>(timers.progress, longest_trial) : timers.progress;
-  // Members that stall one after another must not use up the time of those behind them.
-  const Duration left = transaction.give_up_at - now;
-  return attempt.earlier == nullptr || patience + time_for_the_next <= left ? patience
-                                                                            : std::min(patience, left / 2);
-}
-
-}  // namespace sos::proxy
+}  // namespace sos::role

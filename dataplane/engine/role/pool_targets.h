@@ -1,39 +1,60 @@
-// Who gets the next attempt, and what an attempt's fate says of a member's health.
+// The targets of a route: the members of its pool and then of its fallback pool. If the route has `via`, each
+// is reached through an IBCF. The first attempt may also pass through the S-CSCF (TS 24.229 5.2.10.4 step
+// 1A).
 #pragma once
 
 #include "dataplane/engine/failover/selection.h"
-#include "dataplane/engine/failover/transaction.h"
+#include "dataplane/engine/failover/transaction_user.h"
 
-namespace sos::proxy {
+namespace sos::role {
 
-// `latest` is the newest of the attempts so far, or null. With `through`, the request passes that hop on its
-// way to the member. Nothing if no member is left.
-std::optional<Hop> next_hop(const routing::Route& route, routing::Selection selection, const Attempt* latest,
-                            const std::optional<Flow>& through = std::nullopt);
+class PoolTargets : public failover::TargetSource {
+ public:
+  Next first(failover::Transaction& transaction, const failover::Forwarding& forwarding,
+             TimePoint now) const override;
+  Next next(failover::Transaction& transaction, TimePoint now) const override;
+  std::optional<failover::Target> only(const proxy::Incoming& request,
+                                       const failover::Forwarding& forwarding) const override;
+  Addressing addressing(const routing::Route& route, std::string_view referrals,
+                        const failover::Target& target) const override;
+};
 
-// An LRF that has not been asked yet. No call waits for one that is down or drained.
-std::optional<Hop> next_lrf(const Transaction& transaction, TimePoint now);
-// The next way to the referral whose turn it is: by another IBCF, or for a number by another BGCF. `direct`
-// is where its own URI leads.
-std::optional<Hop> next_referred_hop(const Transaction& transaction, const std::optional<Flow>& direct,
-                                     TimePoint now);
+// The attempts that a request has had so far, and what follows from them for the next one.
+class History {
+ public:
+  // `latest` is null before the first attempt.
+  explicit History(const failover::Attempt* latest) : latest_(latest) {}
 
-// Counts a new attempt against its members' rates, and marks it if it is a trial call.
-void count_attempt(Attempt& attempt, TimePoint now);
+  template <class Wanted>
+  bool any(Wanted wanted) const {
+    const failover::Attempt* attempt = latest_;
+    while (attempt != nullptr && !wanted(*attempt)) attempt = attempt->earlier;
+    return attempt != nullptr;
+  }
+  uint8_t next_number() const {
+    return static_cast<uint8_t>(latest_ != nullptr ? latest_->target.attempt + 1 : 0);
+  }
+  bool is_full() const { return next_number() == 250; }  // the branch has one byte for the number
 
-// For silence, a stall after 100, a transport error or a 503.
-void blame(Attempt& attempt, TimePoint now);
-// For any other response above 100.
-void credit(Attempt& attempt, TimePoint now);
+  struct IbcfChoice {
+    const routing::Member* ibcf;  // null if none has an address
+    // False if every IBCF has already been silent for this request. `ibcf` is then one that still answers
+    // probes, if there is such a one.
+    bool is_fresh;
+  };
+  IbcfChoice choose_ibcf(const routing::Pool& ibcfs, const failover::Selection& selection) const;
 
-// When to stop waiting for the attempts that are still in the race, once no member is left.
-TimePoint last_hope(const Transaction& transaction, TimePoint now);
+ private:
+  const failover::Attempt* latest_;
+};
 
-// When to look again at an attempt that is ringing: at Timer C, or sooner to see whether its member is still
-// there. `now` if the call should move on.
-TimePoint next_look(const Transaction& transaction, const Attempt& attempt, TimePoint now);
+// One member may be listed both in a pool and in its fallback pool. `listed` may be null.
+inline bool is_same_member(const routing::Member* listed, const routing::Member& member) {
+  return listed != nullptr && listed->state == member.state;
+}
 
-// How long an attempt that has sent 100 is waited for, before the next member is asked as well.
-Duration patience_for(const Transaction& transaction, const Attempt& attempt, TimePoint now);
+// False for an attempt that was silent on its way through an IBCF or the S-CSCF: its member may never have
+// seen it.
+bool reached_its_member(const failover::Attempt& attempt);
 
-}  // namespace sos::proxy
+}  // namespace sos::role

@@ -7,6 +7,8 @@ namespace {
 
 using Kind = Recognition::Kind;
 
+constexpr size_t longest_sub_service = 241;  // of a URN that is repaired; a longer one is left out
+
 // Every phone treats these two as emergency numbers (TS 22.101 10.1.1), so we do until there are lists.
 bool is_universal_number(std::string_view request_uri) {
   const auto uri = sip::parse_uri(request_uri);
@@ -28,7 +30,11 @@ const char* describe(routing::ListRole role) {
 Recognition recognise_urn(const sip::SosUrn& urn, std::string_view request_uri, Decision& decision) {
   decision.service = request_uri;
   decision.repaired_urn = urn.near_miss;
-  if (urn.near_miss) decision.service = (decision.text << sip::sos_urn << urn.sub_service).view();
+  if (urn.near_miss) {
+    decision.service = decision.scratch.make([&](auto& out) {
+      out << sip::sos_urn << (urn.sub_service.size() <= longest_sub_service ? urn.sub_service : "");
+    });
+  }
   decision.because(urn.near_miss ? "the Request-URI is a near miss of a sos URN, and is repaired"
                                  : "the Request-URI is a sos URN");
   return {Kind::emergency};

@@ -11,17 +11,18 @@ struct Recognition {
   Kind kind = Kind::ordinary;
   bool dialled = false;  // by a number or URI, not by a URN
   bool entry_redirects = false;
-  bool listed_elsewhere = false;  // ordinary for this caller, though not for all
+  bool listed_elsewhere = false;  // it is ordinary for this caller, but on a list that applies to others
 };
 
 // Each of these also sets the decision's service and list, and gives the reason.
 
-// Nothing if the lists must decide. `snapshot` may be null.
+// Returns nothing if only the lists can tell. `snapshot` may be null.
 std::optional<Recognition> recognise_without_lists(std::string_view request_uri,
                                                    const routing::Snapshot* snapshot, Decision& decision);
 Recognition recognise_match(const routing::ListMatch& match, Decision& decision);
 
-// `scope` says which lists apply. It is asked only for the few Request-URIs that are on one.
+// `scope` returns the lists that apply to this caller. It is called only for the few Request-URIs that are on
+// one.
 template <class Scope>
 Recognition recognise(std::string_view request_uri, const routing::Snapshot* snapshot, size_t reader,
                       Scope scope, Decision& decision) {

@@ -5,8 +5,8 @@
 
 namespace sos::role {
 
-void answer_ping(const proxy::Context& context, Decision& decision) {
-  const bool ready = context.snapshot != nullptr && !context.draining;
+void answer_ping(const proxy::LocalNode& node, Decision& decision) {
+  const bool ready = node.snapshot != nullptr && !node.draining;
   decision.reply = ready ? proxy::Reply{200, "OK"} : proxy::Reply{503, "Service Unavailable"};
   decision.counter = Counter::options_answered;
   decision.because("it is an OPTIONS request to the router itself");

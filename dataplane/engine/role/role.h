@@ -1,31 +1,52 @@
 // What the engine asks of a role: the P-CSCF or the E-CSCF.
 #pragma once
 
+#include "dataplane/engine/failover/transaction_user.h"
+#include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
 #include "dataplane/engine/role/decision.h"
 
 namespace sos::role {
 
-class Role : public proxy::TransactionUser {
+class Role : public failover::TransactionUser {
  public:
-  // Changes no state but counters, since the engine may yet refuse the request.
-  virtual void decide(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision) = 0;
-  // The decision stands, and is about to be carried out.
+  // Changes nothing but `decision`, since the engine may yet refuse the request.
+  virtual void decide(const proxy::Incoming& request, const proxy::RouteSet& routes,
+                      Decision& decision) const = 0;
+  // The decision stands, and is about to be carried out. Here the role updates its tables.
   virtual void commit(const proxy::Incoming& request, Decision& decision) = 0;
-  // For a response with our token, before it is passed on. The edits hold until the next call.
+  // For a response with our token, before it is passed on. Texts that the edits need go into `scratch`.
   virtual void on_response(const proxy::Incoming& response, const proxy::BranchToken& token,
-                           proxy::Edits& edits) = 0;
+                           proxy::Edits& edits, Scratch& scratch) = 0;
+
+  // A config push can change the running role. So the engine calls the rest on both, whichever is running.
+  virtual void on_timer(TimePoint now) = 0;
+  virtual TimePoint next_deadline() const = 0;
+  // Ignores the kinds of state that belong to the other role. `started` is when this process started.
+  virtual void restore(const output::SavedState& state, TimePoint started) = 0;
+  // Saves again what is in the slots [begin, end) of each table. Returns whether a table has more slots.
+  virtual bool save_again(size_t begin, size_t end) = 0;
+  // Has the kernel provide the tables' memory now, so that no worker waits for it later. Any thread may call
+  // it.
+  virtual void claim_memory() const = 0;
 };
 
 // Steps that both roles take.
 
-// 200 while the router can route, and 503 while it has no config or drains.
-void answer_ping(const proxy::Context& context, Decision& decision);
+// Answers an OPTIONS request to the router: 200 while it can route, and 503 while it has no config or drains.
+void answer_ping(const proxy::LocalNode& node, Decision& decision);
 void refuse_forgery(Decision& decision);
-// For what leaves for a PSAP or another network (TS 24.229 7.6.1).
+// For a message that leaves for a PSAP or another network (TS 24.229 7.6.1).
 void remove_3gpp_body(const sip::Message& message, proxy::Edits& edits);
-// Where to send requests for whoever sent `request`, if it names no other place.
+// The flow on which to send requests to the sender of `request`, if it has no Record-Route.
 Flow way_back(const proxy::Incoming& request, const routing::Listeners& listeners);
+
+// Role::save_again for one table.
+template <class Table>
+bool save_slots_again(Table& table, size_t begin, size_t end) {
+  for (size_t slot = begin; slot < std::min(end, table.capacity()); ++slot) table.save_again(slot);
+  return end < table.capacity();
+}
 
 constexpr sip::HeaderSet charging_headers{sip::HeaderId::p_charging_vector,
                                           sip::HeaderId::p_charging_function_addresses};

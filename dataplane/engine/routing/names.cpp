@@ -4,8 +4,8 @@
 
 namespace sos::routing {
 
-text::Buffer<280> NameQuery::key() const {
-  text::Buffer<280> key;
+NameKey NameQuery::key() const {
+  NameKey key;
   (key << name(transport) << '/').number(port) << '/';
   for (const char c : host) key << text::lower(c);
   return key;

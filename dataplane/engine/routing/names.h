@@ -1,4 +1,4 @@
-// Host names and what they stand for (RFC 3263). The runtime asks DNS; a snapshot only holds the answers.
+// Host names and what they stand for (RFC 3263). A snapshot holds the answers from DNS.
 #pragma once
 
 #include <map>
@@ -9,6 +9,8 @@
 
 namespace sos::routing {
 
+using NameKey = text::Buffer<280>;
+
 // What a URI asks of DNS. With a port it means A and AAAA; without, SRV first.
 struct NameQuery {
   std::string_view host;
@@ -16,7 +18,7 @@ struct NameQuery {
   inet::Transport transport = inet::Transport::udp;
 
   // "transport/port/host", in lower case.
-  text::Buffer<280> key() const;
+  NameKey key() const;
   static std::optional<NameQuery> from_key(std::string_view key);
 };
 
@@ -27,7 +29,7 @@ struct NameTarget {
   bool operator==(const NameTarget&) const = default;
 };
 
-// By NameQuery::key, each with its best priority first.
+// By NameQuery::key. Each name's targets are sorted by priority, the best first.
 using Names = std::map<std::string, std::vector<NameTarget>, std::less<>>;
 
 }  // namespace sos::routing

@@ -127,10 +127,10 @@ bool Client::fail(const Lookup& lookup, const std::string& why) {
 
 // A mapping lists URIs of several schemes in no order. SIP goes before the PSTN.
 void Client::reply(const Lookup& lookup, const std::vector<std::string>& uris) {
-  proxy::ReferralText referrals;
+  ecscf::ReferralText referrals;
   for (const bool numbers : {false, true}) {
     for (const std::string& uri : uris) {
-      if (proxy::Referral{uri}.is_number() == numbers) proxy::add_referral(text::before<'?'>(uri), referrals);
+      if (ecscf::Referral{uri}.is_number() == numbers) ecscf::add_referral(text::before<'?'>(uri), referrals);
     }
   }
   if (!mailroom_.to(lookup.worker)

@@ -72,7 +72,7 @@ TEST(Threads, ASnapshotOutlivesItsReadersAndItsPinsAndIsThenFreed) {
       latest->pin(worker);
       const Snapshot* old = std::exchange(transactions[turn % transactions.size()], latest);
       if (old == nullptr) continue;
-      routing::select(*old->route_for("urn:service:sos")->pool, {turn})
+      failover::select(*old->route_for("urn:service:sos")->pool, {turn})
           ->state->report(&Health::call_answered, {});
       old->unpin(worker);
     }

@@ -21,8 +21,8 @@ std::string with_lost() {
 }
 
 std::string referring_to(const std::string& uri) {
-  proxy::ReferralText referrals;
-  proxy::add_referral(uri, referrals);
+  ecscf::ReferralText referrals;
+  ecscf::add_referral(uri, referrals);
   return std::string(referrals.view());
 }
 

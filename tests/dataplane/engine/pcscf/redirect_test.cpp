@@ -5,7 +5,7 @@
 namespace sos::test {
 namespace {
 
-using Denial = proxy::StatefulProxy::Denial;
+using Denial = failover::StatefulProxy::Denial;
 
 constexpr const char* routed = "INVITE>11 100>phone";
 constexpr const char* redirected = "380>phone";

@@ -1,0 +1,38 @@
+// Requests inside the dialog of an emergency call, from either end.
+#pragma once
+
+#include "dataplane/engine/ecscf/dialogs.h"
+#include "dataplane/engine/ecscf/locator.h"
+#include "dataplane/engine/role/decision.h"
+
+namespace sos::ecscf {
+
+// We may have both peers on one listener. So the Record-Route that faces the PSAP has this URI parameter, by
+// which we tell the PSAP's requests from the caller's.
+constexpr std::string_view callee_side_parameter = "psap";
+
+class DialogRequests {
+ public:
+  DialogRequests(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, const Locator& locator,
+                 Dialogs& dialogs)
+      : node_(node), sink_(sink), counters_(counters), locator_(locator), dialogs_(dialogs) {}
+
+  // `token` is that of `routes`.
+  void decide(const proxy::Incoming& request, const proxy::RouteSet& routes, const proxy::RouteToken& token,
+              role::Decision& decision) const;
+  void commit(const proxy::Incoming& request, role::Decision& decision);
+
+ private:
+  Dialog* dialog_of(const proxy::Incoming& request, bool from_callee) const;
+  void from_caller(const proxy::Incoming& request, const Dialog* dialog, role::Decision& decision) const;
+  void update_dialog(const proxy::Incoming& request, Dialog& dialog, role::Decision& decision);
+  void record_location(const proxy::Incoming& request, Dialog* dialog);
+
+  const proxy::LocalNode& node_;
+  output::Sink& sink_;
+  Counters& counters_;
+  const Locator& locator_;
+  Dialogs& dialogs_;
+};
+
+}  // namespace sos::ecscf

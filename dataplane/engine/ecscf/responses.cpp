@@ -1,0 +1,104 @@
+#include "dataplane/engine/ecscf/responses.h"
+
+#include <utility>
+
+#include "dataplane/engine/ecscf/headers.h"
+#include "dataplane/engine/proxy/named_hop.h"
+#include "dataplane/engine/role/role.h"
+#include "parsers/sip/name_address.h"
+#include "parsers/sip/service_urn.h"
+
+namespace sos::ecscf {
+
+using proxy::Incoming;
+using sip::HeaderId;
+using Phase = Dialog::Phase;
+
+void Responses::on_response(const Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
+                            Scratch& scratch) {
+  const sip::Message& message = response.message;
+  const uint16_t status = message.status();
+  const std::string_view from = message.first(HeaderId::from);
+  const std::string_view to = message.first(HeaderId::to);
+  const bool of_cancel = response.envelope.cseq_method == sip::Method::cancel;
+  const uint64_t call = proxy::Tokens::call_of(response.envelope.call_id);
+  if (token.marks.next_hop_external) edits.drop.add(role::charging_headers);
+
+  Dialog* dialog = dialogs_.of_caller(call, from);
+  if (dialog == nullptr && !token.marks.new_call) {  // it is for a request of the PSAP
+    role::remove_3gpp_body(message, edits);
+    dialog = dialogs_.of_caller(call, to);
+    if (dialog == nullptr || !dialog->is_with(from)) return;
+    renumber(response, dialog->callee_cseq.toward_psap(response.envelope.cseq), edits, scratch);
+    if (status / 100 == 2) on_success(response, Toward::callee, *dialog, edits, scratch);
+    return;
+  }
+
+  const bool answers_call =
+      token.marks.new_call && response.envelope.cseq_method == sip::Method::invite && status / 100 == 2;
+  if (dialog != nullptr && answers_call && dialog->phase == Phase::early)
+    confirm(response, token, *dialog, scratch);
+  if (dialog != nullptr && status / 100 == 2 && dialog->is_with(to))
+    on_success(response, Toward::caller, *dialog, edits, scratch);
+  if (dialog != nullptr && answers_call && dialog->phone_tells_location) advertise_publish(message, edits);
+  if (dialog != nullptr && !of_cancel) restore_charging(dialog->texts(), edits);
+
+  // From this a phone that has not recognised the number learns that it is in an emergency call.
+  if (token.marks.new_call && token.marks.emergency && status > 100 && status < 300 && !of_cancel) {
+    const std::string_view number =
+        dialog != nullptr ? dialog->texts().number : node_.snapshot->number_for(sip::sos_urn);
+    replace(HeaderId::p_asserted_identity, scratch.make([&](auto& out) { out << "<tel:" << number << '>'; }),
+            edits);
+  }
+  if (dialog != nullptr)
+    scratch.copy_values_from(dialog->stored, edits);  // a failure erases the dialog before it is written
+}
+
+// The route set toward the PSAP is what stands above our own Record-Route, in reverse.
+void Responses::confirm(const Incoming& response, const proxy::BranchToken& token, Dialog& dialog,
+                        Scratch& scratch) {
+  dialog.callee_hop = response.flow;
+  proxy::RouteValues beyond;
+  auto values = response.message.values(HeaderId::record_route);
+  for (std::string_view value = values.next(); !value.empty(); value = values.next()) {
+    const auto ours = node_.tokens.read_route(sip::uri_of(value).user, dialog.call);
+    if (ours && ours->inside_core && ours->core && node_.listeners.can_carry(*ours->core)) {
+      dialog.callee_hop = *ours->core;
+      if (!beyond.empty())
+        dialog.callee_hop =
+            proxy::hop_named_by(sip::uri_of(beyond.back()), node_, sink_).value_or(*ours->core);
+      break;
+    }
+    beyond.push(value);
+  }
+
+  DialogTexts texts = dialog.texts();
+  texts.callee = response.message.first(HeaderId::to);
+  texts.callee_routes = scratch.make([&](auto& out) {
+    for (size_t i = beyond.size(); i-- > 0;) out << beyond[i] << (i > 0 ? ", " : "");
+  });
+  dialogs_.rewrite(dialog, texts);
+  proxy::Edits ignored;
+  dialog.psap_takes_location = advertise_publish(response.message, ignored);
+  dialog.callee_is_psap = token.marks.next_hop_external;
+  dialog.phase = Phase::confirmed;
+}
+
+void Responses::on_success(const Incoming& response, Toward toward, Dialog& dialog, proxy::Edits& edits,
+                           Scratch& scratch) {
+  if (!is_refresh(response.envelope.cseq_method_text)) return;
+  DialogTexts texts = dialog.texts();
+  std::string_view& contact = toward == Toward::caller ? texts.callee_contact : texts.caller_contact;
+  if (const std::string_view latest = contact_of(response.message, contact);
+      std::exchange(contact, latest) != latest)
+    dialogs_.rewrite(dialog, texts);
+
+  if (dialog.phase == Phase::early) return;
+  const uint32_t interval_s = settle_session_timer(response.message, dialog, edits, scratch);
+  dialog.has_session_timer = interval_s != 0;
+  if (dialog.phase == Phase::confirmed)
+    dialogs_.on_changed(
+        dialog, response.now + (interval_s != 0 ? std::chrono::seconds(interval_s) : longest_silence));
+}
+
+}  // namespace sos::ecscf

@@ -1,0 +1,44 @@
+#include "dataplane/engine/failover/deadlines.h"
+
+#include <algorithm>
+
+namespace sos::failover {
+namespace {
+
+// A caller should not wait long for a member that is known to stall.
+constexpr Duration longest_trial = std::chrono::seconds(2);
+constexpr Duration time_for_next_target = std::chrono::seconds(2);
+
+}  // namespace
+
+Duration progress_timeout(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
+  const config::Timers& timers = transaction.pool_of(attempt.target).timers;
+  const Duration timeout =
+      attempt.trial ? std::min<Duration>(timers.progress, longest_trial) : timers.progress;
+  // Members that stall one after another must not use up the time of those behind them. So any but the first
+  // gets half of the time that is left, if its whole timeout would leave too little for the next.
+  const Duration left = transaction.race.give_up_deadline - now;
+  return attempt.earlier == nullptr || timeout + time_for_next_target <= left ? timeout
+                                                                              : std::min(timeout, left / 2);
+}
+
+TimePoint give_up_deadline(const Transaction& transaction, TimePoint now) {
+  if (!transaction.any_attempt([](const Attempt& a) { return a.is_live(); })) return now;
+  const bool heard =
+      transaction.any_attempt([](const Attempt& a) { return a.is_live() && a.client.has_response(); });
+  const config::Timers& timers = transaction.timers();
+  return transaction.race.search_started +
+         (heard && transaction.is_invite() ? timers.setup : std::min(timers.setup, timers.give_up));
+}
+
+TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
+  const Target& target = attempt.target;
+  if (target.preloaded || (target.member == nullptr && target.ibcf == nullptr))
+    return transaction.race.ring_deadline;
+  for (const routing::Member* member : {target.ibcf, target.member}) {
+    if (member != nullptr && member->state->health().is_gone(now)) return now;
+  }
+  return std::min(transaction.race.ring_deadline, now + std::chrono::seconds(1));
+}
+
+}  // namespace sos::failover

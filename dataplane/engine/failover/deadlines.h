@@ -1,0 +1,18 @@
+// How long the race waits in each of its states. All of this is only for requests that have a route.
+#pragma once
+
+#include "dataplane/engine/failover/transaction.h"
+
+namespace sos::failover {
+
+// How long an attempt that has sent 100 is waited for, before the next target is tried as well.
+Duration progress_timeout(const Transaction& transaction, const Attempt& attempt, TimePoint now);
+
+// When to give up once no target is left. It is `now` if no attempt can still answer.
+TimePoint give_up_deadline(const Transaction& transaction, TimePoint now);
+
+// When to check a ringing attempt again: at Timer C, or sooner to see whether its member still answers
+// probes. It is `now` if the call should move on.
+TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now);
+
+}  // namespace sos::failover

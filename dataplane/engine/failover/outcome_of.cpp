@@ -1,0 +1,48 @@
+#include "dataplane/engine/failover/outcome_of.h"
+
+#include "dataplane/engine/failover/client_side.h"
+
+namespace sos::failover {
+namespace {
+
+using Result = output::Outcome::Result;
+
+Result result_of(const Transaction& transaction, uint16_t status) {
+  if (status < 300) return Result::answered;
+  if (transaction.race.state == RaceState::cancelling) return Result::cancelled;
+  return status == 380 ? Result::redirected : Result::failed;
+}
+
+}  // namespace
+
+output::Outcome outcome_of(const Transaction& transaction, uint16_t status, TimePoint now) {
+  const std::string_view request = transaction.request.message();
+  output::Outcome outcome{.result = result_of(transaction, status),
+                          .test = !transaction.is_emergency(),
+                          .located = transaction.origin.own.located,
+                          .status = status,
+                          .received = transaction.received_at,
+                          .elapsed = now - transaction.received_at,
+                          .phone = transaction.origin.source,
+                          .request = request.substr(0, request.size() - transaction.request.unrecorded_size)};
+  if (transaction.route != nullptr) outcome.area = transaction.snapshot->area_name(*transaction.route);
+  for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
+    const Target& target = attempt->target;
+    const routing::Member* member = target.member;
+    ++outcome.attempts;
+    const std::string_view uri =
+        member != nullptr ? member->config->uri : addressing_of(transaction, target).route;
+    if (uri.empty()) continue;
+    outcome.latest.push({.pool = member != nullptr ? member->pool->config->name : std::string_view(),
+                         .member = uri,
+                         .ibcf = target.ibcf != nullptr ? target.ibcf->config->uri : std::string_view(),
+                         .hop = target.flow.remote,
+                         .sent = attempt->started - transaction.received_at,
+                         .timeline = attempt->timeline,
+                         .missed = attempt->blamed,
+                         .referred = target.redirect_server && attempt->timeline.final_status / 100 == 3});
+  }
+  return outcome;
+}
+
+}  // namespace sos::failover

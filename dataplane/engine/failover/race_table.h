@@ -1,0 +1,151 @@
+// The race between a request's attempts, as a table from state and event to action. race.cpp has one function
+// for each action, and docs/architecture.md has the diagram.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+namespace sos::failover {
+
+enum class RaceState : uint8_t {
+  relaying,    // the request has one fixed next hop, and so cannot fail over
+  looking_up,  // a redirect server or a directory is being asked where the call should go
+  searching,   // the targets are being tried one after another; earlier attempts may still answer
+  exhausted,   // no target is left, but attempts that may still answer are waited for
+  ringing,     // one attempt has responded above 100, and the others are cancelled
+  cancelling,  // the caller has sent CANCEL, and the attempts have yet to end
+  answered,    // the caller has had a 2xx
+  given_up,    // the caller has had a failure, or will get no response
+};
+
+enum class RaceEvent : uint8_t {
+  // From one attempt.
+  trying,             // its first response, and that is 100
+  progress,           // 101 to 199
+  success,            // 2xx
+  retryable_failure,  // a status in its pool's failover_on
+  final_failure,      // any other from 300 to 699
+  cancelled_failure,  // 300 to 699 after we had cancelled it
+  transport_error,    // ICMP unreachable, or a connection that failed
+  // From a lookup.
+  redirector_trying,  // a redirect server's provisional response
+  redirector_final,   // its 300 to 699
+  lookup_result,      // a directory's answer
+  // From the timers, the caller and the network.
+  attempt_timeout,
+  give_up_timeout,
+  cancel,
+  bearer_refused,
+};
+
+enum class RaceAction : uint8_t {
+  ignore,
+  start_timer_c,
+  relay_progress,
+  relay_failure,
+  report_timeout,
+  report_transport_error,
+  await_redirect,
+  follow_redirect,
+  follow_lookup_result,
+  await_progress,
+  replace_failed_attempt,
+  replace_slow_attempt,
+  reconsider_wait,
+  ring,
+  check_ringing,
+  answer,
+  relay_late_answer,
+  refuse,
+  give_up,
+  redirect_for_bearer,
+  cancel_attempts,
+  finish_cancelling,
+  terminate,
+};
+
+constexpr size_t race_state_count = static_cast<size_t>(RaceState::given_up) + 1;
+constexpr size_t race_event_count = static_cast<size_t>(RaceEvent::bearer_refused) + 1;
+
+struct RaceRule {
+  RaceState state;
+  RaceEvent event;
+  RaceAction action;
+};
+
+// An event that is not listed for a state is ignored there.
+constexpr auto race_rules = [] {
+  using State = RaceState;
+  using Event = RaceEvent;
+  using Action = RaceAction;
+  return std::to_array<RaceRule>({
+      {State::relaying, Event::trying, Action::start_timer_c},
+      {State::relaying, Event::progress, Action::relay_progress},
+      {State::relaying, Event::success, Action::answer},
+      {State::relaying, Event::final_failure, Action::relay_failure},
+      {State::relaying, Event::transport_error, Action::report_transport_error},
+      {State::relaying, Event::attempt_timeout, Action::report_timeout},
+      {State::relaying, Event::cancel, Action::cancel_attempts},
+
+      {State::looking_up, Event::redirector_trying, Action::await_redirect},
+      {State::looking_up, Event::redirector_final, Action::follow_redirect},
+      {State::looking_up, Event::lookup_result, Action::follow_lookup_result},
+      {State::looking_up, Event::success,
+       Action::answer},  // a redirect server may put the call through itself
+      {State::looking_up, Event::transport_error, Action::replace_failed_attempt},
+      {State::looking_up, Event::attempt_timeout, Action::replace_slow_attempt},
+      {State::looking_up, Event::give_up_timeout, Action::give_up},
+      {State::looking_up, Event::cancel, Action::terminate},
+      {State::looking_up, Event::bearer_refused, Action::redirect_for_bearer},
+
+      {State::searching, Event::trying, Action::await_progress},
+      {State::searching, Event::progress, Action::ring},
+      {State::searching, Event::success, Action::answer},
+      {State::searching, Event::retryable_failure, Action::replace_failed_attempt},
+      {State::searching, Event::final_failure, Action::refuse},
+      {State::searching, Event::transport_error, Action::replace_failed_attempt},
+      {State::searching, Event::attempt_timeout, Action::replace_slow_attempt},
+      {State::searching, Event::give_up_timeout, Action::give_up},
+      {State::searching, Event::cancel, Action::cancel_attempts},
+      {State::searching, Event::bearer_refused, Action::redirect_for_bearer},
+
+      {State::exhausted, Event::trying, Action::reconsider_wait},
+      {State::exhausted, Event::progress, Action::ring},
+      {State::exhausted, Event::success, Action::answer},
+      {State::exhausted, Event::retryable_failure, Action::reconsider_wait},
+      {State::exhausted, Event::final_failure, Action::refuse},
+      {State::exhausted, Event::transport_error, Action::reconsider_wait},
+      {State::exhausted, Event::give_up_timeout, Action::give_up},
+      {State::exhausted, Event::cancel, Action::cancel_attempts},
+      {State::exhausted, Event::bearer_refused, Action::redirect_for_bearer},
+
+      {State::ringing, Event::progress, Action::ring},
+      {State::ringing, Event::success, Action::answer},
+      {State::ringing, Event::retryable_failure, Action::replace_failed_attempt},
+      {State::ringing, Event::final_failure, Action::refuse},
+      {State::ringing, Event::attempt_timeout, Action::check_ringing},
+      {State::ringing, Event::cancel, Action::cancel_attempts},
+      {State::ringing, Event::bearer_refused, Action::redirect_for_bearer},
+
+      {State::cancelling, Event::success, Action::answer},
+      {State::cancelling, Event::cancelled_failure, Action::finish_cancelling},
+      {State::cancelling, Event::give_up_timeout, Action::terminate},
+
+      {State::answered, Event::success, Action::relay_late_answer},
+      {State::given_up, Event::success, Action::relay_late_answer},
+  });
+}();
+
+constexpr auto race_table = [] {
+  std::array<std::array<RaceAction, race_event_count>, race_state_count> table{};
+  for (const RaceRule& rule : race_rules)
+    table[static_cast<size_t>(rule.state)][static_cast<size_t>(rule.event)] = rule.action;
+  return table;
+}();
+
+constexpr RaceAction action_for(RaceState state, RaceEvent event) {
+  return race_table[static_cast<size_t>(state)][static_cast<size_t>(event)];
+}
+
+}  // namespace sos::failover

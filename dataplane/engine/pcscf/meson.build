@@ -1,0 +1,18 @@
+pcscf_needs = [headers['pcscf'], role]
+pcscf_library = static_library(
+  'pcscf',
+  files(
+    'agreements.cpp',
+    'identity.cpp',
+    'originating.cpp',
+    'own_headers.cpp',
+    'pcscf.cpp',
+    'recognition.cpp',
+    'redirector.cpp',
+    'register_watcher.cpp',
+    'registrations.cpp',
+    'trust.cpp',
+  ),
+  dependencies: [pcscf_needs, sodium],
+)
+pcscf = declare_dependency(link_with: pcscf_library, dependencies: pcscf_needs)

@@ -1,0 +1,41 @@
+#include "dataplane/engine/pcscf/own_headers.h"
+
+namespace sos::pcscf {
+namespace {
+
+// Two values, since the two sides never share an address and port (RFC 5658).
+void write_record_route(const proxy::LocalNode& node, const failover::Origin& origin, const Flow& next_hop,
+                        sip::MessageBuffer& out) {
+  const bool from_phone = node.listeners.side(origin.source) == Side::access;
+  const proxy::RouteToken route{
+      {.emergency = origin.own.marks.emergency, .external = origin.own.marks.external},
+      from_phone ? origin.source : next_hop,
+      from_phone ? next_hop : origin.own.dialog_hop};
+  const proxy::TokenText token = node.tokens.write(route, origin.call);
+  const Flow core = node.listeners.anchor(route.phone, from_phone ? next_hop : origin.source);
+  for (const Flow* flow : {from_phone ? &core : &route.phone, from_phone ? &route.phone : &core})
+    out << "Record-Route: " << proxy::own_uri(node.listeners, *flow, token.view(), ";lr").view() << "\r\n";
+}
+
+}  // namespace
+
+void write_own_headers(const proxy::LocalNode& node, const failover::Origin& origin,
+                       std::string_view charging_vector, const failover::Target& target,
+                       sip::MessageBuffer& out) {
+  if (origin.own.record_route) write_record_route(node, origin, target.flow, out);
+  if (origin.own.path)
+    out << "Path: " << path_uri(node, origin.source, origin.own.marks.emergency, target.flow).view()
+        << "\r\n";
+  if (!charging_vector.empty())
+    out << "P-Charging-Vector: " << (target.preloaded ? charging_vector : text::before<';'>(charging_vector))
+        << "\r\n";
+}
+
+proxy::OwnUri path_uri(const proxy::LocalNode& node, const Flow& phone, bool emergency, const Flow& core,
+                       std::optional<uint32_t> signed_by) {
+  const proxy::TokenText token =
+      node.tokens.write(proxy::RouteToken{{.emergency = emergency}, phone}, 0, signed_by);
+  return proxy::own_uri(node.listeners, node.listeners.anchor(phone, core), token.view(), ";lr;ob");
+}
+
+}  // namespace sos::pcscf
