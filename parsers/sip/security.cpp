@@ -54,13 +54,18 @@ void write_mechanism(const Mechanism& mechanism, MechanismText& out) {
   out << ";alg=" << alg_of(name(mechanism.suite)) << ";ealg=" << ealg_of(name(mechanism.suite));
 }
 
+AuthParameter split_auth_parameter(std::string_view parameter) {
+  const std::string_view before = text::before<'='>(parameter);
+  const std::string_view words = text::trim(before);
+  return {words.substr(words.find_last_of(" \t\n") + 1),
+          text::unquote(text::trim(text::from(parameter, before.size() + 1)))};
+}
+
 std::string_view auth_parameter(const Message& message, HeaderId id, std::string_view name) {
   auto parameters = message.values(id);
   for (std::string_view parameter = parameters.next(); !parameter.empty(); parameter = parameters.next()) {
-    const std::string_view before = text::before<'='>(parameter);
-    const std::string_view words = text::trim(before);  // the first has the scheme in front
-    if (text::equals_any_case(words.substr(words.find_last_of(" \t\n") + 1), name))
-      return text::unquote(text::trim(text::from(parameter, before.size() + 1)));
+    const AuthParameter split = split_auth_parameter(parameter);
+    if (text::equals_any_case(split.name, name)) return split.value;
   }
   return "";
 }

@@ -39,6 +39,13 @@ using MechanismText = text::Buffer<1024>;
 // Without ports, only the algorithms are written.
 void write_mechanism(const Mechanism& mechanism, MechanismText& out);
 
+struct AuthParameter {
+  std::string_view name;   // without the scheme that precedes a header's first parameter
+  std::string_view value;  // without its quotes
+};
+// Splits one comma-separated piece of Authorization or WWW-Authenticate, such as `Digest realm="x"`.
+AuthParameter split_auth_parameter(std::string_view parameter);
+
 // The first such parameter in Authorization or WWW-Authenticate, without its quotes; empty if there is none.
 std::string_view auth_parameter(const Message& message, HeaderId id, std::string_view name);
 

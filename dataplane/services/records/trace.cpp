@@ -1,6 +1,7 @@
 #include "dataplane/services/records/trace.h"
 
 #include "parsers/sip/message.h"
+#include "parsers/sip/security.h"
 #include "parsers/text/search.h"
 
 namespace sos::records {
@@ -43,11 +44,8 @@ void mask_keys(std::string& message) {
   for (const sip::Header& header : parsed.headers()) {
     if (header.id != sip::HeaderId::www_authenticate) continue;
     for (std::string_view rest = parsed.value(header); !rest.empty();) {
-      const std::string_view parameter = sip::take_value(rest);
-      const std::string_view before = text::before<'='>(parameter);
-      const std::string_view name = text::trim(before).substr(text::trim(before).find_last_of(" \t\n") + 1);
+      const auto [name, key] = sip::split_auth_parameter(sip::take_value(rest));
       if (!text::equals_any_case(name, "ck") && !text::equals_any_case(name, "ik")) continue;
-      const std::string_view key = text::unquote(text::trim(text::from(parameter, before.size() + 1)));
       std::fill_n(message.begin() + (key.data() - message.data()), key.size(), 'x');
     }
   }
