@@ -34,13 +34,13 @@ bool may_use_interfaces() {
 }
 
 // Our 100 has stopped the retransmissions of a phone whose call no member has answered. So wait for those.
-void drain(const workers::Workers& workers, Presence& presence) {
-  if (presence.withdraw()) std::this_thread::sleep_for(1s);  // for the upstream routers to turn away
+void drain(const workers::Workers& workers, Readiness& readiness) {
+  if (readiness.withdraw()) std::this_thread::sleep_for(1s);  // for the upstream routers to turn away
 
   const auto deadline = std::chrono::steady_clock::now() + 12s;
   for (size_t racing = 1; racing > 0 && std::chrono::steady_clock::now() < deadline;
        std::this_thread::sleep_for(20ms)) {
-    presence.tick();
+    readiness.tick();
     racing = 0;
     for (const auto& worker : workers) {
       worker->call([&](engine::Engine& engine, TimePoint) { racing += engine.racing_count(); });
@@ -54,47 +54,47 @@ void run(const config::Node& node) {
   TokenKeys keys(node.state_dir);
   const std::vector<workers::DevicePlan> plans = workers::DevicePlan::of(node);
   const workers::Eal eal(node, buffer_bytes(plans));
-  workers::Fabric fabric(node, plans, keys.own());
-  fabric.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(keys.shared()));
-  RoutingStore store(fabric);
-  const Housekeeping housekeeping(fabric, store);
-  Recorder recorder(fabric);
-  const kernel::KernelPath kernel_path(node, fabric.mirrors, fabric.kernel);
+  workers::SharedResources shared(node, plans, keys.own());
+  shared.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(keys.shared()));
+  RoutingStore store(shared);
+  const Housekeeping housekeeping(shared, store);
+  Recorder recorder(shared);
+  const kernel::KernelPath kernel_path(node, shared.mirrors, shared.kernel);
   const streams::StreamThread stream_thread(
-      node, fabric.listeners, keys.own(), fabric.streams, [&] { return fabric.routing.get(); },
+      node, shared.listeners, keys.own(), shared.streams, [&] { return shared.routing.get(); },
       [&] { return keys.shared(); });
-  const lost::Client lost_client(fabric.lost, [&] { return fabric.routing.get(); });
+  const lost::Client lost_client(shared.lost, [&] { return shared.routing.get(); });
 
   workers::Workers workers;
   for (size_t number = 0; number < node.workers; ++number)
-    workers.push_back(std::make_unique<workers::Worker>(fabric, number));
-  StateKeeper state(fabric, workers);
-  Presence presence(fabric, workers);
-  Parts parts{fabric,
-              store,
-              recorder,
-              state,
-              presence,
-              keys,
-              workers,
-              {&recorder.counters(), &state.counters(), &kernel_path.counters(), &stream_thread.counters(),
-               &store.resolver().counters(), &lost_client.counters()},
-              [&] { return stream_thread.connection_count(); }};
-  for (const auto& worker : workers) parts.counters.push_back(&worker->counters());
-  const std::jthread claimer([&] {
+    workers.push_back(std::make_unique<workers::Worker>(shared, number));
+  JournalThread state(shared, workers);
+  Readiness readiness(shared, workers);
+  Components components{shared,
+                        store,
+                        recorder,
+                        state,
+                        readiness,
+                        keys,
+                        workers,
+                        {&recorder.counters(), &state.counters(), &kernel_path.counters(),
+                         &stream_thread.counters(), &store.resolver().counters(), &lost_client.counters()},
+                        [&] { return stream_thread.connection_count(); }};
+  for (const auto& worker : workers) components.counters.push_back(&worker->counters());
+  const std::jthread prefault_thread([&] {
     for (const auto& worker : workers) worker->claim_memory();
     log::info("the tables' memory is in place");
   });
-  const system::RpcServer server(system::dataplane_socket(node.run_dir), commands(parts));
+  const system::RpcServer server(system::dataplane_socket(node.run_dir), commands(components));
 
   log::info("{} is running: {} worker{}, {} parser", node.name, node.workers, node.workers == 1 ? "" : "s",
             sip::scanners().front().name);
   system::notify_ready();
   do {
-    presence.tick();
+    readiness.tick();
   } while (!system::wait_for_stop(100ms));
   log::info("stopping");
-  drain(workers, presence);
+  drain(workers, readiness);
   // Control comes for the last records, if it is there.
   std::this_thread::sleep_for(30ms);
   for (int waited = 0; waited < 50 && recorder.calls().waiting() > 0; ++waited)

@@ -1,6 +1,7 @@
 // The path between one of our listeners and a peer (RFC 5626 calls it a flow).
 #pragma once
 
+#include <cstdint>
 #include <string>
 
 #include "parsers/config/node.h"
@@ -10,15 +11,17 @@ namespace sos {
 using config::Side;
 using inet::Transport;
 
-// For TCP and TLS this also names the connection.
+// For TCP and TLS, a flow also identifies the connection.
 struct Flow {
   inet::Endpoint remote;
   uint8_t listener = 0;
   Transport transport = Transport::udp;
-  // 0 without IPsec. Else which of our protected client ports the association has, counted from 1.
+  // 0 without IPsec. Otherwise it says which of our protected client ports the security association uses,
+  // counted from 1.
   uint16_t slot = 0;
 
-  // In place of a slot: a connection to our protected server port, whose association only its worker knows.
+  // The `slot` of a connection that a phone opened to our protected server port. Only the phone's worker
+  // knows which security association it belongs to.
   static constexpr uint8_t accepted = 7;
 
   Flow in_slot(uint16_t number) const { return {remote, listener, transport, number}; }

@@ -1,16 +1,19 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <bit>
 #include <chrono>
+#include <cstdint>
 
 namespace sos {
 
 // Durations in buckets whose bounds double, from about 1 µs to about 34 s. One thread writes; any may read.
 class Histogram {
  public:
-  static constexpr size_t bounded = 26;  // one more takes the rest
+  // the number of buckets with an upper bound; one more bucket counts all longer durations.
+  static constexpr size_t bounded = 26;
   static constexpr uint64_t bound_ns(size_t bucket) { return uint64_t{1024} << bucket; }
 
   void add(std::chrono::nanoseconds duration) {

@@ -9,10 +9,10 @@ using json::Value;
 
 Value stuck() { return system::refusal("a worker does not respond"); }
 
-Value apply(const Parts& parts, const Value& request) {
-  const RoutingStore::Applied applied = parts.store.apply(request["routing"].text());
-  parts.presence.tick();  // a first config lets the node route
-  Value reply = Value::object({{"id", parts.store.running_id()}, {"warnings", Value::array()}});
+Value apply(const Components& components, const Value& request) {
+  const RoutingStore::Applied applied = components.store.apply(request["routing"].text());
+  components.readiness.tick();  // a first config lets the node route
+  Value reply = Value::object({{"id", components.store.running_id()}, {"warnings", Value::array()}});
   for (const std::string& warning : applied.warnings) reply.find("warnings")->push(warning);
   return applied.errors.empty() ? reply : config::to_refusal(applied.errors);
 }
@@ -69,12 +69,12 @@ struct Page {
   bool last = false;
 };
 
-Value registrations(const Parts& parts, const Value& request) {
+Value registrations(const Components& components, const Value& request) {
   const std::string& match = request["match"].text();
   const auto limit = static_cast<size_t>(request["limit"].integer());
   Value list = Value::array();
   size_t total = 0;
-  for (const auto& worker : parts.workers) {
+  for (const auto& worker : components.workers) {
     for (Page page; !page.last;) {
       if (!worker->call([&](engine::Engine& engine, TimePoint) { page.fill(engine.registrations()); }))
         return stuck();
@@ -90,11 +90,11 @@ Value registrations(const Parts& parts, const Value& request) {
   return Value::object({{"total", total}, {"registrations", list}});
 }
 
-Value deny_resources(const Parts& parts, const Value& request) {
+Value deny_resources(const Components& components, const Value& request) {
   using Denial = proxy::StatefulProxy::Denial;
   const std::string& call_id = request["call_id"].text();
   Denial result = Denial::no_such_call;
-  for (const auto& worker : parts.workers) {
+  for (const auto& worker : components.workers) {
     if (!worker->call([&](engine::Engine& engine, TimePoint now) {
           result = std::max(result, engine.deny_resources(call_id, now));
         }))
@@ -108,11 +108,11 @@ Value deny_resources(const Parts& parts, const Value& request) {
 using Intervention = engine::Engine::Intervention;
 
 // Only the worker that owns the call has anything to do.
-Value intervene(const Parts& parts, const std::string& call_id,
+Value intervene(const Components& components, const std::string& call_id,
                 const std::function<Intervention(engine::Engine&, TimePoint)>& act) {
   Intervention result{};
   workers::Worker& owner =
-      *parts.workers[engine::owner_of(proxy::Tokens::call_of(call_id), parts.workers.size())];
+      *components.workers[engine::owner_of(proxy::Tokens::call_of(call_id), components.workers.size())];
   if (!owner.call([&](engine::Engine& engine, TimePoint now) { result = act(engine, now); })) return stuck();
   constexpr std::array refusals{
       "this node is not the E-CSCF of a live call with that Call-ID", "the call has not been answered yet",
@@ -121,65 +121,69 @@ Value intervene(const Parts& parts, const std::string& call_id,
                                       : system::refusal(refusals.at(static_cast<size_t>(result)));
 }
 
-Value release(const Parts& parts, const std::string& call_id) {
-  return intervene(parts, call_id,
+Value release(const Components& components, const std::string& call_id) {
+  return intervene(components, call_id,
                    [&](engine::Engine& engine, TimePoint now) { return engine.release(call_id, now); });
 }
 
-Value locate(const Parts& parts, const std::string& call_id) {
-  Value prepared = intervene(
-      parts, call_id, [&](engine::Engine& engine, TimePoint) { return engine.prepare_to_locate(call_id); });
+Value locate(const Components& components, const std::string& call_id) {
+  Value prepared = intervene(components, call_id, [&](engine::Engine& engine, TimePoint) {
+    return engine.prepare_to_locate(call_id);
+  });
   if (system::is_refusal(prepared)) return prepared;
-  parts.state.flush();  // the INFO's CSeq number must be on record before it is used
-  return intervene(parts, call_id,
+  components.state.flush();  // the INFO's CSeq number must be on record before it is used
+  return intervene(components, call_id,
                    [&](engine::Engine& engine, TimePoint now) { return engine.locate(call_id, now); });
 }
 
-Value drain(const Parts& parts, const Value& request) {
-  const auto stored = parts.presence.set_drained(request["drained"].is_true());
-  parts.fabric.rcu.wait(std::chrono::seconds(1));
+Value drain(const Components& components, const Value& request) {
+  const auto stored = components.readiness.set_drained(request["drained"].is_true());
+  components.shared.rcu.wait(std::chrono::seconds(1));
   if (!stored)
     return system::refusal(stored.error() + "; the change holds only until the dataplane restarts");
-  return Value::object({{"drained", parts.presence.is_drained()}, {"can_route", parts.presence.can_route()}});
+  return Value::object(
+      {{"drained", components.readiness.is_drained()}, {"can_route", components.readiness.can_route()}});
 }
 
-Value share_keys(const Parts& parts, const Value& request) {
-  if (const auto shared = parts.keys.share(request["keys"]); !shared) return system::refusal(shared.error());
-  parts.fabric.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(parts.keys.shared()));
-  return parts.fabric.rcu.wait(std::chrono::seconds(5)) ? Value::object() : stuck();
+Value share_keys(const Components& components, const Value& request) {
+  if (const auto shared = components.keys.share(request["keys"]); !shared)
+    return system::refusal(shared.error());
+  components.shared.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(components.keys.shared()));
+  return components.shared.rcu.wait(std::chrono::seconds(5)) ? Value::object() : stuck();
 }
 
 }  // namespace
 
-system::RpcServer::Handlers commands(const Parts& parts) {
+system::RpcServer::Handlers commands(const Components& components) {
   return {
-      {"status", [&](const Value&, uid_t) { return status(parts); }},
-      {"apply", [&](const Value& request, uid_t) { return apply(parts, request); }},
+      {"status", [&](const Value&, uid_t) { return status(components); }},
+      {"apply", [&](const Value& request, uid_t) { return apply(components, request); }},
       {"routing-id",
        [&](const Value&, uid_t) {
-         return Value::object({{"id", parts.store.running_id()}});
+         return Value::object({{"id", components.store.running_id()}});
        }},
       {"routing",
        [&](const Value&, uid_t) {
-         const RoutingStore::Running running = parts.store.running();
+         const RoutingStore::Running running = components.store.running();
          return Value::object({{"id", running.id}, {"routing", running.file}});
        }},
       {"records",
        [&](const Value& request, uid_t) {
-         return parts.recorder.calls().hand_over(request["run"].text(), request["after"].integer());
+         return components.recorder.calls().hand_over(request["run"].text(), request["after"].integer());
        }},
       {"trace-open",
-       [&](const Value& request, uid_t) { return parts.recorder.open_trace(request["caller"].text()); }},
+       [&](const Value& request, uid_t) { return components.recorder.open_trace(request["caller"].text()); }},
       {"trace-read",
        [&](const Value& request, uid_t) {
-         return parts.recorder.read_trace(request["id"].integer(), request["close"].is_true());
+         return components.recorder.read_trace(request["id"].integer(), request["close"].is_true());
        }},
-      {"release", [&](const Value& request, uid_t) { return release(parts, request["call_id"].text()); }},
-      {"locate", [&](const Value& request, uid_t) { return locate(parts, request["call_id"].text()); }},
-      {"drain", [&](const Value& request, uid_t) { return drain(parts, request); }},
-      {"token-keys", [&](const Value& request, uid_t) { return share_keys(parts, request); }},
-      {"registrations", [&](const Value& request, uid_t) { return registrations(parts, request); }},
-      {"deny-resources", [&](const Value& request, uid_t) { return deny_resources(parts, request); }},
+      {"release",
+       [&](const Value& request, uid_t) { return release(components, request["call_id"].text()); }},
+      {"locate", [&](const Value& request, uid_t) { return locate(components, request["call_id"].text()); }},
+      {"drain", [&](const Value& request, uid_t) { return drain(components, request); }},
+      {"token-keys", [&](const Value& request, uid_t) { return share_keys(components, request); }},
+      {"registrations", [&](const Value& request, uid_t) { return registrations(components, request); }},
+      {"deny-resources", [&](const Value& request, uid_t) { return deny_resources(components, request); }},
   };
 }
 

@@ -1,31 +1,31 @@
 // What control can ask of the dataplane.
 #pragma once
 
-#include "dataplane/node/presence.h"
-#include "dataplane/node/recorder.h"
+#include "dataplane/node/readiness.h"
 #include "dataplane/node/routing_store.h"
-#include "dataplane/node/state_keeper.h"
 #include "dataplane/node/token_key.h"
+#include "dataplane/services/journal/journal_thread.h"
+#include "dataplane/services/records/recorder.h"
 #include "dataplane/workers/worker.h"
 #include "system/rpc.h"
 
 namespace sos::node {
 
-struct Parts {
-  workers::Fabric& fabric;
+struct Components {
+  workers::SharedResources& shared;
   RoutingStore& store;
   Recorder& recorder;
-  StateKeeper& state;
-  Presence& presence;
+  JournalThread& state;
+  Readiness& readiness;
   TokenKeys& keys;
   const workers::Workers& workers;
   std::vector<const Counters*> counters;  // of every thread
   std::function<size_t()> connection_count;
 };
 
-// `parts` must outlive the handlers.
-system::RpcServer::Handlers commands(const Parts& parts);
+// `components` must outlive the handlers.
+system::RpcServer::Handlers commands(const Components& components);
 
-json::Value status(const Parts& parts);
+json::Value status(const Components& components);
 
 }  // namespace sos::node

@@ -11,20 +11,21 @@ using Clock = std::chrono::steady_clock;
 
 }  // namespace
 
-Housekeeping::Housekeeping(workers::Fabric& fabric, RoutingStore& store) : fabric_(fabric), store_(store) {
-  for (const kernel::Mirror& mirror : fabric.mirrors) interfaces_.push_back(mirror.index());
-  mirror_in_ = loop_.timer([this] { mirror_next_hops(); });
-  mirror_next_hops();
+Housekeeping::Housekeeping(workers::SharedResources& shared, RoutingStore& store)
+    : shared_(shared), store_(store) {
+  for (const kernel::Mirror& mirror : shared.mirrors) interfaces_.push_back(mirror.index());
+  schedule_copy_ = loop_.timer([this] { copy_next_hops(); });
+  copy_next_hops();
   loop_.when_readable(changes_.descriptor(), [this] {
     changes_.discard_notifications();
-    mirror_in_(mirror_delay_);
+    schedule_copy_(copy_delay_);
   });
-  loop_.when_readable(fabric.housekeeping.bell(), [this] { read_mail(); });
+  loop_.when_readable(shared.housekeeping.bell(), [this] { read_mail(); });
   loop_.every(100ms, [this] {
     log_health_changes();
-    fabric_.routing.collect();
-    fabric_.next_hops.collect();
-    fabric_.fleet_keys.collect();
+    shared_.routing.collect();
+    shared_.next_hops.collect();
+    shared_.fleet_keys.collect();
   });
   loop_.every(1s, [this] { refresh_neighbours(); });
   loop_.start("sos-housekeep");
@@ -33,23 +34,23 @@ Housekeeping::Housekeeping(workers::Fabric& fabric, RoutingStore& store) : fabri
 Housekeeping::~Housekeeping() { loop_.stop(); }
 
 // Reads everything again, which cannot drift as a replay of changes could. Large tables are read less often.
-void Housekeeping::mirror_next_hops() {
+void Housekeeping::copy_next_hops() {
   const auto started = Clock::now();
   auto tables = netlink_.read_next_hops(interfaces_);
-  mirror_delay_ = 1ms + std::chrono::duration_cast<std::chrono::milliseconds>(4 * (Clock::now() - started));
-  if (!tables) return mirror_in_(mirror_delay_ + 10ms);
-  const auto old = fabric_.next_hops.get();
+  copy_delay_ = 1ms + std::chrono::duration_cast<std::chrono::milliseconds>(4 * (Clock::now() - started));
+  if (!tables) return schedule_copy_(copy_delay_ + 10ms);
+  const auto old = shared_.next_hops.get();
   for (size_t port = 0; port < tables->size(); ++port) {
     for (const auto& [address, neighbour] : (*tables)[port].neighbours()) {
       const auto before = (*old)[port].neighbours().find(address);
       neighbour.used = before != (*old)[port].neighbours().end() && before->second.used;
     }
   }
-  fabric_.next_hops.publish(std::make_shared<packets::NextHops>(std::move(*tables)));
+  shared_.next_hops.publish(std::make_shared<packets::NextHops>(std::move(*tables)));
 }
 
 void Housekeeping::refresh_neighbours() {
-  const auto tables = fabric_.next_hops.get();
+  const auto tables = shared_.next_hops.get();
   for (size_t port = 0; port < tables->size(); ++port) {
     for (const auto& [address, neighbour] : (*tables)[port].neighbours()) {
       if (neighbour.used.exchange(false)) netlink_.touch_neighbour(interfaces_[port], address);
@@ -58,12 +59,12 @@ void Housekeeping::refresh_neighbours() {
 }
 
 void Housekeeping::read_mail() {
-  fabric_.housekeeping.collect(
+  shared_.housekeeping.collect(
       [this](const Label&, std::span<char> name) { store_.resolver().want(channels::view_of(name)); });
 }
 
 void Housekeeping::log_health_changes() {
-  const auto snapshot = fabric_.routing.get();
+  const auto snapshot = shared_.routing.get();
   if (!snapshot) return;
   std::map<uint64_t, bool> is_down;
   for (const routing::Snapshot::ProbeTarget& target : snapshot->probe_targets()) {

@@ -9,23 +9,23 @@ namespace sos::node {
 
 class Housekeeping {
  public:
-  Housekeeping(workers::Fabric& fabric, RoutingStore& store);
+  Housekeeping(workers::SharedResources& shared, RoutingStore& store);
   ~Housekeeping();
 
  private:
-  void mirror_next_hops();
+  void copy_next_hops();
   void refresh_neighbours();
   void read_mail();
 
   void log_health_changes();
 
-  workers::Fabric& fabric_;
+  workers::SharedResources& shared_;
   RoutingStore& store_;
   std::vector<int> interfaces_;  // the mirrors' indexes
   kernel::Netlink changes_{true};
   kernel::Netlink netlink_;
-  std::chrono::milliseconds mirror_delay_{1};
-  std::function<void(std::chrono::milliseconds)> mirror_in_;
+  std::chrono::milliseconds copy_delay_{1};
+  std::function<void(std::chrono::milliseconds)> schedule_copy_;
 
   std::map<uint64_t, bool> was_down_;  // by member id
   system::EventLoop loop_;

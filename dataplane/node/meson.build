@@ -4,10 +4,8 @@ node_library = static_library(
   files(
     'commands.cpp',
     'housekeeping.cpp',
-    'presence.cpp',
-    'recorder.cpp',
+    'readiness.cpp',
     'routing_store.cpp',
-    'state_keeper.cpp',
     'status.cpp',
     'token_key.cpp',
   ),

@@ -1,4 +1,4 @@
-#include "dataplane/node/presence.h"
+#include "dataplane/node/readiness.h"
 
 #include <unistd.h>
 
@@ -9,38 +9,39 @@ namespace sos::node {
 
 using namespace std::chrono_literals;
 
-Presence::Presence(workers::Fabric& fabric, const workers::Workers& workers)
-    : fabric_(fabric),
+Readiness::Readiness(workers::SharedResources& shared, const workers::Workers& workers)
+    : shared_(shared),
       workers_(workers),
-      drained_path_(fabric.node.state_dir + "/drained.json"),
+      drained_path_(shared.node.state_dir + "/drained.json"),
       drained_(system::exists(drained_path_)),
-      pulses_(fabric.node.workers) {
-  fabric_.draining = drained_.load();
+      progress_(shared.node.workers) {
+  shared_.draining = drained_.load();
   if (drained_) log::warning("the node is drained; `sosctl node enable` ends that");
 }
 
-bool Presence::workers_turn() {
+bool Readiness::workers_are_running() {
   const TimePoint now = std::chrono::steady_clock::now();
   for (size_t i = 0; i < workers_.size(); ++i) {
-    Pulse& pulse = pulses_[i];
-    if (const uint64_t turns = workers_[i]->turns(); std::exchange(pulse.turns, turns) != turns)
-      pulse.seen = now;
-    const bool stuck = now - pulse.seen > 2s;
-    if (std::exchange(pulse.stuck, stuck) != stuck)
+    WorkerProgress& progress = progress_[i];
+    if (const uint64_t turns = workers_[i]->turns(); std::exchange(progress.turns, turns) != turns)
+      progress.seen = now;
+    const bool stuck = now - progress.seen > 2s;
+    if (std::exchange(progress.stuck, stuck) != stuck)
       log::warning("worker {} {}", i, stuck ? "is stuck; the watchdog gets no heartbeat" : "runs again");
   }
-  return std::none_of(pulses_.begin(), pulses_.end(), [](const Pulse& pulse) { return pulse.stuck; });
+  return std::none_of(progress_.begin(), progress_.end(),
+                      [](const WorkerProgress& progress) { return progress.stuck; });
 }
 
-void Presence::tick() {
+void Readiness::tick() {
   const std::lock_guard lock(mutex_);
-  const bool alive = workers_turn();
+  const bool alive = workers_are_running();
   if (alive) system::notify_alive();
 
-  fabric_.draining = drained_ || stopping_;
+  shared_.draining = drained_ || stopping_;
   const bool able =
-      alive && !fabric_.draining && fabric_.routing.get() != nullptr &&
-      std::all_of(fabric_.devices.begin(), fabric_.devices.end(), std::mem_fn(&workers::Device::is_up));
+      alive && !shared_.draining && shared_.routing.get() != nullptr &&
+      std::all_of(shared_.devices.begin(), shared_.devices.end(), std::mem_fn(&workers::Device::is_up));
   // Also now and then without a change, since anyone with `ip` can take a route away.
   const TimePoint now = std::chrono::steady_clock::now();
   const bool changed = can_route_ != able;
@@ -51,18 +52,18 @@ void Presence::tick() {
 }
 
 // False if there are no shared addresses.
-bool Presence::announce(bool present) {
+bool Readiness::announce(bool present) {
   bool any = false;
-  for (const config::Listener& listener : fabric_.node.listeners) {
+  for (const config::Listener& listener : shared_.node.listeners) {
     if (!listener.shared) continue;
-    netlink_.set_host_route(kernel_table, fabric_.mirrors[listener.mirror].index(), listener.address.address,
+    netlink_.set_host_route(kernel_table, shared_.mirrors[listener.mirror].index(), listener.address.address,
                             present);
     any = true;
   }
   return any;
 }
 
-system::Result<> Presence::set_drained(bool drained) {
+system::Result<> Readiness::set_drained(bool drained) {
   drained_ = drained;
   tick();
   if (drained) return system::replace_file(drained_path_, "{\"version\": 1}\n");
@@ -70,8 +71,8 @@ system::Result<> Presence::set_drained(bool drained) {
   return tl::make_unexpected("cannot remove " + drained_path_ + ": " + system::last_error());
 }
 
-bool Presence::withdraw() {
-  const auto& listeners = fabric_.node.listeners;
+bool Readiness::withdraw() {
+  const auto& listeners = shared_.node.listeners;
   const bool announced =
       can_route_ && std::any_of(listeners.begin(), listeners.end(), std::mem_fn(&config::Listener::shared));
   stopping_ = true;

@@ -6,18 +6,18 @@
 #include <mutex>
 
 #include "dataplane/services/kernel/netlink.h"
-#include "dataplane/workers/fabric.h"
+#include "dataplane/workers/shared_resources.h"
 #include "dataplane/workers/worker.h"
 #include "system/files.h"
 
 namespace sos::node {
 
 // Any thread may call any function.
-class Presence {
+class Readiness {
  public:
   static constexpr uint8_t kernel_table = 112;
 
-  Presence(workers::Fabric& fabric, const workers::Workers& workers);
+  Readiness(workers::SharedResources& shared, const workers::Workers& workers);
 
   // Call several times a second.
   void tick();
@@ -30,16 +30,16 @@ class Presence {
   bool can_route() const { return can_route_; }
 
  private:
-  struct Pulse {
+  struct WorkerProgress {
     uint64_t turns = 0;
     TimePoint seen = std::chrono::steady_clock::now();
     bool stuck = false;
   };
 
-  bool workers_turn();
+  bool workers_are_running();
   bool announce(bool present);
 
-  workers::Fabric& fabric_;
+  workers::SharedResources& shared_;
   const workers::Workers& workers_;
   const std::string drained_path_;
   std::atomic<bool> drained_;
@@ -47,7 +47,7 @@ class Presence {
   std::atomic<bool> can_route_{false};
 
   std::mutex mutex_;
-  std::vector<Pulse> pulses_;
+  std::vector<WorkerProgress> progress_;
   kernel::Netlink netlink_;
   TimePoint announced_at_;
 };

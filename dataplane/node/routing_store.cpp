@@ -7,11 +7,11 @@
 
 namespace sos::node {
 
-RoutingStore::RoutingStore(workers::Fabric& fabric)
-    : fabric_(fabric),
-      file_path_(fabric.node.state_dir + "/routing.json"),
-      matcher_path_(fabric.node.state_dir + "/matcher.cache"),
-      resolver_(fabric.node.dns_servers, fabric.node.state_dir + "/names.json",
+RoutingStore::RoutingStore(workers::SharedResources& shared)
+    : shared_(shared),
+      file_path_(shared.node.state_dir + "/routing.json"),
+      matcher_path_(shared.node.state_dir + "/matcher.cache"),
+      resolver_(shared.node.dns_servers, shared.node.state_dir + "/names.json",
                 [this] { on_names_changed(); }) {
   if (!system::exists(file_path_)) {
     log::warning("there is no routing config yet; emergency calls get 380 until `sosctl apply`");
@@ -31,14 +31,14 @@ RoutingStore::Applied RoutingStore::apply(const std::string& file) { return inst
 // A start waits for no DNS server, and takes no compile, and does not refuse a member that a changed
 // node.json has put out of reach: the others can still take calls.
 RoutingStore::Applied RoutingStore::install(const std::string& file, bool at_start) {
-  auto checked = routing::check_routing(file, at_start ? nullptr : &fabric_.listeners);
+  auto checked = routing::check_routing(file, at_start ? nullptr : &shared_.listeners);
   if (!checked) return {std::move(checked.error())};
   const auto config = std::make_shared<const config::Routing>(std::move(*checked));
   const std::vector<std::string> names = routing::member_names(*config);
 
-  const std::lock_guard lock(one_change_);
+  const std::lock_guard lock(change_mutex_);
   if (!at_start) resolver_.prefetch(names);
-  const auto previous = fabric_.routing.get();
+  const auto previous = shared_.routing.get();
   if (const auto published = publish(config, at_start ? system::read_file(matcher_path_).value_or("") : "");
       !published) {
     return {{{1, "lists", published.error()}}};
@@ -50,7 +50,7 @@ RoutingStore::Applied RoutingStore::install(const std::string& file, bool at_sta
   }
 
   Applied applied;
-  const auto snapshot = fabric_.routing.get();
+  const auto snapshot = shared_.routing.get();
   const routing::Matcher& matcher = snapshot->lists().matcher();
   if (const auto saved = at_start ? system::Result<>{} : system::replace_file(file_path_, file); !saved) {
     applied.warnings.push_back(saved.error() + "; a restart without control would lose this config");
@@ -67,7 +67,7 @@ RoutingStore::Applied RoutingStore::install(const std::string& file, bool at_sta
       }
     }
   }
-  if (!fabric_.rcu.wait(std::chrono::seconds(5)))
+  if (!shared_.rcu.wait(std::chrono::seconds(5)))
     applied.warnings.emplace_back("a worker is stuck, and has not taken the new config");
   log::info("routing config {}{}", at_start ? "restored" : "applied",
             matcher.came_from_cache() && at_start ? ", with its cached matcher" : "");
@@ -77,17 +77,17 @@ RoutingStore::Applied RoutingStore::install(const std::string& file, bool at_sta
 
 system::Result<> RoutingStore::publish(std::shared_ptr<const config::Routing> config,
                                        std::string_view cached_matcher) {
-  const size_t readers = fabric_.node.workers + 1;  // the last is the stream thread
+  const size_t readers = shared_.node.workers + 1;  // the last is the stream thread
   auto snapshot = routing::Snapshot::build(
-      {config, fabric_.listeners, readers, resolver_.names(), fabric_.routing.get().get(), cached_matcher});
+      {config, shared_.listeners, readers, resolver_.names(), shared_.routing.get().get(), cached_matcher});
   if (!snapshot) return tl::make_unexpected(snapshot.error());
   config_ = std::move(config);
-  fabric_.routing.publish(std::move(*snapshot));
+  shared_.routing.publish(std::move(*snapshot));
   return {};
 }
 
 void RoutingStore::on_names_changed() {
-  const std::lock_guard lock(one_change_);
+  const std::lock_guard lock(change_mutex_);
   if (!config_) return;
   if (const auto published = publish(config_); !published) log::warning("{}", published.error());
 }

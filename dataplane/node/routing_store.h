@@ -3,7 +3,7 @@
 #pragma once
 
 #include "dataplane/services/dns/resolver.h"
-#include "dataplane/workers/fabric.h"
+#include "dataplane/workers/shared_resources.h"
 #include "system/files.h"
 
 namespace sos::node {
@@ -12,7 +12,7 @@ namespace sos::node {
 class RoutingStore {
  public:
   // Publishes the stored config, if there is one.
-  explicit RoutingStore(workers::Fabric& fabric);
+  explicit RoutingStore(workers::SharedResources& shared);
   ~RoutingStore() { resolver_.stop(); }
 
   struct Applied {
@@ -37,10 +37,10 @@ class RoutingStore {
                            std::string_view cached_matcher = "");
   void on_names_changed();
 
-  workers::Fabric& fabric_;
+  workers::SharedResources& shared_;
   const std::string file_path_;
   const std::string matcher_path_;
-  std::mutex one_change_;
+  std::mutex change_mutex_;
   std::shared_ptr<const config::Routing> config_;
   mutable std::mutex running_mutex_;
   Running running_;

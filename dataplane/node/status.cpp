@@ -8,15 +8,15 @@ namespace {
 
 using json::Value;
 
-Value ports(const workers::Fabric& fabric) {
+Value ports(const workers::SharedResources& shared) {
   Value list = Value::array();
-  for (size_t i = 0; i < fabric.ports.size(); ++i) {
-    const workers::Device& device = fabric.devices[fabric.ports[i].device];
-    list.push(Value::object({{"name", fabric.node.ports[i].name},
+  for (size_t i = 0; i < shared.ports.size(); ++i) {
+    const workers::Device& device = shared.devices[shared.ports[i].device];
+    list.push(Value::object({{"name", shared.node.ports[i].name},
                              {"device", device.plan().config.to_string()},
                              {"mac", fmt::format("{:02x}", fmt::join(device.mac(), ":"))},
-                             {"vlan", fabric.ports[i].vlan},
-                             {"mtu", fabric.ports[i].mtu},
+                             {"vlan", shared.ports[i].vlan},
+                             {"mtu", shared.ports[i].mtu},
                              {"queues", device.queues()},
                              {"link", device.is_up() ? "up" : "down"},
                              {"missed", device.missed()}}));
@@ -24,9 +24,9 @@ Value ports(const workers::Fabric& fabric) {
   return list;
 }
 
-Value listeners(const workers::Fabric& fabric) {
+Value listeners(const workers::SharedResources& shared) {
   Value list = Value::array();
-  for (const config::Listener& listener : fabric.node.listeners) {
+  for (const config::Listener& listener : shared.node.listeners) {
     Value& item =
         list.push(Value::object({{"side", listener.side == config::Side::access ? "access" : "core"},
                                  {"address", listener.address.to_string()}}));
@@ -109,10 +109,10 @@ Value histogram(const std::vector<const Histogram*>& parts) {
   return Value::object({{"counts", counts}, {"sum_ns", sum_ns}});
 }
 
-Value histograms(const Parts& parts) {
+Value histograms(const Components& components) {
   std::vector<const Histogram*> turns;
-  for (const auto& worker : parts.workers) turns.push_back(&worker->turn_times());
-  return Value::object({{"emergency_setup", histogram({&parts.recorder.calls().setup_times()})},
+  for (const auto& worker : components.workers) turns.push_back(&worker->turn_times());
+  return Value::object({{"emergency_setup", histogram({&components.recorder.calls().setup_times()})},
                         {"worker_turn", histogram(turns)}});
 }
 
@@ -134,25 +134,25 @@ Value counters(const std::vector<const Counters*>& threads) {
 
 }  // namespace
 
-Value status(const Parts& parts) {
-  const auto snapshot = parts.fabric.routing.get();
+Value status(const Components& components) {
+  const auto snapshot = components.shared.routing.get();
   return Value::object(
-      {{"node", parts.fabric.node.name},
+      {{"node", components.shared.node.name},
        {"ready", snapshot != nullptr},
        {"role", snapshot && snapshot->is_ecscf() ? "ecscf" : "pcscf"},
-       {"drained", parts.presence.is_drained()},
-       {"can_route", parts.presence.can_route()},
-       {"token_keys", fingerprints(parts.keys.shared())},
-       {"uptime_s", (std::chrono::steady_clock::now() - parts.fabric.started) / std::chrono::seconds(1)},
-       {"ports", ports(parts.fabric)},
-       {"listeners", listeners(parts.fabric)},
-       {"pools", snapshot ? pools(*snapshot, parts.recorder.calls()) : Value::array()},
-       {"workers", workers(parts.workers)},
-       {"connections", parts.connection_count()},
-       {"old_snapshots", parts.fabric.routing.retired_count()},
-       {"records_waiting", parts.recorder.calls().waiting()},
-       {"histograms", histograms(parts)},
-       {"counters", counters(parts.counters)}});
+       {"drained", components.readiness.is_drained()},
+       {"can_route", components.readiness.can_route()},
+       {"token_keys", fingerprints(components.keys.shared())},
+       {"uptime_s", (std::chrono::steady_clock::now() - components.shared.started) / std::chrono::seconds(1)},
+       {"ports", ports(components.shared)},
+       {"listeners", listeners(components.shared)},
+       {"pools", snapshot ? pools(*snapshot, components.recorder.calls()) : Value::array()},
+       {"workers", workers(components.workers)},
+       {"connections", components.connection_count()},
+       {"old_snapshots", components.shared.routing.retired_count()},
+       {"records_waiting", components.recorder.calls().waiting()},
+       {"histograms", histograms(components)},
+       {"counters", counters(components.counters)}});
 }
 
 }  // namespace sos::node

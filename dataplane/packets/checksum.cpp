@@ -3,8 +3,8 @@
 namespace sos::packets {
 namespace {
 
-// Adds 64-bit words and lets them overflow. The sum of their upper halves then tells what the lower ones came
-// to.
+// Adds 64-bit words and lets them overflow. The upper 32-bit halves are also summed separately, and
+// subtracting that sum recovers the exact sum of the lower halves.
 #ifndef __SANITIZE_THREAD__  // the loader would choose a clone before ThreadSanitizer has started
 [[gnu::target_clones("avx2", "default")]]
 #endif

@@ -2,6 +2,9 @@
 
 #include <sodium.h>
 
+#include <cstring>
+#include <string_view>
+
 namespace sos::packets {
 namespace {
 
@@ -26,9 +29,9 @@ Esp::Fault Esp::open(const ipsec::Keying& keying, IpPacket& packet) {
   if (size < around + trailer_size || size > Cipher::largest_packet ||
       (layout.block == 16 && (size - around) % layout.block != 0))
     return Fault::malformed;
-  char* bytes = cipher_.buffer(Cipher::Way::open);
+  char* bytes = cipher_.buffer(Cipher::Direction::open);
   packet.payload.copy(bytes, size);
-  if (!cipher_.run(Cipher::Way::open, keying, size)) return Fault::forged;
+  if (!cipher_.run(Cipher::Direction::open, keying, size)) return Fault::forged;
 
   const std::string_view inside(bytes + esp_header_size + layout.iv, size - around);
   const size_t padding = byte_at(inside, inside.size() - 2);
@@ -38,8 +41,10 @@ Esp::Fault Esp::open(const ipsec::Keying& keying, IpPacket& packet) {
   return Fault::none;
 }
 
-// CBC needs an IV that nobody can foresee. GCM needs one that never repeats under its key: a count from a
-// random start is new after a restart too, and its marks keep it from a phone's count in either byte order.
+// CBC needs an unpredictable IV, so it gets a keyed hash of a counter. GCM needs an IV that never repeats
+// under its key, so it gets the counter itself, whose random start makes it new after a restart too. The
+// phone uses the same key: setting the lowest and the highest bit keeps our IVs apart from a phone's counter
+// in either byte order.
 void Esp::write_iv(std::span<char> iv) {
   if (iv.empty()) return;
   const uint64_t count = ++next_iv_;
@@ -60,7 +65,7 @@ bool Esp::seal(const ipsec::Keying& keying, Header header, IpPacket& packet, std
   const size_t size = esp_header_size + layout.iv + content + padding + trailer_size + layout.tag;
   if (size > Cipher::largest_packet - (packet.source.is_v4() ? 20 : 0)) return false;
 
-  char* bytes = cipher_.buffer(Cipher::Way::seal);
+  char* bytes = cipher_.buffer(Cipher::Direction::seal);
   put_long(bytes, header.spi);
   put_long(bytes + 4, header.sequence);
   write_iv({bytes + esp_header_size, layout.iv});
@@ -72,7 +77,7 @@ bool Esp::seal(const ipsec::Keying& keying, Header header, IpPacket& packet, std
   next[1] = static_cast<char>(packet.protocol);
   packet.protocol = protocol::esp;
   packet.payload = {bytes, size};
-  return cipher_.run(Cipher::Way::seal, keying, size);
+  return cipher_.run(Cipher::Direction::seal, keying, size);
 }
 
 }  // namespace sos::packets

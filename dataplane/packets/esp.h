@@ -4,7 +4,9 @@
 // associations of an IMS agreement share one key and one salt, so their nonces would repeat.
 #pragma once
 
+#include <cstdint>
 #include <span>
+#include <string_view>
 
 #include "dataplane/engine/ipsec/keying.h"
 #include "dataplane/packets/packet.h"
@@ -31,13 +33,14 @@ constexpr Layout layout_of(sip::Suite suite) {
 // Does the cryptography for one thread.
 class Cipher {
  public:
-  enum class Way : uint8_t { open, seal };
+  enum class Direction : uint8_t { open, seal };
   static constexpr size_t largest_packet = 65535;
 
   virtual ~Cipher() = default;
-  virtual char* buffer(Way way) = 0;
-  // Works in place on the whole packet in that way's buffer. False if the tag is wrong, or the device fails.
-  virtual bool run(Way way, const ipsec::Keying& keying, size_t size) = 0;
+  virtual char* buffer(Direction direction) = 0;
+  // Encrypts and signs, or verifies and decrypts, the `size` bytes in buffer(direction), in place. Returns
+  // false if the integrity check fails or the device does.
+  virtual bool run(Direction direction, const ipsec::Keying& keying, size_t size) = 0;
 };
 
 class Esp {
@@ -45,13 +48,15 @@ class Esp {
   explicit Esp(Cipher& cipher);
 
   enum class Fault : uint8_t { none, malformed, forged };
-  // Turns `packet` into what it carries. That holds until the next open().
+  // Verifies and decrypts `packet`, and replaces its protocol and payload with the inner ones. The payload is
+  // valid until the next open().
   Fault open(const ipsec::Keying& keying, IpPacket& packet);
 
   struct Header {
     uint32_t spi, sequence;
   };
-  // The reverse: `packet` has `start` and then its payload inside. False if that is too large for IP.
+  // Turns `packet` into an ESP packet that carries `start` followed by the old payload. Returns false if the
+  // result is too large for IP, or the cipher fails.
   bool seal(const ipsec::Keying& keying, Header header, IpPacket& packet, std::string_view start = "");
 
  private:

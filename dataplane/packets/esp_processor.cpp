@@ -1,4 +1,7 @@
-#include "dataplane/packets/protector.h"
+#include "dataplane/packets/esp_processor.h"
+
+#include <optional>
+#include <string_view>
 
 #include "dataplane/packets/frame_writer.h"
 
@@ -19,13 +22,13 @@ Ports ports_of(const ipsec::Association& association, ipsec::Association::Pair p
 
 }  // namespace
 
-ipsec::Association* Protector::receiver_of(const IpPacket& packet, uint8_t listener) const {
+ipsec::Association* EspProcessor::receiver_of(const IpPacket& packet, uint8_t listener) const {
   const uint32_t spi = long_at(packet.payload, 0) & ~1U;
   return associations_.find(packet.source, listener,
                             [&](const ipsec::Association& each) { return each.spi == spi; });
 }
 
-std::string_view Protector::peek(const IpPacket& packet, uint8_t listener) const {
+std::string_view EspProcessor::peek(const IpPacket& packet, uint8_t listener) const {
   const std::string_view esp = packet.payload;
   const ipsec::Association* association = esp.size() >= 64 ? receiver_of(packet, listener) : nullptr;
   if (association == nullptr || association->sos) return "";
@@ -36,7 +39,7 @@ std::string_view Protector::peek(const IpPacket& packet, uint8_t listener) const
 }
 
 // RFC 4303 3.4, and RFC 4301 5.2 for the ports.
-const ipsec::Association* Protector::open(IpPacket& packet, uint8_t listener, TimePoint now) {
+const ipsec::Association* EspProcessor::open(IpPacket& packet, uint8_t listener, TimePoint now) {
   if (packet.payload.size() < esp_header_size) return drop(Counter::dropped_esp_malformed);
   ipsec::Association* association = receiver_of(packet, listener);
   if (association == nullptr) return drop(Counter::dropped_esp_unknown_spi);
@@ -61,8 +64,8 @@ const ipsec::Association* Protector::open(IpPacket& packet, uint8_t listener, Ti
   return association;
 }
 
-bool Protector::seal(ipsec::Association& association, ipsec::Association::Pair pair, IpPacket& packet,
-                     std::string_view start, TimePoint now) {
+bool EspProcessor::seal(ipsec::Association& association, ipsec::Association::Pair pair, IpPacket& packet,
+                        std::string_view start, TimePoint now) {
   uint32_t& sent = association.sent[pair];
   const uint32_t spi =
       pair == ipsec::Association::server ? association.theirs.client_spi : association.theirs.server_spi;
@@ -72,24 +75,26 @@ bool Protector::seal(ipsec::Association& association, ipsec::Association::Pair p
   return sealed;
 }
 
-// From our client port to the phone's server port, responses too (TS 33.203 7.1).
-std::optional<IpPacket> Protector::seal_datagram(const Flow& flow, std::string_view message, bool emergency,
-                                                 TimePoint now) {
+// Every datagram, even a response, goes from our client port to the phone's server port (TS 33.203 7.1).
+std::optional<IpPacket> EspProcessor::seal_datagram(const Flow& flow, std::string_view message,
+                                                    bool emergency, TimePoint now) {
   ipsec::Association* association = associations_.find(flow);
   if (association == nullptr) association = associations_.toward(flow, emergency, now);
   if (association == nullptr) {
     counters_.add(Counter::dropped_esp_unsendable);
     return std::nullopt;
   }
-  const Flow way = association->flow();
-  const UdpHeader header = udp_header({listeners_.protected_client(way), way.remote, message});
-  IpPacket packet{listeners_.local(way).address, way.remote.address, protocol::udp, message};
+  const Flow protected_flow = association->flow();
+  const UdpHeader header =
+      udp_header({listeners_.protected_client(protected_flow), protected_flow.remote, message});
+  IpPacket packet{listeners_.local(protected_flow).address, protected_flow.remote.address, protocol::udp,
+                  message};
   if (!seal(*association, ipsec::Association::client, packet, {header.data(), header.size()}, now))
     return std::nullopt;
   return packet;
 }
 
-const ipsec::Association* Protector::seal_segment(IpPacket& packet, uint8_t listener, TimePoint now) {
+const ipsec::Association* EspProcessor::seal_segment(IpPacket& packet, uint8_t listener, TimePoint now) {
   const config::Ipsec& settings = listeners_.ipsec({.listener = listener});
   const Ports ports{word_at(packet.payload, 2), word_at(packet.payload, 0)};
   const ipsec::Association::Pair pair =

@@ -1,34 +1,42 @@
-// ESP in transport mode between one worker and its phones: which association a packet belongs to, and whether
-// it may pass. Each packet that may not is counted.
+// ESP in transport mode between one worker and its phones. It finds each packet's security association, and
+// checks the replay window and the ports. Every packet that it drops is counted.
 #pragma once
 
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "dataplane/base/counters.h"
 #include "dataplane/engine/ipsec/associations.h"
+#include "dataplane/engine/routing/listeners.h"
 #include "dataplane/packets/esp.h"
 
 namespace sos::packets {
 
-class Protector {
+class EspProcessor {
  public:
-  Protector(ipsec::Associations& associations, const routing::Listeners& listeners, Cipher& cipher,
-            Counters& counters)
+  EspProcessor(ipsec::Associations& associations, const routing::Listeners& listeners, Cipher& cipher,
+               Counters& counters)
       : associations_(associations), listeners_(listeners), esp_(cipher), counters_(counters) {}
 
-  // What any worker can tell of an ESP payload. Anyone could claim it, as anyone could dial 112.
+  // True if the SPI is marked as that of an emergency registration. Any worker can tell this without the
+  // keys. Anyone could forge the mark, just as anyone could dial 112.
   static bool claims_emergency(std::string_view esp) {
     return esp.size() >= esp_header_size && (long_at(esp, 0) & ipsec::Association::sos_bit) != 0;
   }
-  // The SIP in an ESP packet that is neither encrypted nor for an emergency registration, unchecked; else
-  // empty.
+  // Returns the SIP message in an ESP packet without checking its integrity. Returns an empty view if the
+  // packet is encrypted, is not UDP, or belongs to an emergency registration.
   std::string_view peek(const IpPacket& packet, uint8_t listener) const;
 
-  // Turns `packet` into the UDP datagram or TCP segment that it carries, and returns its association. The
-  // payload holds until the next call.
+  // Turns `packet` into the UDP datagram or TCP segment that it carries, and returns its association, or null
+  // if it is dropped. The payload is valid until the next call.
   const ipsec::Association* open(IpPacket& packet, uint8_t listener, TimePoint now);
 
-  // These two give an ESP packet that holds until the next call of either.
+  // The ESP packet from seal_datagram() or seal_segment() is valid until the next call of either.
   std::optional<IpPacket> seal_datagram(const Flow& flow, std::string_view message, bool emergency,
                                         TimePoint now);
-  // `packet` is the kernel's, from a protected port. Returns its association.
+  // Wraps a TCP segment that the kernel sent from a protected port. Returns its association, or null if it is
+  // dropped.
   const ipsec::Association* seal_segment(IpPacket& packet, uint8_t listener, TimePoint now);
 
  private:

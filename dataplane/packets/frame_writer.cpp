@@ -1,6 +1,8 @@
 #include "dataplane/packets/frame_writer.h"
 
 #include <algorithm>
+#include <array>
+#include <cstring>
 
 #include "dataplane/packets/checksum.h"
 

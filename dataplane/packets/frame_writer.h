@@ -1,6 +1,9 @@
 // Puts one UDP datagram, or any other IP payload, into as many frames as the MTU calls for.
 #pragma once
 
+#include <array>
+#include <cstdint>
+
 #include "dataplane/packets/packet.h"
 
 namespace sos::packets {
@@ -17,7 +20,7 @@ struct Link {
 size_t write_ethernet(const Mac& destination, const Mac& source, uint16_t vlan, uint16_t type, char* out);
 
 using UdpHeader = std::array<char, udp_header_size>;
-// With `offloaded`, its checksum is only what a device starts from.
+// With `offloaded`, the checksum field holds only the pseudo-header's sum, which the device completes.
 UdpHeader udp_header(const UdpDatagram& datagram, bool offloaded = false);
 
 class FrameWriter {
@@ -44,7 +47,7 @@ class FrameWriter {
   uint32_t id_;
   bool v4_;
   size_t length_;  // with the UDP header
-  size_t step_;    // of that, what each frame carries
+  size_t step_;    // the part of length_ that each frame carries
   size_t frame_count_ = 1;
   UdpHeader udp_header_{};
 };

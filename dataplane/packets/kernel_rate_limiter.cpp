@@ -1,6 +1,9 @@
-#include "dataplane/packets/kernel_gate.h"
+#include "dataplane/packets/kernel_rate_limiter.h"
 
 #include <algorithm>
+#include <array>
+#include <chrono>
+#include <string_view>
 
 namespace sos::packets {
 namespace {
@@ -15,7 +18,7 @@ bool take(TimePoint& full_at, uint32_t rate, TimePoint now) {
 
 }  // namespace
 
-KernelGate::Kind KernelGate::classify(uint16_t type, const IpPacket* packet) {
+KernelRateLimiter::Kind KernelRateLimiter::classify(uint16_t type, const IpPacket* packet) {
   if (type == ether_type::arp) return Kind::neighbour;
   if (packet == nullptr || packet->fragment) return Kind::other;
   const std::string_view header = packet->payload;
@@ -29,7 +32,7 @@ KernelGate::Kind KernelGate::classify(uint16_t type, const IpPacket* packet) {
   return (byte_at(header, 13) & (syn | ack)) == syn ? Kind::syn : Kind::established;
 }
 
-bool KernelGate::admit(Kind kind, const inet::Address& source, TimePoint now) {
+bool KernelRateLimiter::admit(Kind kind, const inet::Address& source, TimePoint now) {
   if (kind == Kind::syn &&
       !take(syns_by_source_[source.hash(seed_) % syns_by_source_.size()], syn_rate_per_source, now)) {
     return false;

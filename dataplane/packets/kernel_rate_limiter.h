@@ -2,14 +2,17 @@
 // that a flood of one kind leaves ARP, ND and established connections working.
 #pragma once
 
+#include <array>
+#include <cstdint>
+
 #include "dataplane/base/time_point.h"
 #include "dataplane/packets/packet.h"
 
 namespace sos::packets {
 
-class KernelGate {
+class KernelRateLimiter {
  public:
-  // Frames a second; each allowance also holds one second's worth as a burst.
+  // In frames per second. Each token bucket allows a burst of one second's worth.
   static constexpr uint32_t neighbour_rate = 10000;
   static constexpr uint32_t established_rate = 500000;
   static constexpr uint32_t syn_rate = 50000;
@@ -20,7 +23,7 @@ class KernelGate {
   // `packet` is null for a frame that is not IP.
   static Kind classify(uint16_t type, const IpPacket* packet);
 
-  explicit KernelGate(uint64_t seed) : seed_(seed) {}
+  explicit KernelRateLimiter(uint64_t seed) : seed_(seed) {}
   bool admit(Kind kind, const inet::Address& source, TimePoint now);
 
  private:

@@ -4,11 +4,11 @@ packets_library = static_library(
   files(
     'checksum.cpp',
     'esp.cpp',
+    'esp_processor.cpp',
     'frame_writer.cpp',
-    'kernel_gate.cpp',
+    'kernel_rate_limiter.cpp',
     'next_hops.cpp',
     'packet.cpp',
-    'protector.cpp',
     'reassembler.cpp',
   ),
   dependencies: [packets_needs, sodium],

@@ -1,6 +1,7 @@
 #include "dataplane/packets/next_hops.h"
 
 #include <algorithm>
+#include <optional>
 
 namespace sos::packets {
 

@@ -1,8 +1,14 @@
 // The kernel's routes and neighbours, copied for the workers. A table never changes once it is published.
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <optional>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "dataplane/base/time_point.h"
@@ -20,11 +26,12 @@ class NextHopTable {
   struct Route {
     std::optional<inet::Address> gateway;
     uint32_t metric = 0;
-    uint32_t mtu = 0;  // 0 is the port's
+    uint32_t mtu = 0;  // 0 means the port's MTU
   };
   struct Neighbour {
     Mac mac{};
-    // Set by the workers. The kernel does not see their traffic, and would let the entry age.
+    // The workers set this when they send to the neighbour. The kernel does not see their traffic, and would
+    // otherwise let the entry expire.
     mutable std::atomic<bool> used{false};
   };
   struct NextHop {
@@ -55,8 +62,9 @@ class NextHopTable {
 
 using NextHops = std::vector<NextHopTable>;  // by port
 
-// The destinations that one worker has lately sent to through the kernel. A collision only forgets.
-class Detours {
+// The destinations to which one worker has sent through the kernel within the last second. A hash collision
+// only evicts the older entry.
+class SlowPathCache {
  public:
   void note(const inet::Address& destination, TimePoint now) {
     any_until_ = now + std::chrono::seconds(1);
@@ -73,7 +81,8 @@ class Detours {
   TimePoint any_until_;
 };
 
-// What ICMP has taught one worker about smaller MTUs (RFC 1191, RFC 8201). A collision only forgets.
+// The path MTUs that one worker has learnt from ICMP (RFC 1191, RFC 8201). A hash collision only evicts the
+// older entry.
 class PathMtuCache {
  public:
   void learn(const inet::Address& destination, uint16_t mtu, TimePoint now) {

@@ -1,6 +1,9 @@
 #include "dataplane/packets/packet.h"
 
 #include <algorithm>
+#include <cstring>
+#include <span>
+#include <string_view>
 
 #include "dataplane/packets/checksum.h"
 
@@ -40,7 +43,8 @@ PacketFault read_ipv6(std::string_view bytes, IpPacket& packet, bool quoted) {
   if (bytes.size() < header_size + (quoted ? 0 : word_at(bytes, 4))) return PacketFault::truncated;
   packet.source = inet::Address::from_bytes(&bytes[8], 16);
   packet.destination = inet::Address::from_bytes(&bytes[24], 16);
-  // We hold IPv4 addresses in this form, so such a packet could pass for one from an IPv4 peer.
+  // inet::Address stores IPv4 as IPv4-mapped IPv6, so a packet with such an address could pass for one from
+  // an IPv4 peer.
   if (packet.source.is_v4() || packet.destination.is_v4()) return PacketFault::bad_header;
   packet.protocol = byte_at(bytes, 6);
   packet.payload = bytes.substr(header_size, word_at(bytes, 4));

@@ -1,7 +1,11 @@
 // Reads Ethernet, IP, UDP and ICMP headers into views. Nothing is read outside the frame.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <optional>
+#include <span>
+#include <string_view>
 
 #include "parsers/inet/address.h"
 
@@ -68,14 +72,15 @@ struct UdpDatagram {
 enum class ChecksumPolicy : uint8_t {
   verified,  // by the device
   verify,
-  may_be_unfinished,  // a sender on the same machine leaves it to a device that never sees the packet
+  // A sender on the same machine (over a veth) may have left the checksum to an offload that never ran.
+  may_be_unfinished,
 };
 PacketFault read_udp(const IpPacket& packet, ChecksumPolicy policy, UdpDatagram& datagram);
 
 // Completes a TCP or UDP checksum that holds only the pseudo-header's sum. `ip` starts at the IP header.
 void finish_checksum(std::span<char> ip);
 
-// An ICMP or ICMPv6 error that quotes a UDP datagram, or an ESP packet, whose ports are then 0.
+// An ICMP or ICMPv6 error that quotes a UDP datagram or an ESP packet. For ESP, both ports are 0.
 struct IcmpError {
   inet::Endpoint source;  // of the quoted datagram
   inet::Endpoint destination;

@@ -1,6 +1,8 @@
 #include "dataplane/packets/reassembler.h"
 
 #include <algorithm>
+#include <string_view>
+#include <utility>
 
 namespace sos::packets {
 
@@ -30,9 +32,9 @@ bool Reassembler::add(IpPacket& packet, size_t port, TimePoint now, Urgency urge
     datagram.protocol = packet.protocol;
     datagram.urgency = urgency;
   }
-  if (!datagram.has_last || datagram.received != datagram.reach) return false;
+  if (!datagram.has_last || datagram.received != datagram.highest_end) return false;
 
-  packet.payload = {datagram.storage->bytes.data(), datagram.reach};
+  packet.payload = {datagram.storage->bytes.data(), datagram.highest_end};
   packet.protocol = datagram.protocol;
   packet.fragment.reset();
   remove(position);
@@ -48,14 +50,14 @@ size_t Reassembler::find_or_start(const IpPacket& packet, uint32_t id, size_t po
       return i;
   }
   make_room(packet.source);
-  const auto tally = static_cast<uint16_t>(packet.source.hash(seed_) % held_.size());
-  ++held_[tally];
+  const auto source_bucket = static_cast<uint16_t>(packet.source.hash(seed_) % slots_by_source_.size());
+  ++slots_by_source_[source_bucket];
   free_.back()->have.reset();
   pending_.push_back({.source = packet.source,
                       .destination = packet.destination,
                       .id = id,
                       .port = static_cast<uint16_t>(port),
-                      .tally = tally,
+                      .source_bucket = source_bucket,
                       .started = now,
                       .storage = free_.back()});
   free_.pop_back();
@@ -71,7 +73,8 @@ void Reassembler::make_room(const inet::Address& source) {
     });
   } else if (free_.empty()) {
     victim = std::max_element(pending_.begin(), pending_.end(), [&](const Datagram& a, const Datagram& b) {
-      return std::pair(held_[a.tally], a.urgency) < std::pair(held_[b.tally], b.urgency);
+      return std::pair(slots_by_source_[a.source_bucket], a.urgency) <
+             std::pair(slots_by_source_[b.source_bucket], b.urgency);
     });
   }
   if (victim == pending_.end()) return;
@@ -79,15 +82,16 @@ void Reassembler::make_room(const inet::Address& source) {
   remove(static_cast<size_t>(victim - pending_.begin()));
 }
 
-// False if the fragment contradicts what is there. A duplicate never does. An overlap that agrees is fine for
-// IPv4, but ends an IPv6 datagram (RFC 5722).
+// Returns false if the fragment contradicts those already received; an exact duplicate never does. A partial
+// overlap with equal bytes is accepted for IPv4, but discards an IPv6 datagram (RFC 5722).
 bool Reassembler::merge(Datagram& datagram, const Fragment& fragment, std::string_view bytes) {
   const size_t end = fragment.offset + bytes.size();
-  if (datagram.has_last && (end > datagram.reach || (fragment.more && end == datagram.reach))) return false;
-  if (!fragment.more && end < datagram.reach) return false;
+  if (datagram.has_last && (end > datagram.highest_end || (fragment.more && end == datagram.highest_end)))
+    return false;
+  if (!fragment.more && end < datagram.highest_end) return false;
   Storage& storage = *datagram.storage;
   size_t fresh = 0;
-  if (fragment.offset >= datagram.reach) {  // in order, so it overlaps nothing
+  if (fragment.offset >= datagram.highest_end) {  // in order, so it overlaps nothing
     fresh = bytes.copy(&storage.bytes[fragment.offset], bytes.size());
     for (size_t at = fragment.offset; at < end; at += block) storage.have[at / block] = true;
   }
@@ -103,7 +107,7 @@ bool Reassembler::merge(Datagram& datagram, const Fragment& fragment, std::strin
     }
   }
   datagram.received += static_cast<uint32_t>(fresh);
-  datagram.reach = std::max(datagram.reach, static_cast<uint32_t>(end));
+  datagram.highest_end = std::max(datagram.highest_end, static_cast<uint32_t>(end));
   datagram.has_last = datagram.has_last || !fragment.more;
   return datagram.source.is_v4() || fresh == 0 || fresh == bytes.size();
 }
@@ -116,7 +120,7 @@ void Reassembler::expire(TimePoint now) {
 }
 
 void Reassembler::remove(size_t position) {
-  --held_[pending_[position].tally];
+  --slots_by_source_[pending_[position].source_bucket];
   free_.push_back(pending_[position].storage);
   pending_.erase(pending_.begin() + static_cast<ptrdiff_t>(position));
 }

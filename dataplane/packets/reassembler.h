@@ -1,12 +1,16 @@
 // Puts IPv4 and IPv6 fragments together. DPDK's rte_ip_frag takes only 8 fragments, and loses a datagram to a
 // duplicate.
 //
-// Memory is fixed. A source over its quota loses its own oldest datagram; when all slots are taken, the
-// source that holds the most does. So no source can crowd out another's call. Among equals the least urgent
-// goes.
+// Memory is fixed. A source that exceeds its quota loses one of its own unfinished datagrams. When all slots
+// are taken, the source that holds the most loses one. So no source can crowd out another's call. The least
+// urgent datagram is dropped first, and among equally urgent ones the oldest.
 #pragma once
 
+#include <array>
 #include <bitset>
+#include <chrono>
+#include <cstdint>
+#include <string_view>
 #include <vector>
 
 #include "dataplane/base/counters.h"
@@ -22,9 +26,9 @@ class Reassembler {
 
   Reassembler(size_t slots, size_t slots_per_source, uint64_t seed, Counters& counters);
 
-  // True if `packet` completed a datagram, and has become it. Its payload holds until the next call.
-  // Fragments from different ports never mix.
-  // A datagram counts as work in progress until its first fragment brings an `urgency`.
+  // Returns true if this fragment completed a datagram. `packet` is then that datagram, and its payload is
+  // valid until the next call. Fragments from different ports never mix. A datagram ranks as Urgency::ongoing
+  // until the fragment at offset 0 arrives with its `urgency`.
   bool add(IpPacket& packet, size_t port, TimePoint now, Urgency urgency = Urgency::ongoing);
   void expire(TimePoint now);
   size_t pending() const { return pending_.size(); }
@@ -42,11 +46,11 @@ class Reassembler {
     inet::Address destination;
     uint32_t id = 0;
     uint16_t port = 0;
-    uint16_t tally = 0;  // its place in held_
+    uint16_t source_bucket = 0;  // its place in slots_by_source_
     uint8_t protocol = 0;
     Urgency urgency = Urgency::ongoing;
-    uint32_t received = 0;  // bytes
-    uint32_t reach = 0;     // the end of the furthest fragment
+    uint32_t received = 0;     // bytes
+    uint32_t highest_end = 0;  // the end of the furthest fragment
     bool has_last = false;
     TimePoint started;
     Storage* storage = nullptr;
@@ -62,8 +66,8 @@ class Reassembler {
   Counters& counters_;
   std::vector<Storage> storage_;
   std::vector<Storage*> free_;
-  std::vector<Datagram> pending_;      // oldest first
-  std::array<uint16_t, 4096> held_{};  // slots in use, by a hash of the source
+  std::vector<Datagram> pending_;                 // oldest first
+  std::array<uint16_t, 4096> slots_by_source_{};  // slots in use, by a hash of the source
 };
 
 }  // namespace sos::packets

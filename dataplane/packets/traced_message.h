@@ -1,6 +1,7 @@
 // A copy of a SIP message with its addresses and its time, for `sosctl trace` and for a HEP collector.
 #pragma once
 
+#include <cstdint>
 #include <string>
 
 #include "parsers/inet/address.h"

@@ -110,7 +110,7 @@ CryptoDevice::CryptoDevice(const config::Ipsec& settings, size_t worker)
   const rte_cryptodev_qp_conf queue{64, sessions_.get()};
   check(rte_cryptodev_queue_pair_setup(id_, 0, &queue, SOCKET_ID_ANY) == 0 && rte_cryptodev_start(id_) == 0,
         "start it");
-  for (const Suite suite : settings.suites) try_out(suite);
+  for (const Suite suite : settings.suites) self_test(suite);
 }
 
 CryptoDevice::~CryptoDevice() {
@@ -119,7 +119,7 @@ CryptoDevice::~CryptoDevice() {
 }
 
 // So that no phone is promised what the device cannot do.
-void CryptoDevice::try_out(Suite suite) {
+void CryptoDevice::self_test(Suite suite) {
   packets::Esp esp(*this);
   const Keying keying = Keying::derive(suite, {1}, {2});
   constexpr std::string_view text = "there and back again";
@@ -129,13 +129,15 @@ void CryptoDevice::try_out(Suite suite) {
         fmt::format("do {}", name(suite)));
 }
 
-char* CryptoDevice::buffer(Way way) { return rte_pktmbuf_mtod(buffers_[static_cast<size_t>(way)], char*); }
+char* CryptoDevice::buffer(Direction direction) {
+  return rte_pktmbuf_mtod(buffers_[static_cast<size_t>(direction)], char*);
+}
 
-bool CryptoDevice::run(Way way, const Keying& keying, size_t size) {
-  rte_mbuf* packet = buffers_[static_cast<size_t>(way)];
+bool CryptoDevice::run(Direction direction, const Keying& keying, size_t size) {
+  rte_mbuf* packet = buffers_[static_cast<size_t>(direction)];
   packet->pkt_len = packet->data_len = static_cast<uint16_t>(size);
   const packets::Layout layout = packets::layout_of(keying.suite);
-  const CryptoJob job{way == Way::seal,
+  const CryptoJob job{direction == Direction::seal,
                       keying,
                       layout,
                       rte_pktmbuf_mtod(packet, uint8_t*),

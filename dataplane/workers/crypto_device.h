@@ -23,8 +23,8 @@ class CryptoDevice final : public packets::Cipher {
   CryptoDevice& operator=(const CryptoDevice&) = delete;
   ~CryptoDevice() override;
 
-  char* buffer(Way way) override;
-  bool run(Way way, const ipsec::Keying& keying, size_t size) override;
+  char* buffer(Direction direction) override;
+  bool run(Direction direction, const ipsec::Keying& keying, size_t size) override;
 
  private:
   struct FreePool {
@@ -32,13 +32,13 @@ class CryptoDevice final : public packets::Cipher {
   };
 
   void check(bool done, std::string_view step) const;
-  void try_out(sip::Suite suite);
+  void self_test(sip::Suite suite);
 
   std::string driver_;
   uint8_t id_ = 0;
   std::unique_ptr<rte_mempool, FreePool> packets_, operations_, sessions_;
   rte_crypto_op* operation_ = nullptr;
-  std::array<rte_mbuf*, 2> buffers_{};  // by Way
+  std::array<rte_mbuf*, 2> buffers_{};  // by Direction
 };
 
 }  // namespace sos::workers

@@ -200,13 +200,13 @@ void Device::take_address() {
 
 bool Device::is_up() const {
   if (is_virtual()) return plan_.interface->has_carrier();
-  const std::lock_guard lock(asking_);
+  const std::lock_guard lock(control_mutex_);
   rte_eth_link link{};
   return rte_eth_link_get_nowait(id_, &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
 }
 
 uint64_t Device::missed() const {
-  const std::lock_guard lock(asking_);
+  const std::lock_guard lock(control_mutex_);
   rte_eth_stats statistics{};
   return rte_eth_stats_get(id_, &statistics) == 0 ? statistics.imissed + statistics.rx_nombuf : 0;
 }

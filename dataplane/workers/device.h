@@ -62,7 +62,7 @@ class Device {
   rte_mempool* pool_ = nullptr;
   packets::Mac mac_{};
   bool offloads_checksums_ = false;
-  mutable std::mutex asking_;  // DPDK's calls that are not for packets take no lock of their own
+  mutable std::mutex control_mutex_;  // DPDK's calls that are not for packets take no lock of their own
 };
 
 }  // namespace sos::workers

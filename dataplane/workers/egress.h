@@ -2,10 +2,10 @@
 #pragma once
 
 #include "dataplane/base/counters.h"
+#include "dataplane/packets/esp_processor.h"
 #include "dataplane/packets/frame_writer.h"
-#include "dataplane/packets/protector.h"
 #include "dataplane/services/records/packed_outcome.h"
-#include "dataplane/workers/fabric.h"
+#include "dataplane/workers/shared_resources.h"
 
 struct rte_mbuf;
 
@@ -13,13 +13,13 @@ namespace sos::workers {
 
 class Egress : public output::Sink {
  public:
-  Egress(Fabric& fabric, size_t worker, Counters& counters);
+  Egress(SharedResources& shared, size_t worker, Counters& counters);
   Egress(const Egress&) = delete;
   Egress& operator=(const Egress&) = delete;
   ~Egress() override;
 
   // Before the first turn, if a listener has IPsec.
-  void use(packets::Protector& protector) { protector_ = &protector; }
+  void use(packets::EspProcessor& esp) { esp_ = &esp; }
   void begin_turn(TimePoint now);
   // Hands the turn's frames to the devices, and wakes the threads that have mail.
   void end_turn();
@@ -68,18 +68,18 @@ class Egress : public output::Sink {
   rte_mbuf* enqueue(size_t device, bool urgent);
   void flush(size_t device);
   bool post(Mail& mail, const channels::Label& label, std::string_view first, std::string_view second = "");
-  void count_unless(bool pushed);
+  void count_if_dropped(bool pushed);
 
-  Fabric& fabric_;
+  SharedResources& shared_;
   size_t worker_;
   Counters& counters_;
-  packets::Protector* protector_ = nullptr;
+  packets::EspProcessor* esp_ = nullptr;
   TimePoint now_;
   const packets::NextHops* next_hops_ = nullptr;
   const records::TraceFilter* trace_filter_ = nullptr;
   records::PackedOutcome packed_;
   packets::PathMtuCache path_mtus_;
-  packets::Detours detours_;
+  packets::SlowPathCache slow_path_;
   uint32_t next_id_;
   std::vector<Queue> queues_;  // by device
   std::vector<char> spare_frame_ = std::vector<char>(16384);

@@ -10,19 +10,20 @@ using channels::Label;
 using packets::ChecksumPolicy;
 using packets::PacketFault;
 
-Ingress::Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, overload::Admission& admission,
-                 Egress& egress, packets::Protector* protector, Counters& counters)
-    : fabric_(fabric),
+Ingress::Ingress(SharedResources& shared, size_t worker, engine::Engine& engine,
+                 overload::Admission& admission, Egress& egress, packets::EspProcessor* esp,
+                 Counters& counters)
+    : shared_(shared),
       worker_(worker),
       engine_(engine),
       admission_(admission),
       egress_(egress),
-      protector_(protector),
+      esp_(esp),
       counters_(counters),
-      reassembler_(fabric.node.tables.reassemblies, fabric.node.tables.reassemblies_per_source,
+      reassembler_(shared.node.tables.reassemblies, shared.node.tables.reassemblies_per_source,
                    std::random_device()(), counters),
-      gates_(fabric.ports.size(), packets::KernelGate(std::random_device()())),
-      burst_(fabric.node.burst) {}
+      kernel_limiters_(shared.ports.size(), packets::KernelRateLimiter(std::random_device()())),
+      burst_(shared.node.burst) {}
 
 size_t Ingress::poll(TimePoint now) {
   constexpr size_t most_frames = 2048;  // a whole receive queue; then the waiting get their turn
@@ -35,8 +36,8 @@ size_t Ingress::poll(TimePoint now) {
   bool more = false;
   do {
     more = false;
-    for (size_t device = 0; device < fabric_.devices.size(); ++device) {
-      for (size_t queue = worker_; queue < fabric_.devices[device].queues(); queue += fabric_.node.workers) {
+    for (size_t device = 0; device < shared_.devices.size(); ++device) {
+      for (size_t queue = worker_; queue < shared_.devices[device].queues(); queue += shared_.node.workers) {
         const size_t count = take_burst(device, queue);
         more = more || count >= full;
         total += count;
@@ -50,7 +51,7 @@ size_t Ingress::poll(TimePoint now) {
 
 size_t Ingress::take_burst(size_t device, size_t queue) {
   constexpr uint16_t ahead = 3;
-  const uint16_t count = rte_eth_rx_burst(fabric_.devices[device].id(), static_cast<uint16_t>(queue),
+  const uint16_t count = rte_eth_rx_burst(shared_.devices[device].id(), static_cast<uint16_t>(queue),
                                           burst_.data(), static_cast<uint16_t>(burst_.size()));
   if (count == 0) return 0;
   for (uint16_t i = 0; i < count + ahead; ++i) {
@@ -63,7 +64,7 @@ size_t Ingress::take_burst(size_t device, size_t queue) {
 }
 
 void Ingress::on_frame(size_t device_number, const rte_mbuf& buffer) {
-  const Device& device = fabric_.devices[device_number];
+  const Device& device = shared_.devices[device_number];
   const std::string_view frame(rte_pktmbuf_mtod(&buffer, const char*), buffer.data_len);
   const auto ethernet = packets::read_ethernet(frame);
   if (!ethernet) return count(PacketFault::truncated);
@@ -72,11 +73,11 @@ void Ingress::on_frame(size_t device_number, const rte_mbuf& buffer) {
 
   const uint16_t vlan =
       (buffer.ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) != 0 ? buffer.vlan_tci & 0xFFF : ethernet->vlan;
-  const auto port = std::find_if(fabric_.ports.begin(), fabric_.ports.end(),
+  const auto port = std::find_if(shared_.ports.begin(), shared_.ports.end(),
                                  [&](const Port& p) { return p.device == device_number && p.vlan == vlan; });
-  if (port == fabric_.ports.end()) return counters_.add(Counter::dropped_unknown_vlan);
+  if (port == shared_.ports.end()) return counters_.add(Counter::dropped_unknown_vlan);
 
-  Arrival arrival{static_cast<size_t>(port - fabric_.ports.begin()), frame, *ethernet,
+  Arrival arrival{static_cast<size_t>(port - shared_.ports.begin()), frame, *ethernet,
                   device.is_virtual() ? ChecksumPolicy::may_be_unfinished : ChecksumPolicy::verify};
   if ((buffer.ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD)
     arrival.checksums = ChecksumPolicy::verified;
@@ -107,7 +108,7 @@ bool Ingress::take(const Arrival& arrival, const packets::IpPacket& packet) {
 // ongoing.
 Urgency Ingress::urgency_of_fragment(const packets::IpPacket& packet) const {
   if (packet.protocol == packets::protocol::esp && packet.fragment && packet.fragment->offset == 0)
-    return packets::Protector::claims_emergency(packet.payload) ? Urgency::emergency : Urgency::ongoing;
+    return packets::EspProcessor::claims_emergency(packet.payload) ? Urgency::emergency : Urgency::ongoing;
   const bool first = packet.fragment && packet.fragment->offset == 0 &&
                      packet.protocol == packets::protocol::udp &&
                      packet.payload.size() > packets::udp_header_size;
@@ -142,7 +143,7 @@ bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& pac
   const auto listener = listener_at({packet.destination, packets::word_at(packet.payload, 2)});
   if (!listener) return false;
   packets::UdpDatagram datagram;
-  if (fabric_.listeners[*listener].mirror != arrival.port) {  // or a phone could speak as the core
+  if (shared_.listeners[*listener].mirror != arrival.port) {  // or a phone could speak as the core
     counters_.add(Counter::dropped_wrong_port);
   } else if (const PacketFault fault = packets::read_udp(packet, arrival.checksums, datagram);
              fault != PacketFault::none) {
@@ -161,22 +162,24 @@ bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& pac
 void Ingress::on_icmp_error(size_t port, const packets::IcmpError& error) {
   const bool esp = error.source.port == 0;
   const auto listener =
-      esp ? fabric_.listeners.protector_of(error.source.address) : listener_at(error.source);
-  if (!listener || fabric_.listeners[*listener].mirror != port) return;
+      esp ? shared_.listeners.protector_of(error.source.address) : listener_at(error.source);
+  if (!listener || shared_.listeners[*listener].mirror != port) return;
   counters_.add(Counter::icmp_errors);
   const Flow flow{error.destination, *listener};
   if (error.path_mtu != 0) {
     egress_.learn_path_mtu(flow.remote.address, error.path_mtu);
     egress_.tell_other_workers({Label::Kind::path_mtu, false, error.path_mtu, flow});
-  } else if (fabric_.listeners.side(flow) == Side::core) {  // anyone on the access side could forge one
+  } else if (shared_.listeners.side(flow) == Side::core) {  // anyone on the access side could forge one
     engine_.on_unreachable(flow, now_);
     egress_.tell_other_workers({Label::Kind::unreachable, true, 0, flow});
   }
 }
 
 void Ingress::to_kernel(const Arrival& arrival, const packets::IpPacket* packet) {
-  const packets::KernelGate::Kind kind = packets::KernelGate::classify(arrival.ethernet.type, packet);
-  if (!gates_[arrival.port].admit(kind, packet != nullptr ? packet->source : inet::Address{}, now_)) {
+  const packets::KernelRateLimiter::Kind kind =
+      packets::KernelRateLimiter::classify(arrival.ethernet.type, packet);
+  if (!kernel_limiters_[arrival.port].admit(kind, packet != nullptr ? packet->source : inet::Address{},
+                                            now_)) {
     return counters_.add(Counter::dropped_kernel_limit);
   }
   std::array<char, packets::ethernet_header_size> untagged;
@@ -184,12 +187,12 @@ void Ingress::to_kernel(const Arrival& arrival, const packets::IpPacket* packet)
   std::memcpy(source.data(), &arrival.frame[6], source.size());
   packets::write_ethernet(arrival.ethernet.destination, source, 0, arrival.ethernet.type, untagged.data());
   egress_.to_kernel(arrival.port, {untagged.data(), untagged.size()}, arrival.ethernet.payload,
-                    kind == packets::KernelGate::Kind::neighbour);
+                    kind == packets::KernelRateLimiter::Kind::neighbour);
 }
 
 std::optional<uint8_t> Ingress::listener_at(const inet::Endpoint& local) const {
-  for (size_t i = 0; i < fabric_.listeners.size() && local.port != 0; ++i) {
-    const config::Listener& listener = fabric_.listeners[i];
+  for (size_t i = 0; i < shared_.listeners.size() && local.port != 0; ++i) {
+    const config::Listener& listener = shared_.listeners[i];
     if (listener.port(inet::Transport::udp) == local.port && listener.address.address == local.address)
       return static_cast<uint8_t>(i);
   }
@@ -197,7 +200,7 @@ std::optional<uint8_t> Ingress::listener_at(const inet::Endpoint& local) const {
 }
 
 bool Ingress::is_listener_address(const inet::Address& address) const {
-  const auto& listeners = fabric_.node.listeners;
+  const auto& listeners = shared_.node.listeners;
   return std::any_of(listeners.begin(), listeners.end(),
                      [&](const config::Listener& l) { return l.address.address == address; });
 }

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "dataplane/engine/engine.h"
-#include "dataplane/packets/kernel_gate.h"
+#include "dataplane/packets/kernel_rate_limiter.h"
 #include "dataplane/packets/reassembler.h"
 #include "dataplane/workers/egress.h"
 #include "dataplane/workers/overload/admission.h"
@@ -12,8 +12,8 @@ namespace sos::workers {
 
 class Ingress {
  public:
-  Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, overload::Admission& admission,
-          Egress& egress, packets::Protector* protector, Counters& counters);
+  Ingress(SharedResources& shared, size_t worker, engine::Engine& engine, overload::Admission& admission,
+          Egress& egress, packets::EspProcessor* esp, Counters& counters);
 
   // Takes one burst from each of the worker's queues, or all that they hold if the worker is behind. Returns
   // the number of frames.
@@ -51,18 +51,18 @@ class Ingress {
   bool is_listener_address(const inet::Address& address) const;
   void count(packets::PacketFault fault);
 
-  Fabric& fabric_;
+  SharedResources& shared_;
   size_t worker_;
   engine::Engine& engine_;
   overload::Admission& admission_;
   Egress& egress_;
-  packets::Protector* protector_;  // null if no listener has IPsec
+  packets::EspProcessor* esp_;  // null if no listener has IPsec
   Counters& counters_;
   TimePoint now_;
   size_t full_turns_ = 0;  // in a row, in which a queue had more than one burst
   bool behind_ = false;
   packets::Reassembler reassembler_;
-  std::vector<packets::KernelGate> gates_;  // by port
+  std::vector<packets::KernelRateLimiter> kernel_limiters_;  // by port
   std::vector<rte_mbuf*> burst_;
   std::vector<char> whole_frame_ = std::vector<char>(65536 + 128);
 };

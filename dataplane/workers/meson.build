@@ -1,10 +1,10 @@
-# Apart, so that the tests can link it without DPDK.
+# A library of its own, so that the tests can link it without DPDK.
 overload = declare_dependency(
   link_with: static_library('overload', 'overload/admission.cpp', dependencies: [headers['workers'], engine]),
   dependencies: [headers['workers'], engine],
 )
 
-# Apart, since the load generator uses it too.
+# A library of its own, since the load generator uses it too.
 crypto_device = declare_dependency(
   link_with: static_library(
     'crypto-device',
@@ -22,10 +22,9 @@ workers_library = static_library(
     'device.cpp',
     'eal.cpp',
     'egress.cpp',
-    'fabric.cpp',
     'ingress.cpp',
-    'ingress_esp.cpp',
     'rcu.cpp',
+    'shared_resources.cpp',
     'worker.cpp',
   ),
   dependencies: workers_needs,

@@ -24,8 +24,8 @@ uint64_t Rcu::start() { return rte_rcu_qsbr_start(state_.get()); }
 
 bool Rcu::has_passed(uint64_t token) {
   // DPDK 22.11 keeps the latest token that has passed in a plain variable, and several threads ask.
-  static std::mutex one_asker;
-  const std::lock_guard lock(one_asker);
+  static std::mutex check_mutex;
+  const std::lock_guard lock(check_mutex);
   return rte_rcu_qsbr_check(state_.get(), token, false) == 1;
 }
 

@@ -1,9 +1,9 @@
-#include "dataplane/workers/fabric.h"
+#include "dataplane/workers/shared_resources.h"
 
 namespace sos::workers {
 
-Fabric::Fabric(const config::Node& settings, const std::vector<DevicePlan>& plans,
-               const proxy::Key& token_key)
+SharedResources::SharedResources(const config::Node& settings, const std::vector<DevicePlan>& plans,
+                                 const proxy::Key& token_key)
     : node(settings),
       listeners(node.listeners),
       key(token_key),

@@ -6,8 +6,8 @@
 
 #include "dataplane/engine/proxy/tokens.h"
 #include "dataplane/engine/routing/snapshot.h"
-#include "dataplane/services/mailroom.h"
 #include "dataplane/services/records/trace.h"
+#include "dataplane/services/service_channels.h"
 #include "dataplane/workers/crypto_device.h"
 #include "dataplane/workers/device.h"
 #include "dataplane/workers/rcu.h"
@@ -15,14 +15,15 @@
 namespace sos::workers {
 
 struct Port {
-  size_t device = 0;  // in Fabric::devices
+  size_t device = 0;  // in SharedResources::devices
   uint16_t vlan = 0;
   uint16_t mtu = 0;
 };
 
-struct Fabric {
+struct SharedResources {
   // Starts the devices, and makes the mirror interfaces. Throws.
-  Fabric(const config::Node& settings, const std::vector<DevicePlan>& plans, const proxy::Key& token_key);
+  SharedResources(const config::Node& settings, const std::vector<DevicePlan>& plans,
+                  const proxy::Key& token_key);
 
   const config::Node& node;
   const routing::Listeners listeners;
@@ -38,12 +39,12 @@ struct Fabric {
   Published<packets::NextHops> next_hops;  // Housekeeping writes it
 
   Published<proxy::FleetKeys> fleet_keys;        // never null
-  std::atomic<bool> draining{false};             // Presence writes it
+  std::atomic<bool> draining{false};             // Readiness writes it
   Published<records::TraceFilter> trace_filter;  // the Recorder writes it; null while nobody traces
 
   std::deque<channels::Channel> outcomes;  // these two by worker, for the Recorder
   std::deque<channels::Ring> traced;
-  std::deque<channels::Ring> kept;    // by worker, for the StateKeeper
+  std::deque<channels::Ring> kept;    // by worker, for the JournalThread
   std::atomic<bool> restoring{true};  // which also writes this
   services::Mailroom kernel;
   services::Mailroom streams;

@@ -16,23 +16,23 @@ using namespace std::chrono_literals;
 using channels::Label;
 using Clock = std::chrono::steady_clock;
 
-Worker::Worker(Fabric& fabric, size_t number)
-    : fabric_(fabric),
+Worker::Worker(SharedResources& shared, size_t number)
+    : shared_(shared),
       number_(number),
-      egress_(fabric, number, counters_),
-      engine_({fabric.listeners, fabric.key, fabric.node.tables, number, fabric.node.workers}, egress_,
+      egress_(shared, number, counters_),
+      engine_({shared.listeners, shared.key, shared.node.tables, number, shared.node.workers}, egress_,
               counters_),
       admission_(engine_, std::random_device()(), counters_),
-      protector_(!fabric.crypto.empty()
-                     ? std::make_unique<packets::Protector>(engine_.associations(), fabric.listeners,
-                                                            fabric.crypto[number], counters_)
-                     : nullptr),
-      ingress_(fabric, number, engine_, admission_, egress_, protector_.get(), counters_),
-      inboxes_{&fabric.kernel.to(number), &fabric.streams.to(number), &fabric.lost.to(number)} {
-  for (size_t other = 0; other < fabric.node.workers; ++other) {
-    if (other != number) from_workers_.push_back(&fabric.between(other, number));
+      esp_(!shared.crypto.empty()
+               ? std::make_unique<packets::EspProcessor>(engine_.associations(), shared.listeners,
+                                                         shared.crypto[number], counters_)
+               : nullptr),
+      ingress_(shared, number, engine_, admission_, egress_, esp_.get(), counters_),
+      inboxes_{&shared.kernel.to(number), &shared.streams.to(number), &shared.lost.to(number)} {
+  for (size_t other = 0; other < shared.node.workers; ++other) {
+    if (other != number) from_workers_.push_back(&shared.between(other, number));
   }
-  if (protector_) egress_.use(*protector_);
+  if (esp_) egress_.use(*esp_);
   const auto entry = [](void* self) {
     static_cast<Worker*>(self)->run();
     return 0;
@@ -48,7 +48,7 @@ Worker::~Worker() {
 
 void Worker::run() {
   prctl(PR_SET_TIMERSLACK, 1000);  // or each sleep lasts 50 µs longer
-  fabric_.rcu.online(number_);
+  shared_.rcu.online(number_);
   TimePoint last_busy = Clock::now();
   bool busy = false;
   while (!stopping_.load(std::memory_order_relaxed)) {
@@ -61,25 +61,25 @@ void Worker::run() {
       back_off(now - last_busy, now);
     }
   }
-  fabric_.rcu.offline(number_);
+  shared_.rcu.offline(number_);
 }
 
 // Returns how much there was to do.
 size_t Worker::turn(TimePoint now) {
-  fabric_.rcu.quiescent(number_);
+  shared_.rcu.quiescent(number_);
   turns_.store(turns_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
-  engine_.use(fabric_.routing.read());
-  engine_.set_draining(fabric_.draining.load(std::memory_order_relaxed));
-  engine_.use(*fabric_.fleet_keys.read());
+  engine_.use(shared_.routing.read());
+  engine_.set_draining(shared_.draining.load(std::memory_order_relaxed));
+  engine_.use(*shared_.fleet_keys.read());
   egress_.begin_turn(now);
   size_t work = 0;
-  if (now >= hold_until_ || !fabric_.restoring.load(std::memory_order_relaxed)) {
+  if (now >= hold_until_ || !shared_.restoring.load(std::memory_order_relaxed)) {
     work += ingress_.poll(now);
     work += read_mail(now);
   }
   // A short backlog goes in one turn, so that a worker that is only busy stops paying for the lanes.
   const size_t waiting = admission_.waiting();
-  work += admission_.serve(waiting <= overload::Admission::short_backlog ? waiting : fabric_.node.burst, now);
+  work += admission_.serve(waiting <= overload::Admission::short_backlog ? waiting : shared_.node.burst, now);
   // After the messages, so that a worker that was held up sees an answer before it calls the member silent.
   if (engine_.next_deadline() <= now) engine_.on_timer(now);
   if (const Job* job = job_.load(std::memory_order_relaxed) != nullptr ? job_.exchange(nullptr) : nullptr) {
@@ -118,14 +118,14 @@ size_t Worker::read_mail(TimePoint now) {
   };
   // What other workers pass on is emptied like a receive queue, so that it too is shed only from the bottom.
   for (channels::Channel* inbox : from_workers_) inbox->drain(2048, handle);
-  for (channels::Channel* inbox : inboxes_) inbox->drain(size_t{4} * fabric_.node.burst, handle);
+  for (channels::Channel* inbox : inboxes_) inbox->drain(size_t{4} * shared_.node.burst, handle);
   return count;
 }
 
 // The virtual drivers have no receive interrupts. So an idle worker sleeps, longer the longer it has been
 // idle.
 void Worker::back_off(Duration idle_for, TimePoint now) const {
-  const config::Node& node = fabric_.node;
+  const config::Node& node = shared_.node;
   if (idle_for <= node.idle_spin || node.idle_sleep == 0us) return rte_pause();
   const TimePoint wake =
       std::min(now + std::min<Duration>(idle_for / 2, node.idle_sleep), engine_.next_deadline());
@@ -133,7 +133,7 @@ void Worker::back_off(Duration idle_for, TimePoint now) const {
 }
 
 bool Worker::call(const Job& job) {
-  const std::lock_guard lock(one_caller_);
+  const std::lock_guard lock(call_mutex_);
   job_done_ = false;
   job_ = &job;
   const TimePoint deadline = Clock::now() + 1s;

@@ -9,7 +9,7 @@ namespace sos::workers {
 class Worker {
  public:
   // Starts polling on the worker's lcore.
-  Worker(Fabric& fabric, size_t number);
+  Worker(SharedResources& shared, size_t number);
   Worker(const Worker&) = delete;
   Worker& operator=(const Worker&) = delete;
   ~Worker();
@@ -41,16 +41,16 @@ class Worker {
   std::atomic<uint64_t> turns_{0};
   // Frames wait for the saved state, but not for long: a large table fills up while calls are being routed.
   const TimePoint hold_until_ = std::chrono::steady_clock::now() + std::chrono::milliseconds(250);
-  Fabric& fabric_;
+  SharedResources& shared_;
   size_t number_;
   Egress egress_;
   engine::Engine engine_;
   overload::Admission admission_;
-  std::unique_ptr<packets::Protector> protector_;  // null if no listener has IPsec
+  std::unique_ptr<packets::EspProcessor> esp_;  // null if no listener has IPsec
   Ingress ingress_;
   std::vector<channels::Channel*> inboxes_, from_workers_;
 
-  std::mutex one_caller_;  // the worker never takes it
+  std::mutex call_mutex_;  // the worker never takes it
   std::atomic<const Job*> job_{nullptr};
   std::atomic<bool> job_done_{false};
   std::atomic<bool> stopping_{false};

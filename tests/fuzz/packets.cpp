@@ -2,7 +2,7 @@
 #include "dataplane/engine/proxy/stun.h"
 #include "dataplane/packets/checksum.h"
 #include "dataplane/packets/frame_writer.h"
-#include "dataplane/packets/kernel_gate.h"
+#include "dataplane/packets/kernel_rate_limiter.h"
 #include "dataplane/packets/reassembler.h"
 #include "tests/fuzz/target.h"
 #include "tests/harness/router.h"
@@ -60,7 +60,7 @@ void run_packets(std::string_view input) {
     const Exact ip(with_true_checksum(ethernet->payload));
     if (packets::read_ip(ip.view(), packet) != PacketFault::none) continue;
     require(lies_in(packet.payload, ip.view()), "an IP payload lies in its frame");
-    packets::KernelGate::classify(ethernet->type, &packet);
+    packets::KernelRateLimiter::classify(ethernet->type, &packet);
     std::vector<char> for_kernel(ip.view().begin(), ip.view().end());
     packets::finish_checksum(for_kernel);
 

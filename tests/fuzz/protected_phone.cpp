@@ -3,8 +3,8 @@
 //
 // The pieces are the first REGISTER, the headers of its 401, and ESP packets. Of a packet's SPI only the
 // lowest bit counts. In what it carries, "$verify" stands for our Security-Server.
+#include "dataplane/packets/esp_processor.h"
 #include "dataplane/packets/frame_writer.h"
-#include "dataplane/packets/protector.h"
 #include "tests/fuzz/target.h"
 #include "tests/harness/handset.h"
 #include "tests/harness/virtual_node.h"
@@ -16,8 +16,10 @@ using namespace std::chrono_literals;
 
 class NoCipher : public packets::Cipher {
  public:
-  char* buffer(Way way) override { return buffers_[static_cast<size_t>(way)].data(); }
-  bool run(Way /*way*/, const ipsec::Keying& /*keying*/, size_t /*size*/) override { return true; }
+  char* buffer(Direction direction) override { return buffers_[static_cast<size_t>(direction)].data(); }
+  bool run(Direction /*direction*/, const ipsec::Keying& /*keying*/, size_t /*size*/) override {
+    return true;
+  }
 
  private:
   std::vector<std::vector<char>> buffers_{2, std::vector<char>(largest_packet)};
@@ -28,7 +30,7 @@ class ProtectedPhone {
   ProtectedPhone() {
     node_.configure("{}");
     node_.for_each_engine([&](engine::Engine& engine) { associations_ = &engine.associations(); });
-    protector_.emplace(*associations_, test::listeners(), cipher_, counters_);
+    esp_.emplace(*associations_, test::listeners(), cipher_, counters_);
   }
 
   // The core challenges a REGISTER that it cannot trust, and accepts all else.
@@ -44,8 +46,7 @@ class ProtectedPhone {
     }
     for (const test::Sent& sent : std::exchange(sent_, {})) {
       if (!sent.all("Security-Server").empty()) verify_ = sent.header("Security-Server");
-      if (sent.flow.is_protected())
-        protector_->seal_datagram(sent.flow, sent.text, sent.emergency, node_.now());
+      if (sent.flow.is_protected()) esp_->seal_datagram(sent.flow, sent.text, sent.emergency, node_.now());
     }
   }
 
@@ -60,16 +61,16 @@ class ProtectedPhone {
     const Exact esp(bytes);
     packets::IpPacket packet{phone_.remote.address, test::listeners().local(phone_).address,
                              packets::protocol::esp, esp.view()};
-    packets::Protector::claims_emergency(esp.view());
-    require(lies_in(protector_->peek(packet, phone_.listener), esp.view()), "a peek stays in its packet");
-    const ipsec::Association* association = protector_->open(packet, phone_.listener, node_.now());
+    packets::EspProcessor::claims_emergency(esp.view());
+    require(lies_in(esp_->peek(packet, phone_.listener), esp.view()), "a peek stays in its packet");
+    const ipsec::Association* association = esp_->open(packet, phone_.listener, node_.now());
     if (association == nullptr) return;
     require(packet.payload.size() < bytes.size(), "ESP carries less than its own size");
     const Flow flow =
         association->flow(packet.protocol == packets::protocol::tcp ? Transport::tcp : Transport::udp);
     std::string message(packet.payload.substr(packets::udp_header_size));
     packet.payload = esp.view();
-    require(protector_->open(packet, phone_.listener, node_.now()) == nullptr, "a packet passes only once");
+    require(esp_->open(packet, phone_.listener, node_.now()) == nullptr, "a packet passes only once");
     if (message.find("$verify") != std::string::npos) message = test::replaced(message, "$verify", verify_);
     send(message, flow);
   }
@@ -86,7 +87,7 @@ class ProtectedPhone {
   NoCipher cipher_;
   Counters counters_;
   ipsec::Associations* associations_ = nullptr;
-  std::optional<packets::Protector> protector_;
+  std::optional<packets::EspProcessor> esp_;
 };
 
 void run_ipsec(std::string_view input) {

@@ -5,7 +5,10 @@
 #pragma once
 
 #include <atomic>
+#include <cstdint>
 #include <memory>
+#include <span>
+#include <string_view>
 
 #include "dataplane/base/flow.h"
 #include "dataplane/base/tables/large.h"

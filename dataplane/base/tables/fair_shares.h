@@ -1,15 +1,16 @@
 // Shares one resource among sources that are not known in advance.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "parsers/inet/address.h"
 
 namespace sos::tables {
 
-// A source may take more while it holds less than an eighth of what is still free. So one source alone can
-// use a ninth of the whole, many busy ones get equal parts, and there is always room for one that holds
-// nothing. Sources are told apart by a keyed hash; an IPv6 /64 is one source.
+// A source may take more while it holds no more than an eighth of what is still free. So one source alone can
+// use a ninth of the whole, many busy sources get equal parts, and there is always room for a source that
+// holds nothing. Sources are told apart by a keyed hash of their address; an IPv6 /64 is one source.
 class FairShares {
  public:
   using Source = uint16_t;

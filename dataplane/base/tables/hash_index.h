@@ -38,18 +38,18 @@ class HashIndex {
     (before->*Link).next = link.next;
   }
 
-  // The newest with `key`; then next() gives the older ones.
+  // Returns the newest object with `key`, or null. next() then gives the older ones.
   T* find(uint64_t key) const {
     const Bucket& bucket = buckets_[position(key)];
     return (bucket.marks() & mark(key)) != 0 ? first_with(key, bucket.head()) : nullptr;
   }
   T* next(const T& item) const { return first_with((item.*Link).key, (item.*Link).next); }
-  // For a caller that has other work to do before it needs `key`.
+  // Starts loading the bucket of `key`, for a caller that has other work to do before find().
   void prefetch(uint64_t key) const { __builtin_prefetch(&buckets_[position(key)]); }
 
  private:
-  // A 48-bit pointer, and one of 16 marks for each key that has been in its chain since that was last empty.
-  // So a search for an absent key seldom has to fetch an object.
+  // A 48-bit pointer to the chain, and a 16-bit Bloom filter of the keys that have been in the chain since it
+  // was last empty. So a search for an absent key seldom has to fetch an object.
   struct Bucket {
     uintptr_t bits = 0;
     T* head() const { return reinterpret_cast<T*>(bits >> 16); }

@@ -1,7 +1,9 @@
-// Plain values and texts as bytes, for state that outlasts the process. Numbers are little-endian, and a text
-// has its length in front. One function for each kind of state lists its fields for both directions.
+// Serialises plain values and strings, for state that outlasts the process. Numbers are little-endian, and a
+// string is preceded by its 16-bit length. Packer and Unpacker are called alike, so one function template can
+// list the fields for both directions.
 #pragma once
 
+#include <cstdint>
 #include <cstring>
 #include <string_view>
 #include <type_traits>
@@ -16,7 +18,7 @@ class Packer {
   void operator()(const Fields&... fields) {
     (put(fields), ...);
   }
-  // Empty if it did not fit.
+  // Empty if the fields did not fit into the buffer.
   std::string_view bytes() const { return bytes_.overflowed() ? "" : bytes_.view(); }
 
  private:
@@ -37,7 +39,7 @@ class Unpacker {
  public:
   explicit Unpacker(std::string_view bytes) : rest_(bytes) {}
 
-  // Texts become views of the bytes.
+  // Strings become views into the packed bytes.
   template <class... Fields>
   void operator()(Fields&... fields) {
     (get(fields), ...);

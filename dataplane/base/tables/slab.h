@@ -1,6 +1,7 @@
 #pragma once
 
 #include <vector>
+
 #include "dataplane/base/tables/large.h"
 
 namespace sos::tables {
@@ -14,7 +15,7 @@ class Slab {
     for (size_t i = capacity; i-- > 0;) free_.push_back(&items_[i]);
   }
 
-  // A default object; null when all are in use.
+  // Returns a default-constructed object, or null when all are in use.
   T* take() {
     if (free_.empty()) return nullptr;
     T* item = free_.back();

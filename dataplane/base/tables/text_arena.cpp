@@ -1,5 +1,6 @@
 #include "dataplane/base/tables/text_arena.h"
 
+#include <algorithm>
 #include <bit>
 #include <cstring>
 #include <new>
@@ -11,7 +12,8 @@ TextArena::TextArena(size_t capacity)
       units_(static_cast<Unit*>(allocate_large(free_order_.size() * unit)), std::free) {}
 
 void TextArena::claim_memory() const {
-  constexpr size_t step = size_t{2} << 20;  // others may need the address space's lock in between
+  // In steps, so that other threads can take the kernel's mmap lock in between.
+  constexpr size_t step = size_t{2} << 20;
   for (size_t at = 0; at < capacity(); at += step)
     madvise(reinterpret_cast<char*>(units_.get()) + at, std::min(step, capacity() - at), MADV_POPULATE_WRITE);
 }

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string_view>
 #include <vector>
+
 #include "dataplane/base/tables/large.h"
 
 namespace sos::tables {
@@ -17,14 +18,15 @@ class TextArena {
 
   explicit TextArena(size_t capacity);
 
-  // The copy; empty if there is no room. `text` is not empty.
+  // Returns the stored copy, or an empty view if there is no room. `text` must not be empty.
   std::string_view store(std::string_view text);
   // Takes back what store() returned, and empties the view. An empty view is ignored.
   void release(std::string_view& stored);
 
-  // What a text of `size` takes, rounding included.
+  // The bytes that a text of `size` occupies, rounding included.
   static size_t footprint(size_t size) { return unit << order_of(size); }
-  // Any thread may call this. A first touch of a huge page can take milliseconds.
+  // Pre-faults the arena's pages, since the first touch of a huge page can take milliseconds. Any thread may
+  // call this.
   void claim_memory() const;
 
   size_t used() const { return used_; }

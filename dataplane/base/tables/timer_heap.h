@@ -3,13 +3,15 @@
 #include <chrono>
 #include <cstdint>
 #include <vector>
+
 #include "dataplane/base/tables/large.h"
 
 namespace sos::tables {
 
 constexpr uint32_t not_scheduled = UINT32_MAX;
 
-// Objects by deadline, each at most once. T has a `uint32_t heap_position` that starts as not_scheduled.
+// A min-heap of objects by deadline, which holds each object at most once. T needs a member `uint32_t
+// heap_position` that starts as not_scheduled.
 template <class T>
 class TimerHeap {
  public:
@@ -38,7 +40,8 @@ class TimerHeap {
   }
 
   TimePoint next_deadline() const { return entries_.empty() ? TimePoint::max() : entries_.front().deadline; }
-  // The earliest if its time has come, else null. It stays until it is cancelled or scheduled again.
+  // Returns the object with the earliest deadline if that has passed, and otherwise null. The object stays in
+  // the heap until it is cancelled or scheduled again.
   T* due(TimePoint now) const {
     return !entries_.empty() && next_deadline() <= now ? entries_.front().item : nullptr;
   }

@@ -16,9 +16,9 @@ namespace {
 
 constexpr size_t most_targets = 32;
 
-class Round {
+class LookupBatch {
  public:
-  explicit Round(const std::vector<inet::Endpoint>& servers) {
+  explicit LookupBatch(const std::vector<inet::Endpoint>& servers) {
     ares_options options{
         .flags = ARES_FLAG_NOSEARCH | ARES_FLAG_EDNS, .timeout = 500, .tries = 2, .ednspsz = 1232};
     ares_channel channel = nullptr;
@@ -66,7 +66,7 @@ class Round {
 
  private:
   struct Question {
-    Round* round;
+    LookupBatch* batch;
     Answer* answer;
     std::string host;
     routing::NameTarget target;  // all but the address
@@ -115,10 +115,10 @@ class Round {
       answer.lifetime = std::min(answer.lifetime, std::chrono::seconds(record.ttl));
       if (host[0] == '\0') continue;  // "." says that there is no such service
       const routing::NameTarget target{{.port = field(4)}, field(0), std::max<uint16_t>(field(2), 1)};
-      question.round->ask_addresses(
-          question.round->questions_.emplace_back(Question{question.round, &answer, host.data(), target}));
+      question.batch->ask_addresses(
+          question.batch->questions_.emplace_back(Question{question.batch, &answer, host.data(), target}));
     }
-    if (!answer.from_srv) question.round->ask_addresses(question);
+    if (!answer.from_srv) question.batch->ask_addresses(question);
   }
 
   std::list<Question> questions_;
@@ -131,12 +131,12 @@ std::map<std::string, Answer> look_up(const std::vector<std::string>& keys,
                                       const std::vector<inet::Endpoint>& servers) {
   std::map<std::string, Answer> answers;
   if (keys.empty()) return answers;
-  Round round(servers);
+  LookupBatch batch(servers);
   for (const std::string& key : keys) {
     const auto query = routing::NameQuery::from_key(key);
-    if (query && !answers.contains(key)) round.ask(*query, answers[key]);
+    if (query && !answers.contains(key)) batch.ask(*query, answers[key]);
   }
-  round.wait();
+  batch.wait();
   // In a fixed order, so that a server which rotates its records does not seem to change them.
   for (auto& [key, answer] : answers) {
     auto& targets = answer.targets;

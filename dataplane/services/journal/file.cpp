@@ -19,9 +19,9 @@ std::array<uint8_t, 16> read_boot_id() {
 }
 
 // A file of any size as bytes; none if it cannot be read.
-class Mapping {
+class FileContents {
  public:
-  explicit Mapping(int descriptor) {
+  explicit FileContents(int descriptor) {
     struct stat status {};
     size_ = fstat(descriptor, &status) == 0 ? static_cast<size_t>(status.st_size) : 0;
     // Read, not mapped: a bad sector must give an error, and no signal.
@@ -31,9 +31,9 @@ class Mapping {
       read_ += static_cast<size_t>(std::max<ssize_t>(more, 0));
     }
   }
-  Mapping(const Mapping&) = delete;
-  Mapping& operator=(const Mapping&) = delete;
-  ~Mapping() {
+  FileContents(const FileContents&) = delete;
+  FileContents& operator=(const FileContents&) = delete;
+  ~FileContents() {
     if (bytes_ != MAP_FAILED) munmap(bytes_, size_);  // so no key stays behind in the heap
   }
   std::string_view view() const {
@@ -57,8 +57,8 @@ void File::load(const std::function<void(const std::vector<output::SavedState>&)
   if (!system::exists(path_)) return;
   system::Descriptor descriptor(open(path_.c_str(), O_RDWR | O_CLOEXEC));
   if (!descriptor.is_open()) descriptor = system::Descriptor(open(path_.c_str(), O_RDONLY | O_CLOEXEC));
-  const Mapping mapping(descriptor.get());
-  const Contents contents = read(mapping.view(), signer_, read_clocks());
+  const FileContents file(descriptor.get());
+  const Contents contents = read(file.view(), key_fingerprint_, read_clocks());
   if (!contents.fault.empty()) {
     return log::warning("{} {}; {}. Phones count as unregistered until they register again", path_,
                         contents.fault, system::set_aside(path_));
@@ -108,7 +108,7 @@ system::Result<> File::begin_successor() {
   drop_successor();
   successor_ = {
       system::Descriptor(open(successor_path_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600))};
-  if (!has_successor() || !successor_.append(header(signer_), "")) return fail();
+  if (!has_successor() || !successor_.append(header(key_fingerprint_), "")) return fail();
   return {};
 }
 

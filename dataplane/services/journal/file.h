@@ -14,7 +14,8 @@ Clocks read_clocks();
 
 class File {
  public:
-  File(std::string path, uint32_t signer) : path_(std::move(path)), signer_(signer) {}
+  File(std::string path, uint32_t key_fingerprint)
+      : path_(std::move(path)), key_fingerprint_(key_fingerprint) {}
 
   // Gives `use` what is saved. A file that cannot be used is set aside, with a line in the log.
   void load(const std::function<void(const std::vector<output::SavedState>&)>& use);
@@ -41,7 +42,7 @@ class File {
 
   const std::string path_;
   const std::string successor_path_ = path_ + ".new";
-  const uint32_t signer_;
+  const uint32_t key_fingerprint_;
   Open current_, successor_;
   bool synced_ = true;
 };

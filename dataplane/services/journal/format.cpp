@@ -72,7 +72,7 @@ bool read_changes(std::string_view changes, const Clocks& then, const Clocks& no
   return true;
 }
 
-void keep_the_living(std::vector<SavedState>& all, TimePoint now) {
+void drop_replaced_and_expired(std::vector<SavedState>& all, TimePoint now) {
   std::unordered_map<uint64_t, SavedState*> latest(all.size());
   for (SavedState& change : all) {
     SavedState*& known = latest[change.key + static_cast<uint64_t>(change.kind)];
@@ -87,9 +87,9 @@ bool is_blank(std::string_view bytes) { return bytes.find_first_not_of('\0') == 
 
 }  // namespace
 
-std::string header(uint32_t signer) {
+std::string header(uint32_t key_fingerprint) {
   tables::Packer packer;
-  packer(version, signer);
+  packer(version, key_fingerprint);
   return std::string(magic) += packer.bytes();
 }
 
@@ -109,14 +109,14 @@ std::string block_head(const Clocks& now, std::string_view changes) {
   return std::string(packer.bytes());
 }
 
-Contents read(std::string_view file, uint32_t signer, const Clocks& now) {
+Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now) {
   uint32_t its_version = 0;
-  uint32_t its_signer = 0;
+  uint32_t its_fingerprint = 0;
   tables::Unpacker start(text::from(file, magic.size()));
-  start(its_version, its_signer);
+  start(its_version, its_fingerprint);
   if (!file.starts_with(magic) || !start.is_whole()) return {"is not a state file"};
   if (its_version != version) return {"is damaged or from a newer release"};
-  if (its_signer != signer) return {"was written under another token key"};
+  if (its_fingerprint != key_fingerprint) return {"was written under another token key"};
 
   Contents contents;
   std::string_view rest = start.rest();
@@ -135,7 +135,7 @@ Contents read(std::string_view file, uint32_t signer, const Clocks& now) {
     rest = after;
   }
   contents.usable_size = file.size() - rest.size();
-  keep_the_living(contents.alive, now.steady);
+  drop_replaced_and_expired(contents.alive, now.steady);
   return contents;
 }
 

@@ -19,8 +19,8 @@ struct Clocks {
   Duration wall{};
 };
 
-// `signer` names the token key, on which the saved digests depend.
-std::string header(uint32_t signer);
+// `key_fingerprint` names the token key, on which the saved digests depend.
+std::string header(uint32_t key_fingerprint);
 
 // All of a change but its bytes, which are to follow it.
 using ChangeHead = std::array<char, 29>;
@@ -35,6 +35,6 @@ struct Contents {
   std::vector<output::SavedState>
       alive;  // views of the file, oldest first, with times on today's steady clock
 };
-Contents read(std::string_view file, uint32_t signer, const Clocks& now);
+Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now);
 
 }  // namespace sos::journal

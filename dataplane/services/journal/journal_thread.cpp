@@ -1,4 +1,4 @@
-#include "dataplane/node/state_keeper.h"
+#include "dataplane/services/journal/journal_thread.h"
 
 #include <sodium.h>
 
@@ -16,33 +16,33 @@ std::string error_of(const system::Result<>& result) { return result ? "" : resu
 
 }  // namespace
 
-StateKeeper::StateKeeper(workers::Fabric& fabric, const workers::Workers& workers)
-    : fabric_(fabric),
+JournalThread::JournalThread(workers::SharedResources& shared, const workers::Workers& workers)
+    : shared_(shared),
       workers_(workers),
-      file_(fabric.node.state_dir + "/state.journal", proxy::Tokens::fingerprint(fabric.key)) {
+      file_(shared.node.state_dir + "/state.journal", proxy::Tokens::fingerprint(shared.key)) {
   block_.reserve(2 * block_size);  // it holds keys, so it must never move
   file_.load([this](const std::vector<output::SavedState>& saved) { restore(saved); });
-  fabric.restoring = false;
-  if (file_.size() == 0) tend();  // there is no file to append to yet
+  shared.restoring = false;
+  if (file_.size() == 0) sync_and_compact();  // there is no file to append to yet
   loop_.every(20ms, [this] { flush(); });
-  loop_.every(1s, [this] { tend(); });
+  loop_.every(1s, [this] { sync_and_compact(); });
   loop_.start("sos-state");
 }
 
-StateKeeper::~StateKeeper() {
+JournalThread::~JournalThread() {
   loop_.stop();
   flush();
   file_.sync();
 }
 
-void StateKeeper::restore(const std::vector<output::SavedState>& saved) {
+void JournalThread::restore(const std::vector<output::SavedState>& saved) {
   constexpr size_t batch = 1024;
   for (size_t number = 0; number < workers_.size(); ++number) {
     for (size_t next = 0; next < saved.size();) {
       const bool responds = workers_[number]->call([&](engine::Engine& engine, TimePoint) {
         for (size_t count = 0; count < batch && next < saved.size(); ++next) {
           if (engine::owner_of(saved[next].home, workers_.size()) != number) continue;
-          engine.restore(saved[next], fabric_.started);
+          engine.restore(saved[next], shared_.started);
           ++count;
         }
       });
@@ -52,18 +52,18 @@ void StateKeeper::restore(const std::vector<output::SavedState>& saved) {
   if (!saved.empty()) log::info("restored {} registrations, associations and calls", saved.size());
 }
 
-void StateKeeper::flush() {
+void JournalThread::flush() {
   const std::lock_guard lock(mutex_);
   collect();
 }
 
-void StateKeeper::collect() {
+void JournalThread::collect() {
   const auto take = [this](const channels::Label&, std::span<char> change) {
     block_ += channels::view_of(change);
     ++block_changes_;
     sodium_memzero(change.data(), change.size());
   };
-  for (channels::Ring& ring : fabric_.kept) {
+  for (channels::Ring& ring : shared_.kept) {
     for (size_t blocks = 0; blocks < 16 && ring.pop(take);) {
       if (block_.size() < block_size) continue;
       write_out();
@@ -73,27 +73,27 @@ void StateKeeper::collect() {
   if (!block_.empty()) write_out();
 }
 
-void StateKeeper::write_out() {
-  if (const auto written = file_.append(block_); !written) trouble_ = written.error();
-  if (!trouble_.empty()) counters_.add(Counter::state_not_saved, block_changes_);
+void JournalThread::write_out() {
+  if (const auto written = file_.append(block_); !written) write_error_ = written.error();
+  if (!write_error_.empty()) counters_.add(Counter::state_not_saved, block_changes_);
   sodium_memzero(block_.data(), block_.size());
   block_.clear();
   block_changes_ = 0;
 }
 
-uint64_t StateKeeper::losses() const {
+uint64_t JournalThread::losses() const {
   uint64_t sum = 0;
   for (const auto& worker : workers_) sum += worker->counters()[Counter::state_not_saved];
   return sum;
 }
 
 // A rewrite bounds the file, takes dead keys off the disk within the hour, and repairs a loss.
-void StateKeeper::tend() {
+void JournalThread::sync_and_compact() {
   const TimePoint now = std::chrono::steady_clock::now();
   {
     const std::lock_guard lock(mutex_);
     file_.sync();
-    const bool behind = !trouble_.empty() || losses() != rewritten_losses_;
+    const bool behind = !write_error_.empty() || losses() != rewritten_losses_;
     const bool grown = file_.size() > 2 * rewritten_size_ + 16 * block_size;
     const bool due = rewritten_at_ == TimePoint{} || now - rewritten_at_ > (behind || grown ? 2s : 1h);
     if (!due) return;
@@ -105,26 +105,26 @@ void StateKeeper::tend() {
   failing_ = !done;
 }
 
-system::Result<> StateKeeper::rewrite() {
+system::Result<> JournalThread::rewrite() {
   std::unique_lock lock(mutex_);
   collect();
-  trouble_ = error_of(file_.begin_successor());
+  write_error_ = error_of(file_.begin_successor());
   rewritten_losses_ = losses();
   for (const auto& worker : workers_) {
     bool more = true;
-    for (size_t position = 0; more && trouble_.empty();) {
+    for (size_t position = 0; more && write_error_.empty();) {
       lock.unlock();
       const bool responds =
           worker->call([&](engine::Engine& engine, TimePoint) { more = engine.save_again(position); });
       lock.lock();
       collect();
-      if (!responds) trouble_ = "a worker is stuck";
+      if (!responds) write_error_ = "a worker is stuck";
     }
   }
-  if (trouble_.empty()) trouble_ = error_of(file_.promote_successor());
+  if (write_error_.empty()) write_error_ = error_of(file_.promote_successor());
   file_.drop_successor();
   rewritten_size_ = file_.size();
-  return trouble_.empty() ? system::Result<>{} : tl::make_unexpected(trouble_);
+  return write_error_.empty() ? system::Result<>{} : tl::make_unexpected(write_error_);
 }
 
 }  // namespace sos::node

@@ -11,11 +11,11 @@
 
 namespace sos::node {
 
-class StateKeeper {
+class JournalThread {
  public:
   // Gives the workers what was saved, and lets them start on their queues.
-  StateKeeper(workers::Fabric& fabric, const workers::Workers& workers);
-  ~StateKeeper();
+  JournalThread(workers::SharedResources& shared, const workers::Workers& workers);
+  ~JournalThread();
 
   // For any thread. All changes so far then survive the death of the process.
   void flush();
@@ -26,17 +26,17 @@ class StateKeeper {
   void collect();
   void write_out();
   uint64_t losses() const;
-  void tend();
+  void sync_and_compact();
   system::Result<> rewrite();
 
   Counters counters_;
-  workers::Fabric& fabric_;
+  workers::SharedResources& shared_;
   const workers::Workers& workers_;
   std::mutex mutex_;  // for the file, the block, the counters and the reading end of the rings
   journal::File file_;
   std::string block_;
   size_t block_changes_ = 0;
-  std::string trouble_;  // why the file is behind
+  std::string write_error_;  // why the file is behind
 
   // Of the latest rewrite.
   TimePoint rewritten_at_;

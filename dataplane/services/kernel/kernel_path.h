@@ -4,7 +4,7 @@
 
 #include "dataplane/base/counters.h"
 #include "dataplane/services/kernel/interfaces.h"
-#include "dataplane/services/mailroom.h"
+#include "dataplane/services/service_channels.h"
 #include "system/event_loop.h"
 
 namespace sos::kernel {

@@ -117,8 +117,8 @@ bool Client::on_answer(Lookup& lookup, const system::Result<std::string>& docume
 
 bool Client::fail(const Lookup& lookup, const std::string& why) {
   counters_.add(Counter::lost_errors);
-  if (Clock::now() >= next_complaint_) {
-    next_complaint_ = Clock::now() + 1s;
+  if (Clock::now() >= next_warning_at_) {
+    next_warning_at_ = Clock::now() + 1s;
     log::warning("a LoST lookup failed, and its call goes to the fallback_pool: {}", why);
   }
   reply(lookup, {});

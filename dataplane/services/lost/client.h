@@ -11,7 +11,7 @@
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/routing/snapshot.h"
 #include "dataplane/services/lost/mapping_cache.h"
-#include "dataplane/services/mailroom.h"
+#include "dataplane/services/service_channels.h"
 #include "system/http.h"
 
 namespace sos::lost {
@@ -52,7 +52,7 @@ class Client {
   body::PidfReader reader_;
   MappingCache cache_;
   std::list<Lookup> lookups_;
-  TimePoint next_complaint_;
+  TimePoint next_warning_at_;
   void* transfers_;  // libcurl's multi handle, which keeps connections open
   std::atomic<bool> stopping_{false};
   std::thread thread_;

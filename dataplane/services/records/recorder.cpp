@@ -1,4 +1,4 @@
-#include "dataplane/node/recorder.h"
+#include "dataplane/services/records/recorder.h"
 
 #include <random>
 
@@ -20,15 +20,15 @@ using Clock = std::chrono::steady_clock;
 constexpr size_t most_lines_a_second = 100;
 constexpr size_t most_traces = 4;
 constexpr size_t trace_capacity = size_t{16} << 20;
-constexpr Duration trace_patience = 5s;
+constexpr Duration trace_idle_timeout = 5s;
 
 }  // namespace
 
-Recorder::Recorder(workers::Fabric& fabric)
-    : fabric_(fabric),
-      calls_(size_t{fabric.node.records.buffer_mb} << 19, counters_),
+Recorder::Recorder(workers::SharedResources& shared)
+    : shared_(shared),
+      calls_(size_t{shared.node.records.buffer_mb} << 19, counters_),
       last_trace_(std::random_device()()) {
-  if (const auto& collector = fabric.node.hep_collector)
+  if (const auto& collector = shared.node.hep_collector)
     hep_ = system::Descriptor(system::checked(
         socket(system::SocketAddress(*collector).family(), SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0),
         "cannot open a socket for HEP"));
@@ -36,10 +36,10 @@ Recorder::Recorder(workers::Fabric& fabric)
   loop_.every(10ms, [this] { collect(); });  // no bell, which spares a worker a system call for each record
   loop_.every(1s, [this] {
     lines_this_second_ = {};
-    fabric_.trace_filter.collect();
+    shared_.trace_filter.collect();
     const std::lock_guard lock(traces_mutex_);
     if (std::erase_if(traces_, [](const auto& trace) {
-          return Clock::now() - trace.second.last_read > trace_patience;
+          return Clock::now() - trace.second.last_read > trace_idle_timeout;
         }) > 0)
       publish_filter();
   });
@@ -57,13 +57,13 @@ void Recorder::collect() {
   constexpr size_t all = 100000;
   const Duration clock_offset =
       std::chrono::system_clock::now().time_since_epoch() - Clock::now().time_since_epoch();
-  for (channels::Channel& channel : fabric_.outcomes) {
+  for (channels::Channel& channel : shared_.outcomes) {
     channel.drain(all, [&](const Label&, std::span<char> bytes) {
       calls_.add(channels::view_of(bytes), clock_offset);
       log_outcome(records::unpack(channels::view_of(bytes)));
     });
   }
-  for (channels::Ring& ring : fabric_.traced) {
+  for (channels::Ring& ring : shared_.traced) {
     const auto handle = [&](const Label& label, std::span<char> bytes) {
       on_traced(label, channels::view_of(bytes), clock_offset);
     };
@@ -92,15 +92,15 @@ void Recorder::on_traced(const Label& label, std::string_view record, Duration c
   TimePoint at;
   std::memcpy(&at, record.data(), sizeof at);
   packets::TracedMessage message{(at.time_since_epoch() + clock_offset) / 1us, label.flow.remote,
-                                 fabric_.listeners.local(label.flow), label.flow.transport,
+                                 shared_.listeners.local(label.flow), label.flow.transport,
                                  std::string(record.substr(sizeof at))};
   if (label.kind == Label::Kind::sent) std::swap(message.source, message.destination);
   records::mask_keys(message.bytes);
   const auto is_for = [&](const records::TraceFilter& filter) {
     return filter.wants(message.bytes, label.flow.remote.address, label.urgent);
   };
-  if (const auto& collector = fabric_.node.hep_collector; collector && is_for({.emergency = true})) {
-    const std::string datagram = records::to_hep(message, fabric_.node.hep_id);
+  if (const auto& collector = shared_.node.hep_collector; collector && is_for({.emergency = true})) {
+    const std::string datagram = records::to_hep(message, shared_.node.hep_id);
     const system::SocketAddress to(*collector);
     if (sendto(hep_.get(), datagram.data(), datagram.size(), 0, to.get(), to.size()) < 0)
       counters_.add(Counter::traces_lost);
@@ -124,7 +124,7 @@ void Recorder::publish_filter() {
     all->emergency = all->emergency || trace.filter.emergency;
     all->callers.insert(all->callers.end(), trace.filter.callers.begin(), trace.filter.callers.end());
   }
-  fabric_.trace_filter.publish(all->is_empty() ? nullptr : std::move(all));
+  shared_.trace_filter.publish(all->is_empty() ? nullptr : std::move(all));
 }
 
 Value Recorder::open_trace(const std::string& caller) {
@@ -135,7 +135,7 @@ Value Recorder::open_trace(const std::string& caller) {
   traces_[id] = {records::TraceFilter::of(caller), Clock::now()};
   publish_filter();
   lock.unlock();
-  fabric_.rcu.wait(1s);
+  shared_.rcu.wait(1s);
   return Value::object({{"id", id}});
 }
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "dataplane/services/records/call_log.h"
-#include "dataplane/workers/fabric.h"
+#include "dataplane/workers/shared_resources.h"
 #include "system/event_loop.h"
 
 namespace sos::node {
@@ -11,7 +11,7 @@ namespace sos::node {
 class Recorder {
  public:
   // Throws if the HEP socket cannot be made.
-  explicit Recorder(workers::Fabric& fabric);
+  explicit Recorder(workers::SharedResources& shared);
   ~Recorder();
 
   records::CallLog& calls() { return calls_; }
@@ -36,7 +36,7 @@ class Recorder {
   void publish_filter();
 
   Counters counters_;
-  workers::Fabric& fabric_;
+  workers::SharedResources& shared_;
   records::CallLog calls_;
   std::array<size_t, 2> lines_this_second_{};  // of answered calls, and of all others
   system::Descriptor hep_;

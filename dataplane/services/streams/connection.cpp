@@ -16,8 +16,8 @@ using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 using Kind = sip::Frame::Kind;
 
-// Only this much is committed to the socket at a time, so that an emergency message can overtake the rest.
-constexpr size_t committed = 16384;
+// Only this much is max_buffered to the socket at a time, so that an emergency message can overtake the rest.
+constexpr size_t max_buffered = 16384;
 constexpr Duration connect_timeout = 4s;
 constexpr Duration closing_time = 1s;
 
@@ -62,7 +62,7 @@ Connection::~Connection() {
 
 bool Connection::send(std::string_view message, bool urgent, size_t backlog) {
   if (established_ && queue_.size() == 0 &&
-      evbuffer_get_length(bufferevent_get_output(events_)) < committed) {
+      evbuffer_get_length(bufferevent_get_output(events_)) < max_buffered) {
     return bufferevent_write(events_, message.data(), message.size()) == 0;
   }
   return queue_.push(message, urgent, backlog);
@@ -70,7 +70,7 @@ bool Connection::send(std::string_view message, bool urgent, size_t backlog) {
 
 void Connection::flush() {
   while (established_ && queue_.size() > 0 &&
-         evbuffer_get_length(bufferevent_get_output(events_)) < committed) {
+         evbuffer_get_length(bufferevent_get_output(events_)) < max_buffered) {
     const std::string message = queue_.pop();
     bufferevent_write(events_, message.data(), message.size());
   }
@@ -93,7 +93,7 @@ void Connection::read() {
     deadline_ = never;
     if (frame.kind == Kind::ping) {
       shared_.counters.add(Counter::keep_alives);
-      send("\r\n", false, committed);
+      send("\r\n", false, max_buffered);
     } else if (frame.kind != Kind::padding &&
                !shared_.owner.on_message(*this, bytes.substr(0, frame.size), shared_.parser)) {
       bufferevent_disable(events_, EV_READ);

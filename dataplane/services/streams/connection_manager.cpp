@@ -67,7 +67,7 @@ bool StreamThread::make_room(const Flow& flow) {
   const bool over_quota = listeners_.side(flow) == Side::access &&
                           table_.count_from(flow.remote.address) >= node_.streams.max_connections_per_source;
   if (!over_quota && table_.size() < max_connections_) return true;
-  Entry* victim = over_quota ? nullptr : table_.expendable(Clock::now());
+  Entry* victim = over_quota ? nullptr : table_.eviction_candidate(Clock::now());
   counters_.add(victim != nullptr ? Counter::connections_evicted : Counter::connections_refused);
   if (victim != nullptr) on_closed(*victim->connection, "");
   return victim != nullptr;
@@ -113,7 +113,7 @@ void StreamThread::on_established(Connection& connection) {
 
 void StreamThread::on_activity(Connection& connection) {
   table_.touch(*table_.find(connection.flow()), Clock::now());
-  if (connection.deadline() != never) timed_.insert(connection.flow());
+  if (connection.deadline() != never) with_deadline_.insert(connection.flow());
 }
 
 void StreamThread::on_closed(Connection& connection, const std::string& cause) {
@@ -123,16 +123,16 @@ void StreamThread::on_closed(Connection& connection, const std::string& cause) {
   counters_.add(Counter::dropped_connection_backlog, connection.unsent());
   if (!connection.is_established() && !entry.optional) {
     counters_.add(Counter::connections_failed);
-    if (!entry.access && now >= next_complaint_) {
-      next_complaint_ = now + 10s;
+    if (!entry.access && now >= next_warning_at_) {
+      next_warning_at_ = now + 10s;
       log::warning("no connection with {}: {}", flow.to_string(),
                    cause.empty() ? "the peer closed it" : cause);
     }
   }
   // The news must not overtake the responses that came before the close.
   if (entry.last_request_sent != TimePoint{} && now - entry.last_request_sent < proxy::transaction_timeout) {
-    entry.stands_for.push_back(flow);
-    for (const Flow& lost : entry.stands_for)
+    entry.replaced_flows.push_back(flow);
+    for (const Flow& lost : entry.replaced_flows)
       notify(Label::Kind::unreachable, lost, !connection.is_established());
   }
   if (entry.access && flow.transport == Transport::tls) notify(Label::Kind::closed, flow, false);
@@ -149,9 +149,9 @@ void StreamThread::mark_connected(const Flow& flow, bool connected) {
 }
 
 // So that no call waits for a handshake. A member that names no transport gets TCP too, for large requests.
-void StreamThread::keep_members_warm() {
+void StreamThread::connect_to_members() {
   const auto latest = snapshots_();
-  if (latest != std::exchange(snapshot_, latest)) warm_again_at_.clear();
+  if (latest != std::exchange(snapshot_, latest)) reconnect_at_.clear();
   if (!snapshot_) return;
   const TimePoint now = Clock::now();
   for (const routing::Snapshot::ProbeTarget& target : snapshot_->probe_targets()) {
@@ -161,8 +161,8 @@ void StreamThread::keep_members_warm() {
                     optional ? Transport::tcp : member.flow.transport};
     if (target.via != nullptr || !flow.is_stream() || !listeners_.can_carry(flow)) continue;
     Entry* entry = table_.find(flow);
-    if (entry == nullptr && now >= warm_again_at_[flow]) {
-      warm_again_at_[flow] = now + (optional ? 5s : 1s);
+    if (entry == nullptr && now >= reconnect_at_[flow]) {
+      reconnect_at_[flow] = now + (optional ? 5s : 1s);
       entry = connect(flow);
       if (entry != nullptr) entry->optional = optional;
     }
@@ -173,17 +173,18 @@ void StreamThread::keep_members_warm() {
 
 void StreamThread::close_overdue() {
   const TimePoint now = Clock::now();
-  for (const Flow& flow : std::exchange(timed_, {})) {
+  for (const Flow& flow : std::exchange(with_deadline_, {})) {
     Entry* entry = table_.find(flow);
     if (entry == nullptr || entry->connection->deadline() == never) continue;
     if (entry->connection->deadline() <= now && entry->connection->expire()) {
       on_closed(*entry->connection, "no answer in time");
     } else {
-      timed_.insert(flow);
+      with_deadline_.insert(flow);
     }
   }
-  for (Entry* entry = table_.idlest();
-       entry != nullptr && now - entry->last_active > node_.streams.idle_timeout; entry = table_.idlest()) {
+  for (Entry* entry = table_.longest_idle();
+       entry != nullptr && now - entry->last_active > node_.streams.idle_timeout;
+       entry = table_.longest_idle()) {
     counters_.add(Counter::connections_timed_out);
     on_closed(*entry->connection, "");
   }

@@ -17,7 +17,7 @@ class ConnectionTable {
  public:
   struct Entry {
     std::unique_ptr<Connection> connection;
-    std::vector<Flow> stands_for;  // flows that are gone, and whose messages it carries
+    std::vector<Flow> replaced_flows;  // flows that are gone, and whose messages it carries
     TimePoint last_active;
     TimePoint last_request_sent;
     TimePoint last_emergency;
@@ -58,10 +58,10 @@ class ConnectionTable {
     const auto found = per_source_.find(source);
     return found != per_source_.end() ? found->second : 0;
   }
-  Entry* idlest() const { return by_activity_.empty() ? nullptr : by_activity_.front(); }
+  Entry* longest_idle() const { return by_activity_.empty() ? nullptr : by_activity_.front(); }
 
   // The one to close when a new phone needs room: idle longest, and if possible not in an emergency call.
-  Entry* expendable(TimePoint now) const {
+  Entry* eviction_candidate(TimePoint now) const {
     Entry* fallback = nullptr;
     size_t seen = 0;
     for (Entry* entry : by_activity_) {

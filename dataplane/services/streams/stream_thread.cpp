@@ -46,7 +46,7 @@ StreamThread::StreamThread(const config::Node& node, const routing::Listeners& l
       tls_(node.tls),
       max_connections_(connections_allowed(node.streams.max_connections)),
       shared_{*this, loop_.base(), counters_, node.streams.message_timeout, sip::Message()},
-      retry_in_(loop_.timer([this] { retry(); })) {
+      schedule_retry_(loop_.timer([this] { retry(); })) {
   for (size_t listener = 0; listener < listeners.size(); ++listener) {
     const Flow tcp{{}, static_cast<uint8_t>(listener), Transport::tcp};
     listen(tcp);
@@ -59,7 +59,7 @@ StreamThread::StreamThread(const config::Node& node, const routing::Listeners& l
   });
   loop_.every(100ms, [this, fleet_keys] {
     tokens_.use(fleet_keys());
-    keep_members_warm();
+    connect_to_members();
     close_overdue();
   });
   loop_.every(1s, [this] { tls_.reload_if_changed(); });
@@ -83,7 +83,7 @@ bool StreamThread::on_message(Connection& connection, std::string_view bytes, co
   if (mailroom_.to(owner).push(label, bytes)) return true;
   // Nobody would send it again, so the sender waits instead.
   paused_.push_back(flow);
-  retry_in_(1ms);
+  schedule_retry_(1ms);
   return false;
 }
 
@@ -97,8 +97,8 @@ void StreamThread::send(const Label& label, std::string_view bytes) {
     entry = table_.find(other);
     if (entry == nullptr) entry = connect(other);
     const bool known = entry == nullptr || other == label.flow ||
-                       std::count(entry->stands_for.begin(), entry->stands_for.end(), label.flow) > 0;
-    if (!known && entry->stands_for.size() < 16) entry->stands_for.push_back(label.flow);
+                       std::count(entry->replaced_flows.begin(), entry->replaced_flows.end(), label.flow) > 0;
+    if (!known && entry->replaced_flows.size() < 16) entry->replaced_flows.push_back(label.flow);
   }
   const bool request = !bytes.starts_with("SIP/");
   if (entry == nullptr ||
@@ -124,14 +124,14 @@ void StreamThread::notify(Label::Kind kind, const Flow& flow, bool urgent) {
         mailroom_.to(worker).push(label))
       continue;
     if (notices_.size() < 2 * max_connections_) notices_.push_back({worker, label});
-    retry_in_(1ms);
+    schedule_retry_(1ms);
   }
 }
 
 void StreamThread::retry() {
   while (!notices_.empty() && mailroom_.to(notices_.front().worker).push(notices_.front().label))
     notices_.pop_front();
-  if (!notices_.empty()) retry_in_(1ms);
+  if (!notices_.empty()) schedule_retry_(1ms);
   for (const Flow& flow : std::exchange(paused_, {})) {
     if (Entry* entry = table_.find(flow)) entry->connection->resume();
   }

@@ -7,7 +7,7 @@
 
 #include "dataplane/engine/proxy/tokens.h"
 #include "dataplane/engine/routing/snapshot.h"
-#include "dataplane/services/mailroom.h"
+#include "dataplane/services/service_channels.h"
 #include "dataplane/services/streams/connection_table.h"
 #include "dataplane/services/streams/tls_contexts.h"
 #include "system/event_loop.h"
@@ -34,14 +34,14 @@ class StreamThread : Connection::Owner {
     channels::Label label;
   };
 
-  // stream_connections.cpp: opening and closing
+  // connection_manager.cpp: opening and closing
   system::Descriptor open_socket(const Flow& flow, const inet::Endpoint& local) const;
   void listen(const Flow& flow);
   void accept_all(int socket, Flow flow);
   bool make_room(const Flow& flow);
   Entry* connect(const Flow& flow);
   Entry* add(const Flow& flow, system::Descriptor socket, bool outgoing);
-  void keep_members_warm();
+  void connect_to_members();
   void close_overdue();
   void mark_connected(const Flow& flow, bool connected);
   void on_established(Connection& connection) override;
@@ -67,12 +67,12 @@ class StreamThread : Connection::Owner {
   system::EventLoop loop_;
   Connection::Shared shared_;
   ConnectionTable table_;
-  std::unordered_set<Flow, FlowHash> timed_;  // those with a deadline
-  std::unordered_map<Flow, TimePoint, FlowHash> warm_again_at_;
+  std::unordered_set<Flow, FlowHash> with_deadline_;  // those with a deadline
+  std::unordered_map<Flow, TimePoint, FlowHash> reconnect_at_;
   std::vector<Flow> paused_;  // these two wait for room in a worker's channel
   std::deque<Notice> notices_;
-  std::function<void(std::chrono::milliseconds)> retry_in_;
-  TimePoint next_complaint_;
+  std::function<void(std::chrono::milliseconds)> schedule_retry_;
+  TimePoint next_warning_at_;
   std::atomic<size_t> connection_count_{0};
 };
 

@@ -17,12 +17,13 @@ std::string tls_error(unsigned long code) {
 
 void TlsContexts::Free::operator()(ssl_ctx_st* context) const { SSL_CTX_free(context); }
 
-TlsContexts::TlsContexts(config::Tls settings) : settings_(std::move(settings)), seen_(fingerprint()) {
+TlsContexts::TlsContexts(config::Tls settings)
+    : settings_(std::move(settings)), loaded_stamps_(file_stamps()) {
   if (settings_.certificate.empty()) return;
   if (const auto loaded = load(); !loaded) throw std::runtime_error(loaded.error());
 }
 
-std::string TlsContexts::fingerprint() const {
+std::string TlsContexts::file_stamps() const {
   std::string result;
   for (const std::string& path : {settings_.certificate, settings_.private_key, settings_.core_ca}) {
     struct stat status {};
@@ -35,7 +36,7 @@ std::string TlsContexts::fingerprint() const {
 
 void TlsContexts::reload_if_changed() {
   if (settings_.certificate.empty()) return;
-  if (const std::string now = fingerprint(); std::exchange(seen_, now) == now) return;
+  if (const std::string now = file_stamps(); std::exchange(loaded_stamps_, now) == now) return;
   if (const auto loaded = load(); !loaded)
     return log::warning("{}; the certificate in use stays", loaded.error());
   log::info("reloaded the TLS certificate");

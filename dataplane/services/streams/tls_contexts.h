@@ -31,10 +31,10 @@ class TlsContexts {
     void operator()(ssl_ctx_st* context) const;
   };
   system::Result<> load();
-  std::string fingerprint() const;
+  std::string file_stamps() const;
 
   config::Tls settings_;
-  std::string seen_;
+  std::string loaded_stamps_;
   std::unique_ptr<ssl_ctx_st, Free> context_;
 };
 

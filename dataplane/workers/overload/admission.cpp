@@ -34,7 +34,7 @@ void Admission::enqueue(std::string_view bytes, const Flow& flow, TimePoint now)
 }
 
 void Admission::shed(std::string_view bytes, const Flow& flow, Urgency urgency, TimePoint now) {
-  if (urgency == Urgency::fresh) shedding_until_ = now + patience;
+  if (urgency == Urgency::fresh) shedding_until_ = now + max_queue_delay;
   if (urgency == Urgency::fresh && credit_ >= served_for_each_refusal) {
     credit_ -= served_for_each_refusal;
     return engine_.receive_overloaded(bytes, flow, now);
@@ -60,7 +60,7 @@ size_t Admission::serve(size_t limit, TimePoint now) {
       std::memcpy(&ticket, record.data(), sizeof ticket);
       lane.shares.give_back(ticket.source, ticket.charged);
       const std::string_view bytes = channels::view_of(record.subspan(sizeof ticket));
-      if (urgency == Urgency::fresh && now - ticket.since > patience) {
+      if (urgency == Urgency::fresh && now - ticket.since > max_queue_delay) {
         ++expired;
         return shed(bytes, label.flow, urgency, now);
       }

@@ -17,7 +17,7 @@ class Admission {
   // No more than this is served without a look at the receive queue, which holds eight times as much.
   static constexpr size_t short_backlog = 256;
   // A new request that has waited this long is refused, well before its sender would repeat it.
-  static constexpr Duration patience = std::chrono::milliseconds(100);
+  static constexpr Duration max_queue_delay = std::chrono::milliseconds(100);
   // A 503 costs nearly as much as forwarding. So there is one for every few messages served, and no more.
   static constexpr uint32_t served_for_each_refusal = 4;
 

@@ -2,8 +2,8 @@
 // tshark's.
 #include <set>
 
+#include "dataplane/packets/esp_processor.h"
 #include "dataplane/packets/frame_writer.h"
-#include "dataplane/packets/protector.h"
 #include "parsers/config/node.h"
 #include "tests/harness/handset.h"
 #include "tests/harness/testing.h"
@@ -14,13 +14,14 @@ namespace {
 // Its tag is a hash of the key and the packet, and it encrypts nothing.
 class HashCipher : public packets::Cipher {
  public:
-  char* buffer(Way way) override { return buffers_.at(static_cast<size_t>(way)).data(); }
-  bool run(Way way, const ipsec::Keying& keying, size_t size) override {
+  char* buffer(Direction direction) override { return buffers_.at(static_cast<size_t>(direction)).data(); }
+  bool run(Direction direction, const ipsec::Keying& keying, size_t size) override {
     const size_t tag_size = packets::layout_of(keying.suite).tag;
-    char* tag = buffer(way) + size - tag_size;
+    char* tag = buffer(direction) + size - tag_size;
     const std::string right =
-        std::to_string(std::hash<std::string_view>()({buffer(way), size - tag_size}) + keying.ik[0]) + "0000";
-    if (way == Way::seal) right.copy(tag, tag_size);
+        std::to_string(std::hash<std::string_view>()({buffer(direction), size - tag_size}) + keying.ik[0]) +
+        "0000";
+    if (direction == Direction::seal) right.copy(tag, tag_size);
     return right.starts_with(std::string_view(tag, tag_size));
   }
 
@@ -40,7 +41,9 @@ struct Protected : testing::Test {
                          {header.data(), header.size()}));
     return std::string(packet.payload);
   }
-  packets::Protector protector() { return {router.engine().associations(), listeners(), cipher, counters}; }
+  packets::EspProcessor protector() {
+    return {router.engine().associations(), listeners(), cipher, counters};
+  }
   bool opens(const std::string& bytes, const std::string& source = "10.45.0.7") {
     packets::IpPacket packet{flow(source).remote.address, ours, packets::protocol::esp, bytes};
     return protector().open(packet, 0, router.now()) != nullptr;
@@ -138,10 +141,10 @@ TEST_F(Protected, NoSequenceNumberIsUsedOrTakenTwiceAcrossRestarts) {
 TEST_F(Protected, TriageCanLookIntoAPacketThatIsNotEncrypted) {
   const std::string bytes = from_phone(1);
   EXPECT_EQ(protector().peek({theirs, ours, packets::protocol::esp, bytes}, 0), text);
-  EXPECT_FALSE(packets::Protector::claims_emergency(bytes));
+  EXPECT_FALSE(packets::EspProcessor::claims_emergency(bytes));
   phone.sos = true;
   phone.authenticate();
-  EXPECT_TRUE(packets::Protector::claims_emergency(from_phone(1)));
+  EXPECT_TRUE(packets::EspProcessor::claims_emergency(from_phone(1)));
 }
 
 TEST_F(Protected, KeysAreWipedWithTheirAssociation) {

@@ -1,6 +1,6 @@
 #include "dataplane/packets/checksum.h"
 #include "dataplane/packets/frame_writer.h"
-#include "dataplane/packets/kernel_gate.h"
+#include "dataplane/packets/kernel_rate_limiter.h"
 #include "dataplane/packets/next_hops.h"
 #include "dataplane/packets/reassembler.h"
 #include "tests/harness/sip_text.h"
@@ -184,18 +184,18 @@ TEST(NextHops, TheLongestPrefixAndThenTheLowestMetricWin) {
             (Texts{"1/1500", "unknown", "1/1400", "2/1500", "6/1500"}));
 }
 
-TEST(KernelGate, AFloodOfOneKindOrFromOneSourceLeavesRoomForTheRest) {
-  using Kind = packets::KernelGate::Kind;
-  packets::KernelGate gate(1);
+TEST(KernelRateLimiter, AFloodOfOneKindOrFromOneSourceLeavesRoomForTheRest) {
+  using Kind = packets::KernelRateLimiter::Kind;
+  packets::KernelRateLimiter gate(1);
   const auto admitted = [&](Kind kind, const char* source) {
     uint32_t count = 0;
     while (gate.admit(kind, address(source), now)) ++count;
     return count;
   };
-  EXPECT_EQ(admitted(Kind::other, "10.45.6.6"), packets::KernelGate::other_rate);
-  EXPECT_EQ(admitted(Kind::syn, "10.45.6.6"), packets::KernelGate::syn_rate_per_source);
-  EXPECT_EQ(admitted(Kind::syn, "10.45.0.7"), packets::KernelGate::syn_rate_per_source);
-  EXPECT_EQ(admitted(Kind::neighbour, "10.45.6.6"), packets::KernelGate::neighbour_rate);
+  EXPECT_EQ(admitted(Kind::other, "10.45.6.6"), packets::KernelRateLimiter::other_rate);
+  EXPECT_EQ(admitted(Kind::syn, "10.45.6.6"), packets::KernelRateLimiter::syn_rate_per_source);
+  EXPECT_EQ(admitted(Kind::syn, "10.45.0.7"), packets::KernelRateLimiter::syn_rate_per_source);
+  EXPECT_EQ(admitted(Kind::neighbour, "10.45.6.6"), packets::KernelRateLimiter::neighbour_rate);
 }
 
 }  // namespace

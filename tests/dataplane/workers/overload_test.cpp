@@ -111,7 +111,7 @@ TEST_F(Overload, ANewRequestThatHasWaitedTooLongIsRefusedAndItsAckAbsorbed) {
   const Request invite = router.new_call("tel:555");
   offer(invite, flow("10.45.0.7"));
   offer(router.new_call(), flow("10.45.0.7"));
-  router.wait(Admission::patience + 1ms);
+  router.wait(Admission::max_queue_delay + 1ms);
   const Output sent = serve(9);
   EXPECT_EQ(sent.summary(), "INVITE>11 100>phone 503>phone");
   EXPECT_EQ(router.receive(invite.ack_for(sent.back())).summary(), "");
@@ -129,7 +129,7 @@ TEST_F(Overload, WhileSheddingAConnectionsNewRequestsGet503AndNothingIsDropped) 
   EXPECT_EQ(reliable(registration(3)), "503>phone");
   EXPECT_EQ(reliable(registration(4, "<sip:a@10.45.0.7;sos>")), "REGISTER>20");
   EXPECT_EQ(reliable(router.new_call()), "INVITE>11 100>phone");
-  router.wait(Admission::patience);
+  router.wait(Admission::max_queue_delay);
   EXPECT_EQ(reliable(registration(5)), "REGISTER>20");
 }
 

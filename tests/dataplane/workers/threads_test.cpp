@@ -7,7 +7,7 @@
 
 #include "dataplane/engine/failover/selection.h"
 #include "dataplane/engine/routing/snapshot.h"
-#include "dataplane/services/mailroom.h"
+#include "dataplane/services/service_channels.h"
 #include "dataplane/workers/rcu.h"
 
 namespace sos::test {
