@@ -4,13 +4,20 @@
 
 #include "dataplane/node/commands.h"
 #include "dataplane/node/housekeeping.h"
+#include "dataplane/node/readiness.h"
+#include "dataplane/node/routing_store.h"
 #include "dataplane/node/token_key.h"
+#include "dataplane/services/journal/journal_thread.h"
 #include "dataplane/services/kernel/kernel_path.h"
 #include "dataplane/services/lost/client.h"
+#include "dataplane/services/records/recorder.h"
 #include "dataplane/services/streams/stream_thread.h"
 #include "dataplane/workers/eal.h"
+#include "dataplane/workers/shared_resources.h"
+#include "dataplane/workers/worker.h"
 #include "system/daemon.h"
 #include "system/log.h"
+#include "system/rpc.h"
 #include "system/service_manager.h"
 
 namespace sos::node {
@@ -31,6 +38,17 @@ bool may_use_interfaces() {
   __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
   std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> sets{};
   return syscall(SYS_capget, &header, sets.data()) == 0 && (sets[0].effective & needed) == needed;
+}
+
+std::vector<journal::WorkerAccess> journal_access(const workers::Workers& workers,
+                                                  workers::SharedResources& shared) {
+  std::vector<journal::WorkerAccess> access;
+  for (size_t number = 0; number < workers.size(); ++number) {
+    workers::Worker* worker = workers[number].get();
+    access.push_back({[worker](const workers::Worker::Job& job) { return worker->call(job); },
+                      shared.state_changes[number], worker->counters()});
+  }
+  return access;
 }
 
 // Our 100 has stopped the retransmissions of a phone whose call no member has answered. So wait for those.
@@ -58,8 +76,8 @@ void run(const config::Node& node) {
   shared.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(keys.shared()));
   RoutingStore store(shared);
   const Housekeeping housekeeping(shared, store);
-  Recorder recorder(shared);
-  const kernel::KernelPath kernel_path(node, shared.mirrors, shared.kernel);
+  records::Recorder recorder(node, shared.listeners, shared.outcomes, shared.traces, shared.trace_filter);
+  const kernel::KernelPath kernel_path(node, shared.listeners, shared.mirrors, shared.kernel);
   const streams::StreamThread stream_thread(
       node, shared.listeners, keys.own(), shared.streams, [&] { return shared.routing.get(); },
       [&] { return keys.shared(); });
@@ -68,16 +86,17 @@ void run(const config::Node& node) {
   workers::Workers workers;
   for (size_t number = 0; number < node.workers; ++number)
     workers.push_back(std::make_unique<workers::Worker>(shared, number));
-  JournalThread state(shared, workers);
+  journal::JournalThread journal(journal_access(workers, shared), node.state_dir, keys.own(), shared.started,
+                                 shared.restoring);
   Readiness readiness(shared, workers);
   Components components{shared,
                         store,
                         recorder,
-                        state,
+                        journal,
                         readiness,
                         keys,
                         workers,
-                        {&recorder.counters(), &state.counters(), &kernel_path.counters(),
+                        {&recorder.counters(), &journal.counters(), &kernel_path.counters(),
                          &stream_thread.counters(), &store.resolver().counters(), &lost_client.counters()},
                         [&] { return stream_thread.connection_count(); }};
   for (const auto& worker : workers) components.counters.push_back(&worker->counters());

@@ -1,5 +1,7 @@
 #include "dataplane/node/commands.h"
 
+#include "dataplane/engine/ties.h"
+#include "dataplane/node/status.h"
 #include "parsers/sip/name_address.h"
 
 namespace sos::node {
@@ -7,7 +9,7 @@ namespace {
 
 using json::Value;
 
-Value stuck() { return system::refusal("a worker does not respond"); }
+Value worker_stuck() { return system::refusal("a worker does not respond"); }
 
 Value apply(const Components& components, const Value& request) {
   const RoutingStore::Applied applied = components.store.apply(request["routing"].text());
@@ -77,7 +79,7 @@ Value registrations(const Components& components, const Value& request) {
   for (const auto& worker : components.workers) {
     for (Page page; !page.last;) {
       if (!worker->call([&](engine::Engine& engine, TimePoint) { page.fill(engine.registrations()); }))
-        return stuck();
+        return worker_stuck();
       for (const pcscf::Registration& registration : page.copies) {
         if (request["emergency"].is_true() && !registration.emergency) continue;
         if (!text::contains_any_case(registration.stored, match) &&
@@ -98,7 +100,7 @@ Value deny_resources(const Components& components, const Value& request) {
     if (!worker->call([&](engine::Engine& engine, TimePoint now) {
           result = std::max(result, engine.deny_resources(call_id, now));
         }))
-      return stuck();
+      return worker_stuck();
   }
   if (result == Denial::no_such_call)
     return system::refusal("no emergency call with the Call-ID \"" + call_id + "\" is being set up");
@@ -113,7 +115,8 @@ Value intervene(const Components& components, const std::string& call_id,
   Intervention result{};
   workers::Worker& owner =
       *components.workers[engine::owner_of(proxy::Tokens::call_of(call_id), components.workers.size())];
-  if (!owner.call([&](engine::Engine& engine, TimePoint now) { result = act(engine, now); })) return stuck();
+  if (!owner.call([&](engine::Engine& engine, TimePoint now) { result = act(engine, now); }))
+    return worker_stuck();
   constexpr std::array refusals{
       "this node is not the E-CSCF of a live call with that Call-ID", "the call has not been answered yet",
       "the phone did not offer to tell its current location", "the transaction table is full; try again"};
@@ -131,7 +134,7 @@ Value locate(const Components& components, const std::string& call_id) {
     return engine.prepare_to_locate(call_id);
   });
   if (system::is_refusal(prepared)) return prepared;
-  components.state.flush();  // the INFO's CSeq number must be on record before it is used
+  components.journal.flush();  // the INFO's CSeq number must be on record before it is used
   return intervene(components, call_id,
                    [&](engine::Engine& engine, TimePoint now) { return engine.locate(call_id, now); });
 }
@@ -149,7 +152,7 @@ Value share_keys(const Components& components, const Value& request) {
   if (const auto shared = components.keys.share(request["keys"]); !shared)
     return system::refusal(shared.error());
   components.shared.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(components.keys.shared()));
-  return components.shared.rcu.wait(std::chrono::seconds(5)) ? Value::object() : stuck();
+  return components.shared.rcu.wait(std::chrono::seconds(5)) ? Value::object() : worker_stuck();
 }
 
 }  // namespace

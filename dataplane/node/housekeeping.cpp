@@ -6,7 +6,6 @@ namespace sos::node {
 namespace {
 
 using namespace std::chrono_literals;
-using channels::Label;
 using Clock = std::chrono::steady_clock;
 
 }  // namespace
@@ -20,12 +19,12 @@ Housekeeping::Housekeeping(workers::SharedResources& shared, RoutingStore& store
     changes_.discard_notifications();
     schedule_copy_(copy_delay_);
   });
-  loop_.when_readable(shared.housekeeping.bell(), [this] { read_mail(); });
+  loop_.when_readable(shared.names.descriptor(), [this] { drain_name_requests(); });
   loop_.every(100ms, [this] {
     log_health_changes();
-    shared_.routing.collect();
-    shared_.next_hops.collect();
-    shared_.fleet_keys.collect();
+    shared_.routing.reclaim();
+    shared_.next_hops.reclaim();
+    shared_.fleet_keys.reclaim();
   });
   loop_.every(1s, [this] { refresh_neighbours(); });
   loop_.start("sos-housekeep");
@@ -58,9 +57,10 @@ void Housekeeping::refresh_neighbours() {
   }
 }
 
-void Housekeeping::read_mail() {
-  shared_.housekeeping.collect(
-      [this](const Label&, std::span<char> name) { store_.resolver().want(channels::view_of(name)); });
+void Housekeeping::drain_name_requests() {
+  shared_.names.drain([this](const services::ResolveName&, std::span<char> name) {
+    store_.resolver().want(channels::view_of(name));
+  });
 }
 
 void Housekeeping::log_health_changes() {

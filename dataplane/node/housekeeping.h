@@ -3,6 +3,8 @@
 #pragma once
 
 #include "dataplane/node/routing_store.h"
+#include "dataplane/services/kernel/netlink.h"
+#include "dataplane/workers/shared_resources.h"
 #include "system/event_loop.h"
 
 namespace sos::node {
@@ -15,8 +17,7 @@ class Housekeeping {
  private:
   void copy_next_hops();
   void refresh_neighbours();
-  void read_mail();
-
+  void drain_name_requests();
   void log_health_changes();
 
   workers::SharedResources& shared_;

@@ -1,7 +1,6 @@
-// The dataplane's part of `sosctl status`.
-#include <fmt/format.h>
+#include "dataplane/node/status.h"
 
-#include "dataplane/node/commands.h"
+#include <fmt/format.h>
 
 namespace sos::node {
 namespace {

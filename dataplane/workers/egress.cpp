@@ -11,8 +11,6 @@
 namespace sos::workers {
 namespace {
 
-using channels::Label;
-
 char* bytes_of(rte_mbuf* buffer) { return rte_pktmbuf_mtod(buffer, char*); }
 
 void set_size(rte_mbuf* buffer, size_t size) {
@@ -37,10 +35,10 @@ Egress::Egress(SharedResources& shared, size_t worker, Counters& counters)
       counters_(counters),
       next_id_(std::random_device()()),
       queues_(shared.devices.size()),
-      kernel_{shared.kernel},
-      streams_{shared.streams},
-      housekeeping_{shared.housekeeping},
-      lost_{shared.lost} {}
+      kernel_(shared.kernel, worker),
+      streams_(shared.streams, worker),
+      names_(shared.names, worker),
+      lost_(shared.lost, worker) {}
 
 Egress::~Egress() {
   for (Queue& queue : queues_) rte_pktmbuf_free_bulk(queue.frames.data(), queue.size);
@@ -54,9 +52,10 @@ void Egress::begin_turn(TimePoint now) {
 
 void Egress::end_turn() {
   for (size_t device = 0; device < queues_.size(); ++device) flush(device);
-  for (Mail* mail : {&kernel_, &streams_, &housekeeping_, &lost_}) {
-    if (std::exchange(mail->waiting, false)) mail->room.ring();
-  }
+  kernel_.wake_if_needed();
+  streams_.wake_if_needed();
+  names_.wake_if_needed();
+  lost_.wake_if_needed();
 }
 
 // What the device does not take now waits for the next turn.
@@ -86,16 +85,17 @@ rte_mbuf* Egress::enqueue(size_t device, bool urgent) {
   return queue.frames[queue.size++] = buffer;
 }
 
-template <class Content>
-void Egress::transmit(const Label& label, const Content& content) {
-  const inet::Address& destination = label.flow.remote.address;
-  const size_t port_number = shared_.listeners[label.flow.listener].mirror;
+template <class Content, class SlowPath>
+void Egress::transmit(const Content& content, const inet::Address& destination, uint8_t listener,
+                      const SlowPath& slow_path) {
+  const bool urgent = slow_path.urgent;
+  const size_t port_number = shared_.listeners[listener].mirror;
   const auto next_hop = (*next_hops_)[port_number].find(destination);
   if (!next_hop) slow_path_.note(destination, now_);
   // While earlier ones may still be on their way through the kernel, a 200 must not overtake its 180.
   if (!next_hop || (slow_path_.is_recent(destination, now_) && kernel_is_busy())) {
     counters_.add(Counter::datagrams_through_kernel);
-    return count_if_dropped(post(kernel_, label, content.payload));
+    return count_if_dropped(kernel_.push(slow_path, content.payload));
   }
   const Port& port = shared_.ports[port_number];
   const Device& device = shared_.devices[port.device];
@@ -106,9 +106,9 @@ void Egress::transmit(const Label& label, const Content& content) {
   const packets::FrameWriter writer(
       link, content, ++next_id_ * std::bit_ceil(shared_.node.workers) + static_cast<uint32_t>(worker_));
   if (writer.frame_count() > 1) counters_.add(Counter::datagrams_fragmented);
-  if (!has_queue) return send_by_other_worker(port_number, writer, label.urgent);
+  if (!has_queue) return send_by_other_worker(port_number, writer, urgent);
   for (size_t index = 0; index < writer.frame_count(); ++index) {
-    rte_mbuf* buffer = enqueue(port.device, label.urgent);
+    rte_mbuf* buffer = enqueue(port.device, urgent);
     if (buffer == nullptr) return;
     set_size(buffer, writer.write(index, bytes_of(buffer)));
     if (writer.is_offloaded()) ask_for_checksums(buffer, link, writer.ip_header_size());
@@ -117,13 +117,13 @@ void Egress::transmit(const Label& label, const Content& content) {
 
 void Egress::send(const output::Outgoing& message) {
   const Flow& flow = message.flow;
-  if (is_tracing()) trace(Label::Kind::sent, flow, message.bytes, message.emergency);
+  if (is_tracing()) trace(services::TracedSip::Direction::sent, flow, message.bytes, message.emergency);
   if (flow.is_stream()) {
-    count_if_dropped(
-        post(streams_, {Label::Kind::sip, message.emergency, message.reconnect_port, flow}, message.bytes));
+    count_if_dropped(streams_.push(services::SendOnStream{flow, message.reconnect_port, message.emergency},
+                                   message.bytes));
   } else if (!flow.is_protected()) {
-    transmit({Label::Kind::sip, message.emergency, 0, flow},
-             packets::UdpDatagram{shared_.listeners.local(flow), flow.remote, message.bytes});
+    transmit(packets::UdpDatagram{shared_.listeners.local(flow), flow.remote, message.bytes},
+             flow.remote.address, flow.listener, services::SendUdp{flow, message.emergency});
   } else if (const auto packet = esp_->seal_datagram(flow, message.bytes, message.emergency, now_)) {
     send_esp(*packet, flow.listener, message.emergency);
   }
@@ -137,19 +137,20 @@ void Egress::send_segment(uint8_t listener, std::string_view ip) {
 }
 
 void Egress::send_esp(const packets::IpPacket& packet, uint8_t listener, bool urgent) {
-  transmit({Label::Kind::esp, urgent, 0, {{packet.destination}, listener}}, packet);
+  transmit(packet, packet.destination, listener, services::SendEsp{packet.destination, listener, urgent});
 }
 
 bool Egress::kernel_is_busy() const {
-  return !shared_.kernel.from(worker_).empty() || !shared_.kernel.to(kernel::transmitting_worker).empty();
+  return !shared_.kernel.from_worker(worker_).empty() ||
+         !shared_.kernel.to_worker(kernel::transmitting_worker).empty();
 }
 
 void Egress::send_by_other_worker(size_t port, const packets::FrameWriter& writer, bool urgent) {
-  channels::Channel& channel = shared_.between(worker_, kernel::transmitting_worker);
+  services::WorkerChannel& channel = shared_.between(worker_, kernel::transmitting_worker);
   for (size_t index = 0; index < writer.frame_count(); ++index) {
     const size_t size = writer.write(index, spare_frame_.data());
     count_if_dropped(
-        channel.push({Label::Kind::frame, urgent, static_cast<uint16_t>(port)}, {spare_frame_.data(), size}));
+        channel.push(services::Frame{static_cast<uint16_t>(port), urgent}, {spare_frame_.data(), size}));
   }
 }
 
@@ -169,62 +170,50 @@ void Egress::send_frame(size_t port_number, std::string_view frame, bool urgent)
 
 void Egress::to_kernel(size_t port, std::string_view header, std::string_view payload, bool urgent) {
   counters_.add(Counter::packets_to_kernel);
-  count_if_dropped(post(kernel_, {Label::Kind::frame, urgent, static_cast<uint16_t>(port)}, header, payload));
+  count_if_dropped(kernel_.push(services::Frame{static_cast<uint16_t>(port), urgent}, header, payload));
 }
 
 void Egress::hand_over(size_t worker, const Flow& flow, std::string_view bytes, bool emergency) {
-  count_if_dropped(shared_.between(worker_, worker).push({Label::Kind::sip, emergency, 1, flow}, bytes));
+  count_if_dropped(shared_.between(worker_, worker).push(services::HandedOverSip{flow, emergency}, bytes));
 }
 
-void Egress::hand_over_esp(size_t worker, const Flow& from, std::string_view esp) {
+void Egress::hand_over_esp(size_t worker, const inet::Address& source, uint8_t listener,
+                           std::string_view esp) {
   counters_.add(Counter::handed_over);
-  count_if_dropped(shared_.between(worker_, worker)
-                       .push({Label::Kind::esp, packets::EspProcessor::claims_emergency(esp), 0, from}, esp));
-}
-
-void Egress::tell_other_workers(const Label& label) {
-  for (size_t other = 0; other < shared_.node.workers; ++other) {
-    if (other != worker_) count_if_dropped(shared_.between(worker_, other).push(label));
-  }
+  const services::HandedOverEsp message{source, listener, packets::EspProcessor::claims_emergency(esp)};
+  count_if_dropped(shared_.between(worker_, worker).push(message, esp));
 }
 
 void Egress::record(const output::Outcome& outcome) {
   records::pack(outcome, packed_);
-  if (!shared_.outcomes[worker_].push({.urgent = outcome.result != output::Outcome::Result::answered},
-                                      packed_.view()))
-    counters_.add(Counter::records_lost);
+  const services::CallOutcome message{.urgent = outcome.result != output::Outcome::Result::answered};
+  if (!shared_.outcomes[worker_].push(message, packed_.view())) counters_.add(Counter::records_lost);
 }
 
-void Egress::trace(Label::Kind way, const Flow& flow, std::string_view bytes, bool emergency) {
+void Egress::trace(services::TracedSip::Direction direction, const Flow& flow, std::string_view bytes,
+                   bool emergency) {
   if (!trace_filter_->wants(bytes, flow.remote.address, emergency)) return;
-  const TimePoint at = std::chrono::steady_clock::now();
-  if (!shared_.traced[worker_].push({way, emergency, 0, flow},
-                                    {reinterpret_cast<const char*>(&at), sizeof at}, bytes))
+  if (!shared_.traces[worker_].push({std::chrono::steady_clock::now(), flow, direction, emergency}, bytes))
     counters_.add(Counter::traces_lost);
 }
 
-void Egress::want_name(std::string_view key) { post(housekeeping_, {Label::Kind::name}, key); }
+void Egress::want_name(std::string_view key) { names_.push(services::ResolveName{}, key); }
 
 bool Egress::ask_lost(const output::LostQuestion& question) {
   tables::Packer packer;
-  packer(question.transaction, question.server, question.service);
-  return !packer.bytes().empty() && post(lost_, {Label::Kind::lost, true, static_cast<uint16_t>(worker_)},
-                                         packer.bytes(), question.location);
+  packer(question.server, question.service);
+  const services::LostQuestion message{question.transaction, static_cast<uint16_t>(worker_)};
+  return !packer.bytes().empty() && lost_.push(message, packer.bytes(), question.location);
 }
 
 void Egress::disconnect(const Flow& flow) {
-  count_if_dropped(post(streams_, {Label::Kind::closed, false, 0, flow}, ""));
+  count_if_dropped(streams_.push(services::CloseConnection{flow}));
 }
 
-void Egress::save(const output::SavedState& kept) {
-  const journal::ChangeHead head = journal::head_of(kept);
-  if (!shared_.kept[worker_].push({Label::Kind::kept}, {head.data(), head.size()}, kept.bytes))
+void Egress::save(const output::SavedState& state) {
+  const journal::ChangeHead head = journal::head_of(state);
+  if (!shared_.state_changes[worker_].push({}, {head.data(), head.size()}, state.bytes))
     counters_.add(Counter::state_not_saved);
-}
-
-bool Egress::post(Mail& mail, const Label& label, std::string_view first, std::string_view second) {
-  mail.waiting = true;
-  return mail.room.from(worker_).push(label, first, second);
 }
 
 void Egress::count_if_dropped(bool pushed) {

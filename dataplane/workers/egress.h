@@ -2,8 +2,11 @@
 #pragma once
 
 #include "dataplane/base/counters.h"
+#include "dataplane/engine/output/sink.h"
 #include "dataplane/packets/esp_processor.h"
 #include "dataplane/packets/frame_writer.h"
+#include "dataplane/packets/next_hops.h"
+#include "dataplane/services/messages.h"
 #include "dataplane/services/records/packed_outcome.h"
 #include "dataplane/workers/shared_resources.h"
 
@@ -30,19 +33,25 @@ class Egress : public output::Sink {
   void want_name(std::string_view key) override;
   bool ask_lost(const output::LostQuestion& question) override;
   void disconnect(const Flow& flow) override;
-  void save(const output::SavedState& kept) override;
+  void save(const output::SavedState& state) override;
 
   bool is_tracing() const { return trace_filter_ != nullptr; }
-  // `way` is `received` or `sent`.
-  void trace(channels::Label::Kind way, const Flow& flow, std::string_view bytes, bool emergency);
+  // Copies a message for the recorder, if the trace filter wants it. Call it only if is_tracing().
+  void trace(services::TracedSip::Direction direction, const Flow& flow, std::string_view bytes,
+             bool emergency);
   // An untagged frame from the kernel or from a worker that has no queue of its own.
   void send_frame(size_t port, std::string_view frame, bool urgent);
   // An IP packet that the kernel sends from a protected port of `listener`.
   void send_segment(uint8_t listener, std::string_view ip);
-  void hand_over_esp(size_t worker, const Flow& from, std::string_view esp);
+  void hand_over_esp(size_t worker, const inet::Address& source, uint8_t listener, std::string_view esp);
   // A frame for the port's mirror interface, in two pieces.
   void to_kernel(size_t port, std::string_view header, std::string_view payload, bool urgent);
-  void tell_other_workers(const channels::Label& label);
+  template <class Message>
+  void tell_other_workers(const Message& message) {
+    for (size_t other = 0; other < shared_.node.workers; ++other) {
+      if (other != worker_) count_if_dropped(shared_.between(worker_, other).push(message));
+    }
+  }
   void learn_path_mtu(const inet::Address& destination, uint16_t mtu) {
     path_mtus_.learn(destination, mtu, now_);
   }
@@ -54,20 +63,37 @@ class Egress : public output::Sink {
     std::array<rte_mbuf*, capacity> frames;
     uint16_t size = 0;
   };
-  struct Mail {
-    services::Mailroom& room;
-    bool waiting = false;
+  // Sends to one service thread, and wakes it at most once for each turn of the poll loop.
+  template <class Channels>
+  class ServiceSender {
+   public:
+    ServiceSender(Channels& channels, size_t worker) : channels_(channels), worker_(worker) {}
+
+    template <class Message>
+    bool push(const Message& message, std::string_view first = "", std::string_view second = "") {
+      needs_wakeup_ = true;
+      return channels_.from_worker(worker_).push(message, first, second);
+    }
+    void wake_if_needed() {
+      if (std::exchange(needs_wakeup_, false)) channels_.wake();
+    }
+
+   private:
+    Channels& channels_;
+    size_t worker_;
+    bool needs_wakeup_ = false;
   };
 
   void send_esp(const packets::IpPacket& packet, uint8_t listener, bool urgent);
-  // `label` says what `content` is, and where it goes.
-  template <class Content>
-  void transmit(const channels::Label& label, const Content& content);
+  // Sends a UdpDatagram or an IpPacket. If its next hop is unknown, the kernel thread gets `slow_path`
+  // instead.
+  template <class Content, class SlowPath>
+  void transmit(const Content& content, const inet::Address& destination, uint8_t listener,
+                const SlowPath& slow_path);
   bool kernel_is_busy() const;
   void send_by_other_worker(size_t port, const packets::FrameWriter& writer, bool urgent);
   rte_mbuf* enqueue(size_t device, bool urgent);
   void flush(size_t device);
-  bool post(Mail& mail, const channels::Label& label, std::string_view first, std::string_view second = "");
   void count_if_dropped(bool pushed);
 
   SharedResources& shared_;
@@ -83,7 +109,10 @@ class Egress : public output::Sink {
   uint32_t next_id_;
   std::vector<Queue> queues_;  // by device
   std::vector<char> spare_frame_ = std::vector<char>(16384);
-  Mail kernel_, streams_, housekeeping_, lost_;
+  ServiceSender<services::KernelChannels> kernel_;
+  ServiceSender<services::StreamChannels> streams_;
+  ServiceSender<services::NameChannels> names_;
+  ServiceSender<services::LostChannels> lost_;
 };
 
 }  // namespace sos::workers

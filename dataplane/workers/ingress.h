@@ -2,11 +2,14 @@
 // path; everything else is the kernel's.
 #pragma once
 
+#include "dataplane/base/counters.h"
 #include "dataplane/engine/engine.h"
+#include "dataplane/packets/esp_processor.h"
 #include "dataplane/packets/kernel_rate_limiter.h"
 #include "dataplane/packets/reassembler.h"
 #include "dataplane/workers/egress.h"
 #include "dataplane/workers/overload/admission.h"
+#include "dataplane/workers/shared_resources.h"
 
 namespace sos::workers {
 
@@ -24,7 +27,7 @@ class Ingress {
   // Once for each message that comes in, by whatever way.
   void trace(std::string_view bytes, const Flow& flow) {
     if (egress_.is_tracing())
-      egress_.trace(channels::Label::Kind::received, flow, bytes,
+      egress_.trace(services::TracedSip::Direction::received, flow, bytes,
                     engine_.triage(bytes, flow) == Urgency::emergency);
   }
 

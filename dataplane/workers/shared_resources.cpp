@@ -14,13 +14,13 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
       trace_filter(rcu),
       kernel(node.workers),
       streams(node.workers),
-      housekeeping(node.workers),
+      names(node.workers),
       lost(node.workers),
       between_workers_(size_t{node.workers} * (node.workers - 1)) {
   for (size_t worker = 0; worker < node.workers; ++worker) {
     outcomes.emplace_back(size_t{4} << 20);
-    traced.emplace_back(size_t{4} << 20);
-    kept.emplace_back(size_t{8} << 20);
+    traces.emplace_back(size_t{4} << 20);
+    state_changes.emplace_back(size_t{8} << 20);
     if (listeners.has_ipsec()) crypto.emplace_back(node.ipsec, worker);
   }
   for (const DevicePlan& plan : plans) devices.emplace_back(plan);

@@ -4,10 +4,13 @@
 
 #include <deque>
 
+#include "dataplane/base/published.h"
 #include "dataplane/engine/proxy/tokens.h"
 #include "dataplane/engine/routing/snapshot.h"
+#include "dataplane/packets/next_hops.h"
+#include "dataplane/services/kernel/interfaces.h"
+#include "dataplane/services/messages.h"
 #include "dataplane/services/records/trace.h"
-#include "dataplane/services/service_channels.h"
 #include "dataplane/workers/crypto_device.h"
 #include "dataplane/workers/device.h"
 #include "dataplane/workers/rcu.h"
@@ -35,27 +38,28 @@ struct SharedResources {
   std::vector<kernel::Mirror> mirrors;
 
   Rcu rcu;
-  Published<routing::Snapshot> routing;    // the RoutingStore writes it
-  Published<packets::NextHops> next_hops;  // Housekeeping writes it
-
+  Published<routing::Snapshot> routing;          // written by the RoutingStore; null until there is a config
+  Published<packets::NextHops> next_hops;        // written by Housekeeping
   Published<proxy::FleetKeys> fleet_keys;        // never null
-  std::atomic<bool> draining{false};             // Readiness writes it
-  Published<records::TraceFilter> trace_filter;  // the Recorder writes it; null while nobody traces
+  Published<records::TraceFilter> trace_filter;  // written by the Recorder; null while nobody traces
+  std::atomic<bool> draining{false};             // written by Readiness
+  std::atomic<bool> restoring{true};             // the JournalThread clears it once the saved state is loaded
 
-  std::deque<channels::Channel> outcomes;  // these two by worker, for the Recorder
-  std::deque<channels::Ring> traced;
-  std::deque<channels::Ring> kept;    // by worker, for the JournalThread
-  std::atomic<bool> restoring{true};  // which also writes this
-  services::Mailroom kernel;
-  services::Mailroom streams;
-  services::Mailroom housekeeping;
-  services::Mailroom lost;
-  channels::Channel& between(size_t from, size_t to) {
+  // These three have one element for each worker.
+  std::deque<services::OutcomeChannel> outcomes;
+  std::deque<services::TraceRing> traces;
+  std::deque<services::StateRing> state_changes;
+
+  services::KernelChannels kernel;
+  services::StreamChannels streams;
+  services::NameChannels names;
+  services::LostChannels lost;
+  services::WorkerChannel& between(size_t from, size_t to) {
     return between_workers_[from * (node.workers - 1) + (to > from ? to - 1 : to)];
   }
 
  private:
-  std::deque<channels::Channel> between_workers_;
+  std::deque<services::WorkerChannel> between_workers_;
 };
 
 }  // namespace sos::workers

@@ -6,15 +6,23 @@
 
 #include <thread>
 
-#include <random>
-#include "dataplane/base/tables/packing.h"
 #include "dataplane/workers/eal.h"
 
 namespace sos::workers {
+namespace {
 
 using namespace std::chrono_literals;
-using channels::Label;
 using Clock = std::chrono::steady_clock;
+
+// Joins lambdas into one callable that has an overload for each.
+template <class... Lambdas>
+struct Overloaded : Lambdas... {
+  using Lambdas::operator()...;
+};
+template <class... Lambdas>
+Overloaded(Lambdas...) -> Overloaded<Lambdas...>;
+
+}  // namespace
 
 Worker::Worker(SharedResources& shared, size_t number)
     : shared_(shared),
@@ -28,7 +36,9 @@ Worker::Worker(SharedResources& shared, size_t number)
                                                          shared.crypto[number], counters_)
                : nullptr),
       ingress_(shared, number, engine_, admission_, egress_, esp_.get(), counters_),
-      inboxes_{&shared.kernel.to(number), &shared.streams.to(number), &shared.lost.to(number)} {
+      from_kernel_(shared.kernel.to_worker(number)),
+      from_streams_(shared.streams.to_worker(number)),
+      from_lost_(shared.lost.to_worker(number)) {
   for (size_t other = 0; other < shared.node.workers; ++other) {
     if (other != number) from_workers_.push_back(&shared.between(other, number));
   }
@@ -75,7 +85,7 @@ size_t Worker::turn(TimePoint now) {
   size_t work = 0;
   if (now >= hold_until_ || !shared_.restoring.load(std::memory_order_relaxed)) {
     work += ingress_.poll(now);
-    work += read_mail(now);
+    work += drain_channels(now);
   }
   // A short backlog goes in one turn, so that a worker that is only busy stops paying for the lanes.
   const size_t waiting = admission_.waiting();
@@ -90,35 +100,49 @@ size_t Worker::turn(TimePoint now) {
   return work;
 }
 
-size_t Worker::read_mail(TimePoint now) {
+// Handles the messages from other threads, and returns how many there were.
+size_t Worker::drain_channels(TimePoint now) {
+  using Payload = std::string_view;
   size_t count = 0;
-  const auto handle = [&](const Label& label, std::span<char> bytes) {
-    const bool behind = ++count > overload::Admission::short_backlog;
-    switch (label.kind) {
-      case Label::Kind::sip:
-        if (label.number == 0) ingress_.trace(channels::view_of(bytes), label.flow);
-        if (label.flow.is_stream())
-          return admission_.offer_reliable(channels::view_of(bytes), label.flow, now);
-        return admission_.offer(channels::view_of(bytes), label.flow, now, behind);
-      case Label::Kind::esp: return ingress_.take_esp(label.flow, channels::view_of(bytes), behind);
-      case Label::Kind::segment: return egress_.send_segment(label.flow.listener, channels::view_of(bytes));
-      case Label::Kind::frame:
-        return egress_.send_frame(label.number, channels::view_of(bytes), label.urgent);
-      case Label::Kind::unreachable: return engine_.on_unreachable(label.flow, now);
-      case Label::Kind::closed: return engine_.on_connection_closed(label.flow);
-      case Label::Kind::path_mtu: return egress_.learn_path_mtu(label.flow.remote.address, label.number);
-      case Label::Kind::lost: {
-        uint64_t transaction = 0;
-        tables::Unpacker answer(channels::view_of(bytes));
-        answer(transaction);
-        return engine_.on_lost_answer(transaction, answer.rest(), now);
-      }
-      default: return;
-    }
+  const auto is_behind = [&] { return count > overload::Admission::short_backlog; };
+  const Overloaded handlers{
+      [&](const services::ReceivedOnStream& message, Payload sip) {
+        ingress_.trace(sip, message.flow);
+        admission_.offer_reliable(sip, message.flow, now);
+      },
+      [&](const services::HandedOverSip& message, Payload sip) {
+        if (message.flow.is_stream()) return admission_.offer_reliable(sip, message.flow, now);
+        admission_.offer(sip, message.flow, now, is_behind());
+      },
+      [&](const services::HandedOverEsp& message, Payload esp) {
+        ingress_.take_esp({{message.source}, message.listener}, esp, is_behind());
+      },
+      [&](const services::ProtectedSegment& message, Payload ip) {
+        egress_.send_segment(message.listener, ip);
+      },
+      [&](const services::Frame& message, Payload frame) {
+        egress_.send_frame(message.port, frame, message.urgent);
+      },
+      [&](const services::Unreachable& message, Payload) { engine_.on_unreachable(message.flow, now); },
+      [&](const services::ConnectionClosed& message, Payload) { engine_.on_connection_closed(message.flow); },
+      [&](const services::PathMtu& message, Payload) {
+        egress_.learn_path_mtu(message.destination, message.mtu);
+      },
+      [&](const services::LostAnswer& message, Payload referrals) {
+        engine_.on_lost_answer(message.transaction, referrals, now);
+      },
   };
-  // What other workers pass on is emptied like a receive queue, so that it too is shed only from the bottom.
-  for (channels::Channel* inbox : from_workers_) inbox->drain(2048, handle);
-  for (channels::Channel* inbox : inboxes_) inbox->drain(size_t{4} * shared_.node.burst, handle);
+  const auto handle = [&](const auto& message, std::span<char> payload) {
+    ++count;
+    handlers(message, channels::view_of(payload));
+  };
+  // Another worker's channel is emptied like a receive queue, so that under overload it is the admission
+  // control that chooses what to drop, and not a full ring.
+  for (services::WorkerChannel* channel : from_workers_) channel->drain(2048, handle);
+  const size_t limit = size_t{4} * shared_.node.burst;
+  from_kernel_.drain(limit, handle);
+  from_streams_.drain(limit, handle);
+  from_lost_.drain(limit, handle);
   return count;
 }
 

@@ -1,8 +1,14 @@
 // A poll-mode worker. It runs each message to completion: receive, parse, decide, write, send.
 #pragma once
 
+#include "dataplane/base/counters.h"
 #include "dataplane/base/histogram.h"
+#include "dataplane/engine/engine.h"
+#include "dataplane/services/messages.h"
+#include "dataplane/workers/egress.h"
 #include "dataplane/workers/ingress.h"
+#include "dataplane/workers/overload/admission.h"
+#include "dataplane/workers/shared_resources.h"
 
 namespace sos::workers {
 
@@ -33,7 +39,7 @@ class Worker {
  private:
   void run();
   size_t turn(TimePoint now);
-  size_t read_mail(TimePoint now);
+  size_t drain_channels(TimePoint now);
   void back_off(Duration idle_for, TimePoint now) const;
 
   Counters counters_;
@@ -48,7 +54,10 @@ class Worker {
   overload::Admission admission_;
   std::unique_ptr<packets::EspProcessor> esp_;  // null if no listener has IPsec
   Ingress ingress_;
-  std::vector<channels::Channel*> inboxes_, from_workers_;
+  std::vector<services::WorkerChannel*> from_workers_;
+  services::KernelChannels::ToWorker& from_kernel_;
+  services::StreamChannels::ToWorker& from_streams_;
+  services::LostChannels::ToWorker& from_lost_;
 
   std::mutex call_mutex_;  // the worker never takes it
   std::atomic<const Job*> job_{nullptr};

@@ -5,7 +5,7 @@
 #include "dataplane/engine/ties.h"
 #include "system/log.h"
 
-namespace sos::node {
+namespace sos::journal {
 namespace {
 
 using namespace std::chrono_literals;
@@ -16,13 +16,13 @@ std::string error_of(const system::Result<>& result) { return result ? "" : resu
 
 }  // namespace
 
-JournalThread::JournalThread(workers::SharedResources& shared, const workers::Workers& workers)
-    : shared_(shared),
-      workers_(workers),
-      file_(shared.node.state_dir + "/state.journal", proxy::Tokens::fingerprint(shared.key)) {
+JournalThread::JournalThread(std::vector<WorkerAccess> workers, const std::string& state_dir,
+                             const proxy::Key& token_key, TimePoint started, std::atomic<bool>& restoring)
+    : workers_(std::move(workers)),
+      file_(state_dir + "/state.journal", proxy::Tokens::fingerprint(token_key)) {
   block_.reserve(2 * block_size);  // it holds keys, so it must never move
-  file_.load([this](const std::vector<output::SavedState>& saved) { restore(saved); });
-  shared.restoring = false;
+  file_.load([&](const std::vector<output::SavedState>& saved) { restore(saved, started); });
+  restoring = false;
   if (file_.size() == 0) sync_and_compact();  // there is no file to append to yet
   loop_.every(20ms, [this] { flush(); });
   loop_.every(1s, [this] { sync_and_compact(); });
@@ -35,14 +35,14 @@ JournalThread::~JournalThread() {
   file_.sync();
 }
 
-void JournalThread::restore(const std::vector<output::SavedState>& saved) {
+void JournalThread::restore(const std::vector<output::SavedState>& saved, TimePoint started) {
   constexpr size_t batch = 1024;
   for (size_t number = 0; number < workers_.size(); ++number) {
     for (size_t next = 0; next < saved.size();) {
-      const bool responds = workers_[number]->call([&](engine::Engine& engine, TimePoint) {
+      const bool responds = workers_[number].call([&](engine::Engine& engine, TimePoint) {
         for (size_t count = 0; count < batch && next < saved.size(); ++next) {
           if (engine::owner_of(saved[next].home, workers_.size()) != number) continue;
-          engine.restore(saved[next], shared_.started);
+          engine.restore(saved[next], started);
           ++count;
         }
       });
@@ -54,26 +54,26 @@ void JournalThread::restore(const std::vector<output::SavedState>& saved) {
 
 void JournalThread::flush() {
   const std::lock_guard lock(mutex_);
-  collect();
+  drain_changes();
 }
 
-void JournalThread::collect() {
-  const auto take = [this](const channels::Label&, std::span<char> change) {
+void JournalThread::drain_changes() {
+  const auto take = [this](const services::StateChange&, std::span<char> change) {
     block_ += channels::view_of(change);
     ++block_changes_;
     sodium_memzero(change.data(), change.size());
   };
-  for (channels::Ring& ring : shared_.kept) {
-    for (size_t blocks = 0; blocks < 16 && ring.pop(take);) {
+  for (const WorkerAccess& worker : workers_) {
+    for (size_t blocks = 0; blocks < 16 && worker.changes.pop(take);) {
       if (block_.size() < block_size) continue;
-      write_out();
+      write_block();
       ++blocks;
     }
   }
-  if (!block_.empty()) write_out();
+  if (!block_.empty()) write_block();
 }
 
-void JournalThread::write_out() {
+void JournalThread::write_block() {
   if (const auto written = file_.append(block_); !written) write_error_ = written.error();
   if (!write_error_.empty()) counters_.add(Counter::state_not_saved, block_changes_);
   sodium_memzero(block_.data(), block_.size());
@@ -81,9 +81,9 @@ void JournalThread::write_out() {
   block_changes_ = 0;
 }
 
-uint64_t JournalThread::losses() const {
+uint64_t JournalThread::changes_lost() const {
   uint64_t sum = 0;
-  for (const auto& worker : workers_) sum += worker->counters()[Counter::state_not_saved];
+  for (const WorkerAccess& worker : workers_) sum += worker.counters[Counter::state_not_saved];
   return sum;
 }
 
@@ -93,7 +93,7 @@ void JournalThread::sync_and_compact() {
   {
     const std::lock_guard lock(mutex_);
     file_.sync();
-    const bool behind = !write_error_.empty() || losses() != rewritten_losses_;
+    const bool behind = !write_error_.empty() || changes_lost() != rewritten_losses_;
     const bool grown = file_.size() > 2 * rewritten_size_ + 16 * block_size;
     const bool due = rewritten_at_ == TimePoint{} || now - rewritten_at_ > (behind || grown ? 2s : 1h);
     if (!due) return;
@@ -107,17 +107,17 @@ void JournalThread::sync_and_compact() {
 
 system::Result<> JournalThread::rewrite() {
   std::unique_lock lock(mutex_);
-  collect();
+  drain_changes();
   write_error_ = error_of(file_.begin_successor());
-  rewritten_losses_ = losses();
-  for (const auto& worker : workers_) {
+  rewritten_losses_ = changes_lost();
+  for (const WorkerAccess& worker : workers_) {
     bool more = true;
     for (size_t position = 0; more && write_error_.empty();) {
       lock.unlock();
       const bool responds =
-          worker->call([&](engine::Engine& engine, TimePoint) { more = engine.save_again(position); });
+          worker.call([&](engine::Engine& engine, TimePoint) { more = engine.save_again(position); });
       lock.lock();
-      collect();
+      drain_changes();
       if (!responds) write_error_ = "a worker is stuck";
     }
   }
@@ -127,4 +127,4 @@ system::Result<> JournalThread::rewrite() {
   return write_error_.empty() ? system::Result<>{} : tl::make_unexpected(write_error_);
 }
 
-}  // namespace sos::node
+}  // namespace sos::journal

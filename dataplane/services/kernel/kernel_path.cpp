@@ -2,13 +2,14 @@
 
 #include <linux/filter.h>
 
+#include <cerrno>
+
 #include "dataplane/engine/ties.h"
+#include "dataplane/packets/packet.h"
 #include "system/sockets.h"
 
 namespace sos::kernel {
 namespace {
-
-using channels::Label;
 
 // For UDP, or without a port for ESP.
 system::Descriptor sending_socket(const inet::Endpoint& local, const std::string& interface) {
@@ -28,21 +29,21 @@ system::Descriptor sending_socket(const inet::Endpoint& local, const std::string
 
 }  // namespace
 
-KernelPath::KernelPath(const config::Node& node, const std::vector<Mirror>& mirrors,
-                       services::Mailroom& mailroom)
-    : node_(node), listeners_(node.listeners), mirrors_(mirrors), mailroom_(mailroom) {
+KernelPath::KernelPath(const config::Node& node, const routing::Listeners& listeners,
+                       const std::vector<Mirror>& mirrors, services::KernelChannels& channels)
+    : node_(node), listeners_(listeners), mirrors_(mirrors), channels_(channels) {
   for (const config::Listener& listener : node.listeners) {
     const inet::Endpoint local{listener.address.address, listener.port(inet::Transport::udp)};
-    sockets_.push_back(local.port != 0 ? sending_socket(local, node.ports[listener.mirror].name)
-                                       : system::Descriptor());
+    udp_sockets_.push_back(local.port != 0 ? sending_socket(local, node.ports[listener.mirror].name)
+                                           : system::Descriptor());
     esp_sockets_.push_back(listener.ipsec ? sending_socket({local.address}, node.ports[listener.mirror].name)
                                           : system::Descriptor());
   }
   for (size_t port = 0; port < mirrors.size(); ++port) {
     loop_.when_readable(mirrors[port].descriptor(), [this, port] { from_kernel(port); });
   }
-  loop_.when_readable(mailroom.bell(), [this] {
-    mailroom_.collect([this](const Label& label, std::span<char> bytes) { to_kernel(label, bytes); });
+  loop_.when_readable(channels.descriptor(), [this] {
+    channels_.drain([this](const auto& message, std::span<char> bytes) { this->to_kernel(message, bytes); });
   });
   loop_.start("sos-kernel");
 }
@@ -67,34 +68,44 @@ bool KernelPath::pass_on(size_t port, std::string_view frame) {
       is_segment ? listeners_.protector_of(inet::Endpoint{packet.source, packets::word_at(packet.payload, 0)})
                  : std::nullopt;
   if (!listener)
-    return mailroom_.to(transmitting_worker)
-        .push({.kind = Label::Kind::frame, .number = static_cast<uint16_t>(port)}, frame);
-  return mailroom_.to(engine::owner_of(packet.destination, mailroom_.workers()))
-      .push({.kind = Label::Kind::segment, .flow = {.listener = *listener}}, ip);
+    return channels_.to_worker(transmitting_worker).push(services::Frame{static_cast<uint16_t>(port)}, frame);
+  return channels_.to_worker(engine::owner_of(packet.destination, channels_.workers()))
+      .push(services::ProtectedSegment{*listener}, ip);
 }
 
-void KernelPath::to_kernel(const Label& label, std::span<char> bytes) {
-  ssize_t taken = 0;
-  if (label.kind == Label::Kind::frame) {
-    if (node_.ports[label.number].device.driver != config::Device::Driver::pci) {
-      packets::finish_checksum(bytes.subspan(packets::ethernet_header_size));
-    }
-    taken = write(mirrors_[label.number].descriptor(), bytes.data(), bytes.size());
-  } else {
-    const system::SocketAddress to(label.flow.remote);
-    const auto& sockets = label.kind == Label::Kind::esp ? esp_sockets_ : sockets_;
-    taken = sendto(sockets[label.flow.listener].get(), bytes.data(), bytes.size(), 0, to.get(), to.size());
+void KernelPath::to_kernel(const services::Frame& message, std::span<char> frame) {
+  if (node_.ports[message.port].device.driver != config::Device::Driver::pci)
+    packets::finish_checksum(frame.subspan(packets::ethernet_header_size));
+  if (write(mirrors_[message.port].descriptor(), frame.data(), frame.size()) < 0)
+    return counters_.add(Counter::dropped_kernel_send);
+  // An ARP or ND reply releases the datagrams that waited for it. Fetch them now, as send_on() does.
+  if (message.urgent) from_kernel(message.port);
+}
+
+void KernelPath::to_kernel(const services::SendUdp& message, std::span<char> datagram) {
+  const Flow& flow = message.flow;
+  const int error = send_on(udp_sockets_[flow.listener], flow.listener, flow.remote, datagram);
+  if (error != ENETUNREACH && error != EHOSTUNREACH) return;
+  for (size_t worker = 0; worker < channels_.workers(); ++worker)
+    channels_.to_worker(worker).push(services::Unreachable{flow, message.urgent});
+}
+
+void KernelPath::to_kernel(const services::SendEsp& message, std::span<char> packet) {
+  send_on(esp_sockets_[message.listener], message.listener, {message.destination}, packet);
+}
+
+// Returns 0, or the errno of a failure, which it counts.
+int KernelPath::send_on(const system::Descriptor& socket, uint8_t listener, const inet::Endpoint& destination,
+                        std::span<char> bytes) {
+  const system::SocketAddress to(destination);
+  if (sendto(socket.get(), bytes.data(), bytes.size(), 0, to.get(), to.size()) < 0) {
+    counters_.add(Counter::dropped_kernel_send);
+    return errno;
   }
-  // Before this record leaves its channel, so that a worker can tell when its datagrams have come through.
-  if (taken >= 0 && label.kind != Label::Kind::frame)
-    from_kernel(node_.listeners[label.flow.listener].mirror);
-  if (taken >= 0 && label.kind == Label::Kind::frame && label.urgent) from_kernel(label.number);
-  if (taken >= 0) return;
-  counters_.add(Counter::dropped_kernel_send);
-  if (label.kind != Label::Kind::sip || (errno != ENETUNREACH && errno != EHOSTUNREACH)) return;
-  for (size_t worker = 0; worker < mailroom_.workers(); ++worker) {
-    mailroom_.to(worker).push({Label::Kind::unreachable, label.urgent, 0, label.flow});
-  }
+  // Fetch the resulting frames while the worker's message is still in its channel. Then a worker that finds
+  // both directions empty knows that its datagram has come through (see Egress::kernel_is_busy).
+  from_kernel(listeners_[listener].mirror);
+  return 0;
 }
 
 }  // namespace sos::kernel

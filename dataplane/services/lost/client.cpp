@@ -4,8 +4,6 @@
 
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/engine/ecscf/referrals.h"
-#include "dataplane/engine/output/sink.h"
-#include "dataplane/engine/proxy/tokens.h"
 #include "parsers/text/clock.h"
 #include "system/log.h"
 
@@ -26,8 +24,8 @@ std::string url_of(const config::Lost& lost, const std::string& name) {
 
 }  // namespace
 
-Client::Client(services::Mailroom& mailroom, SnapshotSource snapshots)
-    : mailroom_(mailroom),
+Client::Client(services::LostChannels& channels, SnapshotSource snapshots)
+    : channels_(channels),
       snapshots_(std::move(snapshots)),
       transfers_(curl_multi_init()),
       thread_([this] { run(); }) {}
@@ -43,10 +41,10 @@ Client::~Client() {
 void Client::run() {
   pthread_setname_np(pthread_self(), "sos-lost");
   while (!stopping_) {
-    curl_waitfd bell{mailroom_.bell(), CURL_WAIT_POLLIN, 0};
-    curl_multi_poll(transfers_, &bell, 1, 1000, nullptr);
-    mailroom_.collect([this](const channels::Label& label, std::span<char> bytes) {
-      on_question(label.number, channels::view_of(bytes));
+    curl_waitfd questions{channels_.descriptor(), CURL_WAIT_POLLIN, 0};
+    curl_multi_poll(transfers_, &questions, 1, 1000, nullptr);
+    channels_.drain([this](const services::LostQuestion& message, std::span<char> payload) {
+      on_question(message, channels::view_of(payload));
     });
 
     int count = 0;
@@ -62,18 +60,19 @@ void Client::run() {
   }
 }
 
-void Client::on_question(size_t worker, std::string_view packed) {
-  output::LostQuestion asked;
-  tables::Unpacker unpacker(packed);
-  unpacker(asked.transaction, asked.server, asked.service);
+void Client::on_question(const services::LostQuestion& message, std::string_view payload) {
+  std::string_view server_name;
+  std::string_view service;
+  tables::Unpacker unpacker(payload);
+  unpacker(server_name, service);
   const body::Location location = reader_.read(unpacker.rest());
 
-  Lookup lookup{asked.transaction, worker, {}, snapshots_()};
+  Lookup lookup{message.transaction, message.worker, {}, snapshots_()};
   if (location.is_empty()) return reply(lookup, {});
-  const std::string server(asked.server);
+  const std::string server(server_name);
   lookup.deadline = Clock::now() + lookup.snapshot->policy().lookup_timeout;
-  lookup.question = {url_of(lookup.snapshot->config().lost, server) + " " + std::string(asked.service),
-                     body::find_service(asked.service, location), location.position};
+  lookup.question = {url_of(lookup.snapshot->config().lost, server) + " " + std::string(service),
+                     body::find_service(service, location), location.position};
   if (const body::LostAnswer* known = cache_.find(lookup.question, text::microseconds_now() / 1000000)) {
     counters_.add(Counter::lost_cache_hits);
     return reply(lookup, known->uris);
@@ -133,8 +132,7 @@ void Client::reply(const Lookup& lookup, const std::vector<std::string>& uris) {
       if (proxy::Referral{uri}.is_number() == numbers) proxy::add_referral(text::before<'?'>(uri), referrals);
     }
   }
-  if (!mailroom_.to(lookup.worker)
-           .push({channels::Label::Kind::lost, true}, proxy::bytes_of(lookup.transaction), referrals.view()))
+  if (!channels_.to_worker(lookup.worker).push(services::LostAnswer{lookup.transaction}, referrals.view()))
     counters_.add(Counter::dropped_ring_full);
 }
 

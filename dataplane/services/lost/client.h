@@ -11,7 +11,8 @@
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/routing/snapshot.h"
 #include "dataplane/services/lost/mapping_cache.h"
-#include "dataplane/services/service_channels.h"
+#include "dataplane/services/messages.h"
+#include "parsers/body/pidf.h"
 #include "system/http.h"
 
 namespace sos::lost {
@@ -20,9 +21,7 @@ class Client {
  public:
   using SnapshotSource = std::function<std::shared_ptr<const routing::Snapshot>()>;
 
-  // A question is the worker's number, then a output::LostQuestion, packed. An answer is its transaction, and
-  // then the referrals.
-  Client(services::Mailroom& mailroom, SnapshotSource snapshots);
+  Client(services::LostChannels& channels, SnapshotSource snapshots);
   ~Client();
 
   const Counters& counters() const { return counters_; }
@@ -39,7 +38,7 @@ class Client {
   };
 
   void run();
-  void on_question(size_t worker, std::string_view packed);
+  void on_question(const services::LostQuestion& message, std::string_view payload);
   // False if the lookup is over.
   bool ask(Lookup& lookup, const std::string& server);
   bool on_answer(Lookup& lookup, const system::Result<std::string>& document);
@@ -47,7 +46,7 @@ class Client {
   void reply(const Lookup& lookup, const std::vector<std::string>& uris);
 
   Counters counters_;
-  services::Mailroom& mailroom_;
+  services::LostChannels& channels_;
   SnapshotSource snapshots_;
   body::PidfReader reader_;
   MappingCache cache_;

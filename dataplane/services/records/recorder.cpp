@@ -9,11 +9,10 @@
 #include "system/rpc.h"
 #include "system/sockets.h"
 
-namespace sos::node {
+namespace sos::records {
 namespace {
 
 using namespace std::chrono_literals;
-using channels::Label;
 using json::Value;
 using Clock = std::chrono::steady_clock;
 
@@ -24,19 +23,26 @@ constexpr Duration trace_idle_timeout = 5s;
 
 }  // namespace
 
-Recorder::Recorder(workers::SharedResources& shared)
-    : shared_(shared),
-      calls_(size_t{shared.node.records.buffer_mb} << 19, counters_),
+Recorder::Recorder(const config::Node& node, const routing::Listeners& listeners,
+                   std::deque<services::OutcomeChannel>& outcomes,
+                   std::deque<services::TraceRing>& trace_rings, Published<TraceFilter>& trace_filter)
+    : node_(node),
+      listeners_(listeners),
+      outcomes_(outcomes),
+      trace_rings_(trace_rings),
+      trace_filter_(trace_filter),
+      calls_(size_t{node.records.buffer_mb} << 19, counters_),
       last_trace_(std::random_device()()) {
-  if (const auto& collector = shared.node.hep_collector)
+  if (const auto& collector = node.hep_collector)
     hep_ = system::Descriptor(system::checked(
         socket(system::SocketAddress(*collector).family(), SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0),
         "cannot open a socket for HEP"));
   publish_filter();
-  loop_.every(10ms, [this] { collect(); });  // no bell, which spares a worker a system call for each record
+  loop_.every(10ms,
+              [this] { drain_channels(); });  // no bell, which spares a worker a system call for each record
   loop_.every(1s, [this] {
     lines_this_second_ = {};
-    shared_.trace_filter.collect();
+    trace_filter_.reclaim();
     const std::lock_guard lock(traces_mutex_);
     if (std::erase_if(traces_, [](const auto& trace) {
           return Clock::now() - trace.second.last_read > trace_idle_timeout;
@@ -48,24 +54,26 @@ Recorder::Recorder(workers::SharedResources& shared)
 
 Recorder::~Recorder() {
   loop_.stop();
-  collect();
+  drain_channels();
   if (const size_t lost = calls_.waiting())
-    log::warning("{} call records are lost, as control did not take them before this stop", lost);
+    log::warning(
+        "{} call records are lost, because sosrouter-control did not fetch them before the dataplane stopped",
+        lost);
 }
 
-void Recorder::collect() {
+void Recorder::drain_channels() {
   constexpr size_t all = 100000;
   const Duration clock_offset =
       std::chrono::system_clock::now().time_since_epoch() - Clock::now().time_since_epoch();
-  for (channels::Channel& channel : shared_.outcomes) {
-    channel.drain(all, [&](const Label&, std::span<char> bytes) {
+  for (services::OutcomeChannel& channel : outcomes_) {
+    channel.drain(all, [&](const services::CallOutcome&, std::span<char> bytes) {
       calls_.add(channels::view_of(bytes), clock_offset);
-      log_outcome(records::unpack(channels::view_of(bytes)));
+      log_outcome(unpack(channels::view_of(bytes)));
     });
   }
-  for (channels::Ring& ring : shared_.traced) {
-    const auto handle = [&](const Label& label, std::span<char> bytes) {
-      on_traced(label, channels::view_of(bytes), clock_offset);
+  for (services::TraceRing& ring : trace_rings_) {
+    const auto handle = [&](const services::TracedSip& traced, std::span<char> bytes) {
+      on_traced(traced, channels::view_of(bytes), clock_offset);
     };
     for (size_t count = 0; count < all && ring.pop(handle);) ++count;
   }
@@ -82,25 +90,23 @@ void Recorder::log_outcome(const output::Outcome& outcome) {
   request.parse(outcome.request);
   log::write(fine ? log::Level::info : log::Level::warning,
              fmt::format("{} call {}: status={} attempts={} ms={} phone={} member={} call-id={}",
-                         outcome.test ? "test" : "emergency", records::name(outcome.result), outcome.status,
+                         outcome.test ? "test" : "emergency", name(outcome.result), outcome.status,
                          outcome.attempts, outcome.elapsed / 1ms, outcome.phone.remote.to_string(),
                          outcome.latest.empty() ? "none" : outcome.latest[0].member,
                          request.first(sip::HeaderId::call_id).substr(0, 96)));
 }
 
-void Recorder::on_traced(const Label& label, std::string_view record, Duration clock_offset) {
-  TimePoint at;
-  std::memcpy(&at, record.data(), sizeof at);
-  packets::TracedMessage message{(at.time_since_epoch() + clock_offset) / 1us, label.flow.remote,
-                                 shared_.listeners.local(label.flow), label.flow.transport,
-                                 std::string(record.substr(sizeof at))};
-  if (label.kind == Label::Kind::sent) std::swap(message.source, message.destination);
-  records::mask_keys(message.bytes);
-  const auto is_for = [&](const records::TraceFilter& filter) {
-    return filter.wants(message.bytes, label.flow.remote.address, label.urgent);
+void Recorder::on_traced(const services::TracedSip& traced, std::string_view bytes, Duration clock_offset) {
+  packets::TracedMessage message{(traced.at.time_since_epoch() + clock_offset) / 1us, traced.flow.remote,
+                                 listeners_.local(traced.flow), traced.flow.transport, std::string(bytes)};
+  if (traced.direction == services::TracedSip::Direction::sent)
+    std::swap(message.source, message.destination);
+  mask_keys(message.bytes);
+  const auto is_for = [&](const TraceFilter& filter) {
+    return filter.wants(message.bytes, traced.flow.remote.address, traced.emergency);
   };
-  if (const auto& collector = shared_.node.hep_collector; collector && is_for({.emergency = true})) {
-    const std::string datagram = records::to_hep(message, shared_.node.hep_id);
+  if (const auto& collector = node_.hep_collector; collector && is_for({.emergency = true})) {
+    const std::string datagram = to_hep(message, node_.hep_id);
     const system::SocketAddress to(*collector);
     if (sendto(hep_.get(), datagram.data(), datagram.size(), 0, to.get(), to.size()) < 0)
       counters_.add(Counter::traces_lost);
@@ -118,13 +124,13 @@ void Recorder::on_traced(const Label& label, std::string_view record, Duration c
 }
 
 void Recorder::publish_filter() {
-  auto all = std::make_shared<records::TraceFilter>();
+  auto all = std::make_shared<TraceFilter>();
   all->emergency = hep_.is_open();
   for (const auto& [id, trace] : traces_) {
     all->emergency = all->emergency || trace.filter.emergency;
     all->callers.insert(all->callers.end(), trace.filter.callers.begin(), trace.filter.callers.end());
   }
-  shared_.trace_filter.publish(all->is_empty() ? nullptr : std::move(all));
+  trace_filter_.publish(all->is_empty() ? nullptr : std::move(all));
 }
 
 Value Recorder::open_trace(const std::string& caller) {
@@ -132,10 +138,10 @@ Value Recorder::open_trace(const std::string& caller) {
   if (traces_.size() == most_traces)
     return system::refusal(fmt::format("{} traces are running already", most_traces));
   const int64_t id = ++last_trace_;
-  traces_[id] = {records::TraceFilter::of(caller), Clock::now()};
+  traces_[id] = {TraceFilter::of(caller), Clock::now()};
   publish_filter();
   lock.unlock();
-  shared_.rcu.wait(1s);
+  trace_filter_.wait_for_workers(1s);
   return Value::object({{"id", id}});
 }
 
@@ -159,4 +165,4 @@ Value Recorder::read_trace(int64_t id, bool close) {
   return reply;
 }
 
-}  // namespace sos::node
+}  // namespace sos::records

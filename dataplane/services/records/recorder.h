@@ -2,19 +2,27 @@
 // of its own, and counts what does not fit, so neither a slow reader nor a dead one can hold it up.
 #pragma once
 
+#include "dataplane/base/counters.h"
+#include "dataplane/base/published.h"
+#include "dataplane/engine/routing/listeners.h"
+#include "dataplane/services/messages.h"
 #include "dataplane/services/records/call_log.h"
-#include "dataplane/workers/shared_resources.h"
+#include "dataplane/services/records/trace.h"
+#include "parsers/json/value.h"
+#include "system/descriptor.h"
 #include "system/event_loop.h"
 
-namespace sos::node {
+namespace sos::records {
 
 class Recorder {
  public:
   // Throws if the HEP socket cannot be made.
-  explicit Recorder(workers::SharedResources& shared);
+  Recorder(const config::Node& node, const routing::Listeners& listeners,
+           std::deque<services::OutcomeChannel>& outcomes, std::deque<services::TraceRing>& trace_rings,
+           Published<TraceFilter>& trace_filter);
   ~Recorder();
 
-  records::CallLog& calls() { return calls_; }
+  CallLog& calls() { return calls_; }
   const Counters& counters() const { return counters_; }
 
   // For any thread. A trace ends by itself when nobody has read it for a few seconds.
@@ -23,21 +31,25 @@ class Recorder {
 
  private:
   struct Trace {
-    records::TraceFilter filter;
+    TraceFilter filter;
     TimePoint last_read;
     std::vector<packets::TracedMessage> messages;
     size_t bytes = 0;
     uint64_t lost = 0;
   };
 
-  void collect();
+  void drain_channels();
   void log_outcome(const output::Outcome& outcome);
-  void on_traced(const channels::Label& label, std::string_view record, Duration clock_offset);
+  void on_traced(const services::TracedSip& traced, std::string_view bytes, Duration clock_offset);
   void publish_filter();
 
   Counters counters_;
-  workers::SharedResources& shared_;
-  records::CallLog calls_;
+  const config::Node& node_;
+  const routing::Listeners& listeners_;
+  std::deque<services::OutcomeChannel>& outcomes_;
+  std::deque<services::TraceRing>& trace_rings_;
+  Published<TraceFilter>& trace_filter_;
+  CallLog calls_;
   std::array<size_t, 2> lines_this_second_{};  // of answered calls, and of all others
   system::Descriptor hep_;
   std::mutex traces_mutex_;
@@ -46,4 +58,4 @@ class Recorder {
   system::EventLoop loop_;
 };
 
-}  // namespace sos::node
+}  // namespace sos::records

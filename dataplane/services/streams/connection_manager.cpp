@@ -1,8 +1,9 @@
-// The stream thread's opening and closing of connections.
+#include "dataplane/services/streams/connection_manager.h"
+
 #include <netinet/tcp.h>
+#include <sys/resource.h>
 
 #include "dataplane/engine/failover/transaction.h"
-#include "dataplane/services/streams/stream_thread.h"
 #include "system/log.h"
 #include "system/sockets.h"
 
@@ -10,13 +11,30 @@ namespace sos::streams {
 namespace {
 
 using namespace std::chrono_literals;
-using channels::Label;
 using Clock = std::chrono::steady_clock;
+
+// Bytes that may wait for one peer, for emergency messages and again for the rest.
+constexpr size_t access_backlog = size_t{128} << 10;
+constexpr size_t core_backlog = size_t{8} << 20;
+
+size_t connections_allowed(size_t wanted) {
+  constexpr size_t other_files = 512;
+  rlimit limit{};
+  getrlimit(RLIMIT_NOFILE, &limit);
+  const rlimit raised{wanted + other_files, std::max<rlim_t>(limit.rlim_max, wanted + other_files)};
+  if (limit.rlim_cur >= raised.rlim_cur || setrlimit(RLIMIT_NOFILE, &raised) == 0) return wanted;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+  const size_t allowed = limit.rlim_max - std::min<size_t>(other_files, limit.rlim_max / 2);
+  log::warning("the limit on open files allows {} connections, not the {} of streams.max_connections",
+               allowed, wanted);
+  return allowed;
+}
 
 void tune(int socket, Side side) {
   system::set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
-  system::set_option(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT,
-                     16384);         // the queue stays with us, where it has priorities
+  // Unsent messages then wait in our SendQueue, where an emergency message can overtake them.
+  system::set_option(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, 16384);
   if (side == Side::access) return;  // keep-alives would wake a phone's radio
   system::set_option(socket, SOL_SOCKET, SO_KEEPALIVE, 1);
   system::set_option(socket, IPPROTO_TCP, TCP_KEEPIDLE, 5);
@@ -26,7 +44,78 @@ void tune(int socket, Side side) {
 
 }  // namespace
 
-system::Descriptor StreamThread::open_socket(const Flow& flow, const inet::Endpoint& local) const {
+ConnectionManager::ConnectionManager(const config::Node& node, const routing::Listeners& listeners,
+                                     SnapshotSource snapshots, system::EventLoop& loop, Observer& observer,
+                                     Counters& counters)
+    : node_(node),
+      listeners_(listeners),
+      observer_(observer),
+      counters_(counters),
+      snapshots_(std::move(snapshots)),
+      snapshot_(snapshots_()),
+      tls_(node.tls),
+      max_connections_(connections_allowed(node.streams.max_connections)),
+      shared_{*this, loop.base(), counters, node.streams.message_timeout, sip::Message()} {
+  for (size_t listener = 0; listener < listeners.size(); ++listener) {
+    const Flow tcp{{}, static_cast<uint8_t>(listener), Transport::tcp};
+    listen(tcp, loop);
+    listen({{}, tcp.listener, Transport::tls}, loop);
+    if (listeners[listener].ipsec && listeners.local(tcp).port != 0)
+      listen(tcp.in_slot(Flow::accepted), loop);
+  }
+  loop.every(1s, [this] { tls_.reload_if_changed(); });
+}
+
+void ConnectionManager::send(const services::SendOnStream& message, std::string_view bytes) {
+  Entry* entry = find_or_reconnect(message.flow, message.reconnect_port);
+  const bool request = !bytes.starts_with("SIP/");
+  if (entry == nullptr ||
+      !entry->connection->send(bytes, message.urgent, entry->access ? access_backlog : core_backlog)) {
+    counters_.add(Counter::dropped_connection_backlog);
+    // A full backlog of ordinary messages must not fail the emergency requests on the same connection.
+    if (request && (entry == nullptr || message.urgent))
+      observer_.on_unreachable(message.flow, message.urgent);
+    return;
+  }
+  const TimePoint now = Clock::now();
+  if (request) entry->last_request_sent = now;
+  if (message.urgent) entry->last_emergency = now;
+  table_.touch(*entry, now);
+}
+
+// Returns null if the flow has no connection, and none can be opened in its place (RFC 3261 18.2.2).
+ConnectionManager::Entry* ConnectionManager::find_or_reconnect(const Flow& flow, uint16_t reconnect_port) {
+  Entry* entry = table_.find(flow);
+  if (entry == nullptr && flow.is_protected()) entry = table_.find(flow.in_slot(Flow::accepted));
+  if (entry != nullptr || reconnect_port == 0 || flow.slot == Flow::accepted) return entry;
+
+  Flow replacement = flow;
+  replacement.remote.port = reconnect_port;
+  entry = table_.find(replacement);
+  if (entry == nullptr) entry = connect(replacement);
+  if (entry == nullptr || replacement == flow) return entry;
+  std::vector<Flow>& replaced = entry->replaced_flows;
+  if (replaced.size() < 16 && std::count(replaced.begin(), replaced.end(), flow) == 0)
+    replaced.push_back(flow);
+  return entry;
+}
+
+void ConnectionManager::close(const Flow& flow) {
+  if (Entry* entry = table_.find(flow)) on_closed(*entry->connection, "");
+}
+
+void ConnectionManager::resume(const Flow& flow) {
+  if (Entry* entry = table_.find(flow)) entry->connection->resume();
+}
+
+void ConnectionManager::note_emergency(const Flow& flow) { table_.find(flow)->last_emergency = Clock::now(); }
+
+void ConnectionManager::maintain() {
+  connect_to_members();
+  close_overdue();
+}
+
+system::Descriptor ConnectionManager::open_socket(const Flow& flow, const inet::Endpoint& local) const {
   system::Descriptor socket =
       system::bound_socket(SOCK_STREAM, local, node_.ports[listeners_[flow.listener].mirror].name);
   if (!socket.is_open() || !flow.is_protected()) return socket;
@@ -38,16 +127,16 @@ system::Descriptor StreamThread::open_socket(const Flow& flow, const inet::Endpo
   return socket;
 }
 
-void StreamThread::listen(const Flow& flow) {
+void ConnectionManager::listen(const Flow& flow, system::EventLoop& loop) {
   const inet::Endpoint local = listeners_.local(flow);
   if (local.port == 0) return;
   const int socket = listening_.emplace_back(open_socket(flow, local)).get();
   system::checked(socket < 0 ? socket : ::listen(socket, 65535),
                   fmt::format("cannot listen on {}:{}", name(flow.transport), local.to_string()));
-  loop_.when_readable(socket, [this, socket, flow] { accept_all(socket, flow); });
+  loop.when_readable(socket, [this, socket, flow] { accept_all(socket, flow); });
 }
 
-void StreamThread::accept_all(int socket, Flow flow) {
+void ConnectionManager::accept_all(int socket, Flow flow) {
   for (int count = 0; count < 64; ++count) {
     sockaddr_storage peer{};
     socklen_t size = sizeof peer;
@@ -55,15 +144,14 @@ void StreamThread::accept_all(int socket, Flow flow) {
         accept4(socket, reinterpret_cast<sockaddr*>(&peer), &size, SOCK_NONBLOCK | SOCK_CLOEXEC));
     if (!accepted.is_open()) return;
     flow.remote = system::endpoint_of(reinterpret_cast<sockaddr*>(&peer));
-    if (Entry* old = table_.find(flow))
-      on_closed(*old->connection, "");  // a flow names one connection: the newer
+    close(flow);  // a flow has only one connection, and the newer one wins
     if (make_room(flow) && add(flow, std::move(accepted), false) != nullptr)
       counters_.add(Counter::connections_accepted);
   }
 }
 
 // A full table closes an idle connection, since the new one may bring an emergency call.
-bool StreamThread::make_room(const Flow& flow) {
+bool ConnectionManager::make_room(const Flow& flow) {
   const bool over_quota = listeners_.side(flow) == Side::access &&
                           table_.count_from(flow.remote.address) >= node_.streams.max_connections_per_source;
   if (!over_quota && table_.size() < max_connections_) return true;
@@ -73,7 +161,7 @@ bool StreamThread::make_room(const Flow& flow) {
   return victim != nullptr;
 }
 
-StreamThread::Entry* StreamThread::connect(const Flow& flow) {
+ConnectionManager::Entry* ConnectionManager::connect(const Flow& flow) {
   if (!make_room(flow)) return nullptr;
   system::Descriptor socket =
       open_socket(flow, flow.is_protected() ? listeners_.protected_client(flow)
@@ -86,7 +174,7 @@ StreamThread::Entry* StreamThread::connect(const Flow& flow) {
   return add(flow, std::move(socket), true);
 }
 
-StreamThread::Entry* StreamThread::add(const Flow& flow, system::Descriptor socket, bool outgoing) {
+ConnectionManager::Entry* ConnectionManager::add(const Flow& flow, system::Descriptor socket, bool outgoing) {
   const Side side = listeners_.side(flow);
   tune(socket.get(), side);
   ssl_st* tls = nullptr;
@@ -100,23 +188,28 @@ StreamThread::Entry* StreamThread::add(const Flow& flow, system::Descriptor sock
   auto connection = std::make_unique<Connection>(shared_, flow, std::move(socket), tls, outgoing);
   if (!connection->is_usable()) return nullptr;
   Entry& entry = table_.add(std::move(connection), side == Side::access, Clock::now());
-  connection_count_ = table_.size();
+  size_ = table_.size();
   on_activity(*entry.connection);
   return &entry;
 }
 
-void StreamThread::on_established(Connection& connection) {
+bool ConnectionManager::on_message(Connection& connection, std::string_view bytes,
+                                   const sip::Message& parsed) {
+  return observer_.on_message(connection.flow(), bytes, parsed);
+}
+
+void ConnectionManager::on_established(Connection& connection) {
   if (connection.is_outgoing()) counters_.add(Counter::connections_opened);
   mark_connected(connection.flow(), true);
   on_activity(connection);
 }
 
-void StreamThread::on_activity(Connection& connection) {
+void ConnectionManager::on_activity(Connection& connection) {
   table_.touch(*table_.find(connection.flow()), Clock::now());
   if (connection.deadline() != never) with_deadline_.insert(connection.flow());
 }
 
-void StreamThread::on_closed(Connection& connection, const std::string& cause) {
+void ConnectionManager::on_closed(Connection& connection, const std::string& cause) {
   const Flow flow = connection.flow();
   const TimePoint now = Clock::now();
   Entry& entry = *table_.find(flow);
@@ -133,15 +226,15 @@ void StreamThread::on_closed(Connection& connection, const std::string& cause) {
   if (entry.last_request_sent != TimePoint{} && now - entry.last_request_sent < proxy::transaction_timeout) {
     entry.replaced_flows.push_back(flow);
     for (const Flow& lost : entry.replaced_flows)
-      notify(Label::Kind::unreachable, lost, !connection.is_established());
+      observer_.on_unreachable(lost, !connection.is_established());
   }
-  if (entry.access && flow.transport == Transport::tls) notify(Label::Kind::closed, flow, false);
+  if (entry.access && flow.transport == Transport::tls) observer_.on_phone_tls_closed(flow);
   mark_connected(flow, false);
   table_.remove(entry);
-  connection_count_ = table_.size();
+  size_ = table_.size();
 }
 
-void StreamThread::mark_connected(const Flow& flow, bool connected) {
+void ConnectionManager::mark_connected(const Flow& flow, bool connected) {
   if (!snapshot_ || flow.transport != Transport::tcp || listeners_.side(flow) != Side::core) return;
   for (const routing::Snapshot::ProbeTarget& target : snapshot_->probe_targets()) {
     if (target.member->flow.remote == flow.remote) target.member->state->set_connected(connected);
@@ -149,7 +242,7 @@ void StreamThread::mark_connected(const Flow& flow, bool connected) {
 }
 
 // So that no call waits for a handshake. A member that names no transport gets TCP too, for large requests.
-void StreamThread::connect_to_members() {
+void ConnectionManager::connect_to_members() {
   const auto latest = snapshots_();
   if (latest != std::exchange(snapshot_, latest)) reconnect_at_.clear();
   if (!snapshot_) return;
@@ -171,7 +264,7 @@ void StreamThread::connect_to_members() {
   }
 }
 
-void StreamThread::close_overdue() {
+void ConnectionManager::close_overdue() {
   const TimePoint now = Clock::now();
   for (const Flow& flow : std::exchange(with_deadline_, {})) {
     Entry* entry = table_.find(flow);

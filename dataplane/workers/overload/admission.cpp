@@ -3,8 +3,6 @@
 namespace sos::overload {
 namespace {
 
-using channels::Label;
-
 constexpr uint32_t most_credit = 64 * Admission::served_for_each_refusal;
 constexpr size_t most_expired_at_once = 1024;
 
@@ -13,23 +11,19 @@ constexpr size_t most_expired_at_once = 1024;
 Admission::Admission(engine::Engine& engine, uint64_t seed, Counters& counters)
     : engine_(engine),
       counters_(counters),
-      lanes_{Lane{channels::Ring(lane_size), tables::FairShares(seed)},
-             Lane{channels::Ring(lane_size), tables::FairShares(seed)},
-             Lane{channels::Ring(lane_size), tables::FairShares(seed)}},
+      lanes_{Lane(seed), Lane(seed), Lane(seed)},
       credit_(most_credit) {}
 
 void Admission::enqueue(std::string_view bytes, const Flow& flow, TimePoint now) {
   const Urgency urgency = engine_.triage(bytes, flow);
   Lane& lane = lanes_[static_cast<size_t>(urgency)];
   // The core speaks for many phones from few addresses, and is trusted.
-  const bool shares = engine_.side(flow) == Side::access;
-  const Ticket ticket{now, shares ? static_cast<uint32_t>(bytes.size()) : 0,
-                      lane.shares.source_of(flow.remote.address)};
-  if ((shares && !lane.shares.may_take(ticket.source, lane.ring.room())) ||
-      !lane.ring.push({.flow = flow}, {reinterpret_cast<const char*>(&ticket), sizeof ticket}, bytes)) {
+  const bool limited = engine_.side(flow) == Side::access;
+  const QueuedMessage queued{now, flow, lane.shares.source_of(flow.remote.address),
+                             limited ? static_cast<uint32_t>(bytes.size()) : 0};
+  if ((limited && !lane.shares.may_take(queued.source, lane.ring.room())) || !lane.ring.push(queued, bytes))
     return shed(bytes, flow, urgency, now);
-  }
-  lane.shares.take(ticket.source, ticket.charged);
+  lane.shares.take(queued.source, queued.charged);
   ++waiting_;
 }
 
@@ -55,17 +49,15 @@ size_t Admission::serve(size_t limit, TimePoint now) {
   size_t expired = 0;
   for (const Urgency urgency : {Urgency::emergency, Urgency::ongoing, Urgency::fresh}) {
     Lane& lane = lanes_[static_cast<size_t>(urgency)];
-    const auto handle = [&](const Label& label, std::span<char> record) {
-      Ticket ticket;
-      std::memcpy(&ticket, record.data(), sizeof ticket);
-      lane.shares.give_back(ticket.source, ticket.charged);
-      const std::string_view bytes = channels::view_of(record.subspan(sizeof ticket));
-      if (urgency == Urgency::fresh && now - ticket.since > max_queue_delay) {
+    const auto handle = [&](const QueuedMessage& queued, std::span<char> payload) {
+      lane.shares.give_back(queued.source, queued.charged);
+      const std::string_view bytes = channels::view_of(payload);
+      if (urgency == Urgency::fresh && now - queued.queued_at > max_queue_delay) {
         ++expired;
-        return shed(bytes, label.flow, urgency, now);
+        return shed(bytes, queued.flow, urgency, now);
       }
       ++served;
-      engine_.receive(bytes, label.flow, now);
+      engine_.receive(bytes, queued.flow, now);
     };
     while (served < limit && expired < most_expired_at_once && lane.ring.pop(handle)) --waiting_;
     lane.ring.rewind_if_empty();

@@ -5,7 +5,7 @@
 // shed comes from the bottom. The lanes hold copies, so no backlog can use up the packet buffers.
 #pragma once
 
-#include "dataplane/base/channels/channel.h"
+#include "dataplane/base/channels/ring.h"
 #include "dataplane/base/tables/fair_shares.h"
 #include "dataplane/engine/engine.h"
 
@@ -36,14 +36,17 @@ class Admission {
   size_t waiting() const { return waiting_; }
 
  private:
-  struct Lane {
-    channels::Ring ring;
-    tables::FairShares shares;
-  };
-  struct Ticket {
-    TimePoint since;
-    uint32_t charged = 0;
+  // The payload is the SIP message.
+  struct QueuedMessage {
+    TimePoint queued_at;
+    Flow flow;
     tables::FairShares::Source source = 0;
+    uint32_t charged = 0;  // the bytes that count against the source's share
+  };
+  struct Lane {
+    explicit Lane(uint64_t seed) : shares(seed) {}
+    channels::Ring<QueuedMessage> ring{lane_size};
+    tables::FairShares shares;
   };
 
   void enqueue(std::string_view bytes, const Flow& flow, TimePoint now);

@@ -50,32 +50,59 @@ TEST(TimerHeap, AlwaysKnowsTheEarliestDeadline) {
   });
 }
 
+struct Text {
+  bool urgent = false;
+};
+
 TEST(Channel, AnEmergencyMessageOvertakesAFullQueue) {
-  channels::Channel channel;
+  channels::Channel<Text> channel;
   const std::string ordinary(1000, 'o');
   size_t queued = 0;
-  while (channel.push({}, ordinary)) ++queued;
-  EXPECT_TRUE(channel.push({.urgent = true}, "s", "os"));
+  while (channel.push(Text{}, ordinary)) ++queued;
+  EXPECT_TRUE(channel.push(Text{.urgent = true}, "s", "os"));
   std::vector<std::string> received;
-  channel.drain(SIZE_MAX, [&](const channels::Label&, std::span<char> bytes) {
-    received.emplace_back(channels::view_of(bytes));
-  });
+  channel.drain(SIZE_MAX,
+                [&](const Text&, std::span<char> bytes) { received.emplace_back(channels::view_of(bytes)); });
   EXPECT_EQ(received.size(), queued + 1);
   EXPECT_EQ(received.at(0), "sos");
+}
+
+TEST(Channel, EachMessageKeepsItsTypeAndItsFields) {
+  struct Numbered {
+    uint64_t number = 0;
+    bool urgent = false;
+  };
+  struct Handler {
+    std::string& seen;
+    void operator()(const Text& /*message*/, std::span<char> bytes) const {
+      seen += channels::view_of(bytes);
+    }
+    void operator()(const Numbered& message, std::span<char> /*bytes*/) const {
+      seen += std::to_string(message.number);
+    }
+  };
+  channels::Channel<Text, Numbered> channel(256);
+  for (int round = 0; round < 20; ++round) {  // several times round the ring
+    ASSERT_TRUE(channel.push(Text{}, "tel:"));
+    ASSERT_TRUE(channel.push(Numbered{112}, std::string(40, 'x')));
+    std::string seen;
+    EXPECT_EQ(channel.drain(SIZE_MAX, Handler{seen}), 2);
+    EXPECT_EQ(seen, "tel:112");
+  }
 }
 
 TEST(Channel, CarriesEverySizeBetweenThreadsInOrder) {
   constexpr size_t count = 3000;
   const auto text_of = [](size_t n) { return std::string(n * 7919 % 65536, static_cast<char>(n)); };
-  channels::Channel channel;
+  channels::Channel<Text> channel;
   std::thread producer([&] {
     for (size_t n = 0; n < count; ++n) {
-      while (!channel.push({}, text_of(n))) std::this_thread::yield();
+      while (!channel.push(Text{}, text_of(n))) std::this_thread::yield();
     }
   });
   size_t right = 0;
   for (size_t n = 0; n < count; std::this_thread::yield()) {
-    channel.drain(10, [&](const channels::Label&, std::span<char> bytes) {
+    channel.drain(10, [&](const Text&, std::span<char> bytes) {
       right += channels::view_of(bytes) == text_of(n++) ? 1 : 0;
     });
   }

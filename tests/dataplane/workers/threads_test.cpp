@@ -5,6 +5,8 @@
 
 #include <thread>
 
+#include "dataplane/base/channels/channel.h"
+#include "dataplane/base/published.h"
 #include "dataplane/engine/failover/selection.h"
 #include "dataplane/engine/routing/snapshot.h"
 #include "dataplane/services/service_channels.h"
@@ -14,7 +16,6 @@ namespace sos::test {
 namespace {
 
 using namespace std::chrono_literals;
-using channels::Label;
 using routing::Health;
 using routing::Snapshot;
 
@@ -55,7 +56,7 @@ TEST(Threads, ASnapshotOutlivesItsReadersAndItsPinsAndIsThenFreed) {
       "routes": [{"service": "urn:service:sos", "pool": "ecscf"}]})")
                                                             .value());
   workers::Rcu rcu(workers);
-  workers::Published<Snapshot> published(rcu, &Snapshot::is_pinned);
+  Published<Snapshot> published(rcu, &Snapshot::is_pinned);
   const auto push = [&] {
     published.publish(Snapshot::build({config, listeners, workers, {}, published.get().get()}).value());
   };
@@ -85,11 +86,11 @@ TEST(Threads, ASnapshotOutlivesItsReadersAndItsPinsAndIsThenFreed) {
     for (int version = 0; version < 200; ++version) {
       push();
       if (version % 4 == 0) rcu.wait(10s);
-      published.collect();
+      published.reclaim();
     }
     done = true;
   });
-  published.collect();
+  published.reclaim();
   EXPECT_EQ(published.retired_count(), 0U);
 }
 
@@ -98,28 +99,32 @@ std::string record_numbered(size_t number) {
   return std::string(1 + number * 37 % 1500, static_cast<char>(number));
 }
 
-TEST(Threads, RingsCarryEveryRecordWholeAndInOrderAndTheBellNeverStaysSilent) {
+TEST(Threads, RingsCarryEveryRecordWholeAndInOrderAndNoWakeUpIsLost) {
   constexpr size_t records = 4000;  // three times round a ring
-  services::Mailroom mailroom(workers);
+  struct Echo {
+    size_t worker;
+    bool urgent;
+  };
+  services::DuplexChannels<channels::Channel<Echo>, channels::Channel<Echo>> duplex(workers);
   const auto send_and_hear_back = [&](size_t worker) {
     for (size_t sent = 0, heard = 0; heard < records; std::this_thread::yield()) {
-      const Label label{.urgent = worker == 0, .number = static_cast<uint16_t>(worker)};
+      const Echo echo{.worker = worker, .urgent = worker == 0};
       while (sent < std::min(records, heard + 500) &&
-             mailroom.from(worker).push(label, record_numbered(sent))) {
+             duplex.from_worker(worker).push(echo, record_numbered(sent))) {
         ++sent;
-        mailroom.ring();
+        duplex.wake();
       }
-      mailroom.to(worker).drain(100, [&](const Label&, std::span<char> bytes) {
+      duplex.to_worker(worker).drain(100, [&](const Echo&, std::span<char> bytes) {
         EXPECT_TRUE(channels::view_of(bytes) == record_numbered(heard++));
       });
     }
   };
   on_each_worker(send_and_hear_back, [&] {
     for (size_t echoed = 0; echoed < workers * records;) {
-      pollfd bell{mailroom.bell(), POLLIN};
-      EXPECT_EQ(poll(&bell, 1, 30000), 1);
-      mailroom.collect([&](const Label& label, std::span<char> bytes) {
-        EXPECT_TRUE(mailroom.to(label.number).push(label, channels::view_of(bytes)));
+      pollfd wakeup{duplex.descriptor(), POLLIN};
+      EXPECT_EQ(poll(&wakeup, 1, 30000), 1);
+      duplex.drain([&](const Echo& echo, std::span<char> bytes) {
+        EXPECT_TRUE(duplex.to_worker(echo.worker).push(echo, channels::view_of(bytes)));
         ++echoed;
       });
     }

@@ -1,0 +1,27 @@
+// The running parts of the dataplane, for the commands of the control socket.
+#pragma once
+
+#include "dataplane/base/counters.h"
+#include "dataplane/node/readiness.h"
+#include "dataplane/node/routing_store.h"
+#include "dataplane/node/token_key.h"
+#include "dataplane/services/journal/journal_thread.h"
+#include "dataplane/services/records/recorder.h"
+#include "dataplane/workers/shared_resources.h"
+#include "dataplane/workers/worker.h"
+
+namespace sos::node {
+
+struct Components {
+  workers::SharedResources& shared;
+  RoutingStore& store;
+  records::Recorder& recorder;
+  journal::JournalThread& journal;
+  Readiness& readiness;
+  TokenKeys& keys;
+  const workers::Workers& workers;
+  std::vector<const Counters*> counters;  // of every thread
+  std::function<size_t()> connection_count;
+};
+
+}  // namespace sos::node

@@ -1,0 +1,158 @@
+// Every message that passes between the dataplane's threads, and which channel carries which.
+//
+// A message is a small struct. Bytes of variable size, such as a SIP message, follow it as its payload.
+// `urgent` lets a message overtake the ordinary ones in its channel; it is constant where that never varies.
+#pragma once
+
+#include <cstdint>
+
+#include "dataplane/base/channels/channel.h"
+#include "dataplane/base/channels/ring.h"
+#include "dataplane/base/flow.h"
+#include "dataplane/base/time_point.h"
+#include "dataplane/services/service_channels.h"
+#include "parsers/inet/address.h"
+
+namespace sos::services {
+
+// ---- Between the workers and the kernel thread ----
+
+// The payload is an Ethernet frame without a VLAN tag. The kernel thread writes it to the port's mirror
+// interface; a worker transmits it on the port.
+struct Frame {
+  uint16_t port = 0;  // an index into node.ports
+  bool urgent = false;
+};
+
+// Asks the kernel to send the payload as a UDP datagram, and to resolve its next hop.
+struct SendUdp {
+  Flow flow;
+  bool urgent = false;
+};
+
+// The same for an ESP packet.
+struct SendEsp {
+  inet::Address destination;
+  uint8_t listener = 0;
+  bool urgent = false;
+};
+
+// The payload is an IP packet with a TCP segment that the kernel sent from one of the listener's
+// IPsec-protected ports. The phone's worker wraps it in ESP.
+struct ProtectedSegment {
+  uint8_t listener = 0;
+  static constexpr bool urgent = false;
+};
+
+// Requests on `flow` will not arrive: there is no route, an ICMP error came, or the connection failed.
+struct Unreachable {
+  Flow flow;
+  bool urgent = false;
+};
+
+using KernelChannels = DuplexChannels<channels::Channel<Frame, SendUdp, SendEsp>,
+                                      channels::Channel<Frame, ProtectedSegment, Unreachable>>;
+
+// ---- Between the workers and the stream thread ----
+
+// The payload is a SIP message to send over TCP or TLS.
+struct SendOnStream {
+  Flow flow;
+  uint16_t reconnect_port = 0;  // where to connect if the flow's connection is gone; 0 for nowhere
+  bool urgent = false;
+};
+
+struct CloseConnection {
+  Flow flow;
+  static constexpr bool urgent = false;
+};
+
+// The payload is a SIP message that arrived over TCP or TLS.
+struct ReceivedOnStream {
+  Flow flow;
+  bool urgent = false;
+};
+
+// A phone's TLS connection has ended, and with it the registrations that were made over it.
+struct ConnectionClosed {
+  Flow flow;
+  static constexpr bool urgent = false;
+};
+
+using StreamChannels = DuplexChannels<channels::Channel<SendOnStream, CloseConnection>,
+                                      channels::Channel<ReceivedOnStream, Unreachable, ConnectionClosed>>;
+
+// ---- Between the workers and the LoST thread ----
+
+// The payload is the server's name and the service URN, written by a tables::Packer, and then a PIDF-LO.
+struct LostQuestion {
+  uint64_t transaction = 0;
+  uint16_t worker = 0;  // which is to get the answer
+  static constexpr bool urgent = true;
+};
+
+// The payload lists the URIs to try, for Engine::on_lost_answer. It is empty if the lookup failed.
+struct LostAnswer {
+  uint64_t transaction = 0;
+  static constexpr bool urgent = true;
+};
+
+using LostChannels = DuplexChannels<channels::Channel<LostQuestion>, channels::Channel<LostAnswer>>;
+
+// ---- From the workers to the housekeeping thread ----
+
+// The payload is the key of a routing::NameQuery, for the DNS resolver.
+struct ResolveName {
+  static constexpr bool urgent = false;
+};
+
+using NameChannels = InboundChannels<channels::Channel<ResolveName>>;
+
+// ---- From the workers to the recorder and the journal, which poll ----
+
+// The payload is a records::PackedOutcome.
+struct CallOutcome {
+  bool urgent = false;  // set unless the call was answered, so that successes cannot crowd out failures
+};
+
+// The payload is a copy of a SIP message that a trace or the HEP collector wants.
+struct TracedSip {
+  enum class Direction : uint8_t { received, sent };
+  TimePoint at;
+  Flow flow;
+  Direction direction = Direction::received;
+  bool emergency = false;
+};
+
+// The payload is one change, exactly as the state file stores it.
+struct StateChange {};
+
+using OutcomeChannel = channels::Channel<CallOutcome>;
+using TraceRing = channels::Ring<TracedSip>;
+using StateRing = channels::Ring<StateChange>;
+
+// ---- From one worker to another ----
+
+// The payload is a SIP message whose phone or call belongs to the receiving worker.
+struct HandedOverSip {
+  Flow flow;
+  bool urgent = false;
+};
+
+// The payload is an ESP packet whose keys the receiving worker has.
+struct HandedOverEsp {
+  inet::Address source;
+  uint8_t listener = 0;
+  bool urgent = false;
+};
+
+// An ICMP error has reported a smaller MTU on the path to `destination`.
+struct PathMtu {
+  inet::Address destination;
+  uint16_t mtu = 0;
+  static constexpr bool urgent = false;
+};
+
+using WorkerChannel = channels::Channel<HandedOverSip, HandedOverEsp, Frame, Unreachable, PathMtu>;
+
+}  // namespace sos::services

@@ -1,0 +1,93 @@
+// Opens, accepts and closes the stream thread's TCP and TLS connections, and finds the one for a flow.
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <unordered_set>
+#include <vector>
+
+#include "dataplane/base/counters.h"
+#include "dataplane/engine/routing/snapshot.h"
+#include "dataplane/services/messages.h"
+#include "dataplane/services/streams/connection.h"
+#include "dataplane/services/streams/connection_table.h"
+#include "dataplane/services/streams/tls_contexts.h"
+#include "system/event_loop.h"
+
+namespace sos::streams {
+
+using SnapshotSource = std::function<std::shared_ptr<const routing::Snapshot>()>;
+
+// Only the loop's thread may use it, except for size().
+class ConnectionManager : Connection::Owner {
+ public:
+  class Observer {
+   public:
+    virtual ~Observer() = default;
+    // Returns false if there is no room for the message. The connection then stops reading until resume().
+    virtual bool on_message(const Flow& flow, std::string_view bytes, const sip::Message& parsed) = 0;
+    // A request that was sent on `flow` may not have arrived.
+    virtual void on_unreachable(const Flow& flow, bool urgent) = 0;
+    virtual void on_phone_tls_closed(const Flow& flow) = 0;
+  };
+
+  // Listens on every TCP and TLS port. Throws if an address is in use, or the TLS files cannot be used.
+  ConnectionManager(const config::Node& node, const routing::Listeners& listeners, SnapshotSource snapshots,
+                    system::EventLoop& loop, Observer& observer, Counters& counters);
+
+  // Queues `bytes` on the flow's connection. If that is gone, it connects to the `reconnect_port`, if any.
+  void send(const services::SendOnStream& message, std::string_view bytes);
+  // These two do nothing if the flow has no connection.
+  void close(const Flow& flow);
+  void resume(const Flow& flow);
+  // Makes the flow's connection, which must exist, one of the last to be evicted from a full table.
+  void note_emergency(const Flow& flow);
+  // Call several times a second. Takes the latest snapshot, connects to its members, and applies timeouts.
+  void maintain();
+
+  // The snapshot that maintain() last took; null while there is no routing config.
+  const routing::Snapshot* snapshot() const { return snapshot_.get(); }
+  size_t size() const { return size_.load(std::memory_order_relaxed); }
+  size_t capacity() const { return max_connections_; }
+
+ private:
+  using Entry = ConnectionTable::Entry;
+
+  system::Descriptor open_socket(const Flow& flow, const inet::Endpoint& local) const;
+  void listen(const Flow& flow, system::EventLoop& loop);
+  void accept_all(int socket, Flow flow);
+  bool make_room(const Flow& flow);
+  Entry* connect(const Flow& flow);
+  Entry* add(const Flow& flow, system::Descriptor socket, bool outgoing);
+  Entry* find_or_reconnect(const Flow& flow, uint16_t reconnect_port);
+  void connect_to_members();
+  void close_overdue();
+  void mark_connected(const Flow& flow, bool connected);
+
+  bool on_message(Connection& connection, std::string_view bytes, const sip::Message& parsed) override;
+  void on_established(Connection& connection) override;
+  void on_activity(Connection& connection) override;
+  void on_closed(Connection& connection, const std::string& cause) override;
+
+  const config::Node& node_;
+  const routing::Listeners& listeners_;
+  Observer& observer_;
+  Counters& counters_;
+  SnapshotSource snapshots_;
+  std::shared_ptr<const routing::Snapshot> snapshot_;
+  TlsContexts tls_;
+  size_t max_connections_;
+  std::vector<system::Descriptor> listening_;
+  Connection::Shared shared_;
+  ConnectionTable table_;
+  std::unordered_set<Flow, FlowHash> with_deadline_;
+  std::unordered_map<Flow, TimePoint, FlowHash> reconnect_at_;  // the earliest next attempt, by member
+  TimePoint next_warning_at_;
+  std::atomic<size_t> size_{0};
+};
+
+}  // namespace sos::streams
