@@ -1,6 +1,13 @@
-// sosrouter-dataplane. Each part starts after what it needs, and stops before it.
+// The entry point of sosrouter-dataplane. Each component starts after those that it needs, and stops before
+// them.
 #include <linux/capability.h>
 #include <sys/syscall.h>
+
+#include <array>
+#include <chrono>
+#include <memory>
+#include <thread>
+#include <vector>
 
 #include "dataplane/node/commands.h"
 #include "dataplane/node/housekeeping.h"
@@ -51,9 +58,11 @@ std::vector<journal::WorkerAccess> journal_access(const workers::Workers& worker
   return access;
 }
 
-// Our 100 has stopped the retransmissions of a phone whose call no member has answered. So wait for those.
+// Waits for the emergency calls that no member has answered yet. Our 100 Trying has stopped those phones'
+// retransmissions, so no other node would get their calls.
 void drain(const workers::Workers& workers, Readiness& readiness) {
-  if (readiness.withdraw()) std::this_thread::sleep_for(1s);  // for the upstream routers to turn away
+  // The upstream routers need a moment to stop sending to the shared addresses.
+  if (readiness.withdraw()) std::this_thread::sleep_for(1s);
 
   const auto deadline = std::chrono::steady_clock::now() + 12s;
   for (size_t racing = 1; racing > 0 && std::chrono::steady_clock::now() < deadline;
@@ -68,7 +77,8 @@ void drain(const workers::Workers& workers, Readiness& readiness) {
 
 void run(const config::Node& node) {
   if (!may_use_interfaces())
-    log::warning("the dataplane needs CAP_NET_ADMIN and CAP_NET_RAW at least; run it as root or by its unit");
+    log::warning(
+        "the dataplane needs CAP_NET_ADMIN and CAP_NET_RAW at least; run it as root or through systemd");
   TokenKeys keys(node.state_dir);
   const std::vector<workers::DevicePlan> plans = workers::DevicePlan::of(node);
   const workers::Eal eal(node, buffer_bytes(plans));
@@ -114,7 +124,7 @@ void run(const config::Node& node) {
   } while (!system::wait_for_stop(100ms));
   log::info("stopping");
   drain(workers, readiness);
-  // Control comes for the last records, if it is there.
+  // Give sosrouter-control about a second to fetch the last call records.
   std::this_thread::sleep_for(30ms);
   for (int waited = 0; waited < 50 && recorder.calls().waiting() > 0; ++waited)
     std::this_thread::sleep_for(20ms);

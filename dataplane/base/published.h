@@ -1,6 +1,15 @@
 // Read-copy-update (RCU): one thread publishes a pointer, and the workers read it without a lock.
 #pragma once
 
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <utility>
+
 namespace sos {
 
 // The writer's side of RCU. workers::Rcu implements it with DPDK. Any thread but a worker may call it.
@@ -18,15 +27,17 @@ class GracePeriods {
 template <class T>
 class Published {
  public:
-  // An old value is freed once every worker has moved on, and `is_held` no longer says that one keeps it.
+  // reclaim() frees an old value once a grace period has passed and `is_held` returns false for it. A
+  // transaction, for example, holds its snapshot for longer than one turn of the poll loop.
   explicit Published(
       GracePeriods& rcu, std::function<bool(const T&)> is_held = [](const T&) { return false; })
       : rcu_(rcu), is_held_(std::move(is_held)) {}
 
-  // For a worker: valid until its next quiescent().
+  // For a worker. The pointer is valid until the worker's next quiescent state, at the start of its next
+  // turn.
   const T* read() const { return pointer_.load(std::memory_order_acquire); }
 
-  // For all other threads.
+  // The remaining functions take a lock, and are for the other threads.
   std::shared_ptr<const T> get() const {
     const std::lock_guard lock(mutex_);
     return current_;

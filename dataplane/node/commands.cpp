@@ -1,5 +1,14 @@
 #include "dataplane/node/commands.h"
 
+#include <algorithm>
+#include <array>
+#include <chrono>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "dataplane/engine/ties.h"
 #include "dataplane/node/status.h"
 #include "parsers/sip/name_address.h"
@@ -13,7 +22,7 @@ Value worker_stuck() { return system::refusal("a worker does not respond"); }
 
 Value apply(const Components& components, const Value& request) {
   const RoutingStore::Applied applied = components.store.apply(request["routing"].text());
-  components.readiness.tick();  // a first config lets the node route
+  components.readiness.tick();  // the first config makes the node ready
   Value reply = Value::object({{"id", components.store.running_id()}, {"warnings", Value::array()}});
   for (const std::string& warning : applied.warnings) reply.find("warnings")->push(warning);
   return applied.errors.empty() ? reply : config::to_refusal(applied.errors);
@@ -42,7 +51,8 @@ Value describe(const pcscf::Registration& registration, TimePoint now) {
        {"expires_in_s", std::chrono::ceil<std::chrono::seconds>(registration.expires - now).count()}});
 }
 
-// A worker copies out a few at a time, into memory that is ours.
+// One batch of a worker's registrations. The worker fills it between two turns, so the batch is small and its
+// memory is reserved beforehand.
 struct Page {
   static constexpr size_t slots_searched = 2048;
   static constexpr size_t capacity = 128;
@@ -109,7 +119,7 @@ Value deny_resources(const Components& components, const Value& request) {
 
 using Intervention = engine::Engine::Intervention;
 
-// Only the worker that owns the call has anything to do.
+// Runs `act` on the worker that owns the call, and turns its result into a reply.
 Value intervene(const Components& components, const std::string& call_id,
                 const std::function<Intervention(engine::Engine&, TimePoint)>& act) {
   Intervention result{};
@@ -134,7 +144,8 @@ Value locate(const Components& components, const std::string& call_id) {
     return engine.prepare_to_locate(call_id);
   });
   if (system::is_refusal(prepared)) return prepared;
-  components.journal.flush();  // the INFO's CSeq number must be on record before it is used
+  // Save the INFO's CSeq number before it is sent, so that it is not used again after a crash.
+  components.journal.flush();
   return intervene(components, call_id,
                    [&](engine::Engine& engine, TimePoint now) { return engine.locate(call_id, now); });
 }

@@ -1,6 +1,9 @@
 // The running parts of the dataplane, for the commands of the control socket.
 #pragma once
 
+#include <functional>
+#include <vector>
+
 #include "dataplane/base/counters.h"
 #include "dataplane/node/readiness.h"
 #include "dataplane/node/routing_store.h"

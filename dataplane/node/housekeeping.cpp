@@ -1,5 +1,11 @@
 #include "dataplane/node/housekeeping.h"
 
+#include <chrono>
+#include <map>
+#include <memory>
+#include <span>
+#include <utility>
+
 #include "system/log.h"
 
 namespace sos::node {
@@ -32,7 +38,8 @@ Housekeeping::Housekeeping(workers::SharedResources& shared, RoutingStore& store
 
 Housekeeping::~Housekeeping() { loop_.stop(); }
 
-// Reads everything again, which cannot drift as a replay of changes could. Large tables are read less often.
+// Reads the kernel's tables in full, since a copy that only applies changes could drift. The longer a read
+// takes, the longer the delay before the next one.
 void Housekeeping::copy_next_hops() {
   const auto started = Clock::now();
   auto tables = netlink_.read_next_hops(interfaces_);

@@ -1,6 +1,12 @@
-// The thread for all that must not be done on a worker: it mirrors routes and neighbours, logs changes
-// of health, and frees what the workers no longer use.
+// The thread for background work that would block a worker. It copies the kernel's routes and neighbours,
+// passes host names to the resolver, logs changes of member health, and frees what the workers no longer use.
 #pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <vector>
 
 #include "dataplane/node/routing_store.h"
 #include "dataplane/services/kernel/netlink.h"
@@ -22,7 +28,7 @@ class Housekeeping {
 
   workers::SharedResources& shared_;
   RoutingStore& store_;
-  std::vector<int> interfaces_;  // the mirrors' indexes
+  std::vector<int> interfaces_;  // the mirror interfaces' indexes, by port
   kernel::Netlink changes_{true};
   kernel::Netlink netlink_;
   std::chrono::milliseconds copy_delay_{1};

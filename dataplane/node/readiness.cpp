@@ -2,6 +2,11 @@
 
 #include <unistd.h>
 
+#include <algorithm>
+#include <chrono>
+#include <functional>
+#include <utility>
+
 #include "system/log.h"
 #include "system/service_manager.h"
 
@@ -42,7 +47,7 @@ void Readiness::tick() {
   const bool able =
       alive && !shared_.draining && shared_.routing.get() != nullptr &&
       std::all_of(shared_.devices.begin(), shared_.devices.end(), std::mem_fn(&workers::Device::is_up));
-  // Also now and then without a change, since anyone with `ip` can take a route away.
+  // The routes are also set every 5 s without a change, since someone may have deleted one with `ip route`.
   const TimePoint now = std::chrono::steady_clock::now();
   const bool changed = can_route_ != able;
   if (!changed && now - announced_at_ < 5s) return;
@@ -51,7 +56,7 @@ void Readiness::tick() {
   can_route_ = able;
 }
 
-// False if there are no shared addresses.
+// Adds or removes the host routes. Returns false if the node has no shared addresses.
 bool Readiness::announce(bool present) {
   bool any = false;
   for (const config::Listener& listener : shared_.node.listeners) {

@@ -1,10 +1,16 @@
-// Whether this node can route emergency calls, and all who are told: systemd's watchdog, peers that send
-// OPTIONS, and a routing daemon, which finds the shared addresses in a kernel table only while it can.
+// Decides whether this node can route emergency calls, and reports its state in three ways: heartbeats to
+// systemd's watchdog, the answer to peers' OPTIONS, and host routes for the shared (anycast) addresses. Those
+// routes are in a kernel table only while the node can route, and a routing daemon announces them.
 #pragma once
 
 #include <atomic>
+#include <chrono>
+#include <cstdint>
 #include <mutex>
+#include <string>
+#include <vector>
 
+#include "dataplane/base/time_point.h"
 #include "dataplane/services/kernel/netlink.h"
 #include "dataplane/workers/shared_resources.h"
 #include "dataplane/workers/worker.h"
@@ -21,9 +27,9 @@ class Readiness {
 
   // Call several times a second.
   void tick();
-  // The operator's wish, which outlasts a restart.
+  // Drains or enables the node for the operator. The setting is stored, and survives a restart.
   system::Result<> set_drained(bool drained);
-  // For good. True if the upstream routers now have something to learn.
+  // Takes the node out of service for shutdown. Returns true if shared addresses were announced until now.
   bool withdraw();
 
   bool is_drained() const { return drained_; }

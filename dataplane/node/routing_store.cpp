@@ -1,6 +1,14 @@
 #include "dataplane/node/routing_store.h"
 
+#include <algorithm>
+#include <chrono>
+#include <memory>
+#include <mutex>
 #include <random>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "parsers/text/hex.h"
 #include "system/log.h"
@@ -28,8 +36,9 @@ RoutingStore::RoutingStore(workers::SharedResources& shared)
 
 RoutingStore::Applied RoutingStore::apply(const std::string& file) { return install(file, false); }
 
-// A start waits for no DNS server, and takes no compile, and does not refuse a member that a changed
-// node.json has put out of reach: the others can still take calls.
+// With `at_start`, this does not wait for DNS, and uses the cached matcher instead of compiling one. It also
+// accepts a member that a changed node.json has made unreachable, since the other members can still take
+// calls.
 RoutingStore::Applied RoutingStore::install(const std::string& file, bool at_start) {
   auto checked = routing::check_routing(file, at_start ? nullptr : &shared_.listeners);
   if (!checked) return {std::move(checked.error())};

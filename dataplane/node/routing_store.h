@@ -2,6 +2,12 @@
 // and keeps the last good file in state_dir, so that the dataplane can start without control.
 #pragma once
 
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <vector>
+
 #include "dataplane/services/dns/resolver.h"
 #include "dataplane/workers/shared_resources.h"
 #include "system/files.h"

@@ -2,6 +2,10 @@
 
 #include <fmt/format.h>
 
+#include <array>
+#include <chrono>
+#include <vector>
+
 namespace sos::node {
 namespace {
 

@@ -2,6 +2,9 @@
 
 #include <sodium.h>
 
+#include <algorithm>
+#include <stdexcept>
+
 #include "parsers/text/hex.h"
 #include "system/log.h"
 
@@ -24,8 +27,10 @@ TokenKeys::TokenKeys(const std::string& state_dir) : path_(state_dir + "/token-k
     if (file && (*file)["version"].integer() == 1 && text::from_hex((*file)["key"].text(), own_) &&
         read_keys((*file)["shared"], shared_))
       return;
-    log::warning("{} is damaged or from a newer release; {}. Calls from before this start cannot go on",
-                 path_, system::set_aside(path_));
+    log::warning(
+        "{} is damaged or from a newer release; {}. Calls that began before this start can no longer be "
+        "routed",
+        path_, system::set_aside(path_));
   }
   shared_.clear();
   randombytes_buf(own_.data(), own_.size());
@@ -51,7 +56,7 @@ system::Result<> TokenKeys::share(const json::Value& keys) {
   const std::lock_guard lock(mutex_);
   shared_ = read;
   if (const auto saved = save(); !saved)
-    log::warning("{}; after a restart control must push them again", saved.error());
+    log::warning("{}; after a restart, sosrouter-control must send the shared keys again", saved.error());
   return {};
 }
 

@@ -1,4 +1,4 @@
-// The keys of our tokens' MACs, kept in `state_dir`: the node's own, and those that a fleet shares.
+// The keys that sign our tokens, stored in `state_dir`: the node's own key, and those that a fleet shares.
 #pragma once
 
 #include <mutex>
@@ -12,8 +12,8 @@ namespace sos::node {
 
 class TokenKeys {
  public:
-  // Makes a key of its own if there is none. Trouble with the file is logged and stops nothing: a new key
-  // only costs the calls that are under way.
+  // Generates the node's key if none is stored. A problem with the file is only logged, since a new key
+  // affects no more than the calls already in progress.
   explicit TokenKeys(const std::string& state_dir);
 
   const proxy::Key& own() const { return own_; }

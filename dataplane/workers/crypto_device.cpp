@@ -5,6 +5,12 @@
 #include <rte_dev.h>
 #include <rte_mbuf.h>
 
+#include <algorithm>
+#include <array>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
 namespace sos::workers {
 namespace {
 
@@ -45,7 +51,7 @@ rte_crypto_sym_xform* describe_aead(const CryptoJob& job, rte_crypto_sym_op& ope
   return &step;
 }
 
-// Encrypt and then authenticate; check and then decrypt.
+// Sealing encrypts and then authenticates. Opening verifies and then decrypts.
 rte_crypto_sym_xform* describe_hmac(const CryptoJob& job, rte_crypto_sym_op& operation,
                                     std::array<rte_crypto_sym_xform, 2>& steps) {
   auto& [auth, cipher] = steps;
@@ -86,7 +92,7 @@ CryptoDevice::CryptoDevice(const config::Ipsec& settings, size_t worker)
     : driver_(text::before<','>(settings.crypto_device)) {
   const auto own = [&](std::string_view name) { return fmt::format("{}_{}", name, worker); };
   const std::string arguments(text::from(settings.crypto_device, driver_.size() + 1));
-  // That driver would open, and then crash.
+  // Without these instructions, the AES-NI drivers open successfully and then crash.
   check(!driver_.starts_with("crypto_aesni") ||
             (__builtin_cpu_supports("aes") && __builtin_cpu_supports("pclmul")),
         "run on a CPU without AES-NI and PCLMULQDQ, which a hypervisor may hide");
@@ -118,7 +124,7 @@ CryptoDevice::~CryptoDevice() {
   rte_cryptodev_close(id_);
 }
 
-// So that no phone is promised what the device cannot do.
+// Seals and opens one packet, so that no phone is offered algorithms that the device lacks.
 void CryptoDevice::self_test(Suite suite) {
   packets::Esp esp(*this);
   const Keying keying = Keying::derive(suite, {1}, {2});
@@ -126,7 +132,7 @@ void CryptoDevice::self_test(Suite suite) {
   packets::IpPacket packet{.protocol = packets::protocol::udp, .payload = text};
   check(esp.seal(keying, {1, 1}, packet) && esp.open(keying, packet) == packets::Esp::Fault::none &&
             packet.payload == text,
-        fmt::format("do {}", name(suite)));
+        fmt::format("pass a self-test with {}", name(suite)));
 }
 
 char* CryptoDevice::buffer(Direction direction) {

@@ -1,10 +1,15 @@
 // One worker's DPDK crypto device.
 //
-// It makes a session for each packet, and wipes it afterwards. One for each association would take several
-// kilobytes, and DPDK 22.11's driver overwrites the caller's memory in an operation without a session.
+// It creates a crypto session for each packet, and wipes it afterwards. A lasting session for each security
+// association would take several kilobytes. Sessionless operations are no option: DPDK 22.11's driver
+// overwrites the caller's memory in them.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <memory>
+#include <string>
+#include <string_view>
 
 #include "dataplane/packets/esp.h"
 #include "parsers/config/node_ipsec.h"
@@ -17,7 +22,7 @@ namespace sos::workers {
 
 class CryptoDevice final : public packets::Cipher {
  public:
-  // Throws, also if the device lacks an algorithm that `settings` allow.
+  // Throws if the device cannot be opened, or lacks an algorithm that `settings` allow.
   CryptoDevice(const config::Ipsec& settings, size_t worker);
   CryptoDevice(const CryptoDevice&) = delete;
   CryptoDevice& operator=(const CryptoDevice&) = delete;

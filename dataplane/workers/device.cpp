@@ -6,6 +6,12 @@
 
 #include <algorithm>
 #include <bit>
+#include <cstring>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "parsers/text/ascii.h"
 #include "system/log.h"
@@ -18,8 +24,8 @@ using Driver = config::Device::Driver;
 constexpr uint16_t descriptors = 2048;
 constexpr unsigned pool_cache = 256;
 
-// Under AF_PACKET the kernel sees each frame too, and ignores it only if it is for another MAC address.
-// This one is the same after every restart.
+// Under AF_PACKET the kernel also receives each frame on the borrowed interface, and ignores it only if it is
+// for another MAC address. So the port needs its own address, which must be the same after every restart.
 packets::Mac derive_mac(const packets::Mac& own) {
   uint64_t bits = 0;
   std::memcpy(&bits, own.data(), own.size());
@@ -30,9 +36,9 @@ packets::Mac derive_mac(const packets::Mac& own) {
   return derived;
 }
 
-// By addresses only, so that all fragments of a datagram reach one queue. A card that knows no plain IP type
-// (i40e) hashes only the types that it is given, and would put every whole datagram on queue 0. It hashes
-// those with their ports; fragments are a type of their own there, so they still stay together.
+// RSS hashes only the IP addresses, so that all fragments of a datagram reach one queue. Some cards (i40e)
+// have no plain IP flow type, and would then put every unfragmented datagram on queue 0. On those, UDP is
+// hashed with its ports. Fragments are a separate flow type there, so they still stay together.
 uint64_t hashed_fields(uint64_t offered) {
   return offered & ((offered & RTE_ETH_RSS_IPV4) != 0 ? RTE_ETH_RSS_IP : RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP);
 }
@@ -62,8 +68,8 @@ std::vector<DevicePlan> DevicePlan::of(const config::Node& node) {
   return plans;
 }
 
-// With room for the link header, and for AF_PACKET's own, so that no frame needs a second buffer. The kernel
-// wants a power of two; Intel's cards use only whole multiples of 128 bytes.
+// A buffer holds the MTU, the Ethernet header and AF_PACKET's frame header, so that no frame needs a second
+// mbuf. The kernel requires a power of two, and Intel's cards use only whole multiples of 128 bytes.
 size_t DevicePlan::buffer_size() const {
   const size_t least = std::max<size_t>(size_t{mtu} + 128, 2048);
   return config.borrows_interface() ? std::bit_ceil(least) : (least + 1023) / 1024 * 1024;
@@ -131,7 +137,7 @@ rte_eth_conf Device::negotiate(const rte_eth_dev_info& info) {
     settings.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     settings.rx_adv_conf.rss_conf.rss_hf = hashed;
   }
-  // A driver without hardware would only do the checksums in software, and more slowly than we do.
+  // A virtual driver would compute the checksums in software, more slowly than we do.
   if (plan_.config.driver != Driver::pci) return settings;
   settings.rxmode.offloads =
       info.rx_offload_capa & (RTE_ETH_RX_OFFLOAD_IPV4_CKSUM | RTE_ETH_RX_OFFLOAD_UDP_CKSUM);
@@ -194,7 +200,7 @@ void Device::take_address() {
   // Neighbour discovery and OSPF are multicast.
   if (rte_eth_allmulticast_enable(id_) != 0 && rte_eth_promiscuous_enable(id_) != 0 &&
       plan_.config.driver == Driver::pci)
-    log::warning("{} takes no multicast, so IPv6 neighbours will not find it; a VF must be trusted",
+    log::warning("{} cannot receive multicast, so IPv6 neighbours will not find it; a VF must be trusted",
                  plan_.config.to_string());
 }
 

@@ -1,10 +1,15 @@
 // One DPDK Ethernet device: a NIC, or a Linux interface under AF_XDP or AF_PACKET.
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <mutex>
+#include <string_view>
+#include <vector>
 
+#include "dataplane/packets/packet.h"
 #include "dataplane/services/kernel/interfaces.h"
+#include "parsers/config/node.h"
 
 struct rte_eth_conf;
 struct rte_eth_dev_info;
@@ -15,12 +20,12 @@ namespace sos::workers {
 // What is known of a device before DPDK starts.
 struct DevicePlan {
   config::Device config;
-  std::unique_ptr<kernel::BorrowedInterface> interface;  // null for a NIC
+  std::unique_ptr<kernel::BorrowedInterface> interface;  // null unless the driver is AF_XDP or AF_PACKET
   uint16_t mtu = 1500;
   uint16_t queues = 1;
   size_t workers = 1;
 
-  // One for each distinct device among the ports. Throws.
+  // Returns one plan for each distinct device among the node's ports. Throws if an interface cannot be used.
   static std::vector<DevicePlan> of(const config::Node& node);
 
   size_t buffer_size() const;
@@ -45,7 +50,7 @@ class Device {
   bool offloads_checksums() const { return offloads_checksums_; }
   // Any thread may call these two.
   bool is_up() const;
-  // Frames that the device had no room for.
+  // The number of received frames that the device dropped for lack of descriptors or buffers.
   uint64_t missed() const;
 
  private:
@@ -62,7 +67,7 @@ class Device {
   rte_mempool* pool_ = nullptr;
   packets::Mac mac_{};
   bool offloads_checksums_ = false;
-  mutable std::mutex control_mutex_;  // DPDK's calls that are not for packets take no lock of their own
+  mutable std::mutex control_mutex_;  // DPDK's control-path calls take no lock of their own
 };
 
 }  // namespace sos::workers

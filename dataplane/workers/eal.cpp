@@ -9,6 +9,9 @@
 #include <algorithm>
 #include <cstdio>
 #include <set>
+#include <stdexcept>
+#include <string>
+#include <vector>
 
 #include "parsers/text/ascii.h"
 #include "system/log.h"
@@ -16,7 +19,8 @@
 namespace sos::workers {
 namespace {
 
-// With a count of workers none is pinned, so that several nodes can share a small machine.
+// The value of --lcores. If node.json gives only a number of workers and no CPUs, no worker is pinned, so
+// that several nodes can share a small machine.
 std::string lcore_map(const config::Node& node) {
   cpu_set_t mask;
   sched_getaffinity(0, sizeof mask, &mask);

@@ -1,5 +1,8 @@
-// DPDK's environment, set up from node.json.
+// DPDK's Environment Abstraction Layer (EAL), set up from node.json.
 #pragma once
+
+#include <string>
+#include <vector>
 
 #include "parsers/config/node.h"
 

@@ -2,7 +2,13 @@
 
 #include <rte_ethdev.h>
 
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <chrono>
+#include <cstring>
 #include <random>
+#include <string_view>
 
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/services/journal/format.h"
@@ -58,7 +64,7 @@ void Egress::end_turn() {
   lost_.wake_if_needed();
 }
 
-// What the device does not take now waits for the next turn.
+// Frames that the device does not accept now stay queued for the next turn.
 void Egress::flush(size_t device) {
   Queue& queue = queues_[device];
   if (queue.size == 0) return;
@@ -69,7 +75,7 @@ void Egress::flush(size_t device) {
   counters_.add(Counter::packets_sent, sent);
 }
 
-// A buffer that is already in the queue, for the caller to fill; null if there is no room.
+// Appends an empty mbuf to the device's queue, for the caller to fill. Returns null if there is no room.
 rte_mbuf* Egress::enqueue(size_t device, bool urgent) {
   Queue& queue = queues_[device];
   if (queue.size % 64 == 0) flush(device);
@@ -92,7 +98,8 @@ void Egress::transmit(const Content& content, const inet::Address& destination, 
   const size_t port_number = shared_.listeners[listener].mirror;
   const auto next_hop = (*next_hops_)[port_number].find(destination);
   if (!next_hop) slow_path_.note(destination, now_);
-  // While earlier ones may still be on their way through the kernel, a 200 must not overtake its 180.
+  // Keep to the slow path while earlier datagrams to this destination may still be in it. Otherwise a 200
+  // could overtake its 180.
   if (!next_hop || (slow_path_.is_recent(destination, now_) && kernel_is_busy())) {
     counters_.add(Counter::datagrams_through_kernel);
     return count_if_dropped(kernel_.push(slow_path, content.payload));

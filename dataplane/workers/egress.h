@@ -1,5 +1,11 @@
-// One worker's way out: frames to the devices, and everything else to the thread that deals with it.
+// One worker's transmit path. Frames go to the devices; everything else goes to the thread that handles it.
 #pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/output/sink.h"
@@ -21,10 +27,11 @@ class Egress : public output::Sink {
   Egress& operator=(const Egress&) = delete;
   ~Egress() override;
 
-  // Before the first turn, if a listener has IPsec.
+  // Call this before the first turn if any listener has IPsec.
   void use(packets::EspProcessor& esp) { esp_ = &esp; }
   void begin_turn(TimePoint now);
-  // Hands the turn's frames to the devices, and wakes the threads that have mail.
+  // Transmits the frames of this turn of the poll loop, and wakes the service threads that were sent
+  // messages.
   void end_turn();
 
   void send(const output::Outgoing& message) override;
@@ -39,12 +46,12 @@ class Egress : public output::Sink {
   // Copies a message for the recorder, if the trace filter wants it. Call it only if is_tracing().
   void trace(services::TracedSip::Direction direction, const Flow& flow, std::string_view bytes,
              bool emergency);
-  // An untagged frame from the kernel or from a worker that has no queue of its own.
+  // Transmits an untagged frame from the kernel, or from a worker that has no transmit queue on the device.
   void send_frame(size_t port, std::string_view frame, bool urgent);
-  // An IP packet that the kernel sends from a protected port of `listener`.
+  // Wraps in ESP, and transmits, a TCP segment that the kernel sent from a protected port of `listener`.
   void send_segment(uint8_t listener, std::string_view ip);
   void hand_over_esp(size_t worker, const inet::Address& source, uint8_t listener, std::string_view esp);
-  // A frame for the port's mirror interface, in two pieces.
+  // Passes a frame, given in two pieces, to the port's mirror interface.
   void to_kernel(size_t port, std::string_view header, std::string_view payload, bool urgent);
   template <class Message>
   void tell_other_workers(const Message& message) {

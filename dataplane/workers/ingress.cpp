@@ -2,7 +2,12 @@
 
 #include <rte_ethdev.h>
 
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <optional>
 #include <random>
+#include <string_view>
 
 #include "dataplane/engine/ties.h"
 #include "dataplane/packets/frame_writer.h"
@@ -29,7 +34,8 @@ Ingress::Ingress(SharedResources& shared, size_t worker, engine::Engine& engine,
       burst_(shared.node.burst) {}
 
 size_t Ingress::poll(TimePoint now) {
-  constexpr size_t most_frames = 2048;  // a whole receive queue; then the waiting get their turn
+  // One whole receive queue. After that, the messages already queued must be served.
+  constexpr size_t most_frames = 2048;
   // Some drivers give no more than 32 at a time.
   const size_t full = std::min<size_t>(burst_.size(), 32);
   now_ = now;
@@ -94,12 +100,13 @@ void Ingress::on_ip(Arrival& arrival) {
   if (const PacketFault fault = packets::read_ip(arrival.ethernet.payload, packet);
       fault != PacketFault::none)
     return count(fault);
-  // Of every protocol, or a segment in pieces could reach a protected port.
+  // Fragments of every protocol are reassembled here. Otherwise a fragmented cleartext TCP segment could
+  // reach an IPsec-protected port through the kernel.
   if (packet.fragment && is_listener_address(packet.destination)) return on_fragment(arrival, packet);
   if (packet.fragment || !take(arrival, packet)) to_kernel(arrival, &packet);
 }
 
-// False if the kernel is to have it.
+// Returns false if the packet should go to the kernel.
 bool Ingress::take(const Arrival& arrival, const packets::IpPacket& packet) {
   if (packet.protocol == packets::protocol::udp && take_datagram(arrival, packet)) return true;
   if (take_protected(arrival, packet)) return true;
@@ -107,8 +114,8 @@ bool Ingress::take(const Arrival& arrival, const packets::IpPacket& packet) {
   return false;
 }
 
-// What makes a request urgent may lie anywhere in its head. So only a whole head can make it less than
-// ongoing.
+// Any header may make a request urgent. So a first fragment ranks below Urgency::ongoing only if it holds all
+// the headers.
 Urgency Ingress::urgency_of_fragment(const packets::IpPacket& packet) const {
   if (packet.protocol == packets::protocol::esp && packet.fragment && packet.fragment->offset == 0)
     return packets::EspProcessor::claims_emergency(packet.payload) ? Urgency::emergency : Urgency::ongoing;
@@ -131,7 +138,7 @@ void Ingress::on_fragment(Arrival& arrival, packets::IpPacket& packet) {
   arrival.checksums = ChecksumPolicy::verify;
   if (take(arrival, packet)) return;
 
-  // Such as a large DNS answer, or a ping. The kernel gets it whole.
+  // The datagram is not SIP; it may be a large DNS answer or a ping. The kernel gets it as one frame.
   packets::Link link{.destination = arrival.ethernet.destination, .mtu = whole_frame_.size()};
   std::memcpy(link.source.data(), &arrival.frame[6], link.source.size());
   const std::string_view frame(whole_frame_.data(),
@@ -140,13 +147,14 @@ void Ingress::on_fragment(Arrival& arrival, packets::IpPacket& packet) {
   to_kernel(arrival, &packet);
 }
 
-// False if it is for no listener.
+// Returns false if the datagram is not addressed to a listener.
 bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& packet) {
   if (packet.payload.size() < packets::udp_header_size) return false;
   const auto listener = listener_at({packet.destination, packets::word_at(packet.payload, 2)});
   if (!listener) return false;
   packets::UdpDatagram datagram;
-  if (shared_.listeners[*listener].mirror != arrival.port) {  // or a phone could speak as the core
+  // A listener accepts traffic only from its own port. Otherwise a phone could pose as the core.
+  if (shared_.listeners[*listener].mirror != arrival.port) {
     counters_.add(Counter::dropped_wrong_port);
   } else if (const PacketFault fault = packets::read_udp(packet, arrival.checksums, datagram);
              fault != PacketFault::none) {
@@ -161,7 +169,8 @@ bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& pac
   return true;
 }
 
-// False unless it is ESP, or cleartext that must not pass.
+// For a listener with IPsec, this takes ESP packets, and drops cleartext that is addressed to a protected
+// port. Returns false for any other packet.
 bool Ingress::take_protected(const Arrival& arrival, const packets::IpPacket& packet) {
   const auto listener = shared_.listeners.protector_of(packet.destination);
   if (!listener) return false;
@@ -169,7 +178,7 @@ bool Ingress::take_protected(const Arrival& arrival, const packets::IpPacket& pa
     const bool has_ports =
         (packet.protocol == packets::protocol::udp || packet.protocol == packets::protocol::tcp) &&
         packet.payload.size() >= 4;
-    // Behind these two the kernel might find a port that we have not seen.
+    // These two IPv6 extension headers could hide a protected port from us, which the kernel would then find.
     const bool hides_ports =
         packet.protocol == packets::protocol::routing || packet.protocol == packets::protocol::fragment;
     const bool refused =
@@ -194,7 +203,8 @@ bool Ingress::take_protected(const Arrival& arrival, const packets::IpPacket& pa
 void Ingress::take_esp(const Flow& from, std::string_view esp, bool behind) {
   const config::Listener& listener = shared_.listeners[from.listener];
   packets::IpPacket packet{from.remote.address, listener.address.address, packets::protocol::esp, esp};
-  // The check costs more than a triage, so what would be shed is spared it.
+  // Verifying a packet costs more than classifying it, so a request that would be shed anyway is dropped
+  // unverified.
   if (behind && admission_.is_shedding(now_)) {
     const std::string_view unchecked = esp_->peek(packet, from.listener);
     if (!unchecked.empty() && engine_.triage(unchecked, from) == Urgency::fresh)
@@ -224,7 +234,8 @@ void Ingress::segment_to_kernel(size_t port, const packets::IpPacket& packet, bo
   egress_.to_kernel(port, {whole_frame_.data(), size}, "", urgent);
 }
 
-// The quote may be too short to hold the branch, so the error counts for every attempt on that flow.
+// The quoted packet may be too short to include the Via branch, so the error applies to every attempt on that
+// flow.
 void Ingress::on_icmp_error(size_t port, const packets::IcmpError& error) {
   const bool esp = error.source.port == 0;
   const auto listener =

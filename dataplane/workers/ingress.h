@@ -1,6 +1,11 @@
-// One worker's way in. SIP datagrams, ESP, their fragments and the ICMP errors about them stay on the fast
-// path; everything else is the kernel's.
+// One worker's receive path. SIP datagrams, ESP, their fragments and the ICMP errors about them stay on the
+// fast path. Everything else goes to the kernel.
 #pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <vector>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/engine.h"
@@ -21,10 +26,10 @@ class Ingress {
   // Takes one burst from each of the worker's queues, or all that they hold if the worker is behind. Returns
   // the number of frames.
   size_t poll(TimePoint now);
-  // An ESP packet from a phone of this worker.
+  // Handles an ESP packet from a phone that this worker owns.
   void take_esp(const Flow& from, std::string_view esp, bool behind);
 
-  // Once for each message that comes in, by whatever way.
+  // Offers a received message to the traces. Call it once for each message, whatever its transport.
   void trace(std::string_view bytes, const Flow& flow) {
     if (egress_.is_tracing())
       egress_.trace(services::TracedSip::Direction::received, flow, bytes,
@@ -62,7 +67,7 @@ class Ingress {
   packets::EspProcessor* esp_;  // null if no listener has IPsec
   Counters& counters_;
   TimePoint now_;
-  size_t full_turns_ = 0;  // in a row, in which a queue had more than one burst
+  size_t full_turns_ = 0;  // consecutive turns in which a queue held more than one burst
   bool behind_ = false;
   packets::Reassembler reassembler_;
   std::vector<packets::KernelRateLimiter> kernel_limiters_;  // by port

@@ -1,8 +1,8 @@
-// DPDK's AF_PACKET driver always asks the kernel to reassemble IPv4 fragments, and then cuts the datagram at
-// its frame size without a word. It has no option against that, and no mbuf can hold 65,535 bytes.
+// DPDK's AF_PACKET driver always asks the kernel to reassemble IPv4 fragments, and then silently truncates
+// the datagram at its frame size. No option turns that off, and no mbuf can hold 65,535 bytes.
 //
-// This definition takes the place of the C library's for the whole program, and clears that one flag. So the
-// driver delivers fragments as every other one does, and our reassembler's quotas hold here too.
+// This setsockopt() replaces the C library's for the whole program, and clears that one flag. The driver then
+// delivers fragments as all other drivers do, and our reassembler's quotas apply to them.
 #include <linux/if_packet.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>

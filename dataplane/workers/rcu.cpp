@@ -3,6 +3,7 @@
 #include <rte_rcu_qsbr.h>
 
 #include <cstdlib>
+#include <mutex>
 #include <thread>
 
 namespace sos::workers {
@@ -23,7 +24,7 @@ void Rcu::quiescent(size_t worker) { rte_rcu_qsbr_quiescent(state_.get(), static
 uint64_t Rcu::start() { return rte_rcu_qsbr_start(state_.get()); }
 
 bool Rcu::has_passed(uint64_t token) {
-  // DPDK 22.11 keeps the latest token that has passed in a plain variable, and several threads ask.
+  // DPDK 22.11 caches the last acknowledged token in a non-atomic variable, and several threads call this.
   static std::mutex check_mutex;
   const std::lock_guard lock(check_mutex);
   return rte_rcu_qsbr_check(state_.get(), token, false) == 1;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstdint>
 #include <memory>
 
 #include "dataplane/base/published.h"
@@ -14,8 +15,8 @@ class Rcu final : public GracePeriods {
  public:
   explicit Rcu(size_t workers);
 
-  // For a worker. Between online() and offline() it calls quiescent() at each turn, before it reads a
-  // pointer.
+  // For a worker. Between online() and offline(), it calls quiescent() at the start of each turn of its poll
+  // loop, before it reads any published pointer.
   void online(size_t worker);
   void offline(size_t worker);
   void quiescent(size_t worker);

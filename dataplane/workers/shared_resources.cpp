@@ -1,5 +1,8 @@
 #include "dataplane/workers/shared_resources.h"
 
+#include <memory>
+#include <vector>
+
 namespace sos::workers {
 
 SharedResources::SharedResources(const config::Node& settings, const std::vector<DevicePlan>& plans,

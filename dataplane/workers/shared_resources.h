@@ -1,8 +1,12 @@
-// All that the threads of the dataplane share. Once the workers run, only the channels and the published
-// pointers change.
+// Everything that the dataplane's threads share. Once the workers run, only the channels, the published
+// pointers and the atomic flags change.
 #pragma once
 
+#include <atomic>
+#include <chrono>
+#include <cstdint>
 #include <deque>
+#include <vector>
 
 #include "dataplane/base/published.h"
 #include "dataplane/engine/proxy/tokens.h"

@@ -4,6 +4,14 @@
 #include <rte_pause.h>
 #include <sys/prctl.h>
 
+#include <algorithm>
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <random>
+#include <span>
+#include <stdexcept>
+#include <string_view>
 #include <thread>
 
 #include "dataplane/workers/eal.h"
@@ -57,7 +65,7 @@ Worker::~Worker() {
 }
 
 void Worker::run() {
-  prctl(PR_SET_TIMERSLACK, 1000);  // or each sleep lasts 50 µs longer
+  prctl(PR_SET_TIMERSLACK, 1000);  // by default, each sleep would last 50 µs longer
   shared_.rcu.online(number_);
   TimePoint last_busy = Clock::now();
   bool busy = false;
@@ -74,7 +82,7 @@ void Worker::run() {
   shared_.rcu.offline(number_);
 }
 
-// Returns how much there was to do.
+// Returns the number of frames and messages that it handled.
 size_t Worker::turn(TimePoint now) {
   shared_.rcu.quiescent(number_);
   turns_.store(turns_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
@@ -87,10 +95,12 @@ size_t Worker::turn(TimePoint now) {
     work += ingress_.poll(now);
     work += drain_channels(now);
   }
-  // A short backlog goes in one turn, so that a worker that is only busy stops paying for the lanes.
+  // A short backlog is served in one turn, so that a worker that is busy but not overloaded can stop
+  // queueing.
   const size_t waiting = admission_.waiting();
   work += admission_.serve(waiting <= overload::Admission::short_backlog ? waiting : shared_.node.burst, now);
-  // After the messages, so that a worker that was held up sees an answer before it calls the member silent.
+  // Timers run after the messages, so that a delayed worker sees a member's response before it times that
+  // member out.
   if (engine_.next_deadline() <= now) engine_.on_timer(now);
   if (const Job* job = job_.load(std::memory_order_relaxed) != nullptr ? job_.exchange(nullptr) : nullptr) {
     (*job)(engine_, now);

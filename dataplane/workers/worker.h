@@ -1,5 +1,14 @@
-// A poll-mode worker. It runs each message to completion: receive, parse, decide, write, send.
+// A poll-mode worker. It runs each message to completion: receive, parse, decide, write, send. One iteration
+// of its poll loop is called a turn.
 #pragma once
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <mutex>
+#include <vector>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/base/histogram.h"
@@ -20,20 +29,21 @@ class Worker {
   Worker& operator=(const Worker&) = delete;
   ~Worker();
 
-  // For other threads: has the worker run `job` between two turns, and waits for that. The job must be short,
-  // and must not allocate. False if the worker did not get to it within a second.
+  // For other threads. Runs `job` on the worker between two turns, and waits for it. The job must be short,
+  // and must not allocate. Returns false if the worker did not start it within a second.
   using Job = std::function<void(engine::Engine& engine, TimePoint now)>;
   bool call(const Job& job);
 
-  // For another thread, once: has the kernel provide the tables' memory, so that the worker never waits for a
-  // page.
+  // Pre-faults the tables' memory, so that the worker never waits for a page. Call it once, from another
+  // thread.
   void claim_memory() const { engine_.claim_memory(); }
 
   const Counters& counters() const { return counters_; }
 
-  // It stands still only if the worker does.
+  // The number of turns so far. It stops growing only if the worker is stuck.
   uint64_t turns() const { return turns_.load(std::memory_order_relaxed); }
-  // Of turns that had work. A message that is not queued for overload waits no longer than its turn takes.
+  // The durations of the turns that had work. Outside overload, a message is delayed by no more than its turn
+  // takes.
   const Histogram& turn_times() const { return turn_times_; }
 
  private:
@@ -45,7 +55,8 @@ class Worker {
   Counters counters_;
   Histogram turn_times_;
   std::atomic<uint64_t> turns_{0};
-  // Frames wait for the saved state, but not for long: a large table fills up while calls are being routed.
+  // At start-up, the worker waits for the saved state before it takes traffic, but only until this time. The
+  // rest of a large table is restored while calls are being routed.
   const TimePoint hold_until_ = std::chrono::steady_clock::now() + std::chrono::milliseconds(250);
   SharedResources& shared_;
   size_t number_;

@@ -6,8 +6,13 @@
 #include <resolv.h>
 
 #include <algorithm>
+#include <array>
 #include <list>
+#include <map>
 #include <memory>
+#include <string>
+#include <tuple>
+#include <vector>
 
 #include "system/sockets.h"
 

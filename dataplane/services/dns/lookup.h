@@ -2,6 +2,9 @@
 #pragma once
 
 #include <chrono>
+#include <map>
+#include <string>
+#include <vector>
 
 #include "dataplane/engine/routing/names.h"
 
@@ -11,8 +14,8 @@ struct Answer {
   std::vector<routing::NameTarget> targets;  // empty if the lookup failed
   std::chrono::seconds lifetime{3600};       // the shortest TTL of all its records
   bool from_srv = false;
-  bool srv_failed = false;  // not "there is none": the targets are only a guess
-  bool incomplete = false;  // a timeout for one SRV target is not the news that it has gone
+  bool srv_failed = false;  // the SRV query failed, rather than found nothing, so `targets` are a guess
+  bool incomplete = false;  // an address query failed, so `targets` may lack hosts that still exist
   std::string error;
 };
 

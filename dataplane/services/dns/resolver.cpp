@@ -1,6 +1,11 @@
 #include "dataplane/services/dns/resolver.h"
 
 #include <algorithm>
+#include <chrono>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "parsers/json/value.h"
 #include "system/files.h"
@@ -89,8 +94,8 @@ void Resolver::run() {
   }
 }
 
-// True if the snapshot has something to learn: new addresses, or that a name has none, so that it stops
-// asking.
+// Returns true if a new snapshot is needed: a name has new addresses, or has turned out to have none. The
+// workers must learn the latter too, or they would keep asking for the name.
 bool Resolver::refresh(const std::vector<std::string>& keys) {
   bool changed = false;
   for (auto& [key, answer] : look_up(keys, servers_)) {

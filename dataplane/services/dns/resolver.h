@@ -4,8 +4,12 @@
 
 #include <condition_variable>
 #include <functional>
+#include <map>
 #include <mutex>
+#include <string>
+#include <string_view>
 #include <thread>
+#include <vector>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/base/time_point.h"
@@ -21,11 +25,11 @@ class Resolver {
   ~Resolver() { stop(); }
   void stop();
 
-  // Blocks to look up those of `keys` that have no answer yet.
+  // Looks up those of `keys` that have no answer yet, and blocks until that is done.
   void prefetch(const std::vector<std::string>& keys);
-  // These are the members' names from now on. Those of former members are forgotten.
+  // Sets the pool members' host names, and forgets those of former members.
   void set_members(const std::vector<std::string>& keys);
-  // A name from a Route. Returns at once.
+  // Starts to resolve a host name from a Route header, and returns at once.
   void want(std::string_view key);
 
   routing::Names names() const;

@@ -4,6 +4,14 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include <algorithm>
+#include <array>
+#include <chrono>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "parsers/text/hex.h"
 #include "system/log.h"
 
@@ -18,13 +26,13 @@ std::array<uint8_t, 16> read_boot_id() {
   return id;
 }
 
-// A file of any size as bytes; none if it cannot be read.
+// A copy of a file of any size, in memory of its own. It is empty if the file cannot be read.
 class FileContents {
  public:
   explicit FileContents(int descriptor) {
     struct stat status {};
     size_ = fstat(descriptor, &status) == 0 ? static_cast<size_t>(status.st_size) : 0;
-    // Read, not mapped: a bad sector must give an error, and no signal.
+    // The file is read instead of mapped, so that a bad sector gives an error and not SIGBUS.
     bytes_ = mmap(nullptr, size_, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     for (ssize_t more = 1; bytes_ != MAP_FAILED && more > 0 && read_ < size_;) {
       more = ::read(descriptor, static_cast<char*>(bytes_) + read_, size_ - read_);
@@ -34,7 +42,7 @@ class FileContents {
   FileContents(const FileContents&) = delete;
   FileContents& operator=(const FileContents&) = delete;
   ~FileContents() {
-    if (bytes_ != MAP_FAILED) munmap(bytes_, size_);  // so no key stays behind in the heap
+    if (bytes_ != MAP_FAILED) munmap(bytes_, size_);  // unlike free(), this leaves no keys in memory
   }
   std::string_view view() const {
     return read_ > 0 ? std::string_view(static_cast<char*>(bytes_), read_) : "";
@@ -93,7 +101,7 @@ system::Result<> File::append(std::string_view changes) {
   synced_ = false;
   if (current_.descriptor.is_open() && !current_.append(head, changes)) {
     const auto failure = fail();
-    current_ = {};  // it ends in a torn block now, and nothing may follow that
+    current_ = {};  // the file now ends in a partial block, which nothing may follow
     return failure;
   }
   if (has_successor() && !successor_.append(head, changes)) return fail();

@@ -2,7 +2,12 @@
 // instant leaves it usable.
 #pragma once
 
+#include <cstdint>
 #include <functional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "dataplane/services/journal/format.h"
 #include "system/descriptor.h"
@@ -17,14 +22,15 @@ class File {
   File(std::string path, uint32_t key_fingerprint)
       : path_(std::move(path)), key_fingerprint_(key_fingerprint) {}
 
-  // Gives `use` what is saved. A file that cannot be used is set aside, with a line in the log.
+  // Calls `use` with the saved state. A file that cannot be used is set aside, with a line in the log.
   void load(const std::function<void(const std::vector<output::SavedState>&)>& use);
 
-  // Also to the successor, if there is one. After a failure the successor is gone.
+  // Appends one block to the file, and to its successor if there is one. A failure discards the successor.
   system::Result<> append(std::string_view changes);
   void sync();
 
-  // A successor starts empty, and takes the file's place once all that is alive has been appended again.
+  // The file is compacted by way of a successor. That starts empty, the caller appends all live state again,
+  // and promote_successor() then renames it over the file.
   system::Result<> begin_successor();
   bool has_successor() const { return successor_.descriptor.is_open(); }
   system::Result<> promote_successor();

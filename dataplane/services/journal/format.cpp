@@ -3,6 +3,8 @@
 #include <sodium.h>
 
 #include <algorithm>
+#include <cstring>
+#include <string_view>
 #include <unordered_map>
 
 #include "dataplane/base/tables/packing.h"
@@ -30,7 +32,7 @@ void head_fields(Archive& archive, Head& head) {
           head.clocks.wall);
 }
 
-// The clocks go in by way of the key.
+// The checksum also covers the clocks, since they form SipHash's key.
 uint64_t checksum_of(const Clocks& clocks, std::string_view changes) {
   std::array<uint64_t, 2> key{};
   std::memcpy(key.data(), clocks.boot.data(), sizeof key);
@@ -52,7 +54,7 @@ Duration age_of(const Clocks& then, const Clocks& now) {
   return bounded(bounded(now.wall) - bounded(then.wall));
 }
 
-// False if `changes` do not end where a change does.
+// Appends the block's changes to `all`. Returns false if the last one is truncated.
 bool read_changes(std::string_view changes, const Clocks& then, const Clocks& now,
                   std::vector<SavedState>& all) {
   const Duration age = age_of(then, now);

@@ -3,7 +3,9 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "dataplane/engine/output/sink.h"
@@ -12,28 +14,30 @@ namespace sos::journal {
 
 constexpr uint32_t version = 1;
 
-// One reading of the machine's clocks. Within a boot only the steady one counts, so the wall clock may jump.
+// One reading of the machine's clocks. The wall clock is used only across a reboot, so it may jump at other
+// times.
 struct Clocks {
   std::array<uint8_t, 16> boot{};
   TimePoint steady;
   Duration wall{};
 };
 
-// `key_fingerprint` names the token key, on which the saved digests depend.
+// The file's header. `key_fingerprint` identifies the token key, on which the saved digests depend.
 std::string header(uint32_t key_fingerprint);
 
-// All of a change but its bytes, which are to follow it.
+// The fixed fields of a change. In the file, the change's bytes follow them.
 using ChangeHead = std::array<char, 29>;
 ChangeHead head_of(const output::SavedState& change);
 
-// What is to precede `changes` in the file.
+// The block header that precedes `changes` in the file.
 std::string block_head(const Clocks& now, std::string_view changes);
 
 struct Contents {
-  std::string fault;       // if there is one, nothing of the file is to be used
-  size_t usable_size = 0;  // what follows was being written at the crash
-  std::vector<output::SavedState>
-      alive;  // views of the file, oldest first, with times on today's steady clock
+  std::string fault;       // if it is not empty, no part of the file may be used
+  size_t usable_size = 0;  // any bytes beyond this are a block that a crash cut short
+  // The unexpired state, oldest first. Its bytes are views into the file, and its times are on the current
+  // steady clock.
+  std::vector<output::SavedState> alive;
 };
 Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now);
 

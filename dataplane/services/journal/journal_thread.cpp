@@ -2,6 +2,13 @@
 
 #include <sodium.h>
 
+#include <atomic>
+#include <chrono>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "dataplane/engine/ties.h"
 #include "system/log.h"
 
@@ -20,7 +27,7 @@ JournalThread::JournalThread(std::vector<WorkerAccess> workers, const std::strin
                              const proxy::Key& token_key, TimePoint started, std::atomic<bool>& restoring)
     : workers_(std::move(workers)),
       file_(state_dir + "/state.journal", proxy::Tokens::fingerprint(token_key)) {
-  block_.reserve(2 * block_size);  // it holds keys, so it must never move
+  block_.reserve(2 * block_size);  // a reallocation would leave keys behind in freed memory
   file_.load([&](const std::vector<output::SavedState>& saved) { restore(saved, started); });
   restoring = false;
   if (file_.size() == 0) sync_and_compact();  // there is no file to append to yet
@@ -87,7 +94,8 @@ uint64_t JournalThread::changes_lost() const {
   return sum;
 }
 
-// A rewrite bounds the file, takes dead keys off the disk within the hour, and repairs a loss.
+// Syncs the file, and rewrites it when that is due. A rewrite limits the file's size, removes expired keys
+// from the disk within an hour, and restores changes that were lost.
 void JournalThread::sync_and_compact() {
   const TimePoint now = std::chrono::steady_clock::now();
   {

@@ -1,9 +1,14 @@
-// The thread that makes registrations, security associations and saved calls outlast the process. A worker
-// only ever copies a change into a ring, so no disk can hold it up. What is lost on the way, the next rewrite
-// of the file makes good.
+// The thread (sos-state) that saves registrations, security associations and calls across restarts. A worker
+// only copies each change into a ring, so a slow disk cannot delay it. If a change is lost to a full ring or
+// disk, the next rewrite of the file repairs that.
 #pragma once
 
+#include <atomic>
+#include <cstdint>
+#include <functional>
 #include <mutex>
+#include <string>
+#include <vector>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/engine.h"
@@ -24,12 +29,13 @@ struct WorkerAccess {
 
 class JournalThread {
  public:
-  // Gives the workers what was saved, and lets them start on their queues.
+  // Restores the saved state into the workers, and then clears `restoring`, which lets them take traffic.
+  // `started` is when this process started.
   JournalThread(std::vector<WorkerAccess> workers, const std::string& state_dir, const proxy::Key& token_key,
                 TimePoint started, std::atomic<bool>& restoring);
   ~JournalThread();
 
-  // For any thread. All changes so far then survive the death of the process.
+  // Any thread may call this. When it returns, all changes so far will survive a crash of the process.
   void flush();
   const Counters& counters() const { return counters_; }
 
@@ -47,9 +53,9 @@ class JournalThread {
   File file_;
   std::string block_;
   size_t block_changes_ = 0;
-  std::string write_error_;  // why the file is behind
+  std::string write_error_;  // why the file lacks some changes; empty if it has them all
 
-  // Of the latest rewrite.
+  // These describe the latest rewrite.
   TimePoint rewritten_at_;
   size_t rewritten_size_ = 0;
   uint64_t rewritten_losses_ = 0;

@@ -8,6 +8,13 @@
 #include <net/if_arp.h>
 #include <sys/ioctl.h>
 
+#include <algorithm>
+#include <cstring>
+#include <stdexcept>
+#include <string>
+#include <string_view>
+#include <utility>
+
 #include "parsers/json/value.h"
 #include "system/files.h"
 
@@ -18,7 +25,8 @@ using system::checked;
 
 constexpr int managed_flags = IFF_UP | IFF_NOARP | IFF_PROMISC | IFF_ALLMULTI;
 
-// Errors are for the caller to judge: most settings are only a precaution, and not every driver has them.
+// Runs an interface ioctl. Most callers ignore a failure: their settings are only a precaution, and not every
+// driver has them.
 int control(const std::string& name, unsigned long command, ifreq& request) {
   const system::Descriptor any(socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
   name.copy(request.ifr_name, IFNAMSIZ - 1);
@@ -74,9 +82,10 @@ BorrowedInterface::BorrowedInterface(std::string name, uint16_t mtu, const std::
   } else {
     json::Value fresh = json::Value::object({{"version", 1}, {"index", index}});
     for (const auto& [key, value] : original_) fresh.set(key, value);
-    (void)system::replace_file(record_path_, fresh.pretty());  // without it, only a crash loses the settings
+    // The file is needed only to restore the settings after a crash, so a failure is ignored.
+    (void)system::replace_file(record_path_, fresh.pretty());
   }
-  // Merged segments would outgrow a packet buffer.
+  // GRO and LRO are turned off, since merged segments would not fit into an mbuf.
   Settings wanted{{"flags", managed_flags},
                   {"mtu", mtu != 0 ? mtu : original_["mtu"]},
                   {"disable_ipv6", 1},
@@ -130,7 +139,8 @@ uint16_t BorrowedInterface::receive_queues() const {
   return static_cast<uint16_t>(usable);
 }
 
-// The flag may follow a new carrier by a second. The driver knows at once, but asking it takes a lock.
+// IFF_RUNNING may lag a new carrier by a second. ethtool knows at once, but takes a kernel lock, so it is
+// asked second.
 bool BorrowedInterface::has_carrier() const {
   return (query(name_, SIOCGIFFLAGS).ifr_flags & IFF_RUNNING) != 0 ||
          ethtool(name_, ethtool_value{ETHTOOL_GLINK}).data != 0;

@@ -1,9 +1,13 @@
 // The Linux interfaces around a port: the one that a virtual driver borrows, and the tap that mirrors it.
 #pragma once
 
+#include <cstdint>
 #include <map>
+#include <string>
 
+#include "dataplane/packets/packet.h"
 #include "dataplane/services/kernel/netlink.h"
+#include "parsers/config/node.h"
 #include "system/descriptor.h"
 
 namespace sos::kernel {
@@ -20,7 +24,7 @@ class BorrowedInterface {
 
   packets::Mac mac() const;
   uint16_t mtu() const;
-  // For AF_XDP. Throws if it could not serve them all.
+  // The number of queues that AF_XDP must serve. Throws if the interface has queues that it cannot serve.
   uint16_t receive_queues() const;
   bool has_carrier() const;
 
@@ -37,7 +41,8 @@ class BorrowedInterface {
 // A tap with the port's addresses and routes. It goes away with this object, or with the process.
 class Mirror {
  public:
-  // `position` is the port's among all, and keeps their default routes apart. Throws.
+  // `position` is the port's index in node.json. It sets the metric of the port's routes, so that each port
+  // can have a default route. Throws if the tap cannot be set up.
   Mirror(const config::Port& port, size_t position, const packets::Mac& mac, uint16_t mtu);
 
   int descriptor() const { return tap_.get(); }

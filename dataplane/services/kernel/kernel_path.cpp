@@ -3,6 +3,11 @@
 #include <linux/filter.h>
 
 #include <cerrno>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "dataplane/engine/ties.h"
 #include "dataplane/packets/packet.h"
@@ -11,14 +16,14 @@
 namespace sos::kernel {
 namespace {
 
-// For UDP, or without a port for ESP.
+// Opens a socket that only sends: UDP, or raw ESP if `local` has no port.
 system::Descriptor sending_socket(const inet::Endpoint& local, const std::string& interface) {
   const bool esp = local.port == 0;
   system::Descriptor socket =
       system::bound_socket(esp ? SOCK_RAW : SOCK_DGRAM, local, interface, esp ? IPPROTO_ESP : 0);
   system::checked(socket.get(), esp ? "cannot open ESP on " + local.address.to_string()
                                     : "cannot listen on udp:" + local.to_string());
-  // Datagrams that wait for an address that never answers count against this buffer.
+  // The buffer is large, because datagrams that wait for an unanswered ARP or ND request count against it.
   system::set_option(socket.get(), SOL_SOCKET, SO_SNDBUFFORCE, 32 << 20);
   system::set_option(socket.get(), IPPROTO_IP, IP_MTU_DISCOVER, IP_PMTUDISC_DONT);
   sock_filter take_nothing{BPF_RET | BPF_K, 0, 0, 0};
@@ -56,7 +61,8 @@ void KernelPath::from_kernel(size_t port) {
   }
 }
 
-// A segment from a protected port goes to the worker that has the phone's keys.
+// Passes a frame from the kernel to a worker, and returns false if its channel is full. A TCP segment from a
+// protected port goes to the worker that has the phone's keys.
 bool KernelPath::pass_on(size_t port, std::string_view frame) {
   const std::string_view ip = frame.substr(packets::ethernet_header_size);
   packets::IpPacket packet;

@@ -2,6 +2,11 @@
 // the datagrams whose next hop the workers do not know yet; the kernel then resolves it.
 #pragma once
 
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <vector>
+
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/routing/listeners.h"
 #include "dataplane/services/kernel/interfaces.h"
@@ -10,7 +15,8 @@
 
 namespace sos::kernel {
 
-// It has a transmit queue on every device.
+// The worker that transmits for the kernel, and for workers without a queue. It has a transmit queue on every
+// device.
 constexpr size_t transmitting_worker = 0;
 
 class KernelPath {

@@ -4,6 +4,11 @@
 #include <linux/rtnetlink.h>
 
 #include <algorithm>
+#include <array>
+#include <cstring>
+#include <optional>
+#include <utility>
+#include <vector>
 
 #include "system/descriptor.h"
 
@@ -178,7 +183,7 @@ void Netlink::set_host_route(uint8_t table, int interface, const inet::Address& 
                                 .rtm_type = RTN_UNICAST};
   put_address(request, RTA_DST, address);
   mnl_attr_put_u32(request, RTA_OIF, static_cast<uint32_t>(interface));
-  run(request);  // it fails if the route is as wanted already
+  run(request);  // this fails, harmlessly, if there is nothing to change
 }
 
 std::optional<packets::NextHops> Netlink::read_next_hops(const std::vector<int>& interfaces) {

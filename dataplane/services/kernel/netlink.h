@@ -1,8 +1,11 @@
 // Addresses, routes and neighbours in the kernel, through rtnetlink.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
+#include <vector>
 
 #include "dataplane/packets/next_hops.h"
 #include "parsers/config/node.h"
@@ -17,14 +20,14 @@ class Netlink {
   // With `watching`, descriptor() becomes readable when a link, route or neighbour changes.
   explicit Netlink(bool watching = false);
 
-  // These two throw.
+  // These two throw if the kernel refuses.
   void add_address(int interface, const inet::Prefix& address);
   void add_route(int interface, const config::StaticRoute& route, uint32_t metric);
 
   // Puts a route to `address` into that routing table, or takes it out.
   void set_host_route(uint8_t table, int interface, const inet::Address& address, bool present);
 
-  // One table for each of `interfaces`; nothing if the kernel could not give a whole answer.
+  // Returns one table for each of `interfaces`, or nothing if a dump failed or was interrupted.
   std::optional<packets::NextHops> read_next_hops(const std::vector<int>& interfaces);
   // Tells the kernel that a neighbour is in use, so that it checks the MAC address as it would for its own
   // traffic.

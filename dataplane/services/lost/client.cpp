@@ -2,6 +2,15 @@
 
 #include <curl/curl.h>
 
+#include <algorithm>
+#include <chrono>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/engine/ecscf/referrals.h"
 #include "parsers/text/clock.h"
@@ -77,7 +86,8 @@ void Client::on_question(const services::LostQuestion& message, std::string_view
     counters_.add(Counter::lost_cache_hits);
     return reply(lookup, known->uris);
   }
-  if (lookups_.size() == most_lookups ? fail(lookup, "too many are waiting already") : ask(lookup, server))
+  if (lookups_.size() == most_lookups ? fail(lookup, "too many lookups are in progress")
+                                      : ask(lookup, server))
     lookups_.push_back(std::move(lookup));
 }
 
@@ -97,7 +107,7 @@ bool Client::ask(Lookup& lookup, const std::string& server) {
                                                                        .timeout = left,
                                                                        .ca = lost.ca});
   return curl_multi_add_handle(transfers_, lookup.post->handle()) == CURLM_OK ||
-         fail(lookup, "libcurl did not take it");
+         fail(lookup, "libcurl could not start the request");
 }
 
 bool Client::on_answer(Lookup& lookup, const system::Result<std::string>& document) {
@@ -124,7 +134,8 @@ bool Client::fail(const Lookup& lookup, const std::string& why) {
   return false;
 }
 
-// A mapping lists URIs of several schemes in no order. SIP goes before the PSTN.
+// A mapping lists URIs of several schemes in no particular order. SIP URIs are tried before telephone
+// numbers.
 void Client::reply(const Lookup& lookup, const std::vector<std::string>& uris) {
   proxy::ReferralText referrals;
   for (const bool numbers : {false, true}) {

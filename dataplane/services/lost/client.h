@@ -1,12 +1,17 @@
-// The thread that asks LoST servers for the workers (RFC 5222). It asks only URLs that routing.json names: a
-// redirect is followed if its target is among them. A worker keeps its own deadline, so nothing here can hold
-// up a call.
+// The thread that queries LoST servers for the workers (RFC 5222). It contacts only the servers that
+// routing.json lists, even after a redirect. The worker keeps its own deadline, so nothing here can delay a
+// call.
 #pragma once
 
 #include <atomic>
+#include <cstdint>
 #include <functional>
 #include <list>
+#include <memory>
+#include <string>
+#include <string_view>
 #include <thread>
+#include <vector>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/routing/snapshot.h"
@@ -33,13 +38,13 @@ class Client {
     MappingCache::Question question;
     std::shared_ptr<const routing::Snapshot> snapshot;
     TimePoint deadline;
-    std::vector<std::string> asked;  // the servers so far
+    std::vector<std::string> asked;  // the URLs tried so far, to detect a redirect loop
     std::unique_ptr<system::HttpPost> post;
   };
 
   void run();
   void on_question(const services::LostQuestion& message, std::string_view payload);
-  // False if the lookup is over.
+  // These three return true while the lookup goes on, and false once the worker has been answered.
   bool ask(Lookup& lookup, const std::string& server);
   bool on_answer(Lookup& lookup, const system::Result<std::string>& document);
   bool fail(const Lookup& lookup, const std::string& why);

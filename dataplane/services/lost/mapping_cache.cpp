@@ -1,6 +1,7 @@
 #include "dataplane/services/lost/mapping_cache.h"
 
 #include <algorithm>
+#include <vector>
 
 namespace sos::lost {
 namespace {

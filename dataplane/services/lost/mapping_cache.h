@@ -1,8 +1,10 @@
-// LoST mappings until they expire (RFC 5222 5.2): for the very same question, and for any position within a
-// mapping's service boundary.
+// Caches LoST mappings until they expire (RFC 5222 5.2). A mapping answers the same question again, and also
+// a question for any other position within its service boundary.
 #pragma once
 
+#include <cstdint>
 #include <list>
+#include <optional>
 #include <string>
 
 #include "parsers/body/lost.h"
@@ -19,7 +21,7 @@ class MappingCache {
     std::optional<geo::Position> position;
   };
 
-  // Times are seconds since 1970. Null if there is none.
+  // Times are in seconds since 1970. find() returns null if no mapping applies.
   const body::LostAnswer* find(const Question& question, int64_t now_s);
   void add(const Question& question, const body::LostAnswer& answer, int64_t now_s);
 
@@ -28,7 +30,7 @@ class MappingCache {
     Question question;
     body::LostAnswer answer;
   };
-  std::list<Entry> entries_;  // the last used first
+  std::list<Entry> entries_;  // most recently used first
 };
 
 }  // namespace sos::lost

@@ -2,7 +2,14 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+#include <chrono>
+#include <iterator>
 #include <random>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
 
 #include "dataplane/services/records/packed_outcome.h"
 #include "parsers/text/hex.h"

@@ -1,10 +1,14 @@
-// What the dataplane knows of finished emergency requests: the records that control has yet to store, and
-// totals.
+// The records of finished emergency requests that sosrouter-control has yet to store, and totals for each
+// member.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <deque>
 #include <map>
 #include <mutex>
+#include <string>
+#include <string_view>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/base/histogram.h"
@@ -12,27 +16,28 @@
 
 namespace sos::records {
 
-// One thread adds; any may call the rest.
+// Only one thread may call add(). Any thread may call the other functions.
 class CallLog {
  public:
-  // `capacity`, in bytes, is for answered requests, and again for all others, which so are never crowded out.
-  // When it is reached, the oldest record of that kind is lost and counted.
+  // There are two queues of `capacity` bytes each: one for answered requests and location updates, and one
+  // for all other outcomes, so that successes never crowd out failures. A full queue drops its oldest record,
+  // and counts it.
   CallLog(size_t capacity, Counters& counters);
 
-  // `clock_offset` turns the workers' time into the time since 1970.
+  // `clock_offset` converts the workers' steady clock to the time since 1970.
   void add(std::string_view packed, Duration clock_offset);
 
-  // Forgets the records up to number `after` of `run`, which control has stored, and gives the next ones:
-  // {"run", "last", "records"}. So a record is handed over again until it is on the disk.
+  // Forgets the records of `run` up to number `after`, which sosrouter-control has stored, and returns the
+  // next batch as {"run", "last", "records"}. So each record is returned again until it is safely on disk.
   json::Value hand_over(const std::string& run, int64_t after);
   size_t waiting() const;
 
   struct MemberCalls {
-    uint64_t taken = 0;   // it rang, answered, or gave a failure that is no reason to move on
-    uint64_t missed = 0;  // silence, a stall, a transport error, or a status that moved the call on
+    uint64_t taken = 0;   // the member rang, answered, or gave a failure that causes no failover
+    uint64_t missed = 0;  // no response, no progress, a transport error, or a status that caused failover
   };
   MemberCalls calls_of(const std::string& pool, const std::string& member) const;
-  // From the request to the first response above 100 that went to the phone.
+  // The times from a request's arrival to the first response above 100 that went to the phone.
   const Histogram& setup_times() const { return setup_times_; }
 
  private:

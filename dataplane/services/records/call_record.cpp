@@ -2,6 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <array>
+#include <chrono>
+#include <string_view>
+
 #include "dataplane/services/records/locations.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/network.h"
@@ -34,7 +38,7 @@ Value describe(const output::AttemptOutcome& attempt) {
                         {"status", status(times.final_status)}});
 }
 
-// A number if there is one, since that is what a PSAP can dial.
+// Prefers a tel: URI, since a PSAP can dial that.
 std::string_view callback_of(const Value& identities) {
   for (const Value& identity : identities.items()) {
     if (text::starts_any_case(identity.text(), "tel:")) return identity.text();

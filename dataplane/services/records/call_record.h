@@ -1,6 +1,9 @@
 // An emergency request's record, as control stores it and `sosctl calls --json` prints it.
 #pragma once
 
+#include <cstdint>
+#include <string_view>
+
 #include "dataplane/engine/output/outcome.h"
 #include "parsers/json/value.h"
 

@@ -1,5 +1,7 @@
 #include "dataplane/services/records/locations.h"
 
+#include <string_view>
+
 #include "parsers/body/pidf.h"
 #include "parsers/text/clock.h"
 

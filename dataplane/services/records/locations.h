@@ -1,5 +1,7 @@
-// The places that a request names, as a call record lists them.
+// The locations in a request, as a call record lists them.
 #pragma once
+
+#include <cstdint>
 
 #include "dataplane/engine/output/outcome.h"
 #include "parsers/json/value.h"
@@ -7,7 +9,8 @@
 
 namespace sos::records {
 
-// For a new call its PIDF-LOs and its cell; for a PUBLISH the one that it brings, or that it brings none.
+// For a new call, lists each PIDF-LO and the serving cell. For a PUBLISH, lists one entry, which has no
+// position if the PUBLISH carried none.
 json::Value locations_of(const output::Outcome& outcome, const sip::Message& request, int64_t at_us);
 
 }  // namespace sos::records

@@ -1,5 +1,7 @@
 #include "dataplane/services/records/packed_outcome.h"
 
+#include <string_view>
+
 #include "parsers/text/ascii.h"
 
 namespace sos::records {

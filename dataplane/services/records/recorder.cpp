@@ -1,6 +1,14 @@
 #include "dataplane/services/records/recorder.h"
 
+#include <chrono>
+#include <deque>
+#include <memory>
+#include <mutex>
 #include <random>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
 
 #include "dataplane/services/records/packed_outcome.h"
 #include "parsers/sip/message.h"
@@ -39,7 +47,8 @@ Recorder::Recorder(const config::Node& node, const routing::Listeners& listeners
         "cannot open a socket for HEP"));
   publish_filter();
   loop_.every(10ms,
-              [this] { drain_channels(); });  // no bell, which spares a worker a system call for each record
+              // The recorder polls, so that a worker needs no system call to wake it for each record.
+              [this] { drain_channels(); });
   loop_.every(1s, [this] {
     lines_this_second_ = {};
     trace_filter_.reclaim();
@@ -79,7 +88,8 @@ void Recorder::drain_channels() {
   }
 }
 
-// Answered calls have an allowance of their own, so that they cannot crowd out the line about a failed one.
+// Answered and cancelled calls have their own limit of log lines, so that they cannot crowd out the line
+// about a failed call.
 void Recorder::log_outcome(const output::Outcome& outcome) {
   using Result = output::Outcome::Result;
   if (outcome.result == Result::location) return;

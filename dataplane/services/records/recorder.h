@@ -1,6 +1,15 @@
-// The thread that takes the workers' call records and traced messages. A worker only ever copies into a ring
-// of its own, and counts what does not fit, so neither a slow reader nor a dead one can hold it up.
+// The thread that collects the workers' call records and traced messages. A worker only copies into its own
+// rings, and counts what does not fit, so a slow or dead reader cannot delay it.
 #pragma once
+
+#include <array>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/base/published.h"
@@ -16,7 +25,8 @@ namespace sos::records {
 
 class Recorder {
  public:
-  // Throws if the HEP socket cannot be made.
+  // `outcomes` and `trace_rings` have one element for each worker. The recorder tells the workers what to
+  // trace through `trace_filter`. Throws if the HEP socket cannot be opened.
   Recorder(const config::Node& node, const routing::Listeners& listeners,
            std::deque<services::OutcomeChannel>& outcomes, std::deque<services::TraceRing>& trace_rings,
            Published<TraceFilter>& trace_filter);
@@ -50,7 +60,7 @@ class Recorder {
   std::deque<services::TraceRing>& trace_rings_;
   Published<TraceFilter>& trace_filter_;
   CallLog calls_;
-  std::array<size_t, 2> lines_this_second_{};  // of answered calls, and of all others
+  std::array<size_t, 2> lines_this_second_{};  // for answered or cancelled calls, and for all others
   system::Descriptor hep_;
   std::mutex traces_mutex_;
   std::map<int64_t, Trace> traces_;

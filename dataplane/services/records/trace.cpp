@@ -1,5 +1,9 @@
 #include "dataplane/services/records/trace.h"
 
+#include <algorithm>
+#include <string>
+#include <string_view>
+
 #include "parsers/sip/message.h"
 #include "parsers/sip/security.h"
 #include "parsers/text/search.h"
@@ -7,7 +11,8 @@
 namespace sos::records {
 namespace {
 
-// Not as a part of a longer number: 10.45.0.7 is not in 10.45.0.70.
+// True if `bytes` contain `word`, other than as the start of a longer number: 10.45.0.70 does not mention
+// 10.45.0.7.
 bool mentions(std::string_view bytes, std::string_view word) {
   const auto digit_at = [&](size_t at) { return at < bytes.size() && text::is_digit(bytes[at]); };
   for (size_t at = bytes.find(word); at != std::string_view::npos; at = bytes.find(word, at + 1)) {

@@ -7,6 +7,10 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
+#include <chrono>
+#include <string>
+#include <string_view>
+
 #include "dataplane/services/streams/tls_contexts.h"
 
 namespace sos::streams {
@@ -16,7 +20,7 @@ using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 using Kind = sip::Frame::Kind;
 
-// Only this much is max_buffered to the socket at a time, so that an emergency message can overtake the rest.
+// Only this many bytes are handed to libevent at a time, so that an emergency message can overtake the rest.
 constexpr size_t max_buffered = 16384;
 constexpr Duration connect_timeout = 4s;
 constexpr Duration closing_time = 1s;
@@ -114,7 +118,7 @@ void Connection::give_up_framing() {
   deadline_ = Clock::now() + closing_time;
 }
 
-// The engine answers what there is of an unfinished request: an emergency caller must hear at once.
+// An incomplete request is still passed to the engine, so that an emergency caller gets a response at once.
 bool Connection::expire() {
   if (closing_ || (outgoing_ && !established_)) return true;
   shared_.counters.add(Counter::connections_timed_out);

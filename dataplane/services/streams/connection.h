@@ -1,12 +1,12 @@
 // One TCP or TLS connection: it frames what comes in, and queues what goes out. It never blocks.
 #pragma once
 
-#include <memory>
-#include <vector>
+#include <string>
+#include <string_view>
 
 #include "dataplane/base/counters.h"
+#include "dataplane/base/flow.h"
 #include "dataplane/base/time_point.h"
-#include "dataplane/engine/routing/listeners.h"
 #include "dataplane/services/streams/send_queue.h"
 #include "parsers/sip/framer.h"
 #include "system/descriptor.h"
@@ -27,7 +27,7 @@ class Connection {
     virtual void on_established(Connection& connection) = 0;
     // Bytes came or went, so deadline() may have changed.
     virtual void on_activity(Connection& connection) = 0;
-    // The owner is to destroy the connection. `cause` is empty for an orderly close.
+    // The owner must destroy the connection. `cause` is empty for an orderly close.
     virtual void on_closed(Connection& connection, const std::string& cause) = 0;
   };
   // What all connections of one thread use.
@@ -44,7 +44,7 @@ class Connection {
   ~Connection();
   bool is_usable() const { return events_ != nullptr; }
 
-  // False if more than `backlog` bytes would be waiting.
+  // Returns false, and drops the message, if more than `backlog` bytes of the same urgency would be waiting.
   bool send(std::string_view message, bool urgent, size_t backlog);
   void resume();
 
@@ -52,9 +52,10 @@ class Connection {
   bool is_outgoing() const { return outgoing_; }
   bool is_established() const { return established_; }
   size_t unsent() const { return queue_.size(); }
-  // When a handshake or a message that has begun must be over; `never` between messages.
+  // The time by which the handshake, or a partly received message, must be complete. It is `never` between
+  // messages.
   TimePoint deadline() const { return deadline_; }
-  // Call at the deadline. True if the connection is to be closed now.
+  // Call this at the deadline. Returns true if the connection must be closed now.
   bool expire();
 
  private:
@@ -71,7 +72,8 @@ class Connection {
   TimePoint deadline_ = never;
   bool outgoing_;
   bool established_;
-  bool closing_ = false;  // it stays a moment for our answer to get out, and discards what comes
+  // While closing, the connection discards its input, and stays open briefly so that our response gets out.
+  bool closing_ = false;
 };
 
 }  // namespace sos::streams

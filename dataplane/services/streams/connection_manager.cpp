@@ -3,6 +3,10 @@
 #include <netinet/tcp.h>
 #include <sys/resource.h>
 
+#include <algorithm>
+#include <chrono>
+#include <utility>
+
 #include "dataplane/engine/failover/transaction.h"
 #include "system/log.h"
 #include "system/sockets.h"
@@ -13,7 +17,7 @@ namespace {
 using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 
-// Bytes that may wait for one peer, for emergency messages and again for the rest.
+// How many bytes may wait for one peer. The limit applies separately to emergency and to ordinary messages.
 constexpr size_t access_backlog = size_t{128} << 10;
 constexpr size_t core_backlog = size_t{8} << 20;
 
@@ -119,9 +123,10 @@ system::Descriptor ConnectionManager::open_socket(const Flow& flow, const inet::
   system::Descriptor socket =
       system::bound_socket(SOCK_STREAM, local, node_.ports[listeners_[flow.listener].mirror].name);
   if (!socket.is_open() || !flow.is_protected()) return socket;
-  // The kernel knows nothing of ESP's overhead. A segment of this size fits IPv6's least MTU with it.
+  // The kernel does not allow for ESP's overhead. With it, a segment of this size still fits IPv6's minimum
+  // MTU.
   system::set_option(socket.get(), IPPROTO_TCP, TCP_MAXSEG, 1160);
-  // No TIME_WAIT: both ports are fixed, so the next connection needs the very same.
+  // Avoid TIME_WAIT: both ports are fixed, so the next connection needs the same pair.
   const linger abrupt{1, 0};
   setsockopt(socket.get(), SOL_SOCKET, SO_LINGER, &abrupt, sizeof abrupt);
   return socket;
@@ -150,7 +155,8 @@ void ConnectionManager::accept_all(int socket, Flow flow) {
   }
 }
 
-// A full table closes an idle connection, since the new one may bring an emergency call.
+// Returns false if the connection must be refused. When the table is full an idle connection is evicted,
+// since the new one may bring an emergency call.
 bool ConnectionManager::make_room(const Flow& flow) {
   const bool over_quota = listeners_.side(flow) == Side::access &&
                           table_.count_from(flow.remote.address) >= node_.streams.max_connections_per_source;
@@ -179,7 +185,8 @@ ConnectionManager::Entry* ConnectionManager::add(const Flow& flow, system::Descr
   tune(socket.get(), side);
   ssl_st* tls = nullptr;
   if (flow.transport == Transport::tls && outgoing) {
-    const auto latest = snapshots_();  // a worker may be using it before our next look
+    // A worker may already be using a newer snapshot than snapshot_.
+    const auto latest = snapshots_();
     tls = tls_.new_client(side, std::string(latest ? latest->name_of(flow.remote) : ""), flow.remote.address);
   } else if (flow.transport == Transport::tls) {
     tls = tls_.new_server(side);
@@ -222,7 +229,8 @@ void ConnectionManager::on_closed(Connection& connection, const std::string& cau
                    cause.empty() ? "the peer closed it" : cause);
     }
   }
-  // The news must not overtake the responses that came before the close.
+  // If the connection was established, this notice is not urgent, so that it cannot overtake the responses
+  // that arrived before the close.
   if (entry.last_request_sent != TimePoint{} && now - entry.last_request_sent < proxy::transaction_timeout) {
     entry.replaced_flows.push_back(flow);
     for (const Flow& lost : entry.replaced_flows)
@@ -241,7 +249,8 @@ void ConnectionManager::mark_connected(const Flow& flow, bool connected) {
   }
 }
 
-// So that no call waits for a handshake. A member that names no transport gets TCP too, for large requests.
+// Keeps a connection open to each member, so that no call waits for a handshake. A member whose URI names no
+// transport gets a TCP connection too, for large requests.
 void ConnectionManager::connect_to_members() {
   const auto latest = snapshots_();
   if (latest != std::exchange(snapshot_, latest)) reconnect_at_.clear();

@@ -1,8 +1,14 @@
-// The open connections, by flow, with the limits on the access side.
+// The open connections, indexed by flow and by last activity, with a count for each source address on the
+// access side.
 #pragma once
 
+#include <chrono>
+#include <cstdint>
 #include <list>
+#include <memory>
 #include <unordered_map>
+#include <utility>
+#include <vector>
 
 #include "dataplane/packets/next_hops.h"
 #include "dataplane/services/streams/connection.h"
@@ -17,12 +23,12 @@ class ConnectionTable {
  public:
   struct Entry {
     std::unique_ptr<Connection> connection;
-    std::vector<Flow> replaced_flows;  // flows that are gone, and whose messages it carries
+    std::vector<Flow> replaced_flows;  // closed flows whose messages this connection now carries
     TimePoint last_active;
     TimePoint last_request_sent;
     TimePoint last_emergency;
     bool access = false;
-    bool optional = false;  // to a UDP member, which need not take TCP
+    bool optional = false;  // the peer is a UDP member, which need not accept TCP
     std::list<Entry*>::iterator place;
   };
 
@@ -60,7 +66,9 @@ class ConnectionTable {
   }
   Entry* longest_idle() const { return by_activity_.empty() ? nullptr : by_activity_.front(); }
 
-  // The one to close when a new phone needs room: idle longest, and if possible not in an emergency call.
+  // Chooses the access connection to close when the table is full: the one that has been idle longest,
+  // preferring those with no emergency message in the last hour. Returns null if there is no access
+  // connection.
   Entry* eviction_candidate(TimePoint now) const {
     Entry* fallback = nullptr;
     size_t seen = 0;
@@ -77,7 +85,7 @@ class ConnectionTable {
  private:
   std::unordered_map<Flow, Entry, FlowHash> entries_;
   std::unordered_map<inet::Address, size_t, packets::AddressHash> per_source_;
-  std::list<Entry*> by_activity_;  // idlest first
+  std::list<Entry*> by_activity_;  // least recently active first
 };
 
 }  // namespace sos::streams

@@ -2,10 +2,13 @@
 
 #include <list>
 #include <string>
+#include <string_view>
+#include <utility>
 
 namespace sos::streams {
 
-// The messages that wait for a peer to read, emergency ones first. Each kind has its own limit.
+// The messages that wait for a peer to read them, emergency ones first. Emergency and ordinary messages are
+// limited separately.
 class SendQueue {
  public:
   // False if this would put more than `limit` bytes of its kind into the queue.

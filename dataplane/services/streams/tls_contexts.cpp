@@ -5,6 +5,10 @@
 #include <openssl/x509v3.h>
 #include <sys/stat.h>
 
+#include <stdexcept>
+#include <system_error>
+#include <utility>
+
 #include "system/log.h"
 
 namespace sos::streams {

@@ -17,7 +17,8 @@ class TlsContexts {
   // Throws if the files cannot be used.
   explicit TlsContexts(config::Tls settings);
 
-  // If a file has changed and all fit together, new connections use them. Open ones are not touched.
+  // Reloads the certificate, the key and the CA if any of their files has changed. If they are valid
+  // together, new connections use them. Open connections are not affected.
   void reload_if_changed();
 
   // The caller owns the result, which is null if there is no memory.
@@ -38,7 +39,7 @@ class TlsContexts {
   std::unique_ptr<ssl_ctx_st, Free> context_;
 };
 
-// The words for one of OpenSSL's error codes.
+// Describes one of OpenSSL's error codes.
 std::string tls_error(unsigned long code);
 
 }  // namespace sos::streams

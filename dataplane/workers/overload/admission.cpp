@@ -1,5 +1,10 @@
 #include "dataplane/workers/overload/admission.h"
 
+#include <algorithm>
+#include <array>
+#include <span>
+#include <string_view>
+
 namespace sos::overload {
 namespace {
 
@@ -17,7 +22,8 @@ Admission::Admission(engine::Engine& engine, uint64_t seed, Counters& counters)
 void Admission::enqueue(std::string_view bytes, const Flow& flow, TimePoint now) {
   const Urgency urgency = engine_.triage(bytes, flow);
   Lane& lane = lanes_[static_cast<size_t>(urgency)];
-  // The core speaks for many phones from few addresses, and is trusted.
+  // Only the access side is limited by source: the core is trusted, and sends for many phones from few
+  // addresses.
   const bool limited = engine_.side(flow) == Side::access;
   const QueuedMessage queued{now, flow, lane.shares.source_of(flow.remote.address),
                              limited ? static_cast<uint32_t>(bytes.size()) : 0};

@@ -1,12 +1,22 @@
 // One worker's overload control. Like the engine it is free of I/O, and allocates nothing after its start.
 //
-// A worker that has fallen behind empties its receive queue into three lanes, at the price of a triage and a
-// copy, and serves them from the top. So the device never has to drop, which it would do blindly, and what is
-// shed comes from the bottom. The lanes hold copies, so no backlog can use up the packet buffers.
+// A worker that has fallen behind empties its receive queue into three priority queues ("lanes"), one for
+// each Urgency, and serves the most urgent first. That costs a quick classification and a copy for each
+// message. In return the device, which would drop blindly, never has to, and the least urgent messages are
+// shed first. The lanes hold copies, so no backlog can use up the mbufs.
 #pragma once
 
+#include <array>
+#include <chrono>
+#include <cstdint>
+#include <string_view>
+
 #include "dataplane/base/channels/ring.h"
+#include "dataplane/base/counters.h"
+#include "dataplane/base/flow.h"
 #include "dataplane/base/tables/fair_shares.h"
+#include "dataplane/base/time_point.h"
+#include "dataplane/base/urgency.h"
 #include "dataplane/engine/engine.h"
 
 namespace sos::overload {
@@ -14,23 +24,26 @@ namespace sos::overload {
 class Admission {
  public:
   static constexpr size_t lane_size = size_t{4} << 20;
-  // No more than this is served without a look at the receive queue, which holds eight times as much.
+  // At most this many messages are served between two polls of the receive queue, which holds eight times as
+  // many.
   static constexpr size_t short_backlog = 256;
   // A new request that has waited this long is refused, well before its sender would repeat it.
   static constexpr Duration max_queue_delay = std::chrono::milliseconds(100);
-  // A 503 costs nearly as much as forwarding. So there is one for every few messages served, and no more.
+  // A 503 costs nearly as much as forwarding, so at most one is sent for this many messages served.
   static constexpr uint32_t served_for_each_refusal = 4;
 
   Admission(engine::Engine& engine, uint64_t seed, Counters& counters);
 
-  // A datagram. It is served at once unless the worker is `behind`, or others are waiting.
+  // Takes a datagram. It is served at once unless the worker is `behind`, or other messages are waiting.
   void offer(std::string_view bytes, const Flow& flow, TimePoint now, bool behind) {
     if (behind || waiting_ > 0) return enqueue(bytes, flow, now);
     engine_.receive(bytes, flow, now);
   }
-  // A message from a connection. Its sender would not repeat it, so it is served or refused, never dropped.
+  // Takes a message from a TCP or TLS connection. Its sender will not retransmit it, so it is served or
+  // refused, but never dropped.
   void offer_reliable(std::string_view bytes, const Flow& flow, TimePoint now);
-  // Serves up to `limit` of those that wait. Returns how many left the lanes.
+  // Serves up to `limit` waiting messages. Returns how many left the lanes, including those that had waited
+  // too long.
   size_t serve(size_t limit, TimePoint now);
   bool is_shedding(TimePoint now) const { return now < shedding_until_; }
   size_t waiting() const { return waiting_; }
@@ -56,7 +69,7 @@ class Admission {
   Counters& counters_;
   std::array<Lane, 3> lanes_;  // by Urgency
   size_t waiting_ = 0;
-  uint32_t credit_ = 0;  // toward the next 503s
+  uint32_t credit_ = 0;  // each message served adds 1; each 503 costs served_for_each_refusal
   TimePoint shedding_until_;
 };
 
