@@ -1,16 +1,30 @@
-// sosrouter-dataplane. Each part starts after what it needs, and stops before it.
+// The entry point of sosrouter-dataplane. Each component starts after those that it needs, and stops before
+// them.
 #include <linux/capability.h>
 #include <sys/syscall.h>
 
+#include <array>
+#include <chrono>
+#include <memory>
+#include <thread>
+#include <vector>
+
 #include "dataplane/node/commands.h"
 #include "dataplane/node/housekeeping.h"
+#include "dataplane/node/readiness.h"
+#include "dataplane/node/routing_store.h"
 #include "dataplane/node/token_key.h"
+#include "dataplane/services/journal/journal_thread.h"
 #include "dataplane/services/kernel/kernel_path.h"
 #include "dataplane/services/lost/client.h"
+#include "dataplane/services/records/recorder.h"
 #include "dataplane/services/streams/stream_thread.h"
 #include "dataplane/workers/eal.h"
+#include "dataplane/workers/shared_resources.h"
+#include "dataplane/workers/worker.h"
 #include "system/daemon.h"
 #include "system/log.h"
+#include "system/rpc.h"
 #include "system/service_manager.h"
 
 namespace sos::node {
@@ -33,14 +47,27 @@ bool may_use_interfaces() {
   return syscall(SYS_capget, &header, sets.data()) == 0 && (sets[0].effective & needed) == needed;
 }
 
-// Our 100 has stopped the retransmissions of a phone whose call no member has answered. So wait for those.
-void drain(const workers::Workers& workers, Presence& presence) {
-  if (presence.withdraw()) std::this_thread::sleep_for(1s);  // for the upstream routers to turn away
+std::vector<journal::WorkerAccess> journal_access(const workers::Workers& workers,
+                                                  workers::SharedResources& shared) {
+  std::vector<journal::WorkerAccess> access;
+  for (size_t number = 0; number < workers.size(); ++number) {
+    workers::Worker* worker = workers[number].get();
+    access.push_back({[worker](const workers::Worker::Job& job) { return worker->call(job); },
+                      shared.state_changes[number], worker->counters()});
+  }
+  return access;
+}
+
+// Waits for the emergency calls that no member has answered yet. Our 100 Trying has stopped those phones'
+// retransmissions, so no other node would get their calls.
+void drain(const workers::Workers& workers, Readiness& readiness) {
+  // The upstream routers need a moment to stop sending to the shared addresses.
+  if (readiness.withdraw()) std::this_thread::sleep_for(1s);
 
   const auto deadline = std::chrono::steady_clock::now() + 12s;
   for (size_t racing = 1; racing > 0 && std::chrono::steady_clock::now() < deadline;
        std::this_thread::sleep_for(20ms)) {
-    presence.tick();
+    readiness.tick();
     racing = 0;
     for (const auto& worker : workers) {
       worker->call([&](engine::Engine& engine, TimePoint) { racing += engine.racing_count(); });
@@ -50,52 +77,54 @@ void drain(const workers::Workers& workers, Presence& presence) {
 
 void run(const config::Node& node) {
   if (!may_use_interfaces())
-    log::warning("the dataplane needs CAP_NET_ADMIN and CAP_NET_RAW at least; run it as root or by its unit");
+    log::warning(
+        "the dataplane needs CAP_NET_ADMIN and CAP_NET_RAW at least; run it as root or through systemd");
   TokenKeys keys(node.state_dir);
   const std::vector<workers::DevicePlan> plans = workers::DevicePlan::of(node);
   const workers::Eal eal(node, buffer_bytes(plans));
-  workers::Fabric fabric(node, plans, keys.own());
-  fabric.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(keys.shared()));
-  RoutingStore store(fabric);
-  const Housekeeping housekeeping(fabric, store);
-  Recorder recorder(fabric);
-  const kernel::KernelPath kernel_path(node, fabric.mirrors, fabric.kernel);
+  workers::SharedResources shared(node, plans, keys.own());
+  shared.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(keys.shared()));
+  RoutingStore store(shared);
+  const Housekeeping housekeeping(shared, store);
+  records::Recorder recorder(node, shared.listeners, shared.outcomes, shared.traces, shared.trace_filter);
+  const kernel::KernelPath kernel_path(node, shared.listeners, shared.mirrors, shared.kernel);
   const streams::StreamThread stream_thread(
-      node, fabric.listeners, keys.own(), fabric.streams, [&] { return fabric.routing.get(); },
+      node, shared.listeners, keys.own(), shared.streams, [&] { return shared.routing.get(); },
       [&] { return keys.shared(); });
-  const lost::Client lost_client(fabric.lost, [&] { return fabric.routing.get(); });
+  const lost::Client lost_client(shared.lost, [&] { return shared.routing.get(); });
 
   workers::Workers workers;
   for (size_t number = 0; number < node.workers; ++number)
-    workers.push_back(std::make_unique<workers::Worker>(fabric, number));
-  StateKeeper state(fabric, workers);
-  Presence presence(fabric, workers);
-  Parts parts{fabric,
-              store,
-              recorder,
-              state,
-              presence,
-              keys,
-              workers,
-              {&recorder.counters(), &state.counters(), &kernel_path.counters(), &stream_thread.counters(),
-               &store.resolver().counters(), &lost_client.counters()},
-              [&] { return stream_thread.connection_count(); }};
-  for (const auto& worker : workers) parts.counters.push_back(&worker->counters());
-  const std::jthread claimer([&] {
+    workers.push_back(std::make_unique<workers::Worker>(shared, number));
+  journal::JournalThread journal(journal_access(workers, shared), node.state_dir, keys.own(), shared.started,
+                                 shared.restoring);
+  Readiness readiness(shared, workers);
+  Components components{shared,
+                        store,
+                        recorder,
+                        journal,
+                        readiness,
+                        keys,
+                        workers,
+                        {&recorder.counters(), &journal.counters(), &kernel_path.counters(),
+                         &stream_thread.counters(), &store.resolver().counters(), &lost_client.counters()},
+                        [&] { return stream_thread.connection_count(); }};
+  for (const auto& worker : workers) components.counters.push_back(&worker->counters());
+  const std::jthread prefault_thread([&] {
     for (const auto& worker : workers) worker->claim_memory();
     log::info("the tables' memory is in place");
   });
-  const system::RpcServer server(system::dataplane_socket(node.run_dir), commands(parts));
+  const system::RpcServer server(system::dataplane_socket(node.run_dir), commands(components));
 
   log::info("{} is running: {} worker{}, {} parser", node.name, node.workers, node.workers == 1 ? "" : "s",
             sip::scanners().front().name);
   system::notify_ready();
   do {
-    presence.tick();
+    readiness.tick();
   } while (!system::wait_for_stop(100ms));
   log::info("stopping");
-  drain(workers, presence);
-  // Control comes for the last records, if it is there.
+  drain(workers, readiness);
+  // Give sosrouter-control about a second to fetch the last call records.
   std::this_thread::sleep_for(30ms);
   for (int waited = 0; waited < 50 && recorder.calls().waiting() > 0; ++waited)
     std::this_thread::sleep_for(20ms);

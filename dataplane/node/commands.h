@@ -1,31 +1,12 @@
-// What control can ask of the dataplane.
+// The commands that sosrouter-control can send to the dataplane's socket.
 #pragma once
 
-#include "dataplane/node/presence.h"
-#include "dataplane/node/recorder.h"
-#include "dataplane/node/routing_store.h"
-#include "dataplane/node/state_keeper.h"
-#include "dataplane/node/token_key.h"
-#include "dataplane/workers/worker.h"
+#include "dataplane/node/components.h"
 #include "system/rpc.h"
 
 namespace sos::node {
 
-struct Parts {
-  workers::Fabric& fabric;
-  RoutingStore& store;
-  Recorder& recorder;
-  StateKeeper& state;
-  Presence& presence;
-  TokenKeys& keys;
-  const workers::Workers& workers;
-  std::vector<const Counters*> counters;  // of every thread
-  std::function<size_t()> connection_count;
-};
-
-// `parts` must outlive the handlers.
-system::RpcServer::Handlers commands(const Parts& parts);
-
-json::Value status(const Parts& parts);
+// `components` must outlive the handlers.
+system::RpcServer::Handlers commands(const Components& components);
 
 }  // namespace sos::node

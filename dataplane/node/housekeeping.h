@@ -1,31 +1,38 @@
-// The thread for all that must not be done on a worker: it mirrors routes and neighbours, logs changes
-// of health, and frees what the workers no longer use.
+// The thread for background work that would block a worker. It copies the kernel's routes and neighbours,
+// passes host names to the resolver, logs changes of member health, and frees what the workers no longer use.
 #pragma once
 
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <vector>
+
 #include "dataplane/node/routing_store.h"
+#include "dataplane/services/kernel/netlink.h"
+#include "dataplane/workers/shared_resources.h"
 #include "system/event_loop.h"
 
 namespace sos::node {
 
 class Housekeeping {
  public:
-  Housekeeping(workers::Fabric& fabric, RoutingStore& store);
+  Housekeeping(workers::SharedResources& shared, RoutingStore& store);
   ~Housekeeping();
 
  private:
-  void mirror_next_hops();
+  void copy_next_hops();
   void refresh_neighbours();
-  void read_mail();
-
+  void drain_name_requests();
   void log_health_changes();
 
-  workers::Fabric& fabric_;
+  workers::SharedResources& shared_;
   RoutingStore& store_;
-  std::vector<int> interfaces_;  // the mirrors' indexes
+  std::vector<int> interfaces_;  // the mirror interfaces' indexes, by port
   kernel::Netlink changes_{true};
   kernel::Netlink netlink_;
-  std::chrono::milliseconds mirror_delay_{1};
-  std::function<void(std::chrono::milliseconds)> mirror_in_;
+  std::chrono::milliseconds copy_delay_{1};
+  std::function<void(std::chrono::milliseconds)> schedule_copy_;
 
   std::map<uint64_t, bool> was_down_;  // by member id
   system::EventLoop loop_;

@@ -2,30 +2,40 @@
 
 #include <rte_ethdev.h>
 
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <optional>
 #include <random>
+#include <string_view>
+
+#include "dataplane/engine/dispatcher.h"
+#include "dataplane/packets/frame_writer.h"
+#include "dataplane/services/messages.h"
 
 namespace sos::workers {
 
-using channels::Label;
 using packets::ChecksumPolicy;
 using packets::PacketFault;
 
-Ingress::Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, overload::Admission& admission,
-                 Egress& egress, packets::Protector* protector, Counters& counters)
-    : fabric_(fabric),
+Ingress::Ingress(SharedResources& shared, size_t worker, engine::Engine& engine,
+                 overload::Admission& admission, Egress& egress, packets::EspProcessor* esp,
+                 Counters& counters)
+    : shared_(shared),
       worker_(worker),
       engine_(engine),
       admission_(admission),
       egress_(egress),
-      protector_(protector),
+      esp_(esp),
       counters_(counters),
-      reassembler_(fabric.node.tables.reassemblies, fabric.node.tables.reassemblies_per_source,
+      reassembler_(shared.node.tables.reassemblies, shared.node.tables.reassemblies_per_source,
                    std::random_device()(), counters),
-      gates_(fabric.ports.size(), packets::KernelGate(std::random_device()())),
-      burst_(fabric.node.burst) {}
+      kernel_limiters_(shared.ports.size(), packets::KernelRateLimiter(std::random_device()())),
+      burst_(shared.node.burst) {}
 
 size_t Ingress::poll(TimePoint now) {
-  constexpr size_t most_frames = 2048;  // a whole receive queue; then the waiting get their turn
+  // One whole receive queue. After that, the messages already queued must be served.
+  constexpr size_t most_frames = 2048;
   // Some drivers give no more than 32 at a time.
   const size_t full = std::min<size_t>(burst_.size(), 32);
   now_ = now;
@@ -35,8 +45,8 @@ size_t Ingress::poll(TimePoint now) {
   bool more = false;
   do {
     more = false;
-    for (size_t device = 0; device < fabric_.devices.size(); ++device) {
-      for (size_t queue = worker_; queue < fabric_.devices[device].queues(); queue += fabric_.node.workers) {
+    for (size_t device = 0; device < shared_.devices.size(); ++device) {
+      for (size_t queue = worker_; queue < shared_.devices[device].queues(); queue += shared_.node.workers) {
         const size_t count = take_burst(device, queue);
         more = more || count >= full;
         total += count;
@@ -50,7 +60,7 @@ size_t Ingress::poll(TimePoint now) {
 
 size_t Ingress::take_burst(size_t device, size_t queue) {
   constexpr uint16_t ahead = 3;
-  const uint16_t count = rte_eth_rx_burst(fabric_.devices[device].id(), static_cast<uint16_t>(queue),
+  const uint16_t count = rte_eth_rx_burst(shared_.devices[device].id(), static_cast<uint16_t>(queue),
                                           burst_.data(), static_cast<uint16_t>(burst_.size()));
   if (count == 0) return 0;
   for (uint16_t i = 0; i < count + ahead; ++i) {
@@ -63,7 +73,7 @@ size_t Ingress::take_burst(size_t device, size_t queue) {
 }
 
 void Ingress::on_frame(size_t device_number, const rte_mbuf& buffer) {
-  const Device& device = fabric_.devices[device_number];
+  const Device& device = shared_.devices[device_number];
   const std::string_view frame(rte_pktmbuf_mtod(&buffer, const char*), buffer.data_len);
   const auto ethernet = packets::read_ethernet(frame);
   if (!ethernet) return count(PacketFault::truncated);
@@ -72,11 +82,11 @@ void Ingress::on_frame(size_t device_number, const rte_mbuf& buffer) {
 
   const uint16_t vlan =
       (buffer.ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) != 0 ? buffer.vlan_tci & 0xFFF : ethernet->vlan;
-  const auto port = std::find_if(fabric_.ports.begin(), fabric_.ports.end(),
+  const auto port = std::find_if(shared_.ports.begin(), shared_.ports.end(),
                                  [&](const Port& p) { return p.device == device_number && p.vlan == vlan; });
-  if (port == fabric_.ports.end()) return counters_.add(Counter::dropped_unknown_vlan);
+  if (port == shared_.ports.end()) return counters_.add(Counter::dropped_unknown_vlan);
 
-  Arrival arrival{static_cast<size_t>(port - fabric_.ports.begin()), frame, *ethernet,
+  Arrival arrival{static_cast<size_t>(port - shared_.ports.begin()), frame, *ethernet,
                   device.is_virtual() ? ChecksumPolicy::may_be_unfinished : ChecksumPolicy::verify};
   if ((buffer.ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD)
     arrival.checksums = ChecksumPolicy::verified;
@@ -90,12 +100,13 @@ void Ingress::on_ip(Arrival& arrival) {
   if (const PacketFault fault = packets::read_ip(arrival.ethernet.payload, packet);
       fault != PacketFault::none)
     return count(fault);
-  // Of every protocol, or a segment in pieces could reach a protected port.
+  // Fragments of every protocol are reassembled here. Otherwise a fragmented cleartext TCP segment could
+  // reach an IPsec-protected port through the kernel.
   if (packet.fragment && is_listener_address(packet.destination)) return on_fragment(arrival, packet);
   if (packet.fragment || !take(arrival, packet)) to_kernel(arrival, &packet);
 }
 
-// False if the kernel is to have it.
+// Returns false if the packet should go to the kernel.
 bool Ingress::take(const Arrival& arrival, const packets::IpPacket& packet) {
   if (packet.protocol == packets::protocol::udp && take_datagram(arrival, packet)) return true;
   if (take_protected(arrival, packet)) return true;
@@ -103,11 +114,11 @@ bool Ingress::take(const Arrival& arrival, const packets::IpPacket& packet) {
   return false;
 }
 
-// What makes a request urgent may lie anywhere in its head. So only a whole head can make it less than
-// ongoing.
+// Any header may make a request urgent. So a first fragment ranks below Urgency::ongoing only if it holds all
+// the headers.
 Urgency Ingress::urgency_of_fragment(const packets::IpPacket& packet) const {
   if (packet.protocol == packets::protocol::esp && packet.fragment && packet.fragment->offset == 0)
-    return packets::Protector::claims_emergency(packet.payload) ? Urgency::emergency : Urgency::ongoing;
+    return packets::EspProcessor::claims_emergency(packet.payload) ? Urgency::emergency : Urgency::ongoing;
   const bool first = packet.fragment && packet.fragment->offset == 0 &&
                      packet.protocol == packets::protocol::udp &&
                      packet.payload.size() > packets::udp_header_size;
@@ -127,7 +138,7 @@ void Ingress::on_fragment(Arrival& arrival, packets::IpPacket& packet) {
   arrival.checksums = ChecksumPolicy::verify;
   if (take(arrival, packet)) return;
 
-  // Such as a large DNS answer, or a ping. The kernel gets it whole.
+  // The datagram is not SIP; it may be a large DNS answer or a ping. The kernel gets it as one frame.
   packets::Link link{.destination = arrival.ethernet.destination, .mtu = whole_frame_.size()};
   std::memcpy(link.source.data(), &arrival.frame[6], link.source.size());
   const std::string_view frame(whole_frame_.data(),
@@ -136,13 +147,14 @@ void Ingress::on_fragment(Arrival& arrival, packets::IpPacket& packet) {
   to_kernel(arrival, &packet);
 }
 
-// False if it is for no listener.
+// Returns false if the datagram is not addressed to a listener.
 bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& packet) {
   if (packet.payload.size() < packets::udp_header_size) return false;
   const auto listener = listener_at({packet.destination, packets::word_at(packet.payload, 2)});
   if (!listener) return false;
   packets::UdpDatagram datagram;
-  if (fabric_.listeners[*listener].mirror != arrival.port) {  // or a phone could speak as the core
+  // A listener accepts traffic only from its own port. Otherwise a phone could pose as the core.
+  if (shared_.listeners[*listener].mirror != arrival.port) {
     counters_.add(Counter::dropped_wrong_port);
   } else if (const PacketFault fault = packets::read_udp(packet, arrival.checksums, datagram);
              fault != PacketFault::none) {
@@ -157,26 +169,94 @@ bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& pac
   return true;
 }
 
-// The quote may be too short to hold the branch, so the error counts for every attempt on that flow.
+// For a listener with IPsec, this takes ESP packets, and drops cleartext that is addressed to a protected
+// port. Returns false for any other packet.
+bool Ingress::take_protected(const Arrival& arrival, const packets::IpPacket& packet) {
+  const auto listener = shared_.listeners.protector_of(packet.destination);
+  if (!listener) return false;
+  if (packet.protocol != packets::protocol::esp) {
+    const bool has_ports =
+        (packet.protocol == packets::protocol::udp || packet.protocol == packets::protocol::tcp) &&
+        packet.payload.size() >= 4;
+    // These two IPv6 extension headers could hide a protected port from us, which the kernel would then find.
+    const bool hides_ports =
+        packet.protocol == packets::protocol::routing || packet.protocol == packets::protocol::fragment;
+    const bool refused =
+        hides_ports ||
+        (has_ports &&
+         shared_.listeners.ipsec({.listener = *listener}).has_port(packets::word_at(packet.payload, 2)));
+    if (refused) counters_.add(Counter::dropped_cleartext);
+    return refused;
+  }
+
+  const size_t owner = engine::owner_of(packet.source, shared_.node.workers);
+  if (shared_.listeners[*listener].mirror != arrival.port) {
+    counters_.add(Counter::dropped_wrong_port);
+  } else if (owner != worker_) {
+    egress_.hand_over_esp(owner, packet.source, *listener, packet.payload);
+  } else {
+    take_esp({{packet.source}, *listener}, packet.payload, behind_);
+  }
+  return true;
+}
+
+void Ingress::take_esp(const Flow& from, std::string_view esp, bool behind) {
+  const config::Listener& listener = shared_.listeners[from.listener];
+  packets::IpPacket packet{from.remote.address, listener.address.address, packets::protocol::esp, esp};
+  // Verifying a packet costs more than classifying it, so a request that would be shed anyway is dropped
+  // unverified.
+  if (behind && admission_.is_shedding(now_)) {
+    const std::string_view unchecked = esp_->peek(packet, from.listener);
+    if (!unchecked.empty() && engine_.triage(unchecked, from) == Urgency::fresh)
+      return counters_.add(Counter::dropped_overload_new);
+  }
+  const ipsec::Association* association = esp_->open(packet, from.listener, now_);
+  if (association == nullptr) return;
+  if (packet.protocol == packets::protocol::tcp)
+    return segment_to_kernel(listener.mirror, packet, association->sos);
+
+  packets::UdpDatagram datagram;
+  if (const PacketFault fault = packets::read_udp(packet, ChecksumPolicy::verified, datagram);
+      fault != PacketFault::none)
+    return count(fault);
+  const Flow flow = association->flow();
+  trace(datagram.payload, flow);
+  admission_.offer(datagram.payload, flow, now_, behind);
+}
+
+void Ingress::segment_to_kernel(size_t port, const packets::IpPacket& packet, bool urgent) {
+  if (!kernel_limiters_[port].admit(packets::KernelRateLimiter::classify(0, &packet), packet.source, now_))
+    return counters_.add(Counter::dropped_kernel_limit);
+  const packets::Link link{.source = {2},
+                           .destination = shared_.devices[shared_.ports[port].device].mac(),
+                           .mtu = whole_frame_.size()};
+  const size_t size = packets::FrameWriter(link, packet, 0).write(0, whole_frame_.data());
+  egress_.to_kernel(port, {whole_frame_.data(), size}, "", urgent);
+}
+
+// The quoted packet may be too short to include the Via branch, so the error applies to every attempt on that
+// flow.
 void Ingress::on_icmp_error(size_t port, const packets::IcmpError& error) {
   const bool esp = error.source.port == 0;
   const auto listener =
-      esp ? fabric_.listeners.protector_of(error.source.address) : listener_at(error.source);
-  if (!listener || fabric_.listeners[*listener].mirror != port) return;
+      esp ? shared_.listeners.protector_of(error.source.address) : listener_at(error.source);
+  if (!listener || shared_.listeners[*listener].mirror != port) return;
   counters_.add(Counter::icmp_errors);
   const Flow flow{error.destination, *listener};
   if (error.path_mtu != 0) {
     egress_.learn_path_mtu(flow.remote.address, error.path_mtu);
-    egress_.tell_other_workers({Label::Kind::path_mtu, false, error.path_mtu, flow});
-  } else if (fabric_.listeners.side(flow) == Side::core) {  // anyone on the access side could forge one
+    egress_.tell_other_workers(services::PathMtu{flow.remote.address, error.path_mtu});
+  } else if (shared_.listeners.side(flow) == Side::core) {  // anyone on the access side could forge one
     engine_.on_unreachable(flow, now_);
-    egress_.tell_other_workers({Label::Kind::unreachable, true, 0, flow});
+    egress_.tell_other_workers(services::Unreachable{.flow = flow, .urgent = true});
   }
 }
 
 void Ingress::to_kernel(const Arrival& arrival, const packets::IpPacket* packet) {
-  const packets::KernelGate::Kind kind = packets::KernelGate::classify(arrival.ethernet.type, packet);
-  if (!gates_[arrival.port].admit(kind, packet != nullptr ? packet->source : inet::Address{}, now_)) {
+  const packets::KernelRateLimiter::Kind kind =
+      packets::KernelRateLimiter::classify(arrival.ethernet.type, packet);
+  if (!kernel_limiters_[arrival.port].admit(kind, packet != nullptr ? packet->source : inet::Address{},
+                                            now_)) {
     return counters_.add(Counter::dropped_kernel_limit);
   }
   std::array<char, packets::ethernet_header_size> untagged;
@@ -184,12 +264,12 @@ void Ingress::to_kernel(const Arrival& arrival, const packets::IpPacket* packet)
   std::memcpy(source.data(), &arrival.frame[6], source.size());
   packets::write_ethernet(arrival.ethernet.destination, source, 0, arrival.ethernet.type, untagged.data());
   egress_.to_kernel(arrival.port, {untagged.data(), untagged.size()}, arrival.ethernet.payload,
-                    kind == packets::KernelGate::Kind::neighbour);
+                    kind == packets::KernelRateLimiter::Kind::neighbour);
 }
 
 std::optional<uint8_t> Ingress::listener_at(const inet::Endpoint& local) const {
-  for (size_t i = 0; i < fabric_.listeners.size() && local.port != 0; ++i) {
-    const config::Listener& listener = fabric_.listeners[i];
+  for (size_t i = 0; i < shared_.listeners.size() && local.port != 0; ++i) {
+    const config::Listener& listener = shared_.listeners[i];
     if (listener.port(inet::Transport::udp) == local.port && listener.address.address == local.address)
       return static_cast<uint8_t>(i);
   }
@@ -197,7 +277,7 @@ std::optional<uint8_t> Ingress::listener_at(const inet::Endpoint& local) const {
 }
 
 bool Ingress::is_listener_address(const inet::Address& address) const {
-  const auto& listeners = fabric_.node.listeners;
+  const auto& listeners = shared_.node.listeners;
   return std::any_of(listeners.begin(), listeners.end(),
                      [&](const config::Listener& l) { return l.address.address == address; });
 }

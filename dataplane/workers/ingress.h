@@ -1,30 +1,38 @@
-// One worker's way in. SIP datagrams, ESP, their fragments and the ICMP errors about them stay on the fast
-// path; everything else is the kernel's.
+// One worker's receive path. SIP datagrams, ESP, their fragments and the ICMP errors about them stay on the
+// fast path. Everything else goes to the kernel.
 #pragma once
 
+#include <cstdint>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "dataplane/base/counters.h"
 #include "dataplane/engine/engine.h"
-#include "dataplane/packets/kernel_gate.h"
+#include "dataplane/packets/esp_processor.h"
+#include "dataplane/packets/kernel_rate_limiter.h"
 #include "dataplane/packets/reassembler.h"
 #include "dataplane/workers/egress.h"
 #include "dataplane/workers/overload/admission.h"
+#include "dataplane/workers/shared_resources.h"
 
 namespace sos::workers {
 
 class Ingress {
  public:
-  Ingress(Fabric& fabric, size_t worker, engine::Engine& engine, overload::Admission& admission,
-          Egress& egress, packets::Protector* protector, Counters& counters);
+  Ingress(SharedResources& shared, size_t worker, engine::Engine& engine, overload::Admission& admission,
+          Egress& egress, packets::EspProcessor* esp, Counters& counters);
 
   // Takes one burst from each of the worker's queues, or all that they hold if the worker is behind. Returns
   // the number of frames.
   size_t poll(TimePoint now);
-  // An ESP packet from a phone of this worker.
+  // Handles an ESP packet from a phone that this worker owns.
   void take_esp(const Flow& from, std::string_view esp, bool behind);
 
-  // Once for each message that comes in, by whatever way.
+  // Offers a received message to the traces. Call it once for each message, whatever its transport.
   void trace(std::string_view bytes, const Flow& flow) {
     if (egress_.is_tracing())
-      egress_.trace(channels::Label::Kind::received, flow, bytes,
+      egress_.trace(services::TracedSip::Direction::received, flow, bytes,
                     engine_.triage(bytes, flow) == Urgency::emergency);
   }
 
@@ -51,18 +59,18 @@ class Ingress {
   bool is_listener_address(const inet::Address& address) const;
   void count(packets::PacketFault fault);
 
-  Fabric& fabric_;
+  SharedResources& shared_;
   size_t worker_;
   engine::Engine& engine_;
   overload::Admission& admission_;
   Egress& egress_;
-  packets::Protector* protector_;  // null if no listener has IPsec
+  packets::EspProcessor* esp_;  // null if no listener has IPsec
   Counters& counters_;
   TimePoint now_;
-  size_t full_turns_ = 0;  // in a row, in which a queue had more than one burst
+  size_t full_turns_ = 0;  // consecutive turns in which a queue held more than one burst
   bool behind_ = false;
   packets::Reassembler reassembler_;
-  std::vector<packets::KernelGate> gates_;  // by port
+  std::vector<packets::KernelRateLimiter> kernel_limiters_;  // by port
   std::vector<rte_mbuf*> burst_;
   std::vector<char> whole_frame_ = std::vector<char>(65536 + 128);
 };

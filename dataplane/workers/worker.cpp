@@ -4,35 +4,53 @@
 #include <rte_pause.h>
 #include <sys/prctl.h>
 
+#include <algorithm>
+#include <chrono>
+#include <memory>
+#include <mutex>
+#include <random>
+#include <span>
+#include <stdexcept>
+#include <string_view>
 #include <thread>
 
-#include <random>
-#include "dataplane/base/tables/packing.h"
 #include "dataplane/workers/eal.h"
 
 namespace sos::workers {
+namespace {
 
 using namespace std::chrono_literals;
-using channels::Label;
 using Clock = std::chrono::steady_clock;
 
-Worker::Worker(Fabric& fabric, size_t number)
-    : fabric_(fabric),
+// Joins lambdas into one callable that has an overload for each.
+template <class... Lambdas>
+struct Overloaded : Lambdas... {
+  using Lambdas::operator()...;
+};
+template <class... Lambdas>
+Overloaded(Lambdas...) -> Overloaded<Lambdas...>;
+
+}  // namespace
+
+Worker::Worker(SharedResources& shared, size_t number)
+    : shared_(shared),
       number_(number),
-      egress_(fabric, number, counters_),
-      engine_({fabric.listeners, fabric.key, fabric.node.tables, number, fabric.node.workers}, egress_,
+      egress_(shared, number, counters_),
+      engine_({shared.listeners, shared.key, shared.node.tables, number, shared.node.workers}, egress_,
               counters_),
       admission_(engine_, std::random_device()(), counters_),
-      protector_(!fabric.crypto.empty()
-                     ? std::make_unique<packets::Protector>(engine_.associations(), fabric.listeners,
-                                                            fabric.crypto[number], counters_)
-                     : nullptr),
-      ingress_(fabric, number, engine_, admission_, egress_, protector_.get(), counters_),
-      inboxes_{&fabric.kernel.to(number), &fabric.streams.to(number), &fabric.lost.to(number)} {
-  for (size_t other = 0; other < fabric.node.workers; ++other) {
-    if (other != number) from_workers_.push_back(&fabric.between(other, number));
+      esp_(!shared.crypto.empty()
+               ? std::make_unique<packets::EspProcessor>(engine_.associations(), shared.listeners,
+                                                         shared.crypto[number], counters_)
+               : nullptr),
+      ingress_(shared, number, engine_, admission_, egress_, esp_.get(), counters_),
+      from_kernel_(shared.kernel.to_worker(number)),
+      from_streams_(shared.streams.to_worker(number)),
+      from_lost_(shared.lost.to_worker(number)) {
+  for (size_t other = 0; other < shared.node.workers; ++other) {
+    if (other != number) from_workers_.push_back(&shared.between(other, number));
   }
-  if (protector_) egress_.use(*protector_);
+  if (esp_) egress_.use(*esp_);
   const auto entry = [](void* self) {
     static_cast<Worker*>(self)->run();
     return 0;
@@ -47,8 +65,8 @@ Worker::~Worker() {
 }
 
 void Worker::run() {
-  prctl(PR_SET_TIMERSLACK, 1000);  // or each sleep lasts 50 µs longer
-  fabric_.rcu.online(number_);
+  prctl(PR_SET_TIMERSLACK, 1000);  // by default, each sleep would last 50 µs longer
+  shared_.rcu.online(number_);
   TimePoint last_busy = Clock::now();
   bool busy = false;
   while (!stopping_.load(std::memory_order_relaxed)) {
@@ -61,26 +79,28 @@ void Worker::run() {
       back_off(now - last_busy, now);
     }
   }
-  fabric_.rcu.offline(number_);
+  shared_.rcu.offline(number_);
 }
 
-// Returns how much there was to do.
+// Returns the number of frames and messages that it handled.
 size_t Worker::turn(TimePoint now) {
-  fabric_.rcu.quiescent(number_);
+  shared_.rcu.quiescent(number_);
   turns_.store(turns_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
-  engine_.use(fabric_.routing.read());
-  engine_.set_draining(fabric_.draining.load(std::memory_order_relaxed));
-  engine_.use(*fabric_.fleet_keys.read());
+  engine_.use(shared_.routing.read());
+  engine_.set_draining(shared_.draining.load(std::memory_order_relaxed));
+  engine_.use(*shared_.fleet_keys.read());
   egress_.begin_turn(now);
   size_t work = 0;
-  if (now >= hold_until_ || !fabric_.restoring.load(std::memory_order_relaxed)) {
+  if (now >= hold_until_ || !shared_.restoring.load(std::memory_order_relaxed)) {
     work += ingress_.poll(now);
-    work += read_mail(now);
+    work += drain_channels(now);
   }
-  // A short backlog goes in one turn, so that a worker that is only busy stops paying for the lanes.
+  // A short backlog is served in one turn, so that a worker that is busy but not overloaded can stop
+  // queueing.
   const size_t waiting = admission_.waiting();
-  work += admission_.serve(waiting <= overload::Admission::short_backlog ? waiting : fabric_.node.burst, now);
-  // After the messages, so that a worker that was held up sees an answer before it calls the member silent.
+  work += admission_.serve(waiting <= overload::Admission::short_backlog ? waiting : shared_.node.burst, now);
+  // Timers run after the messages, so that a delayed worker sees a member's response before it times that
+  // member out.
   if (engine_.next_deadline() <= now) engine_.on_timer(now);
   if (const Job* job = job_.load(std::memory_order_relaxed) != nullptr ? job_.exchange(nullptr) : nullptr) {
     (*job)(engine_, now);
@@ -90,42 +110,56 @@ size_t Worker::turn(TimePoint now) {
   return work;
 }
 
-size_t Worker::read_mail(TimePoint now) {
+// Handles the messages from other threads, and returns how many there were.
+size_t Worker::drain_channels(TimePoint now) {
+  using Payload = std::string_view;
   size_t count = 0;
-  const auto handle = [&](const Label& label, std::span<char> bytes) {
-    const bool behind = ++count > overload::Admission::short_backlog;
-    switch (label.kind) {
-      case Label::Kind::sip:
-        if (label.number == 0) ingress_.trace(channels::view_of(bytes), label.flow);
-        if (label.flow.is_stream())
-          return admission_.offer_reliable(channels::view_of(bytes), label.flow, now);
-        return admission_.offer(channels::view_of(bytes), label.flow, now, behind);
-      case Label::Kind::esp: return ingress_.take_esp(label.flow, channels::view_of(bytes), behind);
-      case Label::Kind::segment: return egress_.send_segment(label.flow.listener, channels::view_of(bytes));
-      case Label::Kind::frame:
-        return egress_.send_frame(label.number, channels::view_of(bytes), label.urgent);
-      case Label::Kind::unreachable: return engine_.on_unreachable(label.flow, now);
-      case Label::Kind::closed: return engine_.on_connection_closed(label.flow);
-      case Label::Kind::path_mtu: return egress_.learn_path_mtu(label.flow.remote.address, label.number);
-      case Label::Kind::lost: {
-        uint64_t transaction = 0;
-        tables::Unpacker answer(channels::view_of(bytes));
-        answer(transaction);
-        return engine_.on_lost_answer(transaction, answer.rest(), now);
-      }
-      default: return;
-    }
+  const auto is_behind = [&] { return count > overload::Admission::short_backlog; };
+  const Overloaded handlers{
+      [&](const services::ReceivedOnStream& message, Payload sip) {
+        ingress_.trace(sip, message.flow);
+        admission_.offer_reliable(sip, message.flow, now);
+      },
+      [&](const services::HandedOverSip& message, Payload sip) {
+        if (message.flow.is_stream()) return admission_.offer_reliable(sip, message.flow, now);
+        admission_.offer(sip, message.flow, now, is_behind());
+      },
+      [&](const services::HandedOverEsp& message, Payload esp) {
+        ingress_.take_esp({{message.source}, message.listener}, esp, is_behind());
+      },
+      [&](const services::ProtectedSegment& message, Payload ip) {
+        egress_.send_segment(message.listener, ip);
+      },
+      [&](const services::Frame& message, Payload frame) {
+        egress_.send_frame(message.port, frame, message.urgent);
+      },
+      [&](const services::Unreachable& message, Payload) { engine_.on_unreachable(message.flow, now); },
+      [&](const services::ConnectionClosed& message, Payload) { engine_.on_connection_closed(message.flow); },
+      [&](const services::PathMtu& message, Payload) {
+        egress_.learn_path_mtu(message.destination, message.mtu);
+      },
+      [&](const services::LostAnswer& message, Payload referrals) {
+        engine_.on_lost_answer(message.transaction, referrals, now);
+      },
   };
-  // What other workers pass on is emptied like a receive queue, so that it too is shed only from the bottom.
-  for (channels::Channel* inbox : from_workers_) inbox->drain(2048, handle);
-  for (channels::Channel* inbox : inboxes_) inbox->drain(size_t{4} * fabric_.node.burst, handle);
+  const auto handle = [&](const auto& message, std::span<char> payload) {
+    ++count;
+    handlers(message, channels::view_of(payload));
+  };
+  // Another worker's channel is emptied like a receive queue, so that under overload it is the admission
+  // control that chooses what to drop, and not a full ring.
+  for (services::WorkerChannel* channel : from_workers_) channel->drain(2048, handle);
+  const size_t limit = size_t{4} * shared_.node.burst;
+  from_kernel_.drain(limit, handle);
+  from_streams_.drain(limit, handle);
+  from_lost_.drain(limit, handle);
   return count;
 }
 
 // The virtual drivers have no receive interrupts. So an idle worker sleeps, longer the longer it has been
 // idle.
 void Worker::back_off(Duration idle_for, TimePoint now) const {
-  const config::Node& node = fabric_.node;
+  const config::Node& node = shared_.node;
   if (idle_for <= node.idle_spin || node.idle_sleep == 0us) return rte_pause();
   const TimePoint wake =
       std::min(now + std::min<Duration>(idle_for / 2, node.idle_sleep), engine_.next_deadline());
@@ -133,7 +167,7 @@ void Worker::back_off(Duration idle_for, TimePoint now) const {
 }
 
 bool Worker::call(const Job& job) {
-  const std::lock_guard lock(one_caller_);
+  const std::lock_guard lock(call_mutex_);
   job_done_ = false;
   job_ = &job;
   const TimePoint deadline = Clock::now() + 1s;

@@ -4,6 +4,14 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include <algorithm>
+#include <array>
+#include <chrono>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "parsers/text/hex.h"
 #include "system/log.h"
 
@@ -18,23 +26,23 @@ std::array<uint8_t, 16> read_boot_id() {
   return id;
 }
 
-// A file of any size as bytes; none if it cannot be read.
-class Mapping {
+// A copy of a file of any size, in memory of its own. It is empty if the file cannot be read.
+class FileContents {
  public:
-  explicit Mapping(int descriptor) {
+  explicit FileContents(int descriptor) {
     struct stat status {};
     size_ = fstat(descriptor, &status) == 0 ? static_cast<size_t>(status.st_size) : 0;
-    // Read, not mapped: a bad sector must give an error, and no signal.
+    // The file is read instead of mapped, so that a bad sector gives an error and not SIGBUS.
     bytes_ = mmap(nullptr, size_, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     for (ssize_t more = 1; bytes_ != MAP_FAILED && more > 0 && read_ < size_;) {
       more = ::read(descriptor, static_cast<char*>(bytes_) + read_, size_ - read_);
       read_ += static_cast<size_t>(std::max<ssize_t>(more, 0));
     }
   }
-  Mapping(const Mapping&) = delete;
-  Mapping& operator=(const Mapping&) = delete;
-  ~Mapping() {
-    if (bytes_ != MAP_FAILED) munmap(bytes_, size_);  // so no key stays behind in the heap
+  FileContents(const FileContents&) = delete;
+  FileContents& operator=(const FileContents&) = delete;
+  ~FileContents() {
+    if (bytes_ != MAP_FAILED) munmap(bytes_, size_);  // unlike free(), this leaves no keys in memory
   }
   std::string_view view() const {
     return read_ > 0 ? std::string_view(static_cast<char*>(bytes_), read_) : "";
@@ -57,8 +65,8 @@ void File::load(const std::function<void(const std::vector<output::SavedState>&)
   if (!system::exists(path_)) return;
   system::Descriptor descriptor(open(path_.c_str(), O_RDWR | O_CLOEXEC));
   if (!descriptor.is_open()) descriptor = system::Descriptor(open(path_.c_str(), O_RDONLY | O_CLOEXEC));
-  const Mapping mapping(descriptor.get());
-  const Contents contents = read(mapping.view(), signer_, read_clocks());
+  const FileContents file(descriptor.get());
+  const Contents contents = read(file.view(), key_fingerprint_, read_clocks());
   if (!contents.fault.empty()) {
     return log::warning("{} {}; {}. Phones count as unregistered until they register again", path_,
                         contents.fault, system::set_aside(path_));
@@ -93,7 +101,7 @@ system::Result<> File::append(std::string_view changes) {
   synced_ = false;
   if (current_.descriptor.is_open() && !current_.append(head, changes)) {
     const auto failure = fail();
-    current_ = {};  // it ends in a torn block now, and nothing may follow that
+    current_ = {};  // the file now ends in a partial block, which nothing may follow
     return failure;
   }
   if (has_successor() && !successor_.append(head, changes)) return fail();
@@ -108,7 +116,7 @@ system::Result<> File::begin_successor() {
   drop_successor();
   successor_ = {
       system::Descriptor(open(successor_path_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600))};
-  if (!has_successor() || !successor_.append(header(signer_), "")) return fail();
+  if (!has_successor() || !successor_.append(header(key_fingerprint_), "")) return fail();
   return {};
 }
 

@@ -2,10 +2,17 @@
 
 #include <curl/curl.h>
 
+#include <algorithm>
+#include <chrono>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/engine/ecscf/referrals.h"
-#include "dataplane/engine/output/sink.h"
-#include "dataplane/engine/proxy/tokens.h"
 #include "parsers/text/clock.h"
 #include "system/log.h"
 
@@ -26,8 +33,8 @@ std::string url_of(const config::Lost& lost, const std::string& name) {
 
 }  // namespace
 
-Client::Client(services::Mailroom& mailroom, SnapshotSource snapshots)
-    : mailroom_(mailroom),
+Client::Client(services::LostChannels& channels, SnapshotSource snapshots)
+    : channels_(channels),
       snapshots_(std::move(snapshots)),
       transfers_(curl_multi_init()),
       thread_([this] { run(); }) {}
@@ -43,10 +50,10 @@ Client::~Client() {
 void Client::run() {
   pthread_setname_np(pthread_self(), "sos-lost");
   while (!stopping_) {
-    curl_waitfd bell{mailroom_.bell(), CURL_WAIT_POLLIN, 0};
-    curl_multi_poll(transfers_, &bell, 1, 1000, nullptr);
-    mailroom_.collect([this](const channels::Label& label, std::span<char> bytes) {
-      on_question(label.number, channels::view_of(bytes));
+    curl_waitfd questions{channels_.descriptor(), CURL_WAIT_POLLIN, 0};
+    curl_multi_poll(transfers_, &questions, 1, 1000, nullptr);
+    channels_.drain([this](const services::LostQuestion& message, std::span<char> payload) {
+      on_question(message, channels::view_of(payload));
     });
 
     int count = 0;
@@ -62,23 +69,25 @@ void Client::run() {
   }
 }
 
-void Client::on_question(size_t worker, std::string_view packed) {
-  output::LostQuestion asked;
-  tables::Unpacker unpacker(packed);
-  unpacker(asked.transaction, asked.server, asked.service);
+void Client::on_question(const services::LostQuestion& message, std::string_view payload) {
+  std::string_view server_name;
+  std::string_view service;
+  tables::Unpacker unpacker(payload);
+  unpacker(server_name, service);
   const body::Location location = reader_.read(unpacker.rest());
 
-  Lookup lookup{asked.transaction, worker, {}, snapshots_()};
+  Lookup lookup{message.transaction, message.worker, {}, snapshots_()};
   if (location.is_empty()) return reply(lookup, {});
-  const std::string server(asked.server);
+  const std::string server(server_name);
   lookup.deadline = Clock::now() + lookup.snapshot->policy().lookup_timeout;
-  lookup.question = {url_of(lookup.snapshot->config().lost, server) + " " + std::string(asked.service),
-                     body::find_service(asked.service, location), location.position};
+  lookup.question = {url_of(lookup.snapshot->config().lost, server) + " " + std::string(service),
+                     body::find_service(service, location), location.position};
   if (const body::LostAnswer* known = cache_.find(lookup.question, text::microseconds_now() / 1000000)) {
     counters_.add(Counter::lost_cache_hits);
     return reply(lookup, known->uris);
   }
-  if (lookups_.size() == most_lookups ? fail(lookup, "too many are waiting already") : ask(lookup, server))
+  if (lookups_.size() == most_lookups ? fail(lookup, "too many lookups are in progress")
+                                      : ask(lookup, server))
     lookups_.push_back(std::move(lookup));
 }
 
@@ -98,7 +107,7 @@ bool Client::ask(Lookup& lookup, const std::string& server) {
                                                                        .timeout = left,
                                                                        .ca = lost.ca});
   return curl_multi_add_handle(transfers_, lookup.post->handle()) == CURLM_OK ||
-         fail(lookup, "libcurl did not take it");
+         fail(lookup, "libcurl could not start the request");
 }
 
 bool Client::on_answer(Lookup& lookup, const system::Result<std::string>& document) {
@@ -117,15 +126,16 @@ bool Client::on_answer(Lookup& lookup, const system::Result<std::string>& docume
 
 bool Client::fail(const Lookup& lookup, const std::string& why) {
   counters_.add(Counter::lost_errors);
-  if (Clock::now() >= next_complaint_) {
-    next_complaint_ = Clock::now() + 1s;
+  if (Clock::now() >= next_warning_at_) {
+    next_warning_at_ = Clock::now() + 1s;
     log::warning("a LoST lookup failed, and its call goes to the fallback_pool: {}", why);
   }
   reply(lookup, {});
   return false;
 }
 
-// A mapping lists URIs of several schemes in no order. SIP goes before the PSTN.
+// A mapping lists URIs of several schemes in no particular order. SIP URIs are tried before telephone
+// numbers.
 void Client::reply(const Lookup& lookup, const std::vector<std::string>& uris) {
   ecscf::ReferralText referrals;
   for (const bool numbers : {false, true}) {
@@ -133,8 +143,7 @@ void Client::reply(const Lookup& lookup, const std::vector<std::string>& uris) {
       if (ecscf::Referral{uri}.is_number() == numbers) ecscf::add_referral(text::before<'?'>(uri), referrals);
     }
   }
-  if (!mailroom_.to(lookup.worker)
-           .push({channels::Label::Kind::lost, true}, proxy::bytes_of(lookup.transaction), referrals.view()))
+  if (!channels_.to_worker(lookup.worker).push(services::LostAnswer{lookup.transaction}, referrals.view()))
     counters_.add(Counter::dropped_ring_full);
 }
 

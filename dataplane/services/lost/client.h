@@ -1,17 +1,23 @@
-// The thread that asks LoST servers for the workers (RFC 5222). It asks only URLs that routing.json names: a
-// redirect is followed if its target is among them. A worker keeps its own deadline, so nothing here can hold
-// up a call.
+// The thread that queries LoST servers for the workers (RFC 5222). It contacts only the servers that
+// routing.json lists, even after a redirect. The worker keeps its own deadline, so nothing here can delay a
+// call.
 #pragma once
 
 #include <atomic>
+#include <cstdint>
 #include <functional>
 #include <list>
+#include <memory>
+#include <string>
+#include <string_view>
 #include <thread>
+#include <vector>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/routing/snapshot.h"
 #include "dataplane/services/lost/mapping_cache.h"
-#include "dataplane/services/mailroom.h"
+#include "dataplane/services/messages.h"
+#include "parsers/body/pidf.h"
 #include "system/http.h"
 
 namespace sos::lost {
@@ -20,9 +26,7 @@ class Client {
  public:
   using SnapshotSource = std::function<std::shared_ptr<const routing::Snapshot>()>;
 
-  // A question is the worker's number, then a output::LostQuestion, packed. An answer is its transaction, and
-  // then the referrals.
-  Client(services::Mailroom& mailroom, SnapshotSource snapshots);
+  Client(services::LostChannels& channels, SnapshotSource snapshots);
   ~Client();
 
   const Counters& counters() const { return counters_; }
@@ -34,25 +38,25 @@ class Client {
     MappingCache::Question question;
     std::shared_ptr<const routing::Snapshot> snapshot;
     TimePoint deadline;
-    std::vector<std::string> asked;  // the servers so far
+    std::vector<std::string> asked;  // the URLs tried so far, to detect a redirect loop
     std::unique_ptr<system::HttpPost> post;
   };
 
   void run();
-  void on_question(size_t worker, std::string_view packed);
-  // False if the lookup is over.
+  void on_question(const services::LostQuestion& message, std::string_view payload);
+  // These three return true while the lookup goes on, and false once the worker has been answered.
   bool ask(Lookup& lookup, const std::string& server);
   bool on_answer(Lookup& lookup, const system::Result<std::string>& document);
   bool fail(const Lookup& lookup, const std::string& why);
   void reply(const Lookup& lookup, const std::vector<std::string>& uris);
 
   Counters counters_;
-  services::Mailroom& mailroom_;
+  services::LostChannels& channels_;
   SnapshotSource snapshots_;
   body::PidfReader reader_;
   MappingCache cache_;
   std::list<Lookup> lookups_;
-  TimePoint next_complaint_;
+  TimePoint next_warning_at_;
   void* transfers_;  // libcurl's multi handle, which keeps connections open
   std::atomic<bool> stopping_{false};
   std::thread thread_;

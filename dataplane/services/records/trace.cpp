@@ -1,12 +1,18 @@
 #include "dataplane/services/records/trace.h"
 
+#include <algorithm>
+#include <string>
+#include <string_view>
+
 #include "parsers/sip/message.h"
+#include "parsers/sip/security.h"
 #include "parsers/text/search.h"
 
 namespace sos::records {
 namespace {
 
-// Not as a part of a longer number: 10.45.0.7 is not in 10.45.0.70.
+// True if `bytes` contain `word`, other than as the start of a longer number: 10.45.0.70 does not mention
+// 10.45.0.7.
 bool mentions(std::string_view bytes, std::string_view word) {
   const auto digit_at = [&](size_t at) { return at < bytes.size() && text::is_digit(bytes[at]); };
   for (size_t at = bytes.find(word); at != std::string_view::npos; at = bytes.find(word, at + 1)) {
@@ -43,11 +49,8 @@ void mask_keys(std::string& message) {
   for (const sip::Header& header : parsed.headers()) {
     if (header.id != sip::HeaderId::www_authenticate) continue;
     for (std::string_view rest = parsed.value(header); !rest.empty();) {
-      const std::string_view parameter = sip::take_value(rest);
-      const std::string_view before = text::before<'='>(parameter);
-      const std::string_view name = text::trim(before).substr(text::trim(before).find_last_of(" \t\n") + 1);
+      const auto [name, key] = sip::split_auth_parameter(sip::take_value(rest));
       if (!text::equals_any_case(name, "ck") && !text::equals_any_case(name, "ik")) continue;
-      const std::string_view key = text::unquote(text::trim(text::from(parameter, before.size() + 1)));
       std::fill_n(message.begin() + (key.data() - message.data()), key.size(), 'x');
     }
   }

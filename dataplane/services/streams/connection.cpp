@@ -7,6 +7,10 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
+#include <chrono>
+#include <string>
+#include <string_view>
+
 #include "dataplane/services/streams/tls_contexts.h"
 
 namespace sos::streams {
@@ -16,8 +20,8 @@ using namespace std::chrono_literals;
 using Clock = std::chrono::steady_clock;
 using Kind = sip::Frame::Kind;
 
-// Only this much is committed to the socket at a time, so that an emergency message can overtake the rest.
-constexpr size_t committed = 16384;
+// Only this many bytes are handed to libevent at a time, so that an emergency message can overtake the rest.
+constexpr size_t max_buffered = 16384;
 constexpr Duration connect_timeout = 4s;
 constexpr Duration closing_time = 1s;
 
@@ -62,7 +66,7 @@ Connection::~Connection() {
 
 bool Connection::send(std::string_view message, bool urgent, size_t backlog) {
   if (established_ && queue_.size() == 0 &&
-      evbuffer_get_length(bufferevent_get_output(events_)) < committed) {
+      evbuffer_get_length(bufferevent_get_output(events_)) < max_buffered) {
     return bufferevent_write(events_, message.data(), message.size()) == 0;
   }
   return queue_.push(message, urgent, backlog);
@@ -70,7 +74,7 @@ bool Connection::send(std::string_view message, bool urgent, size_t backlog) {
 
 void Connection::flush() {
   while (established_ && queue_.size() > 0 &&
-         evbuffer_get_length(bufferevent_get_output(events_)) < committed) {
+         evbuffer_get_length(bufferevent_get_output(events_)) < max_buffered) {
     const std::string message = queue_.pop();
     bufferevent_write(events_, message.data(), message.size());
   }
@@ -93,7 +97,7 @@ void Connection::read() {
     deadline_ = never;
     if (frame.kind == Kind::ping) {
       shared_.counters.add(Counter::keep_alives);
-      send("\r\n", false, committed);
+      send("\r\n", false, max_buffered);
     } else if (frame.kind != Kind::padding &&
                !shared_.owner.on_message(*this, bytes.substr(0, frame.size), shared_.parser)) {
       bufferevent_disable(events_, EV_READ);
@@ -114,7 +118,7 @@ void Connection::give_up_framing() {
   deadline_ = Clock::now() + closing_time;
 }
 
-// The engine answers what there is of an unfinished request: an emergency caller must hear at once.
+// An incomplete request is still passed to the engine, so that an emergency caller gets a response at once.
 bool Connection::expire() {
   if (closing_ || (outgoing_ && !established_)) return true;
   shared_.counters.add(Counter::connections_timed_out);

@@ -1,9 +1,12 @@
-#include "dataplane/workers/fabric.h"
+#include "dataplane/workers/shared_resources.h"
+
+#include <memory>
+#include <vector>
 
 namespace sos::workers {
 
-Fabric::Fabric(const config::Node& settings, const std::vector<DevicePlan>& plans,
-               const proxy::Key& token_key)
+SharedResources::SharedResources(const config::Node& settings, const std::vector<DevicePlan>& plans,
+                                 const proxy::Key& token_key)
     : node(settings),
       listeners(node.listeners),
       key(token_key),
@@ -14,13 +17,13 @@ Fabric::Fabric(const config::Node& settings, const std::vector<DevicePlan>& plan
       trace_filter(rcu),
       kernel(node.workers),
       streams(node.workers),
-      housekeeping(node.workers),
+      names(node.workers),
       lost(node.workers),
       between_workers_(size_t{node.workers} * (node.workers - 1)) {
   for (size_t worker = 0; worker < node.workers; ++worker) {
     outcomes.emplace_back(size_t{4} << 20);
-    traced.emplace_back(size_t{4} << 20);
-    kept.emplace_back(size_t{8} << 20);
+    traces.emplace_back(size_t{4} << 20);
+    state_changes.emplace_back(size_t{8} << 20);
     if (listeners.has_ipsec()) crypto.emplace_back(node.ipsec, worker);
   }
   for (const DevicePlan& plan : plans) devices.emplace_back(plan);

@@ -1,0 +1,138 @@
+#include "dataplane/services/journal/journal_thread.h"
+
+#include <sodium.h>
+
+#include <atomic>
+#include <chrono>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "dataplane/engine/dispatcher.h"
+#include "system/log.h"
+
+namespace sos::journal {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr size_t block_size = size_t{1} << 20;
+
+std::string error_of(const system::Result<>& result) { return result ? "" : result.error(); }
+
+}  // namespace
+
+JournalThread::JournalThread(std::vector<WorkerAccess> workers, const std::string& state_dir,
+                             const proxy::Key& token_key, TimePoint started, std::atomic<bool>& restoring)
+    : workers_(std::move(workers)),
+      file_(state_dir + "/state.journal", proxy::Tokens::fingerprint(token_key)) {
+  block_.reserve(2 * block_size);  // a reallocation would leave keys behind in freed memory
+  file_.load([&](const std::vector<output::SavedState>& saved) { restore(saved, started); });
+  restoring = false;
+  if (file_.size() == 0) sync_and_compact();  // there is no file to append to yet
+  loop_.every(20ms, [this] { flush(); });
+  loop_.every(1s, [this] { sync_and_compact(); });
+  loop_.start("sos-state");
+}
+
+JournalThread::~JournalThread() {
+  loop_.stop();
+  flush();
+  file_.sync();
+}
+
+void JournalThread::restore(const std::vector<output::SavedState>& saved, TimePoint started) {
+  constexpr size_t batch = 1024;
+  for (size_t number = 0; number < workers_.size(); ++number) {
+    for (size_t next = 0; next < saved.size();) {
+      const bool responds = workers_[number].call([&](engine::Engine& engine, TimePoint) {
+        for (size_t count = 0; count < batch && next < saved.size(); ++next) {
+          if (engine::owner_of(saved[next].home, workers_.size()) != number) continue;
+          engine.restore(saved[next], started);
+          ++count;
+        }
+      });
+      if (!responds) break;
+    }
+  }
+  if (!saved.empty()) log::info("restored {} registrations, associations and calls", saved.size());
+}
+
+void JournalThread::flush() {
+  const std::lock_guard lock(mutex_);
+  drain_changes();
+}
+
+void JournalThread::drain_changes() {
+  const auto take = [this](const services::StateChange&, std::span<char> change) {
+    block_ += channels::view_of(change);
+    ++block_changes_;
+    sodium_memzero(change.data(), change.size());
+  };
+  for (const WorkerAccess& worker : workers_) {
+    for (size_t blocks = 0; blocks < 16 && worker.changes.pop(take);) {
+      if (block_.size() < block_size) continue;
+      write_block();
+      ++blocks;
+    }
+  }
+  if (!block_.empty()) write_block();
+}
+
+void JournalThread::write_block() {
+  if (const auto written = file_.append(block_); !written) write_error_ = written.error();
+  if (!write_error_.empty()) counters_.add(Counter::state_not_saved, block_changes_);
+  sodium_memzero(block_.data(), block_.size());
+  block_.clear();
+  block_changes_ = 0;
+}
+
+uint64_t JournalThread::changes_lost() const {
+  uint64_t sum = 0;
+  for (const WorkerAccess& worker : workers_) sum += worker.counters[Counter::state_not_saved];
+  return sum;
+}
+
+// Syncs the file, and rewrites it when that is due. A rewrite limits the file's size, removes expired keys
+// from the disk within an hour, and restores changes that were lost.
+void JournalThread::sync_and_compact() {
+  const TimePoint now = std::chrono::steady_clock::now();
+  {
+    const std::lock_guard lock(mutex_);
+    file_.sync();
+    const bool behind = !write_error_.empty() || changes_lost() != rewritten_losses_;
+    const bool grown = file_.size() > 2 * rewritten_size_ + 16 * block_size;
+    const bool due = rewritten_at_ == TimePoint{} || now - rewritten_at_ > (behind || grown ? 2s : 1h);
+    if (!due) return;
+  }
+  const auto done = rewrite();
+  rewritten_at_ = std::chrono::steady_clock::now();
+  if (!done && !failing_) log::warning("{}; a restart would lose the latest registrations", done.error());
+  if (done && failing_) log::info("the state file is up to date again");
+  failing_ = !done;
+}
+
+system::Result<> JournalThread::rewrite() {
+  std::unique_lock lock(mutex_);
+  drain_changes();
+  write_error_ = error_of(file_.begin_successor());
+  rewritten_losses_ = changes_lost();
+  for (const WorkerAccess& worker : workers_) {
+    bool more = true;
+    for (size_t position = 0; more && write_error_.empty();) {
+      lock.unlock();
+      const bool responds =
+          worker.call([&](engine::Engine& engine, TimePoint) { more = engine.save_again(position); });
+      lock.lock();
+      drain_changes();
+      if (!responds) write_error_ = "a worker is stuck";
+    }
+  }
+  if (write_error_.empty()) write_error_ = error_of(file_.promote_successor());
+  file_.drop_successor();
+  rewritten_size_ = file_.size();
+  return write_error_.empty() ? system::Result<>{} : tl::make_unexpected(write_error_);
+}
+
+}  // namespace sos::journal

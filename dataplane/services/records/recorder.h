@@ -1,0 +1,71 @@
+// The thread that collects the workers' call records and traced messages. A worker only copies into its own
+// rings, and counts what does not fit, so a slow or dead reader cannot delay it.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "dataplane/base/counters.h"
+#include "dataplane/base/published.h"
+#include "dataplane/engine/routing/listeners.h"
+#include "dataplane/services/messages.h"
+#include "dataplane/services/records/call_log.h"
+#include "dataplane/services/records/trace.h"
+#include "parsers/json/value.h"
+#include "system/descriptor.h"
+#include "system/event_loop.h"
+
+namespace sos::records {
+
+class Recorder {
+ public:
+  // `outcomes` and `trace_rings` have one element for each worker. The recorder tells the workers what to
+  // trace through `trace_filter`. Throws if the HEP socket cannot be opened.
+  Recorder(const config::Node& node, const routing::Listeners& listeners,
+           std::deque<services::OutcomeChannel>& outcomes, std::deque<services::TraceRing>& trace_rings,
+           Published<TraceFilter>& trace_filter);
+  ~Recorder();
+
+  CallLog& calls() { return calls_; }
+  const Counters& counters() const { return counters_; }
+
+  // For any thread. A trace ends by itself when nobody has read it for a few seconds.
+  json::Value open_trace(const std::string& caller);
+  json::Value read_trace(int64_t id, bool close);
+
+ private:
+  struct Trace {
+    TraceFilter filter;
+    TimePoint last_read;
+    std::vector<packets::TracedMessage> messages;
+    size_t bytes = 0;
+    uint64_t lost = 0;
+  };
+
+  void drain_channels();
+  void log_outcome(const output::Outcome& outcome);
+  void on_traced(const services::TracedSip& traced, std::string_view bytes, Duration clock_offset);
+  void publish_filter();
+
+  Counters counters_;
+  const config::Node& node_;
+  const routing::Listeners& listeners_;
+  std::deque<services::OutcomeChannel>& outcomes_;
+  std::deque<services::TraceRing>& trace_rings_;
+  Published<TraceFilter>& trace_filter_;
+  CallLog calls_;
+  std::array<size_t, 2> lines_this_second_{};  // for answered or cancelled calls, and for all others
+  system::Descriptor hep_;
+  std::mutex traces_mutex_;
+  std::map<int64_t, Trace> traces_;
+  int64_t last_trace_;
+  system::EventLoop loop_;
+};
+
+}  // namespace sos::records
