@@ -88,7 +88,7 @@ unit_tests = executable(
     'fuzz/replay_test.cpp',
     'control/changes_test.cpp',
     'control/rollout_test.cpp',
-    'control/watching_test.cpp',
+    'control/monitoring_test.cpp',
     'parsers/list_file_test.cpp',
     'parsers/location_test.cpp',
     'parsers/config_test.cpp',

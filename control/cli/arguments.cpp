@@ -4,7 +4,7 @@
 
 #include <charconv>
 
-#include "control/rehearsal/rehearsal.h"
+#include "control/offline/explain.h"
 #include "dataplane/engine/routing/snapshot.h"
 #include "parsers/text/clock.h"
 

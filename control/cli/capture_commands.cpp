@@ -7,8 +7,8 @@
 #include "control/capture/pcapng.h"
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
-#include "control/rehearsal/rehearsal.h"
-#include "control/rehearsal/replay.h"
+#include "control/offline/explain.h"
+#include "control/offline/replay.h"
 #include "system/daemon.h"
 
 namespace sos::cli {

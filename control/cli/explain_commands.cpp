@@ -2,7 +2,7 @@
 #include "control/cli/arguments.h"
 #include "control/cli/command.h"
 #include "control/cli/output.h"
-#include "control/rehearsal/rehearsal.h"
+#include "control/offline/explain.h"
 #include "parsers/text/unicode.h"
 
 namespace sos::cli {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/changes/diff.h"
-#include "control/daemon/runner.h"
+#include "control/daemon/config_pusher.h"
 #include "control/daemon/versions.h"
 #include "dataplane/engine/routing/listeners.h"
 

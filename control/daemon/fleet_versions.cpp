@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "control/daemon/dataplane_link.h"
-#include "control/fleet/steps.h"
+#include "control/fleet/transitions.h"
 #include "parsers/text/clock.h"
 
 namespace sos::control {

@@ -1,9 +1,9 @@
 // The versions of a fleet, in etcd. A change is written there once, and runs here as on every other node.
 #pragma once
 
-#include "control/daemon/runner.h"
+#include "control/daemon/config_pusher.h"
 #include "control/daemon/versions.h"
-#include "control/fleet/follower.h"
+#include "control/fleet/reconciler.h"
 
 namespace sos::control {
 

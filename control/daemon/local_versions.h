@@ -1,7 +1,7 @@
 // The versions of a node that stands alone, in its own store.
 #pragma once
 
-#include "control/daemon/runner.h"
+#include "control/daemon/config_pusher.h"
 #include "control/daemon/versions.h"
 
 namespace sos::control {

@@ -5,7 +5,7 @@
 
 #include "control/daemon/alarms.h"
 #include "control/daemon/call_store.h"
-#include "control/fleet/board.h"
+#include "control/fleet/etcd_store.h"
 #include "system/event_loop.h"
 
 namespace sos::control {

@@ -3,7 +3,7 @@
 #include "control/daemon/commands.h"
 #include "control/daemon/dataplane_link.h"
 #include "control/fleet/overview.h"
-#include "control/fleet/upkeep.h"
+#include "control/fleet/operations.h"
 #include "system/log.h"
 
 namespace sos::control {

@@ -1,7 +1,7 @@
 // What `sosctl node` and `sosctl config abort` ask of control.
 #pragma once
 
-#include "control/fleet/board.h"
+#include "control/fleet/etcd_store.h"
 #include "system/rpc.h"
 
 namespace sos::control {

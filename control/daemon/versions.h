@@ -2,7 +2,7 @@
 // fleet.
 #pragma once
 
-#include "control/daemon/store.h"
+#include "control/daemon/version_store.h"
 #include "system/rpc.h"
 
 namespace sos::control {

@@ -1,7 +1,7 @@
 // The fleet's part of `sosctl status`.
 #pragma once
 
-#include "control/fleet/board.h"
+#include "control/fleet/etcd_store.h"
 
 namespace sos::fleet {
 

@@ -1,7 +1,7 @@
 // Checks a host against node.json. It changes nothing.
 #pragma once
 
-#include "control/host/tree.h"
+#include "control/host/host_files.h"
 #include "parsers/config/node.h"
 
 namespace sos::host {

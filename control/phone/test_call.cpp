@@ -4,7 +4,7 @@
 
 #include <random>
 
-#include "control/phone/line.h"
+#include "control/phone/sip_socket.h"
 #include "parsers/sip/envelope.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/text/hex.h"

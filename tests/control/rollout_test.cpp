@@ -2,7 +2,7 @@
 #include <gtest/gtest.h>
 
 #include "control/fleet/canary.h"
-#include "control/fleet/steps.h"
+#include "control/fleet/transitions.h"
 
 namespace sos::fleet {
 namespace {

@@ -1,7 +1,7 @@
 // What an operator does to a fleet, a change of config aside. Each returns a result or a refusal.
 #pragma once
 
-#include "control/fleet/board.h"
+#include "control/fleet/etcd_store.h"
 
 namespace sos::fleet {
 

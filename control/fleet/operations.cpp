@@ -1,8 +1,8 @@
-#include "control/fleet/upkeep.h"
+#include "control/fleet/operations.h"
 
 #include <fmt/format.h>
 
-#include "control/fleet/steps.h"
+#include "control/fleet/transitions.h"
 #include "system/rpc.h"
 
 namespace sos::fleet {

@@ -1,4 +1,4 @@
-#include "control/rehearsal/stage.h"
+#include "control/offline/offline_engine.h"
 
 #include <fmt/core.h>
 

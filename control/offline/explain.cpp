@@ -1,8 +1,8 @@
-#include "control/rehearsal/rehearsal.h"
+#include "control/offline/explain.h"
 
 #include <fmt/core.h>
 #include "control/phone/test_call.h"
-#include "control/rehearsal/stage.h"
+#include "control/offline/offline_engine.h"
 
 namespace sos::rehearsal {
 namespace {

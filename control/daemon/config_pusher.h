@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "control/daemon/store.h"
+#include "control/daemon/version_store.h"
 #include "parsers/config/node.h"
 #include "system/rpc.h"
 

@@ -1,4 +1,4 @@
-#include "control/host/tree.h"
+#include "control/host/host_files.h"
 
 #include <linux/ethtool.h>
 #include <linux/sockios.h>

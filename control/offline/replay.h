@@ -4,7 +4,7 @@
 #include <map>
 
 #include "control/capture/reader.h"
-#include "control/rehearsal/stage.h"
+#include "control/offline/offline_engine.h"
 
 namespace sos::rehearsal {
 

@@ -5,7 +5,7 @@
 #include <condition_variable>
 #include <thread>
 
-#include "control/fleet/shelf.h"
+#include "control/fleet/config_files.h"
 #include "parsers/config/node.h"
 
 namespace sos::fleet {

@@ -1,4 +1,4 @@
-#include "control/daemon/runner.h"
+#include "control/daemon/config_pusher.h"
 
 #include "control/daemon/dataplane_link.h"
 #include "system/log.h"

@@ -1,4 +1,4 @@
-#include "control/fleet/shelf.h"
+#include "control/fleet/config_files.h"
 
 #include <fmt/core.h>
 #include <sodium.h>

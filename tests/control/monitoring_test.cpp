@@ -5,7 +5,7 @@
 
 #include "control/daemon/alarms.h"
 #include "control/daemon/call_store.h"
-#include "control/daemon/store.h"
+#include "control/daemon/version_store.h"
 #include "dataplane/services/records/call_log.h"
 #include "tests/harness/router.h"
 

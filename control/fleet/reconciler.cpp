@@ -1,8 +1,8 @@
-#include "control/fleet/follower.h"
+#include "control/fleet/reconciler.h"
 
 #include <fmt/format.h>
 
-#include "control/fleet/steps.h"
+#include "control/fleet/transitions.h"
 #include "parsers/text/clock.h"
 #include "system/log.h"
 #include "system/rpc.h"

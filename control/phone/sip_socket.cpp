@@ -1,4 +1,4 @@
-#include "control/phone/line.h"
+#include "control/phone/sip_socket.h"
 
 #include <poll.h>
 

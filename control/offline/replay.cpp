@@ -1,4 +1,4 @@
-#include "control/rehearsal/replay.h"
+#include "control/offline/replay.h"
 
 #include <fmt/core.h>
 #include "parsers/sip/name_address.h"

@@ -2,7 +2,7 @@
 // due. Without etcd it changes nothing, except that a canary still goes back if its calls fail.
 #pragma once
 
-#include "control/fleet/board.h"
+#include "control/fleet/etcd_store.h"
 #include "control/fleet/canary.h"
 
 namespace sos::fleet {

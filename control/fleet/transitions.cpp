@@ -1,4 +1,4 @@
-#include "control/fleet/steps.h"
+#include "control/fleet/transitions.h"
 
 #include <fmt/core.h>
 #include <sodium.h>

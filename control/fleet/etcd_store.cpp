@@ -1,4 +1,4 @@
-#include "control/fleet/board.h"
+#include "control/fleet/etcd_store.h"
 
 #include <sodium.h>
 

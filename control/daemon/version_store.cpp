@@ -1,4 +1,4 @@
-#include "control/daemon/store.h"
+#include "control/daemon/version_store.h"
 
 namespace sos::control {
 namespace {
