@@ -19,14 +19,14 @@ sigset_t stop_signals() {
 }
 
 // Without destructors of statics: the log's would wait for a standard error that nobody reads.
-[[noreturn]] void leave(int status) {
+[[noreturn]] void exit_now(int status) {
   (void)std::fflush(stdout);
   std::_Exit(status);
 }
 
-[[noreturn]] void leave(int status, const std::string& message) {
+[[noreturn]] void exit_now(int status, const std::string& message) {
   fmt::print(status == 0 ? stdout : stderr, "{}\n", message);
-  leave(status);
+  exit_now(status);
 }
 
 std::string node_path(int argc, char** argv, const std::string& name, const std::string& description) {
@@ -42,11 +42,11 @@ std::string node_path(int argc, char** argv, const std::string& name, const std:
                                        {}}};
   std::string path;
   for (int letter = 0; (letter = getopt_long(argc, argv, "h", options.data(), nullptr)) != -1;) {
-    if (letter == 'v') leave(0, name + " " SOSROUTER_VERSION);
-    if (letter != 'n') leave(letter == 'h' ? 0 : 2, usage);
+    if (letter == 'v') exit_now(0, name + " " SOSROUTER_VERSION);
+    if (letter != 'n') exit_now(letter == 'h' ? 0 : 2, usage);
     path = optarg;
   }
-  if (path.empty() || optind != argc) leave(2, usage);
+  if (path.empty() || optind != argc) exit_now(2, usage);
   return path;
 }
 
@@ -56,9 +56,9 @@ void run_daemon(int argc, char** argv, const std::string& name, const std::strin
                 const std::function<void(const config::Node&)>& run) {
   const std::string path = node_path(argc, argv, name, description);
   const auto file = read_file(path);
-  if (!file) leave(1, file.error());
+  if (!file) exit_now(1, file.error());
   const auto node = config::parse_node(*file);
-  if (!node) leave(1, config::describe(node.error(), path));
+  if (!node) exit_now(1, config::describe(node.error(), path));
 
   hold_stop_signals();
   (void)std::signal(SIGPIPE, SIG_IGN);
@@ -76,7 +76,7 @@ void run_daemon(int argc, char** argv, const std::string& name, const std::strin
     status = 1;
   }
   log::stop();
-  leave(status);
+  exit_now(status);
 }
 
 void hold_stop_signals() {

@@ -16,9 +16,9 @@ void schedule(event* item, std::chrono::milliseconds delay) {
 void EventLoop::Free::operator()(event* item) const { event_free(item); }
 void EventLoop::Free::operator()(event_base* base) const { event_base_free(base); }
 
-EventLoop::EventLoop() : base_(event_base_new()), stop_bell_(checked(eventfd(0, EFD_CLOEXEC), "eventfd")) {
+EventLoop::EventLoop() : base_(event_base_new()), stop_event_(checked(eventfd(0, EFD_CLOEXEC), "eventfd")) {
   if (!base_) checked(-1, "cannot make an event loop");
-  when_readable(stop_bell_.get(), [this] { event_base_loopbreak(base()); });
+  when_readable(stop_event_.get(), [this] { event_base_loopbreak(base()); });
 }
 
 EventLoop::~EventLoop() { stop(); }
@@ -52,7 +52,7 @@ void EventLoop::start(const std::string& thread_name) {
 
 void EventLoop::stop() {
   if (!thread_.joinable()) return;
-  eventfd_write(stop_bell_.get(), 1);
+  eventfd_write(stop_event_.get(), 1);
   thread_.join();
 }
 

@@ -44,7 +44,7 @@ class EventLoop {
   event* watch(int descriptor, short what, Callback callback);
 
   std::unique_ptr<event_base, Free> base_;
-  Descriptor stop_bell_;
+  Descriptor stop_event_;
   std::list<Watch> watches_;
   std::thread thread_;
 };

@@ -16,7 +16,7 @@ HttpPost::HttpPost(HttpRequest request) : request_(std::move(request)), handle_(
   const curl_xferinfo_callback is_stopped = [](void* self, curl_off_t, curl_off_t, curl_off_t, curl_off_t) {
     return *static_cast<HttpPost*>(self)->request_.stop ? 1 : 0;
   };
-  aim(std::move(request_.url), std::move(request_.body));
+  set_request(std::move(request_.url), std::move(request_.body));
   static_assert(sizeof diagnosis_ >= CURL_ERROR_SIZE);
   curl_easy_setopt(handle_, CURLOPT_ERRORBUFFER, diagnosis_.data());
   curl_easy_setopt(handle_, CURLOPT_PROTOCOLS_STR, "http,https");
@@ -42,7 +42,7 @@ HttpPost::HttpPost(HttpRequest request) : request_(std::move(request)), handle_(
   }
 }
 
-void HttpPost::aim(std::string url, std::string body) {
+void HttpPost::set_request(std::string url, std::string body) {
   request_.url = std::move(url);
   request_.body = std::move(body);
   answer_.clear();

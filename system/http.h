@@ -43,7 +43,7 @@ class HttpPost {
   const std::string& failed_answer() const { return answer_; }
   std::string diagnosis() const { return diagnosis_.data(); }
   // Makes it another request, which may use the same connection.
-  void aim(std::string url, std::string body);
+  void set_request(std::string url, std::string body);
 
   // For a caller that runs many in a multi handle: libcurl's own handle, and what its result code means.
   void* handle() const { return handle_; }

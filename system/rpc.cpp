@@ -56,15 +56,15 @@ Result<json::Value> receive_line(const Descriptor& socket) {
 }  // namespace
 
 json::Value call(const std::string& socket_path, std::string_view command, json::Value arguments,
-                 Patience patience) {
+                 Timeouts timeouts) {
   const auto unreachable = [&](const std::string& cause) {
     return json::Value::object({{"error", fmt::format("{}: {}", socket_path, cause)}, {"unreachable", true}});
   };
   const sockaddr_un address = address_of(socket_path);
   if (socket_path != address.sun_path) return unreachable("the path is too long for a socket");
   const Descriptor server(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
-  set_timeout(server, patience.reply);
-  const auto deadline = std::chrono::steady_clock::now() + patience.connect;
+  set_timeout(server, timeouts.reply);
+  const auto deadline = std::chrono::steady_clock::now() + timeouts.connect;
   while (connect(server.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0) {
     const std::string cause = last_error();
     if (errno == EACCES || std::chrono::steady_clock::now() >= deadline) return unreachable(cause);

@@ -20,14 +20,14 @@ inline std::string control_socket(const std::string& run_dir) { return run_dir +
 inline json::Value refusal(const std::string& why) { return json::Value::object({{"error", why}}); }
 inline bool is_refusal(const json::Value& reply) { return !reply["error"].is_null(); }
 
-struct Patience {
+struct Timeouts {
   std::chrono::milliseconds connect{0};  // for a server that is still starting
   std::chrono::milliseconds reply{10000};
 };
 
 // A failure to get any reply is also a refusal, with "unreachable": true.
 json::Value call(const std::string& socket_path, std::string_view command, json::Value arguments,
-                 Patience patience);
+                 Timeouts timeouts);
 
 // Serves each request on a thread of its own, so that a slow one holds up no other.
 class RpcServer {

@@ -42,7 +42,7 @@ std::string_view behind_gtp_header(std::string_view pdu) {
 
 // Nothing says whether ESP is encrypted, so this tries each layout for a trailer and a payload that make
 // sense.
-bool open_esp(packets::IpPacket& packet) {
+bool unwrap_null_esp(packets::IpPacket& packet) {
   for (const auto& [iv, icv] : {std::pair<size_t, size_t>{0, 12}, {0, 16}, {8, 16}}) {
     if (packet.payload.size() < 8 + iv + packets::udp_header_size + 2 + icv) continue;
     std::string_view inner = text::slice(packet.payload, 8 + iv, packet.payload.size() - icv);
@@ -109,7 +109,7 @@ class Dissector {
       packet.payload = tunnelled_.at(depth) = packet.payload;
       if (!packet.source.is_v4()) packets::skip_extension_headers(packet);
     }
-    if (packet.protocol == esp && !open_esp(packet)) return skip("encrypted ESP packets");
+    if (packet.protocol == esp && !unwrap_null_esp(packet)) return skip("encrypted ESP packets");
     const std::string_view payload = packet.payload;
     if (payload.size() < packets::udp_header_size) return "";
     message_.source = {packet.source, word_at(payload, 0)};
@@ -182,7 +182,7 @@ system::Result<Summary> read_capture(const std::string& path,
     if (summary.frames % 4096 == 0 && status.st_size > 0)
       progress(static_cast<double>(ftell(pcap_file(file.get()))) / static_cast<double>(status.st_size));
   }
-  if (result == PCAP_ERROR) summary.broke_off = pcap_geterr(file.get());
+  if (result == PCAP_ERROR) summary.read_error = pcap_geterr(file.get());
   dissector.finish();
   return summary;
 }

@@ -20,7 +20,7 @@ struct Message {
 struct Summary {
   uint64_t frames = 0;
   std::map<std::string, uint64_t> skipped;  // by reason
-  std::string broke_off;                    // why the file ended early, if it did
+  std::string read_error;                   // why the file ended early, if it did
 };
 
 // Takes Ethernet, Linux cooked and raw IP; VLANs, GTP-U, fragments, TCP, and ESP without encryption. SIP is

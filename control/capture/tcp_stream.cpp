@@ -10,17 +10,19 @@ bool starts_like_sip(std::string_view bytes) {
 }
 
 void TcpStream::add(uint32_t sequence, std::string_view data, const OnMessage& on_message) {
-  constexpr size_t most_early = 256;
+  constexpr size_t most_out_of_order = 256;
   if (data.empty()) return;
   const uint32_t first = *(first_sequence_ = first_sequence_.value_or(sequence));
-  std::string& slot = early_[taken_ + static_cast<int32_t>(sequence - first - static_cast<uint32_t>(taken_))];
+  std::string& slot =
+      out_of_order_[taken_ + static_cast<int32_t>(sequence - first - static_cast<uint32_t>(taken_))];
   if (data.size() > slot.size()) slot = data;
   take_ready(on_message);
-  if (early_.size() > most_early) skip_gap(on_message);
+  if (out_of_order_.size() > most_out_of_order) skip_gap(on_message);
 }
 
 void TcpStream::take_ready(const OnMessage& on_message) {
-  for (auto next = early_.begin(); next != early_.end() && next->first <= taken_; next = early_.erase(next)) {
+  for (auto next = out_of_order_.begin(); next != out_of_order_.end() && next->first <= taken_;
+       next = out_of_order_.erase(next)) {
     const std::string_view fresh = text::from(next->second, static_cast<size_t>(taken_ - next->first));
     buffer_ += fresh;
     taken_ += static_cast<int64_t>(fresh.size());
@@ -30,9 +32,9 @@ void TcpStream::take_ready(const OnMessage& on_message) {
 
 void TcpStream::skip_gap(const OnMessage& on_message) {
   ++gaps_;
-  taken_ = early_.begin()->first;
+  taken_ = out_of_order_.begin()->first;
   buffer_.clear();
-  in_step_ = false;
+  at_message_start_ = false;
   take_ready(on_message);
 }
 
@@ -40,28 +42,29 @@ void TcpStream::frame(const OnMessage& on_message) {
   sip::Message parsed;
   std::string_view rest = buffer_;
   while (!rest.empty()) {
-    if (!in_step_) {
+    if (!at_message_start_) {
       const size_t line_end = text::find_any<'\n'>(rest);
       if (line_end == rest.size() && rest.size() < 4096) break;
-      in_step_ = starts_like_sip(rest.substr(0, line_end));
+      at_message_start_ = starts_like_sip(rest.substr(0, line_end));
       framer_ = {};
-      if (!in_step_) rest = text::from(rest, line_end + 1);
+      if (!at_message_start_) rest = text::from(rest, line_end + 1);
       continue;
     }
     const sip::Frame found = framer_.next(rest, parsed);
     if (found.kind == sip::Frame::Kind::incomplete) break;
     if (found.kind == sip::Frame::Kind::message) on_message(rest.substr(0, found.size));
     is_sip_ = true;
-    in_step_ = found.kind != sip::Frame::Kind::too_large && found.kind != sip::Frame::Kind::unframeable;
-    gaps_ += in_step_ ? 0 : 1;
-    rest = text::from(rest, in_step_ ? found.size : text::find_any<'\n'>(rest) + 1);
+    at_message_start_ =
+        found.kind != sip::Frame::Kind::too_large && found.kind != sip::Frame::Kind::unframeable;
+    gaps_ += at_message_start_ ? 0 : 1;
+    rest = text::from(rest, at_message_start_ ? found.size : text::find_any<'\n'>(rest) + 1);
   }
   buffer_.erase(0, buffer_.size() - rest.size());
 }
 
 void TcpStream::finish(const OnMessage& on_message) {
-  while (!early_.empty()) skip_gap(on_message);
-  if (in_step_ && !text::trim(buffer_).empty()) ++gaps_;
+  while (!out_of_order_.empty()) skip_gap(on_message);
+  if (at_message_start_ && !text::trim(buffer_).empty()) ++gaps_;
 }
 
 void TcpStream::restart(uint32_t sequence, const OnMessage& on_message) {
@@ -70,7 +73,7 @@ void TcpStream::restart(uint32_t sequence, const OnMessage& on_message) {
   first_sequence_ = sequence;
   taken_ = 0;
   buffer_.clear();
-  in_step_ = false;
+  at_message_start_ = false;
 }
 
 }  // namespace sos::capture

@@ -32,10 +32,10 @@ class TcpStream {
 
   std::optional<uint32_t> first_sequence_;
   int64_t taken_ = 0;  // bytes since then
-  std::map<int64_t, std::string> early_;
+  std::map<int64_t, std::string> out_of_order_;
   std::string buffer_;
   sip::Framer framer_;
-  bool in_step_ = false;  // the buffer starts where a message does
+  bool at_message_start_ = false;  // the buffer starts where a message does
   bool is_sip_ = false;
   uint64_t gaps_ = 0;
 };

@@ -35,7 +35,7 @@ void add_settings(const std::string& prefix, const Value& object,
   }
 }
 
-std::string fate_of(const config::Entry& entry, const config::Routing& routing) {
+std::string treatment_of(const config::Entry& entry, const config::Routing& routing) {
   if (entry.redirect) return entry.service + ", redirected with 380";
   const config::Route* best = routing.route_for(entry.service);
   return entry.service +
@@ -70,7 +70,7 @@ Facts facts_of(const Parsed& parsed) {
     add_settings("list " + list.name + ": ", parsed.document["lists"][list.name], {"entries"}, facts);
     for (const config::Entry& entry : list.entries)
       facts[fmt::format("list {}: {} {}", list.name, name(entry.kind), entry.value)] =
-          fate_of(entry, routing);
+          treatment_of(entry, routing);
   }
   for (const config::Pool& pool : routing.pools) {
     add_settings("pool " + pool.name + ": ", parsed.document["pools"][pool.name], {"members"}, facts);

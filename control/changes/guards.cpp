@@ -29,7 +29,7 @@ bool matches(const Entry& entry, const std::string& number) {
 }
 
 // The lists on which `number` is, and for each whether a call to it is routed as an emergency.
-std::map<std::string, bool> standing_of(const std::string& number, const Routing& routing) {
+std::map<std::string, bool> emergency_routing_by_list(const std::string& number, const Routing& routing) {
   std::map<std::string, bool> lists;
   for (const config::List& list : routing.lists) {
     const Entry* best = nullptr;
@@ -44,8 +44,8 @@ std::map<std::string, bool> standing_of(const std::string& number, const Routing
 void guard_number(const std::string& number, const Routing& running, const Routing& wanted,
                   std::vector<std::string>& found) {
   const std::string local(config::local_list);
-  auto before = standing_of(number, running);
-  auto after = standing_of(number, wanted);
+  auto before = emergency_routing_by_list(number, running);
+  auto after = emergency_routing_by_list(number, wanted);
   after.emplace(local, false);
   before.emplace(local, false);
   for (const auto& [list, routed] : after) {
@@ -76,12 +76,12 @@ const config::Route* best_of(const Routes& routes, const std::string& area, cons
 }
 
 // The members that would take the calls of a route first hand, or with `borders` the IBCFs on their way.
-Uris serving(const Routing& routing, const config::Route* best, bool borders) {
+Uris serving_members(const Routing& routing, const config::Route* best, bool ibcfs) {
   Uris uris;
   if (best == nullptr) return uris;
-  if (borders && !best->via) return {""};  // no border, so none that can fail
+  if (ibcfs && !best->via) return {""};  // no border, so none that can fail
   for (const auto pool :
-       borders ? std::vector{best->via} : std::vector{std::optional(best->pool), best->fallback_pool}) {
+       ibcfs ? std::vector{best->via} : std::vector{std::optional(best->pool), best->fallback_pool}) {
     for (size_t i = 0; pool && i < routing.pools[*pool].members.size(); ++i) {
       if (const config::Member& member = routing.pools[*pool].members[i]; !member.drained)
         uris.insert(member.uri);
@@ -188,10 +188,10 @@ std::vector<std::string> objections(const Routing& running, const Routing& wante
     const auto& [area, service] = key;
     if (!sip::is_under(service, sip::sos_urn)) continue;
     const std::string name = service + (area.empty() ? "" : " in " + area);
-    for (const bool borders : {false, true})
-      guard_route((borders ? "the IBCF pool for " : "the route for ") + name,
-                  serving(running, best_of(before, area, service), borders),
-                  serving(wanted, best_of(after, area, service), borders), health, found);
+    for (const bool ibcfs : {false, true})
+      guard_route((ibcfs ? "the IBCF pool for " : "the route for ") + name,
+                  serving_members(running, best_of(before, area, service), ibcfs),
+                  serving_members(wanted, best_of(after, area, service), ibcfs), health, found);
   }
   if (running.role != wanted.role)
     found.emplace_back("the node would change its role, which ends the calls in progress");
@@ -205,7 +205,7 @@ std::vector<std::string> warnings(const Routing& routing) {
     found.emplace_back(
         "with session_expires_s below 1800, a PSAP that wants longer may refuse calls with 422");
   const std::string local(config::local_list);
-  if (!standing_of("112", routing)[local] && !standing_of("911", routing)[local])
+  if (!emergency_routing_by_list("112", routing)[local] && !emergency_routing_by_list("911", routing)[local])
     found.emplace_back("the list local routes neither 112 nor 911 as an emergency");
   std::set<std::string> services;
   for (const config::List& list : routing.lists) {

@@ -17,7 +17,7 @@ Value area_import(const Invocation& call) {
   const std::string path = call.get("FILE", call.get("NAME"));
   if (call.has("--decimal") && call.has("--hex")) return wrong_usage("give either --decimal or --hex");
   using Base = table::AreaImport::Base;
-  const Base base = call.has("--decimal") ? Base::decimal : call.has("--hex") ? Base::hex : Base::unsaid;
+  const Base base = call.has("--decimal") ? Base::decimal : call.has("--hex") ? Base::hex : Base::unspecified;
   const table::AreaImport options{call.has("FILE") ? call.get("NAME") : "", call.get("--name-property"),
                                   base};
   table::ImportedAreas imported = valid(table::read_area_file(contents_of(path), options), path);
@@ -68,13 +68,14 @@ std::vector<Command> area_commands() {
       {"area import",
        "Load service areas from GeoJSON, or their cells from a table: all of the file, or none",
        "sosctl area import districts.geojson --name-property GEN",
-       changing({{"NAME", "the one area that the file is for; leave it out if the file names its areas"},
-                 {"FILE", "GeoJSON, or CSV with the columns area and cell, or area, mcc, mnc, tac and cell"},
-                 {"--name-property", "the property of a feature that names its area (area, name or id)",
-                  Kind::optional, "KEY"},
-                 {"--decimal", "the columns tac and cell are decimal", Kind::flag},
-                 {"--hex", "they are hex, though they have no letter", Kind::flag},
-                 {"--replace", "take all other cells out of the areas that the table names", Kind::flag}}),
+       with_change_options(
+           {{"NAME", "the one area that the file is for; leave it out if the file names its areas"},
+            {"FILE", "GeoJSON, or CSV with the columns area and cell, or area, mcc, mnc, tac and cell"},
+            {"--name-property", "the property of a feature that names its area (area, name or id)",
+             Kind::optional, "KEY"},
+            {"--decimal", "the columns tac and cell are decimal", Kind::flag},
+            {"--hex", "they are hex, though they have no letter", Kind::flag},
+            {"--replace", "take all other cells out of the areas that the table names", Kind::flag}}),
        area_import, show_change},
   };
 }

@@ -96,7 +96,7 @@ std::vector<config::Listener> listeners_of(const Invocation& call) {
                          inet::Prefix::parse(item["address"].text()).value_or(inet::Prefix{}),
                          {port("udp"), port("tcp"), port("tls")}});
   }
-  return listeners.empty() ? rehearsal::example_listeners() : listeners;
+  return listeners.empty() ? offline::example_listeners() : listeners;
 }
 
 Parameter routing_parameter() {
@@ -110,7 +110,7 @@ Parameter position_parameter() {
   return {"--position", "the caller's position, which it sends as a PIDF-LO", Kind::optional, "LAT,LON"};
 }
 
-std::vector<Parameter> changing(std::vector<Parameter> own) {
+std::vector<Parameter> with_change_options(std::vector<Parameter> own) {
   own.insert(own.end(), {{"--dry-run", "only say what would change, and whether that is safe", Kind::flag},
                          {"--confirm-within", "undo the change unless `sosctl confirm` comes in time",
                           Kind::optional, "SPAN"},

@@ -40,7 +40,7 @@ Parameter cell_parameter();
 Parameter position_parameter();
 
 // `own`, then those that every change to the config takes.
-std::vector<Parameter> changing(std::vector<Parameter> own);
+std::vector<Parameter> with_change_options(std::vector<Parameter> own);
 // Sends a change with those. `what` is for the history.
 json::Value ask_for_change(const Invocation& call, std::string_view command, const std::string& what,
                            json::Value arguments);

@@ -81,19 +81,20 @@ void show_trace(const Value& result) {
     print_error("warning: " + result["lost"].text() + " more came too fast to be kept");
 }
 
-std::string in_brief(const Value& judged) {
-  std::string text = judged["verdict"].text();
+std::string in_brief(const Value& decision) {
+  std::string text = decision["verdict"].text();
   for (const char* key : {"status", "service", "area", "pool"})
-    text += judged[key].is_null() ? "" : " " + judged[key].text();
+    text += decision[key].is_null() ? "" : " " + decision[key].text();
   return text;
 }
 
 Value replay(const Invocation& call) {
   const auto limit = static_cast<size_t>(number_option(call, "--limit", 10000, 0, UINT32_MAX));
   const auto replay_of = [&](const std::string& option) {
-    auto stage = rehearsal::Stage::make(routing_option(call, option), rehearsal::example_listeners(), 200000);
-    if (!stage) throw Refusal{system::refusal(stage.error())};
-    return std::make_unique<rehearsal::Replay>(std::move(*stage));
+    auto engine =
+        offline::OfflineEngine::make(routing_option(call, option), offline::example_listeners(), 200000);
+    if (!engine) throw Refusal{system::refusal(engine.error())};
+    return std::make_unique<offline::Replay>(std::move(*engine));
   };
   const auto first = replay_of("--routing");
   const auto second = call.has("--compare") ? replay_of("--compare") : nullptr;
@@ -101,11 +102,11 @@ Value replay(const Invocation& call) {
   std::map<std::string, uint64_t> verdicts;
   uint64_t total = 0, changed = 0;
   const auto on_message = [&](const capture::Message& message) {
-    const Value judged = first->judge(message);
-    const Value other = second ? second->judge(message) : Value();
-    const bool differs = second && in_brief(judged) != in_brief(other);
+    const Value decision = first->decide(message);
+    const Value other = second ? second->decide(message) : Value();
+    const bool differs = second && in_brief(decision) != in_brief(other);
     ++total;
-    ++verdicts[judged["verdict"].text()];
+    ++verdicts[decision["verdict"].text()];
     changed += differs ? 1 : 0;
     if ((second && !differs) || listed.items().size() == limit) return;
     Value& item = listed.push(Value::object(
@@ -113,7 +114,7 @@ Value replay(const Invocation& call) {
          {"source", message.source.to_string()},
          {"transport", name(message.transport)},
          {"start_line", text::before<'\r', '\n'>(text::trim_front(message.bytes)).substr(0, 200)}}));
-    for (const Value& part : judged.items()) item.set(part.key(), part);
+    for (const Value& part : decision.items()) item.set(part.key(), part);
     if (differs) item.set("compared", other);
   };
   const auto summary = capture::read_capture(call.get("CAPTURE"), on_message, [&](double done) {
@@ -129,8 +130,8 @@ Value replay(const Invocation& call) {
                                 {"warnings", Value::array()}});
   for (const auto& [verdict, count] : verdicts) result.find("verdicts")->set(verdict, count);
   for (const auto& [reason, count] : summary->skipped) result.find("skipped")->set(reason, count);
-  if (!summary->broke_off.empty())
-    result.find("warnings")->push("the rest of the file cannot be read: " + summary->broke_off);
+  if (!summary->read_error.empty())
+    result.find("warnings")->push("the rest of the file cannot be read: " + summary->read_error);
   result.set("messages", std::move(listed));
   return result;
 }

@@ -126,7 +126,7 @@ std::vector<Command> config_commands() {
        }},
       {"apply", "Push a whole routing.json; returns when the workers use it",
        "sosctl apply routing.json --confirm-within 5m",
-       changing({{"FILE", "the new routing.json", Kind::required}}), apply, show_change},
+       with_change_options({{"FILE", "the new routing.json", Kind::required}}), apply, show_change},
       {"confirm",
        "Keep a change that was made with --confirm-within",
        "sosctl confirm",
@@ -160,7 +160,7 @@ std::vector<Command> config_commands() {
        },
        show_history},
       {"config rollback", "Run an earlier version again, as a new one", "sosctl config rollback",
-       changing({{"N", "the version; else the one before the running one"}}),
+       with_change_options({{"N", "the version; else the one before the running one"}}),
        [](const Invocation& call) {
          return ask_for_change(call, "rollback", "", Value::object({{"to", version_argument(call)}}));
        },

@@ -8,7 +8,7 @@
 namespace sos::cli {
 namespace {
 
-using namespace rehearsal;
+using namespace offline;
 using json::Value;
 using Kind = Parameter::Kind;
 
@@ -72,7 +72,7 @@ Value explain(const Invocation& call) {
   if (!access_info.empty()) message = with_access_info(*message, access_info);
   if (const std::string position = position_option(call); !position.empty())
     message = with_position(*message, position);
-  auto result = rehearse(routing, listeners_of(call), *sender, *message);
+  auto result = explain_message(routing, listeners_of(call), *sender, *message);
   return result ? std::move(*result) : system::refusal(result.error());
 }
 

@@ -15,7 +15,7 @@ namespace {
 
 using Kind = Parameter::Kind;
 
-struct Bound {
+struct BoundCommand {
   Command command;
   CLI::App* parser;
   std::map<std::string, CLI::Option*> options;
@@ -46,7 +46,8 @@ CLI::Option* add_parameter(CLI::App& parser, const Parameter& parameter) {
   return option;
 }
 
-Bound bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command command, Globals& globals) {
+BoundCommand bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command command,
+                  Globals& globals) {
   const std::map<std::string, std::string> summaries{{"config", "The routing config and its versions"},
                                                      {"list", "Show and edit the emergency lists"},
                                                      {"pool", "Show and edit the pools"},
@@ -67,7 +68,7 @@ Bound bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command comm
   }
   CLI::App* parser = parent->add_subcommand(command.name.substr(space + 1), command.summary)
                          ->footer("Example:\n  " + command.example);
-  Bound bound{std::move(command), parser, {}};
+  BoundCommand bound{std::move(command), parser, {}};
   for (const Parameter& parameter : bound.command.parameters)
     bound.options[parameter.name] = add_parameter(*parser, parameter);
   add_globals(*parser, globals);
@@ -86,7 +87,7 @@ void show_refusal(const json::Value& refusal) {
   print_error("sosctl: " + refusal["error"].text());
 }
 
-int execute(const Bound& bound, const Globals& globals) {
+int execute(const BoundCommand& bound, const Globals& globals) {
   Invocation invocation{globals.run_dir, globals.json, {}};
   for (const auto& [name, option] : bound.options) invocation.given[name] = option->results();
   json::Value result;
@@ -128,7 +129,7 @@ int run(int argc, char** argv) {
   top.require_subcommand(0, 1)->footer("Example:\n  sosctl explain --routing routing.json 112");
   add_globals(top, globals);
   std::map<std::string, CLI::App*> groups;
-  std::list<Bound> commands;
+  std::list<BoundCommand> commands;
   for (const Command& command : all_commands()) commands.push_back(bind(top, groups, command, globals));
   try {
     top.parse(argc, argv);
@@ -139,7 +140,7 @@ int run(int argc, char** argv) {
                 (unknown.empty() ? fmt::format("{}; --help shows the usage", error.what()) : unknown));
     return 2;
   }
-  for (const Bound& bound : commands) {
+  for (const BoundCommand& bound : commands) {
     if (bound.parser->parsed()) return execute(bound, globals);
   }
   fmt::print(stderr, "{}", top.help());

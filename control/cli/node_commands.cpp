@@ -15,19 +15,19 @@ using Kind = Parameter::Kind;
 Value doctor(const Invocation& call) {
   const std::string path = call.get("--node", "/etc/sosrouter/node.json");
   const config::Node node = valid(config::parse_node(contents_of(path)), path);
-  const host::Tree tree(call.get("--root"));
-  if (!tree.has("/sys/devices/system/cpu/online"))
+  const host::HostFiles files(call.get("--root"));
+  if (!files.has("/sys/devices/system/cpu/online"))
     return system::refusal("there is no sysfs in " + call.get("--root") + "/sys");
   Value findings = Value::array();
   size_t faults = 0;
-  for (const host::Finding& finding : host::examine(node, tree)) {
+  for (const host::Finding& finding : host::examine(node, files)) {
     const bool is_fault = finding.level == host::Level::fault;
-    Value& mend =
+    Value& fix =
         findings
             .push(Value::object(
                 {{"level", is_fault ? "fault" : "advice"}, {"check", finding.check}, {"text", finding.text}}))
             .set("mend", Value::array());
-    for (const std::string& command : finding.mend) mend.push(command);
+    for (const std::string& command : finding.fix) fix.push(command);
     faults += is_fault ? 1 : 0;
   }
   Value result = Value::object({{"findings", findings}});

@@ -31,17 +31,17 @@ Alarms::Counts Alarms::growth(const Value& status, TimePoint now) {
   if (last_.empty() && std::chrono::seconds(uptime) > window)
     last_ = current;                                                // nobody knows when those happened
   if (uptime < std::exchange(last_uptime_, uptime)) last_.clear();  // the dataplane has restarted
-  Counts step;
+  Counts increment;
   for (const auto& [key, value] : current) {
     const int64_t before = std::exchange(last_[key], value);
-    if (value != before) step[key] = value > before ? value - before : value;
+    if (value != before) increment[key] = value > before ? value - before : value;
   }
-  if (steps_.empty() || now - steps_.back().first >= std::chrono::seconds(1))
-    steps_.emplace_back(now, Counts{});
-  for (const auto& [key, value] : step) steps_.back().second[key] += value;
-  while (now - steps_.front().first > window) steps_.pop_front();
+  if (increments_.empty() || now - increments_.back().first >= std::chrono::seconds(1))
+    increments_.emplace_back(now, Counts{});
+  for (const auto& [key, value] : increment) increments_.back().second[key] += value;
+  while (now - increments_.front().first > window) increments_.pop_front();
   Counts total;
-  for (const auto& [at, counts] : steps_) {
+  for (const auto& [at, counts] : increments_) {
     for (const auto& [key, value] : counts) total[key] += value;
   }
   return total;
@@ -81,7 +81,7 @@ Value Alarms::update(const Value& status, const Volume& volume, TimePoint now) {
   const int64_t unanswered = grown["lookups_failed"];
   raise(unanswered >= least_calls_for_a_ratio && unanswered > grown["lookups_answered"], "lookups_failing",
         fmt::format("no LRF or LoST server named a PSAP for {} calls in the last 5 minutes", unanswered));
-  raise(volume.lately == 0 && volume.yesterday >= least_usual_volume, "unusual_silence",
+  raise(volume.recent == 0 && volume.yesterday >= least_usual_volume, "unusual_silence",
         fmt::format("no emergency call has come for 30 minutes; the same time yesterday had {}",
                     volume.yesterday));
   const int64_t emergency = grown["dropped_overload_emergency"];

@@ -21,7 +21,7 @@ class Alarms {
 
   // Emergency requests in the last half hour, and in the same half hour of the day before.
   struct Volume {
-    int64_t lately = 0;
+    int64_t recent = 0;
     int64_t yesterday = 0;
   };
 
@@ -36,7 +36,7 @@ class Alarms {
 
   Counts last_;
   int64_t last_uptime_ = 0;
-  std::deque<std::pair<TimePoint, Counts>> steps_;
+  std::deque<std::pair<TimePoint, Counts>> increments_;
 };
 
 }  // namespace sos::control

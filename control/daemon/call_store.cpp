@@ -9,7 +9,7 @@ namespace {
 using json::Value;
 
 Database open_calls(const std::string& path) {
-  const std::vector<std::string> steps{R"(
+  const std::vector<std::string> migrations{R"(
     CREATE TABLE calls (
       id TEXT NOT NULL UNIQUE,
       started_us INTEGER NOT NULL,
@@ -19,15 +19,15 @@ Database open_calls(const std::string& path) {
       record TEXT NOT NULL);
     CREATE INDEX calls_by_time ON calls (started_us, test, answered);
     CREATE INDEX calls_by_call_id ON calls (call_id))",
-                                       R"(
+                                            R"(
       CREATE TABLE locations (id TEXT NOT NULL UNIQUE, started_us INTEGER NOT NULL, call_id TEXT NOT NULL, record TEXT NOT NULL);
       CREATE INDEX locations_by_time ON locations (started_us);
       CREATE INDEX locations_by_call_id ON locations (call_id))"};
-  auto database = Database::open(path, steps);
-  if (!database && database.error().for_good) {
+  auto database = Database::open(path, migrations);
+  if (!database && database.error().is_permanent) {
     log::warning("{}; {}", database.error().why, system::set_aside(path));
     if (system::exists(path + "-wal")) system::set_aside(path + "-wal");
-    database = Database::open(path, steps);
+    database = Database::open(path, migrations);
   }
   if (!database) throw std::runtime_error(database.error().why);
   for (const char* setting : {"PRAGMA journal_mode = WAL", "PRAGMA secure_delete = ON"})

@@ -8,12 +8,13 @@ namespace sos::control {
 using json::Value;
 using system::is_refusal;
 
-Runner::Runner(const config::Node& node) : run_dir_(node.run_dir), store_(node.state_dir + "/control.db") {
+ConfigPusher::ConfigPusher(const config::Node& node)
+    : run_dir_(node.run_dir), store_(node.state_dir + "/control.db") {
   if (auto newest = store_.at_most()) set_current(std::move(*newest));
 }
 
-Value Runner::push(const std::string& file) {
-  Value pushed = ask_dataplane(run_dir_, "apply", Value::object({{"routing", file}}), for_a_change);
+Value ConfigPusher::push(const std::string& file) {
+  Value pushed = ask_dataplane(run_dir_, "apply", Value::object({{"routing", file}}), change_timeouts);
   if (is_unanswered(pushed)) agreed_id_.reset();  // nobody knows what it runs now
   if (is_refusal(pushed)) return pushed;
   agreed_id_ = pushed["id"].text();
@@ -23,8 +24,9 @@ Value Runner::push(const std::string& file) {
 
 // In this order, the store never holds a version that did not run. If we crash between the two steps,
 // reconcile() takes the config over from the dataplane.
-Value Runner::run(const std::string& file, const std::string& who, const std::string& what, int64_t release) {
-  const std::lock_guard lock(one_push_);
+Value ConfigPusher::run(const std::string& file, const std::string& who, const std::string& what,
+                        int64_t release) {
+  const std::lock_guard lock(push_mutex_);
   Value pushed = push(file);
   if (is_refusal(pushed)) return pushed;
   const auto stored = store_.add(file, who, what, release);
@@ -38,18 +40,18 @@ Value Runner::run(const std::string& file, const std::string& who, const std::st
   return pushed;
 }
 
-Value Runner::reconcile(system::Patience patience) {
-  const std::lock_guard lock(one_push_);
-  Value seen = ask_dataplane(run_dir_, "routing-id", Value::object(), patience);
+Value ConfigPusher::reconcile(system::Timeouts timeouts) {
+  const std::lock_guard lock(push_mutex_);
+  Value seen = ask_dataplane(run_dir_, "routing-id", Value::object(), timeouts);
   if (is_refusal(seen) || agreed_id_ == seen["id"].text()) return seen;
-  Value running = ask_dataplane(run_dir_, "routing", Value::object(), for_a_change);
+  Value running = ask_dataplane(run_dir_, "routing", Value::object(), change_timeouts);
   if (is_refusal(running)) return running;
   const std::string& file = running["routing"].text();
   const auto ours = current();
   agreed_id_ = running["id"].text();
   in_force_ = true;
   if (ours ? ours->file == file : file.empty()) return seen;
-  if (!ours || (!file.empty() && !store_.has_ever_held(file))) {
+  if (!ours || (!file.empty() && !store_.contains_file(file))) {
     const int64_t number = store_.add(file, "sosrouter-control", "taken over from the dataplane").value_or(0);
     set_current({number, file});
     log::info("version {}: taken over from the dataplane", number);
@@ -65,12 +67,12 @@ Value Runner::reconcile(system::Patience patience) {
   return pushed;
 }
 
-std::shared_ptr<const Version> Runner::current() const {
+std::shared_ptr<const Version> ConfigPusher::current() const {
   const std::lock_guard lock(current_mutex_);
   return current_;
 }
 
-void Runner::set_current(Version version) {
+void ConfigPusher::set_current(Version version) {
   const std::lock_guard lock(current_mutex_);
   current_ = std::make_shared<const Version>(std::move(version));
 }

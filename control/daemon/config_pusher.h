@@ -10,32 +10,32 @@
 namespace sos::control {
 
 // Any thread may call any function.
-class Runner {
+class ConfigPusher {
  public:
   // The dataplane may still be starting, and a large list takes it seconds to compile.
-  static constexpr system::Patience for_a_change{std::chrono::seconds(10), std::chrono::minutes(10)};
+  static constexpr system::Timeouts change_timeouts{std::chrono::seconds(10), std::chrono::minutes(10)};
 
-  explicit Runner(const config::Node& node);
+  explicit ConfigPusher(const config::Node& node);
 
   // Pushes the file, and stores it as a new version: {"version", "warnings"}, or a refusal.
   json::Value run(const std::string& file, const std::string& who, const std::string& what,
                   int64_t release = 0);
   // For a dataplane that has just started, or a store that is new. A refusal if that fails.
-  json::Value reconcile(system::Patience patience = {std::chrono::seconds(0), std::chrono::seconds(2)});
+  json::Value reconcile(system::Timeouts timeouts = {std::chrono::seconds(0), std::chrono::seconds(2)});
 
   // Null if there is none. It never waits for a change.
   std::shared_ptr<const Version> current() const;
   // False if the dataplane has not taken current().
   bool is_in_force() const { return in_force_; }
-  Store& store() { return store_; }
+  VersionStore& store() { return store_; }
 
  private:
   json::Value push(const std::string& file);
   void set_current(Version version);
 
   const std::string& run_dir_;
-  Store store_;
-  std::mutex one_push_;
+  VersionStore store_;
+  std::mutex push_mutex_;
   std::optional<std::string> agreed_id_;  // the dataplane's id for its config, when we last agreed
   std::atomic<bool> in_force_{false};
   mutable std::mutex current_mutex_;

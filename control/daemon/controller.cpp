@@ -24,9 +24,9 @@ Value array_of(const std::vector<std::string>& texts) {
 }  // namespace
 
 // In a fleet another node's change may come first. The attempt is then made again, on top of that one.
-Value Controller::in_turn(const std::function<Value(const Base&)>& attempt) {
+Value Controller::attempt_change(const std::function<Value(const BaseVersion&)>& attempt) {
   constexpr int most_attempts = 20;
-  const std::lock_guard lock(one_change_);
+  const std::lock_guard lock(change_mutex_);
   for (int count = 1;; ++count) {
     const auto base = versions_.prepare();
     Value result = base ? attempt(*base) : refusal(base.error());
@@ -38,11 +38,11 @@ Value Controller::apply(const std::string& file, const Change& change) {
   auto checked = routing::check_routing(file, &listeners_);
   if (!checked) return config::to_refusal(checked.error());
   const Parsed after{json::parse(file).value_or(Value()), std::move(*checked)};
-  return in_turn([&](const Base& base) { return change_to(file, after, base, change); });
+  return attempt_change([&](const BaseVersion& base) { return change_to(file, after, base, change); });
 }
 
 Value Controller::edit(const Edit& edit, const Change& change) {
-  return in_turn([&](const Base& base) {
+  return attempt_change([&](const BaseVersion& base) {
     if (!base.version) return no_config();
     auto document = json::parse(base.version->file);
     if (!document) return refusal("the stored config cannot be read: " + document.error().message);
@@ -59,7 +59,7 @@ Value Controller::edit(const Edit& edit, const Change& change) {
 
 Value Controller::roll_back(int64_t version, Change change) {
   change.is_rollback = true;
-  return in_turn([&](const Base& base) {
+  return attempt_change([&](const BaseVersion& base) {
     if (!base.version) return no_config();
     const auto old = find(version != 0 ? version : versions_.number_of(*base.version) - 1, version != 0);
     if (!old) return refusal(old.error());
@@ -70,7 +70,7 @@ Value Controller::roll_back(int64_t version, Change change) {
   });
 }
 
-Value Controller::change_to(const std::string& file, const Parsed& after, const Base& base,
+Value Controller::change_to(const std::string& file, const Parsed& after, const BaseVersion& base,
                             const Change& change) {
   Value result = Value::object({{"version", number_of(base.version)},
                                 {"changed", false},
@@ -81,7 +81,7 @@ Value Controller::change_to(const std::string& file, const Parsed& after, const 
   if (!base.version || !base.is_in_force || base.version->file != file) {
     const Value reviewed = review(after, base);
     for (const Value& part : reviewed.items()) result.set(part.key(), part);
-    if (const std::string why = obstacle(reviewed, base, change); !why.empty()) {
+    if (const std::string why = reason_to_refuse(reviewed, base, change); !why.empty()) {
       result.set("error", why);
       return result;
     }
@@ -98,7 +98,7 @@ Value Controller::change_to(const std::string& file, const Parsed& after, const 
 }
 
 // {"changes", "warnings", "objections"}
-Value Controller::review(const Parsed& after, const Base& base) const {
+Value Controller::review(const Parsed& after, const BaseVersion& base) const {
   auto before = base.version ? parse_valid(base.version->file) : tl::make_unexpected(config::Errors{});
   const std::vector<std::string> objected =
       before ? objections(before->routing, after.routing, ask_dataplane(node_.run_dir, "status")["pools"])
@@ -109,7 +109,8 @@ Value Controller::review(const Parsed& after, const Base& base) const {
 }
 
 // Empty if the change may be made.
-std::string Controller::obstacle(const Value& reviewed, const Base& base, const Change& change) const {
+std::string Controller::reason_to_refuse(const Value& reviewed, const BaseVersion& base,
+                                         const Change& change) const {
   if (!reviewed["objections"].items().empty() && !change.force)
     return "the change is refused as unsafe; --force makes it all the same";
   if (!change.is_rollback && !versions_.unconfirmed().is_null())
@@ -120,7 +121,7 @@ std::string Controller::obstacle(const Value& reviewed, const Base& base, const 
 }
 
 Value Controller::confirm() {
-  const std::lock_guard lock(one_change_);
+  const std::lock_guard lock(change_mutex_);
   const auto confirmed = versions_.confirm();
   if (!confirmed) return refusal(confirmed.error());
   const auto latest = versions_.history(1);
@@ -131,11 +132,11 @@ Value Controller::confirm() {
   if (!*confirmed && newest["what"].text().starts_with("automatic rollback"))
     return refusal(
         fmt::format("too late: version {} is the {}", newest["version"].text(), newest["what"].text()));
-  return Value::object({{"version", number_of(runner_.current())}, {"confirmed", *confirmed}});
+  return Value::object({{"version", number_of(pusher_.current())}, {"confirmed", *confirmed}});
 }
 
 void Controller::tick() {
-  if (const std::unique_lock lock(one_change_, std::try_to_lock); lock) versions_.tick();
+  if (const std::unique_lock lock(change_mutex_, std::try_to_lock); lock) versions_.tick();
 }
 
 system::Result<Version> Controller::find(int64_t number, bool exactly) const {
@@ -154,7 +155,7 @@ Value Controller::config(int64_t version) const {
     const auto found = find(version, true);
     return found ? Value::object({{"version", version}, {"routing", found->file}}) : refusal(found.error());
   }
-  const auto running = runner_.current();
+  const auto running = pusher_.current();
   return running ? Value::object({{"version", number_of(running)}, {"routing", running->file}}) : no_config();
 }
 
@@ -165,7 +166,7 @@ Value Controller::history(int64_t limit) const {
 
 void Controller::describe(Value& status) const {
   status.set("unconfirmed", versions_.unconfirmed());
-  status.set("config_version", number_of(runner_.current()));
+  status.set("config_version", number_of(pusher_.current()));
 }
 
 Value Controller::number_of(const std::shared_ptr<const Version>& version) const {

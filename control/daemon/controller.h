@@ -14,8 +14,8 @@ class Controller {
  public:
   using Edit = std::function<system::Result<>(json::Value& routing)>;
 
-  Controller(const config::Node& node, const Runner& runner, Versions& versions)
-      : node_(node), listeners_(node.listeners), runner_(runner), versions_(versions) {}
+  Controller(const config::Node& node, const ConfigPusher& pusher, Versions& versions)
+      : node_(node), listeners_(node.listeners), pusher_(pusher), versions_(versions) {}
 
   json::Value apply(const std::string& file, const Change& change);
   json::Value edit(const Edit& edit, const Change& change);
@@ -34,18 +34,20 @@ class Controller {
   void describe(json::Value& status) const;
 
  private:
-  json::Value in_turn(const std::function<json::Value(const Base&)>& attempt);
-  json::Value change_to(const std::string& file, const Parsed& after, const Base& base, const Change& change);
-  json::Value review(const Parsed& after, const Base& base) const;
-  std::string obstacle(const json::Value& reviewed, const Base& base, const Change& change) const;
+  json::Value attempt_change(const std::function<json::Value(const BaseVersion&)>& attempt);
+  json::Value change_to(const std::string& file, const Parsed& after, const BaseVersion& base,
+                        const Change& change);
+  json::Value review(const Parsed& after, const BaseVersion& base) const;
+  std::string reason_to_refuse(const json::Value& reviewed, const BaseVersion& base,
+                               const Change& change) const;
   system::Result<Version> find(int64_t number, bool exactly) const;
   json::Value number_of(const std::shared_ptr<const Version>& version) const;
 
   const config::Node& node_;
   const routing::Listeners listeners_;
-  const Runner& runner_;
+  const ConfigPusher& pusher_;
   Versions& versions_;
-  std::mutex one_change_;
+  std::mutex change_mutex_;
 };
 
 }  // namespace sos::control

@@ -20,8 +20,8 @@ tl::unexpected<std::string> Database::failure() const {
   return tl::make_unexpected(fmt::format("cannot use {}: {}", path_, sqlite3_errmsg(database_.get())));
 }
 
-tl::expected<Database, Database::Unopened> Database::open(const std::string& path,
-                                                          const std::vector<std::string>& steps) {
+tl::expected<Database, Database::OpenError> Database::open(const std::string& path,
+                                                           const std::vector<std::string>& migrations) {
   close(::open(path.c_str(), O_CREAT | O_WRONLY | O_CLOEXEC, 0640));  // SQLite would let everyone read it
   Database result;
   sqlite3* opened = nullptr;
@@ -29,22 +29,22 @@ tl::expected<Database, Database::Unopened> Database::open(const std::string& pat
   result.path_ = path;
   result.database_.reset(opened);
   sqlite3_busy_timeout(opened, 2000);
-  const auto unopened = [&] {
+  const auto open_error = [&] {
     const int code = sqlite3_errcode(opened);
-    return tl::make_unexpected(Unopened{
+    return tl::make_unexpected(OpenError{
         result.failure().value(), code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR});
   };
   size_t version = 0;
   if (!result.run("PRAGMA user_version", {},
                   [&](const Row& row) { version = static_cast<size_t>(row.integer(0)); }))
-    return unopened();
-  if (version > steps.size())
+    return open_error();
+  if (version > migrations.size())
     return tl::make_unexpected(
-        Unopened{fmt::format("cannot use {}: it is from a newer release", path), true});
-  for (; version < steps.size(); ++version) {
+        OpenError{fmt::format("cannot use {}: it is from a newer release", path), true});
+  for (; version < migrations.size(); ++version) {
     const std::string script =
-        fmt::format("BEGIN; {}; PRAGMA user_version = {}; COMMIT", steps[version], version + 1);
-    if (sqlite3_exec(opened, script.c_str(), nullptr, nullptr, nullptr) != SQLITE_OK) return unopened();
+        fmt::format("BEGIN; {}; PRAGMA user_version = {}; COMMIT", migrations[version], version + 1);
+    if (sqlite3_exec(opened, script.c_str(), nullptr, nullptr, nullptr) != SQLITE_OK) return open_error();
   }
   return result;
 }

@@ -21,15 +21,15 @@ class Database {
     sqlite3_stmt* statement;
   };
 
-  struct Unopened {
+  struct OpenError {
     std::string why;
-    bool for_good;  // it is damaged or newer, whereas a full disk or a lock may pass
+    bool is_permanent;  // it is damaged or newer, whereas a full disk or a lock may pass
   };
 
   // `steps[n]` turns version n into version n + 1; a new file is of version 0. It is for its owner and group
   // alone.
-  static tl::expected<Database, Unopened> open(const std::string& path,
-                                               const std::vector<std::string>& steps);
+  static tl::expected<Database, OpenError> open(const std::string& path,
+                                                const std::vector<std::string>& migrations);
 
   system::Result<> run(const char* sql, Values values = {},
                        const std::function<void(const Row&)>& each = nullptr) const;

@@ -15,25 +15,25 @@ using fleet::View;
 using json::Value;
 using system::refusal;
 
-class ThisNode : public fleet::Local {
+class ThisNode : public fleet::LocalNode {
  public:
-  ThisNode(const std::string& run_dir, Runner& runner) : run_dir_(run_dir), runner_(runner) {}
+  ThisNode(const std::string& run_dir, ConfigPusher& pusher) : run_dir_(run_dir), pusher_(pusher) {}
 
   Value status() override {
-    Value agreed = runner_.reconcile();
+    Value agreed = pusher_.reconcile();
     return is_unanswered(agreed) ? agreed : ask_dataplane(run_dir_, "status");
   }
   Running running() override {
-    const auto current = runner_.current();
-    if (!current || !runner_.is_in_force()) return {};
+    const auto current = pusher_.current();
+    if (!current || !pusher_.is_in_force()) return {};
     if (std::exchange(digested_, current) != current) digest_ = fleet::digest_of(current->file);
     return {current->release, digest_};
   }
   std::optional<std::string> file_of(const Release& release) override {
-    return runner_.store().file_of_release(release.number);
+    return pusher_.store().file_of_release(release.number);
   }
   Value run(const Release& release, const std::string& file) override {
-    return runner_.run(file, release.who, release.what, release.number);
+    return pusher_.run(file, release.who, release.what, release.number);
   }
   Value use_keys(const std::vector<std::string>& keys) override {
     Value request = Value::object();
@@ -44,7 +44,7 @@ class ThisNode : public fleet::Local {
 
  private:
   const std::string& run_dir_;
-  Runner& runner_;
+  ConfigPusher& pusher_;
   std::shared_ptr<const Version> digested_;  // these two are the follower's thread's
   std::string digest_;
 };
@@ -68,45 +68,46 @@ bool is_in_ledger(const View& view, const Release& release) {
 bool all_have_left(const View& view, const Release& release) {
   return view.ledger.stable() == nullptr ||
          std::none_of(view.reports.begin(), view.reports.end(), [&](const auto& entry) {
-           return view.takes_part(entry.first) && entry.second.running == release.tag();
+           return view.is_active_node(entry.first) && entry.second.running == release.tag();
          });
 }
 
 }  // namespace
 
-FleetVersions::FleetVersions(const config::Node& node, Runner& runner, fleet::Board& board)
+FleetVersions::FleetVersions(const config::Node& node, ConfigPusher& pusher, fleet::EtcdStore& etcd_store)
     : node_(node),
-      runner_(runner),
-      board_(board),
-      local_(std::make_unique<ThisNode>(node.run_dir, runner)),
-      follower_(node, board, *local_) {}
+      pusher_(pusher),
+      etcd_store_(etcd_store),
+      local_(std::make_unique<ThisNode>(node.run_dir, pusher)),
+      reconciler_(node, etcd_store, *local_) {}
 
 system::Result<Version> FleetVersions::load(const Release& release) const {
-  auto file = fleet::file_of(release, *local_, board_.shelf());
+  auto file = fleet::file_of(release, *local_, etcd_store_.config_files());
   if (!file) return tl::make_unexpected(file.error());
   if (!*file)
     return tl::make_unexpected(fmt::format("version {} is damaged or missing in etcd", release.number));
   return Version{release.number, std::move(**file), release.number};
 }
 
-system::Result<Base> FleetVersions::prepare() {
+system::Result<BaseVersion> FleetVersions::prepare() {
   // Daemons that have just started need a moment to join.
   const auto has_canary = [&](const View& read) { return !fleet::choose_canary(read, "").empty(); };
-  auto view = board_.read_until(has_canary, 10s).and_then([&](const View&) {
-    return board_.read_until([](const View& read) { return !read.ledger.rollout; }, 5min);
+  auto view = etcd_store_.read_until(has_canary, 10s).and_then([&](const View&) {
+    return etcd_store_.read_until([](const View& read) { return !read.ledger.rollout; }, 5min);
   });
   if (!view) return tl::make_unexpected(view.error() + "; nothing has changed, and the nodes route on");
   if (view->ledger.rollout)
     return tl::make_unexpected("another rollout is still under way; `sosctl config abort` ends it");
   prepared_ = std::move(*view);
   if (const Release* stable = prepared_.ledger.stable()) {
-    auto file = fleet::file_of(*stable, *local_, board_.shelf());
+    auto file = fleet::file_of(*stable, *local_, etcd_store_.config_files());
     if (!file) return tl::make_unexpected(file.error());
     if (*file)
-      return Base{std::make_shared<const Version>(Version{0, std::move(**file), stable->number}), true};
+      return BaseVersion{std::make_shared<const Version>(Version{0, std::move(**file), stable->number}),
+                         true};
   }
   // The fleet has no config, or has lost it. So what this node runs is the best start.
-  return Base{runner_.current(), false};
+  return BaseVersion{pusher_.current(), false};
 }
 
 Value FleetVersions::commit(const std::string& file, const Change& change) {
@@ -115,11 +116,11 @@ Value FleetVersions::commit(const std::string& file, const Change& change) {
   if (canary.empty()) return refusal("no node of the fleet has a running dataplane to try the change on");
   if (is_first && change.confirm_within_s > 0)
     return refusal("the fleet has no earlier version to go back to; leave out --confirm-within");
-  const auto stored = board_.shelf().store(file, prepared_);
+  const auto stored = etcd_store_.config_files().store(file, prepared_);
   if (!stored) return refusal(stored.error() + "; nothing has changed");
 
   // Numbers go on from ours, should etcd have lost its data.
-  const int64_t least = runner_.current() ? runner_.current()->release + 1 : 1;
+  const int64_t least = pusher_.current() ? pusher_.current()->release + 1 : 1;
   const bool is_watched = !is_first && !change.force && !change.is_rollback;
   const fleet::Ledger ledger = fleet::begin_rollout(
       prepared_.ledger, {{least, *stored, text::microseconds_now() / 1000000, change.who, change.what},
@@ -127,9 +128,9 @@ Value FleetVersions::commit(const std::string& file, const Change& change) {
                          is_watched ? node_.fleet.canary.count() : 0,
                          change.confirm_within_s});
   const Release release = ledger.rollout.value_or(fleet::Rollout{}).release;
-  const auto taken = board_.replace(prepared_, ledger).and_then([&](bool replaced) {
+  const auto taken = etcd_store_.replace(prepared_, ledger).and_then([&](bool replaced) {
     return replaced ? system::Result<bool>(true)
-                    : board_.read().map([&](const View& view) { return is_in_ledger(view, release); });
+                    : etcd_store_.read().map([&](const View& view) { return is_in_ledger(view, release); });
   });
   if (!taken) return refusal(taken.error() + "; `sosctl status` will show whether it took the change");
   if (*taken) return await(release);
@@ -138,7 +139,7 @@ Value FleetVersions::commit(const std::string& file, const Change& change) {
 
 Value FleetVersions::await(const Release& release) {
   const auto view =
-      board_.read_until([&](const View& read) { return outcome_of(read, release) != nullptr; }, 9min);
+      etcd_store_.read_until([&](const View& read) { return outcome_of(read, release) != nullptr; }, 9min);
   const Release* outcome = view ? outcome_of(*view, release) : nullptr;
   if (outcome == nullptr) {
     return refusal(
@@ -146,7 +147,7 @@ Value FleetVersions::await(const Release& release) {
                     view ? "" : view.error() + "; ", release.number));
   }
   if (!outcome->stopped.empty()) {
-    (void)board_.read_until([&](const View& read) { return all_have_left(read, release); }, 1min);
+    (void)etcd_store_.read_until([&](const View& read) { return all_have_left(read, release); }, 1min);
     const Release* stable = view->ledger.stable();
     return refusal(fmt::format("the rollout of version {} is stopped{}: {}", release.number,
                                stable != nullptr ? fmt::format(", and version {} stays", stable->number) : "",
@@ -161,18 +162,18 @@ Value FleetVersions::await(const Release& release) {
 }
 
 system::Result<bool> FleetVersions::confirm() {
-  const auto view = board_.read_until([](const View& read) { return !read.ledger.rollout; }, 5min);
+  const auto view = etcd_store_.read_until([](const View& read) { return !read.ledger.rollout; }, 5min);
   if (!view) return tl::make_unexpected(view.error());
   if (view->ledger.fallback == 0) return false;
   fleet::Ledger ledger = view->ledger;
   ledger.fallback = 0;
-  auto replaced = board_.replace(*view, ledger);
+  auto replaced = etcd_store_.replace(*view, ledger);
   if (replaced && !*replaced) return tl::make_unexpected("another change came between; see `sosctl status`");
   return replaced;
 }
 
 system::Result<std::optional<Version>> FleetVersions::at_most(int64_t number) const {
-  return board_.read().and_then([&](const View& view) -> system::Result<std::optional<Version>> {
+  return etcd_store_.read().and_then([&](const View& view) -> system::Result<std::optional<Version>> {
     const Release* release = view.ledger.stable(number);
     if (release == nullptr) return std::nullopt;
     return load(*release);
@@ -180,7 +181,7 @@ system::Result<std::optional<Version>> FleetVersions::at_most(int64_t number) co
 }
 
 system::Result<Value> FleetVersions::history(int64_t limit) const {
-  return board_.read().map([&](const View& view) {
+  return etcd_store_.read().map([&](const View& view) {
     Value versions = Value::array();
     for (const Release& release : view.ledger.releases) {
       if (std::ssize(versions.items()) == limit) break;
@@ -196,7 +197,7 @@ system::Result<Value> FleetVersions::history(int64_t limit) const {
 }
 
 Value FleetVersions::unconfirmed() const {
-  const fleet::Ledger ledger = board_.latest().view.ledger;
+  const fleet::Ledger ledger = etcd_store_.latest().view.ledger;
   if (ledger.fallback == 0) return {};
   const int64_t left = ledger.deadline_s - text::microseconds_now() / 1000000;
   return Value::object({{"fallback", ledger.fallback}, {"seconds_left", std::max<int64_t>(left, 0)}});

@@ -9,9 +9,9 @@ namespace sos::control {
 
 class FleetVersions : public Versions {
  public:
-  FleetVersions(const config::Node& node, Runner& runner, fleet::Board& board);
+  FleetVersions(const config::Node& node, ConfigPusher& pusher, fleet::EtcdStore& etcd_store);
 
-  system::Result<Base> prepare() override;
+  system::Result<BaseVersion> prepare() override;
   json::Value commit(const std::string& file, const Change& change) override;
   system::Result<bool> confirm() override;
   void tick() override {}  // the follower has a thread of its own
@@ -26,11 +26,11 @@ class FleetVersions : public Versions {
   json::Value await(const fleet::Release& release);
 
   const config::Node& node_;
-  Runner& runner_;
-  fleet::Board& board_;
+  ConfigPusher& pusher_;
+  fleet::EtcdStore& etcd_store_;
   fleet::View prepared_;
-  const std::unique_ptr<fleet::Local> local_;
-  const fleet::Follower follower_;
+  const std::unique_ptr<fleet::LocalNode> local_;
+  const fleet::Reconciler reconciler_;
 };
 
 }  // namespace sos::control

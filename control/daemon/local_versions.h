@@ -8,34 +8,34 @@ namespace sos::control {
 
 class LocalVersions : public Versions {
  public:
-  explicit LocalVersions(Runner& runner);
+  explicit LocalVersions(ConfigPusher& pusher);
 
-  system::Result<Base> prepare() override;
+  system::Result<BaseVersion> prepare() override;
   json::Value commit(const std::string& file, const Change& change) override;
   system::Result<bool> confirm() override;
   void tick() override;
 
   system::Result<std::optional<Version>> at_most(int64_t number) const override {
-    return runner_.store().at_most(number);
+    return pusher_.store().at_most(number);
   }
-  system::Result<json::Value> history(int64_t limit) const override { return runner_.store().history(limit); }
+  system::Result<json::Value> history(int64_t limit) const override { return pusher_.store().history(limit); }
   int64_t number_of(const Version& version) const override { return version.number; }
   json::Value unconfirmed() const override;
 
  private:
-  struct Waiting {
+  struct RollbackTimer {
     int64_t fallback;
     std::chrono::steady_clock::time_point deadline;
   };
 
   // Nothing changes unless the store takes it.
-  system::Result<> set_probation(const std::optional<Probation>& probation);
+  system::Result<> set_pending_confirmation(const std::optional<PendingConfirmation>& pending);
   // Even if the store does not take it.
-  void drop_probation();
+  void drop_pending_confirmation();
 
-  Runner& runner_;
+  ConfigPusher& pusher_;
   mutable std::mutex mutex_;
-  std::optional<Waiting> waiting_;
+  std::optional<RollbackTimer> rollback_timer_;
 };
 
 }  // namespace sos::control

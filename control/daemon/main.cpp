@@ -25,22 +25,23 @@ void admit_group(const config::Node& node) {
                     "cannot give " + path + " to the group " + node.control_group);
 }
 
-std::unique_ptr<Versions> versions_of(const config::Node& node, Runner& runner, fleet::Board* board) {
-  if (board != nullptr) return std::make_unique<FleetVersions>(node, runner, *board);
-  return std::make_unique<LocalVersions>(runner);
+std::unique_ptr<Versions> versions_of(const config::Node& node, ConfigPusher& pusher,
+                                      fleet::EtcdStore* etcd_store) {
+  if (etcd_store != nullptr) return std::make_unique<FleetVersions>(node, pusher, *etcd_store);
+  return std::make_unique<LocalVersions>(pusher);
 }
 
 void run(const config::Node& node) {
-  Runner runner(node);
-  runner.reconcile();
-  const auto board = node.fleet.is_on() ? std::make_unique<fleet::Board>(node) : nullptr;
-  const auto versions = versions_of(node, runner, board.get());
-  Controller controller(node, runner, *versions);
-  Monitor monitor(node, board.get());
+  ConfigPusher pusher(node);
+  pusher.reconcile();
+  const auto etcd_store = node.fleet.is_on() ? std::make_unique<fleet::EtcdStore>(node) : nullptr;
+  const auto versions = versions_of(node, pusher, etcd_store.get());
+  Controller controller(node, pusher, *versions);
+  Monitor monitor(node, etcd_store.get());
   std::optional<MetricsServer> metrics;
   if (node.metrics) metrics.emplace(*node.metrics, [&] { return status(controller, monitor); });
   system::RpcServer::Handlers handlers = commands(node, controller, monitor);
-  handlers.merge(node_commands(node, board.get()));
+  handlers.merge(node_commands(node, etcd_store.get()));
   const system::RpcServer server(system::control_socket(node.run_dir), std::move(handlers));
   admit_group(node);
   system::EventLoop ticker;  // apart from the heartbeat, since a push may take minutes
@@ -52,7 +53,7 @@ void run(const config::Node& node) {
   while (!system::wait_for_stop(250ms)) {
     if (monitor.is_alive()) system::notify_alive();
   }
-  if (board) board->stop();  // or the server would wait for each rollout that a request waits for
+  if (etcd_store) etcd_store->stop();  // or the server would wait for each rollout that a request waits for
 }
 
 }  // namespace

@@ -10,12 +10,12 @@ namespace sos::control {
 using namespace std::chrono_literals;
 using json::Value;
 
-Monitor::Monitor(const config::Node& node, const fleet::Board* board)
-    : node_(node), board_(board), calls_(node.state_dir + "/calls.db") {
+Monitor::Monitor(const config::Node& node, const fleet::EtcdStore* etcd_store)
+    : node_(node), etcd_store_(etcd_store), calls_(node.state_dir + "/calls.db") {
   forget_old_records();
   loop_.every(100ms, [this] { fetch_records(); });
   loop_.every(2s, [this] {
-    pulse_ = std::chrono::steady_clock::now();
+    heartbeat_ = std::chrono::steady_clock::now();
     log_alarms();
     forget_old_records();
   });
@@ -35,11 +35,11 @@ void Monitor::forget_old_records() {
   const auto offset = std::chrono::microseconds(now_us) - steady.time_since_epoch();
   if (clock_offset_ && offset > *clock_offset_ + 1h) {
     log::warning("the wall clock has jumped ahead; for a day no call record is deleted for its age");
-    clock_doubted_until_ = steady + 24h;
+    distrust_clock_until_ = steady + 24h;
   }
   clock_offset_ = offset;
   for (int batch = 0;
-       batch < 20 && calls_.forget_old(node_.records, steady < clock_doubted_until_ ? 0 : now_us);)
+       batch < 20 && calls_.forget_old(node_.records, steady < distrust_clock_until_ ? 0 : now_us);)
     ++batch;
 }
 
@@ -65,7 +65,7 @@ Value Monitor::status() {
   const int64_t now = text::microseconds_now();
   const Alarms::Volume volume{calls_.count_between(now - half_hour, now),
                               calls_.count_between(now - day - half_hour, now - day)};
-  if (board_ != nullptr) reply.set("fleet", fleet::overview(board_->latest(), node_.name));
+  if (etcd_store_ != nullptr) reply.set("fleet", fleet::overview(etcd_store_->latest(), node_.name));
   reply.set("alarms", alarms_.update(reply, volume, std::chrono::steady_clock::now()));
   return reply;
 }

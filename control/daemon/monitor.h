@@ -13,14 +13,16 @@ namespace sos::control {
 class Monitor {
  public:
   // `board` is null for a node that stands alone.
-  Monitor(const config::Node& node, const fleet::Board* board);
+  Monitor(const config::Node& node, const fleet::EtcdStore* etcd_store);
   ~Monitor();
 
   // For any thread. The dataplane's status with "fleet" and "alarms", or a refusal.
   json::Value status();
   const CallStore& calls() const { return calls_; }
   // False if its thread has been stuck for a minute.
-  bool is_alive() const { return std::chrono::steady_clock::now() - pulse_.load() < std::chrono::minutes(1); }
+  bool is_alive() const {
+    return std::chrono::steady_clock::now() - heartbeat_.load() < std::chrono::minutes(1);
+  }
 
  private:
   void fetch_records();
@@ -28,13 +30,13 @@ class Monitor {
   void log_alarms();
 
   const config::Node& node_;
-  const fleet::Board* board_;
-  std::atomic<std::chrono::steady_clock::time_point> pulse_{std::chrono::steady_clock::now()};
+  const fleet::EtcdStore* etcd_store_;
+  std::atomic<std::chrono::steady_clock::time_point> heartbeat_{std::chrono::steady_clock::now()};
   CallStore calls_;
   json::Value stored_up_to_ = json::Value::object();
   bool store_fails_ = false;
   std::optional<std::chrono::nanoseconds> clock_offset_;  // of the wall clock from the steady one
-  std::chrono::steady_clock::time_point clock_doubted_until_;
+  std::chrono::steady_clock::time_point distrust_clock_until_;
   std::set<std::string> raised_;
   std::mutex alarms_mutex_;
   Alarms alarms_;

@@ -7,6 +7,6 @@
 namespace sos::control {
 
 // `board` is null for a node that stands alone. It and `node` must outlive the handlers.
-system::RpcServer::Handlers node_commands(const config::Node& node, fleet::Board* board);
+system::RpcServer::Handlers node_commands(const config::Node& node, fleet::EtcdStore* etcd_store);
 
 }  // namespace sos::control

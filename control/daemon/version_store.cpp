@@ -19,7 +19,7 @@ Database open_versions(const std::string& path) {
   if (!database)
     throw std::runtime_error(
         database.error().why +
-        (database.error().for_good
+        (database.error().is_permanent
              ? ". If you move it away, control takes over the config that the dataplane runs"
              : ""));
   return std::move(*database);
@@ -27,10 +27,10 @@ Database open_versions(const std::string& path) {
 
 }  // namespace
 
-Store::Store(const std::string& path, int64_t most_bytes)
+VersionStore::VersionStore(const std::string& path, int64_t most_bytes)
     : most_bytes_(most_bytes), database_(open_versions(path)) {}
 
-std::optional<Version> Store::at_most(int64_t number) const {
+std::optional<Version> VersionStore::at_most(int64_t number) const {
   const std::lock_guard lock(mutex_);
   std::optional<Version> found;
   (void)database_.run(
@@ -41,7 +41,7 @@ std::optional<Version> Store::at_most(int64_t number) const {
   return found && found->file.empty() ? std::nullopt : found;
 }
 
-std::optional<std::string> Store::file_of_release(int64_t release) const {
+std::optional<std::string> VersionStore::file_of_release(int64_t release) const {
   const std::lock_guard lock(mutex_);
   std::optional<std::string> found;
   (void)database_.run("SELECT file FROM versions WHERE release = ? ORDER BY number DESC LIMIT 1", {release},
@@ -49,12 +49,12 @@ std::optional<std::string> Store::file_of_release(int64_t release) const {
   return found;
 }
 
-bool Store::has_ever_held(const std::string& file) const {
+bool VersionStore::contains_file(const std::string& file) const {
   const std::lock_guard lock(mutex_);
   return database_.integer("SELECT 1 FROM versions WHERE file = ? LIMIT 1", {file}) != 0;
 }
 
-json::Value Store::history(int64_t limit) const {
+json::Value VersionStore::history(int64_t limit) const {
   const std::lock_guard lock(mutex_);
   json::Value versions = json::Value::array();
   (void)database_.run(
@@ -66,19 +66,19 @@ json::Value Store::history(int64_t limit) const {
   return versions;
 }
 
-system::Result<int64_t> Store::add(const std::string& file, const std::string& who, const std::string& what,
-                                   int64_t release) {
+system::Result<int64_t> VersionStore::add(const std::string& file, const std::string& who,
+                                          const std::string& what, int64_t release) {
   const std::lock_guard lock(mutex_);
   return database_
       .run("INSERT INTO versions (who, what, file, release) VALUES (?, ?, ?, ?)", {who, what, file, release})
       .map([&] {
         const int64_t number = database_.integer("SELECT last_insert_rowid()");
-        make_room(number);
+        prune_old_files(number);
         return number;
       });
 }
 
-void Store::make_room(int64_t newest) {
+void VersionStore::prune_old_files(int64_t newest) {
   const auto used = [&] {
     return (database_.integer("PRAGMA page_count") - database_.integer("PRAGMA freelist_count")) *
            database_.integer("PRAGMA page_size");
@@ -92,20 +92,20 @@ void Store::make_room(int64_t newest) {
   }
 }
 
-std::optional<Probation> Store::probation() const {
+std::optional<PendingConfirmation> VersionStore::pending_confirmation() const {
   const std::lock_guard lock(mutex_);
-  std::optional<Probation> found;
+  std::optional<PendingConfirmation> found;
   (void)database_.run("SELECT fallback, deadline_s, span_s FROM probation", {}, [&](const Row& row) {
     found = {row.integer(0), row.integer(1), row.integer(2)};
   });
   return found;
 }
 
-system::Result<> Store::set_probation(const std::optional<Probation>& probation) {
+system::Result<> VersionStore::set_pending_confirmation(const std::optional<PendingConfirmation>& pending) {
   const std::lock_guard lock(mutex_);
-  if (!probation) return database_.run("DELETE FROM probation");
+  if (!pending) return database_.run("DELETE FROM probation");
   return database_.run("REPLACE INTO probation VALUES (1, ?, ?, ?)",
-                       {probation->fallback, probation->deadline_s, probation->span_s});
+                       {pending->fallback, pending->deadline_s, pending->span_s});
 }
 
 }  // namespace sos::control

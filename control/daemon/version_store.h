@@ -16,35 +16,35 @@ struct Version {
 };
 
 // A change that is undone unless somebody confirms it.
-struct Probation {
+struct PendingConfirmation {
   int64_t fallback = 0;    // the version to go back to
   int64_t deadline_s = 0;  // since 1970
   int64_t span_s = 0;
 };
 
 // Any thread may call any function.
-class Store {
+class VersionStore {
  public:
   // Throws if the database cannot be opened, or is from a newer release.
   // Beyond `most_bytes`, the oldest versions lose their files, and keep their lines in the history. The
   // newest three never do. With a country's service areas, one file has 80 MB.
-  explicit Store(const std::string& path, int64_t most_bytes = int64_t{1} << 30);
+  explicit VersionStore(const std::string& path, int64_t most_bytes = int64_t{1} << 30);
 
   // The newest that is no later than `number`; nothing if that one has lost its file.
   std::optional<Version> at_most(int64_t number = INT64_MAX) const;
   std::optional<std::string> file_of_release(int64_t release) const;
-  bool has_ever_held(const std::string& file) const;
+  bool contains_file(const std::string& file) const;
   // [{"version", "at", "who", "what"}, ...], the newest first.
   json::Value history(int64_t limit) const;
   // Returns the new version's number, once it is on the disk.
   system::Result<int64_t> add(const std::string& file, const std::string& who, const std::string& what,
                               int64_t release = 0);
 
-  std::optional<Probation> probation() const;
-  system::Result<> set_probation(const std::optional<Probation>& probation);
+  std::optional<PendingConfirmation> pending_confirmation() const;
+  system::Result<> set_pending_confirmation(const std::optional<PendingConfirmation>& pending);
 
  private:
-  void make_room(int64_t newest);
+  void prune_old_files(int64_t newest);
 
   const int64_t most_bytes_;
   mutable std::mutex mutex_;

@@ -17,7 +17,7 @@ struct Change {
 };
 
 // What a change starts from.
-struct Base {
+struct BaseVersion {
   std::shared_ptr<const Version> version;  // null if there is no config yet
   bool is_in_force = false;                // if not, even the same file is a change
 };
@@ -28,7 +28,7 @@ class Versions {
   virtual ~Versions() = default;
 
   // Waits until a change can be made.
-  virtual system::Result<Base> prepare() = 0;
+  virtual system::Result<BaseVersion> prepare() = 0;
   // Makes `file` follow the base that was prepared last: {"version", "warnings"}, or a refusal. That has
   // "overtaken" if another change came first.
   virtual json::Value commit(const std::string& file, const Change& change) = 0;

@@ -24,18 +24,18 @@ class Canary {
   void forget(TimePoint now);
 
  private:
-  struct Tally {
+  struct CallCounts {
     int64_t failed = 0;
     int64_t ended = 0;
     int64_t uptime_s = 0;
   };
-  static Tally tally_of(const json::Value& status);
+  static CallCounts call_counts_of(const json::Value& status);
 
-  std::deque<std::pair<TimePoint, Tally>> past_;
-  TimePoint blind_until_;
-  Tally start_;
+  std::deque<std::pair<TimePoint, CallCounts>> past_;
+  TimePoint ignore_until_;
+  CallCounts start_;
   double usual_share_ = 0;  // of failures
-  std::set<std::string> dead_pools_;
+  std::set<std::string> pools_down_;
 };
 
 }  // namespace sos::fleet

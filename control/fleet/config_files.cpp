@@ -32,7 +32,7 @@ std::string digest_of(std::string_view file) {
   return text::to_hex(digest);
 }
 
-Result<StoredFile> Shelf::store(std::string_view file, const View& view) const {
+Result<StoredFile> ConfigFiles::store(std::string_view file, const View& view) const {
   std::string packed(ZSTD_compressBound(file.size()), '\0');
   const size_t size =
       ZSTD_compress(packed.data(), packed.size(), file.data(), file.size(), ZSTD_CLEVEL_DEFAULT);
@@ -48,7 +48,7 @@ Result<StoredFile> Shelf::store(std::string_view file, const View& view) const {
   return stored;
 }
 
-Result<std::optional<std::string>> Shelf::fetch(const StoredFile& stored) const {
+Result<std::optional<std::string>> ConfigFiles::fetch(const StoredFile& stored) const {
   if (stored.size <= 0 || stored.size > largest_file || stored.stored_size > 2 * largest_file)
     return std::nullopt;
   std::string packed;
@@ -65,17 +65,17 @@ Result<std::optional<std::string>> Shelf::fetch(const StoredFile& stored) const 
   return file;
 }
 
-Result<> Shelf::sweep(const View& view) const {
-  std::set<std::string> settled;
+Result<> ConfigFiles::remove_unused(const View& view) const {
+  std::set<std::string> skipped_folders;
   for (const Release& release : view.ledger.releases) {
-    if (release.stopped.empty()) settled.insert(release.file.folder);
+    if (release.stopped.empty()) skipped_folders.insert(release.file.folder);
   }
-  if (view.ledger.rollout) settled.insert(view.ledger.rollout->release.file.folder);
+  if (view.ledger.rollout) skipped_folders.insert(view.ledger.rollout->release.file.folder);
   const auto pieces = etcd_.read(files_prefix, Etcd::Part::keys);
   if (!pieces) return tl::make_unexpected(pieces.error());
   for (const Etcd::Entry& piece : *pieces) {
     const std::string folder(text::before<'/'>(text::from(piece.key, files_prefix.size())));
-    if (folder >= folder_start(view) || !settled.insert(folder).second) continue;
+    if (folder >= folder_start(view) || !skipped_folders.insert(folder).second) continue;
     if (auto erased = etcd_.erase_all(files_prefix + folder + "/"); !erased) return erased;
   }
   return {};

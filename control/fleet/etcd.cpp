@@ -67,7 +67,7 @@ Result<Value> Etcd::call(const std::string& path, const Value& request) {
   std::string troubles;
   for (size_t tried = 0, first = preferred_; tried < settings_.etcd.size() && reply.is_null(); ++tried) {
     const size_t endpoint = (first + tried) % settings_.etcd.size();
-    post->aim(settings_.etcd[endpoint] + "/v3/" + path, request.dump());
+    post->set_request(settings_.etcd[endpoint] + "/v3/" + path, request.dump());
     const auto answer = post->perform();
     Value parsed = json::parse(answer ? *answer : post->failed_answer()).value_or(Value());
     if (parsed.find("result") != nullptr) parsed = Value(parsed["result"]);  // of a call that streams

@@ -29,7 +29,7 @@ std::string lease_holder(const Etcd::Entry& entry) {
 
 }  // namespace
 
-Board::Board(const config::Node& node) : node_(node), address_(own_address(node)), etcd_(node.fleet) {
+EtcdStore::EtcdStore(const config::Node& node) : node_(node), address_(own_address(node)), etcd_(node.fleet) {
   if (sodium_init() < 0) throw std::runtime_error("libsodium did not start");
   if (node.name == config::Node().name)
     throw std::runtime_error(R"(each node of a fleet needs a "name" of its own in node.json)");
@@ -41,28 +41,28 @@ Board::Board(const config::Node& node) : node_(node), address_(own_address(node)
     if (endpoint.starts_with("http:"))
       log::warning("{} has no TLS; the token keys travel in the clear", endpoint);
   }
-  lease_keeper_ = std::thread([this] { keep_lease(); });
-  watcher_ = std::thread([this] { keep_watch(); });
+  lease_keeper_ = std::thread([this] { maintain_lease(); });
+  watcher_ = std::thread([this] { watch_records(); });
 }
 
-Board::~Board() {
+EtcdStore::~EtcdStore() {
   stop();
   lease_keeper_.join();
   watcher_.join();
 }
 
-void Board::stop() {
+void EtcdStore::stop() {
   const std::lock_guard lock(mutex_);
   stopping_ = true;
   woken_.notify_all();
 }
 
-bool Board::pause(std::chrono::milliseconds span) {
+bool EtcdStore::pause(std::chrono::milliseconds span) {
   std::unique_lock lock(mutex_);
   return !woken_.wait_for(lock, span, [&] { return stopping_.load(); });
 }
 
-bool Board::wait(uint64_t& seen, std::chrono::milliseconds longest) {
+bool EtcdStore::wait(uint64_t& seen, std::chrono::milliseconds longest) {
   std::unique_lock lock(mutex_);
   woken_.wait_for(lock, longest, [&] { return stopping_ || changes_ != seen; });
   seen = changes_;
@@ -70,7 +70,7 @@ bool Board::wait(uint64_t& seen, std::chrono::milliseconds longest) {
 }
 
 // On a thread of its own, so that a node is not taken for dead while it compiles a large config.
-void Board::keep_lease() {
+void EtcdStore::maintain_lease() {
   const std::string key = leases_prefix + node_.name;
   const std::string record = json::Value::object({{"version", 1}, {"address", address_}}).dump();
   int64_t lease = 0;
@@ -89,7 +89,7 @@ void Board::keep_lease() {
 }
 
 // An event only wakes the readers, who then read everything. So one that is missed costs a second at most.
-void Board::keep_watch() {
+void EtcdStore::watch_records() {
   const auto changed = [&] {
     const std::lock_guard lock(mutex_);
     ++changes_;
@@ -107,7 +107,7 @@ void Board::keep_watch() {
   } while (pause(500ms));
 }
 
-Result<View> Board::read_records() {
+Result<View> EtcdStore::read_records() {
   const auto entries = etcd_.read(records_prefix);
   if (!entries) return tl::make_unexpected(entries.error());
   View view;
@@ -132,7 +132,7 @@ Result<View> Board::read_records() {
   return view;
 }
 
-Result<View> Board::read() {
+Result<View> EtcdStore::read() {
   auto view = read_records();
   const std::lock_guard lock(mutex_);
   latest_.trouble = view ? "" : view.error();
@@ -143,8 +143,8 @@ Result<View> Board::read() {
   return view;
 }
 
-Result<View> Board::read_until(const std::function<bool(const View&)>& is_ready,
-                               std::chrono::milliseconds longest) {
+Result<View> EtcdStore::read_until(const std::function<bool(const View&)>& is_ready,
+                                   std::chrono::milliseconds longest) {
   const auto deadline = std::chrono::steady_clock::now() + longest;
   for (uint64_t seen = 0;;) {
     auto view = read();
@@ -153,29 +153,31 @@ Result<View> Board::read_until(const std::function<bool(const View&)>& is_ready,
   }
 }
 
-Board::Latest Board::latest() const {
+EtcdStore::Latest EtcdStore::latest() const {
   const std::lock_guard lock(mutex_);
   return latest_;
 }
 
-bool Board::is_member(const View& view) const {
+bool EtcdStore::is_member(const View& view) const {
   return view.live.contains(name()) && view.live.at(name()) == address_;
 }
 
-Result<bool> Board::replace(const View& view, const Ledger& ledger) {
+Result<bool> EtcdStore::replace(const View& view, const Ledger& ledger) {
   auto replaced = etcd_.put_if(ledger_key, encode(ledger), view.ledger_revision);
   // What this misses, the sweep after the next rollout takes.
   if (replaced.value_or(false) && !ledger.rollout)
-    (void)read().and_then([&](const View& after) { return shelf_.sweep(after); });
+    (void)read().and_then([&](const View& after) { return config_files_.remove_unused(after); });
   return replaced;
 }
 
-Result<bool> Board::replace(const View& view, const KeyRing& ring) {
+Result<bool> EtcdStore::replace(const View& view, const KeyRing& ring) {
   return etcd_.put_if(key_ring_key, encode(ring), view.key_ring_revision);
 }
 
-Result<> Board::publish(const Report& report) { return etcd_.put(reports_prefix + name(), encode(report)); }
+Result<> EtcdStore::publish(const Report& report) {
+  return etcd_.put(reports_prefix + name(), encode(report));
+}
 
-Result<> Board::forget(const std::string& node) { return etcd_.erase(reports_prefix + node); }
+Result<> EtcdStore::forget(const std::string& node) { return etcd_.erase(reports_prefix + node); }
 
 }  // namespace sos::fleet

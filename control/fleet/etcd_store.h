@@ -11,19 +11,19 @@
 namespace sos::fleet {
 
 // Any thread may call any function.
-class Board {
+class EtcdStore {
  public:
   struct Latest {
     View view;            // as it was last read
     std::string trouble;  // why the node is cut off from the fleet; empty if it is not
   };
 
-  explicit Board(const config::Node& node);
+  explicit EtcdStore(const config::Node& node);
   // Gives the lease up, so that the others need not wait for it to run out.
-  ~Board();
+  ~EtcdStore();
 
   const std::string& name() const { return node_.name; }
-  const Shelf& shelf() const { return shelf_; }
+  const ConfigFiles& config_files() const { return config_files_; }
 
   Result<View> read();
   // Asks nobody.
@@ -46,14 +46,14 @@ class Board {
 
  private:
   Result<View> read_records();
-  void keep_lease();
-  void keep_watch();
+  void maintain_lease();
+  void watch_records();
   bool pause(std::chrono::milliseconds span);
 
   const config::Node& node_;
   const std::string address_;  // tells us from another node with our name
   Etcd etcd_;
-  const Shelf shelf_{etcd_};
+  const ConfigFiles config_files_{etcd_};
 
   mutable std::mutex mutex_;
   std::condition_variable woken_;

@@ -6,11 +6,11 @@
 namespace sos::fleet {
 
 // Returns when the nodes sign with a new key. With `force` it does not wait for those that are silent.
-json::Value rotate_key(Board& board, bool force);
-json::Value retire_old_keys(Board& board);
-json::Value forget_node(Board& board, const std::string& node);
-json::Value abort_rollout(Board& board, const std::string& who);
+json::Value rotate_key(EtcdStore& etcd_store, bool force);
+json::Value retire_old_keys(EtcdStore& etcd_store);
+json::Value forget_node(EtcdStore& etcd_store, const std::string& node);
+json::Value abort_rollout(EtcdStore& etcd_store, const std::string& who);
 // Why this node should stay in service; empty if another one can take its calls.
-std::string objection_to_drain(Board& board);
+std::string objection_to_drain(EtcdStore& etcd_store);
 
 }  // namespace sos::fleet

@@ -15,7 +15,7 @@ std::string state_of(const View& view, const std::string& node, const Report& re
 }
 
 // What sets the node apart from the rest, and will not pass by itself.
-std::string discord_of(const View& view, const Report& report, const std::string& own_name) {
+std::string inconsistency_of(const View& view, const Report& report, const std::string& own_name) {
   const Release* stable = view.ledger.stable();
   if (stable != nullptr && report.refused == stable->tag())
     return fmt::format("lacks version {}, since it {}", stable->number, report.why);
@@ -28,7 +28,7 @@ Value or_null(const std::string& text) { return text.empty() ? Value() : Value(t
 
 }  // namespace
 
-Value overview(const Board::Latest& latest, const std::string& own_name) {
+Value overview(const EtcdStore::Latest& latest, const std::string& own_name) {
   const View& view = latest.view;
   const Release* stable = view.ledger.stable();
   Value result = Value::object({{"trouble", or_null(latest.trouble)},
@@ -50,7 +50,7 @@ Value overview(const Board::Latest& latest, const std::string& own_name) {
                               {"state", state_of(view, node, report)},
                               {"version", report.number != 0 ? Value(report.number) : Value()},
                               {"has_keys", !report.key_ring.empty() && report.key_ring == view.key_ring.id},
-                              {"note", or_null(live ? discord_of(view, report, own_name) : "")}}));
+                              {"note", or_null(live ? inconsistency_of(view, report, own_name) : "")}}));
   }
   return result;
 }

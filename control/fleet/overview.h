@@ -6,6 +6,6 @@
 namespace sos::fleet {
 
 // {"trouble", "version", "rollout", "token_keys", "nodes": [{"name", "state", "version", "note", ...}, ...]}
-json::Value overview(const Board::Latest& latest, const std::string& own_name);
+json::Value overview(const EtcdStore::Latest& latest, const std::string& own_name);
 
 }  // namespace sos::fleet

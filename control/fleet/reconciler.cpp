@@ -35,45 +35,46 @@ std::string layout_of(const config::Node& node) {
 
 }  // namespace
 
-Result<std::optional<std::string>> file_of(const Release& release, Local& local, const Shelf& shelf) {
+Result<std::optional<std::string>> file_of(const Release& release, LocalNode& local,
+                                           const ConfigFiles& config_files) {
   if (auto file = local.file_of(release); file && digest_of(*file) == release.file.digest) return file;
-  return shelf.fetch(release.file);
+  return config_files.fetch(release.file);
 }
 
-Follower::Follower(const config::Node& node, Board& board, Local& local)
-    : board_(board), local_(local), report_{.layout = layout_of(node)} {
+Reconciler::Reconciler(const config::Node& node, EtcdStore& etcd_store, LocalNode& local)
+    : etcd_store_(etcd_store), local_(local), report_{.layout = layout_of(node)} {
   thread_ = std::thread([this] {
     uint64_t seen = 0;
     do {
-      step();
-    } while (board_.wait(seen, view_.ledger.rollout ? 100ms : 1000ms));
+      reconcile();
+    } while (etcd_store_.wait(seen, view_.ledger.rollout ? 100ms : 1000ms));
   });
 }
 
-Follower::~Follower() {
-  board_.stop();
+Reconciler::~Reconciler() {
+  etcd_store_.stop();
   thread_.join();
 }
 
-void Follower::step() {
-  const auto fresh = board_.read();
+void Reconciler::reconcile() {
+  const auto fresh = etcd_store_.read();
   if (fresh) view_ = *fresh;
   const Value status = local_.status();
   if (!system::is_refusal(status)) {
     canary_.observe(status, steady_clock::now());
-    follow_keys(status);  // first, since a config makes a new node attract calls
+    reconcile_keys(status);  // first, since a config makes a new node attract calls
   }
-  follow_config(status);
-  note(status);
-  if (!fresh || !board_.is_member(view_)) return;
-  if (view_.reports.contains(board_.name()) && view_.reports.at(board_.name()) == report_) {
-    take_next_steps();
+  reconcile_config(status);
+  update_report(status);
+  if (!fresh || !etcd_store_.is_member(view_)) return;
+  if (view_.reports.contains(etcd_store_.name()) && view_.reports.at(etcd_store_.name()) == report_) {
+    advance_fleet();
   } else {
-    (void)board_.publish(report_);
+    (void)etcd_store_.publish(report_);
   }
 }
 
-void Follower::follow_keys(const Value& status) {
+void Reconciler::reconcile_keys(const Value& status) {
   if (view_.key_ring.id.empty()) return;
   last_keys_ = view_.key_ring;
   if (report_.key_ring == last_keys_.id && status["token_keys"].dump() == fingerprints_) return;
@@ -83,24 +84,24 @@ void Follower::follow_keys(const Value& status) {
   report_.key_ring = last_keys_.id;
 }
 
-void Follower::follow_config(const Value& status) {
+void Reconciler::reconcile_config(const Value& status) {
   const Ledger& ledger = view_.ledger;
   // A node that bears the canary's name by mistake is not the canary.
-  const bool is_namesake = view_.live.contains(board_.name()) && !board_.is_member(view_);
-  const Release* wanted = release_for(ledger, is_namesake ? "" : board_.name());
+  const bool name_is_taken = view_.live.contains(etcd_store_.name()) && !etcd_store_.is_member(view_);
+  const Release* wanted = release_for(ledger, name_is_taken ? "" : etcd_store_.name());
   if (ledger.rollout && wanted != ledger.stable()) {
-    if (!ledger.rollout->canary.empty()) judge(*ledger.rollout, status);
+    if (!ledger.rollout->canary.empty()) check_canary(*ledger.rollout, status);
     if (report_.refused == wanted->tag()) wanted = ledger.stable();
   }
   if (wanted == nullptr || system::is_refusal(status)) return;
   // What was refused may fit later, after a restart of the dataplane with another node.json.
   if (report_.refused == wanted->tag() && steady_clock::now() - refused_at_ < 1min) return;
-  const Local::Running running = local_.running();
+  const LocalNode::Running running = local_.running();
   if (running.number != wanted->number || running.digest != wanted->file.digest) run(*wanted);
 }
 
-void Follower::run(const Release& release) {
-  const auto file = file_of(release, local_, board_.shelf());
+void Reconciler::run(const Release& release) {
+  const auto file = file_of(release, local_, etcd_store_.config_files());
   if (!file) return;
   if (!*file) return refuse(release, "finds its file in etcd damaged or missing");
   const Value reply = local_.run(release, **file);
@@ -112,17 +113,17 @@ void Follower::run(const Release& release) {
   }
 }
 
-void Follower::judge(const Rollout& rollout, const Value& status) {
+void Reconciler::check_canary(const Rollout& rollout, const Value& status) {
   const std::string tag = rollout.release.tag();
   if (report_.refused == tag) return;
-  if (trial_.tag != tag) {  // also after a restart of control, which then watches afresh
-    trial_ = {tag};
+  if (canary_run_.tag != tag) {  // also after a restart of control, which then watches afresh
+    canary_run_ = {tag};
     canary_.begin(status);
   }
   if (report_.running != tag) return;
-  if (!trial_.since) trial_.since = steady_clock::now();
+  if (!canary_run_.since) canary_run_.since = steady_clock::now();
   // The watch goes on until the others follow, which an outage of etcd may delay.
-  const bool is_over = steady_clock::now() - *trial_.since >= rollout.watch_ms * 1ms;
+  const bool is_over = steady_clock::now() - *canary_run_.since >= rollout.watch_ms * 1ms;
   const std::string objection = rollout.watch_ms > 0 ? canary_.objection(status, is_over) : "";
   if (!objection.empty()) {
     canary_.forget(steady_clock::now());
@@ -132,15 +133,15 @@ void Follower::judge(const Rollout& rollout, const Value& status) {
   }
 }
 
-void Follower::refuse(const Release& release, const std::string& why) {
+void Reconciler::refuse(const Release& release, const std::string& why) {
   report_.refused = release.tag();
   report_.why = why.substr(0, 500);
   refused_at_ = steady_clock::now();
   log::warning("version {}: this node {}", release.number, why);
 }
 
-void Follower::note(const Value& status) {
-  const Local::Running running = local_.running();
+void Reconciler::update_report(const Value& status) {
+  const LocalNode::Running running = local_.running();
   report_.number = running.number;
   report_.running = Release{running.number, {.digest = running.digest}}.tag();
   report_.has_dataplane = !system::is_refusal(status);
@@ -151,13 +152,13 @@ void Follower::note(const Value& status) {
 }
 
 // A write that fails or loses the race needs no care: the next step starts from what is there then.
-void Follower::take_next_steps() {
-  if (const auto ring = next_key_ring(view_, last_keys_)) (void)board_.replace(view_, *ring);
-  auto ledger = next_ledger(view_, board_.name(), text::microseconds_now() / 1000000);
+void Reconciler::advance_fleet() {
+  if (const auto ring = next_key_ring(view_, last_keys_)) (void)etcd_store_.replace(view_, *ring);
+  auto ledger = next_ledger(view_, etcd_store_.name(), text::microseconds_now() / 1000000);
   if (!ledger && view_.ledger.rollout && steady_clock::now() - rollout_seen_.second > longest_rollout)
     ledger =
         stop_rollout(view_.ledger, fmt::format("it had not ended after {} minutes", longest_rollout.count()));
-  if (ledger) (void)board_.replace(view_, *ledger);
+  if (ledger) (void)etcd_store_.replace(view_, *ledger);
 }
 
 }  // namespace sos::fleet

@@ -2,20 +2,20 @@
 // due. Without etcd it changes nothing, except that a canary still goes back if its calls fail.
 #pragma once
 
-#include "control/fleet/etcd_store.h"
 #include "control/fleet/canary.h"
+#include "control/fleet/etcd_store.h"
 
 namespace sos::fleet {
 
 // This node, as a follower needs it.
-class Local {
+class LocalNode {
  public:
   struct Running {
     int64_t number = 0;  // 0 unless it is a release of a fleet
     std::string digest;
   };
 
-  virtual ~Local() = default;
+  virtual ~LocalNode() = default;
   // The dataplane's, or a refusal.
   virtual json::Value status() = 0;
   virtual Running running() = 0;
@@ -27,39 +27,40 @@ class Local {
 };
 
 // From the node's own store if it can, so that going back needs no etcd. Nothing if it is missing or damaged.
-Result<std::optional<std::string>> file_of(const Release& release, Local& local, const Shelf& shelf);
+Result<std::optional<std::string>> file_of(const Release& release, LocalNode& local,
+                                           const ConfigFiles& config_files);
 
 // Runs on a thread of its own. Its end also stops the board.
-class Follower {
+class Reconciler {
  public:
-  Follower(const config::Node& node, Board& board, Local& local);
-  ~Follower();
+  Reconciler(const config::Node& node, EtcdStore& etcd_store, LocalNode& local);
+  ~Reconciler();
 
  private:
   using TimePoint = std::chrono::steady_clock::time_point;
-  struct Trial {
+  struct CanaryRun {
     std::string tag;
     std::optional<TimePoint> since;  // it runs
   };
 
-  void step();
-  void follow_keys(const json::Value& status);
-  void follow_config(const json::Value& status);
+  void reconcile();
+  void reconcile_keys(const json::Value& status);
+  void reconcile_config(const json::Value& status);
   void run(const Release& release);
-  void judge(const Rollout& rollout, const json::Value& status);
+  void check_canary(const Rollout& rollout, const json::Value& status);
   void refuse(const Release& release, const std::string& why);
-  void note(const json::Value& status);
-  void take_next_steps();
+  void update_report(const json::Value& status);
+  void advance_fleet();
 
-  Board& board_;
-  Local& local_;
+  EtcdStore& etcd_store_;
+  LocalNode& local_;
   View view_;
   Report report_;
   TimePoint refused_at_;
   KeyRing last_keys_;
   std::string fingerprints_;  // of the keys that we gave the dataplane
   Canary canary_;
-  Trial trial_;
+  CanaryRun canary_run_;
   std::pair<std::string, TimePoint> rollout_seen_;  // its tag, and since when
   std::thread thread_;
 };

@@ -46,7 +46,7 @@ const Release* Ledger::stable(int64_t number) const {
   return found != releases.end() ? &*found : nullptr;
 }
 
-bool View::takes_part(const std::string& node) const {
+bool View::is_active_node(const std::string& node) const {
   return live.contains(node) && reports.contains(node) && reports.at(node).has_dataplane;
 }
 

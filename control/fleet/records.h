@@ -83,7 +83,7 @@ struct View {
   std::map<std::string, std::string> live;  // the address of each node that holds its lease
 
   // It is live, and has a dataplane to push to.
-  bool takes_part(const std::string& node) const;
+  bool is_active_node(const std::string& node) const;
 };
 
 std::string encode(const Ledger& ledger);

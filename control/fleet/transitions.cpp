@@ -36,9 +36,9 @@ Ledger close_rollout(Ledger ledger, Release release) {
 
 Ledger finish_rollout(Ledger ledger, int64_t now_s) {
   const Rollout rollout = ledger.rollout.value_or(Rollout{});
-  const bool on_probation = rollout.confirm_within_s > 0 && ledger.stable() != nullptr;
-  ledger.fallback = on_probation ? ledger.stable()->number : 0;
-  ledger.deadline_s = on_probation ? now_s + rollout.confirm_within_s : 0;
+  const bool needs_confirmation = rollout.confirm_within_s > 0 && ledger.stable() != nullptr;
+  ledger.fallback = needs_confirmation ? ledger.stable()->number : 0;
+  ledger.deadline_s = needs_confirmation ? now_s + rollout.confirm_within_s : 0;
   return close_rollout(std::move(ledger), rollout.release);
 }
 
@@ -48,12 +48,12 @@ std::optional<Ledger> advance_rollout(const View& view, Rollout rollout, int64_t
   size_t awaited = 0;
   for (const auto& [node, report] : view.reports) {
     if (report.refused == tag) return stop_rollout(view.ledger, node + " " + report.why);
-    if (view.takes_part(node)) ++(report.running == tag ? running : awaited);
+    if (view.is_active_node(node)) ++(report.running == tag ? running : awaited);
   }
   if (rollout.canary.empty())
     return awaited == 0 && running > 0 ? std::optional(finish_rollout(view.ledger, now_s)) : std::nullopt;
   // For all that anyone knows, the new config is what silenced it.
-  if (!view.takes_part(rollout.canary))
+  if (!view.is_active_node(rollout.canary))
     return stop_rollout(view.ledger, rollout.canary + " went first, and then stopped answering");
   if (view.reports.at(rollout.canary).passed != tag) return std::nullopt;
   Ledger ledger = view.ledger;
@@ -65,7 +65,7 @@ std::optional<Ledger> advance_rollout(const View& view, Rollout rollout, int64_t
 // It is tried once: a node that refuses the old config now would do so for ever.
 std::optional<Ledger> undo_unconfirmed(const View& view, const std::string& node, int64_t now_s) {
   const Release* old = view.ledger.stable(view.ledger.fallback);
-  if (old == nullptr || now_s < view.ledger.deadline_s || !view.takes_part(node)) return std::nullopt;
+  if (old == nullptr || now_s < view.ledger.deadline_s || !view.is_active_node(node)) return std::nullopt;
   const std::string what =
       fmt::format("automatic rollback to version {}, for want of a confirmation", old->number);
   Ledger ledger = view.ledger;
@@ -86,7 +86,7 @@ std::string choose_canary(const View& view, const std::string& preferred) {
   int best_score = 0;
   for (const auto& [node, report] : view.reports) {
     const int score = 1 + (report.can_route ? 2 : 0) + (node == preferred ? 1 : 0);
-    if (!view.takes_part(node) || score <= best_score) continue;
+    if (!view.is_active_node(node) || score <= best_score) continue;
     best = node;
     best_score = score;
   }
@@ -129,7 +129,7 @@ std::vector<std::string> nodes_without_keys(const View& view, KeyRing::Awaited a
   std::vector<std::string> nodes;
   for (const auto& [node, report] : view.reports) {
     if (report.key_ring != view.key_ring.id &&
-        (awaited == KeyRing::Awaited::all_nodes || view.takes_part(node)))
+        (awaited == KeyRing::Awaited::all_nodes || view.is_active_node(node)))
       nodes.push_back(node);
   }
   return nodes;

@@ -12,26 +12,28 @@ std::vector<std::string> bind_to(const std::string& driver, const std::string& c
   return {"modprobe " + driver, fmt::format("driverctl set-override {} {}", card, driver)};
 }
 
-std::string driver_of(const std::string& card, const Tree& tree) {
-  return tree.link("/sys/bus/pci/devices/" + card + "/driver");
+std::string driver_of(const std::string& card, const HostFiles& files) {
+  return files.link("/sys/bus/pci/devices/" + card + "/driver");
 }
 
 // VFIO hands out a group only whole. Bridges, and drivers that do no DMA, may stay.
 void check_group(const std::string& card, const std::string& group, const config::Node& node,
-                 const Tree& tree, Findings& findings) {
+                 const HostFiles& files, Findings& findings) {
   const std::set<std::string> harmless{"", "vfio-pci", "pci-stub", "pcieport"};
   const std::vector<config::Device> ours = devices_of(node);
-  for (const std::string& other : tree.names_in("/sys/kernel/iommu_groups/" + group + "/devices")) {
+  for (const std::string& other : files.names_in("/sys/kernel/iommu_groups/" + group + "/devices")) {
     const bool is_ours = std::count(ours.begin(), ours.end(), config::Device{.name = other}) > 0;
-    if (is_ours || harmless.contains(driver_of(other, tree))) continue;
+    if (is_ours || harmless.contains(driver_of(other, files))) continue;
     findings.push_back({Level::fault,
                         "iommu",
                         fmt::format("{} shares IOMMU group {} with {}, which {} still drives", card, group,
-                                    other, driver_of(other, tree)),
+                                    other, driver_of(other, files)),
                         {"# if the host needs that device, move the card to another slot instead",
                          fmt::format("driverctl set-override {} vfio-pci", other)}});
   }
-  if (tree.field("/etc/passwd", "sosrouter:").empty() || !tree.is_roots_alone("/dev/vfio/" + group)) return;
+  if (files.field("/etc/passwd", "sosrouter:").empty() ||
+      !files.is_writable_only_by_root("/dev/vfio/" + group))
+    return;
   findings.push_back(
       {Level::fault,
        "iommu",
@@ -42,23 +44,25 @@ void check_group(const std::string& card, const std::string& group, const config
         "udevadm control --reload && udevadm trigger --subsystem-match=vfio"}});
 }
 
-void check_iommu(const config::Device& card, const config::Node& node, const Tree& tree, Findings& findings) {
-  const std::string group = tree.link(sysfs_folder(card) + "/iommu_group");
-  if (!group.empty() && tree.text("/sys/kernel/iommu_groups/" + group + "/name") != "vfio-noiommu")
-    return check_group(card.name, group, node, tree, findings);
-  const bool is_intel = tree.field("/proc/cpuinfo", "vendor_id").ends_with("GenuineIntel");
-  std::vector<std::string> mend = boot_with("iommu", is_intel ? "intel_iommu=on iommu=pt" : "iommu=pt");
-  mend.insert(mend.begin(),
-              fmt::format("# turn {} on in the firmware's settings", is_intel ? "VT-d" : "AMD-Vi"));
-  findings.push_back({Level::fault, "iommu", card.name + " is behind no IOMMU", mend});
+void check_iommu(const config::Device& card, const config::Node& node, const HostFiles& files,
+                 Findings& findings) {
+  const std::string group = files.link(sysfs_folder(card) + "/iommu_group");
+  if (!group.empty() && files.text("/sys/kernel/iommu_groups/" + group + "/name") != "vfio-noiommu")
+    return check_group(card.name, group, node, files, findings);
+  const bool is_intel = files.field("/proc/cpuinfo", "vendor_id").ends_with("GenuineIntel");
+  std::vector<std::string> fix =
+      add_kernel_arguments("iommu", is_intel ? "intel_iommu=on iommu=pt" : "iommu=pt");
+  fix.insert(fix.begin(),
+             fmt::format("# turn {} on in the firmware's settings", is_intel ? "VT-d" : "AMD-Vi"));
+  findings.push_back({Level::fault, "iommu", card.name + " is behind no IOMMU", fix});
 }
 
 // DPDK's ice driver does not start without the card's pipeline package.
-void check_firmware(const config::Device& card, const Tree& tree, Findings& findings) {
-  const std::string model = tree.text(sysfs_folder(card) + "/device");
-  const bool is_e810 = tree.text(sysfs_folder(card) + "/vendor") == "0x8086" && model.starts_with("0x159");
-  if (!is_e810 || tree.has("/lib/firmware/intel/ice/ddp/ice.pkg") ||
-      tree.has("/lib/firmware/updates/intel/ice/ddp/ice.pkg"))
+void check_firmware(const config::Device& card, const HostFiles& files, Findings& findings) {
+  const std::string model = files.text(sysfs_folder(card) + "/device");
+  const bool is_e810 = files.text(sysfs_folder(card) + "/vendor") == "0x8086" && model.starts_with("0x159");
+  if (!is_e810 || files.has("/lib/firmware/intel/ice/ddp/ice.pkg") ||
+      files.has("/lib/firmware/updates/intel/ice/ddp/ice.pkg"))
     return;
   findings.push_back({Level::fault,
                       "driver",
@@ -66,35 +70,36 @@ void check_firmware(const config::Device& card, const Tree& tree, Findings& find
                       {"apt-get install firmware-misc-nonfree"}});
 }
 
-void check_card(const config::Device& card, const config::Node& node, const Tree& tree, Findings& findings) {
+void check_card(const config::Device& card, const config::Node& node, const HostFiles& files,
+                Findings& findings) {
   const std::string folder = sysfs_folder(card);
-  if (!tree.text(folder + "/class").starts_with("0x02")) {
+  if (!files.text(folder + "/class").starts_with("0x02")) {
     return findings.push_back({Level::fault,
                                "device",
                                "there is no network card at " + card.name,
                                {"lspci -D -d ::0200  # and put the right address into node.json"}});
   }
   // NVIDIA's cards keep their kernel driver, which DPDK works through.
-  const bool is_bifurcated = tree.text(folder + "/vendor") == nvidia;
+  const bool is_bifurcated = files.text(folder + "/vendor") == nvidia;
   const std::string wanted = is_bifurcated ? "mlx5_core" : "vfio-pci";
-  if (const std::string driver = driver_of(card.name, tree); driver != wanted) {
+  if (const std::string driver = driver_of(card.name, files); driver != wanted) {
     findings.push_back({Level::fault, "driver",
                         fmt::format("{} is bound to {}, and needs {}", card.name,
                                     driver.empty() ? "no driver" : driver, wanted),
                         bind_to(wanted, card.name)});
-  } else if (is_bifurcated && tree.names_in(folder + "/infiniband_verbs").empty()) {
+  } else if (is_bifurcated && files.names_in(folder + "/infiniband_verbs").empty()) {
     findings.push_back(
         {Level::fault, "driver", card.name + " has no verbs device", {"modprobe -a ib_uverbs mlx5_ib"}});
   }
-  if (!is_bifurcated) check_iommu(card, node, tree, findings);
-  check_firmware(card, tree, findings);
+  if (!is_bifurcated) check_iommu(card, node, files, findings);
+  check_firmware(card, files, findings);
 }
 
 }  // namespace
 
-void check_cards(const config::Node& node, const Tree& tree, Findings& findings) {
+void check_cards(const config::Node& node, const HostFiles& files, Findings& findings) {
   for (const config::Device& device : devices_of(node)) {
-    if (device.driver == config::Device::Driver::pci) check_card(device, node, tree, findings);
+    if (device.driver == config::Device::Driver::pci) check_card(device, node, files, findings);
   }
 }
 

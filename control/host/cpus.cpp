@@ -9,45 +9,46 @@ namespace {
 const std::string cpu_folder = "/sys/devices/system/cpu";
 
 template <class Predicate>
-Cpus those_of(const Cpus& cpus, Predicate predicate) {
+Cpus filter_cpus(const Cpus& cpus, Predicate predicate) {
   Cpus found;
   std::copy_if(cpus.begin(), cpus.end(), std::inserter(found, found.end()), predicate);
   return found;
 }
 
 Cpus without(const Cpus& cpus, const Cpus& others) {
-  return those_of(cpus, [&](uint32_t cpu) { return !others.contains(cpu); });
+  return filter_cpus(cpus, [&](uint32_t cpu) { return !others.contains(cpu); });
 }
 
 std::string listed(const Cpus& cpus) { return fmt::format("{}", fmt::join(cpus, ",")); }
 
-Cpus siblings_of(uint32_t cpu, const Tree& tree) {
-  return tree.cpus(fmt::format("{}/cpu{}/topology/thread_siblings_list", cpu_folder, cpu));
+Cpus siblings_of(uint32_t cpu, const HostFiles& files) {
+  return files.cpus(fmt::format("{}/cpu{}/topology/thread_siblings_list", cpu_folder, cpu));
 }
 
 // One thread of each core, from the top, since the kernel favours the low ones.
-std::string pin_among(const Cpus& candidates, size_t count, const Tree& tree) {
+std::string pin_among(const Cpus& candidates, size_t count, const HostFiles& files) {
   Cpus chosen;
   for (auto cpu = candidates.rbegin(); cpu != candidates.rend() && chosen.size() < count; ++cpu) {
-    const Cpus siblings = siblings_of(*cpu, tree);
+    const Cpus siblings = siblings_of(*cpu, files);
     if (without(siblings, chosen) == siblings) chosen.insert(*cpu);
   }
   return fmt::format(R"(# in node.json: "workers": [{}])", fmt::join(chosen, ", "));
 }
 
 // Those beside the first device that has a NUMA node; else all.
-Cpus best_cpus(const config::Node& node, const Cpus& online, const Tree& tree) {
+Cpus best_cpus(const config::Node& node, const Cpus& online, const HostFiles& files) {
   for (const config::Device& device : devices_of(node)) {
-    Cpus near = tree.cpus(fmt::format("/sys/devices/system/node/node{}/cpulist", numa_node_of(device, tree)));
+    Cpus near =
+        files.cpus(fmt::format("/sys/devices/system/node/node{}/cpulist", numa_node_of(device, files)));
     if (!near.empty()) return near;
   }
   return online;
 }
 
-void check_numa(const config::Node& node, const Cpus& workers, const std::string& pin, const Tree& tree,
+void check_numa(const config::Node& node, const Cpus& workers, const std::string& pin, const HostFiles& files,
                 Findings& findings) {
   std::set<int64_t> numa_nodes;
-  for (const config::Device& device : devices_of(node)) numa_nodes.insert(numa_node_of(device, tree));
+  for (const config::Device& device : devices_of(node)) numa_nodes.insert(numa_node_of(device, files));
   numa_nodes.erase(-1);
   if (numa_nodes.size() > 1) {
     return findings.push_back({Level::advice,
@@ -58,7 +59,7 @@ void check_numa(const config::Node& node, const Cpus& workers, const std::string
   }
   for (const int64_t numa_node : numa_nodes) {
     const Cpus far =
-        without(workers, tree.cpus(fmt::format("/sys/devices/system/node/node{}/cpulist", numa_node)));
+        without(workers, files.cpus(fmt::format("/sys/devices/system/node/node{}/cpulist", numa_node)));
     if (far.empty()) continue;
     findings.push_back(
         {Level::advice,
@@ -68,7 +69,7 @@ void check_numa(const config::Node& node, const Cpus& workers, const std::string
   }
 }
 
-void check_isolation(const Cpus& workers, const Cpus& online, const std::string& pin, const Tree& tree,
+void check_isolation(const Cpus& workers, const Cpus& online, const std::string& pin, const HostFiles& files,
                      Findings& findings) {
   if (without(online, workers).empty()) {
     return findings.push_back({Level::advice,
@@ -76,26 +77,27 @@ void check_isolation(const Cpus& workers, const Cpus& online, const std::string&
                                "the workers leave no CPU to the kernel, TCP and control",
                                {R"(# in node.json: take a CPU out of "workers")"}});
   }
-  const Cpus twins = those_of(workers, [&](uint32_t cpu) {
-    return without(siblings_of(cpu, tree), workers).size() + 1 < siblings_of(cpu, tree).size();
+  const Cpus on_shared_cores = filter_cpus(workers, [&](uint32_t cpu) {
+    return without(siblings_of(cpu, files), workers).size() + 1 < siblings_of(cpu, files).size();
   });
-  if (!twins.empty())
-    findings.push_back({Level::advice, "isolation", "workers share a core, on CPU " + listed(twins), {pin}});
-  const Cpus shared = without(workers, tree.cpus(cpu_folder + "/isolated"));
+  if (!on_shared_cores.empty())
+    findings.push_back(
+        {Level::advice, "isolation", "workers share a core, on CPU " + listed(on_shared_cores), {pin}});
+  const Cpus shared = without(workers, files.cpus(cpu_folder + "/isolated"));
   if (shared.empty()) return;
   findings.push_back(
       {Level::advice, "isolation", "other programs may run on CPU " + listed(shared),
-       boot_with("cpus", fmt::format("isolcpus=managed_irq,domain,{0} nohz_full={0} rcu_nocbs={0}",
-                                     listed(workers)))});
+       add_kernel_arguments("cpus", fmt::format("isolcpus=managed_irq,domain,{0} nohz_full={0} rcu_nocbs={0}",
+                                                listed(workers)))});
 }
 
 // A guest has no governor, and nothing to mend.
-void check_governor(const Cpus& cpus, const Tree& tree, Findings& findings) {
+void check_governor(const Cpus& cpus, const HostFiles& files, Findings& findings) {
   const auto governor = [&](uint32_t cpu) {
-    return tree.text(fmt::format("{}/cpu{}/cpufreq/scaling_governor", cpu_folder, cpu));
+    return files.text(fmt::format("{}/cpu{}/cpufreq/scaling_governor", cpu_folder, cpu));
   };
-  const Cpus slow =
-      those_of(cpus, [&](uint32_t cpu) { return !governor(cpu).empty() && governor(cpu) != "performance"; });
+  const Cpus slow = filter_cpus(
+      cpus, [&](uint32_t cpu) { return !governor(cpu).empty() && governor(cpu) != "performance"; });
   if (slow.empty()) return;
   findings.push_back({Level::advice,
                       "governor",
@@ -106,19 +108,19 @@ void check_governor(const Cpus& cpus, const Tree& tree, Findings& findings) {
 
 }  // namespace
 
-void check_cpus(const config::Node& node, const Tree& tree, Findings& findings) {
-  const Cpus online = tree.cpus(cpu_folder + "/online");
+void check_cpus(const config::Node& node, const HostFiles& files, Findings& findings) {
+  const Cpus online = files.cpus(cpu_folder + "/online");
   const Cpus workers(node.worker_cpus.begin(), node.worker_cpus.end());
-  const std::string pin = pin_among(best_cpus(node, online, tree), node.workers, tree);
+  const std::string pin = pin_among(best_cpus(node, online, files), node.workers, files);
   if (const Cpus absent = without(workers, online); !absent.empty())
     return findings.push_back({Level::fault, "workers", "CPU " + listed(absent) + " is not online", {pin}});
   if (workers.empty()) {
     findings.push_back({Level::advice, "workers", "the workers are not pinned to CPUs", {pin}});
   } else {
-    check_isolation(workers, online, pin, tree, findings);
+    check_isolation(workers, online, pin, files, findings);
   }
-  check_numa(node, workers, pin, tree, findings);
-  check_governor(workers.empty() ? online : workers, tree, findings);
+  check_numa(node, workers, pin, files, findings);
+  check_governor(workers.empty() ? online : workers, files, findings);
 }
 
 }  // namespace sos::host

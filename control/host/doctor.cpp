@@ -19,21 +19,21 @@ std::string sysfs_folder(const config::Device& device) {
                                     : "/sys/bus/pci/devices/" + device.name;
 }
 
-int64_t numa_node_of(const config::Device& device, const Tree& tree) {
-  return tree.number(sysfs_folder(device) + "/numa_node", -1);
+int64_t numa_node_of(const config::Device& device, const HostFiles& files) {
+  return files.number(sysfs_folder(device) + "/numa_node", -1);
 }
 
-std::vector<std::string> boot_with(const std::string& name, const std::string& arguments) {
+std::vector<std::string> add_kernel_arguments(const std::string& name, const std::string& arguments) {
   return {fmt::format(
               R"(echo 'GRUB_CMDLINE_LINUX="$GRUB_CMDLINE_LINUX {}"' > /etc/default/grub.d/sosrouter-{}.cfg)",
               arguments, name),
           "update-grub  # and then reboot"};
 }
 
-Findings examine(const config::Node& node, const Tree& tree) {
+Findings examine(const config::Node& node, const HostFiles& files) {
   Findings findings;
   for (const auto check : {check_cards, check_interfaces, check_memory, check_cpus})
-    check(node, tree, findings);
+    check(node, files, findings);
   std::stable_partition(findings.begin(), findings.end(),
                         [](const Finding& finding) { return finding.level == Level::fault; });
   return findings;

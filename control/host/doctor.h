@@ -15,11 +15,11 @@ struct Finding {
   Level level;
   std::string check;
   std::string text;
-  std::vector<std::string> mend;  // shell commands, for root; what no command does is a comment
+  std::vector<std::string> fix;  // shell commands, for root; what no command does is a comment
 };
 using Findings = std::vector<Finding>;
 
 // The faults come first.
-Findings examine(const config::Node& node, const Tree& tree);
+Findings examine(const config::Node& node, const HostFiles& files);
 
 }  // namespace sos::host

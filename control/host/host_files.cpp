@@ -40,32 +40,32 @@ Cpus parse_cpus(std::string_view list) {
   return cpus;
 }
 
-bool Tree::has(const std::string& path) const { return system::exists(root_ + path); }
+bool HostFiles::has(const std::string& path) const { return system::exists(root_ + path); }
 
-bool Tree::is_roots_alone(const std::string& path) const {
+bool HostFiles::is_writable_only_by_root(const std::string& path) const {
   struct stat status {};
   return stat((root_ + path).c_str(), &status) == 0 && status.st_uid == 0 &&
          (status.st_mode & (S_IWGRP | S_IWOTH)) == 0;
 }
 
-std::string Tree::text(const std::string& path) const {
+std::string HostFiles::text(const std::string& path) const {
   std::string content = system::read_file(root_ + path).value_or("");
   content.erase(content.find_last_not_of(" \t\r\n") + 1);
   return content.erase(0, content.find_first_not_of(" \t\r\n"));
 }
 
-int64_t Tree::number(const std::string& path, int64_t fallback) const {
+int64_t HostFiles::number(const std::string& path, int64_t fallback) const {
   const std::string digits = text(path);
   std::from_chars(digits.data(), digits.data() + digits.size(), fallback);
   return fallback;
 }
 
-std::string Tree::link(const std::string& path) const {
+std::string HostFiles::link(const std::string& path) const {
   std::error_code ignored;
   return std::filesystem::read_symlink(root_ + path, ignored).filename();
 }
 
-std::set<std::string> Tree::names_in(const std::string& folder) const {
+std::set<std::string> HostFiles::names_in(const std::string& folder) const {
   std::set<std::string> names;
   std::error_code failed;
   for (std::filesystem::directory_iterator entry(root_ + folder, failed), end; !failed && entry != end;
@@ -74,14 +74,14 @@ std::set<std::string> Tree::names_in(const std::string& folder) const {
   return names;
 }
 
-std::string Tree::field(const std::string& path, std::string_view label) const {
+std::string HostFiles::field(const std::string& path, std::string_view label) const {
   const std::string lines = "\n" + text(path);
   const size_t at = lines.find("\n" + std::string(label));
   if (at == std::string::npos) return "";
   return std::string(text::trim(text::before<'\n'>(text::from(lines, at + 1 + label.size()))));
 }
 
-std::set<std::string> Tree::offloads(const std::string& interface) const {
+std::set<std::string> HostFiles::offloads(const std::string& interface) const {
   struct Offload {
     const char* name;
     uint32_t command;

@@ -14,14 +14,14 @@ using Cpus = std::set<uint32_t>;
 Cpus parse_cpus(std::string_view list);
 
 // What cannot be read counts as absent.
-class Tree {
+class HostFiles {
  public:
   // An empty `root` is this host.
-  explicit Tree(std::string root) : root_(std::move(root)) {}
+  explicit HostFiles(std::string root) : root_(std::move(root)) {}
 
   bool has(const std::string& path) const;
   // Whether it exists, and only root may write it.
-  bool is_roots_alone(const std::string& path) const;
+  bool is_writable_only_by_root(const std::string& path) const;
   // Without white space at its ends.
   std::string text(const std::string& path) const;
   int64_t number(const std::string& path, int64_t fallback = 0) const;

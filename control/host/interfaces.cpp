@@ -7,11 +7,11 @@ namespace sos::host {
 namespace {
 
 // Empty unless it is a veth whose other end is in this namespace too.
-std::string peer_of(const std::string& interface, const Tree& tree) {
+std::string peer_of(const std::string& interface, const HostFiles& files) {
   const auto attribute = [&](const std::string& name, const char* key) {
-    return tree.text("/sys/class/net/" + name + "/" + key);
+    return files.text("/sys/class/net/" + name + "/" + key);
   };
-  for (const std::string& other : tree.names_in("/sys/class/net")) {
+  for (const std::string& other : files.names_in("/sys/class/net")) {
     if (other != interface && attribute(other, "ifindex") == attribute(interface, "iflink") &&
         attribute(other, "iflink") == attribute(interface, "ifindex"))
       return other;
@@ -19,9 +19,10 @@ std::string peer_of(const std::string& interface, const Tree& tree) {
   return "";
 }
 
-void check_offloads(const config::Device& device, bool has_vlans, const Tree& tree, Findings& findings) {
+void check_offloads(const config::Device& device, bool has_vlans, const HostFiles& files,
+                    Findings& findings) {
   const std::string& name = device.name;
-  const std::set<std::string> on = tree.offloads(name);
+  const std::set<std::string> on = files.offloads(name);
   if (has_vlans && device.driver == config::Device::Driver::af_xdp && on.contains("rx-vlan-offload")) {
     findings.push_back({Level::fault,
                         "offloads",
@@ -36,8 +37,8 @@ void check_offloads(const config::Device& device, bool has_vlans, const Tree& tr
                             "only if the driver allows it",
                         {"ethtool -K " + name + " lro off"}});
   }
-  if (const std::string peer = peer_of(name, tree);
-      !peer.empty() && tree.offloads(peer).contains("tx-checksumming")) {
+  if (const std::string peer = peer_of(name, files);
+      !peer.empty() && files.offloads(peer).contains("tx-checksumming")) {
     findings.push_back(
         {Level::fault,
          "offloads",
@@ -48,21 +49,21 @@ void check_offloads(const config::Device& device, bool has_vlans, const Tree& tr
 
 }  // namespace
 
-void check_interfaces(const config::Node& node, const Tree& tree, Findings& findings) {
-  if (!tree.has("/sys/class/misc/tun"))
+void check_interfaces(const config::Node& node, const HostFiles& files, Findings& findings) {
+  if (!files.has("/sys/class/misc/tun"))
     findings.push_back(
         {Level::advice, "driver", "the mirrors need the module tun, which is not loaded", {"modprobe tun"}});
   for (const config::Device& device : devices_of(node)) {
     if (!device.borrows_interface()) continue;
     const std::string folder = "/sys/class/net/" + device.name;
-    if (!tree.has(folder)) {
+    if (!files.has(folder)) {
       findings.push_back({Level::fault,
                           "device",
                           "there is no interface " + device.name,
                           {"ip -brief link  # and put the right name into node.json"}});
       continue;
     }
-    if (const std::string master = tree.link(folder + "/master"); !master.empty()) {
+    if (const std::string master = files.link(folder + "/master"); !master.empty()) {
       findings.push_back(
           {Level::advice,
            "device",
@@ -72,7 +73,7 @@ void check_interfaces(const config::Node& node, const Tree& tree, Findings& find
     const bool has_vlans = std::any_of(node.ports.begin(), node.ports.end(), [&](const config::Port& port) {
       return port.device == device && port.vlan != 0;
     });
-    check_offloads(device, has_vlans, tree, findings);
+    check_offloads(device, has_vlans, files, findings);
   }
 }
 

@@ -20,27 +20,27 @@ int64_t pool_mb(const config::Node& node, const config::Device& device) {
 }
 
 // DPDK takes its own tables from the node that the main thread or a worker runs on, and aborts if it cannot.
-std::set<int64_t> numa_nodes_with_cpus(const Tree& tree) {
+std::set<int64_t> numa_nodes_with_cpus(const HostFiles& files) {
   std::set<int64_t> nodes;
-  for (const std::string& name : tree.names_in("/sys/devices/system/node")) {
+  for (const std::string& name : files.names_in("/sys/devices/system/node")) {
     const std::string folder = "/sys/devices/system/node/" + name;
-    if (name.starts_with("node") && !tree.cpus(folder + "/cpulist").empty() &&
-        tree.has(folder + "/hugepages"))
+    if (name.starts_with("node") && !files.cpus(folder + "/cpulist").empty() &&
+        files.has(folder + "/hugepages"))
       nodes.insert(std::strtoll(name.c_str() + std::strlen("node"), nullptr, 10));
   }
   return nodes;
 }
 
 // Of a dataplane that runs; else empty. The kernel keeps 15 characters of its name.
-std::string dataplane_folder(const Tree& tree) {
-  for (const std::string& process : tree.names_in("/proc")) {
-    if (tree.text("/proc/" + process + "/comm") == "sosrouter-datap") return "/proc/" + process;
+std::string dataplane_folder(const HostFiles& files) {
+  for (const std::string& process : files.names_in("/proc")) {
+    if (files.text("/proc/" + process + "/comm") == "sosrouter-datap") return "/proc/" + process;
   }
   return "";
 }
 
 // A dataplane that runs has taken its pages already.
-void check_hugepages(int64_t numa_node, int64_t wanted_mb, bool is_running, const Tree& tree,
+void check_hugepages(int64_t numa_node, int64_t wanted_mb, bool is_running, const HostFiles& files,
                      Findings& findings) {
   const std::string folder = numa_node < 0
                                  ? "/sys/kernel/mm/hugepages"
@@ -48,9 +48,9 @@ void check_hugepages(int64_t numa_node, int64_t wanted_mb, bool is_running, cons
   const std::string small = folder + "/hugepages-2048kB/";
   const char* count = is_running ? "nr_hugepages" : "free_hugepages";
   const int64_t mb =
-      2 * tree.number(small + count) + 1024 * tree.number(folder + "/hugepages-1048576kB/" + count);
+      2 * files.number(small + count) + 1024 * files.number(folder + "/hugepages-1048576kB/" + count);
   if (mb >= wanted_mb) return;
-  const int64_t pages = tree.number(small + "nr_hugepages") + (wanted_mb - mb + 1) / 2;
+  const int64_t pages = files.number(small + "nr_hugepages") + (wanted_mb - mb + 1) / 2;
   findings.push_back(
       {Level::fault,
        "hugepages",
@@ -62,12 +62,13 @@ void check_hugepages(int64_t numa_node, int64_t wanted_mb, bool is_running, cons
 }
 
 // VFIO, verbs and AF_XDP all pin the packet buffers. CAP_IPC_LOCK lifts the limit.
-void check_locked_memory(const std::string& process, int64_t wanted_mb, const Tree& tree,
+void check_locked_memory(const std::string& process, int64_t wanted_mb, const HostFiles& files,
                          Findings& findings) {
   constexpr int cap_ipc_lock = 14;
   const std::string folder = process.empty() ? "/proc/self" : process;
-  const uint64_t capabilities = std::strtoull(tree.field(folder + "/status", "CapEff:").c_str(), nullptr, 16);
-  const std::string limit = tree.field(folder + "/limits", "Max locked memory");
+  const uint64_t capabilities =
+      std::strtoull(files.field(folder + "/status", "CapEff:").c_str(), nullptr, 16);
+  const std::string limit = files.field(folder + "/limits", "Max locked memory");
   const int64_t limit_mb = std::strtoll(limit.c_str(), nullptr, 10) >> 20;
   if ((capabilities >> cap_ipc_lock & 1) != 0 || limit.empty() || limit.starts_with("unlimited") ||
       limit_mb >= wanted_mb)
@@ -88,33 +89,33 @@ void check_locked_memory(const std::string& process, int64_t wanted_mb, const Tr
 
 }  // namespace
 
-void check_memory(const config::Node& node, const Tree& tree, Findings& findings) {
+void check_memory(const config::Node& node, const HostFiles& files, Findings& findings) {
   std::map<int64_t, int64_t> by_numa_node;
-  for (const int64_t numa_node : numa_nodes_with_cpus(tree)) by_numa_node[numa_node] = 0;
+  for (const int64_t numa_node : numa_nodes_with_cpus(files)) by_numa_node[numa_node] = 0;
   int64_t total_mb = base_mb;
   bool pins = false;
   bool has_card = false;
   for (const config::Device& device : devices_of(node)) {
     const bool is_card = device.driver == config::Device::Driver::pci;
-    if (const int64_t numa_node = numa_node_of(device, tree); is_card && numa_node >= 0)
+    if (const int64_t numa_node = numa_node_of(device, files); is_card && numa_node >= 0)
       by_numa_node[numa_node] += pool_mb(node, device);
     total_mb += pool_mb(node, device);
     has_card = has_card || is_card;
     pins = pins || is_card || device.driver == config::Device::Driver::af_xdp;
   }
-  const std::string process = dataplane_folder(tree);
+  const std::string process = dataplane_folder(files);
   if (node.hugepages) {
     const size_t before = findings.size();
     for (const auto& [numa_node, mb] : by_numa_node)
-      check_hugepages(numa_node, base_mb + mb, !process.empty(), tree, findings);
-    if (findings.size() == before) check_hugepages(-1, total_mb, !process.empty(), tree, findings);
+      check_hugepages(numa_node, base_mb + mb, !process.empty(), files, findings);
+    if (findings.size() == before) check_hugepages(-1, total_mb, !process.empty(), files, findings);
   } else if (has_card) {
     findings.push_back({Level::advice,
                         "hugepages",
                         "a card is slower without hugepages",
                         {R"(# take "hugepages": false out of node.json)"}});
   }
-  if (pins) check_locked_memory(process, total_mb, tree, findings);
+  if (pins) check_locked_memory(process, total_mb, files, findings);
 }
 
 }  // namespace sos::host

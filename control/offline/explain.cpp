@@ -1,10 +1,10 @@
 #include "control/offline/explain.h"
 
 #include <fmt/core.h>
-#include "control/phone/test_call.h"
 #include "control/offline/offline_engine.h"
+#include "control/phone/test_call.h"
 
-namespace sos::rehearsal {
+namespace sos::offline {
 namespace {
 
 using json::Value;
@@ -20,20 +20,20 @@ std::string head_without(const sip::Message& message, sip::HeaderSet unwanted) {
   return head;
 }
 
-void play_registration(Stage& stage, const Flow& phone, const Sender& sender, const std::string& domain,
-                       bool sos) {
+void simulate_registration(OfflineEngine& engine, const Flow& phone, const Sender& sender,
+                           const std::string& domain, bool sos) {
   const std::string fields = fmt::format(
       "Via: SIP/2.0/UDP {2};branch=z9hG4bK-{1}\r\nFrom: <{0}>;tag=1\r\nTo: <{0}>\r\nCall-ID: "
       "register-{1}\r\nCSeq: 1 REGISTER\r\n"
       "Contact: <sip:{2}{3}>;expires=600\r\n",
       sender.identities.front(), sos, phone.remote.to_string(), sos ? ";sos" : "");
-  const auto forwarded = stage.forward_register(
+  const auto forwarded = engine.forward_register(
       fmt::format("REGISTER sip:{} SIP/2.0\r\n{}Content-Length: 0\r\n\r\n", domain, fields), phone);
   std::string response =
       fmt::format("SIP/2.0 200 OK\r\n{}Service-Route: <{}>\r\n", fields, sender.service_route);
   for (const std::string& identity : sender.identities)
     response += "P-Associated-URI: <" + identity + ">\r\n";
-  if (forwarded) stage.answer_register(*forwarded, response + "Content-Length: 0\r\n\r\n");
+  if (forwarded) engine.answer_register(*forwarded, response + "Content-Length: 0\r\n\r\n");
 }
 
 }  // namespace
@@ -89,17 +89,17 @@ std::string with_position(const std::string& message, const std::string& positio
       body.size(), body);
 }
 
-system::Result<Value> rehearse(const config::Routing& routing, std::vector<config::Listener> listeners,
-                               const Sender& sender, const std::string& message) {
+system::Result<Value> explain_message(const config::Routing& routing, std::vector<config::Listener> listeners,
+                                      const Sender& sender, const std::string& message) {
   sip::Message parsed;
   parsed.parse(message);
   const sip::Via via = sip::parse_via(parsed.first(HeaderId::via)).value_or(sip::Via{});
   const inet::Address source =
       sender.address.value_or(inet::Address::parse(via.host).value_or(address("192.0.2.7")));
-  auto made = Stage::make(routing, std::move(listeners), 16);
+  auto made = OfflineEngine::make(routing, std::move(listeners), 16);
   if (!made) return tl::make_unexpected(made.error());
-  Stage& stage = **made;
-  const auto phone = stage.flow_from({source, via.port != 0 ? via.port : uint16_t{5060}});
+  OfflineEngine& engine = **made;
+  const auto phone = engine.flow_from({source, via.port != 0 ? via.port : uint16_t{5060}});
   if (!phone)
     return tl::make_unexpected("no access listener has the IP family of " + source.to_string() +
                                "; give another --source");
@@ -107,12 +107,12 @@ system::Result<Value> rehearse(const config::Routing& routing, std::vector<confi
   using Registration = Sender::Registration;
   if (sender.registration != Registration::none) {
     if (sender.registration != Registration::emergency)
-      play_registration(stage, *phone, sender, routing.domain, false);
+      simulate_registration(engine, *phone, sender, routing.domain, false);
     if (sender.registration != Registration::normal)
-      play_registration(stage, *phone, sender, routing.domain, true);
+      simulate_registration(engine, *phone, sender, routing.domain, true);
   }
 
-  return stage.play(message, *phone);
+  return engine.process(message, *phone);
 }
 
-}  // namespace sos::rehearsal
+}  // namespace sos::offline

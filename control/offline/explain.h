@@ -5,7 +5,7 @@
 #include "parsers/json/value.h"
 #include "system/files.h"
 
-namespace sos::rehearsal {
+namespace sos::offline {
 
 // Who sends the message. A registration is played through the engine first, as REGISTER and 200.
 struct Sender {
@@ -29,7 +29,8 @@ std::string with_access_info(const std::string& message, const std::string& valu
 std::string with_position(const std::string& message, const std::string& position);
 
 // What `sosctl explain --json` prints.
-system::Result<json::Value> rehearse(const config::Routing& routing, std::vector<config::Listener> listeners,
-                                     const Sender& sender, const std::string& message);
+system::Result<json::Value> explain_message(const config::Routing& routing,
+                                            std::vector<config::Listener> listeners, const Sender& sender,
+                                            const std::string& message);
 
-}  // namespace sos::rehearsal
+}  // namespace sos::offline

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-namespace sos::rehearsal {
+namespace sos::offline {
 namespace {
 
 using json::Value;
@@ -41,7 +41,8 @@ Value describe(const engine::Decision& decision, const routing::Snapshot& snapsh
 
 }  // namespace
 
-Stage::Stage(const config::Routing& routing, std::vector<config::Listener> listeners, uint32_t registrations)
+OfflineEngine::OfflineEngine(const config::Routing& routing, std::vector<config::Listener> listeners,
+                             uint32_t registrations)
     : config_(std::make_shared<config::Routing>(routing)),
       listeners_(std::move(listeners)),
       names_(routing::member_names(routing)),
@@ -58,14 +59,14 @@ Stage::Stage(const config::Routing& routing, std::vector<config::Listener> liste
       routing.ordinary_pool.value_or(routing.routes.front().via.value_or(routing.routes.front().pool));
 }
 
-system::Result<std::unique_ptr<Stage>> Stage::make(const config::Routing& routing,
-                                                   std::vector<config::Listener> listeners,
-                                                   uint32_t registrations) {
-  auto stage = std::make_unique<Stage>(routing, std::move(listeners), registrations);
-  return stage->build_snapshots().map([&] { return std::move(stage); });
+system::Result<std::unique_ptr<OfflineEngine>> OfflineEngine::make(const config::Routing& routing,
+                                                                   std::vector<config::Listener> listeners,
+                                                                   uint32_t registrations) {
+  auto engine = std::make_unique<OfflineEngine>(routing, std::move(listeners), registrations);
+  return engine->build_snapshots().map([&] { return std::move(engine); });
 }
 
-system::Result<> Stage::build_snapshots() {
+system::Result<> OfflineEngine::build_snapshots() {
   const auto build = [&](const auto& config) {
     return routing::Snapshot::build({config, listeners_, 1, placeholders(names_), snapshot_.get()});
   };
@@ -77,7 +78,7 @@ system::Result<> Stage::build_snapshots() {
   return {};
 }
 
-std::optional<Flow> Stage::flow_from(const inet::Endpoint& phone, inet::Transport transport) const {
+std::optional<Flow> OfflineEngine::flow_from(const inet::Endpoint& phone, inet::Transport transport) const {
   for (const auto each : {transport, inet::Transport::udp, inet::Transport::tcp, inet::Transport::tls}) {
     if (const auto flow = listeners_.toward(Side::access, phone, each)) return flow;
   }
@@ -85,12 +86,12 @@ std::optional<Flow> Stage::flow_from(const inet::Endpoint& phone, inet::Transpor
                                               : std::nullopt;
 }
 
-void Stage::set_time(TimePoint now) {
+void OfflineEngine::set_time(TimePoint now) {
   now_ = std::max(now_, now);
   while (engine_->next_deadline() <= now_) engine_->on_timer(now_);
 }
 
-Value Stage::play(std::string_view message, const Flow& from) {
+Value OfflineEngine::process(std::string_view message, const Flow& from) {
   sent_.clear();
   engine::Decision decision;
   engine_->receive(message, from, now_, decision);
@@ -102,7 +103,8 @@ Value Stage::play(std::string_view message, const Flow& from) {
   return result;
 }
 
-std::optional<Stage::Sent> Stage::forward_register(std::string_view request, const Flow& from) {
+std::optional<OfflineEngine::Sent> OfflineEngine::forward_register(std::string_view request,
+                                                                   const Flow& from) {
   sent_.clear();
   engine_->use(registering_.get());
   engine_->receive(request, from, now_);
@@ -111,7 +113,7 @@ std::optional<Stage::Sent> Stage::forward_register(std::string_view request, con
                                                                        : std::nullopt;
 }
 
-void Stage::answer_register(const Sent& forwarded, std::string_view response) {
+void OfflineEngine::answer_register(const Sent& forwarded, std::string_view response) {
   sip::Message request;
   request.parse(forwarded.bytes);
   const size_t headers = text::find_any<'\n'>(response) + 1;
@@ -122,4 +124,4 @@ void Stage::answer_register(const Sent& forwarded, std::string_view response) {
   if (names_.size() > known) (void)build_snapshots();  // the Service-Route has a new name
 }
 
-}  // namespace sos::rehearsal
+}  // namespace sos::offline

@@ -4,20 +4,21 @@
 #include "dataplane/engine/engine.h"
 #include "system/files.h"
 
-namespace sos::rehearsal {
+namespace sos::offline {
 
 // It keeps registrations, but no transactions, and every member counts as up.
-class Stage : output::Sink {
+class OfflineEngine : output::Sink {
  public:
   struct Sent {
     Flow flow;
     std::string bytes;
   };
 
-  static system::Result<std::unique_ptr<Stage>> make(const config::Routing& routing,
-                                                     std::vector<config::Listener> listeners,
-                                                     uint32_t registrations);
-  Stage(const config::Routing& routing, std::vector<config::Listener> listeners, uint32_t registrations);
+  static system::Result<std::unique_ptr<OfflineEngine>> make(const config::Routing& routing,
+                                                             std::vector<config::Listener> listeners,
+                                                             uint32_t registrations);
+  OfflineEngine(const config::Routing& routing, std::vector<config::Listener> listeners,
+                uint32_t registrations);
 
   // Over `transport` if a listener has that. Nothing if none has the IP family.
   std::optional<Flow> flow_from(const inet::Endpoint& phone,
@@ -25,7 +26,7 @@ class Stage : output::Sink {
   void set_time(TimePoint now);
 
   // Returns what `sosctl explain --json` prints.
-  json::Value play(std::string_view message, const Flow& from);
+  json::Value process(std::string_view message, const Flow& from);
   // Plays a REGISTER as if the config had a core to take it, and returns it as forwarded.
   std::optional<Sent> forward_register(std::string_view request, const Flow& from);
   // `response` is as the phone gets it.
@@ -51,4 +52,4 @@ class Stage : output::Sink {
   std::vector<Sent> sent_;
 };
 
-}  // namespace sos::rehearsal
+}  // namespace sos::offline

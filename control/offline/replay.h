@@ -6,19 +6,19 @@
 #include "control/capture/reader.h"
 #include "control/offline/offline_engine.h"
 
-namespace sos::rehearsal {
+namespace sos::offline {
 
 class Replay {
  public:
-  explicit Replay(std::unique_ptr<Stage> stage) : stage_(std::move(stage)) {}
+  explicit Replay(std::unique_ptr<OfflineEngine> engine) : engine_(std::move(engine)) {}
 
   // As explain's, without the message. A 2xx to a REGISTER registers its phone from then on.
-  json::Value judge(const capture::Message& message);
+  json::Value decide(const capture::Message& message);
 
  private:
-  std::unique_ptr<Stage> stage_;
-  std::map<std::string, Stage::Sent> registering_;  // by source, Call-ID and CSeq
+  std::unique_ptr<OfflineEngine> engine_;
+  std::map<std::string, OfflineEngine::Sent> registering_;  // by source, Call-ID and CSeq
   sip::Message parsed_;
 };
 
-}  // namespace sos::rehearsal
+}  // namespace sos::offline

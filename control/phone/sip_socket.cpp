@@ -6,30 +6,30 @@
 
 namespace sos::phone {
 
-Line::Line(const inet::Endpoint& router, const std::optional<inet::Address>& source,
-           inet::Transport transport, std::chrono::milliseconds timeout)
+SipSocket::SipSocket(const inet::Endpoint& router, const std::optional<inet::Address>& source,
+                     inet::Transport transport, std::chrono::milliseconds timeout)
     : is_stream_(transport != inet::Transport::udp) {
-  const system::SocketAddress far(router), near({source.value_or(inet::Address{}), 0});
+  const system::SocketAddress remote(router), local({source.value_or(inet::Address{}), 0});
   socket_ =
-      system::Descriptor(socket(far.family(), (is_stream_ ? SOCK_STREAM : SOCK_DGRAM) | SOCK_CLOEXEC, 0));
-  const timeval patience{timeout.count() / 1000, timeout.count() % 1000 * 1000};
-  setsockopt(socket_.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
+      system::Descriptor(socket(remote.family(), (is_stream_ ? SOCK_STREAM : SOCK_DGRAM) | SOCK_CLOEXEC, 0));
+  const timeval send_timeout{timeout.count() / 1000, timeout.count() % 1000 * 1000};
+  setsockopt(socket_.get(), SOL_SOCKET, SO_SNDTIMEO, &send_timeout, sizeof send_timeout);
   sockaddr_storage own{};
   socklen_t size = sizeof own;
-  if ((source && bind(socket_.get(), near.get(), near.size()) != 0) ||
-      connect(socket_.get(), far.get(), far.size()) != 0 ||
+  if ((source && bind(socket_.get(), local.get(), local.size()) != 0) ||
+      connect(socket_.get(), remote.get(), remote.size()) != 0 ||
       getsockname(socket_.get(), reinterpret_cast<sockaddr*>(&own), &size) != 0) {
     error_ = errno == EINPROGRESS ? "the connection timed out" : system::last_error();
   }
   local_ = system::endpoint_of(reinterpret_cast<sockaddr*>(&own));
 }
 
-void Line::send(const std::string& message) {
+void SipSocket::send(const std::string& message) {
   if (error_.empty() && ::send(socket_.get(), message.data(), message.size(), MSG_NOSIGNAL) < 0)
     error_ = system::last_error();
 }
 
-std::string Line::receive(std::chrono::steady_clock::time_point deadline) {
+std::string SipSocket::receive(std::chrono::steady_clock::time_point deadline) {
   sip::Message parsed;
   while (error_.empty()) {
     const sip::Frame frame = framer_.next(buffer_, parsed);

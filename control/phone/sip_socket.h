@@ -9,10 +9,10 @@
 
 namespace sos::phone {
 
-class Line {
+class SipSocket {
  public:
-  Line(const inet::Endpoint& router, const std::optional<inet::Address>& source, inet::Transport transport,
-       std::chrono::milliseconds timeout);
+  SipSocket(const inet::Endpoint& router, const std::optional<inet::Address>& source,
+            inet::Transport transport, std::chrono::milliseconds timeout);
 
   // Empty until something has gone wrong; from then on nothing is sent or received.
   const std::string& error() const { return error_; }

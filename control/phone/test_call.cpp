@@ -37,8 +37,8 @@ std::string next_step(const sip::Message& response) {
 
 class Call {
  public:
-  Call(const CallPlan& plan, Line& line)
-      : plan_(plan), line_(line), to_("<" + plan.uri + ">"), target_(plan.uri) {}
+  Call(const CallPlan& plan, SipSocket& socket)
+      : plan_(plan), socket_(socket), to_("<" + plan.uri + ">"), target_(plan.uri) {}
 
   Value place() {
     const Clock::time_point started = Clock::now();
@@ -50,11 +50,11 @@ class Call {
                                   {"setup_us", Value()},
                                   {"location_requests", 0}});
     if (!transact(invite(branch), "INVITE", started + plan_.timeout)) {
-      if (!line_.error().empty()) result.set("outcome", "unreachable");
-      if (!line_.error().empty()) result.set("cause", line_.error());
+      if (!socket_.error().empty()) result.set("outcome", "unreachable");
+      if (!socket_.error().empty()) result.set("cause", socket_.error());
       if (!proceeding_) return result;
       // A call must never be left ringing.
-      line_.send(start("CANCEL", branch, 1) + with_body("", ""));
+      socket_.send(start("CANCEL", branch, 1) + with_body("", ""));
       if (transact("", "INVITE", Clock::now() + 4s)) finish(branch, 0ms);
       return result;
     }
@@ -74,17 +74,17 @@ class Call {
         "{0} {1} SIP/2.0\r\nVia: SIP/2.0/{2} {3};branch=z9hG4bK{4};rport;keep\r\nMax-Forwards: 70\r\n{5}"
         "From: \"Anonymous\" <sip:anonymous@anonymous.invalid>;tag={6}\r\nTo: {7}\r\nCall-ID: {8}\r\nCSeq: "
         "{9} {0}\r\n",
-        method, target_, is_udp() ? "UDP" : "TCP", line_.local().to_string(), branch, routes_,
+        method, target_, is_udp() ? "UDP" : "TCP", socket_.local().to_string(), branch, routes_,
         call_id_.substr(10, 8), to_, call_id_, cseq);
   }
 
   std::string contact() const {
     return fmt::format("Contact: <sip:{}{}>;+sip.instance=\"<urn:gsma:imei:00000000-000000-0>\"\r\n",
-                       line_.local().to_string(), is_udp() ? "" : ";transport=tcp");
+                       socket_.local().to_string(), is_udp() ? "" : ";transport=tcp");
   }
 
   std::string invite(const std::string& branch) const {
-    const inet::Address& own = line_.local().address;
+    const inet::Address& own = socket_.local().address;
     const std::string sdp = fmt::format(
         "v=0\r\no=- 1 1 IN IP{0} {1}\r\ns=-\r\nc=IN IP{0} {1}\r\nt=0 0\r\nm=audio 9 RTP/AVP 8 "
         "0\r\na=inactive\r\n",
@@ -108,12 +108,12 @@ class Call {
   bool transact(const std::string& request, std::string_view method, Clock::time_point deadline) {
     Clock::duration interval = 500ms;
     Clock::time_point again = request.empty() ? deadline : Clock::now();
-    while (Clock::now() < deadline && line_.error().empty() && !ended_) {
+    while (Clock::now() < deadline && socket_.error().empty() && !ended_) {
       if (Clock::now() >= again) {
-        line_.send(request);
+        socket_.send(request);
         again = is_udp() ? Clock::now() + std::exchange(interval, 2 * interval) : deadline;
       }
-      received_ = line_.receive(std::min(again, deadline));
+      received_ = socket_.receive(std::min(again, deadline));
       if (message_.parse(received_) != sip::Fault::none || message_.first(HeaderId::call_id) != call_id_)
         continue;
       if (message_.is_request()) {
@@ -124,7 +124,7 @@ class Call {
         proceeding_ = true;
       } else if (message_.status() >= 200 && !ack_.empty() &&
                  message_.first(HeaderId::cseq).ends_with("INVITE")) {
-        line_.send(ack_);
+        socket_.send(ack_);
       }
     }
     return false;
@@ -140,7 +140,7 @@ class Call {
               header.id))
         response += message_.line(header);
     }
-    line_.send(response + with_body("", ""));
+    socket_.send(response + with_body("", ""));
     ended_ = message_.method_text() == "BYE";
     const bool is_new =
         std::exchange(last_served_, message_.first(HeaderId::cseq)) != message_.first(HeaderId::cseq);
@@ -151,15 +151,16 @@ class Call {
   // With the INVITE's final response in message_.
   void finish(const std::string& branch, Clock::duration hold) {
     to_ = message_.first(HeaderId::to);
-    if (message_.status() >= 300) return line_.send(start("ACK", branch, 1) + with_body("", ""));
-    if (const std::string_view far = sip::uri_text_of(message_.first(HeaderId::contact)); !far.empty())
-      target_ = far;
+    if (message_.status() >= 300) return socket_.send(start("ACK", branch, 1) + with_body("", ""));
+    if (const std::string_view remote = sip::uri_text_of(message_.first(HeaderId::contact)); !remote.empty())
+      target_ = remote;
     auto routes = message_.values(HeaderId::record_route);
     for (std::string_view route = routes.next(); !route.empty(); route = routes.next())
       routes_.insert(0, fmt::format("Route: {}\r\n", route));
-    line_.send(ack_ = start("ACK", text::random_id(), 1) + with_body("", ""));
+    socket_.send(ack_ = start("ACK", text::random_id(), 1) + with_body("", ""));
     int cseq = 1;
-    for (const auto until = Clock::now() + hold; Clock::now() < until && !ended_ && line_.error().empty();) {
+    for (const auto until = Clock::now() + hold;
+         Clock::now() < until && !ended_ && socket_.error().empty();) {
       transact("", "", std::min(until, Clock::now() + 20ms));
       if (cseq > location_requests_) continue;
       transact(start("PUBLISH", text::random_id(), ++cseq) + "Event: presence\r\n" +
@@ -172,7 +173,7 @@ class Call {
   bool is_udp() const { return plan_.transport == inet::Transport::udp; }
 
   const CallPlan& plan_;
-  Line& line_;
+  SipSocket& socket_;
   const std::string call_id_ = "test-call-" + text::random_id();
   std::string to_, target_, routes_, ack_, received_, last_served_;
   sip::Message message_;
@@ -198,8 +199,8 @@ std::string presence_document(const std::string& position) {
 }
 
 Value place_call(const CallPlan& plan) {
-  Line line(plan.router, plan.source, plan.transport, plan.timeout);
-  return Call(plan, line).place();
+  SipSocket socket(plan.router, plan.source, plan.transport, plan.timeout);
+  return Call(plan, socket).place();
 }
 
 }  // namespace sos::phone

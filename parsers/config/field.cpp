@@ -148,7 +148,7 @@ size_t Field::choice(const std::vector<std::string>& names) const {
   return 0;
 }
 
-const json::Value* Field::foreign(std::string_view what) const {
+const json::Value* Field::raw_object(std::string_view what) const {
   note("object", {{"description", what}});
   if (present() && !is(Type::object)) expected(what);
   return is(Type::object) ? value_ : nullptr;

@@ -80,7 +80,7 @@ class Field {
   }
 
   // An object in a format of its own, which the caller reads; null if it is absent or no object.
-  const json::Value* foreign(std::string_view what) const;
+  const json::Value* raw_object(std::string_view what) const;
   // For an error that lies further down in such an object.
   Field at_line(int line) const { return {nullptr, key_, line, *errors_}; }
 

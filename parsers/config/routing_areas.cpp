@@ -8,7 +8,7 @@ namespace {
 
 std::vector<geo::Polygon> read_geometry(const Field& field) {
   const json::Value* object =
-      field.foreign("GeoJSON: a Polygon, a MultiPolygon, a Feature or a FeatureCollection");
+      field.raw_object("GeoJSON: a Polygon, a MultiPolygon, a Feature or a FeatureCollection");
   if (object == nullptr) return {};
   auto polygons = geo::read_geojson(*object);
   if (!polygons) field.at_line(polygons.error().line).fail(polygons.error().message);

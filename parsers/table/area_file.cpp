@@ -139,7 +139,7 @@ tl::expected<geo::CellPrefix, std::string> cells_of(const Cells& row, Base base)
 }
 
 // A column is hex if it has a letter. Each must show that by itself, since some tables mix the two bases.
-std::optional<config::Error> doubt_about_base(const std::vector<Row>& rows, CellColumn column) {
+std::optional<config::Error> ambiguous_base_error(const std::vector<Row>& rows, CellColumn column) {
   std::optional<config::Error> doubt;
   for (const Row& row : rows) {
     const std::string& written = row.cells[column];
@@ -183,8 +183,8 @@ Imported from_cell_table(std::string_view file, const AreaImport& options) {
   }
   if (rows->empty()) errors.push_back({1, "", "the file has no cells"});
   for (const CellColumn column : {tac_column, cell_column}) {
-    if (!errors.empty() || options.base != Base::unsaid) break;
-    if (const auto doubt = doubt_about_base(*rows, column)) errors.push_back(*doubt);
+    if (!errors.empty() || options.base != Base::unspecified) break;
+    if (const auto doubt = ambiguous_base_error(*rows, column)) errors.push_back(*doubt);
   }
   if (!errors.empty()) return tl::make_unexpected(first_of(errors));
 

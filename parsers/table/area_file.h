@@ -8,10 +8,10 @@
 namespace sos::table {
 
 struct AreaImport {
-  enum class Base : uint8_t { unsaid, decimal, hex };
-  std::string name;           // if given, all of the file is this one area
-  std::string name_property;  // of a GeoJSON feature; empty: the first of the usual ones
-  Base base = Base::unsaid;   // of a table's columns for the TAC and the cell
+  enum class Base : uint8_t { unspecified, decimal, hex };
+  std::string name;               // if given, all of the file is this one area
+  std::string name_property;      // of a GeoJSON feature; empty: the first of the usual ones
+  Base base = Base::unspecified;  // of a table's columns for the TAC and the cell
 };
 
 struct ImportedAreas {

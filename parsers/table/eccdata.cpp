@@ -13,9 +13,9 @@ namespace {
 using json::Value;
 
 // Protocol Buffers' text format, as far as this file uses it.
-class Words {
+class Tokenizer {
  public:
-  explicit Words(std::string_view text) : rest_(text) {}
+  explicit Tokenizer(std::string_view text) : rest_(text) {}
 
   // A name, a quoted string, or one of : { }. Empty at the end.
   std::string_view next() {
@@ -62,13 +62,13 @@ Value entries_of(const std::vector<Number>& numbers) {
 
 bool is_eccdata(std::string_view file) {
   const std::string decoded = text::to_utf8(file).value_or("");
-  const std::string_view first = Words(decoded).next();
+  const std::string_view first = Tokenizer(decoded).next();
   return (first == "revision" || first == "countries") && decoded.find("iso_code") != std::string::npos;
 }
 
 tl::expected<std::map<std::string, Value>, config::Errors> read_eccdata(std::string_view file) {
   const std::string decoded = text::to_utf8(file).value_or("");
-  Words words(decoded);
+  Tokenizer words(decoded);
   const auto refuse = [&](const std::string& message) {
     return tl::make_unexpected(config::Errors{{words.line, "", message}});
   };

@@ -6,7 +6,7 @@ namespace sos::xml {
 namespace {
 
 // Throwing would allocate and take a lock. rapidxml's frames have no destructors, so jumping out is safe.
-thread_local std::jmp_buf way_out;
+thread_local std::jmp_buf parse_error_jump;
 thread_local const char* parse_error = nullptr;
 
 // Bounds the number of nodes, and with it rapidxml's recursion.
@@ -44,7 +44,7 @@ bool is_too_deep(const Node& root) {
 
 const char* parse_in_place(rapidxml::xml_document<>& tree, char* text) {
   tree.clear();
-  if (setjmp(way_out) != 0) return parse_error;  // NOLINT(cert-err52-cpp)
+  if (setjmp(parse_error_jump) != 0) return parse_error;  // NOLINT(cert-err52-cpp)
   tree.parse<rapidxml::parse_validate_closing_tags | rapidxml::parse_no_string_terminators>(text);
   return nullptr;
 }
@@ -100,5 +100,5 @@ const Node* find(const Node& top, std::string_view name, const Node* after) {
 
 void rapidxml::parse_error_handler(const char* what, void* /*where*/) {
   sos::xml::parse_error = what;
-  std::longjmp(sos::xml::way_out, 1);  // NOLINT(cert-err52-cpp)
+  std::longjmp(sos::xml::parse_error_jump, 1);  // NOLINT(cert-err52-cpp)
 }

@@ -66,10 +66,10 @@ TEST(CallLog, HandsARecordOverUntilItIsStoredAndAnsweredCallsCrowdOutNoFailedOne
   EXPECT_EQ(log.hand_over(first["run"].text(), first["last"].integer())["records"].items().size(), 0);
 }
 
-TEST(Store, OldVersionsGiveUpTheirFilesButNotTheirLinesInTheHistory) {
+TEST(VersionStore, OldVersionsGiveUpTheirFilesButNotTheirLinesInTheHistory) {
   const std::string folder = testing::TempDir() + "versions-" + std::to_string(getpid());
   std::filesystem::create_directory(folder);
-  control::Store store(folder + "/control.db", 550000);
+  control::VersionStore store(folder + "/control.db", 550000);
   for (char name = 'a'; name <= 'h'; ++name)
     ASSERT_TRUE(store.add(std::string(100000, name), "root", "apply"));
   EXPECT_FALSE(store.at_most(3));

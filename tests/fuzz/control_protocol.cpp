@@ -73,9 +73,9 @@ class Daemons {
   std::mutex mutex_;
   std::string file_;
   system::RpcServer dataplane_{system::dataplane_socket(node_.config.run_dir), dataplane_handlers()};
-  control::Runner runner_{node_.config};
-  control::LocalVersions versions_{runner_};
-  control::Controller controller_{node_.config, runner_, versions_};
+  control::ConfigPusher pusher_{node_.config};
+  control::LocalVersions versions_{pusher_};
+  control::Controller controller_{node_.config, pusher_, versions_};
   control::Monitor monitor_{node_.config, nullptr};
   system::RpcServer control_{system::control_socket(node_.config.run_dir),
                              control::commands(node_.config, controller_, monitor_)};
