@@ -16,7 +16,7 @@ void merge_cells(Value& area, const Value& wanted, bool replace) {
   std::set<std::string> missing;
   for (const Value& cells : wanted.items()) missing.insert(spelling(cells));
 
-  Value& list = area["cells"].is_null() ? area.set("cells", Value::array()) : *area.find("cells");
+  Value& list = area.find_or_set("cells", Value::array());
   if (replace)
     std::erase_if(list.items(), [&](const Value& cells) { return !missing.contains(spelling(cells)); });
   for (const Value& cells : list.items()) missing.erase(spelling(cells));
@@ -27,7 +27,7 @@ void merge_cells(Value& area, const Value& wanted, bool replace) {
 
 system::Result<> merge_areas(Value& routing, const Value& wanted, bool replace) {
   if (routing["role"].text() != "ecscf") return tl::make_unexpected(R"(areas are only for the role "ecscf")");
-  Value& areas = routing["areas"].is_null() ? routing.set("areas", Value::object()) : *routing.find("areas");
+  Value& areas = routing.find_or_set("areas", Value::object());
   for (const Value& each : wanted.items()) {
     Value* known = areas.find(each.key());
     Value& area = known != nullptr ? *known : areas.set(each.key(), Value::object());

@@ -27,10 +27,6 @@ std::string key_of(const Value& entry) {
   return "uri " + (sip::normalise(entry["uri"].text(), uri) ? std::string(uri.view()) : entry["uri"].text());
 }
 
-std::vector<Value>& array_in(Value& object, std::string_view key) {
-  return (object[key].is_null() ? object.set(key, Value::array()) : *object.find(key)).items();
-}
-
 void update(Value& entry, const Value& wanted, bool replace) {
   for (const auto& [key, fallback] :
        {std::pair<std::string_view, std::string_view>{"service", sip::sos_urn}, {"action", "route"}}) {
@@ -43,13 +39,13 @@ void update(Value& entry, const Value& wanted, bool replace) {
 void merge_list(Value& list, const Value& wanted, bool replace) {
   for (const char* key : {"networks", "domains"}) {
     for (const Value& item : wanted[key].items()) {
-      std::vector<Value>& known = array_in(list, key);
+      std::vector<Value>& known = list.find_or_set(key, Value::array()).items();
       if (std::none_of(known.begin(), known.end(),
                        [&](const Value& each) { return each.text() == item.text(); }))
         known.push_back(item);
     }
   }
-  std::vector<Value>& entries = array_in(list, "entries");
+  std::vector<Value>& entries = list.find_or_set("entries", Value::array()).items();
   std::set<std::string> kept;
   for (const Value& entry : wanted["entries"].items()) kept.insert(key_of(entry));
   if (replace) std::erase_if(entries, [&](const Value& entry) { return !kept.contains(key_of(entry)); });

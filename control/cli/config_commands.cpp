@@ -27,8 +27,7 @@ Value check_routing(const std::string& file, const std::string& path) {
   size_t members = 0;
   for (const config::List& list : routing.lists) entries += list.entries.size();
   for (const config::Pool& pool : routing.pools) members += pool.members.size();
-  Value warnings = Value::array();
-  for (const std::string& warning : control::warnings(routing)) warnings.push(warning);
+  const Value warnings = Value::array_of(control::warnings(routing));
   return Value::object({{"valid", true},
                         {"kind", "routing"},
                         {"lists", routing.lists.size()},

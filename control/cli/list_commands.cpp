@@ -45,8 +45,7 @@ void show_lists(const Value& result) {
 
 Value with_networks(Value list, const Invocation& call) {
   for (const std::string& network : call.all("--network"))
-    (list["networks"].is_null() ? list.set("networks", Value::array()) : *list.find("networks"))
-        .push(network);
+    list.find_or_set("networks", Value::array()).push(network);
   return list;
 }
 

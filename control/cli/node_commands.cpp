@@ -22,12 +22,10 @@ Value doctor(const Invocation& call) {
   size_t faults = 0;
   for (const host::Finding& finding : host::examine(node, files)) {
     const bool is_fault = finding.level == host::Level::fault;
-    Value& fix =
-        findings
-            .push(Value::object(
-                {{"level", is_fault ? "fault" : "advice"}, {"check", finding.check}, {"text", finding.text}}))
-            .set("mend", Value::array());
-    for (const std::string& command : finding.fix) fix.push(command);
+    findings.push(Value::object({{"level", is_fault ? "fault" : "advice"},
+                                 {"check", finding.check},
+                                 {"text", finding.text},
+                                 {"mend", Value::array_of(finding.fix)}}));
     faults += is_fault ? 1 : 0;
   }
   Value result = Value::object({{"findings", findings}});

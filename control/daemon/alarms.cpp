@@ -16,6 +16,89 @@ std::string key_of(const Value& pool, const Value& member, std::string_view coun
   return fmt::format("{} {} {}", pool["name"].text(), member["uri"].text(), count);
 }
 
+// The alarms of one update. Equal texts, such as those of two stuck workers, are listed once.
+class AlarmList {
+ public:
+  void raise_if(bool holds, std::string_view name, const std::string& text) {
+    if (holds && texts_.insert(text).second) list_.push(Value::object({{"name", name}, {"text", text}}));
+  }
+  const Value& to_json() const { return list_; }
+
+ private:
+  Value list_ = Value::array();
+  std::set<std::string> texts_;
+};
+
+void check_node(const Value& status, AlarmList& alarms) {
+  alarms.raise_if(!status["ready"].is_true(), "no_routing_config",
+                  "NO ROUTING CONFIG: emergency calls get 380 until `sosctl apply`");
+  for (const Value& worker : status["workers"].items())
+    alarms.raise_if(!worker["responds"].is_true(), "worker_stuck", "a worker does not respond");
+  for (const Value& port : status["ports"].items())
+    alarms.raise_if(port["link"].text() != "up", "link_down",
+                    "the link of " + port["name"].text() + " is down");
+}
+
+void check_failed_calls(Alarms::Counts& grown, AlarmList& alarms) {
+  const int64_t failed =
+      grown["emergency_unrouted"] + grown["emergency_failed"] + grown["emergency_stateless_redirects"];
+  alarms.raise_if(
+      failed > 0, "emergency_failures",
+      fmt::format("emergency calls that failed in the last 5 minutes: {}; see `sosctl calls --failed`",
+                  failed));
+}
+
+void check_pools(const Value& status, Alarms::Counts& grown, AlarmList& alarms) {
+  for (const Value& pool : status["pools"].items()) {
+    bool usable = false;
+    for (const Value& member : pool["members"].items()) {
+      usable = usable || (member["state"].text() == "up" && !member["drained"].is_true());
+      const int64_t missed = grown[key_of(pool, member, "calls_missed")];
+      const int64_t all = missed + grown[key_of(pool, member, "calls_taken")];
+      alarms.raise_if(missed >= least_calls_for_a_ratio && 2 * missed > all, "member_failing_calls",
+                      fmt::format("{} in pool {} missed {} of {} calls in the last 5 minutes",
+                                  member["uri"].text(), pool["name"].text(), missed, all));
+    }
+    alarms.raise_if(!usable, "pool_exhausted",
+                    "every member of pool " + pool["name"].text() + " is down or drained");
+  }
+}
+
+void check_lookups_and_volume(Alarms::Counts& grown, const Alarms::Volume& volume, AlarmList& alarms) {
+  const int64_t unanswered = grown["lookups_failed"];
+  alarms.raise_if(
+      unanswered >= least_calls_for_a_ratio && unanswered > grown["lookups_answered"], "lookups_failing",
+      fmt::format("no LRF or LoST server named a PSAP for {} calls in the last 5 minutes", unanswered));
+  alarms.raise_if(volume.recent == 0 && volume.yesterday >= least_usual_volume, "unusual_silence",
+                  fmt::format("no emergency call has come for 30 minutes; the same time yesterday had {}",
+                              volume.yesterday));
+}
+
+void check_losses(Alarms::Counts& grown, AlarmList& alarms) {
+  const int64_t emergency = grown["dropped_overload_emergency"];
+  const int64_t shed = grown["rejected_overload"] + grown["dropped_overload_new"] +
+                       grown["dropped_overload_ongoing"] + emergency;
+  alarms.raise_if(
+      shed > 0, "shedding",
+      fmt::format("overload: {} messages were shed in the last 5 minutes, {} of them emergency ones", shed,
+                  emergency));
+  alarms.raise_if(grown["records_lost"] > 0, "records_lost",
+                  fmt::format("{} call records were lost in the last 5 minutes", grown["records_lost"]));
+}
+
+void check_fleet(const Value& fleet, AlarmList& alarms) {
+  const Value& trouble = fleet["trouble"];
+  alarms.raise_if(!trouble.is_null(), "fleet_cut_off",
+                  "this node routes on, but follows no change: " + trouble.text());
+  for (const Value& node : fleet["nodes"].items()) {
+    const std::string& state = node["state"].text();
+    alarms.raise_if(trouble.is_null() && (state == "silent" || state == "no dataplane"), "fleet_node_down",
+                    node["name"].text() + (state == "silent" ? " is silent" : " has no dataplane"));
+    alarms.raise_if(trouble.is_null() && !node["note"].is_null(), "fleet_discord",
+                    node["name"].text() + " " + node["note"].text());
+  }
+}
+
 }  // namespace
 
 Alarms::Counts Alarms::growth(const Value& status, TimePoint now) {
@@ -49,59 +132,14 @@ Alarms::Counts Alarms::growth(const Value& status, TimePoint now) {
 
 Value Alarms::update(const Value& status, const Volume& volume, TimePoint now) {
   Counts grown = growth(status, now);
-  Value alarms = Value::array();
-  std::set<std::string> said;
-  const auto raise = [&](bool holds, std::string_view name, const std::string& text) {
-    if (holds && said.insert(text).second) alarms.push(Value::object({{"name", name}, {"text", text}}));
-  };
-  raise(!status["ready"].is_true(), "no_routing_config",
-        "NO ROUTING CONFIG: emergency calls get 380 until `sosctl apply`");
-  for (const Value& worker : status["workers"].items())
-    raise(!worker["responds"].is_true(), "worker_stuck", "a worker does not respond");
-  for (const Value& port : status["ports"].items())
-    raise(port["link"].text() != "up", "link_down", "the link of " + port["name"].text() + " is down");
-
-  const int64_t failed =
-      grown["emergency_unrouted"] + grown["emergency_failed"] + grown["emergency_stateless_redirects"];
-  raise(failed > 0, "emergency_failures",
-        fmt::format("emergency calls that failed in the last 5 minutes: {}; see `sosctl calls --failed`",
-                    failed));
-  for (const Value& pool : status["pools"].items()) {
-    bool usable = false;
-    for (const Value& member : pool["members"].items()) {
-      usable = usable || (member["state"].text() == "up" && !member["drained"].is_true());
-      const int64_t missed = grown[key_of(pool, member, "calls_missed")];
-      const int64_t all = missed + grown[key_of(pool, member, "calls_taken")];
-      raise(missed >= least_calls_for_a_ratio && 2 * missed > all, "member_failing_calls",
-            fmt::format("{} in pool {} missed {} of {} calls in the last 5 minutes", member["uri"].text(),
-                        pool["name"].text(), missed, all));
-    }
-    raise(!usable, "pool_exhausted", "every member of pool " + pool["name"].text() + " is down or drained");
-  }
-  const int64_t unanswered = grown["lookups_failed"];
-  raise(unanswered >= least_calls_for_a_ratio && unanswered > grown["lookups_answered"], "lookups_failing",
-        fmt::format("no LRF or LoST server named a PSAP for {} calls in the last 5 minutes", unanswered));
-  raise(volume.recent == 0 && volume.yesterday >= least_usual_volume, "unusual_silence",
-        fmt::format("no emergency call has come for 30 minutes; the same time yesterday had {}",
-                    volume.yesterday));
-  const int64_t emergency = grown["dropped_overload_emergency"];
-  const int64_t shed = grown["rejected_overload"] + grown["dropped_overload_new"] +
-                       grown["dropped_overload_ongoing"] + emergency;
-  raise(shed > 0, "shedding",
-        fmt::format("overload: {} messages were shed in the last 5 minutes, {} of them emergency ones", shed,
-                    emergency));
-  raise(grown["records_lost"] > 0, "records_lost",
-        fmt::format("{} call records were lost in the last 5 minutes", grown["records_lost"]));
-  const Value& trouble = status["fleet"]["trouble"];
-  raise(!trouble.is_null(), "fleet_cut_off", "this node routes on, but follows no change: " + trouble.text());
-  for (const Value& node : status["fleet"]["nodes"].items()) {
-    const std::string& state = node["state"].text();
-    raise(trouble.is_null() && (state == "silent" || state == "no dataplane"), "fleet_node_down",
-          node["name"].text() + (state == "silent" ? " is silent" : " has no dataplane"));
-    raise(trouble.is_null() && !node["note"].is_null(), "fleet_discord",
-          node["name"].text() + " " + node["note"].text());
-  }
-  return alarms;
+  AlarmList alarms;
+  check_node(status, alarms);
+  check_failed_calls(grown, alarms);
+  check_pools(status, grown, alarms);
+  check_lookups_and_volume(grown, volume, alarms);
+  check_losses(grown, alarms);
+  check_fleet(status["fleet"], alarms);
+  return alarms.to_json();
 }
 
 }  // namespace sos::control

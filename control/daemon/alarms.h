@@ -12,6 +12,7 @@ namespace sos::control {
 // It has no clock and asks nobody. One thread at a time.
 class Alarms {
  public:
+  using Counts = std::map<std::string, int64_t>;
   using TimePoint = std::chrono::steady_clock::time_point;
   static constexpr std::chrono::minutes window{5};
   static constexpr std::array names{
@@ -29,8 +30,6 @@ class Alarms {
   json::Value update(const json::Value& status, const Volume& volume, TimePoint now);
 
  private:
-  using Counts = std::map<std::string, int64_t>;
-
   // How much each counter has grown within the window.
   Counts growth(const json::Value& status, TimePoint now);
 

@@ -18,49 +18,15 @@ Change change_of(const Value& request, uid_t peer) {
           request["dry_run"].is_true(), request["confirm_within_s"].integer()};
 }
 
-}  // namespace
-
-std::string user_name(const Value& request, uid_t user) {
-  const std::string& sudo_user = request["sudo_user"].text();
-  passwd entry{};
-  passwd* found = nullptr;
-  std::array<char, 4096> strings{};
-  getpwuid_r(user, &entry, strings.data(), strings.size(), &found);
-  if (user == 0 && !sudo_user.empty()) return sudo_user + " (sudo)";
-  return found != nullptr ? found->pw_name : "uid " + std::to_string(user);
-}
-
-Value status(const Controller& controller, Monitor& monitor) {
-  Value reply = monitor.status();
-  if (!system::is_refusal(reply)) controller.describe(reply);
-  return reply;
-}
-
-system::RpcServer::Handlers commands(const config::Node& node, Controller& controller, Monitor& monitor) {
+// The commands that edit one part of the running routing.json.
+system::RpcServer::Handlers edit_commands(Controller& controller) {
   const auto editing = [&](system::Result<> (*edit)(Value & routing, const Value& request)) {
     return [&controller, edit](const Value& request, uid_t peer) {
       return controller.edit([&](Value& routing) { return edit(routing, request); },
                              change_of(request, peer));
     };
   };
-  const auto pass_on = [&](const Value& request, uid_t) {
-    return ask_dataplane(node.run_dir, request["command"].text(), request, {0s, 60s});
-  };
   return {
-      {"status", [&](const Value&, uid_t) { return status(controller, monitor); }},
-      {"apply",
-       [&](const Value& request, uid_t peer) {
-         return controller.apply(request["routing"].text(), change_of(request, peer));
-       }},
-      {"rollback",
-       [&](const Value& request, uid_t peer) {
-         return controller.roll_back(request["to"].integer(), change_of(request, peer));
-       }},
-      {"confirm", [&](const Value&, uid_t) { return controller.confirm(); }},
-      {"config",
-       [&](const Value& request, uid_t) { return controller.config(request["version"].integer()); }},
-      {"history",
-       [&](const Value& request, uid_t) { return controller.history(request["limit"].integer()); }},
       {"list-merge", editing([](Value& routing, const Value& request) {
          return merge_lists(routing, request["lists"], request["replace"].is_true());
        })},
@@ -80,14 +46,56 @@ system::RpcServer::Handlers commands(const config::Node& node, Controller& contr
          return set_drained(routing, request["pool"].text(), request["uri"].text(),
                             request["drained"].is_true());
        })},
-      {"calls", [&](const Value& request, uid_t) { return monitor.calls().find(request); }},
-      {"registrations", pass_on},
-      {"deny-resources", pass_on},
-      {"release", pass_on},
-      {"locate", pass_on},
-      {"trace-open", pass_on},
-      {"trace-read", pass_on},
   };
+}
+
+}  // namespace
+
+std::string user_name(const Value& request, uid_t user) {
+  const std::string& sudo_user = request["sudo_user"].text();
+  passwd entry{};
+  passwd* found = nullptr;
+  std::array<char, 4096> strings{};
+  getpwuid_r(user, &entry, strings.data(), strings.size(), &found);
+  if (user == 0 && !sudo_user.empty()) return sudo_user + " (sudo)";
+  return found != nullptr ? found->pw_name : "uid " + std::to_string(user);
+}
+
+Value status(const Controller& controller, Monitor& monitor) {
+  Value reply = monitor.status();
+  if (!system::is_refusal(reply)) controller.describe(reply);
+  return reply;
+}
+
+system::RpcServer::Handlers commands(const config::Node& node, Controller& controller, Monitor& monitor) {
+  const auto forward_to_dataplane = [&](const Value& request, uid_t) {
+    return ask_dataplane(node.run_dir, request["command"].text(), request, {0s, 60s});
+  };
+  system::RpcServer::Handlers handlers{
+      {"status", [&](const Value&, uid_t) { return status(controller, monitor); }},
+      {"apply",
+       [&](const Value& request, uid_t peer) {
+         return controller.apply(request["routing"].text(), change_of(request, peer));
+       }},
+      {"rollback",
+       [&](const Value& request, uid_t peer) {
+         return controller.roll_back(request["to"].integer(), change_of(request, peer));
+       }},
+      {"confirm", [&](const Value&, uid_t) { return controller.confirm(); }},
+      {"config",
+       [&](const Value& request, uid_t) { return controller.config(request["version"].integer()); }},
+      {"history",
+       [&](const Value& request, uid_t) { return controller.history(request["limit"].integer()); }},
+      {"calls", [&](const Value& request, uid_t) { return monitor.calls().find(request); }},
+      {"registrations", forward_to_dataplane},
+      {"deny-resources", forward_to_dataplane},
+      {"release", forward_to_dataplane},
+      {"locate", forward_to_dataplane},
+      {"trace-open", forward_to_dataplane},
+      {"trace-read", forward_to_dataplane},
+  };
+  handlers.merge(edit_commands(controller));
+  return handlers;
 }
 
 }  // namespace sos::control

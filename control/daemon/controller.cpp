@@ -15,12 +15,6 @@ using system::refusal;
 
 Value no_config() { return refusal("there is no routing config yet; start with `sosctl apply FILE`"); }
 
-Value array_of(const std::vector<std::string>& texts) {
-  Value array = Value::array();
-  for (const std::string& text : texts) array.push(text);
-  return array;
-}
-
 }  // namespace
 
 // In a fleet another node's change may come first. The attempt is then made again, on top of that one.
@@ -104,8 +98,8 @@ Value Controller::review(const Parsed& after, const BaseVersion& base) const {
       before ? objections(before->routing, after.routing, ask_dataplane(node_.run_dir, "status")["pools"])
              : std::vector<std::string>{};
   return Value::object({{"changes", diff(std::move(before).value_or(Parsed{}), after)},
-                        {"warnings", array_of(warnings(after.routing))},
-                        {"objections", array_of(objected)}});
+                        {"warnings", Value::array_of(warnings(after.routing))},
+                        {"objections", Value::array_of(objected)}});
 }
 
 // Empty if the change may be made.

@@ -36,10 +36,7 @@ class ThisNode : public fleet::LocalNode {
     return pusher_.run(file, release.who, release.what, release.number);
   }
   Value use_keys(const std::vector<std::string>& keys) override {
-    Value request = Value::object();
-    Value& list = request.set("keys", Value::array());
-    for (const std::string& key : keys) list.push(key);
-    return ask_dataplane(run_dir_, "token-keys", std::move(request));
+    return ask_dataplane(run_dir_, "token-keys", Value::object({{"keys", Value::array_of(keys)}}));
   }
 
  private:
@@ -122,11 +119,11 @@ Value FleetVersions::commit(const std::string& file, const Change& change) {
   // Numbers go on from ours, should etcd have lost its data.
   const int64_t least = pusher_.current() ? pusher_.current()->release + 1 : 1;
   const bool is_watched = !is_first && !change.force && !change.is_rollback;
-  const fleet::Ledger ledger = fleet::begin_rollout(
-      prepared_.ledger, {{least, *stored, text::microseconds_now() / 1000000, change.who, change.what},
-                         canary,
-                         is_watched ? node_.fleet.canary.count() : 0,
-                         change.confirm_within_s});
+  const fleet::Ledger ledger =
+      fleet::begin_rollout(prepared_.ledger, {{least, *stored, text::seconds_now(), change.who, change.what},
+                                              canary,
+                                              is_watched ? node_.fleet.canary.count() : 0,
+                                              change.confirm_within_s});
   const Release release = ledger.rollout.value_or(fleet::Rollout{}).release;
   const auto taken = etcd_store_.replace(prepared_, ledger).and_then([&](bool replaced) {
     return replaced ? system::Result<bool>(true)
@@ -199,7 +196,7 @@ system::Result<Value> FleetVersions::history(int64_t limit) const {
 Value FleetVersions::unconfirmed() const {
   const fleet::Ledger ledger = etcd_store_.latest().view.ledger;
   if (ledger.fallback == 0) return {};
-  const int64_t left = ledger.deadline_s - text::microseconds_now() / 1000000;
+  const int64_t left = ledger.deadline_s - text::seconds_now();
   return Value::object({{"fallback", ledger.fallback}, {"seconds_left", std::max<int64_t>(left, 0)}});
 }
 

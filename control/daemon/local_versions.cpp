@@ -15,8 +15,7 @@ LocalVersions::LocalVersions(ConfigPusher& pusher) : pusher_(pusher) {
   const auto pending = pusher.store().pending_confirmation();
   if (!pending) return;
   // However the wall clock has jumped meanwhile, the wait is never longer than it was asked to be.
-  const int64_t left =
-      std::clamp<int64_t>(pending->deadline_s - text::microseconds_now() / 1000000, 0, pending->span_s);
+  const int64_t left = std::clamp<int64_t>(pending->deadline_s - text::seconds_now(), 0, pending->span_s);
   rollback_timer_ = {pending->fallback, steady_clock::now() + 1s * left};
 }
 
@@ -32,8 +31,7 @@ Value LocalVersions::commit(const std::string& file, const Change& change) {
   // Before the push, so that no crash leaves a change running that nothing would undo.
   if (needs_confirmation) {
     const auto noted = set_pending_confirmation(PendingConfirmation{
-        pusher_.current()->number, text::microseconds_now() / 1000000 + change.confirm_within_s,
-        change.confirm_within_s});
+        pusher_.current()->number, text::seconds_now() + change.confirm_within_s, change.confirm_within_s});
     if (!noted) return system::refusal(noted.error());
   }
   Value pushed = pusher_.run(file, change.who, change.what);

@@ -38,9 +38,10 @@ void Monitor::forget_old_records() {
     distrust_clock_until_ = steady + 24h;
   }
   clock_offset_ = offset;
-  for (int batch = 0;
-       batch < 20 && calls_.forget_old(node_.records, steady < distrust_clock_until_ ? 0 : now_us);)
-    ++batch;
+  const int64_t trusted_now_us = steady < distrust_clock_until_ ? 0 : now_us;
+  for (int batch = 0; batch < 20; ++batch) {
+    if (!calls_.forget_old(node_.records, trusted_now_us)) break;
+  }
 }
 
 // The dataplane keeps each record until the next request says that it is stored.
@@ -49,8 +50,8 @@ void Monitor::fetch_records() {
     const Value reply = ask_dataplane(node_.run_dir, "records", stored_up_to_, {0s, 2s});
     if (reply["records"].items().empty()) return;
     const auto stored = calls_.add(reply["records"]);
-    if (std::exchange(store_fails_, !stored) != !stored && !stored)
-      log::warning("{}; call records wait in the dataplane", stored.error());
+    const bool failed_before = std::exchange(store_fails_, !stored);
+    if (!stored && !failed_before) log::warning("{}; call records wait in the dataplane", stored.error());
     if (!stored) return;
     stored_up_to_ = Value::object({{"run", reply["run"]}, {"after", reply["last"]}});
   }

@@ -154,7 +154,7 @@ void Reconciler::update_report(const Value& status) {
 // A write that fails or loses the race needs no care: the next step starts from what is there then.
 void Reconciler::advance_fleet() {
   if (const auto ring = next_key_ring(view_, last_keys_)) (void)etcd_store_.replace(view_, *ring);
-  auto ledger = next_ledger(view_, etcd_store_.name(), text::microseconds_now() / 1000000);
+  auto ledger = next_ledger(view_, etcd_store_.name(), text::seconds_now());
   if (!ledger && view_.ledger.rollout && steady_clock::now() - rollout_seen_.second > longest_rollout)
     ledger =
         stop_rollout(view_.ledger, fmt::format("it had not ended after {} minutes", longest_rollout.count()));

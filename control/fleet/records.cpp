@@ -79,8 +79,7 @@ bool decode(std::string_view record, Ledger& ledger) {
 std::string encode(const KeyRing& ring) {
   Value record = Value::object(
       {{"version", record_version}, {"id", ring.id}, {"awaited", static_cast<int>(ring.awaited)}});
-  Value& keys = record.set("keys", Value::array());
-  for (const std::string& key : ring.keys) keys.push(key);
+  record.set("keys", Value::array_of(ring.keys));
   return record.dump();
 }
 

@@ -136,10 +136,8 @@ std::optional<std::string> Field::text(std::string_view what) const {
 }
 
 size_t Field::choice(const std::vector<std::string>& names) const {
-  if (schema_ != nullptr && schema_->types.empty()) {
-    json::Value& allowed = schema_->keywords.set("enum", json::Value::array());
-    for (const std::string& each : names) allowed.push(each);
-  }
+  if (schema_ != nullptr && schema_->types.empty())
+    schema_->keywords.set("enum", json::Value::array_of(names));
   const auto written = text("one of " + quoted_list(names));
   if (!written) return 0;
   const auto found = std::find(names.begin(), names.end(), *written);

@@ -99,6 +99,16 @@ void check_name(const Field& field) {
   }
 }
 
+const Route* Routing::route_for(std::string_view service, std::optional<size_t> area) const {
+  const Route* best = nullptr;
+  for (const Route& route : routes) {
+    if (route.area == area && sip::is_under(service, route.service) &&
+        (best == nullptr || route.service.size() > best->service.size()))
+      best = &route;
+  }
+  return best;
+}
+
 tl::expected<Routing, Errors> parse_routing(std::string_view file, const RoutingChecks& checks) {
   Routing routing;
   Errors errors = read_document(file, [&](const Field::Lookup& key) { read_routing(key, checks, routing); });

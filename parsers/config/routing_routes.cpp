@@ -101,14 +101,4 @@ void read_routes(const Field::Lookup& top, Routing& routing) {
   routing.ordinary_pool = pools.read(top("ordinary_pool"));
 }
 
-const Route* Routing::route_for(std::string_view service, std::optional<size_t> area) const {
-  const Route* best = nullptr;
-  for (const Route& route : routes) {
-    if (route.area == area && sip::is_under(service, route.service) &&
-        (best == nullptr || route.service.size() > best->service.size()))
-      best = &route;
-  }
-  return best;
-}
-
 }  // namespace sos::config

@@ -19,10 +19,8 @@ Schema& Schema::property(const std::string& name) {
 
 // NOLINTNEXTLINE(misc-no-recursion): a tree
 Value Schema::to_json() const {
-  Value names = Value::array();
-  for (const std::string& type : types) names.push(type);
   Value result = Value::object();
-  if (!types.empty()) result.set("type", types.size() == 1 ? Value(types.front()) : names);
+  if (!types.empty()) result.set("type", types.size() == 1 ? Value(types.front()) : Value::array_of(types));
   for (const Value& keyword : keywords.items()) result.set(keyword.key(), keyword);
   if (each)
     result.set(std::count(types.begin(), types.end(), "array") > 0 ? "items" : "additionalProperties",

@@ -91,6 +91,12 @@ Value Value::array() {
   return value;
 }
 
+Value Value::array_of(const std::vector<std::string>& texts) {
+  Value value = array();
+  for (const std::string& text : texts) value.push(text);
+  return value;
+}
+
 Value Value::object(std::initializer_list<std::pair<std::string_view, Value>> members) {
   Value value;
   value.type_ = Type::object;
@@ -123,6 +129,10 @@ Value& Value::set(std::string_view key, Value value) {
   value.key_ = key;
   if (Value* existing = find(key)) return *existing = std::move(value);
   return push(std::move(value));
+}
+
+Value& Value::find_or_set(std::string_view key, Value initial) {
+  return (*this)[key].is_null() ? set(key, std::move(initial)) : *find(key);
 }
 
 Value& Value::push(Value value) { return items_.emplace_back(std::move(value)); }

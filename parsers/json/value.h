@@ -35,6 +35,7 @@ class Value {
   ~Value();
 
   static Value array();
+  static Value array_of(const std::vector<std::string>& texts);
   static Value matrix(std::string text);
   static Value decimal(double number);  // which is finite
   static Value object(std::initializer_list<std::pair<std::string_view, Value>> members = {});
@@ -54,6 +55,8 @@ class Value {
   const Value& operator[](std::string_view key) const;
   Value* find(std::string_view key);
   Value& set(std::string_view key, Value value);
+  // Returns the member `key`, after setting it to `initial` if it is absent or null.
+  Value& find_or_set(std::string_view key, Value initial);
   Value& push(Value value);
 
   // On one line. Bytes that are not UTF-8 become U+FFFD.

@@ -132,16 +132,17 @@ tl::expected<Value, Errors> read_list_file(std::string_view file) {
 
 Value to_json(const config::List& list) {
   Value networks = Value::array();
-  Value domains = Value::array();
+
   Value entries = Value::array();
   for (const sip::NetworkCode& network : list.networks) networks.push(network.to_string());
-  for (const std::string& domain : list.domains) domains.push(domain);
+
   for (const config::Entry& entry : list.entries) {
     entries.push(Value::object({{name(entry.kind), entry.value},
                                 {"service", entry.service},
                                 {"action", entry.redirect ? "redirect" : "route"}}));
   }
-  return Value::object({{"networks", networks}, {"domains", domains}, {"entries", entries}});
+  return Value::object(
+      {{"networks", networks}, {"domains", Value::array_of(list.domains)}, {"entries", entries}});
 }
 
 std::string to_csv(const Value& list) {
