@@ -153,7 +153,7 @@ void CallScript::receive(std::string_view bytes) {
 
 void CallScript::play_call() {
   advance();
-  // A NIC puts packets into the cache; the script must not be what misses it.
+  // A NIC delivers packets into the CPU cache, so cache misses on the script itself must not be measured.
   for (const Step& step : calls_[(next_ + 1) % calls_.size()]) {
     for (size_t at = 0; at < step.bytes.size(); at += 64) __builtin_prefetch(&step.bytes[at]);
   }

@@ -1,4 +1,5 @@
-// Whole emergency calls, recorded once so that they can be played into the engine at no cost of their own.
+// Whole emergency calls, recorded once so that replaying them into the engine adds no cost for building
+// messages.
 #pragma once
 
 #include "dataplane/engine/engine.h"
@@ -37,7 +38,7 @@ class CallScript : output::Sink {
     std::string bytes;
     Flow from;
   };
-  // Makes one call up as it goes, and returns what it gave the engine.
+  // Generates one call step by step, and returns the messages that it gave the engine.
   std::vector<Step> make_call(size_t number);
 
  private:

@@ -17,7 +17,8 @@ struct Country {
     std::string invite;
     std::string area;
   };
-  // As a P-CSCF passes it on. With a PIDF-LO, its cell lies in another area.
+  // An INVITE as a P-CSCF forwards it. If it has a PIDF-LO, its cell is in a different area than its
+  // position.
   Call call(size_t number, bool with_pidf_lo) const;
 };
 

@@ -99,7 +99,8 @@ void decide(benchmark::State& state, Kind kind) {
       if (decision.forwarding.route == nullptr || (i == 0 && !setting.is_right(decision, first)))
         state.SkipWithError("the wrong area");
     }
-    // The CPU clock is slow to read, and is the lesser only if another process took the core meanwhile.
+    // Take the lesser of wall time and CPU time. Reading the CPU clock is slow, so it is the lesser only if
+    // another process had the core meanwhile.
     const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - started;
     state.SetIterationTime(std::min(elapsed.count(), cpu_seconds() - cpu_before));
   }

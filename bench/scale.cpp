@@ -35,7 +35,8 @@ double resident_bytes() {
   return static_cast<double>(pages) * getpagesize();
 }
 
-// The growth of the process between two full tables, for each entry that the second has more.
+// Memory for each entry: the process's growth between two full tables, divided by the difference in their
+// sizes.
 void memory(benchmark::State& state, size_t Scale::*table) {
   const auto count = static_cast<size_t>(state.range(0));
   const auto filled = [&](size_t entries) {

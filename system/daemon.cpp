@@ -18,7 +18,7 @@ sigset_t stop_signals() {
   return signals;
 }
 
-// Without destructors of statics: the log's would wait for a standard error that nobody reads.
+// Exits without running static destructors: the logger's would block if nobody reads standard error.
 [[noreturn]] void exit_now(int status) {
   (void)std::fflush(stdout);
   std::_Exit(status);

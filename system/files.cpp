@@ -74,7 +74,7 @@ void make_directories(const std::string& path) {
 
 Descriptor lock_file(const std::string& path, const std::string& holder) {
   Descriptor file(checked(open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600), "cannot open " + path));
-  // One that was killed a moment ago may still be closing its files.
+  // Retry for a second: a daemon that was just killed may still hold the lock.
   for (int tries = 0; flock(file.get(), LOCK_EX | LOCK_NB) != 0; ++tries) {
     if (tries == 100)
       throw std::runtime_error(

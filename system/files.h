@@ -20,7 +20,8 @@ Result<> replace_file(const std::string& path, std::string_view content, mode_t 
 void sync_folder_of(const std::string& path);
 
 bool exists(const std::string& path);
-// Renames a file that cannot be used, so that it is kept for a person to look at. Says what it did.
+// Renames an unusable file, so that an operator can inspect it. Returns a phrase for the log, with the new
+// name or the error.
 std::string set_aside(const std::string& path);
 
 // These two throw.

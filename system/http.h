@@ -22,7 +22,7 @@ struct HttpRequest {
   std::chrono::milliseconds timeout{10000};
   size_t largest_answer = size_t{1} << 20;
   std::string ca;           // a PEM file; empty: the system's authorities
-  std::string certificate;  // PEM files, for a server that asks who we are
+  std::string certificate;  // this and the key are PEM files, for TLS client authentication
   std::string private_key;
   const std::atomic<bool>* stop = nullptr;  // ends the request within a second
   // For an answer that streams: takes each line as it comes, until it returns false.
@@ -42,7 +42,7 @@ class HttpPost {
   // After a failure: the body of the answer, if there was one, and all that libcurl knows of the cause.
   const std::string& failed_answer() const { return answer_; }
   std::string diagnosis() const { return diagnosis_.data(); }
-  // Makes it another request, which may use the same connection.
+  // Sets the URL and body for the next perform(), which may reuse the connection.
   void set_request(std::string url, std::string body);
 
   // For a caller that runs many in a multi handle: libcurl's own handle, and what its result code means.

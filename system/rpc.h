@@ -37,7 +37,7 @@ class RpcServer {
 
   // The socket is for its owner and its group. Throws if it cannot be made.
   RpcServer(std::string path, Handlers handlers);
-  // Waits for the requests in hand.
+  // Waits for the requests in progress.
   ~RpcServer();
 
  private:

@@ -10,7 +10,7 @@ namespace sos::system {
 
 void notify_ready() { sd_notify(0, "READY=1"); }
 
-// sd_notify() waits while the manager's queue is full, and the caller has more urgent things to see to.
+// sd_notify() blocks while systemd's queue is full, so a separate thread makes the call.
 void notify_alive() {
   static std::atomic<bool> is_due{false};
   static std::once_flag started;

@@ -1,4 +1,4 @@
-// Between our endpoints and the kernel's.
+// Converts between inet::Endpoint and the kernel's socket addresses, and opens bound sockets.
 #pragma once
 
 #include <netinet/in.h>

@@ -25,8 +25,8 @@ class Actors {
   inet::Address phone(uint64_t number) const;
   // Its place in the population.
   size_t index_of(const inet::Address& phone) const;
-  // Each of these two holds until the next call of any function. Latency counts from `intended`, so that a
-  // generator that is held up does not hide the wait.
+  // The message that these two return is valid until the next call of any function. Latency counts from
+  // `intended`, so that a delayed generator does not hide the wait.
   std::string_view invite(Clock::time_point intended);
   std::string_view registration() { return registration(registers_sent_++, ""); }
   // These two take whole lines for `headers`. Neither counts toward the results.

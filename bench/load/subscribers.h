@@ -35,8 +35,7 @@ class Subscribers {
   size_t begun_ = 0, registered_ = 0;
   std::string offer_;
   uint16_t router_port_ = 0;
-  ipsec::Keying
-      keying_;  // the same for all, which spares the router nothing: it sets up keys for each packet
+  ipsec::Keying keying_;  // one key for all; the router sets keys up for each packet anyway
   std::unique_ptr<workers::CryptoDevice> device_;
   std::unique_ptr<packets::Esp> esp_;
   sip::Message message_;

@@ -90,7 +90,7 @@ class Run {
     last_heard_ = Clock::now();
   }
 
-  // All that has come, so that the generator's own queues lose nothing.
+  // Read everything that has arrived, so that the generator's own queues drop nothing.
   bool receive() {
     size_t total = 0;
     for (size_t count = 1; count > 0 && total < 4096; total += count) {
@@ -113,7 +113,7 @@ class Run {
     return total > 0;
   }
 
-  // Or what was lost would close the windows for good.
+  // Otherwise lost messages would occupy the send windows forever.
   void write_off_the_lost() {
     lost_calls_ = actors_.started() - actors_.ended();
     lost_registers_ = actors_.registers_sent() - actors_.registers_settled();

@@ -65,7 +65,8 @@ void Wire::send(const packets::FrameWriter& writer) {
   for (size_t index = 0; index < writer.frame_count(); ++index) end_frame(writer.write(index, new_frame()));
 }
 
-// An in-memory port pushes back where a wire would lose frames. After a short wait it loses them too.
+// A full memif port refuses frames, where a wire would lose them. Retry briefly, then drop them as a wire
+// would.
 void Wire::flush() {
   if (queue_.empty()) return;
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::milliseconds(20);

@@ -5,7 +5,7 @@
 namespace sos::capture {
 namespace {
 
-// In our own byte order, which the section header tells a reader.
+// Writes 32-bit words in host byte order, which the section header announces to the reader.
 std::string words(std::initializer_list<uint32_t> values) {
   return {reinterpret_cast<const char*>(values.begin()), values.size() * sizeof(uint32_t)};
 }

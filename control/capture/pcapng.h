@@ -5,9 +5,10 @@
 
 namespace sos::capture {
 
-// What a file starts with.
+// The section header and interface description that start a file.
 std::string pcapng_header();
-// One UDP datagram in one Ethernet frame, whatever it took on the wire; a comment names TCP or TLS.
+// Writes the message as one UDP datagram in one Ethernet frame, whatever its real transport was. If that was
+// TCP or TLS, a packet comment says so.
 std::string pcapng_packet(const packets::TracedMessage& message);
 
 }  // namespace sos::capture

@@ -16,7 +16,7 @@ using packets::word_at;
 constexpr uint8_t esp = 50;
 constexpr uint16_t gtp_u_port = 2152;
 
-// Empty if the frame holds no IP packet; nothing if we do not know the link type.
+// Returns the frame's IP packet: an empty view if it holds none, and nullopt if the link type is unknown.
 std::optional<std::string_view> behind_link_header(int link_type, std::string_view frame) {
   if (link_type == DLT_RAW || link_type == DLT_IPV4 || link_type == DLT_IPV6) return frame;
   if (link_type == DLT_NULL || link_type == DLT_LOOP) return text::from(frame, 4);
@@ -40,8 +40,8 @@ std::string_view behind_gtp_header(std::string_view pdu) {
   return text::from(pdu, size);
 }
 
-// Nothing says whether ESP is encrypted, so this tries each layout for a trailer and a payload that make
-// sense.
+// Replaces an unencrypted ESP packet by its payload. The ESP header does not say whether it is encrypted, so
+// this tries each IV and ICV length until the trailer and the UDP or TCP header are plausible.
 bool unwrap_null_esp(packets::IpPacket& packet) {
   for (const auto& [iv, icv] : {std::pair<size_t, size_t>{0, 12}, {0, 16}, {8, 16}}) {
     if (packet.payload.size() < 8 + iv + packets::udp_header_size + 2 + icv) continue;
@@ -95,10 +95,11 @@ class Dissector {
 
   std::string_view skip(const char* reason) { return ++summary_.skipped[reason], ""; }
 
-  // Returns the packet that a tunnel carries.
+  // Handles one IP packet. Returns the inner packet if this one is a GTP-U tunnel, else an empty view.
   std::string_view on_ip(std::string_view bytes, size_t depth) {
     packets::IpPacket packet;
-    // As a quoted one, since a capture often has checksums that the NIC had yet to fill in.
+    // Read it like a packet quoted by ICMP, which skips the checksums: with checksum offload, a capture has
+    // unfinished ones.
     if (packets::read_ip(bytes, packet, true) != packets::PacketFault::none) return skip("damaged packets");
     if (bytes.size() < (packet.source.is_v4() ? word_at(bytes, 2) : 40U + word_at(bytes, 4)))
       return skip("packets that the capture cut short");
@@ -149,7 +150,7 @@ class Dissector {
   Message message_;
   Counters counters_;
   packets::Reassembler reassembler_{512, 512, 0, counters_};
-  std::array<std::string, 3> tunnelled_;  // a datagram that was put together, for each depth
+  std::array<std::string, 3> tunnelled_;  // the reassembled datagram at each tunnel depth
   std::map<std::string, Stream> streams_;
   uint64_t gaps_ = 0;
 };

@@ -10,7 +10,7 @@
 namespace sos::capture {
 
 struct Message {
-  uint64_t frame = 0;  // the one that completed it, numbered as Wireshark does
+  uint64_t frame = 0;  // the frame that completed the message, numbered as in Wireshark
   int64_t at_us = 0;
   inet::Endpoint source, destination;
   inet::Transport transport = inet::Transport::udp;
@@ -23,8 +23,9 @@ struct Summary {
   std::string read_error;                   // why the file ended early, if it did
 };
 
-// Takes Ethernet, Linux cooked and raw IP; VLANs, GTP-U, fragments, TCP, and ESP without encryption. SIP is
-// known by its first line, on any port. `progress` gets the part of the file that is done, from 0 to 1.
+// Calls `on_message` for each SIP message. Reads Ethernet, Linux cooked and raw IP captures, with VLANs,
+// GTP-U, fragments, TCP and unencrypted ESP. SIP is recognised by its start line, on any port. `progress`
+// gets the fraction of the file that has been read, from 0 to 1.
 system::Result<Summary> read_capture(const std::string& path,
                                      const std::function<void(const Message&)>& on_message,
                                      const std::function<void(double)>& progress);

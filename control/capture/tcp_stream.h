@@ -9,20 +9,20 @@
 
 namespace sos::capture {
 
-// By the first line alone.
+// Whether the first line is a SIP request line or status line.
 bool starts_like_sip(std::string_view bytes);
 
-// Segments may come out of order, twice, or never, and the capture may begin in the middle of a message.
-// After a gap it goes on with the next line that starts one.
+// Segments may be reordered, repeated or missing, and the capture may begin in the middle of a message. After
+// a gap, reading resumes at the next SIP start line.
 class TcpStream {
  public:
   using OnMessage = std::function<void(std::string_view)>;
 
   void add(uint32_t sequence, std::string_view data, const OnMessage& on_message);
   void restart(uint32_t sequence, const OnMessage& on_message);
-  // No more will come, so what waits behind a gap is read too.
+  // Call at the end of the capture. Delivers the messages that still wait behind a gap.
   void finish(const OnMessage& on_message);
-  // Only those in a stream that has shown SIP.
+  // The number of gaps, or 0 if the stream never carried SIP.
   uint64_t gaps() const { return is_sip_ ? gaps_ : 0; }
 
  private:
@@ -31,11 +31,11 @@ class TcpStream {
   void frame(const OnMessage& on_message);
 
   std::optional<uint32_t> first_sequence_;
-  int64_t taken_ = 0;  // bytes since then
+  int64_t taken_ = 0;  // bytes consumed since first_sequence_
   std::map<int64_t, std::string> out_of_order_;
   std::string buffer_;
   sip::Framer framer_;
-  bool at_message_start_ = false;  // the buffer starts where a message does
+  bool at_message_start_ = false;  // buffer_ begins with a start line
   bool is_sip_ = false;
   uint64_t gaps_ = 0;
 };

@@ -6,8 +6,8 @@
 
 namespace sos::control {
 
-// `wanted` has the form of "areas" in routing.json. A geometry takes the place of its area's. Cells are
-// added; with `replace` they take the place of that area's too. Other areas stay as they are.
+// `wanted` has the form of "areas" in routing.json. Its geometry replaces that of the area with the same
+// name. Its cells are added to the area's, or with `replace` they replace them. Other areas are unchanged.
 system::Result<> merge_areas(json::Value& routing, const json::Value& wanted, bool replace);
 
 }  // namespace sos::control

@@ -16,7 +16,7 @@ std::string plain(const Value& value) {
   return value.type() == Value::Type::string ? value.text() : value.dump();
 }
 
-// Cells and corners come by the thousand, so a long value is told by its length and a checksum.
+// An area may have thousands of cells or corners, so a long value is shown as its length and a checksum.
 std::string abridged(const Value& value) {
   std::string text = value.dump();
   if (text.size() <= 120) return text;
@@ -26,7 +26,7 @@ std::string abridged(const Value& value) {
   return fmt::format("a {} of {} bytes (checksum {:08x})", value["type"].text(), text.size(), checksum);
 }
 
-// Each member of `object` that is not among `others`.
+// Adds a fact for each member of `object`, except those named in `others`.
 void add_settings(const std::string& prefix, const Value& object,
                   std::initializer_list<std::string_view> others, Facts& facts) {
   for (const Value& setting : object.items()) {

@@ -5,7 +5,7 @@
 
 namespace sos::control {
 
-// A valid routing.json, as it was written and as it is understood.
+// A valid routing.json, both as a JSON document and as parsed settings.
 struct Parsed {
   json::Value document;
   config::Routing routing;
@@ -13,7 +13,8 @@ struct Parsed {
 tl::expected<Parsed, config::Errors> parse_valid(std::string_view file,
                                                  const config::RoutingChecks& checks = {});
 
-// [{"what", "before", "after"}, ...]; null stands for what is not there. Order and layout are no change.
+// Returns [{"what", "before", "after"}, ...], with null for a side on which the item is absent. Differences
+// in order and white space are ignored.
 json::Value diff(const Parsed& before, const Parsed& after);
 
 }  // namespace sos::control

@@ -28,7 +28,7 @@ bool matches(const Entry& entry, const std::string& number) {
   return found;
 }
 
-// The lists on which `number` is, and for each whether a call to it is routed as an emergency.
+// For each list that contains `number`: whether a call to it is routed as an emergency.
 std::map<std::string, bool> emergency_routing_by_list(const std::string& number, const Routing& routing) {
   std::map<std::string, bool> lists;
   for (const config::List& list : routing.lists) {
@@ -55,7 +55,7 @@ void guard_number(const std::string& number, const Routing& running, const Routi
   }
 }
 
-// By the name of the area, which is empty for a route without one, and then the service.
+// The key is the area's name (empty for a route without an area) and the service.
 using Routes = std::map<std::pair<std::string, std::string>, const config::Route*>;
 
 Routes routes_of(const Routing& routing) {
@@ -75,11 +75,11 @@ const config::Route* best_of(const Routes& routes, const std::string& area, cons
   return nullptr;
 }
 
-// The members that would take the calls of a route first hand, or with `borders` the IBCFs on their way.
+// The undrained members of a route's pool and fallback pool, or with `ibcfs` those of its IBCF pool.
 Uris serving_members(const Routing& routing, const config::Route* best, bool ibcfs) {
   Uris uris;
   if (best == nullptr) return uris;
-  if (ibcfs && !best->via) return {""};  // no border, so none that can fail
+  if (ibcfs && !best->via) return {""};  // no IBCF is needed; "" always counts as healthy
   for (const auto pool :
        ibcfs ? std::vector{best->via} : std::vector{std::optional(best->pool), best->fallback_pool}) {
     for (size_t i = 0; pool && i < routing.pools[*pool].members.size(); ++i) {
@@ -90,7 +90,8 @@ Uris serving_members(const Routing& routing, const config::Route* best, bool ibc
   return uris;
 }
 
-// A member that has not answered yet is neither.
+// The URIs of the members that are known to be healthy, or down. A member that has not answered yet is in
+// neither set.
 struct KnownHealth {
   explicit KnownHealth(const json::Value& pools) {
     Uris not_down;
@@ -101,7 +102,8 @@ struct KnownHealth {
         if (is_up && member["has_answered"].is_true()) healthy.insert(member["uri"].text());
       }
     }
-    for (const std::string& uri : not_down) down.erase(uri);  // a name with several addresses
+    for (const std::string& uri : not_down)
+      down.erase(uri);  // a host name is down only if all its addresses are
   }
   Uris healthy{""}, down;
 };
@@ -121,7 +123,8 @@ void guard_route(const std::string& service, const Uris& before, const Uris& aft
   }
 }
 
-// Subscriber numbers, some of which start or end like an emergency number, and every code of three digits.
+// Samples for finding patterns that match too much: every three-digit code, and subscriber numbers, some of
+// which start or end like an emergency number.
 std::vector<std::string> ordinary_numbers(const std::vector<std::string>& patterns) {
   std::set<std::string> stems{"", "0", "00", "+"};
   for (int code = 0; code < 1000; ++code) stems.insert(fmt::format("{:03}", code));

@@ -1,17 +1,17 @@
-// What is valid in a routing.json, but is more likely a mistake than meant.
+// Finds settings in a routing.json that are valid, but probably mistakes.
 #pragma once
 
 #include "parsers/config/routing.h"
 
 namespace sos::control {
 
-// Why the step from `running` to `wanted` needs --force; nothing if it does not. `pools` is that part of the
-// dataplane's status. What is wrong already is never held against a change that leaves it as it is.
+// The reasons why changing from `running` to `wanted` needs --force; empty if it is safe. `pools` is the
+// "pools" array of the dataplane's status. A fault that `running` already has is not held against the change.
 std::vector<std::string> objections(const config::Routing& running, const config::Routing& wanted,
                                     const json::Value& pools);
 
-// Of patterns that would catch ordinary numbers, of services that look misspelt, of areas that look wrong,
-// and if 112 and 911 are missing.
+// Warns of patterns that match ordinary numbers, services that look misspelt, areas that look wrong, and a
+// local list that has neither 112 nor 911.
 std::vector<std::string> warnings(const config::Routing& routing);
 
 }  // namespace sos::control

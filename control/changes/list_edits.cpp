@@ -18,7 +18,7 @@ std::string no_such_list(const Value& lists, const std::string& name) {
   return fmt::format("there is no list \"{}\"{}", name, suggest_member(lists, name));
 }
 
-// Equal for entries that are the same but for their spelling.
+// A key that is equal for two spellings of one entry, such as "1-1-2" and "112".
 std::string key_of(const Value& entry) {
   if (const Value& number = entry["number"]; !number.is_null())
     return "number " + config::normalise_number(number.text()).value_or(number.text());

@@ -1,4 +1,4 @@
-// Changes to the lists of a valid routing.json. What is already as wanted is left as it was written.
+// Edits the lists of a valid routing.json. Entries that need no change keep their spelling.
 #pragma once
 
 #include "parsers/json/value.h"
@@ -6,9 +6,9 @@
 
 namespace sos::control {
 
-// `wanted` has the form of "lists" in routing.json. Its entries are added, or update those that are there;
-// with `replace`, all other entries of those lists go. Networks and domains are added to the list's. A list
-// that has neither is never made.
+// `wanted` has the form of "lists" in routing.json. Its entries are added, or update existing ones; `replace`
+// also removes all other entries of those lists. Its networks and domains are added. A new list is created
+// only if it has a network or a domain.
 system::Result<> merge_lists(json::Value& routing, const json::Value& wanted, bool replace);
 // `value` is a number, a URI or a pattern.
 system::Result<> remove_entry(json::Value& routing, const std::string& list, const std::string& value);

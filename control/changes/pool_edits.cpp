@@ -23,7 +23,7 @@ bool same_member(const std::string& first, const std::string& second) {
   return sip::same_party(first, second) && way(*a) == way(*b);
 }
 
-// Calls `edit` with the pool's members, and the place of the one with `uri` or their end.
+// Calls `edit` with the pool's members and an iterator to the member with `uri`, or end() if there is none.
 template <class Edit>
 system::Result<> in_pool(Value& routing, const std::string& name, const std::string& uri, Edit edit) {
   Value* pool = routing.find("pools")->find(name);

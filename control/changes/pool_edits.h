@@ -1,4 +1,4 @@
-// Changes to one member of a valid routing.json. What is already as wanted is left as it was written.
+// Edits one pool member in a valid routing.json. Settings that need no change keep their spelling.
 #pragma once
 
 #include "parsers/json/value.h"
@@ -6,7 +6,8 @@
 
 namespace sos::control {
 
-// `member` has the form of one in routing.json. If its URI is there, its other keys update that member.
+// `member` has the form of a member in routing.json. If the pool already has its URI, its other keys update
+// that member.
 system::Result<> add_member(json::Value& routing, const std::string& pool, const json::Value& member);
 system::Result<> remove_member(json::Value& routing, const std::string& pool, const std::string& uri);
 system::Result<> set_drained(json::Value& routing, const std::string& pool, const std::string& uri,

@@ -12,7 +12,7 @@ using json::Value;
 using Kind = Parameter::Kind;
 
 Value area_import(const Invocation& call) {
-  // With one word alone, that is the file.
+  // NAME is optional but comes first, so a single argument is parsed as NAME and means FILE.
   if (!call.has("NAME")) return wrong_usage("FILE is required");
   const std::string path = call.get("FILE", call.get("NAME"));
   if (call.has("--decimal") && call.has("--hex")) return wrong_usage("give either --decimal or --hex");

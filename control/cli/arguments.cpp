@@ -14,7 +14,8 @@ namespace {
 using json::Value;
 using Kind = Parameter::Kind;
 
-// As on the wire, or MCC-MNC[-TAC[-CELL]] with the last two in hex.
+// Returns the cell id as P-Access-Network-Info has it. `written` is in that form already, or is
+// MCC-MNC[-TAC[-CELL]] with TAC and CELL in hex.
 std::optional<std::string> cell_id_of(const std::string& written) {
   if (sip::parse_cell_id(written)) return written;
   const auto prefix = geo::CellPrefix::parse(written);
@@ -67,7 +68,7 @@ std::string access_info_option(const Invocation& call) {
 std::string position_option(const Invocation& call) {
   if (!call.has("--position")) return "";
   const std::string written = call.get("--position");
-  // With a space alone it is as a PIDF-LO has it.
+  // A space may stand for the comma, as in a PIDF-LO.
   const size_t gap =
       written.find(',') != std::string::npos ? written.find(',') : text::find_any<' '>(written);
   const std::string_view latitude = text::trim(text::slice(written, 0, gap));

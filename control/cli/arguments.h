@@ -7,13 +7,13 @@
 
 namespace sos::cli {
 
-// Each of these throws a Refusal if the argument is wrong.
+// The functions below throw a Refusal if an argument is wrong; main() prints it.
 struct Refusal {
   json::Value reply;
 };
-// The reply, unless it is a refusal.
+// Returns the reply, or throws it if it is a refusal.
 json::Value accepted(json::Value reply);
-// Of the file at `path`, with its name on each error.
+// Returns the parsed file, or throws its errors with `path` as the file name.
 template <class T>
 T valid(tl::expected<T, config::Errors> parsed, const std::string& path) {
   if (parsed) return std::move(*parsed);
@@ -24,24 +24,25 @@ T valid(tl::expected<T, config::Errors> parsed, const std::string& path) {
 std::string contents_of(const std::string& path);
 int64_t number_option(const Invocation& call, const std::string& name, int64_t fallback, uint32_t least,
                       uint32_t most);
-// Such as "5m"; 0 if it is not given.
+// A duration such as "5m"; 0 if the option is not given.
 std::chrono::seconds span_option(const Invocation& call, const std::string& name);
 // The value of P-Access-Network-Info for --cell; empty if it is not given.
 std::string access_info_option(const Invocation& call);
 // "LATITUDE LONGITUDE" for --position; empty if it is not given.
 std::string position_option(const Invocation& call);
-// That of the file which the option names, or without one the running config.
+// Parses the routing.json that the option `name` points to, or the running config if it is not given.
 config::Routing routing_option(const Invocation& call, const std::string& name);
-// The running node's own, so that a message has the real addresses; with --routing, made-up ones.
+// The running node's listeners, so that a printed message has the real addresses. With --routing, example
+// listeners.
 std::vector<config::Listener> listeners_of(const Invocation& call);
 
 Parameter routing_parameter();
 Parameter cell_parameter();
 Parameter position_parameter();
 
-// `own`, then those that every change to the config takes.
+// Returns `own`, followed by --dry-run, --confirm-within and --force.
 std::vector<Parameter> with_change_options(std::vector<Parameter> own);
-// Sends a change with those. `what` is for the history.
+// Sends a config change to control, with those three options. `what` describes it in the history.
 json::Value ask_for_change(const Invocation& call, std::string_view command, const std::string& what,
                            json::Value arguments);
 

@@ -28,7 +28,7 @@ Value calls(const Invocation& call) {
   if (call.has("--csv") && call.json) return wrong_usage("give either --csv or --json");
   const int64_t since =
       call.has("--since") ? text::microseconds_now() - span_option(call, "--since").count() * 1000000 : 0;
-  // A list for welfare checks must not end early by default.
+  // --failed and --csv feed welfare checks, so by default they must list every call.
   const int64_t limit =
       number_option(call, "--limit", call.has("--csv") || call.has("--failed") ? 100000 : 100, 1, 100000);
   Value reply = accepted(call.ask_control("calls", Value::object({{"failed", call.has("--failed")},

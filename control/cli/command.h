@@ -44,9 +44,9 @@ struct Command {
   std::function<void(const json::Value&)> show;
 };
 
-// A refusal that ends with status 2.
+// A refusal that makes sosctl exit with status 2.
 json::Value wrong_usage(const std::string& why);
-// One that ends with status 1, and prints nothing more.
+// A refusal that makes sosctl exit with status 1 and print nothing more.
 json::Value failure_already_shown();
 
 std::vector<Parameter> global_parameters();

@@ -72,7 +72,7 @@ Value diff(const Invocation& call) {
 Value apply(const Invocation& call) {
   const std::string path = call.get("FILE");
   const std::string file = contents_of(path);
-  // Here, since the trip to control would hide bytes that are not UTF-8.
+  // Check the syntax here: the request to control would replace invalid UTF-8, and so hide it.
   const auto as_errors = [](const json::SyntaxError& error) {
     return config::Errors{{error.line, "", error.message}};
   };

@@ -18,8 +18,8 @@ bool is_plain_uri(std::string_view text) {
          });
 }
 
-// An editor may have saved the message in UTF-16 or with a byte-order mark, and left Content-Length as it was
-// when it changed the line ends.
+// Reads a saved SIP message, and undoes what an editor may have done: UTF-16, a byte-order mark, or CRLF
+// turned into LF so that Content-Length no longer fits.
 system::Result<std::string> read_message(const std::string& path) {
   auto file = system::read_file(path);
   if (!file) return file;
@@ -60,7 +60,7 @@ Value explain(const Invocation& call) {
   if (!sender) return wrong_usage(sender.error());
   const std::string access_info = access_info_option(call);
 
-  // A number is a number, even if a file has that name.
+  // A target that looks like a number is dialled, even if a file has that name.
   const std::string target = call.get("TARGET");
   const bool is_number = !target.empty() &&
                          target.find_first_not_of("0123456789+*#-.() ") == std::string::npos &&

@@ -51,7 +51,8 @@ std::vector<std::string> ladder(const Value& record) {
     if (i == 0 && record["method"].text() == "INVITE")
       arrows.insert(arrows.begin() + 2, {0, of_router, of_phone, "100"});
   }
-  // An attempt's times are rounded up, so its end may seem to come after what it caused.
+  // An attempt's times are rounded up, so its response may seem later than the one that we relayed. The sort
+  // below therefore keeps the order of arrows that are within 2 microseconds.
   if (!record["status"].is_null())
     arrows.push_back({record["elapsed_us"].integer(), of_router, of_phone, record["status"].text()});
   std::stable_sort(arrows.begin(), arrows.end(),

@@ -26,7 +26,8 @@ struct Globals {
   bool json = false;
 };
 
-// On every level, so that they may stand before or behind the command, and show in its help.
+// Adds --json and --run-dir. Every subcommand gets them, so that they work before or after the command's name
+// and show in its help.
 void add_globals(CLI::App& parser, Globals& globals) {
   parser.add_flag_callback(
       "--json", [&] { globals.json = true; }, global_parameters()[0].help);
@@ -109,7 +110,7 @@ int execute(const BoundCommand& bound, const Globals& globals) {
   return result["usage"].is_true() ? 2 : 1;
 }
 
-// Of the first word that should have been a command; empty if the mistake is another one.
+// The error message for a misspelt command; empty if the usage error is of another kind.
 std::string unknown_command(CLI::App& top) {
   CLI::App* level = top.get_subcommands().empty() ? &top : top.get_subcommands().front();
   const std::vector<std::string> rest = level->remaining();

@@ -32,7 +32,8 @@ std::string entries(const std::vector<Parameter>& parameters) {
   return text;
 }
 
-// The cases of one command: the values of its options, and what else may follow it.
+// The bash `case` branches for one command: the values of each option, then the words that may follow the
+// command.
 std::string cases_of(const Command& command) {
   std::string cases, words = "--help";
   std::vector<Parameter> parameters = command.parameters;

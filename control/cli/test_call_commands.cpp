@@ -30,7 +30,7 @@ phone::CallPlan plan_of(const Invocation& call) {
   if (!sip::has_scheme(plan.uri) ||
       !text::all_of(plan.uri, [](char c) { return c > ' ' && c != '<' && c != '>'; }))
     throw Refusal{wrong_usage("--dial takes a number or a URI")};
-  // Any other number or URI might be on a list.
+  // Any target but a test URN might be on an emergency list, and reach a real PSAP.
   const bool is_test = sip::is_under(plan.uri, sip::test_urn) && sip::is_plain_service(plan.uri);
   if (!is_test && !call.has("--real-emergency-call"))
     throw Refusal{

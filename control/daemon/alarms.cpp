@@ -112,7 +112,7 @@ Alarms::Counts Alarms::growth(const Value& status, TimePoint now) {
   }
   const int64_t uptime = status["uptime_s"].integer();
   if (last_.empty() && std::chrono::seconds(uptime) > window)
-    last_ = current;                                                // nobody knows when those happened
+    last_ = current;                                                // older counts may lie outside the window
   if (uptime < std::exchange(last_uptime_, uptime)) last_.clear();  // the dataplane has restarted
   Counts increment;
   for (const auto& [key, value] : current) {

@@ -1,4 +1,4 @@
-// What an operator must hear of. deploy/monitoring/alerts.yml has the same rules for Prometheus.
+// The alarms of `sosctl status`. deploy/monitoring/alerts.yml has the same rules for Prometheus.
 #pragma once
 
 #include <chrono>
@@ -9,7 +9,7 @@
 
 namespace sos::control {
 
-// It has no clock and asks nobody. One thread at a time.
+// Does no I/O: the caller passes the status and the time. Not thread-safe.
 class Alarms {
  public:
   using Counts = std::map<std::string, int64_t>;

@@ -6,10 +6,10 @@
 
 namespace sos::control {
 
-// The three must outlive the handlers.
+// The arguments must outlive the handlers.
 system::RpcServer::Handlers commands(const config::Node& node, Controller& controller, Monitor& monitor);
 json::Value status(const Controller& controller, Monitor& monitor);
-// Who sent the request. Only root is believed about who stands behind it.
+// The sender's name for the history. The request's "sudo_user" is believed only if the sender is root.
 std::string user_name(const json::Value& request, uid_t user);
 
 }  // namespace sos::control

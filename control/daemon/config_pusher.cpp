@@ -15,15 +15,15 @@ ConfigPusher::ConfigPusher(const config::Node& node)
 
 Value ConfigPusher::push(const std::string& file) {
   Value pushed = ask_dataplane(run_dir_, "apply", Value::object({{"routing", file}}), change_timeouts);
-  if (is_unanswered(pushed)) agreed_id_.reset();  // nobody knows what it runs now
+  if (is_unanswered(pushed)) agreed_id_.reset();  // the push may or may not have taken effect
   if (is_refusal(pushed)) return pushed;
   agreed_id_ = pushed["id"].text();
   in_force_ = true;
   return pushed;
 }
 
-// In this order, the store never holds a version that did not run. If we crash between the two steps,
-// reconcile() takes the config over from the dataplane.
+// Push first and store second, so that the store never holds a version that did not run. After a crash
+// between the two, reconcile() copies the config from the dataplane.
 Value ConfigPusher::run(const std::string& file, const std::string& who, const std::string& what,
                         int64_t release) {
   const std::lock_guard lock(push_mutex_);

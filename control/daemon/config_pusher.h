@@ -1,4 +1,4 @@
-// Keeps this node's dataplane and its store in agreement.
+// Pushes routing config to this node's dataplane, and keeps the VersionStore in step with what it runs.
 #pragma once
 
 #include <memory>
@@ -20,12 +20,14 @@ class ConfigPusher {
   // Pushes the file, and stores it as a new version: {"version", "warnings"}, or a refusal.
   json::Value run(const std::string& file, const std::string& who, const std::string& what,
                   int64_t release = 0);
-  // For a dataplane that has just started, or a store that is new. A refusal if that fails.
+  // Compares the dataplane's config with the newest stored version. A config that the store has never held is
+  // stored as a new version; on any other difference the stored one is pushed. Returns a refusal if that
+  // fails.
   json::Value reconcile(system::Timeouts timeouts = {std::chrono::seconds(0), std::chrono::seconds(2)});
 
-  // Null if there is none. It never waits for a change.
+  // The newest version; null if there is none. Does not wait for a push in progress.
   std::shared_ptr<const Version> current() const;
-  // False if the dataplane has not taken current().
+  // Whether the dataplane has accepted current().
   bool is_in_force() const { return in_force_; }
   VersionStore& store() { return store_; }
 
@@ -36,7 +38,7 @@ class ConfigPusher {
   const std::string& run_dir_;
   VersionStore store_;
   std::mutex push_mutex_;
-  std::optional<std::string> agreed_id_;  // the dataplane's id for its config, when we last agreed
+  std::optional<std::string> agreed_id_;  // the dataplane's config id at the last push or reconcile()
   std::atomic<bool> in_force_{false};
   mutable std::mutex current_mutex_;
   std::shared_ptr<const Version> current_;

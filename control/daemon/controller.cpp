@@ -17,7 +17,8 @@ Value no_config() { return refusal("there is no routing config yet; start with `
 
 }  // namespace
 
-// In a fleet another node's change may come first. The attempt is then made again, on top of that one.
+// Runs `attempt` on the current version. In a fleet, another node's change may be committed first; `attempt`
+// then runs again on top of that change.
 Value Controller::attempt_change(const std::function<Value(const BaseVersion&)>& attempt) {
   constexpr int most_attempts = 20;
   const std::lock_guard lock(change_mutex_);
@@ -44,7 +45,7 @@ Value Controller::edit(const Edit& edit, const Change& change) {
     if (const auto edited = edit(*document); !edited) return refusal(edited.error());
     const std::string file = document->pretty();
     auto checked = routing::check_routing(file, &listeners_);
-    // Without the line, which is of a file that nobody has seen.
+    // Leave out the line number: it refers to a generated file that the user has not seen.
     if (!checked) return refusal(checked.error().front().key + ": " + checked.error().front().message);
     return change_to(file == before ? base.version->file : file, {std::move(*document), std::move(*checked)},
                      base, change);
@@ -91,7 +92,7 @@ Value Controller::change_to(const std::string& file, const Parsed& after, const 
   return result;
 }
 
-// {"changes", "warnings", "objections"}
+// Compares `after` with the base version. Returns {"changes", "warnings", "objections"}.
 Value Controller::review(const Parsed& after, const BaseVersion& base) const {
   auto before = base.version ? parse_valid(base.version->file) : tl::make_unexpected(config::Errors{});
   const std::vector<std::string> objected =

@@ -19,15 +19,15 @@ class Controller {
 
   json::Value apply(const std::string& file, const Change& change);
   json::Value edit(const Edit& edit, const Change& change);
-  // Version 0 is the one before the running one.
+  // Runs an earlier version again. `version` 0 means the one before the running one.
   json::Value roll_back(int64_t version, Change change);
   json::Value confirm();
 
-  // Call a few times a second. Brings a dataplane that has just started and the store into agreement, and
-  // undoes a change that was not confirmed in time.
+  // Call a few times a second. Synchronises a newly started dataplane with the stored config, and rolls back
+  // a change that was not confirmed in time.
   void tick();
 
-  // Version 0 is the running one.
+  // Returns {"version", "routing"}. `version` 0 means the running one.
   json::Value config(int64_t version) const;
   json::Value history(int64_t limit) const;
   // Adds "config_version" and "unconfirmed".

@@ -23,11 +23,11 @@ class Database {
 
   struct OpenError {
     std::string why;
-    bool is_permanent;  // it is damaged or newer, whereas a full disk or a lock may pass
+    bool is_permanent;  // the file is damaged or too new; a full disk or a lock is not permanent
   };
 
-  // `steps[n]` turns version n into version n + 1; a new file is of version 0. It is for its owner and group
-  // alone.
+  // `migrations[n]` upgrades the schema from version n to n + 1; a new file has version 0. Only the owner and
+  // the group can read a new file.
   static tl::expected<Database, OpenError> open(const std::string& path,
                                                 const std::vector<std::string>& migrations);
 
@@ -35,7 +35,7 @@ class Database {
                        const std::function<void(const Row&)>& each = nullptr) const;
   // The first column of the last row; 0 if there is none.
   int64_t integer(const char* sql, Values values = {}) const;
-  // All of `body`, or nothing.
+  // Commits if `body` succeeds, and rolls back if it fails.
   system::Result<> transaction(const std::function<system::Result<>()>& body) const;
 
  private:

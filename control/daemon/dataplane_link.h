@@ -15,9 +15,9 @@ inline json::Value ask_dataplane(const std::string& run_dir, std::string_view co
                          "); is sosrouter-dataplane running?");
 }
 
-// The dataplane has read a config, and does not take it.
+// Whether the dataplane read the config and rejected it.
 inline bool has_errors(const json::Value& reply) { return !reply["errors"].is_null(); }
-// It has said neither yes nor no, so the request may or may not have had its effect.
+// Whether the request failed without a verdict, as after a timeout. It may or may not have taken effect.
 inline bool is_unanswered(const json::Value& reply) {
   return system::is_refusal(reply) && !has_errors(reply);
 }

@@ -42,11 +42,11 @@ class ThisNode : public fleet::LocalNode {
  private:
   const std::string& run_dir_;
   ConfigPusher& pusher_;
-  std::shared_ptr<const Version> digested_;  // these two are the follower's thread's
+  std::shared_ptr<const Version> digested_;  // only the reconciler's thread uses these two
   std::string digest_;
 };
 
-// Its entry, once its rollout has ended.
+// The release's entry in the ledger once its rollout has ended; null until then.
 const Release* outcome_of(const View& view, const Release& release) {
   const auto& releases = view.ledger.releases;
   const auto found = std::find_if(releases.begin(), releases.end(),
@@ -61,7 +61,8 @@ bool is_in_ledger(const View& view, const Release& release) {
   return entry != nullptr && entry->file.folder == release.file.folder;
 }
 
-// Those that run a first config have nothing to go back to.
+// Whether no active node still runs the stopped `release`. Also true if it was the fleet's first config,
+// since the nodes then have no version to return to.
 bool all_have_left(const View& view, const Release& release) {
   return view.ledger.stable() == nullptr ||
          std::none_of(view.reports.begin(), view.reports.end(), [&](const auto& entry) {
@@ -103,7 +104,7 @@ system::Result<BaseVersion> FleetVersions::prepare() {
       return BaseVersion{std::make_shared<const Version>(Version{0, std::move(**file), stable->number}),
                          true};
   }
-  // The fleet has no config, or has lost it. So what this node runs is the best start.
+  // etcd has no config, or has lost it, so the change starts from the one that this node runs.
   return BaseVersion{pusher_.current(), false};
 }
 
@@ -116,7 +117,7 @@ Value FleetVersions::commit(const std::string& file, const Change& change) {
   const auto stored = etcd_store_.config_files().store(file, prepared_);
   if (!stored) return refusal(stored.error() + "; nothing has changed");
 
-  // Numbers go on from ours, should etcd have lost its data.
+  // Number the release above this node's own, in case etcd has lost its data.
   const int64_t least = pusher_.current() ? pusher_.current()->release + 1 : 1;
   const bool is_watched = !is_first && !change.force && !change.is_rollback;
   const fleet::Ledger ledger =

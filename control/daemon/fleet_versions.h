@@ -14,7 +14,7 @@ class FleetVersions : public Versions {
   system::Result<BaseVersion> prepare() override;
   json::Value commit(const std::string& file, const Change& change) override;
   system::Result<bool> confirm() override;
-  void tick() override {}  // the follower has a thread of its own
+  void tick() override {}  // the reconciler has its own thread
 
   system::Result<std::optional<Version>> at_most(int64_t number) const override;
   system::Result<json::Value> history(int64_t limit) const override;

@@ -14,7 +14,7 @@ using system::is_refusal;
 LocalVersions::LocalVersions(ConfigPusher& pusher) : pusher_(pusher) {
   const auto pending = pusher.store().pending_confirmation();
   if (!pending) return;
-  // However the wall clock has jumped meanwhile, the wait is never longer than it was asked to be.
+  // Even if the wall clock has jumped back, wait no longer than --confirm-within asked for.
   const int64_t left = std::clamp<int64_t>(pending->deadline_s - text::seconds_now(), 0, pending->span_s);
   rollback_timer_ = {pending->fallback, steady_clock::now() + 1s * left};
 }
@@ -28,14 +28,15 @@ system::Result<BaseVersion> LocalVersions::prepare() {
 
 Value LocalVersions::commit(const std::string& file, const Change& change) {
   const bool needs_confirmation = change.confirm_within_s > 0;
-  // Before the push, so that no crash leaves a change running that nothing would undo.
+  // Store the deadline before the push, so that a crash cannot leave the change running with no rollback due.
   if (needs_confirmation) {
     const auto noted = set_pending_confirmation(PendingConfirmation{
         pusher_.current()->number, text::seconds_now() + change.confirm_within_s, change.confirm_within_s});
     if (!noted) return system::refusal(noted.error());
   }
   Value pushed = pusher_.run(file, change.who, change.what);
-  // With no answer the change may be running all the same, so then its deadline stays.
+  // Cancel the pending rollback if the dataplane rejected this change, or if this change is a rollback that
+  // succeeded. If the dataplane did not answer, the change may be running, so its deadline stays.
   if (needs_confirmation ? has_errors(pushed) : change.is_rollback && !is_refusal(pushed))
     drop_pending_confirmation();
   return pushed;
@@ -56,7 +57,7 @@ void LocalVersions::tick() {
         pusher_.run(old->file, "sosrouter-control",
                     fmt::format("automatic rollback to version {}, for want of a confirmation", old->number));
     if (is_refusal(pushed)) log::warning("the automatic rollback failed: {}", pushed["error"].text());
-    if (is_unanswered(pushed)) return;  // to try again
+    if (is_unanswered(pushed)) return;  // the next tick tries again
   }
   drop_pending_confirmation();
 }

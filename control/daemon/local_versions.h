@@ -1,4 +1,4 @@
-// The versions of a node that stands alone, in its own store.
+// The config versions of a standalone node, kept in its own VersionStore.
 #pragma once
 
 #include "control/daemon/config_pusher.h"
@@ -28,9 +28,9 @@ class LocalVersions : public Versions {
     std::chrono::steady_clock::time_point deadline;
   };
 
-  // Nothing changes unless the store takes it.
+  // Stores `pending`, then starts or stops the rollback timer. If the write fails, the timer is unchanged.
   system::Result<> set_pending_confirmation(const std::optional<PendingConfirmation>& pending);
-  // Even if the store does not take it.
+  // Stops the rollback timer, even if the write to the store fails.
   void drop_pending_confirmation();
 
   ConfigPusher& pusher_;

@@ -15,7 +15,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// The group gets sosctl. The files in state_dir stay closed to it.
+// Lets control_group use the control socket, and so sosctl. It gets no access to state_dir.
 void admit_group(const config::Node& node) {
   if (node.control_group.empty()) return;
   const group* found = getgrnam(node.control_group.c_str());
@@ -44,7 +44,7 @@ void run(const config::Node& node) {
   handlers.merge(node_commands(node, etcd_store.get()));
   const system::RpcServer server(system::control_socket(node.run_dir), std::move(handlers));
   admit_group(node);
-  system::EventLoop ticker;  // apart from the heartbeat, since a push may take minutes
+  system::EventLoop ticker;  // not on the heartbeat's thread, since a push may take minutes
   ticker.every(250ms, [&] { controller.tick(); });
   ticker.start("sos-ticker");
 
@@ -53,7 +53,7 @@ void run(const config::Node& node) {
   while (!system::wait_for_stop(250ms)) {
     if (monitor.is_alive()) system::notify_alive();
   }
-  if (etcd_store) etcd_store->stop();  // or the server would wait for each rollout that a request waits for
+  if (etcd_store) etcd_store->stop();  // releases the requests that wait for a rollout
 }
 
 }  // namespace

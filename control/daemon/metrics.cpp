@@ -70,7 +70,7 @@ void add_counters(const Value& values, Families& families) {
 }
 
 void add_pool(const Value& pool, Families& families) {
-  std::set<std::string> counted;  // a name has an entry for each of its addresses
+  std::set<std::string> counted;  // a host name is listed once for each of its addresses
   int64_t usable = 0;
   for (const Value& member : pool["members"].items()) {
     const bool up = member["state"].text() == "up";

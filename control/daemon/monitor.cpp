@@ -27,8 +27,8 @@ Monitor::~Monitor() {
   fetch_records();
 }
 
-// A wall clock that has jumped ahead may be wrong, and would make every record look old. So for a day after a
-// jump only their count is limited.
+// If the wall clock jumps ahead it may be wrong, and every record would look old. So for a day after a jump,
+// records are deleted only by max_count, not by age.
 void Monitor::forget_old_records() {
   const auto steady = std::chrono::steady_clock::now();
   const int64_t now_us = text::microseconds_now();
@@ -60,7 +60,7 @@ void Monitor::fetch_records() {
 Value Monitor::status() {
   constexpr int64_t half_hour = 1800000000, day = 48 * half_hour;
   const std::lock_guard lock(
-      alarms_mutex_);  // from before the request, so that the alarms see counters in order
+      alarms_mutex_);  // also covers the request, so that statuses reach alarms_ in order
   Value reply = ask_dataplane(node_.run_dir, "status");
   if (system::is_refusal(reply)) return reply;
   const int64_t now = text::microseconds_now();

@@ -12,7 +12,7 @@ namespace sos::control {
 
 class Monitor {
  public:
-  // `board` is null for a node that stands alone.
+  // `etcd_store` is null for a standalone node.
   Monitor(const config::Node& node, const fleet::EtcdStore* etcd_store);
   ~Monitor();
 
@@ -35,7 +35,7 @@ class Monitor {
   CallStore calls_;
   json::Value stored_up_to_ = json::Value::object();
   bool store_fails_ = false;
-  std::optional<std::chrono::nanoseconds> clock_offset_;  // of the wall clock from the steady one
+  std::optional<std::chrono::nanoseconds> clock_offset_;  // wall clock minus steady clock
   std::chrono::steady_clock::time_point distrust_clock_until_;
   std::set<std::string> raised_;
   std::mutex alarms_mutex_;

@@ -23,7 +23,8 @@ Value drain_node(const config::Node& node, fleet::EtcdStore* etcd_store, const V
   if (system::is_refusal(reply)) return reply;
   log::info("{} by {}", drained ? "drained" : "enabled", user_name(request, peer));
   reply.set("node", node.name);
-  // So that a drain on another node, right after this one, knows of it.
+  // Wait until etcd shows the new state, so that a drain of another node right after this one takes it into
+  // account.
   const auto is_known = [&](const fleet::View& view) {
     return view.reports.contains(node.name) && view.reports.at(node.name).drained == drained;
   };

@@ -6,7 +6,7 @@
 
 namespace sos::control {
 
-// `board` is null for a node that stands alone. It and `node` must outlive the handlers.
+// `etcd_store` is null for a standalone node. Both arguments must outlive the handlers.
 system::RpcServer::Handlers node_commands(const config::Node& node, fleet::EtcdStore* etcd_store);
 
 }  // namespace sos::control

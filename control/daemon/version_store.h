@@ -15,7 +15,8 @@ struct Version {
   int64_t release = 0;  // its number in a fleet; 0 if it came from no fleet
 };
 
-// A change that is undone unless somebody confirms it.
+// A change made with --confirm-within: it is rolled back unless `sosctl confirm` comes in time. The SQLite
+// table for it is named "probation".
 struct PendingConfirmation {
   int64_t fallback = 0;    // the version to go back to
   int64_t deadline_s = 0;  // since 1970
@@ -25,12 +26,12 @@ struct PendingConfirmation {
 // Any thread may call any function.
 class VersionStore {
  public:
-  // Throws if the database cannot be opened, or is from a newer release.
-  // Beyond `most_bytes`, the oldest versions lose their files, and keep their lines in the history. The
-  // newest three never do. With a country's service areas, one file has 80 MB.
+  // Throws if the database cannot be opened, or is from a newer release. When it grows beyond `most_bytes`,
+  // the files of the oldest versions are deleted and only their history entries stay. The newest three always
+  // keep theirs. With a country's service areas, one file has 80 MB.
   explicit VersionStore(const std::string& path, int64_t most_bytes = int64_t{1} << 30);
 
-  // The newest that is no later than `number`; nothing if that one has lost its file.
+  // The newest version up to `number`; nullopt if there is none, or its file has been deleted.
   std::optional<Version> at_most(int64_t number = INT64_MAX) const;
   std::optional<std::string> file_of_release(int64_t release) const;
   bool contains_file(const std::string& file) const;

@@ -1,5 +1,5 @@
-// Where the versions of the config are kept, and how a new one comes to run: on this node alone, or in a
-// fleet.
+// The interface for storing and committing config versions. LocalVersions implements it for a standalone
+// node, and FleetVersions for a fleet.
 #pragma once
 
 #include "control/daemon/version_store.h"
@@ -19,31 +19,31 @@ struct Change {
 // What a change starts from.
 struct BaseVersion {
   std::shared_ptr<const Version> version;  // null if there is no config yet
-  bool is_in_force = false;                // if not, even the same file is a change
+  bool is_in_force = false;                // the dataplane runs it; if not, the same file is pushed again
 };
 
-// One thread at a time may call the functions that are not const, and any thread the others.
+// The const functions are thread-safe. Only one thread at a time may call the others.
 class Versions {
  public:
   virtual ~Versions() = default;
 
   // Waits until a change can be made.
   virtual system::Result<BaseVersion> prepare() = 0;
-  // Makes `file` follow the base that was prepared last: {"version", "warnings"}, or a refusal. That has
-  // "overtaken" if another change came first.
+  // Commits `file` on top of the version that prepare() last returned. Returns {"version", "warnings"}, or a
+  // refusal, which has "overtaken": true if another node's change came first.
   virtual json::Value commit(const std::string& file, const Change& change) = 0;
-  // Ends a probation. False if there was none.
+  // Confirms the change that waits for it. Returns false if none does.
   virtual system::Result<bool> confirm() = 0;
   // Call a few times a second.
   virtual void tick() = 0;
 
-  // The newest that is no later than `number`.
+  // The newest version up to `number`.
   virtual system::Result<std::optional<Version>> at_most(int64_t number) const = 0;
   // [{"version", "at", "who", "what"}, ...], the newest first.
   virtual system::Result<json::Value> history(int64_t limit) const = 0;
-  // What operators call a version of this node's store.
+  // The version number that operators see. In a fleet it is the release's, not that of this node's store.
   virtual int64_t number_of(const Version& version) const = 0;
-  // {"fallback", "seconds_left"} during a probation, else null.
+  // {"fallback", "seconds_left"} while a change waits for confirmation, else null.
   virtual json::Value unconfirmed() const = 0;
 };
 

@@ -47,7 +47,7 @@ void Canary::observe(const Value& status, TimePoint now) {
 
 void Canary::forget(TimePoint now) {
   past_.clear();
-  ignore_until_ = now + 30s;  // its calls in hand may yet fail
+  ignore_until_ = now + 30s;  // the bad config's pending calls may still fail
 }
 
 void Canary::begin(const Value& status) {
@@ -65,7 +65,7 @@ std::string Canary::objection(const Value& status, bool is_over) const {
   if ((is_over || failed >= failures_for_an_early_verdict) &&
       share(failed, ended) > usual_share_ + tolerated_rise)
     return fmt::format("failed {} of {} emergency calls with it", failed, ended);
-  // At a quiet hour no call may come to show this.
+  // Check the pools too, since at a quiet hour there may be no call to fail.
   for (const std::string& pool : pools_down_in(status)) {
     if (is_over && !pools_down_.contains(pool)) return "reaches no member of pool " + pool + " with it";
   }

@@ -9,18 +9,20 @@
 
 namespace sos::fleet {
 
-// It has no clock and asks nobody: `status` is the dataplane's. One thread at a time.
+// Does no I/O: the caller passes the dataplane's status and the time. Not thread-safe.
 class Canary {
  public:
   using TimePoint = std::chrono::steady_clock::time_point;
 
-  // Call all the time. The last five minutes say how many calls fail anyway.
+  // Call regularly, also between rollouts. The last five minutes give the usual failure rate.
   void observe(const json::Value& status, TimePoint now);
-  // Just before the new config runs.
+  // Call just before the new config starts to run.
   void begin(const json::Value& status);
-  // What has gone wrong since; empty if nothing has. Until `is_over`, a few failures are not yet a verdict.
+  // What has gone wrong since begin(); empty if nothing has. Before the end of the canary period (`is_over`),
+  // the failure rate counts only once three calls have failed.
   std::string objection(const json::Value& status, bool is_over) const;
-  // After an objection, so that the failures of a bad config do not excuse the next one's.
+  // Clears the history. Call after an objection, so that a bad config's failures do not count as usual when
+  // the next config is judged.
   void forget(TimePoint now);
 
  private:
@@ -34,7 +36,7 @@ class Canary {
   std::deque<std::pair<TimePoint, CallCounts>> past_;
   TimePoint ignore_until_;
   CallCounts start_;
-  double usual_share_ = 0;  // of failures
+  double usual_share_ = 0;  // the failure rate before begin()
   std::set<std::string> pools_down_;
 };
 

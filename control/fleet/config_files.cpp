@@ -19,8 +19,9 @@ std::string piece_key(const StoredFile& stored, int64_t offset) {
   return fmt::format("{}{}/{:06}", files_prefix, stored.folder, offset / piece_size);
 }
 
-// A folder's name starts with the revision of the ledger that its writer means to replace. So it sorts before
-// this text exactly if that writer has either finished or lost.
+// A folder's name starts with the ledger revision that its writer intends to replace. If the name sorts
+// before this prefix, that revision is gone, so the writer's compare-and-swap has either succeeded or can no
+// longer succeed.
 std::string folder_start(const View& view) { return fmt::format("{:019}", view.ledger_revision); }
 
 }  // namespace

@@ -13,11 +13,12 @@ class ConfigFiles {
  public:
   explicit ConfigFiles(Etcd& etcd) : etcd_(etcd) {}
 
-  // For a change to the ledger of `view`.
+  // Uploads a file, which the caller then tries to add to the ledger of `view`.
   Result<StoredFile> store(std::string_view file, const View& view) const;
-  // Nothing if it is missing or damaged.
+  // Returns nullopt if the file is missing or damaged.
   Result<std::optional<std::string>> fetch(const StoredFile& stored) const;
-  // Removes each file that `view` does not need, and that no writer can still bring into the ledger.
+  // Deletes the files that the ledger of `view` does not need, except those that a writer may still add to
+  // it.
   Result<> remove_unused(const View& view) const;
 
  private:

@@ -52,7 +52,7 @@ Value Etcd::key_of(const std::string& key) const {
 
 Value Etcd::range_of(const std::string& prefix) const {
   Value range = key_of(prefix);
-  range.set("range_end", to_base64(settings_.prefix + prefix + "\xff"));  // which no UTF-8 has
+  range.set("range_end", to_base64(settings_.prefix + prefix + "\xff"));  // sorts after any UTF-8
   return range;
 }
 
@@ -70,7 +70,7 @@ Result<Value> Etcd::call(const std::string& path, const Value& request) {
     post->set_request(settings_.etcd[endpoint] + "/v3/" + path, request.dump());
     const auto answer = post->perform();
     Value parsed = json::parse(answer ? *answer : post->failed_answer()).value_or(Value());
-    if (parsed.find("result") != nullptr) parsed = Value(parsed["result"]);  // of a call that streams
+    if (parsed.find("result") != nullptr) parsed = Value(parsed["result"]);  // a streaming call's wrapper
     if (answer && !parsed["header"].is_null()) {
       preferred_ = endpoint;
       reply = std::move(parsed);

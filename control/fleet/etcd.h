@@ -26,22 +26,23 @@ class Etcd {
 
   explicit Etcd(config::Fleet settings) : settings_(std::move(settings)) {}
 
-  // All that start with `prefix`, as they were at one instant.
+  // All entries whose key starts with `prefix`, from one revision.
   Result<std::vector<Entry>> read(const std::string& prefix, Part part = Part::keys_and_values);
   Result<> put(const std::string& key, std::string_view value, int64_t lease = 0);
-  // Only if the key last changed in `revision`, or for 0 if it is absent. False may also mean that the value
-  // went in through an endpoint whose answer was lost.
+  // Writes only if the key's last change was in `revision`; 0 means that the key must be absent. Returns
+  // false if not. False can also mean that the write succeeded through an endpoint whose response was lost.
   Result<bool> put_if(const std::string& key, std::string_view value, int64_t revision);
   Result<> erase(const std::string& key);
   Result<> erase_all(const std::string& prefix);
 
   Result<int64_t> grant_lease(std::chrono::seconds span);
-  // False if it has run out.
+  // Returns false if the lease has expired.
   Result<bool> renew_lease(int64_t lease);
   Result<> revoke_lease(int64_t lease);
 
-  // Calls `changed` for each change under `prefix` after `revision`, which it advances; 0 is now. Returns
-  // after a minute at most, so that a dead connection is not kept, or once `stop` is set.
+  // Calls `changed` for each change under `prefix` after `revision`, and advances `revision`; 0 starts from
+  // the current one. Returns once `stop` is set, and after a minute at most so that a dead connection is
+  // replaced.
   WatchEnd watch(const std::string& prefix, int64_t& revision, const std::function<void()>& changed,
                  const std::atomic<bool>& stop);
 

@@ -69,7 +69,7 @@ bool EtcdStore::wait(uint64_t& seen, std::chrono::milliseconds longest) {
   return !stopping_;
 }
 
-// On a thread of its own, so that a node is not taken for dead while it compiles a large config.
+// Runs on its own thread, so that the lease does not expire while the node compiles a large config.
 void EtcdStore::maintain_lease() {
   const std::string key = leases_prefix + node_.name;
   const std::string record = json::Value::object({{"version", 1}, {"address", address_}}).dump();
@@ -88,7 +88,8 @@ void EtcdStore::maintain_lease() {
   if (lease != 0) (void)etcd_.revoke_lease(lease);
 }
 
-// An event only wakes the readers, who then read everything. So one that is missed costs a second at most.
+// A watch event only wakes the readers, which then read all records. They also poll, so a missed event delays
+// them by at most a second.
 void EtcdStore::watch_records() {
   const auto changed = [&] {
     const std::lock_guard lock(mutex_);
@@ -123,7 +124,7 @@ Result<View> EtcdStore::read_records() {
       view.live[entry.key.substr(leases_prefix.size())] = lease_holder(entry);
     } else if (entry.key.starts_with(reports_prefix)) {
       (void)decode(entry.value,
-                   view.reports[entry.key.substr(reports_prefix.size())]);  // else it takes no part
+                   view.reports[entry.key.substr(reports_prefix.size())]);  // a bad report is inactive
     }
     if (!understood)
       return tl::make_unexpected(
@@ -164,7 +165,7 @@ bool EtcdStore::is_member(const View& view) const {
 
 Result<bool> EtcdStore::replace(const View& view, const Ledger& ledger) {
   auto replaced = etcd_.put_if(ledger_key, encode(ledger), view.ledger_revision);
-  // What this misses, the sweep after the next rollout takes.
+  // Files that this fails to remove are removed after the next rollout.
   if (replaced.value_or(false) && !ledger.rollout)
     (void)read().and_then([&](const View& after) { return config_files_.remove_unused(after); });
   return replaced;

@@ -1,5 +1,5 @@
-// The fleet's records, as this node reads and writes them. One thread keeps the node's lease, and another
-// watches for changes.
+// Reads and writes the fleet's records in etcd. One thread renews this node's lease, and another watches for
+// changes.
 #pragma once
 
 #include <condition_variable>
@@ -19,27 +19,29 @@ class EtcdStore {
   };
 
   explicit EtcdStore(const config::Node& node);
-  // Gives the lease up, so that the others need not wait for it to run out.
+  // Revokes the lease, so that the other nodes need not wait for it to expire.
   ~EtcdStore();
 
   const std::string& name() const { return node_.name; }
   const ConfigFiles& config_files() const { return config_files_; }
 
   Result<View> read();
-  // Asks nobody.
+  // The result of the last read(), without a request to etcd.
   Latest latest() const;
-  // Whether this node, and no other of the same name, is live in `view`.
+  // Whether this node holds the lease for its name. False if another node with the same name does.
   bool is_member(const View& view) const;
 
-  // False if the record has changed since `view`.
+  // Compare-and-swap. Returns false if the record has changed since `view` was read.
   Result<bool> replace(const View& view, const Ledger& ledger);
   Result<bool> replace(const View& view, const KeyRing& ring);
   Result<> publish(const Report& report);
   Result<> forget(const std::string& node);
 
-  // Until a record has changed since the last call with this `seen`, or for `longest`. False after stop().
+  // Waits until a record has changed since the last call with this `seen`, for at most `longest`. Returns
+  // false after stop().
   bool wait(uint64_t& seen, std::chrono::milliseconds longest);
-  // Reads until `is_ready`, and returns that view; or the last one, after `longest` or a stop().
+  // Reads again and again until `is_ready` accepts the view. After `longest` or stop() it returns the last
+  // view anyway.
   Result<View> read_until(const std::function<bool(const View&)>& is_ready,
                           std::chrono::milliseconds longest);
   void stop();
@@ -51,7 +53,7 @@ class EtcdStore {
   bool pause(std::chrono::milliseconds span);
 
   const config::Node& node_;
-  const std::string address_;  // tells us from another node with our name
+  const std::string address_;  // distinguishes this node from another with the same name
   Etcd etcd_;
   const ConfigFiles config_files_{etcd_};
 

@@ -1,16 +1,16 @@
-// What an operator does to a fleet, a change of config aside. Each returns a result or a refusal.
+// The operator's commands for a fleet, other than config changes. Each returns a result or a refusal.
 #pragma once
 
 #include "control/fleet/etcd_store.h"
 
 namespace sos::fleet {
 
-// Returns when the nodes sign with a new key. With `force` it does not wait for those that are silent.
+// Returns once the nodes sign with a new key. With `force` it does not wait for nodes that do not answer.
 json::Value rotate_key(EtcdStore& etcd_store, bool force);
 json::Value retire_old_keys(EtcdStore& etcd_store);
 json::Value forget_node(EtcdStore& etcd_store, const std::string& node);
 json::Value abort_rollout(EtcdStore& etcd_store, const std::string& who);
-// Why this node should stay in service; empty if another one can take its calls.
+// Why this node must not be drained; empty if another node can take its calls.
 std::string objection_to_drain(EtcdStore& etcd_store);
 
 }  // namespace sos::fleet

@@ -14,7 +14,7 @@ std::string state_of(const View& view, const std::string& node, const Report& re
   return report.can_route ? "routing" : "not routing";
 }
 
-// What sets the node apart from the rest, and will not pass by itself.
+// How the node differs from the fleet in a way that needs an operator; empty if it does not.
 std::string inconsistency_of(const View& view, const Report& report, const std::string& own_name) {
   const Release* stable = view.ledger.stable();
   if (stable != nullptr && report.refused == stable->tag())

@@ -16,8 +16,9 @@ using std::chrono::steady_clock;
 
 constexpr auto longest_rollout = 15min;
 
-// What must be alike on all nodes, for one to understand the tokens of another. A dialog's token also names
-// the core listener that the call left by, and there each node has an address of its own.
+// Describes the listener settings that must be equal on all nodes, so that each can use the others' tokens.
+// Tokens name a listener by its position. That includes a node's own core listener, whose address differs
+// between nodes, so only its IP family is compared. Empty if no listener is shared.
 std::string layout_of(const config::Node& node) {
   std::string layout;
   for (size_t i = 0; i < node.listeners.size(); ++i) {
@@ -62,7 +63,7 @@ void Reconciler::reconcile() {
   const Value status = local_.status();
   if (!system::is_refusal(status)) {
     canary_.observe(status, steady_clock::now());
-    reconcile_keys(status);  // first, since a config makes a new node attract calls
+    reconcile_keys(status);  // keys first: with a config, a new node starts to attract calls
   }
   reconcile_config(status);
   update_report(status);
@@ -86,7 +87,7 @@ void Reconciler::reconcile_keys(const Value& status) {
 
 void Reconciler::reconcile_config(const Value& status) {
   const Ledger& ledger = view_.ledger;
-  // A node that bears the canary's name by mistake is not the canary.
+  // If another node holds the lease for our name, we must not act as the canary of that name.
   const bool name_is_taken = view_.live.contains(etcd_store_.name()) && !etcd_store_.is_member(view_);
   const Release* wanted = release_for(ledger, name_is_taken ? "" : etcd_store_.name());
   if (ledger.rollout && wanted != ledger.stable()) {
@@ -94,7 +95,7 @@ void Reconciler::reconcile_config(const Value& status) {
     if (report_.refused == wanted->tag()) wanted = ledger.stable();
   }
   if (wanted == nullptr || system::is_refusal(status)) return;
-  // What was refused may fit later, after a restart of the dataplane with another node.json.
+  // Retry a refused release once a minute: the dataplane may have restarted with a node.json that fits it.
   if (report_.refused == wanted->tag() && steady_clock::now() - refused_at_ < 1min) return;
   const LocalNode::Running running = local_.running();
   if (running.number != wanted->number || running.digest != wanted->file.digest) run(*wanted);
@@ -116,13 +117,13 @@ void Reconciler::run(const Release& release) {
 void Reconciler::check_canary(const Rollout& rollout, const Value& status) {
   const std::string tag = rollout.release.tag();
   if (report_.refused == tag) return;
-  if (canary_run_.tag != tag) {  // also after a restart of control, which then watches afresh
+  if (canary_run_.tag != tag) {  // a restart of control also starts the canary period again
     canary_run_ = {tag};
     canary_.begin(status);
   }
   if (report_.running != tag) return;
   if (!canary_run_.since) canary_run_.since = steady_clock::now();
-  // The watch goes on until the others follow, which an outage of etcd may delay.
+  // The canary keeps checking until the other nodes follow, which an etcd outage may delay.
   const bool is_over = steady_clock::now() - *canary_run_.since >= rollout.watch_ms * 1ms;
   const std::string objection = rollout.watch_ms > 0 ? canary_.objection(status, is_over) : "";
   if (!objection.empty()) {
@@ -151,7 +152,8 @@ void Reconciler::update_report(const Value& status) {
   if (rollout_seen_.first != under_way) rollout_seen_ = {under_way, steady_clock::now()};
 }
 
-// A write that fails or loses the race needs no care: the next step starts from what is there then.
+// Writes the next state of the rollout and of the key rotation. A write that fails or loses the
+// compare-and-swap is ignored: the next round starts from a fresh read.
 void Reconciler::advance_fleet() {
   if (const auto ring = next_key_ring(view_, last_keys_)) (void)etcd_store_.replace(view_, *ring);
   auto ledger = next_ledger(view_, etcd_store_.name(), text::seconds_now());

@@ -1,5 +1,6 @@
-// Keeps this node as the fleet's records want it, reports on it, and takes the fleet's next step when one is
-// due. Without etcd it changes nothing, except that a canary still goes back if its calls fail.
+// Makes this node run the config and keys that etcd names, publishes its status there, and advances a rollout
+// or key rotation when that is due. While etcd is unreachable nothing changes, except that a canary whose
+// calls fail still rolls back.
 #pragma once
 
 #include "control/fleet/canary.h"
@@ -7,7 +8,7 @@
 
 namespace sos::fleet {
 
-// This node, as a follower needs it.
+// What the reconciler needs of its own node.
 class LocalNode {
  public:
   struct Running {
@@ -16,21 +17,22 @@ class LocalNode {
   };
 
   virtual ~LocalNode() = default;
-  // The dataplane's, or a refusal.
+  // The dataplane's status, or a refusal.
   virtual json::Value status() = 0;
   virtual Running running() = 0;
-  // If the node has run it before.
+  // The release's routing.json from the node's own store, if it has run that release before.
   virtual std::optional<std::string> file_of(const Release& release) = 0;
   // A refusal has "errors" if the dataplane has read the file and does not take it.
   virtual json::Value run(const Release& release, const std::string& file) = 0;
   virtual json::Value use_keys(const std::vector<std::string>& keys) = 0;
 };
 
-// From the node's own store if it can, so that going back needs no etcd. Nothing if it is missing or damaged.
+// The release's routing.json. The node's own store is tried first, so that a rollback needs no etcd. Returns
+// nullopt if etcd's copy is missing or damaged.
 Result<std::optional<std::string>> file_of(const Release& release, LocalNode& local,
                                            const ConfigFiles& config_files);
 
-// Runs on a thread of its own. Its end also stops the board.
+// Runs on its own thread. The destructor also stops the EtcdStore.
 class Reconciler {
  public:
   Reconciler(const config::Node& node, EtcdStore& etcd_store, LocalNode& local);
@@ -40,7 +42,7 @@ class Reconciler {
   using TimePoint = std::chrono::steady_clock::time_point;
   struct CanaryRun {
     std::string tag;
-    std::optional<TimePoint> since;  // it runs
+    std::optional<TimePoint> since;  // when the release began to run here
   };
 
   void reconcile();
@@ -61,7 +63,7 @@ class Reconciler {
   std::string fingerprints_;  // of the keys that we gave the dataplane
   Canary canary_;
   CanaryRun canary_run_;
-  std::pair<std::string, TimePoint> rollout_seen_;  // its tag, and since when
+  std::pair<std::string, TimePoint> rollout_seen_;  // the rollout's tag, and when we first saw it
   std::thread thread_;
 };
 

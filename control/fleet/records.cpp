@@ -9,7 +9,7 @@ using json::Value;
 
 constexpr int record_version = 1;
 
-// Null unless it is of our version.
+// Parses a record. Returns null if it is not JSON, or has another format version.
 Value open_record(std::string_view record) {
   Value document = json::parse(record).value_or(Value());
   return document["version"].integer() == record_version ? document : Value();

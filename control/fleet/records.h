@@ -8,7 +8,7 @@
 
 namespace sos::fleet {
 
-// Where a routing.json lies; see Shelf.
+// Where a routing.json is stored in etcd; see ConfigFiles.
 struct StoredFile {
   std::string folder;
   std::string digest;
@@ -25,7 +25,7 @@ struct Release {
   std::string what;
   std::string stopped;  // why its rollout was stopped; empty if it was not
 
-  // A number alone could come again, after etcd has lost its data.
+  // Identifies the release. The number alone would not: numbers can repeat after etcd has lost its data.
   std::string tag() const { return std::to_string(number) + ":" + file.digest; }
 };
 
@@ -36,20 +36,21 @@ struct Rollout {
   int64_t confirm_within_s = 0;
 };
 
-// The config. It changes only by compare-and-swap, and any node may take the next step.
+// The config's history and the rollout in progress. It changes only by compare-and-swap, and any node may
+// advance it.
 struct Ledger {
   std::vector<Release> releases;  // the newest first
   std::optional<Rollout> rollout;
-  int64_t fallback = 0;  // the release that comes back at `deadline_s` unless somebody confirms; 0 for none
+  int64_t fallback = 0;  // the release to roll back to at `deadline_s`, unless confirmed; 0 for none
   int64_t deadline_s = 0;
 
-  // The newest that was rolled out and is no later than `number`; null if there is none.
+  // The newest release up to `number` whose rollout was not stopped; null if there is none.
   const Release* stable(int64_t number = INT64_MAX) const;
 };
 
 // The keys of the tokens, in hex. The first signs, and all are accepted.
 struct KeyRing {
-  // In a rotation, the second key becomes the first when these nodes accept it.
+  // During a rotation the new key is second. It moves to the front, and so signs, once these nodes accept it.
   enum class Awaited : uint8_t { nobody, all_nodes, live_nodes };
 
   std::string id;  // new with each change; empty if the fleet has no keys yet
@@ -57,14 +58,14 @@ struct KeyRing {
   Awaited awaited = Awaited::nobody;
 };
 
-// What a node says of itself. It stays when the node is gone.
+// The status that a node publishes. It has no lease, so it stays when the node is gone.
 struct Report {
   std::string running;  // a release's tag
   int64_t number = 0;
   std::string passed;   // the tag that it has watched as the canary, and found good
   std::string refused;  // the tag that it will not run
   std::string why;
-  std::string key_ring;  // the id of that which its dataplane has
+  std::string key_ring;  // the id of the key ring that its dataplane has
   std::string layout;    // of its listeners, which tokens name by position
   bool has_dataplane = false;
   bool can_route = false;
@@ -73,7 +74,7 @@ struct Report {
   bool operator==(const Report&) const = default;
 };
 
-// All of it, at one instant.
+// All of the fleet's records, from one etcd revision.
 struct View {
   Ledger ledger;
   KeyRing key_ring;
@@ -82,7 +83,7 @@ struct View {
   std::map<std::string, Report> reports;
   std::map<std::string, std::string> live;  // the address of each node that holds its lease
 
-  // It is live, and has a dataplane to push to.
+  // Whether the node holds its lease and has a running dataplane.
   bool is_active_node(const std::string& node) const;
 };
 

@@ -52,7 +52,7 @@ std::optional<Ledger> advance_rollout(const View& view, Rollout rollout, int64_t
   }
   if (rollout.canary.empty())
     return awaited == 0 && running > 0 ? std::optional(finish_rollout(view.ledger, now_s)) : std::nullopt;
-  // For all that anyone knows, the new config is what silenced it.
+  // The new config may be what made the canary stop answering.
   if (!view.is_active_node(rollout.canary))
     return stop_rollout(view.ledger, rollout.canary + " went first, and then stopped answering");
   if (view.reports.at(rollout.canary).passed != tag) return std::nullopt;
@@ -62,7 +62,8 @@ std::optional<Ledger> advance_rollout(const View& view, Rollout rollout, int64_t
   return ledger;
 }
 
-// It is tried once: a node that refuses the old config now would do so for ever.
+// Begins the automatic rollback once the confirmation deadline has passed. It is not retried: a node that
+// refuses the old config would refuse it every time.
 std::optional<Ledger> undo_unconfirmed(const View& view, const std::string& node, int64_t now_s) {
   const Release* old = view.ledger.stable(view.ledger.fallback);
   if (old == nullptr || now_s < view.ledger.deadline_s || !view.is_active_node(node)) return std::nullopt;

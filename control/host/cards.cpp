@@ -16,7 +16,7 @@ std::string driver_of(const std::string& card, const HostFiles& files) {
   return files.link("/sys/bus/pci/devices/" + card + "/driver");
 }
 
-// VFIO hands out a group only whole. Bridges, and drivers that do no DMA, may stay.
+// VFIO needs every device of an IOMMU group, except for bridges and devices whose driver does no DMA.
 void check_group(const std::string& card, const std::string& group, const config::Node& node,
                  const HostFiles& files, Findings& findings) {
   const std::set<std::string> harmless{"", "vfio-pci", "pci-stub", "pcieport"};

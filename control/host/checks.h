@@ -10,13 +10,13 @@ void check_interfaces(const config::Node& node, const HostFiles& files, Findings
 void check_memory(const config::Node& node, const HostFiles& files, Findings& findings);
 void check_cpus(const config::Node& node, const HostFiles& files, Findings& findings);
 
-// Each once, however many ports share it.
+// The node's devices. One that several ports share is listed once.
 std::vector<config::Device> devices_of(const config::Node& node);
-// The folder of its hardware in sysfs.
+// The device's folder in sysfs.
 std::string sysfs_folder(const config::Device& device);
-// -1 if it has none.
+// Returns -1 if the device has no NUMA node.
 int64_t numa_node_of(const config::Device& device, const HostFiles& files);
-// The commands that add these arguments to the kernel's, under a `name` of their own.
+// The shell commands that add `arguments` to the kernel command line, in a GRUB file named after `name`.
 std::vector<std::string> add_kernel_arguments(const std::string& name, const std::string& arguments);
 
 }  // namespace sos::host

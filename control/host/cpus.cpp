@@ -25,7 +25,8 @@ Cpus siblings_of(uint32_t cpu, const HostFiles& files) {
   return files.cpus(fmt::format("{}/cpu{}/topology/thread_siblings_list", cpu_folder, cpu));
 }
 
-// One thread of each core, from the top, since the kernel favours the low ones.
+// Suggests a "workers" setting with one thread of each core. It takes the highest CPU numbers, since the
+// kernel favours the low ones.
 std::string pin_among(const Cpus& candidates, size_t count, const HostFiles& files) {
   Cpus chosen;
   for (auto cpu = candidates.rbegin(); cpu != candidates.rend() && chosen.size() < count; ++cpu) {
@@ -35,7 +36,7 @@ std::string pin_among(const Cpus& candidates, size_t count, const HostFiles& fil
   return fmt::format(R"(# in node.json: "workers": [{}])", fmt::join(chosen, ", "));
 }
 
-// Those beside the first device that has a NUMA node; else all.
+// The CPUs on the NUMA node of the first device that has one; else all online CPUs.
 Cpus best_cpus(const config::Node& node, const Cpus& online, const HostFiles& files) {
   for (const config::Device& device : devices_of(node)) {
     Cpus near =
@@ -91,7 +92,7 @@ void check_isolation(const Cpus& workers, const Cpus& online, const std::string&
                                                 listed(workers)))});
 }
 
-// A guest has no governor, and nothing to mend.
+// A virtual machine has no governor, and gets no finding.
 void check_governor(const Cpus& cpus, const HostFiles& files, Findings& findings) {
   const auto governor = [&](uint32_t cpu) {
     return files.text(fmt::format("{}/cpu{}/cpufreq/scaling_governor", cpu_folder, cpu));

@@ -8,14 +8,14 @@ namespace sos::host {
 
 enum class Level : uint8_t {
   fault,  // the dataplane will not start, or will lose messages
-  advice  // it will be slower, or less even, than it could be
+  advice  // it will be slower, or have more jitter, than it could
 };
 
 struct Finding {
   Level level;
   std::string check;
   std::string text;
-  std::vector<std::string> fix;  // shell commands, for root; what no command does is a comment
+  std::vector<std::string> fix;  // shell commands for root; a manual step is a # comment
 };
 using Findings = std::vector<Finding>;
 

@@ -10,7 +10,7 @@ namespace sos::host {
 
 using Cpus = std::set<uint32_t>;
 
-// As the kernel writes it: "0-3,8".
+// Parses a CPU list in the kernel's format, such as "0-3,8".
 Cpus parse_cpus(std::string_view list);
 
 // What cannot be read counts as absent.
@@ -22,7 +22,7 @@ class HostFiles {
   bool has(const std::string& path) const;
   // Whether it exists, and only root may write it.
   bool is_writable_only_by_root(const std::string& path) const;
-  // Without white space at its ends.
+  // The file's content, trimmed.
   std::string text(const std::string& path) const;
   int64_t number(const std::string& path, int64_t fallback = 0) const;
   Cpus cpus(const std::string& path) const { return parse_cpus(text(path)); }
@@ -32,8 +32,8 @@ class HostFiles {
   // What follows `label` on the first line that starts with it.
   std::string field(const std::string& path, std::string_view label) const;
 
-  // The offloads of an interface that are on, by ethtool's long names. sysfs does not have them: this host is
-  // asked, and a copy holds the output of `ethtool -k NAME` as /ethtool/NAME.
+  // The interface's enabled offloads, by ethtool's long names. They are not in sysfs. For this host they come
+  // from an ioctl; for a copy, from the output of `ethtool -k NAME` saved as /ethtool/NAME.
   std::set<std::string> offloads(const std::string& interface) const;
 
  private:

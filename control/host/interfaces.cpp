@@ -6,7 +6,7 @@
 namespace sos::host {
 namespace {
 
-// Empty unless it is a veth whose other end is in this namespace too.
+// The other end of a veth, if that is in the same network namespace; else empty.
 std::string peer_of(const std::string& interface, const HostFiles& files) {
   const auto attribute = [&](const std::string& name, const char* key) {
     return files.text("/sys/class/net/" + name + "/" + key);

@@ -11,7 +11,7 @@ namespace {
 
 constexpr int64_t base_mb = 64;  // for DPDK itself
 
-// No less than the device's pool of packet buffers takes; see runtime/device.cpp.
+// An upper bound on the size of the device's mbuf pool; see dataplane/workers/device.cpp.
 int64_t pool_mb(const config::Node& node, const config::Device& device) {
   int64_t mtu = 1500;
   for (const config::Port& port : node.ports)
@@ -19,7 +19,8 @@ int64_t pool_mb(const config::Node& node, const config::Device& device) {
   return 1 + ((int64_t{node.workers} * 8192 * (2 * mtu + 1024)) >> 20);
 }
 
-// DPDK takes its own tables from the node that the main thread or a worker runs on, and aborts if it cannot.
+// Each of these needs hugepages: DPDK allocates its own tables on the NUMA node of the main thread or of a
+// worker, and aborts if it cannot.
 std::set<int64_t> numa_nodes_with_cpus(const HostFiles& files) {
   std::set<int64_t> nodes;
   for (const std::string& name : files.names_in("/sys/devices/system/node")) {
@@ -31,7 +32,8 @@ std::set<int64_t> numa_nodes_with_cpus(const HostFiles& files) {
   return nodes;
 }
 
-// Of a dataplane that runs; else empty. The kernel keeps 15 characters of its name.
+// The /proc folder of a running dataplane; empty if there is none. The kernel cuts a process name to 15
+// characters.
 std::string dataplane_folder(const HostFiles& files) {
   for (const std::string& process : files.names_in("/proc")) {
     if (files.text("/proc/" + process + "/comm") == "sosrouter-datap") return "/proc/" + process;
@@ -39,7 +41,7 @@ std::string dataplane_folder(const HostFiles& files) {
   return "";
 }
 
-// A dataplane that runs has taken its pages already.
+// A running dataplane has taken its pages already, so then all pages count, not only the free ones.
 void check_hugepages(int64_t numa_node, int64_t wanted_mb, bool is_running, const HostFiles& files,
                      Findings& findings) {
   const std::string folder = numa_node < 0

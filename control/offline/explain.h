@@ -7,16 +7,16 @@
 
 namespace sos::offline {
 
-// Who sends the message. A registration is played through the engine first, as REGISTER and 200.
+// The phone that sends the message. If it is registered, a REGISTER and its 200 go through the engine first.
 struct Sender {
   enum class Registration : uint8_t { none, normal, emergency, both };
   Registration registration = Registration::none;
   std::vector<std::string> identities;  // the registered set; the first is also the address of record
   std::string service_route;
-  std::optional<inet::Address> address;  // else that in the message's Via
+  std::optional<inet::Address> address;  // if unset, the address in the message's Via
 };
 
-// Listeners on addresses that are reserved for documentation, for want of a node.json.
+// Listeners on documentation addresses, for use when there is no running node.
 std::vector<config::Listener> example_listeners();
 
 // An INVITE to `target`, a number or a URI, as a phone would send it.
@@ -24,8 +24,8 @@ std::string example_invite(const std::string& target, const Sender& sender, cons
 // `message` with this value in place of its P-Access-Network-Info, if any.
 std::string with_access_info(const std::string& message, const std::string& value);
 
-// `message` with a PIDF-LO that may be routed by, in place of its Geolocation. `position` is "LATITUDE
-// LONGITUDE".
+// Returns `message` with a PIDF-LO for `position` ("LATITUDE LONGITUDE") and Geolocation-Routing: yes, in
+// place of its own Geolocation.
 std::string with_position(const std::string& message, const std::string& position);
 
 // What `sosctl explain --json` prints.

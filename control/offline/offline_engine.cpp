@@ -7,7 +7,7 @@ namespace {
 
 using json::Value;
 
-// No DNS server is asked: each name stands at an address that is reserved for documentation.
+// Resolves every name to a documentation address, without asking DNS.
 routing::Names placeholders(const std::vector<std::string>& keys) {
   routing::Names names;
   for (const std::string& key : keys) {
@@ -51,9 +51,9 @@ OfflineEngine::OfflineEngine(const config::Routing& routing, std::vector<config:
               .listeners = listeners_, .tables = {2, 1, registrations, 64}, .keeps_state = false},
           static_cast<output::Sink&>(*this), counters_)) {
   for (config::Pool& pool : config_->pools)
-    pool.timers.probe_interval = std::chrono::hours(1000000);  // so that none is missed
+    pool.timers.probe_interval = std::chrono::hours(1000000);  // no probes, so no member goes down
   registering_config_ = config_;
-  if (routing.role == config::Role::ecscf) return;  // it takes no REGISTER
+  if (routing.role == config::Role::ecscf) return;  // an E-CSCF handles no REGISTER
   registering_config_ = std::make_shared<config::Routing>(*config_);
   registering_config_->ordinary_pool =
       routing.ordinary_pool.value_or(routing.routes.front().via.value_or(routing.routes.front().pool));

@@ -20,16 +20,18 @@ class OfflineEngine : output::Sink {
   OfflineEngine(const config::Routing& routing, std::vector<config::Listener> listeners,
                 uint32_t registrations);
 
-  // Over `transport` if a listener has that. Nothing if none has the IP family.
+  // The flow on which a message from `phone` would arrive: over `transport` if a listener has it, else over
+  // another. Returns nullopt if no listener has the phone's IP family.
   std::optional<Flow> flow_from(const inet::Endpoint& phone,
                                 inet::Transport transport = inet::Transport::udp) const;
   void set_time(TimePoint now);
 
   // Returns what `sosctl explain --json` prints.
   json::Value process(std::string_view message, const Flow& from);
-  // Plays a REGISTER as if the config had a core to take it, and returns it as forwarded.
+  // Processes a REGISTER as if the config had an ordinary pool, and returns the forwarded request.
   std::optional<Sent> forward_register(std::string_view request, const Flow& from);
-  // `response` is as the phone gets it.
+  // Feeds in the core's response to that REGISTER. `response` lacks our Via, as in a capture on the access
+  // side.
   void answer_register(const Sent& forwarded, std::string_view response);
 
  private:

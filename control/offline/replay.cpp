@@ -17,7 +17,7 @@ Value Replay::decide(const capture::Message& message) {
   const std::string key = fmt::format("{} {} {}", phone.to_string(), parsed_.first(HeaderId::call_id),
                                       parsed_.first(HeaderId::cseq));
   if (parsed_.method() == sip::Method::register_) {
-    if (registering_.size() > 100000) registering_.clear();  // nobody answered those
+    if (registering_.size() > 100000) registering_.clear();  // REGISTERs that never got a response
     if (auto forwarded = engine_->forward_register(message.bytes, *flow))
       registering_[key] = std::move(*forwarded);
   } else if (const auto found = registering_.find(key);
@@ -26,7 +26,7 @@ Value Replay::decide(const capture::Message& message) {
     registering_.erase(found);
   }
   if (parsed_.is_response()) return Value::object({{"verdict", "response"}});
-  // Its token is that of the router which was captured, and ours would call it forged.
+  // The Route token was signed by the captured router, so this engine would reject it as forged.
   if (!sip::tag_of(parsed_.first(HeaderId::to)).empty() && parsed_.method() != sip::Method::register_ &&
       message.bytes.find("<sip:sr1.") != std::string_view::npos)
     return Value::object({{"verdict", "in-dialog"}});

@@ -12,7 +12,8 @@ class Replay {
  public:
   explicit Replay(std::unique_ptr<OfflineEngine> engine) : engine_(std::move(engine)) {}
 
-  // As explain's, without the message. A 2xx to a REGISTER registers its phone from then on.
+  // Returns the verdict as `sosctl explain` does, without the outgoing message. After a 2xx to a REGISTER,
+  // that phone counts as registered.
   json::Value decide(const capture::Message& message);
 
  private:

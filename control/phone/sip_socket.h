@@ -18,7 +18,7 @@ class SipSocket {
   const std::string& error() const { return error_; }
   const inet::Endpoint& local() const { return local_; }
   void send(const std::string& message);
-  // Empty if none came in time.
+  // Returns the next message, or an empty string at the deadline.
   std::string receive(std::chrono::steady_clock::time_point deadline);
 
  private:

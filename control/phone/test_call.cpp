@@ -103,8 +103,8 @@ class Call {
                          presence_document(plan_.position) + "\r\n--part--\r\n");
   }
 
-  // Sends `request` until it is heard, and serves the far end meanwhile. True with the final response in
-  // message_.
+  // Sends `request`, retransmits it over UDP until a response comes, and answers the far end's requests
+  // meanwhile. Returns true once the final response is in message_. With an empty `request` it only waits.
   bool transact(const std::string& request, std::string_view method, Clock::time_point deadline) {
     Clock::duration interval = 500ms;
     Clock::time_point again = request.empty() ? deadline : Clock::now();
@@ -148,7 +148,8 @@ class Call {
       ++location_requests_;
   }
 
-  // With the INVITE's final response in message_.
+  // Acknowledges the INVITE's final response, which is in message_. After a 2xx it stays in the call for
+  // `hold`, and then sends BYE.
   void finish(const std::string& branch, Clock::duration hold) {
     to_ = message_.first(HeaderId::to);
     if (message_.status() >= 300) return socket_.send(start("ACK", branch, 1) + with_body("", ""));

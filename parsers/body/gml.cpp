@@ -40,7 +40,8 @@ std::optional<Position> take_position(std::string_view& words) {
   return Position{*latitude, *longitude};
 }
 
-// A position alone, with or without an altitude. "53,5 9,9" has four numbers, and so is none.
+// Reads an element that holds one position, with or without an altitude. Decimal commas are refused: "53,5
+// 9,9" would read as four numbers.
 std::optional<Position> lone_position(const xml::Node& element) {
   std::string_view words = xml::text_of(element);
   const auto position = take_position(words);
@@ -80,7 +81,7 @@ std::optional<Shape> arc_band_around(Position antenna, const xml::Node& element)
 std::optional<Shape> polygon_of(const xml::Node& element, bool with_altitude) {
   Corners corners;
   if (!read_ring(element, with_altitude, corners)) return std::nullopt;
-  Corners unwrapped;  // so that one across the antimeridian stays in one piece
+  Corners unwrapped;  // longitudes made continuous, for a polygon that crosses the antimeridian
   for (const Position& at : corners)
     unwrapped.push(
         {at.latitude, corners[0].longitude + std::remainder(at.longitude - corners[0].longitude, 360)});

@@ -13,12 +13,12 @@ struct Shape {
   geo::Position centre;
   double radius_m = 0;
 };
-// Nothing if a number is not one, or the reference system is not WGS 84.
+// Returns nullopt if a coordinate is not a valid number, or the reference system is not WGS 84.
 std::optional<Shape> read_shape(const xml::Node& element);
 
 using Corners = text::BoundedList<geo::Position, 512>;
-// The positions of the first LinearRing below `element`. False if there are none, or too many, or one is
-// wrong.
+// Reads the first LinearRing below `element`. Returns false if it has fewer than three positions, too many,
+// or an invalid one.
 bool read_ring(const xml::Node& element, bool with_altitude, Corners& corners);
 
 }  // namespace sos::body

@@ -15,7 +15,7 @@ std::string as_xml_text(std::string_view plain) {
   return std::string(escaped.view());
 }
 
-// An xs:dateTime. 0 for "NO-CACHE", and for what cannot be read.
+// Converts an xs:dateTime to seconds since 1970. Returns 0 for "NO-CACHE" and for invalid text.
 int64_t expiry_in(const std::string& written) {
   if (written == "NO-EXPIRATION") return INT64_MAX;
   std::tm parts{};
@@ -71,7 +71,8 @@ std::string find_service(std::string_view service, const Location& location) {
 }
 
 LostAnswer read_lost_answer(std::string_view document) {
-  // A service boundary may be far beyond our bounds. The mapping is good without it.
+  // A service boundary can make the document exceed our XML size limits. It is then cut out, since the
+  // mapping is usable without it.
   std::string shortened(text::trim_front(document));
   const auto xml = std::make_unique<xml::Document>();
   xml::Fault fault = xml->parse(shortened);
@@ -100,7 +101,7 @@ LostAnswer read_lost_answer(std::string_view document) {
   if (answer.uris.empty()) return {.remark = "the answer has no URI"};
   if (const xml::Node* warnings = xml::find(root, "warnings")) {
     answer.remark = names_below(*warnings);
-    answer.boundary.clear();  // a default or a substitute says nothing of other places
+    answer.boundary.clear();  // a default or substituted mapping is not valid for other places
   }
   return answer;
 }

@@ -17,7 +17,8 @@ struct LostAnswer {
   std::vector<std::string> uris;
   // In seconds since 1970; 0 for an answer that must not be cached.
   int64_t expires_s = 0;
-  // Where else the mapping holds. Empty if the server did not say, or not in a form that we can test.
+  // The service boundary, within which the mapping is valid. Empty if the server sent none, or one in a form
+  // that we cannot test.
   std::vector<geo::Ring> boundary;
   std::string target;  // of a redirect: a server's name
   std::string remark;  // the warnings of a mapping, or what the error is

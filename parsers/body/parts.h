@@ -1,4 +1,4 @@
-// The parts of a message body (RFC 2046 5.1, RFC 5621). Bodies are binary, and are only ever viewed.
+// The parts of a message body (RFC 2046 5.1, RFC 5621). A body may be binary; the parts are views into it.
 #pragma once
 
 #include <string_view>

@@ -1,5 +1,5 @@
-// Where a caller says it is: the PIDF-LO parts that Geolocation names (RFC 6442), and the place in one
-// (RFC 4119, RFC 5139, RFC 5491).
+// The location that a caller conveys: the PIDF-LO parts that Geolocation names (RFC 6442), and the position
+// or civic address in each (RFC 4119, RFC 5139, RFC 5491).
 #pragma once
 
 #include <memory>
@@ -23,7 +23,7 @@ struct Conveyed {
 };
 // Only cid: values count. A URL is never fetched.
 Conveyed conveyed_locations(const sip::Message& request);
-// The first PIDF-LO part, whether named or not, as a PUBLISH has it. Empty if there is none.
+// The first PIDF-LO part of a PUBLISH, which needs no Geolocation header to name it. Empty if there is none.
 std::string_view published_location(const sip::Message& request);
 
 struct Location {
@@ -35,7 +35,7 @@ struct Location {
 
   // After `bad_position` there may still be a civic address.
   Fault fault = Fault::none;
-  // The centre of the shape, or of its surface, which is what routing goes by (RFC 7459 5.1).
+  // The shape's centre or centroid, which routing uses (RFC 7459 5.1).
   std::optional<geo::Position> position;
   std::string_view shape;  // the element's name
   double radius_m = 0;     // of the uncertainty, for the shapes that state one

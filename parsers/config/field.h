@@ -32,11 +32,12 @@ std::string suggest(std::string_view word, const std::vector<std::string>& names
 
 struct Schema;
 
-// One place in the document, which may be absent. A getter that meets the wrong thing records an error and
-// returns its fallback, so reading always goes on to the end.
+// One value in the document, which may be absent. A getter that finds an invalid value records an error and
+// returns its fallback, so that one run reports all errors.
 //
-// A Field over a Schema is absent, but opens as an object or as an array of one, and notes all that it is
-// asked. So a reader is also the only declaration of its keys.
+// A Field that is constructed on a Schema has no value. It acts as an object or as an array of one element,
+// and writes each key, type and range that it is asked for into the Schema. So the functions that read the
+// config also generate its JSON Schema.
 class Field {
  public:
   Field(const json::Value* value, std::string key, int line, Errors& errors)
@@ -49,7 +50,8 @@ class Field {
 
   bool present() const { return value_ != nullptr; }
   bool is(json::Value::Type type) const { return present() && value_->type() == type; }
-  // For a setting with two forms: whether is(type) equals `wanted`. Over a Schema, both are read.
+  // For a setting with two forms, such as a count or an array: whether is(type) equals `wanted`. Always true
+  // on a Schema, so that both forms are recorded.
   bool may_be(json::Value::Type type, bool wanted) const { return schema_ != nullptr || is(type) == wanted; }
   std::string name() const { return present() ? value_->key() : ""; }
   int line() const { return line_; }
@@ -64,7 +66,7 @@ class Field {
   uint32_t number(uint32_t fallback, uint32_t least, uint32_t most) const;
   std::chrono::milliseconds milliseconds(std::chrono::milliseconds fallback, uint32_t least,
                                          uint32_t most) const;
-  // Nothing if absent or wrong.
+  // Returns nullopt if the field is absent or not a string.
   std::optional<std::string> text(std::string_view what = "text in quotes") const;
   // The position of the value among `names`; 0 if absent.
   size_t choice(const std::vector<std::string>& names) const;
@@ -79,9 +81,10 @@ class Field {
     return result;
   }
 
-  // An object in a format of its own, which the caller reads; null if it is absent or no object.
+  // An object in another format, such as GeoJSON, for the caller to read. Null if the field is absent or not
+  // an object.
   const json::Value* raw_object(std::string_view what) const;
-  // For an error that lies further down in such an object.
+  // This field with another line number, for reporting an error inside a raw_object().
   Field at_line(int line) const { return {nullptr, key_, line, *errors_}; }
 
   std::vector<Field> elements() const;
@@ -106,7 +109,7 @@ class Field {
   Schema* schema_ = nullptr;
 };
 
-// Reads the keys that both files have, and lets `read` take the others.
+// Reads "$schema" and "version", which node.json and routing.json share, and calls `read` for the other keys.
 void read_top(const Field& document, const std::function<void(const Field::Lookup&)>& read);
 // Parses `file`, checks its "version", and lets `read` take the other keys. The errors are in line order.
 Errors read_document(std::string_view file, const std::function<void(const Field::Lookup&)>& read);

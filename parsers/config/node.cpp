@@ -207,7 +207,7 @@ void read_tuning(const Field::Lookup& top, Node& node) {
   const bool has_nic = std::any_of(node.ports.begin(), node.ports.end(), [](const Port& port) {
     return port.device.driver == Device::Driver::pci;
   });
-  // Intel's vector drivers round a burst down to that, so below 8 they would receive nothing.
+  // Intel's vector drivers round a burst down to a multiple of 8, so a smaller one would receive nothing.
   if (has_nic && node.burst % 8 != 0) top("burst").expected("a multiple of 8, since a port is a PCI card");
   node.hugepages = top("hugepages").flag(has_nic);
   for (const Field& element : top("eal_arguments").elements())

@@ -52,7 +52,7 @@ struct Listener {
   uint16_t port(inet::Transport transport) const { return ports[static_cast<size_t>(transport)]; }
 };
 
-// For each worker.
+// Table sizes, for each worker.
 struct Tables {
   uint32_t transactions = 65536;
   uint32_t transaction_memory_mb = 64;
@@ -101,7 +101,7 @@ struct Node {
   Ipsec ipsec;  // each listener that uses it has a copy
   Records records;
   Fleet fleet;
-  std::string control_group;  // empty: that of the control process
+  std::string control_group;  // empty: the control process's own group
   std::optional<inet::Endpoint> metrics;
   std::optional<inet::Endpoint> hep_collector;
   uint32_t hep_id = 1;

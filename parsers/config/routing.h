@@ -67,7 +67,7 @@ struct Pool {
   StatusSet failover_on = default_failover_statuses();
 };
 
-// Values by their position in geo::civic_fields. An address matches if it has them all.
+// Pairs of an index into geo::civic_fields and a value. An address matches if it has all of them.
 using Civic = std::vector<std::pair<size_t, std::string>>;
 
 struct Area {
@@ -79,15 +79,15 @@ struct Area {
 
 struct Lost {
   struct Server {
-    std::string name;  // by which a route, or another server's redirect, knows it
+    std::string name;  // the name that routes and LoST redirects use
     std::string url;
   };
   std::vector<Server> servers;
   std::string ca;
 };
 
-// Pools, areas and LoST servers are named by their position. If a route asks an LRF or a LoST server first,
-// `pool` is what the file calls its fallback_pool.
+// Pools, areas and LoST servers are indexes into Routing's vectors. If the route asks an LRF or a LoST server
+// first, `pool` holds the file's "fallback_pool".
 struct Route {
   std::string service;
   size_t pool = 0;
@@ -131,8 +131,8 @@ struct Routing {
   std::optional<size_t> ordinary_pool;
   Policy policy;
 
-  // Of those for that area, the one with the longest service that `service` lies under; null if there is
-  // none.
+  // Among the routes for exactly this area, the one with the longest service that covers `service`; null if
+  // there is none.
   const Route* route_for(std::string_view service, std::optional<size_t> area = std::nullopt) const;
 };
 
@@ -146,7 +146,7 @@ tl::expected<Routing, Errors> parse_routing(std::string_view file, const Routing
 
 json::Value routing_schema();
 
-// A number as lists hold it, without separators; nothing if `text` is not one.
+// Returns the number without separators, as lists store it; nullopt if `text` is not a number.
 std::optional<std::string> normalise_number(std::string_view text);
 
 }  // namespace sos::config

@@ -55,7 +55,7 @@ std::vector<Member> read_members(const Field& field, const RoutingChecks& checks
 
 Timers read_timers(const Field::Lookup& key, Role role) {
   Timers timers;
-  if (role == Role::ecscf) {  // within the P-CSCF's own
+  if (role == Role::ecscf) {  // shorter than the P-CSCF's timers, so that ours fire first
     timers.progress = milliseconds(4000);
     timers.setup = milliseconds(9000);
   }

@@ -5,13 +5,13 @@
 
 namespace sos::config {
 
-// `list` has its name.
+// The caller has already set `list.name`.
 void read_list(const Field::Lookup& key, const RoutingChecks& checks, List& list);
 std::vector<List> read_lists(const Field& field, const RoutingChecks& checks);
 std::vector<Pool> read_pools(const Field& field, Role role, const RoutingChecks& checks);
 std::vector<Area> read_areas(const Field& field);
 Lost read_lost(const Field& field);
-// "routes" and "ordinary_pool". `routing` has all that they name.
+// Reads "routes" and "ordinary_pool". `routing` must already have its pools, areas and LoST servers.
 void read_routes(const Field::Lookup& top, Routing& routing);
 
 // A sos or test URN, in lower case.

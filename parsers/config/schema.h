@@ -5,7 +5,7 @@
 
 namespace sos::config {
 
-// What the readers have asked of one place in a document.
+// The schema of one value, collected from the calls that the config readers make on its Field.
 // NOLINTNEXTLINE(misc-no-recursion): a tree
 struct Schema {
   json::Value keywords = json::Value::object();

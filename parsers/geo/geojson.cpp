@@ -14,7 +14,8 @@ tl::unexpected<json::SyntaxError> fault_at(const Value& value, std::string messa
   return tl::make_unexpected(json::SyntaxError{value.line(), std::move(message)});
 }
 
-// Reads the text of a matrix from the front. Each function returns what is wrong, or nothing.
+// Reads "coordinates" from the text of a json::Value matrix. Each function returns an error message, or
+// nullopt on success.
 class Coordinates {
  public:
   using Wrong = std::optional<std::string>;
@@ -92,7 +93,8 @@ Checked add_polygons(const Value& object, std::string_view within, std::vector<P
     }
     return {};
   }
-  // Maps have points for their labels, and clipping leaves lines beside a polygon. A line alone is a border.
+  // Ignore points inside a feature or collection (map labels), and lines inside a GeometryCollection (left
+  // over from clipping). Any other line is refused: it is probably a border that was meant to be a polygon.
   const bool is_line = type == "LineString" || type == "MultiLineString";
   if (!within.empty() && (type == "Point" || type == "MultiPoint")) return {};
   if (is_line && within == "GeometryCollection") return {};

@@ -17,7 +17,7 @@ struct Position {
   double latitude = 0;
   double longitude = 0;
 
-  // Also false for what is not a number.
+  // False for NaN too.
   bool is_on_earth() const {
     return latitude >= -90 && latitude <= 90 && longitude >= -180 && longitude <= 180;
   }
@@ -36,7 +36,7 @@ inline bool passes_east_of(Position point, Position a, Position b) {
              (b.longitude - a.longitude) * (point.latitude - a.latitude);
 }
 
-// In square degrees, and the centre of that surface.
+// A ring's area in square degrees, and its centroid.
 struct Surface {
   double size = 0;
   Position centre;
@@ -49,7 +49,7 @@ std::optional<double> parse_decimal(std::string_view text);
 // A network, one of its tracking areas, or one cell.
 struct CellPrefix {
   enum class Level : uint8_t { network, area, cell };
-  sip::Cell cell;  // what lies below the level is 0
+  sip::Cell cell;  // fields finer than `level` are 0
   Level level = Level::network;
 
   static std::optional<CellPrefix> parse(std::string_view text);  // MCC-MNC[-TAC[-CELL]], the last two in hex

@@ -1,5 +1,5 @@
-// Builds a Value with simdjson's On Demand API, the one that can say where it is. It checks only what it is
-// asked for, so every value is visited.
+// Builds a Value with simdjson's On Demand API, since only that API reports an error's position. On Demand
+// validates only the values that are read, so every value is visited.
 #include <simdjson.h>
 
 #include <algorithm>
@@ -103,7 +103,8 @@ class Reader {
     return std::nullopt;
   }
 
-  // False, with no change, unless `text` starts with an array that holds nothing but arrays of numbers.
+  // If `text` starts with nested arrays that hold only numbers, stores them in `out` as a matrix. Otherwise
+  // returns false and leaves `out` unchanged.
   static bool read_matrix(std::string_view text, Value& out) {
     if (!text::trim_front(text.substr(1)).starts_with('[')) return false;
     const auto in_number = [](char c) {

@@ -30,7 +30,7 @@ void write_string(std::string_view text, std::string& out) {
       out += first == '\n' ? "\\n" : "\\r";
     } else if (first < 0x20 || first == 0x7F) {
       out += fmt::format("\\u{:04x}", first);
-    } else if (first == 0xC2 && static_cast<unsigned char>(text[1]) < 0xA0) {  // controls to a terminal, too
+    } else if (first == 0xC2 && static_cast<unsigned char>(text[1]) < 0xA0) {  // C1 controls
       out += fmt::format("\\u{:04x}", static_cast<unsigned char>(text[1]));
     } else {
       out += text.substr(0, length);

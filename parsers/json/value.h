@@ -37,7 +37,7 @@ class Value {
   static Value array();
   static Value array_of(const std::vector<std::string>& texts);
   static Value matrix(std::string text);
-  static Value decimal(double number);  // which is finite
+  static Value decimal(double number);  // `number` must be finite
   static Value object(std::initializer_list<std::pair<std::string_view, Value>> members = {});
 
   Type type() const { return type_; }
@@ -46,7 +46,7 @@ class Value {
   const std::string& key() const { return key_; }    // its name, if it is a member of an object
   const std::string& text() const { return text_; }  // a string's content; a number as it was written
   bool is_true() const { return type_ == Type::boolean && text_ == "true"; }
-  int64_t integer() const;  // 0 if it is not one
+  int64_t integer() const;  // 0 if the value is not a number
 
   // An array's elements or an object's members. A key that was read twice is here twice.
   const std::vector<Value>& items() const { return items_; }

@@ -17,7 +17,7 @@ struct Envelope {
 
 enum class EnvelopeFault : uint8_t { none, via, call_id, cseq, cseq_method };
 
-// `envelope` is new. After any fault but `via`, envelope.via is usable.
+// `envelope` must be default-constructed. After any fault but `via`, envelope.via is usable.
 EnvelopeFault read_envelope(const Message& message, Envelope& envelope);
 
 // Nothing if the header is absent or cannot be read.

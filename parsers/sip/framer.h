@@ -11,7 +11,7 @@ struct Frame {
     message,
     ping,       // a double CRLF, to be answered with a single one
     padding,    // a line end between messages
-    too_large,  // this and the next leave no way to find the following message
+    too_large,  // after this or `unframeable`, the next message cannot be found
     unframeable,
   };
   Kind kind;
@@ -22,8 +22,8 @@ struct Frame {
 // costs no more than one that arrives whole.
 class Framer {
  public:
-  // `input` starts where the last frame ended. For a message and for the two errors, `message` holds the
-  // parse.
+  // `input` starts where the last frame ended. For the kinds message, too_large and unframeable, `message`
+  // holds what could be parsed.
   Frame next(std::string_view input, Message& message);
 
  private:

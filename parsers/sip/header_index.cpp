@@ -14,7 +14,7 @@ struct alignas(64) Pattern {
   std::array<char, width> case_bit{};  // 0x20 under each letter
 };
 
-// From a name to the only id that it can be, by a perfect hash that the compiler finds.
+// Maps a header name to the only id that it can have, by a perfect hash that is found at compile time.
 struct Table {
   std::array<Pattern, header_names.size()> patterns{};
   std::array<HeaderId, 256> ids{};
@@ -98,8 +98,9 @@ struct Avx2Line {
   __m256i bytes;
 };
 
-// For a head whose every line has a full name with the colon right behind it. False if it is not such a head.
-// It goes from the last line up, so that the first header of each kind is the last to be noted.
+// The fast path, for messages in which every header line has a full name directly followed by a colon.
+// Returns false for any other message. It walks from the last line to the first, so that `index.first` ends
+// up at the first header of each kind.
 template <class Line>
 bool index_usual_headers(std::string_view bytes, const LineIndex& lines, HeaderIndex& index) {
   if (lines.count < 2) return false;
@@ -115,7 +116,7 @@ bool index_usual_headers(std::string_view bytes, const LineIndex& lines, HeaderI
     const uint32_t colons = line.colons();
     const size_t colon = static_cast<unsigned>(__builtin_ctz(colons | 1U << (width - 1)));
     const uint32_t name_and_colon = colons ^ (colons - 1);
-    // With the colon first, the hash reads the end of the line before.
+    // If the line starts with a colon, the hash reads the previous line's last byte, which is harmless.
     HeaderId id = known.ids[Table::slot(start, colon, known.multiplier)];
     if ((~line.same_as(known.patterns[static_cast<size_t>(id)]) & name_and_colon) != 0) {
       if ((~line.visible() & name_and_colon) != 0 || colon < 2 || colons == 0) return false;

@@ -16,15 +16,16 @@ struct Header {
 
 struct HeaderIndex {
   size_t count = 0;
-  HeaderSet present, repeated;                      // neither says anything of `other`
+  HeaderSet present, repeated;                      // not meaningful for HeaderId::other
   std::array<uint16_t, header_names.size()> first;  // for those that are present, the position in `headers`
   std::array<Header, max_lines> headers;
 };
 
-// Two versions of one function. Each also marks `lines` irregular if the first header starts with space.
+// Fill `index` from `lines`, with AVX2 or SSE2. Both also mark `lines` irregular if the first header starts
+// with white space.
 void index_headers_avx2(std::string_view bytes, LineIndex& lines, HeaderIndex& index);
 void index_headers_sse2(std::string_view bytes, LineIndex& lines, HeaderIndex& index);
-// What they fall back on for compact names, folded lines and space before a colon.
+// The slow path of those two, for compact names, folded lines and white space before a colon.
 void index_any_headers(std::string_view bytes, LineIndex& lines, HeaderIndex& index);
 
 }  // namespace sos::sip

@@ -85,7 +85,7 @@ void scan(std::string_view bytes, LineIndex& lines) {
     for (uint64_t rest = marks.lf; rest != 0; rest &= rest - 1) {
       const size_t end = at + 1 + static_cast<unsigned>(__builtin_ctzll(rest));
       if (end - line_start <= 2 && (end - line_start == 1 || bytes[line_start] == '\r')) [[unlikely]] {
-        unpaired |= mismatch & (rest ^ (rest - 1));  // the body's line ends are not our business
+        unpaired |= mismatch & (rest ^ (rest - 1));  // ignore the body's line ends
         lines.body = end;
         return finish(LineIndex::End::empty_line);
       }

@@ -17,7 +17,7 @@ struct LineIndex {
   size_t count = 0;  // the empty line is not counted
   size_t body = 0;   // where the body starts, if `end` is empty_line
   End end = End::out_of_bytes;
-  bool irregular = false;                // a whole head has a CR or an LF that stands alone
+  bool irregular = false;                // the head is complete, and has a bare CR or LF
   std::array<uint16_t, max_lines> next;  // next[i] is just past the LF of line i
 };
 
@@ -30,7 +30,7 @@ struct Scanner {
   void (*index)(std::string_view bytes, LineIndex& lines, HeaderIndex& index);
 };
 
-// Those that this CPU can run, fastest first. The last one runs on every x86-64.
+// The scanners that this CPU can run, fastest first. The last one runs on every x86-64.
 const std::vector<Scanner>& scanners();
 
 }  // namespace sos::sip

@@ -17,7 +17,7 @@ Method method_of(std::string_view token);
 
 enum class Fault : uint8_t {
   none,
-  // Incomplete: more bytes could mend these.
+  // Incomplete: more bytes could still make the message valid.
   head_cut_short,
   body_cut_short,
   // Malformed.
@@ -55,7 +55,8 @@ class Message {
   std::string_view body() const { return body_; }
   // The size of head and body by Content-Length, which may be more than there is. 0 while the head is open.
   size_t declared_size() const { return declared_size_; }
-  // CRLF throughout, and one Content-Length that is true. Only such a message is safe to pass on as it is.
+  // Whether every line of the head ends in CRLF, and there is exactly one, correct Content-Length. Only such
+  // a message is safe to forward unchanged.
   bool is_regular() const { return regular_; }
 
   std::span<const Header> headers() const { return {index_.headers.data(), index_.count}; }

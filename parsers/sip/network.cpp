@@ -20,7 +20,7 @@ inline std::optional<uint64_t> from_hex(std::string_view digits) {
       digit[c] = static_cast<int8_t>(text::hex_value(static_cast<char>(c)));
     return digit;
   }();
-  uint64_t value = 0;  // a bad digit sets every bit, and of 15 digits the top one stays
+  uint64_t value = 0;  // an invalid digit (-1) sets bit 63, which 15 valid digits never reach
   for (const char c : digits) value = value << 4 | static_cast<uint64_t>(values[static_cast<uint8_t>(c)]);
   return value >> 63 != 0 ? std::nullopt : std::optional(value);
 }

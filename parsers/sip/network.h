@@ -30,8 +30,8 @@ struct Cell {
 // The value of cgi-3gpp or utran-cell-id-3gpp. Its length alone gives the layout.
 std::optional<Cell> parse_cell_id(std::string_view text);
 
-// The first readable cell in P-Access-Network-Info, else in Cellular-Network-Info. A value that claims to be
-// `network-provided` goes first if the sender is `trusted`, and is passed over if not.
+// The first readable cell in P-Access-Network-Info, else in Cellular-Network-Info. A value marked
+// `network-provided` is preferred if the sender is `trusted`, and ignored if it is not.
 std::optional<Cell> serving_cell(const Message& message, bool trusted);
 
 // From ims.mncNNN.mccNNN.3gppnetwork.org. The domain pads the MNC, so mnc_digits is always 3.

@@ -65,7 +65,8 @@ std::string_view auth_parameter(const Message& message, HeaderId id, std::string
   return "";
 }
 
-// The word is sought anywhere, so that no trick of quoting shows the core a name that we did not see.
+// Looks for "username" anywhere in the header, even inside quotes, so that unusual quoting cannot make the
+// core read a different username than we did.
 std::optional<std::string_view> sole_username(const Message& request) {
   constexpr std::string_view word = "username";
   const std::string_view username = auth_parameter(request, HeaderId::authorization, word);

@@ -42,7 +42,8 @@ void write_mechanism(const Mechanism& mechanism, MechanismText& out);
 // The first such parameter in Authorization or WWW-Authenticate, without its quotes; empty if there is none.
 std::string_view auth_parameter(const Message& message, HeaderId id, std::string_view name);
 
-// The private identity in Authorization; empty if there is none. Nothing if it could be read in two ways.
+// The private identity in Authorization; empty if there is none. Returns nullopt if it is ambiguous, as with
+// two different usernames.
 std::optional<std::string_view> sole_username(const Message& request);
 
 }  // namespace sos::sip

@@ -15,7 +15,7 @@ bool is_plain_service(std::string_view service) {
 }
 
 std::optional<SosUrn> parse_sos_urn(std::string_view request_uri) {
-  // Whoever put "sip:" in front took the URN for a user, and may have put a host behind it too.
+  // In "sip:urn:service:sos@example.net" the sender took the URN for a user part, so drop the host too.
   const bool as_user = text::starts_any_case(request_uri, "sip:");
   const std::string_view rest = text::from(request_uri, as_user ? 4 : 0);
   if (!text::starts_any_case(rest, "urn:")) return std::nullopt;

@@ -51,8 +51,8 @@ using Normalised = text::Buffer<max_normalised_size>;
 // The number that `uri` dials, unescaped and without separators. False if it does not dial a number.
 bool dialled_number(const Uri& uri, Normalised& out);
 
-// A form that is equal for URIs which name the same party: no parameters, no port, no escapes, sips as sip,
-// lower case but for the user. False if it is too long.
+// Writes a form that is equal for all URIs of the same party: no parameters, port or escapes, sips as sip,
+// and lower case except for the user part. Returns false if `text` has no scheme or is too long.
 bool normalise(std::string_view text, Normalised& out);
 bool same_party(std::string_view a, std::string_view b);
 

@@ -22,7 +22,7 @@ struct Via {
   bool received = false;
 };
 
-// Reads the first value of `list`, which may hold more, into a `via` that is new.
+// Reads the first of the comma-separated values in `list`. `via` must be default-constructed.
 bool read_via(std::string_view list, Via& via);
 
 inline std::optional<Via> parse_via(std::string_view list) {

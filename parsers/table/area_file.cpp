@@ -16,7 +16,7 @@ namespace {
 using Imported = tl::expected<ImportedAreas, config::Errors>;
 using json::Value;
 
-// One wrong heading is an error in each of half a million rows.
+// Keeps the first 50 errors: one wrong heading can cause an error in each of half a million rows.
 config::Errors first_of(config::Errors errors) {
   constexpr size_t most = 50;
   if (errors.size() <= most + 1) return errors;
@@ -106,7 +106,8 @@ bool is_in_parts(const Cells& row) {
   return !row[mcc_column].empty() && row[cell_column].find('-') == std::string::npos;
 }
 
-// A TAC or a cell in a column of its own, as hex digits. What cannot be read stays wrong.
+// Converts a TAC or cell id to hex digits. Invalid decimal text is put in parentheses, so that it cannot pass
+// as hex later.
 std::string in_hex(std::string_view written, Base base) {
   if (text::starts_any_case(written, "0x")) return std::string(written.substr(2));
   if (base != Base::decimal) return std::string(written);
@@ -119,7 +120,8 @@ std::string in_hex(std::string_view written, Base base) {
 tl::expected<geo::CellPrefix, std::string> cells_of(const Cells& row, Base base) {
   std::string written = row[cell_column];
   if (is_in_parts(row)) {
-    // Else a column under a heading that we do not know would hand the whole network to this area.
+    // Require both: if a heading was not recognised, the row would otherwise give the whole network to this
+    // area.
     if (row[mnc_column].empty() || row[tac_column].empty())
       return tl::make_unexpected(fmt::format(
           R"(this row has nothing in a column "{}"; a whole network is MCC-MNC in the column "cell")",
@@ -138,7 +140,8 @@ tl::expected<geo::CellPrefix, std::string> cells_of(const Cells& row, Base base)
       reformatted ? "; a spreadsheet seems to have reformatted it, so make the column text" : ""));
 }
 
-// A column is hex if it has a letter. Each must show that by itself, since some tables mix the two bases.
+// Returns an error if the column could be decimal or hex, which is when no value has a letter. Each column is
+// judged separately, since some tables have a hex TAC and a decimal cell id.
 std::optional<config::Error> ambiguous_base_error(const std::vector<Row>& rows, CellColumn column) {
   std::optional<config::Error> doubt;
   for (const Row& row : rows) {

@@ -15,7 +15,8 @@ tl::unexpected<Errors> refuse(int line, const std::string& message) {
   return tl::make_unexpected(Errors{{line, "", message}});
 }
 
-// Also undoes the two ways of keeping a spreadsheet from reading a cell as a number.
+// Trims a cell, including Unicode spaces. Also removes ="112" and '112, the two ways to make a spreadsheet
+// treat digits as text.
 std::string cleaned(std::string cell) {
   for (const std::string_view blank : {"\xC2\xA0", "\xE2\x80\xAF", "\xE2\x80\x8B", "\xEF\xBB\xBF"}) {
     for (size_t at = 0; (at = cell.find(blank, at)) != std::string::npos;)
@@ -75,7 +76,8 @@ bool is_heading(const Row& row, const std::vector<Column>& columns) {
   });
 }
 
-// The heading decides. Where it has one column, or there is none, the most frequent one does.
+// Picks the separator that splits the heading into the most columns. On a tie, or without a heading, the one
+// that is most frequent in the file wins.
 char separator_of(std::string_view file, const std::vector<Column>& columns) {
   std::pair<size_t, ptrdiff_t> best{0, 0};
   char chosen = ',';
@@ -162,8 +164,8 @@ std::string csv_line(const std::vector<std::string>& cells) {
     if (const std::string_view start = text::trim_front(safe);
         !start.empty() && std::string_view("=+-@'").find(start.front()) != std::string_view::npos)
       safe.insert(0, "'");
-    // Where the semicolon is the separator, a spreadsheet ignores the quotes, and a new cell starts behind
-    // each one.
+    // A spreadsheet that splits at semicolons ignores our quotes, and starts a new cell after each semicolon.
+    // So a formula character there needs an apostrophe too.
     for (size_t at = 0; (at = safe.find(';', at)) != std::string::npos; ++at) {
       const size_t next = safe.find_first_not_of(" \"", at + 1);
       if (next != std::string::npos && std::string_view("=+-@").find(safe[next]) != std::string_view::npos)

@@ -1,4 +1,4 @@
-// Tables as spreadsheets and people save them, and as a spreadsheet can safely open them.
+// Reads CSV as spreadsheets and people save it, and writes CSV that is safe to open in a spreadsheet.
 #pragma once
 
 #include <string>
@@ -14,9 +14,9 @@ struct Row {
 };
 
 struct Column {
-  std::vector<std::string> names;  // in lower case; the first is its own
+  std::vector<std::string> names;  // accepted headings, in lower case; messages use the first
   bool (*looks_like)(const std::string& cell) =
-      nullptr;          // such a cell must not be ignored under another heading
+      nullptr;          // detects this column's data under an unknown heading
   bool is_key = false;  // the heading is the first row that names a key column
 };
 

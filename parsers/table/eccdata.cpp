@@ -129,7 +129,7 @@ tl::expected<std::map<std::string, Value>, std::string> networks_by_country(std:
   });
   std::map<std::string, Value> networks;
   for (const auto& [mcc, countries] : mncs) {
-    if (mcc.starts_with('9')) continue;  // those of no country
+    if (mcc.starts_with('9')) continue;  // MCCs 9xx belong to no country
     const auto largest =
         std::max_element(countries.begin(), countries.end(),
                          [](const auto& a, const auto& b) { return a.second.size() < b.second.size(); });

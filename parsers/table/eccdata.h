@@ -13,9 +13,9 @@ bool is_eccdata(std::string_view file);
 // ordinary calls are left out. A number for several services gets urn:service:sos.
 tl::expected<std::map<std::string, json::Value>, config::Errors> read_eccdata(std::string_view file);
 
-// From mobile-broadband-provider-info's serviceproviders.xml: by ISO country code, the "networks" of a list.
-// Of countries that share an MCC, the one with the most networks there gets it whole, and the others their
-// own MNCs.
+// Reads mobile-broadband-provider-info's serviceproviders.xml. Returns a list's "networks" for each ISO
+// country code. If countries share an MCC, the one with the most networks gets the whole MCC, and the others
+// get only their own MCC-MNC codes.
 tl::expected<std::map<std::string, json::Value>, std::string> networks_by_country(std::string xml);
 
 }  // namespace sos::table

@@ -26,7 +26,7 @@ inline bool from_hex(std::string_view digits, std::span<uint8_t> bytes) {
   return true;
 }
 
-// 16 digits that nobody else has. It is no secret.
+// 16 random hex digits, for unique names. Not for secrets.
 inline std::string random_id() {
   std::random_device device;
   std::array<uint8_t, 8> bytes;

@@ -5,8 +5,8 @@
 
 namespace sos::text {
 
-// Calls `is_it(position)` wherever these three lower-case letters or digits may stand, in either case, until
-// it returns true. Returns whether it did. It may call twice for one position.
+// Calls `is_it(position)` at each place where A, B and C (lower-case letters or digits) may occur in a row,
+// in either case. Stops and returns true as soon as `is_it` does. It may be called twice for one position.
 template <char A, char B, char C, class IsIt>
 bool find_where(std::string_view view, IsIt is_it) {
   constexpr size_t step = 32;
@@ -38,7 +38,7 @@ bool find_where(std::string_view view, IsIt is_it) {
   return found_in(last);
 }
 
-// `word` starts with the three letters. The case does not matter.
+// Case-insensitive search for `word`, which must start with A, B and C.
 template <char A, char B, char C>
 bool contains_word(std::string_view view, std::string_view word) {
   return find_where<A, B, C>(view, [&](size_t at) { return starts_any_case(from(view, at), word); });

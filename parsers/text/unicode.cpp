@@ -12,7 +12,8 @@ namespace {
 
 using namespace std::string_view_literals;
 
-// Without a mark, the zero bytes around a first character from ASCII give the encoding away.
+// Detects UTF-16 and UTF-32 by the byte-order mark. Without one, UTF-16 shows by the zero byte in its first
+// character, which we expect to be ASCII.
 const char* wide_encoding(std::string_view file) {
   if (file.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
   if (file.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";

@@ -12,7 +12,7 @@ size_t utf8_length(std::string_view bytes);
 
 // A saved file as UTF-8 without a byte-order mark. It may be UTF-8, UTF-16 or UTF-32.
 tl::expected<std::string, std::string> to_utf8(std::string_view file);
-// The same, and what is not UTF-8 is taken for Windows-1252. That is right for ASCII in any Windows code
+// Like to_utf8(), but reads invalid bytes as Windows-1252. ASCII text comes out right for any Windows code
 // page.
 tl::expected<std::string, std::string> to_utf8_from_any(std::string_view file);
 

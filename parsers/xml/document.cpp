@@ -15,7 +15,7 @@ Fault check_outline(std::string_view text) {
        at = text::find_any<'!'>(text, at + 1)) {
     if (text[at - 1] == '<' && text::is_letter(text[at + 1])) return Fault::declaration;
   }
-  if (text.size() <= 3 * Document::most_tags) return Fault::none;  // none is shorter than <a>
+  if (text.size() <= 3 * Document::most_tags) return Fault::none;  // too short for that many tags of 3 bytes
   size_t tags = 0;
   size_t attributes = 0;
   for (size_t at = text::find_any<'<', '='>(text); at < text.size();

@@ -27,7 +27,7 @@ class Document {
 
   // Parses a copy. A document type, and so any entity declaration, is refused.
   Fault parse(std::string_view text);
-  // After a parse without a fault. It holds until the next one.
+  // Valid after a successful parse(), until the next one.
   const Node& root() const { return *root_; }
 
  private:
