@@ -180,7 +180,7 @@ std::vector<std::string> objections(const Routing& running, const Routing& wante
                                         {"registered", &config::Policy::registered}}) {
     if (wanted.policy.*treatment > running.policy.*treatment)
       found.push_back(
-          fmt::format("by the policy \"{}\", such a caller's 112 would no longer be routed", name));
+          fmt::format("with the new \"{}\" policy, such a caller's 112 would no longer be routed", name));
   }
   const KnownHealth health(pools);
   const Routes before = routes_of(running);

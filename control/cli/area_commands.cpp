@@ -66,7 +66,7 @@ std::vector<Command> area_commands() {
        area_show,
        show_areas},
       {"area import",
-       "Load service areas from GeoJSON, or their cells from a table: all of the file, or none",
+       "Import service areas from GeoJSON, or their cells from CSV; any error refuses the whole file",
        "sosctl area import districts.geojson --name-property GEN",
        with_change_options(
            {{"NAME", "the one area that the file is for; leave it out if the file names its areas"},
@@ -74,8 +74,9 @@ std::vector<Command> area_commands() {
             {"--name-property", "the property of a feature that names its area (area, name or id)",
              Kind::optional, "KEY"},
             {"--decimal", "the columns tac and cell are decimal", Kind::flag},
-            {"--hex", "they are hex, though they have no letter", Kind::flag},
-            {"--replace", "take all other cells out of the areas that the table names", Kind::flag}}),
+            {"--hex", "the columns tac and cell are hex, even if they have only digits", Kind::flag},
+            {"--replace", "replace the cells of the areas in the file, instead of adding to them",
+             Kind::flag}}),
        area_import, show_change},
   };
 }

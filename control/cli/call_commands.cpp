@@ -2,6 +2,7 @@
 #include "control/cli/arguments.h"
 #include "control/cli/ladder.h"
 #include "control/cli/output.h"
+#include "parsers/body/pidf.h"
 #include "parsers/table/csv.h"
 #include "parsers/text/clock.h"
 
@@ -69,6 +70,12 @@ Value call_show(const Invocation& call) {
   return reply;
 }
 
+// Stored records keep the parser's short name for the fault; the one that is unclear alone is spelled out.
+std::string describe_fault(const std::string& fault) {
+  return fault == name(body::Location::Fault::bad_position) ? "coordinates that are not valid numbers"
+                                                            : fault;
+}
+
 std::string describe_location(const Value& location) {
   std::string place = location["cell"].text();
   if (!location["latitude"].is_null())
@@ -76,7 +83,7 @@ std::string describe_location(const Value& location) {
   if (!location["radius_m"].is_null()) place += " within " + location["radius_m"].text() + " m";
   for (const Value& field : location["civic"].items())
     place += (place.empty() ? "" : ", ") + field.key() + " " + field.text();
-  if (place.empty()) place = location["fault"].is_null() ? "none" : location["fault"].text();
+  if (place.empty()) place = location["fault"].is_null() ? "none" : describe_fault(location["fault"].text());
   const bool unasked = location["source"].text() == "publish" && !location["requested"].is_true();
   return fmt::format("{} from {}{} at {}{}", place, unasked ? "an unrequested " : "",
                      location["source"].text(), location["at"].text(),
@@ -118,7 +125,7 @@ std::vector<Command> call_commands() {
        "The records of emergency requests",
        "sosctl calls --failed --since 1h --csv > welfare-checks.csv",
        {{"MATCH", "only those with this text, such as a number or a cell"},
-        {"--failed", "only those that got no 2xx, test calls aside", Kind::flag},
+        {"--failed", "only those that got no 2xx, without test calls", Kind::flag},
         {"--since", "only those of the last 30m, 1h or 2d", Kind::optional, "SPAN"},
         {"--csv", "print CSV that is safe to open in a spreadsheet", Kind::flag},
         {"--limit", "list the newest this many (100; all with --failed or --csv)", Kind::optional, "N"}},

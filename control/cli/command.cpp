@@ -22,7 +22,7 @@ Value failure_already_shown() { return system::refusal(""); }
 
 std::vector<Parameter> global_parameters() {
   return {{"--json", "print the result as JSON", Parameter::Kind::flag},
-          {"--run-dir", "where control's socket is; else $SOSROUTER_RUN_DIR, else /run/sosrouter",
+          {"--run-dir", "the folder with control's socket ($SOSROUTER_RUN_DIR, or /run/sosrouter)",
            Parameter::Kind::optional, "DIR"}};
 }
 

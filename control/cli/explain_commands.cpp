@@ -111,7 +111,8 @@ std::vector<Command> explain_commands() {
         {"--identity", "an identity of the caller; the first gives its home network", Kind::repeated, "URI"},
         cell_parameter(),
         position_parameter(),
-        {"--source", "the caller's IP address, as for privileged_senders", Kind::optional, "ADDRESS"},
+        {"--source", "the caller's IP address, which is matched against privileged_senders", Kind::optional,
+         "ADDRESS"},
         {"--service-route", "the Service-Route of its registration", Kind::optional, "URI"}},
        explain,
        show}};

@@ -50,12 +50,12 @@ std::string cases_of(const Command& command) {
 }  // namespace
 
 std::string man_page(const std::vector<Command>& commands) {
-  std::string page =
-      ".TH SOSCTL 1 \"\" \"sosrouter " SOSROUTER_VERSION
-      "\"\n.nh\n.ad l\n.SH NAME\nsosctl \\- manage a sosrouter node\n"
-      ".SH SYNOPSIS\n.B sosctl\n.I COMMAND\n.RI [ OPTIONS ]\n.SH DESCRIPTION\n"
-      "A change returns when the workers use it. Repeating it is harmless, a rollback aside.\n.SH OPTIONS\n" +
-      entries(global_parameters()) + ".SH COMMANDS\n";
+  std::string page = ".TH SOSCTL 1 \"\" \"sosrouter " SOSROUTER_VERSION
+                     "\"\n.nh\n.ad l\n.SH NAME\nsosctl \\- manage a sosrouter node\n"
+                     ".SH SYNOPSIS\n.B sosctl\n.I COMMAND\n.RI [ OPTIONS ]\n.SH DESCRIPTION\n"
+                     "A change returns when the workers use it. Repeating a change is harmless, except for a "
+                     "rollback.\n.SH OPTIONS\n" +
+                     entries(global_parameters()) + ".SH COMMANDS\n";
   for (const Command& command : commands) {
     std::string usage = "sosctl " + command.name;
     for (const Parameter& parameter : command.parameters) {

@@ -56,7 +56,7 @@ void show_keys(const Value& result) {
 std::vector<Command> node_commands() {
   return {
       {"doctor",
-       "Check this host against node.json, and print what mends each finding; changes nothing",
+       "Check this host against node.json, and print how to fix each finding; changes nothing",
        "sosctl doctor --node /etc/sosrouter/node.json",
        {{"--node", "the node.json (/etc/sosrouter/node.json)", Kind::optional, "FILE"},
         {"--root", "read a copy of a host's /sys and /proc in this folder", Kind::optional, "DIR"}},
@@ -71,7 +71,7 @@ std::vector<Command> node_commands() {
       {"node drain",
        "Withdraw this node's shared addresses, and answer OPTIONS with 503",
        "sosctl node drain",
-       {{"--force", "even if no other node of the fleet can route", Kind::flag}},
+       {{"--force", "drain even if no other node of the fleet can route", Kind::flag}},
        [](const Invocation& call) {
          return call.ask_control("node-drain",
                                  Value::object({{"drained", true}, {"force", call.has("--force")}}));
@@ -99,13 +99,13 @@ std::vector<Command> node_commands() {
       {"node rotate-key",
        "Give the fleet a new token key; the three before it are still accepted",
        "sosctl node rotate-key",
-       {{"--force", "do not wait for nodes that are silent", Kind::flag}},
+       {{"--force", "do not wait for nodes that do not answer", Kind::flag}},
        [](const Invocation& call) {
          return call.ask_control("rotate-key", Value::object({{"force", call.has("--force")}}));
        },
        show_keys},
       {"node retire-keys",
-       "Accept only the newest token key; calls and registrations from before it break",
+       "Accept only the newest token key; this breaks calls and registrations that use an older one",
        "sosctl node retire-keys",
        {},
        [](const Invocation& call) { return call.ask_control("retire-keys"); },

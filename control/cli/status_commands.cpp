@@ -81,7 +81,7 @@ std::vector<Command> status_commands() {
        [](const Invocation& call) { return call.ask_control("status"); },
        show_status},
       {"top",
-       "The same, live, with rates; --json prints one line a second",
+       "The status, refreshed each second, with rates; --json prints one line a second",
        "sosctl top",
        {{"--count", "stop after this many screens", Kind::optional, "N"}},
        top,

@@ -81,7 +81,7 @@ void show_fleet(const Value& fleet) {
                     rollout["what"].text(), rollout["who"].text()),
         Colour::yellow);
   if (fleet["rotating"].is_true())
-    print_line("a new token key waits for the nodes that are behind", Colour::yellow);
+    print_line("a key rotation is waiting for the nodes whose keys are behind", Colour::yellow);
 }
 
 void show_status(const Value& status) {

@@ -104,7 +104,7 @@ std::vector<Command> test_call_commands() {
              "SPAN"},
             {"--every", "call again and again; --json then prints one line for each", Kind::optional, "SPAN"},
             {"--count", "stop after this many", Kind::optional, "N"},
-            {"--metrics-file", "keep the last result there, for node_exporter's textfile collector",
+            {"--metrics-file", "write the last result to this file, for node_exporter's textfile collector",
              Kind::optional, "FILE"}},
            test_call,
            show_test_call}};

@@ -89,7 +89,7 @@ void check_losses(Alarms::Counts& grown, AlarmList& alarms) {
 void check_fleet(const Value& fleet, AlarmList& alarms) {
   const Value& trouble = fleet["trouble"];
   alarms.raise_if(!trouble.is_null(), "fleet_cut_off",
-                  "this node routes on, but follows no change: " + trouble.text());
+                  "this node keeps routing, but gets no config changes: " + trouble.text());
   for (const Value& node : fleet["nodes"].items()) {
     const std::string& state = node["state"].text();
     alarms.raise_if(trouble.is_null() && (state == "silent" || state == "no dataplane"), "fleet_node_down",

@@ -107,7 +107,7 @@ Value Controller::review(const Parsed& after, const BaseVersion& base) const {
 std::string Controller::reason_to_refuse(const Value& reviewed, const BaseVersion& base,
                                          const Change& change) const {
   if (!reviewed["objections"].items().empty() && !change.force)
-    return "the change is refused as unsafe; --force makes it all the same";
+    return "the change is refused as unsafe; --force applies it anyway";
   if (!change.is_rollback && !versions_.unconfirmed().is_null())
     return "the last change still waits for `sosctl confirm` or `sosctl config rollback`";
   if (change.confirm_within_s > 0 && !base.version)
@@ -140,7 +140,7 @@ system::Result<Version> Controller::find(int64_t number, bool exactly) const {
   Version version = std::move(*found).value_or(Version{});
   if (version.number == 0 || (exactly && version.number != number))
     return tl::make_unexpected(
-        "there is no such version, or its file has made room for newer ones; `sosctl config history` lists "
+        "there is no such version, or its file was deleted to save space; `sosctl config history` lists "
         "them");
   return version;
 }

@@ -166,7 +166,8 @@ system::Result<bool> FleetVersions::confirm() {
   fleet::Ledger ledger = view->ledger;
   ledger.fallback = 0;
   auto replaced = etcd_store_.replace(*view, ledger);
-  if (replaced && !*replaced) return tl::make_unexpected("another change came between; see `sosctl status`");
+  if (replaced && !*replaced)
+    return tl::make_unexpected("another change was made at the same time; see `sosctl status`");
   return replaced;
 }
 

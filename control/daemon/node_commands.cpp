@@ -17,7 +17,7 @@ Value drain_node(const config::Node& node, fleet::EtcdStore* etcd_store, const V
   if (etcd_store != nullptr && drained && !request["force"].is_true() &&
       ask_dataplane(node.run_dir, "status")["can_route"].is_true()) {
     if (const std::string why = fleet::objection_to_drain(*etcd_store); !why.empty())
-      return system::refusal(why + "; --force drains this node all the same");
+      return system::refusal(why + "; --force drains this node anyway");
   }
   Value reply = ask_dataplane(node.run_dir, "drain", Value::object({{"drained", drained}}));
   if (system::is_refusal(reply)) return reply;

@@ -13,7 +13,7 @@ using json::Value;
 using system::refusal;
 using Awaited = KeyRing::Awaited;
 
-Value overtaken() { return refusal("another change came between; try again"); }
+Value overtaken() { return refusal("another change was made at the same time; try again"); }
 
 Result<View> view_with_keys(EtcdStore& etcd_store) {
   auto view = etcd_store.read_until([](const View& read) { return !read.key_ring.id.empty(); }, 5s);
@@ -82,7 +82,7 @@ Value abort_rollout(EtcdStore& etcd_store, const std::string& who) {
 
 std::string objection_to_drain(EtcdStore& etcd_store) {
   const auto view = etcd_store.read();
-  if (!view) return "nobody can say whether another node routes: " + view.error();
+  if (!view) return "cannot tell whether another node can route: " + view.error();
   for (const auto& [node, report] : view->reports) {
     if (node != etcd_store.name() && view->is_active_node(node) && report.can_route) return "";
   }

@@ -20,7 +20,7 @@ std::string inconsistency_of(const View& view, const Report& report, const std::
   if (stable != nullptr && report.refused == stable->tag())
     return fmt::format("lacks version {}, since it {}", stable->number, report.why);
   if (view.reports.contains(own_name) && report.layout != view.reports.at(own_name).layout)
-    return "has other shared or core listeners than " + own_name + ", or lists them in other places";
+    return "has other shared or core listeners than " + own_name + ", or lists them in another order";
   return "";
 }
 

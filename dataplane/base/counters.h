@@ -10,7 +10,7 @@
 namespace sos {
 
 #define SOS_COUNTERS(X)                                                                                     \
-  X(emergency_requests, "new emergency requests, test calls aside")                                         \
+  X(emergency_requests, "new emergency requests, not counting test calls")                                  \
   X(emergency_answered, "emergency requests that got a 2xx")                                                \
   X(emergency_redirected, "emergency requests that got our 380")                                            \
   X(emergency_unrouted, "emergency requests that got our 380 or 480 because nobody could take them")        \
@@ -18,32 +18,33 @@ namespace sos {
   X(emergency_cancelled, "emergency calls that the phone cancelled")                                        \
   X(emergency_ignored, "emergency requests dropped by \"unregistered\": \"ignore\"")                        \
   X(emergency_stateless, "emergency requests forwarded without state, because the table was full")          \
-  X(emergency_failovers, "attempts after an emergency request's first")                                     \
-  X(emergency_late_answers, "2xx responses relayed after the phone had a failure")                          \
+  X(emergency_failovers, "further attempts for an emergency request, after its first")                      \
+  X(emergency_late_answers, "2xx responses relayed after the phone had already got a failure")              \
   X(emergency_stateless_redirects, "failures turned into a 380 without a transaction")                      \
   X(emergency_urns_repaired, "near misses of urn:service:sos that were repaired")                           \
-  X(emergency_messages_repaired, "emergency messages passed on despite a bad Content-Length or a cut head") \
+  X(emergency_messages_repaired,                                                                            \
+    "emergency messages forwarded despite a bad Content-Length or cut-off headers")                         \
   X(emergency_callbacks, "requests from the core with Priority: psap-callback")                             \
   X(test_calls, "requests to urn:service:test.sos")                                                         \
   X(ordinary_requests, "other requests forwarded outside a dialog")                                         \
   X(dialog_requests, "requests forwarded inside a dialog")                                                  \
   X(responses_relayed, "responses passed on")                                                               \
-  X(retransmissions_sent, "messages that we repeated")                                                      \
-  X(retransmissions_absorbed, "repeated requests that a transaction answered")                              \
-  X(transactions_refused, "other requests forwarded without the state they needed: their share was full")   \
+  X(retransmissions_sent, "messages that we retransmitted")                                                 \
+  X(retransmissions_absorbed, "retransmitted requests that a transaction absorbed")                         \
+  X(transactions_refused, "ordinary requests forwarded statelessly, as their part of the table was full")   \
   X(probes_sent, "OPTIONS probes to members")                                                               \
   X(probes_missed, "probes that got no answer, or 503")                                                     \
   X(options_answered, "OPTIONS requests to a listener")                                                     \
   X(keep_alives, "CRLF pings and STUN binding requests")                                                    \
   X(registrations_learned, "registrations added or refreshed")                                              \
   X(registrations_refused, "registrations that did not fit into the table")                                 \
-  X(registrations_evicted, "normal registrations that made room for an emergency one")                      \
+  X(registrations_evicted, "normal registrations evicted for an emergency registration")                    \
   X(registers_forgotten, "pending REGISTERs pushed out by newer ones")                                      \
   X(agreements_begun, "temporary security associations made for a challenge")                               \
-  X(agreements_forgotten, "those that newer ones pushed out before their answer")                           \
-  X(agreements_refused, "agreements that failed for want of ck and ik, or of room")                         \
+  X(agreements_forgotten, "temporary security associations evicted before the phone answered")              \
+  X(agreements_refused, "security agreements that failed: no ck and ik in the 401, or a full table")        \
   X(associations_established, "security associations that the core has accepted")                           \
-  X(associations_evicted, "normal ones that made room for that of an emergency registration")               \
+  X(associations_evicted, "normal security associations evicted for an emergency registration")             \
   X(esp_received, "ESP packets that passed their checks")                                                   \
   X(esp_sent, "ESP packets to phones")                                                                      \
   X(located_by_pidf_lo, "calls whose area came from a PIDF-LO")                                             \
@@ -53,16 +54,16 @@ namespace sos {
   X(location_xml_too_large, "PIDF-LOs of more than 32 KiB or 768 tags")                                     \
   X(location_xml_too_deep, "PIDF-LOs nested more than 32 deep")                                             \
   X(location_xml_entity, "PIDF-LOs with a document type or an entity declaration")                          \
-  X(location_bad_position, "PIDF-LOs whose position is not a number, or not on the earth")                  \
+  X(location_bad_position, "PIDF-LOs whose coordinates are not valid numbers, or are out of range")         \
   X(location_part_missing, "requests whose Geolocation names a body part that is not there")                \
   X(location_updates, "PUBLISH requests in emergency calls")                                                \
   X(lookups_answered, "calls for which an LRF or a LoST server named a PSAP")                               \
-  X(lookups_failed, "calls that went to their fallback_pool for want of that")                              \
-  X(lookup_contacts_unusable, "such PSAPs that we had no way to reach")                                     \
+  X(lookups_failed, "calls sent to fallback_pool because no LRF or LoST server named a PSAP")               \
+  X(lookup_contacts_unusable, "PSAP URIs from an LRF or a LoST server that we had no way to reach")         \
   X(lost_cache_hits, "LoST lookups that the cache answered")                                                \
   X(lost_redirects, "LoST answers that named another server")                                               \
   X(lost_warnings, "LoST mappings that came with a warning")                                                \
-  X(lost_errors, "LoST lookups that met an error, or silence")                                              \
+  X(lost_errors, "LoST lookups that got an error or no answer")                                             \
   X(dialogs_refused, "calls routed without their saved state, because that table was full")                 \
   X(dialogs_expired, "saved calls forgotten without a BYE")                                                 \
   X(calls_released, "calls that the operator ended")                                                        \
@@ -81,10 +82,10 @@ namespace sos {
   X(rejected_no_route, "requests answered with 404, 430, 481 or 503: there is nowhere to send them")        \
   X(rejected_overload, "new ordinary requests answered with 503, because a worker was behind")              \
   X(dropped_overload_new, "new ordinary requests shed without an answer")                                   \
-  X(dropped_overload_ongoing, "ordinary responses and requests in dialogs that were shed")                  \
+  X(dropped_overload_ongoing, "ordinary responses and in-dialog requests shed under overload")              \
   X(dropped_overload_emergency, "emergency datagrams beyond their source's share of an overloaded worker")  \
   X(messages_queued, "messages that waited their turn, because a worker was behind")                        \
-  X(dropped_unparsable, "not SIP, or too broken to answer")                                                 \
+  X(dropped_unparsable, "messages that are not SIP, or too broken to answer")                               \
   X(dropped_stray_response, "responses whose branch is not ours, or that came from the wrong side")         \
   X(dropped_forbidden_response, "408 and provisional responses to a request other than INVITE")             \
   X(dropped_stray_ack, "ACKs that have nowhere to go")                                                      \
@@ -111,10 +112,10 @@ namespace sos {
   X(dropped_esp_unsendable, "packets for a phone whose association has ended, or that ESP makes too large") \
   X(dropped_bad_fragment, "fragments that are invalid or contradict an earlier one")                        \
   X(dropped_reassembly_timeout, "datagrams whose fragments did not all come")                               \
-  X(dropped_reassembly_quota, "unfinished datagrams that made room for a newer one")                        \
+  X(dropped_reassembly_quota, "incomplete fragmented datagrams evicted for a newer one")                    \
   X(dropped_kernel_limit, "frames for the kernel beyond their rate limit")                                  \
   X(dropped_ring_full, "messages between threads that found no room")                                       \
-  X(dropped_no_buffer, "frames not sent for want of a packet buffer")                                       \
+  X(dropped_no_buffer, "frames not sent because no packet buffer was free")                                 \
   X(dropped_transmit_full, "frames that a device did not take")                                             \
   X(dropped_kernel_send, "frames and datagrams that the kernel did not take")                               \
   X(records_lost, "call records that found no room on their way to control")                                \
@@ -129,7 +130,7 @@ namespace sos {
   X(connections_cut_short, "connections that the peer closed in the middle of a message")                   \
   X(connections_unframeable, "connections closed because a message was too large or had no readable end")   \
   X(dropped_connection_backlog, "messages not sent because their peer does not read, or is gone")           \
-  X(dns_failures, "lookups that failed, so that the last good answer stayed")
+  X(dns_failures, "DNS lookups that failed; the last good answer stays in use")
 
 enum class Counter : uint8_t {
 #define X(name, help) name,

@@ -83,7 +83,7 @@ class Reader {
         if (rest.starts_with("\\\"") || rest.starts_with("\\\\")) length = 2;
         in_string = c != '"';
       } else if (open.empty() && at != first && !text::is_space(c)) {
-        return error(at, "text behind the closing }");
+        return error(at, "text after the closing }");
       } else if (length > 1) {
         return error(
             at, "a character that JSON allows only in strings, such as a curly quote or a no-break space");

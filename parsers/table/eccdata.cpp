@@ -88,7 +88,7 @@ tl::expected<std::map<std::string, Value>, config::Errors> read_eccdata(std::str
       continue;
     }
     std::string_view value = words.next();
-    if (value != ":" && value != "{") return refuse("expected : or { behind " + std::string(name));
+    if (value != ":" && value != "{") return refuse("expected : or { after " + std::string(name));
     if (value == ":") value = words.next();
     const std::string field = path + "/" + std::string(name);
     if (value == "{") path = field;

@@ -120,7 +120,7 @@ tl::expected<std::string, std::string> service_urn_for(std::string_view name) {
   if ((sip::is_under(written, sip::sos_urn) || sip::is_under(written, sip::test_urn)) &&
       sip::is_plain_service(written))
     return written;
-  return tl::make_unexpected(fmt::format("\"{}\" is no service URN, nor the short name of one{}", name,
+  return tl::make_unexpected(fmt::format("\"{}\" is neither a service URN nor the short name of one{}", name,
                                          config::suggest(written, known)));
 }
 
