@@ -1,6 +1,8 @@
 """Changing the config safely, through sosctl."""
 
 import json
+import os
+from pathlib import Path
 
 import pytest
 
@@ -8,7 +10,8 @@ from lab.network import ROOT, wait_for
 from lab.node import Node, example_routing
 from lab.sipp import start_ecscf
 
-ECCDATA = ROOT.parent / "shared/data/android-eccdata/eccdata.txt"
+TEST_DATA = Path(os.environ.get("SOSROUTER_TEST_DATA") or ROOT.parent / "shared/data").resolve()
+ECCDATA = TEST_DATA / "android-eccdata/eccdata.txt"
 
 
 def test_guards_refuse_what_would_lose_calls_until_it_is_forced(network):
@@ -68,7 +71,7 @@ def test_a_list_is_imported_whole_or_not_at_all_and_its_export_imports_again(net
     assert len(node.ask("list", "import", "france", path, "--replace")["changes"]) == 5
 
 
-@pytest.mark.skipif(not ECCDATA.exists(), reason="needs Android's eccdata.txt")
+@pytest.mark.skipif(not ECCDATA.exists(), reason="needs Android's eccdata.txt in SOSROUTER_TEST_DATA")
 def test_androids_list_imports_for_one_country_or_all(network):
     node = Node(network).start(example_routing("sip:10.60.0.11"))
     assert node.sosctl("list", "import", "world", ECCDATA).returncode == 2

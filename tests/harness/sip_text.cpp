@@ -1,6 +1,7 @@
 #include "tests/harness/sip_text.h"
 
 #include <algorithm>
+#include <cstdlib>
 #include <filesystem>
 #include <fstream>
 #include <sstream>
@@ -83,10 +84,15 @@ std::string cell(const std::string& id) {
   return "P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=" + id + "\n";
 }
 
+std::string third_party_folder(const std::string& set) {
+  const char* root = std::getenv("SOSROUTER_TEST_DATA");
+  return std::string(root != nullptr && *root != '\0' ? root : "../shared/data") + "/" + set;
+}
+
 Texts third_party_files(const std::string& set) {
   Texts paths;
   std::error_code absent;
-  for (const auto& entry : std::filesystem::directory_iterator("../shared/data/" + set, absent)) {
+  for (const auto& entry : std::filesystem::directory_iterator(third_party_folder(set), absent)) {
     if (entry.path().filename() != "SOURCE.txt") paths.push_back(entry.path());
   }
   std::sort(paths.begin(), paths.end());

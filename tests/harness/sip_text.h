@@ -52,7 +52,9 @@ std::string replaced(std::string text, const std::string& part, const std::strin
 // A P-Access-Network-Info line.
 std::string cell(const std::string& id);
 
-// The files under ../shared/data/`set`; none if that folder is absent.
+// The folder `set` of third-party test data, which lies under $SOSROUTER_TEST_DATA or else ../shared/data.
+std::string third_party_folder(const std::string& set);
+// The files in that folder; none if it is absent.
 Texts third_party_files(const std::string& set);
 std::string contents_of(const std::string& path);
 

@@ -148,7 +148,7 @@ class OtherPeoplesMessages : public testing::TestWithParam<std::string> {};
 
 TEST_P(OtherPeoplesMessages, AllParse) {
   const Texts paths = third_party_files(GetParam());
-  if (paths.empty()) GTEST_SKIP() << "../shared/data is absent";
+  if (paths.empty()) GTEST_SKIP() << "needs SOSROUTER_TEST_DATA";
   for (const std::string& path : paths) {
     SCOPED_TRACE(path);
     const std::string text = GetParam() == "rfc5118" ? normalised(contents_of(path)) : contents_of(path);

@@ -223,7 +223,7 @@ TEST(Trust, TheCoreReachesAPhoneOnlyByAToken) {
 
 TEST(RealHandsets, EveryRequestOfTheirsIsForwarded) {
   const Texts paths = third_party_files("volte-handsets");
-  if (paths.empty()) GTEST_SKIP() << "../shared/data is absent";
+  if (paths.empty()) GTEST_SKIP() << "needs SOSROUTER_TEST_DATA";
   Router router;
   for (const std::string& path : paths) {
     const SipText original{contents_of(path)};

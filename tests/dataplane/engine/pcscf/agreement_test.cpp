@@ -307,9 +307,9 @@ TEST(Associations, OldKeysAreNoLongerVouchedFor) {
 }
 
 TEST(Agreement, ARealHandsetRegistersAndCalls) {
-  if (third_party_files("volte-handsets").empty()) GTEST_SKIP() << "../shared/data is absent";
+  if (third_party_files("volte-handsets").empty()) GTEST_SKIP() << "needs SOSROUTER_TEST_DATA";
   const auto file = [](const std::string& name) {
-    return SipText{contents_of("../shared/data/volte-handsets/" + name + ".sip")};
+    return SipText{contents_of(third_party_folder("volte-handsets") + "/" + name + ".sip")};
   };
   Router router;
   const Sent first = router.receive(file("027-register").text).at(0);
