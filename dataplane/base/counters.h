@@ -114,11 +114,11 @@ namespace sos {
   X(dropped_reassembly_timeout, "datagrams whose fragments did not all come")                               \
   X(dropped_reassembly_quota, "incomplete fragmented datagrams evicted for a newer one")                    \
   X(dropped_kernel_limit, "frames for the kernel beyond their rate limit")                                  \
-  X(dropped_ring_full, "messages between threads that found no room")                                       \
+  X(dropped_ring_full, "messages between threads that were dropped because a ring was full")                \
   X(dropped_no_buffer, "frames not sent because no packet buffer was free")                                 \
   X(dropped_transmit_full, "frames that a device did not take")                                             \
   X(dropped_kernel_send, "frames and datagrams that the kernel did not take")                               \
-  X(records_lost, "call records that found no room on their way to control")                                \
+  X(records_lost, "call records dropped because a buffer on their way to control was full")                 \
   X(log_lines_skipped, "emergency outcomes beyond the log's rate limit")                                    \
   X(traces_lost, "messages missing from a trace or from the HEP export")                                    \
   X(connections_accepted, "TCP and TLS connections from peers")                                             \
