@@ -1,4 +1,4 @@
-"""The node and its members, and the faults that are dealt to them."""
+"""The node and its members, and the faults that the soak test injects."""
 
 import contextlib
 import random
@@ -57,7 +57,7 @@ class Saboteur:
         return member
 
     def kill_members(self) -> None:
-        """One, two or all. A killed one's port is closed; a frozen one is silent."""
+        """Takes out one, two or all members. A killed one's port is closed; a frozen one is silent."""
         victims = random.sample(ECSCFS, random.choice((1, 1, 2, 2, 3)))
         for address in victims:
             self.members[address].child.send_signal(random.choice((signal.SIGKILL, signal.SIGSTOP)))

@@ -6,7 +6,7 @@ from .results import Results, ratio
 from .rig import sosrouter
 from .traffic import FLAT_OUT, cost_of_a_call, deliveries
 
-# The router's first choice; all that real handsets may offer; and the quickest.
+# The router's first choice, the only pair that some handsets offer, and the fastest pair.
 CASES = [("memif", "hmac-sha-1-96/aes-cbc"), ("memif", "hmac-md5-96/null"), ("memif", "null/aes-gcm")]
 CASES += [("af_xdp", "hmac-sha-1-96/aes-cbc")]
 

@@ -23,7 +23,7 @@ class Measure:
 
     @property
     def met(self) -> bool | None:
-        """A count must be reached in every round, and all else by the median."""
+        """A target that is a count must be met in every round; any other, by the median."""
         if self.at_least is not None:
             return (min(self.samples) if self.unit == "calls" else self.median) >= self.at_least
         return None if self.at_most is None else self.median <= self.at_most

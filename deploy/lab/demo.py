@@ -1,4 +1,4 @@
-"""The story that deploy/demo tells. Each line that it prints is first checked against SIPp's own traces."""
+"""The scenario of deploy/demo. Each line that it prints is first checked against SIPp's own traces."""
 
 import os
 import signal

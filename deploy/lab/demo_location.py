@@ -1,4 +1,4 @@
-"""The demo's second act: a P-CSCF, two E-CSCFs behind it, and callers in two places."""
+"""The demo's second part: a P-CSCF, two E-CSCFs behind it, and callers in two places."""
 
 from .demo_calls import dial, expect, reached
 from .network import Network

@@ -126,7 +126,7 @@ class Network:
         return self
 
     def add_host(self, role: str) -> Host:
-        """One more, with no link yet."""
+        """Adds a host that has no link yet."""
         self.hosts.append(Host(self, role))
         self.hosts[-1].create()
         return self.hosts[-1]

@@ -77,7 +77,7 @@ class Node:
         return result
 
     def apply(self, routing: Json) -> Json:
-        """Past the guards, since a test swaps members at will."""
+        """Uses --force, since tests replace members in ways that the guards would refuse."""
         path = self.folder / "routing.json"
         path.write_text(json.dumps(routing))
         return self.ask("apply", path, "--force")

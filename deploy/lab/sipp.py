@@ -54,7 +54,7 @@ class Sipp:
         return last["CurrentCall"] == "0" and last["OutgoingCall(P)"] == "0"
 
     def calls_when_paused(self) -> int:
-        """How many it has made, if it made none in its last reporting period; else 0."""
+        """The number of calls so far, once a reporting period has passed without a new one; else 0."""
         last = self._statistics()[-1]
         return int(last["OutgoingCall(C)"]) if last["OutgoingCall(P)"] == "0" else 0
 
