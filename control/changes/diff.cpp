@@ -16,7 +16,7 @@ std::string plain(const Value& value) {
   return value.type() == Value::Type::string ? value.text() : value.dump();
 }
 
-// Cells and corners come by the thousand, so a long value is told by its length and a checksum.
+// An area may have thousands of cells or corners, so a long value is shown as its length and a checksum.
 std::string abridged(const Value& value) {
   std::string text = value.dump();
   if (text.size() <= 120) return text;
@@ -26,7 +26,7 @@ std::string abridged(const Value& value) {
   return fmt::format("a {} of {} bytes (checksum {:08x})", value["type"].text(), text.size(), checksum);
 }
 
-// Each member of `object` that is not among `others`.
+// Adds a fact for each member of `object`, except those named in `others`.
 void add_settings(const std::string& prefix, const Value& object,
                   std::initializer_list<std::string_view> others, Facts& facts) {
   for (const Value& setting : object.items()) {
@@ -35,7 +35,7 @@ void add_settings(const std::string& prefix, const Value& object,
   }
 }
 
-std::string fate_of(const config::Entry& entry, const config::Routing& routing) {
+std::string treatment_of(const config::Entry& entry, const config::Routing& routing) {
   if (entry.redirect) return entry.service + ", redirected with 380";
   const config::Route* best = routing.route_for(entry.service);
   return entry.service +
@@ -70,7 +70,7 @@ Facts facts_of(const Parsed& parsed) {
     add_settings("list " + list.name + ": ", parsed.document["lists"][list.name], {"entries"}, facts);
     for (const config::Entry& entry : list.entries)
       facts[fmt::format("list {}: {} {}", list.name, name(entry.kind), entry.value)] =
-          fate_of(entry, routing);
+          treatment_of(entry, routing);
   }
   for (const config::Pool& pool : routing.pools) {
     add_settings("pool " + pool.name + ": ", parsed.document["pools"][pool.name], {"members"}, facts);

@@ -28,8 +28,8 @@ bool matches(const Entry& entry, const std::string& number) {
   return found;
 }
 
-// The lists on which `number` is, and for each whether a call to it is routed as an emergency.
-std::map<std::string, bool> standing_of(const std::string& number, const Routing& routing) {
+// For each list that contains `number`: whether a call to it is routed as an emergency.
+std::map<std::string, bool> emergency_routing_by_list(const std::string& number, const Routing& routing) {
   std::map<std::string, bool> lists;
   for (const config::List& list : routing.lists) {
     const Entry* best = nullptr;
@@ -44,8 +44,8 @@ std::map<std::string, bool> standing_of(const std::string& number, const Routing
 void guard_number(const std::string& number, const Routing& running, const Routing& wanted,
                   std::vector<std::string>& found) {
   const std::string local(config::local_list);
-  auto before = standing_of(number, running);
-  auto after = standing_of(number, wanted);
+  auto before = emergency_routing_by_list(number, running);
+  auto after = emergency_routing_by_list(number, wanted);
   after.emplace(local, false);
   before.emplace(local, false);
   for (const auto& [list, routed] : after) {
@@ -55,7 +55,7 @@ void guard_number(const std::string& number, const Routing& running, const Routi
   }
 }
 
-// By the name of the area, which is empty for a route without one, and then the service.
+// The key is the area's name (empty for a route without an area) and the service.
 using Routes = std::map<std::pair<std::string, std::string>, const config::Route*>;
 
 Routes routes_of(const Routing& routing) {
@@ -75,13 +75,13 @@ const config::Route* best_of(const Routes& routes, const std::string& area, cons
   return nullptr;
 }
 
-// The members that would take the calls of a route first hand, or with `borders` the IBCFs on their way.
-Uris serving(const Routing& routing, const config::Route* best, bool borders) {
+// The undrained members of a route's pool and fallback pool, or with `ibcfs` those of its IBCF pool.
+Uris serving_members(const Routing& routing, const config::Route* best, bool ibcfs) {
   Uris uris;
   if (best == nullptr) return uris;
-  if (borders && !best->via) return {""};  // no border, so none that can fail
+  if (ibcfs && !best->via) return {""};  // no IBCF is needed; "" always counts as healthy
   for (const auto pool :
-       borders ? std::vector{best->via} : std::vector{std::optional(best->pool), best->fallback_pool}) {
+       ibcfs ? std::vector{best->via} : std::vector{std::optional(best->pool), best->fallback_pool}) {
     for (size_t i = 0; pool && i < routing.pools[*pool].members.size(); ++i) {
       if (const config::Member& member = routing.pools[*pool].members[i]; !member.drained)
         uris.insert(member.uri);
@@ -90,7 +90,8 @@ Uris serving(const Routing& routing, const config::Route* best, bool borders) {
   return uris;
 }
 
-// A member that has not answered yet is neither.
+// The URIs of the members that are known to be healthy, or down. A member that has not answered yet is in
+// neither set.
 struct KnownHealth {
   explicit KnownHealth(const json::Value& pools) {
     Uris not_down;
@@ -101,7 +102,8 @@ struct KnownHealth {
         if (is_up && member["has_answered"].is_true()) healthy.insert(member["uri"].text());
       }
     }
-    for (const std::string& uri : not_down) down.erase(uri);  // a name with several addresses
+    for (const std::string& uri : not_down)
+      down.erase(uri);  // a host name is down only if all its addresses are
   }
   Uris healthy{""}, down;
 };
@@ -121,7 +123,8 @@ void guard_route(const std::string& service, const Uris& before, const Uris& aft
   }
 }
 
-// Subscriber numbers, some of which start or end like an emergency number, and every code of three digits.
+// Samples for finding patterns that match too much: every three-digit code, and subscriber numbers, some of
+// which start or end like an emergency number.
 std::vector<std::string> ordinary_numbers(const std::vector<std::string>& patterns) {
   std::set<std::string> stems{"", "0", "00", "+"};
   for (int code = 0; code < 1000; ++code) stems.insert(fmt::format("{:03}", code));
@@ -177,7 +180,7 @@ std::vector<std::string> objections(const Routing& running, const Routing& wante
                                         {"registered", &config::Policy::registered}}) {
     if (wanted.policy.*treatment > running.policy.*treatment)
       found.push_back(
-          fmt::format("by the policy \"{}\", such a caller's 112 would no longer be routed", name));
+          fmt::format("with the new \"{}\" policy, such a caller's 112 would no longer be routed", name));
   }
   const KnownHealth health(pools);
   const Routes before = routes_of(running);
@@ -188,10 +191,10 @@ std::vector<std::string> objections(const Routing& running, const Routing& wante
     const auto& [area, service] = key;
     if (!sip::is_under(service, sip::sos_urn)) continue;
     const std::string name = service + (area.empty() ? "" : " in " + area);
-    for (const bool borders : {false, true})
-      guard_route((borders ? "the IBCF pool for " : "the route for ") + name,
-                  serving(running, best_of(before, area, service), borders),
-                  serving(wanted, best_of(after, area, service), borders), health, found);
+    for (const bool ibcfs : {false, true})
+      guard_route((ibcfs ? "the IBCF pool for " : "the route for ") + name,
+                  serving_members(running, best_of(before, area, service), ibcfs),
+                  serving_members(wanted, best_of(after, area, service), ibcfs), health, found);
   }
   if (running.role != wanted.role)
     found.emplace_back("the node would change its role, which ends the calls in progress");
@@ -205,7 +208,7 @@ std::vector<std::string> warnings(const Routing& routing) {
     found.emplace_back(
         "with session_expires_s below 1800, a PSAP that wants longer may refuse calls with 422");
   const std::string local(config::local_list);
-  if (!standing_of("112", routing)[local] && !standing_of("911", routing)[local])
+  if (!emergency_routing_by_list("112", routing)[local] && !emergency_routing_by_list("911", routing)[local])
     found.emplace_back("the list local routes neither 112 nor 911 as an emergency");
   std::set<std::string> services;
   for (const config::List& list : routing.lists) {

@@ -12,12 +12,12 @@ using json::Value;
 using Kind = Parameter::Kind;
 
 Value area_import(const Invocation& call) {
-  // With one word alone, that is the file.
+  // NAME is optional but comes first, so a single argument is parsed as NAME and means FILE.
   if (!call.has("NAME")) return wrong_usage("FILE is required");
   const std::string path = call.get("FILE", call.get("NAME"));
   if (call.has("--decimal") && call.has("--hex")) return wrong_usage("give either --decimal or --hex");
   using Base = table::AreaImport::Base;
-  const Base base = call.has("--decimal") ? Base::decimal : call.has("--hex") ? Base::hex : Base::unsaid;
+  const Base base = call.has("--decimal") ? Base::decimal : call.has("--hex") ? Base::hex : Base::unspecified;
   const table::AreaImport options{call.has("FILE") ? call.get("NAME") : "", call.get("--name-property"),
                                   base};
   table::ImportedAreas imported = valid(table::read_area_file(contents_of(path), options), path);
@@ -66,15 +66,17 @@ std::vector<Command> area_commands() {
        area_show,
        show_areas},
       {"area import",
-       "Load service areas from GeoJSON, or their cells from a table: all of the file, or none",
+       "Import service areas from GeoJSON, or their cells from CSV; any error refuses the whole file",
        "sosctl area import districts.geojson --name-property GEN",
-       changing({{"NAME", "the one area that the file is for; leave it out if the file names its areas"},
-                 {"FILE", "GeoJSON, or CSV with the columns area and cell, or area, mcc, mnc, tac and cell"},
-                 {"--name-property", "the property of a feature that names its area (area, name or id)",
-                  Kind::optional, "KEY"},
-                 {"--decimal", "the columns tac and cell are decimal", Kind::flag},
-                 {"--hex", "they are hex, though they have no letter", Kind::flag},
-                 {"--replace", "take all other cells out of the areas that the table names", Kind::flag}}),
+       with_change_options(
+           {{"NAME", "the one area that the file is for; leave it out if the file names its areas"},
+            {"FILE", "GeoJSON, or CSV with the columns area and cell, or area, mcc, mnc, tac and cell"},
+            {"--name-property", "the property of a feature that names its area (area, name or id)",
+             Kind::optional, "KEY"},
+            {"--decimal", "the columns tac and cell are decimal", Kind::flag},
+            {"--hex", "the columns tac and cell are hex, even if they have only digits", Kind::flag},
+            {"--replace", "replace the cells of the areas in the file, instead of adding to them",
+             Kind::flag}}),
        area_import, show_change},
   };
 }

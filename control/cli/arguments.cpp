@@ -4,7 +4,7 @@
 
 #include <charconv>
 
-#include "control/rehearsal/rehearsal.h"
+#include "control/offline/explain.h"
 #include "dataplane/engine/routing/snapshot.h"
 #include "parsers/text/clock.h"
 
@@ -14,7 +14,8 @@ namespace {
 using json::Value;
 using Kind = Parameter::Kind;
 
-// As on the wire, or MCC-MNC[-TAC[-CELL]] with the last two in hex.
+// Returns the cell id as P-Access-Network-Info has it. `written` is in that form already, or is
+// MCC-MNC[-TAC[-CELL]] with TAC and CELL in hex.
 std::optional<std::string> cell_id_of(const std::string& written) {
   if (sip::parse_cell_id(written)) return written;
   const auto prefix = geo::CellPrefix::parse(written);
@@ -67,7 +68,7 @@ std::string access_info_option(const Invocation& call) {
 std::string position_option(const Invocation& call) {
   if (!call.has("--position")) return "";
   const std::string written = call.get("--position");
-  // With a space alone it is as a PIDF-LO has it.
+  // A space may stand for the comma, as in a PIDF-LO.
   const size_t gap =
       written.find(',') != std::string::npos ? written.find(',') : text::find_any<' '>(written);
   const std::string_view latitude = text::trim(text::slice(written, 0, gap));
@@ -96,7 +97,7 @@ std::vector<config::Listener> listeners_of(const Invocation& call) {
                          inet::Prefix::parse(item["address"].text()).value_or(inet::Prefix{}),
                          {port("udp"), port("tcp"), port("tls")}});
   }
-  return listeners.empty() ? rehearsal::example_listeners() : listeners;
+  return listeners.empty() ? offline::example_listeners() : listeners;
 }
 
 Parameter routing_parameter() {
@@ -110,7 +111,7 @@ Parameter position_parameter() {
   return {"--position", "the caller's position, which it sends as a PIDF-LO", Kind::optional, "LAT,LON"};
 }
 
-std::vector<Parameter> changing(std::vector<Parameter> own) {
+std::vector<Parameter> with_change_options(std::vector<Parameter> own) {
   own.insert(own.end(), {{"--dry-run", "only say what would change, and whether that is safe", Kind::flag},
                          {"--confirm-within", "undo the change unless `sosctl confirm` comes in time",
                           Kind::optional, "SPAN"},

@@ -27,8 +27,7 @@ Value check_routing(const std::string& file, const std::string& path) {
   size_t members = 0;
   for (const config::List& list : routing.lists) entries += list.entries.size();
   for (const config::Pool& pool : routing.pools) members += pool.members.size();
-  Value warnings = Value::array();
-  for (const std::string& warning : control::warnings(routing)) warnings.push(warning);
+  const Value warnings = Value::array_of(control::warnings(routing));
   return Value::object({{"valid", true},
                         {"kind", "routing"},
                         {"lists", routing.lists.size()},
@@ -73,7 +72,7 @@ Value diff(const Invocation& call) {
 Value apply(const Invocation& call) {
   const std::string path = call.get("FILE");
   const std::string file = contents_of(path);
-  // Here, since the trip to control would hide bytes that are not UTF-8.
+  // Check the syntax here: the request to control would replace invalid UTF-8, and so hide it.
   const auto as_errors = [](const json::SyntaxError& error) {
     return config::Errors{{error.line, "", error.message}};
   };
@@ -126,7 +125,7 @@ std::vector<Command> config_commands() {
        }},
       {"apply", "Push a whole routing.json; returns when the workers use it",
        "sosctl apply routing.json --confirm-within 5m",
-       changing({{"FILE", "the new routing.json", Kind::required}}), apply, show_change},
+       with_change_options({{"FILE", "the new routing.json", Kind::required}}), apply, show_change},
       {"confirm",
        "Keep a change that was made with --confirm-within",
        "sosctl confirm",
@@ -147,7 +146,7 @@ std::vector<Command> config_commands() {
       {"config show",
        "Print the running routing.json, as apply takes it",
        "sosctl config show > routing.json",
-       {{"N", "this version instead"}},
+       {{"N", "print this version, not the running one"}},
        show_config,
        print_json},
       {"config history",
@@ -160,13 +159,13 @@ std::vector<Command> config_commands() {
        },
        show_history},
       {"config rollback", "Run an earlier version again, as a new one", "sosctl config rollback",
-       changing({{"N", "the version; else the one before the running one"}}),
+       with_change_options({{"N", "the version to run (the one before the running one)"}}),
        [](const Invocation& call) {
          return ask_for_change(call, "rollback", "", Value::object({{"to", version_argument(call)}}));
        },
        show_change},
       {"config abort",
-       "Stop the fleet's rollout, and take the nodes back",
+       "Stop the fleet's rollout, and return the nodes to the previous version",
        "sosctl config abort",
        {},
        [](const Invocation& call) { return call.ask_control("abort"); },

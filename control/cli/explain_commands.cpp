@@ -2,13 +2,13 @@
 #include "control/cli/arguments.h"
 #include "control/cli/command.h"
 #include "control/cli/output.h"
-#include "control/rehearsal/rehearsal.h"
+#include "control/offline/explain.h"
 #include "parsers/text/unicode.h"
 
 namespace sos::cli {
 namespace {
 
-using namespace rehearsal;
+using namespace offline;
 using json::Value;
 using Kind = Parameter::Kind;
 
@@ -18,8 +18,8 @@ bool is_plain_uri(std::string_view text) {
          });
 }
 
-// An editor may have saved the message in UTF-16 or with a byte-order mark, and left Content-Length as it was
-// when it changed the line ends.
+// Reads a saved SIP message, and undoes what an editor may have done: UTF-16, a byte-order mark, or CRLF
+// turned into LF so that Content-Length no longer fits.
 system::Result<std::string> read_message(const std::string& path) {
   auto file = system::read_file(path);
   if (!file) return file;
@@ -60,7 +60,7 @@ Value explain(const Invocation& call) {
   if (!sender) return wrong_usage(sender.error());
   const std::string access_info = access_info_option(call);
 
-  // A number is a number, even if a file has that name.
+  // A target that looks like a number is dialled, even if a file has that name.
   const std::string target = call.get("TARGET");
   const bool is_number = !target.empty() &&
                          target.find_first_not_of("0123456789+*#-.() ") == std::string::npos &&
@@ -72,7 +72,7 @@ Value explain(const Invocation& call) {
   if (!access_info.empty()) message = with_access_info(*message, access_info);
   if (const std::string position = position_option(call); !position.empty())
     message = with_position(*message, position);
-  auto result = rehearse(routing, listeners_of(call), *sender, *message);
+  auto result = explain_message(routing, listeners_of(call), *sender, *message);
   return result ? std::move(*result) : system::refusal(result.error());
 }
 
@@ -111,7 +111,8 @@ std::vector<Command> explain_commands() {
         {"--identity", "an identity of the caller; the first gives its home network", Kind::repeated, "URI"},
         cell_parameter(),
         position_parameter(),
-        {"--source", "the caller's IP address, as for privileged_senders", Kind::optional, "ADDRESS"},
+        {"--source", "the caller's IP address, which is matched against privileged_senders", Kind::optional,
+         "ADDRESS"},
         {"--service-route", "the Service-Route of its registration", Kind::optional, "URI"}},
        explain,
        show}};

@@ -45,8 +45,7 @@ void show_lists(const Value& result) {
 
 Value with_networks(Value list, const Invocation& call) {
   for (const std::string& network : call.all("--network"))
-    (list["networks"].is_null() ? list.set("networks", Value::array()) : *list.find("networks"))
-        .push(network);
+    list.find_or_set("networks", Value::array()).push(network);
   return list;
 }
 
@@ -160,25 +159,26 @@ std::vector<Command> list_commands() {
        show_lists},
       {"list add", "Add a number to a list, or change its service or action",
        "sosctl list add local 110 --service urn:service:sos.police",
-       changing({name,
-                 {"NUMBER", "a number, or a URI", Kind::required},
-                 {"--service", "its service, such as police; a new entry gets urn:service:sos",
-                  Kind::optional, "URN"},
-                 {"--action", "route it, or answer 380", Kind::optional, "", {"route", "redirect"}},
-                 {"--pattern", "NUMBER is a regular expression over the whole dialled number", Kind::flag},
-                 network}),
+       with_change_options(
+           {name,
+            {"NUMBER", "a number, or a URI", Kind::required},
+            {"--service", "its service, such as police; a new entry gets urn:service:sos", Kind::optional,
+             "URN"},
+            {"--action", "route it, or answer 380", Kind::optional, "", {"route", "redirect"}},
+            {"--pattern", "NUMBER is a regular expression over the whole dialled number", Kind::flag},
+            network}),
        list_add, show_change},
       {"list remove", "Take a number off a list", "sosctl list remove local 110",
-       changing({name, {"NUMBER", "a number, a URI or a pattern", Kind::required}}), list_remove,
+       with_change_options({name, {"NUMBER", "a number, a URI or a pattern", Kind::required}}), list_remove,
        show_change},
-      {"list import", "Add a file's numbers to a list: all of them, or none",
+      {"list import", "Add a file's numbers to a list; any error refuses the whole file",
        "sosctl list import france eccdata.txt --country FR",
-       changing(
+       with_change_options(
            {name,
             {"FILE", "CSV with the columns number and service, JSON, or Android's eccdata.txt",
              Kind::required},
             {"--replace", "take all other entries off the list", Kind::flag},
-            {"--country", "for eccdata.txt: an ISO code, or all, which makes one list NAME-CODE for each",
+            {"--country", "for eccdata.txt: an ISO country code, or all for one list NAME-CODE per country",
              Kind::optional, "CODE"},
             network}),
        list_import, show_change},

@@ -15,7 +15,7 @@ namespace {
 
 using Kind = Parameter::Kind;
 
-struct Bound {
+struct BoundCommand {
   Command command;
   CLI::App* parser;
   std::map<std::string, CLI::Option*> options;
@@ -26,7 +26,8 @@ struct Globals {
   bool json = false;
 };
 
-// On every level, so that they may stand before or behind the command, and show in its help.
+// Adds --json and --run-dir. Every subcommand gets them, so that they work before or after the command's name
+// and show in its help.
 void add_globals(CLI::App& parser, Globals& globals) {
   parser.add_flag_callback(
       "--json", [&] { globals.json = true; }, global_parameters()[0].help);
@@ -46,7 +47,8 @@ CLI::Option* add_parameter(CLI::App& parser, const Parameter& parameter) {
   return option;
 }
 
-Bound bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command command, Globals& globals) {
+BoundCommand bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command command,
+                  Globals& globals) {
   const std::map<std::string, std::string> summaries{{"config", "The routing config and its versions"},
                                                      {"list", "Show and edit the emergency lists"},
                                                      {"pool", "Show and edit the pools"},
@@ -67,7 +69,7 @@ Bound bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command comm
   }
   CLI::App* parser = parent->add_subcommand(command.name.substr(space + 1), command.summary)
                          ->footer("Example:\n  " + command.example);
-  Bound bound{std::move(command), parser, {}};
+  BoundCommand bound{std::move(command), parser, {}};
   for (const Parameter& parameter : bound.command.parameters)
     bound.options[parameter.name] = add_parameter(*parser, parameter);
   add_globals(*parser, globals);
@@ -86,7 +88,7 @@ void show_refusal(const json::Value& refusal) {
   print_error("sosctl: " + refusal["error"].text());
 }
 
-int execute(const Bound& bound, const Globals& globals) {
+int execute(const BoundCommand& bound, const Globals& globals) {
   Invocation invocation{globals.run_dir, globals.json, {}};
   for (const auto& [name, option] : bound.options) invocation.given[name] = option->results();
   json::Value result;
@@ -108,7 +110,7 @@ int execute(const Bound& bound, const Globals& globals) {
   return result["usage"].is_true() ? 2 : 1;
 }
 
-// Of the first word that should have been a command; empty if the mistake is another one.
+// The error message for a misspelt command; empty if the usage error is of another kind.
 std::string unknown_command(CLI::App& top) {
   CLI::App* level = top.get_subcommands().empty() ? &top : top.get_subcommands().front();
   const std::vector<std::string> rest = level->remaining();
@@ -128,7 +130,7 @@ int run(int argc, char** argv) {
   top.require_subcommand(0, 1)->footer("Example:\n  sosctl explain --routing routing.json 112");
   add_globals(top, globals);
   std::map<std::string, CLI::App*> groups;
-  std::list<Bound> commands;
+  std::list<BoundCommand> commands;
   for (const Command& command : all_commands()) commands.push_back(bind(top, groups, command, globals));
   try {
     top.parse(argc, argv);
@@ -139,7 +141,7 @@ int run(int argc, char** argv) {
                 (unknown.empty() ? fmt::format("{}; --help shows the usage", error.what()) : unknown));
     return 2;
   }
-  for (const Bound& bound : commands) {
+  for (const BoundCommand& bound : commands) {
     if (bound.parser->parsed()) return execute(bound, globals);
   }
   fmt::print(stderr, "{}", top.help());

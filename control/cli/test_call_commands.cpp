@@ -30,7 +30,7 @@ phone::CallPlan plan_of(const Invocation& call) {
   if (!sip::has_scheme(plan.uri) ||
       !text::all_of(plan.uri, [](char c) { return c > ' ' && c != '<' && c != '>'; }))
     throw Refusal{wrong_usage("--dial takes a number or a URI")};
-  // Any other number or URI might be on a list.
+  // Any target but a test URN might be on an emergency list, and reach a real PSAP.
   const bool is_test = sip::is_under(plan.uri, sip::test_urn) && sip::is_plain_service(plan.uri);
   if (!is_test && !call.has("--real-emergency-call"))
     throw Refusal{
@@ -104,7 +104,7 @@ std::vector<Command> test_call_commands() {
              "SPAN"},
             {"--every", "call again and again; --json then prints one line for each", Kind::optional, "SPAN"},
             {"--count", "stop after this many", Kind::optional, "N"},
-            {"--metrics-file", "keep the last result there, for node_exporter's textfile collector",
+            {"--metrics-file", "write the last result to this file, for node_exporter's textfile collector",
              Kind::optional, "FILE"}},
            test_call,
            show_test_call}};

@@ -1,4 +1,4 @@
-// What an operator must hear of. deploy/monitoring/alerts.yml has the same rules for Prometheus.
+// The alarms of `sosctl status`. deploy/monitoring/alerts.yml has the same rules for Prometheus.
 #pragma once
 
 #include <chrono>
@@ -9,9 +9,10 @@
 
 namespace sos::control {
 
-// It has no clock and asks nobody. One thread at a time.
+// Does no I/O: the caller passes the status and the time. Not thread-safe.
 class Alarms {
  public:
+  using Counts = std::map<std::string, int64_t>;
   using TimePoint = std::chrono::steady_clock::time_point;
   static constexpr std::chrono::minutes window{5};
   static constexpr std::array names{
@@ -21,7 +22,7 @@ class Alarms {
 
   // Emergency requests in the last half hour, and in the same half hour of the day before.
   struct Volume {
-    int64_t lately = 0;
+    int64_t recent = 0;
     int64_t yesterday = 0;
   };
 
@@ -29,14 +30,12 @@ class Alarms {
   json::Value update(const json::Value& status, const Volume& volume, TimePoint now);
 
  private:
-  using Counts = std::map<std::string, int64_t>;
-
   // How much each counter has grown within the window.
   Counts growth(const json::Value& status, TimePoint now);
 
   Counts last_;
   int64_t last_uptime_ = 0;
-  std::deque<std::pair<TimePoint, Counts>> steps_;
+  std::deque<std::pair<TimePoint, Counts>> increments_;
 };
 
 }  // namespace sos::control

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/changes/diff.h"
-#include "control/daemon/runner.h"
+#include "control/daemon/config_pusher.h"
 #include "control/daemon/versions.h"
 #include "dataplane/engine/routing/listeners.h"
 
@@ -14,38 +14,40 @@ class Controller {
  public:
   using Edit = std::function<system::Result<>(json::Value& routing)>;
 
-  Controller(const config::Node& node, const Runner& runner, Versions& versions)
-      : node_(node), listeners_(node.listeners), runner_(runner), versions_(versions) {}
+  Controller(const config::Node& node, const ConfigPusher& pusher, Versions& versions)
+      : node_(node), listeners_(node.listeners), pusher_(pusher), versions_(versions) {}
 
   json::Value apply(const std::string& file, const Change& change);
   json::Value edit(const Edit& edit, const Change& change);
-  // Version 0 is the one before the running one.
+  // Runs an earlier version again. `version` 0 means the one before the running one.
   json::Value roll_back(int64_t version, Change change);
   json::Value confirm();
 
-  // Call a few times a second. Brings a dataplane that has just started and the store into agreement, and
-  // undoes a change that was not confirmed in time.
+  // Call a few times a second. Synchronises a newly started dataplane with the stored config, and rolls back
+  // a change that was not confirmed in time.
   void tick();
 
-  // Version 0 is the running one.
+  // Returns {"version", "routing"}. `version` 0 means the running one.
   json::Value config(int64_t version) const;
   json::Value history(int64_t limit) const;
   // Adds "config_version" and "unconfirmed".
   void describe(json::Value& status) const;
 
  private:
-  json::Value in_turn(const std::function<json::Value(const Base&)>& attempt);
-  json::Value change_to(const std::string& file, const Parsed& after, const Base& base, const Change& change);
-  json::Value review(const Parsed& after, const Base& base) const;
-  std::string obstacle(const json::Value& reviewed, const Base& base, const Change& change) const;
+  json::Value attempt_change(const std::function<json::Value(const BaseVersion&)>& attempt);
+  json::Value change_to(const std::string& file, const Parsed& after, const BaseVersion& base,
+                        const Change& change);
+  json::Value review(const Parsed& after, const BaseVersion& base) const;
+  std::string reason_to_refuse(const json::Value& reviewed, const BaseVersion& base,
+                               const Change& change) const;
   system::Result<Version> find(int64_t number, bool exactly) const;
   json::Value number_of(const std::shared_ptr<const Version>& version) const;
 
   const config::Node& node_;
   const routing::Listeners listeners_;
-  const Runner& runner_;
+  const ConfigPusher& pusher_;
   Versions& versions_;
-  std::mutex one_change_;
+  std::mutex change_mutex_;
 };
 
 }  // namespace sos::control

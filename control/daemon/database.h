@@ -21,21 +21,21 @@ class Database {
     sqlite3_stmt* statement;
   };
 
-  struct Unopened {
+  struct OpenError {
     std::string why;
-    bool for_good;  // it is damaged or newer, whereas a full disk or a lock may pass
+    bool is_permanent;  // the file is damaged or too new; a full disk or a lock is not permanent
   };
 
-  // `steps[n]` turns version n into version n + 1; a new file is of version 0. It is for its owner and group
-  // alone.
-  static tl::expected<Database, Unopened> open(const std::string& path,
-                                               const std::vector<std::string>& steps);
+  // `migrations[n]` upgrades the schema from version n to n + 1; a new file has version 0. Only the owner and
+  // the group can read a new file.
+  static tl::expected<Database, OpenError> open(const std::string& path,
+                                                const std::vector<std::string>& migrations);
 
   system::Result<> run(const char* sql, Values values = {},
                        const std::function<void(const Row&)>& each = nullptr) const;
   // The first column of the last row; 0 if there is none.
   int64_t integer(const char* sql, Values values = {}) const;
-  // All of `body`, or nothing.
+  // Commits if `body` succeeds, and rolls back if it fails.
   system::Result<> transaction(const std::function<system::Result<>()>& body) const;
 
  private:

@@ -10,12 +10,12 @@ namespace sos::control {
 using namespace std::chrono_literals;
 using json::Value;
 
-Monitor::Monitor(const config::Node& node, const fleet::Board* board)
-    : node_(node), board_(board), calls_(node.state_dir + "/calls.db") {
+Monitor::Monitor(const config::Node& node, const fleet::EtcdStore* etcd_store)
+    : node_(node), etcd_store_(etcd_store), calls_(node.state_dir + "/calls.db") {
   forget_old_records();
   loop_.every(100ms, [this] { fetch_records(); });
   loop_.every(2s, [this] {
-    pulse_ = std::chrono::steady_clock::now();
+    heartbeat_ = std::chrono::steady_clock::now();
     log_alarms();
     forget_old_records();
   });
@@ -27,20 +27,21 @@ Monitor::~Monitor() {
   fetch_records();
 }
 
-// A wall clock that has jumped ahead may be wrong, and would make every record look old. So for a day after a
-// jump only their count is limited.
+// If the wall clock jumps ahead it may be wrong, and every record would look old. So for a day after a jump,
+// records are deleted only by max_count, not by age.
 void Monitor::forget_old_records() {
   const auto steady = std::chrono::steady_clock::now();
   const int64_t now_us = text::microseconds_now();
   const auto offset = std::chrono::microseconds(now_us) - steady.time_since_epoch();
   if (clock_offset_ && offset > *clock_offset_ + 1h) {
     log::warning("the wall clock has jumped ahead; for a day no call record is deleted for its age");
-    clock_doubted_until_ = steady + 24h;
+    distrust_clock_until_ = steady + 24h;
   }
   clock_offset_ = offset;
-  for (int batch = 0;
-       batch < 20 && calls_.forget_old(node_.records, steady < clock_doubted_until_ ? 0 : now_us);)
-    ++batch;
+  const int64_t trusted_now_us = steady < distrust_clock_until_ ? 0 : now_us;
+  for (int batch = 0; batch < 20; ++batch) {
+    if (!calls_.forget_old(node_.records, trusted_now_us)) break;
+  }
 }
 
 // The dataplane keeps each record until the next request says that it is stored.
@@ -49,8 +50,8 @@ void Monitor::fetch_records() {
     const Value reply = ask_dataplane(node_.run_dir, "records", stored_up_to_, {0s, 2s});
     if (reply["records"].items().empty()) return;
     const auto stored = calls_.add(reply["records"]);
-    if (std::exchange(store_fails_, !stored) != !stored && !stored)
-      log::warning("{}; call records wait in the dataplane", stored.error());
+    const bool failed_before = std::exchange(store_fails_, !stored);
+    if (!stored && !failed_before) log::warning("{}; call records wait in the dataplane", stored.error());
     if (!stored) return;
     stored_up_to_ = Value::object({{"run", reply["run"]}, {"after", reply["last"]}});
   }
@@ -59,13 +60,13 @@ void Monitor::fetch_records() {
 Value Monitor::status() {
   constexpr int64_t half_hour = 1800000000, day = 48 * half_hour;
   const std::lock_guard lock(
-      alarms_mutex_);  // from before the request, so that the alarms see counters in order
+      alarms_mutex_);  // also covers the request, so that statuses reach alarms_ in order
   Value reply = ask_dataplane(node_.run_dir, "status");
   if (system::is_refusal(reply)) return reply;
   const int64_t now = text::microseconds_now();
   const Alarms::Volume volume{calls_.count_between(now - half_hour, now),
                               calls_.count_between(now - day - half_hour, now - day)};
-  if (board_ != nullptr) reply.set("fleet", fleet::overview(board_->latest(), node_.name));
+  if (etcd_store_ != nullptr) reply.set("fleet", fleet::overview(etcd_store_->latest(), node_.name));
   reply.set("alarms", alarms_.update(reply, volume, std::chrono::steady_clock::now()));
   return reply;
 }

@@ -1,12 +1,12 @@
 // What `sosctl node` and `sosctl config abort` ask of control.
 #pragma once
 
-#include "control/fleet/board.h"
+#include "control/fleet/etcd_store.h"
 #include "system/rpc.h"
 
 namespace sos::control {
 
-// `board` is null for a node that stands alone. It and `node` must outlive the handlers.
-system::RpcServer::Handlers node_commands(const config::Node& node, fleet::Board* board);
+// `etcd_store` is null for a standalone node. Both arguments must outlive the handlers.
+system::RpcServer::Handlers node_commands(const config::Node& node, fleet::EtcdStore* etcd_store);
 
 }  // namespace sos::control

@@ -9,7 +9,7 @@ using json::Value;
 
 constexpr int record_version = 1;
 
-// Null unless it is of our version.
+// Parses a record. Returns null if it is not JSON, or has another format version.
 Value open_record(std::string_view record) {
   Value document = json::parse(record).value_or(Value());
   return document["version"].integer() == record_version ? document : Value();
@@ -46,7 +46,7 @@ const Release* Ledger::stable(int64_t number) const {
   return found != releases.end() ? &*found : nullptr;
 }
 
-bool View::takes_part(const std::string& node) const {
+bool View::is_active_node(const std::string& node) const {
   return live.contains(node) && reports.contains(node) && reports.at(node).has_dataplane;
 }
 
@@ -79,8 +79,7 @@ bool decode(std::string_view record, Ledger& ledger) {
 std::string encode(const KeyRing& ring) {
   Value record = Value::object(
       {{"version", record_version}, {"id", ring.id}, {"awaited", static_cast<int>(ring.awaited)}});
-  Value& keys = record.set("keys", Value::array());
-  for (const std::string& key : ring.keys) keys.push(key);
+  record.set("keys", Value::array_of(ring.keys));
   return record.dump();
 }
 

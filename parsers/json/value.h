@@ -35,8 +35,9 @@ class Value {
   ~Value();
 
   static Value array();
+  static Value array_of(const std::vector<std::string>& texts);
   static Value matrix(std::string text);
-  static Value decimal(double number);  // which is finite
+  static Value decimal(double number);  // `number` must be finite
   static Value object(std::initializer_list<std::pair<std::string_view, Value>> members = {});
 
   Type type() const { return type_; }
@@ -45,7 +46,7 @@ class Value {
   const std::string& key() const { return key_; }    // its name, if it is a member of an object
   const std::string& text() const { return text_; }  // a string's content; a number as it was written
   bool is_true() const { return type_ == Type::boolean && text_ == "true"; }
-  int64_t integer() const;  // 0 if it is not one
+  int64_t integer() const;  // 0 if the value is not a number
 
   // An array's elements or an object's members. A key that was read twice is here twice.
   const std::vector<Value>& items() const { return items_; }
@@ -54,6 +55,8 @@ class Value {
   const Value& operator[](std::string_view key) const;
   Value* find(std::string_view key);
   Value& set(std::string_view key, Value value);
+  // Returns the member `key`, after setting it to `initial` if it is absent or null.
+  Value& find_or_set(std::string_view key, Value initial);
   Value& push(Value value);
 
   // On one line. Bytes that are not UTF-8 become U+FFFD.

@@ -1,4 +1,4 @@
-#include "control/fleet/shelf.h"
+#include "control/fleet/config_files.h"
 
 #include <fmt/core.h>
 #include <sodium.h>
@@ -19,8 +19,9 @@ std::string piece_key(const StoredFile& stored, int64_t offset) {
   return fmt::format("{}{}/{:06}", files_prefix, stored.folder, offset / piece_size);
 }
 
-// A folder's name starts with the revision of the ledger that its writer means to replace. So it sorts before
-// this text exactly if that writer has either finished or lost.
+// A folder's name starts with the ledger revision that its writer intends to replace. If the name sorts
+// before this prefix, that revision is gone, so the writer's compare-and-swap has either succeeded or can no
+// longer succeed.
 std::string folder_start(const View& view) { return fmt::format("{:019}", view.ledger_revision); }
 
 }  // namespace
@@ -32,7 +33,7 @@ std::string digest_of(std::string_view file) {
   return text::to_hex(digest);
 }
 
-Result<StoredFile> Shelf::store(std::string_view file, const View& view) const {
+Result<StoredFile> ConfigFiles::store(std::string_view file, const View& view) const {
   std::string packed(ZSTD_compressBound(file.size()), '\0');
   const size_t size =
       ZSTD_compress(packed.data(), packed.size(), file.data(), file.size(), ZSTD_CLEVEL_DEFAULT);
@@ -48,7 +49,7 @@ Result<StoredFile> Shelf::store(std::string_view file, const View& view) const {
   return stored;
 }
 
-Result<std::optional<std::string>> Shelf::fetch(const StoredFile& stored) const {
+Result<std::optional<std::string>> ConfigFiles::fetch(const StoredFile& stored) const {
   if (stored.size <= 0 || stored.size > largest_file || stored.stored_size > 2 * largest_file)
     return std::nullopt;
   std::string packed;
@@ -65,17 +66,17 @@ Result<std::optional<std::string>> Shelf::fetch(const StoredFile& stored) const 
   return file;
 }
 
-Result<> Shelf::sweep(const View& view) const {
-  std::set<std::string> settled;
+Result<> ConfigFiles::remove_unused(const View& view) const {
+  std::set<std::string> skipped_folders;
   for (const Release& release : view.ledger.releases) {
-    if (release.stopped.empty()) settled.insert(release.file.folder);
+    if (release.stopped.empty()) skipped_folders.insert(release.file.folder);
   }
-  if (view.ledger.rollout) settled.insert(view.ledger.rollout->release.file.folder);
+  if (view.ledger.rollout) skipped_folders.insert(view.ledger.rollout->release.file.folder);
   const auto pieces = etcd_.read(files_prefix, Etcd::Part::keys);
   if (!pieces) return tl::make_unexpected(pieces.error());
   for (const Etcd::Entry& piece : *pieces) {
     const std::string folder(text::before<'/'>(text::from(piece.key, files_prefix.size())));
-    if (folder >= folder_start(view) || !settled.insert(folder).second) continue;
+    if (folder >= folder_start(view) || !skipped_folders.insert(folder).second) continue;
     if (auto erased = etcd_.erase_all(files_prefix + folder + "/"); !erased) return erased;
   }
   return {};

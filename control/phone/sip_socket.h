@@ -9,16 +9,16 @@
 
 namespace sos::phone {
 
-class Line {
+class SipSocket {
  public:
-  Line(const inet::Endpoint& router, const std::optional<inet::Address>& source, inet::Transport transport,
-       std::chrono::milliseconds timeout);
+  SipSocket(const inet::Endpoint& router, const std::optional<inet::Address>& source,
+            inet::Transport transport, std::chrono::milliseconds timeout);
 
   // Empty until something has gone wrong; from then on nothing is sent or received.
   const std::string& error() const { return error_; }
   const inet::Endpoint& local() const { return local_; }
   void send(const std::string& message);
-  // Empty if none came in time.
+  // Returns the next message, or an empty string at the deadline.
   std::string receive(std::chrono::steady_clock::time_point deadline);
 
  private:
