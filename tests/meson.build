@@ -72,6 +72,7 @@ unit_tests = executable(
     'dataplane/engine/ecscf/routing_test.cpp',
     'dataplane/packets/esp_test.cpp',
     'dataplane/engine/failover/failover_test.cpp',
+    'dataplane/engine/failover/race_table_test.cpp',
     'dataplane/engine/anycast_test.cpp',
     'dataplane/engine/proxy/forwarding_test.cpp',
     'dataplane/services/journal_test.cpp',

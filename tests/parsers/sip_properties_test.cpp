@@ -93,6 +93,19 @@ TEST(SipProperties, EveryHeaderIndexAgreesWithTheGeneralOne) {
   });
 }
 
+// Each view fills its own allocation, so that AddressSanitizer reports a read on either side of it.
+TEST(SipProperties, TheVectorSearchAgreesWithAPlainOneAtEveryLengthAndStart) {
+  for (size_t size = 0; size <= 50; ++size) {
+    for (size_t mark = 0; mark <= size; ++mark) {
+      std::vector<char> bytes(size, 'a');
+      for (size_t at = mark; at < size; at += 11) bytes[at] = at % 2 == 0 ? ';' : ',';
+      const std::string_view view(bytes.data(), size);
+      for (size_t start = 0; start <= size + 1; ++start)
+        ASSERT_EQ((text::find_any<';', ','>(view, start)), std::min(view.find_first_of(";,", start), size));
+    }
+  }
+}
+
 TEST(SipProperties, NothingIsReadBeyondThePageThatAMessageEndsIn) {
   auto* pages =
       static_cast<char*>(mmap(nullptr, 8192, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0));

@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "dataplane/engine/dispatcher.h"
-#include "dataplane/engine/proxy/local_node.h"
 #include "dataplane/engine/triage.h"
 
 namespace sos::streams {
@@ -13,8 +11,8 @@ using namespace std::chrono_literals;
 StreamThread::StreamThread(const config::Node& node, const routing::Listeners& listeners,
                            const proxy::Key& key, services::StreamChannels& channels,
                            SnapshotSource snapshots, const std::function<proxy::FleetKeys()>& fleet_keys)
-    : listeners_(listeners),
-      tokens_(key),
+    : node_{listeners, proxy::Tokens(key), node.workers},
+      dispatcher_(node_, node.workers),
       channels_(channels),
       connections_(node, listeners, std::move(snapshots), loop_, *this, counters_),
       schedule_retry_(loop_.timer([this] { retry(); })) {
@@ -22,7 +20,7 @@ StreamThread::StreamThread(const config::Node& node, const routing::Listeners& l
     channels_.drain([this](const auto& message, std::span<char> bytes) { this->handle(message, bytes); });
   });
   loop_.every(100ms, [this, fleet_keys] {
-    tokens_.use(fleet_keys());
+    node_.tokens.use(fleet_keys());
     connections_.maintain();
   });
   loop_.start("sos-streams");
@@ -36,28 +34,11 @@ void StreamThread::handle(const services::CloseConnection& message, std::span<ch
   connections_.close(message.flow);
 }
 
-Side StreamThread::side_of(const Flow& flow) const {
-  return proxy::side_of(flow, listeners_, connections_.snapshot());
-}
-
-// A message that is too malformed to name its phone or call goes to the worker that owns its source address.
-size_t StreamThread::worker_for(const Flow& flow, const sip::Message& parsed) const {
-  const size_t workers = channels_.workers();
-  proxy::Incoming message{parsed, {}, flow, side_of(flow)};
-  if (workers == 1 || (!parsed.is_request() && !parsed.is_response()) ||
-      sip::read_envelope(parsed, message.envelope) != sip::EnvelopeFault::none)
-    return engine::owner_of(flow.remote.address, workers);
-  if (parsed.is_request()) identify(message, tokens_);
-  engine::Ties ties;
-  engine::read_ties(message, listeners_, tokens_, connections_.snapshot(), ties);
-  return engine::owner_of(message, ties, workers);
-}
-
 bool StreamThread::on_message(const Flow& flow, std::string_view bytes, const sip::Message& parsed) {
-  const size_t worker = worker_for(flow, parsed);
-  const size_t reader = channels_.workers();
+  dispatcher_.use(connections_.snapshot());
+  const size_t worker = dispatcher_.owner_of(parsed, flow);
   const bool urgent =
-      engine::triage(bytes, side_of(flow), connections_.snapshot(), reader) == Urgency::emergency;
+      engine::triage(bytes, node_.side(flow), node_.snapshot, node_.worker) == Urgency::emergency;
   if (urgent) connections_.note_emergency(flow);
   if (channels_.to_worker(worker).push(services::ReceivedOnStream{flow, urgent}, bytes)) return true;
   // Nothing is retransmitted over a connection, so we stop reading instead of dropping the message.
@@ -76,7 +57,8 @@ void StreamThread::on_phone_tls_closed(const Flow& flow) { notify(flow, services
 // is told about an access flow.
 void StreamThread::notify(const Flow& flow, const Notice& notice) {
   const size_t owner = engine::owner_of(flow.remote.address, channels_.workers());
-  const bool only_owner = side_of(flow) == Side::access;
+  dispatcher_.use(connections_.snapshot());
+  const bool only_owner = node_.side(flow) == Side::access;
   for (size_t worker = 0; worker < channels_.workers(); ++worker) {
     if ((only_owner && worker != owner) || push(worker, notice)) continue;
     if (pending_notices_.size() < 2 * connections_.capacity()) pending_notices_.push_back({worker, notice});

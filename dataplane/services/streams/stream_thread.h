@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "dataplane/base/counters.h"
-#include "dataplane/engine/proxy/tokens.h"
+#include "dataplane/engine/dispatcher.h"
 #include "dataplane/services/messages.h"
 #include "dataplane/services/streams/connection_manager.h"
 #include "system/event_loop.h"
@@ -44,15 +44,13 @@ class StreamThread : ConnectionManager::Observer {
   void on_unreachable(const Flow& flow, bool urgent) override;
   void on_phone_tls_closed(const Flow& flow) override;
 
-  Side side_of(const Flow& flow) const;
-  size_t worker_for(const Flow& flow, const sip::Message& parsed) const;
   void notify(const Flow& flow, const Notice& notice);
   bool push(size_t worker, const Notice& notice);
   void retry();
 
   Counters counters_;
-  const routing::Listeners& listeners_;
-  proxy::Tokens tokens_;
+  proxy::LocalNode node_;  // its snapshot is that of connections_, and so is set anew before each use
+  engine::Dispatcher dispatcher_;
   services::StreamChannels& channels_;
   system::EventLoop loop_;
   ConnectionManager connections_;
