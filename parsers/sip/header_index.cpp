@@ -1,6 +1,7 @@
 #include "parsers/sip/header_index.h"
 
 #include <immintrin.h>
+#include <cstring>
 
 #include "parsers/text/ascii.h"
 
@@ -103,15 +104,12 @@ struct Avx2Line {
 // up at the first header of each kind.
 template <class Line>
 bool index_usual_headers(std::string_view bytes, const LineIndex& lines, HeaderIndex& index) {
-  if (lines.count < 2) return false;
-  const size_t last = lines.next[lines.count - 2];
-  if (last + width > bytes.size() && !text::may_look_past(reinterpret_cast<uintptr_t>(bytes.end()), width))
-    return false;
+  if (lines.count < 2 || bytes.size() < width) return false;
   HeaderSet present;
   HeaderSet repeated;
-  for (size_t number = lines.count - 1; number-- > 0;) {
+  // `start` points at `width` readable bytes, which begin with that line.
+  const auto index_line = [&](size_t number, const char* start) {
     const uint16_t begin = lines.next[number];
-    const char* start = bytes.data() + begin;
     const Line line(start);
     const uint32_t colons = line.colons();
     const size_t colon = static_cast<unsigned>(__builtin_ctz(colons | 1U << (width - 1)));
@@ -128,6 +126,19 @@ bool index_usual_headers(std::string_view bytes, const LineIndex& lines, HeaderI
       index.first[static_cast<size_t>(id)] = static_cast<uint16_t>(number);
     }
     index.headers[number] = {begin, lines.next[number + 1], static_cast<uint16_t>(begin + colon + 1), id};
+    return true;
+  };
+
+  // Lines that start near the end of the message are read from a padded copy of that end.
+  const size_t tail_start = bytes.size() - width;
+  std::array<char, 2 * width> tail{};
+  std::memcpy(tail.data(), bytes.data() + tail_start, width);
+  size_t left = lines.count - 1;
+  for (; left > 0 && lines.next[left - 1] > tail_start; --left) {
+    if (!index_line(left - 1, &tail[lines.next[left - 1] - tail_start])) return false;
+  }
+  while (left-- > 0) {
+    if (!index_line(left, bytes.data() + lines.next[left])) return false;
   }
   index.count = lines.count - 1;
   index.present = present;

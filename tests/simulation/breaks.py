@@ -10,88 +10,88 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 SEEDS = 300
 
-# What is broken; the file under dataplane/, the text there and what takes its place; the complaint that must come.
+# What is broken; the file under dataplane/engine/, the text there and what takes its place; the complaint that must come.
 BREAKS = [
     (
         "a request to a member is not repeated",
-        "proxy/client_side.cpp",
-        "attempt.repeater.start(attempt.hop.carrier(), now, first_interval(transaction));\n  return true;",
-        "return true;",
+        "proxy/client_transaction.cpp",
+        "retransmit_.start(reliable, now, t1_);",
+        "retransmit_.start(true, now, t1_);",
         "though a member was working",
     ),
     (
         "a CANCEL that had to wait is forgotten",
-        "proxy/client_side.cpp",
-        "if (attempt.cancel == Attempt::Cancel::wanted) send_cancel(transaction, attempt, now);",
-        "",
+        "proxy/client_transaction.cpp",
+        "cancel_ == Cancel::waiting ? start_cancel(now)",
+        "false ? start_cancel(now)",
         "left ringing",
     ),
     (
         "a failure gets no ACK",
-        "proxy/client_side.cpp",
-        "if (status < 300 || !transaction.invite) return;",
-        "return;",
+        "proxy/client_transaction.cpp",
+        "invite_ && status >= 300 ? Send::ack",
+        "false ? Send::ack",
         "without an ACK",
     ),
     (
         "a member that dies while it rings is waited for",
-        "proxy/failover.cpp",
+        "failover/deadlines.cpp",
         "member->state->health().is_gone(now)",
         "false",
         "member that had died",
     ),
     (
         "members that stall use up all the time",
-        "proxy/failover.cpp",
-        "std::min(patience, left / 2)",
-        "patience",
+        "failover/deadlines.cpp",
+        "std::min(timeout, left / 2)",
+        "timeout",
         "though a member was working",
     ),
     (
         "a member behind a dead IBCF counts as tried",
-        "proxy/failover.cpp",
-        "!died_at_border(a, hop.border)",
-        "!died_at_border(a, nullptr)",
+        "role/pool_targets.cpp",
+        "!died_at_ibcf(a, target.ibcf)",
+        "!died_at_ibcf(a, nullptr)",
         "though a member was working",
     ),
     (
         "our 380 is not repeated",
-        "proxy/server_side.cpp",
-        "transaction.repeater.start(transaction.reply_to, now, t1);",
-        "transaction.repeater.stop();",
+        "proxy/server_transaction.h",
+        "retransmit_.start(reliable, now, t1);",
+        "retransmit_.stop();",
         "got no final response",
     ),
     (
         "a cancelled call is not recorded",
-        "proxy/server_side.cpp",
-        "  context_.record(outcome);",
-        "  if (!transaction.cancelled) context_.record(outcome);",
+        "failover/race.cpp",
+        "report(outcome, sink_, counters_);",
+        "if (status != 487) report(outcome, sink_, counters_);",
         "has no record",
     ),
     (
         "there is no deadline for the setup",
-        "proxy/stateful_proxy.cpp",
-        "transaction.give_up_at = last_hope(transaction, now);",
-        "transaction.give_up_at = now + std::chrono::minutes(1);",
+        "failover/race.cpp",
+        "= give_up_deadline(transaction, now);",
+        "= now + std::chrono::minutes(1);",
         "waited",
     ),
     (
         "after a restart a 503 goes to the phone",
-        "proxy/stateless_proxy.cpp",
+        "failover/stateless_proxy.cpp",
         "if (calls_for_redirect(relayed)) {",
         "if (false) {",
         "ended with 503",
     ),
     (
         "a transaction never lets go of its snapshot",
-        "proxy/transaction_table.cpp",
+        "failover/transaction_table.cpp",
         "transaction.snapshot->unpin(worker_);",
         "transaction.snapshot->is_pinned();",
         "state is left",
     ),
     (
         "health is ignored",
-        "routing/selection.cpp",
+        "failover/selection.cpp",
         "if (health.down != 0 && !trial) {",
         "if (false && !trial) {",
         "had long been down",
@@ -116,10 +116,10 @@ def main() -> int:
         setup = ["meson", "setup", "build", "-Dtests=true", "-Doptimization=0", "-Dwerror=false"]
         subprocess.run(setup, cwd=copy, check=True, stdout=subprocess.DEVNULL)
         for what, name, old, new, wanted in BREAKS:
-            file = copy / "dataplane" / name
+            file = copy / "dataplane/engine" / name
             sound = file.read_text()
             if sound.count(old) != 1:
-                sys.exit(f"dataplane/{name} has changed; update the break '{what}'")
+                sys.exit(f"dataplane/engine/{name} has changed; update the break '{what}'")
             file.write_text(sound.replace(old, new))
             complaint = first_complaint(copy, wanted)
             file.write_text(sound)

@@ -1,4 +1,5 @@
 #include "dataplane/services/journal/format.h"
+#include "tests/harness/router.h"
 #include "tests/harness/testing.h"
 
 namespace sos::test {

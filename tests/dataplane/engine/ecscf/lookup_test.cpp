@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include "dataplane/engine/ecscf/referrals.h"
 #include "dataplane/services/lost/mapping_cache.h"
 #include "tests/harness/ecscf_text.h"
 #include "tests/harness/router.h"

@@ -8,6 +8,7 @@
 namespace sos::test {
 namespace {
 
+using failover::select;
 using routing::Health;
 using routing::Member;
 
