@@ -18,6 +18,8 @@ namespace sos {
   X(emergency_cancelled, "emergency calls that the phone cancelled")                                        \
   X(emergency_ignored, "emergency requests dropped by \"unregistered\": \"ignore\"")                        \
   X(emergency_stateless, "emergency requests forwarded without state, because the table was full")          \
+  X(emergency_interrupted, "emergency requests that were still pending when the dataplane stopped")         \
+  X(emergency_unconfirmed, "answered emergency calls whose caller never acknowledged the 2xx")              \
   X(emergency_failovers, "further attempts for an emergency request, after its first")                      \
   X(emergency_late_answers, "2xx responses relayed after the phone had already got a failure")              \
   X(emergency_stateless_redirects, "failures turned into a 380 without a transaction")                      \

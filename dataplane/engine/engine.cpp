@@ -240,6 +240,7 @@ void Engine::record(const Incoming& request, const Decision& decision, Result re
        .by_policy = decision.by_policy,
        .located = decision.forwarding.own.located,
        .status = decision.reply.status,
+       .transaction = request.transaction,
        .received = request.now,
        .phone = request.flow,
        .why = result == Result::stateless ? "there was no room for its transaction, so its outcome is unknown"

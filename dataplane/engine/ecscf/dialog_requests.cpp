@@ -145,6 +145,7 @@ void DialogRequests::record_location(const Incoming& request, Dialog* dialog) {
   output::report({.result = output::Outcome::Result::location,
                   .test = dialog != nullptr && !dialog->emergency,
                   .requested = dialog != nullptr && std::exchange(dialog->location_requested, false),
+                  .transaction = request.transaction,
                   .received = request.now,
                   .phone = request.flow,
                   .request = request.message.bytes(),

@@ -21,6 +21,7 @@ output::Outcome outcome_of(const Transaction& transaction, uint16_t status, Time
                           .test = !transaction.is_emergency(),
                           .located = transaction.origin.own.located,
                           .status = status,
+                          .transaction = transaction.origin.transaction,
                           .received = transaction.received_at,
                           .elapsed = now - transaction.received_at,
                           .phone = transaction.origin.source,

@@ -22,7 +22,7 @@ struct AttemptOutcome {
   inet::Endpoint hop;
   Duration sent{};  // after the request came
   Timeline timeline;
-  bool missed = false;    // it counted against the member's health
+  bool missed = false;    // it was silent, stalled after 100, could not be reached, or said 5xx
   bool referred = false;  // an LRF named other places
 };
 
@@ -35,16 +35,31 @@ struct Located {
 
 // Its views hold only while the sink is being called.
 struct Outcome {
-  // `location` does not end a call: it stands for a PUBLISH with the location, in the course of one.
-  enum class Result : uint8_t { answered, redirected, failed, cancelled, ignored, stateless, location };
+  // Two of these do not end a call. `location` stands for a PUBLISH with the location, in the course of one.
+  // `interrupted` says that the dataplane stopped while the call was pending; if a new process resumes the
+  // call, its outcome replaces this one.
+  enum class Result : uint8_t {
+    answered,
+    redirected,
+    failed,
+    cancelled,
+    ignored,
+    stateless,
+    location,
+    interrupted
+  };
 
   Result result = Result::answered;
   bool test = false;
   bool by_policy = false;  // a redirect that the operator asked for
   bool requested = false;  // a location that the phone was asked for
+  bool late_answer =
+      false;  // a member's 2xx came after the phone had got `status`; this replaces the first outcome
   Located located;
   uint8_t attempts = 0;
   uint16_t status = 0;  // what the phone got, if anything
+  // These two identify the record, also across a restart. A later outcome with the same pair replaces it.
+  uint64_t transaction = 0;
   TimePoint received;
   Duration elapsed{};
   Flow phone;
@@ -54,6 +69,15 @@ struct Outcome {
   std::string_view request;
   std::string_view area;
   text::BoundedList<AttemptOutcome, 8> latest;  // the newest first
+};
+
+// Says whether the caller has shown that it got the 2xx of an answered call, by its ACK or a later request.
+// It follows the call's Outcome. None comes if we cannot know, as on a shared listener.
+struct Confirmation {
+  uint64_t transaction = 0;  // as in the Outcome
+  TimePoint received;
+  bool test = false;
+  bool confirmed = false;
 };
 
 }  // namespace sos::output

@@ -41,6 +41,7 @@ class Sink {
   // The message belongs to another worker, whose engine must receive it.
   virtual void hand_over(size_t worker, const Flow& flow, std::string_view bytes, bool emergency) = 0;
   virtual void record(const Outcome& outcome) = 0;
+  virtual void confirm(const Confirmation& /*confirmation*/) {}
   // Asks DNS about a host name. `key` is from NameQuery::key(); the answer comes with a later snapshot.
   virtual void want_name(std::string_view key) = 0;
   // The answer is to be given to Engine::on_lost_answer. Returns false if the question cannot be sent.

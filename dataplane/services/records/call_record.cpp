@@ -55,8 +55,8 @@ std::string_view device_of(const sip::Message& request) {
 }  // namespace
 
 std::string_view name(output::Outcome::Result result) {
-  constexpr std::array names{"answered", "redirected", "failed",  "cancelled",
-                             "ignored",  "stateless",  "location"};
+  constexpr std::array names{"answered", "redirected", "failed",   "cancelled",
+                             "ignored",  "stateless",  "location", "interrupted"};
   return names.at(static_cast<size_t>(result));
 }
 
