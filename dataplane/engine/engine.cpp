@@ -3,6 +3,8 @@
 #include "dataplane/engine/failover/request_writer.h"
 #include "dataplane/engine/output/report.h"
 #include "dataplane/engine/proxy/stun.h"
+#include "dataplane/engine/repair.h"
+#include "dataplane/engine/role/recognition.h"
 #include "dataplane/engine/validation.h"
 
 namespace sos::engine {
@@ -15,15 +17,17 @@ using Result = output::Outcome::Result;
 
 Engine::Engine(const Settings& settings, output::Sink& sink, Counters& counters)
     : keeps_state_(settings.keeps_state),
+      workers_(settings.workers),
+      key_fingerprint_(proxy::Tokens::fingerprint(settings.key)),
       sink_(sink),
       counters_(counters),
       node_{settings.listeners, proxy::Tokens(settings.key), settings.worker},
       dispatcher_(node_, settings.workers),
       sender_(node_, sink, counters),
-      stateful_(node_, sender_, sink, counters, settings.tables),
+      stateful_(node_, sender_, sink, counters, settings.tables, settings.pending_memory, key_fingerprint_),
       stateless_(node_, sender_, counters),
       prober_(node_, sender_, counters),
-      pcscf_(node_, sink, counters, settings.tables),
+      pcscf_(node_, sink, counters, stateful_, settings.tables),
       ecscf_(node_, sink, counters, stateful_, settings.tables) {}
 
 void Engine::use(const routing::Snapshot* snapshot) {
@@ -38,12 +42,18 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
     decision.verdict = Verdict::ignore;
     return decision.because("it is a keep-alive");
   }
-  const Fault fault = parse(bytes, flow);
-  if (!message_.is_request() && !message_.is_response()) {
-    return drop(Counter::dropped_unparsable, "the first line is not that of a SIP message", decision);
-  }
+  Fault fault = parse(bytes, flow);
   Incoming message{message_, {}, flow, node_.side(flow), now};
-  const sip::EnvelopeFault envelope_fault = sip::read_envelope(message_, message.envelope);
+  sip::EnvelopeFault envelope_fault = sip::read_envelope(message_, message.envelope);
+  const bool is_broken =
+      !message_.is_response() && (!message_.is_request() || needs_repair(message_, envelope_fault));
+  if (is_broken && repair(bytes, flow, fault)) {
+    envelope_fault = sip::read_envelope(message_, message.envelope = {});
+    decision.repaired = true;
+    decision.because("its start line, Via, From, To or CSeq was broken, and is repaired");
+  }
+  if (!message_.is_request() && !message_.is_response())
+    return drop(Counter::dropped_unparsable, "the first line is not that of a SIP message", decision);
   if (envelope_fault == sip::EnvelopeFault::via ||
       (envelope_fault != sip::EnvelopeFault::none && message_.is_response())) {
     return drop(Counter::dropped_unparsable, "its Via, Call-ID or CSeq cannot be read", decision);
@@ -75,6 +85,10 @@ void Engine::receive_overloaded(std::string_view bytes, const Flow& flow, TimePo
   overloaded_ = false;
 }
 
+bool Engine::is_new_emergency_request(std::string_view bytes) const {
+  return role::may_be_emergency(split_request_line(bytes).uri, node_.snapshot, node_.worker);
+}
+
 bool Engine::answer_keep_alive(std::string_view bytes, const Flow& flow) {
   if (!bytes.empty() && bytes.front() > ' ') return false;
   if (proxy::is_stun_binding_request(bytes)) {
@@ -100,6 +114,17 @@ Fault Engine::parse(std::string_view bytes, const Flow& flow) {
   sip::write_regular(message_, regular_.clear());
   message_.parse(regular_.view());
   return regular_.overflowed() || (fault == Fault::none && !message_.is_regular()) ? Fault::too_large : fault;
+}
+
+// Returns false, with nothing changed, unless the message looks like an emergency request.
+bool Engine::repair(std::string_view bytes, const Flow& flow, Fault& fault) {
+  if (triage(bytes, flow) != Urgency::emergency || text::starts_any_case(text::trim_front(bytes), "SIP/"))
+    return false;
+  write_repaired(bytes, message_, flow, repaired_.clear());
+  const Fault remaining = parse(repaired_.view(), flow);
+  if (fault == Fault::none || fault == Fault::start_line) fault = remaining;
+  if (repaired_.overflowed()) fault = Fault::too_large;
+  return true;
 }
 
 // A protected connection comes from the phone's client port, but tokens and registrations know the phone by
@@ -137,6 +162,9 @@ void Engine::on_response(const Incoming& response, const role::OwnTokens& tokens
   if (!own) role_->on_response(response, *tokens.branch, edits, decision.scratch);
   const failover::Relayed relayed{response, *tokens.branch, next_via, edits};
   if (!stateful_.on_response(relayed) && !own) stateless_.on_response(relayed, *role_);
+  // Whichever side sent the BYE, the caller knew of the dialog.
+  if (message_.status() / 100 == 2 && response.envelope.cseq_method_text == "BYE")
+    stateful_.on_dialog_message(response, false);
 }
 
 void Engine::on_request(const Incoming& request, const role::OwnTokens& tokens, Fault fault,
@@ -146,7 +174,8 @@ void Engine::on_request(const Incoming& request, const role::OwnTokens& tokens, 
   decide(request, tokens.routes, decision);
   validate(request, tokens.routes, fault, decision);
   if (overloaded_) refuse_for_overload(request, decision);
-  if (fault != Fault::none && decision.forwards()) counters_.add(Counter::emergency_messages_repaired);
+  if ((fault != Fault::none || decision.repaired) && decision.forwards())
+    counters_.add(Counter::emergency_messages_repaired);
   act(request, decision);
 }
 
@@ -161,7 +190,11 @@ void Engine::act(const Incoming& request, Decision& decision) {
   const bool new_call = marks.new_call && !request.is_ack_or_cancel();
   if (new_call) counters_.add(marks.emergency ? Counter::emergency_requests : Counter::test_calls);
   if (new_call && decision.repaired_urn) counters_.add(Counter::emergency_urns_repaired);
-  if (decision.forwards() || decision.reply.status == 200) role_->commit(request, decision);
+  if (decision.forwards() || decision.reply.status == 200) {
+    role_->commit(request, decision);
+    if (decision.verdict == Verdict::in_dialog || request.is(Method::ack))
+      stateful_.on_dialog_message(request, decision.from_callee);
+  }
   if (decision.forwards() && !forward(request, decision)) {
     if (marks.new_call) {
       decision.give_up("no member has an address, or the request is too large to send");
@@ -189,8 +222,8 @@ bool Engine::forward(const Incoming& request, Decision& decision) {
                                                          : Counter::ordinary_requests);
   }
 
-  const bool may_keep_state =
-      keeps_state_ && !request.is_ack_or_cancel() && (new_call || forwarding.route == nullptr);
+  const bool may_keep_state = keeps_state_ && !forwarding.forbids_state && !request.is_ack_or_cancel() &&
+                              (new_call || forwarding.route == nullptr);
   const bool has_stream = request.flow.is_stream() || (forwarding.hop && forwarding.hop->is_stream());
   const bool wants_state = may_keep_state && (new_call || has_stream || forwarding.needs_state);
   if (wants_state && stateful_.forward(request, forwarding, *role_)) return true;
@@ -223,10 +256,10 @@ void Engine::answer(const Incoming& request, Decision& decision) {
   // until a response gets through.
   const bool new_call = marks.new_call && !request.is_ack_or_cancel();
   const bool keeps_state = keeps_state_ && new_call && decision.verdict != Verdict::malformed;
-  if (!keeps_state || !stateful_.respond(request, marks, reply, *role_))
-    sender_.reply(request, reply, marks.emergency);
   if (new_call)
     record(request, decision, decision.verdict == Verdict::redirect ? Result::redirected : Result::failed);
+  if (!keeps_state || !stateful_.respond(request, marks, reply, *role_))
+    sender_.reply(request, reply, marks.emergency);
 }
 
 void Engine::record(const Incoming& request, const Decision& decision, Result result) {
@@ -271,6 +304,16 @@ void Engine::restore(const output::SavedState& state, TimePoint started) {
   for (role::Role* role : roles_) role->restore(state, started);
 }
 
+void Engine::resume(std::span<char> earlier, TimePoint now) {
+  const failover::EarlierStore store(earlier, key_fingerprint_);
+  if (!store.is_usable() && node_.worker == 0) counters_.add(Counter::pending_not_resumed);
+  const std::array<failover::TransactionUser*, 2> users{roles_[0], roles_[1]};
+  for (failover::PendingSlot& slot : store.slots()) {
+    if (owner_of(slot.home, workers_) == node_.worker && slot.is_in_use())
+      stateful_.resume(store, slot, users, now);
+  }
+}
+
 bool Engine::save_again(size_t& position) {
   constexpr size_t slots_at_a_time = 256;
   bool more = false;
@@ -280,7 +323,7 @@ bool Engine::save_again(size_t& position) {
 }
 
 void Engine::claim_memory() const {
-  transactions().claim_memory();
+  stateful_.claim_memory();
   for (const role::Role* role : roles_) role->claim_memory();
 }
 

@@ -21,12 +21,18 @@ struct Settings {
   size_t worker = 0;  // also its number as a reader of snapshots
   size_t workers = 1;
   bool keeps_state = true;  // if false there are no transactions, and a retransmission counts as new
+  // Where pending emergency requests are kept for a later process; see PendingStore. It may be empty.
+  std::span<char> pending_memory;
 };
 
 // It is large, so keep it on the heap.
 class Engine {
  public:
   Engine(const Settings& settings, output::Sink& sink, Counters& counters);
+
+  static size_t pending_memory_size(const config::Tables& tables) {
+    return failover::PendingStore::memory_size(tables);
+  }
 
   // New requests go by `snapshot` from now on. The one before must live until it is no longer pinned.
   void use(const routing::Snapshot* snapshot);
@@ -47,11 +53,19 @@ class Engine {
     return engine::triage(bytes, side(flow), node_.snapshot, node_.worker);
   }
 
+  // By its first line alone.
+  bool is_new_emergency_request(std::string_view bytes) const;
+
   void on_timer(TimePoint now);
   TimePoint next_deadline() const;
   // An ICMP error for a datagram on `flow`, or a connection that could not be made or has broken.
   void on_unreachable(const Flow& flow, TimePoint now);
-  void on_connection_closed(const Flow& flow) { pcscf_.registrations().on_connection_closed(flow); }
+  // A phone's TCP or TLS connection.
+  void on_connection_closed(const Flow& flow, TimePoint now) { pcscf_.on_connection_closed(flow, now); }
+  // A TCP connection to a member has been made, and is to be probed.
+  void on_member_connected() {
+    if (node_.worker == probing_worker) prober_.wake();
+  }
 
   failover::StatefulProxy::Denial deny_resources(std::string_view call_id, TimePoint now);
   void on_lost_answer(uint64_t transaction, std::string_view referrals, TimePoint now) {
@@ -60,6 +74,11 @@ class Engine {
   // Takes back what Sink::save was given before a restart, in the same order. `started` is when this process
   // started.
   void restore(const output::SavedState& state, TimePoint started);
+  // Takes over this worker's part of the pending requests that one worker of an earlier process has left in
+  // `earlier`. Call it after use(), and before any traffic.
+  void resume(std::span<char> earlier, TimePoint now);
+  // Call it before a stop.
+  void record_pending(TimePoint now) { stateful_.record_pending(now); }
   // Gives Sink::save the next few entries of every table, so that the state file can be written anew.
   // `position` starts at 0. Returns false after the last entry.
   bool save_again(size_t& position);
@@ -82,12 +101,16 @@ class Engine {
 
   const pcscf::Registrations& registrations() const { return pcscf_.registrations(); }
   ipsec::Associations& associations() { return pcscf_.associations(); }
+  const pcscf::Calls& calls() const { return pcscf_.calls(); }
+  const failover::PendingStore& pending() const { return stateful_.pending(); }
   const ecscf::Dialogs& dialogs() const { return ecscf_.dialogs(); }
   const failover::TransactionTable& transactions() const { return stateful_.table(); }
 
  private:
   bool answer_keep_alive(std::string_view bytes, const Flow& flow);
   sip::Fault parse(std::string_view bytes, const Flow& flow);
+  bool repair(std::string_view bytes, const Flow& flow, sip::Fault& fault);
+
   bool tie_to_association(proxy::Incoming& message);
   void drop(Counter counter, const char* reason, Decision& decision);
   void on_response(const proxy::Incoming& response, const role::OwnTokens& tokens, sip::Fault fault,
@@ -101,6 +124,8 @@ class Engine {
   void record(const proxy::Incoming& request, const Decision& decision, output::Outcome::Result result);
 
   bool keeps_state_;
+  size_t workers_;
+  uint32_t key_fingerprint_;
   bool overloaded_ = false;
   output::Sink& sink_;
   Counters& counters_;
@@ -115,8 +140,9 @@ class Engine {
   const std::array<role::Role*, 2> roles_{&pcscf_, &ecscf_};  // in the order of config::Role
   role::Role* role_ = roles_[role_number(nullptr)];           // the one that the snapshot names
   sip::Message message_;
-  sip::MessageBuffer regular_;  // the received message with its line ends and Content-Length repaired
-  sip::MessageBuffer out_;      // a STUN response, or a request as its record shows it
+  sip::MessageBuffer regular_;   // the received message with its line ends and Content-Length repaired
+  sip::MessageBuffer repaired_;  // the received message after write_repaired
+  sip::MessageBuffer out_;       // a STUN response, or a request as its record shows it
 };
 
 }  // namespace sos::engine

@@ -14,7 +14,7 @@ engine_library = static_library(
   files(
     'dispatcher.cpp',
     'engine.cpp',
-    'triage.cpp',
+    'repair.cpp', 'triage.cpp',
     'validation.cpp',
   ),
   dependencies: engine_needs,

@@ -27,14 +27,17 @@ Urgency by_tokens(std::string_view bytes, bool response) {
   return best;
 }
 
-// All between the method and the last word of the line, as the parser takes it.
-std::string_view request_uri_in(std::string_view rest) {
-  std::string_view line = text::trim(text::before<'\n'>(rest));
-  while (!line.empty() && !text::is_space(line.back())) line.remove_suffix(1);
-  return text::trim(line);
-}
-
 }  // namespace
+
+RequestLine split_request_line(std::string_view bytes) {
+  const std::string_view line = text::trim(text::before<'\n'>(text::trim_front(bytes)));
+  const std::string_view method = text::before<' ', '\t', '\r'>(line);
+  const std::string_view rest = text::trim_front(text::from(line, method.size()));
+  // The URI is all up to the last word, as the parser takes it.
+  std::string_view uri = rest;
+  while (!uri.empty() && !text::is_space(uri.back())) uri.remove_suffix(1);
+  return {method, uri.empty() ? rest : text::trim(uri)};
+}
 
 Urgency triage(std::string_view bytes, Side side, const routing::Snapshot* snapshot, size_t reader) {
   bytes = text::trim_front(bytes);
@@ -44,10 +47,10 @@ Urgency triage(std::string_view bytes, Side side, const routing::Snapshot* snaps
     return has_sos_parameter(bytes) ? Urgency::emergency : Urgency::fresh;
 
   const Urgency marked = by_tokens(bytes, false);
-  const std::string_view method = text::before<' ', '\r'>(bytes);
+  const auto [method, uri] = split_request_line(bytes);
   if (marked == Urgency::emergency ||
       (side == Side::core && text::contains_word<'p', 's', 'a'>(bytes, "psap-callback")) ||
-      role::may_be_emergency(request_uri_in(text::from(bytes, method.size())), snapshot, reader)) {
+      role::may_be_emergency(uri, snapshot, reader)) {
     return Urgency::emergency;
   }
   return method == "ACK" || method == "CANCEL" ? Urgency::ongoing : marked;

@@ -6,6 +6,12 @@
 
 namespace sos::engine {
 
+// The first two parts of a request's first line, even if tabs part them or the version is missing.
+struct RequestLine {
+  std::string_view method, uri;
+};
+RequestLine split_request_line(std::string_view bytes);
+
 // It checks the Request-URI against every list, so it may mistake an ordinary request for an emergency, but
 // never the reverse. It checks no token's MAC, so a sender can claim urgency, as it also could by dialling
 // 112. `snapshot` may be null.

@@ -31,6 +31,7 @@ bool Reassembler::add(IpPacket& packet, size_t port, TimePoint now, Urgency urge
   if (fragment.offset == 0) {
     datagram.protocol = packet.protocol;
     datagram.urgency = urgency;
+    datagram.first_size = static_cast<uint32_t>(size);
   }
   if (!datagram.has_last || datagram.received != datagram.highest_end) return false;
 

@@ -11,6 +11,7 @@
 #include <chrono>
 #include <cstdint>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "dataplane/base/counters.h"
@@ -23,6 +24,7 @@ namespace sos::packets {
 class Reassembler {
  public:
   static constexpr Duration lifetime = std::chrono::seconds(5);
+  static constexpr Duration patience = std::chrono::seconds(2);  // by then a phone has retransmitted twice
 
   Reassembler(size_t slots, size_t slots_per_source, uint64_t seed, Counters& counters);
 
@@ -31,6 +33,22 @@ class Reassembler {
   // until the fragment at offset 0 arrives with its `urgency`.
   bool add(IpPacket& packet, size_t port, TimePoint now, Urgency urgency = Urgency::ongoing);
   void expire(TimePoint now);
+  // Calls `take(packet, port)` once for each emergency datagram that is still incomplete after `patience`,
+  // with its first fragment. Some networks drop all but the first fragment, and then no retransmission would
+  // ever help.
+  template <class Take>
+  void salvage(TimePoint now, Take take) {
+    for (Datagram& datagram : pending_) {
+      if (now - datagram.started < patience) return;
+      if (datagram.urgency != Urgency::emergency || datagram.first_size == 0) continue;
+      IpPacket packet;
+      packet.source = datagram.source;
+      packet.destination = datagram.destination;
+      packet.protocol = datagram.protocol;
+      packet.payload = {datagram.storage->bytes.data(), std::exchange(datagram.first_size, 0)};
+      take(packet, datagram.port);
+    }
+  }
   size_t pending() const { return pending_.size(); }
 
  private:
@@ -51,6 +69,7 @@ class Reassembler {
     Urgency urgency = Urgency::ongoing;
     uint32_t received = 0;     // bytes
     uint32_t highest_end = 0;  // the end of the furthest fragment
+    uint32_t first_size = 0;   // of the first fragment, until it has been salvaged
     bool has_last = false;
     TimePoint started;
     Storage* storage = nullptr;

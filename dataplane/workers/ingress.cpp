@@ -39,6 +39,8 @@ size_t Ingress::poll(TimePoint now) {
   // Some drivers give no more than 32 at a time.
   const size_t full = std::min<size_t>(burst_.size(), 32);
   now_ = now;
+  reassembler_.salvage(now,
+                       [this](const packets::IpPacket& first, size_t port) { take_cut_short(first, port); });
   reassembler_.expire(now);
   behind_ = full_turns_ * burst_.size() >= overload::Admission::short_backlog;
   size_t total = 0;
@@ -145,6 +147,20 @@ void Ingress::on_fragment(Arrival& arrival, packets::IpPacket& packet) {
                                packets::FrameWriter(link, packet, 0).write(0, whole_frame_.data()));
   arrival.ethernet.payload = frame.substr(packets::ethernet_header_size);
   to_kernel(arrival, &packet);
+}
+
+// Passes on the first fragment of a new emergency request, so that the engine routes it or answers it. If a
+// retransmission has come whole meanwhile, its transaction absorbs this.
+void Ingress::take_cut_short(const packets::IpPacket& first, size_t port) {
+  if (first.protocol != packets::protocol::udp || !first.source.is_unicast()) return;
+  const auto listener = listener_at({first.destination, packets::word_at(first.payload, 2)});
+  const inet::Endpoint source{first.source, packets::word_at(first.payload, 0)};
+  const std::string_view bytes = first.payload.substr(packets::udp_header_size);
+  if (!listener || shared_.listeners[*listener].mirror != port || source.port == 0 ||
+      !engine_.is_new_emergency_request(bytes))
+    return;
+  trace(bytes, {source, *listener});
+  admission_.offer(bytes, {source, *listener}, now_, behind_);
 }
 
 // Returns false if the datagram is not addressed to a listener.

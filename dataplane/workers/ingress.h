@@ -52,6 +52,7 @@ class Ingress {
   bool take(const Arrival& arrival, const packets::IpPacket& packet);
   bool take_protected(const Arrival& arrival, const packets::IpPacket& packet);
   void segment_to_kernel(size_t port, const packets::IpPacket& packet, bool urgent);
+  void take_cut_short(const packets::IpPacket& first, size_t port);
   bool take_datagram(const Arrival& arrival, const packets::IpPacket& packet);
   void on_icmp_error(size_t port, const packets::IcmpError& error);
   void to_kernel(const Arrival& arrival, const packets::IpPacket* packet);

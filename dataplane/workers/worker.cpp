@@ -134,7 +134,9 @@ size_t Worker::drain_channels(TimePoint now) {
         egress_.send_frame(message.port, frame, message.urgent);
       },
       [&](const services::Unreachable& message, Payload) { engine_.on_unreachable(message.flow, now); },
-      [&](const services::ConnectionClosed& message, Payload) { engine_.on_connection_closed(message.flow); },
+      [&](const services::ConnectionClosed& message, Payload) {
+        engine_.on_connection_closed(message.flow, now);
+      },
       [&](const services::PathMtu& message, Payload) {
         egress_.learn_path_mtu(message.destination, message.mtu);
       },

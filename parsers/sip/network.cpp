@@ -1,6 +1,7 @@
 #include "parsers/sip/network.h"
 
 #include <fmt/core.h>
+#include <algorithm>
 
 namespace sos::sip {
 namespace {
@@ -63,6 +64,29 @@ std::string NetworkCode::to_string() const {
 
 std::string Cell::to_string() const { return fmt::format("{}-{:04X}-{:07X}", network.to_string(), area, id); }
 
+bool is_assigned_country(uint16_t mcc) {
+  // clang-format off
+  static constexpr auto assigned = std::to_array<uint16_t>({
+      1,
+      202, 204, 206, 208, 212, 213, 214, 216, 218, 219, 220, 221, 222, 225, 226, 228, 230, 231, 232, 234, 235,
+      238, 240, 242, 244, 246, 247, 248, 250, 255, 257, 259, 260, 262, 266, 268, 270, 272, 274, 276, 278, 280,
+      282, 283, 284, 286, 288, 289, 290, 292, 293, 294, 295, 297,
+      302, 308, 310, 311, 312, 313, 314, 315, 316, 330, 332, 334, 338, 340, 342, 344, 346, 348, 350, 352, 354,
+      356, 358, 360, 362, 363, 364, 365, 366, 368, 370, 372, 374, 376,
+      400, 401, 402, 404, 405, 406, 410, 412, 413, 414, 415, 416, 417, 418, 419, 420, 421, 422, 424, 425, 426,
+      427, 428, 429, 430, 431, 432, 434, 436, 437, 438, 440, 441, 450, 452, 454, 455, 456, 457, 460, 461, 466,
+      467, 470, 472,
+      502, 505, 510, 514, 515, 520, 525, 528, 530, 534, 535, 536, 537, 539, 540, 541, 542, 543, 544, 545, 546,
+      547, 548, 549, 550, 551, 552, 553, 554, 555,
+      602, 603, 604, 605, 606, 607, 608, 609, 610, 611, 612, 613, 614, 615, 616, 617, 618, 619, 620, 621, 622,
+      623, 624, 625, 626, 627, 628, 629, 630, 631, 632, 633, 634, 635, 636, 637, 638, 639, 640, 641, 642, 643,
+      645, 646, 647, 648, 649, 650, 651, 652, 653, 654, 655, 657, 658, 659,
+      702, 704, 706, 708, 710, 712, 714, 716, 722, 724, 730, 732, 734, 736, 738, 740, 742, 744, 746, 748, 750,
+      901, 902, 991, 999});
+  // clang-format on
+  return std::binary_search(assigned.begin(), assigned.end(), mcc);
+}
+
 std::optional<Cell> parse_cell_id(std::string_view text) {
   const size_t size = text.size();
   if (size < 13 || size == 15 || size > 21) return std::nullopt;
@@ -71,7 +95,7 @@ std::optional<Cell> parse_cell_id(std::string_view text) {
   const size_t area_start = size - cell_digits - (size <= 17 ? 4 : 6);
   const auto network = network_of(text::slice(text, 0, 3), text::slice(text, 3, area_start));
   const auto both = from_hex(text::slice(text, area_start, size));
-  if (!network || !both) return std::nullopt;
+  if (!network || !both || network->mcc == 0) return std::nullopt;
   return Cell{*network, static_cast<uint32_t>(*both >> 4 * cell_digits),
               *both & ((uint64_t{1} << 4 * cell_digits) - 1)};
 }

@@ -27,7 +27,11 @@ struct Cell {
   std::string to_string() const;  // MCC-MNC-TAC-CELL, the last two in hex
 };
 
-// The value of cgi-3gpp or utran-cell-id-3gpp. Its length alone gives the layout.
+// True for a mobile country code that ITU-T E.212 assigns, and for its test and international codes.
+bool is_assigned_country(uint16_t mcc);
+
+// The value of cgi-3gpp or utran-cell-id-3gpp. Its length alone gives the layout. A phone that does not know
+// its cell may send zeros, so MCC 000 gives nothing.
 std::optional<Cell> parse_cell_id(std::string_view text);
 
 // The first readable cell in P-Access-Network-Info, else in Cellular-Network-Info. A value marked

@@ -169,7 +169,7 @@ class Script {
   void break_flow(const Flow& flow) {
     node_.for_each_engine([&](engine::Engine& engine) {
       engine.on_unreachable(flow, node_.now());
-      if (flow.is_stream()) engine.on_connection_closed(flow);
+      if (flow.is_stream()) engine.on_connection_closed(flow, node_.now());
     });
   }
 

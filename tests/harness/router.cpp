@@ -100,10 +100,27 @@ void Router::configure(const std::string& changes, const routing::Names& names) 
   for (const auto& engine : engines_) engine->use(snapshots_.back().get());
 }
 
+Output Router::crash(Duration downtime, size_t workers) {
+  const std::vector<system::MappedFile> earlier = std::exchange(pending_memory, {});
+  now_ += downtime;
+  if (workers != 0) engines_.resize(workers);
+  restart();
+  for (const auto& engine : engines_) {
+    for (const system::MappedFile& memory : earlier) engine->resume(memory.bytes(), now_);
+  }
+  return std::exchange(output_, {});
+}
+
 void Router::restart() {
+  pending_memory.clear();
+  for (size_t worker = 0; worker < engines_.size(); ++worker) {
+    const size_t size = engine::Engine::pending_memory_size(tables_);
+    pending_memory.push_back(system::MappedFile::anonymous(size));
+  }
   for (size_t worker = 0; worker < engines_.size(); ++worker) {
     engines_[worker] = std::make_unique<engine::Engine>(
-        engine::Settings{listeners(), {1, 2, 3}, tables_, worker, engines_.size()},
+        engine::Settings{
+            listeners(), {1, 2, 3}, tables_, worker, engines_.size(), true, pending_memory[worker].bytes()},
         static_cast<output::Sink&>(*this), counters_);
     if (!snapshots_.empty()) engines_[worker]->use(snapshots_.back().get());
   }
@@ -180,6 +197,11 @@ Output Router::answer(const Sent& request, int status, const std::string& header
 
 Output Router::unreachable(const Flow& to) {
   for (const auto& engine : engines_) engine->on_unreachable(to, now_);
+  return std::exchange(output_, {});
+}
+
+Output Router::close(const Flow& connection) {
+  engine(engine::owner_of(connection.remote.address, engines_.size())).on_connection_closed(connection, now_);
   return std::exchange(output_, {});
 }
 

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "dataplane/engine/engine.h"
+#include "system/mapped_file.h"
 #include "tests/harness/sip_text.h"
 
 namespace sos::test {
@@ -40,8 +41,11 @@ class Router : output::Sink {
   explicit Router(const std::string& changes = "{}", config::Tables tables = {64, 4, 64}, size_t workers = 1);
 
   void configure(const std::string& changes, const routing::Names& names = {});
-  // All state is lost but the key, the config and what is `kept`.
+  // All state is lost but the key, the config and what is `kept`. So are the pending calls, as if their file
+  // were.
   void restart();
+  // The process is killed, and after `downtime` a new one takes over its pending calls.
+  Output crash(Duration downtime = 0s, size_t workers = 0);
 
   // Each of these returns what the router sent because of it, probes aside.
   Output receive(std::string_view text, const Flow& from = flow("10.45.0.7"));
@@ -51,6 +55,7 @@ class Router : output::Sink {
   Output answer(const Sent& request, int status, const std::string& headers = "",
                 const std::string& body = "");
   Output unreachable(const Flow& to);
+  Output close(const Flow& connection);
   // To the latest question.
   Output lost_answer(std::string_view referrals);
   Output wait(Duration span);
@@ -83,6 +88,9 @@ class Router : output::Sink {
   std::map<std::string, int> probe_answers;
   Output probes;
   std::vector<json::Value> outcomes;  // as call records
+  std::vector<output::Confirmation> confirmations;
+  // Each worker's file of pending calls.
+  std::vector<system::MappedFile> pending_memory;
   Texts packed_outcomes;
   Texts wanted_names;
   std::vector<uint64_t> lost_questions;  // their transactions
@@ -102,6 +110,7 @@ class Router : output::Sink {
   void send(const output::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) override;
   void record(const output::Outcome& outcome) override;
+  void confirm(const output::Confirmation& confirmation) override { confirmations.push_back(confirmation); }
   void want_name(std::string_view key) override { wanted_names.emplace_back(key); }
   bool ask_lost(const output::LostQuestion& question) override;
   void save(const output::SavedState& state) override;

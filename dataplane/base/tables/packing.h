@@ -18,6 +18,7 @@ class Packer {
   void operator()(const Fields&... fields) {
     (put(fields), ...);
   }
+  void clear() { bytes_.clear(); }
   // Empty if the fields did not fit into the buffer.
   std::string_view bytes() const { return bytes_.overflowed() ? "" : bytes_.view(); }
 

@@ -9,33 +9,44 @@ namespace sos::tables {
 
 TextArena::TextArena(size_t capacity)
     : free_order_((capacity + largest - 1) / largest * largest / unit, not_free),
-      units_(static_cast<Unit*>(allocate_large(free_order_.size() * unit)), std::free) {}
+      own_memory_(allocate_large(free_order_.size() * unit), std::free),
+      units_(static_cast<Unit*>(own_memory_.get())) {}
+
+TextArena::TextArena(std::span<char> memory)
+    : free_order_(memory.size() / largest * largest / unit, not_free),
+      units_(reinterpret_cast<Unit*>(memory.data())) {}
 
 void TextArena::claim_memory() const {
   // In steps, so that other threads can take the kernel's mmap lock in between.
   constexpr size_t step = size_t{2} << 20;
   for (size_t at = 0; at < capacity(); at += step)
-    madvise(reinterpret_cast<char*>(units_.get()) + at, std::min(step, capacity() - at), MADV_POPULATE_WRITE);
+    madvise(reinterpret_cast<char*>(units_) + at, std::min(step, capacity() - at), MADV_POPULATE_WRITE);
 }
 
 size_t TextArena::order_of(size_t size) { return std::bit_width((size - 1) / unit); }
 
 void TextArena::add_free(size_t index, size_t order) {
-  auto* block = new (units_.get() + index) FreeBlock{nullptr, free_[order]};
+  auto* block = new (units_ + index) FreeBlock{nullptr, free_[order]};
   if (block->next != nullptr) block->next->previous = block;
   free_[order] = block;
   free_order_[index] = static_cast<uint8_t>(order);
 }
 
 void TextArena::remove_free(size_t index) {
-  const FreeBlock* block = std::launder(reinterpret_cast<FreeBlock*>(units_.get() + index));
+  const FreeBlock* block = std::launder(reinterpret_cast<FreeBlock*>(units_ + index));
   (block->previous != nullptr ? block->previous->next : free_[free_order_[index]]) = block->next;
   if (block->next != nullptr) block->next->previous = block->previous;
   free_order_[index] = not_free;
 }
 
 std::string_view TextArena::store(std::string_view text) {
-  const size_t wanted = order_of(text.size());
+  const std::span<char> bytes = allocate(text.size());
+  if (!bytes.empty()) std::memcpy(bytes.data(), text.data(), text.size());
+  return {bytes.data(), bytes.size()};
+}
+
+std::span<char> TextArena::allocate(size_t size) {
+  const size_t wanted = order_of(size);
   if (wanted > top_order) return {};
   size_t order = wanted;
   while (order < top_order && free_[order] == nullptr) ++order;
@@ -53,9 +64,7 @@ std::string_view TextArena::store(std::string_view text) {
     add_free(index + (size_t{1} << order), order);
   }
   used_ += unit << wanted;
-  char* bytes = reinterpret_cast<char*>(units_.get() + index);
-  std::memcpy(bytes, text.data(), text.size());
-  return {bytes, text.size()};
+  return {reinterpret_cast<char*>(units_ + index), size};
 }
 
 void TextArena::release(std::string_view& stored) {

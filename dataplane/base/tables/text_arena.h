@@ -3,6 +3,7 @@
 #include <array>
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <string_view>
 #include <vector>
 
@@ -17,10 +18,14 @@ class TextArena {
   static constexpr size_t largest = size_t{128} * 1024;
 
   explicit TextArena(size_t capacity);
+  // In `memory`, which is aligned to 64 bytes and outlives the arena. It uses whole multiples of `largest`.
+  explicit TextArena(std::span<char> memory);
 
   // Returns the stored copy, or an empty view if there is no room. `text` must not be empty.
   std::string_view store(std::string_view text);
-  // Takes back what store() returned, and empties the view. An empty view is ignored.
+  // The same without the copy: the caller fills the bytes.
+  std::span<char> allocate(size_t size);
+  // Takes back what store() or allocate() returned, and empties the view. An empty view is ignored.
   void release(std::string_view& stored);
 
   // The bytes that a text of `size` occupies, rounding included.
@@ -48,13 +53,14 @@ class TextArena {
 
   static size_t order_of(size_t size);
   size_t index_of(const void* block) const {
-    return static_cast<size_t>(static_cast<const Unit*>(block) - units_.get());
+    return static_cast<size_t>(static_cast<const Unit*>(block) - units_);
   }
   void add_free(size_t index, size_t order);
   void remove_free(size_t index);
 
   std::vector<uint8_t> free_order_;  // for each unit: the order of the free block that starts there
-  std::unique_ptr<Unit, decltype(&std::free)> units_;  // left untouched until it is needed
+  std::unique_ptr<void, decltype(&std::free)> own_memory_{nullptr, std::free};
+  Unit* units_;  // left untouched until it is needed
   std::array<FreeBlock*, top_order + 1> free_{};
   size_t fresh_ = 0;  // the first unit that has never been used
   size_t used_ = 0;

@@ -62,6 +62,18 @@ void DialogRequests::decide(const Incoming& request, const proxy::RouteSet& rout
   forwarding.reconnect_port = forwarding.hop.value_or(Flow{}).remote.port;
 }
 
+bool DialogRequests::decide_without_token(const Incoming& request, Decision& decision) const {
+  const Dialog* dialog = dialog_of(request, false);
+  if (dialog == nullptr || dialog->phase == Phase::early) return false;
+  decision.verdict = role::Verdict::in_dialog;
+  decision.because("it has no token of ours, but the saved call names the way to the PSAP");
+  decision.forwarding.own.marks = {
+      .emergency = dialog->emergency, .external = true, .next_hop_external = dialog->callee_is_psap};
+  from_caller(request, dialog, decision);
+  decision.forwarding.reconnect_port = dialog->callee_hop.remote.port;
+  return true;
+}
+
 void DialogRequests::commit(const Incoming& request, Decision& decision) {
   if (request.is_ack_or_cancel()) return;
   Dialog* dialog = dialog_of(request, decision.from_callee);

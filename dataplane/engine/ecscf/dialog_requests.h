@@ -20,6 +20,8 @@ class DialogRequests {
   // `token` is that of `routes`.
   void decide(const proxy::Incoming& request, const proxy::RouteSet& routes, const proxy::RouteToken& token,
               role::Decision& decision) const;
+  // For a caller's request after the PSAP has dropped our Record-Route. Returns false if no saved call fits.
+  bool decide_without_token(const proxy::Incoming& request, role::Decision& decision) const;
   void commit(const proxy::Incoming& request, role::Decision& decision);
 
  private:

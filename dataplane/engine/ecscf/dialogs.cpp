@@ -92,17 +92,21 @@ void Dialogs::save_again(size_t slot) {
   if (slots_[slot].phase == Dialog::Phase::confirmed) save(slots_[slot]);
 }
 
+void Dialogs::pack(const Dialog& dialog, tables::Packer& out) {
+  state_fields(out, dialog);
+  out(dialog.stored);
+}
+
 void Dialogs::save(const Dialog& dialog) {
   tables::Packer packer;
-  state_fields(packer, dialog);
-  packer(dialog.stored);
+  pack(dialog, packer);
   save(dialog, packer.bytes());
 }
 
-void Dialogs::restore(const output::SavedState& saved) {
-  DialogState state{.phase = Dialog::Phase::confirmed};
+Dialog* Dialogs::restore(std::string_view packed, Dialog::Phase phase, TimePoint expires) {
+  DialogState state{.phase = phase};
   std::string_view stored;
-  tables::Unpacker unpacker(saved.bytes);
+  tables::Unpacker unpacker(packed);
   state_fields(unpacker, state);
   unpacker(stored);
   DialogTexts texts;
@@ -110,13 +114,26 @@ void Dialogs::restore(const output::SavedState& saved) {
   text_fields(of_texts, texts);
   const routing::Listeners& listeners = node_.listeners;
   if (!unpacker.is_whole() || !of_texts.is_whole() || !listeners.can_carry(state.caller_hop) ||
-      !listeners.can_carry(state.callee_hop))
-    return counters_.add(Counter::state_not_restored);
+      (phase != Dialog::Phase::early && !listeners.can_carry(state.callee_hop))) {
+    counters_.add(Counter::state_not_restored);
+    return nullptr;
+  }
+  const Dialog* known = of_caller(state.call, texts.caller);
+  if (known != nullptr && known->phase == Dialog::Phase::confirmed) return nullptr;
 
-  Dialog* dialog = add(state, texts, saved.expires);
-  if (dialog == nullptr) return;
+  Dialog* dialog = add(state, texts, expires);
+  if (dialog == nullptr || phase == Dialog::Phase::early) return dialog;
+  erase_other_copies(*dialog);
   dialog->restored = true;
   if (std::exchange(dialog->number_reserved, false)) dialog->callee_cseq.take(32);
+  return dialog;
+}
+
+void Dialogs::erase_other_copies(const Dialog& kept) {
+  const auto is_other_copy = [&](const Dialog& dialog) {
+    return &dialog != &kept && sip::tag_of(dialog.texts().caller) == sip::tag_of(kept.texts().caller);
+  };
+  while (Dialog* other = find(kept.call, is_other_copy)) erase(*other);
 }
 
 void Dialogs::erase(Dialog& dialog) {

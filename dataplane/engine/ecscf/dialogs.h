@@ -3,6 +3,7 @@
 
 #include "dataplane/base/counters.h"
 #include "dataplane/base/tables/hash_index.h"
+#include "dataplane/base/tables/packing.h"
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/text_arena.h"
 #include "dataplane/base/tables/timer_heap.h"
@@ -97,7 +98,11 @@ class Dialogs {
   void on_changed(Dialog& dialog, TimePoint expires);
   void erase(Dialog& dialog);
   void save_again(size_t slot);
-  void restore(const output::SavedState& saved);
+  static void pack(const Dialog& dialog, tables::Packer& out);
+  // Adds the dialog that pack() wrote. Returns null if it cannot be read, or its call is confirmed already.
+  Dialog* restore(std::string_view packed, Dialog::Phase phase, TimePoint expires);
+  // Two copies of one INVITE may both reach us, and each has an early dialog. Only the answered one is kept.
+  void erase_other_copies(const Dialog& kept);
 
   // The newest dialog of that call for which `wanted` is true.
   template <class Wanted>
@@ -108,6 +113,12 @@ class Dialogs {
   }
   // `caller` is the From or To value that has the caller's tag. Null if there is no such dialog.
   Dialog* of_caller(uint64_t call, std::string_view caller) const;
+  // The early dialog that this transaction began; null if there is none.
+  Dialog* early(uint64_t call, uint64_t transaction) const {
+    return find(call, [&](const Dialog& dialog) {
+      return dialog.transaction == transaction && dialog.phase == Dialog::Phase::early;
+    });
+  }
   void prefetch(uint64_t call) const { by_call_.prefetch(key_of(call)); }
 
   void on_timer(TimePoint now);

@@ -1,6 +1,7 @@
 #include "dataplane/engine/ecscf/ecscf.h"
 
 #include "dataplane/engine/proxy/own_headers.h"
+#include "parsers/sip/name_address.h"
 
 namespace sos::ecscf {
 namespace {
@@ -43,8 +44,10 @@ Ecscf::Ecscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
 void Ecscf::decide(const Incoming& request, const proxy::RouteSet& routes, Decision& decision) const {
   dialogs_.prefetch(request.call);
   decision.forwarding.request_uri = routes.request_uri;
-  if (request.has_to_tag() && routes.token && routes.token->core)
+  if (routes.token && routes.token->core && request.claims_dialog())
     return dialog_requests_.decide(request, routes, *routes.token, decision);
+  if (!routes.forged && request.has_to_tag() && dialog_requests_.decide_without_token(request, decision))
+    return;
 
   const auto all_lists = [] { return routing::ListScope{.all = true}; };
   const Recognition recognition =
@@ -99,15 +102,38 @@ proxy::Reply Ecscf::give_up(const Flow& /*caller*/, const sip::Via& /*via*/, std
   return {480, "Temporarily Unavailable"};
 }
 
-void Ecscf::on_ended(const failover::Origin& origin) {
-  const auto is_its = [&](const Dialog& dialog) {
-    return dialog.transaction == origin.transaction && dialog.phase == Dialog::Phase::early;
-  };
-  if (Dialog* dialog = dialogs_.find(origin.call, is_its)) dialogs_.erase(*dialog);
+// By the asserted identity, and else by where the request began.
+uint64_t Ecscf::caller_of(const failover::Origin& /*origin*/, const sip::Message& request) const {
+  const std::string_view identity = request.values(sip::HeaderId::p_asserted_identity).next();
+  if (!identity.empty()) return proxy::Tokens::call_of(sip::uri_text_of(identity));
+  sip::Via bottom;
+  auto vias = request.values(sip::HeaderId::via);
+  for (std::string_view value = vias.next(); !value.empty(); value = vias.next())
+    bottom = sip::parse_via(value).value_or(bottom);
+  return proxy::Tokens::call_of(sip::find_parameter(bottom.parameters, "received").value_or(bottom.host));
+}
+
+void Ecscf::on_ended(const failover::Origin& origin, TimePoint /*now*/) {
+  if (Dialog* dialog = dialogs_.early(origin.call, origin.transaction)) dialogs_.erase(*dialog);
+}
+
+void Ecscf::save_pending(const failover::Origin& origin, tables::Packer& out) const {
+  if (const Dialog* dialog = dialogs_.early(origin.call, origin.transaction)) Dialogs::pack(*dialog, out);
+}
+
+void Ecscf::resume_pending(const failover::Origin& origin, const routing::Route* route,
+                           std::string_view saved, TimePoint now) {
+  Dialog* dialog = saved.empty()
+                       ? nullptr
+                       : dialogs_.restore(saved, Dialog::Phase::early, now + 2 * config::Timers{}.ring);
+  if (dialog == nullptr) return;
+  dialog->transaction = origin.transaction;
+  if (route != nullptr) dialog->area = route->area;
 }
 
 void Ecscf::restore(const output::SavedState& state, TimePoint /*started*/) {
-  if (state.kind == output::SavedState::Kind::dialog) dialogs_.restore(state);
+  if (state.kind == output::SavedState::Kind::dialog)
+    dialogs_.restore(state.bytes, Dialog::Phase::confirmed, state.expires);
 }
 
 }  // namespace sos::ecscf

@@ -32,7 +32,14 @@ class Ecscf : public role::Role {
   void write_headers(const failover::Origin& origin, std::string_view charging_lines,
                      const failover::Target& target, sip::MessageBuffer& out) const override;
   proxy::Reply give_up(const Flow& caller, const sip::Via& via, std::string_view service) override;
-  void on_ended(const failover::Origin& origin) override;
+  uint64_t caller_of(const failover::Origin& origin, const sip::Message& request) const override;
+  void on_ended(const failover::Origin& origin, TimePoint now) override;
+  Owner owner_of(const failover::Origin& origin) const override {
+    return {static_cast<uint8_t>(config::Role::ecscf), origin.call};
+  }
+  void save_pending(const failover::Origin& origin, tables::Packer& out) const override;
+  void resume_pending(const failover::Origin& origin, const routing::Route* route, std::string_view saved,
+                      TimePoint now) override;
 
   void on_timer(TimePoint now) override { dialogs_.on_timer(now); }
   TimePoint next_deadline() const override { return dialogs_.next_deadline(); }

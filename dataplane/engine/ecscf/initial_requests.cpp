@@ -99,6 +99,9 @@ void InitialRequests::commit(const Incoming& request, Decision& decision) {
   // A late copy of the INVITE must not take the place of the call that it set up.
   Dialog* old = dialogs_.of_caller(request.call, texts.caller);
   if (old != nullptr && old->phase == Dialog::Phase::confirmed) return;
+  // Another copy of it, on another branch, keeps its own entry until one of them is answered.
+  if (old != nullptr && old->phase == Dialog::Phase::early)
+    old = dialogs_.early(request.call, request.transaction);
   if (old != nullptr) dialogs_.erase(*old);
   if (Dialog* dialog =
           dialogs_.add(state, texts, request.now + 2 * forwarding.route->pool->config->timers.ring)) {

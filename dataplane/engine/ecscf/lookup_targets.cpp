@@ -18,7 +18,7 @@ constexpr Duration dns_poll_interval = std::chrono::milliseconds(20);
 
 // An LRF that has not been asked yet. No call waits for one that is down or drained.
 std::optional<Target> next_lrf(const Transaction& transaction, TimePoint now) {
-  const Selection selection{transaction.origin.call, now, transaction.is_invite()};
+  const Selection selection = transaction.selection(now);
   const History history(transaction.latest);
   const Member* lrf = select(*transaction.route->lrf, nullptr, selection, [&](const Member& member) {
     return history.any([&](const Attempt& a) { return role::is_same_member(a.target.member, member); });
@@ -33,7 +33,8 @@ std::optional<Target> next_lrf(const Transaction& transaction, TimePoint now) {
 std::optional<Target> next_path(const Transaction& transaction, const Referral& referral,
                                 const std::optional<Flow>& direct, TimePoint now) {
   const routing::Pool* via = transaction.route->via;
-  const Selection selection{transaction.origin.call, now, transaction.is_invite(), via != nullptr};
+  Selection selection = transaction.selection(now);
+  selection.through_ibcf = via != nullptr;
   const History history(transaction.latest);
   const History::IbcfChoice choice =
       via != nullptr ? history.choose_ibcf(*via, selection) : History::IbcfChoice{nullptr, true};

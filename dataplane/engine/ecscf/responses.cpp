@@ -24,7 +24,8 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
   const uint64_t call = proxy::Tokens::call_of(response.envelope.call_id);
   if (token.marks.next_hop_external) edits.drop.add(role::charging_headers);
 
-  Dialog* dialog = dialogs_.of_caller(call, from);
+  Dialog* dialog = token.marks.new_call ? dialogs_.early(call, token.transaction) : nullptr;
+  if (dialog == nullptr) dialog = dialogs_.of_caller(call, from);
   if (dialog == nullptr && !token.marks.new_call) {  // it is for a request of the PSAP
     role::remove_3gpp_body(message, edits);
     dialog = dialogs_.of_caller(call, to);
@@ -82,6 +83,7 @@ void Responses::confirm(const Incoming& response, const proxy::BranchToken& toke
   dialog.psap_takes_location = advertise_publish(response.message, ignored);
   dialog.callee_is_psap = token.marks.next_hop_external;
   dialog.phase = Phase::confirmed;
+  dialogs_.erase_other_copies(dialog);
 }
 
 void Responses::on_success(const Incoming& response, Toward toward, Dialog& dialog, proxy::Edits& edits,

@@ -16,6 +16,10 @@ constexpr Duration emergency_t1 = std::chrono::milliseconds(100);
 // provisional response was lost. If it were longer, a member that restarts would put a stale call through.
 constexpr Duration retransmit_cancelled_for = std::chrono::seconds(3);
 
+// A large request that took TCP goes again by UDP after this much silence. Only an INVITE gets a 100 at once.
+constexpr Duration invite_tcp_silence = std::chrono::milliseconds(200);
+constexpr Duration other_tcp_silence = std::chrono::seconds(1);
+
 void note(output::Timeline& timeline, uint16_t status, uint32_t age) {
   if (status >= 200) {
     timeline.ended = age;
@@ -35,17 +39,24 @@ TargetSource::Addressing addressing_of(const Transaction& transaction, const Tar
   return transaction.user->targets().addressing(*transaction.route, transaction.lookup.referrals, target);
 }
 
+proxy::ClientTransaction new_client_transaction(const Transaction& transaction) {
+  return {transaction.is_invite(), transaction.route != nullptr ? emergency_t1 : proxy::t1};
+}
+
 bool ClientSide::start(const Transaction& transaction, Attempt& attempt, TimePoint now) {
-  attempt.client = proxy::ClientTransaction(transaction.is_invite(),
-                                            transaction.route != nullptr ? emergency_t1 : proxy::t1);
+  attempt.client = new_client_transaction(transaction);
   write_request(transaction, attempt);
   attempt.over_tcp = prefers_tcp(node_, attempt.target.flow, out_.size());
-  if (attempt.over_tcp) write_request(transaction, attempt);
+  if (attempt.over_tcp) {
+    write_request(transaction, attempt);
+    attempt.udp_deadline = now + (transaction.is_invite() ? invite_tcp_silence : other_tcp_silence);
+  }
   return send_first_copy(transaction, attempt, now);
 }
 
 bool ClientSide::restart_over_udp(const Transaction& transaction, Attempt& attempt, TimePoint now) {
   attempt.over_tcp = false;
+  attempt.udp_deadline = never;
   write_request(transaction, attempt);
   return send_first_copy(transaction, attempt, now);
 }
@@ -62,6 +73,7 @@ bool ClientSide::send_first_copy(const Transaction& transaction, Attempt& attemp
 
 void ClientSide::on_response(const Transaction& transaction, Attempt& attempt, const sip::Message& response,
                              TimePoint now) {
+  attempt.udp_deadline = never;
   if (!attempt.client.has_final_response()) note(attempt.timeline, response.status(), attempt.age(now));
   const Send next = attempt.client.on_response(response.status(), now);
   if (next == Send::cancel) send_first_cancel(transaction, attempt, now);
@@ -71,9 +83,25 @@ void ClientSide::on_response(const Transaction& transaction, Attempt& attempt, c
 }
 
 void ClientSide::on_timer(const Transaction& transaction, Attempt& attempt, TimePoint now) {
-  const Send next = attempt.client.on_timer(now);
-  if (next == Send::nothing) return;
-  if (next == Send::cancel) {
+  if (attempt.udp_deadline <= now) {
+    attempt.udp_deadline = never;
+    if (!attempt.is_live()) return;
+    counters_.add(Counter::tcp_fallbacks);
+    if (const routing::Member* member = transaction.snapshot->member_at(attempt.target.flow.remote))
+      member->state->set_serves_tcp(false);
+    restart_over_udp(transaction, attempt, now);
+  }
+  transmit(transaction, attempt, attempt.client.on_timer(now));
+}
+
+void ClientSide::resume(const Transaction& transaction, Attempt& attempt, TimePoint now) {
+  if (!attempt.client.has_response()) attempt.over_tcp = false;  // that connection has gone with the process
+  transmit(transaction, attempt, attempt.client.resume(attempt.flow().is_stream(), now));
+}
+
+void ClientSide::transmit(const Transaction& transaction, const Attempt& attempt, Send what) {
+  if (what == Send::nothing) return;
+  if (what == Send::cancel) {
     write_ack_or_cancel(transaction, attempt, nullptr);
   } else {
     write_request(transaction, attempt);

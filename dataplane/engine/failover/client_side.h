@@ -10,6 +10,8 @@ namespace sos::failover {
 // What the transaction's source of targets says about `target`; nothing if the request has no route.
 TargetSource::Addressing addressing_of(const Transaction& transaction, const Target& target);
 
+proxy::ClientTransaction new_client_transaction(const Transaction& transaction);
+
 class ClientSide {
  public:
   ClientSide(const proxy::LocalNode& node, proxy::Sender& sender, Counters& counters)
@@ -17,15 +19,18 @@ class ClientSide {
 
   // Sends the request of a new attempt. Returns false if it is too large to be sent at all.
   bool start(const Transaction& transaction, Attempt& attempt, TimePoint now);
-  // For an attempt that took TCP only because it is large, when that connection has failed.
+  // For an attempt that took TCP only because it is large, when that connection has failed or is silent.
   bool restart_over_udp(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void on_response(const Transaction& transaction, Attempt& attempt, const sip::Message& response,
                    TimePoint now);
   void on_timer(const Transaction& transaction, Attempt& attempt, TimePoint now);
+  // After a restart. It sends the request or its CANCEL again, which the next hop takes for a retransmission.
+  void resume(const Transaction& transaction, Attempt& attempt, TimePoint now);
   // Sends CANCEL as soon as that is allowed.
   void cancel(const Transaction& transaction, Attempt& attempt, TimePoint now);
 
  private:
+  void transmit(const Transaction& transaction, const Attempt& attempt, proxy::ClientTransaction::Send what);
   bool send_first_copy(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void send_first_cancel(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void write_request(const Transaction& transaction, const Attempt& attempt);

@@ -23,9 +23,10 @@ Duration progress_timeout(const Transaction& transaction, const Attempt& attempt
 }
 
 TimePoint give_up_deadline(const Transaction& transaction, TimePoint now) {
-  if (!transaction.any_attempt([](const Attempt& a) { return a.is_live(); })) return now;
-  const bool heard =
-      transaction.any_attempt([](const Attempt& a) { return a.is_live() && a.client.has_response(); });
+  if (!transaction.has_live_attempt()) return now;
+  const bool heard = transaction.race.merged || transaction.any_attempt([](const Attempt& a) {
+    return a.is_live() && a.client.has_response();
+  });
   const config::Timers& timers = transaction.timers();
   return transaction.race.search_started +
          (heard && transaction.is_invite() ? timers.setup : std::min(timers.setup, timers.give_up));
@@ -33,10 +34,9 @@ TimePoint give_up_deadline(const Transaction& transaction, TimePoint now) {
 
 TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
   const Target& target = attempt.target;
-  if (target.preloaded || (target.member == nullptr && target.ibcf == nullptr))
-    return transaction.race.ring_deadline;
+
   for (const routing::Member* member : {target.ibcf, target.member}) {
-    if (member != nullptr && member->state->health().is_gone(now)) return now;
+    if (member != nullptr && !target.preloaded && member->state->health().is_gone(now)) return now;
   }
   return std::min(transaction.race.ring_deadline, now + std::chrono::seconds(1));
 }

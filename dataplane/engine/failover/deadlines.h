@@ -11,7 +11,7 @@ Duration progress_timeout(const Transaction& transaction, const Attempt& attempt
 // When to give up once no target is left. It is `now` if no attempt can still answer.
 TimePoint give_up_deadline(const Transaction& transaction, TimePoint now);
 
-// When to check a ringing attempt again: at Timer C, or sooner to see whether its member still answers
+// When to check a ringing attempt again: at Timer C, or in a second to see whether its member still answers
 // probes. It is `now` if the call should move on.
 TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now);
 

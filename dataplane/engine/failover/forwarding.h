@@ -36,6 +36,8 @@ struct Forwarding {
   // Asks for a transaction where there would be none. Without it the CANCEL, which lacks most of the INVITE's
   // headers, would be routed differently.
   bool needs_state = false;
+  // The responses would reach another worker, which could not find the transaction.
+  bool forbids_state = false;
   bool record_body = false;  // the call record needs the body as well as the headers
 };
 

@@ -3,9 +3,11 @@ failover_library = static_library(
   'failover',
   files(
     'blame.cpp',
+    'checkpoints.cpp',
     'client_side.cpp',
     'deadlines.cpp',
     'outcome_of.cpp',
+    'pending_store.cpp',
     'prober.cpp',
     'race.cpp',
     'request_writer.cpp',

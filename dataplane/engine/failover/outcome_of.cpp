@@ -3,28 +3,20 @@
 #include "dataplane/engine/failover/client_side.h"
 
 namespace sos::failover {
-namespace {
 
-using Result = output::Outcome::Result;
-
-Result result_of(const Transaction& transaction, uint16_t status) {
-  if (status < 300) return Result::answered;
-  if (transaction.race.state == RaceState::cancelling) return Result::cancelled;
-  return status == 380 ? Result::redirected : Result::failed;
-}
-
-}  // namespace
-
-output::Outcome outcome_of(const Transaction& transaction, uint16_t status, TimePoint now) {
+output::Outcome outcome_of(const Transaction& transaction) {
+  const RaceProgress& race = transaction.race;
   const std::string_view request = transaction.request.message();
-  output::Outcome outcome{.result = result_of(transaction, status),
+  output::Outcome outcome{.result = race.result,
                           .test = !transaction.is_emergency(),
+                          .late_answer = race.late_answer,
                           .located = transaction.origin.own.located,
-                          .status = status,
+                          .status = race.status,
                           .transaction = transaction.origin.transaction,
                           .received = transaction.received_at,
-                          .elapsed = now - transaction.received_at,
+                          .elapsed = race.elapsed,
                           .phone = transaction.origin.source,
+                          .why = race.why,
                           .request = request.substr(0, request.size() - transaction.request.unrecorded_size)};
   if (transaction.route != nullptr) outcome.area = transaction.snapshot->area_name(*transaction.route);
   for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
@@ -40,7 +32,7 @@ output::Outcome outcome_of(const Transaction& transaction, uint16_t status, Time
                          .hop = target.flow.remote,
                          .sent = attempt->started - transaction.received_at,
                          .timeline = attempt->timeline,
-                         .missed = attempt->blamed,
+                         .missed = attempt->missed,
                          .referred = target.redirect_server && attempt->timeline.final_status / 100 == 3});
   }
   return outcome;

@@ -5,7 +5,7 @@
 
 namespace sos::failover {
 
-// Describes a request that is about to get the final response `status`, for its call record.
-output::Outcome outcome_of(const Transaction& transaction, uint16_t status, TimePoint now);
+// Describes a request for its call record. How it ended is taken from RaceProgress.
+output::Outcome outcome_of(const Transaction& transaction);
 
 }  // namespace sos::failover

@@ -12,6 +12,8 @@ using routing::Member;
 
 // A probe's branch holds the upper half of the member's id, and the probe's number.
 constexpr uint64_t id_mask = 0xFFFFFFFF00000000;
+// This is the attempt's number in the branch of a probe that only tests a UDP member's TCP connection.
+constexpr uint8_t tcp_probe = 1;
 // An answer that is late, but no later than this many probes, still shows life.
 constexpr uint32_t oldest_answer = 8;
 // With thousands of members, all probes at once would fill the transmit queue.
@@ -53,6 +55,7 @@ void Prober::on_timer(TimePoint now) {
       probe.missed_at = now + interval / 2;
       send(target, now);
     }
+    if (target.via == nullptr) send_by_tcp(*target.member, now);
     deadline_ = std::min({deadline_, probe.next, probe.missed_at});
   }
 }
@@ -70,8 +73,23 @@ void Prober::send(const ProbeTarget& target, TimePoint now) {
   // Numbering starts from the clock, so that a member does not take the probes after a restart for repeats.
   if (probe.sequence == 0)
     probe.sequence = probe.answered = static_cast<uint32_t>(now.time_since_epoch().count() >> 20);
-  const uint64_t id = (member.id & id_mask) | ++probe.sequence;
-  const uint64_t unique = node_.tokens.digest({proxy::bytes_of(id)});
+  send_options(member, hop, (member.id & id_mask) | ++probe.sequence);
+}
+
+// Its answer says nothing about the member's health, only that large requests may take the connection.
+void Prober::send_by_tcp(const Member& member, TimePoint now) {
+  routing::MemberState& state = *member.state;
+  const bool is_untested = !member.config->transport && state.connected() && !state.serves_tcp();
+  if (!is_untested) state.probe().next_by_tcp = {};
+  if (!is_untested || now < state.probe().next_by_tcp) return;
+  state.probe().next_by_tcp = now + member.pool->config->timers.probe_interval;
+  send_options(member,
+               {.flow = {member.flow.remote, member.flow.listener, Transport::tcp}, .attempt = tcp_probe},
+               (member.id & id_mask) | static_cast<uint32_t>(now.time_since_epoch().count() >> 16));
+}
+
+void Prober::send_options(const Member& member, const Target& hop, uint64_t id) {
+  const uint64_t unique = node_.tokens.digest({proxy::bytes_of(id), proxy::bytes_of(hop.attempt)});
 
   sip::MessageBuffer& out = out_.clear() << "OPTIONS " << member.config->uri << " SIP/2.0\r\n";
   write_via_and_route(node_, {hop.flow, hop.flow, id, 0, {{.emergency = true, .own = true}}}, hop, hop.flow,
@@ -81,7 +99,7 @@ void Prober::send(const ProbeTarget& target, TimePoint now) {
       .hex(unique);
   (out << "\r\nTo: <" << member.config->uri << ">\r\nCall-ID: probe-").hex(unique);
   out << "\r\nCSeq: 1 OPTIONS\r\nContent-Length: 0\r\n\r\n";
-  sender_.send(out, hop.flow, true, hop.flow.remote.port);
+  sender_.send(out, hop.flow, true, hop.attempt == tcp_probe ? 0 : hop.flow.remote.port);
   counters_.add(Counter::probes_sent);
 }
 
@@ -97,6 +115,7 @@ void Prober::on_response(const proxy::BranchToken& token, uint16_t status, TimeP
                                 : nullptr;
   if (target == nullptr || status < 200) return;
   const Member& member = *target->member;
+  if (token.attempt == tcp_probe) return member.state->set_serves_tcp(member.state->connected());
   routing::MemberState::Probe& probe = member.state->probe();
   const auto sequence = static_cast<uint32_t>(token.transaction);
   const uint32_t age = probe.sequence - sequence;

@@ -1,6 +1,7 @@
 // OPTIONS probes to every pool member. One worker sends them for the whole node.
 #pragma once
 
+#include "dataplane/engine/failover/forwarding.h"
 #include "dataplane/engine/proxy/sender.h"
 
 namespace sos::failover {
@@ -10,7 +11,7 @@ class Prober {
   Prober(const proxy::LocalNode& node, proxy::Sender& sender, Counters& counters)
       : node_(node), sender_(sender), counters_(counters) {}
 
-  // Call it with each new snapshot, which may have new members.
+  // Call it with each new snapshot, which may have new members, and for each new connection to a member.
   void wake() { deadline_ = TimePoint{}; }
   void on_timer(TimePoint now);
   TimePoint next_deadline() const { return deadline_; }
@@ -21,6 +22,8 @@ class Prober {
  private:
   using ProbeTarget = routing::Snapshot::ProbeTarget;
   void send(const ProbeTarget& target, TimePoint now);
+  void send_by_tcp(const routing::Member& member, TimePoint now);
+  void send_options(const routing::Member& member, const Target& hop, uint64_t id);
   void miss(const routing::Member& member, TimePoint now, bool refused = false);
 
   const proxy::LocalNode& node_;

@@ -1,6 +1,5 @@
 #include "dataplane/engine/failover/race.h"
 
-#include "dataplane/engine/failover/blame.h"
 #include "dataplane/engine/failover/deadlines.h"
 #include "dataplane/engine/failover/outcome_of.h"
 #include "dataplane/engine/output/report.h"
@@ -10,10 +9,27 @@ namespace {
 
 constexpr Duration timer_c = config::Timers{}.ring;  // for a request without a route, and so without a pool
 
+// After a restart, the attempt whose turn it is gets at least this long to respond, and the search this long.
+constexpr Duration attempt_grace = std::chrono::milliseconds(500);
+constexpr Duration search_grace = std::chrono::seconds(2);
+
 // RFC 4320 4.2
-bool is_forbidden_timeout(const Transaction& transaction, const Relayed& relayed) {
-  return relayed.status() == 408 && !transaction.is_invite();
+bool is_forbidden_timeout(const Transaction& transaction, uint16_t status) {
+  return status == 408 && !transaction.is_invite();
 }
+
+// RFC 3261 16.7 step 6: a 6xx, and else the lowest class. Of two in one class the first stays.
+bool is_better_failure(uint16_t status, uint16_t held) {
+  const auto rank = [](uint16_t each) { return each / 100 % 6; };
+  return held == 0 || rank(status) < rank(held);
+}
+
+// A phone that sent a URN knows what to do with a failure such as 486. One that dialled a number may take it
+// for the end of an ordinary call, and so is redirected.
+bool may_relay_failure(const Transaction& transaction, uint16_t status) {
+  return !transaction.marks().dialled && !is_forbidden_timeout(transaction, status);
+}
+constexpr const char* refused = "a member refused it, and the phone may not know that it is an emergency";
 
 }  // namespace
 
@@ -25,6 +41,23 @@ void Race::start(Transaction& transaction, const Forwarding& forwarding, TimePoi
   transaction.race.state = RaceState::relaying;
   if (!start_attempt(transaction, {.flow = forwarding.hop.value_or(Flow{}), .preloaded = true}, now))
     end_by_responding(transaction, {513, "Message Too Large"}, now);
+}
+
+void Race::resume(Transaction& transaction, bool is_hopeless, TimePoint now) {
+  RaceProgress& race = transaction.race;
+  if (transaction.is_pending() && is_hopeless) {
+    if (race.state == RaceState::cancelling) return terminate(transaction, now);
+    return give_up(transaction, now, "the dataplane restarted, and could not go on with the call");
+  }
+  for (Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier)
+    client_.resume(transaction, *attempt, now);
+  server_.resend_last_response(transaction, now);
+  race.attempt_deadline = std::max(race.attempt_deadline, now + attempt_grace);
+  race.give_up_deadline = std::max(race.give_up_deadline, now + search_grace);
+  if (!transaction.is_pending()) return;
+  race.search_started = std::max(race.search_started, now + search_grace - transaction.timers().setup);
+  if (transaction.lookup.is_pending())
+    transaction.lookup.deadline = std::max(transaction.lookup.deadline, now + attempt_grace);
 }
 
 void Race::handle(Transaction& transaction, const Input& input) {
@@ -52,10 +85,15 @@ void Race::handle(Transaction& transaction, const Input& input) {
     case Action::reconsider_wait: return reconsider_wait(transaction, now);
     case Action::ring: return ring(transaction, *input.attempt, *input.relayed);
     case Action::check_ringing: return check_ringing(transaction, now);
-    case Action::answer: return end_by_relaying(transaction, *input.relayed);
-    case Action::relay_late_answer: return relay_late_answer(transaction, *input.relayed);
-    case Action::refuse: return refuse(transaction, *input.relayed);
-    case Action::give_up: return give_up(transaction, now, "no member took the call in time");
+    case Action::answer: return answer(transaction, *input.attempt, *input.relayed);
+    case Action::relay_late_answer: return relay_late_answer(transaction, *input.attempt, *input.relayed);
+    case Action::relay_further_answer: return server_.relay_further_answer(transaction, *input.relayed);
+    case Action::confirm: return stop_awaiting_ack(transaction, true);
+    case Action::stop_repeating: return server_.forget_response(transaction);
+    case Action::report_unconfirmed: return stop_awaiting_ack(transaction, false);
+    case Action::await_first_copy: return await_first_copy(transaction, *input.attempt, now);
+    case Action::hold_failure: return hold_failure(transaction, *input.attempt, *input.relayed);
+    case Action::give_up: return end_search(transaction, now, "no member took the call in time");
     case Action::redirect_for_bearer: return give_up(transaction, now, "its bearer was refused", true);
     case Action::cancel_attempts: return cancel_attempts(transaction, now);
     case Action::finish_cancelling: return finish_cancelling(transaction, *input.relayed);
@@ -69,7 +107,8 @@ void Race::relay_progress(Transaction& transaction, const Relayed& relayed) {
 }
 
 void Race::relay_failure(Transaction& transaction, const Relayed& relayed) {
-  if (is_forbidden_timeout(transaction, relayed)) return end_in_silence(transaction, relayed.response.now);
+  if (is_forbidden_timeout(transaction, relayed.status()))
+    return end_in_silence(transaction, relayed.response.now);
   end_by_relaying(transaction, relayed);
 }
 
@@ -106,13 +145,13 @@ void Race::replace_failed_attempt(Transaction& transaction, const Attempt& attem
 
 // The slow attempt is not cancelled, since it may yet be the first to answer.
 void Race::replace_slow_attempt(Transaction& transaction, TimePoint now) {
-  if (transaction.race.current != nullptr && transaction.is_invite()) blame(*transaction.race.current, now);
+  if (transaction.race.current != nullptr) Blame::on_miss(transaction, *transaction.race.current);
   try_next(transaction, now);
 }
 
 void Race::reconsider_wait(Transaction& transaction, TimePoint now) {
   transaction.race.give_up_deadline = give_up_deadline(transaction, now);
-  if (transaction.race.give_up_deadline <= now) give_up(transaction, now, "no member was left to try");
+  if (transaction.race.give_up_deadline <= now) end_search(transaction, now, "no member was left to try");
 }
 
 // The first attempt to respond above 100 wins the race.
@@ -124,6 +163,13 @@ void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relay
   race.ring_deadline = now + transaction.pool_of(attempt.target).timers.ring;
   race.attempt_deadline = next_ringing_check(transaction, attempt, now);
   race.give_up_deadline = never;
+  race.merged = false;
+  race.held_status = 0;
+  table_.store(transaction, race.held_response, "");
+  for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
+    if (other != &attempt && other->is_live() && !other->missed) other->outrun = true;
+  }
+  transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
   server_.relay(transaction, relayed);
   cancel_all_but(transaction, &attempt, now);
 }
@@ -136,30 +182,94 @@ void Race::check_ringing(Transaction& transaction, TimePoint now) {
   try_next(transaction, now);
 }
 
-// Every 2xx to an INVITE is relayed (RFC 3261 16.7 step 5), whether it is a copy or comes from another
-// attempt.
-void Race::relay_late_answer(Transaction& transaction, const Relayed& relayed) {
+void Race::answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed) {
+  if (transaction.marks().new_call && transaction.is_invite())
+    transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
+  end_by_relaying(transaction, relayed);
+}
+
+// Every 2xx to an INVITE is relayed (RFC 3261 16.7 step 5), even after a failure. The record keeps that
+// failure as its outcome, since the phone was sent it first.
+void Race::relay_late_answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed) {
   if (!transaction.is_invite()) return;
-  if (transaction.race.state == RaceState::given_up && transaction.is_emergency())
-    counters_.add(Counter::emergency_late_answers);
-  transaction.race.state = RaceState::answered;
+  RaceProgress& race = transaction.race;
+  const TimePoint now = relayed.response.now;
+  if (transaction.is_emergency()) counters_.add(Counter::emergency_late_answers);
+  // If the failure may not have reached the phone, this 2xx is repeated in its place.
+  const bool repeats = transaction.marks().new_call && !transaction.is_acknowledged();
+  race.late_answer = true;
+  race.state = repeats ? RaceState::unconfirmed : RaceState::answered;
+  if (repeats) race.give_up_deadline = now + proxy::transaction_timeout;
+  if (transaction.marks().new_call) {
+    sink_.record(outcome_of(transaction));
+    transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
+  }
   server_.relay(transaction, relayed);
 }
 
-// A failure that is no reason to fail over, such as 486. A phone that sent a URN knows what to do with it.
-// One that dialled a number may take it for the end of an ordinary call, and so is redirected.
-void Race::refuse(Transaction& transaction, const Relayed& relayed) {
-  if (transaction.marks().dialled || is_forbidden_timeout(transaction, relayed)) {
-    return give_up(transaction, relayed.response.now,
-                   "a member refused it, and the phone may not know that it is an emergency");
+void Race::stop_awaiting_ack(Transaction& transaction, bool confirmed) {
+  transaction.race.state = RaceState::answered;
+  transaction.race.give_up_deadline = never;
+  server_.forget_response(transaction);
+  // The ACK may have passed another node. And a phone that has had a failure need not send one.
+  const bool is_unknown =
+      node_.listeners[transaction.origin.source.listener].shared || transaction.race.late_answer;
+  if (!confirmed && is_unknown) return;
+  if (!confirmed && transaction.is_emergency()) counters_.add(Counter::emergency_unconfirmed);
+  sink_.confirm(
+      {transaction.origin.transaction, transaction.received_at, !transaction.is_emergency(), confirmed});
+}
+
+// The 482 says that a PSAP has the call already, so the attempt that brought it there is slow but alive.
+void Race::await_first_copy(Transaction& transaction, const Attempt& attempt, TimePoint now) {
+  RaceProgress& race = transaction.race;
+  if (transaction.has_live_attempt()) {
+    race.merged = true;
+    counters_.add(Counter::emergency_merged);
   }
-  end_by_relaying(transaction, relayed);
+  Attempt* first = nullptr;
+  for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
+    if (!other->is_live() || !other->client.has_response()) continue;
+    other->missed = false;
+    if (first == nullptr) first = other;
+  }
+  if (race.state == RaceState::exhausted) return reconsider_wait(transaction, now);
+  // A silent attempt may have reached the PSAP, but its responses may never reach us.
+  if (first == nullptr) return replace_failed_attempt(transaction, attempt, now);
+  race.current = first;
+  race.attempt_deadline = never;
+}
+
+// A failure that is no reason to fail over, such as 486. It must not end an attempt that may still answer.
+void Race::hold_failure(Transaction& transaction, const Attempt& attempt, const Relayed& relayed) {
+  RaceProgress& race = transaction.race;
+  const uint16_t status = relayed.status();
+  const TimePoint now = relayed.response.now;
+  if (is_better_failure(status, race.held_status)) {
+    const bool may_relay = may_relay_failure(transaction, status);
+    if (may_relay && !transaction.has_live_attempt()) return end_by_relaying(transaction, relayed);
+    race.held_status = status;
+    table_.store(transaction, race.held_response,
+                 may_relay ? server_.write_relayed(transaction, relayed) : "");
+  }
+  if (race.state == RaceState::searching && &attempt != race.current && status < 600) return;
+  race.state = RaceState::exhausted;
+  race.attempt_deadline = never;
+  reconsider_wait(transaction, now);
+}
+
+// Nobody has taken the call, and nobody is waited for any longer.
+void Race::end_search(Transaction& transaction, TimePoint now, const char* why) {
+  blame_.on_abandoned(transaction, now);
+  if (transaction.race.held_status != 0) return end_with_held_failure(transaction, now);
+  give_up(transaction, now, why);
 }
 
 // RFC 3261 16.10. The 487 should come from downstream; we send our own only if downstream stays silent.
 void Race::cancel_attempts(Transaction& transaction, TimePoint now) {
   RaceProgress& race = transaction.race;
   if (race.current == nullptr) return terminate(transaction, now);
+  blame_.on_abandoned(transaction, now);
   race.state = RaceState::cancelling;
   cancel_all_but(transaction, nullptr, now);
   race.attempt_deadline = never;
@@ -190,6 +300,8 @@ void Race::begin_search(Transaction& transaction, TimePoint now) {
 void Race::try_next(Transaction& transaction, TimePoint now) {
   if (transaction.race.state == RaceState::ringing)
     begin_search(transaction, now);  // it rang, and then failed
+  if (transaction.race.held_status != 0 && !transaction.has_live_attempt())
+    return end_with_held_failure(transaction, now);
   follow(transaction, transaction.user->targets().next(transaction, now), now);
 }
 
@@ -226,7 +338,7 @@ bool Race::start_attempt(Transaction& transaction, const Target& target, TimePoi
 
   const config::Timers& timers = transaction.pool_of(target).timers;
   transaction.race.attempt_deadline = now + (transaction.is_invite() ? timers.answer : timers.message);
-  if (transaction.is_invite()) count_attempt(*attempt, now);
+  Blame::on_start(transaction, *attempt, now);
   // Following a redirect server's answer is not a failover.
   const bool is_first_referral =
       target.referral != 0 && attempt->earlier != nullptr && attempt->earlier->target.referral == 0;
@@ -259,6 +371,14 @@ void Race::give_up(Transaction& transaction, TimePoint now, const char* why, boo
   end_by_responding(transaction, server_.last_resort(transaction), now, why, by_policy);
 }
 
+void Race::end_with_held_failure(Transaction& transaction, TimePoint now) {
+  const RaceProgress& race = transaction.race;
+  if (race.held_response.empty()) return give_up(transaction, now, refused);
+  conclude(transaction, race.held_status, now);
+  server_.send_held_response(transaction, now);
+  cancel_all_but(transaction, nullptr, now);
+}
+
 void Race::end_in_silence(Transaction& transaction, TimePoint now) {
   conclude(transaction, 0, now);
   transaction.server.complete_silently();
@@ -267,14 +387,27 @@ void Race::end_in_silence(Transaction& transaction, TimePoint now) {
 
 void Race::conclude(Transaction& transaction, uint16_t status, TimePoint now, const char* why,
                     bool by_policy) {
-  if (transaction.marks().new_call && status != 0) {
-    output::Outcome outcome = outcome_of(transaction, status, now);
-    outcome.why = why;
+  using Result = output::Outcome::Result;
+  RaceProgress& race = transaction.race;
+  const bool new_call = transaction.marks().new_call;
+  race.result = status < 300                          ? Result::answered
+                : race.state == RaceState::cancelling ? Result::cancelled
+                : status == 380                       ? Result::redirected
+                                                      : Result::failed;
+  race.status = status;
+  race.elapsed = now - transaction.received_at;
+  race.why = why;
+  if (new_call && status != 0) {
+    output::Outcome outcome = outcome_of(transaction);
     outcome.by_policy = by_policy;
     report(outcome, sink_, counters_);
   }
-  transaction.race.state = status / 100 == 2 ? RaceState::answered : RaceState::given_up;
-  transaction.race.attempt_deadline = transaction.race.give_up_deadline = never;
+  race.state = status / 100 == 2 ? RaceState::answered : RaceState::given_up;
+  race.attempt_deadline = race.give_up_deadline = never;
+  if (race.state == RaceState::answered && new_call && transaction.is_invite()) {
+    race.state = RaceState::unconfirmed;
+    race.give_up_deadline = now + proxy::transaction_timeout;
+  }
 }
 
 }  // namespace sos::failover

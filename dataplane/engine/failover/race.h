@@ -2,6 +2,7 @@
 // decides which response the caller gets. race_table.h says which of the functions below each event leads to.
 #pragma once
 
+#include "dataplane/engine/failover/blame.h"
 #include "dataplane/engine/failover/client_side.h"
 #include "dataplane/engine/failover/server_side.h"
 
@@ -19,11 +20,19 @@ class Race {
   };
 
   Race(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, TransactionTable& table,
-       ClientSide& client, ServerSide& server)
-      : node_(node), sink_(sink), counters_(counters), table_(table), client_(client), server_(server) {}
+       ClientSide& client, ServerSide& server, Blame& blame)
+      : node_(node),
+        sink_(sink),
+        counters_(counters),
+        table_(table),
+        client_(client),
+        server_(server),
+        blame_(blame) {}
 
   // For a transaction whose request has just been stored.
   void start(Transaction& transaction, const Forwarding& forwarding, TimePoint now);
+  // For a transaction that Checkpoints::load has filled. If `is_hopeless`, a pending request is given up.
+  void resume(Transaction& transaction, bool is_hopeless, TimePoint now);
   void handle(Transaction& transaction, const Input& input);
 
  private:
@@ -39,8 +48,12 @@ class Race {
   void reconsider_wait(Transaction& transaction, TimePoint now);
   void ring(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
   void check_ringing(Transaction& transaction, TimePoint now);
-  void relay_late_answer(Transaction& transaction, const Relayed& relayed);
-  void refuse(Transaction& transaction, const Relayed& relayed);
+  void answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed);
+  void relay_late_answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed);
+  void stop_awaiting_ack(Transaction& transaction, bool confirmed);
+  void await_first_copy(Transaction& transaction, const Attempt& attempt, TimePoint now);
+  void hold_failure(Transaction& transaction, const Attempt& attempt, const Relayed& relayed);
+  void end_search(Transaction& transaction, TimePoint now, const char* why);
   void cancel_attempts(Transaction& transaction, TimePoint now);
   void finish_cancelling(Transaction& transaction, const Relayed& relayed);
   void terminate(Transaction& transaction, TimePoint now);
@@ -52,12 +65,13 @@ class Race {
   bool start_attempt(Transaction& transaction, const Target& target, TimePoint now);
   void cancel_all_but(Transaction& transaction, const Attempt* spared, TimePoint now);
 
-  // The four ways in which a race ends. Each cancels the attempts that are left.
+  // The ways in which a race ends. Each cancels the attempts that are left.
   void end_by_relaying(Transaction& transaction, const Relayed& relayed);
   void end_by_responding(Transaction& transaction, const proxy::Reply& reply, TimePoint now,
                          const char* why = "", bool by_policy = false);
   // Responds with the role's last resort. `why` is a literal, for the call record.
   void give_up(Transaction& transaction, TimePoint now, const char* why, bool by_policy = false);
+  void end_with_held_failure(Transaction& transaction, TimePoint now);
   void end_in_silence(Transaction& transaction, TimePoint now);
   // Records the outcome, and enters the final state. `status` is 0 if the caller gets no response.
   void conclude(Transaction& transaction, uint16_t status, TimePoint now, const char* why = "",
@@ -69,6 +83,7 @@ class Race {
   TransactionTable& table_;
   ClientSide& client_;
   ServerSide& server_;
+  Blame& blame_;
 };
 
 }  // namespace sos::failover

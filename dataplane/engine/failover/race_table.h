@@ -9,14 +9,15 @@
 namespace sos::failover {
 
 enum class RaceState : uint8_t {
-  relaying,    // the request has one fixed next hop, and so cannot fail over
-  looking_up,  // a redirect server or a directory is being asked where the call should go
-  searching,   // the targets are being tried one after another; earlier attempts may still answer
-  exhausted,   // no target is left, but attempts that may still answer are waited for
-  ringing,     // one attempt has responded above 100, and the others are cancelled
-  cancelling,  // the caller has sent CANCEL, and the attempts have yet to end
-  answered,    // the caller has had a 2xx
-  given_up,    // the caller has had a failure, or will get no response
+  relaying,     // the request has one fixed next hop, and so cannot fail over
+  looking_up,   // a redirect server or a directory is being asked where the call should go
+  searching,    // the targets are being tried one after another; earlier attempts may still answer
+  exhausted,    // no further target is tried, but attempts that may still answer are waited for
+  ringing,      // one attempt has responded above 100, and the others are cancelled
+  cancelling,   // the caller has sent CANCEL, and the attempts have yet to end
+  unconfirmed,  // a new call's 2xx has gone to the caller, and is repeated until the ACK passes
+  answered,     // the caller has had a 2xx
+  given_up,     // the caller has had a failure, or will get no response
 };
 
 enum class RaceEvent : uint8_t {
@@ -25,6 +26,7 @@ enum class RaceEvent : uint8_t {
   progress,           // 101 to 199
   success,            // 2xx
   retryable_failure,  // a status in its pool's failover_on
+  merged_request,     // 482: another attempt may have reached the same PSAP (RFC 3261 8.2.2.2)
   final_failure,      // any other from 300 to 699
   cancelled_failure,  // 300 to 699 after we had cancelled it
   transport_error,    // ICMP unreachable, or a connection that failed
@@ -36,6 +38,8 @@ enum class RaceEvent : uint8_t {
   attempt_timeout,
   give_up_timeout,
   cancel,
+  dialog_used,  // the caller has sent the ACK of a 2xx, or a later message in the dialog
+  callee_hung_up,
   bearer_refused,
 };
 
@@ -57,7 +61,12 @@ enum class RaceAction : uint8_t {
   check_ringing,
   answer,
   relay_late_answer,
-  refuse,
+  relay_further_answer,
+  confirm,
+  stop_repeating,
+  report_unconfirmed,
+  await_first_copy,
+  hold_failure,
   give_up,
   redirect_for_bearer,
   cancel_attempts,
@@ -103,7 +112,8 @@ constexpr auto race_rules = [] {
       {State::searching, Event::progress, Action::ring},
       {State::searching, Event::success, Action::answer},
       {State::searching, Event::retryable_failure, Action::replace_failed_attempt},
-      {State::searching, Event::final_failure, Action::refuse},
+      {State::searching, Event::merged_request, Action::await_first_copy},
+      {State::searching, Event::final_failure, Action::hold_failure},
       {State::searching, Event::transport_error, Action::replace_failed_attempt},
       {State::searching, Event::attempt_timeout, Action::replace_slow_attempt},
       {State::searching, Event::give_up_timeout, Action::give_up},
@@ -114,7 +124,8 @@ constexpr auto race_rules = [] {
       {State::exhausted, Event::progress, Action::ring},
       {State::exhausted, Event::success, Action::answer},
       {State::exhausted, Event::retryable_failure, Action::reconsider_wait},
-      {State::exhausted, Event::final_failure, Action::refuse},
+      {State::exhausted, Event::merged_request, Action::await_first_copy},
+      {State::exhausted, Event::final_failure, Action::hold_failure},
       {State::exhausted, Event::transport_error, Action::reconsider_wait},
       {State::exhausted, Event::give_up_timeout, Action::give_up},
       {State::exhausted, Event::cancel, Action::cancel_attempts},
@@ -123,7 +134,8 @@ constexpr auto race_rules = [] {
       {State::ringing, Event::progress, Action::ring},
       {State::ringing, Event::success, Action::answer},
       {State::ringing, Event::retryable_failure, Action::replace_failed_attempt},
-      {State::ringing, Event::final_failure, Action::refuse},
+      {State::ringing, Event::merged_request, Action::replace_failed_attempt},
+      {State::ringing, Event::final_failure, Action::hold_failure},
       {State::ringing, Event::attempt_timeout, Action::check_ringing},
       {State::ringing, Event::cancel, Action::cancel_attempts},
       {State::ringing, Event::bearer_refused, Action::redirect_for_bearer},
@@ -132,7 +144,12 @@ constexpr auto race_rules = [] {
       {State::cancelling, Event::cancelled_failure, Action::finish_cancelling},
       {State::cancelling, Event::give_up_timeout, Action::terminate},
 
-      {State::answered, Event::success, Action::relay_late_answer},
+      {State::unconfirmed, Event::success, Action::relay_further_answer},
+      {State::unconfirmed, Event::dialog_used, Action::confirm},
+      {State::unconfirmed, Event::callee_hung_up, Action::stop_repeating},
+      {State::unconfirmed, Event::give_up_timeout, Action::report_unconfirmed},
+
+      {State::answered, Event::success, Action::relay_further_answer},
       {State::given_up, Event::success, Action::relay_late_answer},
   });
 }();

@@ -24,7 +24,7 @@ bool prefers_tcp(const proxy::LocalNode& node, const Flow& flow, size_t size) {
     return false;
   const routing::Member* member = node.snapshot->member_at(flow.remote);
   return member != nullptr && member->flow == flow && !member->config->transport &&
-         member->state->connected();
+         member->state->connected() && member->state->serves_tcp();
 }
 
 }  // namespace sos::failover

@@ -16,7 +16,8 @@ struct RouteHeaders {
 void write_via_and_route(const proxy::LocalNode& node, const Origin& origin, const Target& target,
                          const Flow& flow, const RouteHeaders& routes, sip::MessageBuffer& out);
 
-// True if a request of this size is to take an open TCP connection in place of `flow` (RFC 3261 18.1.1).
+// True if a request of this size is to take an open TCP connection in place of `flow` (RFC 3261 18.1.1). That
+// connection must have answered a probe, since some members accept connections but never read them.
 bool prefers_tcp(const proxy::LocalNode& node, const Flow& flow, size_t size);
 
 }  // namespace sos::failover

@@ -10,9 +10,9 @@ namespace sos::failover {
 struct Selection {
   uint64_t hash = 0;  // of the call: equal hashes choose alike while health stays the same
   TimePoint now;
-  // Set only for an emergency INVITE with a transaction. It then heeds max_calls_per_s, and may be a trial
-  // call to a member that is down. A request without a transaction must reach the same member when it is
-  // retransmitted, and any other method fails over too slowly to be risked on a trial.
+  // Set only for a real emergency INVITE with a transaction. It then heeds max_calls_per_s, and may be a
+  // trial call to a member that is down. A request without a transaction must reach the same member when it
+  // is retransmitted, and any other method fails over too slowly to be risked on a trial.
   bool counted = false;
   bool through_ibcf = false;
 };
@@ -22,8 +22,8 @@ enum class Standing : uint8_t { eligible, over_rate, down, drained };
 // Lower goes first.
 struct Rank {
   Standing standing = Standing::eligible;
-  uint32_t age = 0;  // among those that are down, the most recently healthy goes first
   bool fallback = false;
+  uint32_t age = 0;  // among those that are down, the most recently healthy goes first
   uint32_t priority = 0;
   double draw = 0;  // rendezvous hashing: a change to one member moves only that member's calls
   std::partial_ordering operator<=>(const Rank&) const = default;

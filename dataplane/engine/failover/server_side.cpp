@@ -1,4 +1,5 @@
 #include "dataplane/engine/failover/server_side.h"
+#include "parsers/sip/name_address.h"
 
 namespace sos::failover {
 
@@ -7,6 +8,19 @@ using proxy::Reply;
 
 void ServerSide::relay(Transaction& transaction, const Relayed& relayed) {
   if (transaction.marks().own) return transaction.server.complete_silently();
+  write_relayed(transaction, relayed);
+  counters_.add(Counter::responses_relayed);
+  send(transaction, relayed.status(), relayed.response.now);
+}
+
+void ServerSide::relay_further_answer(const Transaction& transaction, const Relayed& relayed) {
+  if (!transaction.is_invite() || !relayed.next_via) return;
+  write_relayed(transaction, relayed);
+  counters_.add(Counter::responses_relayed);
+  sender_.send(out_, transaction.reply_to, transaction.is_emergency(), transaction.reply_port);
+}
+
+std::string_view ServerSide::write_relayed(const Transaction& transaction, const Relayed& relayed) {
   const Incoming& response = relayed.response;
   if (relayed.next_via) {
     write_relayed_response(response, *relayed.next_via, relayed.edits,
@@ -15,8 +29,20 @@ void ServerSide::relay(Transaction& transaction, const Relayed& relayed) {
     const sip::Via via = parse_stored(transaction);
     write_response_with_vias_of(request_, via, response, relayed.edits, out_.clear());
   }
+  return out_.overflowed() ? "" : out_.view();
+}
+
+void ServerSide::send_held_response(Transaction& transaction, TimePoint now) {
+  out_.clear() << transaction.race.held_response;
+  table_.store(transaction, transaction.race.held_response, "");
   counters_.add(Counter::responses_relayed);
-  send(transaction, relayed.status(), response.now);
+  send(transaction, transaction.race.held_status, now);
+}
+
+void ServerSide::send_trying(Transaction& transaction, TimePoint now) {
+  const sip::Via via = parse_stored(transaction);
+  write_reply({request_, via}, {100, "Trying"}, out_.clear());
+  send(transaction, 100, now);
 }
 
 void ServerSide::respond(Transaction& transaction, const Reply& reply, TimePoint now) {
@@ -49,11 +75,45 @@ void ServerSide::send(Transaction& transaction, uint16_t status, TimePoint now) 
   const bool sent =
       sender_.send(out_, transaction.reply_to, transaction.is_emergency(), transaction.reply_port);
   const bool makes_dialog = transaction.is_invite() && status >= 200 && status < 300;
-  // A 2xx to an INVITE is not kept, since the far end retransmits it.
-  table_.store(transaction, transaction.last_response, sent && !makes_dialog ? out_.view() : "");
+  // The far end repeats its 2xx, but may die before one has got through. So we repeat that of a new call too.
+  const bool repeats_answer = transaction.race.state == RaceState::unconfirmed;
+  table_.store(transaction, transaction.last_response,
+               sent && (!makes_dialog || repeats_answer) ? out_.view() : "");
+  transaction.withholds_trying = false;
   if (status < 200) return;
-  if (!makes_dialog && transaction.marks().new_call) transaction.user->on_ended(transaction.origin);
+  if (!makes_dialog && transaction.marks().new_call) transaction.user->on_ended(transaction.origin, now);
   transaction.server.on_final_response_sent(status, transaction.reply_to.is_stream(), now);
+  if (repeats_answer) transaction.server.repeat_final_response(transaction.reply_to.is_stream(), now);
+}
+
+void ServerSide::resend_last_response(Transaction& transaction, TimePoint now) {
+  if (transaction.last_response.empty() || transaction.is_acknowledged()) return;
+  resend(transaction);
+  if (transaction.is_invite() && !transaction.is_pending())
+    transaction.server.repeat_final_response(transaction.reply_to.is_stream(), now);
+}
+
+void ServerSide::forget_response(Transaction& transaction) {
+  transaction.server.stop_repeating();
+  table_.store(transaction, transaction.last_response, "");
+}
+
+// One of branch and CSeq number may be wrong. A proxy sends one request on several branches, so from the core
+// only the branch counts.
+bool ServerSide::is_meant_for(const Transaction& transaction, const Incoming& request) {
+  const Flow& source = transaction.origin.source;
+  if (!transaction.is_invite() || transaction.request.bytes.empty() ||
+      source.remote.address != request.flow.remote.address ||
+      source.is_protected() != request.flow.is_protected() || node_.side(source) != request.side)
+    return false;
+  request_.parse(transaction.request.message());
+  sip::Envelope invite;
+  if (sip::read_envelope(request_, invite) != sip::EnvelopeFault::none) return false;
+  if (!invite.via.branch.empty() && invite.via.branch == request.envelope.via.branch) return true;
+  return request.side == Side::access && request.is(sip::Method::cancel) &&
+         invite.cseq == request.envelope.cseq &&
+         sip::tag_of(request_.first(sip::HeaderId::from)) ==
+             sip::tag_of(request.message.first(sip::HeaderId::from));
 }
 
 void ServerSide::resend(const Transaction& transaction) {
@@ -66,7 +126,7 @@ void ServerSide::on_retransmission(Transaction& transaction, const Incoming& req
   transaction.reply_to = request.reply_to;
   if (!transaction.last_response.empty()) {
     resend(transaction);
-  } else if (transaction.is_invite() && transaction.is_pending()) {
+  } else if (transaction.is_invite() && transaction.is_pending() && !transaction.withholds_trying) {
     sender_.reply(request, {100, "Trying"}, transaction.is_emergency());
   }
 }

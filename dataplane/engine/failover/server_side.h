@@ -23,12 +23,25 @@ class ServerSide {
       : node_(node), sender_(sender), counters_(counters), table_(table) {}
 
   void relay(Transaction& transaction, const Relayed& relayed);
+  // For each 2xx after the first. It is neither kept nor repeated.
+  void relay_further_answer(const Transaction& transaction, const Relayed& relayed);
+  // The response as it would be relayed. The view holds until the next call.
+  std::string_view write_relayed(const Transaction& transaction, const Relayed& relayed);
+  void send_held_response(Transaction& transaction, TimePoint now);
+  // Sends the 100 that was withheld.
+  void send_trying(Transaction& transaction, TimePoint now);
   // Sends a final response of our own, built from the stored request.
   void respond(Transaction& transaction, const proxy::Reply& reply, TimePoint now);
   // The same for a request that was never forwarded, and so is not stored.
   void respond(Transaction& transaction, const proxy::Incoming& request, const proxy::Reply& reply);
   // What the role responds when nobody takes the stored request. Its views hold until the next call.
   proxy::Reply last_resort(const Transaction& transaction);
+
+  // After a restart, or on a new flow. A final response is repeated from then on, until it is acknowledged.
+  void resend_last_response(Transaction& transaction, TimePoint now);
+  void forget_response(Transaction& transaction);
+  // True if a CANCEL or an ACK is meant for the stored INVITE, although it does not match as RFC 3261 says.
+  bool is_meant_for(const Transaction& transaction, const proxy::Incoming& request);
 
   void on_retransmission(Transaction& transaction, const proxy::Incoming& request);
   void on_timer(Transaction& transaction, TimePoint now);

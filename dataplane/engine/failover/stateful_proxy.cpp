@@ -1,6 +1,8 @@
 #include "dataplane/engine/failover/stateful_proxy.h"
 
-#include "dataplane/engine/failover/blame.h"
+#include <atomic>
+#include "dataplane/engine/failover/outcome_of.h"
+#include "dataplane/engine/output/report.h"
 #include "dataplane/engine/proxy/own_headers.h"
 
 namespace sos::failover {
@@ -8,6 +10,10 @@ namespace {
 
 using proxy::Incoming;
 using sip::Method;
+
+// A request that has been through this many restarts in quick succession may be their cause. At the next one
+// it is only answered, and at the one after that it is dropped unread.
+constexpr uint64_t most_resumes = 3;
 
 // What a response means for the race. Call it before the attempt's client transaction has seen the response.
 std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt& attempt, uint16_t status) {
@@ -21,21 +27,29 @@ std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt&
     return attempt.client.has_response() ? std::nullopt : std::optional(RaceEvent::trying);
   }
   if (attempt.client.is_cancelled()) return RaceEvent::cancelled_failure;
+  if (transaction.route == nullptr) return RaceEvent::final_failure;
+  if (status == 482) return RaceEvent::merged_request;
+  // A caller must not pay for our test of a member that is known to fail.
   const bool retryable =
-      transaction.route != nullptr && transaction.pool_of(attempt.target).failover_on.test(status);
+      transaction.pool_of(attempt.target).failover_on.test(status) || (attempt.trial && status / 100 == 5);
   return retryable ? RaceEvent::retryable_failure : RaceEvent::final_failure;
 }
 
 }  // namespace
 
 StatefulProxy::StatefulProxy(const proxy::LocalNode& node, proxy::Sender& sender, output::Sink& sink,
-                             Counters& counters, const config::Tables& sizes)
+                             Counters& counters, const config::Tables& sizes, std::span<char> pending_memory,
+                             uint32_t key_fingerprint)
     : node_(node),
       sender_(sender),
-      table_(sizes, node.worker, node.tokens.digest({"shares"})),
+      sink_(sink),
+      counters_(counters),
+      pending_(pending_memory, sizes, key_fingerprint),
+      table_(sizes, node.worker, node.tokens.digest({"shares"}), pending_),
+      checkpoints_(node, counters, table_, pending_),
       client_(node, sender, counters),
       server_(node, sender, counters, table_),
-      race_(node, sink, counters, table_, client_, server_) {}
+      race_(node, sink, counters, table_, client_, server_, blame_) {}
 
 Transaction* StatefulProxy::create(const Incoming& request, const OwnHeaders& own, TransactionUser& user) {
   Transaction* transaction =
@@ -46,6 +60,7 @@ Transaction* StatefulProxy::create(const Incoming& request, const OwnHeaders& ow
   transaction->server = proxy::ServerTransaction(request.is(Method::invite));
   transaction->reply_to = request.reply_to;
   transaction->reply_port = request.sent_by_port();
+  transaction->checkpoint.wanted = own.marks.new_call;
   return transaction;
 }
 
@@ -61,11 +76,15 @@ bool StatefulProxy::forward(const Incoming& request, const Forwarding& forwardin
   write_request_rest(request, forwarding.edits, request_);
   if (!start(*transaction, forwarding, request.side == Side::access, request.now)) return false;
 
-  // The 100 goes last. It stops the phone's retransmissions, which would make up for a crash before this
-  // point.
-  if (transaction->is_invite() && transaction->is_pending())
-    sender_.reply(request, {100, "Trying"}, transaction->is_emergency());
+  // The 100 stops the phone's retransmissions, which would make up for a crash. So it goes only once the
+  // request has been saved. On a shared listener they would also reach another node if this one died, so
+  // there it waits.
+  const bool needs_trying = transaction->is_invite() && transaction->is_pending();
+  transaction->withholds_trying = needs_trying && forwarding.own.marks.new_call &&
+                                  !request.flow.is_stream() && node_.listeners[request.flow.listener].shared;
   reschedule(*transaction, request.now);
+  if (needs_trying && !transaction->withholds_trying)
+    sender_.reply(request, {100, "Trying"}, transaction->is_emergency());
   return true;
 }
 
@@ -104,6 +123,7 @@ void StatefulProxy::ignore(const Incoming& request, proxy::Marks marks, Transact
   Transaction* transaction = create(request, {marks}, user);
   if (transaction == nullptr) return;
   transaction->server.complete_silently();
+  transaction->checkpoint.wanted = false;
   reschedule(*transaction, request.now);
 }
 
@@ -131,11 +151,12 @@ bool StatefulProxy::start(Transaction& transaction, const Forwarding& forwarding
 
 bool StatefulProxy::absorb(const Incoming& request) {
   Transaction* transaction = table_.find(request.transaction);
+  if (transaction == nullptr && request.is_ack_or_cancel()) transaction = find_despite_mismatch(request);
   if (transaction == nullptr) return false;
   if (request.is(Method::ack)) {
     // The ACK of a 2xx goes end to end, even if it reuses the INVITE's branch.
     if (transaction->server.state() == proxy::ServerTransaction::State::accepted &&
-        !proxy::is_our_tag(request.envelope.to_tag, request.transaction))
+        !proxy::is_our_tag(request.envelope.to_tag, transaction->origin.transaction))
       return false;
     transaction->server.on_ack();
   } else if (request.is(Method::cancel)) {
@@ -148,14 +169,65 @@ bool StatefulProxy::absorb(const Incoming& request) {
   return true;
 }
 
+Transaction* StatefulProxy::find_despite_mismatch(const Incoming& request) {
+  for (const uint64_t key : table_.of_call(request.call)) {
+    Transaction* transaction = table_.find(key);
+    const bool awaits_it = request.is(Method::cancel)
+                               ? transaction->is_pending()
+                               : transaction->server.state() == proxy::ServerTransaction::State::completed;
+    if (awaits_it && server_.is_meant_for(*transaction, request)) return transaction;
+  }
+  return nullptr;
+}
+
+void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee) {
+  // A PRACK belongs to a provisional response, and may cross the 2xx.
+  const std::string_view method = message.envelope.cseq_method_text;
+  if (from_callee ? method != "BYE" : method == "PRACK") return;
+  const bool is_request = message.message.is_request();
+  for (const uint64_t key :
+       table_.of_call(is_request ? message.call : proxy::Tokens::call_of(message.envelope.call_id))) {
+    Transaction* transaction = table_.find(key);
+    if (transaction == nullptr || transaction->race.state != RaceState::unconfirmed) continue;
+    race_.handle(*transaction,
+                 {from_callee ? RaceEvent::callee_hung_up : RaceEvent::dialog_used, message.now});
+    reschedule(*transaction, message.now);
+  }
+}
+
+void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now) {
+  for (const uint64_t key : table_.of_call(call)) {
+    Transaction* transaction = table_.find(key);
+    if (transaction == nullptr || (transaction->reply_to != from && transaction->origin.source != from))
+      continue;
+    transaction->reply_to = to;
+    server_.resend_last_response(*transaction, now);
+    reschedule(*transaction, now);
+  }
+}
+
+void StatefulProxy::on_role_changed(uint64_t call, TimePoint now) {
+  for (const uint64_t key : table_.of_call(call)) {
+    Transaction& transaction = *table_.find(key);
+    transaction.checkpoint.role_changed = true;
+    checkpoints_.save(transaction, now);
+  }
+}
+
 bool StatefulProxy::on_response(const Relayed& relayed) {
   Transaction* transaction = table_.find(relayed.token.transaction);
   if (transaction == nullptr) return false;
   const Method method = relayed.response.envelope.cseq_method;
   Attempt* attempt =
       transaction->find_attempt([&](const Attempt& a) { return a.target.attempt == relayed.token.attempt; });
-  // The attempt has been freed, or was made before a restart. Then only a 2xx to an INVITE still matters.
-  if (attempt == nullptr) return !(relayed.status() / 100 == 2 && method == Method::invite);
+  if (attempt == nullptr) {
+    // It has been freed, or was made before a restart that lost it. Only a 2xx to an INVITE still matters.
+    if (relayed.status() / 100 != 2 || method != Method::invite) return true;
+    if (action_for(transaction->race.state, RaceEvent::success) != RaceAction::relay_further_answer)
+      return false;
+    server_.relay_further_answer(*transaction, relayed);
+    return true;
+  }
 
   if (method == Method::cancel) {
     attempt->client.on_response_to_cancel(relayed.status());
@@ -170,10 +242,11 @@ void StatefulProxy::on_response(Transaction& transaction, Attempt& attempt, cons
   const TimePoint now = relayed.response.now;
   const uint16_t status = relayed.status();
   const std::optional<RaceEvent> event = event_of(transaction, attempt, status);
-  const bool tells_of_health = status > 100 && transaction.is_invite() && transaction.route != nullptr &&
-                               !attempt.client.is_cancelled() && !attempt.client.has_final_response();
+  const bool tells_of_health =
+      status > 100 && !attempt.client.is_cancelled() && !attempt.client.has_final_response();
   client_.on_response(transaction, attempt, relayed.response.message, now);
-  if (tells_of_health) (status == 503 ? blame : credit)(attempt, now);
+  if (tells_of_health) blame_.on_response(transaction, attempt, status, now);
+  if (event == RaceEvent::trying && transaction.withholds_trying) server_.send_trying(transaction, now);
   if (event) race_.handle(transaction, {*event, now, &attempt, &relayed});
 }
 
@@ -207,7 +280,7 @@ void StatefulProxy::on_unreachable(Transaction& transaction, Attempt& attempt, T
   attempt.client.on_transport_error();
   attempt.timeline.ended = attempt.age(now);
   if (!was_live) return;
-  if (transaction.route != nullptr && transaction.is_invite()) blame(attempt, now);
+  Blame::on_miss(transaction, attempt);
   race_.handle(transaction, {RaceEvent::transport_error, now, &attempt});
 }
 
@@ -245,6 +318,43 @@ size_t StatefulProxy::racing_count() {
   return table_.active(racing).size();
 }
 
+void StatefulProxy::record_pending(TimePoint now) {
+  for (const uint64_t key : table_.active([](const Transaction& t) { return t.marks().new_call; })) {
+    Transaction& transaction = *table_.find(key);
+    transaction.checkpoint.resumes = 0;  // it is not the cause of this stop
+    checkpoints_.save(transaction, now);
+    // A caller who has had no 100 retransmits, and its call gets a record from whoever receives that.
+    if (!transaction.is_pending() || transaction.withholds_trying) continue;
+    output::Outcome outcome = outcome_of(transaction);
+    outcome.result = output::Outcome::Result::interrupted;
+    outcome.elapsed = now - transaction.received_at;
+    outcome.why = "the dataplane stopped before the call was answered";
+    report(outcome, sink_, counters_);
+  }
+}
+
+void StatefulProxy::resume(const EarlierStore& earlier, PendingSlot& slot,
+                           std::span<TransactionUser* const> users, TimePoint now) {
+  const uint64_t resumes = ++slot.resumes;  // first of all, in case the request kills this process too
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  const auto parts = resumes <= most_resumes + 1 ? earlier.read(slot) : std::nullopt;
+  const Checkpoints::Loaded loaded = parts ? checkpoints_.load(*parts, users) : Checkpoints::Loaded{};
+  counters_.add(loaded.transaction != nullptr ? Counter::emergency_resumed : Counter::pending_not_resumed);
+  if (Transaction* transaction = loaded.transaction) {
+    transaction->checkpoint.resumes = static_cast<uint8_t>(resumes);
+    transaction->checkpoint.resumed_at = now;
+    // By then the members have forgotten the request, and would take a retransmission for a new call.
+    const bool is_stale = loaded.saved_at < now - proxy::transaction_timeout || loaded.saved_at > now;
+    if (transaction->is_pending() || transaction->race.state == RaceState::unconfirmed)
+      transaction->user->resume_pending(transaction->origin, transaction->route,
+                                        (*parts)[static_cast<size_t>(Part::role)], now);
+    race_.resume(*transaction, is_stale || resumes > most_resumes || transaction->route == nullptr, now);
+    reschedule(*transaction, now);
+  }
+  std::atomic_signal_fence(std::memory_order_seq_cst);
+  slot.parts = {};
+}
+
 void StatefulProxy::reschedule(Transaction& transaction, TimePoint now) {
   // The stored request is also what a CANCEL, or the ACK of a failure, is built from.
   const auto may_need_request = [](const Attempt& attempt) {
@@ -252,6 +362,7 @@ void StatefulProxy::reschedule(Transaction& transaction, TimePoint now) {
   };
   if (!transaction.is_pending() && !(transaction.is_invite() && transaction.any_attempt(may_need_request)))
     table_.strip(transaction);
+  checkpoints_.save(transaction, now);
   table_.reschedule(transaction, now);
 }
 

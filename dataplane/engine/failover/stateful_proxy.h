@@ -3,6 +3,7 @@
 // event.
 #pragma once
 
+#include "dataplane/engine/failover/checkpoints.h"
 #include "dataplane/engine/failover/race.h"
 
 namespace sos::failover {
@@ -10,7 +11,7 @@ namespace sos::failover {
 class StatefulProxy {
  public:
   StatefulProxy(const proxy::LocalNode& node, proxy::Sender& sender, output::Sink& sink, Counters& counters,
-                const config::Tables& sizes);
+                const config::Tables& sizes, std::span<char> pending_memory, uint32_t key_fingerprint);
 
   // These three return false, with nothing sent, if there is no room for a transaction.
   bool forward(const proxy::Incoming& request, const Forwarding& forwarding, TransactionUser& user);
@@ -27,6 +28,14 @@ class StatefulProxy {
   bool absorb(const proxy::Incoming& request);
   // Returns false if the response is to be relayed without state, since no transaction knows it.
   bool on_response(const Relayed& relayed);
+  // For each request in a dialog that is passed on, and for a 2xx to a BYE. It ends the repeats of the call's
+  // 2xx.
+  void on_dialog_message(const proxy::Incoming& message, bool from_callee);
+  // The caller can no longer be reached on `from`. The call's responses take `to`, and the last is sent
+  // again.
+  void follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now);
+  // What TransactionUser::save_pending would write for this call has changed.
+  void on_role_changed(uint64_t call, TimePoint now);
   // `key` is the transaction's. `referrals` is empty if the lookup named nobody.
   void on_lookup_result(uint64_t key, std::string_view referrals, TimePoint now);
   // An ICMP error, or a connection that failed. Attempts on `flow` that have had no response end at once.
@@ -38,8 +47,18 @@ class StatefulProxy {
   enum class Denial : uint8_t { no_such_call, left_alone, redirected };
   Denial deny_resources(uint64_t call, TimePoint now);
 
-  // The number of emergency requests that no member has responded to above 100. A stop now would lose them.
+  // The number of emergency requests that no member has responded to above 100.
   size_t racing_count();
+  // Before a stop. Each pending request gets a record, which is replaced if a later process resumes it.
+  void record_pending(TimePoint now);
+  // Takes over one request of an earlier process, and frees its slot there.
+  void resume(const EarlierStore& earlier, PendingSlot& slot, std::span<TransactionUser* const> users,
+              TimePoint now);
+  void claim_memory() const {
+    table_.claim_memory();
+    pending_.claim_memory();
+  }
+  const PendingStore& pending() const { return pending_; }
 
   const TransactionTable& table() const { return table_; }
 
@@ -47,16 +66,22 @@ class StatefulProxy {
   Transaction* create(const proxy::Incoming& request, const OwnHeaders& own, TransactionUser& user);
   // Stores request_ and starts the race. If there is no room, it destroys the transaction and returns false.
   bool start(Transaction& transaction, const Forwarding& forwarding, bool from_phone, TimePoint now);
+  Transaction* find_despite_mismatch(const proxy::Incoming& request);
   void on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
   void on_unreachable(Transaction& transaction, Attempt& attempt, TimePoint now);
-  // Call after each event: it frees what the transaction no longer needs, and sets its timer.
+  // Call after each event: it frees what the transaction no longer needs, saves it, and sets its timer.
   void reschedule(Transaction& transaction, TimePoint now);
 
   const proxy::LocalNode& node_;
   proxy::Sender& sender_;
+  output::Sink& sink_;
+  Counters& counters_;
+  PendingStore pending_;
   TransactionTable table_;
+  Checkpoints checkpoints_;
   ClientSide client_;
   ServerSide server_;
+  Blame blame_;
   Race race_;
   sip::MessageBuffer request_, routes_;  // a new request, on its way into the table
 };

@@ -39,7 +39,7 @@ bool StatelessProxy::calls_for_redirect(const Relayed& relayed) const {
       relayed.response.envelope.cseq_method == sip::Method::cancel) {
     return false;
   }
-  if (marks.dialled || node_.snapshot == nullptr) return true;
+  if (marks.dialled || status == 482 || node_.snapshot == nullptr) return true;
   // The response does not repeat the Request-URI, but a phone that sent a URN put it into To as well.
   const routing::Route* route =
       node_.snapshot->route_for(sip::uri_text_of(relayed.response.message.first(sip::HeaderId::to)));

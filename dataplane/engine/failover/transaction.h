@@ -6,6 +6,7 @@
 #include "dataplane/base/tables/timer_heap.h"
 #include "dataplane/engine/failover/forwarding.h"
 #include "dataplane/engine/failover/race_table.h"
+#include "dataplane/engine/failover/selection.h"
 #include "dataplane/engine/proxy/client_transaction.h"
 #include "dataplane/engine/proxy/server_transaction.h"
 #include "dataplane/engine/routing/snapshot.h"
@@ -20,8 +21,11 @@ struct Attempt {
   proxy::ClientTransaction client;
   bool over_tcp = false;  // it is large, and took the open connection to a UDP member (RFC 3261 18.1.1)
   bool trial = false;     // its member is down, and this call tests whether it has recovered
-  bool blamed = false;    // it has counted against its member's health,
-  bool credited = false;  // or in its favour
+  bool outrun = false;    // we cancelled it only because another attempt rang first
+  bool missed = false;    // it was silent, stalled after 100, could not be reached, or said 5xx
+  bool blamed = false;    // that has been weighed against its member's health
+  bool credited = false;  // it has counted in its member's favour
+  TimePoint udp_deadline = never;  // when it is sent again by UDP, if TCP has stayed silent
   TimePoint started;
   output::Timeline timeline;
   Attempt* earlier = nullptr;
@@ -43,11 +47,32 @@ struct Attempt {
 // Only the Race writes this.
 struct RaceProgress {
   RaceState state = RaceState::given_up;
+  bool merged = false;         // a 482 has shown that a live attempt has reached a PSAP
+  bool late_answer = false;    // the 2xx came after the caller had been sent a failure
   Attempt* current = nullptr;  // the attempt whose turn it is; null while we wait for a directory or for DNS
   TimePoint search_started;
   TimePoint attempt_deadline = never;  // the end of the current attempt's turn
   TimePoint give_up_deadline = never;
   TimePoint ring_deadline;  // Timer C, while ringing
+  // The best failure so far, as it would go to the caller. It is held while another attempt may still answer.
+  uint16_t held_status = 0;
+  std::string_view held_response;  // in the table's arena; empty if there was no room
+  // What the record says, once the caller has had a failure.
+  output::Outcome::Result result{};
+  uint16_t status = 0;
+  Duration elapsed{};
+  const char* why = "";
+};
+
+// Only Checkpoints writes this.
+struct Checkpoint {
+  static constexpr uint32_t no_slot = UINT32_MAX;
+
+  uint32_t slot = no_slot;  // in the PendingStore
+  bool wanted = false;
+  bool role_changed = true;  // so the role's part must be saved again
+  uint8_t resumes = 0;       // how many processes in quick succession have taken it over
+  TimePoint resumed_at;
 };
 
 // Only the TargetSource writes this.
@@ -84,6 +109,7 @@ struct Transaction {
   uint16_t reply_port = 0;         // to reconnect to the request's sender,
   uint16_t reconnect_port = 0;     // and to a phone that is its target
   std::string_view last_response;  // in the table's arena
+  bool withholds_trying = false;   // our 100 waits until a member has responded
 
   StoredRequest request;
   // Pinned while the request is stored, since the route and the attempts' members point into it.
@@ -92,9 +118,12 @@ struct Transaction {
   Attempt* latest = nullptr;
   RaceProgress race;
   Lookup lookup;
+  Checkpoint checkpoint;
 
   // Only the TransactionTable uses these.
   tables::HashLink<Transaction> by_key;
+  tables::TwoWayLink<Transaction> by_call;
+  bool is_in_by_call = false;
   uint32_t heap_position = tables::not_scheduled;
   uint32_t charged = 0;
   uint16_t source = 0;
@@ -106,7 +135,13 @@ struct Transaction {
   bool is_emergency() const { return marks().emergency; }
   bool is_invite() const { return server.is_invite(); }
   // True until the sender has had its final response.
-  bool is_pending() const { return race.state < RaceState::answered; }
+  bool is_pending() const { return race.state < RaceState::unconfirmed; }
+  // True once the sender has shown that it got its final response. Only the sender of an INVITE does so.
+  bool is_acknowledged() const {
+    return is_invite() && (race.state == RaceState::answered ||
+                           server.state() == proxy::ServerTransaction::State::confirmed);
+  }
+  Selection selection(TimePoint now) const { return {origin.call, now, is_invite() && is_emergency()}; }
   // The pool whose timers and failover_on apply to `target`. Only for a request with a route.
   const config::Pool& pool_of(const Target& target) const {
     return *(target.member != nullptr ? target.member->pool : route->pool)->config;
@@ -125,10 +160,13 @@ struct Transaction {
   bool any_attempt(Wanted wanted) const {
     return find_attempt(wanted) != nullptr;
   }
+  bool has_live_attempt() const {
+    return any_attempt([](const Attempt& attempt) { return attempt.is_live(); });
+  }
   TimePoint deadline() const {
     TimePoint next = std::min({race.attempt_deadline, race.give_up_deadline, server.deadline()});
     for (const Attempt* each = latest; each != nullptr; each = each->earlier)
-      next = std::min(next, each->client.deadline());
+      next = std::min({next, each->client.deadline(), each->udp_deadline});
     return next;
   }
 };

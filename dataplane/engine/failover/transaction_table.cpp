@@ -1,4 +1,5 @@
 #include "dataplane/engine/failover/transaction_table.h"
+#include <utility>
 
 namespace sos::failover {
 namespace {
@@ -11,12 +12,16 @@ size_t footprint(std::string_view text) {
 
 }  // namespace
 
-TransactionTable::TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed)
+TransactionTable::TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed,
+                                   PendingStore& pending)
     : worker_(worker),
+      seed_(seed),
+      pending_(pending),
       transactions_(sizes.transactions),
       attempts_(size_t{sizes.transactions} * attempts_per_transaction),
       arena_(size_t{sizes.transaction_memory_mb} << 20),
       by_key_(sizes.transactions),
+      by_call_(sizes.transactions),
       timers_(sizes.transactions),
       shares_(seed) {
   picked_.reserve(sizes.transactions);
@@ -31,8 +36,22 @@ Transaction* TransactionTable::create(const Origin& origin) {
   Transaction* transaction = transactions_.take();
   transaction->origin = origin;
   by_key_.insert(*transaction, origin.transaction);
+  transaction->is_in_by_call = emergency || origin.own.marks.new_call;
+  if (transaction->is_in_by_call) by_call_.insert(*transaction, inet::mix(origin.call ^ seed_));
   if (!emergency) ++ordinary_count_;
   return transaction;
+}
+
+TransactionTable::Keys TransactionTable::of_call(uint64_t call) const {
+  Keys keys;
+  const Transaction* transaction = by_call_.find(inet::mix(call ^ seed_));
+  while (transaction != nullptr && keys.push(transaction->by_key.key))
+    transaction = by_call_.next(*transaction);
+  return keys;
+}
+
+void TransactionTable::leave_by_call(Transaction& transaction) {
+  if (std::exchange(transaction.is_in_by_call, false)) by_call_.erase(transaction);
 }
 
 bool TransactionTable::charge(Transaction& transaction, size_t size) {
@@ -102,6 +121,7 @@ bool TransactionTable::reclaim(const Transaction* spared, bool for_emergency) {
 }
 
 void TransactionTable::reschedule(Transaction& transaction, TimePoint now) {
+  if (transaction.is_acknowledged()) leave_by_call(transaction);
   const TimePoint deadline = transaction.deadline();
   if (deadline != never) {
     stop_lingering(transaction);
@@ -133,6 +153,7 @@ void TransactionTable::strip(Transaction& transaction) {
   }
   release(transaction, transaction.request.bytes);
   release(transaction, transaction.lookup.referrals);
+  release(transaction, transaction.race.held_response);
   if (transaction.snapshot != nullptr) transaction.snapshot->unpin(worker_);
   transaction.snapshot = nullptr;
   transaction.route = nullptr;
@@ -146,6 +167,8 @@ void TransactionTable::destroy(Transaction& transaction) {
   stop_lingering(transaction);
   timers_.cancel(transaction);
   by_key_.erase(transaction);
+  leave_by_call(transaction);
+  if (transaction.checkpoint.slot != Checkpoint::no_slot) pending_.free(transaction.checkpoint.slot);
   if (!transaction.is_emergency()) --ordinary_count_;
   transactions_.give_back(&transaction);
 }

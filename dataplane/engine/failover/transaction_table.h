@@ -8,13 +8,14 @@
 #include "dataplane/base/tables/fair_shares.h"
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/text_arena.h"
+#include "dataplane/engine/failover/pending_store.h"
 #include "dataplane/engine/failover/transaction.h"
 
 namespace sos::failover {
 
 class TransactionTable {
  public:
-  TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed);
+  TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed, PendingStore& pending);
 
   // Counts a new transaction with a request of `size` against its phone's share, until it lingers. Returns
   // false if the phone has used up its share.
@@ -27,6 +28,9 @@ class TransactionTable {
   bool store(Transaction& transaction, std::string_view& slot, std::string_view text);
 
   Transaction* find(uint64_t key) const { return by_key_.find(key); }
+  // The keys of a call's emergency and test transactions, until their final response is acknowledged.
+  using Keys = text::BoundedList<uint64_t, 16>;
+  Keys of_call(uint64_t call) const;
   void prefetch(uint64_t key) const { by_key_.prefetch(key); }
   // Call after each event, to set the transaction's timer or to let it linger.
   void reschedule(Transaction& transaction, TimePoint now);
@@ -61,14 +65,18 @@ class TransactionTable {
   Queue& lingering(bool emergency) { return lingering_[emergency ? 1 : 0]; }
   bool reclaim(const Transaction* spared, bool for_emergency);
   void stop_lingering(Transaction& transaction);
+  void leave_by_call(Transaction& transaction);
   void discharge(Transaction& transaction);
   void release(const Transaction& transaction, std::string_view& slot);
 
   size_t worker_;
+  uint64_t seed_;
+  PendingStore& pending_;
   tables::Slab<Transaction> transactions_;
   tables::Slab<Attempt> attempts_;
   tables::TextArena arena_;
   tables::HashIndex<Transaction, &Transaction::by_key> by_key_;
+  tables::HashIndex<Transaction, &Transaction::by_call> by_call_;
   tables::TimerHeap<Transaction> timers_;
   std::vector<uint64_t> picked_;
   std::array<Queue, 2> lingering_;

@@ -1,6 +1,7 @@
 // The two interfaces by which a role steers the forwarding of its requests.
 #pragma once
 
+#include "dataplane/base/tables/packing.h"
 #include "dataplane/engine/failover/transaction_table.h"
 #include "dataplane/engine/proxy/incoming.h"
 
@@ -58,8 +59,27 @@ class TransactionUser {
                              sip::MessageBuffer& out) const = 0;
   // The response to an emergency request that nobody takes. Its views hold until the next call.
   virtual proxy::Reply give_up(const Flow& caller, const sip::Via& via, std::string_view service) = 0;
-  // An emergency or test request has had a final response that makes no dialog.
-  virtual void on_ended(const Origin& /*origin*/) {}
+  // A hash that tells one caller from another.
+  virtual uint64_t caller_of(const Origin& origin, const sip::Message& request) const = 0;
+
+  // The rest concerns only emergency and test requests outside a dialog.
+
+  // `target` has responded with 101 to 299 to an INVITE, and that response is about to go to the caller.
+  virtual void on_taken(const Origin& /*origin*/, const Target& /*target*/,
+                        const proxy::Incoming& /*response*/) {}
+  // The request has had a final response that makes no dialog.
+  virtual void on_ended(const Origin& origin, TimePoint now) = 0;
+
+  // Says who gets a pending request back after a restart.
+  struct Owner {
+    uint8_t user;   // a position in the list that StatefulProxy::resume is given
+    uint64_t home;  // the hash that chooses the worker
+  };
+  virtual Owner owner_of(const Origin& origin) const = 0;
+  // What the role knows of a pending request, and would need after a restart.
+  virtual void save_pending(const Origin& origin, tables::Packer& out) const = 0;
+  virtual void resume_pending(const Origin& origin, const routing::Route* route, std::string_view saved,
+                              TimePoint now) = 0;
 };
 
 }  // namespace sos::failover

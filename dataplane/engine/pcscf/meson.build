@@ -3,6 +3,8 @@ pcscf_library = static_library(
   'pcscf',
   files(
     'agreements.cpp',
+    'call_tracker.cpp',
+    'calls.cpp',
     'identity.cpp',
     'originating.cpp',
     'own_headers.cpp',

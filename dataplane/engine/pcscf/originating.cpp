@@ -97,7 +97,7 @@ bool Originating::admit_emergency() {
 
 bool Originating::is_own_subscriber_abroad(const Registration& registration) const {
   const config::Routing& config = node_.snapshot->config();
-  const auto cell = sip::serving_cell(request_.message, caller_.privileged);
+  const auto cell = node_.snapshot->serving_cell(request_.message, caller_.privileged);
   const auto in_country = [&](const sip::NetworkCode& own) { return own.mcc == cell->network.mcc; };
   if (!cell || std::any_of(config.networks.begin(), config.networks.end(), in_country)) return false;
   const auto domains = home_domains(request_.message, &registration, caller_.privileged);
@@ -147,7 +147,7 @@ void Originating::try_scscf() {
   const Registration* registration = caller_.registered.for_emergency();
   if (!policy().via_scscf || registration == nullptr) return;
   const std::vector<sip::NetworkCode>& ours = node_.snapshot->config().networks;
-  const auto cell = sip::serving_cell(request_.message, caller_.privileged);
+  const auto cell = node_.snapshot->serving_cell(request_.message, caller_.privileged);
   if (!cell || std::count(ours.begin(), ours.end(), cell->network) == 0) {
     return decision_.because("it bypasses the S-CSCF, as the caller's cell is not one of ours");
   }

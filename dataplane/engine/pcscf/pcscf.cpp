@@ -31,8 +31,12 @@ class PhoneSteering : public role::Steering {
   bool may_relay(Side from, Side to) const override { return from != to; }
   uint64_t affinity(const Incoming& message, const role::OwnTokens& tokens) const override {
     if (message.side == Side::core && tokens.branch) return tokens.branch->reply_to.remote.address.hash();
-    if (message.side == Side::core && tokens.routes.token)
-      return tokens.routes.token->phone.remote.address.hash();
+    // An emergency call stays with its worker when the phone gets a new address.
+    const std::optional<proxy::RouteToken>& token = tokens.routes.token;
+    const bool in_emergency_call = token && token->core && token->marks.emergency &&
+                                   message.claims_dialog() && !message.is(Method::register_) &&
+                                   !message.flow.is_protected();
+    if (token && (message.side == Side::core || in_emergency_call)) return token->phone.remote.address.hash();
     return message.flow.remote.address.hash();
   }
 };
@@ -45,30 +49,39 @@ const role::Steering& steering() {
 }
 
 Pcscf::Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
-             const config::Tables& sizes)
+             failover::StatefulProxy& stateful, const config::Tables& sizes)
     : node_(node),
       registrations_(node, sink, counters, sizes.registrations),
       agreements_(node, sink, counters, registrations_),
-      register_watcher_(node, sink, counters, registrations_, agreements_),
+      tracker_(node, sink, counters, registrations_, stateful, sizes.dialogs),
+      register_watcher_(node, sink, counters, registrations_, agreements_, tracker_),
       redirector_(node, registrations_) {}
 
+void Pcscf::on_connection_closed(const Flow& flow, TimePoint now) {
+  registrations_.on_connection_closed(flow);
+  tracker_.on_connection_closed(flow, now);
+}
+
 void Pcscf::on_timer(TimePoint now) {
+  tracker_.calls().on_timer(now);
   registrations_.on_timer(now);
   associations().on_timer(now);
 }
 
 TimePoint Pcscf::next_deadline() const {
-  return std::min(registrations_.next_deadline(), associations().next_deadline());
+  return std::min({registrations_.next_deadline(), associations().next_deadline(), calls().next_deadline()});
 }
 
 void Pcscf::restore(const output::SavedState& state, TimePoint started) {
   if (state.kind == output::SavedState::Kind::association) associations().restore(state, started);
   if (state.kind == output::SavedState::Kind::registration) registrations_.restore(state);
+  if (state.kind == output::SavedState::Kind::call) tracker_.restore(state, started);
 }
 
 bool Pcscf::save_again(size_t begin, size_t end) {
   const bool more_registrations = role::save_slots_again(registrations_, begin, end);
-  return role::save_slots_again(associations(), begin, end) || more_registrations;
+  const bool more_calls = role::save_slots_again(tracker_.calls(), begin, end);
+  return role::save_slots_again(associations(), begin, end) || more_registrations || more_calls;
 }
 
 bool Pcscf::is_privileged(const Incoming& message) const {
@@ -93,6 +106,9 @@ void Pcscf::commit(const Incoming& request, Decision& decision) {
     register_watcher_.on_request(request, *forwarding.hop, forwarding.own.marks.emergency, decision.offer);
   const Flow& phone = request.side == Side::core && forwarding.hop ? *forwarding.hop : request.flow;
   if (phone.is_protected()) agreements_.follow_call(request, phone);
+  if (forwarding.own.marks.new_call && request.is(Method::invite))
+    tracker_.on_invite(request, forwarding.own.marks);
+  if (decision.call_home) tracker_.on_dialog_request(request, *decision.call_home);
 }
 
 void Pcscf::on_response(const Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
@@ -116,7 +132,7 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
   if (request.is(Method::register_)) register_watcher_.prefetch(request);
   Caller caller{.privileged = is_privileged(request)};
   screen_from_phone(caller.privileged, decision.forwarding.edits);
-  if (request.has_to_tag() && routes.token && routes.token->core && !request.is(Method::register_)) {
+  if (routes.token && routes.token->core && request.claims_dialog() && !request.is(Method::register_)) {
     return from_phone_in_dialog(request, routes, *routes.token, decision);
   }
   Originating steps(request, caller, node_, decision);
@@ -128,11 +144,28 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
     recognition = recognise(request, routes.request_uri, caller, node_, decision);
   }
   const bool emergency = recognition.kind != Recognition::Kind::ordinary;
+  if (!routes.forged && request.claims_dialog() && !request.is(Method::register_)) {
+    // Until the call is answered, an INVITE is a new attempt that kept the tag of a failure, and an ACK or a
+    // CANCEL belongs to the first INVITE.
+    const Call* call = calls().find(request.call, request.flow.remote.address);
+    if (call != nullptr && call->has_member && call->phone.is_protected() == request.flow.is_protected() &&
+        (!request.is(Method::invite) || call->phase == Call::Phase::answered) &&
+        (!request.is_ack_or_cancel() || call->phase != Call::Phase::early))
+      return from_phone_in_known_call(request, recognition, *call, decision);
+  }
   // An INVITE with a To tag but no valid token may be a retry that kept the tag of a failure.
   if (emergency && (!request.has_to_tag() || request.is(Method::invite) || request.is_ack_or_cancel()))
     return steps.emergency(recognition);
   if (routes.forged) return role::refuse_forgery(decision);
   if (emergency) return from_phone_without_token(request, recognition, caller, decision);
+  // A phone that has only an emergency registration can be in no other kind of dialog.
+  if (request.has_to_tag() && caller.registered.emergency != nullptr && caller.registered.normal == nullptr &&
+      !request.is(Method::invite) && !request.is(Method::register_)) {
+    decision.service = sip::sos_urn;
+    from_phone_without_token(request, {Recognition::Kind::emergency}, caller, decision);
+    decision.forwarding.request_uri = routes.request_uri;
+    return;
+  }
 
   // A registered phone may address another user as user@our-address. An OPTIONS for that user is no ping.
   const bool for_a_user =
@@ -157,13 +190,29 @@ void Pcscf::from_phone_in_dialog(const Incoming& request, const RouteSet& routes
   forwarding.hop = token.core;
   forwarding.hop_routes = routes.rest;
   forwarding.own.marks = token.marks;
+  decision.call_home = token.phone.remote.address;
+  forwarding.forbids_state =
+      token.marks.emergency && request.flow.remote.address != token.phone.remote.address;
   forwarding.own.record_route = request.is(Method::notify);  // a NOTIFY may make the dialog (RFC 6665)
   if (token.marks.emergency && node_.snapshot != nullptr)
     add_resource_priority(node_.snapshot->policy(), forwarding.edits);
   if (token.marks.external) role::remove_3gpp_body(request.message, forwarding.edits);
 }
 
-// The far end dropped our Record-Route. The Call-ID's hash leads to the member that the call went to first.
+// The far end dropped our Record-Route, but the table knows which member took the call.
+void Pcscf::from_phone_in_known_call(const Incoming& request, const Recognition& recognition,
+                                     const Call& call, Decision& decision) const {
+  const proxy::Marks marks{.emergency = call.emergency, .external = call.external};
+  from_phone_in_dialog(request, {}, {marks, request.flow, call.member}, decision);
+  decision.why.pop_back();
+  decision.because("it has no token of ours, but the table of calls names the member that took its call");
+  if (recognition.kind != Recognition::Kind::ordinary) decision.forwarding.request_uri = decision.service;
+  if (const routing::Member* member =
+          node_.snapshot != nullptr ? node_.snapshot->member_at(call.member.remote) : nullptr)
+    decision.forwarding.hop_routes.push(member->route);
+}
+
+// The same for a call that is not in the table. The Call-ID's hash leads to the member that it went to first.
 void Pcscf::from_phone_without_token(const Incoming& request, const Recognition& recognition,
                                      const Caller& caller, Decision& decision) const {
   Originating(request, caller, node_, decision).emergency(recognition);
@@ -197,7 +246,17 @@ void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision&
   decision.verdict = in_dialog ? Verdict::in_dialog : Verdict::ordinary;
   decision.because("its token names the phone's flow");
   screen_to_phone(forwarding.edits);
-  forwarding.hop = routes.token->phone;
+  Flow phone = routes.token->phone;
+  if (in_dialog) {
+    decision.from_callee = true;
+    decision.call_home = phone.remote.address;
+    if (const Call* call = calls().find(request.call, phone.remote.address);
+        call != nullptr && !phone.is_protected()) {
+      forwarding.forbids_state = call->phone.remote.address != call->home;
+      phone = call->phone;
+    }
+  }
+  forwarding.hop = phone;
   forwarding.hop_routes = routes.rest;
   forwarding.own.marks.emergency = routes.token->marks.emergency;
   if (!in_dialog && is_psap_callback(request.message)) {
@@ -212,7 +271,6 @@ void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision&
     forwarding.own.dialog_hop = in_dialog ? *routes.token->core : dialog_core_of(request, decision);
 
   const sip::Uri target = sip::parse_uri(routes.request_uri).value_or(sip::Uri{});
-  const Flow& phone = routes.token->phone;
   if (target.has("gr")) {  // 5.2.10.3: a GRUU names no address
     forwarding.request_uri =
         decision.scratch.make([&](auto& out) { out << "sip:" << phone.remote.text().view(); });

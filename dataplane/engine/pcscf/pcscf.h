@@ -15,7 +15,8 @@ const role::Steering& steering();
 
 class Pcscf : public role::Role {
  public:
-  Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, const config::Tables& sizes);
+  Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+        failover::StatefulProxy& stateful, const config::Tables& sizes);
 
   void decide(const proxy::Incoming& request, const proxy::RouteSet& routes,
               Decision& decision) const override;
@@ -32,6 +33,26 @@ class Pcscf : public role::Role {
     return redirector_.give_up(phone, via, service);
   }
 
+  uint64_t caller_of(const failover::Origin& origin, const sip::Message& /*request*/) const override {
+    return origin.source.remote.address.hash();
+  }
+  void on_taken(const failover::Origin& origin, const failover::Target& target,
+                const proxy::Incoming& response) override {
+    tracker_.on_taken(origin, target.flow, response);
+  }
+  void on_ended(const failover::Origin& origin, TimePoint now) override { tracker_.on_ended(origin, now); }
+  Owner owner_of(const failover::Origin& origin) const override {
+    return {static_cast<uint8_t>(config::Role::pcscf), origin.source.remote.address.hash()};
+  }
+  void save_pending(const failover::Origin& origin, tables::Packer& out) const override {
+    tracker_.save_pending(origin, out);
+  }
+  void resume_pending(const failover::Origin& /*origin*/, const routing::Route* /*route*/,
+                      std::string_view saved, TimePoint now) override {
+    tracker_.resume_pending(saved, now);
+  }
+
+  void on_connection_closed(const Flow& flow, TimePoint now);
   void on_timer(TimePoint now) override;
   TimePoint next_deadline() const override;
   void restore(const output::SavedState& state, TimePoint started) override;
@@ -40,7 +61,7 @@ class Pcscf : public role::Role {
 
   ipsec::Associations& associations() { return agreements_.associations(); }
   const ipsec::Associations& associations() const { return agreements_.associations(); }
-  Registrations& registrations() { return registrations_; }
+  const Calls& calls() const { return tracker_.calls(); }
   const Registrations& registrations() const { return registrations_; }
 
  private:
@@ -52,6 +73,8 @@ class Pcscf : public role::Role {
                             const proxy::RouteToken& token, Decision& decision) const;
   void from_phone_without_token(const proxy::Incoming& request, const Recognition& recognition,
                                 const Caller& caller, Decision& decision) const;
+  void from_phone_in_known_call(const proxy::Incoming& request, const Recognition& recognition,
+                                const Call& call, Decision& decision) const;
   void from_core(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision) const;
   Flow dialog_core_of(const proxy::Incoming& request, Decision& decision) const;
 
@@ -59,6 +82,7 @@ class Pcscf : public role::Role {
   role::PoolTargets targets_;
   Registrations registrations_;
   Agreements agreements_;
+  CallTracker tracker_;
   RegisterWatcher register_watcher_;
   Redirector redirector_;
 };

@@ -61,12 +61,13 @@ bool asks_emergency_registration(const sip::Message& request) {
 }
 
 RegisterWatcher::RegisterWatcher(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
-                                 Registrations& registrations, Agreements& agreements)
+                                 Registrations& registrations, Agreements& agreements, CallTracker& calls)
     : node_(node),
       sink_(sink),
       counters_(counters),
       registrations_(registrations),
       agreements_(agreements),
+      calls_(calls),
       normal_{tables::LargeVector<PendingRegister>(ring_size(registrations, 4))},
       emergency_{tables::LargeVector<PendingRegister>(ring_size(registrations, 16))},
       by_transaction_(normal_.entries.size() + emergency_.entries.size()) {}
@@ -98,11 +99,9 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
     counters_.add(Counter::registers_forgotten);
   }
 
-  sip::Normalised user;
-  sip::normalise(sip::uri_text_of(message.first(HeaderId::to)), user);
   pending = {.binding = {.flow = request.flow,
                          .core = core,
-                         .user = node_.tokens.digest({user.view()}),
+                         .user = registrations_.user_digest(sip::uri_text_of(message.first(HeaderId::to))),
                          .sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via),
                          .sos_path = sos,
                          .signer = node_.tokens.signer()},
@@ -200,6 +199,7 @@ TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const PendingR
   }
   registrations_.put(binding, {address_of_record, sip::uri_text_of(contact), identities.view(),
                                service_route.overflowed() ? "" : service_route.view(), gruus.view()});
+  calls_.on_registered(binding, response.now);
   return binding.expires;
 }
 

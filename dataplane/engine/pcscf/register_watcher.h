@@ -8,6 +8,7 @@
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/pcscf/agreements.h"
+#include "dataplane/engine/pcscf/call_tracker.h"
 #include "dataplane/engine/pcscf/registrations.h"
 #include "dataplane/engine/proxy/local_node.h"
 
@@ -19,7 +20,7 @@ bool asks_emergency_registration(const sip::Message& request);
 class RegisterWatcher {
  public:
   RegisterWatcher(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
-                  Registrations& registrations, Agreements& agreements);
+                  Registrations& registrations, Agreements& agreements, CallTracker& calls);
 
   // `core` is the hop that the REGISTER takes, and `sos` is what asks_emergency_registration() says of it.
   void on_request(const proxy::Incoming& request, const Flow& core, bool sos,
@@ -60,6 +61,7 @@ class RegisterWatcher {
   Counters& counters_;
   Registrations& registrations_;
   Agreements& agreements_;
+  CallTracker& calls_;
   Ring normal_, emergency_;
   tables::HashIndex<PendingRegister, &PendingRegister::by_transaction> by_transaction_;
 };

@@ -71,6 +71,12 @@ uint64_t Registrations::protected_digest(const Flow& flow) const {
       {proxy::bytes_of(Flow{flow.remote, flow.listener, Transport::udp, Flow::accepted})});
 }
 
+uint64_t Registrations::user_digest(std::string_view address_of_record) const {
+  sip::Normalised user;
+  sip::normalise(address_of_record, user);
+  return node_.tokens.digest({user.view()});
+}
+
 uint64_t Registrations::sent_by_digest(const Flow& flow, const sip::Via& via) const {
   if (flow.is_protected()) return protected_digest(flow);
   const auto port = static_cast<uint16_t>(via.port != 0 ? via.port : 5060);

@@ -63,6 +63,7 @@ class Registrations {
 
   Registrations(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity);
 
+  uint64_t user_digest(std::string_view address_of_record) const;
   uint64_t sent_by_digest(const Flow& flow, const sip::Via& via) const;
 
   // Adds or refreshes.

@@ -54,6 +54,29 @@ Send ClientTransaction::cancel(TimePoint now, TimePoint last_retransmission) {
   return Send::nothing;
 }
 
+uint8_t ClientTransaction::saved_state() const {
+  return static_cast<uint8_t>(static_cast<int>(state_) | static_cast<int>(cancel_) << 2 |
+                              int{transport_error_} << 4);
+}
+
+bool ClientTransaction::restore(uint8_t saved) {
+  state_ = static_cast<State>(saved & 3);
+  cancel_ = static_cast<Cancel>(saved >> 2 & 3);
+  transport_error_ = (saved & 16) != 0;
+  return saved < 32 && cancel_ <= Cancel::sent;
+}
+
+Send ClientTransaction::resume(bool reliable, TimePoint now) {
+  reliable_ = reliable;
+  if (has_final_response() || transport_error_) return Send::nothing;
+  if (cancel_ == Cancel::sent) return start_cancel(now);
+  // A cancelled request is not sent again, since that could start it. We may have missed its provisional
+  // response, so one CANCEL goes out now, and another if that response still comes.
+  if (cancel_ == Cancel::waiting) return invite_ ? Send::cancel : Send::nothing;
+  if (state_ == State::calling || !invite_) retransmit_.start(reliable, now, t1_);
+  return Send::request;
+}
+
 Send ClientTransaction::start_cancel(TimePoint now) {
   cancel_ = Cancel::sent;
   retransmit_.start(reliable_, now, t1_);

@@ -32,6 +32,14 @@ class ClientTransaction {
   // after `last_retransmission`. Any other request cannot be cancelled, and is only no longer retransmitted.
   Send cancel(TimePoint now, TimePoint last_retransmission);
 
+  // What outlasts a restart of the process, in one byte.
+  uint8_t saved_state() const;
+  // Takes that back. Returns false if the byte is not valid.
+  bool restore(uint8_t saved);
+  // Starts the timers of a restored transaction. What it returns is sent again, since the responses may have
+  // come while no process ran.
+  Send resume(bool reliable, TimePoint now);
+
   State state() const { return state_; }
   bool has_response() const { return state_ != State::calling; }
   bool has_final_response() const { return state_ >= State::completed; }

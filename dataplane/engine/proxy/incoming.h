@@ -23,6 +23,12 @@ struct Incoming {
   bool is(sip::Method method) const { return message.method() == method; }
   bool is_ack_or_cancel() const { return is(sip::Method::ack) || is(sip::Method::cancel); }
   bool has_to_tag() const { return !envelope.to_tag.empty(); }
+  // Some phones forget the To tag. These methods exist only in a dialog.
+  bool claims_dialog() const {
+    const std::string_view method = message.method_text();
+    return has_to_tag() || is(sip::Method::ack) || method == "BYE" || method == "PRACK" ||
+           method == "UPDATE" || method == "INFO";
+  }
   // Where the sender of a request listens, should its connection be gone (RFC 3261 18.2.2).
   uint16_t sent_by_port() const {
     return envelope.via.port != 0 ? envelope.via.port : inet::default_port(flow.transport);

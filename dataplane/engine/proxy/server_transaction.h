@@ -17,7 +17,7 @@ class ServerTransaction {
   enum class State : uint8_t { proceeding, completed, confirmed, accepted };
 
   ServerTransaction() = default;
-  explicit ServerTransaction(bool invite) : invite_(invite) {}
+  explicit ServerTransaction(bool invite, State state = State::proceeding) : state_(state), invite_(invite) {}
 
   // A proxy relays every 2xx to an INVITE (16.7), so this may also follow a failure.
   void on_final_response_sent(uint16_t status, bool reliable, TimePoint now) {
@@ -25,6 +25,9 @@ class ServerTransaction {
     retransmit_.stop();
     if (invite_ && status >= 300) retransmit_.start(reliable, now, t1);
   }
+  // Repeats a 2xx as its sender does (RFC 3261 13.3.1.4), or any final response on a new flow.
+  void repeat_final_response(bool reliable, TimePoint now) { retransmit_.start(reliable, now, t1); }
+  void stop_repeating() { retransmit_.stop(); }
   // For a request that is to get no final response (RFC 4320 4.2). Its retransmissions are still absorbed.
   void complete_silently() { state_ = State::completed; }
   void on_ack() {

@@ -45,9 +45,8 @@ class Packed {
   }
   // `bit_4` is Marks::own in a branch, and RouteToken::inside_core in the other kinds.
   void put_head(Kind kind, Marks marks, bool bit_4) {
-    put(static_cast<uint8_t>(static_cast<int>(kind) << 6 | int{marks.emergency} | int{marks.new_call} << 1 |
-                             int{marks.dialled} << 2 | int{marks.external} << 3 | int{bit_4} << 4 |
-                             int{marks.next_hop_external} << 5));
+    marks.own = bit_4;
+    put(static_cast<uint8_t>(static_cast<int>(kind) << 6 | marks.bits()));
   }
   void put_flow(const Flow& flow) {
     const auto address = flow.remote.address.bytes();
@@ -70,10 +69,9 @@ class Packed {
   Kind kind() const { return static_cast<Kind>(bytes_[0] >> 6); }
   bool bit_4() const { return (bytes_[0] & 16) != 0; }
   Marks take_marks() {
-    const auto bits = take<uint8_t>();
-    return {
-        (bits & 1) != 0, (bits & 2) != 0, (bits & 4) != 0, (bits & 8) != 0, bit_4() && kind() == Kind::branch,
-        (bits & 32) != 0};
+    Marks marks = Marks::from_bits(take<uint8_t>());
+    marks.own = marks.own && kind() == Kind::branch;
+    return marks;
   }
   Flow take_flow() {
     Flow flow;

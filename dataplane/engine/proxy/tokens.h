@@ -23,6 +23,16 @@ struct Marks {
   bool external : 1 = false;   // the far end is outside our network
   bool own : 1 = false;        // we made it ourselves, as we do a probe; only a branch can say so
   bool next_hop_external : 1 = false;  // not even the next hop is in our network
+
+  // As tokens and the file of pending calls store them.
+  uint8_t bits() const {
+    return static_cast<uint8_t>(int{emergency} | int{new_call} << 1 | int{dialled} << 2 | int{external} << 3 |
+                                int{own} << 4 | int{next_hop_external} << 5);
+  }
+  static Marks from_bits(uint8_t bits) {
+    return {(bits & 1) != 0, (bits & 2) != 0,  (bits & 4) != 0,
+            (bits & 8) != 0, (bits & 16) != 0, (bits & 32) != 0};
+  }
 };
 
 // In the Via branch.

@@ -43,6 +43,7 @@ struct Decision {
   proxy::Reply reply;
   failover::Forwarding forwarding;
   std::optional<Counter> counter;  // of the verdict; a later refusal replaces it
+  bool repaired = false;           // see write_repaired
   bool repaired_urn = false;
   bool by_policy = false;  // the redirect is one that the operator or the standard asks for
 
@@ -51,8 +52,9 @@ struct Decision {
   routing::NameKey unknown_name;
 
   // For Role::commit.
-  bool from_callee = false;           // of a request in a dialog
-  std::optional<ipsec::Offer> offer;  // of a REGISTER
+  bool from_callee = false;                // of a request in a dialog
+  std::optional<inet::Address> call_home;  // likewise: the address that the phone made the call from
+  std::optional<ipsec::Offer> offer;       // of a REGISTER
 
   Scratch scratch;
 

@@ -46,6 +46,8 @@ std::optional<Target> next_target(const routing::Route& route, Selection selecti
     target.member = select_member(
         [&](const Attempt& a) { return fresh_path ? reached_its_member(a) : !died_at_ibcf(a, target.ibcf); });
   }
+  // Last come those that never had their turn, since we cancelled them for one that rang and has now failed.
+  if (target.member == nullptr) target.member = select_member([](const Attempt& a) { return !a.outrun; });
   if (target.member == nullptr) return std::nullopt;
   target.flow = through.value_or(target.ibcf != nullptr ? target.ibcf->flow : target.member->flow);
   target.external = target.ibcf == nullptr && target.member->pool->config->kind == PoolKind::psap;
@@ -56,13 +58,11 @@ std::optional<Target> next_target(const routing::Route& route, Selection selecti
 
 PoolTargets::Next PoolTargets::first(failover::Transaction& transaction,
                                      const failover::Forwarding& forwarding, TimePoint now) const {
-  return {next_target(*transaction.route, {transaction.origin.call, now, transaction.is_invite()},
-                      History(nullptr), forwarding.hop)};
+  return {next_target(*transaction.route, transaction.selection(now), History(nullptr), forwarding.hop)};
 }
 
 PoolTargets::Next PoolTargets::next(failover::Transaction& transaction, TimePoint now) const {
-  return {next_target(*transaction.route, {transaction.origin.call, now, transaction.is_invite()},
-                      History(transaction.latest))};
+  return {next_target(*transaction.route, transaction.selection(now), History(transaction.latest))};
 }
 
 std::optional<Target> PoolTargets::only(const proxy::Incoming& request,
@@ -73,7 +73,9 @@ std::optional<Target> PoolTargets::only(const proxy::Incoming& request,
 // A call for the PSTN gets the route's number as its Request-URI (TS 24.229 5.11.2).
 PoolTargets::Addressing PoolTargets::addressing(const routing::Route& route, std::string_view /*referrals*/,
                                                 const Target& target) const {
-  return {target.member->pool->config->kind == PoolKind::bgcf ? route.request_uri : std::string_view()};
+  // The member is null if the config lost it while the dataplane restarted.
+  const bool is_bgcf = target.member != nullptr && target.member->pool->config->kind == PoolKind::bgcf;
+  return {is_bgcf ? route.request_uri : std::string_view()};
 }
 
 History::IbcfChoice History::choose_ibcf(const routing::Pool& ibcfs, const Selection& selection) const {

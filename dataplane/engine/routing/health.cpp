@@ -79,6 +79,15 @@ uint32_t Health::age(TimePoint now) const {
   return ever_healthy != 0 ? tick_of(now) + 1 - healthy_tick : UINT32_MAX;
 }
 
+int Witnesses::add(uint64_t caller) {
+  const auto mark = static_cast<uint32_t>(1 + caller % 0xFFFF);
+  uint32_t seen = callers_.load(std::memory_order_relaxed);
+  do {
+    if (seen >> 16 == mark || (seen & 0xFFFF) == mark) return 0;
+  } while (!callers_.compare_exchange_weak(seen, seen << 16 | mark, std::memory_order_relaxed));
+  return seen == 0 ? 1 : seen >> 16 == 0 ? 2 : 3;
+}
+
 void MemberState::report(void (Health::*event)(TimePoint), TimePoint now) {
   Health seen = health();
   Health next;

@@ -34,12 +34,25 @@ struct Health {
   void call_missed(TimePoint now);
   void trial_started(TimePoint now);
 
-  // More than down: nothing is to be expected even for the calls that it has taken.
+  // True if it has ignored probes for so long that the calls which ring there will not be answered either.
   bool is_gone(TimePoint now) const;
   bool trial_due(TimePoint now, Duration interval) const;
-  // In ticks; the greatest value if it never was healthy.
+  // The ticks since its last sign of health; the greatest value if it never showed one.
   uint32_t age(TimePoint now) const;
   bool operator==(const Health&) const = default;
+};
+
+// The last two callers who met a fault of one kind, as 16-bit hashes. With it one caller counts only once.
+class Witnesses {
+ public:
+  // Returns how many different callers that makes, up to 3; or 0 if this one is known already.
+  int add(uint64_t caller);
+  void clear() {
+    if (callers_.load(std::memory_order_relaxed) != 0) callers_.store(0, std::memory_order_relaxed);
+  }
+
+ private:
+  std::atomic<uint32_t> callers_{0};
 };
 
 // Shared by every snapshot that lists the member, and so it survives a config push.
@@ -49,18 +62,29 @@ class MemberState {
   // Applies one of Health's transitions. Any thread may call this.
   void report(void (Health::*event)(TimePoint), TimePoint now);
 
+  // Of misses after which another member took the call, and of faults that no other member was tried against.
+  Witnesses& proven() { return proven_; }
+  Witnesses& unproven() { return unproven_; }
+
   // A token bucket that holds one second of calls. Two workers may both take its last token.
   bool under_rate(TimePoint now, uint32_t calls_per_s) const;
   void count_call(TimePoint now, uint32_t calls_per_s);
 
   // Whether a TCP connection to a UDP member is open. The stream thread writes it.
   bool connected() const { return connected_.load(std::memory_order_relaxed); }
-  void set_connected(bool open) { connected_.store(open, std::memory_order_relaxed); }
+  void set_connected(bool open) {
+    connected_.store(open, std::memory_order_relaxed);
+    if (!open) set_serves_tcp(false);
+  }
+  // Whether that connection has answered a probe, and has left no request unanswered since.
+  bool serves_tcp() const { return serves_tcp_.load(std::memory_order_relaxed); }
+  void set_serves_tcp(bool serves) { serves_tcp_.store(serves, std::memory_order_relaxed); }
 
   // Only the worker that sends probes touches this.
   struct Probe {
     TimePoint next{};
     TimePoint missed_at = never;  // while one is outstanding
+    TimePoint next_by_tcp{};
     uint32_t sequence = 0;
     uint32_t answered = 0;  // the last sequence number that was answered
   };
@@ -69,7 +93,9 @@ class MemberState {
  private:
   static_assert(std::atomic<Health>::is_always_lock_free);
   alignas(64) std::atomic<Health> health_{};
+  Witnesses proven_, unproven_;
   std::atomic<bool> connected_{false};
+  std::atomic<bool> serves_tcp_{false};
   alignas(64) std::atomic<TimePoint> bucket_full_at_{};
   alignas(64) Probe probe_;
 };

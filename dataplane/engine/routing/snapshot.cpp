@@ -30,8 +30,8 @@ uint64_t member_id(std::string_view uri, const inet::Endpoint& endpoint) {
   return id;
 }
 
-// By pool: whether all its calls pass an IBCF, so that no listener need reach its members.
-std::vector<bool> only_behind_borders(const config::Routing& config) {
+// For each pool, whether all its calls pass an IBCF, so that no listener need reach its members.
+std::vector<bool> only_behind_ibcf(const config::Routing& config) {
   std::vector<bool> behind(config.pools.size());
   for (const bool through_ibcf : {true, false}) {
     for (const config::Route& route : config.routes) {
@@ -75,9 +75,9 @@ tl::expected<config::Routing, config::Errors> check_routing(std::string_view fil
   // Only the routes say which members need a listener. So read those first, and then all again.
   auto unchecked = config::parse_routing(file, {checks.pattern});
   if (!unchecked) return unchecked;
-  const std::vector<bool> behind_borders = only_behind_borders(*unchecked);
-  for (size_t pool = 0; pool < behind_borders.size(); ++pool) {
-    if (!behind_borders[pool]) continue;
+  const std::vector<bool> behind_ibcf = only_behind_ibcf(*unchecked);
+  for (size_t pool = 0; pool < behind_ibcf.size(); ++pool) {
+    if (!behind_ibcf[pool]) continue;
     for (const config::Member& member : unchecked->pools[pool].members) exempt.insert(member.uri);
   }
   return config::parse_routing(file, checks);
@@ -107,6 +107,7 @@ tl::expected<std::shared_ptr<const Snapshot>, std::string> Snapshot::build(Input
   snapshot->build_routes();
   snapshot->build_probe_targets();
   snapshot->build_numbers();
+  snapshot->build_countries();
   snapshot->ecscf_ = inputs.config->role == config::Role::ecscf;
   const bool same_config = inputs.previous != nullptr && inputs.previous->config_ == inputs.config;
   snapshot->areas_ =
@@ -121,20 +122,20 @@ void Snapshot::build_pools(const Inputs& inputs) {
       for (const Member& member : pool.members) states[member.id] = member.state;
     }
   }
-  const std::vector<bool> only_behind = only_behind_borders(*config_);
+  const std::vector<bool> only_behind = only_behind_ibcf(*config_);
   pools_.resize(config_->pools.size());
   for (size_t i = 0; i < pools_.size(); ++i) {
     Pool& pool = pools_[i];
     pool.config = &config_->pools[i];
-    const bool behind_borders = only_behind[i];
+    const bool behind_ibcf = only_behind[i];
     if (pool.config->kind == config::Pool::Kind::bgcf && bgcf_pool_ == nullptr) bgcf_pool_ = &pool;
     for (const config::Member& configured : pool.config->members) {
       std::vector<NameTarget> targets = targets_of(configured, names_);
-      if (targets.empty() && behind_borders) targets.emplace_back();  // the IBCF resolves the name
+      if (targets.empty() && behind_ibcf) targets.emplace_back();  // the IBCF resolves the name
       for (const NameTarget& target : targets) {
         const auto flow =
             inputs.listeners.toward(Side::core, target.endpoint, query_of(configured).transport);
-        if (!flow && !behind_borders) continue;
+        if (!flow && !behind_ibcf) continue;
         double level_weight = 0;  // the targets of one SRV priority share the member's weight
         for (const NameTarget& peer : targets)
           level_weight += peer.priority == target.priority ? peer.weight : 0;
@@ -207,6 +208,23 @@ void Snapshot::build_numbers() {
   std::stable_sort(numbers_.begin(), numbers_.end(), [](const config::Entry* a, const config::Entry* b) {
     return a->service.size() > b->service.size();
   });
+}
+
+void Snapshot::build_countries() {
+  for (size_t mcc = 0; mcc < countries_.size(); ++mcc)
+    countries_[mcc] = sip::is_assigned_country(static_cast<uint16_t>(mcc));
+  for (const sip::NetworkCode& network : config_->networks) countries_.set(network.mcc);
+  for (const config::List& list : config_->lists) {
+    for (const sip::NetworkCode& network : list.networks) countries_.set(network.mcc);
+  }
+  for (const config::Area& area : config_->areas) {
+    for (const auto& prefix : area.cells) countries_.set(prefix.cell.network.mcc);
+  }
+}
+
+std::optional<sip::Cell> Snapshot::serving_cell(const sip::Message& request, bool trusted) const {
+  const auto cell = sip::serving_cell(request, trusted);
+  return cell && countries_[cell->network.mcc] ? cell : std::nullopt;
 }
 
 std::string_view Snapshot::number_for(std::string_view service) const {

@@ -1,6 +1,7 @@
 // One routing.json, compiled. It never changes once it is built; a new config or DNS answer makes a new one.
 #pragma once
 
+#include <bitset>
 #include <unordered_map>
 #include "dataplane/engine/routing/area_index.h"
 #include "dataplane/engine/routing/lists.h"
@@ -46,6 +47,9 @@ class Snapshot {
   std::string_view area_name(const Route& route) const {
     return route.area ? config_->areas[*route.area].name : std::string_view();
   }
+  // As sip::serving_cell, but nothing if its country code is unassigned and named by no network, list or
+  // area.
+  std::optional<sip::Cell> serving_cell(const sip::Message& request, bool trusted) const;
   // A number of the local list that a caller would know for `service`.
   std::string_view number_for(std::string_view service) const;
   const std::vector<NameTarget>* resolve(std::string_view key) const;
@@ -82,12 +86,14 @@ class Snapshot {
   void build_routes();
   void build_probe_targets();
   void build_numbers();
+  void build_countries();
 
   std::shared_ptr<const config::Routing> config_;
   Names names_;
   Lists lists_;
   std::vector<Pool> pools_;
   bool ecscf_ = false;
+  std::bitset<1000> countries_;
   std::shared_ptr<const AreaIndex> areas_;
   const Pool* bgcf_pool_ = nullptr;
   std::vector<Route> routes_;  // by area, those without one first, and then the longest service first

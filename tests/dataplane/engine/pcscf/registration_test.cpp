@@ -145,7 +145,7 @@ TEST(Register, OneMadeOverTlsBelongsToThatConnectionAlone) {
   for (const Flow& other :
        {flow("10.45.0.7"), flow("10.45.0.7:41000", Transport::tcp), flow("10.45.0.7:41001", Transport::tls)})
     EXPECT_FALSE(is_known(router, other));
-  router.engine().on_connection_closed(secure);
+  router.close(secure);
   EXPECT_FALSE(is_known(router, secure));
 }
 

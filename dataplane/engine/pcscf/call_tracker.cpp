@@ -1,0 +1,164 @@
+#include "dataplane/engine/pcscf/call_tracker.h"
+
+#include <utility>
+#include "dataplane/engine/pcscf/identity.h"
+#include "parsers/sip/name_address.h"
+
+namespace sos::pcscf {
+namespace {
+
+using proxy::Incoming;
+using sip::HeaderId;
+using Phase = Call::Phase;
+
+// An entry is forgotten after this much silence. An early one is normally erased when its INVITE fails.
+constexpr Duration early_lifetime = std::chrono::hours(1);
+constexpr Duration answered_lifetime = std::chrono::hours(12);
+
+uint64_t tag_digest(std::string_view header_value) {
+  const std::string_view tag = sip::tag_of(header_value);
+  return tag.empty() ? 0 : proxy::Tokens::call_of(tag);
+}
+
+bool may_move(const Call& call, const Flow& to) {
+  return !call.phone.is_protected() && !to.is_protected() &&
+         (call.phone.transport != Transport::tls || to.transport == Transport::tls);
+}
+
+}  // namespace
+
+void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
+  // A late copy of the INVITE must not take the place of the call that it set up.
+  const Call* old = calls_.find(request.call, request.flow.remote.address);
+  if (old != nullptr && old->phase == Phase::answered) return;
+
+  CallState state{.emergency = marks.emergency,
+                  .external = marks.external,
+                  .call = request.call,
+                  .transaction = request.transaction,
+                  .home = request.flow.remote.address,
+                  .phone = request.flow,
+                  .sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via)};
+  const Registration* registration =
+      registrations_.size() == 0
+          ? nullptr
+          : registrations_.find(request.flow, request.envelope.via, claimed_identity(request.message))
+                .for_emergency();
+  if (registration != nullptr) {
+    state.is_registered = true;
+    state.registered = registration->flow;
+    state.user = registration->user;
+    state.contact = registration->contact;
+  } else if (request.flow.is_stream()) {
+    // It may yet register from the same address, as the user that it claims to be.
+    state.user = registrations_.user_digest(sip::uri_text_of(request.message.first(HeaderId::from)));
+  }
+  calls_.add(state, request.now + early_lifetime);
+}
+
+Call* CallTracker::entry_of(const failover::Origin& origin) const {
+  Call* call = calls_.find(origin.call, origin.source.remote.address);
+  return call != nullptr && call->transaction == origin.transaction ? call : nullptr;
+}
+
+void CallTracker::on_taken(const failover::Origin& origin, const Flow& member, const Incoming& response) {
+  Call* call = entry_of(origin);
+  if (call == nullptr || call->phase != Phase::early) return;
+  call->has_member = true;
+  call->member = member;
+  if (response.message.status() < 200) return;
+  call->phase = Phase::answered;
+  call->callee_tag = tag_digest(response.message.first(HeaderId::to));
+  calls_.on_changed(*call, response.now + answered_lifetime);
+}
+
+// The entry stays for now, so that the failure can still follow the phone, and a late 2xx finds it.
+void CallTracker::on_ended(const failover::Origin& origin, TimePoint now) {
+  Call* call = entry_of(origin);
+  if (call != nullptr && call->phase == Phase::early)
+    calls_.on_changed(*call, now + proxy::transaction_timeout);
+}
+
+void CallTracker::save_pending(const failover::Origin& origin, tables::Packer& out) const {
+  if (const Call* call = entry_of(origin); call != nullptr && call->phase != Phase::ended)
+    Calls::pack(*call, out);
+}
+
+void CallTracker::resume_pending(std::string_view saved, TimePoint now) {
+  if (!saved.empty()) after_restart(calls_.restore(saved, now + early_lifetime), now);
+}
+
+void CallTracker::restore(const output::SavedState& state, TimePoint now) {
+  after_restart(calls_.restore(state.bytes, state.expires), now);
+}
+
+// Every connection has closed with the earlier process.
+void CallTracker::after_restart(Call* call, TimePoint now) {
+  if (call == nullptr) return;
+  if (call->registered.is_stream()) call->is_registered = false;
+  if (call->phone.is_stream() && !call->phone.is_protected()) on_flow_lost(*call, now);
+}
+
+void CallTracker::on_dialog_request(const Incoming& request, const inet::Address& home) {
+  if (request.is_ack_or_cancel()) return;
+  Call* call = calls_.find(request.call, home);
+  if (call == nullptr) return;
+  const std::string_view method = request.message.method_text();
+  const bool from_phone = request.side == Side::access;
+  if (method == "BYE") {
+    // Two PSAPs may both answer one INVITE. The phone then hangs up on one of them, and the call goes on.
+    const uint64_t tag = tag_digest(request.message.first(from_phone ? HeaderId::to : HeaderId::from));
+    if (tag == 0 || tag == call->callee_tag) calls_.end(*call, request.now);
+    return;
+  }
+  if (call->phase == Phase::answered) calls_.on_changed(*call, request.now + answered_lifetime);
+  if (!from_phone || (method != "INVITE" && method != "UPDATE") || !may_move(*call, request.flow)) return;
+  // A response stays on its request's flow while that lives. A NAT that has given a new port has dropped the
+  // old.
+  const bool old_is_dead = call->is_gone || (!call->phone.is_stream() && !request.flow.is_stream());
+  if (request.flow != call->phone || call->is_gone) move(*call, request.flow, old_is_dead, request.now);
+}
+
+// Several phones may share an address, and one user may have several phones. So a call whose flow may be
+// alive moves only for a registration of the very same phone, made in place of that flow.
+void CallTracker::on_registered(const Binding& binding, TimePoint now) {
+  calls_.for_each_from(binding.flow.remote.address, [&](Call& call) {
+    const bool was_registered = call.contact != 0;
+    const bool same_user = call.user == binding.user;
+    const bool same_phone =
+        was_registered ? same_user && (call.contact == binding.contact || call.sent_by == binding.sent_by)
+                       : call.sent_by == binding.sent_by && (same_user || call.is_gone);
+    if (!same_phone && !(same_user && call.is_gone)) return;
+    const bool replaces_flow = binding.flow != call.phone && binding.flow.transport == call.phone.transport &&
+                               call.is_registered && call.registered == call.phone;
+    call.is_registered = true;
+    call.registered = binding.flow;
+    if (may_move(call, binding.flow) && (call.is_gone || replaces_flow)) move(call, binding.flow, true, now);
+  });
+}
+
+void CallTracker::on_connection_closed(const Flow& flow, TimePoint now) {
+  if (flow.is_protected()) return;
+  calls_.for_each_from(flow.remote.address, [&](Call& call) {
+    if (call.registered == flow) call.is_registered = false;
+    if (call.phone == flow) return on_flow_lost(call, now);
+    // The call may have left this connection while its INVITE's responses stayed on it.
+    if (!call.is_gone) stateful_.follow_caller(call.call, flow, call.phone, now);
+  });
+}
+
+void CallTracker::on_flow_lost(Call& call, TimePoint now) {
+  call.is_gone = true;
+  if (call.is_registered && may_move(call, call.registered)) move(call, call.registered, true, now);
+}
+
+void CallTracker::move(Call& call, const Flow& to, bool with_responses, TimePoint now) {
+  const Flow from = std::exchange(call.phone, to);
+  call.is_gone = false;
+  calls_.on_changed(call, call.expires);
+  counters_.add(Counter::emergency_calls_moved);
+  stateful_.on_role_changed(call.call, now);
+  if (with_responses) stateful_.follow_caller(call.call, from, to, now);
+}
+
+}  // namespace sos::pcscf

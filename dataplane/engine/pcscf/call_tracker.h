@@ -1,0 +1,51 @@
+// Keeps the table of calls up to date, and moves a call when its phone turns up on another flow.
+//
+// A call over IPsec never moves, since its security association says where the phone is. A call over TLS
+// moves only to another TLS connection.
+#pragma once
+
+#include "dataplane/engine/failover/stateful_proxy.h"
+#include "dataplane/engine/pcscf/calls.h"
+#include "dataplane/engine/pcscf/registrations.h"
+
+namespace sos::pcscf {
+
+class CallTracker {
+ public:
+  CallTracker(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+              const Registrations& registrations, failover::StatefulProxy& stateful, size_t capacity)
+      : counters_(counters),
+        registrations_(registrations),
+        stateful_(stateful),
+        calls_(node, sink, counters, capacity) {}
+
+  // For a new INVITE that is about to be forwarded.
+  void on_invite(const proxy::Incoming& request, proxy::Marks marks);
+  // See TransactionUser.
+  void on_taken(const failover::Origin& origin, const Flow& member, const proxy::Incoming& response);
+  void on_ended(const failover::Origin& origin, TimePoint now);
+  void save_pending(const failover::Origin& origin, tables::Packer& out) const;
+  void resume_pending(std::string_view saved, TimePoint now);
+  void restore(const output::SavedState& state, TimePoint now);
+  // For a request in the dialog, from either side. `home` is the address that the call's INVITE came from.
+  void on_dialog_request(const proxy::Incoming& request, const inet::Address& home);
+
+  void on_registered(const Binding& binding, TimePoint now);
+  void on_connection_closed(const Flow& flow, TimePoint now);
+
+  Calls& calls() { return calls_; }
+  const Calls& calls() const { return calls_; }
+
+ private:
+  Call* entry_of(const failover::Origin& origin) const;
+  void after_restart(Call* call, TimePoint now);
+  void on_flow_lost(Call& call, TimePoint now);
+  void move(Call& call, const Flow& to, bool with_responses, TimePoint now);
+
+  Counters& counters_;
+  const Registrations& registrations_;
+  failover::StatefulProxy& stateful_;
+  Calls calls_;
+};
+
+}  // namespace sos::pcscf

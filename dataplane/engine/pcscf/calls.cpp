@@ -1,0 +1,105 @@
+#include "dataplane/engine/pcscf/calls.h"
+
+#include "dataplane/engine/proxy/timers.h"
+
+namespace sos::pcscf {
+namespace {
+
+using Phase = Call::Phase;
+
+// This is a stored format. A later release may append fields, which this one then ignores.
+template <class Archive, class State>
+void call_fields(Archive& archive, State& s) {
+  archive(s.phase, s.emergency, s.external, s.has_member, s.is_gone, s.is_registered, s.call, s.transaction,
+          s.callee_tag, s.home, s.phone, s.registered, s.member, s.user, s.contact, s.sent_by);
+}
+
+}  // namespace
+
+Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity)
+    : node_(node),
+      sink_(sink),
+      counters_(counters),
+      seed_(node.tokens.digest({"calls"})),
+      slots_(capacity),
+      by_call_(capacity),
+      by_home_(capacity),
+      expiry_(capacity) {}
+
+Call& Calls::add(const CallState& state, TimePoint expires) {
+  const uint64_t key = key_of(state.call, state.home);
+  if (Call* old = by_call_.find(key)) erase(*old);
+  if (size() == capacity()) {
+    Call& first = *expiry_.entries().front().item;
+    if (first.phase != Phase::ended) counters_.add(Counter::dialogs_refused);
+    erase(first);
+  }
+  Call& call = *slots_.take();
+  static_cast<CallState&>(call) = state;
+  by_call_.insert(call, key);
+  by_home_.insert(call, state.home.hash(seed_));
+  expiry_.schedule(call, call.expires = expires);
+  return call;
+}
+
+void Calls::on_changed(Call& call, TimePoint expires) {
+  if (expires != call.expires) expiry_.schedule(call, call.expires = expires);
+  if (call.phase == Phase::answered) save(call);
+}
+
+void Calls::end(Call& call, TimePoint now) {
+  if (call.phase != Phase::answered) return;
+  save(call, "");
+  by_home_.erase(call);
+  call.phase = Phase::ended;
+  expiry_.schedule(call, call.expires = now + proxy::transaction_timeout);
+}
+
+void Calls::erase(Call& call) {
+  if (call.phase == Phase::answered) save(call, "");
+  if (call.phase != Phase::ended) by_home_.erase(call);
+  by_call_.erase(call);
+  expiry_.cancel(call);
+  slots_.give_back(&call);
+}
+
+void Calls::pack(const CallState& state, tables::Packer& out) { call_fields(out, state); }
+
+void Calls::save(const Call& call) {
+  tables::Packer packer;
+  pack(call, packer);
+  save(call, packer.bytes());
+}
+
+void Calls::save(const Call& call, std::string_view bytes) {
+  sink_.save({output::SavedState::Kind::call, call.by_call.key, call.home.hash(), call.expires, bytes});
+}
+
+Call* Calls::restore(std::string_view packed, TimePoint expires) {
+  CallState state;
+  tables::Unpacker unpacker(packed);
+  call_fields(unpacker, state);
+  const auto is_on = [&](const Flow& flow, Side side) {
+    return node_.listeners.can_carry(flow) && node_.listeners.side(flow) == side;
+  };
+  if (!unpacker.is_whole() || state.phase > Phase::answered || !is_on(state.phone, Side::access) ||
+      (state.is_registered && !is_on(state.registered, Side::access)) ||
+      (state.has_member && !is_on(state.member, Side::core))) {
+    counters_.add(Counter::state_not_restored);
+    return nullptr;
+  }
+  const Call* known = find(state.call, state.home);
+  if (known != nullptr && known->phase >= state.phase) return nullptr;
+  return &add(state, expires);
+}
+
+void Calls::on_timer(TimePoint now) {
+  for (int count = 0; count < 64; ++count) {
+    Call* expired = expiry_.due(now);
+    if (expired == nullptr) return;
+    if (expired->phase == Phase::answered) counters_.add(Counter::dialogs_expired);
+    erase(*expired);
+  }
+}
+
+}  // namespace sos::pcscf

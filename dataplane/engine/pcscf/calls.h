@@ -1,0 +1,96 @@
+// The P-CSCF's table of emergency and test calls. One worker owns each table.
+//
+// A call does not depend on its entry: without one, the token in its Route still routes it. The entry adds
+// what a token cannot hold, since that is written once: where the phone is now.
+#pragma once
+
+#include "dataplane/base/counters.h"
+#include "dataplane/base/tables/hash_index.h"
+#include "dataplane/base/tables/packing.h"
+#include "dataplane/base/tables/slab.h"
+#include "dataplane/base/tables/timer_heap.h"
+#include "dataplane/engine/output/sink.h"
+#include "dataplane/engine/proxy/local_node.h"
+
+namespace sos::pcscf {
+
+struct CallState {
+  enum class Phase : uint8_t { early, answered, ended };
+
+  Phase phase = Phase::early;
+  bool emergency = false;
+  bool external = false;       // the far end is outside our network
+  bool has_member = false;     // a member has responded above 100, so `member` is set
+  bool is_gone = false;        // `phone` is a connection that has closed
+  bool is_registered = false;  // `registered` is set
+  uint64_t call = 0;           // the Call-ID's digest
+  uint64_t transaction = 0;    // of its INVITE
+  uint64_t callee_tag = 0;     // a digest of the To tag in its first 2xx
+  inet::Address home;          // where its INVITE came from, which chooses the worker
+  Flow phone;                  // where requests for the phone go
+  Flow registered;             // the flow of the phone's latest registration
+  Flow member;                 // the next hop in the core
+  // What a registration of the same phone is known by; see Binding. The first two may be 0.
+  uint64_t user = 0, contact = 0, sent_by = 0;
+};
+
+struct Call : CallState {
+  TimePoint expires;
+
+  // Only Calls uses these.
+  tables::HashLink<Call> by_call;
+  tables::TwoWayLink<Call> by_home;  // not once it has ended
+  uint32_t heap_position = tables::not_scheduled;
+};
+
+class Calls {
+ public:
+  Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity);
+
+  // It takes the place of an entry with the same Call-ID and address. In a full table it also takes that of
+  // the entry which would expire first.
+  Call& add(const CallState& state, TimePoint expires);
+  // Call after each change: it sets the timer, and saves an answered call for a restart.
+  void on_changed(Call& call, TimePoint expires);
+  // The entry stays a little longer, for the retransmissions of the BYE.
+  void end(Call& call, TimePoint now);
+  void erase(Call& call);
+
+  Call* find(uint64_t call, const inet::Address& home) const { return by_call_.find(key_of(call, home)); }
+  // Visits the calls from that address which have not ended. Behind a gateway with very many, only the
+  // newest.
+  template <class Visit>
+  void for_each_from(const inet::Address& home, Visit visit) const {
+    by_home_.for_each(home.hash(seed_), 256, visit);
+  }
+
+  static void pack(const CallState& state, tables::Packer& out);
+  // Adds the call that pack() wrote. Returns null if it cannot be read, or has an entry that is as far on.
+  Call* restore(std::string_view packed, TimePoint expires);
+  void save_again(size_t slot) {
+    if (slots_[slot].phase == Call::Phase::answered) save(slots_[slot]);
+  }
+
+  void on_timer(TimePoint now);
+  TimePoint next_deadline() const { return expiry_.next_deadline(); }
+  size_t size() const { return slots_.used(); }
+  size_t capacity() const { return slots_.capacity(); }
+
+ private:
+  uint64_t key_of(uint64_t call, const inet::Address& home) const {
+    return home.hash(inet::mix(call ^ seed_));
+  }
+  void save(const Call& call);
+  void save(const Call& call, std::string_view bytes);
+
+  const proxy::LocalNode& node_;
+  output::Sink& sink_;
+  Counters& counters_;
+  const uint64_t seed_;
+  tables::Slab<Call> slots_;
+  tables::HashIndex<Call, &Call::by_call> by_call_;
+  tables::HashIndex<Call, &Call::by_home> by_home_;
+  tables::TimerHeap<Call> expiry_;
+};
+
+}  // namespace sos::pcscf

@@ -1,0 +1,74 @@
+#include "dataplane/engine/repair.h"
+
+#include <utility>
+#include "dataplane/engine/proxy/tokens.h"
+#include "dataplane/engine/triage.h"
+#include "parsers/text/search.h"
+
+namespace sos::engine {
+namespace {
+
+using sip::HeaderId;
+
+std::string_view cseq_number(const sip::Message& request) {
+  const std::string_view cseq = request.first(HeaderId::cseq);
+  size_t digits = 0;
+  while (digits < cseq.size() && text::is_digit(cseq[digits])) ++digits;
+  return cseq.substr(0, digits);
+}
+
+// The sender matches our response by the branch, so that is kept if it can be found.
+void write_via(const sip::Message& request, const Flow& flow, sip::MessageBuffer& out) {
+  constexpr std::array<std::string_view, 3> transports{"UDP ", "TCP ", "TLS "};
+  out << "Via: SIP/2.0/" << transports[static_cast<size_t>(flow.transport)] << flow.remote.text().view()
+      << ";branch=";
+  const std::string_view broken = text::before<','>(request.first(HeaderId::via));
+  const std::string_view branch =
+      sip::find_parameter(text::from(broken, broken.find(';')), "branch").value_or("");
+  if (!branch.empty() && text::all_of(branch, [](char c) { return text::is_visible(c) && c != '"'; })) {
+    out << branch;
+  } else {
+    (out << sip::magic_cookie).hex(proxy::Tokens::call_of(request.first(HeaderId::call_id)))
+        << cseq_number(request).substr(0, 10);
+  }
+  out << ";rport\r\n";
+}
+
+}  // namespace
+
+bool needs_repair(const sip::Message& request, sip::EnvelopeFault fault) {
+  return fault == sip::EnvelopeFault::via ||
+         (fault == sip::EnvelopeFault::cseq_method && request.method() != sip::Method::invite) ||
+         request.first(HeaderId::from).empty() || request.first(HeaderId::to).empty();
+}
+
+void write_repaired(std::string_view received, const sip::Message& parsed, const Flow& flow,
+                    sip::MessageBuffer& out) {
+  const RequestLine line = split_request_line(received);
+  out << line.method << ' ' << line.uri << " SIP/2.0\r\n";
+
+  sip::Envelope envelope;
+  const bool has_via = sip::read_envelope(parsed, envelope) != sip::EnvelopeFault::via;
+  const bool has_from = !parsed.first(HeaderId::from).empty();
+  const bool has_to = !parsed.first(HeaderId::to).empty();
+  const bool mends_cseq = line.method != "INVITE" && !cseq_number(parsed).empty();
+  if (!has_via) write_via(parsed, flow, out);
+  if (!has_from)
+    (out << "From: \"Anonymous\" <sip:anonymous@anonymous.invalid>;tag=")
+            .hex(proxy::Tokens::call_of(parsed.first(HeaderId::call_id)))
+        << "\r\n";
+  if (!has_to) out << "To: <" << line.uri << ">\r\n";
+  if (mends_cseq) out << "CSeq: " << cseq_number(parsed) << ' ' << line.method << "\r\n";
+
+  bool skips_via = !has_via;
+  for (const sip::Header& header : parsed.headers()) {
+    const bool is_replaced = (header.id == HeaderId::via && std::exchange(skips_via, false)) ||
+                             (header.id == HeaderId::from && !has_from) ||
+                             (header.id == HeaderId::to && !has_to) ||
+                             (header.id == HeaderId::cseq && mends_cseq);
+    if (!is_replaced) out << parsed.line(header);
+  }
+  out << "\r\n" << parsed.body();
+}
+
+}  // namespace sos::engine
