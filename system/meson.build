@@ -1,6 +1,15 @@
 system_library = static_library(
   'system',
-  files('daemon.cpp', 'event_loop.cpp', 'files.cpp', 'http.cpp', 'log.cpp', 'rpc.cpp', 'service_manager.cpp'),
+  files(
+    'daemon.cpp',
+    'event_loop.cpp',
+    'files.cpp',
+    'http.cpp',
+    'log.cpp',
+    'mapped_file.cpp',
+    'rpc.cpp',
+    'service_manager.cpp',
+  ),
   dependencies: [headers['system'], parsers, spdlog, libevent, threads, curl, dependency('libsystemd')],
 )
 system = declare_dependency(link_with: system_library, dependencies: [headers['system'], parsers, threads])
