@@ -40,12 +40,16 @@ void check_node(const Value& status, AlarmList& alarms) {
 }
 
 void check_failed_calls(Alarms::Counts& grown, AlarmList& alarms) {
-  const int64_t failed =
-      grown["emergency_unrouted"] + grown["emergency_failed"] + grown["emergency_stateless_redirects"];
+  const int64_t failed = grown["emergency_unrouted"] + grown["emergency_failed"] +
+                         grown["emergency_stateless_redirects"] + grown["emergency_unconfirmed"];
   alarms.raise_if(
       failed > 0, "emergency_failures",
       fmt::format("emergency calls that failed in the last 5 minutes: {}; see `sosctl calls --failed`",
                   failed));
+  alarms.raise_if(grown["emergency_stateless"] > 0, "calls_without_state",
+                  fmt::format("the transaction table was full: {} emergency requests were forwarded without "
+                              "failover in the last 5 minutes",
+                              grown["emergency_stateless"]));
 }
 
 void check_pools(const Value& status, Alarms::Counts& grown, AlarmList& alarms) {
@@ -55,7 +59,10 @@ void check_pools(const Value& status, Alarms::Counts& grown, AlarmList& alarms) 
       usable = usable || (member["state"].text() == "up" && !member["drained"].is_true());
       const int64_t missed = grown[key_of(pool, member, "calls_missed")];
       const int64_t all = missed + grown[key_of(pool, member, "calls_taken")];
-      alarms.raise_if(missed >= least_calls_for_a_ratio && 2 * missed > all, "member_failing_calls",
+      // One odd caller must not raise the alarm. The dataplane of release 0.1.0 does not count callers.
+      const int64_t callers =
+          member["callers_missed"].is_null() ? missed : grown[key_of(pool, member, "callers_missed")];
+      alarms.raise_if(callers >= least_calls_for_a_ratio && 2 * missed > all, "member_failing_calls",
                       fmt::format("{} in pool {} missed {} of {} calls in the last 5 minutes",
                                   member["uri"].text(), pool["name"].text(), missed, all));
     }
@@ -84,6 +91,8 @@ void check_losses(Alarms::Counts& grown, AlarmList& alarms) {
                   emergency));
   alarms.raise_if(grown["records_lost"] > 0, "records_lost",
                   fmt::format("{} call records were lost in the last 5 minutes", grown["records_lost"]));
+  alarms.raise_if(grown["records_damaged"] > 0, "records_lost",
+                  "call records that waited in run_dir were damaged, and are lost");
 }
 
 void check_fleet(const Value& fleet, AlarmList& alarms) {
@@ -106,7 +115,7 @@ Alarms::Counts Alarms::growth(const Value& status, TimePoint now) {
   for (const Value& counter : status["counters"].items()) current[counter.key()] = counter.integer();
   for (const Value& pool : status["pools"].items()) {
     for (const Value& member : pool["members"].items()) {
-      for (const char* count : {"calls_taken", "calls_missed"})
+      for (const char* count : {"calls_taken", "calls_missed", "callers_missed"})
         current[key_of(pool, member, count)] = member[count].integer();
     }
   }

@@ -35,28 +35,87 @@ Database open_calls(const std::string& path) {
   return std::move(*database);
 }
 
+// The column `answered` holds this, so `calls --failed` also lists a call whose 2xx was never acknowledged.
+int64_t has_succeeded(const Value& record) {
+  const Value& confirmed = record["confirmed"];
+  return int64_t{record["outcome"].text() == "answered" && (confirmed.is_null() || confirmed.is_true())};
+}
+
+void set_confirmed(Value& record, const Value& confirmed) {
+  if (!confirmed.is_null() && !record["confirmed"].is_true()) record.set("confirmed", confirmed.is_true());
+}
+
+Value merged(const Value& stored, const Value& later) {
+  const auto is_provisional = [](const Value& record) { return record["outcome"].text() == "interrupted"; };
+  const bool knows_less = (is_provisional(later) && !is_provisional(stored)) ||
+                          (stored["late_answer"].is_true() && !later["late_answer"].is_true());
+  Value result = knows_less ? stored : later;
+  for (const Value* record : {&stored, &later}) set_confirmed(result, (*record)["confirmed"]);
+  // The wall clock may have been set meanwhile, and a call must keep its place in the list.
+  for (const char* key : {"started_at", "started_us"}) result.set(key, stored[key]);
+  return result;
+}
+
 }  // namespace
 
 CallStore::CallStore(const std::string& path) : writer_(open_calls(path)), reader_(open_calls(path)) {}
 
-system::Result<> CallStore::add(const Value& records) {
+system::Result<> CallStore::add(const Value& records, const Value& confirmations) {
   const std::lock_guard lock(writing_);
   return writer_.transaction([&] {
     system::Result<> result;
-    for (auto record = records.items().begin(); result && record != records.items().end(); ++record) {
-      if ((*record)["outcome"].text() == "location") {
-        result = writer_.run("INSERT OR IGNORE INTO locations VALUES (?, ?, ?, ?)",
-                             {(*record)["id"].text(), (*record)["started_us"].integer(),
-                              (*record)["call_id"].text(), (*record)["locations"].items().at(0).dump()});
-        continue;
-      }
-      result = writer_.run("INSERT OR IGNORE INTO calls VALUES (?, ?, ?, ?, ?, ?)",
-                           {(*record)["id"].text(), (*record)["started_us"].integer(),
-                            (*record)["call_id"].text(), int64_t{(*record)["outcome"].text() == "answered"},
-                            int64_t{(*record)["test"].is_true()}, record->dump()});
+    for (const Value& record : records.items()) {
+      if (result) result = store(record);
+    }
+    for (const Value& confirmation : confirmations.items()) {
+      if (result) result = confirm(confirmation["id"].text(), confirmation["confirmed"].is_true());
     }
     return result;
   });
+}
+
+system::Result<> CallStore::store(const Value& record) {
+  const std::string& id = record["id"].text();
+  if (record["outcome"].text() == "location")
+    return writer_.run("INSERT OR IGNORE INTO locations VALUES (?, ?, ?, ?)",
+                       {id, record["started_us"].integer(), record["call_id"].text(),
+                        record["locations"].items().at(0).dump()});
+  auto result = writer_.run("INSERT OR IGNORE INTO calls VALUES (?, ?, ?, ?, ?, ?)",
+                            {id, record["started_us"].integer(), record["call_id"].text(),
+                             has_succeeded(record), int64_t{record["test"].is_true()}, record.dump()});
+  if (result && writer_.changed_rows() == 0)
+    return stored_record(id).and_then(
+        [&](const Value& stored) { return replace(stored.is_null() ? record : merged(stored, record)); });
+  const auto early = early_confirmations_.find(id);
+  return result && early != early_confirmations_.end() ? confirm(id, early->second) : result;
+}
+
+system::Result<> CallStore::confirm(const std::string& id, bool confirmed) {
+  constexpr size_t most_early_confirmations = 4096;
+  auto record = stored_record(id);
+  if (!record) return tl::make_unexpected(record.error());
+  if (record->is_null()) {
+    // A record follows within milliseconds or was lost, so a full table holds little but leftovers.
+    if (early_confirmations_.size() == most_early_confirmations) early_confirmations_.clear();
+    early_confirmations_[id] |= confirmed;
+    return {};
+  }
+  set_confirmed(*record, confirmed);
+  return replace(*record);
+}
+
+// Null if there is none.
+system::Result<Value> CallStore::stored_record(const std::string& id) const {
+  Value record;
+  return writer_
+      .run("SELECT record FROM calls WHERE id = ?", {id},
+           [&](const Database::Row& row) { record = json::parse(row.text(0)).value_or(Value()); })
+      .map([&] { return record; });
+}
+
+system::Result<> CallStore::replace(const Value& record) {
+  return writer_.run("UPDATE calls SET answered = ?, record = ? WHERE id = ?",
+                     {has_succeeded(record), record.dump(), record["id"].text()});
 }
 
 bool CallStore::forget_old(const config::Records& limits, int64_t now_us) {
@@ -82,24 +141,48 @@ Value CallStore::find(const Value& query) const {
                                 " FROM calls WHERE started_us >= ?1 AND (NOT ?2 OR NOT (answered OR test)) "
                                 "AND (?4 = '' OR instr(record, ?4)) AND ") +
                             (query["call_id"].is_null() ? "?3 = ''" : "call_id = ?3");
-  const Database::Values values{query["since_us"].integer(), int64_t{query["failed"].is_true()},
-                                query["call_id"].text(), query["match"].text(), query["limit"].integer()};
+  const Value& from = query["from"];
+  const int64_t page = query["page"].integer();
+  const int64_t limit = page > 0 ? std::min(page, query["limit"].integer()) : query["limit"].integer();
+  const Database::Values values{query["since_us"].integer(),
+                                int64_t{query["failed"].is_true()},
+                                query["call_id"].text(),
+                                query["match"].text(),
+                                limit,
+                                from["started_us"].integer(),
+                                from["row"].integer()};
   const std::lock_guard lock(reading_);
-  Value reply = Value::object({{"total", reader_.integer(("SELECT count(*)" + where).c_str(), values)}});
-  Value& calls = reply.set("calls", Value::array());
-  const auto done = reader_.run(
-      ("SELECT record" + where + " ORDER BY started_us DESC LIMIT ?5").c_str(), values,
-      [&](const Database::Row& row) { calls.push(json::parse(row.text(0)).value_or(Value::object())); });
+  Value reply = Value::object();
+  if (from.is_null()) reply.set("total", reader_.integer(("SELECT count(*)" + where).c_str(), values));
+  Value calls = Value::array(), last;
+  const auto done =
+      reader_.run(("SELECT record, started_us, rowid" + where +
+                   (from.is_null() ? "" : " AND started_us <= ?6 AND (started_us < ?6 OR rowid < ?7)") +
+                   " ORDER BY started_us DESC, rowid DESC LIMIT ?5")
+                      .c_str(),
+                  values, [&](const Database::Row& row) {
+                    calls.push(json::parse(row.text(0)).value_or(Value::object()));
+                    last = Value::object({{"started_us", row.integer(1)}, {"row", row.integer(2)}});
+                  });
+  if (!done) return system::refusal(done.error());
   for (Value& call : calls.items()) {
-    Value* locations = call.find("locations");
-    if (locations == nullptr || call["outcome"].text() != "answered") continue;
-    (void)reader_.run(
-        "SELECT record FROM locations WHERE call_id = ? AND started_us >= ? ORDER BY started_us LIMIT 1000",
-        {call["call_id"].text(), call["started_us"].integer()}, [&](const Database::Row& row) {
-          locations->push(json::parse(row.text(0)).value_or(Value::object()));
-        });
+    // Release 0.1.0 stored neither key.
+    call.find_or_set("confirmed", Value());
+    call.find_or_set("late_answer", false);
+    add_location_updates(call);
   }
-  return done ? reply : system::refusal(done.error());
+  if (page > 0 && std::ssize(calls.items()) == page) reply.set("next", last);
+  reply.set("calls", std::move(calls));
+  return reply;
+}
+
+void CallStore::add_location_updates(Value& call) const {
+  Value* locations = call.find("locations");
+  if (locations == nullptr || call["outcome"].text() != "answered") return;
+  (void)reader_.run(
+      "SELECT record FROM locations WHERE call_id = ? AND started_us >= ? ORDER BY started_us LIMIT 1000",
+      {call["call_id"].text(), call["started_us"].integer()},
+      [&](const Database::Row& row) { locations->push(json::parse(row.text(0)).value_or(Value::object())); });
 }
 
 int64_t CallStore::count_between(int64_t from_us, int64_t to_us) const {

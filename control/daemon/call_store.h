@@ -1,6 +1,7 @@
 // The record of every emergency request, in SQLite.
 #pragma once
 
+#include <map>
 #include <mutex>
 
 #include "control/daemon/database.h"
@@ -14,21 +15,32 @@ class CallStore {
   // A file that is damaged or from a newer release is set aside. Throws if no new one can be made either.
   explicit CallStore(const std::string& path);
 
-  // Stores the records, and skips any whose id is stored already. A location update is stored apart, and
-  // find() adds it to its call.
-  system::Result<> add(const json::Value& records);
+  // Stores the records, and then applies the confirmations, each {"id", "confirmed"}. A record replaces the
+  // one that has its id, with three exceptions: `interrupted` replaces no final outcome, a late answer is
+  // never forgotten, and "confirmed" only moves from null to false to true. So the same batch may come twice.
+  // A location update is stored apart, and find() adds it to its call.
+  system::Result<> add(const json::Value& records, const json::Value& confirmations = {});
   // Deletes one batch of the records that exceed `limits`. Returns true if more may be left to delete.
   bool forget_old(const config::Records& limits, int64_t now_us);
 
   // Filters by the query's "since_us", "failed", "call_id", "match" and "limit". Returns {"total", "calls"},
-  // the newest first.
+  // the newest first. With "page", it returns at most that many calls, and "next" if more may follow. A query
+  // with that value as its "from" goes on there, and its reply has no "total".
   json::Value find(const json::Value& query) const;
   // The number of records that started in this period, without test calls.
   int64_t count_between(int64_t from_us, int64_t to_us) const;
 
  private:
+  system::Result<> store(const json::Value& record);
+  system::Result<> confirm(const std::string& id, bool confirmed);
+  system::Result<json::Value> stored_record(const std::string& id) const;
+  system::Result<> replace(const json::Value& record);
+  void add_location_updates(json::Value& call) const;
+
   mutable std::mutex writing_, reading_;
   Database writer_, reader_;  // two connections, so that a long search delays no write
+  // Confirmations that have overtaken their record, as one from another worker can. Guarded by writing_.
+  std::map<std::string, bool> early_confirmations_;
 };
 
 }  // namespace sos::control

@@ -76,6 +76,8 @@ int64_t Database::integer(const char* sql, Values values) const {
   return result;
 }
 
+int Database::changed_rows() const { return sqlite3_changes(database_.get()); }
+
 system::Result<> Database::transaction(const std::function<system::Result<>()>& body) const {
   auto result = run("BEGIN IMMEDIATE").and_then(body).and_then([&] { return run("COMMIT"); });
   if (!result) (void)run("ROLLBACK");

@@ -35,6 +35,8 @@ class Database {
                        const std::function<void(const Row&)>& each = nullptr) const;
   // The first column of the last row; 0 if there is none.
   int64_t integer(const char* sql, Values values = {}) const;
+  // How many rows the last INSERT, UPDATE or DELETE changed.
+  int changed_rows() const;
   // Commits if `body` succeeds, and rolls back if it fails.
   system::Result<> transaction(const std::function<system::Result<>()>& body) const;
 

@@ -87,6 +87,9 @@ void add_pool(const Value& pool, Families& families) {
     for (const std::string result : {"taken", "missed"})
       families.counter("member_calls", "attempts that a member took, or that had to move on",
                        member["calls_" + result].integer(), with({{"result", result}}));
+    if (!member["callers_missed"].is_null())
+      families.counter("member_callers_missed", "callers whose calls a member missed, each once in 5 minutes",
+                       member["callers_missed"].integer(), with({}));
   }
   families.gauge("pool_usable_members", "members that are up and not drained", usable,
                  {{"pool", pool["name"].text()}});

@@ -48,8 +48,8 @@ void Monitor::forget_old_records() {
 void Monitor::fetch_records() {
   for (int batch = 0; batch < 20; ++batch) {
     const Value reply = ask_dataplane(node_.run_dir, "records", stored_up_to_, {0s, 2s});
-    if (reply["records"].items().empty()) return;
-    const auto stored = calls_.add(reply["records"]);
+    if (reply["records"].items().empty() && reply["confirmations"].items().empty()) return;
+    const auto stored = calls_.add(reply["records"], reply["confirmations"]);
     const bool failed_before = std::exchange(store_fails_, !stored);
     if (!stored && !failed_before) log::warning("{}; call records wait in the dataplane", stored.error());
     if (!stored) return;

@@ -42,7 +42,7 @@ Value listeners(const workers::SharedResources& shared) {
 }
 
 Value describe(const config::Member& configured, const routing::Member* member,
-               const records::CallLog::MemberCalls& calls) {
+               const records::MemberCalls& calls) {
   Value item = Value::object({{"uri", configured.uri},
                               {"address", Value()},
                               {"state", "unresolved"},
@@ -52,7 +52,8 @@ Value describe(const config::Member& configured, const routing::Member* member,
                               {"tcp_connected", false},
                               {"has_answered", false},
                               {"calls_taken", calls.taken},
-                              {"calls_missed", calls.missed}});
+                              {"calls_missed", calls.missed},
+                              {"callers_missed", calls.callers_missed}});
   if (member == nullptr) return item;
   const routing::Health health = member->state->health();
   if (member->flow.remote.port != 0) item.set("address", member->flow.to_string());
@@ -63,12 +64,12 @@ Value describe(const config::Member& configured, const routing::Member* member,
   return item;
 }
 
-Value pools(const routing::Snapshot& snapshot, const records::CallLog& log) {
+Value pools(const routing::Snapshot& snapshot, const records::MemberTallies& tallies) {
   Value list = Value::array();
   for (const routing::Pool& pool : snapshot.pools()) {
     Value members = Value::array();
     for (const config::Member& configured : pool.config->members) {
-      const auto calls = log.calls_of(pool.config->name, configured.uri);
+      const auto calls = tallies.calls_of(pool.config->name, configured.uri);
       const size_t before = members.items().size();
       for (const routing::Member& member : pool.members) {
         if (member.config == &configured) members.push(describe(configured, &member, calls));
@@ -115,7 +116,7 @@ Value histogram(const std::vector<const Histogram*>& parts) {
 Value histograms(const Components& components) {
   std::vector<const Histogram*> turns;
   for (const auto& worker : components.workers) turns.push_back(&worker->turn_times());
-  return Value::object({{"emergency_setup", histogram({&components.recorder.calls().setup_times()})},
+  return Value::object({{"emergency_setup", histogram({&components.recorder.tallies().setup_times()})},
                         {"worker_turn", histogram(turns)}});
 }
 
@@ -149,7 +150,7 @@ Value status(const Components& components) {
        {"uptime_s", (std::chrono::steady_clock::now() - components.shared.started) / std::chrono::seconds(1)},
        {"ports", ports(components.shared)},
        {"listeners", listeners(components.shared)},
-       {"pools", snapshot ? pools(*snapshot, components.recorder.calls()) : Value::array()},
+       {"pools", snapshot ? pools(*snapshot, components.recorder.tallies()) : Value::array()},
        {"workers", workers(components.workers)},
        {"connections", components.connection_count()},
        {"old_snapshots", components.shared.routing.retired_count()},

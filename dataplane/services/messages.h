@@ -110,10 +110,7 @@ using NameChannels = InboundChannels<channels::Channel<ResolveName>>;
 
 // ---- From the workers to the recorder and the journal, which poll ----
 
-// The payload is a records::PackedOutcome.
-struct CallOutcome {
-  bool urgent = false;  // set unless the call was answered, so that successes cannot crowd out failures
-};
+// Call records take records::ReportChannels instead, which outlast the process.
 
 // The payload is a copy of a SIP message that a trace or the HEP collector wants.
 struct TracedSip {
@@ -127,7 +124,6 @@ struct TracedSip {
 // The payload is one change, exactly as the state file stores it.
 struct StateChange {};
 
-using OutcomeChannel = channels::Channel<CallOutcome>;
 using TraceRing = channels::Ring<TracedSip>;
 using StateRing = channels::Ring<StateChange>;
 

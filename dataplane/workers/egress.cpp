@@ -193,8 +193,14 @@ void Egress::hand_over_esp(size_t worker, const inet::Address& source, uint8_t l
 
 void Egress::record(const output::Outcome& outcome) {
   records::pack(outcome, packed_);
-  const services::CallOutcome message{.urgent = outcome.result != output::Outcome::Result::answered};
-  if (!shared_.outcomes[worker_].push(message, packed_.view())) counters_.add(Counter::records_lost);
+  if (!shared_.outcomes.push(worker_, records::is_failure(outcome), packed_.view()))
+    counters_.add(Counter::records_lost);
+}
+
+void Egress::confirm(const output::Confirmation& confirmation) {
+  records::pack(confirmation, packed_);
+  if (!shared_.outcomes.push(worker_, records::is_failure(confirmation), packed_.view()))
+    counters_.add(Counter::records_lost);
 }
 
 void Egress::trace(services::TracedSip::Direction direction, const Flow& flow, std::string_view bytes,

@@ -37,6 +37,7 @@ class Egress : public output::Sink {
   void send(const output::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& flow, std::string_view bytes, bool emergency) override;
   void record(const output::Outcome& outcome) override;
+  void confirm(const output::Confirmation& confirmation) override;
   void want_name(std::string_view key) override;
   bool ask_lost(const output::LostQuestion& question) override;
   void disconnect(const Flow& flow) override;

@@ -15,13 +15,13 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
       next_hops(rcu),
       fleet_keys(rcu),
       trace_filter(rcu),
+      outcomes(node.run_dir, node.workers),
       kernel(node.workers),
       streams(node.workers),
       names(node.workers),
       lost(node.workers),
       between_workers_(size_t{node.workers} * (node.workers - 1)) {
   for (size_t worker = 0; worker < node.workers; ++worker) {
-    outcomes.emplace_back(size_t{4} << 20);
     traces.emplace_back(size_t{4} << 20);
     state_changes.emplace_back(size_t{8} << 20);
     if (listeners.has_ipsec()) crypto.emplace_back(node.ipsec, worker);

@@ -14,6 +14,7 @@
 #include "dataplane/packets/next_hops.h"
 #include "dataplane/services/kernel/interfaces.h"
 #include "dataplane/services/messages.h"
+#include "dataplane/services/records/report_channels.h"
 #include "dataplane/services/records/trace.h"
 #include "dataplane/workers/crypto_device.h"
 #include "dataplane/workers/device.h"
@@ -49,8 +50,8 @@ struct SharedResources {
   std::atomic<bool> draining{false};             // written by Readiness
   std::atomic<bool> restoring{true};             // the JournalThread clears it once the saved state is loaded
 
-  // These three have one element for each worker.
-  std::deque<services::OutcomeChannel> outcomes;
+  records::ReportChannels outcomes;
+  // These two have one element for each worker.
   std::deque<services::TraceRing> traces;
   std::deque<services::StateRing> state_changes;
 

@@ -18,14 +18,21 @@ groups:
         expr: >
           increase(sosrouter_emergency_unrouted_total[5m]) + increase(sosrouter_emergency_failed_total[5m])
           + increase(sosrouter_emergency_stateless_redirects_total[5m]) > 0
+          or increase(sosrouter_emergency_unconfirmed_total[5m]) > 0
         labels: {severity: critical}
         annotations:
           summary: "Emergency calls failed on {{ $labels.instance }}; see sosctl calls --failed"
+      - alert: SosrouterCallsWithoutState
+        expr: increase(sosrouter_emergency_stateless_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has a full transaction table, and forwards emergency calls without failover"
       - alert: SosrouterMemberFailsCalls
         expr: >
           sum without (result) (increase(sosrouter_member_calls_total{result="missed"}[5m])) >= 3
           and sum without (result) (increase(sosrouter_member_calls_total{result="missed"}[5m]))
           > sum without (result) (increase(sosrouter_member_calls_total{result="taken"}[5m]))
+          unless increase(sosrouter_member_callers_missed_total[5m]) < 3
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.member }} misses most of its calls"
@@ -56,7 +63,8 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is overloaded, and sheds messages"
       - alert: SosrouterRecordsLost
-        expr: increase(sosrouter_records_lost_total[5m]) > 0
+        # Damaged records are counted at a start, before the first scrape, so only the node's own alarm shows them.
+        expr: increase(sosrouter_records_lost_total[5m]) > 0 or ignoring (name) sosrouter_alarm{name="records_lost"} == 1
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has lost call records"

@@ -1,12 +1,12 @@
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <fstream>
 
 #include "control/daemon/alarms.h"
 #include "control/daemon/call_store.h"
 #include "control/daemon/version_store.h"
-#include "dataplane/services/records/call_log.h"
 #include "tests/harness/router.h"
 
 namespace sos::test {
@@ -49,21 +49,6 @@ TEST(CallRecord, ARedirectedCallerCanBeCalledBackAndNobodyCanClaimANumber) {
   EXPECT_TRUE(router.outcomes.at(0)["callback"].is_null());
   EXPECT_EQ(router.outcomes.at(2)["callback"].text(), "tel:+4915550100123");
   EXPECT_EQ(router.count(Counter::emergency_unrouted), 0);
-}
-
-TEST(CallLog, HandsARecordOverUntilItIsStoredAndAnsweredCallsCrowdOutNoFailedOne) {
-  Router router;
-  router.answer(router.receive(router.new_call()).at(0), 486);
-  router.answer(router.receive(router.new_call()).at(0), 200);
-  Counters counters;
-  records::CallLog log(10 * router.packed_outcomes[1].size(), counters);
-  log.add(router.packed_outcomes[0], {});
-  for (int count = 0; count < 25; ++count) log.add(router.packed_outcomes[1], {});
-  EXPECT_EQ(counters[Counter::records_lost], 15);
-  const Value first = log.hand_over("an earlier run", 1000);
-  EXPECT_EQ(first["records"].items().at(0)["outcome"].text(), "redirected");
-  EXPECT_EQ(log.hand_over("", 0)["records"].items().size(), 11);
-  EXPECT_EQ(log.hand_over(first["run"].text(), first["last"].integer())["records"].items().size(), 0);
 }
 
 TEST(VersionStore, OldVersionsGiveUpTheirFilesButNotTheirLinesInTheHistory) {
@@ -115,7 +100,10 @@ TEST(Alarms, EachComesWithItsFaultAndEndsFiveMinutesLater) {
             .value();
     const Value found = alarms.update(status, volume, TimePoint(second * 1s));
     std::string names;
-    for (const Value& alarm : found.items()) names += alarm["name"].text();
+    for (const Value& alarm : found.items()) {
+      names += alarm["name"].text();
+      EXPECT_EQ(std::ranges::count(control::Alarms::names, alarm["name"].text()), 1) << "it has no metric";
+    }
     return names;
   };
   EXPECT_EQ(raised(400, R"("emergency_unrouted": 7)"), "");  // from before anyone looked
@@ -131,6 +119,12 @@ TEST(Alarms, EachComesWithItsFaultAndEndsFiveMinutesLater) {
   EXPECT_EQ(raised(1752, R"("lookups_failed": 4, "lookups_answered": 9)"), "");
   EXPECT_EQ(raised(1800, R"("dropped_overload_new": 1)", R"("state": "up")", {0, 10}),
             "unusual_silenceshedding");
+  EXPECT_EQ(raised(2200, R"("emergency_unconfirmed": 1)"), "emergency_failures");
+  EXPECT_EQ(raised(2600, R"("emergency_stateless": 1, "records_damaged": 1)"),
+            "calls_without_staterecords_lost");
+  EXPECT_EQ(raised(2950, "", R"("state": "up", "calls_missed": 9, "callers_missed": 2)"), "");
+  EXPECT_EQ(raised(2951, "", R"("state": "up", "calls_missed": 10, "callers_missed": 3)"),
+            "member_failing_calls");
 }
 
 }  // namespace

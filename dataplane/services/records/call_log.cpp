@@ -1,100 +1,183 @@
 #include "dataplane/services/records/call_log.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
 #include <chrono>
-#include <iterator>
-#include <random>
-#include <string>
-#include <string_view>
 #include <utility>
-#include <vector>
 
-#include "dataplane/services/records/packed_outcome.h"
 #include "parsers/text/hex.h"
 
 namespace sos::records {
 namespace {
 
 using json::Value;
-using Result = output::Outcome::Result;
+using output::Confirmation;
+using output::Outcome;
 using namespace std::chrono_literals;
 
-constexpr size_t batch = 1000;
-
-template <class Map>
-auto& entry_of(Map& map, std::string_view key) {
-  const auto found = map.find(key);
-  return found != map.end() ? found->second : map[std::string(key)];
-}
+constexpr size_t records_in_a_batch = 1000;
+constexpr size_t most_recent_calls = 65536;
+constexpr int64_t highest_number = int64_t{1} << 62;
 
 }  // namespace
 
-CallLog::CallLog(size_t capacity, Counters& counters)
-    : capacity_(capacity), run_(text::random_id()), counters_(counters) {}
+CallLog::CallLog(const std::string& run_dir, size_t capacity, Counters& counters)
+    : run_(text::random_id()),
+      counters_(counters),
+      queues_{Queue{StoredRing::open(run_dir + "/records-answered.ring", capacity, counters)},
+              Queue{StoredRing::open(run_dir + "/records-failed.ring", capacity, counters)}} {
+  for (Queue& queue : queues_) load(queue);
+}
+
+void CallLog::Queue::index(const Entry& entry) {
+  entries.push_back(entry);
+  if (entry.kind == Entry::Kind::record) ++records;
+}
 
 void CallLog::Queue::pop() {
-  bytes -= entries.front().packed.size();
+  if (entries.front().kind == Entry::Kind::record) --records;
+  ring.free_before(entries.front().next);
   entries.pop_front();
 }
 
-void CallLog::add(std::string_view packed, Duration clock_offset) {
-  const output::Outcome outcome = unpack(packed);
-  const std::lock_guard lock(mutex_);
-  tally(outcome);
-  Queue& queue = queues_.at(outcome.result == Result::answered || outcome.result == Result::location ? 0 : 1);
-  queue.entries.push_back(
-      {++last_number_, (outcome.received.time_since_epoch() + clock_offset) / 1us, std::string(packed)});
-  for (queue.bytes += packed.size(); queue.bytes > capacity_; queue.pop())
-    counters_.add(Counter::records_lost);
+CallLog::Stamp CallLog::stamp_of(std::string_view stamped) {
+  Stamp stamp;
+  stamped.copy(reinterpret_cast<char*>(&stamp), sizeof stamp);
+  return stamp;
 }
 
-void CallLog::tally(const output::Outcome& outcome) {
-  Duration setup = outcome.elapsed;
-  for (const output::AttemptOutcome& attempt : outcome.latest) {
-    const output::Timeline& times = attempt.timeline;
-    if (times.progress != 0) setup = std::min<Duration>(setup, attempt.sent + times.progress * 1us);
-    const bool moved_on = !attempt.referred && times.final_status >= 300 && times.cancelled == 0 &&
-                          times.final_status != outcome.status;
-    const bool taken = !moved_on && (times.progress != 0 || times.final_status != 0);
-    if (!attempt.pool.empty() && (taken || moved_on || attempt.missed)) {
-      MemberCalls& calls = entry_of(entry_of(pools_, attempt.pool), attempt.member);
-      ++(taken ? calls.taken : calls.missed);
+// Takes over what an earlier process left. A damaged entry is skipped, and is freed with the one after it.
+void CallLog::load(Queue& queue) {
+  int64_t previous = 0;
+  for (uint64_t position = queue.ring.head(); position < queue.ring.tail();) {
+    const auto [stamped, next] = queue.ring.read(position);
+    position = next;
+    const int64_t number = stamp_of(stamped).number;
+    const auto report = read_report(stamped.substr(std::min(sizeof(Stamp), stamped.size())));
+    if (!report || number <= previous || number > highest_number) {
+      counters_.add(Counter::records_damaged);
+      continue;
     }
+    previous = number;
+    const auto* outcome = std::get_if<Outcome>(&*report);
+    queue.index(
+        {number, stamped, next, outcome != nullptr ? Entry::Kind::record : Entry::Kind::confirmation});
+    if (outcome != nullptr) remember(*outcome, number);
   }
-  if (!outcome.test && outcome.status != 0) setup_times_.add(setup);
+  if (queue.entries.empty()) queue.ring.free_before(queue.ring.tail());
+  last_number_ = std::max(last_number_, previous);
+}
+
+void CallLog::append(Queue& queue, Entry::Kind kind, int64_t started_us, std::string_view packed) {
+  const Stamp stamp{++last_number_, started_us};
+  const uint64_t position = queue.ring.tail();
+  while (!queue.ring.push({reinterpret_cast<const char*>(&stamp), sizeof stamp}, packed)) {
+    if (queue.ring.empty()) return counters_.add(Counter::records_lost);
+    if (queue.entries.empty()) {
+      queue.ring.free_before(position);  // only damaged entries were left
+      continue;
+    }
+    if (queue.entries.front().kind == Entry::Kind::record || &queue == &failures())
+      counters_.add(Counter::records_lost);
+    queue.pop();
+  }
+  const auto [stamped, next] = queue.ring.read(position);
+  queue.index({stamp.number, stamped, next, kind});
+}
+
+// Returns true if this is the call's first final outcome.
+bool CallLog::remember(const Outcome& outcome, int64_t number) {
+  if (outcome.result == Outcome::Result::interrupted || outcome.result == Outcome::Result::location)
+    return false;
+  if (!recent_.insert_or_assign(RecordId::of(outcome), number).second) return false;
+  recent_order_.push_back(RecordId::of(outcome));
+  if (recent_order_.size() > most_recent_calls) {
+    recent_.erase(recent_order_.front());
+    recent_order_.pop_front();
+  }
+  return !outcome.late_answer;
+}
+
+// An answered call has turned out to be a failure, so its record, if it still waits, must no longer give way
+// to successes.
+void CallLog::move_to_failures(const RecordId& id) {
+  const auto known = recent_.find(id);
+  if (known == recent_.end()) return;
+  const auto entry = std::partition_point(successes().entries.begin(), successes().entries.end(),
+                                          [&](const Entry& each) { return each.number < known->second; });
+  if (entry == successes().entries.end() || entry->number != known->second) return;
+  append(failures(), Entry::Kind::record, stamp_of(entry->stamped).started_us,
+         entry->stamped.substr(sizeof(Stamp)));
+  known->second = last_number_;
+  entry->kind = Entry::Kind::moved;
+  --successes().records;
+}
+
+bool CallLog::add(const Report& report, std::string_view packed, Duration clock_offset) {
+  const std::lock_guard lock(mutex_);
+  if (const auto* outcome = std::get_if<Outcome>(&report)) {
+    append(is_failure(*outcome) ? failures() : successes(), Entry::Kind::record,
+           (outcome->received.time_since_epoch() + clock_offset) / 1us, packed);
+    return remember(*outcome, last_number_);
+  }
+  const auto& confirmation = std::get<Confirmation>(report);
+  if (is_failure(confirmation)) move_to_failures(RecordId::of(confirmation));
+  append(is_failure(confirmation) ? failures() : successes(), Entry::Kind::confirmation, 0, packed);
+  return false;
+}
+
+// Returns copies, so that the lock is not held while they are parsed. Only records count toward the batch's
+// size: the control of release 0.1.0 acknowledges no batch that is without one.
+std::vector<std::string> CallLog::next_batch(const std::string& run, int64_t after) {
+  const std::lock_guard lock(mutex_);
+  for (Queue& queue : queues_) {
+    while (run == run_ && !queue.entries.empty() && queue.entries.front().number <= after) queue.pop();
+  }
+  std::vector<std::string> batch;
+  auto success = successes().entries.begin(), failure = failures().entries.begin();
+  for (size_t records = 0;;) {
+    const bool successes_left = success != successes().entries.end();
+    const bool failures_left = failure != failures().entries.end();
+    if (!successes_left && !failures_left) return batch;
+    const Entry& entry =
+        !failures_left || (successes_left && success->number < failure->number) ? *success++ : *failure++;
+    if (entry.kind == Entry::Kind::record && ++records > records_in_a_batch) return batch;
+    if (entry.kind != Entry::Kind::moved) batch.emplace_back(entry.stamped);
+  }
 }
 
 Value CallLog::hand_over(const std::string& run, int64_t after) {
-  std::vector<Entry> next;
-  {
-    const std::lock_guard lock(mutex_);
-    for (Queue& queue : queues_) {
-      while (run == run_ && !queue.entries.empty() && queue.entries.front().number <= after) queue.pop();
-      std::copy_n(queue.entries.begin(), std::min(batch, queue.entries.size()), std::back_inserter(next));
+  Value records = Value::array(), confirmations = Value::array();
+  std::unordered_map<RecordId, size_t, RecordId::Hash> places;  // in `records`
+  std::vector<Confirmation> to_merge;
+  Stamp stamp;
+  for (const std::string& stamped : next_batch(run, after)) {
+    const auto report = read_report(std::string_view(stamped).substr(std::min(sizeof stamp, stamped.size())));
+    if (!report) continue;  // the file was overwritten while in use
+    stamp = stamp_of(stamped);
+    if (const auto* outcome = std::get_if<Outcome>(&*report)) {
+      places[RecordId::of(*outcome)] = records.items().size();
+      records.push(call_record(*outcome, stamp.started_us));
+    } else {
+      to_merge.push_back(std::get<Confirmation>(*report));
     }
   }
-  std::sort(next.begin(), next.end(), [](const Entry& a, const Entry& b) { return a.number < b.number; });
-  next.resize(std::min(batch, next.size()));
-  Value records = Value::array();
-  for (const Entry& entry : next)
-    records.push(call_record(unpack(entry.packed), entry.started_us))
-        .set("id", fmt::format("{}-{}", run_, entry.number));
-  Value reply = Value::object({{"run", run_}, {"last", next.empty() ? 0 : next.back().number}});
+  for (const Confirmation& confirmation : to_merge) {
+    const RecordId id = RecordId::of(confirmation);
+    if (const auto place = places.find(id); place == places.end()) {
+      confirmations.push(Value::object({{"id", id.to_string()}, {"confirmed", confirmation.confirmed}}));
+    } else if (Value& record = records.items()[place->second]; !record["confirmed"].is_true()) {
+      record.set("confirmed", confirmation.confirmed);
+    }
+  }
+  Value reply = Value::object({{"run", run_}, {"last", stamp.number}});
   reply.set("records", std::move(records));
+  reply.set("confirmations", std::move(confirmations));
   return reply;
 }
 
 size_t CallLog::waiting() const {
   const std::lock_guard lock(mutex_);
-  return queues_[0].entries.size() + queues_[1].entries.size();
-}
-
-CallLog::MemberCalls CallLog::calls_of(const std::string& pool, const std::string& member) const {
-  const std::lock_guard lock(mutex_);
-  return pools_.contains(pool) && pools_.at(pool).contains(member) ? pools_.at(pool).at(member)
-                                                                   : MemberCalls{};
+  return queues_[0].records + queues_[1].records;
 }
 
 }  // namespace sos::records

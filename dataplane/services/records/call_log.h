@@ -1,68 +1,82 @@
-// The records of finished emergency requests that sosrouter-control has yet to store, and totals for each
-// member.
+// The call records that sosrouter-control has yet to store. They wait in two files in run_dir, so the next
+// process hands over what this one could not.
 #pragma once
 
 #include <array>
 #include <cstdint>
 #include <deque>
-#include <map>
 #include <mutex>
 #include <string>
 #include <string_view>
+#include <unordered_map>
+#include <vector>
 
 #include "dataplane/base/counters.h"
-#include "dataplane/base/histogram.h"
 #include "dataplane/services/records/call_record.h"
+#include "dataplane/services/records/packed_outcome.h"
+#include "dataplane/services/records/stored_ring.h"
 
 namespace sos::records {
 
 // Only one thread may call add(). Any thread may call the other functions.
 class CallLog {
  public:
-  // There are two queues of `capacity` bytes each: one for answered requests and location updates, and one
-  // for all other outcomes, so that successes never crowd out failures. A full queue drops its oldest record,
-  // and counts it.
-  CallLog(size_t capacity, Counters& counters);
+  // There are two queues of `capacity` bytes each: one for failures and one for successes, so that successes
+  // never crowd out failures. A full queue drops its oldest record, and counts it.
+  CallLog(const std::string& run_dir, size_t capacity, Counters& counters);
 
-  // `clock_offset` converts the workers' steady clock to the time since 1970.
-  void add(std::string_view packed, Duration clock_offset);
+  // `report` is what read_report() made of `packed`. `clock_offset` converts the workers' steady clock to the
+  // time since 1970. Returns true for a call's first final outcome, and false for all that only updates a
+  // record or will itself be replaced.
+  bool add(const Report& report, std::string_view packed, Duration clock_offset);
 
-  // Forgets the records of `run` up to number `after`, which sosrouter-control has stored, and returns the
-  // next batch as {"run", "last", "records"}. So each record is returned again until it is safely on disk.
+  // Forgets the reports of `run` up to number `after`, which sosrouter-control has stored, and returns the
+  // next batch as {"run", "last", "records", "confirmations"}. So each is returned again until it is safely
+  // on disk. A confirmation is merged into its record if that is in the same batch, and else is {"id",
+  // "confirmed"}.
   json::Value hand_over(const std::string& run, int64_t after);
+  // The number of records, without confirmations.
   size_t waiting() const;
-
-  struct MemberCalls {
-    uint64_t taken = 0;   // the member rang, answered, or gave a failure that causes no failover
-    uint64_t missed = 0;  // no response, no progress, a transport error, or a status that caused failover
-  };
-  MemberCalls calls_of(const std::string& pool, const std::string& member) const;
-  // The times from a request's arrival to the first response above 100 that went to the phone.
-  const Histogram& setup_times() const { return setup_times_; }
+  bool survives_restart() const { return queues_[0].ring.is_in_a_file() && queues_[1].ring.is_in_a_file(); }
 
  private:
+  // Precedes each report in a queue's ring.
+  struct Stamp {
+    int64_t number = 0;  // orders the reports of both queues
+    int64_t started_us = 0;
+  };
   struct Entry {
+    enum class Kind : uint8_t { record, confirmation, moved };
     int64_t number;
-    int64_t started_us;
-    std::string packed;
+    std::string_view stamped;  // in the ring
+    uint64_t next;             // the ring's position after it
+    Kind kind;
   };
   struct Queue {
+    StoredRing ring;
     std::deque<Entry> entries;
-    size_t bytes = 0;
+    size_t records = 0;
+    void index(const Entry& entry);
     void pop();
   };
-  using MembersOfPool = std::map<std::string, MemberCalls, std::less<>>;
+  Queue& successes() { return queues_[0]; }
+  Queue& failures() { return queues_[1]; }
 
-  void tally(const output::Outcome& outcome);
+  static Stamp stamp_of(std::string_view stamped);
+  void load(Queue& queue);
+  void append(Queue& queue, Entry::Kind kind, int64_t started_us, std::string_view packed);
+  bool remember(const output::Outcome& outcome, int64_t number);
+  void move_to_failures(const RecordId& id);
+  std::vector<std::string> next_batch(const std::string& run, int64_t after);
 
-  const size_t capacity_;
   const std::string run_;  // different after each start
   Counters& counters_;
-  Histogram setup_times_;
   mutable std::mutex mutex_;
   std::array<Queue, 2> queues_;
   int64_t last_number_ = 0;
-  std::map<std::string, MembersOfPool, std::less<>> pools_;
+  // The latest calls that have a final outcome, with its number, also if control has stored it.
+  std::unordered_map<RecordId, int64_t, RecordId::Hash> recent_;
+  std::deque<RecordId> recent_order_;
 };
 
 }  // namespace sos::records

@@ -54,6 +54,10 @@ std::string_view device_of(const sip::Message& request) {
 
 }  // namespace
 
+std::string RecordId::to_string() const {
+  return fmt::format("{:016x}-{:x}", transaction, static_cast<uint64_t>(received.time_since_epoch().count()));
+}
+
 std::string_view name(output::Outcome::Result result) {
   constexpr std::array names{"answered", "redirected", "failed",   "cancelled",
                              "ignored",  "stateless",  "location", "interrupted"};
@@ -101,7 +105,10 @@ Value call_record(const output::Outcome& outcome, int64_t started_us) {
                         {"why", or_null(outcome.why)},
                         {"elapsed_us", outcome.elapsed / 1us},
                         {"attempt_count", outcome.attempts},
-                        {"attempts", attempts}});
+                        {"attempts", attempts},
+                        {"confirmed", Value()},
+                        {"late_answer", outcome.late_answer},
+                        {"id", RecordId::of(outcome).to_string()}});
 }
 
 }  // namespace sos::records

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 #include <string_view>
 
 #include "dataplane/engine/output/outcome.h"
@@ -9,11 +10,29 @@
 
 namespace sos::records {
 
+// Identifies a call's record, also across a restart of the dataplane.
+struct RecordId {
+  uint64_t transaction = 0;
+  TimePoint received;
+
+  // Takes an Outcome or a Confirmation.
+  static RecordId of(const auto& report) { return {report.transaction, report.received}; }
+  std::string to_string() const;
+  bool operator==(const RecordId&) const = default;
+
+  struct Hash {
+    size_t operator()(const RecordId& id) const {
+      return inet::mix(id.transaction ^ static_cast<uint64_t>(id.received.time_since_epoch().count()));
+    }
+  };
+};
+
 std::string_view name(output::Outcome::Result result);
 // "answered", "ringing", "refused", "referred", "unreachable", "stalled", "silent" or "waiting".
 std::string_view result_of(const output::AttemptOutcome& attempt);
 
-// `started_us` is when the request came, in microseconds since 1970.
+// `started_us` is when the request came, in microseconds since 1970. "confirmed" is null, since only a
+// Confirmation can tell.
 json::Value call_record(const output::Outcome& outcome, int64_t started_us);
 
 }  // namespace sos::records

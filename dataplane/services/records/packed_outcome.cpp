@@ -1,49 +1,126 @@
 #include "dataplane/services/records/packed_outcome.h"
 
+#include <algorithm>
 #include <string_view>
+#include <type_traits>
 
-#include "parsers/text/ascii.h"
+#include "dataplane/base/tables/packing.h"
 
 namespace sos::records {
 namespace {
 
 using output::AttemptOutcome;
+using output::Confirmation;
 using output::Outcome;
 
-static_assert(std::is_trivially_copyable_v<Outcome>);
-constexpr size_t fixed_part = sizeof(Outcome) - sizeof(Outcome::latest);  // the attempts come last
+enum class ReportKind : uint8_t { outcome = 1, confirmation = 2 };
+
 constexpr size_t longest_head = 8192;
+constexpr size_t longest_text = 512;
+
+// Writes what tables::Unpacker reads. tables::Packer's own buffer is too small for a request with its body.
+class FieldWriter {
+ public:
+  explicit FieldWriter(PackedOutcome& out) : out_(out) {}
+
+  template <class... Fields>
+  void operator()(const Fields&... fields) {
+    (put(fields), ...);
+  }
+
+ private:
+  template <class T>
+  void put(const T& value) {
+    static_assert(std::has_unique_object_representations_v<T> && !std::is_pointer_v<T>);
+    out_ << std::string_view(reinterpret_cast<const char*>(&value), sizeof value);
+  }
+  void put(std::string_view text) {
+    text = text.substr(0, longest_text);
+    put(static_cast<uint16_t>(text.size()));
+    out_ << text;
+  }
+
+  PackedOutcome& out_;
+};
+
+template <class Archive, class Fields>
+void outcome_fields(Archive& archive, Fields& outcome) {
+  archive(outcome.transaction, outcome.received, outcome.test, outcome.result, outcome.by_policy,
+          outcome.requested, outcome.late_answer, outcome.located.source, outcome.located.document,
+          outcome.attempts, outcome.status, outcome.elapsed, outcome.phone.remote.address,
+          outcome.phone.remote.port, outcome.phone.listener, outcome.phone.transport, outcome.phone.slot,
+          outcome.area);
+}
+
+template <class Archive, class Fields>
+void attempt_fields(Archive& archive, Fields& attempt) {
+  auto& times = attempt.timeline;
+  archive(attempt.hop.address, attempt.hop.port, attempt.sent, times.trying, times.progress, times.cancelled,
+          times.ended, times.progress_status, times.final_status, attempt.missed, attempt.referred,
+          attempt.pool, attempt.member, attempt.ibcf);
+}
+
+template <class Archive, class Fields>
+void confirmation_fields(Archive& archive, Fields& confirmation) {
+  archive(confirmation.transaction, confirmation.received, confirmation.test, confirmation.confirmed);
+}
+
+// Times within this bound can be added without overflow.
+bool is_plausible(Duration time) { return time > Duration::min() / 4 && time < Duration::max() / 4; }
+
+std::optional<Report> read_outcome(tables::Unpacker& unpacker) {
+  Outcome outcome;
+  outcome_fields(unpacker, outcome);
+  uint8_t attempts = 0;
+  unpacker(attempts);
+  for (; attempts > 0; --attempts) {
+    AttemptOutcome attempt;
+    attempt_fields(unpacker, attempt);
+    if (!is_plausible(attempt.sent) || !outcome.latest.push(attempt)) return std::nullopt;
+  }
+  const std::string_view rest = unpacker.rest();
+  const size_t end_of_why = rest.find('\0');
+  if (!unpacker.is_whole() || end_of_why == std::string_view::npos ||
+      outcome.result > Outcome::Result::interrupted ||
+      outcome.located.source > output::Located::Source::cell || outcome.phone.transport > Transport::tls ||
+      !is_plausible(outcome.received.time_since_epoch()) || !is_plausible(outcome.elapsed))
+    return std::nullopt;
+  outcome.why = rest.data();
+  outcome.request = rest.substr(end_of_why + 1, sip::max_message_size);
+  return outcome;
+}
 
 }  // namespace
 
 void pack(const Outcome& outcome, PackedOutcome& out) {
-  out.clear() << std::string_view(reinterpret_cast<const char*>(&outcome), fixed_part)
-              << static_cast<char>(outcome.latest.size());
-  for (const AttemptOutcome& attempt : outcome.latest)
-    out << std::string_view(reinterpret_cast<const char*>(&attempt), sizeof attempt) << attempt.pool
-        << attempt.member << attempt.ibcf;
+  FieldWriter writer(out.clear());
+  writer(ReportKind::outcome);
+  outcome_fields(writer, outcome);
+  writer(static_cast<uint8_t>(outcome.latest.size()));
+  for (const AttemptOutcome& attempt : outcome.latest) attempt_fields(writer, attempt);
   const bool has_locations = outcome.located.source != output::Located::Source::not_sought ||
                              outcome.result == Outcome::Result::location;
-  out << outcome.area << (has_locations ? outcome.request : outcome.request.substr(0, longest_head));
+  out << std::string_view(outcome.why).substr(0, longest_text) << '\0'
+      << outcome.request.substr(0, has_locations ? sip::max_message_size : longest_head);
 }
 
-Outcome unpack(std::string_view packed) {
-  const auto take = [&](size_t size) {
-    const std::string_view taken = packed.substr(0, size);
-    packed.remove_prefix(taken.size());
-    return taken;
-  };
-  Outcome outcome;
-  take(fixed_part).copy(reinterpret_cast<char*>(&outcome), fixed_part);
-  for (char count = take(1).front(); count > 0; --count) {
-    AttemptOutcome attempt;
-    take(sizeof attempt).copy(reinterpret_cast<char*>(&attempt), sizeof attempt);
-    for (std::string_view* text : {&attempt.pool, &attempt.member, &attempt.ibcf}) *text = take(text->size());
-    outcome.latest.push(attempt);
-  }
-  outcome.area = take(outcome.area.size());
-  outcome.request = packed;
-  return outcome;
+void pack(const Confirmation& confirmation, PackedOutcome& out) {
+  FieldWriter writer(out.clear());
+  writer(ReportKind::confirmation);
+  confirmation_fields(writer, confirmation);
 }
+
+std::optional<Report> read_report(std::string_view packed) {
+  tables::Unpacker unpacker(packed);
+  ReportKind kind{};
+  unpacker(kind);
+  if (kind == ReportKind::outcome) return read_outcome(unpacker);
+  Confirmation confirmation;
+  confirmation_fields(unpacker, confirmation);
+  if (kind != ReportKind::confirmation || !unpacker.is_whole()) return std::nullopt;
+  return confirmation;
+}
+
+Outcome unpack(std::string_view packed) { return std::get<Outcome>(read_report(packed).value()); }
 
 }  // namespace sos::records

@@ -31,21 +31,25 @@ constexpr Duration trace_idle_timeout = 5s;
 
 }  // namespace
 
-Recorder::Recorder(const config::Node& node, const routing::Listeners& listeners,
-                   std::deque<services::OutcomeChannel>& outcomes,
+Recorder::Recorder(const config::Node& node, const routing::Listeners& listeners, ReportChannels& outcomes,
                    std::deque<services::TraceRing>& trace_rings, Published<TraceFilter>& trace_filter)
     : node_(node),
       listeners_(listeners),
       outcomes_(outcomes),
       trace_rings_(trace_rings),
       trace_filter_(trace_filter),
-      calls_(size_t{node.records.buffer_mb} << 19, counters_),
+      calls_(node.run_dir, size_t{node.records.buffer_mb} << 19, counters_),
       last_trace_(std::random_device()()) {
   if (const auto& collector = node.hep_collector)
     hep_ = system::Descriptor(system::checked(
         socket(system::SocketAddress(*collector).family(), SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0),
         "cannot open a socket for HEP"));
   publish_filter();
+  for (const Counter fault : {Counter::records_lost, Counter::records_damaged, Counter::record_files_missing})
+    counters_.add(fault, outcomes_.faults()[fault]);
+  drain_channels();
+  if (const size_t waiting = calls_.waiting())
+    log::info("{} call records from before this start wait for sosrouter-control", waiting);
   loop_.every(10ms,
               // The recorder polls, so that a worker needs no system call to wake it for each record.
               [this] { drain_channels(); });
@@ -64,22 +68,25 @@ Recorder::Recorder(const config::Node& node, const routing::Listeners& listeners
 Recorder::~Recorder() {
   loop_.stop();
   drain_channels();
-  if (const size_t lost = calls_.waiting())
+  const size_t waiting = calls_.waiting();
+  if (waiting == 0) return;
+  if (calls_.survives_restart()) {
+    log::warning("{} call records wait in {} for the next start; a reboot before then loses them", waiting,
+                 node_.run_dir);
+  } else {
     log::warning(
-        "{} call records are lost, because sosrouter-control did not fetch them before the dataplane stopped",
-        lost);
+        "up to {} call records are lost, because sosrouter-control did not fetch them before the dataplane "
+        "stopped",
+        waiting);
+  }
 }
 
 void Recorder::drain_channels() {
   constexpr size_t all = 100000;
   const Duration clock_offset =
       std::chrono::system_clock::now().time_since_epoch() - Clock::now().time_since_epoch();
-  for (services::OutcomeChannel& channel : outcomes_) {
-    channel.drain(all, [&](const services::CallOutcome&, std::span<char> bytes) {
-      calls_.add(channels::view_of(bytes), clock_offset);
-      log_outcome(unpack(channels::view_of(bytes)));
-    });
-  }
+  outcomes_.drain(clock_offset,
+                  [this](std::string_view packed, Duration offset) { on_report(packed, offset); });
   for (services::TraceRing& ring : trace_rings_) {
     const auto handle = [&](const services::TracedSip& traced, std::span<char> bytes) {
       on_traced(traced, channels::view_of(bytes), clock_offset);
@@ -88,22 +95,46 @@ void Recorder::drain_channels() {
   }
 }
 
+void Recorder::on_report(std::string_view packed, Duration clock_offset) {
+  const auto report = read_report(packed);
+  if (!report) return counters_.add(Counter::records_damaged);
+  const bool is_first_final = calls_.add(*report, packed, clock_offset);
+  if (const auto* outcome = std::get_if<output::Outcome>(&*report)) {
+    if (is_first_final) tallies_.add(*outcome);
+    if (is_first_final || outcome->late_answer || outcome->result == output::Outcome::Result::interrupted)
+      log_outcome(*outcome);
+  } else if (const auto& confirmation = std::get<output::Confirmation>(*report);
+             !confirmation.confirmed && may_log(false)) {
+    log::warning("no ACK came for an answered {} call; see `sosctl calls {}`",
+                 confirmation.test ? "test" : "emergency", RecordId::of(confirmation).to_string());
+  }
+}
+
 // Answered and cancelled calls have their own limit of log lines, so that they cannot crowd out the line
 // about a failed call.
+bool Recorder::may_log(bool fine) {
+  const bool may = ++lines_this_second_.at(fine ? 0 : 1) <= most_lines_a_second;
+  if (!may) counters_.add(Counter::log_lines_skipped);
+  return may;
+}
+
+// A late answer's line is worded differently, so that counting the lines of an outcome counts no call twice.
 void Recorder::log_outcome(const output::Outcome& outcome) {
   using Result = output::Outcome::Result;
-  if (outcome.result == Result::location) return;
-  const bool fine = outcome.result == Result::answered || outcome.result == Result::cancelled;
-  if (++lines_this_second_.at(fine ? 0 : 1) > most_lines_a_second)
-    return counters_.add(Counter::log_lines_skipped);
+  const bool fine =
+      !outcome.late_answer && (outcome.result == Result::answered || outcome.result == Result::cancelled);
+  if (!may_log(fine)) return;
+  const char* kind = outcome.test ? "test" : "emergency";
+  const std::string event = outcome.late_answer ? fmt::format("a 2xx came too late for this {} call", kind)
+                                                : fmt::format("{} call {}", kind, name(outcome.result));
   sip::Message request;
   request.parse(outcome.request);
-  log::write(fine ? log::Level::info : log::Level::warning,
-             fmt::format("{} call {}: status={} attempts={} ms={} phone={} member={} call-id={}",
-                         outcome.test ? "test" : "emergency", name(outcome.result), outcome.status,
-                         outcome.attempts, outcome.elapsed / 1ms, outcome.phone.remote.to_string(),
-                         outcome.latest.empty() ? "none" : outcome.latest[0].member,
-                         request.first(sip::HeaderId::call_id).substr(0, 96)));
+  log::write(
+      fine ? log::Level::info : log::Level::warning,
+      fmt::format("{}: status={} attempts={} ms={} phone={} member={} call-id={}", event, outcome.status,
+                  outcome.attempts, outcome.elapsed / 1ms, outcome.phone.remote.to_string(),
+                  outcome.latest.empty() ? "none" : outcome.latest[0].member,
+                  request.first(sip::HeaderId::call_id).substr(0, 96)));
 }
 
 void Recorder::on_traced(const services::TracedSip& traced, std::string_view bytes, Duration clock_offset) {

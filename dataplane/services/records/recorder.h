@@ -16,6 +16,8 @@
 #include "dataplane/engine/routing/listeners.h"
 #include "dataplane/services/messages.h"
 #include "dataplane/services/records/call_log.h"
+#include "dataplane/services/records/member_tallies.h"
+#include "dataplane/services/records/report_channels.h"
 #include "dataplane/services/records/trace.h"
 #include "parsers/json/value.h"
 #include "system/descriptor.h"
@@ -25,14 +27,14 @@ namespace sos::records {
 
 class Recorder {
  public:
-  // `outcomes` and `trace_rings` have one element for each worker. The recorder tells the workers what to
-  // trace through `trace_filter`. Throws if the HEP socket cannot be opened.
-  Recorder(const config::Node& node, const routing::Listeners& listeners,
-           std::deque<services::OutcomeChannel>& outcomes, std::deque<services::TraceRing>& trace_rings,
-           Published<TraceFilter>& trace_filter);
+  // Construct it before the workers start. `trace_rings` has one element for each worker. The recorder tells
+  // the workers what to trace through `trace_filter`. Throws if the HEP socket cannot be opened.
+  Recorder(const config::Node& node, const routing::Listeners& listeners, ReportChannels& outcomes,
+           std::deque<services::TraceRing>& trace_rings, Published<TraceFilter>& trace_filter);
   ~Recorder();
 
   CallLog& calls() { return calls_; }
+  const MemberTallies& tallies() const { return tallies_; }
   const Counters& counters() const { return counters_; }
 
   // For any thread. A trace ends by itself when nobody has read it for a few seconds.
@@ -49,6 +51,8 @@ class Recorder {
   };
 
   void drain_channels();
+  void on_report(std::string_view packed, Duration clock_offset);
+  bool may_log(bool fine);
   void log_outcome(const output::Outcome& outcome);
   void on_traced(const services::TracedSip& traced, std::string_view bytes, Duration clock_offset);
   void publish_filter();
@@ -56,10 +60,11 @@ class Recorder {
   Counters counters_;
   const config::Node& node_;
   const routing::Listeners& listeners_;
-  std::deque<services::OutcomeChannel>& outcomes_;
+  ReportChannels& outcomes_;
   std::deque<services::TraceRing>& trace_rings_;
   Published<TraceFilter>& trace_filter_;
   CallLog calls_;
+  MemberTallies tallies_;
   std::array<size_t, 2> lines_this_second_{};  // for answered or cancelled calls, and for all others
   system::Descriptor hep_;
   std::mutex traces_mutex_;

@@ -1,0 +1,181 @@
+#include "dataplane/services/records/stored_ring.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <bit>
+#include <cstdio>
+#include <cstring>
+#include <optional>
+
+#include "parsers/inet/address.h"
+#include "system/log.h"
+
+namespace sos::records {
+namespace {
+
+constexpr std::string_view ring_magic = "sosrouter calls\n";
+constexpr uint64_t last_position = uint64_t{1} << 62;
+
+struct EntryHead {
+  uint32_t size = 0;
+  uint32_t checksum = 0;
+};
+// An entry never wraps round. In place of a size, this says that the entry is at the start of the ring.
+constexpr uint32_t wrap_mark = UINT32_MAX;
+
+uint64_t footprint_of(uint64_t size) { return sizeof(EntryHead) + (size + 7) / 8 * 8; }
+
+// Fletcher's two sums over 64-bit words. A worker computes this for each call, and SipHash would cost it many
+// times as much. The position is part of it, so that an entry from an earlier lap does not pass.
+uint32_t checksum_of(std::string_view bytes, uint64_t position) {
+  uint64_t sum = position + bytes.size(), sum_of_sums = 0, word = 0;
+  for (; bytes.size() >= sizeof word; bytes.remove_prefix(sizeof word)) {
+    std::memcpy(&word, bytes.data(), sizeof word);
+    sum += word;
+    sum_of_sums += sum;
+  }
+  uint64_t rest = 0;
+  bytes.copy(reinterpret_cast<char*>(&rest), sizeof rest);
+  return static_cast<uint32_t>(inet::mix(inet::mix(sum + rest) ^ sum_of_sums));
+}
+
+}  // namespace
+
+struct StoredRing::Header {
+  std::array<char, ring_magic.size()> magic;
+  uint64_t version;
+  uint64_t capacity;
+  int64_t clock_offset_ns;    // the consumer writes this
+  alignas(64) uint64_t tail;  // the producer writes this
+  alignas(64) uint64_t head;  // the consumer writes this
+};
+
+StoredRing::Header& StoredRing::header() const {
+  static_assert(sizeof(Header) == header_size && std::endian::native == std::endian::little);
+  return *reinterpret_cast<Header*>(memory_.bytes().data());
+}
+
+StoredRing StoredRing::format(system::MappedFile memory) {
+  StoredRing ring(std::move(memory));
+  ring_magic.copy(ring.header().magic.data(), ring_magic.size());
+  ring.header().version = version;
+  ring.header().capacity = ring.capacity_;
+  return ring;
+}
+
+system::Result<StoredRing> StoredRing::attach(system::MappedFile memory) {
+  const std::string_view bytes(memory.bytes().data(), memory.bytes().size());
+  if (bytes.size() <= header_size || !bytes.starts_with(ring_magic))
+    return tl::make_unexpected("it is not a file of call records");
+  StoredRing ring(std::move(memory));
+  const Header& header = ring.header();
+  if (header.version > version) return tl::make_unexpected("it is from a newer release");
+  if (header.version != version || header.capacity != ring.capacity_ || header.tail > last_position ||
+      header.head > header.tail || header.tail - header.head > header.capacity ||
+      (header.capacity | header.head | header.tail) % 8 != 0)
+    return tl::make_unexpected("its header is damaged");
+  return ring;
+}
+
+// The file gets its name only when it is complete, so a crash leaves either the predecessor or all of it.
+system::Result<StoredRing> StoredRing::create(const std::string& path, size_t capacity,
+                                              StoredRing* predecessor, Counters& counters) {
+  const std::string temporary = path + ".new";
+  auto ring = system::MappedFile::create(temporary, header_size + capacity).map(format);
+  if (!ring) return ring;
+  if (predecessor != nullptr) {
+    ring->note_clock_offset(predecessor->clock_offset());
+    for (uint64_t position = predecessor->head(); position < predecessor->tail();) {
+      const Entry entry = predecessor->read(position);
+      position = entry.next;
+      if (entry.bytes.empty()) counters.add(Counter::records_damaged);
+      while (!entry.bytes.empty() && !ring->push(entry.bytes)) {
+        counters.add(Counter::records_lost);
+        if (ring->empty()) break;
+        ring->free_before(ring->read(ring->head()).next);
+      }
+    }
+  }
+  if (std::rename(temporary.c_str(), path.c_str()) != 0) {
+    const std::string error = fmt::format("cannot create {}: {}", path, system::last_error());
+    unlink(temporary.c_str());
+    return tl::make_unexpected(error);
+  }
+  ring->in_a_file_ = true;
+  return ring;
+}
+
+StoredRing StoredRing::open(const std::string& path, size_t capacity, Counters& counters) {
+  std::optional<StoredRing> found;
+  if (system::exists(path)) {
+    if (auto attached = system::MappedFile::open(path).and_then(attach)) {
+      found = std::move(*attached);
+      found->in_a_file_ = true;
+    } else {
+      log::warning("the call records in {} are lost: {}; {}", path, attached.error(),
+                   system::set_aside(path));
+      counters.add(Counter::records_damaged);
+    }
+  }
+  if (found && found->capacity_ == capacity) return std::move(*found);
+  auto created = create(path, capacity, found ? &*found : nullptr, counters);
+  if (created) return std::move(*created);
+  if (found) {
+    log::warning("{}; {} keeps its old size", created.error(), path);
+    return std::move(*found);
+  }
+  log::warning("{}; call records that control has not stored will not survive a restart", created.error());
+  counters.add(Counter::record_files_missing);
+  return format(system::MappedFile::anonymous(header_size + capacity));
+}
+
+uint64_t StoredRing::head() const { return std::atomic_ref(header().head).load(std::memory_order_acquire); }
+
+uint64_t StoredRing::tail() const { return std::atomic_ref(header().tail).load(std::memory_order_acquire); }
+
+void StoredRing::free_before(uint64_t position) {
+  std::atomic_ref(header().head).store(position, std::memory_order_release);
+}
+
+bool StoredRing::push(std::string_view first, std::string_view second) {
+  const size_t size = first.size() + second.size();
+  const uint64_t position = tail(), offset = position % capacity_, needed = footprint_of(size);
+  const uint64_t skipped = capacity_ - offset < needed ? capacity_ - offset : 0;
+  if (position + skipped + needed - head() > capacity_) return false;
+  if (skipped > 0) std::memcpy(at(offset), &wrap_mark, sizeof wrap_mark);
+  char* const entry = at(skipped > 0 ? 0 : offset);
+  char* const bytes = entry + sizeof(EntryHead);
+  first.copy(bytes, first.size());
+  second.copy(bytes + first.size(), second.size());
+  const EntryHead entry_head{static_cast<uint32_t>(size), checksum_of({bytes, size}, position + skipped)};
+  std::memcpy(entry, &entry_head, sizeof entry_head);
+  std::atomic_ref(header().tail).store(position + skipped + needed, std::memory_order_release);
+  return true;
+}
+
+StoredRing::Entry StoredRing::read(uint64_t position) const {
+  const uint64_t end = tail();
+  uint64_t offset = position % capacity_;
+  EntryHead entry_head;
+  std::memcpy(&entry_head, at(offset), sizeof entry_head);
+  if (entry_head.size == wrap_mark) {
+    position += capacity_ - std::exchange(offset, 0);
+    std::memcpy(&entry_head, at(0), sizeof entry_head);
+  }
+  const uint64_t needed = footprint_of(entry_head.size);
+  if (entry_head.size == 0 || needed > capacity_ - offset || position + needed > end) return {{}, end};
+  const std::string_view bytes(at(offset) + sizeof entry_head, entry_head.size);
+  return {checksum_of(bytes, position) == entry_head.checksum ? bytes : std::string_view(),
+          position + needed};
+}
+
+Duration StoredRing::clock_offset() const {
+  return std::clamp(Duration(header().clock_offset_ns), Duration::min() / 2, Duration::max() / 2);
+}
+
+void StoredRing::note_clock_offset(Duration offset) { header().clock_offset_ns = offset.count(); }
+
+}  // namespace sos::records

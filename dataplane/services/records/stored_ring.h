@@ -1,0 +1,71 @@
+// A queue of byte strings in a memory-mapped file, which the next process finds as this one left it.
+// docs/architecture.md has the fields.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "dataplane/base/counters.h"
+#include "dataplane/base/time_point.h"
+#include "system/mapped_file.h"
+
+namespace sos::records {
+
+// For one producer thread and one consumer thread. Neither takes a lock, allocates or makes a system call.
+// A single store adds or frees an entry, so the process may be killed at any instant. Unlike channels::Ring
+// it trusts nothing that it reads, since a file may be damaged.
+class StoredRing {
+ public:
+  static constexpr uint32_t version = 1;  // also covers the form of the entries (packed_outcome.h)
+  static constexpr size_t header_size = 192;
+
+  // Goes on with the file at `path`, or makes one. `capacity`, in bytes, is a multiple of 8. A file of
+  // another capacity is converted, and one that cannot be read is set aside. If no file can be made, the ring
+  // is in ordinary memory. Each fault is logged and counted.
+  static StoredRing open(const std::string& path, size_t capacity, Counters& counters);
+  // Formats zeroed memory as an empty ring.
+  static StoredRing format(system::MappedFile memory);
+  // Takes memory that was formatted before. The error says why it cannot be used.
+  static system::Result<StoredRing> attach(system::MappedFile memory);
+
+  // For the producer. The entry is `first` followed by `second`. Returns false if there is no room.
+  bool push(std::string_view first, std::string_view second = "");
+
+  // The rest is for the consumer. Positions count bytes, and only ever grow.
+  struct Entry {
+    std::string_view bytes;  // empty if the entry is damaged; valid until the entry is freed
+    uint64_t next = 0;       // the position after it
+  };
+  uint64_t head() const;  // the position of the oldest entry
+  uint64_t tail() const;  // the position after the newest
+  bool empty() const { return head() == tail(); }
+  // `position` is head() or an entry's `next`, and is below tail(). If an entry's size is damaged, all later
+  // entries are given up with it.
+  Entry read(uint64_t position) const;
+  void free_before(uint64_t position);
+
+  // The wall clock minus the steady clock, as last noted. It dates the entries of a process that has died.
+  Duration clock_offset() const;
+  void note_clock_offset(Duration offset);
+
+  // False if the entries will end with this process.
+  bool is_in_a_file() const { return in_a_file_; }
+
+ private:
+  struct Header;
+
+  explicit StoredRing(system::MappedFile memory)
+      : memory_(std::move(memory)), capacity_(memory_.bytes().size() - header_size) {}
+  static system::Result<StoredRing> create(const std::string& path, size_t capacity, StoredRing* predecessor,
+                                           Counters& counters);
+  Header& header() const;
+  char* at(uint64_t offset) const { return memory_.bytes().data() + header_size + offset; }
+
+  system::MappedFile memory_;
+  size_t capacity_;
+  bool in_a_file_ = false;
+};
+
+}  // namespace sos::records
