@@ -12,35 +12,64 @@ namespace {
 using json::Value;
 using Kind = Parameter::Kind;
 
-void print_csv(const Value& calls) {
-  const std::vector<std::string> columns{"started_at",    "outcome",    "status", "callback", "caller",
-                                         "device",        "source",     "cell",   "dialled",  "service",
-                                         "attempt_count", "elapsed_us", "why",    "call_id",  "area"};
-  fmt::print("{}", table::csv_line(columns));
-  for (const Value& record : calls.items()) {
-    std::vector<std::string> cells;
-    cells.reserve(columns.size());
-    for (const std::string& column : columns) cells.push_back(record[column].text());
-    fmt::print("{}", table::csv_line(cells));
-  }
+constexpr int64_t most_calls = 1000000000;  // the highest records.max_count
+
+// Scripts may rely on the order, so a new column goes last.
+const std::vector<std::string> csv_columns{"started_at",    "outcome",    "status", "callback", "caller",
+                                           "device",        "source",     "cell",   "dialled",  "service",
+                                           "attempt_count", "elapsed_us", "why",    "call_id",  "area",
+                                           "confirmed",     "late_answer"};
+
+void print_csv_row(const Value& record) {
+  std::vector<std::string> cells;
+  cells.reserve(csv_columns.size());
+  for (const std::string& column : csv_columns) cells.push_back(record[column].text());
+  fmt::print("{}", table::csv_line(cells));
 }
 
 Value calls(const Invocation& call) {
-  if (call.has("--csv") && call.json) return wrong_usage("give either --csv or --json");
+  const bool csv = call.has("--csv");
+  if (csv && call.json) return wrong_usage("give either --csv or --json");
   const int64_t since =
       call.has("--since") ? text::microseconds_now() - span_option(call, "--since").count() * 1000000 : 0;
   // --failed and --csv feed welfare checks, so by default they must list every call.
   const int64_t limit =
-      number_option(call, "--limit", call.has("--csv") || call.has("--failed") ? 100000 : 100, 1, 100000);
-  Value reply = accepted(call.ask_control("calls", Value::object({{"failed", call.has("--failed")},
-                                                                  {"since_us", since},
-                                                                  {"match", call.get("MATCH")},
-                                                                  {"limit", limit}})));
-  if (!call.has("--csv")) return reply;
-  print_csv(reply["calls"]);
-  if (reply["total"].integer() > limit)
-    print_error(fmt::format("warning: these are the newest {} of {}", limit, reply["total"].text()));
-  return {};
+      number_option(call, "--limit", csv || call.has("--failed") ? most_calls : 100, 1, most_calls);
+  Value query = Value::object(
+      {{"failed", call.has("--failed")}, {"since_us", since}, {"match", call.get("MATCH")}, {"page", 5000}});
+  Value records = Value::array();
+  int64_t total = 0, listed = 0;
+  do {
+    // The control of release 0.1.0 knows no pages, and could not send more than this in one reply.
+    query.set("limit", std::min<int64_t>(limit - listed, 100000));
+    Value reply = accepted(call.ask_control("calls", query));
+    if (listed == 0) total = reply["total"].integer();
+    if (listed == 0 && csv) fmt::print("{}", table::csv_line(csv_columns));
+    for (Value& record : reply.find_or_set("calls", Value::array()).items()) {
+      ++listed;
+      if (csv) {
+        print_csv_row(record);
+      } else {
+        records.push(std::move(record));
+      }
+    }
+    query.set("from", reply["next"]);
+  } while (listed < limit && !query["from"].is_null());
+  if (csv && total > listed)
+    print_error(fmt::format("warning: these are the newest {} of {}", listed, total));
+  if (csv) return {};
+  Value result = Value::object({{"total", total}});
+  result.set("calls", std::move(records));
+  return result;
+}
+
+bool is_unconfirmed(const Value& record) { return record["confirmed"].text() == "false"; }
+
+// Such as "answered 200, no ACK".
+std::string describe_outcome(const Value& record) {
+  return record["outcome"].text() + (record["status"].is_null() ? "" : " " + record["status"].text()) +
+         (record["late_answer"].is_true() ? ", answered late" : "") +
+         (is_unconfirmed(record) ? ", no ACK" : "");
 }
 
 void show_calls(const Value& result) {
@@ -50,10 +79,9 @@ void show_calls(const Value& result) {
   for (size_t i = records.size(); i-- > 0;) {
     const Value* record = &records[i];
     const auto text = [&](const char* key) { return (*record)[key].is_null() ? "-" : (*record)[key].text(); };
-    table.push_back({text("started_at"), text("outcome") + " " + (*record)["status"].text(), text("callback"),
-                     text("cell"), text("service"), as_milliseconds((*record)["elapsed_us"]),
-                     text("call_id")});
-    colours.push_back(text("outcome") == "answered" ? Colour::none : Colour::red);
+    table.push_back({text("started_at"), describe_outcome(*record), text("callback"), text("cell"),
+                     text("service"), as_milliseconds((*record)["elapsed_us"]), text("call_id")});
+    colours.push_back(text("outcome") == "answered" && !is_unconfirmed(*record) ? Colour::none : Colour::red);
   }
   records.empty() ? print_line("no calls") : print_table(table, colours);
   const int64_t hidden = result["total"].integer() - static_cast<int64_t>(records.size());
@@ -98,6 +126,13 @@ void show_records(const Value& result) {
                             "dialled", "service", "area", "outcome", "why"}) {
       if (!(*record)[key].is_null()) print_line(fmt::format("{:12}{}", key, (*record)[key].text()));
     }
+    if (!(*record)["confirmed"].is_null())
+      print_line(fmt::format(
+          "{:12}{}", "confirmed",
+          is_unconfirmed(*record) ? "NO: no ACK came, so the phone may not have got the answer" : "yes"));
+    if ((*record)["late_answer"].is_true())
+      print_line(fmt::format("{:12}a member answered after the phone had got {}", "late_answer",
+                             (*record)["status"].text()));
     for (const Value& location : (*record)["locations"].items())
       print_line(fmt::format("{:12}{}", "location", describe_location(location)));
     print_line("");
@@ -125,7 +160,7 @@ std::vector<Command> call_commands() {
        "The records of emergency requests",
        "sosctl calls --failed --since 1h --csv > welfare-checks.csv",
        {{"MATCH", "only those with this text, such as a number or a cell"},
-        {"--failed", "only those that got no 2xx, without test calls", Kind::flag},
+        {"--failed", "only those that got no 2xx or never acknowledged it, without test calls", Kind::flag},
         {"--since", "only those of the last 30m, 1h or 2d", Kind::optional, "SPAN"},
         {"--csv", "print CSV that is safe to open in a spreadsheet", Kind::flag},
         {"--limit", "list the newest this many (100; all with --failed or --csv)", Kind::optional, "N"}},
