@@ -1,6 +1,7 @@
 #include "dataplane/services/records/packed_outcome.h"
 
-#include <algorithm>
+#include <array>
+#include <cstring>
 #include <string_view>
 #include <type_traits>
 
@@ -23,23 +24,24 @@ class FieldWriter {
  public:
   explicit FieldWriter(PackedOutcome& out) : out_(out) {}
 
+  // Writes the fields with one append, which costs a worker far less than one for each.
   template <class... Fields>
   void operator()(const Fields&... fields) {
-    (put(fields), ...);
+    static_assert(((std::has_unique_object_representations_v<Fields> &&
+                    !std::is_convertible_v<Fields, std::string_view>)&&...));
+    std::array<char, (sizeof(Fields) + ...)> bytes;
+    char* end = bytes.data();
+    ((std::memcpy(end, &fields, sizeof fields), end += sizeof fields), ...);
+    out_ << std::string_view(bytes.data(), bytes.size());
   }
-
- private:
-  template <class T>
-  void put(const T& value) {
-    static_assert(std::has_unique_object_representations_v<T> && !std::is_pointer_v<T>);
-    out_ << std::string_view(reinterpret_cast<const char*>(&value), sizeof value);
-  }
-  void put(std::string_view text) {
+  // A text must be passed by itself.
+  void operator()(std::string_view text) {
     text = text.substr(0, longest_text);
-    put(static_cast<uint16_t>(text.size()));
+    (*this)(static_cast<uint16_t>(text.size()));
     out_ << text;
   }
 
+ private:
   PackedOutcome& out_;
 };
 
@@ -48,16 +50,18 @@ void outcome_fields(Archive& archive, Fields& outcome) {
   archive(outcome.transaction, outcome.received, outcome.test, outcome.result, outcome.by_policy,
           outcome.requested, outcome.late_answer, outcome.located.source, outcome.located.document,
           outcome.attempts, outcome.status, outcome.elapsed, outcome.phone.remote.address,
-          outcome.phone.remote.port, outcome.phone.listener, outcome.phone.transport, outcome.phone.slot,
-          outcome.area);
+          outcome.phone.remote.port, outcome.phone.listener, outcome.phone.transport, outcome.phone.slot);
+  archive(outcome.area);
 }
 
 template <class Archive, class Fields>
 void attempt_fields(Archive& archive, Fields& attempt) {
   auto& times = attempt.timeline;
   archive(attempt.hop.address, attempt.hop.port, attempt.sent, times.trying, times.progress, times.cancelled,
-          times.ended, times.progress_status, times.final_status, attempt.missed, attempt.referred,
-          attempt.pool, attempt.member, attempt.ibcf);
+          times.ended, times.progress_status, times.final_status, attempt.missed, attempt.referred);
+  archive(attempt.pool);
+  archive(attempt.member);
+  archive(attempt.ibcf);
 }
 
 template <class Archive, class Fields>

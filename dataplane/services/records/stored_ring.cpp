@@ -28,18 +28,27 @@ constexpr uint32_t wrap_mark = UINT32_MAX;
 
 uint64_t footprint_of(uint64_t size) { return sizeof(EntryHead) + (size + 7) / 8 * 8; }
 
-// Fletcher's two sums over 64-bit words. A worker computes this for each call, and SipHash would cost it many
-// times as much. The position is part of it, so that an entry from an earlier lap does not pass.
+// Fletcher's two sums over 64-bit words, in two lanes. A worker computes this for each call, and SipHash
+// would cost it many times as much. The position is part of it, so that an entry from an earlier lap does not
+// pass.
 uint32_t checksum_of(std::string_view bytes, uint64_t position) {
-  uint64_t sum = position + bytes.size(), sum_of_sums = 0, word = 0;
-  for (; bytes.size() >= sizeof word; bytes.remove_prefix(sizeof word)) {
-    std::memcpy(&word, bytes.data(), sizeof word);
-    sum += word;
+  using Words = uint64_t __attribute__((vector_size(16)));
+  Words sum{position, bytes.size()}, sum_of_sums{};
+  size_t done = 0;
+#pragma GCC unroll 4
+  for (; done < bytes.size() / sizeof(Words) * sizeof(Words); done += sizeof(Words)) {
+    Words words;
+    std::memcpy(&words, bytes.data() + done, sizeof words);
+    sum += words;
     sum_of_sums += sum;
   }
-  uint64_t rest = 0;
-  bytes.copy(reinterpret_cast<char*>(&rest), sizeof rest);
-  return static_cast<uint32_t>(inet::mix(inet::mix(sum + rest) ^ sum_of_sums));
+  Words rest{};
+  bytes.copy(reinterpret_cast<char*>(&rest), sizeof rest, done);
+  sum += rest;
+  uint64_t folded = 0;
+  for (const uint64_t word : {sum[0], sum[1], sum_of_sums[0], sum_of_sums[1]})
+    folded = inet::mix(folded ^ word);
+  return static_cast<uint32_t>(folded);
 }
 
 }  // namespace
@@ -150,7 +159,9 @@ bool StoredRing::push(std::string_view first, std::string_view second) {
   char* const bytes = entry + sizeof(EntryHead);
   first.copy(bytes, first.size());
   second.copy(bytes + first.size(), second.size());
-  const EntryHead entry_head{static_cast<uint32_t>(size), checksum_of({bytes, size}, position + skipped)};
+  // A worker's entry is one piece that is still in its cache, which the ring's memory is not.
+  const std::string_view whole = second.empty() ? first : std::string_view(bytes, size);
+  const EntryHead entry_head{static_cast<uint32_t>(size), checksum_of(whole, position + skipped)};
   std::memcpy(entry, &entry_head, sizeof entry_head);
   std::atomic_ref(header().tail).store(position + skipped + needed, std::memory_order_release);
   return true;
