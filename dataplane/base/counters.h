@@ -128,6 +128,8 @@ namespace sos {
   X(dropped_transmit_full, "frames that a device did not take")                                              \
   X(dropped_kernel_send, "frames and datagrams that the kernel did not take")                                \
   X(records_lost, "call records dropped because a buffer on their way to control was full")                  \
+  X(records_damaged, "call records in run_dir, or whole files of them, that could not be read")              \
+  X(record_files_missing, "files for call records that could not be made; a restart loses those records")    \
   X(log_lines_skipped, "emergency outcomes beyond the log's rate limit")                                     \
   X(traces_lost, "messages missing from a trace or from the HEP export")                                     \
   X(connections_accepted, "TCP and TLS connections from peers")                                              \
