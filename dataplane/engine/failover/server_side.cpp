@@ -41,7 +41,7 @@ void ServerSide::send_held_response(Transaction& transaction, TimePoint now) {
 
 void ServerSide::send_trying(Transaction& transaction, TimePoint now) {
   const sip::Via via = parse_stored(transaction);
-  write_reply({request_, via}, {100, "Trying"}, out_.clear());
+  proxy::write_reply({request_, via}, {100, "Trying"}, out_.clear());
   send(transaction, 100, now);
 }
 
