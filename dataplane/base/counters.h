@@ -27,6 +27,8 @@ namespace sos {
   X(pending_not_saved,                                                                                       \
     "emergency requests that a restart would lose, because the file of pending calls was full")              \
   X(pending_not_resumed, "entries or files of pending calls that were damaged, or no longer fit node.json")  \
+  X(pending_files_missing, "files for pending calls that could not be made in run_dir")                      \
+  X(answers_not_kept, "2xx responses whose ACK was no longer waited for, because the table was full")        \
   X(tcp_fallbacks, "large requests sent again by UDP, because a member's TCP connection stayed silent")      \
   X(emergency_late_answers, "2xx responses relayed after the phone had already got a failure")               \
   X(emergency_stateless_redirects, "failures turned into a 380 without a transaction")                       \

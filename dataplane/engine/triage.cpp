@@ -53,7 +53,7 @@ Urgency triage(std::string_view bytes, Side side, const routing::Snapshot* snaps
       role::may_be_emergency(uri, snapshot, reader)) {
     return Urgency::emergency;
   }
-  return method == "ACK" || method == "CANCEL" ? Urgency::ongoing : marked;
+  return method == "ACK" || method == "CANCEL" || method == "BYE" ? Urgency::ongoing : marked;
 }
 
 }  // namespace sos::engine

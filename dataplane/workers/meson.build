@@ -23,6 +23,7 @@ workers_library = static_library(
     'eal.cpp',
     'egress.cpp',
     'ingress.cpp',
+    'pending_files.cpp',
     'rcu.cpp',
     'shared_resources.cpp',
     'worker.cpp',

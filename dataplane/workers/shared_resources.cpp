@@ -15,6 +15,7 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
       next_hops(rcu),
       fleet_keys(rcu),
       trace_filter(rcu),
+      pending(node),
       outcomes(node.run_dir, node.workers),
       kernel(node.workers),
       streams(node.workers),

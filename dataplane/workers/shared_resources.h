@@ -18,6 +18,7 @@
 #include "dataplane/services/records/trace.h"
 #include "dataplane/workers/crypto_device.h"
 #include "dataplane/workers/device.h"
+#include "dataplane/workers/pending_files.h"
 #include "dataplane/workers/rcu.h"
 
 namespace sos::workers {
@@ -50,6 +51,7 @@ struct SharedResources {
   std::atomic<bool> draining{false};             // written by Readiness
   std::atomic<bool> restoring{true};             // the JournalThread clears it once the saved state is loaded
 
+  PendingFiles pending;
   records::ReportChannels outcomes;
   // These two have one element for each worker.
   std::deque<services::TraceRing> traces;

@@ -36,8 +36,9 @@ Worker::Worker(SharedResources& shared, size_t number)
     : shared_(shared),
       number_(number),
       egress_(shared, number, counters_),
-      engine_({shared.listeners, shared.key, shared.node.tables, number, shared.node.workers}, egress_,
-              counters_),
+      engine_({shared.listeners, shared.key, shared.node.tables, number, shared.node.workers, true,
+               shared.pending.memory(number)},
+              egress_, counters_),
       admission_(engine_, std::random_device()(), counters_),
       esp_(!shared.crypto.empty()
                ? std::make_unique<packets::EspProcessor>(engine_.associations(), shared.listeners,
@@ -67,6 +68,7 @@ Worker::~Worker() {
 void Worker::run() {
   prctl(PR_SET_TIMERSLACK, 1000);  // by default, each sleep would last 50 µs longer
   shared_.rcu.online(number_);
+  resume_calls(Clock::now());
   TimePoint last_busy = Clock::now();
   bool busy = false;
   while (!stopping_.load(std::memory_order_relaxed)) {
@@ -82,14 +84,24 @@ void Worker::run() {
   shared_.rcu.offline(number_);
 }
 
-// Returns the number of frames and messages that it handled.
-size_t Worker::turn(TimePoint now) {
+void Worker::resume_calls(TimePoint now) {
+  begin_turn(now);
+  for (const system::MappedFile& file : shared_.pending.earlier()) engine_.resume(file.bytes(), now);
+  egress_.end_turn();
+}
+
+void Worker::begin_turn(TimePoint now) {
   shared_.rcu.quiescent(number_);
   turns_.store(turns_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
   engine_.use(shared_.routing.read());
   engine_.set_draining(shared_.draining.load(std::memory_order_relaxed));
   engine_.use(*shared_.fleet_keys.read());
   egress_.begin_turn(now);
+}
+
+// Returns the number of frames and messages that it handled.
+size_t Worker::turn(TimePoint now) {
+  begin_turn(now);
   size_t work = 0;
   if (now >= hold_until_ || !shared_.restoring.load(std::memory_order_relaxed)) {
     work += ingress_.poll(now);

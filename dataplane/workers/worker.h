@@ -48,6 +48,8 @@ class Worker {
 
  private:
   void run();
+  void resume_calls(TimePoint now);
+  void begin_turn(TimePoint now);
   size_t turn(TimePoint now);
   size_t drain_channels(TimePoint now);
   void back_off(Duration idle_for, TimePoint now) const;

@@ -156,7 +156,8 @@ void Router::send(const output::Outgoing& message) {
   probes.push_back(sent);
   const auto found = probe_answers.find(sent.uri().substr(4));
   const int status = found != probe_answers.end() ? found->second : 200;
-  if (status != 0) in_flight_.push_back({0, sent.flow, response_to(sent, status)});
+  if (status != 0 && (answers_by_tcp || !sent.flow.is_stream()))
+    in_flight_.push_back({0, sent.flow, response_to(sent, status)});
 }
 
 void Router::hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) {
@@ -178,7 +179,10 @@ void Router::deliver() {
       engine::Engine& engine = *engines_[handed.worker];
       engine::Decision decision;
       engine.receive({exact.data(), exact.size()}, handed.flow, now_, decision);
-      if (decision.forwarding.own.marks.emergency &&
+      // Only the tables can tell that a request without a token belongs to an emergency call.
+      const bool lost_its_token =
+          decision.verdict == role::Verdict::in_dialog && handed.bytes.find(":sr1.") == std::string::npos;
+      if (decision.forwarding.own.marks.emergency && !lost_its_token &&
           engine.triage({exact.data(), exact.size()}, handed.flow) != Urgency::emergency)
         throw std::runtime_error("triage missed an emergency request:\n" + handed.bytes);
     }
@@ -239,6 +243,16 @@ Sent Router::register_phone(const Registration& registration) {
 Request Router::new_call(const std::string& uri, const std::string& headers) {
   const std::string id = "new-" + std::to_string(++serial_);
   return {.uri = uri, .headers = headers, .call_id = id, .branch = "z9hG4bK-" + id};
+}
+
+Sent Router::call_from_another_phone(const std::string& uri) {
+  return receive(new_call(uri), flow("10.45.9." + std::to_string(1 + serial_ % 250))).at(0);
+}
+
+void Router::open_connection(const std::string& host) {
+  snapshot().member_at(flow(host).remote)->state->set_connected(true);
+  engine().on_member_connected();
+  wait(0s);
 }
 
 bool Router::is_down(const std::string& host) const {

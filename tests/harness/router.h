@@ -78,6 +78,11 @@ class Router : output::Sink {
   // An emergency INVITE with a Call-ID of its own.
   Request new_call(const std::string& uri = "tel:112", const std::string& headers = "");
 
+  // Returns the INVITE as it was forwarded.
+  Sent call_from_another_phone(const std::string& uri = "tel:112");
+  // The stream thread has connected to this member, and the router probes the connection.
+  void open_connection(const std::string& host);
+
   uint64_t count(Counter counter) const { return counters_[counter]; }
   bool is_down(const std::string& host) const;
   engine::Engine& engine(size_t worker = 0) { return *engines_[worker]; }
@@ -86,6 +91,7 @@ class Router : output::Sink {
 
   // What a member says to probes, by its host; 0 is silence. Those not listed say 200.
   std::map<std::string, int> probe_answers;
+  bool answers_by_tcp = true;
   Output probes;
   std::vector<json::Value> outcomes;  // as call records
   std::vector<output::Confirmation> confirmations;

@@ -11,6 +11,11 @@ constexpr Duration time_for_next_target = std::chrono::seconds(2);
 
 }  // namespace
 
+Duration answer_timeout(const Transaction& transaction, const Target& target) {
+  const config::Timers& timers = transaction.pool_of(target).timers;
+  return transaction.is_invite() ? timers.answer : timers.message;
+}
+
 Duration progress_timeout(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
   const config::Timers& timers = transaction.pool_of(attempt.target).timers;
   const Duration timeout =
@@ -28,8 +33,13 @@ TimePoint give_up_deadline(const Transaction& transaction, TimePoint now) {
     return a.is_live() && a.client.has_response();
   });
   const config::Timers& timers = transaction.timers();
-  return transaction.race.search_started +
-         (heard && transaction.is_invite() ? timers.setup : std::min(timers.setup, timers.give_up));
+  const TimePoint started = transaction.race.search_started;
+  if (heard && transaction.is_invite()) return started + timers.setup;
+  // The newest attempt gets its whole turn, however late it began.
+  const Attempt& newest = *transaction.find_attempt([](const Attempt& a) { return a.is_live(); });
+  return std::min(
+      started + timers.setup,
+      std::max(started + timers.give_up, newest.started + answer_timeout(transaction, newest.target)));
 }
 
 TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now) {

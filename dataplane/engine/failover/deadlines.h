@@ -5,6 +5,9 @@
 
 namespace sos::failover {
 
+// How long a silent attempt is waited for, before the next target is tried as well.
+Duration answer_timeout(const Transaction& transaction, const Target& target);
+
 // How long an attempt that has sent 100 is waited for, before the next target is tried as well.
 Duration progress_timeout(const Transaction& transaction, const Attempt& attempt, TimePoint now);
 

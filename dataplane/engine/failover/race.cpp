@@ -336,8 +336,7 @@ bool Race::start_attempt(Transaction& transaction, const Target& target, TimePoi
   transaction.race.attempt_deadline = now + proxy::transaction_timeout;
   if (transaction.route == nullptr) return true;
 
-  const config::Timers& timers = transaction.pool_of(target).timers;
-  transaction.race.attempt_deadline = now + (transaction.is_invite() ? timers.answer : timers.message);
+  transaction.race.attempt_deadline = now + answer_timeout(transaction, target);
   Blame::on_start(transaction, *attempt, now);
   // Following a redirect server's answer is not a failover.
   const bool is_first_referral =

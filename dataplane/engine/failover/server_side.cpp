@@ -1,4 +1,5 @@
 #include "dataplane/engine/failover/server_side.h"
+#include <utility>
 #include "parsers/sip/name_address.h"
 
 namespace sos::failover {
@@ -123,8 +124,11 @@ void ServerSide::resend(const Transaction& transaction) {
 
 void ServerSide::on_retransmission(Transaction& transaction, const Incoming& request) {
   counters_.add(Counter::retransmissions_absorbed);
-  transaction.reply_to = request.reply_to;
-  if (!transaction.last_response.empty()) {
+  const bool has_moved = std::exchange(transaction.reply_to, request.reply_to) != request.reply_to;
+  // RFC 6026 7.1: once it is accepted, an INVITE is only absorbed. Its 2xx is repeated by the timer.
+  if (transaction.server.state() == proxy::ServerTransaction::State::accepted) {
+    if (has_moved) resend_last_response(transaction, request.now);
+  } else if (!transaction.last_response.empty()) {
     resend(transaction);
   } else if (transaction.is_invite() && transaction.is_pending() && !transaction.withholds_trying) {
     sender_.reply(request, {100, "Trying"}, transaction.is_emergency());

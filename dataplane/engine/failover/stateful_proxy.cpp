@@ -45,7 +45,7 @@ StatefulProxy::StatefulProxy(const proxy::LocalNode& node, proxy::Sender& sender
       sink_(sink),
       counters_(counters),
       pending_(pending_memory, sizes, key_fingerprint),
-      table_(sizes, node.worker, node.tokens.digest({"shares"}), pending_),
+      table_(sizes, node.worker, node.tokens.digest({"shares"}), pending_, counters),
       checkpoints_(node, counters, table_, pending_),
       client_(node, sender, counters),
       server_(node, sender, counters, table_),

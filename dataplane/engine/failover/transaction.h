@@ -124,6 +124,7 @@ struct Transaction {
   tables::HashLink<Transaction> by_key;
   tables::TwoWayLink<Transaction> by_call;
   bool is_in_by_call = false;
+  bool is_in_unconfirmed = false;
   uint32_t heap_position = tables::not_scheduled;
   uint32_t charged = 0;
   uint16_t source = 0;

@@ -13,10 +13,11 @@ size_t footprint(std::string_view text) {
 }  // namespace
 
 TransactionTable::TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed,
-                                   PendingStore& pending)
+                                   PendingStore& pending, Counters& counters)
     : worker_(worker),
       seed_(seed),
       pending_(pending),
+      counters_(counters),
       transactions_(sizes.transactions),
       attempts_(size_t{sizes.transactions} * attempts_per_transaction),
       arena_(size_t{sizes.transaction_memory_mb} << 20),
@@ -103,15 +104,16 @@ bool TransactionTable::store(Transaction& transaction, std::string_view& slot, s
   return true;
 }
 
-// Destroys the oldest lingering transaction. An ordinary request may not push out an emergency one.
+// Destroys the oldest transaction that can be spared. An ordinary request may not push out an emergency one.
 bool TransactionTable::reclaim(const Transaction* spared, bool for_emergency) {
-  for (const bool emergency : {false, true}) {
-    Transaction* oldest = lingering(emergency).oldest;
+  for (const Queue* queue : {&lingering(false), &lingering(true), &unconfirmed_}) {
+    Transaction* oldest = queue->oldest;
     if (oldest != nullptr && oldest == spared) oldest = oldest->newer;
-    if (oldest == nullptr || (emergency && !for_emergency)) continue;
+    if (oldest == nullptr || (queue != &lingering(false) && !for_emergency)) continue;
+    if (queue == &unconfirmed_) counters_.add(Counter::answers_not_kept);
     destroy(*oldest);
     // The next ones to be reclaimed are no longer in the cache.
-    if (const Transaction* next = lingering(emergency).oldest) {
+    if (const Transaction* next = queue->oldest) {
       by_key_.prefetch(next->by_key.key);
       if (next->newer != nullptr) tables::prefetch(next->newer);
     }
@@ -123,27 +125,38 @@ bool TransactionTable::reclaim(const Transaction* spared, bool for_emergency) {
 void TransactionTable::reschedule(Transaction& transaction, TimePoint now) {
   if (transaction.is_acknowledged()) leave_by_call(transaction);
   const TimePoint deadline = transaction.deadline();
-  if (deadline != never) {
-    stop_lingering(transaction);
-    timers_.schedule(transaction, deadline);
-  } else if (transaction.linger_until == never) {
+  if (deadline == never) {
+    if (transaction.linger_until != never) return;
+    leave_queue(transaction);
     timers_.cancel(transaction);
     discharge(transaction);
-    Queue& queue = lingering(transaction.is_emergency());
     transaction.linger_until = now + proxy::transaction_timeout;
-    transaction.older = queue.newest;
-    (queue.newest != nullptr ? queue.newest->newer : queue.oldest) = &transaction;
-    queue.newest = &transaction;
+    return append(lingering(transaction.is_emergency()), transaction);
   }
+  timers_.schedule(transaction, deadline);
+  const bool is_unconfirmed = transaction.race.state == RaceState::unconfirmed;
+  if (is_unconfirmed && transaction.is_in_unconfirmed) return;
+  leave_queue(transaction);
+  if (!is_unconfirmed) return;
+  discharge(transaction);
+  transaction.is_in_unconfirmed = true;
+  append(unconfirmed_, transaction);
 }
 
-void TransactionTable::stop_lingering(Transaction& transaction) {
-  if (transaction.linger_until == never) return;
-  Queue& queue = lingering(transaction.is_emergency());
+void TransactionTable::append(Queue& queue, Transaction& transaction) {
+  transaction.older = queue.newest;
+  (queue.newest != nullptr ? queue.newest->newer : queue.oldest) = &transaction;
+  queue.newest = &transaction;
+}
+
+void TransactionTable::leave_queue(Transaction& transaction) {
+  if (transaction.linger_until == never && !transaction.is_in_unconfirmed) return;
+  Queue& queue = transaction.is_in_unconfirmed ? unconfirmed_ : lingering(transaction.is_emergency());
   (transaction.older != nullptr ? transaction.older->newer : queue.oldest) = transaction.newer;
   (transaction.newer != nullptr ? transaction.newer->older : queue.newest) = transaction.older;
   transaction.older = transaction.newer = nullptr;
   transaction.linger_until = never;
+  transaction.is_in_unconfirmed = false;
 }
 
 void TransactionTable::strip(Transaction& transaction) {
@@ -164,7 +177,7 @@ void TransactionTable::destroy(Transaction& transaction) {
   strip(transaction);
   release(transaction, transaction.last_response);
   discharge(transaction);
-  stop_lingering(transaction);
+  leave_queue(transaction);
   timers_.cancel(transaction);
   by_key_.erase(transaction);
   leave_by_call(transaction);

@@ -1,10 +1,12 @@
 // Holds one worker's transactions in memory that is allocated at the start.
 //
 // A transaction with a timer running is active. One without lingers for 64*T1 to absorb retransmissions, and
-// is the first to go when room is short. Ordinary traffic may take half of each resource; the rest is kept
-// for emergency requests. Once the active ones fill half of the table, no phone gets more than its share.
+// is the first to go when room is short. Next goes one that only waits for the ACK of its 2xx. Ordinary
+// traffic may take half of each resource; the rest is kept for emergency requests. Once the active ones fill
+// half of the table, no phone gets more than its share.
 #pragma once
 
+#include "dataplane/base/counters.h"
 #include "dataplane/base/tables/fair_shares.h"
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/text_arena.h"
@@ -15,10 +17,11 @@ namespace sos::failover {
 
 class TransactionTable {
  public:
-  TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed, PendingStore& pending);
+  TransactionTable(const config::Tables& sizes, size_t worker, uint64_t seed, PendingStore& pending,
+                   Counters& counters);
 
-  // Counts a new transaction with a request of `size` against its phone's share, until it lingers. Returns
-  // false if the phone has used up its share.
+  // Counts a new transaction with a request of `size` against its phone's share, until it is answered or
+  // lingers. Returns false if the phone has used up its share.
   bool charge(Transaction& transaction, size_t size);
   // These four return null or false when there is no room.
   Transaction* create(const Origin& origin);
@@ -64,7 +67,8 @@ class TransactionTable {
   };
   Queue& lingering(bool emergency) { return lingering_[emergency ? 1 : 0]; }
   bool reclaim(const Transaction* spared, bool for_emergency);
-  void stop_lingering(Transaction& transaction);
+  static void append(Queue& queue, Transaction& transaction);
+  void leave_queue(Transaction& transaction);
   void leave_by_call(Transaction& transaction);
   void discharge(Transaction& transaction);
   void release(const Transaction& transaction, std::string_view& slot);
@@ -72,6 +76,7 @@ class TransactionTable {
   size_t worker_;
   uint64_t seed_;
   PendingStore& pending_;
+  Counters& counters_;
   tables::Slab<Transaction> transactions_;
   tables::Slab<Attempt> attempts_;
   tables::TextArena arena_;
@@ -80,6 +85,7 @@ class TransactionTable {
   tables::TimerHeap<Transaction> timers_;
   std::vector<uint64_t> picked_;
   std::array<Queue, 2> lingering_;
+  Queue unconfirmed_;
   tables::FairShares shares_;
   size_t charged_ = 0;  // in bytes of the arena; a small request counts as a slot's part of it
   size_t ordinary_count_ = 0;

@@ -160,7 +160,7 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
   if (emergency) return from_phone_without_token(request, recognition, caller, decision);
   // A phone that has only an emergency registration can be in no other kind of dialog.
   if (request.has_to_tag() && caller.registered.emergency != nullptr && caller.registered.normal == nullptr &&
-      !request.is(Method::invite) && !request.is(Method::register_)) {
+      (request.is(Method::ack) || request.message.method_text() == "BYE")) {
     decision.service = sip::sos_urn;
     from_phone_without_token(request, {Recognition::Kind::emergency}, caller, decision);
     decision.forwarding.request_uri = routes.request_uri;

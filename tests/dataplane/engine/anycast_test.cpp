@@ -187,8 +187,20 @@ TEST(Anycast, APhoneThatLandsOnAnotherNodeCallsAsUnregistered) {
   one.register_alice();
   EXPECT_NE(one.receive(Request{}).at(0).header("P-Asserted-Identity"), "");
   const Output moved = two.receive(Request{});
-  ASSERT_EQ(moved.summary(), "INVITE>11 100>phone");
+  ASSERT_EQ(moved.summary(), "INVITE>11");
   EXPECT_EQ(moved[0].header("P-Asserted-Identity"), "");
+}
+
+TEST(Anycast, Our100WaitsForAMemberSoThatThePhoneKeepsRetransmitting) {
+  Edge one(1);
+  const Sent sent = one.receive(Request{}).at(0);
+  EXPECT_EQ(one.receive(Request{}).summary(), "");
+  EXPECT_EQ(one.answer(sent, 100).summary(), "100>phone");
+  EXPECT_EQ(one.receive(Request{}).summary(), "100>phone");
+  const Request other{.call_id = "other"};
+  EXPECT_EQ(one.receive(other, by(own_access, "10.45.1.7")).summary(), "INVITE>11 100>phone");
+  EXPECT_EQ(one.receive(other, by(shared_access, "10.45.0.8", Transport::tcp)).summary(),
+            "INVITE>11 100>phone");
 }
 
 TEST(FleetKeys, ANodeWithoutThemRefusesTheFleetsTokens) {

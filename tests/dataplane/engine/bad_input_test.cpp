@@ -59,7 +59,7 @@ TEST(BadInput, WhatCannotBeAnsweredIsDroppedUnderACounter) {
   Router router;
   for (const std::string& junk :
        {std::string("hello"), std::string("\xff\xfe\r\n\r\n"), std::string("SIP/2.0 200 OK\r\n\r\n"),
-        replaced(Request{}.text(), "Via:", "X:")}) {
+        replaced(Request{.uri = "tel:555"}.text(), "Via:", "X:")}) {
     EXPECT_EQ(router.receive(junk).summary(), "");
   }
   EXPECT_EQ(router.count(Counter::dropped_unparsable), 4);
@@ -182,7 +182,7 @@ TEST(Trust, APhoneCannotChooseWhereItsRequestGoes) {
   bye.headers += "Route: <sip:10.60.0.66;lr>\n";
   EXPECT_EQ(router.receive(bye).summary(), "BYE>11");
   bye.to = "";  // the token opens no way for a new request
-  EXPECT_EQ(router.receive(bye).summary(), "BYE>20");
+  EXPECT_EQ(router.receive(bye.as("MESSAGE")).summary(), "MESSAGE>20");
   EXPECT_EQ(router.receive(along_path(router.register_phone({.from = flow("10.45.0.8")}))).summary(),
             "INVITE>20");
 }

@@ -63,11 +63,12 @@ TEST(ViaScscf, ASilentOneDoesNotUseUpTheOnlyEcscf) {
 TEST(ViaIbcf, AStatusBlamesTheMemberAndTheIbcfIsUsedAgain) {
   Router router(through_ibcf);
   for (int i = 0; i < 3; ++i) {
-    const Sent first = router.receive(router.new_call()).at(0);
+    const Sent first = router.call_from_another_phone();
     EXPECT_EQ(first.all("Route"), routes("41", "11"));
     const Sent second = router.answer(first, 503).at(1);
     EXPECT_EQ(second.flow, flow("10.60.0.41"));
     EXPECT_EQ(second.all("Route"), routes("41", "12"));
+    router.answer(second, 180);
   }
   EXPECT_TRUE(router.is_down("10.60.0.11"));
   EXPECT_FALSE(router.is_down("10.60.0.41"));
@@ -76,10 +77,13 @@ TEST(ViaIbcf, AStatusBlamesTheMemberAndTheIbcfIsUsedAgain) {
 TEST(ViaIbcf, SilenceBlamesTheIbcfAndTheMemberIsAskedByAnother) {
   Router router(through_ibcf);
   for (int i = 0; i < 3; ++i) router.receive(router.new_call());
-  EXPECT_EQ(router.wait(500ms).back().all("Route"), routes("42", "11"));
+  router.wait(499ms);
+  for (const Sent& second : router.wait(1ms)) {
+    EXPECT_EQ(second.all("Route"), routes("42", "11"));
+    router.answer(second, 180);
+  }
   EXPECT_TRUE(router.is_down("10.60.0.41"));
   EXPECT_FALSE(router.is_down("10.60.0.11"));
-  EXPECT_EQ(router.wait(2500ms).only("380").size(), 3);
 }
 
 TEST(ViaIbcf, ASilentMemberDoesNotSendTheCallBackToAnIbcfThatIsDead) {

@@ -214,7 +214,7 @@ TEST(Failover, ACallKeepsTheConfigThatItBeganUnder) {
   EXPECT_EQ(router.receive(router.new_call()).summary(), "INVITE>14 100>phone");
   const Output next = router.answer(first, 503);
   EXPECT_EQ(next.summary(), "ACK>11 INVITE>12");
-  router.answer(next[1], 200);
+  router.receive(in_dialog({}, router.answer(next[1], 200).at(0), "ACK"));
   EXPECT_TRUE(old.is_pinned());
   router.wait(33s);
   EXPECT_FALSE(old.is_pinned());
@@ -253,15 +253,15 @@ TEST(Health, AnyAnswerBut503IsAliveAndTwoBringAMemberUp) {
 
 TEST(Health, A480IsNoMissButA503Is) {
   Router router;
-  for (int i = 0; i < 5; ++i) router.answer(router.receive(router.new_call()).at(0), 480);
+  for (int i = 0; i < 5; ++i) router.answer(router.answer(router.call_from_another_phone(), 480).at(1), 180);
   EXPECT_FALSE(router.is_down("10.60.0.11"));
-  for (int i = 0; i < 3; ++i) router.answer(router.receive(router.new_call()).at(0), 503);
+  for (int i = 0; i < 3; ++i) router.answer(router.answer(router.call_from_another_phone(), 503).at(1), 180);
   EXPECT_TRUE(router.is_down("10.60.0.11"));
 }
 
 TEST(Health, AMemberThatAnswersProbesButStallsCallsEarnsItsWayBackWithTrials) {
   Router router(ecscf_pool(two_members));
-  const auto call = [&] { return router.receive(router.new_call()).at(0); };
+  const auto call = [&] { return router.call_from_another_phone(); };
   for (int i = 0; i < 3; ++i) router.answer(call(), 100);
   for (const Sent& second : router.wait(6s)) router.answer(second, 200);
   router.wait(4s);

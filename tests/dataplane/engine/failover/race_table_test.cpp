@@ -24,7 +24,7 @@ void for_each_cell(Check check) {
   }
 }
 
-bool is_over(State state) { return state == State::answered || state == State::given_up; }
+bool is_over(State state) { return state >= State::unconfirmed; }
 
 TEST(RaceTable, NoRuleHidesAnother) {
   std::set<std::pair<State, Event>> cells;
@@ -34,21 +34,28 @@ TEST(RaceTable, NoRuleHidesAnother) {
 TEST(RaceTable, A2xxIsRelayedInEveryState) {
   for_each_cell([](State state, Event event, Action action) {
     if (event != Event::success) return;
-    EXPECT_EQ(action, is_over(state) ? Action::relay_late_answer : Action::answer);
+    const Action later = state == State::given_up ? Action::relay_late_answer : Action::relay_further_answer;
+    EXPECT_EQ(action, is_over(state) ? later : Action::answer);
   });
 }
 
 TEST(RaceTable, NothingElseHappensAfterTheFinalResponse) {
   for_each_cell([](State state, Event event, Action action) {
-    if (!is_over(state) || event == Event::success) return;
+    if (!is_over(state) || state == State::unconfirmed || event == Event::success) return;
     EXPECT_EQ(action, Action::ignore);
   });
 }
 
 TEST(RaceTable, EveryOpenStateHasATimerThatLeadsOutOfIt) {
   for_each_cell([](State state, Event event, Action action) {
-    if (is_over(state) || event != Event::attempt_timeout) return;
+    if (state > State::unconfirmed || event != Event::attempt_timeout) return;
     EXPECT_TRUE(action != Action::ignore || action_for(state, Event::give_up_timeout) != Action::ignore);
+  });
+}
+
+TEST(RaceTable, NoFailureIsRelayedUnweighedWhileThereMayBeOtherAttempts) {
+  for_each_cell([](State state, Event /*event*/, Action action) {
+    EXPECT_TRUE(action != Action::relay_failure || state == State::relaying);
   });
 }
 

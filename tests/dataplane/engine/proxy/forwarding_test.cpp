@@ -139,7 +139,7 @@ TEST(Dialog, RequestsPassBothWaysWithPriorityWhateverTheMethodAndAcrossARestart)
   for (const std::string method : {"ACK", "PRACK", "UPDATE", "INVITE", "INFO", "PUBLISH", "BYE"}) {
     Request request = in_dialog(invite, ok, method);
     request.body = "<presence/>";
-    const Output up = router.receive(request);
+    const Output up = router.receive(request, flow("10.45.0.7:40000"));
     ASSERT_EQ(up.summary(), method + ">11");
     EXPECT_TRUE(up[0].emergency && up[0].all("Route").empty() && up[0].body() == "<presence/>");
     const Output down = router.receive(toward_phone(sent, method), sent.flow);

@@ -11,10 +11,6 @@ constexpr const char* tcp_member =
     R"({"pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.11;transport=tcp"}, {"uri": "sips:10.60.0.12", "priority": 2}]}}})";
 
 Flow connection() { return flow("10.45.0.7:41000", Transport::tcp); }
-void open_connection(Router& router, const std::string& host) {
-  router.snapshot().member_at(flow(host).remote)->state->set_connected(true);
-}
-
 TEST(Streams, EachRecordRouteNamesItsOwnSidesTransportAndNothingIsRepeatedOnAStream) {
   Router router(tcp_member);
   const Sent sent = router.receive(Request{}, flow("[fd45::7]:41000", Transport::tls)).at(0);
@@ -55,7 +51,7 @@ TEST(Streams, OnePhoneMayUseTcpAndUdpWithinOneDialog) {
   EXPECT_EQ(ok.flow, connection());
   const Sent update = router.receive(in_dialog({}, ok, "UPDATE")).at(0);
   EXPECT_EQ(router.answer(update, 200).at(0).flow, flow("10.45.0.7"));
-  EXPECT_EQ(router.receive(toward_phone(sent, "BYE"), sent.flow).at(0).flow, connection());
+  EXPECT_EQ(router.receive(toward_phone(sent, "BYE"), sent.flow).at(0).flow, flow("10.45.0.7"));
 }
 
 TEST(Streams, AGoneConnectionIsTriedAtTheContactPortAndThenGives430) {
@@ -71,8 +67,9 @@ TEST(Streams, AGoneConnectionIsTriedAtTheContactPortAndThenGives430) {
 TEST(Streams, ARefusalCountsAgainstAMemberThatAsksForTcp) {
   Router router(tcp_member);
   for (int i = 0; i < 3; ++i) router.receive(router.new_call());
-  EXPECT_EQ(router.unreachable(flow("10.60.0.11", Transport::tcp)).summary(),
-            "INVITE>12 INVITE>12 INVITE>12");
+  const Output next = router.unreachable(flow("10.60.0.11", Transport::tcp));
+  EXPECT_EQ(next.summary(), "INVITE>12 INVITE>12 INVITE>12");
+  for (const Sent& second : next) router.answer(second, 180);
   EXPECT_TRUE(router.is_down("10.60.0.11"));
 }
 
@@ -88,7 +85,7 @@ TEST(LargeRequest, GoesByTcpOnlyIfAConnectionIsAlreadyOpen) {
   };
   EXPECT_EQ(transport_at("tel:112", 4000), Transport::udp);
   for (const auto& [uri, host] : {std::pair{"tel:112", "10.60.0.11"}, {"tel:555", "10.60.0.20"}}) {
-    open_connection(router, host);
+    router.open_connection(host);
     EXPECT_EQ(transport_at(uri, 1300), Transport::udp);
     EXPECT_EQ(transport_at(uri, 1301), Transport::tcp);
   }
@@ -96,7 +93,7 @@ TEST(LargeRequest, GoesByTcpOnlyIfAConnectionIsAlreadyOpen) {
 
 TEST(LargeRequest, FallsBackToUdpWithoutBlameIfTheConnectionFails) {
   Router router;
-  open_connection(router, "10.60.0.11");
+  router.open_connection("10.60.0.11");
   for (int i = 0; i < 3; ++i) {
     const Sent sent = router.receive(Request{.body = std::string(2000, 'x'), .cseq = i}).at(0);
     EXPECT_TRUE(sent.header("Via").starts_with("SIP/2.0/TCP") && sent.reconnect_port == 0);
@@ -105,6 +102,29 @@ TEST(LargeRequest, FallsBackToUdpWithoutBlameIfTheConnectionFails) {
     EXPECT_TRUE(again.flow == flow("10.60.0.11") && again.header("Via").starts_with("SIP/2.0/UDP"));
   }
   EXPECT_FALSE(router.is_down("10.60.0.11"));
+}
+
+TEST(LargeRequest, DoesNotTakeAConnectionThatHasAnsweredNoProbe) {
+  Router router;
+  router.answers_by_tcp = false;
+  router.open_connection("10.60.0.11");
+  router.wait(5s);
+  EXPECT_EQ(router.receive(Request{.body = std::string(2000, 'x')}).at(0).flow, flow("10.60.0.11"));
+  EXPECT_FALSE(router.is_down("10.60.0.11"));
+}
+
+TEST(LargeRequest, GoesAgainByUdpIfTheConnectionStaysSilent) {
+  Router router;
+  router.open_connection("10.60.0.11");
+  router.answers_by_tcp = false;
+  const Sent sent = router.receive(Request{.body = std::string(2000, 'x')}).at(0);
+  ASSERT_TRUE(sent.flow.is_stream());
+  const Output again = router.wait(200ms);
+  ASSERT_EQ(again.timeline(), "200:INVITE>11");
+  EXPECT_EQ(again[0].flow, flow("10.60.0.11"));
+  EXPECT_EQ(router.answer(again[0], 200).summary(), "200>phone");
+  EXPECT_EQ(router.receive(Request{.body = std::string(2000, 'x'), .call_id = "next"}).at(0).flow,
+            flow("10.60.0.11"));
 }
 
 TEST(SendQueue, EmergencyMessagesOvertakeAndHaveRoomOfTheirOwn) {

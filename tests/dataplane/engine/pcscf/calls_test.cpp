@@ -1,0 +1,164 @@
+// An emergency call follows its phone.
+#include <gtest/gtest.h>
+
+#include "tests/harness/ecscf_text.h"
+#include "tests/harness/router.h"
+
+namespace sos::test::calls {
+namespace {
+
+constexpr const char* tcp_via = "SIP/2.0/TCP 10.45.0.7:5060";
+Flow tcp(const std::string& port) { return flow("10.45.0.7:" + port, Transport::tcp); }
+Flow bye_goes_to(Router& router, const Sent& invite) {
+  return router.receive(toward_phone(invite, "BYE"), invite.flow).at(0).flow;
+}
+Sent ring_over(Router& router, const Flow& connection) {
+  Sent sent = router.receive(Request{.via = tcp_via}, connection).at(0);
+  router.answer(sent, 180);
+  return sent;
+}
+
+TEST(Calls, The200AndTheByeTakeThePhonesNewConnection) {
+  for (const bool was_registered : {true, false}) {
+    Router router("{}", {64, 4, 64}, 2);
+    if (was_registered) router.register_phone({.from = tcp("41000"), .via = tcp_via});
+    const Sent sent = ring_over(router, tcp("41000"));
+    router.close(tcp("41000"));
+    router.register_phone({.from = tcp("41001"), .via = tcp_via});
+    EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41001"));
+    EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41001"));
+    EXPECT_EQ(bye_goes_to(router, sent), tcp("41001"));
+  }
+}
+
+TEST(Calls, AFinalResponseThatWasLostWithTheConnectionIsSentOnTheNewOne) {
+  for (const int status : {200, 486}) {
+    Router router;
+    const Sent sent = ring_over(router, tcp("41000"));
+    router.close(tcp("41000"));
+    const Sent lost = router.answer(sent, status).back();
+    const Request again{.method = "REGISTER",
+                        .uri = "sip:ims.example.net",
+                        .headers = "Contact: <sip:a@10.45.0.7>\n",
+                        .call_id = "register",
+                        .via = tcp_via};
+    const Output output =
+        router.answer(router.receive(again, tcp("41001")).at(0), 200, "Contact: <sip:a@10.45.0.7>\n");
+    ASSERT_EQ(output.size(), 2);
+    EXPECT_TRUE(output[0].text == lost.text && output[0].flow == tcp("41001"));
+  }
+}
+
+TEST(Calls, ARegistrationOnANewFlowReplacesOneThatWasNotSeenToClose) {
+  Router router;
+  router.register_phone({.from = tcp("41000"), .via = tcp_via});
+  const Sent sent = ring_over(router, tcp("41000"));
+  router.register_phone({.from = tcp("41001"), .via = tcp_via});
+  EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41001"));
+}
+
+TEST(Calls, APhoneThatIsRegisteredOverUdpIsReachedThereOnceItsConnectionHasGone) {
+  Router router;
+  router.register_phone();
+  const Sent sent = ring_over(router, tcp("41000"));
+  router.register_phone();
+  EXPECT_EQ(router.answer(sent, 183).at(0).flow, tcp("41000"));
+  router.close(tcp("41000"));
+  EXPECT_EQ(router.answer(sent, 200).at(0).flow, flow("10.45.0.7"));
+  EXPECT_EQ(router.wait(500ms).summary(), "200>phone");
+}
+
+TEST(Calls, AnotherUserBehindTheSameAddressDoesNotGetTheCall) {
+  Router router;
+  router.register_phone({.from = tcp("41000"), .via = tcp_via});
+  const Sent sent = ring_over(router, tcp("41000"));
+  router.close(tcp("41000"));
+  router.register_phone({.user = "sip:eve@ims.example.net", .from = tcp("41001"), .via = tcp_via});
+  EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41000"));
+}
+
+TEST(Calls, ACallOverTlsDoesNotMoveToAnUnprotectedFlow) {
+  Router router;
+  const Flow secure = flow("10.45.0.7:41000", Transport::tls);
+  const Sent sent = ring_over(router, secure);
+  router.receive(in_dialog({}, router.answer(sent, 200).at(0), "UPDATE"));
+  EXPECT_EQ(bye_goes_to(router, sent), secure);
+}
+
+TEST(Calls, AReInviteOrUpdateMovesTheCallAlsoToANewAddressAndAcrossARestart) {
+  for (const std::string method : {"INVITE", "UPDATE", "INFO"}) {
+    for (const std::string place : {"10.45.0.7:40001", "10.45.3.1", "10.45.3.2", "10.45.3.3"}) {
+      Router router("{}", {64, 4, 64}, 3);
+      const Sent sent = router.receive(Request{}).at(0);
+      const Sent ok = router.answer(sent, 200).at(0);
+      const Sent moved = router.receive(in_dialog({}, ok, method), flow(place)).only(method).at(0);
+      EXPECT_EQ(router.answer(moved, 200).at(0).flow, flow(place));
+      router.crash(1s, 2);
+      EXPECT_EQ(bye_goes_to(router, sent), flow(method == "INFO" ? "10.45.0.7" : place));
+    }
+  }
+}
+
+TEST(Calls, APhoneThatReconnectsAfterACrashGetsIts200) {
+  Router router;
+  router.register_phone({.from = tcp("41000"), .via = tcp_via});
+  const Sent sent = ring_over(router, tcp("41000"));
+  router.crash(1s);
+  router.register_phone({.from = tcp("41001"), .via = tcp_via});
+  EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41001"));
+}
+
+TEST(Calls, WithoutRecordRouteTheAckAndTheByeReachTheMemberThatTookTheCall) {
+  for (const bool registered : {true, false}) {
+    Router router;
+    if (registered) router.register_for_emergency();
+    const Sent second = router.answer(router.receive(Request{}).at(0), 503).at(1);
+    const Sent ok = router.answer(second, 200).at(0);
+    for (const std::string method : {"ACK", "INVITE", "BYE", "BYE"}) {
+      Request request = in_dialog({}, ok, method);
+      request.headers = "";
+      EXPECT_EQ(router.receive(request).summary(), method + ">12");
+    }
+    EXPECT_TRUE(router.confirmations.at(0).confirmed);
+  }
+}
+
+TEST(Calls, WithoutRecordRouteAnEcscfSendsTheByeToThePsapOfTheCall) {
+  Router router(as_ecscf());
+  const Request invite = located(pidf(point(hamburg)));
+  const Sent ok = router.answer(router.receive(invite).at(0), 200).at(0);
+  for (const std::string method : {"ACK", "BYE"}) {
+    Request request = in_dialog(invite, ok, method);
+    request.headers = "";
+    EXPECT_EQ(router.receive(request).summary(), method + ">11");
+  }
+}
+
+TEST(Calls, HangingUpOnASecondAnswerLeavesTheCallInTheTable) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  const Sent ok = router.answer(sent, 200).at(0);
+  Request other = in_dialog({}, ok, "BYE");
+  other.to += "2";
+  router.receive(other);
+  router.wait(60s);
+  EXPECT_EQ(router.engine().calls().size(), 1);
+  router.receive(in_dialog({}, ok, "BYE"));
+  router.wait(60s);
+  EXPECT_EQ(router.engine().calls().size(), 0);
+  EXPECT_TRUE(router.kept.empty());
+}
+
+TEST(Calls, AFullTableCostsNoCall) {
+  Router router("{}", {64, 4, 64, 2});
+  std::vector<Request> byes;
+  for (int i = 0; i < 5; ++i) {
+    const Request invite = router.new_call();
+    byes.push_back(in_dialog(invite, router.answer(router.receive(invite).at(0), 200).at(0), "BYE"));
+  }
+  for (const Request& bye : byes) EXPECT_EQ(router.receive(bye).summary(), "BYE>11");
+  EXPECT_EQ(router.count(Counter::dialogs_refused), 3);
+}
+
+}  // namespace
+}  // namespace sos::test::calls
