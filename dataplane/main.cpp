@@ -122,6 +122,7 @@ void run(const config::Node& node) {
   do {
     readiness.tick();
   } while (!system::wait_for_stop(100ms));
+  system::notify_stopping();
   log::info("stopping");
   drain(workers, readiness);
   // Give sosrouter-control about a second to fetch the last call records.

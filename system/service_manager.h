@@ -4,7 +4,10 @@
 namespace sos::system {
 
 void notify_ready();
-// The watchdog's heartbeat. It never waits.
+// The watchdog's heartbeat. It never waits, and does nothing before notify_ready() or after
+// notify_stopping().
 void notify_alive();
+// Turns the watchdog off, so that only the unit's TimeoutStopSec limits the stop. It never waits.
+void notify_stopping();
 
 }  // namespace sos::system

@@ -71,6 +71,19 @@ def on_kernel_drivers():
     machine.run(f"rm -r /etc/systemd/system/{DATAPLANE}.service.d; systemctl daemon-reload")
 
 
+def through_a_slow_stop():
+    """A client that trickles its request holds the stop up for twice the watchdog's time."""
+    trickle = """
+        $socket = IO::Socket::UNIX->new("/run/sosrouter/dataplane.sock") or die;
+        for (1 .. 12) { print $socket " "; sleep 1; system "systemctl stop --no-block $ARGV[0]" if $_ == 1 }
+    """
+    machine.run(f"perl -MIO::Socket::UNIX -e {shlex.quote(trickle)} {DATAPLANE}; systemctl stop {DATAPLANE}")
+    assert unit("Result") == "success"
+    machine.run(f"systemctl start {DATAPLANE}")
+    wait_for_links("up", "up")
+    print("a slow stop ended in order")
+
+
 def follow_the_doctor():
     mended = set()
     for _ in range(4):
@@ -139,6 +152,7 @@ with Network() as network:
     try:
         on_kernel_drivers()
         on_cards()
+        through_a_slow_stop()
         through_faults_and_an_upgrade()
     except Exception:
         print(machine.attempt("journalctl -n 60 -u 'sosrouter-*'; sosctl status")[1])

@@ -53,6 +53,7 @@ void run(const config::Node& node) {
   while (!system::wait_for_stop(250ms)) {
     if (monitor.is_alive()) system::notify_alive();
   }
+  system::notify_stopping();
   if (etcd_store) etcd_store->stop();  // releases the requests that wait for a rollout
 }
 

@@ -66,6 +66,24 @@ def test_control_says_that_it_is_ready_and_then_that_it_is_alive(network, manage
     assert [manager.recv(100) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
 
 
+@pytest.mark.parametrize("daemon", ["dataplane", "control"])
+def test_a_slow_stop_first_turns_the_watchdog_off_and_sends_no_more_heartbeats(network, manager, daemon):
+    node = Node(network)
+    process = node._start(f"sosrouter-{daemon}", "env", f"NOTIFY_SOCKET={manager.getsockname()}")
+    assert [manager.recv(100) for _ in range(2)] == [b"READY=1", b"WATCHDOG=1"]
+    with socket.socket(socket.AF_UNIX) as silent_client:  # the stop waits for its request
+        silent_client.connect(f"{node.config['run_dir']}/{daemon}.sock")
+        assert manager.recv(100) == b"WATCHDOG=1"
+        process.child.send_signal(signal.SIGTERM)
+        while (message := manager.recv(100)) == b"WATCHDOG=1":
+            pass
+        assert message == b"STOPPING=1\nWATCHDOG_USEC=0"
+    assert process.child.wait(10) == 0
+    manager.setblocking(False)
+    with pytest.raises(BlockingIOError):
+        manager.recv(100)
+
+
 def test_a_stuck_worker_stops_the_heartbeat_and_withdraws_the_shared_address(network, manager):
     node = with_shared_address(network)
     node.config["workers"] = 2
