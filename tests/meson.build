@@ -78,6 +78,7 @@ unit_tests = executable(
     'dataplane/services/journal_test.cpp',
     'dataplane/packets/packet_test.cpp',
     'dataplane/workers/overload_test.cpp',
+    'dataplane/services/streams_test.cpp',
     'dataplane/engine/pcscf/recognition_test.cpp',
     'dataplane/engine/pcscf/redirect_test.cpp',
     'dataplane/engine/pcscf/registration_test.cpp',

@@ -30,8 +30,10 @@ services_library = static_library(
     'records/trace.cpp',
     'streams/connection.cpp',
     'streams/connection_manager.cpp',
+    'streams/emergency_use.cpp',
     'streams/stream_thread.cpp',
     'streams/tls_contexts.cpp',
+    'streams/worker_feed.cpp',
   ),
   dependencies: [services_needs, service_libraries],
 )

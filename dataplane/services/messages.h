@@ -73,7 +73,8 @@ struct ReceivedOnStream {
   bool urgent = false;
 };
 
-// A phone's TLS connection has ended, and with it the registrations that were made over it.
+// A phone's TCP or TLS connection has ended. This comes after the messages that were received on it, and
+// before those of a later connection with the same flow.
 struct ConnectionClosed {
   Flow flow;
   static constexpr bool urgent = false;

@@ -12,6 +12,7 @@ from lab.peer import Peer, open_socket, request
 from lab.sipp import start_ecscf, start_phone
 
 TCP_VIA = "TCP 10.45.0.7:5080"
+UNPROBED = example_routing("sip:10.60.0.11", probe_interval_ms=600000)  # for a member that a test leaves unattended
 
 
 def listen(host, address, port=5060):
@@ -88,17 +89,75 @@ def test_past_each_limit_comes_an_answer_or_a_close_and_a_counter(network):
         assert is_closed(peer)
     assert (node.counter("connections_unframeable"), node.counter("connections_timed_out")) == (4, 2)
 
-    held = [connect() for _ in range(4)]
-    assert is_closed(connect())
-    held += [connect("10.45.0.8") for _ in range(3)]
+    held = [connect() for _ in range(4)] + [connect("10.45.0.8") for _ in range(3)]
     assert is_closed(held[0])  # the idlest made room
     held[-1].send(request(via=TCP_VIA))
     held[-1].expect("SIP/2.0 380")
-    assert (node.counter("connections_refused"), node.counter("connections_evicted")) == (1, 1)
+    assert (node.counter("connections_refused"), node.counter("connections_evicted")) == (0, 1)
 
     network.phones.ip("route add 10.60.0.1 via 10.45.0.1")
     with pytest.raises(OSError):  # the access side cannot reach a core listener
         open_socket(network.phones, "10.45.0.9", 0, socket.SOCK_STREAM).connect(("10.60.0.1", 5060))
+
+
+def is_served(peer):
+    peer.send(b"\r\n\r\n")
+    return not is_closed(peer) and peer.socket.recv(1) == b"\n"
+
+
+def call_from(phone, ecscf, call_id, status, relayed=None):
+    phone.send(request(via=TCP_VIA, call_id=call_id))
+    invite = ecscf.expect("INVITE", call_id)
+    ecscf.send(invite.answer(status))
+    phone.expect(f"SIP/2.0 {relayed or status}", call_id)
+    return invite
+
+
+def test_a_source_at_its_limit_gives_up_its_own_least_needed_connection_for_an_emergency_call(network):
+    ecscf = Peer.connect(network.core, "10.60.0.11")
+    node = Node(network, streams={"max_connections_per_source": 5}).start(UNPROBED)
+    stranger = Peer.connect(network.phones, "10.45.0.8", tcp=True)
+    talking, ringing, failed, older, idlest = (Peer.connect(network.phones, "10.45.0.7", tcp=True) for _ in range(5))
+    call_from(talking, ecscf, "talking", "200 OK")
+    call_from(ringing, ecscf, "ringing", "180 Ringing")
+    call_from(failed, ecscf, "failed", "486 Busy Here", relayed="380")
+    assert is_served(idlest) and is_served(older)
+
+    callers = []
+    for number, victim in enumerate((idlest, older, failed)):
+        callers.append(Peer.connect(network.phones, "10.45.0.7", tcp=True))
+        call_from(callers[-1], ecscf, f"new-{number}", "200 OK")
+        assert is_closed(victim)
+    assert all(is_served(peer) for peer in (stranger, talking, ringing, *callers))
+    assert (node.counter("connections_refused"), node.counter("connections_evicted")) == (0, 3)
+
+
+def test_the_addresses_of_one_ipv6_prefix_are_one_source(network):
+    network.phones.ip("address add fd45::8/64 dev eth0 nodad")
+    Node(network, streams={"max_connections_per_source": 1}).start()
+    first = Peer.connect(network.phones, "fd45::7", tcp=True)
+    assert is_served(first) and is_served(Peer.connect(network.phones, "fd45::8", tcp=True)) and is_closed(first)
+
+
+def test_the_idle_timeout_spares_a_connection_whose_emergency_call_rings(network):
+    ecscf = Peer.connect(network.core, "10.60.0.11")
+    Node(network, streams={"idle_timeout_ms": 1000}).start(UNPROBED)
+    phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
+    invite = call_from(phone, ecscf, "slow", "180 Ringing")
+    assert is_closed(Peer.connect(network.phones, "10.45.0.8", tcp=True))  # it has been idle for less long
+    ecscf.send(invite.answer("486 Busy Here"))
+    phone.expect("SIP/2.0 380")
+    assert is_closed(phone)
+
+
+def test_an_emergency_request_that_a_close_cuts_short_is_answered_and_recorded(network):
+    node = Node(network).start()
+    with listen(network.phones, "10.45.0.7", 5080) as contact:
+        phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
+        phone.send(request(via=TCP_VIA, body=bytes(100))[:-50])
+        phone.socket.close()
+        accept(contact).expect("SIP/2.0 380")
+    wait_for("the record", lambda: node.ask("calls")["total"] == 1)
 
 
 def test_a_request_for_a_phone_takes_its_connection_then_its_contact_port_and_then_gets_430(network):

@@ -30,18 +30,27 @@ class Channel {
   }
 
   // Calls `handle(message, payload)` for up to `limit` messages, and returns how many there were. `handle`
-  // must accept each of `Messages`. No ordinary message is handled while an urgent one waits.
+  // must accept each of `Messages`. No ordinary message is handled before an urgent one that was pushed
+  // earlier.
   template <class Handle>
   size_t drain(size_t limit, const Handle& handle) {
     const auto dispatch = [&](const Any& any, std::span<char> payload) {
       std::visit([&](const auto& message) { handle(message, payload); }, any);
     };
     size_t count = 0;
-    while (count < limit && (urgent_.pop(dispatch) || ordinary_.pop(dispatch))) ++count;
+    for (; count < limit; ++count) {
+      // Looked at first, since the producer may push to both rings just after the urgent one is found empty.
+      const bool has_ordinary = !ordinary_.empty();
+      if (!urgent_.pop(dispatch) && !(has_ordinary && ordinary_.pop(dispatch))) break;
+    }
     return count;
   }
 
   bool empty() const { return urgent_.empty() && ordinary_.empty(); }
+
+  // With these the producer can hold an urgent message back until earlier ordinary ones have been handled.
+  uint64_t ordinary_position() const { return ordinary_.position(); }
+  bool has_handled_ordinary(uint64_t position) const { return ordinary_.is_popped(position); }
 
  private:
   using Any = std::variant<Messages...>;

@@ -62,6 +62,11 @@ class Ring {
     return head_.load(std::memory_order_relaxed) == tail_.load(std::memory_order_acquire);
   }
 
+  // For the producer. A position is the end of all records pushed so far. is_popped() says whether the
+  // consumer has since handled all of those.
+  uint64_t position() const { return tail_.load(std::memory_order_relaxed); }
+  bool is_popped(uint64_t position) const { return head_.load(std::memory_order_acquire) >= position; }
+
   // The free space, in bytes.
   size_t room() const {
     return capacity_ - (tail_.load(std::memory_order_relaxed) - head_.load(std::memory_order_relaxed));

@@ -121,12 +121,32 @@ void Connection::give_up_framing() {
 // An incomplete request is still passed to the engine, so that an emergency caller gets a response at once.
 bool Connection::expire() {
   if (closing_ || (outgoing_ && !established_)) return true;
-  shared_.counters.add(Counter::connections_timed_out);
   const std::string_view bytes = contents(bufferevent_get_input(events_));
-  if (!sip::is_incomplete(shared_.parser.parse(bytes)) || !shared_.parser.is_request()) return true;
-  shared_.owner.on_message(*this, bytes, shared_.parser);
+  const bool answerable = is_incomplete_request(bytes);
+  // If the owner has no room, the deadline stays, and the next call tries again.
+  if (answerable && !shared_.owner.on_message(*this, bytes, shared_.parser)) return false;
+  shared_.counters.add(Counter::connections_timed_out);
   give_up_framing();
-  return false;
+  return !answerable;
+}
+
+bool Connection::is_incomplete_request(std::string_view bytes) {
+  return sip::is_incomplete(shared_.parser.parse(bytes)) && shared_.parser.is_request();
+}
+
+void Connection::take_unread(const TakeUnread& take) {
+  std::string_view bytes = contents(bufferevent_get_input(events_));
+  while (!closing_ && !bytes.empty()) {
+    const sip::Frame frame = framer_.next(bytes, shared_.parser);
+    if (frame.kind == Kind::incomplete) {
+      if (is_incomplete_request(bytes)) take(bytes, shared_.parser, false);
+      return;
+    }
+    if (frame.kind != Kind::ping && frame.kind != Kind::padding)
+      take(bytes.substr(0, frame.size), shared_.parser, true);
+    bytes.remove_prefix(frame.size);
+    closing_ = frame.kind == Kind::too_large || frame.kind == Kind::unframeable;
+  }
 }
 
 void Connection::on_event(short what) {

@@ -1,6 +1,7 @@
 // One TCP or TLS connection: it frames what comes in, and queues what goes out. It never blocks.
 #pragma once
 
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -57,9 +58,14 @@ class Connection {
   TimePoint deadline() const { return deadline_; }
   // Call this at the deadline. Returns true if the connection must be closed now.
   bool expire();
+  // Call this before destroying it. Calls `take` for each message that arrived but that the owner has not
+  // accepted, and lastly for a request that was cut short.
+  using TakeUnread = std::function<void(std::string_view bytes, const sip::Message& parsed, bool complete)>;
+  void take_unread(const TakeUnread& take);
 
  private:
   void read();
+  bool is_incomplete_request(std::string_view bytes);
   void give_up_framing();
   void flush();
   void on_event(short what);

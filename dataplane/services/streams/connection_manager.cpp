@@ -7,7 +7,7 @@
 #include <chrono>
 #include <utility>
 
-#include "dataplane/engine/failover/transaction.h"
+#include "dataplane/engine/proxy/timers.h"
 #include "system/log.h"
 #include "system/sockets.h"
 
@@ -83,7 +83,10 @@ void ConnectionManager::send(const services::SendOnStream& message, std::string_
   }
   const TimePoint now = Clock::now();
   if (request) entry->last_request_sent = now;
-  if (message.urgent) entry->last_emergency = now;
+  if (message.urgent && entry->access) {
+    sent_.parse(bytes);
+    entry->emergency_use.on_sent(sent_, now);
+  }
   table_.touch(*entry, now);
 }
 
@@ -112,7 +115,10 @@ void ConnectionManager::resume(const Flow& flow) {
   if (Entry* entry = table_.find(flow)) entry->connection->resume();
 }
 
-void ConnectionManager::note_emergency(const Flow& flow) { table_.find(flow)->last_emergency = Clock::now(); }
+void ConnectionManager::note_emergency(const Flow& flow, const sip::Message& message) {
+  Entry& entry = *table_.find(flow);
+  if (entry.access) entry.emergency_use.on_received(message, Clock::now());
+}
 
 void ConnectionManager::maintain() {
   connect_to_members();
@@ -150,18 +156,21 @@ void ConnectionManager::accept_all(int socket, Flow flow) {
     if (!accepted.is_open()) return;
     flow.remote = system::endpoint_of(reinterpret_cast<sockaddr*>(&peer));
     close(flow);  // a flow has only one connection, and the newer one wins
-    if (make_room(flow) && add(flow, std::move(accepted), false) != nullptr)
-      counters_.add(Counter::connections_accepted);
+    if (!make_room(flow)) continue;
+    const bool added = add(flow, std::move(accepted), false) != nullptr;
+    counters_.add(added ? Counter::connections_accepted : Counter::connections_failed);
   }
 }
 
-// Returns false if the connection must be refused. When the table is full an idle connection is evicted,
-// since the new one may bring an emergency call.
+// The new connection may bring an emergency call, so at either limit an old one is closed. A source that is
+// at its own limit gives up one of its own. Returns false only if core connections fill the whole table.
 bool ConnectionManager::make_room(const Flow& flow) {
   const bool over_quota = listeners_.side(flow) == Side::access &&
-                          table_.count_from(flow.remote.address) >= node_.streams.max_connections_per_source;
+                          table_.count_from_source_of(flow) >= node_.streams.max_connections_per_source;
   if (!over_quota && table_.size() < max_connections_) return true;
-  Entry* victim = over_quota ? nullptr : table_.eviction_candidate(Clock::now());
+  const TimePoint now = Clock::now();
+  Entry* victim =
+      over_quota ? table_.eviction_candidate_from_source_of(flow, now) : table_.eviction_candidate(now);
   counters_.add(victim != nullptr ? Counter::connections_evicted : Counter::connections_refused);
   if (victim != nullptr) on_closed(*victim->connection, "");
   return victim != nullptr;
@@ -221,6 +230,9 @@ void ConnectionManager::on_closed(Connection& connection, const std::string& cau
   const TimePoint now = Clock::now();
   Entry& entry = *table_.find(flow);
   counters_.add(Counter::dropped_connection_backlog, connection.unsent());
+  connection.take_unread([&](std::string_view bytes, const sip::Message& parsed, bool complete) {
+    observer_.on_unread(flow, bytes, parsed, complete);
+  });
   if (!connection.is_established() && !entry.optional) {
     counters_.add(Counter::connections_failed);
     if (!entry.access && now >= next_warning_at_) {
@@ -236,7 +248,7 @@ void ConnectionManager::on_closed(Connection& connection, const std::string& cau
     for (const Flow& lost : entry.replaced_flows)
       observer_.on_unreachable(lost, !connection.is_established());
   }
-  if (entry.access && flow.transport == Transport::tls) observer_.on_phone_tls_closed(flow);
+  if (entry.access) observer_.on_access_closed(flow);
   mark_connected(flow, false);
   table_.remove(entry);
   size_ = table_.size();
@@ -287,8 +299,13 @@ void ConnectionManager::close_overdue() {
   for (Entry* entry = table_.longest_idle();
        entry != nullptr && now - entry->last_active > node_.streams.idle_timeout;
        entry = table_.longest_idle()) {
-    counters_.add(Counter::connections_timed_out);
-    on_closed(*entry->connection, "");
+    // No SIP message need pass while a call rings or its parties talk.
+    if (entry->emergency_use.level(now) == EmergencyUse::Level::in_call) {
+      table_.touch(*entry, now);
+    } else {
+      counters_.add(Counter::connections_timed_out);
+      on_closed(*entry->connection, "");
+    }
   }
 }
 

@@ -31,9 +31,13 @@ class ConnectionManager : Connection::Owner {
     virtual ~Observer() = default;
     // Returns false if there is no room for the message. The connection then stops reading until resume().
     virtual bool on_message(const Flow& flow, std::string_view bytes, const sip::Message& parsed) = 0;
+    // The connection is closing, and still holds this message, so it cannot be offered again.
+    virtual void on_unread(const Flow& flow, std::string_view bytes, const sip::Message& parsed,
+                           bool complete) = 0;
     // A request that was sent on `flow` may not have arrived.
     virtual void on_unreachable(const Flow& flow, bool urgent) = 0;
-    virtual void on_phone_tls_closed(const Flow& flow) = 0;
+    // The last call for each connection on the access side.
+    virtual void on_access_closed(const Flow& flow) = 0;
   };
 
   // Listens on every TCP and TLS port. Throws if an address is in use, or the TLS files cannot be used.
@@ -45,8 +49,8 @@ class ConnectionManager : Connection::Owner {
   // These two do nothing if the flow has no connection.
   void close(const Flow& flow);
   void resume(const Flow& flow);
-  // Makes the flow's connection, which must exist, one of the last to be evicted from a full table.
-  void note_emergency(const Flow& flow);
+  // Says that the flow's connection, which must exist, has brought an emergency message. See EmergencyUse.
+  void note_emergency(const Flow& flow, const sip::Message& message);
   // Call several times a second. Takes the latest snapshot, connects to its members, and applies timeouts.
   void maintain();
 
@@ -84,6 +88,7 @@ class ConnectionManager : Connection::Owner {
   size_t max_connections_;
   std::vector<system::Descriptor> listening_;
   Connection::Shared shared_;
+  sip::Message sent_;  // for reading emergency messages to phones
   ConnectionTable table_;
   std::unordered_set<Flow, FlowHash> with_deadline_;
   std::unordered_map<Flow, TimePoint, FlowHash> reconnect_at_;  // the earliest next attempt, by member

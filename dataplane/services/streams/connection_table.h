@@ -1,9 +1,8 @@
-// The open connections, indexed by flow and by last activity, with a count for each source address on the
-// access side.
+// The open connections, indexed by flow, by last activity, and on the access side by source. A source is an
+// IPv4 address or an IPv6 /64, since a phone may use any address of its /64.
 #pragma once
 
-#include <chrono>
-#include <cstdint>
+#include <cstddef>
 #include <list>
 #include <memory>
 #include <unordered_map>
@@ -12,12 +11,10 @@
 
 #include "dataplane/packets/next_hops.h"
 #include "dataplane/services/streams/connection.h"
+#include "dataplane/services/streams/emergency_use.h"
+#include "dataplane/services/streams/flow_hash.h"
 
 namespace sos::streams {
-
-struct FlowHash {
-  size_t operator()(const Flow& flow) const { return flow.remote.hash(uint64_t{flow.listener} << 16); }
-};
 
 class ConnectionTable {
  public:
@@ -26,10 +23,11 @@ class ConnectionTable {
     std::vector<Flow> replaced_flows;  // closed flows whose messages this connection now carries
     TimePoint last_active;
     TimePoint last_request_sent;
-    TimePoint last_emergency;
+    EmergencyUse emergency_use;  // kept only on the access side
     bool access = false;
     bool optional = false;  // the peer is a UDP member, which need not accept TCP
     std::list<Entry*>::iterator place;
+    std::list<Entry*>::iterator place_in_source;
   };
 
   Entry* find(const Flow& flow) {
@@ -43,13 +41,20 @@ class ConnectionTable {
     Entry& entry =
         entries_[flow] = {.connection = std::move(connection), .last_active = now, .access = access};
     entry.place = by_activity_.insert(by_activity_.end(), &entry);
-    if (access) ++per_source_[flow.remote.address];
+    if (access) {
+      ByActivity& siblings = by_source_[source_of(flow)];
+      entry.place_in_source = siblings.insert(siblings.end(), &entry);
+    }
     return entry;
   }
 
   void remove(Entry& entry) {
     const Flow flow = entry.connection->flow();
-    if (entry.access && --per_source_[flow.remote.address] == 0) per_source_.erase(flow.remote.address);
+    if (entry.access) {
+      const auto source = by_source_.find(source_of(flow));
+      source->second.erase(entry.place_in_source);
+      if (source->second.empty()) by_source_.erase(source);
+    }
     by_activity_.erase(entry.place);
     entries_.erase(flow);
   }
@@ -57,35 +62,54 @@ class ConnectionTable {
   void touch(Entry& entry, TimePoint now) {
     entry.last_active = now;
     by_activity_.splice(by_activity_.end(), by_activity_, entry.place);
+    if (!entry.access) return;
+    ByActivity& siblings = by_source_.at(source_of(entry.connection->flow()));
+    siblings.splice(siblings.end(), siblings, entry.place_in_source);
   }
 
   size_t size() const { return entries_.size(); }
-  size_t count_from(const inet::Address& source) const {
-    const auto found = per_source_.find(source);
-    return found != per_source_.end() ? found->second : 0;
+  size_t count_from_source_of(const Flow& flow) const {
+    const auto found = by_source_.find(source_of(flow));
+    return found != by_source_.end() ? found->second.size() : 0;
   }
   Entry* longest_idle() const { return by_activity_.empty() ? nullptr : by_activity_.front(); }
 
-  // Chooses the access connection to close when the table is full: the one that has been idle longest,
-  // preferring those with no emergency message in the last hour. Returns null if there is no access
-  // connection.
-  Entry* eviction_candidate(TimePoint now) const {
-    Entry* fallback = nullptr;
-    size_t seen = 0;
-    for (Entry* entry : by_activity_) {
-      if (!entry->access) continue;
-      if (entry->last_emergency == TimePoint{} || now - entry->last_emergency > std::chrono::hours(1))
-        return entry;
-      if (fallback == nullptr) fallback = entry;
-      if (++seen == 256) break;
-    }
-    return fallback;
+  // The access connection to close when the table is full. Returns null if there is none.
+  Entry* eviction_candidate(TimePoint now) const { return least_needed(by_activity_, now); }
+  // The same among the connections of the flow's source, which must have one.
+  Entry* eviction_candidate_from_source_of(const Flow& flow, TimePoint now) const {
+    return least_needed(by_source_.at(source_of(flow)), now);
   }
 
  private:
+  using ByActivity = std::list<Entry*>;  // least recently active first
+
+  static inet::Address source_of(const Flow& flow) {
+    const inet::Address& address = flow.remote.address;
+    return address.is_v4() ? address : address.masked(64);
+  }
+
+  // Chooses the idlest access connection of the lowest EmergencyUse::Level. Any phone can make its
+  // connections `recent`, so the search ends after 256 of those. Otherwise a table full of them would make it
+  // slow, and would leave only the newest connection to choose, which may be about to bring a call.
+  static Entry* least_needed(const ByActivity& entries, TimePoint now) {
+    Entry* recent = nullptr;
+    Entry* in_call = nullptr;
+    size_t recent_count = 0;
+    for (Entry* entry : entries) {
+      if (!entry->access) continue;
+      const EmergencyUse::Level level = entry->emergency_use.level(now);
+      if (level == EmergencyUse::Level::none) return entry;
+      Entry*& idlest = level == EmergencyUse::Level::recent ? recent : in_call;
+      if (idlest == nullptr) idlest = entry;
+      if (level == EmergencyUse::Level::recent && ++recent_count == 256) break;
+    }
+    return recent != nullptr ? recent : in_call;
+  }
+
   std::unordered_map<Flow, Entry, FlowHash> entries_;
-  std::unordered_map<inet::Address, size_t, packets::AddressHash> per_source_;
-  std::list<Entry*> by_activity_;  // least recently active first
+  std::unordered_map<inet::Address, ByActivity, packets::AddressHash> by_source_;
+  ByActivity by_activity_;
 };
 
 }  // namespace sos::streams

@@ -16,6 +16,10 @@ StreamThread::StreamThread(const config::Node& node, const routing::Listeners& l
       channels_(channels),
       connections_(node, listeners, std::move(snapshots), loop_, *this, counters_),
       schedule_retry_(loop_.timer([this] { retry(); })) {
+  // Enough for every connection to close at once, and for some to leave messages behind.
+  const size_t max_waiting_bytes = 256 * connections_.capacity() + (size_t{16} << 20);
+  for (size_t worker = 0; worker < channels.workers(); ++worker)
+    feeds_.emplace_back(channels.to_worker(worker), max_waiting_bytes, counters_);
   loop_.when_readable(channels.descriptor(), [this] {
     channels_.drain([this](const auto& message, std::span<char> bytes) { this->handle(message, bytes); });
   });
@@ -37,43 +41,55 @@ void StreamThread::handle(const services::CloseConnection& message, std::span<ch
 bool StreamThread::on_message(const Flow& flow, std::string_view bytes, const sip::Message& parsed) {
   dispatcher_.use(connections_.snapshot());
   const size_t worker = dispatcher_.owner_of(parsed, flow);
-  const bool urgent =
-      engine::triage(bytes, node_.side(flow), node_.snapshot, node_.worker) == Urgency::emergency;
-  if (urgent) connections_.note_emergency(flow);
-  if (channels_.to_worker(worker).push(services::ReceivedOnStream{flow, urgent}, bytes)) return true;
+  const bool urgent = is_urgent(flow, bytes);
+  if (urgent) connections_.note_emergency(flow, parsed);
+  if (feeds_[worker].offer({flow, urgent}, bytes)) return true;
   // Nothing is retransmitted over a connection, so we stop reading instead of dropping the message.
   paused_.push_back(flow);
   schedule_retry_(1ms);
   return false;
 }
 
+// An emergency request is passed on even if it was cut short, so that it gets a response and a record.
+void StreamThread::on_unread(const Flow& flow, std::string_view bytes, const sip::Message& parsed,
+                             bool complete) {
+  dispatcher_.use(connections_.snapshot());
+  if (!complete && !is_urgent(flow, bytes)) return;
+  // It is not marked urgent, which would let it overtake the close of an earlier connection.
+  post(dispatcher_.owner_of(parsed, flow), services::ReceivedOnStream{flow, false}, bytes);
+}
+
+bool StreamThread::is_urgent(const Flow& flow, std::string_view bytes) const {
+  return engine::triage(bytes, node_.side(flow), node_.snapshot, node_.worker) == Urgency::emergency;
+}
+
 void StreamThread::on_unreachable(const Flow& flow, bool urgent) {
   notify(flow, services::Unreachable{flow, urgent});
 }
 
-void StreamThread::on_phone_tls_closed(const Flow& flow) { notify(flow, services::ConnectionClosed{flow}); }
+void StreamThread::on_access_closed(const Flow& flow) { notify(flow, services::ConnectionClosed{flow}); }
 
 // Every worker is told about a core flow, since any may have sent requests on it. Only the phone's own worker
 // is told about an access flow.
-void StreamThread::notify(const Flow& flow, const Notice& notice) {
+void StreamThread::notify(const Flow& flow, const WorkerFeed::Notice& notice) {
   const size_t owner = engine::owner_of(flow.remote.address, channels_.workers());
   dispatcher_.use(connections_.snapshot());
   const bool only_owner = node_.side(flow) == Side::access;
   for (size_t worker = 0; worker < channels_.workers(); ++worker) {
-    if ((only_owner && worker != owner) || push(worker, notice)) continue;
-    if (pending_notices_.size() < 2 * connections_.capacity()) pending_notices_.push_back({worker, notice});
-    schedule_retry_(1ms);
+    if (!only_owner || worker == owner) post(worker, notice);
   }
 }
 
-bool StreamThread::push(size_t worker, const Notice& notice) {
-  return std::visit([&](const auto& message) { return channels_.to_worker(worker).push(message); }, notice);
+void StreamThread::post(size_t worker, const WorkerFeed::Notice& notice, std::string_view payload) {
+  feeds_[worker].post(notice, payload);
+  if (feeds_[worker].is_waiting()) schedule_retry_(1ms);
 }
 
 void StreamThread::retry() {
-  while (!pending_notices_.empty() && push(pending_notices_.front().worker, pending_notices_.front().notice))
-    pending_notices_.pop_front();
-  if (!pending_notices_.empty()) schedule_retry_(1ms);
+  for (WorkerFeed& feed : feeds_) {
+    feed.retry();
+    if (feed.is_waiting()) schedule_retry_(1ms);
+  }
   for (const Flow& flow : std::exchange(paused_, {})) connections_.resume(flow);
 }
 

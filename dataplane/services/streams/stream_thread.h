@@ -8,13 +8,13 @@
 #include <functional>
 #include <span>
 #include <string_view>
-#include <variant>
 #include <vector>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/dispatcher.h"
 #include "dataplane/services/messages.h"
 #include "dataplane/services/streams/connection_manager.h"
+#include "dataplane/services/streams/worker_feed.h"
 #include "system/event_loop.h"
 
 namespace sos::streams {
@@ -31,21 +31,18 @@ class StreamThread : ConnectionManager::Observer {
   size_t connection_count() const { return connections_.size(); }
 
  private:
-  using Notice = std::variant<services::Unreachable, services::ConnectionClosed>;
-  struct PendingNotice {
-    size_t worker;
-    Notice notice;
-  };
-
   void handle(const services::SendOnStream& message, std::span<char> bytes);
   void handle(const services::CloseConnection& message, std::span<char> bytes);
 
   bool on_message(const Flow& flow, std::string_view bytes, const sip::Message& parsed) override;
+  void on_unread(const Flow& flow, std::string_view bytes, const sip::Message& parsed,
+                 bool complete) override;
   void on_unreachable(const Flow& flow, bool urgent) override;
-  void on_phone_tls_closed(const Flow& flow) override;
+  void on_access_closed(const Flow& flow) override;
 
-  void notify(const Flow& flow, const Notice& notice);
-  bool push(size_t worker, const Notice& notice);
+  bool is_urgent(const Flow& flow, std::string_view bytes) const;
+  void notify(const Flow& flow, const WorkerFeed::Notice& notice);
+  void post(size_t worker, const WorkerFeed::Notice& notice, std::string_view payload = "");
   void retry();
 
   Counters counters_;
@@ -54,9 +51,8 @@ class StreamThread : ConnectionManager::Observer {
   services::StreamChannels& channels_;
   system::EventLoop loop_;
   ConnectionManager connections_;
-  // These two wait for room in a worker's channel.
-  std::vector<Flow> paused_;
-  std::deque<PendingNotice> pending_notices_;
+  std::deque<WorkerFeed> feeds_;  // by worker
+  std::vector<Flow> paused_;      // connections with a message that its feed has not accepted
   std::function<void(std::chrono::milliseconds)> schedule_retry_;
 };
 
