@@ -89,8 +89,10 @@ CallScript::CallScript(size_t recorded, const Scale& scale, const std::string& r
   snapshot_ = routing::Snapshot::build({config, listeners_}).value();
   const config::Tables tables{.transactions = static_cast<uint32_t>(scale.calls),
                               .registrations = static_cast<uint32_t>(2 + scale.registrations * 16 / 15)};
-  engine_ = std::make_unique<engine::Engine>(engine::Settings{listeners_, {}, tables},
-                                             static_cast<output::Sink&>(*this), counters_);
+  pending_memory_ = system::MappedFile::anonymous(engine::Engine::pending_memory_size(tables));
+  engine_ = std::make_unique<engine::Engine>(
+      engine::Settings{.listeners = listeners_, .tables = tables, .pending_memory = pending_memory_.bytes()},
+      static_cast<output::Sink&>(*this), counters_);
   engine_->use(snapshot_.get());
   for (size_t number = 0; number < scale.registrations; ++number) register_phone(number);
   for (size_t number = 0; number < recorded; ++number) calls_.push_back(make_call(number));

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "dataplane/engine/engine.h"
+#include "system/mapped_file.h"
 
 namespace sos::bench {
 
@@ -56,6 +57,7 @@ class CallScript : output::Sink {
   Scale scale_;
   routing::Listeners listeners_;
   std::shared_ptr<const routing::Snapshot> snapshot_;
+  system::MappedFile pending_memory_;
   std::unique_ptr<engine::Engine> engine_;
   std::vector<std::vector<Step>> calls_;
   std::vector<Step> sent_;  // only while recording

@@ -58,8 +58,16 @@ std::vector<journal::WorkerAccess> journal_access(const workers::Workers& worker
   return access;
 }
 
+// Each worker resumes its pending calls before it takes any job.
+void remove_resumed_files(const workers::Workers& workers, workers::PendingFiles& files) {
+  for (const auto& worker : workers) {
+    while (!worker->call([](engine::Engine&, TimePoint) {})) log::warning("a worker has not started yet");
+  }
+  files.remove_earlier();
+}
+
 // Waits for the emergency calls that no member has answered yet. Our 100 Trying has stopped those phones'
-// retransmissions, so no other node would get their calls.
+// retransmissions, so no other node would get their calls, and this one may not be started again.
 void drain(const workers::Workers& workers, Readiness& readiness) {
   // The upstream routers need a moment to stop sending to the shared addresses.
   if (readiness.withdraw()) std::this_thread::sleep_for(1s);
@@ -98,17 +106,19 @@ void run(const config::Node& node) {
     workers.push_back(std::make_unique<workers::Worker>(shared, number));
   journal::JournalThread journal(journal_access(workers, shared), node.state_dir, keys.own(), shared.started,
                                  shared.restoring);
+  remove_resumed_files(workers, shared.pending);
   Readiness readiness(shared, workers);
-  Components components{shared,
-                        store,
-                        recorder,
-                        journal,
-                        readiness,
-                        keys,
-                        workers,
-                        {&recorder.counters(), &journal.counters(), &kernel_path.counters(),
-                         &stream_thread.counters(), &store.resolver().counters(), &lost_client.counters()},
-                        [&] { return stream_thread.connection_count(); }};
+  Components components{
+      shared,
+      store,
+      recorder,
+      journal,
+      readiness,
+      keys,
+      workers,
+      {&recorder.counters(), &journal.counters(), &kernel_path.counters(), &stream_thread.counters(),
+       &store.resolver().counters(), &lost_client.counters(), &shared.pending.counters()},
+      [&] { return stream_thread.connection_count(); }};
   for (const auto& worker : workers) components.counters.push_back(&worker->counters());
   const std::jthread prefault_thread([&] {
     for (const auto& worker : workers) worker->claim_memory();
@@ -125,6 +135,8 @@ void run(const config::Node& node) {
   system::notify_stopping();
   log::info("stopping");
   drain(workers, readiness);
+  for (const auto& worker : workers)
+    worker->call([](engine::Engine& engine, TimePoint now) { engine.record_pending(now); });
   // Give sosrouter-control about a second to fetch the last call records.
   std::this_thread::sleep_for(30ms);
   for (int waited = 0; waited < 50 && recorder.calls().waiting() > 0; ++waited)

@@ -73,6 +73,11 @@ struct ReceivedOnStream {
   bool urgent = false;
 };
 
+// A TCP connection to a UDP member is open, and is to be probed. Nothing is lost if this message is.
+struct MemberConnected {
+  static constexpr bool urgent = false;
+};
+
 // A phone's TCP or TLS connection has ended. This comes after the messages that were received on it, and
 // before those of a later connection with the same flow.
 struct ConnectionClosed {
@@ -80,8 +85,9 @@ struct ConnectionClosed {
   static constexpr bool urgent = false;
 };
 
-using StreamChannels = DuplexChannels<channels::Channel<SendOnStream, CloseConnection>,
-                                      channels::Channel<ReceivedOnStream, Unreachable, ConnectionClosed>>;
+using StreamChannels =
+    DuplexChannels<channels::Channel<SendOnStream, CloseConnection>,
+                   channels::Channel<ReceivedOnStream, Unreachable, ConnectionClosed, MemberConnected>>;
 
 // ---- Between the workers and the LoST thread ----
 

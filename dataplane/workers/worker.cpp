@@ -149,6 +149,7 @@ size_t Worker::drain_channels(TimePoint now) {
       [&](const services::ConnectionClosed& message, Payload) {
         engine_.on_connection_closed(message.flow, now);
       },
+      [&](const services::MemberConnected&, Payload) { engine_.on_member_connected(); },
       [&](const services::PathMtu& message, Payload) {
         egress_.learn_path_mtu(message.destination, message.mtu);
       },

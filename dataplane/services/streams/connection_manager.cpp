@@ -217,6 +217,7 @@ bool ConnectionManager::on_message(Connection& connection, std::string_view byte
 void ConnectionManager::on_established(Connection& connection) {
   if (connection.is_outgoing()) counters_.add(Counter::connections_opened);
   mark_connected(connection.flow(), true);
+  if (table_.find(connection.flow())->optional) observer_.on_member_connected();
   on_activity(connection);
 }
 

@@ -38,6 +38,7 @@ class ConnectionManager : Connection::Owner {
     virtual void on_unreachable(const Flow& flow, bool urgent) = 0;
     // The last call for each connection on the access side.
     virtual void on_access_closed(const Flow& flow) = 0;
+    virtual void on_member_connected() = 0;
   };
 
   // Listens on every TCP and TLS port. Throws if an address is in use, or the TLS files cannot be used.

@@ -69,6 +69,10 @@ void StreamThread::on_unreachable(const Flow& flow, bool urgent) {
 
 void StreamThread::on_access_closed(const Flow& flow) { notify(flow, services::ConnectionClosed{flow}); }
 
+void StreamThread::on_member_connected() {
+  channels_.to_worker(engine::probing_worker).push(services::MemberConnected{});
+}
+
 // Every worker is told about a core flow, since any may have sent requests on it. Only the phone's own worker
 // is told about an access flow.
 void StreamThread::notify(const Flow& flow, const WorkerFeed::Notice& notice) {

@@ -39,6 +39,7 @@ class StreamThread : ConnectionManager::Observer {
                  bool complete) override;
   void on_unreachable(const Flow& flow, bool urgent) override;
   void on_access_closed(const Flow& flow) override;
+  void on_member_connected() override;
 
   bool is_urgent(const Flow& flow, std::string_view bytes) const;
   void notify(const Flow& flow, const WorkerFeed::Notice& notice);
