@@ -76,11 +76,11 @@ void decide(benchmark::State& state, Kind kind) {
   const engine::Dispatcher dispatcher(node, 1);  // it sets the listeners' sides
   const config::Tables sizes{2, 1, 2, 2};
   proxy::Sender sender(node, setting, setting.counters);
-  const auto stateful =
-      std::make_unique<failover::StatefulProxy>(node, sender, setting, setting.counters, sizes);
+  const auto stateful = std::make_unique<failover::StatefulProxy>(node, sender, setting, setting.counters,
+                                                                  sizes, std::span<char>(), 0);
   const auto role = kind == Kind::pcscf
-                        ? std::unique_ptr<role::Role>(
-                              std::make_unique<pcscf::Pcscf>(node, setting, setting.counters, sizes))
+                        ? std::unique_ptr<role::Role>(std::make_unique<pcscf::Pcscf>(
+                              node, setting, setting.counters, *stateful, sizes))
                         : std::make_unique<ecscf::Ecscf>(node, setting, setting.counters, *stateful, sizes);
   std::vector<sip::Message> messages(batch);
   std::vector<proxy::Incoming> requests;
