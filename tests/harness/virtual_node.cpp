@@ -26,16 +26,16 @@ VirtualNode::VirtualNode(const Setup& setup, Observers observers)
     : setup_(setup), observers_(std::move(observers)), now_(setup.clock) {
   for (size_t counter = 0; counter < counter_table.size(); ++counter)
     counters_.add(static_cast<Counter>(counter), setup.first_count);
-  restart();
+  start(setup.workers);
 }
 
 void VirtualNode::configure(const std::string& changes) {
   changes_ = changes;
   Compiled& wanted = compiled(changes);
   const routing::Snapshot* previous = snapshots_.empty() ? nullptr : snapshots_.back().get();
-  const auto latest =
-      routing::Snapshot::build({wanted.config, listeners(), setup_.workers, {}, previous, wanted.matcher})
-          .value();
+  const auto latest = routing::Snapshot::build(
+                          {wanted.config, *setup_.listeners, setup_.workers, {}, previous, wanted.matcher})
+                          .value();
   if (wanted.matcher.empty()) wanted.matcher = latest->lists().matcher().serialise();
   for (const auto& engine : engines_) engine->use(latest.get());
   // As the dataplane does, so that the sanitizers see any use of a snapshot that nothing pins.
@@ -43,12 +43,25 @@ void VirtualNode::configure(const std::string& changes) {
   snapshots_.push_back(latest);
 }
 
-void VirtualNode::restart() {
+void VirtualNode::kill(Duration unwritten) {
+  write_journal(now_ - unwritten);
+  unwritten_.clear();
   engines_.clear();
+}
+
+void VirtualNode::stop() { kill(); }
+
+void VirtualNode::restart() {
+  kill();
+  start(setup_.workers);
+}
+
+void VirtualNode::start(size_t workers) {
+  setup_.workers = workers;
   snapshots_.clear();
   for (size_t worker = 0; worker < setup_.workers; ++worker) {
     engines_.push_back(std::make_unique<engine::Engine>(
-        engine::Settings{listeners(), {1, 2, 3}, setup_.tables, worker, setup_.workers},
+        engine::Settings{*setup_.listeners, {1, 2, 3}, setup_.tables, worker, setup_.workers},
         static_cast<output::Sink&>(*this), counters_));
   }
   if (!changes_.empty()) configure(changes_);
@@ -93,6 +106,15 @@ void VirtualNode::advance_to(TimePoint end) {
     for (const auto& engine : engines_) engine->on_timer(now_);
   }
   now_ = std::max(now_, end);
+  write_journal(now_ - journal_interval);
+}
+
+bool VirtualNode::has_full_table() const {
+  const config::Tables& sizes = setup_.tables;
+  return std::ranges::any_of(engines_, [&](const auto& engine) {
+    return engine->transactions().size() >= sizes.transactions || engine->dialogs().size() >= sizes.dialogs ||
+           engine->registrations().size() >= sizes.registrations;
+  });
 }
 
 std::string VirtualNode::leftovers() const {
@@ -131,8 +153,19 @@ bool VirtualNode::ask_lost(const output::LostQuestion& question) {
 }
 
 void VirtualNode::save(const output::SavedState& state) {
-  kept_[{state.kind, state.key}] = {state, std::string(state.bytes)};
-  if (state.bytes.empty()) kept_.erase({state.kind, state.key});
+  unwritten_.push_back({now_, {state, std::string(state.bytes)}});
+}
+
+void VirtualNode::write_journal(TimePoint until) {
+  for (; !unwritten_.empty() && unwritten_.front().at <= until; unwritten_.pop_front()) {
+    Router::Saved& saved = unwritten_.front().saved;
+    const std::pair key{saved.head.kind, saved.head.key};
+    if (saved.bytes.empty()) {
+      kept_.erase(key);
+    } else {
+      kept_[key] = std::move(saved);
+    }
+  }
 }
 
 }  // namespace sos::test

@@ -11,25 +11,34 @@ namespace sos::test {
 
 class VirtualNode : output::Sink {
  public:
+  static constexpr std::chrono::milliseconds journal_interval{20};
+
   struct Setup {
     config::Tables tables{64, 1, 64, 64};
     size_t workers = 1;
     TimePoint clock{1000h};
     uint64_t first_count = 0;  // where every counter starts
+    const routing::Listeners* listeners = &test::listeners();
   };
   // None of these may call back into the node.
   struct Observers {
     std::function<void(const Sent&)> sent;
     std::function<void(const output::Outcome&)> recorded;
     std::function<void(uint64_t transaction)> asked_lost;
+    std::function<void(const output::Confirmation&)> confirmed = [](const output::Confirmation&) {};
   };
 
   VirtualNode(const Setup& setup, Observers observers);
 
   // `changes` are those of routing_with().
   void configure(const std::string& changes);
-  // All is lost but the key, the config and what the engines asked to keep.
-  void restart();
+  // Ends the process. All is lost but the key, the config, the pending calls and the state that the engines
+  // saved more than `unwritten` ago, which may be up to journal_interval.
+  void kill(Duration unwritten = {});
+  // Ends the process as SIGTERM does.
+  void stop();
+  void start(size_t workers);
+  void restart();  // kills and starts
 
   // Throws if triage would have let an emergency request wait behind ordinary ones.
   void receive(std::string_view bytes, const Flow& from, size_t worker = 0, bool overloaded = false);
@@ -38,6 +47,8 @@ class VirtualNode : output::Sink {
   void advance_to(TimePoint end);
 
   TimePoint now() const { return now_; }
+  bool is_running() const { return !engines_.empty(); }
+  bool has_full_table() const;
   uint64_t count(Counter counter) const { return counters_[counter] - setup_.first_count; }
   // What is still held, as in "2 transactions"; empty if nothing is.
   std::string leftovers() const;
@@ -48,9 +59,15 @@ class VirtualNode : output::Sink {
     Flow flow;
     std::vector<char> bytes;  // without slack, so that a sanitizer sees a read past the end
   };
+  struct Change {
+    TimePoint at;
+    Router::Saved saved;
+  };
+  void write_journal(TimePoint until);
   void send(const output::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) override;
   void record(const output::Outcome& outcome) override { observers_.recorded(outcome); }
+  void confirm(const output::Confirmation& confirmation) override { observers_.confirmed(confirmation); }
   void want_name(std::string_view /*key*/) override {}
   bool ask_lost(const output::LostQuestion& question) override;
   void save(const output::SavedState& state) override;
@@ -63,6 +80,7 @@ class VirtualNode : output::Sink {
   std::vector<std::shared_ptr<const routing::Snapshot>> snapshots_;
   std::vector<std::unique_ptr<engine::Engine>> engines_;
   std::deque<Arrival> arrivals_;
+  std::deque<Change> unwritten_;
   std::map<std::pair<output::SavedState::Kind, uint64_t>, Router::Saved> kept_;
 };
 

@@ -2,7 +2,9 @@
 #include <fmt/core.h>
 
 #include <iostream>
+#include <vector>
 
+#include "parsers/text/ascii.h"
 #include "tests/simulation/simulation.h"
 
 int main(int argc, char** argv) {
@@ -16,19 +18,14 @@ int main(int argc, char** argv) {
     return 2;
   }
 
-  constexpr size_t most_failures = 10;
   Tally tally;
   size_t failures = 0;
-  for (uint64_t seed = *first; seed < uint64_t{*first} + *seeds && failures < most_failures; ++seed) {
+  for (uint64_t seed = *first; seed < uint64_t{*first} + *seeds; ++seed) {
     const std::string fault = simulate(seed, tally, tracing ? &std::cout : nullptr);
     if (fault.empty()) continue;
     std::cout << fault << std::endl;
     ++failures;
   }
-  fmt::print(
-      "{} calls: {} answered, {} redirected, {} refused by a member, {} cancelled, {} stranded by a crash, "
-      "{} stranded without state, {} misled by a stray 487; {} seeds failed\n",
-      tally.calls(), tally.answered, tally.redirected, tally.refused, tally.cancelled,
-      tally.stranded_by_crash, tally.stranded_without_state, tally.misled, failures);
+  fmt::print("{}{} seeds failed\n", tally.describe(), failures);
   return failures == 0 ? 0 : 1;
 }

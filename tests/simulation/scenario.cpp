@@ -31,75 +31,113 @@ std::string pool_of(const char* kind, const std::vector<int>& hosts, size_t vers
                      quiet ? 3600000 : 1000, members);
 }
 
+Manner draw_manner(Dice& dice) {
+  if (dice.chance(20)) return Manner::working;
+  return dice.chance(15) ? Manner::queueing : dice.pick(Manner::count);
+}
+
+Burst draw_burst(Dice& dice) {
+  return {dice.chance(50) ? dice.pick(Oddity::count) : Oddity::none, 1s + dice.up_to(Scenario::span / 2)};
+}
+
+const routing::Listeners& listeners_of(int node) {
+  static std::map<int, routing::Listeners> all;
+  if (node == host::front) return test::listeners();
+  const inet::Prefix address = inet::Prefix::parse(fmt::format("10.60.0.{}/24", node)).value();
+  return all.try_emplace(node, std::vector<config::Listener>{{Side::core, address, {5060, 5060, 5061}}})
+      .first->second;
+}
+
 }  // namespace
 
-Scenario::Scenario(Dice& dice)
-    : layout(static_cast<Layout>(dice.below(static_cast<size_t>(Layout::count)))),
-      weather(dice.chance(60) ? Weather{dice.below(25), dice.below(20), dice.up_to(60ms)} : Weather{}),
-      crowded(dice.chance(15)),
-      restarts(dice.chance(20) ? 1 + dice.below(2) : 0),
+// The layouts take turns, so that any few seeds in a row cover them all.
+Scenario::Scenario(uint64_t seed, Dice& dice)
+    : layout(static_cast<Layout>(seed % static_cast<size_t>(Layout::count))),
+      weather(dice.chance(55) ? Weather{dice.below(25), dice.below(20), dice.up_to(60ms)} : Weather{}),
+      crowded(dice.chance(12)),
+      calm(dice.chance(25)),
+      restarts(dice.chance(45) ? 1 + dice.below(5) : 0),
       pushes(dice.below(5)),
-      node{{crowded ? 4U : 256U, 1, crowded ? 4U : 256U, crowded ? 4U : 256U},
-           1 + dice.below(3),
-           draw_clock(dice),
-           UINT64_MAX - dice.below(calls)} {
+      odd_caller(draw_burst(dice)),
+      test_calls(draw_burst(dice)) {
+  for (int node = host::front; node <= (layout == Layout::chain ? host::last_ecscf : host::front); ++node) {
+    const uint32_t room = crowded && (node == host::front || dice.chance(50)) ? 4 : 256;
+    nodes[node] = {{room, 1, room, room},
+                   1 + dice.below(3),
+                   draw_clock(dice),
+                   UINT64_MAX - dice.below(calls),
+                   &listeners_of(node)};
+    constexpr std::array faults{Manner::dying, Manner::silent, Manner::closed};
+    manners[node] =
+        node == host::front || calm || dice.chance(80) ? Manner::working : faults[dice.below(faults.size())];
+  }
+  const int faulty = host::first_member + static_cast<int>(dice.below(4));
   for (int member = host::first_member; member <= host::last_member; ++member)
-    manners[member] = dice.chance(20) ? Manner::working
-                                      : static_cast<Manner>(dice.below(static_cast<size_t>(Manner::count)));
+    manners[member] = calm && member != faulty ? Manner::working : draw_manner(dice);
   for (const int helper : {host::lrf, host::first_ibcf, host::last_ibcf})
     manners[helper] = dice.chance(70) ? Manner::working : dice.chance(50) ? Manner::silent : Manner::closed;
   manners[host::registrar] = Manner::working;
 }
 
-std::vector<int> Scenario::members(size_t version, bool from_north) const {
-  if (layout == Layout::ecscf_by_area && !from_north) return {14, 13};
-  if (layout >= Layout::ecscf_with_lrf) return version == 3 ? std::vector{13, 12} : std::vector{11, 12};
+std::vector<int> Scenario::members(int node, size_t version, bool from_north) const {
+  const Layout own = layout_of(node);
+  if (own == Layout::chain) return version == 3 ? std::vector{4, 3, 2} : std::vector{2, 3, 4};
+  if (own == Layout::ecscf_by_area && !from_north) return {14, 13};
+  if (own >= Layout::ecscf_with_lrf) return version == 3 ? std::vector{13, 12} : std::vector{11, 12};
   return version == 3 ? std::vector{14, 12, 13} : std::vector{11, 12, 13};
 }
 
-bool Scenario::always_probes(int member) const {
-  return std::ranges::count(members(0, true), member) > 0 && std::ranges::count(members(3, true), member) > 0;
+bool Scenario::always_probes(int node, int member) const {
+  return std::ranges::count(members(node, 0, true), member) > 0 &&
+         std::ranges::count(members(node, 3, true), member) > 0;
 }
 
-std::string Scenario::config(size_t version, bool quiet) const {
+bool Scenario::takes_calls(int number) const {
+  return manners.at(number) == Manner::working || manners.at(number) == Manner::shy;
+}
+
+std::string Scenario::config(int node, size_t version, bool quiet) const {
   const auto pool = [&](const char* kind, const std::vector<int>& hosts) {
     return pool_of(kind, hosts, version, quiet);
   };
-  std::vector<int> first = members(version, true);
-  std::string pools, route = R"("pool": "ecscf")", more;
-  if (layout == Layout::pcscf_through_ibcf) {
+  const Layout own = layout_of(node);
+  std::vector<int> first = members(node, version, true);
+  std::string pools, route = R"("pool": "ecscf")", test_route = route, more;
+  if (own == Layout::pcscf_through_ibcf) {
     pools = R"("border": )" + pool("ibcf", {host::first_ibcf, host::last_ibcf}) + ", ";
-    route += R"(, "via": "border")";
-  } else if (layout == Layout::ecscf_by_area) {
-    pools = R"("rest": )" + pool("psap", members(version, false)) + R"(, "spare": )" +
+    test_route = route += R"(, "via": "border")";
+  } else if (own == Layout::ecscf_by_area) {
+    pools = R"("rest": )" + pool("psap", members(node, version, false)) + R"(, "spare": )" +
             pool("psap", {first.back()}) + ", ";
     first.pop_back();
     route += R"(, "area": "north", "fallback_pool": "spare"}, {"service": "urn:service:sos", "pool": "rest")";
-  } else if (layout == Layout::ecscf_with_lrf) {
+  } else if (own == Layout::ecscf_with_lrf) {
     pools = R"("lrf": )" + pool("lrf", {host::lrf}) + ", ";
     route = R"("pool": "lrf", "fallback_pool": "ecscf")";
-  } else if (layout == Layout::ecscf_with_lost) {
+  } else if (own == Layout::ecscf_with_lost) {
     more = R"("lost": {"servers": {"lost.example.net": "http://10.60.0.50/"}}, )";
     route = R"("lost": "lost.example.net", "fallback_pool": "ecscf")";
   }
-  if (is_ecscf())
+  if (is_ecscf(node))
     more += R"("role": "ecscf", "ordinary_pool": null, "areas": {"north": {"cells": ["262-01-0A10"]}}, )";
-  return fmt::format(
-      R"({{{}"pools": {{{}"ecscf": {}, "core": {}}}, "routes": [{{"service": "urn:service:sos", {}}}]}})",
-      more, pools, pool(is_ecscf() ? "psap" : "ecscf", first),
-      pool(is_ecscf() ? "psap" : "core", {host::registrar}), route);
+  return fmt::format(R"({{{}"pools": {{{}"ecscf": {}, "core": {}}}, "routes": [)"
+                     R"({{"service": "urn:service:sos", {}}}, {{"service": "urn:service:test.sos", {}}}]}})",
+                     more, pools, pool(is_ecscf(node) ? "psap" : "ecscf", first),
+                     pool(is_ecscf(node) ? "psap" : "core", {host::registrar}), route, test_route);
 }
 
 std::string Scenario::describe() const {
-  constexpr std::array layouts{"P-CSCF", "P-CSCF through IBCFs", "E-CSCF by area", "E-CSCF with an LRF",
-                               "E-CSCF with LoST"};
-  constexpr std::array names{"working",  "shy",  "slow",     "flapping", "dying", "silent",    "closed",
-                             "refusing", "deaf", "stalling", "jilting",  "busy",  "two-faced", "garbling"};
-  std::string text =
-      fmt::format("{}, {} workers, {} % loss, {} restarts{};", layouts.at(static_cast<size_t>(layout)),
-                  node.workers, weather.loss_percent, restarts, crowded ? ", full tables" : "");
-  for (const auto& [number, manner] : manners)
-    text += fmt::format(" .{} {}", number, names.at(static_cast<size_t>(manner)));
+  constexpr std::array layouts{"P-CSCF",         "P-CSCF through IBCFs", "P-CSCF and E-CSCFs",
+                               "E-CSCF by area", "E-CSCF with an LRF",   "E-CSCF with LoST"};
+  constexpr std::array names{"working", "shy",    "slow",      "queueing", "flapping", "dying",
+                             "silent",  "closed", "refusing",  "deaf",     "stalling", "jilting",
+                             "busy",    "erring", "two-faced", "garbling"};
+  std::string text = fmt::format("{}, {} % loss, {} restarts{};", layouts.at(static_cast<size_t>(layout)),
+                                 weather.loss_percent, restarts, crowded ? ", full tables" : "");
+  for (const auto& [number, manner] : manners) {
+    if (manner != Manner::working)
+      text += fmt::format(" .{} {}", number, names.at(static_cast<size_t>(manner)));
+  }
   return text;
 }
 

@@ -3,190 +3,238 @@
 #include <fmt/core.h>
 
 #include "dataplane/engine/ecscf/referrals.h"
+#include "tests/simulation/checks/checks.h"
 
 namespace sos::simulation {
 namespace {
 
-using test::SipText;
-
 int number_of(const Flow& flow) { return flow.remote.address.bytes().back(); }
-bool is_core(const Flow& flow) { return test::listeners().side(flow) == Side::core; }
 
-// The member that a request is for, which may be behind the IBCF that it goes to.
-int addressee(const Sent& request) {
-  const int next = number_of(request.flow);
+// Whether the flow leads from the node toward the callers.
+bool is_upstream(const Node& node, const Flow& flow) {
+  return node.number == host::front ? test::listeners().side(flow) == Side::access
+                                    : number_of(flow) == host::front;
+}
+
+// The host that a message is for, which may be behind the IBCF that it goes to.
+int addressee(const Message& message, const Flow& flow) {
+  const int next = number_of(flow);
   if (next < host::first_ibcf) return next;
-  const test::Texts routes = request.all("Route");
-  const std::string target = routes.empty() ? request.uri() : routes.back();
+  if (message.code != 0) return std::stoi(std::string(field_of(message.via, "-BYE-m")));
+  const test::Texts routes = message.all("Route");
+  const std::string target = routes.empty() ? message.uri() : routes.back();
   return std::stoi(target.substr(target.rfind("10.60.0.") + 8));
 }
 
-class Simulation {
+// Whether the message is the call's first request, or a response to it.
+bool is_of_first_request(const Message& message, const Caller& caller) {
+  return message.method == caller.request.method &&
+         std::stoi(std::string(message.cseq)) == caller.request.cseq;
+}
+
+class Simulation : Node::Edge {
  public:
   Simulation(uint64_t seed, std::ostream* trace)
-      : dice_(seed),
-        scenario_(dice_),
-        trace_(trace),
-        world_(dice_, scenario_.weather,
-               [this](const std::string& text, const Flow& from) { to_router({text}, from); }),
-        node_(scenario_.node, {[this](const Sent& sent) { from_router(sent); },
-                               [this](const output::Outcome& outcome) { on_record(outcome); },
-                               [this](uint64_t transaction) { on_lost_question(transaction); }}) {
-    push(dice_.below(Scenario::versions));
-    for (const auto& [number, manner] : scenario_.manners)
-      members_.try_emplace(number, world_, number, manner);
+      : dice_(seed), scenario_(seed, dice_), world_(dice_, scenario_.weather, trace) {
+    for (const auto& [number, manner] : scenario_.manners) {
+      scenario_.nodes.contains(number) ? add_node(number, manner)
+                                       : void(members_.try_emplace(number, world_, number, manner));
+    }
     for (size_t number = 0; number < Scenario::calls; ++number)
-      calls_.try_emplace("call-" + std::to_string(number), world_, scenario_, number);
+      stories_.emplace_back(world_, scenario_, nodes_.at(host::front), number);
     for (size_t i = 0; i < scenario_.pushes; ++i)
-      world_.after(dice_.up_to(Scenario::span), [this] { push(dice_.below(Scenario::versions)); });
+      world_.after(dice_.up_to(Scenario::span), [this] { any_node().push(dice_.below(Scenario::versions)); });
     for (size_t i = 0; i < scenario_.restarts; ++i)
-      world_.after(dice_.up_to(Scenario::span), [this] { crash(); });
+      world_.after(dice_.up_to(Scenario::span + 3s), [this] { any_node().restart(); });
   }
 
   std::string describe() const { return scenario_.describe(); }
 
   std::string run(Tally& tally) {
     run_until(Scenario::span + 15s);
-    push(version_, true);
+    for (auto& [number, node] : nodes_) node.push(node.version, true);
     run_until(20min);
-    for (const auto& [number, member] : members_) {
-      for (const auto& [via, leg] : member.legs)
-        calls_.at(leg.request.header("Call-ID")).story.legs.emplace_back(number, &leg);
+    complete_stories();
+    for (const Story& story : stories_) judge(story, tally);
+    // A node that has missed the end of a call keeps its entry until that expires.
+    if (!every_call_was_seen_to_end()) run_until(48h);
+    for (const auto& [number, node] : nodes_) {
+      tally.restarts += node.outages.size();
+      if (!node.has_died()) judge(node);
     }
-    for (const auto& [id, call] : calls_) {
-      if (const std::string fault = call.story.judge(scenario_, call.caller, tally); !fault.empty())
-        return id + " " + fault;
-    }
-    if (scenario_.restarts == 0 && node_.count(Counter::emergency_requests) != records_)
-      return fmt::format("{} requests were counted, and {} recorded",
-                         node_.count(Counter::emergency_requests), records_);
-    // An E-CSCF that has missed the end of a call keeps its dialog until that expires.
-    const bool one_dies =
-        std::ranges::any_of(scenario_.manners, [](const auto& each) { return each.second == Manner::dying; });
-    if (scenario_.is_ecscf() && (scenario_.restarts > 0 || scenario_.crowded || one_dies)) run_until(48h);
-    return node_.leftovers().empty() ? "" : "state is left: " + node_.leftovers();
+    return first_complaint_;
   }
 
  private:
-  struct Call {
-    Call(World& world, const Scenario& scenario, size_t number) : caller(world, scenario, number) {}
-    Caller caller;
-    Story story;
-  };
+  void add_node(int number, Manner manner) {
+    Node& node =
+        nodes_.try_emplace(number, world_, scenario_, number, static_cast<Edge&>(*this)).first->second;
+    node.push(dice_.below(Scenario::versions));
+    if (manner == Manner::dying) {
+      world_.after(3s + dice_.up_to(20s), [&node] { node.die(); });
+    } else if (manner != Manner::working) {
+      node.die();
+    }
+  }
+
+  Node& any_node() {
+    return nodes_.at(dice_.chance(40) ? host::front
+                                      : host::front + static_cast<int>(dice_.below(nodes_.size())));
+  }
 
   void run_until(milliseconds end) {
     while (world_.now < end) {
-      const TimePoint deadline = std::clamp(node_.next_deadline(), node_.now(), scenario_.node.clock + end);
-      world_.now = std::chrono::ceil<milliseconds>(deadline - scenario_.node.clock);
-      if (!world_.events.empty()) world_.now = std::min(world_.now, world_.events.begin()->first);
-      node_.advance_to(scenario_.node.clock + world_.now);
+      milliseconds next = world_.events.empty() ? end : std::min(end, world_.events.begin()->first);
+      for (const auto& [number, node] : nodes_) next = node.next_deadline(next);
+      world_.now = next;
+      for (auto& [number, node] : nodes_) node.run_timers();
       while (!world_.events.empty() && world_.events.begin()->first <= world_.now)
         world_.events.extract(world_.events.begin()).mapped()();
     }
   }
 
-  void note(const std::string& what) {
-    if (trace_ != nullptr) *trace_ << fmt::format("{:7} {}\n", world_.now.count(), what);
-  }
-  void note(const char* direction, const SipText& message, const Flow& flow) {
-    if (trace_ == nullptr) return;
-    note(fmt::format("{} {} {}: {} ({})", message.header("Call-ID"), direction,
-                     flow.remote.address.to_string(), message.start_line(), method_of(message)));
-  }
-
-  void push(size_t version, bool quiet = false) {
-    note(fmt::format("config version {}", version));
-    node_.configure(scenario_.config(version, quiet));
-    version_ = version;
-    changed_at_ = world_.now;
+  // Null until the call's first request has reached the node.
+  Passage* passage_of(const Node& node, const Message& message) {
+    if (!message.caller) return nullptr;
+    auto& passages = stories_.at(*message.caller).passages;
+    const auto found = passages.find(node.number);
+    if (found == passages.end()) return nullptr;
+    found->second.met_full_table |= scenario_.crowded && node.process().has_full_table();
+    return &found->second;
   }
 
-  // The new process is there at once, but what comes in its first moments is lost.
-  void crash() {
-    note("restart");
-    node_.restart();
-    changed_at_ = world_.now;
-    deaf_until_ = world_.now + dice_.up_to(1s);
-    for (auto& [id, call] : calls_) call.story.restarted();
-  }
-
-  // Null for probes and registrations.
-  Call* call_of(const SipText& message) {
-    const auto found = calls_.find(message.header("Call-ID"));
-    return found != calls_.end() ? &found->second : nullptr;
-  }
-
-  void to_router(const SipText& message, const Flow& from) {
-    if (world_.now < deaf_until_) return;
-    note("from", message, from);
-    if (Call* call = call_of(message)) {
-      const std::string method = method_of(message);
-      Story& story = call->story;
-      if (!story.has_begun()) {
-        story.route = scenario_.members(version_, call->caller.from_north);
-        story.health_has_settled = world_.now > changed_at_ + 4s;
-      }
-      if (!is_core(from) && (method == call->caller.request.method || method == "CANCEL"))
-        story.came_from_caller(method, world_.now);
-      if (is_core(from) && method == call->caller.request.method) story.came_from_member(message, world_.now);
+  void on_arrival(Node& node, const Message& message, const Flow& from) override {
+    if (!message.caller || message.method.empty()) return;
+    Story& story = stories_.at(*message.caller);
+    const milliseconds now = world_.now;
+    const bool is_first = is_of_first_request(message, story.caller);
+    if (is_first && message.code == 0) {
+      story.passages.try_emplace(node.number, Passage{.node = &node,
+                                                      .began = now,
+                                                      .version = node.version,
+                                                      .health_has_settled = now > node.changed_at + 4s,
+                                                      .waiting_since = now});
     }
-    node_.receive(message.text, from, dice_.below(scenario_.node.workers));
-  }
-
-  void from_router(const Sent& sent) {
-    note("to", sent, sent.flow);
-    Call* call = call_of(sent);
-    const bool is_first_request = call != nullptr && method_of(sent) == call->caller.request.method;
-    if (is_core(sent.flow)) {
-      if (is_first_request) call->story.went_to_member(addressee(sent));
-      world_.carry(sent.text, sent.flow, [this, sent] { at_core(sent); });
-    } else if (call != nullptr) {
-      if (is_first_request) call->story.went_to_caller(sent.status(), world_.now);
-      if (sent.flow == call->caller.flow)
-        world_.carry(sent.text, sent.flow, [call, sent] { call->caller.receive(sent); });
+    Passage* passage = passage_of(node, message);
+    if (passage == nullptr) return;
+    if (!is_upstream(node, from)) {
+      if (is_first) passage->came_from_member(message, now);
+    } else if (message.code == 0) {
+      passage->came_from_caller(message, now);
     }
   }
 
-  void at_core(const Sent& request) {
-    const Manner next = scenario_.manners.at(number_of(request.flow));
-    if (next == Manner::closed) {
-      note("ICMP from " + request.flow.remote.address.to_string());
-      node_.for_each_engine(
-          [&](engine::Engine& engine) { engine.on_unreachable(request.flow, node_.now()); });
-    } else if (next != Manner::silent) {
-      members_.at(addressee(request)).receive(request);
+  void on_departure(Node& node, const Packet& packet, const Flow& to, uint16_t reconnect_port) override {
+    const bool upstream = is_upstream(node, to);
+    Passage* passage = passage_of(node, *packet);
+    if (passage != nullptr && is_of_first_request(*packet, stories_.at(*packet->caller).caller))
+      upstream ? passage->went_to_caller(packet->code, world_.now)
+               : passage->went_to_member(addressee(*packet, to));
+
+    if (!upstream || node.number != host::front)
+      return world_.carry(*packet, [this, &node, packet, to] { at_core(node, packet, to); });
+    Caller& caller = stories_.at(packet->caller.value()).caller;
+    if (!to.is_stream()) {
+      world_.carry(*packet, [&caller, packet, to] { caller.on_datagram(*packet, to); });
+    } else if (!caller.on_stream(packet, to, reconnect_port) && packet->code == 0) {
+      world_.after(1ms, [&node, to] { report_unreachable(node, to); });
     }
   }
 
-  void on_record(const output::Outcome& outcome) {
-    ++records_;
-    const SipText request{std::string(outcome.request)};
-    note(fmt::format("{} recorded with {}: {}", request.header("Call-ID"), outcome.status, outcome.why));
-    calls_.at(request.header("Call-ID")).story.recorded(outcome);
+  void at_core(Node& sender, const Packet& packet, const Flow& flow) {
+    const int next = number_of(flow);
+    const Manner manner = scenario_.manners.at(next);
+    if (manner == Manner::closed) {
+      report_unreachable(sender, flow);
+    } else if (const auto node = nodes_.find(next); node != nodes_.end()) {
+      node->second.receive(*packet, node->second.flow_to(sender.number));
+    } else if (manner != Manner::silent) {
+      members_.at(addressee(*packet, flow)).receive(packet, sender, flow);
+    }
   }
 
-  // The LoST server has the manner of the LRF.
-  void on_lost_question(uint64_t transaction) {
+  static void report_unreachable(Node& node, const Flow& flow) {
+    node.tell([&](engine::Engine& engine, TimePoint now) { engine.on_unreachable(flow, now); });
+  }
+
+  // The LoST server has the manner of the LRF. Its answer comes on a connection, which a restart closes.
+  void on_lost_question(Node& node, uint64_t transaction) override {
     if (scenario_.manners.at(host::lrf) == Manner::silent) return;
-    world_.after(dice_.up_to(1200ms), [this, transaction] {
+    world_.after(dice_.up_to(1200ms), [this, &node, transaction, outages = node.outages.size()] {
+      if (node.outages.size() != outages) return;
       ecscf::ReferralText referrals;
       if (scenario_.manners.at(host::lrf) == Manner::working)
         ecscf::add_referral("sip:10.60.0." + std::to_string(host::last_member), referrals);
-      node_.for_each_engine(
-          [&](engine::Engine& engine) { engine.on_lost_answer(transaction, referrals.view(), node_.now()); });
+      node.tell([&](engine::Engine& engine, TimePoint now) {
+        engine.on_lost_answer(transaction, referrals.view(), now);
+      });
     });
+  }
+
+  void on_down(Node& node) override {
+    if (node.number != host::front) return;
+    for (Story& story : stories_) story.caller.on_connections_lost();
+  }
+
+  void complete_stories() {
+    for (const auto& [number, member] : members_) {
+      for (const auto& [caller, legs] : member.legs) {
+        for (const Leg& leg : legs) stories_.at(caller).legs.push_back(&leg);
+      }
+    }
+    for (const auto& [number, node] : nodes_) {
+      for (const auto& [identity, record] : node.records.all())
+        stories_.at(record.caller).passages.at(number).records.push_back(record);
+    }
+  }
+
+  bool every_call_was_seen_to_end() const {
+    const auto is_left_open = [](const Story& story) {
+      return story.caller.is_invite() && story.any_leg([&](const Leg& leg) {
+        const auto dialog = story.caller.dialogs.find(leg.tag);
+        return leg.last == 200 && !leg.hung_up &&
+               (dialog == story.caller.dialogs.end() || !dialog->second.heard_bye);
+      });
+    };
+    return scenario_.restarts == 0 && !scenario_.crowded && std::ranges::none_of(stories_, is_left_open);
+  }
+
+  void judge(const Story& story, Tally& tally) {
+    const std::string& id = story.caller.request.call_id;
+    if (story.passages.empty()) return complain(id + " never reached the router");
+    ++tally[ending_of(story)];
+    tally.interrupted += story.any_passage(&Passage::was_interrupted) ? 1 : 0;
+    for (const Check& check : checks) {
+      const Finding finding = check.run(story);
+      if (finding.complaint.empty()) continue;
+      if (finding.limit == Limit::none) return complain(id + " " + finding.complaint);
+      world_.note(id + " " + finding.complaint + ", at a known limit");
+      ++tally.excused[{finding.limit, check.name}];
+    }
+  }
+
+  void judge(const Node& node) {
+    const uint64_t counted = node.process().count(Counter::emergency_requests);
+    const auto recorded = static_cast<uint64_t>(
+        std::ranges::count_if(node.records.all(), [](const auto& each) { return !each.second.test; }));
+    if (node.outages.empty() && !scenario_.crowded && counted != recorded)
+      complain(fmt::format(".{} counted {} requests, and recorded {}", node.number, counted, recorded));
+    if (const std::string left = node.process().leftovers(); !left.empty())
+      complain(fmt::format("state is left at .{}: {}", node.number, left));
+  }
+
+  void complain(const std::string& complaint) {
+    world_.note("FAULT: " + complaint);
+    if (first_complaint_.empty()) first_complaint_ = complaint;
   }
 
   Dice dice_;
   const Scenario scenario_;
-  std::ostream* trace_;
   World world_;
-  test::VirtualNode node_;
+  std::map<int, Node> nodes_;
   std::map<int, Member> members_;
-  std::map<std::string, Call> calls_;
-  size_t version_ = 0;
-  uint64_t records_ = 0;
-  milliseconds changed_at_{0}, deaf_until_{0};
+  std::deque<Story> stories_;  // by the caller's number
+  std::string first_complaint_;
 };
 
 }  // namespace

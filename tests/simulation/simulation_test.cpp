@@ -5,22 +5,26 @@
 
 #include <sstream>
 
+#include "tests/simulation/scenario.h"
+
 namespace sos::simulation {
 namespace {
 
 TEST(Simulation, EveryCallEndsInTimeReachesAWorkingMemberAndLeavesNothingBehind) {
-  constexpr uint64_t seeds = 25;
+  constexpr uint64_t seeds = 25;  // the layouts take turns, so each gets four of these
   Tally tally;
   for (uint64_t seed = 1; seed <= seeds; ++seed) EXPECT_EQ(simulate(seed, tally), "");
   EXPECT_EQ(tally.calls(), seeds * Scenario::calls);
-  EXPECT_GT(std::min({tally.answered, tally.redirected, tally.refused, tally.cancelled}), 0U);
+  for (const Ending ending : {Ending::answered, Ending::redirected, Ending::refused, Ending::cancelled})
+    EXPECT_GT(tally[ending], 0U);
+  EXPECT_GT(tally.interrupted, 0U);
 }
 
 TEST(Simulation, ASeedRepeatsMessageForMessage) {
   Tally tally;
   std::ostringstream first, second;
-  simulate(1, tally, &first);
-  simulate(1, tally, &second);
+  simulate(2, tally, &first);
+  simulate(2, tally, &second);
   EXPECT_NE(first.str().find("call-0 recorded"), std::string::npos);
   EXPECT_TRUE(first.str() == second.str());
 }

@@ -1,0 +1,98 @@
+// A call that could have been completed is completed.
+#include <fmt/core.h>
+
+#include "tests/simulation/checks/checks.h"
+
+namespace sos::simulation {
+namespace {
+
+constexpr milliseconds give_up_timeout = 3s;
+
+// The longest that a response of this leg can take to the front node. Each link may lose it once, and so may
+// each outage; the member repeats it after 0.5 s, and then after 1 s more.
+milliseconds longest_way_back(const Story& story, const Leg& leg) {
+  const Weather& weather = story.scenario.weather;
+  const bool in_chain = leg.node->number != host::front;
+  milliseconds way = (in_chain ? 2 : 1) * (weather.jitter + 2ms);
+  if (weather.loss_percent > 0) way += in_chain ? 1500ms : 500ms;
+  const Period setup = story.front().setup();
+  return way + story.front().node->downtime(setup) + (in_chain ? leg.node->downtime(setup) : 0ms);
+}
+
+// Whether the call would have been completed in time, had the routers waited for this leg and done nothing
+// else.
+bool would_complete(const Story& story, const Leg& leg) {
+  if (!leg.intention || leg.node->has_died()) return false;
+  const Scenario& scenario = story.scenario;
+  const Passage& last = story.passage_of(leg);
+  const milliseconds way = longest_way_back(story, leg);
+  const milliseconds deadline = std::min(story.front().began + scenario.setup_timeout(host::front),
+                                         last.began + scenario.setup_timeout(leg.node->number));
+  const bool is_heard = leg.intention->first_response == leg.began ||
+                        leg.intention->first_response + way < last.began + give_up_timeout;
+  // Nobody repeats a 180, so with loss only the 200 is sure to arrive.
+  const bool is_lossy = scenario.weather.loss_percent > 0;
+  return is_heard && (is_lossy ? leg.intention->answer : leg.intention->progress) + way < deadline;
+}
+
+// Whether the node could have had the call taken by trying each member in turn.
+bool has_working_member(const Story& story, const Passage& passage) {
+  const Scenario& scenario = story.scenario;
+  const std::vector<int> route =
+      scenario.members(passage.node->number, passage.version, story.caller.from_north);
+  return std::ranges::any_of(
+      route, [&](int member) { return scenario.takes_calls(member) && !passage.outrun.contains(member); });
+}
+
+}  // namespace
+
+// Our own failover never makes a call worse: one that a member alone would have completed within
+// setup_timeout_ms is completed.
+Finding check_no_worse_than_alone(const Story& story) {
+  if (story.status() == 200 || story.caller.cancelled) return {};
+  for (const Leg* leg : story.legs) {
+    if (!would_complete(story, *leg)) continue;
+    // The first branch to respond above 100 wins, and the others are cancelled.
+    const bool was_outrun = leg->last == 487 && story.any_leg([&](const Leg& other) {
+      return other.rang && *other.rang <= leg->ended && (!other.intention || other.node->has_died());
+    });
+    return {
+        fmt::format("ended with {}, though .{} alone would have completed it", story.status(), leg->member),
+        was_outrun ? Limit::outrun : limit_if(story.met_full_table(), Limit::full_table)};
+  }
+  return {};
+}
+
+// Each node reaches a working member whenever its route has one.
+Finding check_working_member_is_reached(const Story& story) {
+  const Scenario& scenario = story.scenario;
+  const Caller& caller = story.caller;
+  if (story.status() == 200 || caller.cancelled || caller.oddity != Oddity::none || caller.is_test())
+    return {};
+  if (story.any_passage(&Passage::was_refused)) return {};
+  if (scenario.layout == Layout::pcscf_through_ibcf && !scenario.takes_calls(host::first_ibcf) &&
+      !scenario.takes_calls(host::last_ibcf))
+    return {};
+  // A member whose 180 was lost has been reached, but looks like one that stalls.
+  if (scenario.weather.loss_percent > 0 && story.any_leg([&](const Leg& leg) {
+        return scenario.takes_calls(leg.member) && leg.rang &&
+               (!story.passage_of(leg).rang.contains(leg.request->via) || story.front().rang.empty());
+      }))
+    return {};
+
+  const Passage& front = story.front();
+  const auto could_serve = [&](const Passage& passage) {
+    // In a chain, an E-CSCF that is tried late has less time than its own timers assume.
+    const bool has_time = passage.began < front.began + (caller.is_invite() ? 1500ms : 500ms);
+    const bool has_members = scenario.layout != Layout::chain || &passage != &front;
+    return has_members && has_time && !passage.node->has_died() &&
+           passage.node->downtime(front.setup()) == 0ms && has_working_member(story, passage);
+  };
+  const bool skipped_ecscf =
+      scenario.layout == Layout::chain && story.passages.size() == 1 && has_working_member(story, front);
+  if (front.was_interrupted() || (!story.any_passage(could_serve) && !skipped_ecscf)) return {};
+  return {fmt::format("ended with {}, though a member was working", story.status()),
+          limit_if(story.met_full_table(), Limit::full_table)};
+}
+
+}  // namespace sos::simulation

@@ -1,0 +1,46 @@
+// What was seen of one call at the edge of one node. "The caller" is whoever sent the call to this node.
+#pragma once
+
+#include <set>
+
+#include "tests/simulation/node.h"
+
+namespace sos::simulation {
+
+struct Passage {
+  void came_from_caller(const Message& request, milliseconds now);
+  // These three are about the call's first request.
+  void came_from_member(const Message& response, milliseconds now);
+  void went_to_caller(int status, milliseconds now);
+  void went_to_member(int member);
+
+  // From the request until its final response, if there was one.
+  Period setup() const { return {began, final_status != 0 ? ended : milliseconds::max()}; }
+  // Whether the node was restarted in that time.
+  bool was_interrupted() const { return node->downtime(setup()) > 0ms; }
+  bool is_stateless() const;
+
+  // Set as it begins.
+  const Node* node = nullptr;
+  milliseconds began{0};
+  size_t version = 0;
+  bool health_has_settled = false;
+
+  bool met_full_table = false;  // as one of its messages came or went
+  int final_status = 0;         // the first that left
+  milliseconds ended{0};
+  std::optional<milliseconds> answered;   // when the first 2xx left
+  std::optional<milliseconds> confirmed;  // when the caller's first request in a dialog came
+  milliseconds longest_wait{0};           // for anything above 100, not counting the node's downtime
+  std::optional<milliseconds> waiting_since;
+
+  int first_member = 0;
+  bool was_refused = false;                                // with a status that is no cause to fail over
+  std::map<std::string, milliseconds, std::less<>> heard;  // when each branch first responded, by its top Via
+  std::set<std::string, std::less<>> ringing, rang;        // the same keys
+  std::set<int> offered;
+  std::set<int> outrun;  // offered the call before a member rang, and so cancelled or the one that rang
+  std::vector<Record> records;
+};
+
+}  // namespace sos::simulation
