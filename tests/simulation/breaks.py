@@ -1,16 +1,22 @@
-"""Shows that the simulator can fail: it must notice each of these changes to a scratch copy of the engine."""
+"""Shows that the simulator can fail: it must notice each of these changes to a scratch copy of the engine.
 
+Usage: breaks.py BUILD [WORDS], where BUILD has an up-to-date tests/simulate. WORDS picks breaks by name.
+"""
+
+import json
 import re
-import shutil
+import shlex
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+ENGINE = ROOT / "dataplane/engine"
 SEEDS = 300
 
-# What is broken; the file under dataplane/engine/, the text there and what takes its place; the complaint that must come.
+# What is broken; the .cpp file under dataplane/engine/, the text there and what takes its place;
+# the complaint that must come.
 BREAKS = [
     (
         "a request to a member is not repeated",
@@ -99,34 +105,59 @@ BREAKS = [
 ]
 
 
-def first_complaint(copy: Path, wanted: str) -> str:
+def compile_broken(build: Path, file: Path, text: str, scratch: Path) -> Path:
+    """Compiles the unit of the build that holds `file`, with `text` in that file's place."""
+    broken = scratch / file.name
+    broken.write_text(text)
+    for entry in json.loads((build / "compile_commands.json").read_text()):
+        unit = (build / entry["file"]).resolve()
+        includes = [unit] if unit == file else []
+        if "-unity" in unit.name:
+            includes = [(build / name).resolve() for name in re.findall(r"#include<(.*)>", unit.read_text())]
+        if file in includes and "tests/" not in entry["output"]:
+            source = scratch / "unit.cpp"
+            source.write_text("".join(f"#include<{broken if each == file else each}>\n" for each in includes))
+            command = shlex.split(entry["command"].split(" -MD ")[0])
+            subprocess.run([*command, "-O0", "-w", "-c", source, "-o", scratch / "unit.o"], cwd=build, check=True)
+            return scratch / "unit.o"
+    sys.exit(f"{build} does not compile {file}")
+
+
+def link_simulator(build: Path, unit: Path) -> Path:
+    """The linker takes `unit` first, and so leaves the sound one in its library."""
+    commands = subprocess.check_output(["ninja", "-t", "commands", "-s", "tests/simulate"], cwd=build, text=True)
+    command = shlex.split(commands)
+    at = command.index("-o") + 1
+    command[at : at + 1] = [str(unit.with_name("simulate")), str(unit)]
+    subprocess.run(command, cwd=build, check=True)
+    return unit.with_name("simulate")
+
+
+def first_complaint(simulator: Path, wanted: str) -> str:
     """Empty if the simulator has no such complaint."""
-    subprocess.run(["ninja", "--quiet", "-C", "build", "tests/simulate"], cwd=copy, check=True, stdout=sys.stderr)
-    command = ["build/tests/simulate", str(SEEDS)]
-    with subprocess.Popen(command, cwd=copy, stdout=subprocess.PIPE, text=True) as simulator:
-        found = next((line for line in simulator.stdout or [] if line.startswith("seed") and wanted in line), "")
-        simulator.kill()
+    with subprocess.Popen([simulator, str(SEEDS)], cwd=ROOT, stdout=subprocess.PIPE, text=True) as run:
+        found = next((line for line in run.stdout or [] if line.startswith("seed") and wanted in line), "")
+        run.kill()
     return re.sub(r" \[.*\n", "", found)
 
 
 def main() -> int:
-    unnoticed = 0
-    with tempfile.TemporaryDirectory(prefix="sosbreaks-") as folder:
-        copy = Path(shutil.copytree(ROOT, Path(folder) / "copy", ignore=shutil.ignore_patterns("build", ".git")))
-        setup = ["meson", "setup", "build", "-Dtests=true", "-Doptimization=0", "-Dwerror=false"]
-        subprocess.run(setup, cwd=copy, check=True, stdout=subprocess.DEVNULL)
-        for what, name, old, new, wanted in BREAKS:
-            file = copy / "dataplane/engine" / name
-            sound = file.read_text()
-            if sound.count(old) != 1:
-                sys.exit(f"dataplane/engine/{name} has changed; update the break '{what}'")
-            file.write_text(sound.replace(old, new))
-            complaint = first_complaint(copy, wanted)
-            file.write_text(sound)
-            unnoticed += not complaint
-            print(f"{what}: {complaint or 'NOT NOTICED'}", flush=True)
-    print(f"{len(BREAKS) - unnoticed} of {len(BREAKS)} breaks were noticed")
-    return 1 if unnoticed else 0
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    build = Path(sys.argv[1]).resolve()
+    chosen = [each for each in BREAKS if " ".join(sys.argv[2:]) in each[0]]
+    for what, name, old, _, _ in chosen:
+        if (ENGINE / name).read_text().count(old) != 1:
+            sys.exit(f"dataplane/engine/{name} has changed; update the break '{what}'")
+    noticed = 0
+    for what, name, old, new, wanted in chosen:
+        with tempfile.TemporaryDirectory(prefix="sosbreaks-") as scratch:
+            unit = compile_broken(build, ENGINE / name, (ENGINE / name).read_text().replace(old, new), Path(scratch))
+            complaint = first_complaint(link_simulator(build, unit), wanted)
+        noticed += bool(complaint)
+        print(f"{what}: {complaint or 'NOT NOTICED'}", flush=True)
+    print(f"{noticed} of {len(chosen)} breaks were noticed")
+    return 0 if noticed == len(chosen) else 1
 
 
 if __name__ == "__main__":
