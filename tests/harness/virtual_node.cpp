@@ -1,6 +1,7 @@
 #include "tests/harness/virtual_node.h"
 
 #include <stdexcept>
+#include <utility>
 
 namespace sos::test {
 namespace {
@@ -49,7 +50,10 @@ void VirtualNode::kill(Duration unwritten) {
   engines_.clear();
 }
 
-void VirtualNode::stop() { kill(); }
+void VirtualNode::stop() {
+  for (const auto& engine : engines_) engine->record_pending(now_);
+  kill();
+}
 
 void VirtualNode::restart() {
   kill();
@@ -59,9 +63,12 @@ void VirtualNode::restart() {
 void VirtualNode::start(size_t workers) {
   setup_.workers = workers;
   snapshots_.clear();
+  std::vector<Memory> earlier = std::exchange(pending_, {});
   for (size_t worker = 0; worker < setup_.workers; ++worker) {
+    Memory& memory = pending_.emplace_back(engine::Engine::pending_memory_size(setup_.tables));
     engines_.push_back(std::make_unique<engine::Engine>(
-        engine::Settings{*setup_.listeners, {1, 2, 3}, setup_.tables, worker, setup_.workers},
+        engine::Settings{
+            *setup_.listeners, {1, 2, 3}, setup_.tables, worker, setup_.workers, true, memory.bytes()},
         static_cast<output::Sink&>(*this), counters_));
   }
   if (!changes_.empty()) configure(changes_);
@@ -69,6 +76,9 @@ void VirtualNode::start(size_t workers) {
   for (auto [key, saved] : std::map(kept_)) {
     saved.head.bytes = saved.bytes;
     engines_[engine::owner_of(saved.head.home, setup_.workers)]->restore(saved.head, now_);
+  }
+  for (const auto& engine : engines_) {
+    for (Memory& memory : earlier) engine->resume(memory.bytes(), now_);
   }
 }
 
@@ -113,7 +123,7 @@ bool VirtualNode::has_full_table() const {
   const config::Tables& sizes = setup_.tables;
   return std::ranges::any_of(engines_, [&](const auto& engine) {
     return engine->transactions().size() >= sizes.transactions || engine->dialogs().size() >= sizes.dialogs ||
-           engine->registrations().size() >= sizes.registrations;
+           engine->calls().size() >= sizes.dialogs || engine->registrations().size() >= sizes.registrations;
   });
 }
 
@@ -126,6 +136,8 @@ std::string VirtualNode::leftovers() const {
     note(engine->transactions().size(), "transactions");
     note(engine->transactions().memory_used(), "bytes of messages");
     note(engine->dialogs().size(), "dialogs");
+    note(engine->calls().size(), "calls");
+    note(engine->pending().size(), "pending calls");
     note(engine->registrations().size(), "registrations");
     note(engine->associations().size(), "security associations");
   }

@@ -59,6 +59,19 @@ class VirtualNode : output::Sink {
     Flow flow;
     std::vector<char> bytes;  // without slack, so that a sanitizer sees a read past the end
   };
+  // Stands for a worker's mapped file of pending calls.
+  class Memory {
+   public:
+    explicit Memory(size_t size) : lines_(size / sizeof(Line) + 1), size_(size) {}
+    std::span<char> bytes() { return {reinterpret_cast<char*>(lines_.data()), size_}; }
+
+   private:
+    struct alignas(64) Line {
+      std::array<char, 64> bytes;
+    };
+    std::vector<Line> lines_;
+    size_t size_;
+  };
   struct Change {
     TimePoint at;
     Router::Saved saved;
@@ -78,6 +91,7 @@ class VirtualNode : output::Sink {
   Counters counters_;
   std::string changes_;
   std::vector<std::shared_ptr<const routing::Snapshot>> snapshots_;
+  std::vector<Memory> pending_;
   std::vector<std::unique_ptr<engine::Engine>> engines_;
   std::deque<Arrival> arrivals_;
   std::deque<Change> unwritten_;

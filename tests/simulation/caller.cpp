@@ -152,7 +152,7 @@ void Caller::drop_connections() {
   for (const uint16_t port : ports) {
     Flow closed = flow_;
     closed.remote.port = port;
-    router_.tell([&](engine::Engine& engine, TimePoint) { engine.on_connection_closed(closed); });
+    router_.tell([&](engine::Engine& engine, TimePoint now) { engine.on_connection_closed(closed, now); });
   }
 }
 

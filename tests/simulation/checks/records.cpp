@@ -14,7 +14,7 @@ struct Seen {
 
 bool result_fits_status(const Record& record) {
   using Result = Record::Result;
-  if (record.status == 200 || record.late_answer) return record.result == Result::answered;
+  if (record.status == 200) return record.result == Result::answered;
   if (record.status == 380) return record.result == Result::redirected;
   // A member's own 480 or 486 may cross the CANCEL.
   return record.result == Result::cancelled || (record.result == Result::failed && record.status != 487);
@@ -27,7 +27,7 @@ std::string fault_of(const Record& record, const Seen& seen, const Passage& pass
   // A late 2xx may overtake the failure before it.
   if (record.status != seen.status && !(record.late_answer && seen.status == 200))
     return fmt::format("ended with {}, but its record says {}", seen.status, record.status);
-  const bool says_answered = record.result == Record::Result::answered;
+  const bool says_answered = record.result == Record::Result::answered || record.late_answer;
   if (seen.answered && !says_answered) return "was answered late, but its record does not say so";
   if (says_answered && !passage.answered) return "was never answered, but its record says that it was";
   return "";
