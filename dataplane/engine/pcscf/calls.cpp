@@ -37,26 +37,25 @@ Call& Calls::add(const CallState& state, TimePoint expires) {
   Call& call = *slots_.take();
   static_cast<CallState&>(call) = state;
   by_call_.insert(call, key);
-  by_home_.insert(call, state.home.hash(seed_));
+  if (call.phase != Phase::ended) by_home_.insert(call, state.home.hash(seed_));
   expiry_.schedule(call, call.expires = expires);
   return call;
 }
 
 void Calls::on_changed(Call& call, TimePoint expires) {
   if (expires != call.expires) expiry_.schedule(call, call.expires = expires);
-  if (call.phase == Phase::answered) save(call);
+  if (call.phase != Phase::early) save(call);
 }
 
 void Calls::end(Call& call, TimePoint now) {
   if (call.phase != Phase::answered) return;
-  save(call, "");
   by_home_.erase(call);
   call.phase = Phase::ended;
-  expiry_.schedule(call, call.expires = now + proxy::transaction_timeout);
+  on_changed(call, now + proxy::transaction_timeout);
 }
 
 void Calls::erase(Call& call) {
-  if (call.phase == Phase::answered) save(call, "");
+  if (call.phase != Phase::early) save(call, "");
   if (call.phase != Phase::ended) by_home_.erase(call);
   by_call_.erase(call);
   expiry_.cancel(call);
@@ -82,7 +81,7 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
   const auto is_on = [&](const Flow& flow, Side side) {
     return node_.listeners.can_carry(flow) && node_.listeners.side(flow) == side;
   };
-  if (!unpacker.is_whole() || state.phase > Phase::answered || !is_on(state.phone, Side::access) ||
+  if (!unpacker.is_whole() || state.phase > Phase::ended || !is_on(state.phone, Side::access) ||
       (state.is_registered && !is_on(state.registered, Side::access)) ||
       (state.has_member && !is_on(state.member, Side::core))) {
     counters_.add(Counter::state_not_restored);

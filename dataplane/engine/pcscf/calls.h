@@ -50,7 +50,7 @@ class Calls {
   // It takes the place of an entry with the same Call-ID and address. In a full table it also takes that of
   // the entry which would expire first.
   Call& add(const CallState& state, TimePoint expires);
-  // Call after each change: it sets the timer, and saves an answered call for a restart.
+  // Call after each change: it sets the timer, and saves a call for a restart once it is answered.
   void on_changed(Call& call, TimePoint expires);
   // The entry stays a little longer, for the retransmissions of the BYE.
   void end(Call& call, TimePoint now);
@@ -68,7 +68,7 @@ class Calls {
   // Adds the call that pack() wrote. Returns null if it cannot be read, or has an entry that is as far on.
   Call* restore(std::string_view packed, TimePoint expires);
   void save_again(size_t slot) {
-    if (slots_[slot].phase == Call::Phase::answered) save(slots_[slot]);
+    if (slots_[slot].phase != Call::Phase::early) save(slots_[slot]);
   }
 
   void on_timer(TimePoint now);
