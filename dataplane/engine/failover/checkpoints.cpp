@@ -46,7 +46,8 @@ struct SavedAttempt {
   Flow flow;
   uint8_t number, referral, client_state;
   uint8_t preloaded, external, redirect_server, over_tcp, outrun, missed, blamed;
-  std::array<uint8_t, 4> unused;
+  uint8_t member_takes_probes, ibcf_takes_probes;
+  std::array<uint8_t, 2> unused;
 };
 
 template <class Enum>
@@ -55,6 +56,16 @@ constexpr uint8_t byte(Enum value) {
 }
 
 uint64_t id_of(const Member* member) { return member != nullptr ? member->id : 0; }
+
+uint8_t takes_probes(const Member* member) {
+  return member != nullptr ? byte(member->state->health().takes_probes) : 0;
+}
+
+// A new process has had no answer to a probe yet. If the member has died meanwhile it never will, and so
+// would not know that its silence means anything.
+void recall_probes(const Member* member, uint8_t saved, TimePoint now) {
+  if (member != nullptr && saved != 0) member->state->report(&routing::Health::probe_recalled, now);
+}
 
 const Member* find_member(const Transaction& transaction, uint64_t id) {
   const routing::Route* route = transaction.route;
@@ -161,6 +172,8 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
                          byte(attempt->outrun),
                          byte(attempt->missed),
                          byte(attempt->blamed),
+                         takes_probes(target.member),
+                         takes_probes(target.ibcf),
                          {}});
   }
   return !packer_.bytes().empty() && store_.put(slot, Part::progress, packer_.bytes());
@@ -301,6 +314,8 @@ bool Checkpoints::read_attempt(Transaction& transaction, tables::Unpacker& unpac
                      .referral = saved.referral,
                      .ibcf = find_member(transaction, saved.ibcf),
                      .member = find_member(transaction, saved.member)};
+  recall_probes(attempt->target.member, saved.member_takes_probes, saved.started);
+  recall_probes(attempt->target.ibcf, saved.ibcf_takes_probes, saved.started);
   attempt->over_tcp = saved.over_tcp != 0;
   attempt->outrun = saved.outrun != 0;
   attempt->missed = saved.missed != 0;

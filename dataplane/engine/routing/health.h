@@ -29,7 +29,8 @@ struct Health {
 
   void probe_answered(TimePoint now);
   void probe_missed(TimePoint now);
-  void probe_refused(TimePoint now);  // with 503: it wants no new calls, but is there
+  void probe_refused(TimePoint now);   // with 503: it wants no new calls, but is there
+  void probe_recalled(TimePoint now);  // it answered those of an earlier process
   void call_answered(TimePoint now);
   void call_missed(TimePoint now);
   void trial_started(TimePoint now);
