@@ -74,6 +74,7 @@ unit_tests = executable(
     'dataplane/engine/pcscf/agreement_test.cpp',
     'dataplane/engine/routing/area_test.cpp',
     'dataplane/engine/bad_input_test.cpp',
+    'dataplane/engine/after_crash_test.cpp',
     'dataplane/engine/failover/detour_test.cpp',
     'dataplane/engine/ecscf/dialog_test.cpp',
     'dataplane/engine/ecscf/lookup_test.cpp',

@@ -181,7 +181,8 @@ void Caller::transmit(const Packet& packet, const Flow& flow) {
 void Caller::send(const test::Request& message, const std::function<bool()>& done) {
   const auto once = [this, packet = packet_of(message.text()), done, port = std::make_shared<uint16_t>()] {
     if (done() || vanished) return false;
-    if (!flow_.is_stream() || (connect() && std::exchange(*port, flow_.remote.port) != flow_.remote.port))
+    if (!flow_.is_stream() ||
+        (connect() && !done() && std::exchange(*port, flow_.remote.port) != flow_.remote.port))
       transmit(packet, flow_);
     return true;
   };

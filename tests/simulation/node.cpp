@@ -99,6 +99,7 @@ void Node::come_up() {
   note(fmt::format("starts with {} workers", workers_));
   changed_at = world_.now;
   process_.start(workers_);
+  edge_.on_up(*this);
   finish_event();
 }
 
@@ -113,6 +114,20 @@ milliseconds Node::downtime(const Period& period) const {
   milliseconds sum{0};
   for (const Period& outage : outages) sum += outage.overlaps(period) ? outage.to - outage.from : 0ms;
   return sum;
+}
+
+long Node::restarts(const Period& period) const {
+  return std::ranges::count_if(outages, [&](const Period& outage) { return outage.overlaps(period); });
+}
+
+bool Node::has_crash_loop(const Period& period) const {
+  constexpr size_t shortest_loop = 4;
+  size_t in_a_row = 0;
+  for (size_t i = 0; i < outages.size() && in_a_row < shortest_loop; ++i) {
+    if (!outages[i].overlaps(period)) continue;
+    in_a_row = i > 0 && outages[i].from <= outages[i - 1].to + 2s ? in_a_row + 1 : 1;
+  }
+  return in_a_row >= shortest_loop;
 }
 
 bool Node::may_have_forgotten(const Period& moment) const {

@@ -16,6 +16,7 @@ class Node {
     virtual void on_departure(Node& node, const Packet& packet, const Flow& to, uint16_t reconnect_port) = 0;
     virtual void on_lost_question(Node& node, uint64_t transaction) = 0;
     virtual void on_down(Node& node) = 0;
+    virtual void on_up(Node& node) = 0;
   };
 
   Node(World& world, const Scenario& scenario, int own_number, Edge& edge);
@@ -41,6 +42,9 @@ class Node {
   bool has_died() const { return dead_; }
   // The whole length of each outage that touches the period.
   milliseconds downtime(const Period& period) const;
+  long restarts(const Period& period) const;
+  // Whether in the period it went down so often, each time soon after its start, that it suspects its calls.
+  bool has_crash_loop(const Period& period) const;
   // Whether it was killed so soon after `moment` that what it saved then may be lost.
   bool may_have_forgotten(const Period& moment) const;
   const test::VirtualNode& process() const { return process_; }

@@ -2,7 +2,13 @@
 
 namespace sos::simulation {
 
+// After a restart the members need this long to repeat what the node has missed.
+constexpr milliseconds time_to_repeat = 2s;
+
 void Passage::came_from_caller(const Message& request, milliseconds now) {
+  const bool is_new =
+      tag_in(request.to).empty() && (request.method == "INVITE" || request.method == "MESSAGE");
+  if (is_new) branches.emplace(request.via);
   if (request.method == "CANCEL" && final_status == 0) waiting_since = now;
   // The ACK of a failure has the INVITE's branch, and the caller names every other branch after its method.
   const bool in_dialog = !tag_in(request.to).empty() && (request.method != "ACK" || request.contains("-ACK"));
@@ -13,6 +19,7 @@ void Passage::came_from_member(const Message& response, milliseconds now) {
   const std::string via(response.via);
   const int status = response.code;
   heard.emplace(via, now);
+  if (status >= 300) failed.insert(via);
   was_refused = was_refused || status == 486 || status == 500;
   if (status == 180 && rang.insert(via).second) ringing.insert(via);
   // A member that rings and then fails starts the search anew.
@@ -23,17 +30,19 @@ void Passage::came_from_member(const Message& response, milliseconds now) {
 void Passage::went_to_caller(int status, milliseconds now) {
   if (status == 200 && !answered) answered = now;
   if (status == 100 || final_status != 0) return;
-  if (waiting_since)
-    longest_wait = std::max(longest_wait, now - *waiting_since - node->downtime({*waiting_since, now}));
+  if (waiting_since) {
+    const Period wait{*waiting_since, now};
+    longest_wait = std::max(longest_wait,
+                            now - wait.from - node->downtime(wait) - node->restarts(wait) * time_to_repeat);
+  }
   waiting_since.reset();
-  if (status < 200) return void(outrun = offered);
+  if (status < 200) return;
   final_status = status;
   ended = now;
 }
 
 void Passage::went_to_member(int member) {
   if (first_member == 0) first_member = member;
-  offered.insert(member);
 }
 
 bool Passage::is_stateless() const {

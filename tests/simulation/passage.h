@@ -19,6 +19,7 @@ struct Passage {
   // Whether the node was restarted in that time.
   bool was_interrupted() const { return node->downtime(setup()) > 0ms; }
   bool is_stateless() const;
+  bool lacks_transaction() const { return is_stateless() || resumed_into_full_table; }
 
   // Set as it begins.
   const Node* node = nullptr;
@@ -26,20 +27,23 @@ struct Passage {
   size_t version = 0;
   bool health_has_settled = false;
 
-  bool met_full_table = false;  // as one of its messages came or went
-  int final_status = 0;         // the first that left
+  // The caller's, by their top Via. A P-CSCF comes back to an E-CSCF that it cancelled for one that then
+  // failed.
+  std::set<std::string> branches;
+  bool resumed_into_full_table = false;  // as a new process has fewer workers
+  bool met_full_table = false;           // as one of its messages came or went
+  int final_status = 0;                  // the first that left
   milliseconds ended{0};
   std::optional<milliseconds> answered;   // when the first 2xx left
   std::optional<milliseconds> confirmed;  // when the caller's first request in a dialog came
-  milliseconds longest_wait{0};           // for anything above 100, not counting the node's downtime
+  milliseconds longest_wait{0};           // for anything above 100, less what the node's restarts took
   std::optional<milliseconds> waiting_since;
 
   int first_member = 0;
   bool was_refused = false;                                // with a status that is no cause to fail over
   std::map<std::string, milliseconds, std::less<>> heard;  // when each branch first responded, by its top Via
-  std::set<std::string, std::less<>> ringing, rang;        // the same keys
-  std::set<int> offered;
-  std::set<int> outrun;  // offered the call before a member rang, and so cancelled or the one that rang
+  std::set<std::string, std::less<>> ringing, rang, failed;  // the same keys
+
   std::vector<Record> records;
 };
 

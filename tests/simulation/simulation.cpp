@@ -16,7 +16,7 @@ bool is_upstream(const Node& node, const Flow& flow) {
                                     : number_of(flow) == host::front;
 }
 
-// The host that a message is for, which may be behind the IBCF that it goes to.
+// The host that a message names, which may be behind the IBCF that it goes to.
 int addressee(const Message& message, const Flow& flow) {
   const int next = number_of(flow);
   if (next < host::first_ibcf) return next;
@@ -149,8 +149,16 @@ class Simulation : Node::Edge {
     } else if (const auto node = nodes_.find(next); node != nodes_.end()) {
       node->second.receive(*packet, node->second.flow_to(sender.number));
     } else if (manner != Manner::silent) {
-      members_.at(addressee(*packet, flow)).receive(packet, sender, flow);
+      const int member = next < host::first_ibcf ? next : through_ibcf(*packet, flow);
+      if (member < host::first_ibcf || packet->method == "OPTIONS")
+        members_.at(member).receive(packet, sender, flow);
     }
+  }
+
+  // An IBCF keeps transactions, so all requests of one branch go where its first went (RFC 3261 17.2.3).
+  int through_ibcf(const Message& message, const Flow& flow) {
+    const int named = addressee(message, flow);
+    return message.caller ? ibcf_branches_.try_emplace(std::string(message.via), named).first->second : named;
   }
 
   static void report_unreachable(Node& node, const Flow& flow) {
@@ -174,6 +182,20 @@ class Simulation : Node::Edge {
   void on_down(Node& node) override {
     if (node.number != host::front) return;
     for (Story& story : stories_) story.caller.on_connections_lost();
+  }
+
+  void on_up(Node& node) override {
+    const uint64_t not_resumed = node.process().count(Counter::pending_not_resumed);
+    if (std::exchange(not_resumed_[node.number], not_resumed) == not_resumed) return;
+    if (node.has_crash_loop({})) return;
+    if (!node.process().has_full_table())
+      return complain("a pending call was not resumed, though there was room");
+    for (Story& story : stories_) {
+      const auto found = story.passages.find(node.number);
+      if (found == story.passages.end() || found->second.setup().to < world_.now - 32s) continue;
+      found->second.met_full_table = true;
+      found->second.resumed_into_full_table |= found->second.final_status == 0;
+    }
   }
 
   void complete_stories() {
@@ -233,7 +255,9 @@ class Simulation : Node::Edge {
   World world_;
   std::map<int, Node> nodes_;
   std::map<int, Member> members_;
-  std::deque<Story> stories_;  // by the caller's number
+  std::deque<Story> stories_;                 // by the caller's number
+  std::map<int, uint64_t> not_resumed_;       // by node: that counter after its latest start
+  std::map<std::string, int> ibcf_branches_;  // the member for each top Via
   std::string first_complaint_;
 };
 

@@ -19,7 +19,17 @@ enum class Ending : uint8_t {
 };
 
 // The only reasons for which a failed check does not fail its seed. tally.cpp says each in words.
-enum class Limit : uint8_t { none, full_table, out_of_reach, outrun, unprobed_death, unsaved_flow };
+enum class Limit : uint8_t {
+  none,
+  full_table,
+  out_of_reach,
+  outrun,
+  unprobed_death,
+  unsaved_flow,
+  unrepeated_ack,
+  crash_loop,
+  lost_ringing
+};
 
 struct Tally {
   uint64_t& operator[](Ending ending) { return endings[static_cast<size_t>(ending)]; }

@@ -11,8 +11,6 @@ namespace {
 using routing::Member;
 using ServerState = proxy::ServerTransaction::State;
 
-// A process that has lived this long with a request was not killed by it.
-constexpr Duration probation = std::chrono::seconds(2);
 constexpr uint8_t no_attempt = 0xFF;
 
 // These three structs are the stored format, byte for byte. A change needs a new version in
@@ -102,6 +100,7 @@ bool is_settled(const Transaction& transaction) {
 }  // namespace
 
 void Checkpoints::save(Transaction& transaction, TimePoint now) {
+  if (transaction.checkpoint.probation_end() <= now) transaction.checkpoint.resumes = 0;
   if (!transaction.checkpoint.wanted || transaction.withholds_trying || !store_.is_on()) return;
   if (is_settled(transaction)) return drop(transaction);
   if (write(transaction, now)) return;
@@ -118,12 +117,13 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
   Checkpoint& checkpoint = transaction.checkpoint;
   if (checkpoint.slot == Checkpoint::no_slot && !write_request(transaction)) return false;
   const uint32_t slot = checkpoint.slot;
-  if (checkpoint.resumes != 0 && now - checkpoint.resumed_at > probation) checkpoint.resumes = 0;
+
   store_.set_resumes(slot, checkpoint.resumes);
   if (std::exchange(checkpoint.role_changed, false)) {
     packer_.clear();
     transaction.user->save_pending(transaction.origin, packer_);
-    if (!store_.update(slot, Part::role, packer_.bytes())) return false;
+    // A role that has nothing more to say keeps what it saved before.
+    if (!packer_.bytes().empty() && !store_.update(slot, Part::role, packer_.bytes())) return false;
   }
   // A provisional response is not saved, since the member repeats it for our retransmission.
   const RaceProgress& race = transaction.race;

@@ -185,6 +185,7 @@ void Race::check_ringing(Transaction& transaction, TimePoint now) {
 void Race::answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed) {
   if (transaction.marks().new_call && transaction.is_invite())
     transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
+  transaction.checkpoint.role_changed = true;
   end_by_relaying(transaction, relayed);
 }
 
@@ -202,6 +203,7 @@ void Race::relay_late_answer(Transaction& transaction, const Attempt& attempt, c
   if (repeats) race.give_up_deadline = now + proxy::transaction_timeout;
   if (transaction.marks().new_call) {
     sink_.record(outcome_of(transaction));
+    transaction.checkpoint.role_changed = true;
     transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
   }
   server_.relay(transaction, relayed);

@@ -73,6 +73,9 @@ struct Checkpoint {
   bool role_changed = true;  // so the role's part must be saved again
   uint8_t resumes = 0;       // how many processes in quick succession have taken it over
   TimePoint resumed_at;
+
+  // A process that has lived this long with a request was not killed by it.
+  TimePoint probation_end() const { return resumes != 0 ? resumed_at + std::chrono::seconds(2) : never; }
 };
 
 // Only the TargetSource writes this.
@@ -164,7 +167,8 @@ struct Transaction {
     return any_attempt([](const Attempt& attempt) { return attempt.is_live(); });
   }
   TimePoint deadline() const {
-    TimePoint next = std::min({race.attempt_deadline, race.give_up_deadline, server.deadline()});
+    TimePoint next = std::min(
+        {race.attempt_deadline, race.give_up_deadline, server.deadline(), checkpoint.probation_end()});
     for (const Attempt* each = latest; each != nullptr; each = each->earlier)
       next = std::min({next, each->client.deadline(), each->udp_deadline});
     return next;

@@ -85,7 +85,10 @@ void CallTracker::save_pending(const failover::Origin& origin, tables::Packer& o
 }
 
 void CallTracker::resume_pending(std::string_view saved, TimePoint now) {
-  if (!saved.empty()) after_restart(calls_.restore(saved, now + early_lifetime), now);
+  Call* call = saved.empty() ? nullptr : calls_.restore(saved, now + early_lifetime);
+  // It was answered so shortly before the crash that the state file lacks it.
+  if (call != nullptr && call->phase == Phase::answered) calls_.on_changed(*call, now + answered_lifetime);
+  after_restart(call, now);
 }
 
 void CallTracker::restore(const output::SavedState& state, TimePoint now) {
@@ -121,7 +124,7 @@ void CallTracker::on_dialog_request(const Incoming& request, const inet::Address
 
 // Several phones may share an address, and one user may have several phones. So a call whose flow may be
 // alive moves only for a registration of the very same phone, made in place of that flow.
-void CallTracker::on_registered(const Binding& binding, TimePoint now) {
+void CallTracker::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {
   calls_.for_each_from(binding.flow.remote.address, [&](Call& call) {
     const bool was_registered = call.contact != 0;
     const bool same_user = call.user == binding.user;
@@ -129,6 +132,9 @@ void CallTracker::on_registered(const Binding& binding, TimePoint now) {
         was_registered ? same_user && (call.contact == binding.contact || call.sent_by == binding.sent_by)
                        : call.sent_by == binding.sent_by && (same_user || call.is_gone);
     if (!same_phone && !(same_user && call.is_gone)) return;
+    // The 2xx for a REGISTER on a flow that the phone has left may come after that for its new flow.
+    if (requested < call.register_requested) return;
+    call.register_requested = requested;
     const bool replaces_flow = binding.flow != call.phone && binding.flow.transport == call.phone.transport &&
                                call.is_registered && call.registered == call.phone;
     call.is_registered = true;

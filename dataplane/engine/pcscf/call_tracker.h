@@ -30,7 +30,8 @@ class CallTracker {
   // For a request in the dialog, from either side. `home` is the address that the call's INVITE came from.
   void on_dialog_request(const proxy::Incoming& request, const inet::Address& home);
 
-  void on_registered(const Binding& binding, TimePoint now);
+  // `requested` is when the REGISTER came.
+  void on_registered(const Binding& binding, TimePoint requested, TimePoint now);
   void on_connection_closed(const Flow& flow, TimePoint now);
 
   Calls& calls() { return calls_; }

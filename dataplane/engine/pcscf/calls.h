@@ -36,6 +36,7 @@ struct CallState {
 
 struct Call : CallState {
   TimePoint expires;
+  TimePoint register_requested;  // when the REGISTER came that set `registered`
 
   // Only Calls uses these.
   tables::HashLink<Call> by_call;

@@ -106,6 +106,7 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
                          .sos_path = sos,
                          .signer = node_.tokens.signer()},
              .offer = offer,
+             .requested = request.now,
              .in_use = true};
   auto contacts = message.values(HeaderId::contact);
   for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
@@ -199,7 +200,7 @@ TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const PendingR
   }
   registrations_.put(binding, {address_of_record, sip::uri_text_of(contact), identities.view(),
                                service_route.overflowed() ? "" : service_route.view(), gruus.view()});
-  calls_.on_registered(binding, response.now);
+  calls_.on_registered(binding, pending.requested, response.now);
   return binding.expires;
 }
 

@@ -40,8 +40,23 @@ bool has_working_member(const Story& story, const Passage& passage) {
   const Scenario& scenario = story.scenario;
   const std::vector<int> route =
       scenario.members(passage.node->number, passage.version, story.caller.from_north);
-  return std::ranges::any_of(
-      route, [&](int member) { return scenario.takes_calls(member) && !passage.outrun.contains(member); });
+  return std::ranges::any_of(route, [&](int member) { return scenario.takes_calls(member); });
+}
+
+// The first branch to respond above 100 wins, and the others are cancelled. The winner may still come to
+// nothing.
+bool was_outrun(const Story& story, const Leg& leg) {
+  return leg.last == 487 && story.any_leg([&](const Leg& other) {
+    const bool is_no_use = !other.intention || other.node->has_died() || story.front().rang.empty();
+    return &other != &leg && other.rang && *other.rang <= leg.ended && is_no_use;
+  });
+}
+
+Limit limit_of(const Story& story, bool outrun) {
+  if (outrun) return Limit::outrun;
+  if (story.any_passage([](const Passage& each) { return each.node->has_crash_loop(each.setup()); }))
+    return Limit::crash_loop;
+  return limit_if(story.met_full_table(), Limit::full_table);
 }
 
 }  // namespace
@@ -52,13 +67,10 @@ Finding check_no_worse_than_alone(const Story& story) {
   if (story.status() == 200 || story.caller.cancelled) return {};
   for (const Leg* leg : story.legs) {
     if (!would_complete(story, *leg)) continue;
-    // The first branch to respond above 100 wins, and the others are cancelled.
-    const bool was_outrun = leg->last == 487 && story.any_leg([&](const Leg& other) {
-      return other.rang && *other.rang <= leg->ended && (!other.intention || other.node->has_died());
-    });
+
     return {
         fmt::format("ended with {}, though .{} alone would have completed it", story.status(), leg->member),
-        was_outrun ? Limit::outrun : limit_if(story.met_full_table(), Limit::full_table)};
+        limit_of(story, was_outrun(story, *leg))};
   }
   return {};
 }
@@ -73,12 +85,6 @@ Finding check_working_member_is_reached(const Story& story) {
   if (scenario.layout == Layout::pcscf_through_ibcf && !scenario.takes_calls(host::first_ibcf) &&
       !scenario.takes_calls(host::last_ibcf))
     return {};
-  // A member whose 180 was lost has been reached, but looks like one that stalls.
-  if (scenario.weather.loss_percent > 0 && story.any_leg([&](const Leg& leg) {
-        return scenario.takes_calls(leg.member) && leg.rang &&
-               (!story.passage_of(leg).rang.contains(leg.request->via) || story.front().rang.empty());
-      }))
-    return {};
 
   const Passage& front = story.front();
   const auto could_serve = [&](const Passage& passage) {
@@ -91,8 +97,16 @@ Finding check_working_member_is_reached(const Story& story) {
   const bool skipped_ecscf =
       scenario.layout == Layout::chain && story.passages.size() == 1 && has_working_member(story, front);
   if (front.was_interrupted() || (!story.any_passage(could_serve) && !skipped_ecscf)) return {};
+  // A member whose 180 was lost has been reached, but looks like one that stalls. So does the E-CSCF before
+  // it.
+  const bool rang_unheard = scenario.weather.loss_percent > 0 && story.any_leg([&](const Leg& leg) {
+    const bool was_heard = story.passage_of(leg).rang.contains(leg.request->via);
+    return leg.rang && (was_heard ? front.rang.empty() : scenario.takes_calls(leg.member));
+  });
+  const bool outrun = story.any_leg(
+      [&](const Leg& leg) { return scenario.takes_calls(leg.member) && was_outrun(story, leg); });
   return {fmt::format("ended with {}, though a member was working", story.status()),
-          limit_if(story.met_full_table(), Limit::full_table)};
+          rang_unheard ? Limit::lost_ringing : limit_of(story, outrun)};
 }
 
 }  // namespace sos::simulation

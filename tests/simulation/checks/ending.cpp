@@ -33,7 +33,7 @@ Finding no_final_response(const Story& story) {
   const bool member_spoke = story.caller.is_invite() && story.any_leg([&](const Leg& leg) {
     return !story.is_doomed(leg) && leg.last >= 200 && leg.last != 487 && !leg.acknowledged;
   });
-  return {complaint, limit_if(front.is_stateless() && !member_spoke, Limit::full_table)};
+  return {complaint, limit_if(front.lacks_transaction() && !member_spoke, Limit::full_table)};
 }
 
 }  // namespace
@@ -59,7 +59,7 @@ Finding check_ending(const Story& story) {
 
 Finding check_waiting(const Story& story) {
   const Passage& front = story.front();
-  const Limit stateless = limit_if(story.any_passage(&Passage::is_stateless), Limit::full_table);
+  const Limit stateless = limit_if(story.any_passage(&Passage::lacks_transaction), Limit::full_table);
   if (front.final_status == 0) return {};
   if (front.ended - front.began > longest_call) {
     // The death of a member that is not probed shows only at Timer C.
@@ -69,7 +69,7 @@ Finding check_waiting(const Story& story) {
     });
     return {"rang on at a member that had died", unprobed ? Limit::unprobed_death : stateless};
   }
-  const Limit limit = limit_if(front.is_stateless(), Limit::full_table);
+  const Limit limit = limit_if(front.lacks_transaction(), Limit::full_table);
   if (front.longest_wait > longest_wait)
     return {fmt::format("waited {} ms for a response above 100", front.longest_wait.count()), limit};
   if (front.heard.empty() && story.caller.is_invite() && !story.caller.cancelled &&

@@ -39,10 +39,14 @@ Finding check_records(const Story& story) {
   for (const auto& [number, passage] : story.passages) {
     if (passage.node->has_died()) continue;
     const std::string where = number == host::front ? "" : fmt::format(" at .{}", number);
-    if (passage.records.empty()) return {"has no record" + where};
+    if (passage.records.empty())
+      return {"has no record" + where, limit_if(passage.resumed_into_full_table, Limit::full_table)};
     if (passage.is_stateless()) continue;  // which says that the outcome is unknown
     const Limit limit = limit_if(passage.met_full_table, Limit::full_table);
-    if (passage.records.size() > 1) return {"has more than one record" + where, limit};
+    if (passage.records.size() > passage.branches.size()) return {"has more than one record" + where, limit};
+    if (passage.records.size() < passage.branches.size())
+      return {"has no record of its second try" + where, limit};
+    if (passage.branches.size() > 1) continue;  // a Passage does not tell their responses apart
     const Seen seen = number == host::front ? Seen{story.status(), story.caller.answered}
                                             : Seen{passage.final_status, passage.answered.has_value()};
     if (const std::string fault = fault_of(passage.records.front(), seen, passage); !fault.empty())
