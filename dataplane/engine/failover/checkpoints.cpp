@@ -11,8 +11,6 @@ namespace {
 using routing::Member;
 using ServerState = proxy::ServerTransaction::State;
 
-// A process that has lived this long with a request was not killed by it.
-constexpr Duration probation = std::chrono::seconds(2);
 constexpr uint8_t no_attempt = 0xFF;
 
 // These three structs are the stored format, byte for byte. A change needs a new version in
@@ -46,7 +44,8 @@ struct SavedAttempt {
   Flow flow;
   uint8_t number, referral, client_state;
   uint8_t preloaded, external, redirect_server, over_tcp, outrun, missed, blamed;
-  std::array<uint8_t, 4> unused;
+  uint8_t member_takes_probes, ibcf_takes_probes;
+  std::array<uint8_t, 2> unused;
 };
 
 template <class Enum>
@@ -55,6 +54,16 @@ constexpr uint8_t byte(Enum value) {
 }
 
 uint64_t id_of(const Member* member) { return member != nullptr ? member->id : 0; }
+
+uint8_t takes_probes(const Member* member) {
+  return member != nullptr ? byte(member->state->health().takes_probes) : 0;
+}
+
+// A new process has had no answer to a probe yet. If the member has died meanwhile it never will, and so
+// would not know that its silence means anything.
+void recall_probes(const Member* member, uint8_t saved, TimePoint now) {
+  if (member != nullptr && saved != 0) member->state->report(&routing::Health::probe_recalled, now);
+}
 
 const Member* find_member(const Transaction& transaction, uint64_t id) {
   const routing::Route* route = transaction.route;
@@ -91,6 +100,7 @@ bool is_settled(const Transaction& transaction) {
 }  // namespace
 
 void Checkpoints::save(Transaction& transaction, TimePoint now) {
+  if (transaction.checkpoint.probation_end() <= now) transaction.checkpoint.resumes = 0;
   if (!transaction.checkpoint.wanted || transaction.withholds_trying || !store_.is_on()) return;
   if (is_settled(transaction)) return drop(transaction);
   if (write(transaction, now)) return;
@@ -107,12 +117,13 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
   Checkpoint& checkpoint = transaction.checkpoint;
   if (checkpoint.slot == Checkpoint::no_slot && !write_request(transaction)) return false;
   const uint32_t slot = checkpoint.slot;
-  if (checkpoint.resumes != 0 && now - checkpoint.resumed_at > probation) checkpoint.resumes = 0;
+
   store_.set_resumes(slot, checkpoint.resumes);
   if (std::exchange(checkpoint.role_changed, false)) {
     packer_.clear();
     transaction.user->save_pending(transaction.origin, packer_);
-    if (!store_.update(slot, Part::role, packer_.bytes())) return false;
+    // A role that has nothing more to say keeps what it saved before.
+    if (!packer_.bytes().empty() && !store_.update(slot, Part::role, packer_.bytes())) return false;
   }
   // A provisional response is not saved, since the member repeats it for our retransmission.
   const RaceProgress& race = transaction.race;
@@ -161,6 +172,8 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
                          byte(attempt->outrun),
                          byte(attempt->missed),
                          byte(attempt->blamed),
+                         takes_probes(target.member),
+                         takes_probes(target.ibcf),
                          {}});
   }
   return !packer_.bytes().empty() && store_.put(slot, Part::progress, packer_.bytes());
@@ -301,6 +314,8 @@ bool Checkpoints::read_attempt(Transaction& transaction, tables::Unpacker& unpac
                      .referral = saved.referral,
                      .ibcf = find_member(transaction, saved.ibcf),
                      .member = find_member(transaction, saved.member)};
+  recall_probes(attempt->target.member, saved.member_takes_probes, saved.started);
+  recall_probes(attempt->target.ibcf, saved.ibcf_takes_probes, saved.started);
   attempt->over_tcp = saved.over_tcp != 0;
   attempt->outrun = saved.outrun != 0;
   attempt->missed = saved.missed != 0;
