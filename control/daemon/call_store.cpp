@@ -51,6 +51,9 @@ Value merged(const Value& stored, const Value& later) {
                           (stored["late_answer"].is_true() && !later["late_answer"].is_true());
   Value result = knows_less ? stored : later;
   for (const Value* record : {&stored, &later}) set_confirmed(result, (*record)["confirmed"]);
+  // A dataplane that has restarted no longer knows why the call had failed.
+  if (result["late_answer"].is_true() && result["why"].is_null() && !is_provisional(stored))
+    result.set("why", stored["why"]);
   // The wall clock may have been set meanwhile, and a call must keep its place in the list.
   for (const char* key : {"started_at", "started_us"}) result.set(key, stored[key]);
   return result;

@@ -214,6 +214,7 @@ void Caller::receive(const Message& message, const Flow& flow) {
   if (message.code < 200) return;
   if (message.method == "CANCEL") {
     cancel_answered_ = true;
+    if (!gaps.empty() && is_open(flow_)) gaps.back().to = std::min(gaps.back().to, world_.now);
   } else if (message.method == "BYE") {
     dialogs.at(std::string(tag_in(message.to))).bye_status = message.code;
   } else if (message.method == "REGISTER") {

@@ -50,6 +50,7 @@ milliseconds Node::next_deadline(milliseconds latest) const {
 
 // The real egress sends in batches, so a crash takes the last of an event's messages with it.
 void Node::finish_event() {
+  if (scenario_.crowded && process_.has_full_table()) full_at.insert(world_.now);
   if (batch_.empty()) return;
   const std::vector<Departure> batch = std::exchange(batch_, {});
   const bool crashes = events_until_crash_ > 0 && batch.back().packet->caller && --events_until_crash_ == 0;

@@ -1,6 +1,8 @@
 // One sosrouter as its neighbours see it: the real engines in a process that can crash, stop and come back.
 #pragma once
 
+#include <set>
+
 #include "tests/simulation/record_store.h"
 #include "tests/simulation/scenario.h"
 
@@ -50,9 +52,10 @@ class Node {
   const test::VirtualNode& process() const { return process_; }
 
   const int number;
-  size_t version = 0;           // of its config
-  milliseconds changed_at{0};   // by a push or a start
-  std::vector<Period> outages;  // but for its death
+  size_t version = 0;              // of its config
+  milliseconds changed_at{0};      // by a push or a start
+  std::vector<Period> outages;     // but for its death
+  std::set<milliseconds> full_at;  // when one of its tables was seen to be full
   RecordStore records;
 
  private:

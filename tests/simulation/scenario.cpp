@@ -61,12 +61,9 @@ Scenario::Scenario(uint64_t seed, Dice& dice)
       odd_caller(draw_burst(dice)),
       test_calls(draw_burst(dice)) {
   for (int node = host::front; node <= (layout == Layout::chain ? host::last_ecscf : host::front); ++node) {
-    const uint32_t room = crowded && (node == host::front || dice.chance(50)) ? 4 : 256;
-    nodes[node] = {{room, 1, room, room},
-                   1 + dice.below(3),
-                   draw_clock(dice),
-                   UINT64_MAX - dice.below(calls),
-                   &listeners_of(node)};
+    const bool is_small = crowded && (node == host::front || dice.chance(50));
+    nodes[node] = {is_small ? config::Tables{4, 1, 4, 4} : config::Tables{256, 4, 2048, 256},
+                   1 + dice.below(3), draw_clock(dice), UINT64_MAX - dice.below(calls), &listeners_of(node)};
     constexpr std::array faults{Manner::dying, Manner::silent, Manner::closed};
     manners[node] =
         node == host::front || calm || dice.chance(80) ? Manner::working : faults[dice.below(faults.size())];

@@ -26,7 +26,7 @@ enum class Limit : uint8_t {
   outrun,
   unprobed_death,
   unsaved_flow,
-  unrepeated_ack,
+  restart_after_failure,
   crash_loop,
   lost_ringing
 };

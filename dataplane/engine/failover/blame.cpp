@@ -58,7 +58,8 @@ void Blame::on_response(const Transaction& transaction, Attempt& attempt, uint16
     if (other->missed && tells_of_health(transaction, *other))
       convict(transaction, *other, attempt.target, now);
   }
-  if (!tells_of_health(transaction, attempt)) return;
+  // A 482 says only that the call has been there before.
+  if (!tells_of_health(transaction, attempt) || status == 482) return;
   if (is_server_error(status)) suspect(transaction, attempt, now);
   if (!attempt.missed) credit(attempt, status, now);
 }

@@ -229,9 +229,13 @@ void Race::await_first_copy(Transaction& transaction, const Attempt& attempt, Ti
     race.merged = true;
     counters_.add(Counter::emergency_merged);
   }
+  // If an attempt went to the same member through another IBCF, that is the first copy. Else any may be.
+  const Attempt* twin = transaction.find_attempt([&](const Attempt& other) {
+    return other.is_live() && other.target.member != nullptr && other.target.member == attempt.target.member;
+  });
   Attempt* first = nullptr;
   for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
-    if (!other->is_live() || !other->client.has_response()) continue;
+    if (!other->is_live() || !other->client.has_response() || (twin != nullptr && other != twin)) continue;
     other->missed = false;
     if (first == nullptr) first = other;
   }

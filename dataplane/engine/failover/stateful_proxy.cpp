@@ -161,6 +161,7 @@ bool StatefulProxy::absorb(const Incoming& request) {
     transaction->server.on_ack();
   } else if (request.is(Method::cancel)) {
     sender_.reply(request, {200, "OK"}, transaction->is_emergency());
+    if (transaction->marks().new_call) transaction->user->on_cancel(transaction->origin, request);
     race_.handle(*transaction, {RaceEvent::cancel, request.now});
   } else {
     server_.on_retransmission(*transaction, request);
@@ -345,9 +346,9 @@ void StatefulProxy::resume(const EarlierStore& earlier, PendingSlot& slot,
     transaction->checkpoint.resumed_at = now;
     // By then the members have forgotten the request, and would take a retransmission for a new call.
     const bool is_stale = loaded.saved_at < now - proxy::transaction_timeout || loaded.saved_at > now;
-    if (transaction->is_pending() || transaction->race.state == RaceState::unconfirmed)
-      transaction->user->resume_pending(transaction->origin, transaction->route,
-                                        (*parts)[static_cast<size_t>(Part::role)], now);
+    transaction->user->resume_pending(transaction->origin, transaction->route,
+                                      (*parts)[static_cast<size_t>(Part::role)], now);
+    if (transaction->race.state == RaceState::given_up) transaction->user->on_ended(transaction->origin, now);
     race_.resume(*transaction, is_stale || resumes > most_resumes || transaction->route == nullptr, now);
     reschedule(*transaction, now);
   }

@@ -72,6 +72,10 @@ void CallTracker::on_taken(const failover::Origin& origin, const Flow& member, c
   calls_.on_changed(*call, response.now + answered_lifetime);
 }
 
+void CallTracker::on_cancel(const failover::Origin& origin, const Incoming& cancel) {
+  if (Call* call = entry_of(origin)) on_heard(*call, cancel);
+}
+
 // The entry stays for now, so that the failure can still follow the phone, and a late 2xx finds it.
 void CallTracker::on_ended(const failover::Origin& origin, TimePoint now) {
   Call* call = entry_of(origin);
@@ -102,12 +106,14 @@ void CallTracker::after_restart(Call* call, TimePoint now) {
   if (call->phone.is_stream() && !call->phone.is_protected()) on_flow_lost(*call, now);
 }
 
-void CallTracker::on_dialog_request(const Incoming& request, const inet::Address& home) {
+void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteToken& token) {
   if (request.is_ack_or_cancel()) return;
-  Call* call = calls_.find(request.call, home);
-  if (call == nullptr) return;
   const std::string_view method = request.message.method_text();
   const bool from_phone = request.side == Side::access;
+  const bool refreshes_target = from_phone && (method == "INVITE" || method == "UPDATE");
+  Call* call = calls_.find(request.call, token.phone.remote.address);
+  if (call == nullptr && refreshes_target) call = adopt(request, token);
+  if (call == nullptr) return;
   if (method == "BYE") {
     // Two PSAPs may both answer one INVITE. The phone then hangs up on one of them, and the call goes on.
     const uint64_t tag = tag_digest(request.message.first(from_phone ? HeaderId::to : HeaderId::from));
@@ -115,11 +121,35 @@ void CallTracker::on_dialog_request(const Incoming& request, const inet::Address
     return;
   }
   if (call->phase == Phase::answered) calls_.on_changed(*call, request.now + answered_lifetime);
-  if (!from_phone || (method != "INVITE" && method != "UPDATE") || !may_move(*call, request.flow)) return;
+  if (from_phone) on_heard(*call, request);
   // A response stays on its request's flow while that lives. A NAT that has given a new port has dropped the
   // old.
-  const bool old_is_dead = call->is_gone || (!call->phone.is_stream() && !request.flow.is_stream());
-  if (request.flow != call->phone || call->is_gone) move(*call, request.flow, old_is_dead, request.now);
+  if (refreshes_target && request.flow != call->phone && may_move(*call, request.flow))
+    move(*call, request.flow, call->is_gone || (!call->phone.is_stream() && !request.flow.is_stream()),
+         request.now);
+}
+
+// The phone has moved in a call that has no entry: it was made at another node, or its entry was lost.
+Call* CallTracker::adopt(const Incoming& request, const proxy::RouteToken& token) {
+  if (!token.marks.emergency || request.flow == token.phone || calls_.size() == calls_.capacity())
+    return nullptr;
+  return &calls_.add({.phase = Phase::answered,
+                      .emergency = true,
+                      .external = token.marks.external,
+                      .has_member = true,
+                      .call = request.call,
+                      .callee_tag = tag_digest(request.message.first(HeaderId::to)),
+                      .home = token.phone.remote.address,
+                      .phone = token.phone,
+                      .member = token.core.value_or(Flow{})},
+                     request.now + answered_lifetime);
+}
+
+// If the call's connection has closed, any request of that call shows where the phone is now.
+void CallTracker::on_heard(Call& call, const Incoming& request) {
+  if (call.is_gone && request.flow.remote.address == call.phone.remote.address &&
+      may_move(call, request.flow))
+    move(call, request.flow, true, request.now);
 }
 
 // Several phones may share an address, and one user may have several phones. So a call whose flow may be

@@ -23,12 +23,13 @@ class CallTracker {
   void on_invite(const proxy::Incoming& request, proxy::Marks marks);
   // See TransactionUser.
   void on_taken(const failover::Origin& origin, const Flow& member, const proxy::Incoming& response);
+  void on_cancel(const failover::Origin& origin, const proxy::Incoming& cancel);
   void on_ended(const failover::Origin& origin, TimePoint now);
   void save_pending(const failover::Origin& origin, tables::Packer& out) const;
   void resume_pending(std::string_view saved, TimePoint now);
   void restore(const output::SavedState& state, TimePoint now);
-  // For a request in the dialog, from either side. `home` is the address that the call's INVITE came from.
-  void on_dialog_request(const proxy::Incoming& request, const inet::Address& home);
+  // For a request in the dialog, from either side. `token` is the dialog's.
+  void on_dialog_request(const proxy::Incoming& request, const proxy::RouteToken& token);
 
   // `requested` is when the REGISTER came.
   void on_registered(const Binding& binding, TimePoint requested, TimePoint now);
@@ -39,6 +40,8 @@ class CallTracker {
 
  private:
   Call* entry_of(const failover::Origin& origin) const;
+  Call* adopt(const proxy::Incoming& request, const proxy::RouteToken& token);
+  void on_heard(Call& call, const proxy::Incoming& request);
   void after_restart(Call* call, TimePoint now);
   void on_flow_lost(Call& call, TimePoint now);
   void move(Call& call, const Flow& to, bool with_responses, TimePoint now);

@@ -108,7 +108,7 @@ void Pcscf::commit(const Incoming& request, Decision& decision) {
   if (phone.is_protected()) agreements_.follow_call(request, phone);
   if (forwarding.own.marks.new_call && request.is(Method::invite))
     tracker_.on_invite(request, forwarding.own.marks);
-  if (decision.call_home) tracker_.on_dialog_request(request, *decision.call_home);
+  if (decision.dialog) tracker_.on_dialog_request(request, *decision.dialog);
 }
 
 void Pcscf::on_response(const Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
@@ -190,7 +190,7 @@ void Pcscf::from_phone_in_dialog(const Incoming& request, const RouteSet& routes
   forwarding.hop = token.core;
   forwarding.hop_routes = routes.rest;
   forwarding.own.marks = token.marks;
-  decision.call_home = token.phone.remote.address;
+  decision.dialog = token;
   forwarding.forbids_state =
       token.marks.emergency && request.flow.remote.address != token.phone.remote.address;
   forwarding.own.record_route = request.is(Method::notify);  // a NOTIFY may make the dialog (RFC 6665)
@@ -249,7 +249,7 @@ void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision&
   Flow phone = routes.token->phone;
   if (in_dialog) {
     decision.from_callee = true;
-    decision.call_home = phone.remote.address;
+    decision.dialog = routes.token;
     if (const Call* call = calls().find(request.call, phone.remote.address);
         call != nullptr && !phone.is_protected()) {
       forwarding.forbids_state = call->phone.remote.address != call->home;

@@ -40,6 +40,9 @@ class Pcscf : public role::Role {
                 const proxy::Incoming& response) override {
     tracker_.on_taken(origin, target.flow, response);
   }
+  void on_cancel(const failover::Origin& origin, const proxy::Incoming& cancel) override {
+    tracker_.on_cancel(origin, cancel);
+  }
   void on_ended(const failover::Origin& origin, TimePoint now) override { tracker_.on_ended(origin, now); }
   Owner owner_of(const failover::Origin& origin) const override {
     return {static_cast<uint8_t>(config::Role::pcscf), origin.source.remote.address.hash()};

@@ -52,9 +52,9 @@ struct Decision {
   routing::NameKey unknown_name;
 
   // For Role::commit.
-  bool from_callee = false;                // of a request in a dialog
-  std::optional<inet::Address> call_home;  // likewise: the address that the phone made the call from
-  std::optional<ipsec::Offer> offer;       // of a REGISTER
+  bool from_callee = false;                 // of a request in a dialog
+  std::optional<proxy::RouteToken> dialog;  // likewise: what is known of its two ends
+  std::optional<ipsec::Offer> offer;        // of a REGISTER
 
   Scratch scratch;
 

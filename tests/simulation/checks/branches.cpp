@@ -23,7 +23,7 @@ Finding check_branches(const Story& story) {
     const bool is_forgotten =
         passage.failed.contains(leg->request->via) && leg->node->restarts({leg->ended, leg->ended + 32s}) > 0;
     return {fmt::format("left the {} of .{} without an ACK", leg->last, leg->member),
-            is_forgotten ? Limit::unrepeated_ack : limit};
+            is_forgotten ? Limit::restart_after_failure : limit};
   }
   return {};
 }

@@ -28,10 +28,13 @@ bool would_complete(const Story& story, const Leg& leg) {
   const milliseconds way = longest_way_back(story, leg);
   const milliseconds deadline = std::min(story.front().began + scenario.setup_timeout(host::front),
                                          last.began + scenario.setup_timeout(leg.node->number));
-  const bool is_heard = leg.intention->first_response == leg.began ||
-                        leg.intention->first_response + way < last.began + give_up_timeout;
-  // Nobody repeats a 180, so with loss only the 200 is sure to arrive.
+  // Nobody repeats a provisional response unasked, so with loss only the 200 is sure to arrive.
   const bool is_lossy = scenario.weather.loss_percent > 0;
+  const auto heard = last.heard.find(leg.request->via);
+  const bool is_heard =
+      leg.intention->first_response == leg.began ||
+      (heard != last.heard.end() && heard->second < last.began + give_up_timeout) ||
+      (is_lossy ? leg.intention->answer : leg.intention->first_response) + way < last.began + give_up_timeout;
   return is_heard && (is_lossy ? leg.intention->answer : leg.intention->progress) + way < deadline;
 }
 
@@ -46,9 +49,15 @@ bool has_working_member(const Story& story, const Passage& passage) {
 // The first branch to respond above 100 wins, and the others are cancelled. The winner may still come to
 // nothing.
 bool was_outrun(const Story& story, const Leg& leg) {
-  return leg.last == 487 && story.any_leg([&](const Leg& other) {
+  const auto heard = story.passage_of(leg).heard.find(leg.request->via);
+  const bool is_heard = heard != story.passage_of(leg).heard.end();
+  // The CANCEL for one that we had not heard from may come too late to end it.
+  const auto was_dropped = [&](milliseconds rang) {
+    return leg.last == 487 ? rang <= leg.ended : !is_heard || rang < heard->second;
+  };
+  return story.any_leg([&](const Leg& other) {
     const bool is_no_use = !other.intention || other.node->has_died() || story.front().rang.empty();
-    return &other != &leg && other.rang && *other.rang <= leg.ended && is_no_use;
+    return &other != &leg && other.rang && was_dropped(*other.rang) && is_no_use;
   });
 }
 
@@ -88,8 +97,11 @@ Finding check_working_member_is_reached(const Story& story) {
 
   const Passage& front = story.front();
   const auto could_serve = [&](const Passage& passage) {
-    // In a chain, an E-CSCF that is tried late has less time than its own timers assume.
-    const bool has_time = passage.began < front.began + (caller.is_invite() ? 1500ms : 500ms);
+    // In a chain, an E-CSCF that is tried late has less time than its own timers assume. For a MESSAGE, which
+    // gets no 100, it has the time to replace one member.
+    const bool is_hurried = &passage != &front && (!scenario.calm || scenario.weather.loss_percent > 0);
+    const bool has_time = caller.is_invite() ? passage.began < front.began + 1500ms
+                                             : passage.began < front.began + 500ms && !is_hurried;
     const bool has_members = scenario.layout != Layout::chain || &passage != &front;
     return has_members && has_time && !passage.node->has_died() &&
            passage.node->downtime(front.setup()) == 0ms && has_working_member(story, passage);

@@ -26,12 +26,16 @@ Limit obstacle(const Story& story, const Period& period) {
 Finding no_final_response(const Story& story) {
   const Passage& front = story.front();
   const char* complaint = "got no final response";
-  // A phone that registers anew has shown where it is, so only a gap that never ends excuses this.
-  if (front.final_status != 0)
+  if (front.final_status != 0) {
+    // A full table may take the transaction that repeats the response.
+    const auto full = front.node->full_at.lower_bound(front.began);
+    if (full != front.node->full_at.end() && *full < front.ended + 32s) return {complaint, Limit::full_table};
     return {complaint, obstacle(story, {milliseconds::max(), milliseconds::max()})};
+  }
   // Without a transaction the router cannot act on silence, but it must pass on whatever a member says.
   const bool member_spoke = story.caller.is_invite() && story.any_leg([&](const Leg& leg) {
-    return !story.is_doomed(leg) && leg.last >= 200 && leg.last != 487 && !leg.acknowledged;
+    return !story.is_doomed(leg) && leg.last >= 200 && leg.last != 487 && !leg.acknowledged &&
+           story.manner(leg.member) != Manner::two_faced;
   });
   return {complaint, limit_if(front.lacks_transaction() && !member_spoke, Limit::full_table)};
 }
@@ -45,7 +49,10 @@ Ending ending_of(const Story& story) {
   if (status == (story.scenario.is_ecscf() ? 480 : 380)) return Ending::redirected;
   if ((status == 486 || status == 500) && caller.request.uri.starts_with("urn:")) return Ending::refused;
   if (status == 487 && caller.cancelled) return Ending::cancelled;
-  return caller.vanished && story.front().final_status != 0 ? Ending::vanished : Ending::lost;
+  // It has gone off the air, or has lost its connection and neither opens nor accepts another. The check of
+  // the record's confirmation shows that such a call does not pass for answered.
+  const bool is_gone = caller.vanished || caller.was_out_of_reach({milliseconds::max(), milliseconds::max()});
+  return is_gone && status == 0 && story.front().final_status != 0 ? Ending::vanished : Ending::lost;
 }
 
 Finding check_ending(const Story& story) {

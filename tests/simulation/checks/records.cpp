@@ -49,8 +49,16 @@ Finding check_records(const Story& story) {
     if (passage.branches.size() > 1) continue;  // a Passage does not tell their responses apart
     const Seen seen = number == host::front ? Seen{story.status(), story.caller.answered}
                                             : Seen{passage.final_status, passage.answered.has_value()};
-    if (const std::string fault = fault_of(passage.records.front(), seen, passage); !fault.empty())
-      return {fault + where, limit};
+    const std::string fault = fault_of(passage.records.front(), seen, passage);
+    if (fault.empty()) continue;
+    // A call is not saved once each of its branches has failed, though a member may break the rules and
+    // answer.
+    const bool is_forgotten = passage.answered &&
+                              passage.node->restarts({passage.ended, *passage.answered}) > 0 &&
+                              passage.final_status >= 300 && story.any_leg([&](const Leg& leg) {
+                                return leg.last == 200 && passage.failed.contains(leg.request->via);
+                              });
+    return {fault + where, is_forgotten ? Limit::restart_after_failure : limit};
   }
   return {};
 }

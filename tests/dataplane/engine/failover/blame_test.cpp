@@ -49,6 +49,13 @@ TEST(Blame, OneCallerCountsOnce) {
   EXPECT_FALSE(router.is_down(first_member));
 }
 
+TEST(Blame, A482DoesNotClearAMembersMisses) {
+  Router router;
+  for (const int status : {503, 503, 482, 503})
+    router.answer(router.answer(router.call_from_another_phone(), status).at(1), 200);
+  EXPECT_TRUE(router.is_down(first_member));
+}
+
 TEST(Blame, TestCallsTouchNeitherHealthNorRates) {
   Router router(with_test_route);
   for (int i = 0; i < 6; ++i) {

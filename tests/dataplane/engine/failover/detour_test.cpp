@@ -93,6 +93,14 @@ TEST(ViaIbcf, ASilentMemberDoesNotSendTheCallBackToAnIbcfThatIsDead) {
   EXPECT_EQ(router.wait(500ms).back().all("Route"), routes("42", "12"));
 }
 
+TEST(ViaIbcf, A482FromAMemberThatWasAskedTwiceSaysNothingOfAnotherThatStalls) {
+  Router router(through_ibcf);
+  router.answer(router.receive(router.new_call()).at(0), 100);
+  const Sent again = router.wait(6500ms).back();
+  ASSERT_EQ(again.all("Route"), routes("42", "12"));
+  EXPECT_EQ(router.answer(again, 482).only("INVITE").at(0).all("Route").at(1), "<sip:10.60.0.13;lr>");
+}
+
 TEST(ViaIbcf, ProbesTakeTheSamePath) {
   Router router(through_ibcf);
   router.probe_answers["10.60.0.11"] = 0;

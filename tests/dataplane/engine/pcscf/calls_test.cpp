@@ -108,6 +108,44 @@ TEST(Calls, APhoneThatReconnectsAfterACrashGetsIts200) {
   EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41001"));
 }
 
+TEST(Calls, AFailureFollowsAPhoneThatReconnectsAfterACrash) {
+  Router router;
+  router.register_phone({.from = tcp("41000"), .via = tcp_via});
+  router.answer(ring_over(router, tcp("41000")), 486);
+  router.crash(1s);
+  const Output output = router.receive(Request{.via = tcp_via}.as("CANCEL"), tcp("41001"));
+  EXPECT_EQ(output.only("380").at(0).flow, tcp("41001"));
+  router.wait(70s);
+  EXPECT_EQ(router.engine().calls().size(), 0);
+}
+
+TEST(Calls, ACancelOrPrackOnANewConnectionMovesACallWhoseOldOneHasClosed) {
+  for (const bool has_closed : {true, false}) {
+    for (const std::string method : {"CANCEL", "PRACK"}) {
+      Router router;
+      const Request invite{.via = tcp_via};
+      const Sent sent = router.receive(invite, tcp("41000")).at(0);
+      const Sent ringing = router.answer(sent, 180).at(0);
+      if (has_closed) router.close(tcp("41000"));
+      router.receive(method == "CANCEL" ? invite.as(method) : in_dialog(invite, ringing, method),
+                     tcp("41001"));
+      EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp(has_closed ? "41001" : "41000"));
+    }
+  }
+}
+
+TEST(Calls, AReInviteMovesACallThatHasNoEntry) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  const Sent ok = router.answer(sent, 200).at(0);
+  router.kept.clear();
+  router.restart();
+  router.receive(in_dialog({}, ok, "INVITE"), flow("10.45.0.7:40001"));
+  EXPECT_EQ(bye_goes_to(router, sent), flow("10.45.0.7:40001"));
+  router.wait(60s);
+  EXPECT_EQ(router.engine().calls().size(), 0);
+}
+
 TEST(Calls, WithoutRecordRouteTheAckAndTheByeReachTheMemberThatTookTheCall) {
   for (const bool registered : {true, false}) {
     Router router;
