@@ -18,7 +18,7 @@ const char* words_for(Limit limit) {
       return "a member spoke again after its failure, and we had restarted since";
     case Limit::crash_loop: return "the node went down four times in a row, each within 2 s of its start";
     case Limit::lost_ringing: return "the network lost a 180, and the member rang on past setup_timeout_ms";
-    case Limit::unsaved_flow: return "a crash came before the phone's registration or new flow was saved";
+    case Limit::unsaved_flow: return "a crash came within 20 ms of the answer, or of the phone's move";
   }
   return "";
 }

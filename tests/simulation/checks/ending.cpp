@@ -20,7 +20,9 @@ Limit obstacle(const Story& story, const Period& period) {
   if (caller.was_out_of_reach(period)) return Limit::out_of_reach;
   if (has_moved && front.met_full_table) return Limit::full_table;
   const auto is_unsaved = [&](const Period& move) { return front.node->may_have_forgotten(move); };
-  return limit_if(has_moved && std::ranges::any_of(caller.moves, is_unsaved), Limit::unsaved_flow);
+  const bool lacks_call = front.answered && is_unsaved({*front.answered, *front.answered});
+  return limit_if(has_moved && (lacks_call || std::ranges::any_of(caller.moves, is_unsaved)),
+                  Limit::unsaved_flow);
 }
 
 Finding no_final_response(const Story& story) {
@@ -77,8 +79,15 @@ Finding check_waiting(const Story& story) {
     return {"rang on at a member that had died", unprobed ? Limit::unprobed_death : stateless};
   }
   const Limit limit = limit_if(front.lacks_transaction(), Limit::full_table);
-  if (front.longest_wait > longest_wait)
-    return {fmt::format("waited {} ms for a response above 100", front.longest_wait.count()), limit};
+  if (front.longest_wait > longest_wait) {
+    // A new process asks once for the 180 that a crash kept it from relaying.
+    const bool lost_180 = story.scenario.weather.loss_percent > 0 && front.was_interrupted() &&
+                          story.any_leg([&](const Leg& leg) {
+                            return leg.last == 200 && front.rang.contains(leg.request->via);
+                          });
+    return {fmt::format("waited {} ms for a response above 100", front.longest_wait.count()),
+            lost_180 ? Limit::lost_ringing : limit};
+  }
   if (front.heard.empty() && story.caller.is_invite() && !story.caller.cancelled &&
       front.longest_wait > longest_wait_in_silence)
     return {fmt::format("waited {} ms for members that were all silent", front.longest_wait.count()), limit};
