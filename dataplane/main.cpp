@@ -121,7 +121,7 @@ void run(const config::Node& node) {
       [&] { return stream_thread.connection_count(); }};
   for (const auto& worker : workers) components.counters.push_back(&worker->counters());
   const std::jthread prefault_thread([&] {
-    for (const auto& worker : workers) worker->claim_memory();
+    for (const auto& worker : workers) worker->prefault_memory();
     log::info("the tables' memory is in place");
   });
   const system::RpcServer server(system::dataplane_socket(node.run_dir), commands(components));

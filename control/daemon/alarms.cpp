@@ -50,6 +50,9 @@ void check_failed_calls(Alarms::Counts& grown, AlarmList& alarms) {
                   fmt::format("the transaction table was full: {} emergency requests were forwarded without "
                               "failover in the last 5 minutes",
                               grown["emergency_stateless"]));
+  alarms.raise_if(grown["pending_not_resumed"] > 0, "pending_calls_lost",
+                  "emergency calls that were being set up at the last restart could not be resumed, and may "
+                  "have no record");
 }
 
 void check_pools(const Value& status, Alarms::Counts& grown, AlarmList& alarms) {

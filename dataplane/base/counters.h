@@ -142,6 +142,7 @@ namespace sos {
   X(connections_timed_out, "connections closed because they were idle, or a message took too long")          \
   X(connections_cut_short, "connections that the peer closed in the middle of a message")                    \
   X(connections_unframeable, "connections closed because a message was too large or had no readable end")    \
+  X(stream_lines_skipped, "lines that were not SIP, on a connection that carries emergency messages")        \
   X(dropped_connection_backlog, "messages not sent because their peer does not read, or is gone")            \
   X(dns_failures, "DNS lookups that failed; the last good answer stays in use")
 

@@ -4,7 +4,6 @@
 #include "dataplane/engine/output/report.h"
 #include "dataplane/engine/proxy/stun.h"
 #include "dataplane/engine/repair.h"
-#include "dataplane/engine/role/recognition.h"
 #include "dataplane/engine/validation.h"
 
 namespace sos::engine {
@@ -74,7 +73,8 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
   if (message_.is_response()) return on_response(message, tokens, fault, decision);
   if (envelope_fault == sip::EnvelopeFault::none) return on_request(message, tokens, fault, decision);
 
-  decide(message, tokens.routes, decision);  // so that an emergency request is recorded as one
+  if (stateful_.absorb(message)) return;
+  decide(message, tokens.routes, decision);  // to find out whether it is an emergency
   refuse_envelope(envelope_fault, decision);
   act(message, decision);
 }
@@ -86,7 +86,7 @@ void Engine::receive_overloaded(std::string_view bytes, const Flow& flow, TimePo
 }
 
 bool Engine::is_new_emergency_request(std::string_view bytes) const {
-  return role::may_be_emergency(split_request_line(bytes).uri, node_.snapshot, node_.worker);
+  return has_emergency_uri(bytes, node_.snapshot, node_.worker);
 }
 
 bool Engine::answer_keep_alive(std::string_view bytes, const Flow& flow) {
@@ -120,9 +120,13 @@ Fault Engine::parse(std::string_view bytes, const Flow& flow) {
 bool Engine::repair(std::string_view bytes, const Flow& flow, Fault& fault) {
   if (triage(bytes, flow) != Urgency::emergency || text::starts_any_case(text::trim_front(bytes), "SIP/"))
     return false;
+  if (bytes.find('\n') == std::string_view::npos && bytes.find('\r') != std::string_view::npos) {
+    write_with_line_feeds(bytes, out_.clear());
+    fault = parse(bytes = out_.view(), flow);
+  }
   write_repaired(bytes, message_, flow, repaired_.clear());
   const Fault remaining = parse(repaired_.view(), flow);
-  if (fault == Fault::none || fault == Fault::start_line) fault = remaining;
+  if (fault == Fault::none || fault == Fault::start_line || fault == Fault::request_uri) fault = remaining;
   if (repaired_.overflowed()) fault = Fault::too_large;
   return true;
 }
@@ -164,7 +168,7 @@ void Engine::on_response(const Incoming& response, const role::OwnTokens& tokens
   if (!stateful_.on_response(relayed) && !own) stateless_.on_response(relayed, *role_);
   // Whichever side sent the BYE, the caller knew of the dialog.
   if (message_.status() / 100 == 2 && response.envelope.cseq_method_text == "BYE")
-    stateful_.on_dialog_message(response, false);
+    stateful_.on_dialog_message(response, false, true);
 }
 
 void Engine::on_request(const Incoming& request, const role::OwnTokens& tokens, Fault fault,
@@ -193,7 +197,8 @@ void Engine::act(const Incoming& request, Decision& decision) {
   if (decision.forwards() || decision.reply.status == 200) {
     role_->commit(request, decision);
     if (decision.verdict == Verdict::in_dialog || request.is(Method::ack))
-      stateful_.on_dialog_message(request, decision.from_callee);
+      stateful_.on_dialog_message(request, decision.from_callee,
+                                  request.side == Side::core || decision.dialog);
   }
   if (decision.forwards() && !forward(request, decision)) {
     if (marks.new_call) {
@@ -266,6 +271,8 @@ void Engine::record(const Incoming& request, const Decision& decision, Result re
   sip::MessageBuffer& edited = out_.clear()
                                << message_.method_text() << ' ' << decision.service << " SIP/2.0\r\n";
   write_request_rest(request, decision.forwarding.edits, edited);
+  const bool omits_body =
+      !decision.forwarding.record_body && decision.forwarding.edits.body_cuts.empty() && !edited.overflowed();
   const char* why = decision.why.empty() ? "" : decision.why.back();
   output::report(
       {.result = result,
@@ -278,7 +285,7 @@ void Engine::record(const Incoming& request, const Decision& decision, Result re
        .phone = request.flow,
        .why = result == Result::stateless ? "there was no room for its transaction, so its outcome is unknown"
                                           : why,
-       .request = edited.view(),
+       .request = edited.view().substr(0, edited.size() - (omits_body ? message_.body().size() : 0)),
        .area =
            decision.forwarding.route != nullptr ? node_.snapshot->area_name(*decision.forwarding.route) : ""},
       sink_, counters_);
@@ -322,9 +329,9 @@ bool Engine::save_again(size_t& position) {
   return more;
 }
 
-void Engine::claim_memory() const {
-  stateful_.claim_memory();
-  for (const role::Role* role : roles_) role->claim_memory();
+void Engine::prefault_memory() const {
+  stateful_.prefault_memory();
+  for (const role::Role* role : roles_) role->prefault_memory();
 }
 
 failover::StatefulProxy::Denial Engine::deny_resources(std::string_view call_id, TimePoint now) {

@@ -82,8 +82,8 @@ class Engine {
   // Gives Sink::save the next few entries of every table, so that the state file can be written anew.
   // `position` starts at 0. Returns false after the last entry.
   bool save_again(size_t& position);
-  // See Role::claim_memory. Any thread may call this.
-  void claim_memory() const;
+  // See Role::prefault_memory. Any thread may call this.
+  void prefault_memory() const;
 
   using Intervention = ecscf::Interventions::Result;
   Intervention release(std::string_view call_id, TimePoint now) {

@@ -66,6 +66,9 @@ void refuse_for_overload(const proxy::Incoming& request, role::Decision& decisio
 }
 
 void refuse_envelope(sip::EnvelopeFault fault, role::Decision& decision) {
+  if (decision.forwarding.own.marks.new_call && decision.forwards())
+    return decision.give_up("its Call-ID or CSeq is missing or broken, so no member would take it");
+  if (decision.forwarding.own.marks.new_call) return;  // the role has answered it already
   if (fault == sip::EnvelopeFault::call_id) return malformed(400, "Missing Call-ID", decision);
   malformed(400, fault == sip::EnvelopeFault::cseq ? "Bad CSeq" : "CSeq Method Does Not Match", decision);
 }

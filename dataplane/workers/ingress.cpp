@@ -188,7 +188,7 @@ bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& pac
 // For a listener with IPsec, this takes ESP packets, and drops cleartext that is addressed to a protected
 // port. Returns false for any other packet.
 bool Ingress::take_protected(const Arrival& arrival, const packets::IpPacket& packet) {
-  const auto listener = shared_.listeners.protector_of(packet.destination);
+  const auto listener = shared_.listeners.ipsec_listener_at(packet.destination);
   if (!listener) return false;
   if (packet.protocol != packets::protocol::esp) {
     const bool has_ports =
@@ -255,7 +255,7 @@ void Ingress::segment_to_kernel(size_t port, const packets::IpPacket& packet, bo
 void Ingress::on_icmp_error(size_t port, const packets::IcmpError& error) {
   const bool esp = error.source.port == 0;
   const auto listener =
-      esp ? shared_.listeners.protector_of(error.source.address) : listener_at(error.source);
+      esp ? shared_.listeners.ipsec_listener_at(error.source.address) : listener_at(error.source);
   if (!listener || shared_.listeners[*listener].mirror != port) return;
   counters_.add(Counter::icmp_errors);
   const Flow flow{error.destination, *listener};

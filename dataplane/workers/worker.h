@@ -36,7 +36,7 @@ class Worker {
 
   // Pre-faults the tables' memory, so that the worker never waits for a page. Call it once, from another
   // thread.
-  void claim_memory() const { engine_.claim_memory(); }
+  void prefault_memory() const { engine_.prefault_memory(); }
 
   const Counters& counters() const { return counters_; }
 

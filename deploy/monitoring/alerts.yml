@@ -27,6 +27,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} has a full transaction table, and forwards emergency calls without failover"
+      - alert: SosrouterPendingCallsLost
+        expr: increase(sosrouter_pending_not_resumed_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has restarted, and could not resume emergency calls that were being set up"
       - alert: SosrouterMemberFailsCalls
         expr: >
           sum without (result) (increase(sosrouter_member_calls_total{result="missed"}[5m])) >= 3

@@ -45,6 +45,8 @@ class Address {
   std::span<const uint8_t> bytes() const { return std::span(bytes_).subspan(is_v4() ? 12 : 0); }
   // This address with all but the first `length` bits cleared.
   Address masked(unsigned length) const;
+  // What one phone may have to itself: an IPv4 address, or an IPv6 /64.
+  Address subscriber() const { return is_v4() ? *this : masked(64); }
 
   uint64_t hash(uint64_t seed = 0) const {
     std::array<uint64_t, 2> halves;

@@ -2,6 +2,12 @@
 
 namespace sos::sip {
 
+bool looks_like_start_line(std::string_view line) {
+  const std::string_view word = text::before<' ', '\t'>(line);
+  const bool is_method = !word.empty() && text::all_of(word, [](char c) { return c >= 'A' && c <= 'Z'; });
+  return word.size() < line.size() && (is_method || text::equals_any_case(word, "SIP/2.0"));
+}
+
 bool Framer::head_is_complete(std::string_view input) {
   for (size_t at = text::find_any<'\n'>(input, searched_); at < input.size();
        at = text::find_any<'\n'>(input, at + 1)) {
@@ -17,7 +23,7 @@ Frame Framer::next(std::string_view input, Message& message) {
     half_ping_ = !half_ping_;
     return {half_ping_ ? Frame::Kind::padding : Frame::Kind::ping, 2};
   }
-  if (input.front() == '\r' || input.front() == '\n') return {Frame::Kind::padding, 1};
+  if (text::is_space(input.front()) || input.front() == '\0') return {Frame::Kind::padding, 1};
   half_ping_ = false;
 
   input = input.substr(0, max_message_size);
@@ -30,7 +36,10 @@ Frame Framer::next(std::string_view input, Message& message) {
   if (size > max_message_size || fault == Fault::too_many_lines || fault == Fault::head_cut_short) {
     return {Frame::Kind::too_large, input.size()};
   }
-  if (size == 0 || fault == Fault::start_line) return {Frame::Kind::unframeable, input.size()};
+  // With these headers it is SIP, and so ends where they say, even if its first line is broken.
+  const bool is_sip =
+      fault != Fault::start_line || (message.has(HeaderId::call_id) && message.has(HeaderId::cseq));
+  if (size == 0 || !is_sip) return {Frame::Kind::unframeable, input.size()};
   if (size > input.size()) {
     needed_ = static_cast<uint32_t>(size);
     return {Frame::Kind::incomplete};

@@ -10,13 +10,16 @@ struct Frame {
     incomplete,  // wait for more bytes
     message,
     ping,       // a double CRLF, to be answered with a single one
-    padding,    // a line end between messages
+    padding,    // a line end, a space or a NUL between messages
     too_large,  // after this or `unframeable`, the next message cannot be found
     unframeable,
   };
   Kind kind;
   size_t size = 0;  // how much of the input it takes
 };
+
+// True if the line begins with a word in capitals or with "SIP/2.0", and then a space.
+bool looks_like_start_line(std::string_view line);
 
 // One for each connection. It remembers how far it has looked, so a message that trickles in byte by byte
 // costs no more than one that arrives whole.

@@ -125,6 +125,7 @@ TEST(Alarms, EachComesWithItsFaultAndEndsFiveMinutesLater) {
   EXPECT_EQ(raised(2950, "", R"("state": "up", "calls_missed": 9, "callers_missed": 2)"), "");
   EXPECT_EQ(raised(2951, "", R"("state": "up", "calls_missed": 10, "callers_missed": 3)"),
             "member_failing_calls");
+  EXPECT_EQ(raised(3300, R"("pending_not_resumed": 1)"), "pending_calls_lost");
 }
 
 }  // namespace

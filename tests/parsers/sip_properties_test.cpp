@@ -200,6 +200,8 @@ TEST(Framer, GivesUpAsSoonAsAMessageCannotBeFramed) {
   EXPECT_EQ(kind_of("INVITE sip:a SIP/2.0\r\nX: " + std::string(65535, 'x')), Kind::too_large);
   EXPECT_EQ(kind_of("INVITE sip:a SIP/2.0\r\nl: many\r\n\r\n"), Kind::unframeable);
   EXPECT_EQ(kind_of("GET / HTTP/1.1\r\n\r\n"), Kind::unframeable);
+  EXPECT_EQ(kind_of("INVITE tel:112\r\ni: a\r\nCSeq: 1 INVITE\r\nl: 0\r\n\r\n"), Kind::message);
+  EXPECT_EQ(kind_of(std::string(1, '\0') + "ACK"), Kind::padding);
   const std::string head = message("INVITE sip:a SIP/2.0\n", std::string(10000, 'x')).substr(0, 47);
   EXPECT_EQ(kind_of(replaced(head, "10000", "65488") + std::string(65488, 'x')), Kind::message);
   EXPECT_EQ(kind_of(replaced(head, "10000", "65489")), Kind::too_large);

@@ -18,7 +18,7 @@ class FairShares {
   explicit FairShares(uint64_t seed) : seed_(seed) {}
 
   Source source_of(const inet::Address& address) const {
-    return static_cast<Source>((address.is_v4() ? address : address.masked(64)).hash(seed_) % sources);
+    return static_cast<Source>(address.subscriber().hash(seed_) % sources);
   }
   bool may_take(Source source, size_t free) const { return held_[source] <= free / 8; }
   void take(Source source, size_t amount) { held_[source] += static_cast<uint32_t>(amount); }

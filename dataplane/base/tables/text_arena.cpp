@@ -16,7 +16,7 @@ TextArena::TextArena(std::span<char> memory)
     : free_order_(memory.size() / largest * largest / unit, not_free),
       units_(reinterpret_cast<Unit*>(memory.data())) {}
 
-void TextArena::claim_memory() const {
+void TextArena::prefault_memory() const {
   // In steps, so that other threads can take the kernel's mmap lock in between.
   constexpr size_t step = size_t{2} << 20;
   for (size_t at = 0; at < capacity(); at += step)

@@ -32,7 +32,7 @@ class TextArena {
   static size_t footprint(size_t size) { return unit << order_of(size); }
   // Pre-faults the arena's pages, since the first touch of a huge page can take milliseconds. Any thread may
   // call this.
-  void claim_memory() const;
+  void prefault_memory() const;
 
   size_t used() const { return used_; }
   size_t capacity() const { return free_order_.size() * unit; }

@@ -126,7 +126,7 @@ class Dialogs {
   size_t size() const { return slots_.used(); }
   size_t capacity() const { return slots_.capacity(); }
   size_t memory_used() const { return arena_.used(); }
-  void claim_memory() const { arena_.claim_memory(); }
+  void prefault_memory() const { arena_.prefault_memory(); }
 
  private:
   uint64_t key_of(uint64_t call) const { return inet::mix(call ^ seed_); }

@@ -45,7 +45,7 @@ class Ecscf : public role::Role {
   TimePoint next_deadline() const override { return dialogs_.next_deadline(); }
   void restore(const output::SavedState& state, TimePoint started) override;
   bool save_again(size_t begin, size_t end) override { return role::save_slots_again(dialogs_, begin, end); }
-  void claim_memory() const override { dialogs_.claim_memory(); }
+  void prefault_memory() const override { dialogs_.prefault_memory(); }
 
   const Dialogs& dialogs() const { return dialogs_; }
   Interventions& interventions() { return interventions_; }

@@ -34,7 +34,7 @@ TimePoint give_up_deadline(const Transaction& transaction, TimePoint now) {
   });
   const config::Timers& timers = transaction.timers();
   const TimePoint started = transaction.race.search_started;
-  if (heard && transaction.is_invite()) return started + timers.setup;
+  if (heard) return started + timers.setup;
   // The newest attempt gets its whole turn, however late it began.
   const Attempt& newest = *transaction.find_attempt([](const Attempt& a) { return a.is_live(); });
   return std::min(

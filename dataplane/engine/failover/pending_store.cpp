@@ -80,10 +80,10 @@ PendingStore::PendingStore(std::span<char> memory, const config::Tables& sizes, 
   std::memcpy(memory.data(), &header, offsetof(Header, slot_count) + sizeof header.slot_count);
 }
 
-void PendingStore::claim_memory() const {
+void PendingStore::prefault_memory() const {
   if (!is_on()) return;
   madvise(memory_.data(), sizeof(Header) + slots_.size_bytes(), MADV_POPULATE_WRITE);
-  arena_.claim_memory();
+  arena_.prefault_memory();
 }
 
 std::optional<uint32_t> PendingStore::take(uint64_t home) {

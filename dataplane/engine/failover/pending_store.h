@@ -49,7 +49,7 @@ class PendingStore {
   }
 
   size_t size() const { return slots_.size() - free_.size(); }
-  void claim_memory() const;
+  void prefault_memory() const;
 
  private:
   bool replace(uint32_t slot, Part part, std::string_view text);

@@ -1,5 +1,7 @@
 #include "dataplane/engine/failover/race.h"
 
+#include <utility>
+
 #include "dataplane/engine/failover/deadlines.h"
 #include "dataplane/engine/failover/outcome_of.h"
 #include "dataplane/engine/output/report.h"
@@ -178,7 +180,12 @@ void Race::check_ringing(Transaction& transaction, TimePoint now) {
   Attempt& attempt = *transaction.race.current;
   transaction.race.attempt_deadline = next_ringing_check(transaction, attempt, now);
   if (transaction.race.attempt_deadline > now) return;
-  client_.cancel(transaction, attempt, now);
+  // A member that only ignores our probes may yet answer, so it is not cancelled until another rings.
+  if (now >= transaction.race.ring_deadline) {
+    client_.cancel(transaction, attempt, now);
+  } else {
+    Blame::on_miss(transaction, attempt);
+  }
   try_next(transaction, now);
 }
 
@@ -192,9 +199,13 @@ void Race::answer(Transaction& transaction, const Attempt& attempt, const Relaye
 // Every 2xx to an INVITE is relayed (RFC 3261 16.7 step 5), even after a failure. The record keeps that
 // failure as its outcome, since the phone was sent it first.
 void Race::relay_late_answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed) {
-  if (!transaction.is_invite()) return;
   RaceProgress& race = transaction.race;
   const TimePoint now = relayed.response.now;
+  if (!transaction.is_invite()) {  // it has only one final response, but the record should tell
+    if (transaction.marks().new_call && !std::exchange(race.late_answer, true))
+      sink_.record(outcome_of(transaction));
+    return;
+  }
   if (transaction.is_emergency()) counters_.add(Counter::emergency_late_answers);
   // If the failure may not have reached the phone, this 2xx is repeated in its place.
   const bool repeats = transaction.marks().new_call && !transaction.is_acknowledged();

@@ -8,6 +8,7 @@
 
 namespace sos::failover {
 
+// The file of pending calls stores these numbers, so a new state needs a new version of that file.
 enum class RaceState : uint8_t {
   relaying,     // the request has one fixed next hop, and so cannot fail over
   looking_up,   // a redirect server or a directory is being asked where the call should go

@@ -161,10 +161,13 @@ bool StatefulProxy::absorb(const Incoming& request) {
     transaction->server.on_ack();
   } else if (request.is(Method::cancel)) {
     sender_.reply(request, {200, "OK"}, transaction->is_emergency());
-    if (transaction->marks().new_call) transaction->user->on_cancel(transaction->origin, request);
+    if (transaction->marks().new_call) transaction->user->on_caller_heard(transaction->origin, request);
     race_.handle(*transaction, {RaceEvent::cancel, request.now});
   } else {
+    const bool has_moved = transaction->reply_to != request.reply_to && !transaction->is_acknowledged();
     server_.on_retransmission(*transaction, request);
+    if (has_moved && transaction->marks().new_call)
+      transaction->user->on_caller_heard(transaction->origin, request);
   }
   reschedule(*transaction, request.now);
   return true;
@@ -181,7 +184,7 @@ Transaction* StatefulProxy::find_despite_mismatch(const Incoming& request) {
   return nullptr;
 }
 
-void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee) {
+void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee, bool is_verified) {
   // A PRACK belongs to a provisional response, and may cross the 2xx.
   const std::string_view method = message.envelope.cseq_method_text;
   if (from_callee ? method != "BYE" : method == "PRACK") return;
@@ -189,7 +192,16 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee)
   for (const uint64_t key :
        table_.of_call(is_request ? message.call : proxy::Tokens::call_of(message.envelope.call_id))) {
     Transaction* transaction = table_.find(key);
-    if (transaction == nullptr || transaction->race.state != RaceState::unconfirmed) continue;
+    if (transaction == nullptr ||
+        (!is_verified && message.flow.remote.address != transaction->origin.source.remote.address))
+      continue;
+    if (is_request && !from_callee && !message.is(Method::ack)) {
+      // So may the retransmission of any request from before the 2xx.
+      if (transaction->is_pending())
+        transaction->early_cseq = std::max(transaction->early_cseq, message.envelope.cseq);
+      if (transaction->early_cseq != 0 && message.envelope.cseq <= transaction->early_cseq) continue;
+    }
+    if (transaction->race.state != RaceState::unconfirmed) continue;
     race_.handle(*transaction,
                  {from_callee ? RaceEvent::callee_hung_up : RaceEvent::dialog_used, message.now});
     reschedule(*transaction, message.now);
@@ -357,12 +369,14 @@ void StatefulProxy::resume(const EarlierStore& earlier, PendingSlot& slot,
 }
 
 void StatefulProxy::reschedule(Transaction& transaction, TimePoint now) {
-  // The stored request is also what a CANCEL, or the ACK of a failure, is built from.
-  const auto may_need_request = [](const Attempt& attempt) {
-    return attempt.client.state() != proxy::ClientTransaction::State::accepted;
+  // The stored request is also what a CANCEL, the ACK of a failure, or the record of a late answer is built
+  // from.
+  const auto may_need_request = [&](const Attempt& attempt) {
+    if (transaction.is_invite()) return attempt.client.state() != proxy::ClientTransaction::State::accepted;
+    return transaction.marks().new_call && transaction.race.state == RaceState::given_up &&
+           !attempt.client.has_final_response();
   };
-  if (!transaction.is_pending() && !(transaction.is_invite() && transaction.any_attempt(may_need_request)))
-    table_.strip(transaction);
+  if (!transaction.is_pending() && !transaction.any_attempt(may_need_request)) table_.strip(transaction);
   checkpoints_.save(transaction, now);
   table_.reschedule(transaction, now);
 }

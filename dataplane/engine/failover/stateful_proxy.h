@@ -29,8 +29,8 @@ class StatefulProxy {
   // Returns false if the response is to be relayed without state, since no transaction knows it.
   bool on_response(const Relayed& relayed);
   // For each request in a dialog that is passed on, and for a 2xx to a BYE. It ends the repeats of the call's
-  // 2xx.
-  void on_dialog_message(const proxy::Incoming& message, bool from_callee);
+  // 2xx. Unless a token or its side vouches for the message, it counts only from the caller's address.
+  void on_dialog_message(const proxy::Incoming& message, bool from_callee, bool is_verified);
   // The caller can no longer be reached on `from`. The call's responses take `to`, and the last is sent
   // again.
   void follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now);
@@ -54,9 +54,9 @@ class StatefulProxy {
   // Takes over one request of an earlier process, and frees its slot there.
   void resume(const EarlierStore& earlier, PendingSlot& slot, std::span<TransactionUser* const> users,
               TimePoint now);
-  void claim_memory() const {
-    table_.claim_memory();
-    pending_.claim_memory();
+  void prefault_memory() const {
+    table_.prefault_memory();
+    pending_.prefault_memory();
   }
   const PendingStore& pending() const { return pending_; }
 

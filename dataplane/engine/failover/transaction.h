@@ -112,6 +112,7 @@ struct Transaction {
   uint16_t reply_port = 0;         // to reconnect to the request's sender,
   uint16_t reconnect_port = 0;     // and to a phone that is its target
   std::string_view last_response;  // in the table's arena
+  uint32_t early_cseq = 0;         // of the caller's latest request in an early dialog
   bool withholds_trying = false;   // our 100 waits until a member has responded
 
   StoredRequest request;

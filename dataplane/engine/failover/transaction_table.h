@@ -58,7 +58,7 @@ class TransactionTable {
 
   size_t size() const { return transactions_.used(); }
   size_t memory_used() const { return arena_.used(); }
-  void claim_memory() const { arena_.claim_memory(); }
+  void prefault_memory() const { arena_.prefault_memory(); }
 
  private:
   struct Queue {

@@ -67,8 +67,8 @@ class TransactionUser {
   // `target` has responded with 101 to 299 to an INVITE, and that response is about to go to the caller.
   virtual void on_taken(const Origin& /*origin*/, const Target& /*target*/,
                         const proxy::Incoming& /*response*/) {}
-  // The caller has sent CANCEL, perhaps on another flow than its INVITE.
-  virtual void on_cancel(const Origin& /*origin*/, const proxy::Incoming& /*cancel*/) {}
+  // The caller has sent CANCEL, or has repeated its INVITE on another flow.
+  virtual void on_caller_heard(const Origin& /*origin*/, const proxy::Incoming& /*request*/) {}
   // The request has had a final response that makes no dialog.
   virtual void on_ended(const Origin& origin, TimePoint now) = 0;
 

@@ -30,13 +30,13 @@ bool may_move(const Call& call, const Flow& to) {
 void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
   // A late copy of the INVITE must not take the place of the call that it set up.
   const Call* old = calls_.find(request.call, request.flow.remote.address);
-  if (old != nullptr && old->phase == Phase::answered) return;
+  if (old != nullptr && old->phase == Phase::answered && old->transaction == request.transaction) return;
 
   CallState state{.emergency = marks.emergency,
                   .external = marks.external,
                   .call = request.call,
                   .transaction = request.transaction,
-                  .home = request.flow.remote.address,
+                  .origin = request.flow,
                   .phone = request.flow,
                   .sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via)};
   const Registration* registration =
@@ -72,8 +72,8 @@ void CallTracker::on_taken(const failover::Origin& origin, const Flow& member, c
   calls_.on_changed(*call, response.now + answered_lifetime);
 }
 
-void CallTracker::on_cancel(const failover::Origin& origin, const Incoming& cancel) {
-  if (Call* call = entry_of(origin)) on_heard(*call, cancel);
+void CallTracker::on_caller_heard(const failover::Origin& origin, const Incoming& request) {
+  if (Call* call = entry_of(origin)) on_heard(*call, request);
 }
 
 // The entry stays for now, so that the failure can still follow the phone, and a late 2xx finds it.
@@ -111,7 +111,7 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
   const std::string_view method = request.message.method_text();
   const bool from_phone = request.side == Side::access;
   const bool refreshes_target = from_phone && (method == "INVITE" || method == "UPDATE");
-  Call* call = calls_.find(request.call, token.phone.remote.address);
+  Call* call = calls_.find(request.call, token);
   if (call == nullptr && refreshes_target) call = adopt(request, token);
   if (call == nullptr) return;
   if (method == "BYE") {
@@ -131,7 +131,8 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
 
 // The phone has moved in a call that has no entry: it was made at another node, or its entry was lost.
 Call* CallTracker::adopt(const Incoming& request, const proxy::RouteToken& token) {
-  if (!token.marks.emergency || request.flow == token.phone || calls_.size() == calls_.capacity())
+  if (!token.marks.emergency || request.flow == token.phone || calls_.size() == calls_.capacity() ||
+      calls_.find(request.call, token.phone.remote.address) != nullptr)
     return nullptr;
   return &calls_.add({.phase = Phase::answered,
                       .emergency = true,
@@ -139,17 +140,22 @@ Call* CallTracker::adopt(const Incoming& request, const proxy::RouteToken& token
                       .has_member = true,
                       .call = request.call,
                       .callee_tag = tag_digest(request.message.first(HeaderId::to)),
-                      .home = token.phone.remote.address,
+                      .origin = token.phone,
                       .phone = token.phone,
                       .member = token.core.value_or(Flow{})},
                      request.now + answered_lifetime);
 }
 
-// If the call's connection has closed, any request of that call shows where the phone is now.
+// A request that refreshes no target moves the call only within its address, and only if the old flow is of
+// no more use: its connection has closed, the phone has repeated its INVITE elsewhere, or a NAT has changed
+// the port before the answer.
 void CallTracker::on_heard(Call& call, const Incoming& request) {
-  if (call.is_gone && request.flow.remote.address == call.phone.remote.address &&
-      may_move(call, request.flow))
-    move(call, request.flow, true, request.now);
+  if (request.flow.remote.address != call.phone.remote.address || !may_move(call, request.flow)) return;
+  const bool is_repeat = request.transaction == call.transaction && request.is(sip::Method::invite);
+  const bool has_rebound = call.phase == Phase::early && !call.phone.is_stream() &&
+                           !request.flow.is_stream() && request.reply_to == request.flow;
+  if (call.is_gone || (request.flow != call.phone && (is_repeat || has_rebound)))
+    move(call, request.flow, !is_repeat, request.now);
 }
 
 // Several phones may share an address, and one user may have several phones. So a call whose flow may be

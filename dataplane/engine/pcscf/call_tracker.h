@@ -23,7 +23,7 @@ class CallTracker {
   void on_invite(const proxy::Incoming& request, proxy::Marks marks);
   // See TransactionUser.
   void on_taken(const failover::Origin& origin, const Flow& member, const proxy::Incoming& response);
-  void on_cancel(const failover::Origin& origin, const proxy::Incoming& cancel);
+  void on_caller_heard(const failover::Origin& origin, const proxy::Incoming& request);
   void on_ended(const failover::Origin& origin, TimePoint now);
   void save_pending(const failover::Origin& origin, tables::Packer& out) const;
   void resume_pending(std::string_view saved, TimePoint now);

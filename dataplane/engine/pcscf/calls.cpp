@@ -11,7 +11,7 @@ using Phase = Call::Phase;
 template <class Archive, class State>
 void call_fields(Archive& archive, State& s) {
   archive(s.phase, s.emergency, s.external, s.has_member, s.is_gone, s.is_registered, s.call, s.transaction,
-          s.callee_tag, s.home, s.phone, s.registered, s.member, s.user, s.contact, s.sent_by);
+          s.callee_tag, s.origin, s.phone, s.registered, s.member, s.user, s.contact, s.sent_by);
 }
 
 }  // namespace
@@ -27,7 +27,7 @@ Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
       expiry_(capacity) {}
 
 Call& Calls::add(const CallState& state, TimePoint expires) {
-  const uint64_t key = key_of(state.call, state.home);
+  const uint64_t key = key_of(state.call, state.origin.remote.address);
   if (Call* old = by_call_.find(key)) erase(*old);
   if (size() == capacity()) {
     Call& first = *expiry_.entries().front().item;
@@ -37,7 +37,7 @@ Call& Calls::add(const CallState& state, TimePoint expires) {
   Call& call = *slots_.take();
   static_cast<CallState&>(call) = state;
   by_call_.insert(call, key);
-  if (call.phase != Phase::ended) by_home_.insert(call, state.home.hash(seed_));
+  if (call.phase != Phase::ended) by_home_.insert(call, state.origin.remote.address.hash(seed_));
   expiry_.schedule(call, call.expires = expires);
   return call;
 }
@@ -71,7 +71,8 @@ void Calls::save(const Call& call) {
 }
 
 void Calls::save(const Call& call, std::string_view bytes) {
-  sink_.save({output::SavedState::Kind::call, call.by_call.key, call.home.hash(), call.expires, bytes});
+  sink_.save({output::SavedState::Kind::call, call.by_call.key, call.origin.remote.address.hash(),
+              call.expires, bytes});
 }
 
 Call* Calls::restore(std::string_view packed, TimePoint expires) {
@@ -87,7 +88,7 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
     counters_.add(Counter::state_not_restored);
     return nullptr;
   }
-  const Call* known = find(state.call, state.home);
+  const Call* known = find(state.call, state.origin.remote.address);
   if (known != nullptr && known->phase >= state.phase) return nullptr;
   return &add(state, expires);
 }

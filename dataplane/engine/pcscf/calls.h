@@ -26,7 +26,7 @@ struct CallState {
   uint64_t call = 0;           // the Call-ID's digest
   uint64_t transaction = 0;    // of its INVITE
   uint64_t callee_tag = 0;     // a digest of the To tag in its first 2xx
-  inet::Address home;          // where its INVITE came from, which chooses the worker
+  Flow origin;                 // where its INVITE came from, as in its token; the address chooses the worker
   Flow phone;                  // where requests for the phone go
   Flow registered;             // the flow of the phone's latest registration
   Flow member;                 // the next hop in the core
@@ -58,6 +58,11 @@ class Calls {
   void erase(Call& call);
 
   Call* find(uint64_t call, const inet::Address& home) const { return by_call_.find(key_of(call, home)); }
+  // The entry of the call that has this token. A later call may have taken its place with the same Call-ID.
+  Call* find(uint64_t call, const proxy::RouteToken& token) const {
+    Call* found = find(call, token.phone.remote.address);
+    return found != nullptr && found->origin == token.phone ? found : nullptr;
+  }
   // Visits the calls from that address which have not ended. Behind a gateway with very many, only the
   // newest.
   template <class Visit>

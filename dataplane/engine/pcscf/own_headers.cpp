@@ -12,7 +12,7 @@ void write_record_route(const proxy::LocalNode& node, const failover::Origin& or
       from_phone ? origin.source : next_hop,
       from_phone ? next_hop : origin.own.dialog_hop};
   const proxy::TokenText token = node.tokens.write(route, origin.call);
-  const Flow core = node.listeners.anchor(route.phone, from_phone ? next_hop : origin.source);
+  const Flow core = node.listeners.advertised_core_flow(route.phone, from_phone ? next_hop : origin.source);
   for (const Flow* flow : {from_phone ? &core : &route.phone, from_phone ? &route.phone : &core})
     out << "Record-Route: " << proxy::own_uri(node.listeners, *flow, token.view(), ";lr").view() << "\r\n";
 }
@@ -35,7 +35,8 @@ proxy::OwnUri path_uri(const proxy::LocalNode& node, const Flow& phone, bool eme
                        std::optional<uint32_t> signed_by) {
   const proxy::TokenText token =
       node.tokens.write(proxy::RouteToken{{.emergency = emergency}, phone}, 0, signed_by);
-  return proxy::own_uri(node.listeners, node.listeners.anchor(phone, core), token.view(), ";lr;ob");
+  return proxy::own_uri(node.listeners, node.listeners.advertised_core_flow(phone, core), token.view(),
+                        ";lr;ob");
 }
 
 }  // namespace sos::pcscf

@@ -203,7 +203,7 @@ void Pcscf::from_phone_in_dialog(const Incoming& request, const RouteSet& routes
 void Pcscf::from_phone_in_known_call(const Incoming& request, const Recognition& recognition,
                                      const Call& call, Decision& decision) const {
   const proxy::Marks marks{.emergency = call.emergency, .external = call.external};
-  from_phone_in_dialog(request, {}, {marks, request.flow, call.member}, decision);
+  from_phone_in_dialog(request, {}, {marks, call.origin, call.member}, decision);
   decision.why.pop_back();
   decision.because("it has no token of ours, but the table of calls names the member that took its call");
   if (recognition.kind != Recognition::Kind::ordinary) decision.forwarding.request_uri = decision.service;
@@ -250,9 +250,9 @@ void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision&
   if (in_dialog) {
     decision.from_callee = true;
     decision.dialog = routes.token;
-    if (const Call* call = calls().find(request.call, phone.remote.address);
+    if (const Call* call = calls().find(request.call, *routes.token);
         call != nullptr && !phone.is_protected()) {
-      forwarding.forbids_state = call->phone.remote.address != call->home;
+      forwarding.forbids_state = call->phone.remote.address != call->origin.remote.address;
       phone = call->phone;
     }
   }

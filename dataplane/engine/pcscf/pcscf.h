@@ -34,14 +34,14 @@ class Pcscf : public role::Role {
   }
 
   uint64_t caller_of(const failover::Origin& origin, const sip::Message& /*request*/) const override {
-    return origin.source.remote.address.hash();
+    return origin.source.remote.address.subscriber().hash();
   }
   void on_taken(const failover::Origin& origin, const failover::Target& target,
                 const proxy::Incoming& response) override {
     tracker_.on_taken(origin, target.flow, response);
   }
-  void on_cancel(const failover::Origin& origin, const proxy::Incoming& cancel) override {
-    tracker_.on_cancel(origin, cancel);
+  void on_caller_heard(const failover::Origin& origin, const proxy::Incoming& request) override {
+    tracker_.on_caller_heard(origin, request);
   }
   void on_ended(const failover::Origin& origin, TimePoint now) override { tracker_.on_ended(origin, now); }
   Owner owner_of(const failover::Origin& origin) const override {
@@ -60,7 +60,7 @@ class Pcscf : public role::Role {
   TimePoint next_deadline() const override;
   void restore(const output::SavedState& state, TimePoint started) override;
   bool save_again(size_t begin, size_t end) override;
-  void claim_memory() const override { registrations_.claim_memory(); }
+  void prefault_memory() const override { registrations_.prefault_memory(); }
 
   ipsec::Associations& associations() { return agreements_.associations(); }
   const ipsec::Associations& associations() const { return agreements_.associations(); }

@@ -89,7 +89,7 @@ class Registrations {
   TimePoint next_deadline() const { return expiry_.next_deadline(); }
 
   size_t size() const { return slots_.used(); }
-  void claim_memory() const { arena_.claim_memory(); }
+  void prefault_memory() const { arena_.prefault_memory(); }
   size_t emergency_count() const { return emergency_count_; }
   size_t capacity() const { return slots_.capacity(); }
   // Null if that slot is free.

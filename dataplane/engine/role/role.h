@@ -28,7 +28,7 @@ class Role : public failover::TransactionUser {
   virtual bool save_again(size_t begin, size_t end) = 0;
   // Has the kernel provide the tables' memory now, so that no worker waits for it later. Any thread may call
   // it.
-  virtual void claim_memory() const = 0;
+  virtual void prefault_memory() const = 0;
 };
 
 // Steps that both roles take.

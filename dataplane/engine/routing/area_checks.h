@@ -1,12 +1,12 @@
-// What is valid in the service areas, but is more likely a mistake than meant.
+// Warnings about service areas that are valid, but probably not what the operator meant.
 #pragma once
 
 #include "parsers/config/routing.h"
 
 namespace sos::routing {
 
-// Of areas that overlap, that look swapped, that wrap around the earth, that misspell our network, or that no
-// route names.
+// Warns of areas that overlap, seem to have latitude and longitude swapped, wrap around the earth, misspell
+// our network's code, or have no route.
 std::vector<std::string> area_warnings(const config::Routing& routing);
 
 }  // namespace sos::routing

@@ -29,15 +29,15 @@ inet::Endpoint Listeners::protected_client(const Flow& flow) const {
   return {listeners_[flow.listener].address.address, ipsec(flow).client_ports[flow.slot - 1U]};
 }
 
-std::optional<uint8_t> Listeners::protector_of(const inet::Address& local) const {
+std::optional<uint8_t> Listeners::ipsec_listener_at(const inet::Address& local) const {
   for (size_t i = 0; i < listeners_.size(); ++i) {
     if (listeners_[i].ipsec && listeners_[i].address.address == local) return static_cast<uint8_t>(i);
   }
   return std::nullopt;
 }
 
-std::optional<uint8_t> Listeners::protector_of(const inet::Endpoint& local) const {
-  const auto listener = protector_of(local.address);
+std::optional<uint8_t> Listeners::ipsec_listener_at(const inet::Endpoint& local) const {
+  const auto listener = ipsec_listener_at(local.address);
   return listener && ipsec({.listener = *listener}).has_port(local.port) ? listener : std::nullopt;
 }
 
@@ -62,7 +62,7 @@ std::optional<Flow> Listeners::toward(Side side, const inet::Endpoint& remote, T
   return first;
 }
 
-Flow Listeners::anchor(const Flow& phone, const Flow& core) const {
+Flow Listeners::advertised_core_flow(const Flow& phone, const Flow& core) const {
   if (!listeners_[phone.listener].shared || phone.is_stream()) return core;
   for (size_t i = 0; i < listeners_.size(); ++i) {
     const Flow flow{core.remote, static_cast<uint8_t>(i), core.transport};

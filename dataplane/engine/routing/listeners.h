@@ -21,12 +21,12 @@ class Listeners {
                                [](const config::Listener& each) { return each.ipsec.has_value(); });
   }
   // The listener that takes ESP at this address, and has this protected port.
-  std::optional<uint8_t> protector_of(const inet::Address& local) const;
-  std::optional<uint8_t> protector_of(const inet::Endpoint& local) const;
-  // These two only for a listener that has it.
+  std::optional<uint8_t> ipsec_listener_at(const inet::Address& local) const;
+  std::optional<uint8_t> ipsec_listener_at(const inet::Endpoint& local) const;
+  // These two are only for a listener with IPsec.
   const config::Ipsec& ipsec(const Flow& flow) const;
   inet::Endpoint protected_client(const Flow& flow) const;
-  // Of a protected flow, our server port.
+  // Our end of the flow. For a protected flow, that is our protected server port.
   inet::Endpoint local(const Flow& flow) const;
   // The flow's own end as "host:port".
   std::string_view sent_by(const Flow& flow) const {
@@ -35,11 +35,12 @@ class Listeners {
 
   // False for a flow from a token that was written under another node.json.
   bool can_carry(const Flow& flow) const;
-  // By the listener on the peer's subnet if there is one, else by the first of that side that can.
+  // A flow to `remote`. It leaves by the listener on the peer's subnet if there is one, else by the first of
+  // that side that can.
   std::optional<Flow> toward(Side side, const inet::Endpoint& remote, Transport transport) const;
   // The core-side flow that Path and Record-Route are to name for `phone`: that of a shared listener if any
   // node could serve the phone, and else `core` itself.
-  Flow anchor(const Flow& phone, const Flow& core) const;
+  Flow advertised_core_flow(const Flow& phone, const Flow& core) const;
 
   bool is_ours(const sip::Uri& uri) const;
 

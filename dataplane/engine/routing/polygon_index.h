@@ -1,5 +1,5 @@
-// The polygons of all areas: an R-tree of their boxes, and for each a short list of the stretches of its
-// outline, so that a test reads only the few corners that are at the point's latitude.
+// Finds the polygons that contain a point. An R-tree holds their bounding boxes. Each outline is also cut
+// into stretches, so that the point-in-polygon test reads only the few corners near the point's latitude.
 #pragma once
 
 #define BOOST_ALLOW_DEPRECATED_HEADERS  // Boost.Geometry includes one itself
@@ -17,12 +17,12 @@ class PolygonIndex {
  public:
   explicit PolygonIndex(const std::vector<config::Area>& areas);
 
-  // As AreaIndex describes them.
+  // See the functions of the same names in AreaIndex.
   Areas at(geo::Position position) const;
   std::vector<std::pair<AreaNumber, AreaNumber>> overlaps() const;
 
  private:
-  // Longitude and latitude. A search waits for memory, so bounds are floats, rounded outward.
+  // Longitude and latitude. Bounds are floats, rounded outward, so that more fit into the cache.
   using Point = boost::geometry::model::point<float, 2, boost::geometry::cs::cartesian>;
   using Box = boost::geometry::model::box<Point>;
 

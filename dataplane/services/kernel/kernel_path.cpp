@@ -71,8 +71,9 @@ bool KernelPath::pass_on(size_t port, std::string_view frame) {
                           packet.protocol == packets::protocol::tcp && !packet.fragment &&
                           packet.payload.size() >= 4;
   const auto listener =
-      is_segment ? listeners_.protector_of(inet::Endpoint{packet.source, packets::word_at(packet.payload, 0)})
-                 : std::nullopt;
+      is_segment
+          ? listeners_.ipsec_listener_at(inet::Endpoint{packet.source, packets::word_at(packet.payload, 0)})
+          : std::nullopt;
   if (!listener)
     return channels_.to_worker(transmitting_worker).push(services::Frame{static_cast<uint16_t>(port)}, frame);
   return channels_.to_worker(engine::owner_of(packet.destination, channels_.workers()))

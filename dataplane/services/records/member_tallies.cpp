@@ -43,7 +43,7 @@ Verdict verdict_on(const output::AttemptOutcome& attempt, const output::Outcome&
 // identity, else by the address in the bottom Via.
 std::string caller_of(const output::Outcome& outcome) {
   if (outcome.located.source == output::Located::Source::not_sought)
-    return outcome.phone.remote.address.to_string();
+    return outcome.phone.remote.address.subscriber().to_string();
   sip::Message request;
   request.parse(outcome.request);
   std::string_view caller = sip::uri_text_of(request.values(sip::HeaderId::p_asserted_identity).next());

@@ -16,7 +16,6 @@ using output::Outcome;
 
 enum class ReportKind : uint8_t { outcome = 1, confirmation = 2 };
 
-constexpr size_t longest_head = 8192;
 constexpr size_t longest_text = 512;
 
 // Writes what tables::Unpacker reads. tables::Packer's own buffer is too small for a request with its body.
@@ -102,10 +101,8 @@ void pack(const Outcome& outcome, PackedOutcome& out) {
   outcome_fields(writer, outcome);
   writer(static_cast<uint8_t>(outcome.latest.size()));
   for (const AttemptOutcome& attempt : outcome.latest) attempt_fields(writer, attempt);
-  const bool has_locations = outcome.located.source != output::Located::Source::not_sought ||
-                             outcome.result == Outcome::Result::location;
   out << std::string_view(outcome.why).substr(0, longest_text) << '\0'
-      << outcome.request.substr(0, has_locations ? sip::max_message_size : longest_head);
+      << outcome.request.substr(0, sip::max_message_size);
 }
 
 void pack(const Confirmation& confirmation, PackedOutcome& out) {

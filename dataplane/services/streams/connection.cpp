@@ -89,7 +89,7 @@ void Connection::read() {
   evbuffer* input = bufferevent_get_input(events_);
   while (!closing_) {
     const std::string_view bytes = contents(input);
-    const sip::Frame frame = framer_.next(bytes, shared_.parser);
+    const sip::Frame frame = next_frame(bytes);
     if (frame.kind == Kind::incomplete) {
       if (!bytes.empty() && deadline_ == never) deadline_ = Clock::now() + shared_.message_timeout;
       break;
@@ -113,6 +113,26 @@ void Connection::read() {
   shared_.owner.on_activity(*this);
 }
 
+sip::Frame Connection::next_frame(std::string_view bytes) {
+  const auto first_line = [](std::string_view text) { return text::before<'\n'>(text); };
+  if (forgives_junk_ && !bytes.empty() && text::is_visible(bytes.front())) {
+    const std::string_view line = first_line(bytes);
+    if (line.size() < bytes.size() && !sip::looks_like_start_line(line)) {
+      shared_.counters.add(Counter::stream_lines_skipped);
+      framer_ = {};
+      return {Kind::padding, line.size() + 1};
+    }
+  }
+  sip::Frame frame = framer_.next(bytes, shared_.parser);
+  // Content-Length is required on a stream. If it is missing all the same, the body is what came with the
+  // head.
+  const sip::Message& message = shared_.parser;
+  if (frame.kind == Kind::message && !message.has(sip::HeaderId::content_length) &&
+      message.has(sip::HeaderId::content_type) && !sip::looks_like_start_line(first_line(message.body())))
+    frame.size = message.bytes().size();
+  return frame;
+}
+
 void Connection::give_up_framing() {
   closing_ = true;
   deadline_ = Clock::now() + closing_time;
@@ -123,6 +143,13 @@ bool Connection::expire() {
   if (closing_ || (outgoing_ && !established_)) return true;
   const std::string_view bytes = contents(bufferevent_get_input(events_));
   const bool answerable = is_incomplete_request(bytes);
+  if (forgives_junk_ && !answerable) {
+    shared_.counters.add(Counter::stream_lines_skipped);
+    evbuffer_drain(bufferevent_get_input(events_), bytes.size());
+    framer_ = {};
+    deadline_ = never;
+    return false;
+  }
   // If the owner has no room, the deadline stays, and the next call tries again.
   if (answerable && !shared_.owner.on_message(*this, bytes, shared_.parser)) return false;
   shared_.counters.add(Counter::connections_timed_out);
@@ -137,7 +164,7 @@ bool Connection::is_incomplete_request(std::string_view bytes) {
 void Connection::take_unread(const TakeUnread& take) {
   std::string_view bytes = contents(bufferevent_get_input(events_));
   while (!closing_ && !bytes.empty()) {
-    const sip::Frame frame = framer_.next(bytes, shared_.parser);
+    const sip::Frame frame = next_frame(bytes);
     if (frame.kind == Kind::incomplete) {
       if (is_incomplete_request(bytes)) take(bytes, shared_.parser, false);
       return;

@@ -48,6 +48,9 @@ class Connection {
   // Returns false, and drops the message, if more than `backlog` bytes of the same urgency would be waiting.
   bool send(std::string_view message, bool urgent, size_t backlog);
   void resume();
+  // From now on, bytes between messages that are not SIP are skipped, and do not close the connection. They
+  // are usually the rest of a message whose Content-Length was too small.
+  void forgive_junk() { forgives_junk_ = true; }
 
   const Flow& flow() const { return flow_; }
   bool is_outgoing() const { return outgoing_; }
@@ -65,6 +68,7 @@ class Connection {
 
  private:
   void read();
+  sip::Frame next_frame(std::string_view bytes);
   bool is_incomplete_request(std::string_view bytes);
   void give_up_framing();
   void flush();
@@ -78,6 +82,7 @@ class Connection {
   TimePoint deadline_ = never;
   bool outgoing_;
   bool established_;
+  bool forgives_junk_ = false;
   // While closing, the connection discards its input, and stays open briefly so that our response gets out.
   bool closing_ = false;
 };

@@ -118,6 +118,7 @@ void ConnectionManager::resume(const Flow& flow) {
 void ConnectionManager::note_emergency(const Flow& flow, const sip::Message& message) {
   Entry& entry = *table_.find(flow);
   if (entry.access) entry.emergency_use.on_received(message, Clock::now());
+  entry.connection->forgive_junk();
 }
 
 void ConnectionManager::maintain() {

@@ -86,7 +86,7 @@ class ConnectionTable {
 
   static inet::Address source_of(const Flow& flow) {
     const inet::Address& address = flow.remote.address;
-    return address.is_v4() ? address : address.masked(64);
+    return address.subscriber();
   }
 
   // Chooses the idlest access connection of the lowest EmergencyUse::Level. Any phone can make its

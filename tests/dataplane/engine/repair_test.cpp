@@ -49,11 +49,49 @@ TEST(Repair, ACallWithABrokenViaFromOrToIsRoutedAndCanBeCancelled) {
 
 TEST(Repair, AStartLineWithTabsOrWithoutAVersionIsRouted) {
   for (const std::string line :
-       {"INVITE tel:112", "INVITE\ttel:112\tSIP/2.0", "INVITE tel:112 SIP2.0", "INVITE tel:112 "}) {
+       {"INVITE tel:112", "INVITE\ttel:112\tSIP/2.0", "INVITE tel:112 SIP2.0", "INVITE tel:112 ",
+        "INVITE tel:112 SIP/2.0 x", "INVITE <tel:112> SIP/2.0", "INVITE <urn:service:sos> SIP/2.0",
+        "INVITE 112 SIP/2.0", "\xEF\xBB\xBFINVITE tel:112 SIP/2.0"}) {
     Router router;
     const Output output = router.receive(replaced(Request{}.text(), "INVITE tel:112 SIP/2.0", line));
     EXPECT_EQ(output.at(0).start_line(), "INVITE urn:service:sos SIP/2.0") << line;
   }
+}
+
+TEST(Repair, ARequestBehindNulsOrWithoutLineFeedsIsRouted) {
+  const std::string whole = Request{.body = "v=0"}.text();
+  std::string with_returns = whole;
+  std::erase(with_returns, '\n');
+  for (const std::string& broken : {std::string(4, '\0') + whole, with_returns}) {
+    Router router;
+    const Output output = router.receive(broken);
+    ASSERT_EQ(output.summary(), "INVITE>11 100>phone");
+    EXPECT_TRUE(output[0].text.ends_with("\r\n\r\nv=0"));
+  }
+}
+
+TEST(Repair, ABrokenCseqIsMendedOrElseRedirectedWithOneRecord) {
+  for (const auto& [name, line, first] :
+       std::vector<std::array<std::string, 3>>{{"CSeq", "CSeq: 1", "INVITE>11 100>phone"},
+                                               {"CSeq", "CSeq: 1 invite", "INVITE>11 100>phone"},
+                                               {"CSeq", "CSeq: 1798106299000 INVITE", "380>phone"},
+                                               {"CSeq", "", "380>phone"},
+                                               {"Call-ID", "", "380>phone"}}) {
+    Router router;
+    const std::string invite = with_line(Request{}.text(), name, line);
+    EXPECT_EQ(router.receive(invite).summary(), first) << name << line;
+    router.receive(invite);
+    router.wait(5s);
+    EXPECT_EQ(router.outcomes.size(), 1) << name << line;
+  }
+}
+
+TEST(Repair, TheRecordOfARequestWithAHugeHeadHasItsCallback) {
+  Router router;
+  router.register_phone();
+  router.answer(router.receive(router.new_call("tel:112", "X-Pad: " + std::string(20000, 'x') + "\n")).at(0),
+                200);
+  EXPECT_EQ(router.outcomes.at(0)["callback"].text(), "tel:+4915550100123");
 }
 
 TEST(Repair, AnEmergencyRequestThatIsCutOffAnywhereGetsAResponseAndARecord) {

@@ -49,6 +49,13 @@ TEST(Blame, OneCallerCountsOnce) {
   EXPECT_FALSE(router.is_down(first_member));
 }
 
+TEST(Blame, AllAddressesOfOneIpv6PrefixAreOneCaller) {
+  Router router;
+  for (const char* phone : {"[fd45::7]", "[fd45::8]", "[fd45::9]"})
+    router.answer(router.receive(router.new_call(), flow(phone)).at(0), 500);
+  EXPECT_FALSE(router.is_down(first_member));
+}
+
 TEST(Blame, A482DoesNotClearAMembersMisses) {
   Router router;
   for (const int status : {503, 503, 482, 503})

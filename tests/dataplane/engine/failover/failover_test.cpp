@@ -117,7 +117,7 @@ TEST(Failover, ACallMovesOnFromAMemberThatDiesWhileItRings) {
     const Output output = router.wait(1min);
     return output.empty() ? "" : Output{{output[0], output[1]}}.timeline();
   };
-  EXPECT_EQ(after_ringing(200, 0), "7100:CANCEL>11 7100:INVITE>12");
+  EXPECT_EQ(after_ringing(200, 0), "7100:INVITE>12 7200:INVITE>12");
   EXPECT_EQ(after_ringing(200, 503), "");  // it is draining
   EXPECT_EQ(after_ringing(0, 0), "");      // it has never cared for probes
 }

@@ -131,6 +131,27 @@ TEST(Race, A200AfterOur380IsShownInTheSameRecord) {
   EXPECT_EQ(router.count(Counter::emergency_redirected), 1);
 }
 
+TEST(Race, AMemberThatRingsAndIgnoresProbesCanStillAnswer) {
+  Router router;
+  router.wait(100ms);
+  const Sent sent = router.receive(Request{}).at(0);
+  router.answer(sent, 180);
+  router.probe_answers["10.60.0.11"] = 0;
+  EXPECT_EQ(router.wait(10s).only("CANCEL").summary(), "");
+  EXPECT_EQ(router.answer(sent, 200).summary(), "200>phone");
+}
+
+TEST(Race, AMessageWaitsForAMemberThatSaid100AndItsLateAnswerIsRecorded) {
+  for (const bool says_100 : {true, false}) {
+    Router router;
+    const Sent sent = router.receive(Request{.method = "MESSAGE"}).at(0);
+    if (says_100) router.answer(sent, 100);
+    EXPECT_EQ(router.wait(8s).only("380").size(), says_100 ? 0 : 1);
+    EXPECT_EQ(router.answer(sent, 200).summary(), says_100 ? "200>phone" : "");
+    EXPECT_EQ(router.outcomes.back()["late_answer"].is_true(), !says_100);
+  }
+}
+
 TEST(Race, AnEcscfThatGetsTwoCopiesKeepsTheCallOfTheAnsweredOne) {
   for (const size_t answered : {0U, 1U}) {
     Router router(as_ecscf());
@@ -169,6 +190,19 @@ TEST(Answer, AnyLaterRequestOfTheCallerConfirmsItButAPrackDoesNot) {
     router.wait(40s);
     EXPECT_EQ(router.confirmations.at(0).confirmed, method != "PRACK") << method;
   }
+}
+
+TEST(Answer, NeitherAStrangersAckNorARepeatedEarlyUpdateConfirmsIt) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  const Request update = in_dialog({}, router.answer(sent, 183).at(0), "UPDATE");
+  router.receive(update);
+  Request ack = in_dialog({}, router.answer(sent, 200).at(0), "ACK");
+  router.receive(update);
+  ack.headers = "";
+  router.receive(ack, flow("10.45.0.8"));
+  router.wait(40s);
+  EXPECT_FALSE(router.confirmations.at(0).confirmed);
 }
 
 TEST(Answer, WithoutAnAckIsReportedOnEveryTransport) {

@@ -134,6 +134,31 @@ TEST(Calls, ACancelOrPrackOnANewConnectionMovesACallWhoseOldOneHasClosed) {
   }
 }
 
+TEST(Calls, ANewPortBeforeTheAnswerMovesTheCall) {
+  for (const std::string method : {"INVITE", "PRACK", "CANCEL"}) {
+    Router router;
+    const Request invite{.via = "SIP/2.0/UDP 10.45.0.7:5060;rport"};
+    const Sent sent = router.receive(invite).at(0);
+    const Sent ringing = router.answer(sent, 180).at(0);
+    const Flow new_port = flow("10.45.0.7:40001");
+    router.receive(method == "PRACK" ? in_dialog(invite, ringing, method) : invite.as(method), new_port);
+    EXPECT_EQ(router.answer(sent, 200).at(0).flow, new_port) << method;
+    EXPECT_EQ(bye_goes_to(router, sent), new_port) << method;
+  }
+}
+
+TEST(Calls, TwoCallsFromOneAddressWithOneCallIdEachKeepTheirFlow) {
+  Router router;
+  const Sent first = ring_over(router, tcp("41000"));
+  router.answer(first, 200);
+  const Sent second = router.receive(Request{.branch = "z9hG4bK-2", .via = tcp_via}, tcp("41001")).at(0);
+  router.answer(second, 200);
+  EXPECT_EQ(bye_goes_to(router, second), tcp("41001"));
+  Request bye = toward_phone(first, "BYE");
+  bye.branch += "-first";
+  EXPECT_EQ(router.receive(bye, first.flow).at(0).flow, tcp("41000"));
+}
+
 TEST(Calls, AReInviteMovesACallThatHasNoEntry) {
   Router router;
   const Sent sent = router.receive(Request{}).at(0);
