@@ -64,6 +64,7 @@ class Process:
 class Host:
     def __init__(self, network: "Network", role: str):
         self.network = network
+        self.role = role
         self.name = f"{network.folder.name}-{role}"
 
     def create(self) -> None:
@@ -111,12 +112,14 @@ class Network:
     def __init__(self, queues: int = 1):
         self.queues = queues
         self.folder = Path(tempfile.mkdtemp(prefix="soslab-", dir="/tmp"))
+        self.run_folder = self.folder / "run"  # in memory, as /run is on a server
         self.processes: list[Process] = []
         self.hosts = [Host(self, role) for role in ("phones", "router", "core")]
         self.phones, self.router, self.core = self.hosts
 
     def __enter__(self) -> Self:
         try:
+            self._mount_run_folder()
             for host in self.hosts:
                 host.create()
             self.connect()
@@ -124,6 +127,13 @@ class Network:
             self.__exit__()
             raise
         return self
+
+    def _mount_run_folder(self) -> None:
+        self.run_folder.mkdir()
+        command: list[str | Path] = ["mount", "-t", "tmpfs", "-o", "mode=755", "tmpfs", self.run_folder]
+        mounted = subprocess.run(command, capture_output=True, text=True)
+        if mounted.returncode != 0:
+            raise LabError(f"cannot mount a tmpfs: {mounted.stderr.strip()}")
 
     def add_host(self, role: str) -> Host:
         """Adds a host that has no link yet."""
@@ -158,5 +168,6 @@ class Network:
             process.stop()
         for host in self.hosts:
             subprocess.run(["ip", "netns", "delete", host.name], capture_output=True)
+        subprocess.run(["umount", "--lazy", self.run_folder], capture_output=True)
         shutil.rmtree(self.folder, ignore_errors=True)
         signal.pthread_sigmask(signal.SIG_SETMASK, before)

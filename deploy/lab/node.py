@@ -38,7 +38,8 @@ class Node:
         self.config: Json = json.loads((ROOT / "deploy/examples/node.json").read_text().replace("af_packet", driver))
         self.config["ports"][1]["addresses"].append("fd60::1/64")
         self.config["listen"].append({"side": "core", "address": "fd60::1"})
-        self.config.update(run_dir=str(self.folder / "run"), state_dir=str(self.folder / "state"), **settings)
+        self.run_dir = network.run_folder / self.host.role
+        self.config.update(run_dir=str(self.run_dir), state_dir=str(self.folder / "state"), **settings)
 
     def _start(self, program: str, *wrapper: str) -> Process:
         path = self.folder / "node.json"
@@ -84,6 +85,20 @@ class Node:
 
     def counter(self, name: str) -> int:
         return int(self.ask("counters")[name])
+
+    def wait_for_record(self, call_id: str, **wanted: Any) -> Json:
+        """Until the call has exactly one record, and that has these values."""
+        records: list[Json] = []
+
+        def is_stored() -> bool:
+            records[:] = [record for record in self.ask("calls")["calls"] if record["call_id"] == call_id]
+            return [wanted.items() <= record.items() for record in records] == [True]
+
+        try:
+            wait_for(f"one record of {call_id} with {wanted}", is_stored)
+        except LabError as error:
+            raise LabError(f"{error}; there are {records}") from None
+        return records[0]
 
     def member(self, uri: str) -> Json:
         members: list[Json] = [member for pool in self.ask("status")["pools"] for member in pool["members"]]

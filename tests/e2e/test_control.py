@@ -47,9 +47,8 @@ def test_changes_are_versioned_repeatable_made_in_turn_and_refused_whole(network
     assert refused.returncode == 1 and refused.stderr.count(f"{broken}:") == 2
     assert node.ask("config", "show") == running
     wait_for("old snapshots to be freed", lambda: node.ask("status")["old_snapshots"] == 0)
-    assert all(
-        path.stat().st_mode & 0o007 == 0 for folder in ("run", "state") for path in (network.folder / folder).iterdir()
-    )
+    folders = (node.run_dir, node.folder / "state")
+    assert all(path.stat().st_mode & 0o007 == 0 for folder in folders for path in folder.iterdir())
 
 
 @pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])

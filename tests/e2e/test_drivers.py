@@ -23,7 +23,8 @@ def assert_a_call_is_routed(network, node):
 
 
 def start_confined(network, node, *drop_ins):
-    shutil.chown(network.folder, int(NOBODY))
+    for folder in (network.folder, network.run_folder):
+        shutil.chown(folder, int(NOBODY))
     node.dataplane = node._start(
         "sosrouter-dataplane", *confined(NOBODY, [], UNITS / "sosrouter-dataplane.service.in", *drop_ins)
     )
