@@ -53,11 +53,6 @@ class Sipp:
         last = self._statistics()[-1]
         return last["CurrentCall"] == "0" and last["OutgoingCall(P)"] == "0"
 
-    def calls_when_paused(self) -> int:
-        """The number of calls so far, once a reporting period has passed without a new one; else 0."""
-        last = self._statistics()[-1]
-        return int(last["OutgoingCall(C)"]) if last["OutgoingCall(P)"] == "0" else 0
-
     def finish(self, timeout: float = 120) -> tuple[int, int]:
         """Waits for a phone's last call. Returns how many succeeded and how many failed."""
         self.process.child.wait(timeout)

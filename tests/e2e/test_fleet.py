@@ -1,12 +1,16 @@
 """Two nodes with real etcd and BIRD."""
 
 import base64
+import collections
+import contextlib
 import json
 import random
 import re
 import shutil
 import signal
 import socket
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -14,7 +18,7 @@ import pytest
 from lab.fleet import ETCD, SHARED, Fleet, members
 from lab.network import wait_for
 from lab.node import example_routing
-from lab.peer import Peer, open_socket, request
+from lab.peer import Message, Peer, open_socket, request
 from lab.sipp import start_ecscf, start_phone
 
 ROUTING = example_routing("sip:10.60.0.11")
@@ -63,10 +67,35 @@ def peer(host, address, router, port=5060):
     return Peer(connection)
 
 
-def test_no_call_fails_while_a_config_rolls_out_and_a_node_is_killed(network):
+@pytest.fixture
+def quiet_ecscf(network):
+    """Answers every request after 60 ms, and sends no provisional response. So some calls are always pending."""
+    ecscf = open_socket(network.core, "10.60.0.11", 5060, socket.SOCK_DGRAM)
+    ecscf.settimeout(0.01)
+    done = threading.Event()
+
+    def serve():
+        due = collections.deque()
+        while not done.is_set():
+            with contextlib.suppress(TimeoutError):
+                message = Message(ecscf.recv(65536))
+                if not message.start.startswith("ACK"):
+                    due.append((time.monotonic() + 0.06, message))
+            while due and due[0][0] <= time.monotonic():
+                message = due.popleft()[1]
+                node = re.search(r"UDP ([\d.]+)", message.header("Via"))[1]
+                ecscf.sendto(message.answer("200 OK", "Contact: <sip:psap@10.60.0.11>"), (node, 5060))
+
+    with ecscf, ThreadPoolExecutor() as pool:
+        serving = pool.submit(serve)
+        yield
+        done.set()
+        serving.result()
+
+
+def test_no_call_fails_while_a_config_rolls_out_and_a_node_is_killed(network, quiet_ecscf):
     network.start_etcd()
     birds = network.start_bgp()
-    start_ecscf(network, "10.60.0.11", trace=False, follow_via=True)
     one, two = start(network.node(1), network.node(2))
     network.wait_for_paths(1, 2)
     phones = [start_phone(network, "112", network.phone_on(n), calls=100000, rate=50, hold_ms=2000) for n in (1, 2)]
@@ -79,14 +108,10 @@ def test_no_call_fails_while_a_config_rolls_out_and_a_node_is_killed(network):
     assert one.ask("list", "add", "local", "118")["version"] == 2 and versions(one, two) == [2, 2]
     wait_for_calls(one, 25)
 
-    # A node that stays dead takes with it the calls that it is setting up; docs/fleet.md says so. So there are
-    # none at that instant. Its established calls must end through the other node. The calls that follow at once
-    # go into the void until BFD notices, and must all come through.
-    phones[0].toggle_pause()
-    wait_for("every call to be answered", lambda: phones[0].calls_when_paused() == one.counter("emergency_answered"))
+    # The node's pending calls have had no 100, so their phones repeat the INVITE. So do those of the new calls, which
+    # go into the void until BFD notices. All must come through the other node, and the established ones end there.
     for process in (one.dataplane, one.control, birds[0]):
         process.stop()
-    phones[0].toggle_pause()
     network.wait_for_paths(2)
     wait_for_calls(two, 100)
 
@@ -152,7 +177,8 @@ def test_a_call_is_ended_through_another_node_across_a_drain_and_new_keys(networ
     ecscf.socket.connect(("10.60.2.1", 5060))
     phone.send(bye("phone-ends", "sip:psap@10.60.0.11", -1))
     ecscf.send(ecscf.expect("BYE").answer("200 OK"))
-    assert phone.expect("SIP/2.0 200", "phone-ends").header("CSeq") == "1 BYE"
+    # Until an ACK passes, the first node repeats the INVITE's 200.
+    wait_for("the BYE's 200", lambda: phone.expect("SIP/2.0 200", "phone-ends").header("CSeq") == "1 BYE")
     ecscf.socket.connect((SHARED[1], 5060))
     ecscf.send(bye("core-ends", "sip:phone@10.45.0.7", 1))
     phone.expect("BYE", "core-ends")
