@@ -47,17 +47,22 @@ def call_from_both_places(network: Network, psaps: dict[str, Sipp], ecscf: int) 
         print(f"   112 in {town} -> E-CSCF {ecscf} -> PSAP {area}: 200 OK after {call.milliseconds:.0f} ms")
 
 
-def tell(network: Network) -> Node:
-    """Returns the P-CSCF."""
+def start_chain(network: Network) -> tuple[Node, list[Node]]:
+    """Returns a P-CSCF, and its two E-CSCFs in the order in which it tries them."""
     network.core.run("sh", "-c", "echo 1 > /proc/sys/net/ipv4/ip_forward")
     network.core.ip("route add 10.45.0.0/16 via 10.60.0.1")
-    psaps = {area: start_ecscf(network, address) for area, address in PSAPS.items()}
-    first, _ = (start_router_as_ecscf(network, number) for number in (1, 2))
+    ecscfs = [start_router_as_ecscf(network, number) for number in (1, 2)]
     routing = example_routing("sip:10.61.1.2", "sip:10.61.2.2")
     del routing["ordinary_pool"], routing["pools"]["core"]
     pcscf = Node(network)
     pcscf.config["ports"][1]["routes"] = [{"to": "10.61.0.0/16", "via": GATEWAY}]
-    pcscf.start(routing)
+    return pcscf.start(routing), ecscfs
+
+
+def tell(network: Network) -> Node:
+    """Returns the P-CSCF."""
+    psaps = {area: start_ecscf(network, address) for area, address in PSAPS.items()}
+    pcscf, (first, _) = start_chain(network)
     print("\nphone (SIPp) --- sosrouter as P-CSCF --- two sosrouters as E-CSCFs --- two PSAPs (SIPp)\n")
 
     print("5. Two callers send their positions, and each reaches the PSAP of that area.")

@@ -126,6 +126,17 @@ def test_fragments_in_any_order_twice_or_overlapping_give_the_right_result(netwo
 
 
 @both_drivers
+def test_an_emergency_request_of_which_only_the_first_fragment_comes_is_answered_and_recorded(network, driver):
+    node, ecscf = start(network, driver)
+    phone = Peer.connect(network.phones, "10.45.0.7")
+    invite = IP(src="10.45.0.7", dst="10.45.0.1") / udp(request(call_id="cut", body=pattern(3000)))
+    Wire(network.phones, node).send(fragment(invite, 1400)[0])
+    ecscf.send(ecscf.expect("INVITE", "cut").answer("200 OK"))
+    phone.expect("SIP/2.0 200", "cut")
+    node.wait_for_record("cut", outcome="answered")
+
+
+@both_drivers
 @pytest.mark.parametrize("phone_address, member", [("10.45.0.7", "fd60::11"), ("fd45::7", "10.60.0.11")])
 def test_datagrams_of_every_size_pass_whole_on_the_fast_path(network, driver, phone_address, member):
     node, ecscf = start(network, driver, member)

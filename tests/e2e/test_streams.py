@@ -196,6 +196,53 @@ def test_a_request_for_a_phone_takes_its_connection_then_its_contact_port_and_th
     ecscf.expect("SIP/2.0 430")
 
 
+def test_a_phone_that_reconnects_and_registers_while_it_rings_gets_the_200_and_the_bye_there(network):
+    ecscf, core = Peer.connect(network.core, "10.60.0.11"), Peer.connect(network.core, "10.60.0.20")
+    node = Node(network, workers=2).start(UNPROBED)
+    alice, contact = "<sip:alice@example.net>", "Contact: <sip:alice@10.45.0.7:5080;transport=tcp>"
+
+    def connect_and_register():
+        phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
+        phone.send(request("sip:example.net", contact, method="REGISTER", via=TCP_VIA, to=alice))
+        core.send(core.expect("REGISTER").answer("200 OK", contact + ";expires=600"))
+        return phone
+
+    phone = connect_and_register()
+    phone.expect("SIP/2.0 200")
+    phone.send(request("tel:112", contact, via=TCP_VIA, call_id="moved", sender=alice + ";tag=near"))
+    invite = ecscf.expect("INVITE")
+    ecscf.send(invite.answer("180 Ringing"))
+    phone.expect("SIP/2.0 180")
+    phone.socket.close()
+    wait_for("the close", lambda: node.ask("status")["connections"] == 0)
+
+    phone = connect_and_register()
+    ecscf.send(invite.answer("200 OK"))
+    answer = phone.expect("SIP/2.0 200", "moved")
+    routes = [f"Route: {route}" for route in answer.all("Record-Route")]
+    near, far = answer.header("From"), answer.header("To")
+    phone.send(request("sip:psap", *routes[::-1], method="ACK", via=TCP_VIA, call_id="moved", sender=near, to=far))
+    ecscf.expect("ACK")
+    target = "sip:alice@10.45.0.7:5080;transport=tcp"
+    ecscf.send(request(target, *routes, method="BYE", via="UDP 10.60.0.11", call_id="moved", sender=far, to=near))
+    phone.send(phone.expect("BYE").answer("200 OK"))
+    ecscf.expect("SIP/2.0 200", "moved")
+    node.wait_for_record("moved", outcome="answered", confirmed=True)
+
+
+def test_a_member_that_accepts_connections_but_serves_only_udp_gets_a_large_request_by_udp(network):
+    by_udp, listener = Peer.connect(network.core, "10.60.0.11"), listen(network.core, "10.60.0.11")
+    node = Node(network).start(UNPROBED)
+    by_tcp = accept(listener)
+    by_tcp.expect("OPTIONS")  # which stays unanswered
+    phone = Peer.connect(network.phones, "10.45.0.7")
+    phone.send(request(call_id="large", body=bytes(2000)))
+    invite = by_udp.expect("INVITE", "large")
+    by_udp.send(invite.answer("200 OK"))
+    phone.expect("SIP/2.0 200")
+    assert invite.body == bytes(2000) and node.counter("tcp_fallbacks") == 0
+
+
 def test_a_members_connection_is_kept_warm_for_large_requests_and_a_refusal_fails_over(network):
     by_udp = Peer.connect(network.core, "10.60.0.12")
     listener = listen(network.core, "10.60.0.12")
