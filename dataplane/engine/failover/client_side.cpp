@@ -20,6 +20,9 @@ constexpr Duration retransmit_cancelled_for = std::chrono::seconds(3);
 constexpr Duration invite_tcp_silence = std::chrono::milliseconds(200);
 constexpr Duration other_tcp_silence = std::chrono::seconds(1);
 
+// A reminder may be lost. But a member need not repeat its provisional response, so there is a limit.
+constexpr uint8_t most_reminders = 5;
+
 void note(output::Timeline& timeline, uint16_t status, uint32_t age) {
   if (status >= 200) {
     timeline.ended = age;
@@ -74,6 +77,8 @@ bool ClientSide::send_first_copy(const Transaction& transaction, Attempt& attemp
 void ClientSide::on_response(const Transaction& transaction, Attempt& attempt, const sip::Message& response,
                              TimePoint now) {
   attempt.udp_deadline = never;
+  attempt.heard = now;
+  attempt.reminders = 0;
   if (!attempt.client.has_final_response()) note(attempt.timeline, response.status(), attempt.age(now));
   const Send next = attempt.client.on_response(response.status(), now);
   if (next == Send::cancel) send_first_cancel(transaction, attempt, now);
@@ -97,6 +102,15 @@ void ClientSide::on_timer(const Transaction& transaction, Attempt& attempt, Time
 void ClientSide::resume(const Transaction& transaction, Attempt& attempt, TimePoint now) {
   if (!attempt.client.has_response()) attempt.over_tcp = false;  // that connection has gone with the process
   transmit(transaction, attempt, attempt.client.resume(attempt.flow().is_stream(), now));
+}
+
+void ClientSide::remind(const Transaction& transaction, Attempt& attempt) {
+  const routing::Member* member = attempt.target.member;
+  if (member == nullptr || !attempt.is_live() || attempt.reminders == most_reminders) return;
+  const bool is_back = member->state->last_silence() > attempt.heard && member->state->health().silences == 0;
+  if (!is_back) return;
+  ++attempt.reminders;
+  transmit(transaction, attempt, Send::request);
 }
 
 void ClientSide::transmit(const Transaction& transaction, const Attempt& attempt, Send what) {

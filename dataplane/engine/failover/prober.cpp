@@ -106,6 +106,7 @@ void Prober::send_options(const Member& member, const Target& hop, uint64_t id) 
 void Prober::miss(const Member& member, TimePoint now, bool refused) {
   member.state->probe().missed_at = never;
   member.state->report(refused ? &Health::probe_refused : &Health::probe_missed, now);
+  if (!refused && member.state->health().takes_probes != 0) member.state->note_silence(now);
   counters_.add(Counter::probes_missed);
 }
 

@@ -177,7 +177,7 @@ void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relay
 void Race::check_ringing(Transaction& transaction, TimePoint now) {
   Attempt& attempt = *transaction.race.current;
   transaction.race.attempt_deadline = next_ringing_check(transaction, attempt, now);
-  if (transaction.race.attempt_deadline > now) return;
+  if (transaction.race.attempt_deadline > now) return client_.remind(transaction, attempt);
   client_.cancel(transaction, attempt, now);
   try_next(transaction, now);
 }

@@ -28,6 +28,8 @@ std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt&
   }
   if (attempt.client.is_cancelled()) return RaceEvent::cancelled_failure;
   if (transaction.route == nullptr) return RaceEvent::final_failure;
+  // A member that has restarted passed our reminder on, and the PSAP is still ringing for the first copy.
+  if (status == 482 && attempt.reminders != 0) return std::nullopt;
   if (status == 482) return RaceEvent::merged_request;
   // A caller must not pay for our test of a member that is known to fail.
   const bool retryable =

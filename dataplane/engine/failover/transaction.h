@@ -25,6 +25,8 @@ struct Attempt {
   bool missed = false;    // it was silent, stalled after 100, could not be reached, or said 5xx
   bool blamed = false;    // that has been weighed against its member's health
   bool credited = false;  // it has counted in its member's favour
+  uint8_t reminders = 0;  // how often its INVITE has been repeated, while ringing, since `heard`
+  TimePoint heard;        // its latest response; unset if that came to an earlier process
   TimePoint udp_deadline = never;  // when it is sent again by UDP, if TCP has stayed silent
   TimePoint started;
   output::Timeline timeline;

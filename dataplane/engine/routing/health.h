@@ -81,6 +81,10 @@ class MemberState {
   bool serves_tcp() const { return serves_tcp_.load(std::memory_order_relaxed); }
   void set_serves_tcp(bool serves) { serves_tcp_.store(serves, std::memory_order_relaxed); }
 
+  // When it last left a probe without any response. It may have restarted then, and forgotten its calls.
+  TimePoint last_silence() const { return last_silence_.load(std::memory_order_relaxed); }
+  void note_silence(TimePoint now) { last_silence_.store(now, std::memory_order_relaxed); }
+
   // Only the worker that sends probes touches this.
   struct Probe {
     TimePoint next{};
@@ -95,6 +99,7 @@ class MemberState {
   static_assert(std::atomic<Health>::is_always_lock_free);
   alignas(64) std::atomic<Health> health_{};
   Witnesses proven_, unproven_;
+  std::atomic<TimePoint> last_silence_{};
   std::atomic<bool> connected_{false};
   std::atomic<bool> serves_tcp_{false};
   alignas(64) std::atomic<TimePoint> bucket_full_at_{};

@@ -122,6 +122,42 @@ TEST(Failover, ACallMovesOnFromAMemberThatDiesWhileItRings) {
   EXPECT_EQ(after_ringing(0, 0), "");      // it has never cared for probes
 }
 
+// Returns the call's INVITE. The member rings, misses probes for two seconds, and then answers them again.
+Sent ring_across_an_outage(Router& router) {
+  router.wait(100ms);
+  const Sent invite = router.receive(Request{}).at(0);
+  router.answer(invite, 180);
+  router.probe_answers["10.60.0.11"] = 0;
+  EXPECT_EQ(router.wait(2s).summary(), "");
+  router.probe_answers["10.60.0.11"] = 200;
+  return invite;
+}
+
+TEST(Failover, AMemberThatMayHaveRestartedWhileItRangGetsTheInviteAgainUntilItResponds) {
+  Router router;
+  const Sent invite = ring_across_an_outage(router);
+  const Output reminders = router.wait(2500ms);
+  ASSERT_EQ(reminders.summary(), "INVITE>11 INVITE>11");
+  EXPECT_EQ(reminders[0].all("Via"), invite.all("Via"));
+  router.answer(reminders[1], 180);
+  EXPECT_EQ(router.wait(1min).summary(), "");
+  EXPECT_EQ(router.answer(invite, 200).summary(), "200>phone");
+}
+
+TEST(Failover, TheInviteIsRepeatedForAMemberThatIsBackOnlyAFewTimes) {
+  Router router;
+  ring_across_an_outage(router);
+  EXPECT_EQ(router.wait(1min).size(), 5U);
+}
+
+TEST(Failover, A482ForTheRepeatedInviteLeavesTheCallRinging) {
+  Router router;
+  const Sent invite = ring_across_an_outage(router);
+  EXPECT_EQ(router.answer(router.wait(1500ms).at(0), 482).summary(), "ACK>11");
+  EXPECT_EQ(router.wait(1min).summary(), "");
+  EXPECT_EQ(router.answer(invite, 200).summary(), "200>phone");
+}
+
 TEST(Failover, AnAbandonedBranchCanStillWinAndTheOthersAreCancelledWhenAllowed) {
   Router router;
   const Sent first = router.receive(Request{}).at(0);
