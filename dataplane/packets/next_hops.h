@@ -70,10 +70,15 @@ class SlowPathCache {
     any_until_ = now + std::chrono::seconds(1);
     entries_[destination.hash() % entries_.size()] = {destination, any_until_};
   }
-  bool is_recent(const inet::Address& destination, TimePoint now) const {
+  // True while earlier datagrams to it may still be in the slow path. The first time that the path is found
+  // idle ends this. Otherwise steady traffic would keep it busy to the end of the second, and then overtake.
+  template <class IsBusy>
+  bool keeps_to_it(const inet::Address& destination, TimePoint now, IsBusy is_busy) {
     if (now >= any_until_) return false;
-    const auto& [noted, until] = entries_[destination.hash() % entries_.size()];
-    return noted == destination && now < until;
+    auto& [noted, until] = entries_[destination.hash() % entries_.size()];
+    if (noted != destination || now >= until) return false;
+    if (!is_busy()) until = now;
+    return now < until;
   }
 
  private:

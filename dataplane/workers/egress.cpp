@@ -100,7 +100,7 @@ void Egress::transmit(const Content& content, const inet::Address& destination, 
   if (!next_hop) slow_path_.note(destination, now_);
   // Keep to the slow path while earlier datagrams to this destination may still be in it. Otherwise a 200
   // could overtake its 180.
-  if (!next_hop || (slow_path_.is_recent(destination, now_) && kernel_is_busy())) {
+  if (!next_hop || slow_path_.keeps_to_it(destination, now_, [this] { return kernel_is_busy(); })) {
     counters_.add(Counter::datagrams_through_kernel);
     return count_if_dropped(kernel_.push(slow_path, content.payload));
   }

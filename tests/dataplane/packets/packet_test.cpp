@@ -184,6 +184,20 @@ TEST(NextHops, TheLongestPrefixAndThenTheLowestMetricWin) {
             (Texts{"1/1500", "unknown", "1/1400", "2/1500", "6/1500"}));
 }
 
+TEST(SlowPathCache, ADestinationLeavesTheSlowPathOnceThatIsIdleOrAfterASecond) {
+  packets::SlowPathCache cache;
+  const inet::Address host = address("10.0.0.1");
+  const TimePoint start{1h};
+  const auto busy = [] { return true; };
+  cache.note(host, start);
+  EXPECT_TRUE(cache.keeps_to_it(host, start + 1ms, busy));
+  EXPECT_FALSE(cache.keeps_to_it(address("10.0.0.2"), start + 1ms, busy));
+  EXPECT_FALSE(cache.keeps_to_it(host, start + 2ms, [] { return false; }));
+  EXPECT_FALSE(cache.keeps_to_it(host, start + 3ms, busy));
+  cache.note(host, start + 1s);
+  EXPECT_FALSE(cache.keeps_to_it(host, start + 2s, busy));
+}
+
 TEST(KernelRateLimiter, AFloodOfOneKindOrFromOneSourceLeavesRoomForTheRest) {
   using Kind = packets::KernelRateLimiter::Kind;
   packets::KernelRateLimiter gate(1);
