@@ -64,6 +64,27 @@ def test_after_an_ecscf_has_restarted_a_cancel_reaches_the_psap_that_rings(netwo
 
 
 @pytest.mark.parametrize(
+    "how, address", [(signal.SIGKILL, "10.45.0.7"), (signal.SIGTERM, "fd45::7")], ids=["SIGKILL", "SIGTERM"]
+)
+def test_a_phone_learns_that_a_restart_has_closed_its_connection_and_gets_the_200_on_its_next(network, how, address):
+    ecscf = Peer.connect(network.core, "10.60.0.11")
+    node = Node(network).start(example_routing("sip:10.60.0.11", probe_interval_ms=600000))
+    phone = Peer.connect(network.phones, address, tcp=True)
+    phone.send(sent := request(via="TCP phone.invalid", call_id="ringing"))
+    invite = ecscf.expect("INVITE")
+    ecscf.send(invite.answer("180 Ringing"))
+    phone.expect("SIP/2.0 180")
+    restart(node, how)
+    assert phone.socket.recv(1) == b""
+
+    ecscf.send(invite.answer("200 OK"))
+    phone = Peer.connect(network.phones, address, tcp=True)
+    phone.send(sent)
+    acknowledge(phone, phone.expect("SIP/2.0 200"))
+    node.wait_for_record("ringing", outcome="answered", confirmed=True)
+
+
+@pytest.mark.parametrize(
     "damage",
     [lambda data: data[:100], lambda data: data.replace(b"before", b"bef0re")],
     ids=["cut short", "changed"],

@@ -69,6 +69,17 @@ bool set_sysctl(const std::string& path, int value) {
   return file.is_open() && write(file.get(), text.data(), text.size()) > 0;
 }
 
+// Gives the mirror the index that it had before a restart. The connections of the earlier process are bound
+// to that, and the kernel still repeats their FINs. Without those, a phone would go on waiting for its 200 on
+// a connection that is gone.
+void ask_for_lasting_index(const system::Descriptor& tap, const std::string& name) {
+  unsigned hash = 0;
+  for (const char letter : name) hash = hash * 31 + static_cast<unsigned char>(letter);
+  unsigned index = 1000000 + hash % 1000000;  // far above those that the kernel gives out
+  char taken_by[IF_NAMESIZE];
+  if (if_indextoname(index, taken_by) == nullptr) ioctl(tap.get(), TUNSETIFINDEX, &index);
+}
+
 }  // namespace
 
 BorrowedInterface::BorrowedInterface(std::string name, uint16_t mtu, const std::string& run_dir)
@@ -152,6 +163,7 @@ Mirror::Mirror(const config::Port& port, size_t position, const packets::Mac& ma
   ifreq request{};
   request.ifr_flags = static_cast<short>(IFF_TAP | IFF_NO_PI | IFF_TUN_EXCL);
   name.copy(request.ifr_name, IFNAMSIZ - 1);
+  ask_for_lasting_index(tap_, name);
   checked(ioctl(tap_.get(), TUNSETIFF, &request), "cannot create the mirror interface " + name);
   index_ = static_cast<int>(if_nametoindex(name.c_str()));
 
