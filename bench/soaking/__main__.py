@@ -2,26 +2,21 @@
 
 import argparse
 import asyncio
+import json
 import statistics
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
-from lab.network import Network
+from lab.network import Network, wait_for
+from lab.node import Json
 
 from .phones import Call, Phones
-from .saboteur import Crash, Saboteur
+from .saboteur import Saboteur
 
-# Control may not yet have stored the record of a call that ended this many seconds before a crash.
-RECORDS_WINDOW = 1.0
 MOST_GROWTH_KIB = 4096
-Records = defaultdict[str, list[str]]  # the statuses, by Call-ID
-
-
-def meets_crash(call: Call, crashes: list[Crash], margin: float = 0) -> bool:
-    """A call without an end counts as pending for as long as the router may search for a member."""
-    ended = call.ended or call.started + 10
-    return any(call.started <= crash.routing_again and ended >= crash.killed - margin for crash in crashes)
+OUTCOMES = {"200": "answered", "380": "redirected"}
+Records = defaultdict[str, list[Json]]  # by Call-ID
 
 
 def summary(counts: Counter[str]) -> str:
@@ -32,56 +27,55 @@ def spread(seconds: list[float]) -> str:
     return f"median {statistics.median(seconds):.2f} s, longest {max(seconds):.2f} s" if seconds else "none"
 
 
-def lost_its_200(call: Call, recorded: list[str], saboteur: Saboteur) -> bool:
-    """The router relayed a 200, the network lost it, and the member died before it could repeat it."""
-    died = any(0 <= death - call.started <= 5 for death in saboteur.member_deaths)
-    return died and not call.ended and recorded == ["200"]
-
-
 def records_of(saboteur: Saboteur, most: int) -> Records:
+    wait_for("control to store the records", lambda: saboteur.node.ask("status")["records_waiting"] == 0)
     recorded = defaultdict(list)
     for record in saboteur.node.ask("calls", "--limit", most)["calls"]:
-        recorded[record["call_id"]].append(str(record["status"]))
+        if not record["test"]:
+            recorded[record["call_id"]].append(record)
     return recorded
 
 
+def agrees(record: Json, call: Call) -> bool:
+    # A record with a late answer says that the phone was sent a 380 and then a 200. The 380 may have been lost.
+    if record["late_answer"] and call.outcome == "200":
+        return record["status"] == 380 and record["confirmed"] is True
+    # These phones acknowledge every 200, and hang up.
+    return (record["outcome"], str(record["status"])) == (OUTCOMES.get(call.outcome), call.outcome) and (
+        call.outcome != "200" or record["confirmed"] is True
+    )
+
+
+def account_of(call: Call, records: list[Json], saboteur: Saboteur) -> str:
+    """What the phone saw and what was broken meanwhile, in seconds from the call's start, and then its records."""
+    nearby = [(at, event) for at, event in saboteur.story if -15 < at - call.started < 35]
+    lines = [f"{at - call.started:8.3f} {event}" for at, event in sorted(call.story + nearby)]
+    return "\n".join([call.call_id, *lines, *(f"  {json.dumps(record)}" for record in records)])
+
+
 def judge_calls(calls: list[Call], recorded: Records, saboteur: Saboteur) -> list[str]:
-    names = {"200": "answered", "380": "redirected"}
-    fates: Counter[str] = Counter()
-    faults = []
-    for call in calls:
-        fate = names.get(call.outcome)
-        if lost_its_200(call, recorded[call.call_id], saboteur):
-            fate = "answered by a member that died before its lost 200 was repeated"
-        elif fate is None and meets_crash(call, saboteur.crashes):
-            if call.outcome == "connection lost":
-                fate = "told of a crash by their connection's end"
-            elif not call.ended and call.heard:
-                fate = "stranded by a crash after our 100"
-        fates[fate or "LOST"] += 1
-        faults += [] if fate else [f"an emergency call was lost: {call}"]
-    waits = [call.ended - call.started for call in calls if call.outcome in names]
+    fates = Counter(OUTCOMES.get(call.outcome, "LOST") for call in calls)
+    waits = [call.ended - call.started for call in calls if call.outcome in OUTCOMES]
     print(f"{len(calls)} emergency calls: {summary(fates)}; {sum(call.hung_up for call in calls)} BYEs answered")
     print(f"  to the final response: {spread(waits)}")
-    return faults
+    print(f"  {sum(call.reconnections > 0 for call in calls)} phones lost their connection, and made a new one")
+    return [
+        f"an emergency call was lost: {account_of(call, recorded[call.call_id], saboteur)}"
+        for call in calls
+        if call.outcome not in OUTCOMES
+    ]
 
 
 def judge_records(calls: list[Call], recorded: Records, saboteur: Saboteur) -> list[str]:
-    differing = [
-        call
-        for call in calls
-        if recorded[call.call_id] != [call.outcome] and not lost_its_200(call, recorded[call.call_id], saboteur)
-    ]
     faults = [
-        f"the records say {recorded[call.call_id]} of {call}"
-        for call in differing
-        if not meets_crash(call, saboteur.crashes, RECORDS_WINDOW)
+        f"a call lacks its one true record: {account_of(call, recorded[call.call_id], saboteur)}"
+        for call in calls
+        if [agrees(record, call) for record in recorded[call.call_id]] != [True]
     ]
-    print(
-        f"call records: {len(calls) - len(differing)} agree, {len(differing) - len(faults)} are missing or differ"
-        f" within {RECORDS_WINDOW:.0f} s of a crash, {len(faults)} elsewhere"
-    )
-    return faults
+    late = sum(record["late_answer"] for records in recorded.values() for record in records)
+    print(f"call records: {len(calls) - len(faults)} agree, {len(faults)} do not; {late} show a 200 after the 380")
+    strangers = recorded.keys() - {call.call_id for call in calls}
+    return faults + [f"{call_id} has a record, but was no emergency call" for call_id in strangers]
 
 
 def judge_memory(saboteur: Saboteur) -> list[str]:
@@ -116,8 +110,7 @@ def main() -> int:
         sabotage.result()
 
         print(summary(saboteur.dealt))
-        if restarts := [crash.routing_again - crash.killed for crash in saboteur.crashes]:
-            print(f"  from SIGKILL to routing: {spread(restarts)}")
+        print(f"  from SIGKILL to routing: {spread(saboteur.restarts)}")
         for name, calls in (("ordinary calls", phones.ordinary), ("REGISTERs", phones.registrations)):
             print(f"{len(calls)} {name}: {summary(Counter(f'with {call.outcome}' for call in calls))}")
         recorded = records_of(saboteur, 10 * len(phones.emergency))

@@ -7,7 +7,6 @@ import sys
 import threading
 import time
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 
 from lab.network import ROOT, Network, Process, wait_for
@@ -19,14 +18,7 @@ LOSS = """table inet soak {
   chain incoming { type filter hook input priority 0; meta l4proto { udp, tcp } numgen random mod 100 < 5 drop; }
   chain outgoing { type filter hook output priority 0; meta l4proto { udp, tcp } numgen random mod 100 < 5 drop; }
 }"""
-# A member that is back sooner has answered probes again before its ringing calls move on; they wait for Timer C.
-OUTAGE = 12
-
-
-@dataclass
-class Crash:
-    killed: float
-    routing_again: float
+OUTAGE = (2, 12)  # seconds, the shortest and the longest
 
 
 def resident_kib(process: Process) -> int:
@@ -46,9 +38,12 @@ class Saboteur:
             host.run("nft", "-f", "-", script=LOSS)
         self.stopping = threading.Event()
         self.dealt: Counter[str] = Counter()
-        self.crashes: list[Crash] = []
-        self.member_deaths: list[float] = []
+        self.story: list[tuple[float, str]] = []
+        self.restarts: list[float] = []  # seconds from SIGKILL to routing again
         self.memory: dict[str, list[int]] = {"dataplane": [], "control": []}
+
+    def note(self, event: str) -> None:
+        self.story.append((time.monotonic(), f"({event})"))
 
     def start_member(self, address: str) -> Process:
         path = f"PYTHONPATH={ROOT}/deploy:{ROOT}/bench"
@@ -60,15 +55,17 @@ class Saboteur:
         """Takes out one, two or all members. A killed one's port is closed; a frozen one is silent."""
         victims = random.sample(ECSCFS, random.choice((1, 1, 2, 2, 3)))
         for address in victims:
-            self.members[address].child.send_signal(random.choice((signal.SIGKILL, signal.SIGSTOP)))
-        self.member_deaths.append(time.monotonic())
-        self.stopping.wait(OUTAGE)
+            self.members[address].child.send_signal(how := random.choice((signal.SIGKILL, signal.SIGSTOP)))
+            self.note(f"{address} gets {how.name}")
+        self.stopping.wait(random.uniform(*OUTAGE))
         for address in victims:
             self.members[address].stop()
             self.members[address] = self.start_member(address)
+            self.note(f"{address} has restarted")
         self.dealt["members killed or frozen"] += len(victims)
 
     def kill_control(self) -> None:
+        self.note("control is frozen, and then killed")
         self.node.control.child.send_signal(signal.SIGSTOP)
         self.stopping.wait(1)
         self.node.control.stop()
@@ -88,10 +85,12 @@ class Saboteur:
             while self.watcher.socket.recv(65536):  # answers from before
                 pass
         killed = time.monotonic()
+        self.note("the dataplane is killed")
         self.node.dataplane.stop()
         self.node.start_dataplane()
         wait_for("the dataplane to route again", self.routes_a_test_message)
-        self.crashes.append(Crash(killed, time.monotonic()))
+        self.restarts.append(time.monotonic() - killed)
+        self.note("the dataplane routes again")
         self.dealt["kills of the dataplane"] += 1
 
     def push_config(self) -> None:
