@@ -28,7 +28,7 @@ def spread(seconds: list[float]) -> str:
 
 
 def records_of(saboteur: Saboteur, most: int) -> Records:
-    wait_for("control to store the records", lambda: saboteur.node.ask("status")["records_waiting"] == 0)
+    wait_for("control to store the records", lambda: not saboteur.node.ask("status")["records_waiting"])
     recorded = defaultdict(list)
     for record in saboteur.node.ask("calls", "--limit", most)["calls"]:
         if not record["test"]:

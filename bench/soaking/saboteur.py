@@ -51,13 +51,17 @@ class Saboteur:
         member.wait_for_output("is running")
         return member
 
-    def kill_members(self) -> None:
+    def kill_members(self, with_dataplane: bool) -> None:
         """Takes out one, two or all members. A killed one's port is closed; a frozen one is silent."""
         victims = random.sample(ECSCFS, random.choice((1, 1, 2, 2, 3)))
         for address in victims:
             self.members[address].child.send_signal(how := random.choice((signal.SIGKILL, signal.SIGSTOP)))
             self.note(f"{address} gets {how.name}")
-        self.stopping.wait(random.uniform(*OUTAGE))
+        ends = time.monotonic() + random.uniform(*OUTAGE)
+        if with_dataplane:  # while calls are failing over
+            self.stopping.wait(random.uniform(0, 2))
+            self.restart_dataplane()
+        self.stopping.wait(ends - time.monotonic())
         for address in victims:
             self.members[address].stop()
             self.members[address] = self.start_member(address)
@@ -80,18 +84,21 @@ class Saboteur:
             return True
         return False
 
+    def restart_dataplane(self) -> None:
+        self.note("the dataplane is killed")
+        self.node.dataplane.stop()
+        self.node.start_dataplane()
+        self.note("the dataplane has restarted")
+        self.dealt["kills of the dataplane"] += 1
+
     def kill_dataplane(self) -> None:
         with contextlib.suppress(OSError):
             while self.watcher.socket.recv(65536):  # answers from before
                 pass
         killed = time.monotonic()
-        self.note("the dataplane is killed")
-        self.node.dataplane.stop()
-        self.node.start_dataplane()
+        self.restart_dataplane()
         wait_for("the dataplane to route again", self.routes_a_test_message)
         self.restarts.append(time.monotonic() - killed)
-        self.note("the dataplane routes again")
-        self.dealt["kills of the dataplane"] += 1
 
     def push_config(self) -> None:
         self.dealt["config pushes"] += 1
@@ -102,7 +109,7 @@ class Saboteur:
         """The daemons are killed only in the first half, so that the second shows whether their memory grows."""
         half = time.monotonic() + seconds / 2
         while not self.stopping.wait(random.uniform(1, 3)):
-            if time.monotonic() < half:
+            if early := time.monotonic() < half:
                 self.kill_dataplane()
                 self.stopping.wait(2)
                 self.kill_control()
@@ -110,4 +117,4 @@ class Saboteur:
                 for name, samples in self.memory.items():
                     samples.append(resident_kib(getattr(self.node, name)))
             self.push_config()
-            self.kill_members()
+            self.kill_members(with_dataplane=early and random.random() < 0.5)
