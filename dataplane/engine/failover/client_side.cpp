@@ -107,8 +107,10 @@ void ClientSide::resume(const Transaction& transaction, Attempt& attempt, TimePo
 void ClientSide::remind(const Transaction& transaction, Attempt& attempt) {
   const routing::Member* member = attempt.target.member;
   if (member == nullptr || !attempt.is_live() || attempt.reminders == most_reminders) return;
-  const bool is_back = member->state->last_silence() > attempt.heard && member->state->health().silences == 0;
-  if (!is_back) return;
+  // Nobody probed it while we were down ourselves.
+  const bool may_have_been_away =
+      attempt.heard == TimePoint{} || member->state->last_silence() > attempt.heard;
+  if (!may_have_been_away || member->state->health().silences != 0) return;
   ++attempt.reminders;
   transmit(transaction, attempt, Send::request);
 }

@@ -150,6 +150,16 @@ TEST(Failover, TheInviteIsRepeatedForAMemberThatIsBackOnlyAFewTimes) {
   EXPECT_EQ(router.wait(1min).size(), 5U);
 }
 
+TEST(Failover, AfterOurOwnRestartTheInviteIsRepeatedUntilTheRingingMemberResponds) {
+  Router router;
+  const Sent invite = router.receive(Request{}).at(0);
+  router.answer(invite, 180);
+  EXPECT_EQ(router.crash(3s).summary(), "INVITE>11");
+  EXPECT_EQ(router.wait(1s).summary(), "INVITE>11");
+  router.answer(invite, 180);
+  EXPECT_EQ(router.wait(1min).summary(), "");
+}
+
 TEST(Failover, A482ForTheRepeatedInviteLeavesTheCallRinging) {
   Router router;
   const Sent invite = ring_across_an_outage(router);
