@@ -66,21 +66,31 @@ void remove_resumed_files(const workers::Workers& workers, workers::PendingFiles
   files.remove_earlier();
 }
 
-// Waits for the emergency calls that no member has answered yet. Our 100 Trying has stopped those phones'
-// retransmissions, so no other node would get their calls, and this one may not be started again.
+// Waits for the emergency calls that no member has taken yet.
+void await_racing_calls(const workers::Workers& workers, Readiness& readiness, Duration longest) {
+  const auto deadline = std::chrono::steady_clock::now() + longest;
+  for (;; std::this_thread::sleep_for(20ms)) {
+    readiness.tick();
+    size_t racing = 0;
+    for (const auto& worker : workers)
+      worker->call([&](engine::Engine& engine, TimePoint) { racing += engine.racing_count(); });
+    if (racing == 0 || std::chrono::steady_clock::now() >= deadline) return;
+  }
+}
+
+// Our 100 Trying has stopped the phones' retransmissions, so no other node would get their calls, and this
+// one may not be started again. So each call is first seen through until it rings, or else is redirected.
 void drain(const workers::Workers& workers, Readiness& readiness) {
+  const TimePoint signalled = std::chrono::steady_clock::now();
   // The upstream routers need a moment to stop sending to the shared addresses.
   if (readiness.withdraw()) std::this_thread::sleep_for(1s);
 
-  const auto deadline = std::chrono::steady_clock::now() + 12s;
-  for (size_t racing = 1; racing > 0 && std::chrono::steady_clock::now() < deadline;
-       std::this_thread::sleep_for(20ms)) {
-    readiness.tick();
-    racing = 0;
-    for (const auto& worker : workers) {
-      worker->call([&](engine::Engine& engine, TimePoint) { racing += engine.racing_count(); });
-    }
-  }
+  await_racing_calls(workers, readiness, 11500ms);
+  for (const auto& worker : workers)
+    worker->call([](engine::Engine& engine, TimePoint) { engine.take_no_new_calls(); });
+  await_racing_calls(workers, readiness, 500ms);
+  for (const auto& worker : workers)
+    worker->call([&](engine::Engine& engine, TimePoint now) { engine.stop(signalled, now); });
 }
 
 void run(const config::Node& node) {
@@ -135,8 +145,6 @@ void run(const config::Node& node) {
   system::notify_stopping();
   log::info("stopping");
   drain(workers, readiness);
-  for (const auto& worker : workers)
-    worker->call([](engine::Engine& engine, TimePoint now) { engine.record_pending(now); });
   // Give sosrouter-control about a second to fetch the last call records.
   std::this_thread::sleep_for(30ms);
   for (int waited = 0; waited < 50 && recorder.calls().waiting() > 0; ++waited)

@@ -99,6 +99,7 @@ namespace sos {
   X(dropped_unparsable, "messages that are not SIP, or too broken to answer")                                \
   X(dropped_stray_response, "responses whose branch is not ours, or that came from the wrong side")          \
   X(dropped_forbidden_response, "408 and provisional responses to a request other than INVITE")              \
+  X(dropped_stopping, "new emergency datagrams in the last second before a stop; the phone repeats them")    \
   X(dropped_stray_ack, "ACKs that have nowhere to go")                                                       \
   X(dropped_too_large, "messages that our own headers made too large to send")                               \
   X(packets_received, "frames from the devices")                                                             \

@@ -192,6 +192,10 @@ void Engine::decide(const Incoming& request, const proxy::RouteSet& routes, Deci
 void Engine::act(const Incoming& request, Decision& decision) {
   const proxy::Marks marks = decision.forwarding.own.marks;
   const bool new_call = marks.new_call && !request.is_ack_or_cancel();
+  if (new_call && stopping_ && decision.forwards()) {
+    if (!request.flow.is_stream()) return counters_.add(Counter::dropped_stopping);
+    decision.give_up("the dataplane was stopping");
+  }
   if (new_call) counters_.add(marks.emergency ? Counter::emergency_requests : Counter::test_calls);
   if (new_call && decision.repaired_urn) counters_.add(Counter::emergency_urns_repaired);
   if (decision.forwards() || decision.reply.status == 200) {

@@ -77,8 +77,11 @@ class Engine {
   // Takes over this worker's part of the pending requests that one worker of an earlier process has left in
   // `earlier`. Call it after use(), and before any traffic.
   void resume(std::span<char> earlier, TimePoint now);
-  // Call it before a stop.
-  void record_pending(TimePoint now) { stateful_.record_pending(now); }
+  // The two steps before the process ends. After the first, a new emergency request over UDP is dropped, so
+  // that its retransmission reaches the next process or another node. One on a connection gets the role's
+  // last resort.
+  void take_no_new_calls() { stopping_ = true; }
+  void stop(TimePoint signalled, TimePoint now) { stateful_.stop(signalled, now); }
   // Gives Sink::save the next few entries of every table, so that the state file can be written anew.
   // `position` starts at 0. Returns false after the last entry.
   bool save_again(size_t& position);
@@ -127,6 +130,7 @@ class Engine {
   size_t workers_;
   uint32_t key_fingerprint_;
   bool overloaded_ = false;
+  bool stopping_ = false;
   output::Sink& sink_;
   Counters& counters_;
   proxy::LocalNode node_;

@@ -160,6 +160,26 @@ def test_an_emergency_request_that_a_close_cuts_short_is_answered_and_recorded(n
     wait_for("the record", lambda: node.ask("calls")["total"] == 1)
 
 
+def test_stray_bytes_behind_an_emergency_invite_do_not_cost_its_connection(network):
+    member = Peer.connect(network.core, "10.60.0.11")
+    node = Node(network, streams={"message_timeout_ms": 300}).start(UNPROBED)
+    body = b"v=0\r\ns=-\r\n"
+    for length, rest, kept in [(b"10", b"\0", body), (b"5", b"", body[:5]), (b"10", b"x", body), (None, b"", body)]:
+        phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
+        invite = request("tel:112", "Content-Type: application/sdp", via=TCP_VIA, body=body)
+        line = b"Content-Length: " + length + b"\r\n" if length else b""
+        skipped = node.counter("stream_lines_skipped")
+        phone.send(invite.replace(b"Content-Length: 10\r\n", line) + rest)
+        forwarded = member.expect("INVITE", phone.expect("SIP/2.0 100").header("Call-ID"))
+        assert forwarded.body == kept
+        member.send(forwarded.answer("180 Ringing"))
+        if rest == b"x":
+            wait_for("the unfinished line to be dropped", lambda: node.counter("stream_lines_skipped") > skipped)
+        phone.send(request("sip:10.45.0.1", method="OPTIONS", via=TCP_VIA))
+        assert phone.expect("SIP/2.0 200").header("CSeq") == "1 OPTIONS"
+    assert node.counter("connections_unframeable") + node.counter("connections_timed_out") == 0
+
+
 def test_a_request_for_a_phone_takes_its_connection_then_its_contact_port_and_then_gets_430(network):
     ecscf = Peer.connect(network.core, "10.60.0.11")
     node = Node(network).start(example_routing("sip:10.60.0.11"))

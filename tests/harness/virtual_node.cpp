@@ -51,7 +51,7 @@ void VirtualNode::kill(Duration unwritten) {
 }
 
 void VirtualNode::stop() {
-  for (const auto& engine : engines_) engine->record_pending(now_);
+  for (const auto& engine : engines_) engine->stop(now_, now_);
   kill();
 }
 

@@ -25,7 +25,8 @@ output::Outcome outcome_of(const Transaction& transaction) {
     ++outcome.attempts;
     const std::string_view uri =
         member != nullptr ? member->config->uri : addressing_of(transaction, target).route;
-    if (uri.empty()) continue;
+    // A member that had left the config by the time of a restart is known only by its address.
+    if (uri.empty() && (transaction.route == nullptr || target.preloaded)) continue;
     outcome.latest.push({.pool = member != nullptr ? member->pool->config->name : std::string_view(),
                          .member = uri,
                          .ibcf = target.ibcf != nullptr ? target.ibcf->config->uri : std::string_view(),

@@ -97,6 +97,7 @@ void Race::handle(Transaction& transaction, const Input& input) {
     case Action::hold_failure: return hold_failure(transaction, *input.attempt, *input.relayed);
     case Action::give_up: return end_search(transaction, now, "no member took the call in time");
     case Action::redirect_for_bearer: return give_up(transaction, now, "its bearer was refused", true);
+    case Action::redirect_for_stop: return give_up(transaction, now, "the dataplane was stopping");
     case Action::cancel_attempts: return cancel_attempts(transaction, now);
     case Action::finish_cancelling: return finish_cancelling(transaction, *input.relayed);
     case Action::terminate: return terminate(transaction, now);

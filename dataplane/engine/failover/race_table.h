@@ -42,6 +42,7 @@ enum class RaceEvent : uint8_t {
   dialog_used,  // the caller has sent the ACK of a 2xx, or a later message in the dialog
   callee_hung_up,
   bearer_refused,
+  stopping,  // the process is about to end, and the call came too late to be waited for
 };
 
 enum class RaceAction : uint8_t {
@@ -70,13 +71,14 @@ enum class RaceAction : uint8_t {
   hold_failure,
   give_up,
   redirect_for_bearer,
+  redirect_for_stop,
   cancel_attempts,
   finish_cancelling,
   terminate,
 };
 
 constexpr size_t race_state_count = static_cast<size_t>(RaceState::given_up) + 1;
-constexpr size_t race_event_count = static_cast<size_t>(RaceEvent::bearer_refused) + 1;
+constexpr size_t race_event_count = static_cast<size_t>(RaceEvent::stopping) + 1;
 
 struct RaceRule {
   RaceState state;
@@ -108,6 +110,7 @@ constexpr auto race_rules = [] {
       {State::looking_up, Event::give_up_timeout, Action::give_up},
       {State::looking_up, Event::cancel, Action::terminate},
       {State::looking_up, Event::bearer_refused, Action::redirect_for_bearer},
+      {State::looking_up, Event::stopping, Action::redirect_for_stop},
 
       {State::searching, Event::trying, Action::await_progress},
       {State::searching, Event::progress, Action::ring},
@@ -120,6 +123,7 @@ constexpr auto race_rules = [] {
       {State::searching, Event::give_up_timeout, Action::give_up},
       {State::searching, Event::cancel, Action::cancel_attempts},
       {State::searching, Event::bearer_refused, Action::redirect_for_bearer},
+      {State::searching, Event::stopping, Action::redirect_for_stop},
 
       {State::exhausted, Event::trying, Action::reconsider_wait},
       {State::exhausted, Event::progress, Action::ring},
@@ -131,6 +135,7 @@ constexpr auto race_rules = [] {
       {State::exhausted, Event::give_up_timeout, Action::give_up},
       {State::exhausted, Event::cancel, Action::cancel_attempts},
       {State::exhausted, Event::bearer_refused, Action::redirect_for_bearer},
+      {State::exhausted, Event::stopping, Action::redirect_for_stop},
 
       {State::ringing, Event::progress, Action::ring},
       {State::ringing, Event::success, Action::answer},

@@ -256,13 +256,25 @@ bool StatefulProxy::on_response(const Relayed& relayed) {
 void StatefulProxy::on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed) {
   const TimePoint now = relayed.response.now;
   const uint16_t status = relayed.status();
-  const std::optional<RaceEvent> event = event_of(transaction, attempt, status);
+  std::optional<RaceEvent> event = event_of(transaction, attempt, status);
+  // Failing over would take the call to a worse PSAP than the one that has it. The proxy before us waits for
+  // that.
+  if (event == RaceEvent::merged_request && is_second_copy(transaction)) event = RaceEvent::final_failure;
   const bool tells_of_health =
       status > 100 && !attempt.client.is_cancelled() && !attempt.client.has_final_response();
   client_.on_response(transaction, attempt, relayed.response.message, now);
   if (tells_of_health) blame_.on_response(transaction, attempt, status, now);
   if (event == RaceEvent::trying && transaction.withholds_trying) server_.send_trying(transaction, now);
   if (event) race_.handle(transaction, {*event, now, &attempt, &relayed});
+}
+
+bool StatefulProxy::is_second_copy(const Transaction& transaction) const {
+  if (node_.side(transaction.origin.source) != Side::core) return false;
+  for (const uint64_t key : table_.of_call(transaction.origin.call)) {
+    const Transaction& other = *table_.find(key);
+    if (&other != &transaction && other.marks().new_call && other.has_live_attempt()) return true;
+  }
+  return false;
 }
 
 void StatefulProxy::on_lookup_result(uint64_t key, std::string_view referrals, TimePoint now) {
@@ -333,11 +345,14 @@ size_t StatefulProxy::racing_count() {
   return table_.active(racing).size();
 }
 
-void StatefulProxy::record_pending(TimePoint now) {
+void StatefulProxy::stop(TimePoint signalled, TimePoint now) {
   for (const uint64_t key : table_.active([](const Transaction& t) { return t.marks().new_call; })) {
-    Transaction& transaction = *table_.find(key);
+    Transaction* found = table_.find(key);
+    if (found == nullptr) continue;  // it has made room for the response to an earlier one
+    Transaction& transaction = *found;
+    if (transaction.received_at > signalled) race_.handle(transaction, {RaceEvent::stopping, now});
     transaction.checkpoint.resumes = 0;  // it is not the cause of this stop
-    checkpoints_.save(transaction, now);
+    reschedule(transaction, now);
     // A caller who has had no 100 retransmits, and its call gets a record from whoever receives that.
     if (!transaction.is_pending() || transaction.withholds_trying) continue;
     output::Outcome outcome = outcome_of(transaction);

@@ -208,6 +208,9 @@ void write_reply(const ReplyBasis& basis, const Reply& reply, MessageBuffer& out
     out << crlf;
   }
   (out << reply.headers << "Content-Length: ").number(reply.body.size()) << crlf << crlf << reply.body;
+  // Huge Vias may leave room for the status alone.
+  if (out.overflowed() && reply.headers.size() + reply.body.size() > 0)
+    write_reply(basis, {reply.status, reply.phrase}, out.clear());
 }
 
 bool is_our_tag(std::string_view to_tag, uint64_t tag) {

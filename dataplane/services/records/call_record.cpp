@@ -24,18 +24,19 @@ Value describe(const output::AttemptOutcome& attempt) {
   const output::Timeline& times = attempt.timeline;
   const auto at = [&](uint32_t after) { return after != 0 ? Value(attempt.sent / 1us + after) : Value(); };
   const auto status = [](uint16_t code) { return code != 0 ? Value(code) : Value(); };
-  return Value::object({{"pool", or_null(attempt.pool)},
-                        {"member", attempt.member},
-                        {"via", or_null(attempt.ibcf)},
-                        {"address", attempt.hop.to_string()},
-                        {"result", result_of(attempt)},
-                        {"sent_us", attempt.sent / 1us},
-                        {"trying_us", at(times.trying)},
-                        {"progress_us", at(times.progress)},
-                        {"progress_status", status(times.progress_status)},
-                        {"cancelled_us", at(times.cancelled)},
-                        {"ended_us", at(times.ended)},
-                        {"status", status(times.final_status)}});
+  return Value::object(
+      {{"pool", or_null(attempt.pool)},
+       {"member", attempt.member.empty() ? "sip:" + attempt.hop.to_string() : std::string(attempt.member)},
+       {"via", or_null(attempt.ibcf)},
+       {"address", attempt.hop.to_string()},
+       {"result", result_of(attempt)},
+       {"sent_us", attempt.sent / 1us},
+       {"trying_us", at(times.trying)},
+       {"progress_us", at(times.progress)},
+       {"progress_status", status(times.progress_status)},
+       {"cancelled_us", at(times.cancelled)},
+       {"ended_us", at(times.ended)},
+       {"status", status(times.final_status)}});
 }
 
 // Prefers a tel: URI, since a PSAP can dial that.

@@ -86,6 +86,12 @@ TEST(Repair, ABrokenCseqIsMendedOrElseRedirectedWithOneRecord) {
   }
 }
 
+TEST(Repair, ARequestWhoseViasLeaveNoRoomForThe380sBodyGetsThe380Alone) {
+  Router router;
+  const Request invite{.headers = "Via: SIP/2.0/UDP 10.45.0.9;x=" + std::string(65150, 'x') + "\n"};
+  EXPECT_EQ(router.receive(invite, flow("10.45.0.7:40000", Transport::tcp)).summary(), "380>phone");
+}
+
 TEST(Repair, TheRecordOfARequestWithAHugeHeadHasItsCallback) {
   Router router;
   router.register_phone();

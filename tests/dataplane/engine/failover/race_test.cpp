@@ -159,7 +159,7 @@ TEST(Race, AnEcscfThatGetsTwoCopiesKeepsTheCallOfTheAnsweredOne) {
     std::vector<Sent> sent{router.receive(copy).at(0)};
     copy.branch += "-second";
     sent.push_back(router.receive(copy).at(0));
-    EXPECT_EQ(router.answer(sent[1 - answered], 482).at(1).status(), 480);
+    EXPECT_EQ(router.answer(sent[1 - answered], 482).at(1).status(), 482);
     EXPECT_NE(router.answer(sent[answered], 200, "Contact: <sip:agent@10.60.0.99>\n")
                   .at(0)
                   .header("P-Charging-Vector"),

@@ -101,13 +101,30 @@ TEST(Resume, AStopLeavesARecordThatTheNextProcessReplaces) {
   Router router;
   const Sent sent = router.receive(Request{}).at(0);
   router.answer(sent, 180);
-  router.engine().record_pending(router.now());
+  router.engine().stop(router.now(), router.now());
   router.crash(1s);
   router.answer(sent, 200);
   ASSERT_EQ(router.outcomes.size(), 2);
   EXPECT_EQ(router.outcomes[0]["outcome"].text(), "interrupted");
   EXPECT_EQ(router.outcomes[1]["outcome"].text(), "answered");
   EXPECT_EQ(router.outcomes[0]["id"].text(), router.outcomes[1]["id"].text());
+}
+
+TEST(Resume, ACallThatComesDuringAStopIsRedirectedUnlessAMemberTakesItInTime) {
+  Router router;
+  const TimePoint signalled = router.now();
+  router.wait(1s);
+  router.answer(router.call_from_another_phone(), 100);
+  router.answer(router.call_from_another_phone(), 180);
+  router.engine().take_no_new_calls();
+  router.engine().stop(signalled, router.now());
+  EXPECT_EQ(router.wait(0s).summary(), "380>phone CANCEL>11");
+  EXPECT_EQ(router.receive(router.new_call()).summary(), "");
+  EXPECT_EQ(router.count(Counter::dropped_stopping), 1);
+  EXPECT_EQ(router.receive(router.new_call(), flow("10.45.0.7:40000", Transport::tcp)).summary(),
+            "380>phone");
+  EXPECT_EQ(router.count(Counter::emergency_redirected), 2);
+  EXPECT_EQ(router.count(Counter::emergency_interrupted), 1);
 }
 
 TEST(Resume, AfterALongOutageTheCallIsRedirectedAndNotPutThrough) {
@@ -134,6 +151,7 @@ TEST(Resume, ACallGoesOnWhenTheConfigHasLostItsMember) {
   router.crash();
   EXPECT_EQ(router.wait(500ms).back().flow, flow("10.60.0.14"));
   EXPECT_EQ(router.answer(sent, 200).summary(), "200>phone");
+  EXPECT_EQ(router.outcomes.at(0)["attempts"].items().at(0)["member"].text(), "sip:10.60.0.11:5060");
 }
 
 TEST(Resume, AnyDamagedByteIsCountedOrHarmless) {
