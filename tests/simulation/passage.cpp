@@ -19,6 +19,7 @@ void Passage::came_from_member(const Message& response, milliseconds now) {
   const std::string via(response.via);
   const int status = response.code;
   heard.emplace(via, now);
+  message_was_taken = message_was_taken || (status == 200 && response.method != "INVITE");
   if (status >= 300) failed.insert(via);
   was_refused = was_refused || status == 486 || status == 500;
   if (status == 180 && rang.insert(via).second) ringing.insert(via);

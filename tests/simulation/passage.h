@@ -40,7 +40,8 @@ struct Passage {
   std::optional<milliseconds> waiting_since;
 
   int first_member = 0;
-  bool was_refused = false;                                // with a status that is no cause to fail over
+  bool message_was_taken = false;  // a member has said 200 to a request other than INVITE
+  bool was_refused = false;        // with a status that is no cause to fail over
   std::map<std::string, milliseconds, std::less<>> heard;  // when each branch first responded, by its top Via
   std::set<std::string, std::less<>> ringing, rang, failed;  // the same keys
 

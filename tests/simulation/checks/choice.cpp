@@ -59,7 +59,7 @@ Finding check_route(const Story& story) {
     const auto rang_before = [&](const Leg& other) {
       return other.member != leg->member && other.rang && *other.rang < leg->began;
     };
-    if (is_again && !story.any_leg(rang_before))
+    if (is_again && !has_new_route && !story.any_leg(rang_before))
       return {fmt::format("was offered to .{} twice", leg->member), limit};
   }
   return {};

@@ -29,7 +29,9 @@ std::string fault_of(const Record& record, const Seen& seen, const Passage& pass
     return fmt::format("ended with {}, but its record says {}", seen.status, record.status);
   const bool says_answered = record.result == Record::Result::answered || record.late_answer;
   if (seen.answered && !says_answered) return "was answered late, but its record does not say so";
-  if (says_answered && !passage.answered) return "was never answered, but its record says that it was";
+  // A request other than INVITE has only one final response, so its late answer shows in the record alone.
+  if (says_answered && !passage.answered && !(record.late_answer && passage.message_was_taken))
+    return "was never answered, but its record says that it was";
   return "";
 }
 
