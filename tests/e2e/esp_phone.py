@@ -84,7 +84,7 @@ class EspPhone:
         self.raw.bind((address, 0))
         self.raw.settimeout(10)
         self.pairs, self.inbox, self.verify = [], [], []
-        self.client = self.server = self.answer_on = None
+        self.client = self.server = self.answer_on = self.last_received = None
 
     def ip(self, source, destination):
         return (IPv6 if self.v6 else IP)(src=source, dst=destination)
@@ -121,7 +121,7 @@ class EspPhone:
             self.segment(pair, "PA", data[at:][:1100])
 
     def receive(self):
-        data = self.raw.recv(65536)
+        data = self.last_received = self.raw.recv(65536)
         esp = ESP(data if self.v6 else data[20:])
         pair = next((pair for pair in self.pairs if pair.spi == esp.spi), None)
         if pair is None:  # for another phone on this address

@@ -116,6 +116,7 @@ def test_a_call_outlasts_a_reauthentication_with_every_algorithm_transport_and_f
             pairs += [("IPv6" if phone.v6 else "IPv4", pair) for pair in phone.pairs if "gmac" not in suite]
 
     sent = sum(len(pair.sequences) for _, pair in pairs)
+    wait_for("dumpcap to catch up", lambda: phone.last_received[-32:] in capture.file.read_bytes())
     capture.stop()
     rows = tshark_fields(capture, pairs, ["esp.icv_good", "udp.checksum.status", "tcp.checksum.status", "sip.Method"])
     assert len(rows) >= sent and all(row[0] == "1" and row[1] + row[2] == "1" for row in rows), rows
