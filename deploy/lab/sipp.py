@@ -101,14 +101,11 @@ def _start(host: Host, scenario: str, address: str, transport: str, trace: bool,
     return Sipp(process, files, host, control_port)
 
 
-def start_ecscf(
-    network: Network, address: str, transport: str = "udp", trace: bool = True, follow_via: bool = False
-) -> Sipp:
-    """Answers every call, and every OPTIONS probe. `follow_via` is for UDP over IPv4, and slows it down."""
-    more = ["-set", "follow_via", "yes"] if follow_via else []
+def start_ecscf(network: Network, address: str, transport: str = "udp", trace: bool = True) -> Sipp:
+    """Answers every call, and every OPTIONS probe."""
     # SIPp would abort a call over a repeated INVITE that crosses its 200, as happens on a busy machine.
     lenient = ["-default_behaviors", "all,-abortunexp"]
-    ecscf = _start(network.core, "ecscf", address, transport, trace, "-aa", *lenient, *more)
+    ecscf = _start(network.core, "ecscf", address, transport, trace, "-aa", *lenient)
     network.core.wait_for_listener(address)
     return ecscf
 

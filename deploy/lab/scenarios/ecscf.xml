@@ -1,6 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <scenario name="E-CSCF">
-  <Global variables="follow_via"/>
   <recv request="INVITE"/>
   <send>
     <![CDATA[
@@ -37,17 +36,7 @@
     ]]>
   </send>
   <recv request="ACK"/>
-  <!-- Without follow_via SIPp answers to where the INVITE came from, though another node may bring the BYE. -->
-  <recv request="BYE">
-    <action>
-      <ereg regexp="^ *SIP/2.0/UDP ([0-9.]+):([0-9]+)" search_in="hdr" header="Via:" assign_to="via,host,port"/>
-    </action>
-  </recv>
-  <nop condexec="follow_via">
-    <action>
-      <setdest host="[$host]" port="[$port]" protocol="udp"/>
-    </action>
-  </nop>
+  <recv request="BYE"/>
   <send>
     <![CDATA[
       SIP/2.0 200 OK
@@ -60,5 +49,4 @@
     ]]>
   </send>
   <timewait milliseconds="2000"/>
-  <Reference variables="via,follow_via"/>
 </scenario>
