@@ -51,7 +51,8 @@ Caller::Caller(World& world, const Scenario& scenario, Node& router, size_t numb
     if (number >= Burst::calls) request.uri = "urn:service:test.sos";
   }
   const milliseconds start = in_burst ? burst.start + dice.up_to(1s) : 1s + dice.up_to(Scenario::span);
-  if (registers_) world.after(start, [this] { enrol(); });
+  if (registers_)
+    world.after(start, [this] { flow_.is_stream() && !is_open(flow_) ? reconnect() : enrol(); });
   world.after(start + (registers_ ? 4s : 0s), [this] { call(); });
 }
 
@@ -92,7 +93,6 @@ void Caller::cancel() {
 
 // An emergency registration. The call follows the first one, or goes ahead without it after 4 s.
 void Caller::enrol() {
-  if (flow_.is_stream() && !is_open(flow_)) return reconnect();
   test::Request enrolment = request.as("REGISTER");
   enrolment.uri = "sip:ims.example.net";
   enrolment.call_id = "register-" + request.call_id;

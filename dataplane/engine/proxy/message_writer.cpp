@@ -145,6 +145,24 @@ void write_edited(const Message& message, const Edits& edits, sip::HeaderSet own
   }
 }
 
+void write_whole_reply(const ReplyBasis& basis, const Reply& reply, MessageBuffer& out) {
+  const Message& message = basis.message;
+  (out << "SIP/2.0 ").number(reply.status) << ' ' << reply.phrase << crlf;
+  for (const Header& header : message.headers()) {
+    if (header.id == HeaderId::via)
+      write_via_from(message.line(header), basis.via, basis.source, basis.keep_s, out);
+  }
+  for (const HeaderId id : {HeaderId::from, HeaderId::to, HeaderId::call_id, HeaderId::cseq}) {
+    if (!message.has(id)) continue;
+    const std::string_view value = message.first(id);
+    out << name(id) << ": " << value;
+    if (id == HeaderId::to && reply.status > 100 && sip::tag_of(value).empty())
+      (out << ";tag=").hex(basis.tag);
+    out << crlf;
+  }
+  (out << reply.headers << "Content-Length: ").number(reply.body.size()) << crlf << crlf << reply.body;
+}
+
 }  // namespace
 
 void write_request_rest(const Incoming& request, const Edits& edits, MessageBuffer& out) {
@@ -193,24 +211,9 @@ void write_response_with_vias_of(const Message& request, const sip::Via& top, co
 }
 
 void write_reply(const ReplyBasis& basis, const Reply& reply, MessageBuffer& out) {
-  const Message& message = basis.message;
-  (out << "SIP/2.0 ").number(reply.status) << ' ' << reply.phrase << crlf;
-  for (const Header& header : message.headers()) {
-    if (header.id == HeaderId::via)
-      write_via_from(message.line(header), basis.via, basis.source, basis.keep_s, out);
-  }
-  for (const HeaderId id : {HeaderId::from, HeaderId::to, HeaderId::call_id, HeaderId::cseq}) {
-    if (!message.has(id)) continue;
-    const std::string_view value = message.first(id);
-    out << name(id) << ": " << value;
-    if (id == HeaderId::to && reply.status > 100 && sip::tag_of(value).empty())
-      (out << ";tag=").hex(basis.tag);
-    out << crlf;
-  }
-  (out << reply.headers << "Content-Length: ").number(reply.body.size()) << crlf << crlf << reply.body;
+  write_whole_reply(basis, reply, out);
   // Huge Vias may leave room for the status alone.
-  if (out.overflowed() && reply.headers.size() + reply.body.size() > 0)
-    write_reply(basis, {reply.status, reply.phrase}, out.clear());
+  if (out.overflowed()) write_whole_reply(basis, {reply.status, reply.phrase}, out.clear());
 }
 
 bool is_our_tag(std::string_view to_tag, uint64_t tag) {

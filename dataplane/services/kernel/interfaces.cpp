@@ -76,8 +76,8 @@ void ask_for_lasting_index(const system::Descriptor& tap, const std::string& nam
   unsigned hash = 0;
   for (const char letter : name) hash = hash * 31 + static_cast<unsigned char>(letter);
   unsigned index = 1000000 + hash % 1000000;  // far above those that the kernel gives out
-  char taken_by[IF_NAMESIZE];
-  if (if_indextoname(index, taken_by) == nullptr) ioctl(tap.get(), TUNSETIFINDEX, &index);
+  std::array<char, IF_NAMESIZE> taken_by{};
+  if (if_indextoname(index, taken_by.data()) == nullptr) ioctl(tap.get(), TUNSETIFINDEX, &index);
 }
 
 }  // namespace

@@ -35,6 +35,14 @@ std::string fault_of(const Record& record, const Seen& seen, const Passage& pass
   return "";
 }
 
+// A call is not saved once each of its branches has failed, though a member may break the rules and answer.
+bool is_answered_after_failure(const Story& story, const Passage& passage) {
+  return passage.answered && passage.final_status >= 300 &&
+         passage.node->restarts({passage.ended, *passage.answered}) > 0 && story.any_leg([&](const Leg& leg) {
+           return leg.last == 200 && passage.failed.contains(leg.request->via);
+         });
+}
+
 }  // namespace
 
 Finding check_records(const Story& story) {
@@ -53,14 +61,7 @@ Finding check_records(const Story& story) {
                                             : Seen{passage.final_status, passage.answered.has_value()};
     const std::string fault = fault_of(passage.records.front(), seen, passage);
     if (fault.empty()) continue;
-    // A call is not saved once each of its branches has failed, though a member may break the rules and
-    // answer.
-    const bool is_forgotten = passage.answered &&
-                              passage.node->restarts({passage.ended, *passage.answered}) > 0 &&
-                              passage.final_status >= 300 && story.any_leg([&](const Leg& leg) {
-                                return leg.last == 200 && passage.failed.contains(leg.request->via);
-                              });
-    return {fault + where, is_forgotten ? Limit::restart_after_failure : limit};
+    return {fault + where, is_answered_after_failure(story, passage) ? Limit::restart_after_failure : limit};
   }
   return {};
 }

@@ -125,7 +125,7 @@ TEST(Failover, ACallMovesOnFromAMemberThatDiesWhileItRings) {
 // Returns the call's INVITE. The member rings, misses probes for two seconds, and then answers them again.
 Sent ring_across_an_outage(Router& router) {
   router.wait(100ms);
-  const Sent invite = router.receive(Request{}).at(0);
+  Sent invite = router.receive(Request{}).at(0);
   router.answer(invite, 180);
   router.probe_answers["10.60.0.11"] = 0;
   EXPECT_EQ(router.wait(2s).summary(), "");
