@@ -13,7 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 ENGINE = ROOT / "dataplane/engine"
-SEEDS = 300
+SEEDS = 2000
 
 # What is broken; the .cpp file under dataplane/engine/, the text there and what takes its place;
 # the complaint that must come.
@@ -21,8 +21,8 @@ BREAKS = [
     (
         "a request to a member is not repeated",
         "proxy/client_transaction.cpp",
-        "retransmit_.start(reliable, now, t1_);",
-        "retransmit_.start(true, now, t1_);",
+        "reliable_ = reliable;\n  retransmit_.start(reliable, now, t1_);",
+        "reliable_ = reliable;",
         "though a member was working",
     ),
     (
@@ -62,9 +62,9 @@ BREAKS = [
     ),
     (
         "our 380 is not repeated",
-        "proxy/server_transaction.h",
-        "retransmit_.start(reliable, now, t1);",
-        "retransmit_.stop();",
+        "failover/server_side.cpp",
+        "on_final_response_sent(status, transaction.reply_to.is_stream(), now);",
+        "on_final_response_sent(status, true, now);",
         "got no final response",
     ),
     (
@@ -126,8 +126,8 @@ BREAKS = [
     (
         "a late answer is left out of the record",
         "failover/race.cpp",
-        "sink_.record(outcome_of(transaction));",
-        "",
+        "    sink_.record(outcome_of(transaction));\n    transaction.checkpoint",
+        "transaction.checkpoint",
         "its record does not say so",
     ),
     (

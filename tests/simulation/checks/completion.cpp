@@ -51,9 +51,11 @@ bool has_working_member(const Story& story, const Passage& passage) {
 bool was_outrun(const Story& story, const Leg& leg) {
   const auto heard = story.passage_of(leg).heard.find(leg.request->via);
   const bool is_heard = heard != story.passage_of(leg).heard.end();
-  // The CANCEL for one that we had not heard from may come too late to end it.
+  // The CANCEL may come too late to end it, as it must wait for a first response, or may be lost.
   const auto was_dropped = [&](milliseconds rang) {
-    return leg.last == 487 ? rang <= leg.ended : !is_heard || rang < heard->second;
+    if (leg.last == 487) return rang <= leg.ended;
+    return !is_heard || rang < heard->second ||
+           (story.caller.answered && !story.passage_of(leg).rang.contains(leg.request->via));
   };
   return story.any_leg([&](const Leg& other) {
     const bool is_no_use = !other.intention || other.node->has_died() || story.front().rang.empty();
@@ -106,8 +108,8 @@ Finding check_working_member_is_reached(const Story& story) {
     return has_members && has_time && !passage.node->has_died() &&
            passage.node->downtime(front.setup()) == 0ms && has_working_member(story, passage);
   };
-  const bool skipped_ecscf =
-      scenario.layout == Layout::chain && story.passages.size() == 1 && has_working_member(story, front);
+  const bool skipped_ecscf = scenario.layout == Layout::chain && scenario.restarts == 0 &&
+                             story.passages.size() == 1 && has_working_member(story, front);
   if (front.was_interrupted() || (!story.any_passage(could_serve) && !skipped_ecscf)) return {};
   // A member whose 180 was lost has been reached, but looks like one that stalls. So does the E-CSCF before
   // it.
