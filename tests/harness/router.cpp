@@ -82,6 +82,17 @@ std::string routing_with(const std::string& changes) {
 
 std::string policy(const std::string& members) { return R"({"policy": {)" + members + "}}"; }
 
+void check_triage(const engine::Engine& engine, std::string_view bytes, const Flow& from,
+                  const engine::Decision& decision) {
+  // Only the tables can tell that a request without a token belongs to an emergency call.
+  const bool by_table = std::ranges::any_of(decision.why, [](std::string_view why) {
+    return why.find("no token of ours") != std::string_view::npos;
+  });
+  if (decision.forwarding.own.marks.emergency && !by_table &&
+      engine.triage(bytes, from) != Urgency::emergency)
+    throw std::runtime_error("triage missed an emergency request:\n" + std::string(bytes));
+}
+
 Router::Router(const std::string& changes, config::Tables tables, size_t workers)
     : tables_(tables), engines_(workers) {
   restart();
@@ -179,12 +190,7 @@ void Router::deliver() {
       engine::Engine& engine = *engines_[handed.worker];
       engine::Decision decision;
       engine.receive({exact.data(), exact.size()}, handed.flow, now_, decision);
-      // Only the tables can tell that a request without a token belongs to an emergency call.
-      const bool lost_its_token =
-          decision.verdict == role::Verdict::in_dialog && handed.bytes.find(":sr1.") == std::string::npos;
-      if (decision.forwarding.own.marks.emergency && !lost_its_token &&
-          engine.triage({exact.data(), exact.size()}, handed.flow) != Urgency::emergency)
-        throw std::runtime_error("triage missed an emergency request:\n" + handed.bytes);
+      check_triage(engine, {exact.data(), exact.size()}, handed.flow, decision);
     }
   }
 }

@@ -35,6 +35,10 @@ struct Output : std::vector<Sent> {
 std::string routing_with(const std::string& changes);
 std::string policy(const std::string& members);
 
+// Throws if triage would have let an emergency request wait behind ordinary ones.
+void check_triage(const engine::Engine& engine, std::string_view bytes, const Flow& from,
+                  const engine::Decision& decision);
+
 class Router : output::Sink {
  public:
   static constexpr const char* no_config = "none";

@@ -91,9 +91,7 @@ void VirtualNode::receive(std::string_view bytes, const Flow& from, size_t worke
     engine::Engine& engine = *engines_[arrival.worker];
     engine::Decision decision;
     overloaded ? engine.receive_overloaded(exact, from, now_) : engine.receive(exact, from, now_, decision);
-    if (decision.forwards() && decision.forwarding.own.marks.emergency &&
-        engine.triage(exact, from) != Urgency::emergency)
-      throw std::runtime_error("triage missed an emergency request:\n" + std::string(exact));
+    if (decision.forwards()) check_triage(engine, exact, from, decision);
   }
 }
 
