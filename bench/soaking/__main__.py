@@ -95,6 +95,7 @@ def main() -> int:
     parser.add_argument("--seconds", type=int, default=900, help="for how long calls start (default: 900)")
     parser.add_argument("--rate", type=int, default=10, help="of emergency calls, calls and REGISTERs (default: 10/s)")
     parser.add_argument("--driver", choices=["af_packet", "af_xdp"], default="af_packet")
+    parser.add_argument("--sanitized", action="store_true", help="do not judge memory, most of which is a sanitizer's")
     options = parser.parse_args()
     if min(options.seconds, options.rate) < 1:
         parser.error("--seconds and --rate are at least 1")
@@ -115,7 +116,8 @@ def main() -> int:
             print(f"{len(calls)} {name}: {summary(Counter(f'with {call.outcome}' for call in calls))}")
         recorded = records_of(saboteur, 10 * len(phones.emergency))
         faults = judge_calls(phones.emergency, recorded, saboteur)
-        faults += judge_records(phones.emergency, recorded, saboteur) + judge_memory(saboteur)
+        faults += judge_records(phones.emergency, recorded, saboteur)
+        faults += [] if options.sanitized else judge_memory(saboteur)
     print("\n".join(faults[:20] + [f"FAILED: {len(faults)} faults" if faults else "passed"]))
     return 1 if faults else 0
 
