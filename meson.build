@@ -29,6 +29,11 @@ add_project_arguments(
 )
 # GCC would join the two halves of a string_view into one vector load, which then waits for both stores.
 add_project_arguments('-fno-tree-slp-vectorize', language: 'cpp')
+# GCC would clear and copy each struct of some hundred bytes with `rep`, which is slow to start. And each of a
+# call's 200 short copies would take one more jump on its way to memcpy.
+if cpp.get_id() == 'gcc' and get_option('optimization') != '0'
+  add_project_arguments('-mstringop-strategy=libcall', '-fno-plt', language: 'cpp')
+endif
 
 # Each of these folders is one library. Its include path holds nothing but a link to itself, and it passes that
 # path on to the libraries that depend on it. So an #include in the wrong direction does not compile.

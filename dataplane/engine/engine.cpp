@@ -160,14 +160,19 @@ void Engine::on_response(const Incoming& response, const role::OwnTokens& tokens
     return prober_.on_response(*tokens.branch, message_.status(), response.now);
   if (forgiven) counters_.add(Counter::emergency_messages_repaired);
 
-  const auto next_via = proxy::second_via(response);
+  // A transaction absorbs a 100, which then needs no second Via.
+  std::optional<sip::Via> next_via = message_.status() != 100 ? proxy::second_via(response) : std::nullopt;
   proxy::Edits& edits = decision.forwarding.edits;
   const bool own = tokens.branch->marks.own;
   if (!own) role_->on_response(response, *tokens.branch, edits, decision.scratch);
   const failover::Relayed relayed{response, *tokens.branch, next_via, edits};
-  if (!stateful_.on_response(relayed) && !own) stateless_.on_response(relayed, *role_);
-  // Whichever side sent the BYE, the caller knew of the dialog.
-  if (message_.status() / 100 == 2 && response.envelope.cseq_method_text == "BYE")
+  if (!stateful_.on_response(relayed) && !own) {
+    if (!next_via) next_via = proxy::second_via(response);
+    stateless_.on_response(relayed, *role_);
+  }
+  // A caller who accepts a BYE knew of the dialog. A phone's own BYE has shown that already.
+  if (message_.status() / 100 == 2 && response.envelope.cseq_method_text == "BYE" &&
+      node_.side(tokens.branch->reply_to) == Side::core)
     stateful_.on_dialog_message(response, false, true);
 }
 

@@ -3,27 +3,50 @@
 #include <arpa/inet.h>
 
 #include <bit>
+#include <utility>
 #include "parsers/text/ascii.h"
 
 namespace sos::inet {
 namespace {
 
-std::optional<Address> parse_v4(std::string_view text) {
-  std::array<uint8_t, 4> bytes{};
-  const char* at = text.data();
-  const char* const end = at + text.size();
-#pragma GCC unroll 4
-  for (size_t part = 0; part < bytes.size(); ++part) {
-    if (part > 0 && (at == end || *at++ != '.')) return std::nullopt;
-    if (at == end || !text::is_digit(*at)) return std::nullopt;
-    int value = *at++ - '0';
-    for (int more = 0; more < 2 && at != end && text::is_digit(*at); ++more)
-      value = value * 10 + (*at++ - '0');
-    if (value > 255) return std::nullopt;
-    bytes[part] = static_cast<uint8_t>(value);
+// One byte of an IPv4 address in decimal, and the dot behind it.
+struct Octet {
+  std::array<char, 4> text{};
+  uint32_t size = 0;
+};
+
+constexpr auto octets = [] {
+  std::array<Octet, 256> all{};
+  for (size_t value = 0; value < all.size(); ++value) {
+    Octet& octet = all[value];
+    if (value >= 100) octet.text[octet.size++] = static_cast<char>('0' + value / 100);
+    if (value >= 10) octet.text[octet.size++] = static_cast<char>('0' + value / 10 % 10);
+    octet.text[octet.size++] = static_cast<char>('0' + value % 10);
+    octet.text[octet.size++] = '.';
   }
-  if (at != end) return std::nullopt;
-  return Address::from_bytes(bytes.data(), bytes.size());
+  return all;
+}();
+
+std::optional<Address> parse_v4(std::string_view text) {
+  uint32_t whole = 0;
+  uint32_t part = 0;
+  unsigned digits = 0;  // of `part`
+  unsigned dots = 0;
+  const auto is_octet = [&] { return digits >= 1 && digits <= 3 && part <= 255; };
+  for (const char c : text) {
+    if (text::is_digit(c)) {
+      part = part * 10 + static_cast<uint32_t>(c - '0');
+      ++digits;
+      continue;
+    }
+    if (c != '.' || !is_octet()) return std::nullopt;
+    whole = whole << 8 | std::exchange(part, 0);
+    digits = 0;
+    ++dots;
+  }
+  if (dots != 3 || !is_octet()) return std::nullopt;
+  const uint32_t in_network_order = htonl(whole << 8 | part);
+  return Address::from_bytes(&in_network_order, sizeof in_network_order);
 }
 
 }  // namespace
@@ -60,11 +83,9 @@ AddressText Address::text() const {
   if (is_v4()) {
     std::array<char, 16> digits;
     char* end = digits.data();
-    for (const unsigned part : bytes()) {
-      if (part >= 100) *end++ = static_cast<char>('0' + part / 100);
-      if (part >= 10) *end++ = static_cast<char>('0' + part / 10 % 10);
-      *end++ = static_cast<char>('0' + part % 10);
-      *end++ = '.';
+    for (const uint8_t part : std::span(bytes_).last<4>()) {
+      std::memcpy(end, octets[part].text.data(), sizeof(Octet::text));
+      end += octets[part].size;
     }
     out << std::string_view(digits.data(), end - 1);
   } else {

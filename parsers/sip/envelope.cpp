@@ -4,7 +4,7 @@
 
 namespace sos::sip {
 
-EnvelopeFault read_envelope(const Message& message, Envelope& envelope) {
+[[gnu::flatten]] EnvelopeFault read_envelope(const Message& message, Envelope& envelope) {
   if (!read_via(message.first(HeaderId::via), envelope.via)) return EnvelopeFault::via;
   if (message.is_request()) envelope.to_tag = tag_of(message.first(HeaderId::to));
   envelope.call_id = message.first(HeaderId::call_id);

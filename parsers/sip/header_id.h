@@ -2,8 +2,8 @@
 #pragma once
 
 #include <array>
+#include <concepts>
 #include <cstdint>
-#include <initializer_list>
 #include <string_view>
 
 namespace sos::sip {
@@ -79,11 +79,13 @@ constexpr std::string_view name(HeaderId id) { return header_names[static_cast<s
 class HeaderSet {
  public:
   constexpr HeaderSet() = default;
-  constexpr HeaderSet(std::initializer_list<HeaderId> ids) {
-    for (const HeaderId id : ids) add(id);
-  }
+  constexpr HeaderSet(std::same_as<HeaderId> auto... ids) { (add(ids), ...); }
   constexpr void add(HeaderId id) { bits_ |= uint64_t{1} << static_cast<unsigned>(id); }
   constexpr void add(HeaderSet other) { bits_ |= other.bits_; }
+  constexpr HeaderSet operator&(HeaderSet other) const {
+    other.bits_ &= bits_;
+    return other;
+  }
   constexpr bool has(HeaderId id) const { return (bits_ >> static_cast<unsigned>(id) & 1) != 0; }
 
  private:

@@ -120,8 +120,7 @@ bool index_usual_headers(std::string_view bytes, const LineIndex& lines, HeaderI
       if ((~line.visible() & name_and_colon) != 0 || colon < 2 || colons == 0) return false;
       id = HeaderId::other;
     } else {
-      if (present.has(id)) [[unlikely]]
-        repeated.add(id);
+      repeated.add(present & id);
       present.add(id);
       index.first[static_cast<size_t>(id)] = static_cast<uint16_t>(number);
     }

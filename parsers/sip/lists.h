@@ -1,6 +1,7 @@
 // The two kinds of list inside a header: values between commas, and parameters behind semicolons.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <string_view>
 
@@ -17,8 +18,10 @@ namespace sos::sip {
 
 // Takes the first value off `list`. Commas in quotes and in angle brackets do not separate.
 inline std::string_view take_value(std::string_view& list) {
-  size_t at = text::find_any<','>(list);
-  if (at < list.size()) at = text::find_any<',', '"', '<'>(list);
+  // Most values start with a URI in brackets, which is passed over in one search.
+  const size_t start = list.starts_with('<') ? std::min(text::find_any<'>'>(list) + 1, list.size()) : 0;
+  size_t at = text::find_any<','>(list, start);
+  if (start < at && at < list.size()) at = text::find_any<',', '"', '<'>(list, start);
   while (at < list.size() && list[at] != ',') {
     at = list[at] == '"' ? skip_quoted(list, at) : text::find_any<'>'>(list, at);
     at = text::find_any<',', '"', '<'>(list, at);

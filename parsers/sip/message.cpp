@@ -50,7 +50,7 @@ Method method_of(std::string_view token) {
   return token == "NOTIFY" ? Method::notify : Method::other;
 }
 
-Fault Message::parse(std::string_view bytes) {
+[[gnu::flatten]] Fault Message::parse(std::string_view bytes) {
   while (!bytes.empty() && (bytes.front() == '\r' || bytes.front() == '\n')) bytes.remove_prefix(1);
   bytes_ = bytes.substr(0, max_message_size);
   method_text_ = request_uri_ = body_ = {};
@@ -73,19 +73,27 @@ Fault Message::parse(std::string_view bytes) {
   return start != Fault::none ? start : rest;
 }
 
+bool Message::read_status(std::string_view digits) {
+  const uint32_t status = text::to_number(digits, 699).value_or(0);
+  if (status >= 100) status_ = static_cast<uint16_t>(status);
+  return status >= 100;
+}
+
 Fault Message::read_start_line() {
   std::string_view line = start_line();
+  if (line.size() > 12 && line.starts_with("SIP/2.0 ") && line[11] == ' ' &&
+      read_status(text::slice(line, 8, 11)))
+    return Fault::none;
   line.remove_suffix(line.ends_with("\r\n") ? 2 : 0);
   line = text::trim(line);
   const size_t space = text::find_any<' '>(line);
   const std::string_view word = text::slice(line, 0, space);
   const std::string_view rest = text::trim_front(text::from(line, space));
   if (text::equals_any_case(word, version)) {
-    const auto status = text::to_number(rest.substr(0, 3), 699);
-    if (!status || *status < 100 || (rest.size() > 3 && rest[3] != ' ')) return Fault::start_line;
-    status_ = static_cast<uint16_t>(*status);
-    return Fault::none;
+    return (rest.size() <= 3 || rest[3] == ' ') && read_status(rest.substr(0, 3)) ? Fault::none
+                                                                                  : Fault::start_line;
   }
+
   method_ = method_of(word);
   if (method_ == Method::other && !is_token(word)) return Fault::start_line;
   const size_t last_space = rest.ends_with(" SIP/2.0") ? rest.size() - version.size() - 1 : rest.rfind(' ');

@@ -100,6 +100,7 @@ class Message {
 
  private:
   size_t first_index(HeaderId id) const { return index_.first[static_cast<size_t>(id)]; }
+  bool read_status(std::string_view digits);
   Fault read_start_line();
 
   Fault find_body();

@@ -41,20 +41,6 @@ void append_lower(std::string_view view, Normalised& out) {
 
 }  // namespace
 
-bool read_host_port(std::string_view text, std::string_view& host, uint16_t& port) {
-  const bool bracketed = text.starts_with('[');
-  const size_t colon = text::find_any<':'>(text, bracketed ? text::find_any<']'>(text) : 0);
-  const std::string_view name = text::trim(text::slice(text, 0, colon));
-  const auto number =
-      colon == text.size()
-          ? 0
-          : text::to_number(text::trim(text::slice(text, colon + 1, text.size())), UINT16_MAX);
-  if (name.empty() || !number || (bracketed && name.back() != ']')) return false;
-  host = name;
-  port = static_cast<uint16_t>(*number);
-  return true;
-}
-
 // Every path returns `result`, so that it is filled in place: a copy of fields that were just written stalls
 // the CPU.
 std::optional<Uri> parse_uri(std::string_view text) {

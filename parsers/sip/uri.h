@@ -12,7 +12,18 @@ namespace sos::sip {
 enum class Scheme : uint8_t { other, sip, sips, tel, urn };
 
 // Reads "host" or "host:port". IPv6 keeps its brackets, and an absent port is 0. On failure nothing is set.
-bool read_host_port(std::string_view text, std::string_view& host, uint16_t& port);
+inline bool read_host_port(std::string_view text, std::string_view& host, uint16_t& port) {
+  const size_t colon = text::find_any<':'>(text, text.starts_with('[') ? text::find_any<']'>(text) : 0);
+  const std::string_view name = text::trim(text::slice(text, 0, colon));
+  const std::string_view digits = text::from(text, colon + 1);
+  const auto number = colon == text.size() ? 0
+                      : digits == "5060"   ? 5060
+                                           : text::to_number(text::trim(digits), UINT16_MAX);
+  if (name.empty() || !number || (text.starts_with('[') && name.back() != ']')) return false;
+  host = name;
+  port = static_cast<uint16_t>(*number);
+  return true;
+}
 
 struct Uri {
   Scheme scheme = Scheme::other;

@@ -16,9 +16,39 @@ size_t skip_protocol(std::string_view list) {
   return at;
 }
 
+// Knows the spellings that nearly everyone uses. Returns false for any other.
+bool take_usual_parameter(std::string_view whole, Via& via) {
+  if (whole.starts_with(";branch=")) {
+    via.branch = text::trim(text::from(whole, 8));
+  } else if (whole == ";rport" || whole.starts_with(";rport=")) {
+    via.rport = whole;
+  } else if (whole.starts_with(";received=")) {
+    via.received = true;
+  } else if (whole == ";keep") {
+    via.bare_keep = whole;
+  } else {
+    return false;
+  }
+  return true;
+}
+
+// Moves `at` from the parameter's semicolon to its end.
+[[gnu::noinline]] void take_any_parameter(std::string_view list, size_t& at, Via& via) {
+  const Parameter parameter = read_parameter<';', ','>(list, at);
+  if (text::equals_any_case(parameter.name, "rport")) {
+    via.rport = parameter.whole;
+  } else if (text::equals_any_case(parameter.name, "received")) {
+    via.received = true;
+  } else if (text::equals_any_case(parameter.name, "keep")) {
+    if (parameter.value.data() == nullptr) via.bare_keep = parameter.whole;
+  } else if (text::equals_any_case(parameter.name, "branch")) {
+    via.branch = parameter.value;
+  }
+}
+
 }  // namespace
 
-bool read_via(std::string_view list, Via& via) {
+[[gnu::flatten]] bool read_via(std::string_view list, Via& via) {
   const size_t sent_by = skip_protocol(list);
   if (sent_by == 0) return false;
   const size_t parameters = text::find_any<';', ','>(list, sent_by);
@@ -26,23 +56,13 @@ bool read_via(std::string_view list, Via& via) {
   if (!read_host_port(via.sent_by, via.host, via.port)) return false;
 
   size_t at = parameters;
-  if (text::from(list, at).starts_with(";branch=z")) {  // where nearly everyone puts it
-    const size_t end = text::find_any<';', ',', '"'>(list, at + 9);
-    if (end == list.size() || list[end] != '"') {
-      via.branch = text::trim(text::slice(list, at + 8, end));
-      at = end;
-    }
-  }
   while (at < list.size() && list[at] == ';') {
-    const Parameter parameter = read_parameter<';', ','>(list, at);
-    if (text::equals_any_case(parameter.name, "rport")) {
-      via.rport = parameter.whole;
-    } else if (text::equals_any_case(parameter.name, "received")) {
-      via.received = true;
-    } else if (text::equals_any_case(parameter.name, "keep")) {
-      if (parameter.value.data() == nullptr) via.bare_keep = parameter.whole;
-    } else if (text::equals_any_case(parameter.name, "branch")) {
-      via.branch = parameter.value;
+    const size_t end = text::find_any<';', ',', '"'>(list, at + 1);
+    const bool has_quote = end < list.size() && list[end] == '"';
+    if (!has_quote && take_usual_parameter(text::slice(list, at, end), via)) {
+      at = end;
+    } else {
+      take_any_parameter(list, at, via);
     }
   }
   via.parameters = text::slice(list, parameters, at);

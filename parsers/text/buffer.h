@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <cstring>
 #include <string_view>
+#include <utility>
 
 namespace sos::text {
 
@@ -16,16 +17,20 @@ class Buffer {
   // NOLINTNEXTLINE(modernize-use-equals-default): "= default" would let `Buffer{}` zero the storage.
   Buffer() {}
 
-  Buffer& operator<<(std::string_view piece) {
-    if (piece.size() > Capacity - size_) {
+  // Appends views, literals and characters, all or none. That is quicker than one after another.
+  template <class... Pieces>
+  [[gnu::always_inline]] Buffer& append(const Pieces&... pieces) {
+    const size_t size = size_ + (view_of(pieces).size() + ...);
+    if (size > Capacity) {
       overflowed_ = true;
-    } else if (!piece.empty()) {
-      std::memcpy(bytes_.data() + size_, piece.data(), piece.size());
-      size_ += piece.size();
+    } else {
+      char* end = bytes_.data() + std::exchange(size_, size);
+      ((end = copy(view_of(pieces), end)), ...);
     }
     return *this;
   }
-  Buffer& operator<<(char c) { return *this << std::string_view(&c, 1); }
+  Buffer& operator<<(std::string_view piece) { return append(piece); }
+  Buffer& operator<<(char c) { return append(c); }
 
   Buffer& number(uint64_t value) {
     const auto result = std::to_chars(bytes_.data() + size_, bytes_.data() + Capacity, value);
@@ -40,7 +45,10 @@ class Buffer {
   // Always 16 digits.
   Buffer& hex(uint64_t value) {
     std::array<char, 16> digits;
-    for (size_t i = digits.size(); i-- > 0; value >>= 4) digits[i] = "0123456789abcdef"[value & 15];
+    for (size_t i = digits.size(); i > 0; i -= 2, value >>= 8) {
+      digits[i - 1] = "0123456789abcdef"[value & 15];
+      digits[i - 2] = "0123456789abcdef"[value >> 4 & 15];
+    }
     return *this << std::string_view(digits.data(), digits.size());
   }
 
@@ -55,6 +63,13 @@ class Buffer {
   bool overflowed() const { return overflowed_; }
 
  private:
+  [[gnu::always_inline]] static std::string_view view_of(std::string_view piece) { return piece; }
+  static std::string_view view_of(const char& c) { return {&c, 1}; }
+  static char* copy(std::string_view piece, char* to) {
+    if (!piece.empty()) std::memcpy(to, piece.data(), piece.size());
+    return to + piece.size();
+  }
+
   size_t size_ = 0;
   bool overflowed_ = false;
   std::array<char, Capacity> bytes_;

@@ -3,6 +3,7 @@
 // list the fields for both directions.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <cstring>
 #include <string_view>
@@ -12,22 +13,34 @@
 
 namespace sos::tables {
 
+template <class T>
+concept Plain = std::has_unique_object_representations_v<T> && !std::is_convertible_v<T, std::string_view>;
+
+// Writes the fields with one append, which costs a worker far less than one for each.
+template <size_t Capacity, Plain... Fields>
+void pack_plain(text::Buffer<Capacity>& out, const Fields&... fields) {
+  std::array<char, (sizeof(Fields) + ...)> bytes;
+  char* end = bytes.data();
+  ((std::memcpy(end, &fields, sizeof fields), end += sizeof fields), ...);
+  out << std::string_view(bytes.data(), bytes.size());
+}
+
 class Packer {
  public:
   template <class... Fields>
   void operator()(const Fields&... fields) {
-    (put(fields), ...);
+    if constexpr ((Plain<Fields> && ...)) {
+      pack_plain(bytes_, fields...);
+    } else {
+      (put(fields), ...);
+    }
   }
   void clear() { bytes_.clear(); }
   // Empty if the fields did not fit into the buffer.
   std::string_view bytes() const { return bytes_.overflowed() ? "" : bytes_.view(); }
 
  private:
-  template <class T>
-  void put(const T& value) {
-    static_assert(std::has_unique_object_representations_v<T>);
-    bytes_ << std::string_view(reinterpret_cast<const char*>(&value), sizeof value);
-  }
+  void put(const Plain auto& value) { pack_plain(bytes_, value); }
   void put(std::string_view text) {
     put(static_cast<uint16_t>(text.size()));
     bytes_ << text;

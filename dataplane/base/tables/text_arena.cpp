@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstring>
 #include <new>
+#include <utility>
 
 namespace sos::tables {
 
@@ -46,38 +47,61 @@ std::string_view TextArena::store(std::string_view text) {
 }
 
 std::span<char> TextArena::allocate(size_t size) {
-  const size_t wanted = order_of(size);
-  if (wanted > top_order) return {};
-  size_t order = wanted;
-  while (order < top_order && free_[order] == nullptr) ++order;
+  const size_t order = order_of(size);
+  if (order > top_order) return {};
+  std::optional<size_t> index;
+  if (!spares_[order].empty()) {
+    index = spares_[order].back();
+    spares_[order].pop_back();
+  } else if (index = split_off(order); !index) {
+    merge_spares();
+    index = split_off(order);
+  }
+  if (!index) return {};
+  used_ += unit << order;
+  return {reinterpret_cast<char*>(units_ + *index), size};
+}
+
+[[gnu::noinline]] std::optional<size_t> TextArena::split_off(size_t order) {
+  size_t larger = order;
+  while (larger < top_order && free_[larger] == nullptr) ++larger;
   size_t index = fresh_;
-  if (free_[order] != nullptr) {
-    index = index_of(free_[order]);
+  if (free_[larger] != nullptr) {
+    index = index_of(free_[larger]);
     remove_free(index);
   } else if (fresh_ < free_order_.size()) {
     fresh_ += size_t{1} << top_order;
   } else {
-    return {};
+    return std::nullopt;
   }
-  while (order > wanted) {
-    --order;
-    add_free(index + (size_t{1} << order), order);
+  while (larger > order) {
+    --larger;
+    add_free(index + (size_t{1} << larger), larger);
   }
-  used_ += unit << wanted;
-  return {reinterpret_cast<char*>(units_ + index), size};
+  return index;
 }
 
 void TextArena::release(std::string_view& stored) {
   if (stored.empty()) return;
-  size_t order = order_of(stored.size());
-  size_t index = index_of(stored.data());
+  const size_t order = order_of(stored.size());
+  const size_t index = index_of(std::exchange(stored, {}).data());
   used_ -= unit << order;
+  if (!spares_[order].push(index)) merge(index, order);
+}
+
+void TextArena::merge(size_t index, size_t order) {
   for (; order < top_order && free_order_[index ^ size_t{1} << order] == order; ++order) {
     remove_free(index ^ size_t{1} << order);
     index &= ~(size_t{1} << order);
   }
   add_free(index, order);
-  stored = {};
+}
+
+[[gnu::noinline]] void TextArena::merge_spares() {
+  for (size_t order = 0; order <= top_order; ++order) {
+    for (const size_t index : spares_[order]) merge(index, order);
+    spares_[order].clear();
+  }
 }
 
 }  // namespace sos::tables

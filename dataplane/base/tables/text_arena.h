@@ -3,11 +3,13 @@
 #include <array>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <vector>
 
 #include "dataplane/base/tables/large.h"
+#include "parsers/text/bounded_list.h"
 
 namespace sos::tables {
 
@@ -57,11 +59,17 @@ class TextArena {
   }
   void add_free(size_t index, size_t order);
   void remove_free(size_t index);
+  // Returns the index of a block that is now in use; nothing if there is no room.
+  std::optional<size_t> split_off(size_t order);
+  void merge(size_t index, size_t order);
+  void merge_spares();
 
   std::vector<uint8_t> free_order_;  // for each unit: the order of the free block that starts there
   std::unique_ptr<void, decltype(&std::free)> own_memory_{nullptr, std::free};
   Unit* units_;  // left untouched until it is needed
   std::array<FreeBlock*, top_order + 1> free_{};
+  // A few released blocks of each order stay whole, since merging one and splitting it off again is slow.
+  std::array<text::BoundedList<size_t, 4>, top_order + 1> spares_;
   size_t fresh_ = 0;  // the first unit that has never been used
   size_t used_ = 0;
 };

@@ -49,7 +49,9 @@ void Ecscf::decide(const Incoming& request, const proxy::RouteSet& routes, Decis
   if (!routes.forged && request.has_to_tag() && dialog_requests_.decide_without_token(request, decision))
     return;
 
-  const auto all_lists = [] { return routing::ListScope{.all = true}; };
+  const auto all_lists = [&](const routing::Candidates& candidates) {
+    return node_.snapshot->lists().best(candidates, {.all = true});
+  };
   const Recognition recognition =
       request.is(Method::register_)
           ? Recognition{}

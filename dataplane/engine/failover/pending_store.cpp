@@ -1,5 +1,7 @@
 #include "dataplane/engine/failover/pending_store.h"
 
+#include "dataplane/base/tables/checksum.h"
+
 #include <sys/mman.h>
 
 #include <algorithm>
@@ -34,26 +36,6 @@ size_t text_offset(const config::Tables& sizes) {
 
 std::span<PendingSlot> slots_in(std::span<char> memory, size_t count) {
   return {reinterpret_cast<PendingSlot*>(memory.data() + sizeof(Header)), count};
-}
-
-// Fletcher's sum over 64-bit words. It is there to notice damage, and runs over every emergency INVITE, where
-// SipHash would take six times as long.
-uint64_t checksum_of(std::string_view bytes) {
-  using Pair = uint64_t __attribute__((vector_size(16)));
-  Pair sum{bytes.size(), 1};
-  Pair weighted{};
-  const auto add = [&](const char* at) {
-    for (size_t offset = 0; offset < 64; offset += sizeof(Pair)) {
-      Pair words;
-      std::memcpy(&words, at + offset, sizeof words);
-      weighted += sum += words;
-    }
-  };
-  for (; bytes.size() >= 64; bytes.remove_prefix(64)) add(bytes.data());
-  std::array<char, 64> last{};
-  bytes.copy(last.data(), last.size());
-  add(last.data());
-  return inet::mix(inet::mix(inet::mix(sum[0]) + sum[1]) + weighted[0]) + weighted[1];
 }
 
 // With its checksum. Empty if `place` does not lie within the memory.
@@ -107,7 +89,7 @@ bool PendingStore::put(uint32_t slot, Part part, std::string_view head, std::str
   if (bytes.empty()) return false;
   head.copy(bytes.data(), head.size());
   tail.copy(bytes.data() + head.size(), tail.size());
-  const uint64_t checksum = checksum_of({bytes.data(), size});
+  const uint64_t checksum = tables::checksum_of({bytes.data(), size});
   std::memcpy(bytes.data() + size, &checksum, checksum_size);
   switch_to(slots_[slot].parts[static_cast<size_t>(part)],
             static_cast<uint64_t>(bytes.data() - memory_.data()) << 32 | bytes.size());
@@ -155,7 +137,7 @@ std::optional<EarlierStore::Parts> EarlierStore::read(const PendingSlot& slot) c
     parts[part] = bytes.substr(0, bytes.size() - checksum_size);
     uint64_t checksum = 0;
     std::memcpy(&checksum, bytes.data() + parts[part].size(), checksum_size);
-    if (checksum != checksum_of(parts[part])) return std::nullopt;
+    if (checksum != tables::checksum_of(parts[part])) return std::nullopt;
   }
   return parts;
 }

@@ -11,7 +11,7 @@ void write_via_and_route(const proxy::LocalNode& node, const Origin& origin, con
   write_via(node, flow, branch, out);
   if (target.preloaded && !routes.preloaded.empty()) out << "Route: " << routes.preloaded << "\r\n";
   if (target.ibcf != nullptr) out << "Route: " << target.ibcf->route << "\r\n";
-  if (target.member != nullptr) out << "Route: " << target.member->route << "\r\n";
+  if (target.member != nullptr) out.append("Route: ", target.member->route, "\r\n");
   if (!routes.referral.empty())
     out << "Route: <" << routes.referral
         << (sip::parse_uri(routes.referral).value_or(sip::Uri{}).has("lr") ? ">\r\n" : ";lr>\r\n");

@@ -1,6 +1,7 @@
 #include "dataplane/engine/pcscf/call_tracker.h"
 
 #include <utility>
+#include "dataplane/base/tables/checksum.h"
 #include "dataplane/engine/pcscf/identity.h"
 #include "parsers/sip/name_address.h"
 
@@ -17,7 +18,7 @@ constexpr Duration answered_lifetime = std::chrono::hours(12);
 
 uint64_t tag_digest(std::string_view header_value) {
   const std::string_view tag = sip::tag_of(header_value);
-  return tag.empty() ? 0 : proxy::Tokens::call_of(tag);
+  return tag.empty() ? 0 : tables::checksum_of(tag);
 }
 
 bool may_move(const Call& call, const Flow& to) {
@@ -37,8 +38,7 @@ void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
                   .call = request.call,
                   .transaction = request.transaction,
                   .origin = request.flow,
-                  .phone = request.flow,
-                  .sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via)};
+                  .phone = request.flow};
   const Registration* registration =
       registrations_.size() == 0
           ? nullptr
@@ -53,6 +53,7 @@ void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
     // It may yet register from the same address, as the user that it claims to be.
     state.user = registrations_.user_digest(sip::uri_text_of(request.message.first(HeaderId::from)));
   }
+  if (state.user != 0) state.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
   calls_.add(state, request.now + early_lifetime);
 }
 

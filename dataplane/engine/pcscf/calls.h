@@ -30,7 +30,7 @@ struct CallState {
   Flow phone;                  // where requests for the phone go
   Flow registered;             // the flow of the phone's latest registration
   Flow member;                 // the next hop in the core
-  // What a registration of the same phone is known by; see Binding. The first two may be 0.
+  // What a registration of the same phone is known by; see Binding. Each may be 0.
   uint64_t user = 0, contact = 0, sent_by = 0;
 };
 

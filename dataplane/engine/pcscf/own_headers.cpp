@@ -14,7 +14,7 @@ void write_record_route(const proxy::LocalNode& node, const failover::Origin& or
   const proxy::TokenText token = node.tokens.write(route, origin.call);
   const Flow core = node.listeners.advertised_core_flow(route.phone, from_phone ? next_hop : origin.source);
   for (const Flow* flow : {from_phone ? &core : &route.phone, from_phone ? &route.phone : &core})
-    out << "Record-Route: " << proxy::own_uri(node.listeners, *flow, token.view(), ";lr").view() << "\r\n";
+    out.append("Record-Route: ", proxy::own_uri(node.listeners, *flow, token.view(), ";lr").view(), "\r\n");
 }
 
 }  // namespace
@@ -27,8 +27,8 @@ void write_own_headers(const proxy::LocalNode& node, const failover::Origin& ori
     out << "Path: " << path_uri(node, origin.source, origin.own.marks.emergency, target.flow).view()
         << "\r\n";
   if (!charging_vector.empty())
-    out << "P-Charging-Vector: " << (target.preloaded ? charging_vector : text::before<';'>(charging_vector))
-        << "\r\n";
+    out.append("P-Charging-Vector: ", target.preloaded ? charging_vector : text::before<';'>(charging_vector),
+               "\r\n");
 }
 
 proxy::OwnUri path_uri(const proxy::LocalNode& node, const Flow& phone, bool emergency, const Flow& core,

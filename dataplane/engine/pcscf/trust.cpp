@@ -33,7 +33,8 @@ bool is_unwanted(HeaderId id, std::string_view value) {
 }  // namespace
 
 bool is_privileged(const config::Policy& policy, const inet::Address& sender) {
-  return std::any_of(policy.privileged_senders.begin(), policy.privileged_senders.end(),
+  return !policy.privileged_senders.empty() &&
+         std::any_of(policy.privileged_senders.begin(), policy.privileged_senders.end(),
                      [&](const inet::Prefix& prefix) { return prefix.contains(sender); });
 }
 

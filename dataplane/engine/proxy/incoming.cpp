@@ -25,10 +25,11 @@ void identify(Incoming& request, const Tokens& tokens) {
   }
 
   // To the source port (RFC 3581), unless the sender has not asked for that and is behind no NAT.
-  request.sent_by_is_source = inet::Address::parse(via.host) == request.flow.remote.address;
+  request.via_is_complete =
+      via.rport.empty() && inet::Address::parse(via.host) == request.flow.remote.address;
   request.reply_to = request.flow;
   if (!request.flow.is_stream() && !request.flow.is_protected() && via.rport.empty() &&
-      (request.sent_by_is_source || request.side == Side::core)) {
+      (request.via_is_complete || request.side == Side::core)) {
     request.reply_to.remote.port = request.sent_by_port();
   }
 }

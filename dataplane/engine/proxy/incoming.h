@@ -18,7 +18,7 @@ struct Incoming {
   uint64_t call = 0;         // the Call-ID's digest
   uint64_t transaction = 0;  // equal for its retransmissions, its CANCEL and the ACK of its failure
   Flow reply_to;
-  bool sent_by_is_source = false;
+  bool via_is_complete = false;  // its sent-by is the source address, and it does not ask for `rport`
 
   bool is(sip::Method method) const { return message.method() == method; }
   bool is_ack_or_cancel() const { return is(sip::Method::ack) || is(sip::Method::cancel); }

@@ -19,8 +19,7 @@ std::string_view between(const char* begin, const char* end) {
 const char* end_of(std::string_view view) { return view.data() + view.size(); }
 
 bool lacks_source(const Incoming& request) {
-  const sip::Via& via = request.envelope.via;
-  return !via.rport.empty() || via.received || !request.sent_by_is_source;
+  return request.envelope.via.received || !request.via_is_complete;
 }
 
 // Writes `via` and the values that follow it on `line` (RFC 3261 18.2.1, RFC 3581, RFC 6223).
@@ -51,7 +50,7 @@ void write_via_line(std::string_view line, const sip::Via& via, const Incoming* 
     edit(rport_first ? via.bare_keep : via.rport);
   }
   out << between(copied, end_of(via.text));
-  if (fill) out << ";received=" << source->flow.remote.address.text().view();
+  if (fill) out.append(";received=", source->flow.remote.address.text().view());
   if (const std::string_view rest = between(end_of(via.text), end_of(line)); rest != crlf)
     out << text::trim(rest);
   out << crlf;
@@ -139,7 +138,7 @@ void write_edited(const Message& message, const Edits& edits, sip::HeaderSet own
         << (added.brackets ? ">\r\n" : crlf);
   }
   if (edits.body_cuts.empty()) {
-    out << crlf << message.body();
+    out.append(crlf, message.body());
   } else {
     write_cut_body(message.body(), edits, out);
   }
@@ -147,7 +146,7 @@ void write_edited(const Message& message, const Edits& edits, sip::HeaderSet own
 
 void write_whole_reply(const ReplyBasis& basis, const Reply& reply, MessageBuffer& out) {
   const Message& message = basis.message;
-  (out << "SIP/2.0 ").number(reply.status) << ' ' << reply.phrase << crlf;
+  (out << "SIP/2.0 ").number(reply.status).append(' ', reply.phrase, crlf);
   for (const Header& header : message.headers()) {
     if (header.id == HeaderId::via)
       write_via_from(message.line(header), basis.via, basis.source, basis.keep_s, out);
@@ -155,12 +154,12 @@ void write_whole_reply(const ReplyBasis& basis, const Reply& reply, MessageBuffe
   for (const HeaderId id : {HeaderId::from, HeaderId::to, HeaderId::call_id, HeaderId::cseq}) {
     if (!message.has(id)) continue;
     const std::string_view value = message.first(id);
-    out << name(id) << ": " << value;
+    out.append(name(id), ": ", value);
     if (id == HeaderId::to && reply.status > 100 && sip::tag_of(value).empty())
       (out << ";tag=").hex(basis.tag);
     out << crlf;
   }
-  (out << reply.headers << "Content-Length: ").number(reply.body.size()) << crlf << crlf << reply.body;
+  out.append(reply.headers, "Content-Length: ").number(reply.body.size()).append(crlf, crlf, reply.body);
 }
 
 }  // namespace

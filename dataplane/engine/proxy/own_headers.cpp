@@ -7,10 +7,10 @@ namespace sos::proxy {
 void write_request_line(std::string_view method, std::string_view request_uri, const RouteValues& routes,
                         bool routes_lead, sip::MessageBuffer& line, sip::MessageBuffer& route_value) {
   const std::string_view next_text = routes.empty() || !routes_lead ? "" : sip::uri_text_of(routes[0]);
-  const auto next = sip::parse_uri(next_text);
+  const auto next = next_text.empty() ? std::nullopt : sip::parse_uri(next_text);
   const bool strict =
       next && next->is_sip() && !next->has("lr") && text::all_of(next_text, [](char c) { return c > ' '; });
-  line << method << ' ' << (strict ? next_text : request_uri) << " SIP/2.0\r\n";
+  line.append(method, ' ', strict ? next_text : request_uri, " SIP/2.0\r\n");
   const auto separator = [&] { return route_value.size() > 0 ? ", " : ""; };
   for (size_t i = strict ? 1 : 0; i < routes.size(); ++i) route_value << separator() << routes[i];
   if (strict) route_value << separator() << '<' << request_uri << '>';
@@ -19,16 +19,18 @@ void write_request_line(std::string_view method, std::string_view request_uri, c
 void write_via(const LocalNode& node, const Flow& flow, const BranchToken& branch, sip::MessageBuffer& out) {
   constexpr std::array<std::string_view, 3> protocols{"Via: SIP/2.0/UDP ", "Via: SIP/2.0/TCP ",
                                                       "Via: SIP/2.0/TLS "};
-  out << protocols[static_cast<size_t>(flow.transport)] << node.listeners.sent_by(flow)
-      << ";branch=" << node.tokens.write(branch, node.listeners[flow.listener].shared).view() << "\r\n";
+  out.append(protocols[static_cast<size_t>(flow.transport)], node.listeners.sent_by(flow),
+             ";branch=", node.tokens.write(branch, node.listeners[flow.listener].shared).view(), "\r\n");
 }
 
 OwnUri own_uri(const routing::Listeners& listeners, const Flow& flow, std::string_view user,
                std::string_view parameters) {
   OwnUri uri;
-  uri << "<sip:" << user << (user.empty() ? "" : "@") << listeners.sent_by(flow);
+  uri.append("<sip:", user);
+  if (!user.empty()) uri << '@';
+  uri << listeners.sent_by(flow);
   if (flow.is_stream()) uri << ";transport=" << name(flow.transport);
-  uri << parameters << '>';
+  uri.append(parameters, '>');
   return uri;
 }
 

@@ -11,12 +11,17 @@ namespace {
 
 constexpr std::string_view prefix = "sr1.";
 constexpr std::string_view alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
-constexpr auto digit_values = [] {
-  std::array<int8_t, 256> values{};
-  values.fill(-1);
-  for (size_t i = 0; i < alphabet.size(); ++i)
-    values[static_cast<uint8_t>(alphabet[i])] = static_cast<int8_t>(i);
-  return values;
+constexpr uint32_t bad_digit = 1U << 24;
+
+// For each of the four places in a group of digits: a digit's bits within the group's three bytes.
+constexpr auto digit_bits = [] {
+  std::array<std::array<uint32_t, 256>, 4> places{};
+  for (size_t place = 0; place < places.size(); ++place) {
+    places[place].fill(bad_digit);
+    for (uint32_t value = 0; value < alphabet.size(); ++value)
+      places[place][static_cast<uint8_t>(alphabet[value])] = __builtin_bswap32(value << (26 - 6 * place));
+  }
+  return places;
 }();
 
 constexpr auto digit_pairs = [] {
@@ -97,29 +102,30 @@ class Packed {
       std::memcpy(&digits[at], &digit_pairs[group >> 20], 2);
       std::memcpy(&digits[at + 2], &digit_pairs[group >> 8 & 0xFFF], 2);
     }
-    out << prefix << std::string_view(digits.data(), (size_ * 4 + 2) / 3);
+    out.append(prefix, std::string_view(digits.data(), (size_ * 4 + 2) / 3));
   }
 
   bool decode(std::string_view token) {
     if (!token.starts_with(prefix)) return false;
     token.remove_prefix(prefix.size());
     if (token.size() < 22 || token.size() > 68) return false;
-    const auto digit = [&](size_t at) { return int32_t{digit_values[static_cast<uint8_t>(token[at])]}; };
-    int32_t all = 0;  // negative after a bad digit
-    const auto store = [&](size_t at, int32_t group) {
-      const uint32_t swapped = __builtin_bswap32(static_cast<uint32_t>(group) << 8);
-      std::memcpy(&bytes_[at], &swapped, sizeof swapped);
+    const auto digit = [&](size_t at, size_t place) {
+      return digit_bits[place][static_cast<uint8_t>(token[at + place])];
+    };
+    uint32_t all = 0;
+    const auto store = [&](size_t at, uint32_t group) {
+      std::memcpy(&bytes_[at], &group, sizeof group);
       all |= group;
     };
     size_t in = 0;
     size_t out = 0;
     for (; in + 4 <= token.size(); in += 4, out += 3)
-      store(out, digit(in) << 18 | digit(in + 1) << 12 | digit(in + 2) << 6 | digit(in + 3));
-    int32_t last = 0;
-    for (int shift = 18; in < token.size(); ++in, shift -= 6) last |= digit(in) << shift;
+      store(out, digit(in, 0) | digit(in, 1) | digit(in, 2) | digit(in, 3));
+    uint32_t last = 0;
+    for (size_t place = 0; in + place < token.size(); ++place) last |= digit(in, place);
     store(out, last);
     size_ = token.size() * 3 / 4;
-    return all >= 0;
+    return (all & bad_digit) == 0;
   }
 
   bool verify(const Key& own, const FleetKeys& fleet, uint64_t bound) {
@@ -151,7 +157,7 @@ uint64_t Tokens::digest(std::initializer_list<std::string_view> parts) const {
   text::Buffer<8 * (longest + 1)> joined;
   for (const std::string_view part : parts) {
     if (part.size() <= longest) {
-      joined << static_cast<char>(part.size()) << part;
+      joined.append(static_cast<char>(part.size()), part);
     } else {
       joined << '\xFF' << bytes_of(siphash(key_, part.data(), part.size()));
     }
@@ -163,7 +169,7 @@ uint32_t Tokens::fingerprint(const Key& key) { return static_cast<uint32_t>(siph
 
 uint64_t Tokens::call_of(std::string_view call_id) { return siphash({}, call_id.data(), call_id.size()); }
 
-TokenText Tokens::write(const BranchToken& token, bool for_fleet) const {
+[[gnu::flatten]] TokenText Tokens::write(const BranchToken& token, bool for_fleet) const {
   Packed packed;
   packed.put_head(Kind::branch, token.marks, token.marks.own);
   packed.put_flow(token.reply_to);
@@ -174,7 +180,8 @@ TokenText Tokens::write(const BranchToken& token, bool for_fleet) const {
   return text;
 }
 
-TokenText Tokens::write(const RouteToken& token, uint64_t call, std::optional<uint32_t> signed_by) const {
+[[gnu::flatten]] TokenText Tokens::write(const RouteToken& token, uint64_t call,
+                                         std::optional<uint32_t> signed_by) const {
   const Key* signing = &signing_key();
   if (signed_by) {
     const Key* found = std::find_if(fleet_.begin(), fleet_.end(),
@@ -191,7 +198,7 @@ TokenText Tokens::write(const RouteToken& token, uint64_t call, std::optional<ui
   return text;
 }
 
-std::optional<BranchToken> Tokens::read_branch(std::string_view branch) const {
+[[gnu::flatten]] std::optional<BranchToken> Tokens::read_branch(std::string_view branch) const {
   Packed packed;
   if (!branch.starts_with(sip::magic_cookie) || !packed.decode(branch.substr(sip::magic_cookie.size())) ||
       packed.kind() != Kind::branch || !packed.verify(key_, fleet_, 0)) {
@@ -201,7 +208,7 @@ std::optional<BranchToken> Tokens::read_branch(std::string_view branch) const {
                      packed.take<uint8_t>()};
 }
 
-std::optional<RouteToken> Tokens::read_route(std::string_view user, uint64_t call) const {
+[[gnu::flatten]] std::optional<RouteToken> Tokens::read_route(std::string_view user, uint64_t call) const {
   Packed packed;
   if (!packed.decode(user) || packed.kind() == Kind::branch || !packed.verify(key_, fleet_, call))
     return std::nullopt;
@@ -213,9 +220,11 @@ std::optional<RouteToken> Tokens::read_route(std::string_view user, uint64_t cal
 
 std::optional<Tokens::Claim> Tokens::claim_of(std::string_view text) {
   if (text.size() < prefix.size() + 2 || !text.starts_with(prefix)) return std::nullopt;
-  const auto digit = [&](size_t at) { return digit_values[static_cast<uint8_t>(text[prefix.size() + at])]; };
-  if (digit(0) < 0 || digit(1) < 0) return std::nullopt;
-  return Claim{(digit(1) >> 4 & 1) != 0, static_cast<Kind>(digit(0) >> 4) == Kind::dialog};
+  const uint32_t head = digit_bits[0][static_cast<uint8_t>(text[prefix.size()])] |
+                        digit_bits[1][static_cast<uint8_t>(text[prefix.size() + 1])];
+  if ((head & bad_digit) != 0) return std::nullopt;
+  const auto first_byte = static_cast<uint8_t>(head);
+  return Claim{Marks::from_bits(first_byte).emergency, static_cast<Kind>(first_byte >> 6) == Kind::dialog};
 }
 
 bool Tokens::looks_like_token(std::string_view user) { return user.starts_with(prefix); }

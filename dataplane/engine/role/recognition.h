@@ -21,14 +21,14 @@ std::optional<Recognition> recognise_without_lists(std::string_view request_uri,
                                                    const routing::Snapshot* snapshot, Decision& decision);
 Recognition recognise_match(const routing::ListMatch& match, Decision& decision);
 
-// `scope` returns the lists that apply to this caller. It is called only for the few Request-URIs that are on
-// one.
-template <class Scope>
+// `best_of` chooses among the candidates by the lists that apply to this caller. It is called only for the
+// few Request-URIs that are on a list.
+template <class BestOf>
 Recognition recognise(std::string_view request_uri, const routing::Snapshot* snapshot, size_t reader,
-                      Scope scope, Decision& decision) {
+                      BestOf best_of, Decision& decision) {
   if (const auto recognition = recognise_without_lists(request_uri, snapshot, decision)) return *recognition;
   const routing::Candidates candidates = snapshot->lists().find(request_uri, reader);
-  if (!candidates.empty()) return recognise_match(snapshot->lists().best(candidates, scope()), decision);
+  if (!candidates.empty()) return recognise_match(best_of(candidates), decision);
   decision.because("the Request-URI is on no list");
   return {};
 }

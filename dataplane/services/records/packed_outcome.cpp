@@ -23,16 +23,7 @@ class FieldWriter {
  public:
   explicit FieldWriter(PackedOutcome& out) : out_(out) {}
 
-  // Writes the fields with one append, which costs a worker far less than one for each.
-  template <class... Fields>
-  void operator()(const Fields&... fields) {
-    static_assert(((std::has_unique_object_representations_v<Fields> &&
-                    !std::is_convertible_v<Fields, std::string_view>)&&...));
-    std::array<char, (sizeof(Fields) + ...)> bytes;
-    char* end = bytes.data();
-    ((std::memcpy(end, &fields, sizeof fields), end += sizeof fields), ...);
-    out_ << std::string_view(bytes.data(), bytes.size());
-  }
+  void operator()(const tables::Plain auto&... fields) { tables::pack_plain(out_, fields...); }
   // A text must be passed by itself.
   void operator()(std::string_view text) {
     text = text.substr(0, longest_text);

@@ -10,6 +10,7 @@
 #include <cstring>
 #include <optional>
 
+#include "dataplane/base/tables/checksum.h"
 #include "parsers/inet/address.h"
 #include "system/log.h"
 
@@ -28,27 +29,9 @@ constexpr uint32_t wrap_mark = UINT32_MAX;
 
 uint64_t footprint_of(uint64_t size) { return sizeof(EntryHead) + (size + 7) / 8 * 8; }
 
-// Fletcher's two sums over 64-bit words, in two lanes. A worker computes this for each call, and SipHash
-// would cost it many times as much. The position is part of it, so that an entry from an earlier lap does not
-// pass.
+// The position is part of it, so that an entry from an earlier lap does not pass.
 uint32_t checksum_of(std::string_view bytes, uint64_t position) {
-  using Words = uint64_t __attribute__((vector_size(16)));
-  Words sum{position, bytes.size()}, sum_of_sums{};
-  size_t done = 0;
-#pragma GCC unroll 4
-  for (; done < bytes.size() / sizeof(Words) * sizeof(Words); done += sizeof(Words)) {
-    Words words;
-    std::memcpy(&words, bytes.data() + done, sizeof words);
-    sum += words;
-    sum_of_sums += sum;
-  }
-  Words rest{};
-  bytes.copy(reinterpret_cast<char*>(&rest), sizeof rest, done);
-  sum += rest;
-  uint64_t folded = 0;
-  for (const uint64_t word : {sum[0], sum[1], sum_of_sums[0], sum_of_sums[1]})
-    folded = inet::mix(folded ^ word);
-  return static_cast<uint32_t>(folded);
+  return static_cast<uint32_t>(tables::checksum_of(bytes, position));
 }
 
 }  // namespace
