@@ -39,13 +39,20 @@ void check_node(const Value& status, AlarmList& alarms) {
                     "the link of " + port["name"].text() + " is down");
 }
 
-void check_failed_calls(Alarms::Counts& grown, AlarmList& alarms) {
-  const int64_t failed = grown["emergency_unrouted"] + grown["emergency_failed"] +
-                         grown["emergency_stateless_redirects"] + grown["emergency_unconfirmed"];
+void check_failed_calls(const Value& status, Alarms::Counts& grown, AlarmList& alarms) {
+  // An E-CSCF's own 480 is in both of these counters.
+  const int64_t unrouted = grown["emergency_unrouted"], refused = grown["emergency_failed"];
+  const int64_t failed =
+      (status["role"].text() == "ecscf" ? std::max(unrouted, refused) : unrouted + refused) +
+      grown["emergency_stateless_redirects"] + grown["emergency_unconfirmed"];
   alarms.raise_if(
       failed > 0, "emergency_failures",
       fmt::format("emergency calls that failed in the last 5 minutes: {}; see `sosctl calls --failed`",
                   failed));
+  alarms.raise_if(
+      grown["emergency_rang_in_vain"] > 0, "calls_not_picked_up",
+      fmt::format("emergency calls that rang for long without an answer in the last 5 minutes: {}",
+                  grown["emergency_rang_in_vain"]));
   alarms.raise_if(grown["emergency_stateless"] > 0, "calls_without_state",
                   fmt::format("the transaction table was full: {} emergency requests were forwarded without "
                               "failover in the last 5 minutes",
@@ -146,7 +153,7 @@ Value Alarms::update(const Value& status, const Volume& volume, TimePoint now) {
   Counts grown = growth(status, now);
   AlarmList alarms;
   check_node(status, alarms);
-  check_failed_calls(grown, alarms);
+  check_failed_calls(status, grown, alarms);
   check_pools(status, grown, alarms);
   check_lookups_and_volume(grown, volume, alarms);
   check_losses(grown, alarms);

@@ -20,6 +20,7 @@ namespace sos {
   X(emergency_stateless, "emergency requests forwarded without state, because the table was full")           \
   X(emergency_interrupted, "emergency requests that were still pending when the dataplane stopped")          \
   X(emergency_unconfirmed, "answered emergency calls whose caller never acknowledged the 2xx")               \
+  X(emergency_rang_in_vain, "emergency calls that rang until ring_timeout_ms, or were given up after 20 s")  \
   X(emergency_failovers, "further attempts for an emergency request, after its first")                       \
   X(emergency_merged, "482 responses which showed that an earlier attempt had reached the same PSAP")        \
   X(emergency_calls_moved, "emergency calls that followed their phone to a new connection, port or address") \
@@ -143,7 +144,7 @@ namespace sos {
   X(connections_timed_out, "connections closed because they were idle, or a message took too long")          \
   X(connections_cut_short, "connections that the peer closed in the middle of a message")                    \
   X(connections_unframeable, "connections closed because a message was too large or had no readable end")    \
-  X(stream_lines_skipped, "lines that were not SIP, on a connection that carries emergency messages")        \
+  X(stream_junk_skipped, "runs of bytes that were not SIP, between the messages of a connection")            \
   X(dropped_connection_backlog, "messages not sent because their peer does not read, or is gone")            \
   X(dns_failures, "DNS lookups that failed; the last good answer stays in use")
 

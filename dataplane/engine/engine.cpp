@@ -280,8 +280,7 @@ void Engine::record(const Incoming& request, const Decision& decision, Result re
   sip::MessageBuffer& edited = out_.clear()
                                << message_.method_text() << ' ' << decision.service << " SIP/2.0\r\n";
   write_request_rest(request, decision.forwarding.edits, edited);
-  const bool omits_body =
-      !decision.forwarding.record_body && decision.forwarding.edits.body_cuts.empty() && !edited.overflowed();
+  const size_t unrecorded = edited.overflowed() ? 0 : decision.forwarding.unrecorded_size(message_);
   const char* why = decision.why.empty() ? "" : decision.why.back();
   output::report(
       {.result = result,
@@ -294,7 +293,7 @@ void Engine::record(const Incoming& request, const Decision& decision, Result re
        .phone = request.flow,
        .why = result == Result::stateless ? "there was no room for its transaction, so its outcome is unknown"
                                           : why,
-       .request = edited.view().substr(0, edited.size() - (omits_body ? message_.body().size() : 0)),
+       .request = edited.view().substr(0, edited.size() - unrecorded),
        .area =
            decision.forwarding.route != nullptr ? node_.snapshot->area_name(*decision.forwarding.route) : ""},
       sink_, counters_);

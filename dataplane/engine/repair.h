@@ -13,9 +13,8 @@ bool needs_repair(const sip::Message& request, sip::EnvelopeFault fault);
 void write_with_line_feeds(std::string_view received, sip::MessageBuffer& out);
 
 // Writes the request with a start line that can be read, and with a top Via, a From and a To. A CSeq gets the
-// request's method where that is safe. All
-// that is made up is the same for a retransmission and for a CANCEL. `received` is the message as it came,
-// and `parsed` is what could be read of it.
+// request's method where that is safe. All that is made up is the same for a retransmission and for a CANCEL.
+// `received` is the message as it came, and `parsed` is what could be read of it.
 void write_repaired(std::string_view received, const sip::Message& parsed, const Flow& flow,
                     sip::MessageBuffer& out);
 

@@ -6,6 +6,9 @@ namespace {
 using sip::Fault;
 using sip::HeaderId;
 
+// At most. We must be able to read the request again once it has them.
+constexpr size_t lines_we_add = 24;
+
 // The cause is the reason phrase (RFC 3261 21.4.1).
 void malformed(uint16_t status, const char* cause, role::Decision& decision) {
   decision.refuse(status, cause, status == 513 ? Counter::rejected_too_large : Counter::rejected_malformed,
@@ -36,6 +39,7 @@ void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, Fau
   const proxy::Marks marks = decision.forwarding.own.marks;
   const sip::Message& message = request.message;
   if (marks.new_call && !decision.forwards()) return;  // the role has answered it already
+  if (message.line_count() > sip::max_lines - lines_we_add) fault = Fault::too_many_lines;
   if (fault != Fault::none && !(marks.emergency && is_forgivable(fault, request.flow))) {
     if (marks.new_call) return decision.give_up("the request is too broken or too large to pass on");
     return refuse_fault(fault, decision);

@@ -210,7 +210,7 @@ void Egress::trace(services::TracedSip::Direction direction, const Flow& flow, s
     counters_.add(Counter::traces_lost);
 }
 
-void Egress::want_name(std::string_view key) { names_.push(services::ResolveName{}, key); }
+void Egress::want_name(std::string_view key) { count_if_dropped(names_.push(services::ResolveName{}, key)); }
 
 bool Egress::ask_lost(const output::LostQuestion& question) {
   tables::Packer packer;

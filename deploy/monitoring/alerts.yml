@@ -22,6 +22,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Emergency calls failed on {{ $labels.instance }}; see sosctl calls --failed"
+      - alert: SosrouterCallsNotPickedUp
+        expr: increase(sosrouter_emergency_rang_in_vain_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Emergency calls through {{ $labels.instance }} ring for long without an answer"
       - alert: SosrouterCallsWithoutState
         expr: increase(sosrouter_emergency_stateless_total[5m]) > 0
         labels: {severity: critical}

@@ -5,12 +5,6 @@ namespace {
 
 constexpr std::string_view version = "SIP/2.0";
 
-bool is_token(std::string_view view) {
-  return !view.empty() && text::all_of(view, [](char c) {
-    return text::is_alphanumeric(c) || std::string_view("-.!%*_+`'~").find(c) != std::string_view::npos;
-  });
-}
-
 // No space and no control character: the text can stand in a start line.
 bool is_one_word(std::string_view view) {
   const auto has_blank = [&](size_t at) {

@@ -15,6 +15,12 @@ using MessageBuffer = text::Buffer<max_message_size>;
 enum class Method : uint8_t { other, invite, ack, cancel, register_, options, subscribe, refer, notify };
 Method method_of(std::string_view token);
 
+inline bool is_token(std::string_view view) {
+  return !view.empty() && text::all_of(view, [](char c) {
+    return text::is_alphanumeric(c) || std::string_view("-.!%*_+`'~").find(c) != std::string_view::npos;
+  });
+}
+
 enum class Fault : uint8_t {
   none,
   // Incomplete: more bytes could still make the message valid.
@@ -59,6 +65,9 @@ class Message {
   // a message is safe to forward unchanged.
   bool is_regular() const { return regular_; }
 
+  // False if the empty line is missing, or comes after more than max_lines.
+  bool has_whole_head() const { return lines_.end == LineIndex::End::empty_line; }
+  size_t line_count() const { return lines_.count; }
   std::span<const Header> headers() const { return {index_.headers.data(), index_.count}; }
   bool has(HeaderId id) const { return index_.present.has(id); }
   std::string_view line(const Header& header) const { return text::slice(bytes_, header.begin, header.end); }

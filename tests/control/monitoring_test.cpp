@@ -126,6 +126,7 @@ TEST(Alarms, EachComesWithItsFaultAndEndsFiveMinutesLater) {
   EXPECT_EQ(raised(2951, "", R"("state": "up", "calls_missed": 10, "callers_missed": 3)"),
             "member_failing_calls");
   EXPECT_EQ(raised(3300, R"("pending_not_resumed": 1)"), "pending_calls_lost");
+  EXPECT_EQ(raised(3700, R"("emergency_rang_in_vain": 1)"), "calls_not_picked_up");
 }
 
 }  // namespace

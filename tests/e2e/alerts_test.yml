@@ -22,6 +22,8 @@ tests:
       - {series: 'sosrouter_member_calls_total{instance="one odd caller", result="missed"}', values: 0+2x12}
       - {series: 'sosrouter_member_calls_total{instance="one odd caller", result="taken"}', values: 0x12}
       - {series: 'sosrouter_member_callers_missed_total{instance="one odd caller"}', values: 0x7 1x5}
+      - {series: 'sosrouter_emergency_rang_in_vain_total{instance="bad"}', values: 0x7 1x5}
+      - {series: 'sosrouter_emergency_rang_in_vain_total{instance="good"}', values: 0 1x12}
       - {series: 'sosrouter_emergency_stateless_total{instance="bad"}', values: 0x7 1x5}
       - {series: 'sosrouter_emergency_stateless_total{instance="good"}', values: 0 1x12}
       - {series: 'sosrouter_emergency_unconfirmed_total{instance="unconfirmed"}', values: 0x7 1x5}
@@ -43,7 +45,7 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (count by (instance, alertname) (ALERTS{alertstate="firing"}))
         eval_time: 10m
-        exp_samples: [{labels: '{instance="bad"}', value: 10}, {labels: '{instance="unconfirmed"}', value: 1}]
+        exp_samples: [{labels: '{instance="bad"}', value: 11}, {labels: '{instance="unconfirmed"}', value: 1}]
   - interval: 5m
     input_series:
       - {series: 'sosrouter_emergency_requests_total{instance="bad"}', values: 0+5x290 1450x20}

@@ -7,7 +7,7 @@ import ssl
 import pytest
 
 from lab.network import LabError, wait_for
-from lab.node import Node, example_routing
+from lab.node import Node, ecscf_routing, example_routing
 from lab.peer import Peer, open_socket, request
 from lab.sipp import start_ecscf, start_phone
 
@@ -168,16 +168,49 @@ def test_stray_bytes_behind_an_emergency_invite_do_not_cost_its_connection(netwo
         phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
         invite = request("tel:112", "Content-Type: application/sdp", via=TCP_VIA, body=body)
         line = b"Content-Length: " + length + b"\r\n" if length else b""
-        skipped = node.counter("stream_lines_skipped")
+        skipped = node.counter("stream_junk_skipped")
         phone.send(invite.replace(b"Content-Length: 10\r\n", line) + rest)
         forwarded = member.expect("INVITE", phone.expect("SIP/2.0 100").header("Call-ID"))
         assert forwarded.body == kept
         member.send(forwarded.answer("180 Ringing"))
         if rest == b"x":
-            wait_for("the unfinished line to be dropped", lambda: node.counter("stream_lines_skipped") > skipped)
+            wait_for("the unfinished line to be dropped", lambda: node.counter("stream_junk_skipped") > skipped)
         phone.send(request("sip:10.45.0.1", method="OPTIONS", via=TCP_VIA))
         assert phone.expect("SIP/2.0 200").header("CSeq") == "1 OPTIONS"
     assert node.counter("connections_unframeable") + node.counter("connections_timed_out") == 0
+
+
+def test_an_invite_is_found_behind_stray_bytes_or_with_carriage_returns_alone(network):
+    member = Peer.connect(network.core, "10.60.0.11")
+    Node(network, streams={"message_timeout_ms": 300}).start(UNPROBED)
+    phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
+    phone.send(request("sip:10.45.0.1", method="OPTIONS", via=TCP_VIA) + b"e>" + request(via=TCP_VIA, call_id="glued"))
+    member.expect("INVITE", "glued")
+    phone.send(request(via=TCP_VIA, call_id="returns").replace(b"\n", b""))
+    member.expect("INVITE", "returns")
+
+
+def test_no_callers_request_costs_the_trunk_that_all_calls_share(network):
+    psap = Peer.connect(network.core, "10.60.0.11")
+    node = Node(network).start(ecscf_routing())
+    pcscf = Peer.connect(network.core, "10.60.0.20", tcp=True)
+
+    def sos(call_id, *headers, **more):
+        return request("urn:service:sos", *headers, via="TCP 10.60.0.20", call_id=call_id, **more)
+
+    odd = [
+        sos("tall", *["X: y"] * 1030),
+        sos("long", body=bytes(70000)),
+        sos("wrapper", "Content-Type: message/sip", method="X-ALERT", body=sos("inner")),
+    ]
+    for number, message in enumerate(odd):
+        pcscf.send(sos(f"before-{number}") + message + sos(f"after-{number}"))
+        for call_id in (f"before-{number}", f"after-{number}"):
+            psap.send(psap.expect("INVITE", call_id).answer("200 OK"))
+            pcscf.expect("SIP/2.0 200", call_id)
+    for call_id in ("tall", "long"):
+        node.wait_for_record(call_id, status=480)
+    assert (node.counter("emergency_requests"), node.counter("connections_unframeable")) == (9, 0)
 
 
 def test_a_request_for_a_phone_takes_its_connection_then_its_contact_port_and_then_gets_430(network):

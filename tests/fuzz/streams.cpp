@@ -20,9 +20,9 @@ Texts frames_in(std::string_view stream, size_t segment) {
       const Exact buffered(stream.substr(start, arrived - start));
       const sip::Frame frame = framer.next(buffered.view(), message);
       if (frame.kind == Kind::incomplete) break;
-      if (frame.kind == Kind::too_large || frame.kind == Kind::unframeable)
-        return found.push_back("error"), found;
+      if (frame.is_last) return found.push_back("error"), found;
       require(frame.size > 0 && frame.size <= buffered.view().size(), "a frame takes bytes that are there");
+      if (frame.kind == Kind::too_large) found.emplace_back("too large");
       if (frame.kind == Kind::ping) found.emplace_back("ping");
       if (frame.kind == Kind::message) found.emplace_back(stream.substr(start, frame.size));
       start += frame.size;

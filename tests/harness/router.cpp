@@ -112,13 +112,15 @@ void Router::configure(const std::string& changes, const routing::Names& names) 
 }
 
 Output Router::crash(Duration downtime, size_t workers) {
-  const std::vector<system::MappedFile> earlier = std::exchange(pending_memory, {});
+  for (system::MappedFile& memory : std::exchange(pending_memory, {})) earlier_.push_back(std::move(memory));
+  output_.clear();
   now_ += downtime;
   if (workers != 0) engines_.resize(workers);
   restart();
   for (const auto& engine : engines_) {
-    for (const system::MappedFile& memory : earlier) engine->resume(memory.bytes(), now_);
+    for (const system::MappedFile& memory : earlier_) engine->resume(memory.bytes(), now_);
   }
+  earlier_.clear();
   return std::exchange(output_, {});
 }
 
@@ -158,6 +160,7 @@ Output Router::lost_answer(std::string_view referrals) {
 }
 
 void Router::send(const output::Outgoing& message) {
+  if (!poison.empty() && message.bytes.starts_with(poison)) throw std::runtime_error("the process has died");
   const Sent sent{{std::string(message.bytes)},
                   message.flow,
                   std::chrono::duration_cast<std::chrono::milliseconds>(now_ - started_),

@@ -96,6 +96,8 @@ class Router : output::Sink {
   // What a member says to probes, by its host; 0 is silence. Those not listed say 200.
   std::map<std::string, int> probe_answers;
   bool answers_by_tcp = true;
+  // Sending a message that starts with this throws, which stands for a crash at that moment.
+  std::string poison;
   Output probes;
   std::vector<json::Value> outcomes;  // as call records
   std::vector<output::Confirmation> confirmations;
@@ -134,6 +136,7 @@ class Router : output::Sink {
   TimePoint now_ = started_;
   Output output_;
   std::vector<Handed> in_flight_;
+  std::vector<system::MappedFile> earlier_;  // files of pending calls, until a process has resumed them all
   int serial_ = 0;
 };
 

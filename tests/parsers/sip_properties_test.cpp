@@ -207,6 +207,56 @@ TEST(Framer, GivesUpAsSoonAsAMessageCannotBeFramed) {
   EXPECT_EQ(kind_of(replaced(head, "10000", "65489")), Kind::too_large);
 }
 
+// The messages in a stream, with "too large" or "lost" in place of what is not passed on whole.
+Texts messages_in(std::string_view stream) {
+  sip::Framer framer;
+  sip::Message parsed;
+  Texts found;
+  for (sip::Frame frame = framer.next(stream, parsed); frame.kind != Kind::incomplete;
+       frame = framer.next(stream, parsed)) {
+    if (frame.is_last) return found.emplace_back("lost"), found;
+    if (frame.kind == Kind::message) found.emplace_back(stream.substr(0, frame.size));
+    if (frame.kind == Kind::ping) found.emplace_back("ping");
+    if (frame.kind == Kind::too_large) found.emplace_back("too large");
+    stream.remove_prefix(frame.size);
+  }
+  return found;
+}
+
+TEST(Framer, FindsTheMessageBehindStrayBytes) {
+  const std::string invite = Request{}.text(), ok = response_to({invite}, 200);
+  for (const char* junk :
+       {"x", "e>", "e>\r\n", "\xEF\xBB\xBF", "a=b c\r\ns=-\r\n", "one two\r\n\r\nthree", "HELP ME "}) {
+    for (const std::string& next : {invite, ok}) {
+      Texts found = messages_in(invite + junk + next);
+      std::erase(found, "ping");
+      EXPECT_EQ(found, (Texts{invite, next})) << junk;
+    }
+  }
+  EXPECT_EQ(messages_in(invite + "x\r\n\r\n"), (Texts{invite, "ping"}));
+}
+
+TEST(Framer, NeverTakesAPartOfAMessageForAnother) {
+  const std::string inner = Request{.call_id = "inner"}.text();
+  for (const char* method : {"X-ALERT", "alert", "911"}) {
+    const std::string outer =
+        Request{.method = method, .headers = "Subject: INVITE tel:112 SIP/2.0\n", .body = inner}.text();
+    for (const std::string& odd : {outer, replaced(outer, std::string("1 ") + method, "1 INVITE"),
+                                   replaced(outer, " SIP/2.0\r\n", " SIP/2.0 more\r\n")})
+      EXPECT_EQ(messages_in(inner + odd + inner), (Texts{inner, odd, inner}));
+  }
+}
+
+TEST(Framer, GoesOnBehindAMessageThatIsTooLargeIfItsEndIsKnown) {
+  const std::string invite = Request{}.text();
+  Request tall{.body = invite};
+  for (size_t line = 0; line < sip::max_lines; ++line) tall.headers += "X: y\n";
+  EXPECT_EQ(messages_in(tall.text() + invite), (Texts{"too large", invite}));
+  EXPECT_EQ(messages_in(Request{.body = std::string(70000, 'x') + invite}.text() + invite),
+            (Texts{"too large", invite}));
+  EXPECT_EQ(messages_in(replaced(tall.text(), "Content-Length", "Length") + invite), Texts{"lost"});
+}
+
 TEST(BodyParts, OpensNestedMultipartsAndIgnoresWhatIsBroken) {
   const std::string inner = "--in\r\ncontent-type:\r\n application/sdp\r\n\r\nv=0\r\n--in--";
   const std::string text = "preamble\r\n--a b\r\nContent-Type: multipart/alternative;boundary=in\r\n\r\n" +

@@ -105,8 +105,8 @@ BREAKS = [
     (
         "a 482 is relayed like any other failure",
         "failover/stateful_proxy.cpp",
-        "if (status == 482) return RaceEvent::merged_request;",
-        "if (status == 482) return RaceEvent::final_failure;",
+        "RaceEvent::final_failure : RaceEvent::merged_request;",
+        "RaceEvent::final_failure : RaceEvent::final_failure;",
         "ended with 482",
     ),
     (

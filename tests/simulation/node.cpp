@@ -121,16 +121,6 @@ long Node::restarts(const Period& period) const {
   return std::ranges::count_if(outages, [&](const Period& outage) { return outage.overlaps(period); });
 }
 
-bool Node::has_crash_loop(const Period& period) const {
-  constexpr size_t shortest_loop = 4;
-  size_t in_a_row = 0;
-  for (size_t i = 0; i < outages.size() && in_a_row < shortest_loop; ++i) {
-    if (!outages[i].overlaps(period)) continue;
-    in_a_row = i > 0 && outages[i].from <= outages[i - 1].to + 2s ? in_a_row + 1 : 1;
-  }
-  return in_a_row >= shortest_loop;
-}
-
 bool Node::may_have_forgotten(const Period& moment) const {
   return std::ranges::any_of(outages, [&](const Period& outage) {
     return moment.overlaps({outage.from - test::VirtualNode::journal_interval, outage.from});

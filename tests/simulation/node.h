@@ -45,8 +45,6 @@ class Node {
   // The whole length of each outage that touches the period.
   milliseconds downtime(const Period& period) const;
   long restarts(const Period& period) const;
-  // Whether in the period it went down so often, each time soon after its start, that it suspects its calls.
-  bool has_crash_loop(const Period& period) const;
   // Whether it was killed so soon after `moment` that what it saved then may be lost.
   bool may_have_forgotten(const Period& moment) const;
   const test::VirtualNode& process() const { return process_; }

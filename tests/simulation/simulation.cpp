@@ -187,10 +187,8 @@ class Simulation : Node::Edge {
   void on_up(Node& node) override {
     const uint64_t not_resumed = node.process().count(Counter::pending_not_resumed);
     if (std::exchange(not_resumed_[node.number], not_resumed) == not_resumed) return;
-    if (!node.process().has_full_table()) {
-      if (!node.has_crash_loop({})) complain("a pending call was not resumed, though there was room");
-      return;
-    }
+    if (!node.process().has_full_table())
+      return complain("a pending call was not resumed, though there was room");
     for (Story& story : stories_) {
       const auto found = story.passages.find(node.number);
       if (found == story.passages.end() || found->second.setup().to < world_.now - 32s) continue;

@@ -14,9 +14,6 @@ const char* words_for(Limit limit) {
     case Limit::out_of_reach: return "the phone had no connection, and accepted none";
     case Limit::outrun: return "another member rang first, and then failed or its 180 was lost";
     case Limit::unprobed_death: return "a member that is not probed died while it rang";
-    case Limit::restart_after_failure:
-      return "a member spoke again after its failure, and we had restarted since";
-    case Limit::crash_loop: return "the node went down four times in a row, each within 2 s of its start";
     case Limit::lost_ringing: return "the network lost a 180, and the member rang on past setup_timeout_ms";
     case Limit::unsaved_flow: return "a crash came within 20 ms of the answer, or of the phone's move";
   }

@@ -26,8 +26,7 @@ enum class Limit : uint8_t {
   outrun,
   unprobed_death,
   unsaved_flow,
-  restart_after_failure,
-  crash_loop,
+
   lost_ringing
 };
 

@@ -104,19 +104,16 @@ proxy::Reply Ecscf::give_up(const Flow& /*caller*/, const sip::Via& /*via*/, std
   return {480, "Temporarily Unavailable"};
 }
 
-// By the asserted identity, and else by where the request began.
 uint64_t Ecscf::caller_of(const failover::Origin& /*origin*/, const sip::Message& request) const {
-  const std::string_view identity = request.values(sip::HeaderId::p_asserted_identity).next();
-  if (!identity.empty()) return proxy::Tokens::call_of(sip::uri_text_of(identity));
-  sip::Via bottom;
-  auto vias = request.values(sip::HeaderId::via);
-  for (std::string_view value = vias.next(); !value.empty(); value = vias.next())
-    bottom = sip::parse_via(value).value_or(bottom);
-  return proxy::Tokens::call_of(sip::find_parameter(bottom.parameters, "received").value_or(bottom.host));
+  return proxy::Tokens::call_of(caller_named_in(request));
 }
 
-void Ecscf::on_ended(const failover::Origin& origin, TimePoint /*now*/) {
-  if (Dialog* dialog = dialogs_.early(origin.call, origin.transaction)) dialogs_.erase(*dialog);
+// A PSAP's 2xx may cross our CANCEL, and the call that it sets up needs the entry.
+void Ecscf::on_ended(const failover::Origin& origin, bool may_yet_be_answered, TimePoint now) {
+  Dialog* dialog = dialogs_.early(origin.call, origin.transaction);
+  if (dialog == nullptr) return;
+  may_yet_be_answered ? dialogs_.on_changed(*dialog, now + proxy::transaction_timeout)
+                      : dialogs_.erase(*dialog);
 }
 
 void Ecscf::save_pending(const failover::Origin& origin, tables::Packer& out) const {

@@ -33,7 +33,7 @@ class Ecscf : public role::Role {
                      const failover::Target& target, sip::MessageBuffer& out) const override;
   proxy::Reply give_up(const Flow& caller, const sip::Via& via, std::string_view service) override;
   uint64_t caller_of(const failover::Origin& origin, const sip::Message& request) const override;
-  void on_ended(const failover::Origin& origin, TimePoint now) override;
+  void on_ended(const failover::Origin& origin, bool may_yet_be_answered, TimePoint now) override;
   Owner owner_of(const failover::Origin& origin) const override {
     return {static_cast<uint8_t>(config::Role::ecscf), origin.call};
   }

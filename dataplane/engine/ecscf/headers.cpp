@@ -32,6 +32,16 @@ std::string_view contact_of(const sip::Message& message, std::string_view known)
   return contact.empty() ? known : contact;
 }
 
+std::string_view caller_named_in(const sip::Message& request) {
+  const std::string_view identity = sip::uri_text_of(request.values(HeaderId::p_asserted_identity).next());
+  if (!identity.empty()) return identity;
+  sip::Via bottom;
+  auto vias = request.values(HeaderId::via);
+  for (std::string_view value = vias.next(); !value.empty(); value = vias.next())
+    bottom = sip::parse_via(value).value_or(bottom);
+  return sip::find_parameter(bottom.parameters, "received").value_or(bottom.host);
+}
+
 void renumber(const proxy::Incoming& message, uint32_t number, proxy::Edits& edits, Scratch& scratch) {
   if (number == message.envelope.cseq) return;
   replace(HeaderId::cseq,

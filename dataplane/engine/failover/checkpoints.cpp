@@ -90,19 +90,20 @@ const routing::Route* find_route(const routing::Snapshot& snapshot, std::string_
   return route != nullptr ? route : snapshot.route_for(service);
 }
 
-// The caller has its final response, and no attempt needs a CANCEL or an ACK from us any more.
-bool is_settled(const Transaction& transaction) {
-  return transaction.is_acknowledged() && !transaction.any_attempt([](const Attempt& attempt) {
-    return !attempt.client.has_final_response() && !attempt.client.has_transport_error();
+// A member may repeat its failure, and then needs our ACK again. If it is a proxy, a 2xx may even follow.
+bool has_failed_attempt(const Transaction& transaction) {
+  return transaction.any_attempt([](const Attempt& attempt) {
+    return attempt.client.state() == proxy::ClientTransaction::State::completed;
   });
 }
 
 }  // namespace
 
 void Checkpoints::save(Transaction& transaction, TimePoint now) {
-  if (transaction.checkpoint.probation_end() <= now) transaction.checkpoint.resumes = 0;
+  if (transaction.checkpoint.probation_end() <= now) transaction.checkpoint.restarts = {};
   if (!transaction.checkpoint.wanted || transaction.withholds_trying || !store_.is_on()) return;
-  if (is_settled(transaction)) return drop(transaction);
+  if (transaction.is_settled() && (!has_failed_attempt(transaction) || store_.is_half_full()))
+    return drop(transaction);
   if (write(transaction, now)) return;
   drop(transaction);  // an outdated checkpoint could restart a call that has ended
   counters_.add(Counter::pending_not_saved);
@@ -118,8 +119,11 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
   if (checkpoint.slot == Checkpoint::no_slot && !write_request(transaction)) return false;
   const uint32_t slot = checkpoint.slot;
 
-  store_.set_resumes(slot, checkpoint.resumes);
-  if (std::exchange(checkpoint.role_changed, false)) {
+  store_.set_restarts(slot, checkpoint.restarts);
+
+  if (transaction.race.state == RaceState::answered) {
+    store_.update(slot, Part::role, "");  // from now on the state file has the call, and is more recent
+  } else if (std::exchange(checkpoint.role_changed, false)) {
     packer_.clear();
     transaction.user->save_pending(transaction.origin, packer_);
     // A role that has nothing more to say keeps what it saved before.

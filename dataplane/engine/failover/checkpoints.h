@@ -19,6 +19,13 @@ class Checkpoints {
   // could lose. If there is no room, that is counted, and the request goes on without this protection.
   void save(Transaction& transaction, TimePoint now);
 
+  // Call before an event. If the process dies before the next save(), the request may be the cause.
+  void mark_busy(const Transaction& transaction) {
+    const Checkpoint& checkpoint = transaction.checkpoint;
+    if (checkpoint.restarts.all != 0 && checkpoint.slot != Checkpoint::no_slot)
+      store_.set_restarts(checkpoint.slot, {checkpoint.restarts.all, checkpoint.restarts.suspicious + 1});
+  }
+
   struct Loaded {
     Transaction* transaction = nullptr;  // null if it could not be read, or there is no room for it
     TimePoint saved_at;

@@ -79,11 +79,23 @@ void ClientSide::on_response(const Transaction& transaction, Attempt& attempt, c
   attempt.udp_deadline = never;
   attempt.heard = now;
   attempt.reminders = 0;
+  if (response.status() > 100) attempt.repeated = false;
   if (!attempt.client.has_final_response()) note(attempt.timeline, response.status(), attempt.age(now));
   const Send next = attempt.client.on_response(response.status(), now);
   if (next == Send::cancel) send_first_cancel(transaction, attempt, now);
-  if (next != Send::ack) return;
-  write_ack_or_cancel(transaction, attempt, &response);
+  if (next == Send::ack) acknowledge(transaction, attempt, response);
+}
+
+void ClientSide::on_repeat_refused(const Transaction& transaction, Attempt& attempt,
+                                   const sip::Message& failure, TimePoint now) {
+  attempt.heard = now;
+  attempt.reminders = 0;
+  acknowledge(transaction, attempt, failure);
+}
+
+void ClientSide::acknowledge(const Transaction& transaction, const Attempt& attempt,
+                             const sip::Message& failure) {
+  write_ack_or_cancel(transaction, attempt, &failure);
   send(transaction, attempt);
 }
 
@@ -101,6 +113,7 @@ void ClientSide::on_timer(const Transaction& transaction, Attempt& attempt, Time
 
 void ClientSide::resume(const Transaction& transaction, Attempt& attempt, TimePoint now) {
   if (!attempt.client.has_response()) attempt.over_tcp = false;  // that connection has gone with the process
+  attempt.repeated = attempt.timeline.progress != 0;
   transmit(transaction, attempt, attempt.client.resume(attempt.flow().is_stream(), now));
 }
 
@@ -112,6 +125,7 @@ void ClientSide::remind(const Transaction& transaction, Attempt& attempt) {
       attempt.heard == TimePoint{} || member->state->last_silence() > attempt.heard;
   if (!may_have_been_away || member->state->health().silences != 0) return;
   ++attempt.reminders;
+  attempt.repeated = true;
   transmit(transaction, attempt, Send::request);
 }
 

@@ -23,6 +23,9 @@ class ClientSide {
   bool restart_over_udp(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void on_response(const Transaction& transaction, Attempt& attempt, const sip::Message& response,
                    TimePoint now);
+  // For a failure that concerns only our repeat of the INVITE. It gets its ACK, and the attempt goes on.
+  void on_repeat_refused(const Transaction& transaction, Attempt& attempt, const sip::Message& failure,
+                         TimePoint now);
   void on_timer(const Transaction& transaction, Attempt& attempt, TimePoint now);
   // After a restart. It sends the request or its CANCEL again, which the next hop takes for a retransmission.
   void resume(const Transaction& transaction, Attempt& attempt, TimePoint now);
@@ -36,6 +39,7 @@ class ClientSide {
   void transmit(const Transaction& transaction, const Attempt& attempt, proxy::ClientTransaction::Send what);
   bool send_first_copy(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void send_first_cancel(const Transaction& transaction, Attempt& attempt, TimePoint now);
+  void acknowledge(const Transaction& transaction, const Attempt& attempt, const sip::Message& failure);
   void write_request(const Transaction& transaction, const Attempt& attempt);
   // Writes the ACK for `failure`, or a CANCEL if that is null.
   void write_ack_or_cancel(const Transaction& transaction, const Attempt& attempt,

@@ -7,6 +7,7 @@
 #include "dataplane/engine/proxy/edits.h"
 #include "dataplane/engine/proxy/route_set.h"
 #include "dataplane/engine/routing/pool.h"
+#include "parsers/sip/message.h"
 
 namespace sos::failover {
 
@@ -39,6 +40,11 @@ struct Forwarding {
   // The responses would reach another worker, which could not find the transaction.
   bool forbids_state = false;
   bool record_body = false;  // the call record needs the body as well as the headers
+
+  // How much of the end of the edited request its call record leaves out.
+  size_t unrecorded_size(const sip::Message& request) const {
+    return record_body || !edits.body_cuts.empty() ? 0 : request.body().size();
+  }
 };
 
 // What is the same in every copy of one request.

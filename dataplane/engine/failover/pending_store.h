@@ -6,6 +6,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -21,9 +22,15 @@ namespace sos::failover {
 enum class Part : uint8_t { progress, request, role, referrals, held_response, final_response };
 constexpr size_t part_count = static_cast<size_t>(Part::final_response) + 1;
 
+// What a request has been through since a process last lived with it for two seconds.
+struct Restarts {
+  uint32_t all = 0;
+  uint32_t suspicious = 0;  // the process ended while it was working on this very request
+};
+
 struct PendingSlot {
-  uint64_t home;     // the hash that chooses its worker
-  uint64_t resumes;  // how many processes in quick succession have taken it over
+  uint64_t home;  // the hash that chooses its worker
+  Restarts restarts;
   // For each part, its offset in the memory times 2^32 plus its size; 0 if it is absent.
   std::array<uint64_t, part_count> parts;
 
@@ -40,7 +47,10 @@ class PendingStore {
   // Returns nothing if all slots are in use.
   std::optional<uint32_t> take(uint64_t home);
   void free(uint32_t slot);
-  void set_resumes(uint32_t slot, uint8_t resumes) { slots_[slot].resumes = resumes; }
+  void set_restarts(uint32_t slot, Restarts restarts) {
+    slots_[slot].restarts = restarts;
+    std::atomic_signal_fence(std::memory_order_seq_cst);
+  }
   // The part becomes `head` followed by `tail`. Returns false, with nothing changed, if there is no room.
   bool put(uint32_t slot, Part part, std::string_view head, std::string_view tail = "");
   // The same, unless the part is `text` already. An empty text removes it.
@@ -49,6 +59,7 @@ class PendingStore {
   }
 
   size_t size() const { return slots_.size() - free_.size(); }
+  bool is_half_full() const { return 2 * size() > slots_.size() || 2 * arena_.used() > arena_.capacity(); }
   void prefault_memory() const;
 
  private:

@@ -15,6 +15,8 @@ constexpr Duration timer_c = config::Timers{}.ring;  // for a request without a 
 constexpr Duration attempt_grace = std::chrono::milliseconds(500);
 constexpr Duration search_grace = std::chrono::seconds(2);
 
+constexpr Duration long_ringing = std::chrono::seconds(20);
+
 // RFC 4320 4.2
 bool is_forbidden_timeout(const Transaction& transaction, uint16_t status) {
   return status == 408 && !transaction.is_invite();
@@ -183,11 +185,21 @@ void Race::check_ringing(Transaction& transaction, TimePoint now) {
   if (transaction.race.attempt_deadline > now) return client_.remind(transaction, attempt);
   // A member that only ignores our probes may yet answer, so it is not cancelled until another rings.
   if (now >= transaction.race.ring_deadline) {
+    count_if_rang_long(transaction, now);
     client_.cancel(transaction, attempt, now);
   } else {
     Blame::on_miss(transaction, attempt);
   }
   try_next(transaction, now);
+}
+
+// A member that has died unnoticed looks like one where nobody picks up. The operator must hear of either.
+void Race::count_if_rang_long(const Transaction& transaction, TimePoint now) {
+  const Attempt& attempt = *transaction.race.current;
+  const TimePoint first_rang = attempt.started + std::chrono::microseconds(attempt.timeline.progress);
+  if (transaction.is_emergency() &&
+      (now - first_rang >= long_ringing || now >= transaction.race.ring_deadline))
+    counters_.add(Counter::emergency_rang_in_vain);
 }
 
 void Race::answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed) {
@@ -288,6 +300,7 @@ void Race::cancel_attempts(Transaction& transaction, TimePoint now) {
   RaceProgress& race = transaction.race;
   if (race.current == nullptr) return terminate(transaction, now);
   blame_.on_abandoned(transaction, now);
+  if (race.state == RaceState::ringing) count_if_rang_long(transaction, now);
   race.state = RaceState::cancelling;
   cancel_all_but(transaction, nullptr, now);
   race.attempt_deadline = never;

@@ -59,6 +59,7 @@ class Race {
   void terminate(Transaction& transaction, TimePoint now);
 
   // The search.
+  void count_if_rang_long(const Transaction& transaction, TimePoint now);
   static void begin_search(Transaction& transaction, TimePoint now);
   void try_next(Transaction& transaction, TimePoint now);
   void follow(Transaction& transaction, TargetSource::Next next, TimePoint now);

@@ -42,7 +42,7 @@ enum class RaceEvent : uint8_t {
   dialog_used,  // the caller has sent the ACK of a 2xx, or a later message in the dialog
   callee_hung_up,
   bearer_refused,
-  stopping,  // the process is about to end, and the call came too late to be waited for
+  stopping,  // the process is about to end, and the search began too late to be waited for
 };
 
 enum class RaceAction : uint8_t {

@@ -82,7 +82,8 @@ void ServerSide::send(Transaction& transaction, uint16_t status, TimePoint now) 
                sent && (!makes_dialog || repeats_answer) ? out_.view() : "");
   transaction.withholds_trying = false;
   if (status < 200) return;
-  if (!makes_dialog && transaction.marks().new_call) transaction.user->on_ended(transaction.origin, now);
+  if (!makes_dialog && transaction.marks().new_call)
+    transaction.user->on_ended(transaction.origin, transaction.may_yet_be_answered(), now);
   transaction.server.on_final_response_sent(status, transaction.reply_to.is_stream(), now);
   if (repeats_answer) transaction.server.repeat_final_response(transaction.reply_to.is_stream(), now);
 }

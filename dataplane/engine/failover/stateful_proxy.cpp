@@ -1,5 +1,6 @@
 #include "dataplane/engine/failover/stateful_proxy.h"
 
+#include <algorithm>
 #include <atomic>
 #include "dataplane/engine/failover/outcome_of.h"
 #include "dataplane/engine/output/report.h"
@@ -11,12 +12,35 @@ namespace {
 using proxy::Incoming;
 using sip::Method;
 
-// A request that has been through this many restarts in quick succession may be their cause. At the next one
-// it is only answered, and at the one after that it is dropped unread.
-constexpr uint64_t most_resumes = 3;
+// A saved request may be what kills the process. Beyond the first limit it is only answered, and beyond the
+// second it is dropped unread. A fault need not show while the request is being worked on, so restarts that
+// are not suspicious count too.
+constexpr Restarts most_to_go_on{.all = 8, .suspicious = 1};
+constexpr Restarts most_to_answer{.all = 12, .suspicious = 2};
+
+bool is_within(Restarts restarts, Restarts limit) {
+  return restarts.all <= limit.all && restarts.suspicious <= limit.suspicious;
+}
+
+// A member that has restarted passes our repeated INVITE on as a new one, and the PSAP says 482 to that. The
+// first copy is still ringing there, and its responses still come on the same branch.
+bool refuses_only_the_repeat(const Attempt& attempt, uint16_t status) {
+  return status == 482 && attempt.repeated && attempt.is_live();
+}
+
+// True if a proxy has sent us this call on another branch too, and that may still be answered.
+bool is_second_copy(const Transaction& transaction, const TransactionTable& table,
+                    const proxy::LocalNode& node) {
+  if (node.side(transaction.origin.source) != Side::core) return false;
+  return std::ranges::any_of(table.of_call(transaction.origin.call), [&](uint64_t key) {
+    const Transaction& other = *table.find(key);
+    return &other != &transaction && other.marks().new_call && other.has_live_attempt();
+  });
+}
 
 // What a response means for the race. Call it before the attempt's client transaction has seen the response.
-std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt& attempt, uint16_t status) {
+std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt& attempt, uint16_t status,
+                                  const TransactionTable& table, const proxy::LocalNode& node) {
   if (status / 100 == 2) return RaceEvent::success;
   if (attempt.client.has_final_response()) return std::nullopt;  // a retransmission
   if (attempt.target.redirect_server)
@@ -28,9 +52,10 @@ std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt&
   }
   if (attempt.client.is_cancelled()) return RaceEvent::cancelled_failure;
   if (transaction.route == nullptr) return RaceEvent::final_failure;
-  // A member that has restarted passed our reminder on, and the PSAP is still ringing for the first copy.
-  if (status == 482 && attempt.reminders != 0) return std::nullopt;
-  if (status == 482) return RaceEvent::merged_request;
+  // For a second copy, failing over would take the call to a worse PSAP than the one that has it. The proxy
+  // before us waits for the first copy.
+  if (status == 482)
+    return is_second_copy(transaction, table, node) ? RaceEvent::final_failure : RaceEvent::merged_request;
   // A caller must not pay for our test of a member that is known to fail.
   const bool retryable =
       transaction.pool_of(attempt.target).failover_on.test(status) || (attempt.trial && status / 100 == 5);
@@ -73,8 +98,7 @@ bool StatefulProxy::forward(const Incoming& request, const Forwarding& forwardin
   proxy::write_request_line(request.message.method_text(), forwarding.request_uri, forwarding.hop_routes,
                             forwarding.route == nullptr, request_.clear(), routes_.clear());
   transaction->request.line_size = static_cast<uint32_t>(request_.size());
-  if (forwarding.edits.body_cuts.empty() && !forwarding.record_body)
-    transaction->request.unrecorded_size = static_cast<uint32_t>(request.message.body().size());
+  transaction->request.unrecorded_size = static_cast<uint32_t>(forwarding.unrecorded_size(request.message));
   write_request_rest(request, forwarding.edits, request_);
   if (!start(*transaction, forwarding, request.side == Side::access, request.now)) return false;
 
@@ -244,6 +268,7 @@ bool StatefulProxy::on_response(const Relayed& relayed) {
     return true;
   }
 
+  checkpoints_.mark_busy(*transaction);
   if (method == Method::cancel) {
     attempt->client.on_response_to_cancel(relayed.status());
   } else {
@@ -256,25 +281,15 @@ bool StatefulProxy::on_response(const Relayed& relayed) {
 void StatefulProxy::on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed) {
   const TimePoint now = relayed.response.now;
   const uint16_t status = relayed.status();
-  std::optional<RaceEvent> event = event_of(transaction, attempt, status);
-  // Failing over would take the call to a worse PSAP than the one that has it. The proxy before us waits for
-  // that.
-  if (event == RaceEvent::merged_request && is_second_copy(transaction)) event = RaceEvent::final_failure;
+  if (refuses_only_the_repeat(attempt, status))
+    return client_.on_repeat_refused(transaction, attempt, relayed.response.message, now);
+  const std::optional<RaceEvent> event = event_of(transaction, attempt, status, table_, node_);
   const bool tells_of_health =
       status > 100 && !attempt.client.is_cancelled() && !attempt.client.has_final_response();
   client_.on_response(transaction, attempt, relayed.response.message, now);
   if (tells_of_health) blame_.on_response(transaction, attempt, status, now);
   if (event == RaceEvent::trying && transaction.withholds_trying) server_.send_trying(transaction, now);
   if (event) race_.handle(transaction, {*event, now, &attempt, &relayed});
-}
-
-bool StatefulProxy::is_second_copy(const Transaction& transaction) const {
-  if (node_.side(transaction.origin.source) != Side::core) return false;
-  for (const uint64_t key : table_.of_call(transaction.origin.call)) {
-    const Transaction& other = *table_.find(key);
-    if (&other != &transaction && other.marks().new_call && other.has_live_attempt()) return true;
-  }
-  return false;
 }
 
 void StatefulProxy::on_lookup_result(uint64_t key, std::string_view referrals, TimePoint now) {
@@ -313,6 +328,7 @@ void StatefulProxy::on_unreachable(Transaction& transaction, Attempt& attempt, T
 
 void StatefulProxy::on_timer(TimePoint now) {
   while (Transaction* transaction = table_.due(now)) {
+    checkpoints_.mark_busy(*transaction);
     if (transaction->race.give_up_deadline <= now) {
       race_.handle(*transaction, {RaceEvent::give_up_timeout, now});
     } else if (transaction->race.attempt_deadline <= now) {
@@ -350,8 +366,8 @@ void StatefulProxy::stop(TimePoint signalled, TimePoint now) {
     Transaction* found = table_.find(key);
     if (found == nullptr) continue;  // it has made room for the response to an earlier one
     Transaction& transaction = *found;
-    if (transaction.received_at > signalled) race_.handle(transaction, {RaceEvent::stopping, now});
-    transaction.checkpoint.resumes = 0;  // it is not the cause of this stop
+    if (transaction.race.search_started > signalled) race_.handle(transaction, {RaceEvent::stopping, now});
+    transaction.checkpoint.restarts = {};  // it is not the cause of this stop
     reschedule(transaction, now);
     // A caller who has had no 100 retransmits, and its call gets a record from whoever receives that.
     if (!transaction.is_pending() || transaction.withholds_trying) continue;
@@ -365,20 +381,26 @@ void StatefulProxy::stop(TimePoint signalled, TimePoint now) {
 
 void StatefulProxy::resume(const EarlierStore& earlier, PendingSlot& slot,
                            std::span<TransactionUser* const> users, TimePoint now) {
-  const uint64_t resumes = ++slot.resumes;  // first of all, in case the request kills this process too
+  const Restarts restarts{slot.restarts.all + 1, slot.restarts.suspicious};
+  slot.restarts = {restarts.all,
+                   restarts.suspicious + 1};  // first of all, in case the request kills this process
   std::atomic_signal_fence(std::memory_order_seq_cst);
-  const auto parts = resumes <= most_resumes + 1 ? earlier.read(slot) : std::nullopt;
+  const auto parts = is_within(restarts, most_to_answer) ? earlier.read(slot) : std::nullopt;
   const Checkpoints::Loaded loaded = parts ? checkpoints_.load(*parts, users) : Checkpoints::Loaded{};
-  counters_.add(loaded.transaction != nullptr ? Counter::emergency_resumed : Counter::pending_not_resumed);
+  if (loaded.transaction == nullptr) counters_.add(Counter::pending_not_resumed);
+
   if (Transaction* transaction = loaded.transaction) {
-    transaction->checkpoint.resumes = static_cast<uint8_t>(resumes);
+    if (!transaction->is_settled()) counters_.add(Counter::emergency_resumed);
+    transaction->checkpoint.restarts = restarts;
     transaction->checkpoint.resumed_at = now;
     // By then the members have forgotten the request, and would take a retransmission for a new call.
     const bool is_stale = loaded.saved_at < now - proxy::transaction_timeout || loaded.saved_at > now;
     transaction->user->resume_pending(transaction->origin, transaction->route,
                                       (*parts)[static_cast<size_t>(Part::role)], now);
-    if (transaction->race.state == RaceState::given_up) transaction->user->on_ended(transaction->origin, now);
-    race_.resume(*transaction, is_stale || resumes > most_resumes || transaction->route == nullptr, now);
+    if (transaction->race.state == RaceState::given_up)
+      transaction->user->on_ended(transaction->origin, transaction->may_yet_be_answered(), now);
+    race_.resume(*transaction,
+                 is_stale || !is_within(restarts, most_to_go_on) || transaction->route == nullptr, now);
     reschedule(*transaction, now);
   }
   std::atomic_signal_fence(std::memory_order_seq_cst);

@@ -49,8 +49,8 @@ class StatefulProxy {
 
   // The number of emergency requests that no member has responded to above 100.
   size_t racing_count();
-  // Before a stop. A request that came after `signalled`, and that no member has taken, is given up. Each
-  // other pending one gets a record, which is replaced if a later process resumes it.
+  // Before a stop. A request whose search for a member began after `signalled`, and goes on, is given up.
+  // Each other pending one gets a record, which is replaced if a later process resumes it.
   void stop(TimePoint signalled, TimePoint now);
   // Takes over one request of an earlier process, and frees its slot there.
   void resume(const EarlierStore& earlier, PendingSlot& slot, std::span<TransactionUser* const> users,
@@ -67,8 +67,6 @@ class StatefulProxy {
   Transaction* create(const proxy::Incoming& request, const OwnHeaders& own, TransactionUser& user);
   // Stores request_ and starts the race. If there is no room, it destroys the transaction and returns false.
   bool start(Transaction& transaction, const Forwarding& forwarding, bool from_phone, TimePoint now);
-  // True if a proxy has sent us this call on another branch too, and that may still be answered.
-  bool is_second_copy(const Transaction& transaction) const;
   Transaction* find_despite_mismatch(const proxy::Incoming& request);
   void on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
   void on_unreachable(Transaction& transaction, Attempt& attempt, TimePoint now);

@@ -5,6 +5,7 @@
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/timer_heap.h"
 #include "dataplane/engine/failover/forwarding.h"
+#include "dataplane/engine/failover/pending_store.h"
 #include "dataplane/engine/failover/race_table.h"
 #include "dataplane/engine/failover/selection.h"
 #include "dataplane/engine/proxy/client_transaction.h"
@@ -25,7 +26,8 @@ struct Attempt {
   bool missed = false;    // it was silent, stalled after 100, could not be reached, or said 5xx
   bool blamed = false;    // that has been weighed against its member's health
   bool credited = false;  // it has counted in its member's favour
-  uint8_t reminders = 0;  // how often its INVITE has been repeated, while ringing, since `heard`
+  bool repeated = false;  // its INVITE was sent again while it rang, and it has not rung since
+  uint8_t reminders = 0;  // how often that was done since `heard`
   TimePoint heard;        // its latest response; unset if that came to an earlier process
   TimePoint udp_deadline = never;  // when it is sent again by UDP, if TCP has stayed silent
   TimePoint started;
@@ -73,11 +75,11 @@ struct Checkpoint {
   uint32_t slot = no_slot;  // in the PendingStore
   bool wanted = false;
   bool role_changed = true;  // so the role's part must be saved again
-  uint8_t resumes = 0;       // how many processes in quick succession have taken it over
+  Restarts restarts;
   TimePoint resumed_at;
 
   // A process that has lived this long with a request was not killed by it.
-  TimePoint probation_end() const { return resumes != 0 ? resumed_at + std::chrono::seconds(2) : never; }
+  TimePoint probation_end() const { return restarts.all != 0 ? resumed_at + std::chrono::seconds(2) : never; }
 };
 
 // Only the TargetSource writes this.
@@ -170,6 +172,14 @@ struct Transaction {
   bool has_live_attempt() const {
     return any_attempt([](const Attempt& attempt) { return attempt.is_live(); });
   }
+  bool may_yet_be_answered() const {
+    return is_invite() && any_attempt([](const Attempt& attempt) {
+             return !attempt.client.has_final_response() && !attempt.client.has_transport_error();
+           });
+  }
+  // The caller has its final response, and every attempt has ended.
+  bool is_settled() const { return is_acknowledged() && !may_yet_be_answered(); }
+
   TimePoint deadline() const {
     TimePoint next = std::min(
         {race.attempt_deadline, race.give_up_deadline, server.deadline(), checkpoint.probation_end()});

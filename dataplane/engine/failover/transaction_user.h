@@ -70,7 +70,7 @@ class TransactionUser {
   // The caller has sent CANCEL, or has repeated its INVITE on another flow.
   virtual void on_caller_heard(const Origin& /*origin*/, const proxy::Incoming& /*request*/) {}
   // The request has had a final response that makes no dialog.
-  virtual void on_ended(const Origin& origin, TimePoint now) = 0;
+  virtual void on_ended(const Origin& origin, bool may_yet_be_answered, TimePoint now) = 0;
 
   // Says who gets a pending request back after a restart.
   struct Owner {

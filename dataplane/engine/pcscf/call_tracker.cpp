@@ -53,7 +53,10 @@ void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
     // It may yet register from the same address, as the user that it claims to be.
     state.user = registrations_.user_digest(sip::uri_text_of(request.message.first(HeaderId::from)));
   }
-  if (state.user != 0) state.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
+  if (state.user != 0) {
+    state.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
+    state.device = Device::of(request.envelope.via, request.message);
+  }
   calls_.add(state, request.now + early_lifetime);
 }
 
@@ -74,7 +77,7 @@ void CallTracker::on_taken(const failover::Origin& origin, const Flow& member, c
 }
 
 void CallTracker::on_caller_heard(const failover::Origin& origin, const Incoming& request) {
-  if (Call* call = entry_of(origin)) on_heard(*call, request);
+  if (Call* call = entry_of(origin)) on_heard(*call, request, false);
 }
 
 // The entry stays for now, so that the failure can still follow the phone, and a late 2xx finds it.
@@ -122,12 +125,7 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
     return;
   }
   if (call->phase == Phase::answered) calls_.on_changed(*call, request.now + answered_lifetime);
-  if (from_phone) on_heard(*call, request);
-  // A response stays on its request's flow while that lives. A NAT that has given a new port has dropped the
-  // old.
-  if (refreshes_target && request.flow != call->phone && may_move(*call, request.flow))
-    move(*call, request.flow, call->is_gone || (!call->phone.is_stream() && !request.flow.is_stream()),
-         request.now);
+  if (from_phone) on_heard(*call, request, refreshes_target);
 }
 
 // The phone has moved in a call that has no entry: it was made at another node, or its entry was lost.
@@ -147,28 +145,36 @@ Call* CallTracker::adopt(const Incoming& request, const proxy::RouteToken& token
                      request.now + answered_lifetime);
 }
 
-// A request that refreshes no target moves the call only within its address, and only if the old flow is of
-// no more use: its connection has closed, the phone has repeated its INVITE elsewhere, or a NAT has changed
-// the port before the answer.
-void CallTracker::on_heard(Call& call, const Incoming& request) {
-  if (request.flow.remote.address != call.phone.remote.address || !may_move(call, request.flow)) return;
+// A request that refreshes the target moves the call to any flow. Any other moves it only within its address,
+// and only if the old flow is of no more use.
+void CallTracker::on_heard(Call& call, const Incoming& request, bool refreshes_target) {
+  const Flow& flow = request.flow;
+  if ((flow == call.phone && !call.is_gone) || !may_move(call, flow)) return;
+  if (!refreshes_target && flow.remote.address != call.phone.remote.address) return;
+
   const bool is_repeat = request.transaction == call.transaction && request.is(sip::Method::invite);
-  const bool has_rebound = call.phase == Phase::early && !call.phone.is_stream() &&
-                           !request.flow.is_stream() && request.reply_to == request.flow;
-  if (call.is_gone || (request.flow != call.phone && (is_repeat || has_rebound)))
-    move(call, request.flow, !is_repeat, request.now);
+  // A NAT that has given a new port has dropped the old. Without `rport`, the phone listens on neither.
+  const bool has_rebound = !call.phone.is_stream() && !flow.is_stream() && request.reply_to == flow;
+  // We hear of closed connections only from the address that the call began at.
+  const bool may_be_gone = call.phone.is_stream() && call.phone.remote.address != call.origin.remote.address;
+  if (!refreshes_target && !call.is_gone && !may_be_gone && !is_repeat &&
+      !(has_rebound && call.phase == Phase::early))
+    return;
+  // Responses stay on their request's flow while that lives. A repeated INVITE has moved its own already.
+  move(call, flow, !is_repeat && (call.is_gone || has_rebound), request.now);
 }
 
 // Several phones may share an address, and one user may have several phones. So a call whose flow may be
 // alive moves only for a registration of the very same phone, made in place of that flow.
-void CallTracker::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {
+void CallTracker::on_registered(const Binding& binding, const Device& device, TimePoint requested,
+                                TimePoint now) {
   calls_.for_each_from(binding.flow.remote.address, [&](Call& call) {
     const bool was_registered = call.contact != 0;
     const bool same_user = call.user == binding.user;
     const bool same_phone =
         was_registered ? same_user && (call.contact == binding.contact || call.sent_by == binding.sent_by)
                        : call.sent_by == binding.sent_by && (same_user || call.is_gone);
-    if (!same_phone && !(same_user && call.is_gone)) return;
+    if ((!same_phone && !(same_user && call.is_gone)) || call.device.differs_from(device)) return;
     // The 2xx for a REGISTER on a flow that the phone has left may come after that for its new flow.
     if (requested < call.register_requested) return;
     call.register_requested = requested;

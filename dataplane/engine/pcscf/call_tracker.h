@@ -32,7 +32,7 @@ class CallTracker {
   void on_dialog_request(const proxy::Incoming& request, const proxy::RouteToken& token);
 
   // `requested` is when the REGISTER came.
-  void on_registered(const Binding& binding, TimePoint requested, TimePoint now);
+  void on_registered(const Binding& binding, const Device& device, TimePoint requested, TimePoint now);
   void on_connection_closed(const Flow& flow, TimePoint now);
 
   Calls& calls() { return calls_; }
@@ -41,7 +41,7 @@ class CallTracker {
  private:
   Call* entry_of(const failover::Origin& origin) const;
   Call* adopt(const proxy::Incoming& request, const proxy::RouteToken& token);
-  void on_heard(Call& call, const proxy::Incoming& request);
+  void on_heard(Call& call, const proxy::Incoming& request, bool refreshes_target);
   void after_restart(Call* call, TimePoint now);
   void on_flow_lost(Call& call, TimePoint now);
   void move(Call& call, const Flow& to, bool with_responses, TimePoint now);

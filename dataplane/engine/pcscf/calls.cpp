@@ -11,7 +11,7 @@ using Phase = Call::Phase;
 template <class Archive, class State>
 void call_fields(Archive& archive, State& s) {
   archive(s.phase, s.emergency, s.external, s.has_member, s.is_gone, s.is_registered, s.call, s.transaction,
-          s.callee_tag, s.origin, s.phone, s.registered, s.member, s.user, s.contact, s.sent_by);
+          s.callee_tag, s.origin, s.phone, s.registered, s.member, s.user, s.contact, s.sent_by, s.device);
 }
 
 }  // namespace

@@ -10,6 +10,7 @@
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/timer_heap.h"
 #include "dataplane/engine/output/sink.h"
+#include "dataplane/engine/pcscf/device.h"
 #include "dataplane/engine/proxy/local_node.h"
 
 namespace sos::pcscf {
@@ -32,6 +33,7 @@ struct CallState {
   Flow member;                 // the next hop in the core
   // What a registration of the same phone is known by; see Binding. Each may be 0.
   uint64_t user = 0, contact = 0, sent_by = 0;
+  Device device;
 };
 
 struct Call : CallState {

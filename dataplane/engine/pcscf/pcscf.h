@@ -43,7 +43,9 @@ class Pcscf : public role::Role {
   void on_caller_heard(const failover::Origin& origin, const proxy::Incoming& request) override {
     tracker_.on_caller_heard(origin, request);
   }
-  void on_ended(const failover::Origin& origin, TimePoint now) override { tracker_.on_ended(origin, now); }
+  void on_ended(const failover::Origin& origin, bool /*may_yet_be_answered*/, TimePoint now) override {
+    tracker_.on_ended(origin, now);
+  }
   Owner owner_of(const failover::Origin& origin) const override {
     return {static_cast<uint8_t>(config::Role::pcscf), origin.source.remote.address.hash()};
   }

@@ -18,6 +18,7 @@ size_t ring_size(const Registrations& registrations, size_t share) {
 // The parameters of a Contact that decide which binding it is, and for how long.
 struct BindingParameters {
   std::optional<uint32_t> reg_id, expires;
+  std::string_view instance;
 };
 
 BindingParameters binding_parameters(std::string_view parameters) {
@@ -26,6 +27,7 @@ BindingParameters binding_parameters(std::string_view parameters) {
     const sip::Parameter parameter = sip::read_parameter<';'>(parameters, at);
     if (text::equals_any_case(parameter.name, "reg-id")) binding.reg_id = text::to_number(parameter.value);
     if (text::equals_any_case(parameter.name, "expires")) binding.expires = text::to_number(parameter.value);
+    if (text::equals_any_case(parameter.name, "+sip.instance")) binding.instance = parameter.value;
   }
   return binding;
 }
@@ -115,6 +117,7 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
     pending.remove_all = pending.remove_all || contact == "*";
     if (!uri || uri->host.empty()) continue;
     const BindingParameters binding = binding_parameters(address.parameters);
+    if (pending.contacts.empty()) pending.device = Device::of(request.envelope.via, binding.instance);
     pending.contacts.push({address_digest(*uri), binding.reg_id.value_or(0),
                            expiry_of(message, binding, default_expiry_s), sos && uri->has("sos")});
   }
@@ -200,7 +203,7 @@ TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const PendingR
   }
   registrations_.put(binding, {address_of_record, sip::uri_text_of(contact), identities.view(),
                                service_route.overflowed() ? "" : service_route.view(), gruus.view()});
-  calls_.on_registered(binding, pending.requested, response.now);
+  calls_.on_registered(binding, pending.device, pending.requested, response.now);
   return binding.expires;
 }
 

@@ -40,6 +40,7 @@ class RegisterWatcher {
     Binding binding;
     text::BoundedList<AskedContact, 4> contacts;
     std::optional<ipsec::Offer> offer;
+    Device device;
     TimePoint requested;
     bool remove_all = false;  // Contact: *
     bool in_use = false;

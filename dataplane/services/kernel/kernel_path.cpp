@@ -93,8 +93,10 @@ void KernelPath::to_kernel(const services::SendUdp& message, std::span<char> dat
   const Flow& flow = message.flow;
   const int error = send_on(udp_sockets_[flow.listener], flow.listener, flow.remote, datagram);
   if (error != ENETUNREACH && error != EHOSTUNREACH) return;
-  for (size_t worker = 0; worker < channels_.workers(); ++worker)
-    channels_.to_worker(worker).push(services::Unreachable{flow, message.urgent});
+  for (size_t worker = 0; worker < channels_.workers(); ++worker) {
+    if (!channels_.to_worker(worker).push(services::Unreachable{flow, message.urgent}))
+      counters_.add(Counter::dropped_ring_full);
+  }
 }
 
 void KernelPath::to_kernel(const services::SendEsp& message, std::span<char> packet) {

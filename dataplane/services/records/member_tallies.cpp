@@ -4,6 +4,7 @@
 #include <chrono>
 #include <string_view>
 
+#include "dataplane/engine/ecscf/headers.h"
 #include "parsers/sip/message.h"
 #include "parsers/sip/name_address.h"
 
@@ -39,22 +40,13 @@ Verdict verdict_on(const output::AttemptOutcome& attempt, const output::Outcome&
   return attempt.missed || caller_gave_up ? Verdict::missed : Verdict::neither;
 }
 
-// Callers differ by their source address. At an E-CSCF that is the P-CSCF's, so there they differ by asserted
-// identity, else by the address in the bottom Via.
+// Callers differ by their source address. At an E-CSCF that is the P-CSCF's, so there the request must tell.
 std::string caller_of(const output::Outcome& outcome) {
   if (outcome.located.source == output::Located::Source::not_sought)
     return outcome.phone.remote.address.subscriber().to_string();
   sip::Message request;
   request.parse(outcome.request);
-  std::string_view caller = sip::uri_text_of(request.values(sip::HeaderId::p_asserted_identity).next());
-  if (caller.empty()) {
-    auto vias = request.values(sip::HeaderId::via);
-    for (std::string_view via = vias.next(); !via.empty(); via = vias.next()) {
-      const size_t parameters = std::min(via.find(';'), via.size());
-      caller = sip::find_parameter(via.substr(parameters), "received").value_or(via.substr(0, parameters));
-    }
-  }
-  return std::string(caller.substr(0, 256));
+  return std::string(ecscf::caller_named_in(request).substr(0, 256));
 }
 
 }  // namespace

@@ -32,9 +32,13 @@ std::string_view contents(evbuffer* buffer) {
 
 }  // namespace
 
-Connection::Connection(Shared& shared, const Flow& flow, system::Descriptor socket, ssl_st* tls,
+Connection::Connection(Shared& shared, const Flow& flow, Side side, system::Descriptor socket, ssl_st* tls,
                        bool outgoing)
-    : shared_(shared), flow_(flow), outgoing_(outgoing), established_(!outgoing && tls == nullptr) {
+    : shared_(shared),
+      flow_(flow),
+      outgoing_(outgoing),
+      established_(!outgoing && tls == nullptr),
+      is_trunk_(side == Side::core) {
   if (tls != nullptr) {
     const auto state = outgoing ? BUFFEREVENT_SSL_CONNECTING : BUFFEREVENT_SSL_ACCEPTING;
     events_ = bufferevent_openssl_socket_new(shared.loop, socket.get(), tls, state,
@@ -89,6 +93,7 @@ void Connection::read() {
   evbuffer* input = bufferevent_get_input(events_);
   while (!closing_) {
     const std::string_view bytes = contents(input);
+    const sip::Framer before = framer_;  // for a frame that must be found again later
     const sip::Frame frame = next_frame(bytes);
     if (frame.kind == Kind::incomplete) {
       if (!bytes.empty() && deadline_ == never) deadline_ = Clock::now() + shared_.message_timeout;
@@ -98,13 +103,16 @@ void Connection::read() {
     if (frame.kind == Kind::ping) {
       shared_.counters.add(Counter::keep_alives);
       send("\r\n", false, max_buffered);
+    } else if (frame.kind == Kind::junk) {
+      shared_.counters.add(Counter::stream_junk_skipped);
     } else if (frame.kind != Kind::padding &&
                !shared_.owner.on_message(*this, bytes.substr(0, frame.size), shared_.parser)) {
+      framer_ = before;
       bufferevent_disable(events_, EV_READ);
       break;
     }
     evbuffer_drain(input, frame.size);
-    if (frame.kind == Kind::too_large || frame.kind == Kind::unframeable) {
+    if (is_last(frame)) {
       shared_.counters.add(Counter::connections_unframeable);
       give_up_framing();
     }
@@ -114,23 +122,20 @@ void Connection::read() {
 }
 
 sip::Frame Connection::next_frame(std::string_view bytes) {
-  const auto first_line = [](std::string_view text) { return text::before<'\n'>(text); };
-  if (forgives_junk_ && !bytes.empty() && text::is_visible(bytes.front())) {
-    const std::string_view line = first_line(bytes);
-    if (line.size() < bytes.size() && !sip::looks_like_start_line(line)) {
-      shared_.counters.add(Counter::stream_lines_skipped);
-      framer_ = {};
-      return {Kind::padding, line.size() + 1};
-    }
-  }
   sip::Frame frame = framer_.next(bytes, shared_.parser);
   // Content-Length is required on a stream. If it is missing all the same, the body is what came with the
   // head.
   const sip::Message& message = shared_.parser;
   if (frame.kind == Kind::message && !message.has(sip::HeaderId::content_length) &&
-      message.has(sip::HeaderId::content_type) && !sip::looks_like_start_line(first_line(message.body())))
+      message.has(sip::HeaderId::content_type) &&
+      !sip::looks_like_start_line(text::before<'\n'>(message.body())))
     frame.size = message.bytes().size();
   return frame;
+}
+
+// A phone is not left to send the rest of a message that we refuse. But one message must not cost a trunk.
+bool Connection::is_last(const sip::Frame& frame) const {
+  return frame.is_last || (frame.kind == Kind::too_large && !is_trunk_);
 }
 
 void Connection::give_up_framing() {
@@ -143,10 +148,10 @@ bool Connection::expire() {
   if (closing_ || (outgoing_ && !established_)) return true;
   const std::string_view bytes = contents(bufferevent_get_input(events_));
   const bool answerable = is_incomplete_request(bytes);
-  if (forgives_junk_ && !answerable) {
-    shared_.counters.add(Counter::stream_lines_skipped);
+  if (framer_.has_found_message() && !answerable) {
+    shared_.counters.add(Counter::stream_junk_skipped);
     evbuffer_drain(bufferevent_get_input(events_), bytes.size());
-    framer_ = {};
+    framer_.forget_input();
     deadline_ = never;
     return false;
   }
@@ -158,7 +163,11 @@ bool Connection::expire() {
 }
 
 bool Connection::is_incomplete_request(std::string_view bytes) {
-  return sip::is_incomplete(shared_.parser.parse(bytes)) && shared_.parser.is_request();
+  const bool is_incomplete = sip::is_incomplete(shared_.parser.parse(bytes));
+  // If its lines end in CR alone, the parser sees no start line. The engine repairs that.
+  const bool lacks_line_feeds =
+      bytes.find('\n') == std::string_view::npos && bytes.find("\r\r") != std::string_view::npos;
+  return is_incomplete && (shared_.parser.is_request() || lacks_line_feeds);
 }
 
 void Connection::take_unread(const TakeUnread& take) {
@@ -169,10 +178,10 @@ void Connection::take_unread(const TakeUnread& take) {
       if (is_incomplete_request(bytes)) take(bytes, shared_.parser, false);
       return;
     }
-    if (frame.kind != Kind::ping && frame.kind != Kind::padding)
+    if (frame.kind != Kind::ping && frame.kind != Kind::padding && frame.kind != Kind::junk)
       take(bytes.substr(0, frame.size), shared_.parser, true);
     bytes.remove_prefix(frame.size);
-    closing_ = frame.kind == Kind::too_large || frame.kind == Kind::unframeable;
+    closing_ = is_last(frame);
   }
 }
 

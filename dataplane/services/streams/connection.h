@@ -41,16 +41,14 @@ class Connection {
   };
 
   // Takes `socket`, and `tls` unless it is null. An `outgoing` socket is still connecting.
-  Connection(Shared& shared, const Flow& flow, system::Descriptor socket, ssl_st* tls, bool outgoing);
+  Connection(Shared& shared, const Flow& flow, Side side, system::Descriptor socket, ssl_st* tls,
+             bool outgoing);
   ~Connection();
   bool is_usable() const { return events_ != nullptr; }
 
   // Returns false, and drops the message, if more than `backlog` bytes of the same urgency would be waiting.
   bool send(std::string_view message, bool urgent, size_t backlog);
   void resume();
-  // From now on, bytes between messages that are not SIP are skipped, and do not close the connection. They
-  // are usually the rest of a message whose Content-Length was too small.
-  void forgive_junk() { forgives_junk_ = true; }
 
   const Flow& flow() const { return flow_; }
   bool is_outgoing() const { return outgoing_; }
@@ -69,6 +67,7 @@ class Connection {
  private:
   void read();
   sip::Frame next_frame(std::string_view bytes);
+  bool is_last(const sip::Frame& frame) const;
   bool is_incomplete_request(std::string_view bytes);
   void give_up_framing();
   void flush();
@@ -82,7 +81,7 @@ class Connection {
   TimePoint deadline_ = never;
   bool outgoing_;
   bool established_;
-  bool forgives_junk_ = false;
+  bool is_trunk_;  // it is in the core, and so carries the calls of many phones
   // While closing, the connection discards its input, and stays open briefly so that our response gets out.
   bool closing_ = false;
 };

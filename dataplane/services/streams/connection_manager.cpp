@@ -118,7 +118,6 @@ void ConnectionManager::resume(const Flow& flow) {
 void ConnectionManager::note_emergency(const Flow& flow, const sip::Message& message) {
   Entry& entry = *table_.find(flow);
   if (entry.access) entry.emergency_use.on_received(message, Clock::now());
-  entry.connection->forgive_junk();
 }
 
 void ConnectionManager::maintain() {
@@ -202,7 +201,7 @@ ConnectionManager::Entry* ConnectionManager::add(const Flow& flow, system::Descr
     tls = tls_.new_server(side);
   }
   if (flow.transport == Transport::tls && tls == nullptr) return nullptr;
-  auto connection = std::make_unique<Connection>(shared_, flow, std::move(socket), tls, outgoing);
+  auto connection = std::make_unique<Connection>(shared_, flow, side, std::move(socket), tls, outgoing);
   if (!connection->is_usable()) return nullptr;
   Entry& entry = table_.add(std::move(connection), side == Side::access, Clock::now());
   size_ = table_.size();

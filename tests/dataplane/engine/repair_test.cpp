@@ -153,5 +153,13 @@ TEST(Repair, ACellOfNoCountryIsUnknownAndNotAbroad) {
   }
 }
 
+TEST(Repair, ARequestThatOurHeadersWouldMakeUnreadableIsRedirected) {
+  for (const auto& [count, summary] : {std::pair{980, "INVITE>11 100>phone"}, {1010, "380>phone"}}) {
+    Request invite;
+    for (int line = 0; line < count; ++line) invite.headers += "X: y\n";
+    EXPECT_EQ(Router().receive(invite).summary(), summary);
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::repair

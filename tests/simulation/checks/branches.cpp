@@ -19,11 +19,7 @@ Finding check_branches(const Story& story) {
     if (leg->last < 200 || leg->ended > std::max(story.front().ended, heard->second) + longest_ringing)
       return {fmt::format("was left ringing at .{}", leg->member), limit};
     if (leg->last < 300 || leg->acknowledged) continue;
-    // A call that has ended is not saved, so a new process cannot repeat an ACK that was lost.
-    const bool is_forgotten =
-        passage.failed.contains(leg->request->via) && leg->node->restarts({leg->ended, leg->ended + 32s}) > 0;
-    return {fmt::format("left the {} of .{} without an ACK", leg->last, leg->member),
-            is_forgotten ? Limit::restart_after_failure : limit};
+    return {fmt::format("left the {} of .{} without an ACK", leg->last, leg->member), limit};
   }
   return {};
 }

@@ -65,8 +65,6 @@ bool was_outrun(const Story& story, const Leg& leg) {
 
 Limit limit_of(const Story& story, bool outrun) {
   if (outrun) return Limit::outrun;
-  if (story.any_passage([](const Passage& each) { return each.node->has_crash_loop(each.setup()); }))
-    return Limit::crash_loop;
   return limit_if(story.met_full_table(), Limit::full_table);
 }
 

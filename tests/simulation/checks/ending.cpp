@@ -32,7 +32,7 @@ Finding no_final_response(const Story& story) {
     // A full table may take the transaction that repeats the response.
     const auto full = front.node->full_at.lower_bound(front.began);
     if (full != front.node->full_at.end() && *full < front.ended + 32s) return {complaint, Limit::full_table};
-    if (front.node->has_crash_loop(front.setup())) return {complaint, Limit::crash_loop};
+
     return {complaint, obstacle(story, {milliseconds::max(), milliseconds::max()})};
   }
   // Without a transaction the router cannot act on silence, but it must pass on whatever a member says.

@@ -35,12 +35,6 @@ std::string fault_of(const Record& record, const Seen& seen, const Passage& pass
   return "";
 }
 
-// A call is not saved once each of its branches has failed, though a 2xx may still follow.
-bool is_answered_after_failure(const Passage& passage) {
-  return passage.answered && passage.final_status >= 300 && passage.failed.size() == passage.heard.size() &&
-         passage.node->restarts({passage.ended, *passage.answered}) > 0;
-}
-
 }  // namespace
 
 Finding check_records(const Story& story) {
@@ -58,9 +52,7 @@ Finding check_records(const Story& story) {
     const Seen seen = number == host::front ? Seen{story.status(), story.caller.answered}
                                             : Seen{passage.final_status, passage.answered.has_value()};
     const std::string fault = fault_of(passage.records.front(), seen, passage);
-    if (fault.empty()) continue;
-    if (passage.node->has_crash_loop(passage.setup())) return {fault + where, Limit::crash_loop};
-    return {fault + where, is_answered_after_failure(passage) ? Limit::restart_after_failure : limit};
+    if (!fault.empty()) return {fault + where, limit};
   }
   return {};
 }

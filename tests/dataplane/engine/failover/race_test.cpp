@@ -226,5 +226,67 @@ TEST(Answer, ThePsapsByeEndsTheRepeatsAndThePhonesResponseTellsWhetherItKnewTheC
   }
 }
 
+// The member rings, restarts, and passes our repeated INVITE on to the PSAP as a new one.
+struct RefusedRepeat {
+  explicit RefusedRepeat(bool we_restart) {
+    sent = router.receive(request).at(0);
+    router.answer(sent, 180);
+    router.wait(1s);
+    if (!we_restart) router.probe_answers["10.60.0.11"] = 0;
+    router.wait(2s);
+    router.probe_answers.clear();
+    EXPECT_FALSE((we_restart ? router.crash() : router.wait(2s)).only("INVITE").empty());
+    router.answer(sent, 100);
+    EXPECT_EQ(router.answer(sent, 482).summary(), "ACK>11");
+    EXPECT_EQ(router.answer(sent, 482).summary(), "ACK>11");
+  }
+  Router router;
+  Request request{.uri = "urn:service:sos"};
+  Sent sent;
+};
+
+TEST(Race, A482ToOurRepeatLeavesTheRingingAttemptAsItIs) {
+  for (const bool we_restart : {false, true}) {
+    for (const int status : {200, 486}) {
+      RefusedRepeat call(we_restart);
+      EXPECT_EQ(call.router.answer(call.sent, status).back().status(), status);
+      EXPECT_EQ(call.router.outcomes.at(0)["attempts"].items().at(0)["status"].integer(), status);
+    }
+    RefusedRepeat call(we_restart);
+    EXPECT_EQ(call.router.receive(call.request.as("CANCEL")).summary(), "200>phone CANCEL>11");
+  }
+}
+
+TEST(Race, AMemberThatIgnoresProbesIsNotLeftRightAfterItRingsAgain) {
+  Router router;
+  router.wait(2s);
+  const Sent sent = router.receive(Request{}).at(0);
+  router.probe_answers["10.60.0.11"] = 0;
+  for (int repeat = 0; repeat < 5; ++repeat) {
+    EXPECT_EQ(router.answer(sent, 180).summary(), "180>phone");
+    EXPECT_EQ(router.wait(4s).summary(), "");
+  }
+  EXPECT_EQ(router.wait(2s).at(0).flow, flow("10.60.0.12"));
+}
+
+TEST(Race, ACallThatRingsForLongWithoutAnAnswerIsCounted) {
+  for (const auto& [patience, count] : {std::pair{19s, 0}, {21s, 1}, {301s, 1}}) {
+    Router router;
+    router.answer(router.receive(Request{}).at(0), 180);
+    router.wait(patience);
+    router.receive(Request{}.as("CANCEL"));
+    EXPECT_EQ(router.count(Counter::emergency_rang_in_vain), count);
+  }
+}
+
+TEST(Race, AnEcscfCanReleaseACallWhose200CrossedItsCancel) {
+  Router router(as_ecscf());
+  const Sent sent = router.receive(from_pcscf()).at(0);
+  router.answer(sent, 100);
+  ASSERT_FALSE(router.wait(10s).only("480").empty());
+  EXPECT_EQ(router.answer(sent, 200, "Contact: <sip:agent@10.60.0.99>\n").at(0).status(), 200);
+  EXPECT_EQ(router.engine().release("call-1", router.now()), engine::Engine::Intervention::done);
+}
+
 }  // namespace
 }  // namespace sos::test::race

@@ -78,7 +78,7 @@ TEST(Resume, AFinalResponseThatMayNotHaveLeftIsSentAgainWithoutASecondRecord) {
     ASSERT_EQ(resumed.size(), 1);
     EXPECT_EQ(resumed[0].text, final_response.text);
     router.receive(status == 200 ? in_dialog(invite, final_response, "ACK") : invite.ack_for(final_response));
-    EXPECT_EQ(router.engine().pending().size(), 0);
+    EXPECT_EQ(router.engine().pending().size(), status == 200 ? 0 : 1);  // a failure may be repeated
     EXPECT_EQ(router.crash().summary(), "");
     EXPECT_EQ(router.outcomes.size(), 1);
     EXPECT_EQ(router.confirmations.size(), status == 200 ? 1 : 0);
@@ -135,13 +135,69 @@ TEST(Resume, AfterALongOutageTheCallIsRedirectedAndNotPutThrough) {
   EXPECT_EQ(router.crash(33s).summary(), "380>phone CANCEL>11");
 }
 
-TEST(Resume, ARequestThatMayCauseTheCrashesIsAnsweredAndThenDropped) {
+TEST(Resume, ARequestThatKillsTheProcessIsAnsweredAndCostsNoOtherCall) {
+  Router router;
+  router.receive(router.new_call("urn:service:sos.fire"));
+  const Sent innocent = router.call_from_another_phone();
+  router.poison = "INVITE urn:service:sos.fire";
+  for (int crash = 0; crash < 2; ++crash) EXPECT_THROW(router.crash(), std::runtime_error);
+  EXPECT_EQ(router.crash().summary(), "380>phone INVITE>11");
+  EXPECT_EQ(router.answer(innocent, 200).at(0).status(), 200);
+}
+
+TEST(Resume, SoIsOneThatKillsItOnlyWhenItsTimerFires) {
   Router router;
   router.receive(Request{});
-  for (int crash = 0; crash < 3; ++crash) EXPECT_EQ(router.crash().summary(), "INVITE>11");
+  for (int crash = 0; crash < 2; ++crash) {
+    EXPECT_EQ(router.crash().summary(), "INVITE>11");
+    router.poison = "INVITE";
+    EXPECT_THROW(router.wait(200ms), std::runtime_error);
+    router.poison = "";
+  }
   EXPECT_EQ(router.crash().summary(), "380>phone");
+}
+
+TEST(Resume, ARequestWhoseAnswerKillsTheProcessTooIsDropped) {
+  Router router;
+  router.receive(Request{});
+  for (const char* poison : {"INVITE", "INVITE", "SIP/2.0 380"}) {
+    router.poison = poison;
+    EXPECT_THROW(router.crash(), std::runtime_error);
+  }
   EXPECT_EQ(router.crash().summary(), "");
   EXPECT_EQ(router.count(Counter::pending_not_resumed), 1);
+}
+
+TEST(Resume, CrashesWithNoKnownCauseEndACallOnlyAfterEight) {
+  Router router;
+  router.receive(Request{});
+  for (int crash = 0; crash < 8; ++crash) EXPECT_EQ(router.crash().summary(), "INVITE>11");
+  for (int crash = 0; crash < 4; ++crash) EXPECT_EQ(router.crash().back().status(), 380);
+  EXPECT_EQ(router.crash().summary(), "");
+  EXPECT_EQ(router.outcomes.size(), 1);
+  EXPECT_EQ(router.count(Counter::pending_not_resumed), 1);
+}
+
+TEST(Resume, AMemberThatSpeaksAgainAfterItsFailureIsStillHeard) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  router.receive(Request{}.ack_for(router.answer(sent, 500).back()));
+  EXPECT_EQ(router.crash(1s).summary(), "");
+  EXPECT_EQ(router.count(Counter::emergency_resumed), 0);
+  EXPECT_EQ(router.answer(sent, 500).summary(), "ACK>11");
+  EXPECT_EQ(router.answer(sent, 200).summary(), "200>phone");
+  EXPECT_TRUE(router.outcomes.back()["late_answer"].is_true());
+}
+
+TEST(Resume, ACallWhoseRingingMemberFailsDuringAStopIsRedirected) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  router.answer(sent, 180);
+  const TimePoint signalled = router.now();
+  router.wait(4s);
+  router.answer(router.answer(sent, 503).back(), 100);
+  router.engine().stop(signalled, router.now());
+  EXPECT_EQ(router.wait(0s).summary(), "380>phone CANCEL>12");
 }
 
 TEST(Resume, ACallGoesOnWhenTheConfigHasLostItsMember) {

@@ -77,6 +77,59 @@ TEST(Calls, AnotherUserBehindTheSameAddressDoesNotGetTheCall) {
   EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41000"));
 }
 
+TEST(Calls, NorDoesAnotherPhoneOfTheSameUser) {
+  Router router;
+  router.register_phone({.from = tcp("41000"), .via = tcp_via});
+  const Sent sent = ring_over(router, tcp("41000"));
+  router.close(tcp("41000"));
+  router.register_phone({.contact = "<sip:alice@192.168.1.3>", .via = "SIP/2.0/UDP 192.168.1.3;rport"});
+  router.register_phone({.from = tcp("41001"), .via = tcp_via});
+  EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41001"));
+}
+
+TEST(Calls, PhonesWithTheSameAddressBehindTheirNatsDifferByTheirInstance) {
+  const auto contact = [](const std::string& id) {
+    return "<sip:a@192.0.0.4>;+sip.instance=\"<urn:uuid:" + id + ">\"";
+  };
+  for (const std::string registering : {"caller", "neighbour"}) {
+    Router router;
+    const Request invite{.headers = "Contact: " + contact("caller") + "\n", .via = tcp_via};
+    const Sent sent = router.receive(invite, tcp("41000")).at(0);
+    router.close(tcp("41000"));
+    router.register_phone({.contact = contact(registering), .from = tcp("41001"), .via = tcp_via});
+    EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp(registering == "caller" ? "41001" : "41000"));
+  }
+}
+
+TEST(Calls, AMoveOutlastsARestartWhileAnAttemptIsStillSilent) {
+  Router router;
+  router.receive(Request{});
+  const Sent sent = router.wait(500ms).back();
+  const Sent ok = router.answer(sent, 200).at(0);
+  router.receive(in_dialog({}, ok, "ACK"));
+  router.receive(in_dialog({}, ok, "UPDATE"), flow("10.45.0.7:40001"));
+  router.crash(1s);
+  EXPECT_EQ(bye_goes_to(router, sent), flow("10.45.0.7:40001"));
+}
+
+TEST(Calls, WithoutRportThe200GoesToTheViasPortWhereverAnUpdateCameFrom) {
+  Router router;
+  const Request invite{.via = "SIP/2.0/UDP 10.45.0.7:5060"};
+  const Sent sent = router.receive(invite, flow("10.45.0.7:40001")).at(0);
+  router.receive(in_dialog(invite, router.answer(sent, 183).at(0), "UPDATE"), flow("10.45.0.7:40002"));
+  EXPECT_EQ(router.answer(sent, 200).at(0).flow, flow("10.45.0.7:5060"));
+}
+
+TEST(Calls, ACallThatHasANewAddressFollowsAReconnectThere) {
+  Router router("{}", {64, 4, 64}, 3);
+  const Request invite{.via = tcp_via};
+  const Sent sent = ring_over(router, tcp("41000"));
+  const Sent ok = router.answer(sent, 200).at(0);
+  router.receive(in_dialog(invite, ok, "UPDATE"), flow("10.45.0.8:41001", Transport::tcp));
+  router.receive(in_dialog(invite, ok, "INFO"), flow("10.45.0.8:41002", Transport::tcp));
+  EXPECT_EQ(bye_goes_to(router, sent), flow("10.45.0.8:41002", Transport::tcp));
+}
+
 TEST(Calls, ACallOverTlsDoesNotMoveToAnUnprotectedFlow) {
   Router router;
   const Flow secure = flow("10.45.0.7:41000", Transport::tls);
