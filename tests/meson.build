@@ -47,6 +47,7 @@ fuzz_targets = static_library(
     'fuzz/control_protocol.cpp',
     'fuzz/imports.cpp',
     'fuzz/packets.cpp',
+    'fuzz/pending_calls.cpp',
     'fuzz/protected_phone.cpp',
     'fuzz/record_files.cpp',
     'fuzz/sip_messages.cpp',

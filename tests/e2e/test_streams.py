@@ -191,7 +191,7 @@ def test_an_invite_is_found_behind_stray_bytes_or_with_carriage_returns_alone(ne
 
 
 def test_no_callers_request_costs_the_trunk_that_all_calls_share(network):
-    psap = Peer.connect(network.core, "10.60.0.11")
+    psap = Peer.connect(network.core, "10.60.0.12")
     node = Node(network).start(ecscf_routing())
     pcscf = Peer.connect(network.core, "10.60.0.20", tcp=True)
 

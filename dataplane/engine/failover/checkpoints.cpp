@@ -53,6 +53,13 @@ constexpr uint8_t byte(Enum value) {
   return static_cast<uint8_t>(value);
 }
 
+// Such times can be added and subtracted without overflow.
+bool are_plausible(std::initializer_list<TimePoint> times) {
+  return std::ranges::all_of(times, [](TimePoint time) {
+    return time >= TimePoint{} && time.time_since_epoch() < Duration::max() / 4;
+  });
+}
+
 uint64_t id_of(const Member* member) { return member != nullptr ? member->id : 0; }
 
 uint8_t takes_probes(const Member* member) {
@@ -227,7 +234,8 @@ Checkpoints::Loaded Checkpoints::load(const EarlierStore::Parts& parts,
   const std::string_view bytes = unpacker.rest();
   const size_t other_sizes =
       size_t{saved.line_size} + saved.unrecorded_size + saved.role_text_size + saved.routes_size;
-  if (!unpacker.is_whole() || saved.user >= users.size() || (!bytes.empty() && other_sizes > bytes.size()) ||
+  if (!unpacker.is_whole() || !are_plausible({saved.received_at}) || saved.user >= users.size() ||
+      (!bytes.empty() && other_sizes > bytes.size()) ||
       saved.located_by > byte(output::Located::Source::cell) || !node_.listeners.can_carry(saved.source) ||
       !node_.listeners.can_carry(saved.reply_to) || table_.find(saved.transaction) != nullptr)
     return {};
@@ -273,8 +281,10 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
   SavedProgress saved{};
   tables::Unpacker unpacker(bytes);
   unpacker(saved);
-  if (!unpacker.is_whole() || saved.race_state >= race_state_count ||
-      saved.race_state == byte(RaceState::relaying) || saved.server_state > byte(ServerState::accepted) ||
+  if (!unpacker.is_whole() ||
+      !are_plausible({saved.search_started, saved.ring_deadline, saved.lookup_deadline}) ||
+      saved.race_state >= race_state_count || saved.race_state == byte(RaceState::relaying) ||
+      saved.server_state > byte(ServerState::accepted) ||
       saved.result > byte(output::Outcome::Result::cancelled) || !node_.listeners.can_carry(saved.reply_to) ||
       unpacker.rest().size() != saved.attempts * sizeof(SavedAttempt))
     return false;
@@ -308,7 +318,9 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
 bool Checkpoints::read_attempt(Transaction& transaction, tables::Unpacker& unpacker) {
   SavedAttempt saved{};
   unpacker(saved);
-  Attempt* attempt = node_.listeners.can_carry(saved.flow) ? table_.add_attempt(transaction) : nullptr;
+  Attempt* attempt = are_plausible({saved.started}) && node_.listeners.can_carry(saved.flow)
+                         ? table_.add_attempt(transaction)
+                         : nullptr;
   if (attempt == nullptr) return false;
   attempt->target = {.flow = saved.flow,
                      .attempt = saved.number,

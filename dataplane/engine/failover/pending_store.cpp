@@ -83,7 +83,8 @@ void PendingStore::free(uint32_t slot) {
   free_.push_back(slot);
 }
 
-bool PendingStore::put(uint32_t slot, Part part, std::string_view head, std::string_view tail) {
+[[gnu::flatten]] bool PendingStore::put(uint32_t slot, Part part, std::string_view head,
+                                        std::string_view tail) {
   const size_t size = head.size() + tail.size();
   const std::span<char> bytes = arena_.allocate(size + checksum_size);
   if (bytes.empty()) return false;

@@ -124,7 +124,7 @@ void write_edited(const Message& message, const Edits& edits, sip::HeaderSet own
   size_t run = message.start_line().size();
   for (const Header& header : message.headers()) {
     if (!touched.has(header.id)) continue;
-    out << text::slice(bytes, run, header.begin);
+    if (run != header.begin) out << text::slice(bytes, run, header.begin);
     run = header.end;
     if (own.has(header.id)) {
       write_own(header);
@@ -217,7 +217,7 @@ void write_reply(const ReplyBasis& basis, const Reply& reply, MessageBuffer& out
 
 bool is_our_tag(std::string_view to_tag, uint64_t tag) {
   text::Buffer<16> ours;
-  return to_tag == ours.hex(tag).view();
+  return to_tag.size() == 16 && to_tag == ours.hex(tag).view();
 }
 
 }  // namespace sos::proxy
