@@ -26,6 +26,7 @@ parsers_library = static_library(
     'sip/line_scan.cpp',
     'sip/message.cpp',
     'sip/network.cpp',
+    'sip/oversized.cpp',
     'sip/security.cpp',
     'sip/service_urn.cpp',
     'sip/uri.cpp',

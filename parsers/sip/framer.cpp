@@ -17,22 +17,6 @@ std::string_view head_of(std::string_view input) {
   return "";
 }
 
-// For a head that has more lines than a Message indexes.
-std::optional<uint32_t> content_length_in(std::string_view head) {
-  std::optional<uint32_t> found;
-  for (std::string_view rest = head; !rest.empty();) {
-    const std::string_view line = text::before<'\n'>(rest);
-    rest = text::from(rest, line.size() + 1);
-    const std::string_view name = text::before<':', ' ', '\t'>(line);
-    if (!text::equals_any_case(name, "Content-Length") && !text::equals_any_case(name, "l")) continue;
-    const auto length =
-        text::to_number(text::trim(text::from(line, text::find_any<':'>(line) + 1)), INT32_MAX);
-    if (!length || (found && found != length)) return std::nullopt;
-    found = length;
-  }
-  return found;
-}
-
 // The position of a start line at the end of `line`, for a message with this method in its CSeq.
 std::optional<size_t> start_line_in(std::string_view line, std::string_view method) {
   if (const size_t at = line.find("SIP/2.0 ");
@@ -81,10 +65,7 @@ bool Framer::head_is_complete(std::string_view input) {
 }
 
 Frame Framer::next(std::string_view input, Message& message) {
-  if (const auto skipped = static_cast<uint32_t>(std::min<size_t>(to_skip_, input.size())); skipped > 0) {
-    to_skip_ -= skipped;
-    return {Frame::Kind::padding, skipped};
-  }
+  if (is_skipping() && !input.empty()) return skip(Frame::Kind::padding, input);
   if (input.empty() || input == "\r") return {Frame::Kind::incomplete};
   if (input.starts_with("\r\n")) {
     half_ping_ = !half_ping_;
@@ -108,7 +89,7 @@ Frame Framer::frame_of_head(std::string_view input, Message& message) {
   const Fault fault = message.parse(input);
   if (const size_t junk = junk_before(message); junk > 0) return {Frame::Kind::junk, junk};
   const size_t size = message.declared_size();
-  if (size > max_message_size || !message.has_whole_head()) return too_large(input);
+  if (size > max_message_size || !message.has_whole_head()) return skip(Frame::Kind::too_large, input);
 
   // With these headers it is SIP, and so ends where they say, even if its first line is broken.
   const bool is_sip =
@@ -123,13 +104,12 @@ Frame Framer::frame_of_head(std::string_view input, Message& message) {
   return {Frame::Kind::message, size};
 }
 
-Frame Framer::too_large(std::string_view input) {
-  const std::string_view head = head_of(input);
-  const std::optional<uint32_t> length = content_length_in(head);
-  if (!length) return {Frame::Kind::too_large, input.size(), true};
-  const size_t size = std::min(input.size(), head.size() + *length);
-  to_skip_ = static_cast<uint32_t>(head.size() + *length - size);
-  return {Frame::Kind::too_large, size};
+Frame Framer::skip(Frame::Kind kind, std::string_view input) {
+  OversizedMessage& message = oversized_ ? *oversized_ : oversized_.emplace();
+  const size_t size = message.take(input);
+  const bool is_last = message.is_endless();
+  if (is_last || message.has_ended()) oversized_.reset();
+  return {kind, size, is_last};
 }
 
 }  // namespace sos::sip

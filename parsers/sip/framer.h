@@ -2,6 +2,9 @@
 #pragma once
 
 #include "parsers/sip/message.h"
+#include "parsers/sip/oversized.h"
+
+#include <optional>
 
 namespace sos::sip {
 
@@ -34,16 +37,17 @@ class Framer {
 
   // For input that has stayed incomplete for too long, and that the caller has dropped.
   void forget_input() { searched_ = needed_ = 0; }
+  bool is_skipping() const { return oversized_.has_value(); }
   bool has_found_message() const { return has_found_message_; }
 
  private:
   bool head_is_complete(std::string_view input);
   Frame frame_of_head(std::string_view input, Message& message);
-  Frame too_large(std::string_view input);
+  Frame skip(Frame::Kind kind, std::string_view input);
 
-  uint32_t searched_ = 0;  // bytes known to hold no empty line
-  uint32_t needed_ = 0;    // the message's size, once its head is complete
-  uint32_t to_skip_ = 0;   // the rest of a message that is too large
+  uint32_t searched_ = 0;                      // bytes known to hold no empty line
+  uint32_t needed_ = 0;                        // the message's size, once its head is complete
+  std::optional<OversizedMessage> oversized_;  // while the rest of one is being skipped
   bool half_ping_ = false;
   bool has_found_message_ = false;
 };

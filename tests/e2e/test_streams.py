@@ -192,7 +192,7 @@ def test_an_invite_is_found_behind_stray_bytes_or_with_carriage_returns_alone(ne
 
 def test_no_callers_request_costs_the_trunk_that_all_calls_share(network):
     psap = Peer.connect(network.core, "10.60.0.12")
-    node = Node(network).start(ecscf_routing())
+    node = Node(network, streams={"message_timeout_ms": 1000}).start(ecscf_routing())
     pcscf = Peer.connect(network.core, "10.60.0.20", tcp=True)
 
     def sos(call_id, *headers, **more):
@@ -211,6 +211,9 @@ def test_no_callers_request_costs_the_trunk_that_all_calls_share(network):
     for call_id in ("tall", "long"):
         node.wait_for_record(call_id, status=480)
     assert (node.counter("emergency_requests"), node.counter("connections_unframeable")) == (9, 0)
+
+    pcscf.send(sos("unfinished", body=bytes(200000))[:100000])  # its end is not waited for beyond the timeout
+    wait_for("the close", lambda: node.counter("connections_timed_out") == 1)
 
 
 def test_a_request_for_a_phone_takes_its_connection_then_its_contact_port_and_then_gets_430(network):

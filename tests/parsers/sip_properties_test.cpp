@@ -254,7 +254,12 @@ TEST(Framer, GoesOnBehindAMessageThatIsTooLargeIfItsEndIsKnown) {
   EXPECT_EQ(messages_in(tall.text() + invite), (Texts{"too large", invite}));
   EXPECT_EQ(messages_in(Request{.body = std::string(70000, 'x') + invite}.text() + invite),
             (Texts{"too large", invite}));
+  const std::string wide = Request{.headers = "X: " + std::string(140000, 'x') + "\n", .body = invite}.text();
+  for (const std::string& odd : {wide, replaced(wide, "Content-Length: ", "l:\r\n ")})
+    EXPECT_EQ(messages_in(odd + invite), (Texts{"too large", invite}));
+  EXPECT_EQ(messages_in(replaced(wide, "Content-Length", "Length") + invite), (Texts{"too large", "lost"}));
   EXPECT_EQ(messages_in(replaced(tall.text(), "Content-Length", "Length") + invite), Texts{"lost"});
+  EXPECT_EQ(messages_in(replaced(invite, "Length: 0", "Length: 99999999") + invite), Texts{"lost"});
 }
 
 TEST(BodyParts, OpensNestedMultipartsAndIgnoresWhatIsBroken) {

@@ -35,11 +35,15 @@ std::string_view contact_of(const sip::Message& message, std::string_view known)
 std::string_view caller_named_in(const sip::Message& request) {
   const std::string_view identity = sip::uri_text_of(request.values(HeaderId::p_asserted_identity).next());
   if (!identity.empty()) return identity;
-  sip::Via bottom;
   auto vias = request.values(HeaderId::via);
-  for (std::string_view value = vias.next(); !value.empty(); value = vias.next())
-    bottom = sip::parse_via(value).value_or(bottom);
-  return sip::find_parameter(bottom.parameters, "received").value_or(bottom.host);
+  sip::Via via = sip::parse_via(vias.next()).value_or(sip::Via{});
+  for (std::string_view value = vias.next(); !value.empty(); value = vias.next()) {
+    const bool is_below_ours =
+        proxy::Tokens::looks_like_token(text::from(via.branch, sip::magic_cookie.size()));
+    via = sip::parse_via(value).value_or(via);
+    if (is_below_ours || via.received) break;
+  }
+  return sip::find_parameter(via.parameters, "received").value_or(via.host);
 }
 
 void renumber(const proxy::Incoming& message, uint32_t number, proxy::Edits& edits, Scratch& scratch) {

@@ -25,8 +25,9 @@ inline bool is_refresh(std::string_view method) { return method == "INVITE" || m
 // The URI in the message's Contact; `known` if it has none.
 std::string_view contact_of(const sip::Message& message, std::string_view known);
 
-// What tells one caller from another behind a P-CSCF: the asserted identity, else the address in the bottom
-// Via.
+// What tells one caller from another behind a P-CSCF: the asserted identity, else the address in the phone's
+// Via. A phone can put further Vias below its own. So that is the first one which follows a sosrouter's or
+// has `received`, and the bottom one only if there is none such.
 std::string_view caller_named_in(const sip::Message& request);
 
 // 5.11.2 step 5: the vector with our type 2 orig-ioi, and no term-ioi.

@@ -33,8 +33,9 @@ struct SavedProgress {
   Duration elapsed;
   Flow reply_to;
   uint16_t held_status, status;
-  uint8_t race_state, server_state, result, current, lookup_position, merged, late_answer, attempts;
-  std::array<uint8_t, 6> unused;
+  uint8_t race_state, server_state, result, current, lookup_position, merged, late_answer, attempts,
+      withholds_trying;
+  std::array<uint8_t, 5> unused;
 };
 
 struct SavedAttempt {
@@ -108,7 +109,7 @@ bool has_failed_attempt(const Transaction& transaction) {
 
 void Checkpoints::save(Transaction& transaction, TimePoint now) {
   if (transaction.checkpoint.probation_end() <= now) transaction.checkpoint.restarts = {};
-  if (!transaction.checkpoint.wanted || transaction.withholds_trying || !store_.is_on()) return;
+  if (!transaction.checkpoint.wanted || !store_.is_on()) return;
   if (transaction.is_settled() && (!has_failed_attempt(transaction) || store_.is_half_full()))
     return drop(transaction);
   if (write(transaction, now)) return;
@@ -165,6 +166,7 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
                         byte(race.merged),
                         byte(race.late_answer),
                         attempts,
+                        byte(transaction.withholds_trying),
                         {}});
   for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
     const Target& target = attempt->target;
@@ -295,6 +297,7 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
 
   saved_at = saved.saved_at;
   transaction.reply_to = saved.reply_to;
+  transaction.withholds_trying = saved.withholds_trying != 0;
   transaction.server =
       proxy::ServerTransaction(transaction.is_invite(), static_cast<ServerState>(saved.server_state));
   transaction.lookup = {.deadline = saved.lookup_deadline, .position = saved.lookup_position};

@@ -120,7 +120,7 @@ void ClientSide::resume(const Transaction& transaction, Attempt& attempt, TimePo
 void ClientSide::remind(const Transaction& transaction, Attempt& attempt) {
   const routing::Member* member = attempt.target.member;
   if (member == nullptr || !attempt.is_live() || attempt.reminders == most_reminders) return;
-  // Nobody probed it while we were down ourselves.
+  // Probes say nothing of the time when we were down ourselves, nor of a connection that was opened again.
   const bool may_have_been_away =
       attempt.heard == TimePoint{} || member->state->last_silence() > attempt.heard;
   if (!may_have_been_away || member->state->health().silences != 0) return;

@@ -89,6 +89,7 @@ void Race::handle(Transaction& transaction, const Input& input) {
     case Action::reconsider_wait: return reconsider_wait(transaction, now);
     case Action::ring: return ring(transaction, *input.attempt, *input.relayed);
     case Action::check_ringing: return check_ringing(transaction, now);
+    case Action::limit_ringing: return limit_ringing(transaction, now);
     case Action::answer: return answer(transaction, *input.attempt, *input.relayed);
     case Action::relay_late_answer: return relay_late_answer(transaction, *input.attempt, *input.relayed);
     case Action::relay_further_answer: return server_.relay_further_answer(transaction, *input.relayed);
@@ -191,6 +192,12 @@ void Race::check_ringing(Transaction& transaction, TimePoint now) {
     Blame::on_miss(transaction, attempt);
   }
   try_next(transaction, now);
+}
+
+// The first copy may ring on, or the 482 may have been its own final response. So it gets as long as a
+// search.
+void Race::limit_ringing(Transaction& transaction, TimePoint now) {
+  transaction.race.ring_deadline = std::min(transaction.race.ring_deadline, now + transaction.timers().setup);
 }
 
 // A member that has died unnoticed looks like one where nobody picks up. The operator must hear of either.

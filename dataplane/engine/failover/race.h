@@ -48,6 +48,7 @@ class Race {
   void reconsider_wait(Transaction& transaction, TimePoint now);
   void ring(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
   void check_ringing(Transaction& transaction, TimePoint now);
+  static void limit_ringing(Transaction& transaction, TimePoint now);
   void answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed);
   void relay_late_answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed);
   void stop_awaiting_ack(Transaction& transaction, bool confirmed);

@@ -28,6 +28,7 @@ enum class RaceEvent : uint8_t {
   success,            // 2xx
   retryable_failure,  // a status in its pool's failover_on
   merged_request,     // 482: another attempt may have reached the same PSAP (RFC 3261 8.2.2.2)
+  repeat_refused,     // 482, after we had repeated an INVITE that was ringing
   final_failure,      // any other from 300 to 699
   cancelled_failure,  // 300 to 699 after we had cancelled it
   transport_error,    // ICMP unreachable, or a connection that failed
@@ -61,6 +62,7 @@ enum class RaceAction : uint8_t {
   reconsider_wait,
   ring,
   check_ringing,
+  limit_ringing,
   answer,
   relay_late_answer,
   relay_further_answer,
@@ -141,6 +143,7 @@ constexpr auto race_rules = [] {
       {State::ringing, Event::success, Action::answer},
       {State::ringing, Event::retryable_failure, Action::replace_failed_attempt},
       {State::ringing, Event::merged_request, Action::replace_failed_attempt},
+      {State::ringing, Event::repeat_refused, Action::limit_ringing},
       {State::ringing, Event::final_failure, Action::hold_failure},
       {State::ringing, Event::attempt_timeout, Action::check_ringing},
       {State::ringing, Event::cancel, Action::cancel_attempts},

@@ -123,9 +123,9 @@ void ServerSide::resend(const Transaction& transaction) {
       {transaction.reply_to, transaction.last_response, transaction.is_emergency(), transaction.reply_port});
 }
 
-void ServerSide::on_retransmission(Transaction& transaction, const Incoming& request) {
+void ServerSide::on_retransmission(Transaction& transaction, const Incoming& request, bool has_moved) {
   counters_.add(Counter::retransmissions_absorbed);
-  const bool has_moved = std::exchange(transaction.reply_to, request.reply_to) != request.reply_to;
+  transaction.reply_to = request.reply_to;
   // RFC 6026 7.1: once it is accepted, an INVITE is only absorbed. Its 2xx is repeated by the timer.
   if (transaction.server.state() == proxy::ServerTransaction::State::accepted) {
     if (has_moved) resend_last_response(transaction, request.now);

@@ -43,7 +43,7 @@ class ServerSide {
   // True if a CANCEL or an ACK is meant for the stored INVITE, although it does not match as RFC 3261 says.
   bool is_meant_for(const Transaction& transaction, const proxy::Incoming& request);
 
-  void on_retransmission(Transaction& transaction, const proxy::Incoming& request);
+  void on_retransmission(Transaction& transaction, const proxy::Incoming& request, bool has_moved);
   void on_timer(Transaction& transaction, TimePoint now);
 
  private:

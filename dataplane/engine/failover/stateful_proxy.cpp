@@ -179,19 +179,23 @@ bool StatefulProxy::absorb(const Incoming& request) {
   Transaction* transaction = table_.find(request.transaction);
   if (transaction == nullptr && request.is_ack_or_cancel()) transaction = find_despite_mismatch(request);
   if (transaction == nullptr) return false;
+  // The ACK of a 2xx goes end to end, even if it reuses the INVITE's branch.
+  if (request.is(Method::ack) && transaction->server.state() == proxy::ServerTransaction::State::accepted &&
+      !proxy::is_our_tag(request.envelope.to_tag, transaction->origin.transaction))
+    return false;
+
+  wake(*transaction, request.now);
   if (request.is(Method::ack)) {
-    // The ACK of a 2xx goes end to end, even if it reuses the INVITE's branch.
-    if (transaction->server.state() == proxy::ServerTransaction::State::accepted &&
-        !proxy::is_our_tag(request.envelope.to_tag, transaction->origin.transaction))
-      return false;
     transaction->server.on_ack();
   } else if (request.is(Method::cancel)) {
     sender_.reply(request, {200, "OK"}, transaction->is_emergency());
     if (transaction->marks().new_call) transaction->user->on_caller_heard(transaction->origin, request);
     race_.handle(*transaction, {RaceEvent::cancel, request.now});
   } else {
-    const bool has_moved = transaction->reply_to != request.reply_to && !transaction->is_acknowledged();
-    server_.on_retransmission(*transaction, request);
+    // On a stream a request is repeated only on a new connection, even if that has the old port.
+    const bool has_moved = (transaction->reply_to != request.reply_to || request.flow.is_stream()) &&
+                           !transaction->is_acknowledged();
+    server_.on_retransmission(*transaction, request, has_moved);
     if (has_moved && transaction->marks().new_call)
       transaction->user->on_caller_heard(transaction->origin, request);
   }
@@ -268,7 +272,7 @@ bool StatefulProxy::on_response(const Relayed& relayed) {
     return true;
   }
 
-  checkpoints_.mark_busy(*transaction);
+  wake(*transaction, relayed.response.now);
   if (method == Method::cancel) {
     attempt->client.on_response_to_cancel(relayed.status());
   } else {
@@ -281,8 +285,10 @@ bool StatefulProxy::on_response(const Relayed& relayed) {
 void StatefulProxy::on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed) {
   const TimePoint now = relayed.response.now;
   const uint16_t status = relayed.status();
-  if (refuses_only_the_repeat(attempt, status))
-    return client_.on_repeat_refused(transaction, attempt, relayed.response.message, now);
+  if (refuses_only_the_repeat(attempt, status)) {
+    client_.on_repeat_refused(transaction, attempt, relayed.response.message, now);
+    return race_.handle(transaction, {RaceEvent::repeat_refused, now, &attempt});
+  }
   const std::optional<RaceEvent> event = event_of(transaction, attempt, status, table_, node_);
   const bool tells_of_health =
       status > 100 && !attempt.client.is_cancelled() && !attempt.client.has_final_response();
@@ -313,6 +319,12 @@ void StatefulProxy::on_unreachable(const Flow& flow, TimePoint now) {
     on_unreachable(*transaction, *attempt, now);
     reschedule(*transaction, now);
   }
+  if (!flow.is_stream()) return;
+  // A ringing call's final response may have been lost with the connection. ClientSide::remind asks for it.
+  const auto rings_on_flow = [&](const Transaction& transaction) {
+    return transaction.race.state == RaceState::ringing && transaction.race.current->flow() == flow;
+  };
+  for (const uint64_t key : table_.active(rings_on_flow)) table_.find(key)->race.current->heard = {};
 }
 
 void StatefulProxy::on_unreachable(Transaction& transaction, Attempt& attempt, TimePoint now) {
@@ -329,9 +341,12 @@ void StatefulProxy::on_unreachable(Transaction& transaction, Attempt& attempt, T
 void StatefulProxy::on_timer(TimePoint now) {
   while (Transaction* transaction = table_.due(now)) {
     checkpoints_.mark_busy(*transaction);
+    // A deadline is cleared first, so that none can stay due for ever.
     if (transaction->race.give_up_deadline <= now) {
+      transaction->race.give_up_deadline = never;
       race_.handle(*transaction, {RaceEvent::give_up_timeout, now});
     } else if (transaction->race.attempt_deadline <= now) {
+      transaction->race.attempt_deadline = never;
       race_.handle(*transaction, {RaceEvent::attempt_timeout, now});
     }
     for (Attempt* attempt = transaction->latest; attempt != nullptr; attempt = attempt->earlier)
@@ -399,12 +414,22 @@ void StatefulProxy::resume(const EarlierStore& earlier, PendingSlot& slot,
                                       (*parts)[static_cast<size_t>(Part::role)], now);
     if (transaction->race.state == RaceState::given_up)
       transaction->user->on_ended(transaction->origin, transaction->may_yet_be_answered(), now);
-    race_.resume(*transaction,
-                 is_stale || !is_within(restarts, most_to_go_on) || transaction->route == nullptr, now);
-    reschedule(*transaction, now);
+    const bool is_hopeless = is_stale || !is_within(restarts, most_to_go_on) || transaction->route == nullptr;
+    transaction->is_asleep = transaction->withholds_trying;
+    if (!transaction->is_asleep) race_.resume(*transaction, is_hopeless, now);
+    if (transaction->is_asleep && is_hopeless) {
+      table_.destroy(*transaction);  // if its phone is still there, it repeats the request
+    } else {
+      reschedule(*transaction, now);
+    }
   }
   std::atomic_signal_fence(std::memory_order_seq_cst);
   slot.parts = {};
+}
+
+void StatefulProxy::wake(Transaction& transaction, TimePoint now) {
+  checkpoints_.mark_busy(transaction);
+  if (std::exchange(transaction.is_asleep, false)) race_.resume(transaction, false, now);
 }
 
 void StatefulProxy::reschedule(Transaction& transaction, TimePoint now) {

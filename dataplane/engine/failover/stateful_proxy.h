@@ -70,6 +70,8 @@ class StatefulProxy {
   Transaction* find_despite_mismatch(const proxy::Incoming& request);
   void on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
   void on_unreachable(Transaction& transaction, Attempt& attempt, TimePoint now);
+  // Call before each message that belongs to the transaction.
+  void wake(Transaction& transaction, TimePoint now);
   // Call after each event: it frees what the transaction no longer needs, saves it, and sets its timer.
   void reschedule(Transaction& transaction, TimePoint now);
 

@@ -28,7 +28,7 @@ struct Attempt {
   bool credited = false;  // it has counted in its member's favour
   bool repeated = false;  // its INVITE was sent again while it rang, and it has not rung since
   uint8_t reminders = 0;  // how often that was done since `heard`
-  TimePoint heard;        // its latest response; unset if that came to an earlier process
+  TimePoint heard;        // its latest response; unset after a restart or a lost connection
   TimePoint udp_deadline = never;  // when it is sent again by UDP, if TCP has stayed silent
   TimePoint started;
   output::Timeline timeline;
@@ -118,6 +118,9 @@ struct Transaction {
   std::string_view last_response;  // in the table's arena
   uint32_t early_cseq = 0;         // of the caller's latest request in an early dialog
   bool withholds_trying = false;   // our 100 waits until a member has responded
+  // It was resumed before our 100 had left, so its phone may since have gone to another node. It does nothing
+  // until the phone or a member is heard from.
+  bool is_asleep = false;
 
   StoredRequest request;
   // Pinned while the request is stored, since the route and the attempts' members point into it.
@@ -181,6 +184,7 @@ struct Transaction {
   bool is_settled() const { return is_acknowledged() && !may_yet_be_answered(); }
 
   TimePoint deadline() const {
+    if (is_asleep) return never;
     TimePoint next = std::min(
         {race.attempt_deadline, race.give_up_deadline, server.deadline(), checkpoint.probation_end()});
     for (const Attempt* each = latest; each != nullptr; each = each->earlier)

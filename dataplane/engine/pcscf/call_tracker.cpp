@@ -21,6 +21,19 @@ uint64_t tag_digest(std::string_view header_value) {
   return tag.empty() ? 0 : tables::checksum_of(tag);
 }
 
+// Several phones may share an address, and one user may have several phones. So less evidence will do only
+// once the call's own connection has closed.
+bool is_of_callers_phone(const Binding& binding, const Call& call) {
+  const bool same_sent_by = call.sent_by == binding.sent_by;
+  if (call.user == binding.user)
+    return same_sent_by || call.contact == binding.contact ||
+           (call.is_gone && !call.device.differs_from(binding.device));
+  // An unregistered caller may have been anonymous, or have used another of its identities.
+  const bool same_instance =
+      call.device.instance == binding.device.instance && (call.device.instance != 0 || call.user == 0);
+  return call.contact == 0 && call.is_gone && same_sent_by && same_instance;
+}
+
 bool may_move(const Call& call, const Flow& to) {
   return !call.phone.is_protected() && !to.is_protected() &&
          (call.phone.transport != Transport::tls || to.transport == Transport::tls);
@@ -49,14 +62,15 @@ void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
     state.registered = registration->flow;
     state.user = registration->user;
     state.contact = registration->contact;
+    state.device = registration->device;
   } else if (request.flow.is_stream()) {
     // It may yet register from the same address, as the user that it claims to be.
-    state.user = registrations_.user_digest(sip::uri_text_of(request.message.first(HeaderId::from)));
-  }
-  if (state.user != 0) {
-    state.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
+    const std::string_view from = sip::uri_text_of(request.message.first(HeaderId::from));
+    if (!from.ends_with("@anonymous.invalid")) state.user = registrations_.user_digest(from);
     state.device = Device::of(request.envelope.via, request.message);
   }
+  if (registration != nullptr || request.flow.is_stream())
+    state.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
   calls_.add(state, request.now + early_lifetime);
 }
 
@@ -111,7 +125,8 @@ void CallTracker::after_restart(Call* call, TimePoint now) {
 }
 
 void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteToken& token) {
-  if (request.is_ack_or_cancel()) return;
+  // All that an ACK can show is that the phone has a connection again.
+  if (request.is(sip::Method::cancel) || (request.is(sip::Method::ack) && !request.flow.is_stream())) return;
   const std::string_view method = request.message.method_text();
   const bool from_phone = request.side == Side::access;
   const bool refreshes_target = from_phone && (method == "INVITE" || method == "UPDATE");
@@ -164,17 +179,9 @@ void CallTracker::on_heard(Call& call, const Incoming& request, bool refreshes_t
   move(call, flow, !is_repeat && (call.is_gone || has_rebound), request.now);
 }
 
-// Several phones may share an address, and one user may have several phones. So a call whose flow may be
-// alive moves only for a registration of the very same phone, made in place of that flow.
-void CallTracker::on_registered(const Binding& binding, const Device& device, TimePoint requested,
-                                TimePoint now) {
+void CallTracker::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {
   calls_.for_each_from(binding.flow.remote.address, [&](Call& call) {
-    const bool was_registered = call.contact != 0;
-    const bool same_user = call.user == binding.user;
-    const bool same_phone =
-        was_registered ? same_user && (call.contact == binding.contact || call.sent_by == binding.sent_by)
-                       : call.sent_by == binding.sent_by && (same_user || call.is_gone);
-    if ((!same_phone && !(same_user && call.is_gone)) || call.device.differs_from(device)) return;
+    if (!is_of_callers_phone(binding, call)) return;
     // The 2xx for a REGISTER on a flow that the phone has left may come after that for its new flow.
     if (requested < call.register_requested) return;
     call.register_requested = requested;

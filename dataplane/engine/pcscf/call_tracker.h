@@ -32,7 +32,7 @@ class CallTracker {
   void on_dialog_request(const proxy::Incoming& request, const proxy::RouteToken& token);
 
   // `requested` is when the REGISTER came.
-  void on_registered(const Binding& binding, const Device& device, TimePoint requested, TimePoint now);
+  void on_registered(const Binding& binding, TimePoint requested, TimePoint now);
   void on_connection_closed(const Flow& flow, TimePoint now);
 
   Calls& calls() { return calls_; }

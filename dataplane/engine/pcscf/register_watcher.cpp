@@ -117,7 +117,7 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
     pending.remove_all = pending.remove_all || contact == "*";
     if (!uri || uri->host.empty()) continue;
     const BindingParameters binding = binding_parameters(address.parameters);
-    if (pending.contacts.empty()) pending.device = Device::of(request.envelope.via, binding.instance);
+    if (pending.contacts.empty()) pending.binding.device = Device::of(request.envelope.via, binding.instance);
     pending.contacts.push({address_digest(*uri), binding.reg_id.value_or(0),
                            expiry_of(message, binding, default_expiry_s), sos && uri->has("sos")});
   }
@@ -203,7 +203,7 @@ TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const PendingR
   }
   registrations_.put(binding, {address_of_record, sip::uri_text_of(contact), identities.view(),
                                service_route.overflowed() ? "" : service_route.view(), gruus.view()});
-  calls_.on_registered(binding, pending.device, pending.requested, response.now);
+  calls_.on_registered(binding, pending.requested, response.now);
   return binding.expires;
 }
 

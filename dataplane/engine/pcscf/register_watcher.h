@@ -40,7 +40,6 @@ class RegisterWatcher {
     Binding binding;
     text::BoundedList<AskedContact, 4> contacts;
     std::optional<ipsec::Offer> offer;
-    Device device;
     TimePoint requested;
     bool remove_all = false;  // Contact: *
     bool in_use = false;

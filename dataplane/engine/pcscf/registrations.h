@@ -7,6 +7,7 @@
 #include "dataplane/base/tables/text_arena.h"
 #include "dataplane/base/tables/timer_heap.h"
 #include "dataplane/engine/output/sink.h"
+#include "dataplane/engine/pcscf/device.h"
 #include "dataplane/engine/proxy/local_node.h"
 #include "parsers/sip/via.h"
 
@@ -23,6 +24,7 @@ struct Binding {
   bool sos_path = false;  // the phone asked for an emergency registration
   uint32_t signer = 0;    // of its Path's token
   TimePoint expires;
+  Device device;  // it is not saved, and so unknown after a restart
 };
 
 struct RegistrationTexts {

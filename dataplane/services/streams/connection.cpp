@@ -96,10 +96,11 @@ void Connection::read() {
     const sip::Framer before = framer_;  // for a frame that must be found again later
     const sip::Frame frame = next_frame(bytes);
     if (frame.kind == Kind::incomplete) {
-      if (!bytes.empty() && deadline_ == never) deadline_ = Clock::now() + shared_.message_timeout;
+      if ((!bytes.empty() || framer_.is_skipping()) && deadline_ == never)
+        deadline_ = Clock::now() + shared_.message_timeout;
       break;
     }
-    deadline_ = never;
+    if (!framer_.is_skipping()) deadline_ = never;
     if (frame.kind == Kind::ping) {
       shared_.counters.add(Counter::keep_alives);
       send("\r\n", false, max_buffered);
@@ -148,7 +149,7 @@ bool Connection::expire() {
   if (closing_ || (outgoing_ && !established_)) return true;
   const std::string_view bytes = contents(bufferevent_get_input(events_));
   const bool answerable = is_incomplete_request(bytes);
-  if (framer_.has_found_message() && !answerable) {
+  if (framer_.has_found_message() && !framer_.is_skipping() && !answerable) {
     shared_.counters.add(Counter::stream_junk_skipped);
     evbuffer_drain(bufferevent_get_input(events_), bytes.size());
     framer_.forget_input();

@@ -42,10 +42,26 @@ class Edge : output::Sink {
                                           routing::check_routing(routing_with(changes), &listeners_).value()),
                                       listeners_, 1, routing::Names{}, nullptr})
                 .value()),
-        engine_(std::make_unique<engine::Engine>(engine::Settings{listeners_, {number}, {64, 4, 64}},
-                                                 static_cast<output::Sink&>(*this), counters_)) {
+        key_{number} {
+    restart();
+  }
+
+  // A new process takes over the pending calls.
+  Output restart() {
+    const config::Tables tables{64, 4, 64};
+    const system::MappedFile earlier =
+        std::exchange(pending_, system::MappedFile::anonymous(engine::Engine::pending_memory_size(tables)));
+    engine_ = std::make_unique<engine::Engine>(
+        engine::Settings{listeners_, key_, tables, 0, 1, true, pending_.bytes()},
+        static_cast<output::Sink&>(*this), counters_);
     engine_->use(snapshot_.get());
     use({first_key});
+    if (!earlier.bytes().empty()) engine_->resume(earlier.bytes(), now_);
+    return std::exchange(output_, {});
+  }
+  Output wait(Duration span) {
+    for (const TimePoint end = now_ + span; now_ < end;) engine_->on_timer(now_ += 10ms);
+    return std::exchange(output_, {});
   }
 
   void use(std::initializer_list<proxy::Key> keys) {
@@ -54,7 +70,7 @@ class Edge : output::Sink {
     engine_->use(list);
   }
   Output receive(const std::string& text, const Flow& from) {
-    engine_->receive(text, from, TimePoint{1000h});
+    engine_->receive(text, from, now_);
     return std::exchange(output_, {});
   }
   Output receive(const Request& request, const Flow& from = caller()) {
@@ -82,16 +98,22 @@ class Edge : output::Sink {
   engine::Engine& engine() { return *engine_; }
   uint64_t count(Counter counter) const { return counters_[counter]; }
 
+  std::vector<output::Outcome::Result> results;  // of its records
+
  private:
   void send(const output::Outgoing& message) override {
+    if (message.bytes.starts_with("OPTIONS")) return;  // a probe
     output_.push_back({{std::string(message.bytes)}, message.flow, {}, message.emergency});
   }
   void hand_over(size_t, const Flow&, std::string_view, bool) override { FAIL() << "there is one worker"; }
-  void record(const output::Outcome&) override {}
+  void record(const output::Outcome& outcome) override { results.push_back(outcome.result); }
   void want_name(std::string_view) override {}
 
   routing::Listeners listeners_;
   std::shared_ptr<const routing::Snapshot> snapshot_;
+  proxy::Key key_;
+  TimePoint now_{1000h};
+  system::MappedFile pending_;
   Counters counters_;
   std::unique_ptr<engine::Engine> engine_;
   Output output_;
@@ -201,6 +223,38 @@ TEST(Anycast, Our100WaitsForAMemberSoThatThePhoneKeepsRetransmitting) {
   EXPECT_EQ(one.receive(other, by(own_access, "10.45.1.7")).summary(), "INVITE>11 100>phone");
   EXPECT_EQ(one.receive(other, by(shared_access, "10.45.0.8", Transport::tcp)).summary(),
             "INVITE>11 100>phone");
+}
+
+TEST(Anycast, ACallWithoutOur100IsLeftToItsPhoneAfterARestart) {
+  Edge one(1);
+  one.receive(Request{});
+  EXPECT_EQ(one.restart().summary(), "");
+  EXPECT_EQ(one.wait(40s).summary(), "");
+  EXPECT_EQ(one.results.size(), 0);
+  EXPECT_EQ(one.engine().racing_count(), 0);
+}
+
+TEST(Anycast, ItFailsOverOnceAMemberHasSaid100) {
+  Edge one(1);
+  const Sent sent = one.receive(Request{}).at(0);
+  one.restart();
+  EXPECT_EQ(one.answer(sent, 100).only("100").summary(), "100>phone");
+  EXPECT_EQ(one.wait(5900ms).summary(), "");
+  EXPECT_EQ(one.wait(150ms).summary(), "INVITE>12");
+}
+
+TEST(Anycast, AnyOfItsAttemptsMayAnswerAndThatIsItsOnlyRecord) {
+  for (const bool phone_repeats : {false, true}) {
+    Edge one(1);
+    one.receive(Request{});
+    const Sent second = one.wait(600ms).back();
+    ASSERT_EQ(second.flow, by(own_core, "10.60.0.12"));
+    one.restart();
+    if (phone_repeats) one.receive(Request{});
+    EXPECT_EQ(one.answer(second, 200).only("200").summary(), "200>phone");
+    EXPECT_EQ(one.wait(12s).only("380").summary(), "");
+    EXPECT_EQ(one.results, std::vector{output::Outcome::Result::answered});
+  }
 }
 
 TEST(FleetKeys, ANodeWithoutThemRefusesTheFleetsTokens) {

@@ -114,6 +114,22 @@ TEST(Blame, AtAnEcscfCallersDifferByIdentityOrElseByTheBottomVia) {
   }
 }
 
+TEST(Blame, ViasThatAPhonePutsBelowItsOwnDoNotMakeItSeveralCallers) {
+  for (const bool behind_sosrouter : {false, true}) {
+    Router pcscf, ecscf(as_ecscf());
+    for (int i = 0; i < 3; ++i) {
+      Request invite =
+          pcscf.new_call("urn:service:sos", "Via: SIP/2.0/UDP a;received=10.9.9." + std::to_string(i) + "\n");
+      invite.via = behind_sosrouter ? "SIP/2.0/UDP 10.45.0.7" : "SIP/2.0/UDP 10.45.0.7;rport";
+      const std::string forwarded = pcscf.receive(invite).at(0).text;
+      ecscf.answer(ecscf.receive(behind_sosrouter ? forwarded : replaced(forwarded, "sr1.", "xyz.")).at(0),
+                   500);
+    }
+    EXPECT_EQ(ecscf.count(Counter::emergency_failed), 3);
+    EXPECT_FALSE(ecscf.is_down("10.60.0.12"));
+  }
+}
+
 TEST(Blame, AmongMembersThatAreAllDownTheRoutesOwnPoolGoesFirst) {
   Router router(R"({"routes": [{"service": "urn:service:sos", "pool": "ecscf", "fallback_pool": "spare"}],
       "pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.11"}]}, "spare": {"members": [{"uri": "sip:10.60.0.12"}]}}})");

@@ -164,8 +164,23 @@ TEST(Failover, A482ForTheRepeatedInviteLeavesTheCallRinging) {
   Router router;
   const Sent invite = ring_across_an_outage(router);
   EXPECT_EQ(router.answer(router.wait(1500ms).at(0), 482).summary(), "ACK>11");
-  EXPECT_EQ(router.wait(1min).summary(), "");
+  EXPECT_EQ(router.wait(9s).summary(), "");
   EXPECT_EQ(router.answer(invite, 200).summary(), "200>phone");
+}
+
+TEST(Failover, ButOnlyForAsLongAsASearchSinceItMayHaveBeenFinal) {
+  Router router;
+  ring_across_an_outage(router);
+  router.answer(router.wait(1500ms).at(0), 482);
+  EXPECT_EQ(router.wait(11s).only("INVITE").at(0).flow, flow("10.60.0.12"));
+}
+
+TEST(Failover, TheInviteOfARingingCallIsRepeatedAfterItsConnectionHasClosed) {
+  Router router(R"({"pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.11;transport=tcp"}]}}})");
+  const Sent invite = router.receive(Request{}).at(0);
+  router.answer(invite, 180);
+  router.unreachable(invite.flow);
+  EXPECT_EQ(router.answer(router.wait(1s).at(0), 486).summary(), "ACK>11 380>phone");
 }
 
 TEST(Failover, AnAbandonedBranchCanStillWinAndTheOthersAreCancelledWhenAllowed) {

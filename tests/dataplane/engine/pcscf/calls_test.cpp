@@ -101,6 +101,45 @@ TEST(Calls, PhonesWithTheSameAddressBehindTheirNatsDifferByTheirInstance) {
   }
 }
 
+TEST(Calls, AnUnregisteredCallerIsNotTakenForAnotherUserWithTheSameVia) {
+  for (const bool is_anonymous : {true, false}) {
+    Router router;
+    Request invite{.via = tcp_via};
+    if (!is_anonymous) invite.from = "<sip:carol@ims.example.net>;tag=phone";
+    const Sent sent = router.receive(invite, tcp("41000")).at(0);
+    router.close(tcp("41000"));
+    const std::string instance = is_anonymous ? ";+sip.instance=\"<urn:uuid:a>\"" : "";
+    router.register_phone(
+        {.contact = "<sip:alice@10.45.0.7>" + instance, .from = tcp("41001"), .via = tcp_via});
+    EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41000"));
+  }
+}
+
+TEST(Calls, ARegisteredPhoneIsKnownByTheInstanceOfItsRegistration) {
+  Router router;
+  const std::string instance = ";+sip.instance=\"<urn:uuid:a>\"";
+  router.register_phone({.contact = "<sip:a@10.45.0.7>" + instance, .from = tcp("41000"), .via = tcp_via});
+  const Sent sent = ring_over(router, tcp("41000"));
+  router.close(tcp("41000"));
+  router.register_phone(
+      {.contact = "<sip:a@192.168.1.9>" + instance, .from = tcp("41001"), .via = "SIP/2.0/TCP 192.168.1.9"});
+  EXPECT_EQ(router.answer(sent, 200).at(0).flow, tcp("41001"));
+}
+
+TEST(Calls, APhoneThatReconnectsFromItsOldPortGetsThe200AndKeepsItsCall) {
+  for (const bool repeats : {true, false}) {
+    Router router;
+    const Request invite{.via = tcp_via};
+    const Sent sent = ring_over(router, tcp("41000"));
+    router.close(tcp("41000"));
+    const Sent ok = router.answer(sent, 200).at(0);
+    EXPECT_EQ(router.receive(repeats ? invite : in_dialog(invite, ok, "ACK"), tcp("41000")).summary(),
+              repeats ? "200>phone" : "200>phone ACK>11");
+    router.register_phone({.from = tcp("41001"), .via = tcp_via});
+    EXPECT_EQ(bye_goes_to(router, sent), tcp("41000"));
+  }
+}
+
 TEST(Calls, AMoveOutlastsARestartWhileAnAttemptIsStillSilent) {
   Router router;
   router.receive(Request{});
