@@ -20,6 +20,7 @@ parsers_library = static_library(
     'inet/address.cpp',
     'json/reader.cpp',
     'json/value.cpp',
+    'json/writer.cpp',
     'sip/envelope.cpp',
     'sip/framer.cpp',
     'sip/header_index.cpp',

@@ -7,6 +7,7 @@ system_library = static_library(
     'http.cpp',
     'log.cpp',
     'mapped_file.cpp',
+    'record_batch.cpp',
     'rpc.cpp',
     'service_manager.cpp',
   ),

@@ -30,27 +30,69 @@ void set_timeout(const Descriptor& socket, std::chrono::milliseconds timeout) {
   setsockopt(socket.get(), SOL_SOCKET, SO_SNDTIMEO, &value, sizeof value);
 }
 
-void send_line(const Descriptor& socket, const json::Value& value) {
-  const std::string line = value.dump() + '\n';
-  for (std::string_view rest = line; !rest.empty();) {
+void send_bytes(const Descriptor& socket, std::string_view rest) {
+  while (!rest.empty()) {
     const ssize_t size = send(socket.get(), rest.data(), rest.size(), MSG_NOSIGNAL);
-    if (size < 0 && errno != EINTR) return;  // the reader will find no line, and say so
+    if (size < 0 && errno != EINTR) return;  // the reader will miss the rest, and say so
     if (size > 0) rest.remove_prefix(static_cast<size_t>(size));
   }
 }
 
-Result<json::Value> receive_line(const Descriptor& socket) {
-  std::string line;
+void send_line(const Descriptor& socket, const json::Value& value) {
+  send_bytes(socket, value.dump() + '\n');
+}
+
+void send_reply(const Descriptor& socket, json::Value reply) {
+  if (reply["attachment"].is_null()) return send_line(socket, reply);
+  const std::string attachment = reply["attachment"].text();
+  reply.set("attachment", attachment.size());
+  send_line(socket, reply);
+  send_bytes(socket, attachment);
+}
+
+// Appends to `bytes` until `is_enough` says so.
+Result<> receive(const Descriptor& socket, std::string& bytes, const std::function<bool()>& is_enough) {
   std::array<char, 65536> block;
-  while (!line.ends_with('\n')) {
+  while (!is_enough()) {
     const ssize_t size = recv(socket.get(), block.data(), block.size(), 0);
     if (size < 0 && errno == EINTR) continue;
     if (size <= 0)
       return tl::make_unexpected(size < 0 && errno == EAGAIN ? "no answer in time" : "the connection closed");
-    line.append(block.data(), static_cast<size_t>(size));
-    if (line.size() > longest_line) return tl::make_unexpected("the message is too long");
+    bytes.append(block.data(), static_cast<size_t>(size));
+    if (bytes.size() > longest_line) return tl::make_unexpected("the message is too long");
   }
+  return {};
+}
+
+Result<json::Value> parse_line(std::string_view line) {
   return json::parse(line).map_error([](const json::SyntaxError& error) { return error.message; });
+}
+
+Result<json::Value> receive_request(const Descriptor& socket) {
+  std::string line;
+  return receive(socket, line, [&] { return line.ends_with('\n'); }).and_then([&] {
+    return parse_line(line);
+  });
+}
+
+Result<json::Value> receive_reply(const Descriptor& socket) {
+  std::string bytes;
+  size_t end = 0;
+  const auto has_line = [&] {
+    end = std::min(bytes.find('\n', end), bytes.size());
+    return end < bytes.size();
+  };
+  auto reply = receive(socket, bytes, has_line).and_then([&] {
+    return parse_line(std::string_view(bytes).substr(0, end));
+  });
+  if (!reply || (*reply)["attachment"].is_null()) return reply;
+
+  const auto size = static_cast<size_t>((*reply)["attachment"].integer());
+  bytes.erase(0, end + 1).reserve(std::min(size, longest_line));
+  return receive(socket, bytes, [&] { return bytes.size() >= size; }).map([&] {
+    reply->set("attachment", std::move(bytes));
+    return std::move(*reply);
+  });
 }
 
 }  // namespace
@@ -73,7 +115,7 @@ json::Value call(const std::string& socket_path, std::string_view command, json:
   arguments.set("protocol", protocol);
   arguments.set("command", command);
   send_line(server, arguments);
-  auto reply = receive_line(server);
+  auto reply = receive_reply(server);
   return reply ? std::move(*reply) : unreachable(reply.error());
 }
 
@@ -117,7 +159,7 @@ void RpcServer::accept_all() {
 
 void RpcServer::serve(const Descriptor& client) const {
   set_timeout(client, 5s);
-  const auto request = receive_line(client);
+  const auto request = receive_request(client);
   if (!request) return send_line(client, refusal("bad request: " + request.error()));
   const auto handler = handlers_.find((*request)["command"].text());
   if ((*request)["protocol"].integer() != protocol || handler == handlers_.end()) {
@@ -128,7 +170,7 @@ void RpcServer::serve(const Descriptor& client) const {
   socklen_t size = sizeof peer;
   getsockopt(client.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size);
   try {
-    send_line(client, handler->second(*request, peer.uid));
+    send_reply(client, handler->second(*request, peer.uid));
   } catch (const std::exception& error) {
     send_line(client, refusal(error.what()));
   }

@@ -1,6 +1,8 @@
 // Requests and replies between our programs: one line of JSON each way, over a Unix socket.
 //
 // A request is {"protocol": 1, "command": NAME, ...}. A reply is the result, or {"error": TEXT, ...}.
+// A reply's member "attachment" is a string of any bytes. They follow the line, which has their number in
+// their place.
 #pragma once
 
 #include <atomic>

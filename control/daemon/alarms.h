@@ -21,7 +21,8 @@ class Alarms {
       "records_lost",         "fleet_cut_off",       "fleet_node_down",    "fleet_discord",
       "lookups_failing",      "calls_without_state", "pending_calls_lost", "calls_not_picked_up"};
 
-  // Emergency requests in the last half hour, and in the same half hour of the day before.
+  // Emergency requests in the last half hour, and in the same half hour of the day before. Only silence
+  // raises an alarm, so counting may stop at the first recent one.
   struct Volume {
     int64_t recent = 0;
     int64_t yesterday = 0;

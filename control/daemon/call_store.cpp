@@ -35,11 +35,23 @@ Database open_calls(const std::string& path) {
   return std::move(*database);
 }
 
+// An index by Call-ID would cost a page write for each call, and several times all else that storing it
+// takes. So a search reads the Call-IDs from the index by time. Any indexes give the same results, so they
+// are no part of the file's version.
+void update_indexes(const Database& database) {
+  (void)database
+      .run("CREATE INDEX IF NOT EXISTS calls_in_order ON calls (started_us, test, answered, call_id)")
+      .and_then([&] { return database.run("DROP INDEX IF EXISTS calls_by_call_id"); })
+      .and_then([&] { return database.run("DROP INDEX IF EXISTS calls_by_time"); });
+}
+
 // The column `answered` holds this, so `calls --failed` also lists a call whose 2xx was never acknowledged.
 int64_t has_succeeded(const Value& record) {
   const Value& confirmed = record["confirmed"];
   return int64_t{record["outcome"].text() == "answered" && (confirmed.is_null() || confirmed.is_true())};
 }
+
+Value parsed(std::string_view record) { return json::parse(record).value_or(Value::object()); }
 
 void set_confirmed(Value& record, const Value& confirmed) {
   if (!confirmed.is_null() && !record["confirmed"].is_true()) record.set("confirmed", confirmed.is_true());
@@ -61,14 +73,16 @@ Value merged(const Value& stored, const Value& later) {
 
 }  // namespace
 
-CallStore::CallStore(const std::string& path) : writer_(open_calls(path)), reader_(open_calls(path)) {}
+CallStore::CallStore(const std::string& path) : writer_(open_calls(path)), reader_(open_calls(path)) {
+  update_indexes(writer_);
+}
 
-system::Result<> CallStore::add(const Value& records, const Value& confirmations) {
+system::Result<> CallStore::add(std::span<const system::BatchedRecord> records, const Value& confirmations) {
   const std::lock_guard lock(writing_);
   return writer_.transaction([&] {
     system::Result<> result;
-    for (const Value& record : records.items()) {
-      if (result) result = store(record);
+    for (const system::BatchedRecord& record : records) {
+      if (result) result = record.is_location ? store_location(record) : store(record);
     }
     for (const Value& confirmation : confirmations.items()) {
       if (result) result = confirm(confirmation["id"].text(), confirmation["confirmed"].is_true());
@@ -77,24 +91,47 @@ system::Result<> CallStore::add(const Value& records, const Value& confirmations
   });
 }
 
-system::Result<> CallStore::store(const Value& record) {
-  const std::string& id = record["id"].text();
-  if (record["outcome"].text() == "location")
-    return writer_.run("INSERT OR IGNORE INTO locations VALUES (?, ?, ?, ?)",
-                       {id, record["started_us"].integer(), record["call_id"].text(),
-                        record["locations"].items().at(0).dump()});
+system::Result<> CallStore::add(const Value& records, const Value& confirmations) {
+  std::string batch;
+  for (const Value& record : records.items())
+    system::append(
+        {record["started_us"].integer(), record["outcome"].text() == "location", has_succeeded(record) != 0,
+         record["test"].is_true(), record["id"].text(), record["call_id"].text(), record.dump()},
+        batch);
+  return add(system::read_batch(batch).value(), confirmations);
+}
+
+system::Result<> CallStore::store_location(const system::BatchedRecord& update) {
+  const Value record = parsed(update.json);
+  const std::vector<Value>& locations = record["locations"].items();
+  return writer_.run(
+      "INSERT OR IGNORE INTO locations VALUES (?, ?, ?, ?)",
+      {update.id, update.started_us, update.call_id, locations.empty() ? "{}" : locations.front().dump()});
+}
+
+system::Result<> CallStore::store(const system::BatchedRecord& record) {
   auto result = writer_.run("INSERT OR IGNORE INTO calls VALUES (?, ?, ?, ?, ?, ?)",
-                            {id, record["started_us"].integer(), record["call_id"].text(),
-                             has_succeeded(record), int64_t{record["test"].is_true()}, record.dump()});
+                            {record.id, record.started_us, record.call_id, int64_t{record.succeeded},
+                             int64_t{record.test}, record.json});
   if (result && writer_.changed_rows() == 0)
-    return stored_record(id).and_then(
-        [&](const Value& stored) { return replace(stored.is_null() ? record : merged(stored, record)); });
-  const auto early = early_confirmations_.find(id);
-  return result && early != early_confirmations_.end() ? confirm(id, early->second) : result;
+    return stored_record(record.id).and_then([&](const Value& stored) {
+      return replace(stored.is_null() ? parsed(record.json) : merged(stored, parsed(record.json)));
+    });
+  const auto early = early_confirmations_.find(record.id);
+  return result && early != early_confirmations_.end() ? confirm(early->first, early->second) : result;
 }
 
 system::Result<> CallStore::confirm(const std::string& id, bool confirmed) {
   constexpr size_t most_early_confirmations = 4096;
+  if (confirmed) {
+    // The usual case needs no parse. This text cannot be part of a string, where a quote has a backslash
+    // before it.
+    auto done =
+        writer_.run(R"(UPDATE calls SET record = replace(record, '"confirmed": null', '"confirmed": true') )"
+                    R"(WHERE id = ? AND instr(record, '"confirmed": null'))",
+                    {id});
+    if (!done || writer_.changed_rows() != 0) return done;
+  }
   auto record = stored_record(id);
   if (!record) return tl::make_unexpected(record.error());
   if (record->is_null()) {
@@ -108,7 +145,7 @@ system::Result<> CallStore::confirm(const std::string& id, bool confirmed) {
 }
 
 // Null if there is none.
-system::Result<Value> CallStore::stored_record(const std::string& id) const {
+system::Result<Value> CallStore::stored_record(std::string_view id) const {
   Value record;
   return writer_
       .run("SELECT record FROM calls WHERE id = ?", {id},
@@ -164,7 +201,7 @@ Value CallStore::find(const Value& query) const {
                    " ORDER BY started_us DESC, rowid DESC LIMIT ?5")
                       .c_str(),
                   values, [&](const Database::Row& row) {
-                    calls.push(json::parse(row.text(0)).value_or(Value::object()));
+                    calls.push(parsed(row.text(0)));
                     last = Value::object({{"started_us", row.integer(1)}, {"row", row.integer(2)}});
                   });
   if (!done) return system::refusal(done.error());
@@ -185,13 +222,14 @@ void CallStore::add_location_updates(Value& call) const {
   (void)reader_.run(
       "SELECT record FROM locations WHERE call_id = ? AND started_us >= ? ORDER BY started_us LIMIT 1000",
       {call["call_id"].text(), call["started_us"].integer()},
-      [&](const Database::Row& row) { locations->push(json::parse(row.text(0)).value_or(Value::object())); });
+      [&](const Database::Row& row) { locations->push(parsed(row.text(0))); });
 }
 
-int64_t CallStore::count_between(int64_t from_us, int64_t to_us) const {
+int64_t CallStore::count_between(int64_t from_us, int64_t to_us, int64_t most) const {
   const std::lock_guard lock(writing_);
-  return writer_.integer("SELECT count(*) FROM calls WHERE started_us BETWEEN ? AND ? AND NOT test",
-                         {from_us, to_us});
+  return writer_.integer(
+      "SELECT count(*) FROM (SELECT 1 FROM calls WHERE started_us BETWEEN ? AND ? AND NOT test LIMIT ?)",
+      {from_us, to_us, most});
 }
 
 }  // namespace sos::control

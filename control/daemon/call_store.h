@@ -3,9 +3,11 @@
 
 #include <map>
 #include <mutex>
+#include <span>
 
 #include "control/daemon/database.h"
 #include "parsers/config/node.h"
+#include "system/record_batch.h"
 
 namespace sos::control {
 
@@ -19,6 +21,8 @@ class CallStore {
   // one that has its id, with three exceptions: `interrupted` replaces no final outcome, a late answer is
   // never forgotten, and "confirmed" only moves from null to false to true. So the same batch may come twice.
   // A location update is stored apart, and find() adds it to its call.
+  system::Result<> add(std::span<const system::BatchedRecord> records, const json::Value& confirmations);
+  // The same for an array of records, as a dataplane of release 0.1.0 sends it.
   system::Result<> add(const json::Value& records, const json::Value& confirmations = {});
   // Deletes one batch of the records that exceed `limits`. Returns true if more may be left to delete.
   bool forget_old(const config::Records& limits, int64_t now_us);
@@ -27,20 +31,21 @@ class CallStore {
   // the newest first. With "page", it returns at most that many calls, and "next" if more may follow. A query
   // with that value as its "from" goes on there, and its reply has no "total".
   json::Value find(const json::Value& query) const;
-  // The number of records that started in this period, without test calls.
-  int64_t count_between(int64_t from_us, int64_t to_us) const;
+  // The number of records that started in this period, without test calls. It stops counting at `most`.
+  int64_t count_between(int64_t from_us, int64_t to_us, int64_t most = INT64_MAX) const;
 
  private:
-  system::Result<> store(const json::Value& record);
+  system::Result<> store(const system::BatchedRecord& record);
+  system::Result<> store_location(const system::BatchedRecord& update);
   system::Result<> confirm(const std::string& id, bool confirmed);
-  system::Result<json::Value> stored_record(const std::string& id) const;
+  system::Result<json::Value> stored_record(std::string_view id) const;
   system::Result<> replace(const json::Value& record);
   void add_location_updates(json::Value& call) const;
 
   mutable std::mutex writing_, reading_;
   Database writer_, reader_;  // two connections, so that a long search delays no write
   // Confirmations that have overtaken their record, as one from another worker can. Guarded by writing_.
-  std::map<std::string, bool> early_confirmations_;
+  std::map<std::string, bool, std::less<>> early_confirmations_;
 };
 
 }  // namespace sos::control

@@ -6,7 +6,8 @@
 
 namespace sos::control {
 
-void Database::Close::operator()(sqlite3* database) const { sqlite3_close(database); }
+void Database::Close::operator()(sqlite3* database) const { sqlite3_close_v2(database); }
+void Database::Close::operator()(sqlite3_stmt* statement) const { sqlite3_finalize(statement); }
 
 int64_t Database::Row::integer(int column) const { return sqlite3_column_int64(statement, column); }
 
@@ -49,11 +50,24 @@ tl::expected<Database, Database::OpenError> Database::open(const std::string& pa
   return result;
 }
 
+sqlite3_stmt* Database::compiled(const char* sql) const {
+  if (const auto known = statements_.find(std::string_view(sql)); known != statements_.end())
+    return known->second.get();
+  sqlite3_stmt* statement = nullptr;
+  sqlite3_prepare_v3(database_.get(), sql, -1, SQLITE_PREPARE_PERSISTENT, &statement, nullptr);
+  if (statement != nullptr) statements_[sql].reset(statement);
+  return statement;
+}
+
 system::Result<> Database::run(const char* sql, Values values,
                                const std::function<void(const Row&)>& each) const {
-  sqlite3_stmt* prepared = nullptr;
-  if (sqlite3_prepare_v2(database_.get(), sql, -1, &prepared, nullptr) != SQLITE_OK) return failure();
-  const std::unique_ptr<sqlite3_stmt, decltype(&sqlite3_finalize)> owner(prepared, sqlite3_finalize);
+  sqlite3_stmt* prepared = compiled(sql);
+  if (prepared == nullptr) return failure();
+  const auto reset = [](sqlite3_stmt* statement) {
+    sqlite3_reset(statement);
+    sqlite3_clear_bindings(statement);  // they point into `values`
+  };
+  const std::unique_ptr<sqlite3_stmt, decltype(reset)> in_use(prepared, reset);
   int position = 0;
   for (const auto& value : values) {
     if (const auto* text = std::get_if<std::string_view>(&value)) {

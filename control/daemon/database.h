@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <variant>
 
@@ -31,6 +32,8 @@ class Database {
   static tl::expected<Database, OpenError> open(const std::string& path,
                                                 const std::vector<std::string>& migrations);
 
+  // Each distinct `sql` is compiled once and kept, so pass what varies as `values`. `each` may run other
+  // statements, but not the same one.
   system::Result<> run(const char* sql, Values values = {},
                        const std::function<void(const Row&)>& each = nullptr) const;
   // The first column of the last row; 0 if there is none.
@@ -43,11 +46,14 @@ class Database {
  private:
   struct Close {
     void operator()(sqlite3* database) const;
+    void operator()(sqlite3_stmt* statement) const;
   };
   tl::unexpected<std::string> failure() const;
+  sqlite3_stmt* compiled(const char* sql) const;
 
   std::string path_;
   std::unique_ptr<sqlite3, Close> database_;
+  mutable std::map<std::string, std::unique_ptr<sqlite3_stmt, Close>, std::less<>> statements_;
 };
 
 }  // namespace sos::control

@@ -25,6 +25,7 @@ Monitor::Monitor(const config::Node& node, const fleet::EtcdStore* etcd_store)
 Monitor::~Monitor() {
   loop_.stop();
   fetch_records();
+  fetch_batch();  // it tells the dataplane that the last batch is stored
 }
 
 // If the wall clock jumps ahead it may be wrong, and every record would look old. So for a day after a jump,
@@ -44,17 +45,27 @@ void Monitor::forget_old_records() {
   }
 }
 
-// The dataplane keeps each record until the next request says that it is stored.
+// The dataplane keeps each record until the next request says that it is stored. Returns true if more may
+// wait.
+bool Monitor::fetch_batch() {
+  const Value reply = ask_dataplane(node_.run_dir, "records", next_request_, {0s, 2s});
+  const Value& confirmations = reply["confirmations"];
+  const std::string& batch = reply["attachment"].text();
+  if (batch.empty() && reply["records"].items().empty() && confirmations.items().empty()) return false;
+  const auto stored = batch.empty() ? calls_.add(reply["records"], confirmations)
+                                    : system::read_batch(batch).and_then([&](const auto& records) {
+                                        return calls_.add(records, confirmations);
+                                      });
+  const bool failed_before = std::exchange(store_fails_, !stored);
+  if (!stored && !failed_before) log::warning("{}; call records wait in the dataplane", stored.error());
+  if (!stored) return false;
+  next_request_.set("run", reply["run"]);
+  next_request_.set("after", reply["last"]);
+  return reply["more"].is_null() || reply["more"].is_true();  // release 0.1.0 does not say
+}
+
 void Monitor::fetch_records() {
-  for (int batch = 0; batch < 20; ++batch) {
-    const Value reply = ask_dataplane(node_.run_dir, "records", stored_up_to_, {0s, 2s});
-    if (reply["records"].items().empty() && reply["confirmations"].items().empty()) return;
-    const auto stored = calls_.add(reply["records"], reply["confirmations"]);
-    const bool failed_before = std::exchange(store_fails_, !stored);
-    if (!stored && !failed_before) log::warning("{}; call records wait in the dataplane", stored.error());
-    if (!stored) return;
-    stored_up_to_ = Value::object({{"run", reply["run"]}, {"after", reply["last"]}});
-  }
+  for (int batch = 0; batch < 20 && fetch_batch();) ++batch;
 }
 
 Value Monitor::status() {
@@ -64,8 +75,8 @@ Value Monitor::status() {
   Value reply = ask_dataplane(node_.run_dir, "status");
   if (system::is_refusal(reply)) return reply;
   const int64_t now = text::microseconds_now();
-  const Alarms::Volume volume{calls_.count_between(now - half_hour, now),
-                              calls_.count_between(now - day - half_hour, now - day)};
+  Alarms::Volume volume{.recent = calls_.count_between(now - half_hour, now, 1)};
+  if (volume.recent == 0) volume.yesterday = calls_.count_between(now - day - half_hour, now - day);
   if (etcd_store_ != nullptr) reply.set("fleet", fleet::overview(etcd_store_->latest(), node_.name));
   reply.set("alarms", alarms_.update(reply, volume, std::chrono::steady_clock::now()));
   return reply;

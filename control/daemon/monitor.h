@@ -25,6 +25,7 @@ class Monitor {
   }
 
  private:
+  bool fetch_batch();
   void fetch_records();
   void forget_old_records();
   void log_alarms();
@@ -33,7 +34,7 @@ class Monitor {
   const fleet::EtcdStore* etcd_store_;
   std::atomic<std::chrono::steady_clock::time_point> heartbeat_{std::chrono::steady_clock::now()};
   CallStore calls_;
-  json::Value stored_up_to_ = json::Value::object();
+  json::Value next_request_ = json::Value::object({{"batch", system::record_batch_version}});
   bool store_fails_ = false;
   std::optional<std::chrono::nanoseconds> clock_offset_;  // wall clock minus steady clock
   std::chrono::steady_clock::time_point distrust_clock_until_;

@@ -12,6 +12,7 @@
 #include "dataplane/engine/dispatcher.h"
 #include "dataplane/node/status.h"
 #include "parsers/sip/name_address.h"
+#include "system/record_batch.h"
 
 namespace sos::node {
 namespace {
@@ -166,6 +167,13 @@ Value share_keys(const Components& components, const Value& request) {
   return components.shared.rcu.wait(std::chrono::seconds(5)) ? Value::object() : worker_stuck();
 }
 
+Value call_records(records::CallLog& log, const Value& request) {
+  const std::string& run = request["run"].text();
+  const int64_t after = request["after"].integer();
+  return request["batch"].integer() == system::record_batch_version ? log.hand_over_batch(run, after)
+                                                                    : log.hand_over(run, after);
+}
+
 }  // namespace
 
 system::RpcServer::Handlers commands(const Components& components) {
@@ -182,9 +190,7 @@ system::RpcServer::Handlers commands(const Components& components) {
          return Value::object({{"id", running.id}, {"routing", running.file}});
        }},
       {"records",
-       [&](const Value& request, uid_t) {
-         return components.recorder.calls().hand_over(request["run"].text(), request["after"].integer());
-       }},
+       [&](const Value& request, uid_t) { return call_records(components.recorder.calls(), request); }},
       {"trace-open",
        [&](const Value& request, uid_t) { return components.recorder.open_trace(request["caller"].text()); }},
       {"trace-read",

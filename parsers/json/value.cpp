@@ -4,41 +4,11 @@
 
 #include <charconv>
 
-#include "parsers/text/unicode.h"
+#include "parsers/json/writer.h"
 
 // NOLINTBEGIN(misc-no-recursion): the reader bounds a document's depth
 namespace sos::json {
 namespace {
-
-void write_string(std::string_view text, std::string& out) {
-  out += '"';
-  while (!text.empty()) {
-    size_t plain = 0;
-    while (plain < text.size() && text[plain] >= ' ' && text[plain] < 0x7F && text[plain] != '"' &&
-           text[plain] != '\\')
-      ++plain;
-    out += text.substr(0, plain);
-    text.remove_prefix(plain);
-    if (text.empty()) break;
-    const size_t length = text::utf8_length(text);
-    const auto first = static_cast<unsigned char>(text.front());
-    if (length == 0) {
-      out += "\\ufffd";
-    } else if (first == '"' || first == '\\') {
-      (out += '\\') += text.front();
-    } else if (first == '\n' || first == '\r') {
-      out += first == '\n' ? "\\n" : "\\r";
-    } else if (first < 0x20 || first == 0x7F) {
-      out += fmt::format("\\u{:04x}", first);
-    } else if (first == 0xC2 && static_cast<unsigned char>(text[1]) < 0xA0) {  // C1 controls
-      out += fmt::format("\\u{:04x}", static_cast<unsigned char>(text[1]));
-    } else {
-      out += text.substr(0, length);
-    }
-    text.remove_prefix(length == 0 ? 1 : length);
-  }
-  out += '"';
-}
 
 // With a negative `indent`, all on one line.
 void write(const Value& value, int indent, std::string& out) {

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <iconv.h>
 
+#include <algorithm>
 #include <memory>
 
 #include "parsers/text/ascii.h"
@@ -100,6 +101,17 @@ std::string printable(std::string_view bytes) {
     bytes.remove_prefix(character.size());
   }
   return result;
+}
+
+std::string valid_utf8(std::string_view bytes) {
+  if (std::ranges::all_of(bytes, [](unsigned char byte) { return byte < 0x80; })) return std::string(bytes);
+  std::string valid;
+  while (!bytes.empty()) {
+    const size_t length = utf8_length(bytes);
+    valid += length == 0 ? "\uFFFD" : bytes.substr(0, length);
+    bytes.remove_prefix(std::max<size_t>(length, 1));
+  }
+  return valid;
 }
 
 std::string lower_case(std::string_view view) {

@@ -20,6 +20,9 @@ tl::expected<std::string, std::string> to_utf8_from_any(std::string_view file);
 // neither start a log line nor drive a terminal.
 std::string printable(std::string_view bytes);
 
+// `bytes` with U+FFFD in place of each one that is not UTF-8, as a JSON string has it.
+std::string valid_utf8(std::string_view bytes);
+
 std::string lower_case(std::string_view view);
 
 }  // namespace sos::text

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "parsers/text/hex.h"
+#include "system/record_batch.h"
 
 namespace sos::records {
 namespace {
@@ -15,6 +16,7 @@ using output::Outcome;
 using namespace std::chrono_literals;
 
 constexpr size_t records_in_a_batch = 1000;
+constexpr size_t usual_record_size = 1280;
 constexpr size_t most_recent_calls = 65536;
 constexpr int64_t highest_number = int64_t{1} << 62;
 
@@ -145,33 +147,47 @@ std::vector<std::string> CallLog::next_batch(const std::string& run, int64_t aft
   }
 }
 
-Value CallLog::hand_over(const std::string& run, int64_t after) {
-  Value records = Value::array(), confirmations = Value::array();
-  std::unordered_map<RecordId, size_t, RecordId::Hash> places;  // in `records`
-  std::vector<Confirmation> to_merge;
+Value CallLog::hand_over_batch(const std::string& run, int64_t after) {
+  const std::vector<std::string> reports = next_batch(run, after);
+  std::vector<std::pair<Outcome, int64_t>> outcomes;  // with their started_us
+  outcomes.reserve(reports.size());
+  std::unordered_map<RecordId, bool, RecordId::Hash> confirmed;
   Stamp stamp;
-  for (const std::string& stamped : next_batch(run, after)) {
-    const auto report = read_report(std::string_view(stamped).substr(std::min(sizeof stamp, stamped.size())));
+  for (const std::string_view stamped : reports) {
+    const auto report = read_report(stamped.substr(std::min(sizeof stamp, stamped.size())));
     if (!report) continue;  // the file was overwritten while in use
     stamp = stamp_of(stamped);
-    if (const auto* outcome = std::get_if<Outcome>(&*report)) {
-      places[RecordId::of(*outcome)] = records.items().size();
-      records.push(call_record(*outcome, stamp.started_us));
+    if (const auto* confirmation = std::get_if<Confirmation>(&*report)) {
+      confirmed[RecordId::of(*confirmation)] |= confirmation->confirmed;
     } else {
-      to_merge.push_back(std::get<Confirmation>(*report));
+      outcomes.emplace_back(std::get<Outcome>(*report), stamp.started_us);
     }
   }
-  for (const Confirmation& confirmation : to_merge) {
-    const RecordId id = RecordId::of(confirmation);
-    if (const auto place = places.find(id); place == places.end()) {
-      confirmations.push(Value::object({{"id", id.to_string()}, {"confirmed", confirmation.confirmed}}));
-    } else if (Value& record = records.items()[place->second]; !record["confirmed"].is_true()) {
-      record.set("confirmed", confirmation.confirmed);
-    }
+
+  std::string batch;
+  batch.reserve(outcomes.size() * usual_record_size);
+  for (const auto& [outcome, started_us] : outcomes) {
+    // If the call has a further outcome, control carries the confirmation over to that.
+    const auto own = confirmed.extract(RecordId::of(outcome));
+    append_record(outcome, started_us, own ? std::optional(own.mapped()) : std::nullopt, batch);
   }
-  Value reply = Value::object({{"run", run_}, {"last", stamp.number}});
+  Value reply =
+      Value::object({{"run", run_}, {"last", stamp.number}, {"more", outcomes.size() == records_in_a_batch}});
+  Value& confirmations = reply.set("confirmations", Value::array());
+  for (const auto& [id, is_confirmed] : confirmed)
+    confirmations.push(Value::object({{"id", id.to_string()}, {"confirmed", is_confirmed}}));
+  reply.set("attachment", std::move(batch));
+  return reply;
+}
+
+Value CallLog::hand_over(const std::string& run, int64_t after) {
+  Value reply = hand_over_batch(run, after);
+  Value records = Value::array();
+  for (const system::BatchedRecord& record :
+       system::read_batch(reply["attachment"].text()).value_or(std::vector<system::BatchedRecord>()))
+    records.push(json::parse(record.json).value());
+  std::erase_if(reply.items(), [](const Value& member) { return member.key() == "attachment"; });
   reply.set("records", std::move(records));
-  reply.set("confirmations", std::move(confirmations));
   return reply;
 }
 

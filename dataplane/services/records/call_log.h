@@ -31,9 +31,11 @@ class CallLog {
   bool add(const Report& report, std::string_view packed, Duration clock_offset);
 
   // Forgets the reports of `run` up to number `after`, which sosrouter-control has stored, and returns the
-  // next batch as {"run", "last", "records", "confirmations"}. So each is returned again until it is safely
-  // on disk. A confirmation is merged into its record if that is in the same batch, and else is {"id",
-  // "confirmed"}.
+  // next ones. So each is returned again until it is safely on disk. The reply is {"run", "last", "more",
+  // "confirmations"}, with the records as its "attachment", in the form of system/record_batch.h. A
+  // confirmation is merged into its record if that is in the same batch, and else is {"id", "confirmed"}.
+  json::Value hand_over_batch(const std::string& run, int64_t after);
+  // The same for the control of release 0.1.0, with "records" in place of the attachment.
   json::Value hand_over(const std::string& run, int64_t after);
   // The number of records, without confirmations.
   size_t waiting() const;

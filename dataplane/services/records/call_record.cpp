@@ -7,44 +7,69 @@
 #include <string_view>
 
 #include "dataplane/services/records/locations.h"
+#include "parsers/json/writer.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/network.h"
 #include "parsers/text/clock.h"
+#include "parsers/text/unicode.h"
+#include "system/record_batch.h"
 
 namespace sos::records {
 namespace {
 
-using json::Value;
 using sip::HeaderId;
 using namespace std::chrono_literals;
 
-Value or_null(std::string_view text) { return text.empty() ? Value() : Value(text.substr(0, 512)); }
+using Identities = text::BoundedList<std::string_view, 4>;
 
-Value describe(const output::AttemptOutcome& attempt) {
+std::string_view shortened(std::string_view text) { return text.substr(0, 512); }
+std::string_view call_id_of(const sip::Message& request) {
+  return request.first(HeaderId::call_id).substr(0, 1024);
+}
+std::optional<int64_t> unless_zero(int64_t number) {
+  return number != 0 ? std::optional(number) : std::nullopt;
+}
+
+void write_attempt(const output::AttemptOutcome& attempt, json::Writer& out) {
   const output::Timeline& times = attempt.timeline;
-  const auto at = [&](uint32_t after) { return after != 0 ? Value(attempt.sent / 1us + after) : Value(); };
-  const auto status = [](uint16_t code) { return code != 0 ? Value(code) : Value(); };
-  return Value::object(
-      {{"pool", or_null(attempt.pool)},
-       {"member", attempt.member.empty() ? "sip:" + attempt.hop.to_string() : std::string(attempt.member)},
-       {"via", or_null(attempt.ibcf)},
-       {"address", attempt.hop.to_string()},
-       {"result", result_of(attempt)},
-       {"sent_us", attempt.sent / 1us},
-       {"trying_us", at(times.trying)},
-       {"progress_us", at(times.progress)},
-       {"progress_status", status(times.progress_status)},
-       {"cancelled_us", at(times.cancelled)},
-       {"ended_us", at(times.ended)},
-       {"status", status(times.final_status)}});
+  const auto at = [&](uint32_t after) {
+    return after != 0 ? std::optional(attempt.sent / 1us + after) : std::nullopt;
+  };
+  const std::string address = attempt.hop.to_string();
+  out.open_object();
+  out.text_or_null("pool", shortened(attempt.pool));
+  if (attempt.member.empty()) {
+    out.text("member", "sip:" + address);
+  } else {
+    out.text("member", attempt.member);
+  }
+  out.text_or_null("via", shortened(attempt.ibcf));
+  out.text("address", address);
+  out.text("result", result_of(attempt));
+  out.number("sent_us", attempt.sent / 1us);
+  out.number("trying_us", at(times.trying));
+  out.number("progress_us", at(times.progress));
+  out.number("progress_status", unless_zero(times.progress_status));
+  out.number("cancelled_us", at(times.cancelled));
+  out.number("ended_us", at(times.ended));
+  out.number("status", unless_zero(times.final_status));
+  out.close_object();
+}
+
+Identities identities_of(const sip::Message& request) {
+  Identities identities;
+  auto asserted = request.values(HeaderId::p_asserted_identity);
+  std::string_view value = asserted.next();
+  while (!value.empty() && identities.push(shortened(sip::uri_text_of(value)))) value = asserted.next();
+  return identities;
 }
 
 // Prefers a tel: URI, since a PSAP can dial that.
-std::string_view callback_of(const Value& identities) {
-  for (const Value& identity : identities.items()) {
-    if (text::starts_any_case(identity.text(), "tel:")) return identity.text();
+std::string_view callback_of(const Identities& identities) {
+  for (const std::string_view identity : identities) {
+    if (text::starts_any_case(identity, "tel:")) return identity;
   }
-  return identities.items().empty() ? std::string_view() : identities.items().front().text();
+  return identities.empty() ? std::string_view() : identities[0];
 }
 
 std::string_view device_of(const sip::Message& request) {
@@ -53,10 +78,35 @@ std::string_view device_of(const sip::Message& request) {
       text::unquote(sip::find_parameter(contact ? contact->parameters : "", "+sip.instance").value_or("")));
 }
 
+void write_caller(const output::Outcome& outcome, const sip::Message& request, json::Writer& out) {
+  const Identities identities = identities_of(request);
+  out.text_or_null("caller", shortened(sip::uri_text_of(request.first(HeaderId::from))));
+  out.text_or_null("callback", callback_of(identities));
+  out.open_array("identities");
+  for (const std::string_view identity : identities) out.text("", identity);
+  out.close_array();
+  out.text_or_null("device", shortened(device_of(request)));
+  out.text("source", outcome.phone.to_string());
+  const auto cell = sip::serving_cell(request, true);
+  out.text_or_null("cell", cell ? cell->to_string() : "");
+}
+
+void write_result(const output::Outcome& outcome, json::Writer& out) {
+  out.text("outcome", name(outcome.result));
+  out.number("status", unless_zero(outcome.status));
+  out.text_or_null("why", shortened(outcome.why));
+  out.number("elapsed_us", outcome.elapsed / 1us);
+  out.number("attempt_count", outcome.attempts);
+  out.open_array("attempts");
+  for (size_t i = outcome.latest.size(); i-- > 0;) write_attempt(outcome.latest[i], out);
+  out.close_array();
+}
+
 }  // namespace
 
 std::string RecordId::to_string() const {
-  return fmt::format("{:016x}-{:x}", transaction, static_cast<uint64_t>(received.time_since_epoch().count()));
+  return fmt::format("{:016x}-{:016x}", static_cast<uint64_t>(received.time_since_epoch().count()),
+                     transaction);
 }
 
 std::string_view name(output::Outcome::Result result) {
@@ -75,41 +125,46 @@ std::string_view result_of(const output::AttemptOutcome& attempt) {
   return times.trying != 0 ? "stalled" : "silent";
 }
 
-Value call_record(const output::Outcome& outcome, int64_t started_us) {
+void append_record(const output::Outcome& outcome, int64_t started_us, std::optional<bool> confirmed,
+                   std::string& batch) {
   sip::Message request;
   request.parse(outcome.request);
-  Value identities = Value::array();
-  auto asserted = request.values(HeaderId::p_asserted_identity);
-  for (std::string_view value = asserted.next(); !value.empty() && identities.items().size() < 4;
-       value = asserted.next())
-    identities.push(sip::uri_text_of(value).substr(0, 512));
-  Value attempts = Value::array();
-  for (size_t i = outcome.latest.size(); i-- > 0;) attempts.push(describe(outcome.latest[i]));
-  const auto cell = sip::serving_cell(request, true);
-  return Value::object({{"call_id", request.first(HeaderId::call_id).substr(0, 1024)},
-                        {"started_at", text::utc_time(started_us)},
-                        {"started_us", started_us},
-                        {"method", request.method_text().substr(0, 32)},
-                        {"test", outcome.test},
-                        {"caller", or_null(sip::uri_text_of(request.first(HeaderId::from)))},
-                        {"callback", or_null(callback_of(identities))},
-                        {"identities", identities},
-                        {"device", or_null(device_of(request))},
-                        {"source", outcome.phone.to_string()},
-                        {"cell", cell ? Value(cell->to_string()) : Value()},
-                        {"dialled", or_null(sip::uri_text_of(request.first(HeaderId::to)))},
-                        {"service", or_null(request.request_uri())},
-                        {"area", or_null(outcome.area)},
-                        {"locations", locations_of(outcome, request, started_us)},
-                        {"outcome", name(outcome.result)},
-                        {"status", outcome.status != 0 ? Value(outcome.status) : Value()},
-                        {"why", or_null(outcome.why)},
-                        {"elapsed_us", outcome.elapsed / 1us},
-                        {"attempt_count", outcome.attempts},
-                        {"attempts", attempts},
-                        {"confirmed", Value()},
-                        {"late_answer", outcome.late_answer},
-                        {"id", RecordId::of(outcome).to_string()}});
+  const std::string id = RecordId::of(outcome).to_string();
+  static thread_local std::string record;
+  record.clear();
+  json::Writer out(record);
+  out.open_object();
+  out.text("call_id", call_id_of(request));
+  out.text("started_at", text::utc_time(started_us));
+  out.number("started_us", started_us);
+  out.text("method", request.method_text().substr(0, 32));
+  out.flag("test", outcome.test);
+  write_caller(outcome, request, out);
+  out.text_or_null("dialled", shortened(sip::uri_text_of(request.first(HeaderId::to))));
+  out.text_or_null("service", shortened(request.request_uri()));
+  out.text_or_null("area", shortened(outcome.area));
+  write_locations(outcome, request, started_us, out);
+  write_result(outcome, out);
+  out.flag("confirmed", confirmed);
+  out.flag("late_answer", outcome.late_answer);
+  out.text("id", id);
+  out.close_object();
+
+  using Result = output::Outcome::Result;
+  system::append({.started_us = started_us,
+                  .is_location = outcome.result == Result::location,
+                  .succeeded = outcome.result == Result::answered && confirmed.value_or(true),
+                  .test = outcome.test,
+                  .id = id,
+                  .call_id = text::valid_utf8(call_id_of(request)),
+                  .json = record},
+                 batch);
+}
+
+json::Value call_record(const output::Outcome& outcome, int64_t started_us) {
+  std::string batch;
+  append_record(outcome, started_us, std::nullopt, batch);
+  return json::parse(system::read_batch(batch).value().front().json).value();
 }
 
 }  // namespace sos::records

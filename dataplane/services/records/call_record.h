@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -17,6 +18,8 @@ struct RecordId {
 
   // Takes an Outcome or a Confirmation.
   static RecordId of(const auto& report) { return {report.transaction, report.received}; }
+  // The time comes first, so that control's index of ids grows at one end. That spares it a page write for
+  // each call.
   std::string to_string() const;
   bool operator==(const RecordId&) const = default;
 
@@ -31,8 +34,12 @@ std::string_view name(output::Outcome::Result result);
 // "answered", "ringing", "refused", "referred", "unreachable", "stalled", "silent" or "waiting".
 std::string_view result_of(const output::AttemptOutcome& attempt);
 
-// `started_us` is when the request came, in microseconds since 1970. "confirmed" is null, since only a
-// Confirmation can tell.
+// Appends the record to a batch for control (system/record_batch.h). `started_us` is when the request came,
+// in microseconds since 1970. `confirmed` is what a Confirmation has said, if there was one.
+void append_record(const output::Outcome& outcome, int64_t started_us, std::optional<bool> confirmed,
+                   std::string& batch);
+
+// The same record by itself, before any Confirmation.
 json::Value call_record(const output::Outcome& outcome, int64_t started_us);
 
 }  // namespace sos::records

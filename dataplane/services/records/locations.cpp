@@ -8,53 +8,59 @@
 namespace sos::records {
 namespace {
 
-using json::Value;
+using Source = output::Located::Source;
 
-void add_place(std::string_view document, Value& entry) {
+void write_place(std::string_view document, json::Writer& out) {
   static thread_local body::PidfReader reader;
   const body::Location location = reader.read(document);
-  if (location.fault != body::Location::Fault::none) entry.set("fault", name(location.fault));
+  if (location.fault != body::Location::Fault::none) out.text("fault", name(location.fault));
   if (location.position) {
-    entry.set("shape", location.shape);
-    entry.set("latitude", Value::decimal(location.position->latitude));
-    entry.set("longitude", Value::decimal(location.position->longitude));
-    if (location.radius_m > 0) entry.set("radius_m", Value::decimal(location.radius_m));
+    out.text("shape", location.shape);
+    out.decimal("latitude", location.position->latitude);
+    out.decimal("longitude", location.position->longitude);
+    if (location.radius_m > 0) out.decimal("radius_m", location.radius_m);
   }
   if (location.civic.empty()) return;
-  Value& civic = entry.set("civic", Value::object());
+  out.open_object("civic");
   for (const auto& [field, value] : location.civic)
-    civic.set(geo::civic_fields.at(field), value.substr(0, 200));
+    out.text(geo::civic_fields.at(field), value.substr(0, 200));
+  out.close_object();
 }
 
 }  // namespace
 
-Value locations_of(const output::Outcome& outcome, const sip::Message& request, int64_t at_us) {
-  using Source = output::Located::Source;
-  Value list = Value::array();
-  const auto add = [&](const char* source, bool has_the_area) -> Value& {
-    return list.push(
-        Value::object({{"at", text::utc_time(at_us)},
-                       {"source", source},
-                       {"area", has_the_area && !outcome.area.empty() ? Value(outcome.area) : Value()}}));
+void write_locations(const output::Outcome& outcome, const sip::Message& request, int64_t at_us,
+                     json::Writer& out) {
+  const auto open_entry = [&](const char* source, bool has_the_area) {
+    out.open_object();
+    out.text("at", text::utc_time(at_us));
+    out.text("source", source);
+    out.text_or_null("area", has_the_area ? outcome.area : "");
   };
 
+  out.open_array("locations");
   if (outcome.result == output::Outcome::Result::location) {
-    Value& entry = add("publish", true);
-    entry.set("requested", outcome.requested);
+    open_entry("publish", true);
+    out.flag("requested", outcome.requested);
     if (const std::string_view document = body::published_location(request); !document.empty())
-      add_place(document, entry);
+      write_place(document, out);
+    out.close_object();
   }
-  if (outcome.located.source == Source::not_sought) return list;
+  if (outcome.located.source == Source::not_sought) return out.close_array();
 
   const body::Conveyed conveyed = body::conveyed_locations(request);
   for (size_t i = 0; i < conveyed.documents.size(); ++i) {
-    Value& entry = add("pidf-lo", outcome.located.source == Source::pidf_lo && outcome.located.document == i);
-    entry.set("may_route", conveyed.may_route);
-    add_place(conveyed.documents[i], entry);
+    open_entry("pidf-lo", outcome.located.source == Source::pidf_lo && outcome.located.document == i);
+    out.flag("may_route", conveyed.may_route);
+    write_place(conveyed.documents[i], out);
+    out.close_object();
   }
-  if (const auto cell = sip::serving_cell(request, true))
-    add("cell", outcome.located.source == Source::cell).set("cell", cell->to_string());
-  return list;
+  if (const auto cell = sip::serving_cell(request, true)) {
+    open_entry("cell", outcome.located.source == Source::cell);
+    out.text("cell", cell->to_string());
+    out.close_object();
+  }
+  out.close_array();
 }
 
 }  // namespace sos::records

@@ -4,13 +4,14 @@
 #include <cstdint>
 
 #include "dataplane/engine/output/outcome.h"
-#include "parsers/json/value.h"
+#include "parsers/json/writer.h"
 #include "parsers/sip/message.h"
 
 namespace sos::records {
 
-// For a new call, lists each PIDF-LO and the serving cell. For a PUBLISH, lists one entry, which has no
-// position if the PUBLISH carried none.
-json::Value locations_of(const output::Outcome& outcome, const sip::Message& request, int64_t at_us);
+// Writes the member "locations". For a new call, it lists each PIDF-LO and the serving cell. For a PUBLISH,
+// it lists one entry, which has no position if the PUBLISH carried none.
+void write_locations(const output::Outcome& outcome, const sip::Message& request, int64_t at_us,
+                     json::Writer& out);
 
 }  // namespace sos::records

@@ -11,6 +11,7 @@
 #include "dataplane/services/records/call_log.h"
 #include "dataplane/services/records/member_tallies.h"
 #include "dataplane/services/records/report_channels.h"
+#include "system/rpc.h"
 
 namespace sos::test {
 namespace {
@@ -64,12 +65,12 @@ class RecordFiles : public testing::Test {
     log.emplace(folder, capacity, counters);
   }
   bool add(const records::Report& report) { return log->add(report, bytes_of_report(report), 0s); }
-  // As control does it. Returns the first batch.
+  // As control does it. Returns the first reply.
   Value fetch() {
     Value first;
-    for (Value reply = log->hand_over("", 0); reply["last"].integer() != 0;
-         reply = log->hand_over(reply["run"].text(), reply["last"].integer())) {
-      EXPECT_TRUE(store->add(reply["records"], reply["confirmations"]));
+    for (Value reply = log->hand_over_batch("", 0); reply["last"].integer() != 0;
+         reply = log->hand_over_batch(reply["run"].text(), reply["last"].integer())) {
+      EXPECT_TRUE(store->add(system::read_batch(reply["attachment"].text()).value(), reply["confirmations"]));
       if (first.is_null()) first = reply;
     }
     return first;
@@ -160,7 +161,7 @@ TEST_F(RecordFiles, AConfirmationJoinsItsRecordInTheDataplaneOrElseInControl) {
   EXPECT_EQ(stored(), "answered; answered true; ");
   restart();
   add(confirmation_of_call(2, false));
-  EXPECT_TRUE(fetch()["records"].items().empty());
+  EXPECT_EQ(fetch()["attachment"].text(), "");
   EXPECT_EQ(stored(true), "answered false; ");
 }
 
@@ -197,6 +198,49 @@ TEST_F(RecordFiles, LaterReportsLeaveOneTrueRecordHoweverTheyFallIntoBatches) {
       EXPECT_EQ(stored(true), failed ? record : "") << story << " " << fetches;
     }
   }
+}
+
+TEST_F(RecordFiles, ABatchIsStoredAsThatOfRelease010Is) {
+  Outcome odd = outcome_of_call(1), test_call = outcome_of_call(2, Outcome::Result::failed);
+  odd.request = "INVITE urn:service:sos SIP/2.0\r\nCall-ID: \xff\x01\xc3\xa4 \"confirmed\": null\r\n\r\n";
+  test_call.test = true;
+  for (const Outcome& outcome : {odd, test_call, outcome_of_call(3), outcome_of_call(4),
+                                 outcome_of_call(5, Outcome::Result::location)})
+    add(outcome);
+  add(confirmation_of_call(3, false));
+  control::CallStore old(folder + "/old.db");
+  ASSERT_TRUE(old.add(log->hand_over("", 0)["records"]));
+  fetch();
+  const std::string call_id = "\uFFFD\x01\xc3\xa4 \"confirmed\": null";
+  for (const auto& [query, total] : {std::pair(Value::object({{"limit", 9}}), 4),
+                                     std::pair(Value::object({{"limit", 9}, {"failed", true}}), 1),
+                                     std::pair(Value::object({{"limit", 9}, {"call_id", call_id}}), 1)}) {
+    EXPECT_EQ(store->find(query)["total"].integer(), total);
+    EXPECT_EQ(store->find(query).dump(), old.find(query).dump());
+  }
+
+  add(confirmation_of_call(1, true));
+  fetch();
+  const Value call = store->find(Value::object({{"limit", 1}, {"call_id", call_id}}))["calls"].items().at(0);
+  EXPECT_EQ(call["call_id"].text(), call_id);
+  EXPECT_TRUE(call["confirmed"].is_true());
+}
+
+TEST_F(RecordFiles, ABatchCrossesTheSocketWholeAndOneThatIsCutShortIsRefused) {
+  restart(1 << 20);
+  for (uint64_t call = 1; call <= 1001; ++call) add(outcome_of_call(call));
+  const Value sent = log->hand_over_batch("", 0);
+  const system::RpcServer server(folder + "/socket",
+                                 {{"records", [&](const Value&, uid_t) { return sent; }}});
+  const Value reply = system::call(folder + "/socket", "records", Value::object(), {});
+  EXPECT_TRUE(reply["more"].is_true());
+  const std::string_view batch = reply["attachment"].text();
+  EXPECT_EQ(batch, sent["attachment"].text());
+  const auto records = system::read_batch(batch).value();
+  ASSERT_EQ(records.size(), 1000U);
+  EXPECT_EQ(json::parse(records[0].json).value().dump(), records[0].json);
+  for (size_t size = 1; batch.data() + size < records[0].json.end(); ++size)
+    EXPECT_FALSE(system::read_batch(batch.substr(0, size))) << size;
 }
 
 TEST_F(RecordFiles, OnlyACallsFirstFinalOutcomeCountsForTheTalliesAndTheLog) {
