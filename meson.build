@@ -86,9 +86,9 @@ subdir('control')
 executable(
   'sosrouter-dataplane',
   'dataplane/main.cpp',
-  'dataplane/workers/no_defragmentation.cpp',
+  'dataplane/workers/packet_fanout.cpp',
   dependencies: node,
-  link_args: '-Wl,--export-dynamic-symbol=setsockopt', # see no_defragmentation.cpp
+  link_args: '-Wl,--export-dynamic-symbol=setsockopt', # see packet_fanout.cpp
   install: true,
 )
 executable('sosrouter-control', control_main, dependencies: control, install: true)

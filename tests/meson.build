@@ -92,6 +92,8 @@ unit_tests = executable(
     'dataplane/engine/proxy/forwarding_test.cpp',
     'dataplane/services/journal_test.cpp',
     'dataplane/packets/packet_test.cpp',
+    'dataplane/packets/rss_test.cpp',
+    'dataplane/engine/pcscf/steering_test.cpp',
     'dataplane/workers/overload_test.cpp',
     'dataplane/services/streams_test.cpp',
     'dataplane/engine/pcscf/recognition_test.cpp',

@@ -1,9 +1,13 @@
 #include "dataplane/engine/dispatcher.h"
 
 #include "dataplane/engine/ecscf/ecscf.h"
-#include "dataplane/engine/pcscf/pcscf.h"
+#include "dataplane/engine/pcscf/steering.h"
 
 namespace sos::engine {
+
+size_t owner_of(const output::SavedState& state, size_t workers) {
+  return workers == 1 ? 0 : sos::owner_of(pcscf::affinity_of(state).value_or(state.home), workers);
+}
 
 void Dispatcher::use(const routing::Snapshot* snapshot) {
   steering_ = std::array{&pcscf::steering(), &ecscf::steering()}[role_number(snapshot)];
@@ -32,14 +36,20 @@ void Dispatcher::read_tokens(const proxy::Incoming& message, role::OwnTokens& to
 
 size_t Dispatcher::owner_of(const proxy::Incoming& message, const role::OwnTokens& tokens) const {
   if (workers_ == 1 || answers_probe(message, tokens)) return probing_worker;
-  return engine::owner_of(steering_->affinity(message, tokens), workers_);
+  const std::optional<uint64_t> affinity = steering_->affinity(message, tokens);
+  return affinity ? sos::owner_of(*affinity, workers_) : node_.worker;
+}
+
+size_t Dispatcher::likely_owner_of(std::string_view bytes, const Flow& flow) const {
+  const auto affinity = workers_ > 1 ? steering_->likely_affinity(bytes, node_.side(flow)) : std::nullopt;
+  return affinity ? sos::owner_of(*affinity, workers_) : node_.worker;
 }
 
 size_t Dispatcher::owner_of(const sip::Message& parsed, const Flow& flow) const {
   proxy::Incoming message{parsed, {}, flow, node_.side(flow)};
   if (workers_ == 1 || (!parsed.is_request() && !parsed.is_response()) ||
       sip::read_envelope(parsed, message.envelope) != sip::EnvelopeFault::none)
-    return engine::owner_of(flow.remote.address, workers_);
+    return sos::owner_of(flow.remote.address, workers_);
   if (parsed.is_request()) identify(message, node_.tokens);
   role::OwnTokens tokens;
   read_tokens(message, tokens);

@@ -1,20 +1,17 @@
 // Finds the worker that a message belongs to.
 #pragma once
 
+#include "dataplane/base/affinity.h"
+#include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
 #include "dataplane/engine/role/steering.h"
 
 namespace sos::engine {
 
-// `affinity` is a hash, as Steering::affinity or SavedState::home gives it.
-inline size_t owner_of(uint64_t affinity, size_t workers) {
-  return workers == 1 ? 0 : (affinity >> 32) % workers;
-}
-// All state of a phone lives on one worker.
-inline size_t owner_of(const inet::Address& phone, size_t workers) {
-  return workers == 1 ? 0 : owner_of(phone.hash(), workers);
-}
 constexpr size_t probing_worker = 0;
+
+// The worker to which the state is restored.
+size_t owner_of(const output::SavedState& state, size_t workers);
 
 // The position of the snapshot's role in config::Role. Without routing config the node is a P-CSCF.
 inline size_t role_number(const routing::Snapshot* snapshot) {
@@ -38,6 +35,9 @@ class Dispatcher {
   size_t owner_of(const proxy::Incoming& message, const role::OwnTokens& tokens) const;
   // Both steps, for a message that has only been parsed. One that cannot be read goes by its source address.
   size_t owner_of(const sip::Message& parsed, const Flow& flow) const;
+  // The worker that a datagram seems to belong to, by a look that neither parses it nor checks a MAC. It is
+  // this worker if the look does not tell. The worker that gets the datagram still calls owner_of().
+  size_t likely_owner_of(std::string_view bytes, const Flow& flow) const;
 
  private:
   proxy::LocalNode& node_;

@@ -324,7 +324,7 @@ void Engine::resume(std::span<char> earlier, TimePoint now) {
   if (!store.is_usable() && node_.worker == 0) counters_.add(Counter::pending_not_resumed);
   const std::array<failover::TransactionUser*, 2> users{roles_[0], roles_[1]};
   for (failover::PendingSlot& slot : store.slots()) {
-    if (owner_of(slot.home, workers_) == node_.worker && slot.is_in_use())
+    if (sos::owner_of(slot.home, workers_) == node_.worker && slot.is_in_use())
       stateful_.resume(store, slot, users, now);
   }
 }

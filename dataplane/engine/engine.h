@@ -53,6 +53,11 @@ class Engine {
     return engine::triage(bytes, side(flow), node_.snapshot, node_.worker);
   }
 
+  // See Dispatcher::likely_owner_of.
+  size_t likely_owner_of(std::string_view bytes, const Flow& flow) const {
+    return dispatcher_.likely_owner_of(bytes, flow);
+  }
+
   // By its first line alone.
   bool is_new_emergency_request(std::string_view bytes) const;
 

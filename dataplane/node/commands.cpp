@@ -125,7 +125,7 @@ Value intervene(const Components& components, const std::string& call_id,
                 const std::function<Intervention(engine::Engine&, TimePoint)>& act) {
   Intervention result{};
   workers::Worker& owner =
-      *components.workers[engine::owner_of(proxy::Tokens::call_of(call_id), components.workers.size())];
+      *components.workers[owner_of(proxy::Tokens::call_of(call_id), components.workers.size())];
   if (!owner.call([&](engine::Engine& engine, TimePoint now) { result = act(engine, now); }))
     return worker_stuck();
   constexpr std::array refusals{

@@ -10,6 +10,7 @@ packets_library = static_library(
     'next_hops.cpp',
     'packet.cpp',
     'reassembler.cpp',
+    'rss.cpp',
   ),
   dependencies: [packets_needs, sodium],
 )

@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "dataplane/packets/rss.h"
 #include "parsers/text/ascii.h"
 #include "system/log.h"
 
@@ -62,6 +63,10 @@ std::vector<DevicePlan> DevicePlan::of(const config::Node& node) {
       // An XDP socket sees only its own queue, so each queue that the interface has needs one.
       plan.queues = port.device.driver == Driver::af_xdp ? plan.interface->receive_queues()
                                                          : std::min<uint16_t>(plan.queues, 16);
+    }
+    for (const config::Listener& listener : node.listeners) {
+      if (listener.side == config::Side::access && node.ports[listener.mirror].device == port.device)
+        plan.access_addresses.push_back(listener.address.address);
     }
     plans.push_back(std::move(plan));
   }
@@ -184,6 +189,26 @@ void Device::configure() {
   }
   check(rte_eth_dev_start(id_), "start it");
   take_address();
+  if (!is_virtual() && queues_ > 1 && !plan_.access_addresses.empty() && !steer_phones(info))
+    log::warning(
+        "{} takes no RSS key or table from us, so most messages will pass from one worker to another",
+        plan_.config.to_string());
+}
+
+// The table comes first: with the card's own key it still spreads the load evenly.
+bool Device::steer_phones(const rte_eth_dev_info& info) const {
+  packets::RssSettings settings = packets::rss_settings(plan_.access_addresses);
+  const uint8_t key_size = info.hash_key_size != 0 ? info.hash_key_size : 40;  // some drivers do not say
+  if (info.reta_size == 0 || key_size > settings.key.size()) return false;
+  std::vector<rte_eth_rss_reta_entry64> table((info.reta_size + size_t{63}) / 64);
+  for (size_t entry = 0; entry < info.reta_size; ++entry) {
+    table[entry / 64].mask |= uint64_t{1} << entry % 64;
+    table[entry / 64].reta[entry % 64] =
+        static_cast<uint16_t>(settings.buckets[entry % phone_buckets] % plan_.workers % queues_);
+  }
+  rte_eth_rss_conf hash{settings.key.data(), key_size, hashed_fields(info.flow_type_rss_offloads)};
+  return rte_eth_dev_rss_reta_update(id_, table.data(), info.reta_size) == 0 &&
+         rte_eth_dev_rss_hash_update(id_, &hash) == 0;
 }
 
 void Device::take_address() {

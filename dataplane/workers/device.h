@@ -24,6 +24,7 @@ struct DevicePlan {
   uint16_t mtu = 1500;
   uint16_t queues = 1;
   size_t workers = 1;
+  std::vector<inet::Address> access_addresses;  // those of the access listeners on its ports
 
   // Returns one plan for each distinct device among the node's ports. Throws if an interface cannot be used.
   static std::vector<DevicePlan> of(const config::Node& node);
@@ -59,6 +60,7 @@ class Device {
   rte_eth_conf negotiate(const rte_eth_dev_info& info);
   void make_pool(int numa_node);
   void take_address();
+  bool steer_phones(const rte_eth_dev_info& info) const;
   void check(int result, std::string_view step) const;
 
   const DevicePlan& plan_;

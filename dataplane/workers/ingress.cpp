@@ -9,7 +9,7 @@
 #include <random>
 #include <string_view>
 
-#include "dataplane/engine/dispatcher.h"
+#include "dataplane/base/affinity.h"
 #include "dataplane/packets/frame_writer.h"
 #include "dataplane/services/messages.h"
 
@@ -180,9 +180,17 @@ bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& pac
   } else {
     const Flow flow{datagram.source, *listener};
     trace(datagram.payload, flow);
-    admission_.offer(datagram.payload, flow, now_, behind_);
+    offer(datagram.payload, flow);
   }
   return true;
+}
+
+// A datagram that is plainly another worker's goes there before it is parsed.
+void Ingress::offer(std::string_view datagram, const Flow& flow) {
+  const size_t owner = engine_.likely_owner_of(datagram, flow);
+  if (owner == worker_) return admission_.offer(datagram, flow, now_, behind_);
+  counters_.add(Counter::handed_over);
+  egress_.hand_over(owner, flow, datagram, engine_.triage(datagram, flow) == Urgency::emergency);
 }
 
 // For a listener with IPsec, this takes ESP packets, and drops cleartext that is addressed to a protected
@@ -205,7 +213,7 @@ bool Ingress::take_protected(const Arrival& arrival, const packets::IpPacket& pa
     return refused;
   }
 
-  const size_t owner = engine::owner_of(packet.source, shared_.node.workers);
+  const size_t owner = owner_of(packet.source, shared_.node.workers);
   if (shared_.listeners[*listener].mirror != arrival.port) {
     counters_.add(Counter::dropped_wrong_port);
   } else if (owner != worker_) {

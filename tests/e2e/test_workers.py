@@ -1,4 +1,4 @@
-"""What the workers of the real dataplane never do."""
+"""How the workers of the real dataplane share the traffic, and what they never do."""
 
 import struct
 
@@ -6,6 +6,7 @@ import pytest
 from esp_phone import SUITES, EspPhone
 from peers import DOMAIN, body_with_location
 
+from lab.network import PHONES
 from lab.node import BUILD, Node, example_routing
 from lab.peer import Peer, request
 from lab.sipp import start_ecscf, start_phone
@@ -52,3 +53,29 @@ def test_a_worker_neither_allocates_nor_locks_after_its_start(network, driver):
     at_end = struct.unpack("4Q", counts.read_bytes())
     assert at_start[:2] == at_end[:2] == (2, 0)  # each worker is counted once as it starts
     assert at_end[2] > at_start[2] and at_end[3] > at_start[3]
+
+
+@pytest.mark.parametrize("workers", [2, 3])
+def test_under_af_packet_each_phones_messages_arrive_at_its_own_worker(network, workers):
+    ecscf = Peer.connect(network.core, "10.60.0.11")
+    node = Node(network, workers=workers).start(example_routing("sip:10.60.0.11", probe_interval_ms=600000))
+    ecscf.expect("OPTIONS")  # left unanswered, since the answer would pass to the worker that probes
+    more = [f"fd45::{n:x}:{n * 4099:x}" for n in range(1, 9)]
+    network.phones.ip(*(f"address add {address}/64 dev eth0 nodad" for address in more))
+    for number, address in enumerate(PHONES + more):
+        phone = Peer.connect(network.phones, address)
+        # Every other INVITE is in fragments.
+        phone.send(request("tel:112", "Subject: " + "x" * (number % 2 * 3000), call_id=f"call-{number}"))
+        ecscf.expect("INVITE", f"call-{number}")
+    status = node.ask("status")
+    assert status["counters"]["handed_over"] == 0
+    assert all(worker["emergency_requests"] > 0 for worker in status["workers"])
+
+
+def test_fewer_than_a_quarter_of_the_messages_of_calls_pass_from_one_worker_to_the_other(network):
+    start_ecscf(network, "10.60.0.11", trace=False)
+    node = Node(network, workers=2).start(example_routing("sip:10.60.0.11"))
+    phones = [start_phone(network, "112", address, calls=100, rate=200) for address in PHONES[:2]]
+    assert [each.finish() for each in phones] == [(100, 0)] * 2
+    # Of a call's six messages, the 180 and the first 200 cross for one of the two phones.
+    assert 200 <= node.counter("handed_over") < 200 * 6 / 4

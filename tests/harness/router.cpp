@@ -140,7 +140,7 @@ void Router::restart() {
   for (auto [key, saved] : std::map(kept)) {
     saved.head.bytes = saved.bytes;
     if (saved.head.expires > now_)
-      engine(engine::owner_of(saved.head.home, engines_.size())).restore(saved.head, now_);
+      engine(engine::owner_of(saved.head, engines_.size())).restore(saved.head, now_);
   }
 }
 
@@ -214,7 +214,7 @@ Output Router::unreachable(const Flow& to) {
 }
 
 Output Router::close(const Flow& connection) {
-  engine(engine::owner_of(connection.remote.address, engines_.size())).on_connection_closed(connection, now_);
+  engine(owner_of(connection.remote.address, engines_.size())).on_connection_closed(connection, now_);
   return std::exchange(output_, {});
 }
 

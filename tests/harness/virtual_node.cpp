@@ -75,7 +75,7 @@ void VirtualNode::start(size_t workers) {
   std::erase_if(kept_, [&](const auto& each) { return each.second.head.expires <= now_; });
   for (auto [key, saved] : std::map(kept_)) {
     saved.head.bytes = saved.bytes;
-    engines_[engine::owner_of(saved.head.home, setup_.workers)]->restore(saved.head, now_);
+    engines_[engine::owner_of(saved.head, setup_.workers)]->restore(saved.head, now_);
   }
   for (const auto& engine : engines_) {
     for (Memory& memory : earlier) engine->resume(memory.bytes(), now_);

@@ -18,7 +18,8 @@ class CallSteering : public role::Steering {
     return token.inside_core;
   }
   bool may_relay(Side /*from*/, Side /*to*/) const override { return true; }
-  uint64_t affinity(const Incoming& message, const role::OwnTokens& /*tokens*/) const override {
+  std::optional<uint64_t> affinity(const Incoming& message,
+                                   const role::OwnTokens& /*tokens*/) const override {
     return proxy::Tokens::call_of(message.envelope.call_id);
   }
 };

@@ -11,6 +11,10 @@
 
 namespace sos::failover {
 
+// A request with one fixed next hop is attempt 0. But a BYE that has a transaction gets this number, so that
+// any worker can tell from a response's branch whether the transaction's owner must see it.
+constexpr uint8_t stateful_bye_attempt = 1;
+
 // What the role needs to know whenever it writes its own headers into a copy of the request.
 struct OwnHeaders {
   proxy::Marks marks;

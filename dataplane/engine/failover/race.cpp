@@ -43,7 +43,9 @@ void Race::start(Transaction& transaction, const Forwarding& forwarding, TimePoi
     return follow(transaction, transaction.user->targets().first(transaction, forwarding, now), now);
   }
   transaction.race.state = RaceState::relaying;
-  if (!start_attempt(transaction, {.flow = forwarding.hop.value_or(Flow{}), .preloaded = true}, now))
+  Target target{.flow = forwarding.hop.value_or(Flow{}), .preloaded = true};
+  if (transaction.request.bytes.starts_with("BYE ")) target.attempt = stateful_bye_attempt;
+  if (!start_attempt(transaction, target, now))
     end_by_responding(transaction, {513, "Message Too Large"}, now);
 }
 

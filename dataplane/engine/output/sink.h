@@ -29,7 +29,7 @@ struct SavedState {
   enum class Kind : uint8_t { registration, association, dialog, call };
   Kind kind = Kind::registration;
   uint64_t key = 0;
-  uint64_t home = 0;  // the hash that chooses the worker to which it is restored
+  uint64_t home = 0;  // engine::owner_of finds the worker to which it is restored
   TimePoint expires;
   std::string_view bytes;  // empty if the state has been deleted
 };

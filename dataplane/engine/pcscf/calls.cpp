@@ -1,5 +1,6 @@
 #include "dataplane/engine/pcscf/calls.h"
 
+#include "dataplane/base/affinity.h"
 #include "dataplane/engine/proxy/timers.h"
 
 namespace sos::pcscf {
@@ -71,7 +72,7 @@ void Calls::save(const Call& call) {
 }
 
 void Calls::save(const Call& call, std::string_view bytes) {
-  sink_.save({output::SavedState::Kind::call, call.by_call.key, call.origin.remote.address.hash(),
+  sink_.save({output::SavedState::Kind::call, call.by_call.key, sos::affinity_of(call.origin.remote.address),
               call.expires, bytes});
 }
 

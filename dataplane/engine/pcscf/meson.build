@@ -13,6 +13,7 @@ pcscf_library = static_library(
     'redirector.cpp',
     'register_watcher.cpp',
     'registrations.cpp',
+    'steering.cpp',
     'trust.cpp',
   ),
   dependencies: [pcscf_needs, sodium],

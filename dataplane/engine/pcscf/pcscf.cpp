@@ -20,33 +20,7 @@ bool is_psap_callback(const sip::Message& request) {
   return text::equals_any_case(request.first(HeaderId::priority), "psap-callback");
 }
 
-class PhoneSteering : public role::Steering {
- public:
-  Side side_of(const config::Listener& listener) const override { return listener.side; }
-  bool accepts(const proxy::RouteToken& token, const routing::Listeners& listeners) const override {
-    return !token.inside_core && listeners.side(token.phone) == Side::access &&
-           (!token.core || listeners.side(*token.core) == Side::core);
-  }
-  // A phone sees the Vias of whoever calls it, and must not be able to answer in the core's name.
-  bool may_relay(Side from, Side to) const override { return from != to; }
-  uint64_t affinity(const Incoming& message, const role::OwnTokens& tokens) const override {
-    if (message.side == Side::core && tokens.branch) return tokens.branch->reply_to.remote.address.hash();
-    // An emergency call stays with its worker when the phone gets a new address.
-    const std::optional<proxy::RouteToken>& token = tokens.routes.token;
-    const bool in_emergency_call = token && token->core && token->marks.emergency &&
-                                   message.claims_dialog() && !message.is(Method::register_) &&
-                                   !message.flow.is_protected();
-    if (token && (message.side == Side::core || in_emergency_call)) return token->phone.remote.address.hash();
-    return message.flow.remote.address.hash();
-  }
-};
-
 }  // namespace
-
-const role::Steering& steering() {
-  static const PhoneSteering instance;
-  return instance;
-}
 
 Pcscf::Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
              failover::StatefulProxy& stateful, const config::Tables& sizes)

@@ -1,17 +1,14 @@
 // The P-CSCF role: decides on each request, and says how each response is passed on.
 #pragma once
 
+#include "dataplane/base/affinity.h"
 #include "dataplane/engine/pcscf/own_headers.h"
 #include "dataplane/engine/pcscf/recognition.h"
 #include "dataplane/engine/pcscf/redirector.h"
 #include "dataplane/engine/pcscf/register_watcher.h"
 #include "dataplane/engine/role/pool_targets.h"
-#include "dataplane/engine/role/steering.h"
 
 namespace sos::pcscf {
-
-// Phones are on the access side, and all state of one belongs to the worker that its address chooses.
-const role::Steering& steering();
 
 class Pcscf : public role::Role {
  public:
@@ -47,7 +44,7 @@ class Pcscf : public role::Role {
     tracker_.on_ended(origin, now);
   }
   Owner owner_of(const failover::Origin& origin) const override {
-    return {static_cast<uint8_t>(config::Role::pcscf), origin.source.remote.address.hash()};
+    return {static_cast<uint8_t>(config::Role::pcscf), sos::affinity_of(origin.source.remote.address)};
   }
   void save_pending(const failover::Origin& origin, tables::Packer& out) const override {
     tracker_.save_pending(origin, out);

@@ -91,6 +91,8 @@ class Packed {
     return flow;
   }
 
+  BranchToken take_branch() { return {take_marks(), take_flow(), take<uint64_t>(), take<uint8_t>()}; }
+
   // Appends the MAC and writes the text. `bound` is covered by the MAC, but not carried.
   void seal(const Key& key, uint64_t bound, TokenText& out) {
     put(mac(key, bound));
@@ -126,6 +128,11 @@ class Packed {
     store(out, last);
     size_ = token.size() * 3 / 4;
     return (all & bad_digit) == 0;
+  }
+
+  bool decode_branch(std::string_view branch) {
+    return branch.starts_with(sip::magic_cookie) && decode(branch.substr(sip::magic_cookie.size())) &&
+           kind() == Kind::branch;
   }
 
   bool verify(const Key& own, const FleetKeys& fleet, uint64_t bound) {
@@ -200,12 +207,14 @@ uint64_t Tokens::call_of(std::string_view call_id) { return siphash({}, call_id.
 
 [[gnu::flatten]] std::optional<BranchToken> Tokens::read_branch(std::string_view branch) const {
   Packed packed;
-  if (!branch.starts_with(sip::magic_cookie) || !packed.decode(branch.substr(sip::magic_cookie.size())) ||
-      packed.kind() != Kind::branch || !packed.verify(key_, fleet_, 0)) {
-    return std::nullopt;
-  }
-  return BranchToken{packed.take_marks(), packed.take_flow(), packed.take<uint64_t>(),
-                     packed.take<uint8_t>()};
+  if (!packed.decode_branch(branch) || !packed.verify(key_, fleet_, 0)) return std::nullopt;
+  return packed.take_branch();
+}
+
+std::optional<BranchToken> Tokens::read_branch_unverified(std::string_view branch) {
+  Packed packed;
+  if (!packed.decode_branch(branch)) return std::nullopt;
+  return packed.take_branch();
 }
 
 [[gnu::flatten]] std::optional<RouteToken> Tokens::read_route(std::string_view user, uint64_t call) const {

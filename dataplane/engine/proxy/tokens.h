@@ -76,6 +76,8 @@ class Tokens {
   TokenText write(const RouteToken& token, uint64_t call,
                   std::optional<uint32_t> signed_by = std::nullopt) const;
   std::optional<BranchToken> read_branch(std::string_view branch) const;
+  // What a branch claims, without a check of its MAC.
+  static std::optional<BranchToken> read_branch_unverified(std::string_view branch);
   std::optional<RouteToken> read_route(std::string_view user, uint64_t call) const;
 
   // True if `user` claims to be a token, valid or not.

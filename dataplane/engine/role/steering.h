@@ -23,8 +23,13 @@ class Steering {
   virtual bool accepts(const proxy::RouteToken& token, const routing::Listeners& listeners) const = 0;
   // Whether a response that came from one side may be passed on to the other.
   virtual bool may_relay(Side from, Side to) const = 0;
-  // Messages with the same hash are handled by the same worker, which has all of their state.
-  virtual uint64_t affinity(const proxy::Incoming& message, const OwnTokens& tokens) const = 0;
+  // Messages with the same affinity are handled by the same worker, which has all of their state. A message
+  // that touches no state has none, and is handled where it arrives.
+  virtual std::optional<uint64_t> affinity(const proxy::Incoming& message, const OwnTokens& tokens) const = 0;
+  // A guess at the same for a datagram that has not been parsed; nothing if there is no quick one.
+  virtual std::optional<uint64_t> likely_affinity(std::string_view /*bytes*/, Side /*side*/) const {
+    return std::nullopt;
+  }
 };
 
 }  // namespace sos::role

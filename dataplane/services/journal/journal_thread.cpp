@@ -48,7 +48,7 @@ void JournalThread::restore(const std::vector<output::SavedState>& saved, TimePo
     for (size_t next = 0; next < saved.size();) {
       const bool responds = workers_[number].call([&](engine::Engine& engine, TimePoint) {
         for (size_t count = 0; count < batch && next < saved.size(); ++next) {
-          if (engine::owner_of(saved[next].home, workers_.size()) != number) continue;
+          if (engine::owner_of(saved[next], workers_.size()) != number) continue;
           engine.restore(saved[next], started);
           ++count;
         }

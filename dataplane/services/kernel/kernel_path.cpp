@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "dataplane/engine/dispatcher.h"
+#include "dataplane/base/affinity.h"
 #include "dataplane/packets/packet.h"
 #include "system/sockets.h"
 
@@ -76,7 +76,7 @@ bool KernelPath::pass_on(size_t port, std::string_view frame) {
           : std::nullopt;
   if (!listener)
     return channels_.to_worker(transmitting_worker).push(services::Frame{static_cast<uint16_t>(port)}, frame);
-  return channels_.to_worker(engine::owner_of(packet.destination, channels_.workers()))
+  return channels_.to_worker(owner_of(packet.destination, channels_.workers()))
       .push(services::ProtectedSegment{*listener}, ip);
 }
 

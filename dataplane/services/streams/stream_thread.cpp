@@ -76,7 +76,7 @@ void StreamThread::on_member_connected() {
 // Every worker is told about a core flow, since any may have sent requests on it. Only the phone's own worker
 // is told about an access flow.
 void StreamThread::notify(const Flow& flow, const WorkerFeed::Notice& notice) {
-  const size_t owner = engine::owner_of(flow.remote.address, channels_.workers());
+  const size_t owner = owner_of(flow.remote.address, channels_.workers());
   dispatcher_.use(connections_.snapshot());
   const bool only_owner = node_.side(flow) == Side::access;
   for (size_t worker = 0; worker < channels_.workers(); ++worker) {

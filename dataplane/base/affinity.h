@@ -1,0 +1,32 @@
+// Which worker has the state of a phone or of a call.
+#pragma once
+
+#include <cstdint>
+
+#include "parsers/inet/address.h"
+
+namespace sos {
+
+// All state with the same affinity lives on one worker.
+inline size_t owner_of(uint64_t affinity, size_t workers) {
+  return workers == 1 ? 0 : (affinity >> 32) % workers;
+}
+
+// Phones fall into this many buckets, since most cards have this many entries in their RSS table.
+constexpr size_t phone_buckets = 128;
+
+// The XOR of the address's bytes. It is this simple so that a card can compute it too (packets/rss.h), and
+// the kernel (workers/packet_fanout.cpp). A phone's packets then arrive at the worker that has its state.
+inline uint8_t bucket_of(const inet::Address& phone) {
+  uint8_t folded = 0;
+  for (const uint8_t byte : phone.bytes()) folded ^= byte;
+  return folded % phone_buckets;
+}
+
+inline uint64_t affinity_of(const inet::Address& phone) { return uint64_t{bucket_of(phone)} << 32; }
+
+inline size_t owner_of(const inet::Address& phone, size_t workers) {
+  return owner_of(affinity_of(phone), workers);
+}
+
+}  // namespace sos

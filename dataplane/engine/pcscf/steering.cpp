@@ -1,0 +1,73 @@
+#include "dataplane/engine/pcscf/steering.h"
+
+#include "dataplane/base/affinity.h"
+#include "dataplane/base/tables/packing.h"
+#include "dataplane/engine/failover/forwarding.h"
+#include "parsers/text/search.h"
+
+namespace sos::pcscf {
+namespace {
+
+using proxy::Incoming;
+
+// The call has ended with the BYE itself, so its response has only to be passed on.
+bool answers_stateless_bye(const Incoming& response, const proxy::BranchToken& token) {
+  return response.envelope.cseq_method_text == "BYE" && token.attempt != failover::stateful_bye_attempt &&
+         !token.marks.own && !token.marks.new_call && !response.flow.is_stream() &&
+         !token.reply_to.is_stream() && !token.reply_to.is_protected();
+}
+
+class PhoneSteering : public role::Steering {
+ public:
+  Side side_of(const config::Listener& listener) const override { return listener.side; }
+  bool accepts(const proxy::RouteToken& token, const routing::Listeners& listeners) const override {
+    return !token.inside_core && listeners.side(token.phone) == Side::access &&
+           (!token.core || listeners.side(*token.core) == Side::core);
+  }
+  // A phone sees the Vias of whoever calls it, and must not be able to answer in the core's name.
+  bool may_relay(Side from, Side to) const override { return from != to; }
+
+  std::optional<uint64_t> affinity(const Incoming& message, const role::OwnTokens& tokens) const override {
+    if (message.side == Side::core && tokens.branch) {
+      if (answers_stateless_bye(message, *tokens.branch)) return std::nullopt;
+      return sos::affinity_of(tokens.branch->reply_to.remote.address);
+    }
+    // An emergency call stays with its worker when the phone gets a new address.
+    const std::optional<proxy::RouteToken>& token = tokens.routes.token;
+    const bool in_emergency_call = token && token->core && token->marks.emergency &&
+                                   message.claims_dialog() && !message.is(sip::Method::register_) &&
+                                   !message.flow.is_protected();
+    if (token && (message.side == Side::core || in_emergency_call))
+      return sos::affinity_of(token->phone.remote.address);
+    return sos::affinity_of(message.flow.remote.address);
+  }
+
+  // Most of what the core sends are responses, and the first branch in one is ours.
+  std::optional<uint64_t> likely_affinity(std::string_view bytes, Side side) const override {
+    if (side != Side::core || !bytes.starts_with("SIP/")) return std::nullopt;
+    const size_t start = bytes.find(sip::magic_cookie);
+    if (start == std::string_view::npos) return std::nullopt;
+    const auto token =
+        proxy::Tokens::read_branch_unverified(text::before<';', ',', '\r'>(bytes.substr(start)));
+    if (!token || token->marks.own) return std::nullopt;
+    if (!token->marks.new_call && text::contains_word<'b', 'y', 'e'>(bytes, "bye\r")) return std::nullopt;
+    return sos::affinity_of(token->reply_to.remote.address);
+  }
+};
+
+}  // namespace
+
+const role::Steering& steering() {
+  static const PhoneSteering instance;
+  return instance;
+}
+
+std::optional<uint64_t> affinity_of(const output::SavedState& state) {
+  using Kind = output::SavedState::Kind;
+  if (state.kind != Kind::registration && state.kind != Kind::association) return std::nullopt;
+  inet::Address phone;  // both begin with it
+  tables::Unpacker(state.bytes)(phone);
+  return sos::affinity_of(phone);
+}
+
+}  // namespace sos::pcscf
