@@ -23,3 +23,11 @@ executable(
   dependencies: [headers['bench'], crypto_device, dpdk, dependency('CLI11')],
 )
 executable('tcp-load', 'load/tcp_load.cpp', link_with: actors, dependencies: [headers['bench'], system])
+
+# The real dataplane, but for replay/ports.cpp in front of DPDK's function that starts a port.
+executable(
+  'replaying-dataplane',
+  files('../dataplane/main.cpp', 'replay/ports.cpp', 'replay/recording.cpp'),
+  link_with: actors,
+  dependencies: [headers['bench'], node],
+)

@@ -61,6 +61,7 @@ class Run {
       receive();
     json::Value results = actors_.results();
     results.set("sending_ns", static_cast<int64_t>(elapsed * 1e9));
+    results.set("frames_unsent", access_.unsent());
     results.set("wrong",
                 static_cast<uint64_t>(results["wrong"].integer()) + access_.damaged() + core_.damaged());
     return results;

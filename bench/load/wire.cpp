@@ -75,6 +75,7 @@ void Wire::flush() {
     sent += rte_eth_tx_burst(port_, 0, queue_.data() + sent, static_cast<uint16_t>(queue_.size() - sent));
   } while (sent < queue_.size() && std::chrono::steady_clock::now() < deadline);
   rte_pktmbuf_free_bulk(queue_.data() + sent, static_cast<unsigned>(queue_.size() - sent));
+  unsent_ += queue_.size() - sent;
   queue_.clear();
 }
 

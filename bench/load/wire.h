@@ -34,6 +34,7 @@ class Wire {
   // Turns an ESP packet into what it carries, or says that it is damaged.
   std::function<bool(packets::IpPacket&)> open_esp;
   uint64_t damaged() const { return damaged_; }
+  uint64_t unsent() const { return unsent_; }
 
  private:
   char* new_frame();
@@ -47,7 +48,7 @@ class Wire {
   rte_mempool* pool_ = nullptr;
   packets::Link link_{.source = {0x02, 0x50, 0x05, 0, 0, 1}};
   std::vector<rte_mbuf*> queue_;
-  uint64_t damaged_ = 0;
+  uint64_t damaged_ = 0, unsent_ = 0;
 };
 
 }  // namespace sos::bench

@@ -7,18 +7,16 @@ import contextlib
 import json
 import os
 import signal
-import socket
 import sys
-
 import time
-
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Iterator
 
 from lab.network import Argument, LabError, Network, Process, wait_for
-
 from lab.node import BUILD, Json, Node, example_routing
+
+from .usage import seconds_of, softirq_seconds, threads_of, totals_of
 
 PHONES, GATEWAY, CORE = "10.128.0.0/9", "10.45.0.7", "10.60.0.11"
 GENERATOR_CPU, *ROUTER_CPUS = sorted(os.sched_getaffinity(0))
@@ -33,27 +31,6 @@ class Rig(Network):
             self.phones.run("ethtool", "-K", far, "tx", "off")
 
 
-def softirq_seconds(cpu: int) -> float:
-    row = next(line.split() for line in Path("/proc/stat").read_text().splitlines() if line.startswith(f"cpu{cpu} "))
-    return int(row[7]) / os.sysconf("SC_CLK_TCK")
-
-
-def threads_of(process: Process) -> Iterator[Path]:
-    """Those of its whole process group."""
-    for folder in Path("/proc").glob("[0-9]*"):
-        with contextlib.suppress(OSError):
-            if os.getpgid(int(folder.name)) == process.child.pid:
-                yield from list(folder.glob("task/*"))
-
-
-def busy_nanoseconds(node: Node) -> int:
-    """From the dataplane's own socket."""
-    with socket.socket(socket.AF_UNIX) as link:
-        link.connect(f"{node.config['run_dir']}/dataplane.sock")
-        link.sendall(b'{"protocol": 1, "command": "status"}\n')
-        return int(json.loads(link.makefile().readline())["histograms"]["worker_turn"]["sum_ns"])
-
-
 @dataclass
 class Router:
     rig: Rig
@@ -61,30 +38,26 @@ class Router:
     devices: list[str]
     node: Node | None = None
 
-    def cpu_seconds(self) -> float:
-        """Its threads' time in and out of the kernel, and the kernel's work of receiving for it.
+    def totals(self) -> dict[str, float]:
+        """What it has spent and counted since its start.
 
-        A veth does that work in the sender's softirq, so on the generator's CPU.
+        `cpu_s` is the time of all its processes, and the kernel's work of receiving for it. A veth does that work in
+        the sender's softirq, so on the generator's CPU.
         """
-        total = softirq_seconds(GENERATOR_CPU)
-        for thread in threads_of(self.process):
-            with contextlib.suppress(OSError):
-                total += int((thread / "schedstat").read_text().split()[0]) / 1e9
-        return total
+        totals = totals_of(self.node) if self.node else {"cpu_s": seconds_of(threads_of(self.process))}
+        return {**totals, "cpu_s": totals["cpu_s"] + softirq_seconds(GENERATOR_CPU)}
 
     def generate(self, program: str, *words: Argument) -> Json:
-        def busy() -> int:
-            return busy_nanoseconds(self.node) if self.node else 0
-
+        """The generator's results, and by how much each of the totals has grown meanwhile."""
         process = self.rig.phones.start(program, "taskset", "-c", GENERATOR_CPU, BUILD / "bench" / program, *words)
         if "--pause" in words:  # what it does until then is not measured
             os.waitid(os.P_PID, process.child.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
-        busy_before, before, started = busy(), self.cpu_seconds(), time.monotonic()
+        before, started = self.totals(), time.monotonic()
         process.child.send_signal(signal.SIGCONT)
         if process.child.wait(300) != 0:
             raise LabError(f"{program} failed:\n{process.output()}\n{self.process.output()}")
         result: Json = json.loads(next(line for line in process.output().splitlines() if line.startswith("{")))
-        result.update(cpu_s=self.cpu_seconds() - before, busy_s=(busy() - busy_before) / 1e9)
+        result.update({name: total - before[name] for name, total in self.totals().items()})
         result["wall_s"] = time.monotonic() - started
         result["seconds"] = result.pop("sending_ns") / 1e9
         if result["wrong"]:
@@ -106,6 +79,15 @@ def favour(process: Process) -> None:
         print("cannot raise the router's priority; other programs may disturb it", file=sys.stderr)
 
 
+def start_node(node: Node) -> None:
+    routing = example_routing(f"sip:{CORE}")
+    routing["pools"]["core"] = routing["pools"]["ecscf"]
+    node.start_control("taskset", "-c", str(GENERATOR_CPU))  # as on a server, it keeps off the workers' CPUs
+    node.start_dataplane()
+    node.apply(routing)
+    favour(node.dataplane)
+
+
 @contextlib.contextmanager
 def sosrouter(driver: str = "af_xdp", workers: int = 1, **settings: Any) -> Iterator[Router]:
     """`driver` may also be memif, DPDK's ports in shared memory."""
@@ -119,51 +101,33 @@ def sosrouter(driver: str = "af_xdp", workers: int = 1, **settings: Any) -> Iter
                 port["device"] = f"vdev:{device},role=server"
             # memif's sockets are abstract ones, which belong to a network namespace.
             rig.phones = rig.router
-        routing = example_routing(f"sip:{CORE}")
-        routing["pools"]["core"] = routing["pools"]["ecscf"]
-        node.start(routing)
-        node.control.stop()  # it would store a record of each call, which the peers do not
-        node.dataplane.wait_for_output("memory is in place")  # that thread would compete with the generator
-        favour(node.dataplane)
+        start_node(node)
         yield Router(rig, node.dataplane, devices, node)
+
+
+def start_kamailio(network: Network, *options: str) -> Process:
+    network.router.ip(
+        "link set eth1 up",
+        "link set eth2 up",
+        "address add 10.45.0.1/16 dev eth1",
+        "address add 10.60.0.1/24 dev eth2",
+        f"route add {PHONES} via {GATEWAY}",
+    )
+    (network.folder / "dispatcher.list").write_text(f"1 sip:{CORE}:5060\n")
+    files: list[Argument] = ["-Y", network.folder, "-w", network.folder, "-f", Path(__file__).parent / "kamailio.cfg"]
+    command: list[Argument] = ["kamailio", "-DD", "-E", "-x", "fm", "-m", 2048, *files, *options]
+    process = network.router.start("kamailio", "taskset", "-c", ROUTER_CPUS[0], *command)
+    wait_for("Kamailio", lambda: len(list(threads_of(process))) > 6 or process.child.poll() is not None)
+    if process.child.poll() is not None:
+        raise LabError(f"Kamailio did not start: {process.output()}")
+    favour(process)
+    return process
 
 
 @contextlib.contextmanager
 def kamailio() -> Iterator[Router]:
     with Rig() as rig:
-        rig.router.ip(
-            "link set eth1 up",
-            "link set eth2 up",
-            "address add 10.45.0.1/16 dev eth1",
-            "address add 10.60.0.1/24 dev eth2",
-            f"route add {PHONES} via {GATEWAY}",
-        )
-        (rig.folder / "dispatcher.list").write_text(f"1 sip:{CORE}:5060\n")
-
-        process = rig.router.start(
-            "kamailio",
-            "taskset",
-            "-c",
-            ROUTER_CPUS[0],
-            "kamailio",
-            "-DD",
-            "-E",
-            "-x",
-            "fm",
-            "-m",
-            2048,
-            "-Y",
-            rig.folder,
-            "-w",
-            rig.folder,
-            "-f",
-            Path(__file__).parent / "kamailio.cfg",
-        )
-        wait_for("Kamailio", lambda: len(list(threads_of(process))) > 6 or process.child.poll() is not None)
-        if process.child.poll() is not None:
-            raise LabError(f"Kamailio did not start: {process.output()}")
-        favour(process)
-        yield Router(rig, process, VETHS)
+        yield Router(rig, start_kamailio(rig), VETHS)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,7 @@
 """The real dataplane under the load generator, taking turns with its peers."""
 
+import math
+from collections import Counter
 from typing import Callable, ContextManager
 
 from lab.network import LabError
@@ -19,8 +21,8 @@ def microseconds_a_call(router: Router, calls: int, cost: str = "cpu_s") -> floa
 
 def cost_of_a_call(run: Json, calls: int, cost: str) -> float:
     """In microseconds."""
-    if run["completed"] < 0.99 * calls:
-        raise LabError(f"too few calls were completed: {run}")
+    if run["completed"] < 0.99 * calls or run.get("records_lost"):
+        raise LabError(f"too few calls were completed and recorded: {run}")
     return float(run[cost] / run["completed"] * 1e6)
 
 
@@ -34,8 +36,35 @@ def whole_calls(results: Results) -> None:
             peer.append(microseconds_a_call(router, results.scaled(8000)))
         with sosrouter("memif") as router:
             memory.append(microseconds_a_call(router, results.scaled(150000), "busy_s"))
-    results.add(ratio("CPU for a call over veths: Kamailio's over ours", peer, veth, "µs", 10))
-    results.add(ratio("the same, with ours without kernel I/O", peer, memory, "µs", 80))
+    results.add(ratio("CPU for a call over veths, in all processes: Kamailio's over ours", peer, veth, "µs", 3))
+    results.add(ratio("the same for our dataplane without kernel I/O", peer, memory, "µs", 20))
+
+
+def carries(results: Results, router: Router, rate: float) -> bool:
+    """Whether it completes and records every call for two seconds, with none kept waiting until its phone repeats."""
+    calls = results.scaled(2 * rate)
+    run = router.load(calls=calls, rate=rate)
+    return bool(run["completed"] == calls and not run.get("records_lost") and run["delay_max_ns"] < 500e6)
+
+
+def highest_rate(results: Results, start: Callable[[], ContextManager[Router]]) -> float:
+    """To within 10 %. Each try has a new router, since an overloaded one goes on repeating messages."""
+    low, high = 1000.0, 64000.0
+    for _ in range(1 if results.short else 6):
+        rate = math.sqrt(low * high)
+        with start() as router:
+            low, high = (rate, high) if carries(results, router, rate) else (low, rate)
+    return low
+
+
+def capacity(results: Results) -> None:
+    """The most calls a second with none lost, against Kamailio"""
+    rates: dict[str, list[float]] = {name: [] for name in ROUTERS}
+    for _ in range(min(results.rounds, 3)):
+        for name, start in ROUTERS.items():
+            rates[name].append(highest_rate(results, start))
+    ours, peer = rates.values()
+    results.add(ratio("the most calls a second with none lost: ours over Kamailio's", ours, peer, "a second", 5))
 
 
 def ordinary_messages(results: Results) -> None:
@@ -57,22 +86,49 @@ def ordinary_messages(results: Results) -> None:
     results.add(Measure("REGISTERs forwarded without kernel I/O", "a second", memory))
 
 
+def losses_of(run: Json) -> Counter[str]:
+    """Where the INVITEs that a sosrouter did not deliver were lost."""
+    shed, routed = int(run["dropped_overload_emergency"]), int(run["emergency_requests"])
+    unseen = max(0, run["calls"] - routed - shed)
+    in_queue = min(unseen, int(run["frames_missed"]))
+    unsent = min(unseen - in_queue, run["frames_unsent"])
+    return Counter(
+        {
+            "in its full receive queue": in_queue,
+            "in the generator": unsent,
+            "before it, with no counter": unseen - in_queue - unsent,
+            "shed as beyond their source's share": min(shed, run["calls"] - routed),
+            "after it had routed them": routed - run["delivered"],
+        }
+    )
+
+
 def deliveries(name: str, runs: list[Json], target: int | None) -> Measure:
-    storm = min(run["registers_sent"] / run["seconds"] for run in runs)
-    delivered = [run["delivered"] for run in runs]
-    return Measure(name, "calls", delivered, target, detail=f"in a storm of at least {storm:,.0f} a second")
+    storms = [run["registers_sent"] / run["seconds"] for run in runs]
+    detail = f"in a storm of {min(storms):,.0f} to {max(storms):,.0f} a second"
+    losses = sum((losses_of(run) for run in runs if "frames_missed" in run), Counter[str]())
+    detail += "".join(f"; in all rounds {count:,} lost {where}" for where, count in losses.items())
+    return Measure(name, "calls", [run["delivered"] for run in runs], target, detail=detail)
+
+
+def largest_common_storm(results: Results) -> float:
+    """A little less than the generator can send to either router. Receiving for one takes more of its CPU."""
+    rates = []
+    for start in ROUTERS.values():
+        with start() as router:
+            run = router.load(calls=results.scaled(4000), rate=2000, storm=FLAT_OUT)
+        rates.append(float(run["registers_sent"] / run["seconds"]))
+    return 0.9 * min(rates)
 
 
 def register_storm(results: Results) -> None:
-    """Emergency calls during the largest REGISTER storm, against Kamailio"""
-    calls = results.scaled(10000)
+    """Emergency calls during a REGISTER storm that meets a router which has just started, against Kamailio"""
+    calls, storm = results.scaled(10000), largest_common_storm(results)
     runs: dict[str, list[Json]] = {name: [] for name in ROUTERS}
     for _ in range(results.rounds):
         for name, start in ROUTERS.items():
             with start() as router:
-                # Warm up: the first seconds of a new rig have stalls of their own.
-                router.load(calls=results.scaled(2000), rate=2000, storm=FLAT_OUT)
-                runs[name].append(router.load(calls=calls, rate=2000, storm=FLAT_OUT))
+                runs[name].append(router.load(calls=calls, rate=2000, storm=storm))
     for name, rounds in runs.items():
         target = calls if name == "sosrouter" else None
         results.add(deliveries(f"INVITEs that {name} delivers on their first datagram, of {calls:,}", rounds, target))

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+from pathlib import Path
 from typing import Any
 
 from .network import ROOT, Argument, Host, LabError, Network, Process, wait_for
@@ -41,15 +42,16 @@ class Node:
         self.run_dir = network.run_folder / self.host.role
         self.config.update(run_dir=str(self.run_dir), state_dir=str(self.folder / "state"), **settings)
 
-    def _start(self, program: str, *wrapper: str) -> Process:
+    def _start(self, program: str, *wrapper: str, binary: Path | None = None) -> Process:
         path = self.folder / "node.json"
         path.write_text(json.dumps(self.config))
-        process = self.host.start(program, *wrapper, OTHER_BUILDS.get(program) or BUILD / program, "--node", path)
+        built = binary or OTHER_BUILDS.get(program) or BUILD / program
+        process = self.host.start(program, *wrapper, built, "--node", path)
         process.wait_for_output("is running")
         return process
 
-    def start_dataplane(self, *wrapper: str) -> None:
-        self.dataplane = self._start("sosrouter-dataplane", *wrapper)
+    def start_dataplane(self, *wrapper: str, binary: Path | None = None) -> None:
+        self.dataplane = self._start("sosrouter-dataplane", *wrapper, binary=binary)
 
     def start_control(self, *wrapper: str) -> None:
         self.control = self._start("sosrouter-control", *wrapper)

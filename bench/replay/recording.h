@@ -1,0 +1,52 @@
+// The frames that a router receives in a series of calls, and which of its own frames each one waits for.
+//
+// Responses hold the router's tokens, so a recording fits only a router that has the same token key.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <functional>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "bench/load/actors.h"
+
+namespace sos::bench {
+
+class Recording {
+ public:
+  enum class Side : uint8_t { access, core };
+  // Gets a frame that the router is to receive now. The frame stays where it is.
+  using Offer = std::function<void(Side side, const std::string& frame)>;
+
+  // Replays the file at `path`. If there is none, this plays the calls with Actors, and save() makes the
+  // file.
+  Recording(std::string path, size_t calls, Offer offer);
+  void save() const;
+
+  // Any thread may call these two. When a call ends, the next one starts.
+  void start_call();
+  void on_sent(Side side, std::string_view frame);
+  size_t ended() const { return ended_; }
+
+ private:
+  // In the order INVITE; 100, 180, 200; ACK, BYE; 200.
+  static constexpr size_t frames_of_a_call = 7;
+  struct alignas(64) Call {
+    std::atomic<size_t> offered{0};
+    std::array<std::string, frames_of_a_call> frames;
+  };
+
+  void record(Call& call, size_t first, Side side, std::string_view message);
+
+  std::string path_;
+  Offer offer_;
+  std::vector<Call> calls_;
+  bool is_replay_ = false;
+  alignas(64) std::atomic<size_t> started_{0}, ended_{0};
+  std::mutex recording_;
+  Actors actors_;
+};
+
+}  // namespace sos::bench

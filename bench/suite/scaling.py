@@ -1,0 +1,73 @@
+"""One worker on one CPU against two on two, with in-memory ports that replay calls."""
+
+import os
+import shutil
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from lab.network import LabError, Network, wait_for
+from lab.node import BUILD, Node, example_routing
+
+from .results import Measure, Results, ratio
+from .rig import CORE, GATEWAY, PHONES
+from .usage import is_worker, seconds_of, status_of, threads_of, totals_of
+
+CPUS = sorted(os.sched_getaffinity(0))[:2]
+FRAMES_OF_A_CALL = 7
+
+
+@dataclass
+class Run:
+    calls_a_second: float  # from the first INVITE until control has stored the last record
+    busiest_worker_us: float  # its CPU time, divided by all calls
+    crossing_percent: float
+
+
+def play(folder: Path, workers: int, calls: int) -> Run:
+    """Control and the other threads share the workers' CPUs. The first run makes the recording and the token key."""
+    confined = ["taskset", "-c", ",".join(map(str, CPUS[:workers]))]
+    with Network() as network:
+        node = Node(network, workers=CPUS[:workers], records={"buffer_mb": 256})
+        for number, port in enumerate(node.config["ports"]):
+            port["device"] = f"vdev:net_null{number},no-rx=1"
+        node.config["ports"][0]["routes"] = [{"to": PHONES, "via": GATEWAY}]
+        node.start_control(*confined)
+        key = Path(node.config["state_dir"]) / "token-key.json"
+        if (folder / key.name).exists():
+            shutil.copy(folder / key.name, key)
+        settings = [f"REPLAY_FOLDER={folder}", f"REPLAY_CALLS={calls}"]
+        node.start_dataplane("env", *settings, *confined, binary=BUILD / "bench/replaying-dataplane")
+        shutil.copy(key, folder)
+        node.apply(example_routing(f"sip:{CORE};transport=udp", probe_interval_ms=600000))
+        for port, neighbour in zip(node.config["ports"], (GATEWAY, CORE)):
+            network.router.ip(f"neighbour replace {neighbour} lladdr 02:00:00:00:00:01 dev {port['name']}")
+        node.dataplane.wait_for_output("memory is in place")
+
+        threads = [each for each in threads_of(node.dataplane) if is_worker(each)]
+        before, started = [seconds_of([each]) for each in threads], time.monotonic()
+        (folder / "start").touch()
+        wait_for("the calls to end", (folder / "done").exists, 120)
+        busiest = max(seconds_of([each]) - earlier for each, earlier in zip(threads, before))
+        lost = totals_of(node)["records_lost"]
+        seconds, counters = time.monotonic() - started, status_of(node)["counters"]
+    for name in ("start", "done"):
+        (folder / name).unlink()
+    if counters["emergency_answered"] != calls or lost:
+        raise LabError(f"not every replayed call was answered and recorded: {counters}")
+    return Run(calls / seconds, busiest / calls * 1e6, 100 * counters["handed_over"] / (FRAMES_OF_A_CALL * calls))
+
+
+def two_workers(results: Results) -> None:
+    """Two workers against one"""
+    calls = results.scaled(60000)
+    with tempfile.TemporaryDirectory() as name:
+        play(Path(name), 1, calls)
+        rounds = [(play(Path(name), 1, calls), play(Path(name), 2, calls)) for _ in range(results.rounds)]
+    one, two = ([run.busiest_worker_us for run in runs] for runs in zip(*rounds))
+    results.add(ratio("CPU for a call: that of one worker over that of the busier of two", one, two, "µs", 1.8))
+    one, two = ([run.calls_a_second for run in runs] for runs in zip(*rounds))
+    results.add(ratio("calls stored a second: a whole node on two CPUs over one on one", two, one, "a second", 1.8))
+    crossing = [run.crossing_percent for _, run in rounds]
+    results.add(Measure("messages that pass from one worker to the other", "%", crossing, at_most=25))

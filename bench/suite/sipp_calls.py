@@ -1,0 +1,58 @@
+"""Calls between two SIPps, at a rate that leaves both routers idle most of the time."""
+
+import os
+from typing import Callable
+
+from lab.network import LabError, Network
+from lab.node import Node
+from lab.sipp import start_ecscf, start_phone
+
+from .results import Measure, Results, ratio
+from .rig import CORE, GENERATOR_CPU, ROUTER_CPUS, start_kamailio, start_node
+from .usage import seconds_of, threads_of, totals_of
+
+Totals = dict[str, float]
+TARGETS = {"udp": 3, "tcp": 2}
+
+
+def costs_of_a_call(network: Network, transport: str, calls: int, totals: Callable[[], Totals]) -> Totals:
+    """How much each total grows for a call, in millionths. `transport` is that of the phones."""
+    ecscf = start_ecscf(network, CORE, trace=False)
+    os.sched_setaffinity(ecscf.process.child.pid, {GENERATOR_CPU})
+    before = totals()
+    phone = start_phone(network, "112", transport=transport, calls=calls, rate=1000)
+    os.sched_setaffinity(phone.process.child.pid, {GENERATOR_CPU})
+    completed, failed = phone.finish()
+    costs = {name: (total - before[name]) / calls * 1e6 for name, total in totals().items()}
+    if completed < 0.99 * calls or costs.get("records_lost"):
+        raise LabError(f"too few of SIPp's calls were completed and recorded: {completed} did, and {failed} failed")
+    return costs
+
+
+def ours(transport: str, calls: int) -> Totals:
+    with Network() as network:
+        node = Node(network, "af_xdp", workers=ROUTER_CPUS[:1])
+        start_node(node)
+        node.dataplane.wait_for_output("memory is in place")  # that is no part of a call's cost
+        return costs_of_a_call(network, transport, calls, lambda: totals_of(node))
+
+
+def kamailios(transport: str, calls: int) -> Totals:
+    with Network() as network:
+        process = start_kamailio(network, "-A", "IN_ORDER", *["-A", "WITH_TCP"] * (transport == "tcp"))
+        return costs_of_a_call(network, transport, calls, lambda: {"cpu_s": seconds_of(threads_of(process))})
+
+
+def steady_calls(results: Results) -> None:
+    """CPU of all processes under SIPp at 1,000 calls a second, against Kamailio"""
+    calls = results.scaled(5000)
+    for transport, target in TARGETS.items():
+        rounds = [(ours(transport, calls), kamailios(transport, calls)) for _ in range(results.rounds)]
+        keys = ("working_s", "cpu_s", "beside_workers_s")
+        working, polling, beside = ([own[key] for own, _ in rounds] for key in keys)
+        peer = [other["cpu_s"] for _, other in rounds]
+        name = f"CPU for SIPp's call over {transport.upper()}"
+        results.add(ratio(f"{name}, without idle polling: Kamailio's over ours", peer, working, "µs", target))
+        results.add(ratio(f"{name}, with idle polling: Kamailio's over ours", peer, polling, "µs"))
+        if transport == "udp":
+            results.add(Measure("CPU of all threads but the worker, for each stored record", "µs", beside, at_most=16))
