@@ -1,7 +1,9 @@
-// Emergency calls, each on a new TCP connection, during a storm of connections that bring REGISTERs. It uses
-// the kernel's sockets in the suite's own network, plays the core over UDP, and prints the outcome as JSON.
+// Emergency calls, each on a new TCP connection: at a given rate, or else during a storm of connections that
+// bring REGISTERs. It uses the kernel's sockets in the suite's own network, plays the core over UDP, and
+// prints the outcome as JSON.
 #include <fmt/core.h>
 #include <sys/epoll.h>
+#include <sys/resource.h>
 
 #include <unordered_map>
 
@@ -17,7 +19,6 @@ using namespace std::chrono_literals;
 
 constexpr size_t storm_connections = 256;
 constexpr size_t registers_on_each = 16;
-constexpr Clock::duration call_interval = 5ms;
 
 inet::Endpoint sip_port_of(std::string_view address) {
   return {inet::Address::parse(address).value_or(inet::Address{}), 5060};
@@ -25,8 +26,10 @@ inet::Endpoint sip_port_of(std::string_view address) {
 
 class TcpLoad {
  public:
-  TcpLoad(size_t calls, const std::string& access, const std::string& core)
+  TcpLoad(size_t calls, const std::string& access, const std::string& core, int64_t rate)
       : calls_(calls),
+        has_storm_(rate == 0),
+        call_interval_(has_storm_ ? 5ms : Clock::duration(1s) / rate),
         access_(access),
         actors_(inet::Prefix::parse("10.128.0.0/9").value_or(inet::Prefix{}), inet::Transport::tcp, calls),
         core_(system::bound_socket(SOCK_DGRAM, sip_port_of("10.60.0.11"), core)) {
@@ -38,22 +41,22 @@ class TcpLoad {
 
   json::Value play() {
     const Clock::time_point first_call = Clock::now() + 300ms;  // once the storm is under way
-    const Clock::time_point last_call = first_call + call_interval * calls_;
+    const Clock::time_point last_call = first_call + call_interval_ * calls_;
     // A phone would give up after 5 s.
     for (auto now = Clock::now(); actors_.ended() < calls_ && now < last_call + 5s; now = Clock::now()) {
       for (Clock::time_point due;
-           actors_.started() < calls_ && (due = first_call + call_interval * actors_.started()) <= now;) {
+           actors_.started() < calls_ && (due = first_call + call_interval_ * actors_.started()) <= now;) {
         const inet::Address phone = actors_.phone(actors_.started());
         open(phone, std::string(actors_.invite(due)), true);
       }
-      while (storming_ < storm_connections && now < last_call) open_for_storm();
+      while (has_storm_ && storming_ < storm_connections && now < last_call) open_for_storm();
       std::array<epoll_event, 64> events;
       const int count = epoll_wait(poller_.get(), events.data(), events.size(), 1);
       for (int i = 0; i < count; ++i) on_event(events.at(static_cast<size_t>(i)).data.fd);
     }
     json::Value results = actors_.results();
     results.set("storm_connections", opened_);
-    results.set("sending_ns", (call_interval * calls_ + 300ms) / 1ns);
+    results.set("sending_ns", (call_interval_ * calls_ + 300ms) / 1ns);
     return results;
   }
 
@@ -130,6 +133,8 @@ class TcpLoad {
 
   const system::SocketAddress router_{sip_port_of("10.45.0.1")}, router_core_{sip_port_of("10.60.0.1")};
   size_t calls_;
+  bool has_storm_;
+  Clock::duration call_interval_;
   std::string access_;
   Actors actors_;
   system::Descriptor core_;
@@ -144,10 +149,16 @@ class TcpLoad {
 }  // namespace sos::bench
 
 int main(int argc, char** argv) {
+  rlimit files{};
+  getrlimit(RLIMIT_NOFILE, &files);
+  files.rlim_cur = files.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &files);
   try {
-    if (argc != 4) throw std::runtime_error("usage: tcp-load CALLS ACCESS_INTERFACE CORE_INTERFACE");
-    fmt::print("{}\n",
-               std::make_unique<sos::bench::TcpLoad>(std::stoul(argv[1]), argv[2], argv[3])->play().dump());
+    if (argc != 4 && argc != 5)
+      throw std::runtime_error("usage: tcp-load CALLS ACCESS_INTERFACE CORE_INTERFACE [CALLS_A_SECOND]");
+    const auto load = std::make_unique<sos::bench::TcpLoad>(std::stoul(argv[1]), argv[2], argv[3],
+                                                            argc == 5 ? std::stol(argv[4]) : 0);
+    fmt::print("{}\n", load->play().dump());
     return 0;
   } catch (const std::exception& error) {
     (void)std::fprintf(stderr, "tcp-load: %s\n", error.what());

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lab.network import ROOT, LabError
 
-from . import areas, faults, protected, scaling, sipp_calls, stages, traffic, tuning
+from . import areas, capacity, faults, protected, scaling, sipp_calls, stages, traffic, tuning
 from .results import Results
 
 PARTS = {
@@ -15,7 +15,7 @@ PARTS = {
     "areas": areas.country,
     "calls": traffic.whole_calls,
     "sipp": sipp_calls.steady_calls,
-    "capacity": traffic.capacity,
+    "capacity": capacity.capacity,
     "workers": scaling.two_workers,
     "ipsec": protected.protected_calls,
     "ordinary": traffic.ordinary_messages,

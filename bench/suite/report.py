@@ -6,6 +6,7 @@ import os
 import platform
 from pathlib import Path
 
+import matplotlib
 from matplotlib.figure import Figure
 
 from lab.node import Json
@@ -48,12 +49,14 @@ def plot(results: Results, folder: Path) -> list[str]:
         points = sorted((run["registers_sent"] / run["seconds"], 100 * run["delivered"] / run["calls"]) for run in runs)
         axes.plot(*zip(*points), "o-", label=name)
     axes.legend()
-    load.savefig(folder / "load.png")
-    storm.savefig(folder / "storm.png")
+    for name, figure in (("load", load), ("storm", storm)):
+        figure.savefig(folder / f"{name}.png")
+        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name}):
+            figure.savefig(folder / f"{name}.svg", metadata={"Date": None})
     return [
         "",
-        "![Delay against load](load.png)",
-        "![Emergency calls delivered against the size of the storm](storm.png)",
+        "![Delay against load](load.svg)",
+        "![Emergency calls delivered against the size of the storm](storm.svg)",
     ]
 
 

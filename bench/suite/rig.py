@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Iterator
 
-from lab.network import Argument, LabError, Network, Process, wait_for
+from lab.network import Argument, LabError, Network, Process
 from lab.node import BUILD, Json, Node, example_routing
 
 from .usage import seconds_of, softirq_seconds, threads_of, totals_of
@@ -69,6 +69,18 @@ class Router:
         words = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
         return self.generate("udp-load", "--access", self.devices[0], "--core", self.devices[1], "--pause", *words)
 
+    def load_over_tcp(self, calls: int, *rate: int) -> Json:
+        """Runs tcp-load, once: during a storm, or else at `rate` calls a second."""
+        self.rig.phones.ip(
+            "link set lo up",
+            f"address add {GATEWAY}/16 dev access",
+            f"address add {CORE}/24 dev core",
+            f"route add local {PHONES} dev access",
+        )
+        # The router has been probing an address that was not there, and would repeat its ARP request only later.
+        self.rig.phones.run("ping", "-c", 1, "10.60.0.1")
+        return self.generate("tcp-load", calls, "access", "core", *rate)
+
 
 def favour(process: Process) -> None:
     """A small machine has no CPU to isolate. So whatever else runs there must at least not preempt the router."""
@@ -116,18 +128,15 @@ def start_kamailio(network: Network, *options: str) -> Process:
     (network.folder / "dispatcher.list").write_text(f"1 sip:{CORE}:5060\n")
     files: list[Argument] = ["-Y", network.folder, "-w", network.folder, "-f", Path(__file__).parent / "kamailio.cfg"]
     command: list[Argument] = ["kamailio", "-DD", "-E", "-x", "fm", "-m", 2048, *files, *options]
-    process = network.router.start("kamailio", "taskset", "-c", ROUTER_CPUS[0], *command)
-    wait_for("Kamailio", lambda: len(list(threads_of(process))) > 6 or process.child.poll() is not None)
-    if process.child.poll() is not None:
-        raise LabError(f"Kamailio did not start: {process.output()}")
-    favour(process)
+    process = network.router.start("kamailio", "nice", "-n", -20, "taskset", "-c", ROUTER_CPUS[0], *command)
+    network.router.wait_for_listener("10.60.0.1")
     return process
 
 
 @contextlib.contextmanager
-def kamailio() -> Iterator[Router]:
+def kamailio(*options: str) -> Iterator[Router]:
     with Rig() as rig:
-        yield Router(rig, start_kamailio(rig), VETHS)
+        yield Router(rig, start_kamailio(rig, *options), VETHS)
 
 
 @contextlib.contextmanager

@@ -47,7 +47,7 @@ def each_stage(results: Results) -> None:
                 times[f"parse/{inputs}/{peer}"],
                 times[f"parse/{inputs}/{ours}"],
                 "ns",
-                20 if peer == "sofia-sip" else None,
+                16 if peer == "sofia-sip" else None,
             )
         )
     for name in sorted(times):

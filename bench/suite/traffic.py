@@ -1,6 +1,5 @@
 """The real dataplane under the load generator, taking turns with its peers."""
 
-import math
 from collections import Counter
 from typing import Callable, ContextManager
 
@@ -8,7 +7,7 @@ from lab.network import LabError
 from lab.node import Json
 
 from .results import Measure, Results, ratio
-from .rig import CORE, GATEWAY, PHONES, Router, kamailio, sosrouter, testpmd
+from .rig import Router, kamailio, sosrouter, testpmd
 
 FLAT_OUT = 1e9
 ROUTERS: dict[str, Callable[[], ContextManager[Router]]] = {"sosrouter": sosrouter, "Kamailio": kamailio}
@@ -38,33 +37,6 @@ def whole_calls(results: Results) -> None:
             memory.append(microseconds_a_call(router, results.scaled(150000), "busy_s"))
     results.add(ratio("CPU for a call over veths, in all processes: Kamailio's over ours", peer, veth, "µs", 3))
     results.add(ratio("the same for our dataplane without kernel I/O", peer, memory, "µs", 20))
-
-
-def carries(results: Results, router: Router, rate: float) -> bool:
-    """Whether it completes and records every call for two seconds, with none kept waiting until its phone repeats."""
-    calls = results.scaled(2 * rate)
-    run = router.load(calls=calls, rate=rate)
-    return bool(run["completed"] == calls and not run.get("records_lost") and run["delay_max_ns"] < 500e6)
-
-
-def highest_rate(results: Results, start: Callable[[], ContextManager[Router]]) -> float:
-    """To within 10 %. Each try has a new router, since an overloaded one goes on repeating messages."""
-    low, high = 1000.0, 64000.0
-    for _ in range(1 if results.short else 6):
-        rate = math.sqrt(low * high)
-        with start() as router:
-            low, high = (rate, high) if carries(results, router, rate) else (low, rate)
-    return low
-
-
-def capacity(results: Results) -> None:
-    """The most calls a second with none lost, against Kamailio"""
-    rates: dict[str, list[float]] = {name: [] for name in ROUTERS}
-    for _ in range(min(results.rounds, 3)):
-        for name, start in ROUTERS.items():
-            rates[name].append(highest_rate(results, start))
-    ours, peer = rates.values()
-    results.add(ratio("the most calls a second with none lost: ours over Kamailio's", ours, peer, "a second", 5))
 
 
 def ordinary_messages(results: Results) -> None:
@@ -142,13 +114,7 @@ def tcp_storm(results: Results) -> None:
     runs = []
     for _ in range(results.rounds):
         with sosrouter() as router:
-            router.rig.phones.ip(
-                "link set lo up",
-                f"address add {GATEWAY}/16 dev access",
-                f"address add {CORE}/24 dev core",
-                f"route add local {PHONES} dev access",
-            )
-            runs.append(router.generate("tcp-load", calls, "access", "core"))
+            runs.append(router.load_over_tcp(calls))
     connections, requests = (
         min(run[key] / run["seconds"] for run in runs) for key in ("storm_connections", "registers_sent")
     )

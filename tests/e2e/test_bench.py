@@ -17,3 +17,4 @@ def test_a_short_run_measures_everything_and_writes_its_report(tmp_path):
     assert all(measure["median"] > 0 for measure in results["measures"] if measure["met"] is not None)
     assert set(results["recommended"]) == {"burst", "idle", "workers"}
     assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("load.png", "storm.png"))
+    assert all("sosrouter" in (tmp_path / name).read_text() for name in ("load.svg", "storm.svg"))

@@ -1,0 +1,50 @@
+"""The most calls a second that a router carries with none lost."""
+
+import math
+import os
+from typing import Callable
+
+from lab.node import Json
+
+from .results import Results, ratio
+from .rig import ROUTER_CPUS, kamailio, sosrouter
+from .usage import threads_of
+
+TARGETS = {"udp": 5, "tcp": 2}
+
+
+def ours(transport: str, calls: int, rate: int) -> Json:
+    with sosrouter() as router:
+        router.process.wait_for_output("memory is in place")
+        for thread in threads_of(router.process):  # those that serve TCP belong on the one CPU too
+            os.sched_setaffinity(int(thread.name), ROUTER_CPUS[:1])
+        return router.load(calls=calls, rate=rate) if transport == "udp" else router.load_over_tcp(calls, rate)
+
+
+def kamailios(transport: str, calls: int, rate: int) -> Json:
+    with kamailio(*["-A", "WITH_TCP"] * (transport == "tcp")) as router:
+        return router.load(calls=calls, rate=rate) if transport == "udp" else router.load_over_tcp(calls, rate)
+
+
+def highest_rate(results: Results, transport: str, offer: Callable[[str, int, int], Json]) -> float:
+    """To within 7 %. For two seconds every call must be completed and recorded, and no INVITE wait for 500 ms.
+
+    Each try has a new router, since an overloaded one goes on repeating messages.
+    """
+    low, high = 500.0, 32000.0 if transport == "tcp" else 48000.0
+    for _ in range(1 if results.short else 6):
+        rate = int(math.sqrt(low * high))
+        calls = results.scaled(2 * rate)
+        run = offer(transport, calls, rate)
+        is_carried = run["completed"] == calls and not run.get("records_lost") and run["delay_max_ns"] < 500e6
+        low, high = (rate, high) if is_carried else (low, rate)
+    return low
+
+
+def capacity(results: Results) -> None:
+    """The most calls a second with none lost, on one CPU, against Kamailio"""
+    for transport, target in TARGETS.items():
+        rounds = range(min(results.rounds, 3))
+        own, peer = zip(*([highest_rate(results, transport, each) for each in (ours, kamailios)] for _ in rounds))
+        name = f"the most calls a second over {transport.upper()} with none lost: ours over Kamailio's"
+        results.add(ratio(name, list(own), list(peer), "a second", target))
