@@ -63,7 +63,7 @@ def status_of(node: Node) -> Json:
 
 def totals_of(node: Node) -> dict[str, float]:
     """Once control has stored every record. The times are those of both daemons, unless a comment says otherwise."""
-    wait_for("control to store the records", lambda: status_of(node)["records_waiting"] == 0, 60)
+    wait_for("control to store the records", lambda: not status_of(node)["records_waiting"], 60)
     status = status_of(node)
     workers = seconds_of(each for each in threads_of(node.dataplane) if is_worker(each))
     dataplane, control = process_seconds(node.dataplane), process_seconds(node.control)
