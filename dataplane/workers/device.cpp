@@ -195,7 +195,7 @@ void Device::configure() {
         plan_.config.to_string());
 }
 
-// The table comes first: with the card's own key it still spreads the load evenly.
+// The key comes first, since mlx5 uses it only once a new table has restarted its flows.
 bool Device::steer_phones(const rte_eth_dev_info& info) const {
   packets::RssSettings settings = packets::rss_settings(plan_.access_addresses);
   const uint8_t key_size = info.hash_key_size != 0 ? info.hash_key_size : 40;  // some drivers do not say
@@ -207,8 +207,8 @@ bool Device::steer_phones(const rte_eth_dev_info& info) const {
         static_cast<uint16_t>(settings.buckets[entry % phone_buckets] % plan_.workers % queues_);
   }
   rte_eth_rss_conf hash{settings.key.data(), key_size, hashed_fields(info.flow_type_rss_offloads)};
-  return rte_eth_dev_rss_reta_update(id_, table.data(), info.reta_size) == 0 &&
-         rte_eth_dev_rss_hash_update(id_, &hash) == 0;
+  return rte_eth_dev_rss_hash_update(id_, &hash) == 0 &&
+         rte_eth_dev_rss_reta_update(id_, table.data(), info.reta_size) == 0;
 }
 
 void Device::take_address() {
