@@ -177,20 +177,23 @@ bool CallStore::forget_old(const config::Records& limits, int64_t now_us) {
 }
 
 Value CallStore::find(const Value& query) const {
-  const std::string where = std::string(
-                                " FROM calls WHERE started_us >= ?1 AND (NOT ?2 OR NOT (answered OR test)) "
-                                "AND (?4 = '' OR instr(record, ?4)) AND ") +
-                            (query["call_id"].is_null() ? "?3 = ''" : "call_id = ?3");
+  const std::string where =
+      std::string(
+          " FROM calls WHERE started_us >= ?1 AND (NOT ?2 OR NOT (answered OR test)) "
+          "AND (?4 = '' OR instr(record, ?4) OR instr(record, ?8) OR instr(call_id, ?4)) AND ") +
+      (query["call_id"].is_null() ? "?3 = ''" : "call_id = ?3");
   const Value& from = query["from"];
   const int64_t page = query["page"].integer();
   const int64_t limit = page > 0 ? std::min(page, query["limit"].integer()) : query["limit"].integer();
+  const std::string quoted = Value(query["match"].text()).dump();  // as it stands in a record
   const Database::Values values{query["since_us"].integer(),
                                 int64_t{query["failed"].is_true()},
                                 query["call_id"].text(),
                                 query["match"].text(),
                                 limit,
                                 from["started_us"].integer(),
-                                from["row"].integer()};
+                                from["row"].integer(),
+                                std::string_view(quoted).substr(1, quoted.size() - 2)};
   const std::lock_guard lock(reading_);
   Value reply = Value::object();
   if (from.is_null()) reply.set("total", reader_.integer(("SELECT count(*)" + where).c_str(), values));

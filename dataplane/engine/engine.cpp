@@ -51,6 +51,13 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
     decision.repaired = true;
     decision.because("its start line, Via, From, To or CSeq was broken, and is repaired");
   }
+  if (fault != Fault::none && envelope_fault == sip::EnvelopeFault::none && message_.is_response() &&
+      !is_forgivable(fault, flow) && triage(bytes, flow) == Urgency::emergency) {
+    write_bare_response(message_, message.envelope.cseq_method == Method::invite, repaired_.clear());
+    fault = parse(repaired_.view(), flow);
+    envelope_fault = sip::read_envelope(message_, message.envelope = {});
+    decision.repaired = true;
+  }
   if (!message_.is_request() && !message_.is_response())
     return drop(Counter::dropped_unparsable, "the first line is not that of a SIP message", decision);
   if (envelope_fault == sip::EnvelopeFault::via ||
@@ -158,7 +165,7 @@ void Engine::on_response(const Incoming& response, const role::OwnTokens& tokens
   decision.verdict = Verdict::response;
   if (answers_probe(response, tokens))
     return prober_.on_response(*tokens.branch, message_.status(), response.now);
-  if (forgiven) counters_.add(Counter::emergency_messages_repaired);
+  if (forgiven || decision.repaired) counters_.add(Counter::emergency_messages_repaired);
 
   // A transaction absorbs a 100, which then needs no second Via.
   std::optional<sip::Via> next_via = message_.status() != 100 ? proxy::second_via(response) : std::nullopt;

@@ -50,11 +50,13 @@ std::optional<Position> lone_position(const xml::Node& element) {
   return commas_separate && (words.empty() || geo::parse_decimal(words)) ? position : std::nullopt;
 }
 
+// In metres or degrees. A length beyond the earth's circumference says nothing.
 std::optional<double> measure_of(const xml::Node& shape, std::string_view name) {
   const xml::Node* node = xml::find(shape, name);
   const auto value = node != nullptr ? geo::parse_decimal(xml::text_of(*node)) : std::nullopt;
-  return value && xml::attribute_of(*node, "uom").ends_with(":9101") ? *value * 180 / std::numbers::pi
-                                                                     : value;  // radians
+  if (!value || std::abs(*value) > 4e7) return std::nullopt;
+  const bool in_radians = name.ends_with("Angle") && xml::attribute_of(*node, "uom").ends_with(":9101");
+  return in_radians ? *value * 180 / std::numbers::pi : value;
 }
 
 // The centre of an arc band is the antenna. The caller is in the band, whose centroid lies on its bisector.

@@ -50,7 +50,8 @@ Value Value::matrix(std::string text) {
 }
 
 Value Value::decimal(double number) {
-  Value value(fmt::format("{:.10g}", number));
+  Value value(decimal_text(number));
+  if (value.text() == "null") return {};
   value.type_ = Type::number;
   return value;
 }

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <array>
+#include <cmath>
 
 #include "parsers/text/unicode.h"
 
@@ -46,6 +47,10 @@ void write_string(std::string_view text, std::string& out) {
   out += '"';
 }
 
+std::string decimal_text(double value) {
+  return std::abs(value) < 1e308 ? fmt::format("{:.10g}", value) : "null";
+}
+
 void Writer::begin(std::string_view key) {
   if (needs_comma_) out_ += ", ";
   needs_comma_ = true;
@@ -81,7 +86,7 @@ void Writer::number(std::string_view key, std::optional<int64_t> value) {
 
 void Writer::decimal(std::string_view key, double value) {
   begin(key);
-  out_ += fmt::format("{:.10g}", value);
+  out_ += decimal_text(value);
 }
 
 void Writer::flag(std::string_view key, std::optional<bool> value) {

@@ -11,6 +11,9 @@ namespace sos::json {
 // Appends `text` in quotes. Bytes that are not UTF-8 become U+FFFD.
 void write_string(std::string_view text, std::string& out);
 
+// To ten digits. It is "null" for NaN, and for a number so large that a reader could not take it.
+std::string decimal_text(double value);
+
 // Its text is the same as that of Value::dump(). A key must need no escapes; an array's element has none.
 class Writer {
  public:
@@ -24,7 +27,7 @@ class Writer {
   void text(std::string_view key, std::string_view value);
   void text_or_null(std::string_view key, std::string_view value);
   void number(std::string_view key, std::optional<int64_t> value);
-  void decimal(std::string_view key, double value);  // it must be finite
+  void decimal(std::string_view key, double value);
   void flag(std::string_view key, std::optional<bool> value);
 
  private:

@@ -10,7 +10,7 @@ size_t OversizedMessage::take(std::string_view input) {
   size_t taken = 0;
   while (state_ == State::head && taken < input.size()) {
     const std::string_view piece = text::before<'\n'>(text::from(input, taken));
-    line_ << piece.substr(0, kept_of_a_line - line_.size());
+    keep(piece);
     taken += piece.size();
     if (taken == input.size()) return taken;
     ++taken;
@@ -21,6 +21,17 @@ size_t OversizedMessage::take(std::string_view input) {
   const auto body = static_cast<uint32_t>(std::min<size_t>(left_, input.size() - taken));
   left_ -= body;
   return taken + body;
+}
+
+// Padding with blanks or leading zeros is left out, so that any legal Content-Length fits what is kept.
+void OversizedMessage::keep(std::string_view piece) {
+  for (size_t at = 0; at < piece.size() && line_.size() < kept_of_a_line; ++at) {
+    const char next = piece[at] == '\t' ? ' ' : piece[at];
+    const std::string_view kept = line_.view();
+    const bool is_padding =
+        next == ' ' ? kept.ends_with(' ') : next == '0' && (kept.ends_with(" 0") || kept.ends_with(":0"));
+    if (!is_padding) line_ << next;
+  }
 }
 
 void OversizedMessage::on_line(std::string_view line) {

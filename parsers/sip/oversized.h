@@ -25,6 +25,7 @@ class OversizedMessage {
 
   static constexpr size_t kept_of_a_line = 40;
 
+  void keep(std::string_view piece);
   void on_line(std::string_view line);
 
   State state_ = State::head;

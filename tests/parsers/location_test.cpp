@@ -25,6 +25,9 @@ TEST(Pidf, ReadsEachShapeWhateverItsPrefix) {
   const std::vector<std::pair<std::string, std::string>> cases{
       {"<Point><pos>\r\n +53.5\t-9.25 12 </pos></Point>", "53.500 -9.250 0"},
       {"<s:Circle><g:pos>53.5 9</g:pos><s:radius uom='x'>85.5</s:radius></s:Circle>", "53.500 9.000 85.5"},
+      {"<s:Circle><g:pos>53.5 9</g:pos><s:radius>1.7976931348623157e308</s:radius></s:Circle>",
+       "53.500 9.000 0"},
+      {"<s:Circle><g:pos>53.5 9</g:pos><s:radius uom='x:9101'>7</s:radius></s:Circle>", "53.500 9.000 7"},
       {"<s:Sphere><g:pos>53.5 9 4</g:pos><s:radius>8</s:radius></s:Sphere>", "53.500 9.000 8"},
       {"<s:Ellipse><g:pos>53.5 9</g:pos><s:semiMajorAxis>70</s:semiMajorAxis></s:Ellipse>",
        "53.500 9.000 70"},

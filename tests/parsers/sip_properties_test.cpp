@@ -257,6 +257,14 @@ TEST(Framer, GoesOnBehindAMessageThatIsTooLargeIfItsEndIsKnown) {
   const std::string wide = Request{.headers = "X: " + std::string(140000, 'x') + "\n", .body = invite}.text();
   for (const std::string& odd : {wide, replaced(wide, "Content-Length: ", "l:\r\n ")})
     EXPECT_EQ(messages_in(odd + invite), (Texts{"too large", invite}));
+  for (size_t size = 1; size < 60; ++size) {
+    for (const std::string& padded :
+         {"l:" + std::string(size, ' '), "l" + std::string(size, '\t') + ":",
+          "Content-Length: " + std::string(size, '0'), "l:" + std::string(size, '0')})
+      EXPECT_EQ(messages_in(replaced(wide, "Content-Length: ", padded) + invite),
+                (Texts{"too large", invite}))
+          << padded;
+  }
   EXPECT_EQ(messages_in(replaced(wide, "Content-Length", "Length") + invite), (Texts{"too large", "lost"}));
   EXPECT_EQ(messages_in(replaced(tall.text(), "Content-Length", "Length") + invite), Texts{"lost"});
   EXPECT_EQ(messages_in(replaced(invite, "Length: 0", "Length: 99999999") + invite), Texts{"lost"});

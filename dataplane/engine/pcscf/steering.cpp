@@ -17,6 +17,13 @@ bool answers_stateless_bye(const Incoming& response, const proxy::BranchToken& t
          !token.reply_to.is_stream() && !token.reply_to.is_protected();
 }
 
+// Looks for the end of a CSeq, as in "2 BYE".
+bool seems_to_answer_bye(std::string_view bytes) {
+  return text::find_where<'b', 'y', 'e'>(bytes, [&](size_t at) {
+    return at >= 2 && text::is_digit(bytes[at - 2]) && text::from(bytes, at - 1).starts_with(" BYE\r");
+  });
+}
+
 class PhoneSteering : public role::Steering {
  public:
   Side side_of(const config::Listener& listener) const override { return listener.side; }
@@ -50,7 +57,7 @@ class PhoneSteering : public role::Steering {
     const auto token =
         proxy::Tokens::read_branch_unverified(text::before<';', ',', '\r'>(bytes.substr(start)));
     if (!token || token->marks.own) return std::nullopt;
-    if (!token->marks.new_call && text::contains_word<'b', 'y', 'e'>(bytes, "bye\r")) return std::nullopt;
+    if (!token->marks.new_call && seems_to_answer_bye(bytes)) return std::nullopt;
     return sos::affinity_of(token->reply_to.remote.address);
   }
 };

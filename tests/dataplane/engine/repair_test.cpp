@@ -161,5 +161,27 @@ TEST(Repair, ARequestThatOurHeadersWouldMakeUnreadableIsRedirected) {
   }
 }
 
+TEST(Repair, AResponseThatIsTooLargeLeavesNoCallWaiting) {
+  std::string tall;
+  for (size_t line = 0; line < sip::max_lines; ++line) tall += "X: y\n";
+  for (const auto& [headers, body] : std::vector<std::pair<std::string, std::string>>{
+           {tall, ""}, {"", std::string(70000, 'x')}, {"X: " + std::string(70000, 'x') + "\n", ""}}) {
+    for (const auto& [status, expected] :
+         {std::pair(183, "183>phone"), {200, "ACK>11 INVITE>12"}, {486, "ACK>11 486>phone"}}) {
+      SCOPED_TRACE(std::to_string(status) + headers.substr(0, 9));
+      Router router(
+          R"({"pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.11;transport=tcp", "priority": 1},
+                                                        {"uri": "sip:10.60.0.12", "priority": 2}]}}})");
+      const Sent invite = router.receive(router.new_call("urn:service:sos")).at(0);
+      router.answer(invite, 180);
+      // The stream thread passes on no more than this.
+      const std::string response =
+          response_to(invite, status, headers, body).substr(0, sip::max_message_size);
+      EXPECT_EQ(router.receive(response, invite.flow).summary(), expected);
+      EXPECT_EQ(router.count(Counter::emergency_messages_repaired), 1);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::repair

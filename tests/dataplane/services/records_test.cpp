@@ -3,6 +3,7 @@
 
 #include <filesystem>
 #include <fstream>
+#include <limits>
 #include <map>
 #include <optional>
 #include <thread>
@@ -11,6 +12,7 @@
 #include "dataplane/services/records/call_log.h"
 #include "dataplane/services/records/member_tallies.h"
 #include "dataplane/services/records/report_channels.h"
+#include "parsers/json/writer.h"
 #include "system/rpc.h"
 
 namespace sos::test {
@@ -212,9 +214,12 @@ TEST_F(RecordFiles, ABatchIsStoredAsThatOfRelease010Is) {
   ASSERT_TRUE(old.add(log->hand_over("", 0)["records"]));
   fetch();
   const std::string call_id = "\uFFFD\x01\xc3\xa4 \"confirmed\": null";
-  for (const auto& [query, total] : {std::pair(Value::object({{"limit", 9}}), 4),
-                                     std::pair(Value::object({{"limit", 9}, {"failed", true}}), 1),
-                                     std::pair(Value::object({{"limit", 9}, {"call_id", call_id}}), 1)}) {
+  for (const auto& [query, total] :
+       {std::pair(Value::object({{"limit", 9}}), 4),
+        std::pair(Value::object({{"limit", 9}, {"failed", true}}), 1),
+        std::pair(Value::object({{"limit", 9}, {"match", "\x01\xc3\xa4 \"conf"}}), 1),
+        std::pair(Value::object({{"limit", 9}, {"match", call_id}}), 1),
+        std::pair(Value::object({{"limit", 9}, {"call_id", call_id}}), 1)}) {
     EXPECT_EQ(store->find(query)["total"].integer(), total);
     EXPECT_EQ(store->find(query).dump(), old.find(query).dump());
   }
@@ -224,6 +229,15 @@ TEST_F(RecordFiles, ABatchIsStoredAsThatOfRelease010Is) {
   const Value call = store->find(Value::object({{"limit", 1}, {"call_id", call_id}}))["calls"].items().at(0);
   EXPECT_EQ(call["call_id"].text(), call_id);
   EXPECT_TRUE(call["confirmed"].is_true());
+}
+
+TEST(RecordText, NoNumberMakesItUnreadable) {
+  using Limits = std::numeric_limits<double>;
+  for (const double number : {Limits::max(), -Limits::infinity(), Limits::quiet_NaN()}) {
+    EXPECT_EQ(json::decimal_text(number), "null");
+    EXPECT_TRUE(Value::decimal(number).is_null());
+  }
+  EXPECT_TRUE(json::parse(Value::object({{"a", Value::decimal(9.9999999999e307)}}).dump()));
 }
 
 TEST_F(RecordFiles, ABatchCrossesTheSocketWholeAndOneThatIsCutShortIsRefused) {

@@ -38,6 +38,13 @@ TEST_F(TwoWorkers, AResponseFromTheCoreNamesItsWorkerBeforeItIsParsed) {
     EXPECT_EQ(likely_owner(response.substr(0, size), sent.flow), 0U);
 }
 
+TEST_F(TwoWorkers, OnlyTheCSeqSaysThatAResponseIsForABye) {
+  Request update = bye_of_a_call(phone);
+  update.method = "UPDATE";
+  const Sent sent = router.receive(update, phone).at(0);
+  EXPECT_EQ(likely_owner(response_to(sent, 200, "Allow: INVITE, BYE\n"), sent.flow), 1U);
+}
+
 TEST_F(TwoWorkers, TheResponseToAByeWithoutATransactionIsPassedOnWhereItArrives) {
   const Sent bye = router.receive(bye_of_a_call(phone), phone).at(0);
   router.handed_over.clear();
