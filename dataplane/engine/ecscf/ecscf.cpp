@@ -1,5 +1,6 @@
 #include "dataplane/engine/ecscf/ecscf.h"
 
+#include "dataplane/engine/ecscf/headers.h"
 #include "dataplane/engine/proxy/own_headers.h"
 #include "parsers/sip/name_address.h"
 
