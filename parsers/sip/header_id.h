@@ -79,6 +79,7 @@ constexpr std::string_view name(HeaderId id) { return header_names[static_cast<s
 class HeaderSet {
  public:
   constexpr HeaderSet() = default;
+  // NOLINTNEXTLINE(google-explicit-constructor): a list in braces is to stand for a set
   constexpr HeaderSet(std::same_as<HeaderId> auto... ids) { (add(ids), ...); }
   constexpr void add(HeaderId id) { bits_ |= uint64_t{1} << static_cast<unsigned>(id); }
   constexpr void add(HeaderSet other) { bits_ |= other.bits_; }

@@ -245,7 +245,7 @@ TEST_F(RecordFiles, ABatchCrossesTheSocketWholeAndOneThatIsCutShortIsRefused) {
   for (uint64_t call = 1; call <= 1001; ++call) add(outcome_of_call(call));
   const Value sent = log->hand_over_batch("", 0);
   const system::RpcServer server(folder + "/socket",
-                                 {{"records", [&](const Value&, uid_t) { return sent; }}});
+                                 {{"records", [&](const Value&, uid_t) { return Value(sent); }}});
   const Value reply = system::call(folder + "/socket", "records", Value::object(), {});
   EXPECT_TRUE(reply["more"].is_true());
   const std::string_view batch = reply["attachment"].text();
