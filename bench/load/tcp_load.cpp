@@ -3,7 +3,6 @@
 // prints the outcome as JSON.
 #include <fmt/core.h>
 #include <sys/epoll.h>
-#include <sys/resource.h>
 
 #include <unordered_map>
 
@@ -18,6 +17,7 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr size_t storm_connections = 256;
+constexpr size_t most_connections = 1000;  // a further call waits, and that counts as its delay
 constexpr size_t registers_on_each = 16;
 
 inet::Endpoint sip_port_of(std::string_view address) {
@@ -44,8 +44,8 @@ class TcpLoad {
     const Clock::time_point last_call = first_call + call_interval_ * calls_;
     // A phone would give up after 5 s.
     for (auto now = Clock::now(); actors_.ended() < calls_ && now < last_call + 5s; now = Clock::now()) {
-      for (Clock::time_point due;
-           actors_.started() < calls_ && (due = first_call + call_interval_ * actors_.started()) <= now;) {
+      for (Clock::time_point due; actors_.started() < calls_ && phones_.size() < most_connections &&
+                                  (due = first_call + call_interval_ * actors_.started()) <= now;) {
         const inet::Address phone = actors_.phone(actors_.started());
         open(phone, std::string(actors_.invite(due)), true);
       }
@@ -149,10 +149,6 @@ class TcpLoad {
 }  // namespace sos::bench
 
 int main(int argc, char** argv) {
-  rlimit files{};
-  getrlimit(RLIMIT_NOFILE, &files);
-  files.rlim_cur = files.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &files);
   try {
     if (argc != 4 && argc != 5)
       throw std::runtime_error("usage: tcp-load CALLS ACCESS_INTERFACE CORE_INTERFACE [CALLS_A_SECOND]");

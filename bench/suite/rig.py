@@ -111,6 +111,8 @@ def sosrouter(driver: str = "af_xdp", workers: int = 1, **settings: Any) -> Iter
             devices = [f"net_memif{n},id={n},socket=memif{n}" for n in range(2)]
             for port, device in zip(node.config["ports"], devices):
                 port["device"] = f"vdev:{device},role=server"
+            # Control shares its CPU with the generator, and falls behind the worker until the calls are over.
+            node.config["records"] = {"buffer_mb": 512}
             # memif's sockets are abstract ones, which belong to a network namespace.
             rig.phones = rig.router
         start_node(node)
