@@ -80,8 +80,11 @@ def test_a_full_disk_stops_no_call_change_or_restart_and_loses_no_record(network
     node.dataplane.stop()
     node.start_dataplane()
     callers.call()
+    (small_disk / "ballast").unlink()
+    wait_for_records(node, 3)
     node.control.stop(signal.SIGTERM)
-    fill(small_disk / "more")  # the room that SQLite's side files had
+    assert list(small_disk.glob("calls.db-*")) == []  # SQLite's side files, which the next start has to make again
+    fill(small_disk / "ballast")
     with pytest.raises(LabError, match="cannot use .*calls.db"):
         node.start_control()
     assert list(small_disk.glob("*.set-aside-*")) == []
