@@ -152,7 +152,7 @@ bool Actors::at_phone(std::string_view bytes, const Send& reply) {
   if (vias.next().empty() || !vias.next().empty()) ++wrong_;
   if (message_.status() < 200) return false;
   if (message_.status() == 200 && cseq.ends_with("INVITE")) {
-    if (message_.body() != sdp || !message_.has(HeaderId::record_route)) ++wrong_;
+    if (message_.body() != sdp || message_.has(HeaderId::record_route) != expects_edits) ++wrong_;
     const auto number = static_cast<size_t>(call - calls_.data());
     reply(in_dialog(number, "ACK", "1"));
     if (!std::exchange(call->answered, true)) reply(in_dialog(number, "BYE", "2"));
@@ -173,7 +173,7 @@ void Actors::at_core(std::string_view bytes, Clock::time_point now, const Send& 
     return reply(response(message_.method() == sip::Method::register_ ? "401 Unauthorized" : "200 OK"));
   Call* call = call_of(message_);
   if (call == nullptr) return;
-  if (message_.request_uri() != "urn:service:sos" || message_.body() != sdp) ++wrong_;
+  if ((message_.request_uri() == "urn:service:sos") != expects_edits || message_.body() != sdp) ++wrong_;
   call->delay = std::min(call->delay, now - call->intended);
   reply(response("100 Trying"));
   reply(response("180 Ringing"));

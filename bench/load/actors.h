@@ -44,7 +44,8 @@ class Actors {
   json::Value results() const;
 
   bool answers_registers = false;
-  const size_t population;  // if there is one, all phones are among the first this many addresses
+  bool expects_edits = true;  // false if the peer passes frames on untouched
+  const size_t population;    // if there is one, all phones are among the first this many addresses
 
  private:
   struct Call {

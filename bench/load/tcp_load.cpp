@@ -19,6 +19,7 @@ using namespace std::chrono_literals;
 constexpr size_t storm_connections = 256;
 constexpr size_t most_connections = 1000;  // a further call waits, and that counts as its delay
 constexpr size_t registers_on_each = 16;
+constexpr int64_t calls_a_second_in_a_storm = 200;
 
 inet::Endpoint sip_port_of(std::string_view address) {
   return {inet::Address::parse(address).value_or(inet::Address{}), 5060};
@@ -29,7 +30,7 @@ class TcpLoad {
   TcpLoad(size_t calls, const std::string& access, const std::string& core, int64_t rate)
       : calls_(calls),
         has_storm_(rate == 0),
-        call_interval_(has_storm_ ? 5ms : Clock::duration(1s) / rate),
+        call_interval_(Clock::duration(1s) / (rate != 0 ? rate : calls_a_second_in_a_storm)),
         access_(access),
         actors_(inet::Prefix::parse("10.128.0.0/9").value_or(inet::Prefix{}), inet::Transport::tcp, calls),
         core_(system::bound_socket(SOCK_DGRAM, sip_port_of("10.60.0.11"), core)) {

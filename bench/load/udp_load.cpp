@@ -77,7 +77,11 @@ class Run {
       core_.ask_for_router();
       for (const auto until = Clock::now() + 50ms; now_ < until;) receive();
     }
-    if (options_.forwarder) access_.address_to(core_);
+    if (options_.forwarder) {
+      access_.address_to(core_);
+      core_.address_to(access_);
+      actors_.expects_edits = false;
+    }
     for (const auto until = Clock::now() + 100ms; now_ < until;) receive();
     last_heard_ = now_;
   }

@@ -7,10 +7,14 @@ from typing import Callable
 from lab.node import Json
 
 from .results import Results, ratio
-from .rig import ROUTER_CPUS, kamailio, sosrouter
+from .rig import ROUTER_CPUS, Router, kamailio, sosrouter
 from .usage import threads_of
 
 TARGETS = {"udp": 5, "tcp": 2}
+
+
+def offer_to(router: Router, transport: str, calls: int, rate: int) -> Json:
+    return router.load(calls=calls, rate=rate) if transport == "udp" else router.load_over_tcp(calls, rate)
 
 
 def ours(transport: str, calls: int, rate: int) -> Json:
@@ -18,12 +22,12 @@ def ours(transport: str, calls: int, rate: int) -> Json:
         router.process.wait_for_output("memory is in place")
         for thread in threads_of(router.process):  # those that serve TCP belong on the one CPU too
             os.sched_setaffinity(int(thread.name), ROUTER_CPUS[:1])
-        return router.load(calls=calls, rate=rate) if transport == "udp" else router.load_over_tcp(calls, rate)
+        return offer_to(router, transport, calls, rate)
 
 
 def kamailios(transport: str, calls: int, rate: int) -> Json:
     with kamailio(*["-A", "WITH_TCP"] * (transport == "tcp")) as router:
-        return router.load(calls=calls, rate=rate) if transport == "udp" else router.load_over_tcp(calls, rate)
+        return offer_to(router, transport, calls, rate)
 
 
 def highest_rate(results: Results, transport: str, offer: Callable[[str, int, int], Json]) -> float:

@@ -164,6 +164,7 @@ def testpmd() -> Iterator[Router]:
             "--forward-mode=io",
             "--total-num-mbufs=32768",
             "--no-mlockall",
+            "--record-core-cycles",
             "--stats-period=3600",
         )
         process.wait_for_output("io packet forwarding packets/burst")

@@ -1,5 +1,7 @@
 """The real dataplane under the load generator, taking turns with its peers."""
 
+import re
+import signal
 from collections import Counter
 from typing import Callable, ContextManager
 
@@ -13,9 +15,21 @@ FLAT_OUT = 1e9
 ROUTERS: dict[str, Callable[[], ContextManager[Router]]] = {"sosrouter": sosrouter, "Kamailio": kamailio}
 
 
-def microseconds_a_call(router: Router, calls: int, cost: str = "cpu_s") -> float:
+def microseconds_a_call(router: Router, calls: int, *costs: str) -> list[float]:
     router.load(calls=calls // 2)  # until its tables and pages are in use
-    return cost_of_a_call(router.load(calls=calls), calls, cost)
+    run = router.load(calls=calls)
+    return [cost_of_a_call(run, calls, cost) for cost in costs]
+
+
+def microseconds_to_forward_a_call(calls: int) -> float:
+    """What testpmd needs for the seven frames, in its turns that had work."""
+    with testpmd() as router:
+        run = router.load(calls=calls, forwarder=1)
+        router.process.stop(signal.SIGINT)
+        spent = re.search(r"total cycles=(\d+).* at (\d+) MHz", router.process.output())
+        if not spent:
+            raise LabError(f"testpmd did not report its cycles:\n{router.process.output()}")
+    return cost_of_a_call({**run, "busy_s": int(spent[1]) / int(spent[2]) / 1e6}, calls, "busy_s")
 
 
 def cost_of_a_call(run: Json, calls: int, cost: str) -> float:
@@ -27,14 +41,19 @@ def cost_of_a_call(run: Json, calls: int, cost: str) -> float:
 
 def whole_calls(results: Results) -> None:
     """CPU for a whole emergency call, against Kamailio"""
-    peer, veth, memory = [], [], []
+    rounds = []
     for _ in range(results.rounds):
         with sosrouter() as router:
-            veth.append(microseconds_a_call(router, results.scaled(50000)))
+            costs = microseconds_a_call(router, results.scaled(50000), "cpu_s", "busy_s")
         with kamailio() as router:
-            peer.append(microseconds_a_call(router, results.scaled(8000)))
+            costs += microseconds_a_call(router, results.scaled(8000), "cpu_s")
         with sosrouter("memif") as router:
-            memory.append(microseconds_a_call(router, results.scaled(150000), "busy_s"))
+            costs += microseconds_a_call(router, results.scaled(150000), "busy_s")
+        rounds.append([*costs, microseconds_to_forward_a_call(results.scaled(50000))])
+    veth, dataplane, peer, memory, floor = map(list, zip(*rounds))
+    name = "the dataplane's CPU for a call over veths, over testpmd's for the same seven frames"
+    results.add(ratio(name, dataplane, floor, "µs", at_most=1.5))
+    results.add(ratio("Kamailio's over testpmd's, which no router over veths can better", peer, floor, "µs"))
     results.add(ratio("CPU for a call over veths, in all processes: Kamailio's over ours", peer, veth, "µs", 3))
     results.add(ratio("the same for our dataplane without kernel I/O", peer, memory, "µs", 20))
 
