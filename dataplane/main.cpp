@@ -146,7 +146,7 @@ void run(const config::Node& node) {
   log::info("stopping");
   drain(workers, readiness);
   // Give sosrouter-control about a second to fetch the last call records.
-  std::this_thread::sleep_for(30ms);
+  recorder.catch_up();
   for (int waited = 0; waited < 50 && recorder.calls().waiting() > 0; ++waited)
     std::this_thread::sleep_for(20ms);
 }

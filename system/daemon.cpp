@@ -1,6 +1,7 @@
 #include "system/daemon.h"
 
 #include <getopt.h>
+#include <malloc.h>
 
 #include <csignal>
 
@@ -60,6 +61,9 @@ void run_daemon(int argc, char** argv, const std::string& name, const std::strin
   const auto node = config::parse_node(*file);
   if (!node) exit_now(1, config::describe(node.error(), path));
 
+  // A batch of call records takes some MiB. By default each batch would get fresh pages from the kernel.
+  mallopt(M_MMAP_THRESHOLD, 4 << 20);
+  mallopt(M_TRIM_THRESHOLD, 8 << 20);
   hold_stop_signals();
   (void)std::signal(SIGPIPE, SIG_IGN);
   (void)std::signal(SIGHUP, SIG_IGN);

@@ -41,7 +41,11 @@ void EventLoop::every(std::chrono::milliseconds interval, Callback callback) {
 
 std::function<void(std::chrono::milliseconds)> EventLoop::timer(Callback callback) {
   return [item = watch(-1, 0, std::move(callback))](std::chrono::milliseconds delay) {
-    if (event_pending(item, EV_TIMEOUT, nullptr) == 0) schedule(item, delay);
+    timeval due{};
+    const bool is_set = event_pending(item, EV_TIMEOUT, &due) != 0;
+    const auto wanted = std::chrono::system_clock::now().time_since_epoch() + delay;
+    if (!is_set || wanted < std::chrono::seconds(due.tv_sec) + std::chrono::microseconds(due.tv_usec))
+      schedule(item, delay);
   };
 }
 

@@ -25,7 +25,8 @@ class EventLoop {
 
   void when_readable(int descriptor, Callback callback);
   void every(std::chrono::milliseconds interval, Callback callback);
-  // Returns a function that runs `callback` once after a delay. Only the loop's own thread may call that.
+  // Returns a function that runs `callback` once after a delay, unless an earlier time is set already. Once
+  // the loop has started, only its own thread may call that.
   std::function<void(std::chrono::milliseconds)> timer(Callback callback);
 
   void start(const std::string& thread_name);

@@ -14,6 +14,8 @@ namespace sos::system {
 // Control names the version that it reads in its request.
 constexpr int record_batch_version = 1;
 
+constexpr size_t longest_recorded_call_id = 1024;
+
 struct BatchedRecord {
   int64_t started_us = 0;
   bool is_location = false;  // an update of a call's location

@@ -1,5 +1,7 @@
 #include "control/daemon/call_store.h"
 
+#include <deque>
+#include "parsers/text/unicode.h"
 #include "system/log.h"
 #include "system/rpc.h"
 
@@ -23,11 +25,13 @@ Database open_calls(const std::string& path) {
       CREATE TABLE locations (id TEXT NOT NULL UNIQUE, started_us INTEGER NOT NULL, call_id TEXT NOT NULL, record TEXT NOT NULL);
       CREATE INDEX locations_by_time ON locations (started_us);
       CREATE INDEX locations_by_call_id ON locations (call_id))"};
-  auto database = Database::open(path, migrations);
+  // With SQLite's default of 4 KiB, every third record would cost four system calls.
+  constexpr int page_size = 16384;
+  auto database = Database::open(path, migrations, page_size);
   if (!database && database.error().is_permanent) {
     log::warning("{}; {}", database.error().why, system::set_aside(path));
     if (system::exists(path + "-wal")) system::set_aside(path + "-wal");
-    database = Database::open(path, migrations);
+    database = Database::open(path, migrations, page_size);
   }
   if (!database) throw std::runtime_error(database.error().why);
   for (const char* setting : {"PRAGMA journal_mode = WAL", "PRAGMA secure_delete = ON"})
@@ -92,21 +96,22 @@ system::Result<> CallStore::add(std::span<const system::BatchedRecord> records, 
 }
 
 system::Result<> CallStore::add(const Value& records, const Value& confirmations) {
-  std::string batch;
+  std::deque<std::string> texts;
+  std::vector<system::BatchedRecord> batch;
   for (const Value& record : records.items())
-    system::append(
-        {record["started_us"].integer(), record["outcome"].text() == "location", has_succeeded(record) != 0,
-         record["test"].is_true(), record["id"].text(), record["call_id"].text(), record.dump()},
-        batch);
-  return add(system::read_batch(batch).value(), confirmations);
+    batch.push_back({record["started_us"].integer(), record["outcome"].text() == "location",
+                     has_succeeded(record) != 0, record["test"].is_true(), record["id"].text(),
+                     record["call_id"].text(), texts.emplace_back(record.dump())});
+  return add(batch, confirmations);
 }
 
 system::Result<> CallStore::store_location(const system::BatchedRecord& update) {
   const Value record = parsed(update.json);
   const std::vector<Value>& locations = record["locations"].items();
-  return writer_.run(
-      "INSERT OR IGNORE INTO locations VALUES (?, ?, ?, ?)",
-      {update.id, update.started_us, update.call_id, locations.empty() ? "{}" : locations.front().dump()});
+  Value location = locations.empty() ? Value::object() : locations.front();
+  location.set("caller_tag", record["caller_tag"]);  // two callers may have chosen the same Call-ID
+  return writer_.run("INSERT OR IGNORE INTO locations VALUES (?, ?, ?, ?)",
+                     {update.id, update.started_us, update.call_id, location.dump()});
 }
 
 system::Result<> CallStore::store(const system::BatchedRecord& record) {
@@ -180,15 +185,18 @@ Value CallStore::find(const Value& query) const {
   const std::string where =
       std::string(
           " FROM calls WHERE started_us >= ?1 AND (NOT ?2 OR NOT (answered OR test)) "
-          "AND (?4 = '' OR instr(record, ?4) OR instr(record, ?8) OR instr(call_id, ?4)) AND ") +
+          "AND (?4 = '' OR instr(record, ?4) OR instr(record, ?8) OR instr(call_id, ?4) "
+          "OR call_id IN (SELECT call_id FROM locations WHERE instr(record, ?8))) AND ") +
       (query["call_id"].is_null() ? "?3 = ''" : "call_id = ?3");
   const Value& from = query["from"];
   const int64_t page = query["page"].integer();
   const int64_t limit = page > 0 ? std::min(page, query["limit"].integer()) : query["limit"].integer();
   const std::string quoted = Value(query["match"].text()).dump();  // as it stands in a record
+  const std::string call_id =
+      text::valid_utf8(query["call_id"].text().substr(0, system::longest_recorded_call_id));
   const Database::Values values{query["since_us"].integer(),
                                 int64_t{query["failed"].is_true()},
-                                query["call_id"].text(),
+                                call_id,
                                 query["match"].text(),
                                 limit,
                                 from["started_us"].integer(),
@@ -221,10 +229,15 @@ Value CallStore::find(const Value& query) const {
 
 void CallStore::add_location_updates(Value& call) const {
   Value* locations = call.find("locations");
-  if (locations == nullptr || call["outcome"].text() != "answered") return;
+  if (locations == nullptr) return;
+  const std::string tag = call["caller_tag"].text();
+  // Of very many, the latest matter most. Release 0.1.0 stored no tags.
   (void)reader_.run(
-      "SELECT record FROM locations WHERE call_id = ? AND started_us >= ? ORDER BY started_us LIMIT 1000",
-      {call["call_id"].text(), call["started_us"].integer()},
+      "SELECT json_remove(record, '$.caller_tag') FROM (SELECT record, started_us FROM locations WHERE "
+      "call_id = ?1 AND started_us >= ?2 "
+      "AND (?3 = '' OR ifnull(json_extract(record, '$.caller_tag'), ?3) = ?3) ORDER BY started_us DESC LIMIT "
+      "1000) ORDER BY started_us",
+      {call["call_id"].text(), call["started_us"].integer(), tag},
       [&](const Database::Row& row) { locations->push(parsed(row.text(0))); });
 }
 

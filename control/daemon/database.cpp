@@ -22,11 +22,13 @@ tl::unexpected<std::string> Database::failure() const {
 }
 
 tl::expected<Database, Database::OpenError> Database::open(const std::string& path,
-                                                           const std::vector<std::string>& migrations) {
+                                                           const std::vector<std::string>& migrations,
+                                                           int page_size) {
   close(::open(path.c_str(), O_CREAT | O_WRONLY | O_CLOEXEC, 0640));  // SQLite would let everyone read it
   Database result;
   sqlite3* opened = nullptr;
-  sqlite3_open(path.c_str(), &opened);
+  sqlite3_open_v2(path.c_str(), &opened, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX,
+                  nullptr);
   result.path_ = path;
   result.database_.reset(opened);
   sqlite3_busy_timeout(opened, 2000);
@@ -42,6 +44,7 @@ tl::expected<Database, Database::OpenError> Database::open(const std::string& pa
   if (version > migrations.size())
     return tl::make_unexpected(
         OpenError{fmt::format("cannot use {}: it is from a newer release", path), true});
+  if (version == 0) (void)result.run(fmt::format("PRAGMA page_size = {}", page_size).c_str());
   for (; version < migrations.size(); ++version) {
     const std::string script =
         fmt::format("BEGIN; {}; PRAGMA user_version = {}; COMMIT", migrations[version], version + 1);

@@ -13,6 +13,7 @@ struct sqlite3_stmt;
 
 namespace sos::control {
 
+// Only one thread at a time may use it.
 class Database {
  public:
   using Values = std::initializer_list<std::variant<int64_t, std::string_view>>;
@@ -28,9 +29,10 @@ class Database {
   };
 
   // `migrations[n]` upgrades the schema from version n to n + 1; a new file has version 0. Only the owner and
-  // the group can read a new file.
+  // the group can read a new file. `page_size` applies only to a new file.
   static tl::expected<Database, OpenError> open(const std::string& path,
-                                                const std::vector<std::string>& migrations);
+                                                const std::vector<std::string>& migrations,
+                                                int page_size = 4096);
 
   // Each distinct `sql` is compiled once and kept, so pass what varies as `values`. `each` may run other
   // statements, but not the same one.

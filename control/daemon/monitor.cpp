@@ -13,7 +13,7 @@ using json::Value;
 Monitor::Monitor(const config::Node& node, const fleet::EtcdStore* etcd_store)
     : node_(node), etcd_store_(etcd_store), calls_(node.state_dir + "/calls.db") {
   forget_old_records();
-  loop_.every(100ms, [this] { fetch_records(); });
+  schedule_fetch_(100ms);
   loop_.every(2s, [this] {
     heartbeat_ = std::chrono::steady_clock::now();
     log_alarms();
@@ -45,27 +45,34 @@ void Monitor::forget_old_records() {
   }
 }
 
-// The dataplane keeps each record until the next request says that it is stored. Returns true if more may
-// wait.
-bool Monitor::fetch_batch() {
+// The dataplane keeps each record until the next request says that it is stored.
+Monitor::Fetched Monitor::fetch_batch() {
   const Value reply = ask_dataplane(node_.run_dir, "records", next_request_, {0s, 2s});
   const Value& confirmations = reply["confirmations"];
   const std::string& batch = reply["attachment"].text();
-  if (batch.empty() && reply["records"].items().empty() && confirmations.items().empty()) return false;
+  if (batch.empty() && reply["records"].items().empty() && confirmations.items().empty()) return {};
   const auto stored = batch.empty() ? calls_.add(reply["records"], confirmations)
                                     : system::read_batch(batch).and_then([&](const auto& records) {
                                         return calls_.add(records, confirmations);
                                       });
   const bool failed_before = std::exchange(store_fails_, !stored);
   if (!stored && !failed_before) log::warning("{}; call records wait in the dataplane", stored.error());
-  if (!stored) return false;
+  if (!stored) return {};
   next_request_.set("run", reply["run"]);
   next_request_.set("after", reply["last"]);
-  return reply["more"].is_null() || reply["more"].is_true();  // release 0.1.0 does not say
+  return {batch.size(), reply["more"].is_null() || reply["more"].is_true()};  // release 0.1.0 does not say
 }
 
-void Monitor::fetch_records() {
-  for (int batch = 0; batch < 20 && fetch_batch();) ++batch;
+// Returns the pause until the next call. A batch costs as much CPU as a hundred of its records, so with many
+// calls the pause is longer. The limit on batches lets the alarms have their turn.
+std::chrono::milliseconds Monitor::fetch_records() {
+  constexpr int most_batches = 10;
+  constexpr size_t bytes_of_many_calls = 50000;
+  for (int batch = 0; batch < most_batches; ++batch) {
+    const Fetched fetched = fetch_batch();
+    if (!fetched.has_more) return batch > 0 || fetched.bytes > bytes_of_many_calls ? 250ms : 100ms;
+  }
+  return 1ms;
 }
 
 Value Monitor::status() {

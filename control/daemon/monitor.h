@@ -25,8 +25,13 @@ class Monitor {
   }
 
  private:
-  bool fetch_batch();
-  void fetch_records();
+  struct Fetched {
+    size_t bytes = 0;
+    bool has_more = false;
+  };
+
+  Fetched fetch_batch();
+  std::chrono::milliseconds fetch_records();
   void forget_old_records();
   void log_alarms();
 
@@ -42,6 +47,8 @@ class Monitor {
   std::mutex alarms_mutex_;
   Alarms alarms_;
   system::EventLoop loop_;
+  std::function<void(std::chrono::milliseconds)> schedule_fetch_ =
+      loop_.timer([this] { schedule_fetch_(fetch_records()); });
 };
 
 }  // namespace sos::control

@@ -23,7 +23,8 @@ inline uint8_t bucket_of(const inet::Address& phone) {
   return folded % phone_buckets;
 }
 
-inline uint64_t affinity_of(const inet::Address& phone) { return uint64_t{bucket_of(phone)} << 32; }
+inline uint64_t affinity_of_bucket(uint8_t bucket) { return uint64_t{bucket} << 32; }
+inline uint64_t affinity_of(const inet::Address& phone) { return affinity_of_bucket(bucket_of(phone)); }
 
 inline size_t owner_of(const inet::Address& phone, size_t workers) {
   return owner_of(affinity_of(phone), workers);

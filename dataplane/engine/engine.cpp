@@ -51,29 +51,23 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
     decision.repaired = true;
     decision.because("its start line, Via, From, To or CSeq was broken, and is repaired");
   }
-  if (fault != Fault::none && envelope_fault == sip::EnvelopeFault::none && message_.is_response() &&
-      !is_forgivable(fault, flow) && triage(bytes, flow) == Urgency::emergency) {
-    write_bare_response(message_, message.envelope.cseq_method == Method::invite, repaired_.clear());
-    fault = parse(repaired_.view(), flow);
-    envelope_fault = sip::read_envelope(message_, message.envelope = {});
-    decision.repaired = true;
-  }
   if (!message_.is_request() && !message_.is_response())
     return drop(Counter::dropped_unparsable, "the first line is not that of a SIP message", decision);
-  if (envelope_fault == sip::EnvelopeFault::via ||
-      (envelope_fault != sip::EnvelopeFault::none && message_.is_response())) {
-    return drop(Counter::dropped_unparsable, "its Via, Call-ID or CSeq cannot be read", decision);
-  }
+  if (envelope_fault == sip::EnvelopeFault::via)
+    return drop(Counter::dropped_unparsable, "its Via cannot be read", decision);
   if (message_.is_request()) {
     identify(message, node_.tokens);
     stateful_.table().prefetch(message.transaction);
   }
   role::OwnTokens tokens;
   dispatcher_.read_tokens(message, tokens);
-  if (const size_t owner = dispatcher_.owner_of(message, tokens); owner != node_.worker) {
-    counters_.add(Counter::handed_over);
-    return sink_.hand_over(owner, flow, bytes, triage(bytes, flow) == Urgency::emergency);
+  if (message_.is_response() && (envelope_fault != sip::EnvelopeFault::none || fault != Fault::none)) {
+    const bool is_forgiven = envelope_fault == sip::EnvelopeFault::none && tokens.branch &&
+                             tokens.branch->marks.emergency && is_forgivable(fault, flow);
+    if (!is_forgiven) return drop_unusable_response(tokens, now, decision);
   }
+  if (const size_t owner = dispatcher_.owner_of(message, tokens); owner != node_.worker)
+    return hand_over(owner, bytes, flow);
   if (flow.slot == Flow::accepted && !tie_to_association(message))
     return drop(Counter::dropped_esp_unknown_spi, "its connection's security association has ended",
                 decision);
@@ -94,6 +88,11 @@ void Engine::receive_overloaded(std::string_view bytes, const Flow& flow, TimePo
 
 bool Engine::is_new_emergency_request(std::string_view bytes) const {
   return has_emergency_uri(bytes, node_.snapshot, node_.worker);
+}
+
+void Engine::hand_over(size_t owner, std::string_view bytes, const Flow& flow) {
+  counters_.add(Counter::handed_over);
+  sink_.hand_over(owner, flow, bytes, triage(bytes, flow) == Urgency::emergency);
 }
 
 bool Engine::answer_keep_alive(std::string_view bytes, const Flow& flow) {
@@ -154,18 +153,24 @@ void Engine::drop(Counter counter, const char* reason, Decision& decision) {
   decision.because(reason);
 }
 
+// Its Call-ID may be out of reach, and so its worker unknown. Every worker is told, so that no call waits for
+// it.
+void Engine::drop_unusable_response(const role::OwnTokens& tokens, TimePoint now, Decision& decision) {
+  drop(Counter::dropped_unparsable,
+       "the response is cut short or too large, or its Call-ID or CSeq cannot be read", decision);
+  if (!tokens.branch || message_.status() < 200) return;
+  const output::FailedAttempt failed{tokens.branch->transaction, tokens.branch->attempt};
+  if (!stateful_.on_unusable_response(failed, now)) sink_.tell_other_workers(failed);
+}
+
 void Engine::on_response(const Incoming& response, const role::OwnTokens& tokens, Fault fault,
                          Decision& decision) {
-  const bool forgiven =
-      tokens.branch && tokens.branch->marks.emergency && is_forgivable(fault, response.flow);
-  if (fault != Fault::none && !forgiven)
-    return drop(Counter::dropped_unparsable, "the response is cut short or too large", decision);
   if (!tokens.branch)
     return drop(Counter::dropped_stray_response, "its top Via is not ours, so it would be dropped", decision);
   decision.verdict = Verdict::response;
   if (answers_probe(response, tokens))
     return prober_.on_response(*tokens.branch, message_.status(), response.now);
-  if (forgiven || decision.repaired) counters_.add(Counter::emergency_messages_repaired);
+  if (fault != Fault::none) counters_.add(Counter::emergency_messages_repaired);
 
   // A transaction absorbs a 100, which then needs no second Via.
   std::optional<sip::Via> next_via = message_.status() != 100 ? proxy::second_via(response) : std::nullopt;

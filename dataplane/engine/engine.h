@@ -53,9 +53,11 @@ class Engine {
     return engine::triage(bytes, side(flow), node_.snapshot, node_.worker);
   }
 
-  // See Dispatcher::likely_owner_of.
-  size_t likely_owner_of(std::string_view bytes, const Flow& flow) const {
-    return dispatcher_.likely_owner_of(bytes, flow);
+  // Hands a datagram over, unparsed, if it is plainly another worker's. Returns false if it may be ours.
+  bool hand_over_unparsed(std::string_view bytes, const Flow& flow) {
+    const size_t owner = dispatcher_.likely_owner_of(bytes, flow);
+    if (owner != node_.worker) hand_over(owner, bytes, flow);
+    return owner != node_.worker;
   }
 
   // By its first line alone.
@@ -65,6 +67,10 @@ class Engine {
   TimePoint next_deadline() const;
   // An ICMP error for a datagram on `flow`, or a connection that could not be made or has broken.
   void on_unreachable(const Flow& flow, TimePoint now);
+  // See Sink::tell_other_workers.
+  void on_unusable_response(const output::FailedAttempt& failed, TimePoint now) {
+    stateful_.on_unusable_response(failed, now);
+  }
   // A phone's TCP or TLS connection.
   void on_connection_closed(const Flow& flow, TimePoint now) { pcscf_.on_connection_closed(flow, now); }
   // A TCP connection to a member has been made, and is to be probed.
@@ -115,12 +121,14 @@ class Engine {
   const failover::TransactionTable& transactions() const { return stateful_.table(); }
 
  private:
+  void hand_over(size_t owner, std::string_view bytes, const Flow& flow);
   bool answer_keep_alive(std::string_view bytes, const Flow& flow);
   sip::Fault parse(std::string_view bytes, const Flow& flow);
   bool repair(std::string_view bytes, const Flow& flow, sip::Fault& fault);
 
   bool tie_to_association(proxy::Incoming& message);
   void drop(Counter counter, const char* reason, Decision& decision);
+  void drop_unusable_response(const role::OwnTokens& tokens, TimePoint now, Decision& decision);
   void on_response(const proxy::Incoming& response, const role::OwnTokens& tokens, sip::Fault fault,
                    Decision& decision);
   void on_request(const proxy::Incoming& request, const role::OwnTokens& tokens, sip::Fault fault,

@@ -86,15 +86,4 @@ void write_repaired(std::string_view received, const sip::Message& parsed, const
   out << "\r\n" << parsed.body();
 }
 
-void write_bare_response(const sip::Message& response, bool answers_invite, sip::MessageBuffer& out) {
-  constexpr sip::HeaderSet kept{HeaderId::via, HeaderId::record_route, HeaderId::contact, HeaderId::from,
-                                HeaderId::to,  HeaderId::call_id,      HeaderId::cseq};
-  const bool loses_sdp = answers_invite && response.status() / 100 == 2;
-  out << (loses_sdp ? "SIP/2.0 503 Answer Cannot Be Passed On" : text::trim(response.start_line())) << "\r\n";
-  for (const sip::Header& header : response.headers()) {
-    if (kept.has(header.id)) out << text::trim(response.line(header)) << "\r\n";
-  }
-  out << "Content-Length: 0\r\n\r\n";
-}
-
 }  // namespace sos::engine

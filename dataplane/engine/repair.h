@@ -1,4 +1,4 @@
-// Mends an emergency call's message that the next hop would drop, or that we could not even answer.
+// Mends an emergency request that the next hop would drop, or that we could not even answer.
 #pragma once
 
 #include "dataplane/base/flow.h"
@@ -17,9 +17,5 @@ void write_with_line_feeds(std::string_view received, sip::MessageBuffer& out);
 // `received` is the message as it came, and `parsed` is what could be read of it.
 void write_repaired(std::string_view received, const sip::Message& parsed, const Flow& flow,
                     sip::MessageBuffer& out);
-
-// Writes only what routing needs of a response that is too large or too broken to pass on, so that its call
-// does not wait for it. A 2xx to an INVITE is of no use without its SDP, and becomes a 503.
-void write_bare_response(const sip::Message& response, bool answers_invite, sip::MessageBuffer& out);
 
 }  // namespace sos::engine

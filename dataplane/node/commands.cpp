@@ -167,7 +167,9 @@ Value share_keys(const Components& components, const Value& request) {
   return components.shared.rcu.wait(std::chrono::seconds(5)) ? Value::object() : worker_stuck();
 }
 
-Value call_records(records::CallLog& log, const Value& request) {
+Value call_records(records::Recorder& recorder, const Value& request) {
+  recorder.catch_up();
+  records::CallLog& log = recorder.calls();
   const std::string& run = request["run"].text();
   const int64_t after = request["after"].integer();
   return request["batch"].integer() == system::record_batch_version ? log.hand_over_batch(run, after)
@@ -189,8 +191,7 @@ system::RpcServer::Handlers commands(const Components& components) {
          const RoutingStore::Running running = components.store.running();
          return Value::object({{"id", running.id}, {"routing", running.file}});
        }},
-      {"records",
-       [&](const Value& request, uid_t) { return call_records(components.recorder.calls(), request); }},
+      {"records", [&](const Value& request, uid_t) { return call_records(components.recorder, request); }},
       {"trace-open",
        [&](const Value& request, uid_t) { return components.recorder.open_trace(request["caller"].text()); }},
       {"trace-read",

@@ -139,6 +139,7 @@ Value counters(const std::vector<const Counters*>& threads) {
 }  // namespace
 
 Value status(const Components& components) {
+  components.recorder.catch_up();
   const auto snapshot = components.shared.routing.get();
   return Value::object(
       {{"node", components.shared.node.name},

@@ -10,6 +10,7 @@
 #include "dataplane/base/channels/ring.h"
 #include "dataplane/base/flow.h"
 #include "dataplane/base/time_point.h"
+#include "dataplane/engine/output/sink.h"
 #include "dataplane/services/service_channels.h"
 #include "parsers/inet/address.h"
 
@@ -156,6 +157,13 @@ struct PathMtu {
   static constexpr bool urgent = false;
 };
 
-using WorkerChannel = channels::Channel<HandedOverSip, HandedOverEsp, Frame, Unreachable, PathMtu>;
+// See output::Sink::tell_other_workers.
+struct UnusableResponse {
+  output::FailedAttempt failed;
+  static constexpr bool urgent = true;
+};
+
+using WorkerChannel =
+    channels::Channel<HandedOverSip, HandedOverEsp, Frame, Unreachable, PathMtu, UnusableResponse>;
 
 }  // namespace sos::services

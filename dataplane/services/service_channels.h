@@ -1,12 +1,8 @@
 // The channels between all workers and one service thread, which sleeps on an eventfd while it has no work.
 #pragma once
 
-#include <sys/eventfd.h>
-
-#include <atomic>
 #include <deque>
-
-#include "system/descriptor.h"
+#include "dataplane/services/wakeup.h"
 
 namespace sos::services {
 
@@ -14,29 +10,24 @@ namespace sos::services {
 template <class Inbound>
 class InboundChannels {
  public:
-  explicit InboundChannels(size_t workers)
-      : from_workers_(workers), event_(system::checked(eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC), "eventfd")) {}
+  explicit InboundChannels(size_t workers) : from_workers_(workers) {}
 
   size_t workers() const { return from_workers_.size(); }
 
   // Only that worker may push to this channel. It must call wake() afterwards.
   Inbound& from_worker(size_t worker) { return from_workers_[worker]; }
-  // Makes descriptor() readable. It costs a system call only if the service thread is asleep.
-  void wake() {
-    if (asleep_.exchange(false)) eventfd_write(event_.get(), 1);
-  }
+  void wake() { wakeup_.raise(); }
 
   // The service thread waits until this is readable, and then calls drain().
-  int descriptor() const { return event_.get(); }
+  int descriptor() const { return wakeup_.descriptor(); }
   // Calls `handle(message, payload)` for a batch from each worker. If any message is left over, descriptor()
   // stays readable.
   template <class Handle>
   void drain(const Handle& handle) {
     constexpr size_t batch = 256;
-    eventfd_t wakeups = 0;
-    eventfd_read(event_.get(), &wakeups);
-    for (Inbound& channel : from_workers_) channel.drain(batch, handle);
-    asleep_.exchange(true);
+    wakeup_.serve([&] {
+      for (Inbound& channel : from_workers_) channel.drain(batch, handle);
+    });
     for (const Inbound& channel : from_workers_) {
       if (!channel.empty()) wake();
     }
@@ -44,8 +35,7 @@ class InboundChannels {
 
  private:
   std::deque<Inbound> from_workers_;
-  system::Descriptor event_;
-  std::atomic<bool> asleep_{true};
+  Wakeup wakeup_;
 };
 
 // Adds one channel back to each worker. Workers poll, so that direction needs no wake-up.

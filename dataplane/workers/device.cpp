@@ -203,8 +203,8 @@ bool Device::steer_phones(const rte_eth_dev_info& info) const {
   std::vector<rte_eth_rss_reta_entry64> table((info.reta_size + size_t{63}) / 64);
   for (size_t entry = 0; entry < info.reta_size; ++entry) {
     table[entry / 64].mask |= uint64_t{1} << entry % 64;
-    table[entry / 64].reta[entry % 64] =
-        static_cast<uint16_t>(settings.buckets[entry % phone_buckets] % plan_.workers % queues_);
+    table[entry / 64].reta[entry % 64] = static_cast<uint16_t>(
+        owner_of(affinity_of_bucket(settings.buckets[entry % phone_buckets]), plan_.workers) % queues_);
   }
   rte_eth_rss_conf hash{settings.key.data(), key_size, hashed_fields(info.flow_type_rss_offloads)};
   return rte_eth_dev_rss_hash_update(id_, &hash) == 0 &&

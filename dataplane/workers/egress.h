@@ -36,6 +36,9 @@ class Egress : public output::Sink {
 
   void send(const output::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& flow, std::string_view bytes, bool emergency) override;
+  void tell_other_workers(const output::FailedAttempt& failed) override {
+    tell_other_workers(services::UnusableResponse{failed});
+  }
   void record(const output::Outcome& outcome) override;
   void confirm(const output::Confirmation& confirmation) override;
   void want_name(std::string_view key) override;

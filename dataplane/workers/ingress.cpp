@@ -180,17 +180,10 @@ bool Ingress::take_datagram(const Arrival& arrival, const packets::IpPacket& pac
   } else {
     const Flow flow{datagram.source, *listener};
     trace(datagram.payload, flow);
-    offer(datagram.payload, flow);
+    if (!engine_.hand_over_unparsed(datagram.payload, flow))
+      admission_.offer(datagram.payload, flow, now_, behind_);
   }
   return true;
-}
-
-// A datagram that is plainly another worker's goes there before it is parsed.
-void Ingress::offer(std::string_view datagram, const Flow& flow) {
-  const size_t owner = engine_.likely_owner_of(datagram, flow);
-  if (owner == worker_) return admission_.offer(datagram, flow, now_, behind_);
-  counters_.add(Counter::handed_over);
-  egress_.hand_over(owner, flow, datagram, engine_.triage(datagram, flow) == Urgency::emergency);
 }
 
 // For a listener with IPsec, this takes ESP packets, and drops cleartext that is addressed to a protected

@@ -54,7 +54,6 @@ class Ingress {
   void segment_to_kernel(size_t port, const packets::IpPacket& packet, bool urgent);
   void take_cut_short(const packets::IpPacket& first, size_t port);
   bool take_datagram(const Arrival& arrival, const packets::IpPacket& packet);
-  void offer(std::string_view datagram, const Flow& flow);
   void on_icmp_error(size_t port, const packets::IcmpError& error);
   void to_kernel(const Arrival& arrival, const packets::IpPacket* packet);
   std::optional<uint8_t> listener_at(const inet::Endpoint& local) const;

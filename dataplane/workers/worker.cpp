@@ -146,6 +146,9 @@ size_t Worker::drain_channels(TimePoint now) {
         egress_.send_frame(message.port, frame, message.urgent);
       },
       [&](const services::Unreachable& message, Payload) { engine_.on_unreachable(message.flow, now); },
+      [&](const services::UnusableResponse& message, Payload) {
+        engine_.on_unusable_response(message.failed, now);
+      },
       [&](const services::ConnectionClosed& message, Payload) {
         engine_.on_connection_closed(message.flow, now);
       },

@@ -9,7 +9,7 @@ from typing import Any
 from .network import ROOT, Argument, Host, LabError, Network, Process, wait_for
 
 BUILD = ROOT / "build"
-OTHER_BUILDS = {"sosrouter-dataplane": os.environ.get("SOS_DATAPLANE")}  # for tests/races
+DATAPLANE = Path(os.environ.get("SOS_DATAPLANE", BUILD / "sosrouter-dataplane"))  # tests/races has another build
 Json = dict[str, Any]
 
 
@@ -42,19 +42,18 @@ class Node:
         self.run_dir = network.run_folder / self.host.role
         self.config.update(run_dir=str(self.run_dir), state_dir=str(self.folder / "state"), **settings)
 
-    def _start(self, program: str, *wrapper: str, binary: Path | None = None) -> Process:
+    def _start(self, program: str, binary: Path, *wrapper: str) -> Process:
         path = self.folder / "node.json"
         path.write_text(json.dumps(self.config))
-        built = binary or OTHER_BUILDS.get(program) or BUILD / program
-        process = self.host.start(program, *wrapper, built, "--node", path)
+        process = self.host.start(program, *wrapper, binary, "--node", path)
         process.wait_for_output("is running")
         return process
 
-    def start_dataplane(self, *wrapper: str, binary: Path | None = None) -> None:
-        self.dataplane = self._start("sosrouter-dataplane", *wrapper, binary=binary)
+    def start_dataplane(self, *wrapper: str, binary: Path = DATAPLANE) -> None:
+        self.dataplane = self._start("sosrouter-dataplane", binary, *wrapper)
 
     def start_control(self, *wrapper: str) -> None:
-        self.control = self._start("sosrouter-control", *wrapper)
+        self.control = self._start("sosrouter-control", BUILD / "sosrouter-control", *wrapper)
 
     def start(self, routing: Json | None = None) -> "Node":
         self.start_control()

@@ -51,47 +51,23 @@ std::string decimal_text(double value) {
   return std::abs(value) < 1e308 ? fmt::format("{:.10g}", value) : "null";
 }
 
-void Writer::begin(std::string_view key) {
-  if (needs_comma_) out_ += ", ";
-  needs_comma_ = true;
-  if (!key.empty()) ((out_ += '"') += key) += "\": ";
+void Writer::append_string(std::string_view value) {
+  bool is_all_plain = !value.empty();
+  for (const char c : value) is_all_plain &= is_plain[static_cast<unsigned char>(c)];
+  if (is_all_plain) {
+    append("\"");
+    append(value);
+    append("\"");
+  } else {
+    std::string quoted;
+    write_string(value, quoted);
+    append(quoted);
+  }
 }
 
-void Writer::open(std::string_view key, char bracket) {
-  begin(key);
-  out_ += bracket;
-  needs_comma_ = false;
-}
-
-void Writer::close(char bracket) {
-  out_ += bracket;
-  needs_comma_ = true;
-}
-
-void Writer::text(std::string_view key, std::string_view value) {
-  begin(key);
-  write_string(value, out_);
-}
-
-void Writer::text_or_null(std::string_view key, std::string_view value) {
-  if (!value.empty()) return text(key, value);
-  begin(key);
-  out_ += "null";
-}
-
-void Writer::number(std::string_view key, std::optional<int64_t> value) {
-  begin(key);
-  out_ += value ? fmt::format_int(*value).c_str() : "null";
-}
-
-void Writer::decimal(std::string_view key, double value) {
-  begin(key);
-  out_ += decimal_text(value);
-}
-
-void Writer::flag(std::string_view key, std::optional<bool> value) {
-  begin(key);
-  out_ += !value ? "null" : *value ? "true" : "false";
+void Writer::append_number(int64_t value) {
+  const fmt::format_int digits(value);
+  append({digits.data(), digits.size()});
 }
 
 }  // namespace sos::json

@@ -3,13 +3,17 @@
 #include <fmt/chrono.h>
 
 #include <array>
+#include <utility>
 #include "parsers/text/ascii.h"
 
 namespace sos::text {
 
 std::string utc_time(int64_t microseconds) {
-  return fmt::format("{:%Y-%m-%dT%H:%M:%S}.{:03}Z", fmt::gmtime(microseconds / 1000000),
-                     microseconds / 1000 % 1000);
+  // Call records come many to a second, and the date costs far more to format than the milliseconds.
+  static thread_local std::pair<int64_t, std::string> latest;
+  if (const int64_t second = microseconds / 1000000; latest.second.empty() || latest.first != second)
+    latest = {second, fmt::format("{:%Y-%m-%dT%H:%M:%S}", fmt::gmtime(second))};
+  return fmt::format("{}.{:03}Z", latest.second, microseconds / 1000 % 1000);
 }
 
 std::optional<std::chrono::seconds> parse_span(std::string_view text) {

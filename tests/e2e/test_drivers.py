@@ -25,10 +25,8 @@ def assert_a_call_is_routed(network, node):
 def start_confined(network, node, *drop_ins):
     for folder in (network.folder, network.run_folder):
         shutil.chown(folder, int(NOBODY))
-    node.dataplane = node._start(
-        "sosrouter-dataplane", *confined(NOBODY, [], UNITS / "sosrouter-dataplane.service.in", *drop_ins)
-    )
-    node.control = node._start("sosrouter-control", *confined(NOBODY, [], UNITS / "sosrouter-control.service.in"))
+    node.start_dataplane(*confined(NOBODY, [], UNITS / "sosrouter-dataplane.service.in", *drop_ins))
+    node.start_control(*confined(NOBODY, [], UNITS / "sosrouter-control.service.in"))
 
 
 def bridge(network, name, *interfaces):

@@ -62,14 +62,15 @@ def one_worker_held(process):
 
 
 def test_control_says_that_it_is_ready_and_then_that_it_is_alive(network, manager):
-    Node(network)._start("sosrouter-control", "env", f"NOTIFY_SOCKET={manager.getsockname()}")
+    Node(network).start_control("env", f"NOTIFY_SOCKET={manager.getsockname()}")
     assert [manager.recv(100) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
 
 
 @pytest.mark.parametrize("daemon", ["dataplane", "control"])
 def test_a_slow_stop_first_turns_the_watchdog_off_and_sends_no_more_heartbeats(network, manager, daemon):
     node = Node(network)
-    process = node._start(f"sosrouter-{daemon}", "env", f"NOTIFY_SOCKET={manager.getsockname()}")
+    getattr(node, f"start_{daemon}")("env", f"NOTIFY_SOCKET={manager.getsockname()}")
+    process = getattr(node, daemon)
     assert [manager.recv(100) for _ in range(2)] == [b"READY=1", b"WATCHDOG=1"]
     with socket.socket(socket.AF_UNIX) as silent_client:  # the stop waits for its request
         silent_client.connect(f"{node.config['run_dir']}/{daemon}.sock")

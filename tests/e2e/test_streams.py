@@ -383,3 +383,33 @@ def test_tls_versions_core_certificates_and_a_reload(network, certificates):
     wait_for("the new certificate", lambda: served_serial() != first)
     old.send(request("sip:10.45.0.1", method="OPTIONS", via="TLS 10.45.0.7"))
     old.expect("SIP/2.0 200")
+
+
+@pytest.mark.parametrize("name, is_accepted", [("pcscf.example", True), ("other.example", False)])
+def test_a_response_reconnects_by_tls_to_the_name_in_its_via(network, certificates, name, is_accepted):
+    own = certificates("router", "IP:10.60.0.1")
+    files = {"certificate": f"{own}.crt", "private_key": f"{own}.key", "core_ca": str(network.folder / "ca.crt")}
+    node = Node(network, tls=files)
+    for listener in node.config["listen"]:
+        listener["transports"] = ["udp", "tls"]
+    psap, listener = Peer.connect(network.core, "10.60.0.12"), listen(network.core, "10.60.0.20", 5061)
+    node.start(ecscf_routing())
+    plain = Peer.connect(network.core, "10.60.0.20", tcp=True, router_port=5061).socket
+    pcscf = Peer(ssl._create_unverified_context().wrap_socket(plain))
+    pcscf.send(request("urn:service:sos", via="TLS pcscf.example:5061"))
+    invite = psap.expect("INVITE")
+    psap.send(invite.answer("180 Ringing"))
+    pcscf.expect("SIP/2.0 180")
+    before = node.ask("status")["connections"]
+    pcscf.socket.close()
+    wait_for("the router to see the close", lambda: node.ask("status")["connections"] != before)
+
+    psap.send(invite.answer("200 OK"))
+    server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    server.load_cert_chain(f"{certificates('pcscf', f'DNS:{name}')}.pem")
+    connection = accept(listener).socket
+    if is_accepted:
+        Peer(server.wrap_socket(connection, server_side=True)).expect("SIP/2.0 200")
+    else:
+        with pytest.raises(OSError):
+            server.wrap_socket(connection, server_side=True)

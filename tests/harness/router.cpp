@@ -196,6 +196,9 @@ void Router::deliver() {
       check_triage(engine, {exact.data(), exact.size()}, handed.flow, decision);
     }
   }
+  for (const output::FailedAttempt& failed : std::exchange(failed_attempts_, {})) {
+    for (const auto& engine : engines_) engine->on_unusable_response(failed, now_);
+  }
 }
 
 Output Router::receive(std::string_view text, const Flow& from) {

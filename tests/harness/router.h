@@ -121,6 +121,9 @@ class Router : output::Sink {
   };
   void send(const output::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) override;
+  void tell_other_workers(const output::FailedAttempt& failed) override {
+    failed_attempts_.push_back(failed);
+  }
   void record(const output::Outcome& outcome) override;
   void confirm(const output::Confirmation& confirmation) override { confirmations.push_back(confirmation); }
   void want_name(std::string_view key) override { wanted_names.emplace_back(key); }
@@ -136,6 +139,7 @@ class Router : output::Sink {
   TimePoint now_ = started_;
   Output output_;
   std::vector<Handed> in_flight_;
+  std::vector<output::FailedAttempt> failed_attempts_;
   std::vector<system::MappedFile> earlier_;  // files of pending calls, until a process has resumed them all
   int serial_ = 0;
 };

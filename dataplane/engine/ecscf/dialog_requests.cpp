@@ -152,8 +152,7 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
 
 // 5.1.6.12: each PUBLISH is recorded once, even if it has no location or nobody asked for it.
 void DialogRequests::record_location(const Incoming& request, Dialog* dialog) {
-  if (dialog != nullptr && request.envelope.cseq <= dialog->last_publish) return;
-  if (dialog != nullptr) dialog->last_publish = request.envelope.cseq;
+  if (dialog != nullptr && !dialog->note_publish(request.envelope.cseq)) return;
   output::report({.result = output::Outcome::Result::location,
                   .test = dialog != nullptr && !dialog->emergency,
                   .requested = dialog != nullptr && std::exchange(dialog->location_requested, false),

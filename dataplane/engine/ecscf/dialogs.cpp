@@ -34,6 +34,16 @@ bool Dialog::is_with(std::string_view callee) const {
   return phase == Phase::early || sip::tag_of(texts().callee) == sip::tag_of(callee);
 }
 
+bool Dialog::note_publish(uint32_t cseq) {
+  constexpr uint32_t remembered = 64;
+  if (cseq > last_publish)
+    published = cseq - last_publish < remembered ? published << (cseq - last_publish) : 0;
+  last_publish = std::max(last_publish, cseq);
+  if (last_publish - cseq >= remembered) return false;
+  const uint64_t bit = uint64_t{1} << (last_publish - cseq);
+  return (std::exchange(published, published | bit) & bit) == 0;
+}
+
 Dialogs::Dialogs(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity)
     : node_(node),
       sink_(sink),
@@ -122,6 +132,7 @@ Dialog* Dialogs::restore(std::string_view packed, Dialog::Phase phase, TimePoint
   if (known != nullptr && known->phase == Dialog::Phase::confirmed) return nullptr;
 
   Dialog* dialog = add(state, texts, expires);
+  if (dialog != nullptr && state.last_publish != 0) dialog->published = UINT64_MAX;
   if (dialog == nullptr || phase == Dialog::Phase::early) return dialog;
   erase_other_copies(*dialog);
   dialog->restored = true;

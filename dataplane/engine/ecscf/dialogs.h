@@ -75,7 +75,11 @@ struct Dialog : DialogState {
   // value that has the PSAP's tag.
   bool is_with(std::string_view callee) const;
 
-  uint64_t transaction = 0;                 // of the request that began it
+  // Returns false if a PUBLISH with this CSeq number has passed before. They may pass out of order.
+  bool note_publish(uint32_t cseq);
+
+  uint64_t transaction = 0;  // of the request that began it
+  uint64_t published = 0;    // bit n is set if the PUBLISH with the number last_publish - n has passed
   std::optional<routing::AreaNumber> area;  // that of its route
   bool restored = false;                    // so the CSeq numbers may be a little behind
   TimePoint expires;

@@ -31,7 +31,7 @@ enum class RaceEvent : uint8_t {
   repeat_refused,     // 482, after we had repeated an INVITE that was ringing
   final_failure,      // any other from 300 to 699
   cancelled_failure,  // 300 to 699 after we had cancelled it
-  transport_error,    // ICMP unreachable, or a connection that failed
+  transport_error,    // ICMP unreachable, a connection that failed, or a final response that is unusable
   // From a lookup.
   redirector_trying,  // a redirect server's provisional response
   redirector_final,   // its 300 to 699
@@ -145,6 +145,7 @@ constexpr auto race_rules = [] {
       {State::ringing, Event::merged_request, Action::replace_failed_attempt},
       {State::ringing, Event::repeat_refused, Action::limit_ringing},
       {State::ringing, Event::final_failure, Action::hold_failure},
+      {State::ringing, Event::transport_error, Action::replace_failed_attempt},
       {State::ringing, Event::attempt_timeout, Action::check_ringing},
       {State::ringing, Event::cancel, Action::cancel_attempts},
       {State::ringing, Event::bearer_refused, Action::redirect_for_bearer},

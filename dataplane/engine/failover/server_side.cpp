@@ -30,6 +30,12 @@ std::string_view ServerSide::write_relayed(const Transaction& transaction, const
     const sip::Via via = parse_stored(transaction);
     write_response_with_vias_of(request_, via, response, relayed.edits, out_.clear());
   }
+  // The caller must get at least the status.
+  if (proxy::is_too_large(out_) && !transaction.request.bytes.empty()) {
+    const sip::Via via = parse_stored(transaction);
+    proxy::write_reply({request_, via, nullptr, transaction.origin.transaction},
+                       {relayed.status(), "Cut Short"}, out_.clear());
+  }
   return out_.overflowed() ? "" : out_.view();
 }
 

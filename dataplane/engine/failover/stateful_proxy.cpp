@@ -298,6 +298,18 @@ void StatefulProxy::on_response(Transaction& transaction, Attempt& attempt, cons
   if (event) race_.handle(transaction, {*event, now, &attempt, &relayed});
 }
 
+bool StatefulProxy::on_unusable_response(const output::FailedAttempt& failed, TimePoint now) {
+  Transaction* transaction = table_.find(failed.transaction);
+  if (transaction == nullptr) return false;
+  Attempt* attempt = transaction->find_attempt(
+      [&](const Attempt& a) { return a.target.attempt == failed.attempt && a.is_live(); });
+  if (attempt == nullptr) return true;
+  wake(*transaction, now);
+  on_transport_error(*transaction, *attempt, now);
+  reschedule(*transaction, now);
+  return true;
+}
+
 void StatefulProxy::on_lookup_result(uint64_t key, std::string_view referrals, TimePoint now) {
   Transaction* transaction = table_.find(key);
   if (transaction == nullptr) return;
@@ -316,7 +328,10 @@ void StatefulProxy::on_unreachable(const Flow& flow, TimePoint now) {
     Transaction* transaction = table_.find(key);
     Attempt* attempt = transaction != nullptr ? waiting_on_flow(*transaction) : nullptr;
     if (attempt == nullptr) continue;
-    on_unreachable(*transaction, *attempt, now);
+    // The member's URI did not ask for TCP, so the failure of that is not held against it.
+    const bool may_take_udp = transaction->is_pending() && attempt->is_live() && attempt->over_tcp;
+    if (!may_take_udp || !client_.restart_over_udp(*transaction, *attempt, now))
+      on_transport_error(*transaction, *attempt, now);
     reschedule(*transaction, now);
   }
   if (!flow.is_stream()) return;
@@ -327,10 +342,8 @@ void StatefulProxy::on_unreachable(const Flow& flow, TimePoint now) {
   for (const uint64_t key : table_.active(rings_on_flow)) table_.find(key)->race.current->heard = {};
 }
 
-void StatefulProxy::on_unreachable(Transaction& transaction, Attempt& attempt, TimePoint now) {
+void StatefulProxy::on_transport_error(Transaction& transaction, Attempt& attempt, TimePoint now) {
   const bool was_live = transaction.is_pending() && attempt.is_live();
-  // The member's URI did not ask for TCP, so the failure of that is not held against it.
-  if (was_live && attempt.over_tcp && client_.restart_over_udp(transaction, attempt, now)) return;
   attempt.client.on_transport_error();
   attempt.timeline.ended = attempt.age(now);
   if (!was_live) return;

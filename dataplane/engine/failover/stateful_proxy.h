@@ -28,6 +28,10 @@ class StatefulProxy {
   bool absorb(const proxy::Incoming& request);
   // Returns false if the response is to be relayed without state, since no transaction knows it.
   bool on_response(const Relayed& relayed);
+  // The attempt ends as by a transport error. It gets no ACK, so a member that has answered hangs up by
+  // itself (RFC 3261 13.3.1.4). Returns false if there is no such transaction.
+  bool on_unusable_response(const output::FailedAttempt& failed, TimePoint now);
+
   // For each request in a dialog that is passed on, and for a 2xx to a BYE. It ends the repeats of the call's
   // 2xx. Unless a token or its side vouches for the message, it counts only from the caller's address.
   void on_dialog_message(const proxy::Incoming& message, bool from_callee, bool is_verified);
@@ -69,7 +73,7 @@ class StatefulProxy {
   bool start(Transaction& transaction, const Forwarding& forwarding, bool from_phone, TimePoint now);
   Transaction* find_despite_mismatch(const proxy::Incoming& request);
   void on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
-  void on_unreachable(Transaction& transaction, Attempt& attempt, TimePoint now);
+  void on_transport_error(Transaction& transaction, Attempt& attempt, TimePoint now);
   // Call before each message that belongs to the transaction.
   void wake(Transaction& transaction, TimePoint now);
   // Call after each event: it frees what the transaction no longer needs, saves it, and sets its timer.

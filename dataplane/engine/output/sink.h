@@ -34,12 +34,20 @@ struct SavedState {
   std::string_view bytes;  // empty if the state has been deleted
 };
 
+// An attempt whose final response has come, but cannot be passed on.
+struct FailedAttempt {
+  uint64_t transaction = 0;
+  uint8_t attempt = 0;
+};
+
 class Sink {
  public:
   virtual ~Sink() = default;
   virtual void send(const Outgoing& message) = 0;
   // The message belongs to another worker, whose engine must receive it.
   virtual void hand_over(size_t worker, const Flow& flow, std::string_view bytes, bool emergency) = 0;
+  // Each other worker's engine is to get this in Engine::on_unusable_response.
+  virtual void tell_other_workers(const FailedAttempt& /*failed*/) {}
   virtual void record(const Outcome& outcome) = 0;
   virtual void confirm(const Confirmation& /*confirmation*/) {}
   // Asks DNS about a host name. `key` is from NameQuery::key(); the answer comes with a later snapshot.

@@ -192,11 +192,18 @@ std::optional<sip::Via> second_via(const Incoming& response) {
 void write_relayed_response(const Incoming& response, const sip::Via& next, const Edits& edits,
                             uint32_t keep_s, MessageBuffer& out) {
   const Message& message = response.message;
-  out << message.start_line();
   const auto write_own = [&](const Header& header) {
     write_via_from(message.line(header), next, nullptr, keep_s, out);
   };
-  write_edited(message, edits, {HeaderId::via}, write_own, out);
+  write_edited(message, edits, {HeaderId::via}, write_own, out << message.start_line());
+  if (!is_too_large(out)) return;
+  // It fitted with our Via, so it fits without the headers that we add. Of those, only a CSeq is needed.
+  Edits fewer = edits;
+  fewer.add.clear();
+  for (const Edits::Added& added : edits.add) {
+    if (added.id == HeaderId::cseq) fewer.add.push(added);
+  }
+  write_edited(message, fewer, {HeaderId::via}, write_own, out.clear() << message.start_line());
 }
 
 void write_response_with_vias_of(const Message& request, const sip::Via& top, const Incoming& response,

@@ -8,6 +8,11 @@ namespace sos::proxy {
 
 using sip::MessageBuffer;
 
+// True if it could not go in a datagram of either IP family.
+inline bool is_too_large(const MessageBuffer& message) {
+  return message.overflowed() || message.size() > 65507;
+}
+
 // Writes the part of a forwarded request that follows our own headers. It fills in `received` and `rport`,
 // counts Max-Forwards down, leaves out every Route, and makes the edits.
 void write_request_rest(const Incoming& request, const Edits& edits, MessageBuffer& out);
@@ -16,6 +21,7 @@ void write_request_rest(const Incoming& request, const Edits& edits, MessageBuff
 std::optional<sip::Via> second_via(const Incoming& response);
 
 // A response without our Via. `next` is its second Via, whose bare `keep` gets `keep_s` unless that is 0.
+// `out` is empty.
 void write_relayed_response(const Incoming& response, const sip::Via& next, const Edits& edits,
                             uint32_t keep_s, MessageBuffer& out);
 

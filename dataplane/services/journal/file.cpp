@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/uio.h>
 
 #include <algorithm>
 #include <array>
@@ -78,13 +79,15 @@ void File::load(const std::function<void(const std::vector<output::SavedState>&)
 
 bool File::Open::append(std::string_view head, std::string_view rest) {
   size_t end = size;
-  for (std::string_view piece : {head, rest}) {
-    while (!piece.empty()) {
-      const ssize_t written = pwrite(descriptor.get(), piece.data(), piece.size(), static_cast<off_t>(end));
-      if (written <= 0) return false;
-      piece.remove_prefix(static_cast<size_t>(written));
-      end += static_cast<size_t>(written);
-    }
+  while (!head.empty() || !rest.empty()) {
+    const std::array pieces{iovec{const_cast<char*>(head.data()), head.size()},
+                            iovec{const_cast<char*>(rest.data()), rest.size()}};
+    const ssize_t result = pwritev(descriptor.get(), pieces.data(), pieces.size(), static_cast<off_t>(end));
+    if (result <= 0) return false;
+    const auto written = static_cast<size_t>(result);
+    rest.remove_prefix(written - std::min(written, head.size()));
+    head.remove_prefix(std::min(written, head.size()));
+    end += written;
   }
   size = end;
   return true;

@@ -147,7 +147,7 @@ std::vector<std::string> CallLog::next_batch(const std::string& run, int64_t aft
   }
 }
 
-Value CallLog::hand_over_batch(const std::string& run, int64_t after) {
+Value CallLog::hand_over_to(const std::string& run, int64_t after, const TakeRecord& take) {
   const std::vector<std::string> reports = next_batch(run, after);
   std::vector<std::pair<Outcome, int64_t>> outcomes;  // with their started_us
   outcomes.reserve(reports.size());
@@ -164,29 +164,36 @@ Value CallLog::hand_over_batch(const std::string& run, int64_t after) {
     }
   }
 
-  std::string batch;
-  batch.reserve(outcomes.size() * usual_record_size);
   for (const auto& [outcome, started_us] : outcomes) {
     // If the call has a further outcome, control carries the confirmation over to that.
     const auto own = confirmed.extract(RecordId::of(outcome));
-    append_record(outcome, started_us, own ? std::optional(own.mapped()) : std::nullopt, batch);
+    take(outcome, started_us, own ? std::optional(own.mapped()) : std::nullopt);
   }
   Value reply =
       Value::object({{"run", run_}, {"last", stamp.number}, {"more", outcomes.size() == records_in_a_batch}});
   Value& confirmations = reply.set("confirmations", Value::array());
   for (const auto& [id, is_confirmed] : confirmed)
     confirmations.push(Value::object({{"id", id.to_string()}, {"confirmed", is_confirmed}}));
+  return reply;
+}
+
+Value CallLog::hand_over_batch(const std::string& run, int64_t after) {
+  std::string batch;
+  batch.reserve(std::min(waiting(), records_in_a_batch) * usual_record_size);
+  Value reply = hand_over_to(run, after,
+                             [&](const Outcome& outcome, int64_t started_us, std::optional<bool> confirmed) {
+                               append_record(outcome, started_us, confirmed, batch);
+                             });
   reply.set("attachment", std::move(batch));
   return reply;
 }
 
 Value CallLog::hand_over(const std::string& run, int64_t after) {
-  Value reply = hand_over_batch(run, after);
   Value records = Value::array();
-  for (const system::BatchedRecord& record :
-       system::read_batch(reply["attachment"].text()).value_or(std::vector<system::BatchedRecord>()))
-    records.push(json::parse(record.json).value());
-  std::erase_if(reply.items(), [](const Value& member) { return member.key() == "attachment"; });
+  Value reply = hand_over_to(run, after,
+                             [&](const Outcome& outcome, int64_t started_us, std::optional<bool> confirmed) {
+                               records.push(call_record(outcome, started_us, confirmed));
+                             });
   reply.set("records", std::move(records));
   return reply;
 }

@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <mutex>
 #include <string>
 #include <string_view>
@@ -18,7 +19,7 @@
 
 namespace sos::records {
 
-// Only one thread may call add(). Any thread may call the other functions.
+// Only one thread at a time may call add(). Any thread may call the other functions.
 class CallLog {
  public:
   // There are two queues of `capacity` bytes each: one for failures and one for successes, so that successes
@@ -70,6 +71,10 @@ class CallLog {
   bool remember(const output::Outcome& outcome, int64_t number);
   void move_to_failures(const RecordId& id);
   std::vector<std::string> next_batch(const std::string& run, int64_t after);
+  // Gives each record of the next batch to `take`, and returns the rest of the reply.
+  using TakeRecord =
+      std::function<void(const output::Outcome&, int64_t started_us, std::optional<bool> confirmed)>;
+  json::Value hand_over_to(const std::string& run, int64_t after, const TakeRecord& take);
 
   const std::string run_;  // different after each start
   Counters& counters_;

@@ -24,7 +24,7 @@ using Identities = text::BoundedList<std::string_view, 4>;
 
 std::string_view shortened(std::string_view text) { return text.substr(0, 512); }
 std::string_view call_id_of(const sip::Message& request) {
-  return request.first(HeaderId::call_id).substr(0, 1024);
+  return request.first(HeaderId::call_id).substr(0, system::longest_recorded_call_id);
 }
 std::optional<int64_t> unless_zero(int64_t number) {
   return number != 0 ? std::optional(number) : std::nullopt;
@@ -81,6 +81,7 @@ std::string_view device_of(const sip::Message& request) {
 void write_caller(const output::Outcome& outcome, const sip::Message& request, json::Writer& out) {
   const Identities identities = identities_of(request);
   out.text_or_null("caller", shortened(sip::uri_text_of(request.first(HeaderId::from))));
+  out.text_or_null("caller_tag", shortened(sip::tag_of(request.first(HeaderId::from))));
   out.text_or_null("callback", callback_of(identities));
   out.open_array("identities");
   for (const std::string_view identity : identities) out.text("", identity);
@@ -102,11 +103,32 @@ void write_result(const output::Outcome& outcome, json::Writer& out) {
   out.close_array();
 }
 
+void write_record(const output::Outcome& outcome, const sip::Message& request, int64_t started_us,
+                  std::optional<bool> confirmed, json::Writer& out) {
+  out.open_object();
+  out.text("call_id", call_id_of(request));
+  out.text("started_at", text::utc_time(started_us));
+  out.number("started_us", started_us);
+  out.text("method", request.method_text().substr(0, 32));
+  out.flag("test", outcome.test);
+  write_caller(outcome, request, out);
+  out.text_or_null("dialled", shortened(sip::uri_text_of(request.first(HeaderId::to))));
+  out.text_or_null("service", shortened(request.request_uri()));
+  out.text_or_null("area", shortened(outcome.area));
+  write_locations(outcome, request, started_us, out);
+  write_result(outcome, out);
+  out.flag("confirmed", confirmed);
+  out.flag("late_answer", outcome.late_answer);
+  out.text("id", RecordId::of(outcome).to_string());
+  out.close_object();
+}
+
 }  // namespace
 
 std::string RecordId::to_string() const {
-  return fmt::format("{:016x}-{:016x}", static_cast<uint64_t>(received.time_since_epoch().count()),
-                     transaction);
+  text::Buffer<33> id;
+  (id.hex(static_cast<uint64_t>(received.time_since_epoch().count())) << '-').hex(transaction);
+  return std::string(id.view());
 }
 
 std::string_view name(output::Outcome::Result result) {
@@ -129,42 +151,26 @@ void append_record(const output::Outcome& outcome, int64_t started_us, std::opti
                    std::string& batch) {
   sip::Message request;
   request.parse(outcome.request);
-  const std::string id = RecordId::of(outcome).to_string();
-  static thread_local std::string record;
-  record.clear();
-  json::Writer out(record);
-  out.open_object();
-  out.text("call_id", call_id_of(request));
-  out.text("started_at", text::utc_time(started_us));
-  out.number("started_us", started_us);
-  out.text("method", request.method_text().substr(0, 32));
-  out.flag("test", outcome.test);
-  write_caller(outcome, request, out);
-  out.text_or_null("dialled", shortened(sip::uri_text_of(request.first(HeaderId::to))));
-  out.text_or_null("service", shortened(request.request_uri()));
-  out.text_or_null("area", shortened(outcome.area));
-  write_locations(outcome, request, started_us, out);
-  write_result(outcome, out);
-  out.flag("confirmed", confirmed);
-  out.flag("late_answer", outcome.late_answer);
-  out.text("id", id);
-  out.close_object();
+  static thread_local json::Writer out;
+  write_record(outcome, request, started_us, confirmed, out.clear());
 
   using Result = output::Outcome::Result;
   system::append({.started_us = started_us,
                   .is_location = outcome.result == Result::location,
                   .succeeded = outcome.result == Result::answered && confirmed.value_or(true),
                   .test = outcome.test,
-                  .id = id,
+                  .id = RecordId::of(outcome).to_string(),
                   .call_id = text::valid_utf8(call_id_of(request)),
-                  .json = record},
+                  .json = out.view()},
                  batch);
 }
 
-json::Value call_record(const output::Outcome& outcome, int64_t started_us) {
-  std::string batch;
-  append_record(outcome, started_us, std::nullopt, batch);
-  return json::parse(system::read_batch(batch).value().front().json).value();
+json::Value call_record(const output::Outcome& outcome, int64_t started_us, std::optional<bool> confirmed) {
+  sip::Message request;
+  request.parse(outcome.request);
+  json::Writer out;
+  write_record(outcome, request, started_us, confirmed, out);
+  return json::parse(out.view()).value_or(json::Value());
 }
 
 }  // namespace sos::records

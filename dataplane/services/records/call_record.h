@@ -39,7 +39,8 @@ std::string_view result_of(const output::AttemptOutcome& attempt);
 void append_record(const output::Outcome& outcome, int64_t started_us, std::optional<bool> confirmed,
                    std::string& batch);
 
-// The same record by itself, before any Confirmation.
-json::Value call_record(const output::Outcome& outcome, int64_t started_us);
+// The same record as a value.
+json::Value call_record(const output::Outcome& outcome, int64_t started_us,
+                        std::optional<bool> confirmed = std::nullopt);
 
 }  // namespace sos::records

@@ -20,7 +20,7 @@ struct MemberCalls {
   uint64_t callers_missed = 0;  // as `missed`, but a caller counts only once in 5 minutes
 };
 
-// Only one thread may call add(). Any thread may call the other functions.
+// Only one thread at a time may call add(). Any thread may call the other functions.
 class MemberTallies {
  public:
   // Takes each call's first final outcome. Test calls are left out.

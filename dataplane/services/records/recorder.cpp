@@ -47,14 +47,17 @@ Recorder::Recorder(const config::Node& node, const routing::Listeners& listeners
   publish_filter();
   for (const Counter fault : {Counter::records_lost, Counter::records_damaged, Counter::record_files_missing})
     counters_.add(fault, outcomes_.faults()[fault]);
-  drain_channels();
+  catch_up();
   if (const size_t waiting = calls_.waiting())
     log::info("{} call records from before this start wait for sosrouter-control", waiting);
-  loop_.every(10ms,
-              // The recorder polls, so that a worker needs no system call to wake it for each record.
-              [this] { drain_channels(); });
+  schedule_poll_(10ms);
+  loop_.when_readable(outcomes_.wakeup().descriptor(),
+                      [this] { outcomes_.wakeup().serve([this] { poll(); }); });
   loop_.every(1s, [this] {
-    lines_this_second_ = {};
+    {
+      const std::lock_guard lock(draining_);
+      lines_this_second_ = {};
+    }
     trace_filter_.reclaim();
     const std::lock_guard lock(traces_mutex_);
     if (std::erase_if(traces_, [](const auto& trace) {
@@ -67,7 +70,7 @@ Recorder::Recorder(const config::Node& node, const routing::Listeners& listeners
 
 Recorder::~Recorder() {
   loop_.stop();
-  drain_channels();
+  catch_up();
   const size_t waiting = calls_.waiting();
   if (waiting == 0) return;
   if (calls_.survives_restart()) {
@@ -81,7 +84,15 @@ Recorder::~Recorder() {
   }
 }
 
-void Recorder::drain_channels() {
+// Each wake-up costs as much CPU as several records. A trace needs more of them, since it copies every
+// message.
+void Recorder::poll() {
+  catch_up();
+  schedule_poll_(trace_filter_.get() != nullptr ? 10ms : 100ms);
+}
+
+void Recorder::catch_up() {
+  const std::lock_guard draining(draining_);
   constexpr size_t all = 100000;
   const Duration clock_offset =
       std::chrono::system_clock::now().time_since_epoch() - Clock::now().time_since_epoch();
@@ -182,6 +193,7 @@ Value Recorder::open_trace(const std::string& caller) {
   traces_[id] = {TraceFilter::of(caller), Clock::now()};
   publish_filter();
   lock.unlock();
+  outcomes_.wakeup().raise();  // so that it polls more often from now on
   trace_filter_.wait_for_workers(1s);
   return Value::object({{"id", id}});
 }

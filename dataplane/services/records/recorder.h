@@ -33,6 +33,9 @@ class Recorder {
            std::deque<services::TraceRing>& trace_rings, Published<TraceFilter>& trace_filter);
   ~Recorder();
 
+  // For any thread. Takes all that the workers have reported so far, which otherwise happens within 100 ms.
+  void catch_up();
+
   CallLog& calls() { return calls_; }
   const MemberTallies& tallies() const { return tallies_; }
   const Counters& counters() const { return counters_; }
@@ -50,7 +53,7 @@ class Recorder {
     uint64_t lost = 0;
   };
 
-  void drain_channels();
+  void poll();
   void on_report(std::string_view packed, Duration clock_offset);
   bool may_log(bool fine);
   void log_outcome(const output::Outcome& outcome);
@@ -63,6 +66,7 @@ class Recorder {
   ReportChannels& outcomes_;
   std::deque<services::TraceRing>& trace_rings_;
   Published<TraceFilter>& trace_filter_;
+  std::mutex draining_;  // for the reading end of the rings, the counters and the count of log lines
   CallLog calls_;
   MemberTallies tallies_;
   std::array<size_t, 2> lines_this_second_{};  // for answered or cancelled calls, and for all others
@@ -71,6 +75,7 @@ class Recorder {
   std::map<int64_t, Trace> traces_;
   int64_t last_trace_;
   system::EventLoop loop_;
+  std::function<void(std::chrono::milliseconds)> schedule_poll_ = loop_.timer([this] { poll(); });
 };
 
 }  // namespace sos::records

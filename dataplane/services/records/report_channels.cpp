@@ -37,6 +37,13 @@ ReportChannels::ReportChannels(const std::string& run_dir, size_t workers) {
     rings_.push_back(StoredRing::open(path, worker_ring_capacity, faults_));
 }
 
+bool ReportChannels::push(size_t worker, bool is_failure, std::string_view packed) {
+  StoredRing& ring = rings_[2 * worker + (is_failure ? 0 : 1)];
+  const bool has_room = ring.push(packed);
+  if (ring.used() > worker_ring_capacity / 16) wakeup_.raise();
+  return has_room;
+}
+
 void ReportChannels::drain(Duration clock_offset, const Handler& handle) {
   for (StoredRing& ring : rings_) {
     const Duration offset = is_first_drain_ ? ring.clock_offset() : clock_offset;

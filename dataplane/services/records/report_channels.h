@@ -8,6 +8,7 @@
 
 #include "dataplane/base/counters.h"
 #include "dataplane/services/records/stored_ring.h"
+#include "dataplane/services/wakeup.h"
 
 namespace sos::records {
 
@@ -18,9 +19,11 @@ class ReportChannels {
 
   // Only that worker may call this. Once it has returned true, the report survives the process. Returns false
   // if the ring is full.
-  bool push(size_t worker, bool is_failure, std::string_view packed) {
-    return rings_[2 * worker + (is_failure ? 0 : 1)].push(packed);
-  }
+  bool push(size_t worker, bool is_failure, std::string_view packed);
+
+  // It is raised when a ring is filling up. Below that the recorder polls, so that a worker needs no system
+  // call for each record.
+  services::Wakeup& wakeup() { return wakeup_; }
 
   // For the recorder. Calls `handle` for each report, and frees the report only afterwards. A damaged report
   // is passed as empty bytes. `clock_offset` is the wall clock minus the steady clock. The first call must
@@ -33,6 +36,7 @@ class ReportChannels {
 
  private:
   Counters faults_;
+  services::Wakeup wakeup_;
   std::vector<StoredRing> rings_;       // two for each worker, and then those of `left_over_`
   std::vector<std::string> left_over_;  // the files of workers that this process does not have
   bool is_first_drain_ = true;

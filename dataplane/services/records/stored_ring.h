@@ -32,6 +32,8 @@ class StoredRing {
 
   // For the producer. The entry is `first` followed by `second`. Returns false if there is no room.
   bool push(std::string_view first, std::string_view second = "");
+  // For either thread: the bytes that its entries occupy.
+  uint64_t used() const { return tail() - head(); }
 
   // The rest is for the consumer. Positions count bytes, and only ever grow.
   struct Entry {

@@ -6,6 +6,7 @@
 #include <event2/event.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
+#include <sys/socket.h>
 
 #include <chrono>
 #include <string>
@@ -63,17 +64,30 @@ Connection::Connection(Shared& shared, const Flow& flow, Side side, system::Desc
 
 Connection::~Connection() {
   if (events_ == nullptr) return;
+  if (shared_.gathering == this) shared_.write_gathered();
   if (SSL* tls = bufferevent_openssl_get_ssl(events_); tls != nullptr && established_) SSL_shutdown(tls);
   ERR_clear_error();
   bufferevent_free(events_);
 }
 
 bool Connection::send(std::string_view message, bool urgent, size_t backlog) {
-  if (established_ && queue_.size() == 0 &&
-      evbuffer_get_length(bufferevent_get_output(events_)) < max_buffered) {
-    return bufferevent_write(events_, message.data(), message.size()) == 0;
+  if (shared_.gathering != this || shared_.gathered.size() >= max_buffered) shared_.write_gathered();
+  if (!established_ || queue_.size() > 0 ||
+      evbuffer_get_length(bufferevent_get_output(events_)) >= max_buffered)
+    return queue_.push(message, urgent, backlog);
+  shared_.gathering = this;
+  shared_.gathered += message;
+  return true;
+}
+
+// Plain TCP goes to the socket at once if it can. libevent would first ask the kernel whether the socket is
+// writable, which takes three more system calls. After an error, it meets that error too, and reports it.
+void Connection::write(std::string_view bytes) {
+  if (flow_.transport == Transport::tcp && evbuffer_get_length(bufferevent_get_output(events_)) == 0) {
+    const ssize_t sent = ::send(bufferevent_getfd(events_), bytes.data(), bytes.size(), MSG_NOSIGNAL);
+    if (sent > 0) bytes.remove_prefix(static_cast<size_t>(sent));
   }
-  return queue_.push(message, urgent, backlog);
+  if (!bytes.empty()) bufferevent_write(events_, bytes.data(), bytes.size());
 }
 
 void Connection::flush() {
@@ -118,6 +132,7 @@ void Connection::read() {
       give_up_framing();
     }
   }
+  shared_.write_gathered();  // the answers to pings
   if (closing_) evbuffer_drain(input, evbuffer_get_length(input));
   shared_.owner.on_activity(*this);
 }

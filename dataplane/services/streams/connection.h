@@ -4,6 +4,7 @@
 #include <functional>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "dataplane/base/counters.h"
 #include "dataplane/base/flow.h"
@@ -38,6 +39,15 @@ class Connection {
     Counters& counters;
     Duration message_timeout;
     sip::Message parser;
+    // The latest messages that were given to send(), all for one connection.
+    Connection* gathering = nullptr;
+    std::string gathered;
+
+    // Call this after the last send() of an event.
+    void write_gathered() {
+      if (gathering != nullptr) std::exchange(gathering, nullptr)->write(gathered);
+      gathered.clear();
+    }
   };
 
   // Takes `socket`, and `tls` unless it is null. An `outgoing` socket is still connecting.
@@ -70,6 +80,7 @@ class Connection {
   bool is_last(const sip::Frame& frame) const;
   bool is_incomplete_request(std::string_view bytes);
   void give_up_framing();
+  void write(std::string_view bytes);
   void flush();
   void on_event(short what);
 

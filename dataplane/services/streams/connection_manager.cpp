@@ -8,6 +8,8 @@
 #include <utility>
 
 #include "dataplane/engine/proxy/timers.h"
+#include "parsers/sip/name_address.h"
+#include "parsers/sip/via.h"
 #include "system/log.h"
 #include "system/sockets.h"
 
@@ -71,7 +73,7 @@ ConnectionManager::ConnectionManager(const config::Node& node, const routing::Li
 }
 
 void ConnectionManager::send(const services::SendOnStream& message, std::string_view bytes) {
-  Entry* entry = find_or_reconnect(message.flow, message.reconnect_port);
+  Entry* entry = find_or_reconnect(message.flow, message.reconnect_port, bytes);
   const bool request = !bytes.starts_with("SIP/");
   if (entry == nullptr ||
       !entry->connection->send(bytes, message.urgent, entry->access ? access_backlog : core_backlog)) {
@@ -91,7 +93,8 @@ void ConnectionManager::send(const services::SendOnStream& message, std::string_
 }
 
 // Returns null if the flow has no connection, and none can be opened in its place (RFC 3261 18.2.2).
-ConnectionManager::Entry* ConnectionManager::find_or_reconnect(const Flow& flow, uint16_t reconnect_port) {
+ConnectionManager::Entry* ConnectionManager::find_or_reconnect(const Flow& flow, uint16_t reconnect_port,
+                                                               std::string_view message) {
   Entry* entry = table_.find(flow);
   if (entry == nullptr && flow.is_protected()) entry = table_.find(flow.in_slot(Flow::accepted));
   if (entry != nullptr || reconnect_port == 0 || flow.slot == Flow::accepted) return entry;
@@ -99,7 +102,7 @@ ConnectionManager::Entry* ConnectionManager::find_or_reconnect(const Flow& flow,
   Flow replacement = flow;
   replacement.remote.port = reconnect_port;
   entry = table_.find(replacement);
-  if (entry == nullptr) entry = connect(replacement);
+  if (entry == nullptr) entry = connect(replacement, message);
   if (entry == nullptr || replacement == flow) return entry;
   std::vector<Flow>& replaced = entry->replaced_flows;
   if (replaced.size() < 16 && std::count(replaced.begin(), replaced.end(), flow) == 0)
@@ -128,7 +131,9 @@ void ConnectionManager::maintain() {
 system::Descriptor ConnectionManager::open_socket(const Flow& flow, const inet::Endpoint& local) const {
   system::Descriptor socket =
       system::bound_socket(SOCK_STREAM, local, node_.ports[listeners_[flow.listener].mirror].name);
-  if (!socket.is_open() || !flow.is_protected()) return socket;
+  if (!socket.is_open()) return socket;
+  tune(socket.get(), listeners_.side(flow));  // an accepted socket inherits this from the listening one
+  if (!flow.is_protected()) return socket;
   // The kernel does not allow for ESP's overhead. With it, a segment of this size still fits IPv6's minimum
   // MTU.
   system::set_option(socket.get(), IPPROTO_TCP, TCP_MAXSEG, 1160);
@@ -157,7 +162,8 @@ void ConnectionManager::accept_all(int socket, Flow flow) {
     flow.remote = system::endpoint_of(reinterpret_cast<sockaddr*>(&peer));
     close(flow);  // a flow has only one connection, and the newer one wins
     if (!make_room(flow)) continue;
-    const bool added = add(flow, std::move(accepted), false) != nullptr;
+    ssl_st* tls = flow.transport == Transport::tls ? tls_.new_server(listeners_.side(flow)) : nullptr;
+    const bool added = add(flow, std::move(accepted), tls, false) != nullptr;
     counters_.add(added ? Counter::connections_accepted : Counter::connections_failed);
   }
 }
@@ -176,7 +182,7 @@ bool ConnectionManager::make_room(const Flow& flow) {
   return victim != nullptr;
 }
 
-ConnectionManager::Entry* ConnectionManager::connect(const Flow& flow) {
+ConnectionManager::Entry* ConnectionManager::connect(const Flow& flow, std::string_view first_message) {
   if (!make_room(flow)) return nullptr;
   system::Descriptor socket =
       open_socket(flow, flow.is_protected() ? listeners_.protected_client(flow)
@@ -186,20 +192,29 @@ ConnectionManager::Entry* ConnectionManager::connect(const Flow& flow) {
     counters_.add(Counter::connections_failed);
     return nullptr;
   }
-  return add(flow, std::move(socket), true);
+  ssl_st* tls =
+      flow.transport == Transport::tls
+          ? tls_.new_client(listeners_.side(flow), name_to_verify(flow, first_message), flow.remote.address)
+          : nullptr;
+  return add(flow, std::move(socket), tls, true);
 }
 
-ConnectionManager::Entry* ConnectionManager::add(const Flow& flow, system::Descriptor socket, bool outgoing) {
+// The name that we looked the peer up by. Else the one that the message itself has for it: in the Via of a
+// response, or the Route of a request (RFC 5922 7.3). Empty if the peer is known only by its address.
+std::string ConnectionManager::name_to_verify(const Flow& flow, std::string_view first_message) {
+  const auto latest = snapshots_();  // a worker may already be using a newer one than snapshot_
+  if (const std::string_view name = latest ? latest->name_of(flow.remote) : ""; !name.empty())
+    return std::string(name);
+  sent_.parse(first_message);
+  const std::string_view host =
+      sent_.is_response() ? sip::parse_via(sent_.first(sip::HeaderId::via)).value_or(sip::Via{}).host
+                          : sip::uri_of(sent_.values(sip::HeaderId::route).next()).host;
+  return std::string(!inet::Address::parse(host) && config::is_domain(host) ? host : "");
+}
+
+ConnectionManager::Entry* ConnectionManager::add(const Flow& flow, system::Descriptor socket, ssl_st* tls,
+                                                 bool outgoing) {
   const Side side = listeners_.side(flow);
-  tune(socket.get(), side);
-  ssl_st* tls = nullptr;
-  if (flow.transport == Transport::tls && outgoing) {
-    // A worker may already be using a newer snapshot than snapshot_.
-    const auto latest = snapshots_();
-    tls = tls_.new_client(side, std::string(latest ? latest->name_of(flow.remote) : ""), flow.remote.address);
-  } else if (flow.transport == Transport::tls) {
-    tls = tls_.new_server(side);
-  }
   if (flow.transport == Transport::tls && tls == nullptr) return nullptr;
   auto connection = std::make_unique<Connection>(shared_, flow, side, std::move(socket), tls, outgoing);
   if (!connection->is_usable()) return nullptr;

@@ -47,6 +47,8 @@ class ConnectionManager : Connection::Owner {
 
   // Queues `bytes` on the flow's connection. If that is gone, it connects to the `reconnect_port`, if any.
   void send(const services::SendOnStream& message, std::string_view bytes);
+  // Call this after a run of send(). Messages in a row for one connection share a system call.
+  void end_sending() { shared_.write_gathered(); }
   // These two do nothing if the flow has no connection.
   void close(const Flow& flow);
   void resume(const Flow& flow);
@@ -67,9 +69,12 @@ class ConnectionManager : Connection::Owner {
   void listen(const Flow& flow, system::EventLoop& loop);
   void accept_all(int socket, Flow flow);
   bool make_room(const Flow& flow);
-  Entry* connect(const Flow& flow);
-  Entry* add(const Flow& flow, system::Descriptor socket, bool outgoing);
-  Entry* find_or_reconnect(const Flow& flow, uint16_t reconnect_port);
+  // `first_message` is what the connection is opened for, if anything.
+  Entry* connect(const Flow& flow, std::string_view first_message = "");
+  // Takes `tls`, which is null for plain TCP.
+  Entry* add(const Flow& flow, system::Descriptor socket, ssl_st* tls, bool outgoing);
+  std::string name_to_verify(const Flow& flow, std::string_view first_message);
+  Entry* find_or_reconnect(const Flow& flow, uint16_t reconnect_port, std::string_view message);
   void connect_to_members();
   void close_overdue();
   void mark_connected(const Flow& flow, bool connected);
@@ -89,7 +94,7 @@ class ConnectionManager : Connection::Owner {
   size_t max_connections_;
   std::vector<system::Descriptor> listening_;
   Connection::Shared shared_;
-  sip::Message sent_;  // for reading emergency messages to phones
+  sip::Message sent_;  // for reading a message that we send
   ConnectionTable table_;
   std::unordered_set<Flow, FlowHash> with_deadline_;
   std::unordered_map<Flow, TimePoint, FlowHash> reconnect_at_;  // the earliest next attempt, by member

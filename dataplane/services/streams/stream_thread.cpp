@@ -22,6 +22,7 @@ StreamThread::StreamThread(const config::Node& node, const routing::Listeners& l
     feeds_.emplace_back(channels.to_worker(worker), max_waiting_bytes, counters_);
   loop_.when_readable(channels.descriptor(), [this] {
     channels_.drain([this](const auto& message, std::span<char> bytes) { this->handle(message, bytes); });
+    connections_.end_sending();
   });
   loop_.every(100ms, [this, fleet_keys] {
     node_.tokens.use(fleet_keys());

@@ -161,25 +161,45 @@ TEST(Repair, ARequestThatOurHeadersWouldMakeUnreadableIsRedirected) {
   }
 }
 
-TEST(Repair, AResponseThatIsTooLargeLeavesNoCallWaiting) {
+TEST(Repair, AFinalResponseThatCannotBeReadEndsItsAttempt) {
   std::string tall;
-  for (size_t line = 0; line < sip::max_lines; ++line) tall += "X: y\n";
-  for (const auto& [headers, body] : std::vector<std::pair<std::string, std::string>>{
-           {tall, ""}, {"", std::string(70000, 'x')}, {"X: " + std::string(70000, 'x') + "\n", ""}}) {
-    for (const auto& [status, expected] :
-         {std::pair(183, "183>phone"), {200, "ACK>11 INVITE>12"}, {486, "ACK>11 486>phone"}}) {
-      SCOPED_TRACE(std::to_string(status) + headers.substr(0, 9));
-      Router router(
-          R"({"pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.11;transport=tcp", "priority": 1},
-                                                        {"uri": "sip:10.60.0.12", "priority": 2}]}}})");
-      const Sent invite = router.receive(router.new_call("urn:service:sos")).at(0);
-      router.answer(invite, 180);
-      // The stream thread passes on no more than this.
-      const std::string response =
-          response_to(invite, status, headers, body).substr(0, sip::max_message_size);
-      EXPECT_EQ(router.receive(response, invite.flow).summary(), expected);
-      EXPECT_EQ(router.count(Counter::emergency_messages_repaired), 1);
+  for (size_t line = 0; line < sip::max_lines; ++line) tall += "m: <sip:a@b>\r\n";
+  const std::string wide = "X: " + std::string(70000, 'x') + "\r\n";
+  const std::string members = R"({"members": [{"uri": "sip:10.60.0.11;transport=tcp", "priority": 1},
+                                              {"uri": "sip:10.60.0.12", "priority": 2}]})";
+  for (const std::string& config : {R"({"pools": {"ecscf": )" + members + "}}",
+                                    as_ecscf(R"({"pools": {"psap-default": )" + members + "}}")}) {
+    for (const auto& [part, by] :
+         std::vector<std::pair<std::string, std::string>>{{"From:", tall + "From:"},
+                                                          {"Content-Length", tall + "Content-Length"},
+                                                          {"From:", wide + "From:"},
+                                                          {"Content-Length", wide + "Content-Length"},
+                                                          {"CSeq", "X"}}) {
+      Router router(config, {64, 4, 64}, 3);
+      for (const auto& [status, expected] : {std::pair(183, ""), {200, "INVITE>12"}, {486, "INVITE>12"}}) {
+        SCOPED_TRACE(std::to_string(status) + part + by.substr(0, 9));
+        const Sent invite = router.call_from_another_phone("urn:service:sos");
+        router.answer(invite, 180);
+        // The stream thread passes on no more than this.
+        const std::string response =
+            replaced(response_to(invite, status), part, by).substr(0, sip::max_message_size);
+        EXPECT_EQ(router.receive(response, invite.flow).summary(), expected);
+      }
+      EXPECT_EQ(router.count(Counter::dropped_unparsable), 3);
     }
+  }
+}
+
+TEST(Repair, AResponseThatOurHeadersWouldMakeTooLargeGoesWithoutThem) {
+  for (const int status : {200, 486}) {
+    Router router(
+        as_ecscf(R"({"pools": {"psap-default": {"members": [{"uri": "sip:10.60.0.12;transport=tcp"}]}}})"));
+    const Sent invite = router.receive(from_pcscf()).at(0);
+    const size_t head = response_to(invite, status, "", std::string(60000, 'x')).size() - 60000;
+    const std::string body(sip::max_message_size - head, 'x');
+    const Output relayed = router.answer(invite, status, "", body).only(std::to_string(status));
+    ASSERT_EQ(relayed.size(), 1U);
+    EXPECT_EQ(relayed[0].body(), body);
   }
 }
 

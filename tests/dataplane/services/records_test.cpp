@@ -1,5 +1,6 @@
 // Call records on their way from a worker into control's database.
 #include <gtest/gtest.h>
+#include <poll.h>
 
 #include <filesystem>
 #include <fstream>
@@ -229,6 +230,47 @@ TEST_F(RecordFiles, ABatchIsStoredAsThatOfRelease010Is) {
   const Value call = store->find(Value::object({{"limit", 1}, {"call_id", call_id}}))["calls"].items().at(0);
   EXPECT_EQ(call["call_id"].text(), call_id);
   EXPECT_TRUE(call["confirmed"].is_true());
+}
+
+TEST_F(RecordFiles, ACallShowsTheLatestLocationsOfItsOwnCallerWhateverItsOutcome) {
+  restart(1 << 20);
+  const std::string call_id(1500, 'c');
+  uint64_t number = 0;
+  const auto report = [&](Outcome::Result result, const std::string& tag, const std::string& area = "") {
+    const std::string request = "INVITE urn:service:sos SIP/2.0\r\nFrom: <sip:a@b>;tag=" + tag +
+                                "\r\nCall-ID: " + call_id + "\r\n\r\n";
+    Outcome outcome = outcome_of_call(++number, result);
+    outcome.request = request;
+    outcome.area = area;
+    add(outcome);
+    if (number % 100 == 0) fetch();
+  };
+  report(Outcome::Result::answered, "one");
+  report(Outcome::Result::failed, "two");
+  report(Outcome::Result::location, "two", "Harburg");
+  for (int n = 1; n <= 1005; ++n) report(Outcome::Result::location, "one", std::to_string(n));
+  fetch();
+
+  const Value found = store->find(Value::object({{"limit", 9}, {"call_id", call_id}, {"match", "Harburg"}}));
+  const auto& of_failed = found["calls"].items().at(0)["locations"].items();
+  const auto& of_answered = found["calls"].items().at(1)["locations"].items();
+  ASSERT_EQ(of_failed.size(), 1U);
+  EXPECT_EQ(of_failed[0]["area"].text(), "Harburg");
+  EXPECT_TRUE(of_failed[0]["caller_tag"].is_null());
+  EXPECT_EQ(of_answered.front()["area"].text() + " " + of_answered.back()["area"].text(), "6 1005");
+}
+
+TEST_F(RecordFiles, AWorkerWakesTheRecorderOnlyWhenItsRingFillsUp) {
+  records::ReportChannels channels(folder, 1);
+  const auto is_woken = [&] {
+    pollfd event{channels.wakeup().descriptor(), POLLIN, 0};
+    return poll(&event, 1, 0) == 1;
+  };
+  const std::string report(1000, 'x');
+  for (int n = 0; n < 100; ++n) ASSERT_TRUE(channels.push(0, false, report));
+  EXPECT_FALSE(is_woken());
+  for (int n = 0; n < 400; ++n) ASSERT_TRUE(channels.push(0, false, report));
+  EXPECT_TRUE(is_woken());
 }
 
 TEST(RecordText, NoNumberMakesItUnreadable) {

@@ -252,6 +252,15 @@ TEST(CurrentLocation, EachPublishIsRecordedOnceAndAnsweredUnlessThePsapTakesIt) 
   EXPECT_EQ(taking.router.outcomes.at(1)["locations"].items().at(0)["area"].text(), "south");
 }
 
+TEST(CurrentLocation, APublishThatWasOvertakenIsRecordedToo) {
+  EcscfCall call(offers_location);
+  for (const int cseq : {0, 3, 2, 0, 3, 2, 70}) call.publish(cseq, "");
+  EXPECT_EQ(call.router.count(Counter::location_updates), 4U);
+  call.router.restart();
+  call.publish(70, "");
+  EXPECT_EQ(call.router.count(Counter::location_updates), 4U);
+}
+
 TEST(CurrentLocation, ThePsapsCseqNumbersStayConsistentAfterOurInfo) {
   EcscfCall call(offers_location);
   const Sent earlier = call.from_psap("INVITE", 10).at(0);

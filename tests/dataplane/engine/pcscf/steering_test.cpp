@@ -18,7 +18,9 @@ class TwoWorkers : public testing::Test {
     return request;
   }
   size_t likely_owner(const std::string& bytes, const Flow& from) {
-    return router.engine(0).likely_owner_of(bytes, from);
+    const bool is_handed_over = router.engine(0).hand_over_unparsed(bytes, from);
+    router.receive("\r\n");  // lets the other worker take it
+    return is_handed_over ? 1 : 0;
   }
 
   Router router{"{}", {64, 4, 64}, 2};
