@@ -50,6 +50,7 @@ control_library = static_library(
     'cli/explain_commands.cpp',
     'cli/ladder.cpp',
     'cli/list_commands.cpp',
+    'cli/location_text.cpp',
     'cli/manual.cpp',
     'cli/node_commands.cpp',
     'cli/output.cpp',

@@ -5,6 +5,7 @@ parsers_library = static_library(
     'body/lost.cpp',
     'body/parts.cpp',
     'body/pidf.cpp',
+    'body/reginfo.cpp',
     'config/field.cpp',
     'config/node.cpp',
     'config/node_fleet.cpp',

@@ -1,8 +1,8 @@
 // sosctl calls and call.
 #include "control/cli/arguments.h"
 #include "control/cli/ladder.h"
+#include "control/cli/location_text.h"
 #include "control/cli/output.h"
-#include "parsers/body/pidf.h"
 #include "parsers/table/csv.h"
 #include "parsers/text/clock.h"
 
@@ -96,26 +96,6 @@ Value call_show(const Invocation& call) {
     return system::refusal("there is no record with the Call-ID \"" + call.get("ID") +
                            "\"; a call has one once it is answered or has failed");
   return reply;
-}
-
-// Stored records keep the parser's short name for the fault; the one that is unclear alone is spelled out.
-std::string describe_fault(const std::string& fault) {
-  return fault == name(body::Location::Fault::bad_position) ? "coordinates that are not valid numbers"
-                                                            : fault;
-}
-
-std::string describe_location(const Value& location) {
-  std::string place = location["cell"].text();
-  if (!location["latitude"].is_null())
-    place = location["latitude"].text() + "," + location["longitude"].text();
-  if (!location["radius_m"].is_null()) place += " within " + location["radius_m"].text() + " m";
-  for (const Value& field : location["civic"].items())
-    place += (place.empty() ? "" : ", ") + field.key() + " " + field.text();
-  if (place.empty()) place = location["fault"].is_null() ? "none" : describe_fault(location["fault"].text());
-  const bool unasked = location["source"].text() == "publish" && !location["requested"].is_true();
-  return fmt::format("{} from {}{} at {}{}", place, unasked ? "an unrequested " : "",
-                     location["source"].text(), location["at"].text(),
-                     location["area"].is_null() ? "" : ", in the area " + location["area"].text());
 }
 
 void show_records(const Value& result) {

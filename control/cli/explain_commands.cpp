@@ -1,6 +1,7 @@
 // sosctl explain.
 #include "control/cli/arguments.h"
 #include "control/cli/command.h"
+#include "control/cli/location_text.h"
 #include "control/cli/output.h"
 #include "control/offline/explain.h"
 #include "parsers/text/unicode.h"
@@ -80,6 +81,8 @@ void show(const Value& result) {
   for (const char* key : {"verdict", "service", "list", "area", "lost", "pool", "status"}) {
     if (!result[key].is_null()) print_line(fmt::format("{:9}{}", key, result[key].text()));
   }
+  for (const Value& location : result["locations"].items())
+    print_line(fmt::format("{:9}{}", "location", describe_location(location)));
   const char* label = "why";
   for (const Value& reason : result["reasons"].items())
     print_line(fmt::format("{:9}{}", std::exchange(label, ""), reason.text()));

@@ -1,4 +1,5 @@
 #include "control/offline/offline_engine.h"
+#include "dataplane/engine/ecscf/location_report.h"
 
 #include <fmt/core.h>
 
@@ -16,6 +17,20 @@ routing::Names placeholders(const std::vector<std::string>& keys) {
                     query.port != 0 ? query.port : inet::default_port(query.transport)}}};
   }
   return names;
+}
+
+Value locations_in(std::string_view message, const engine::Decision& decision,
+                   const routing::Snapshot& snapshot) {
+  sip::Message request;
+  request.parse(message);
+  const routing::Route* route = decision.forwarding.route;
+  json::Writer out;
+  out.open_object();
+  ecscf::write_locations({.located = decision.forwarding.own.located,
+                          .area = route != nullptr ? snapshot.area_name(*route) : ""},
+                         request, "", out);
+  out.close_object();
+  return json::parse(out.view()).value_or(Value())["locations"];
 }
 
 Value describe(const engine::Decision& decision, const routing::Snapshot& snapshot) {
@@ -96,6 +111,8 @@ Value OfflineEngine::process(std::string_view message, const Flow& from) {
   engine::Decision decision;
   engine_->receive(message, from, now_, decision);
   Value result = describe(decision, *snapshot_);
+  if (decision.forwarding.own.located.source != output::Located::Source::not_sought)
+    result.set("locations", locations_in(message, decision, *snapshot_));
   if (!sent_.empty()) {
     result.set("next_hop", sent_.front().flow.to_string());
     result.set("message", sent_.front().bytes);

@@ -51,6 +51,8 @@ namespace sos {
   X(registrations_learned, "registrations added or refreshed")                                               \
   X(registrations_refused, "registrations that did not fit into the table")                                  \
   X(registrations_evicted, "normal registrations evicted for an emergency registration")                     \
+  X(registrations_ended, "registrations that a reg event NOTIFY from the core has ended")                    \
+  X(reg_events_unreadable, "reg event NOTIFYs whose body is broken, or has over 32 KiB or 768 tags")         \
   X(registers_forgotten, "pending REGISTERs pushed out by newer ones")                                       \
   X(agreements_begun, "temporary security associations made for a challenge")                                \
   X(agreements_forgotten, "temporary security associations evicted before the phone answered")               \
@@ -72,6 +74,9 @@ namespace sos {
   X(lookups_answered, "calls for which an LRF or a LoST server named a PSAP")                                \
   X(lookups_failed, "calls sent to fallback_pool because no LRF or LoST server named a PSAP")                \
   X(lookup_contacts_unusable, "PSAP URIs from an LRF or a LoST server that we had no way to reach")          \
+  X(lookup_locations_left_out, "locations from an LRF that were missing, broken or too large to add")        \
+  X(subscriptions_accepted, "subscriptions of an LRF to a call's dialog")                                    \
+  X(subscriptions_refused, "subscriptions of an LRF that got 503, because their table was full")             \
   X(lost_cache_hits, "LoST lookups that the cache answered")                                                 \
   X(lost_redirects, "LoST answers that named another server")                                                \
   X(lost_warnings, "LoST mappings that came with a warning")                                                 \
@@ -82,11 +87,14 @@ namespace sos {
   X(state_not_saved, "changes to registrations and calls that a restart would lose")                         \
   X(state_not_restored, "saved registrations and calls that no longer fit node.json")                        \
   X(route_names_unresolved, "requests whose Route named a host that DNS had not yet given us")               \
+  X(routes_removed, "messages whose Route or Record-Route was not their dialog's own, and was removed")      \
+  X(false_urgency_claims, "queued messages from phones that were less urgent than they looked")              \
   X(handed_over, "messages passed to the worker that owns their phone")                                      \
   X(rejected_malformed, "requests answered with 400 or 505")                                                 \
   X(rejected_too_large, "requests answered with 513")                                                        \
   X(rejected_forged_token, "requests answered with 403: their Route token is not ours")                      \
   X(rejected_forbidden, "requests answered with 403 by policy")                                              \
+  X(rejected_ended_dialog, "requests answered with 481: their emergency call has ended")                     \
   X(rejected_agreement, "requests answered with 494: no algorithm in common, or a wrong Security-Verify")    \
   X(rejected_unprotected, "requests answered with 403: they lack the security association that they need")   \
   X(rejected_too_many_hops, "requests answered with 483")                                                    \

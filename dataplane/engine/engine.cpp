@@ -80,6 +80,12 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
   act(message, decision);
 }
 
+Urgency Engine::receive_queued(std::string_view bytes, const Flow& flow, Urgency claimed, TimePoint now) {
+  urgency_ = claimed;
+  receive(bytes, flow, now);
+  return std::exchange(urgency_, Urgency::fresh);
+}
+
 void Engine::receive_overloaded(std::string_view bytes, const Flow& flow, TimePoint now) {
   overloaded_ = true;
   receive(bytes, flow, now);
@@ -158,7 +164,8 @@ void Engine::drop(Counter counter, const char* reason, Decision& decision) {
 void Engine::drop_unusable_response(const role::OwnTokens& tokens, TimePoint now, Decision& decision) {
   drop(Counter::dropped_unparsable,
        "the response is cut short or too large, or its Call-ID or CSeq cannot be read", decision);
-  if (!tokens.branch || message_.status() < 200) return;
+  const bool answers_cancel = message_.first(sip::HeaderId::cseq).ends_with("CANCEL");
+  if (!tokens.branch || message_.status() < 200 || answers_cancel) return;
   const output::FailedAttempt failed{tokens.branch->transaction, tokens.branch->attempt};
   if (!stateful_.on_unusable_response(failed, now)) sink_.tell_other_workers(failed);
 }
@@ -193,6 +200,9 @@ void Engine::on_request(const Incoming& request, const role::OwnTokens& tokens, 
   if (stateful_.absorb(request)) return;
   if (request.is(Method::ack) && proxy::is_our_tag(request.envelope.to_tag, request.transaction)) return;
   decide(request, tokens.routes, decision);
+  if (urgency_ != Urgency::fresh && request.side == Side::access) {
+    if (const Urgency real = urgency_of(request, decision); real > urgency_) return void(urgency_ = real);
+  }
   validate(request, tokens.routes, fault, decision);
   if (overloaded_) refuse_for_overload(request, decision);
   if ((fault != Fault::none || decision.repaired) && decision.forwards())

@@ -45,6 +45,9 @@ class Engine {
   // The same, and leaves what was decided in `decision`, which must be new.
   void receive(std::string_view bytes, const Flow& flow, TimePoint now, Decision& decision);
 
+  // The same for a message that has waited in the queue for `claimed`. Returns how urgent it really is. A
+  // phone's request that is less urgent than that has not been handled, and is to wait in the right queue.
+  Urgency receive_queued(std::string_view bytes, const Flow& flow, Urgency claimed, TimePoint now);
   // The same, but a new ordinary request gets 503.
   void receive_overloaded(std::string_view bytes, const Flow& flow, TimePoint now);
 
@@ -118,6 +121,7 @@ class Engine {
   const pcscf::Calls& calls() const { return pcscf_.calls(); }
   const failover::PendingStore& pending() const { return stateful_.pending(); }
   const ecscf::Dialogs& dialogs() const { return ecscf_.dialogs(); }
+  const ecscf::Subscriptions& subscriptions() const { return ecscf_.subscriptions(); }
   const failover::TransactionTable& transactions() const { return stateful_.table(); }
 
  private:
@@ -143,6 +147,7 @@ class Engine {
   size_t workers_;
   uint32_t key_fingerprint_;
   bool overloaded_ = false;
+  Urgency urgency_ = Urgency::fresh;  // that of the queue which the present message has come from
   bool stopping_ = false;
   output::Sink& sink_;
   Counters& counters_;

@@ -80,4 +80,10 @@ Urgency triage(std::string_view bytes, Side side, const routing::Snapshot* snaps
   return method == "ACK" || method == "CANCEL" || method == "BYE" ? Urgency::ongoing : marked;
 }
 
+Urgency urgency_of(const proxy::Incoming& request, const role::Decision& decision) {
+  if (decision.forwarding.own.marks.emergency) return Urgency::emergency;
+  const bool ends_something = request.is_ack_or_cancel() || request.message.method_text() == "BYE";
+  return decision.dialog || ends_something ? Urgency::ongoing : Urgency::fresh;
+}
+
 }  // namespace sos::engine

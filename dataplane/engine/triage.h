@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/base/urgency.h"
+#include "dataplane/engine/role/decision.h"
 #include "dataplane/engine/routing/snapshot.h"
 
 namespace sos::engine {
@@ -20,5 +21,8 @@ bool has_emergency_uri(std::string_view bytes, const routing::Snapshot* snapshot
 // never the reverse. It checks no token's MAC, so a sender can claim urgency, as it also could by dialling
 // 112. `snapshot` may be null.
 Urgency triage(std::string_view bytes, Side side, const routing::Snapshot* snapshot, size_t reader);
+
+// How urgent a request really is, once the role has decided on it.
+Urgency urgency_of(const proxy::Incoming& request, const role::Decision& decision);
 
 }  // namespace sos::engine

@@ -24,7 +24,6 @@ services_library = static_library(
     'lost/mapping_cache.cpp',
     'records/call_log.cpp',
     'records/call_record.cpp',
-    'records/locations.cpp',
     'records/member_tallies.cpp',
     'records/packed_outcome.cpp',
     'records/recorder.cpp',

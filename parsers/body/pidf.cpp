@@ -12,15 +12,6 @@ namespace {
 
 using sip::HeaderId;
 
-// A cid: URL is escaped, and a Content-ID is not (RFC 2392).
-bool names_part(std::string_view cid, std::string_view content_id) {
-  if (content_id.starts_with('<')) content_id = text::before<'>'>(content_id.substr(1));
-  if (cid == content_id) return !cid.empty();
-  sip::Normalised plain;
-  sip::unescape(cid, plain);
-  return !plain.overflowed() && text::equals_any_case(plain.view(), content_id);
-}
-
 void read_civic(const xml::Node& address, Location& location) {
   uint32_t seen = 0;
   for (const xml::Node* node = address.first_node(); node != nullptr; node = node->next_sibling()) {
@@ -58,31 +49,58 @@ void read_holder(const xml::Node& holder, Location& location) {
 
 }  // namespace
 
+// A cid: URL is escaped, and a Content-ID is not (RFC 2392).
+bool names_part(std::string_view uri, std::string_view content_id) {
+  if (content_id.starts_with('<')) content_id = text::before<'>'>(content_id.substr(1));
+  const std::string_view id = text::from(uri, text::starts_any_case(uri, "cid:") ? 4 : 0);
+  if (id == content_id || uri == content_id) return !id.empty();
+  sip::Normalised plain;
+  sip::unescape(id, plain);
+  return !plain.overflowed() && text::equals_any_case(plain.view(), content_id);
+}
+
+bool is_pidf(const Part& part) {
+  if (text::equals_any_case(part.type, pidf_type)) return true;
+  return !text::equals_any_case(part.type, "application/sdp") &&
+         part.content.find("location-info") != std::string_view::npos &&
+         part.content.find("presence") != std::string_view::npos;
+}
+
 Conveyed conveyed_locations(const sip::Message& request) {
   Conveyed conveyed;
-  if (!request.has(HeaderId::geolocation)) return conveyed;
   conveyed.may_route = text::equals_any_case(
       text::trim(text::before<';'>(request.first(HeaderId::geolocation_routing))), "yes");
-
   const Parts parts = split_parts(request.first(HeaderId::content_type), request.body());
+
+  bool names_a_pidf = false;
   auto values = request.values(HeaderId::geolocation);
-  for (int count = 0; count < 8; ++count) {
+  for (int count = 0; count < 8 && request.has(HeaderId::geolocation); ++count) {
     const std::string_view uri = sip::uri_text_of(values.next());
-    if (!text::starts_any_case(uri, "cid:")) continue;
+    if (uri.empty()) continue;
     const Part* part = std::find_if(parts.begin(), parts.end(), [&](const Part& each) {
-      return names_part(uri.substr(4), each.whole.size() == request.body().size()
-                                           ? request.first(HeaderId::content_id)
-                                           : each.id);
+      return names_part(
+          uri, each.whole.size() == request.body().size() ? request.first(HeaderId::content_id) : each.id);
     });
-    conveyed.part_missing = conveyed.part_missing || part == parts.end();
-    if (part != parts.end()) conveyed.documents.push(part->content);
+    if (part == parts.end()) {
+      conveyed.part_missing = conveyed.part_missing || text::starts_any_case(uri, "cid:");
+    } else {
+      conveyed.documents.push(part->content);
+      names_a_pidf = names_a_pidf || is_pidf(*part);
+    }
+  }
+
+  conveyed.is_named = names_a_pidf || std::none_of(parts.begin(), parts.end(), is_pidf);
+  if (conveyed.is_named) return conveyed;
+  conveyed.documents.clear();
+  for (const Part& part : parts) {
+    if (is_pidf(part)) conveyed.documents.push(part.content);
   }
   return conveyed;
 }
 
 std::string_view published_location(const sip::Message& request) {
   for (const Part& part : split_parts(request.first(HeaderId::content_type), request.body())) {
-    if (text::equals_any_case(part.type, pidf_type)) return part.content;
+    if (is_pidf(part)) return part.content;
   }
   return "";
 }

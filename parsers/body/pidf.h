@@ -1,9 +1,10 @@
-// The location that a caller conveys: the PIDF-LO parts that Geolocation names (RFC 6442), and the position
+// The location that a caller conveys: the PIDF-LO parts of its request (RFC 6442), and the position
 // or civic address in each (RFC 4119, RFC 5139, RFC 5491).
 #pragma once
 
 #include <memory>
 
+#include "parsers/body/parts.h"
 #include "parsers/geo/places.h"
 #include "parsers/sip/message.h"
 #include "parsers/text/bounded_list.h"
@@ -18,11 +19,18 @@ constexpr std::string_view pidf_type = "application/pidf+xml";
 
 struct Conveyed {
   text::BoundedList<std::string_view, 4> documents;  // in the order of Geolocation
-  bool may_route = false;                            // Geolocation-Routing: yes
-  bool part_missing = false;                         // a cid: names no part of the body
+  bool is_named = false;      // Geolocation names them; otherwise they were found in the body
+  bool may_route = false;     // Geolocation-Routing: yes
+  bool part_missing = false;  // a cid: names no part of the body
 };
-// Only cid: values count. A URL is never fetched.
+// The parts whose Content-ID a Geolocation value names, by a cid: URL or as it is. If none of those is a
+// PIDF-LO, the body's own PIDF-LO parts serve. A URL is never fetched.
 Conveyed conveyed_locations(const sip::Message& request);
+// By its type, or by its content if it is XML or text under another type.
+bool is_pidf(const Part& part);
+// Whether a Geolocation URI names the part that has this Content-ID.
+bool names_part(std::string_view uri, std::string_view content_id);
+
 // The first PIDF-LO part of a PUBLISH, which needs no Geolocation header to name it. Empty if there is none.
 std::string_view published_location(const sip::Message& request);
 

@@ -11,9 +11,9 @@ struct Ipsec {
 
   uint16_t server_port = 5064;
   std::vector<uint16_t> client_ports{5065, 5066, 5067, 5068};
-  // The best first.
-  std::vector<sip::Suite> suites{sip::Suite::sha1_cbc, sip::Suite::sha1_null, sip::Suite::md5_cbc,
-                                 sip::Suite::md5_null, sip::Suite::gcm,       sip::Suite::gmac};
+  // The best first: those that encrypt come before those that do not, and in each group MD5 is last.
+  std::vector<sip::Suite> suites{sip::Suite::sha1_cbc,  sip::Suite::gcm,  sip::Suite::md5_cbc,
+                                 sip::Suite::sha1_null, sip::Suite::gmac, sip::Suite::md5_null};
   std::string crypto_device = "crypto_aesni_mb";
 
   bool has_port(uint16_t port) const {

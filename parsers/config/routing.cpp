@@ -2,6 +2,7 @@
 
 #include "parsers/config/routing_sections.h"
 #include "parsers/config/schema.h"
+#include "parsers/sip/message.h"
 #include "parsers/sip/service_urn.h"
 #include "parsers/text/unicode.h"
 
@@ -21,12 +22,24 @@ void read_operator(const Field& field, Routing& routing) {
   });
 }
 
+std::optional<std::string> read_priority_namespace(const Field& field) {
+  auto name = field.parsed(
+      R"(a Resource-Priority namespace without its level, such as "wps")", [](std::string_view text) {
+        const bool valid =
+            sip::is_token(text) && text.find('.') == std::string_view::npos && text.size() <= 32;
+        return valid ? std::optional(text::lower_case(text)) : std::nullopt;
+      });
+  if (name == "esnet") field.fail(R"(only the router marks a call with "esnet"; see "resource_priority")");
+  return name;
+}
+
 Policy read_policy(const Field& field) {
   Policy policy;
   field.object([&](const Field::Lookup& key) {
     policy.unregistered =
         static_cast<Policy::Treatment>(key("unregistered").choice({"route", "redirect", "ignore"}));
     policy.registered = static_cast<Policy::Treatment>(key("registered").choice({"route", "redirect"}));
+    policy.rejects_unregistered_ordinary = key("unregistered_ordinary").choice({"forward", "reject"}) == 1;
     policy.all_lists_when_location_unknown = key("unknown_location").choice({"all", "local"}) == 0;
     policy.inspect_private_traffic = key("inspect_private_traffic").flag(true);
     for (const Field& element : key("privileged_senders").elements()) {
@@ -37,6 +50,10 @@ Policy read_policy(const Field& field) {
     const std::vector<std::string> priorities{"none", "esnet.0", "esnet.1", "esnet.2", "esnet.3", "esnet.4"};
     if (const size_t chosen = key("resource_priority").choice(priorities))
       policy.resource_priority = priorities[chosen];
+    for (const Field& element : key("phone_priority_namespaces").elements()) {
+      if (const auto name = read_priority_namespace(element))
+        policy.phone_priority_namespaces.push_back(*name);
+    }
     policy.priority_header = key("priority_header").flag(false);
     const std::vector<std::string> types{"emergency", "ims-emergency"};
     policy.redirect_type = types[key("redirect_type").choice(types)];

@@ -103,11 +103,13 @@ struct Policy {
   enum class Treatment : uint8_t { route, redirect, ignore };
   Treatment unregistered = Treatment::route;
   Treatment registered = Treatment::route;
+  bool rejects_unregistered_ordinary = false;
   bool all_lists_when_location_unknown = true;
   bool inspect_private_traffic = true;
   std::vector<inet::Prefix> privileged_senders;
   bool via_scscf = false;
-  std::string resource_priority;  // empty for none
+  std::string resource_priority;                       // empty for none
+  std::vector<std::string> phone_priority_namespaces;  // in lower case
   bool priority_header = false;
   std::string redirect_type = "emergency";
   std::string redirect_reason = "Emergency call: please use another domain";

@@ -54,7 +54,25 @@ namespace sos::sip {
   X(p_visited_network_id, "P-Visited-Network-ID", 0)                   \
   X(p_charging_vector, "P-Charging-Vector", 0)                         \
   X(p_charging_function_addresses, "P-Charging-Function-Addresses", 0) \
-  X(p_private_network_indication, "P-Private-Network-Indication", 0)
+  X(p_private_network_indication, "P-Private-Network-Indication", 0)   \
+  X(p_asserted_service, "P-Asserted-Service", 0)                       \
+  X(p_called_party_id, "P-Called-Party-ID", 0)                         \
+  X(p_early_media, "P-Early-Media", 0)                                 \
+  X(p_profile_key, "P-Profile-Key", 0)                                 \
+  X(p_served_user, "P-Served-User", 0)                                 \
+  X(additional_identity, "Additional-Identity", 0)                     \
+  X(attestation_info, "Attestation-Info", 0)                           \
+  X(event, "Event", 'o')                                               \
+  X(feature_caps, "Feature-Caps", 0)                                   \
+  X(history_info, "History-Info", 0)                                   \
+  X(origination_id, "Origination-Id", 0)                               \
+  X(privacy, "Privacy", 0)                                             \
+  X(reason, "Reason", 0)                                               \
+  X(relayed_charge, "Relayed-Charge", 0)                               \
+  X(remote_party_id, "Remote-Party-ID", 0)                             \
+  X(response_source, "Response-Source", 0)                             \
+  X(restoration_info, "Restoration-Info", 0)                           \
+  X(service_interact_info, "Service-Interact-Info", 0)
 
 enum class HeaderId : uint8_t {
   other,

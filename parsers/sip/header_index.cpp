@@ -19,12 +19,12 @@ struct alignas(64) Pattern {
 struct Table {
   std::array<Pattern, header_names.size()> patterns{};
   std::array<HeaderId, 256> ids{};
-  uint32_t multiplier = 0x9E3779B1;
+  uint32_t multiplier = 0x3A17A819;  // the search starts at one that fits, since compilers limit its steps
 
   static constexpr size_t slot(const char* name, size_t length, uint32_t multiplier) {
     const uint32_t letters =
         static_cast<uint8_t>(name[0]) * 256U + static_cast<uint8_t>(*(name + length - 1));
-    return ((letters & 0x1F1F) * 8 + static_cast<uint32_t>(length)) * multiplier >> 24;
+    return ((letters & 0x1F1F) * 32 + static_cast<uint32_t>(length)) * multiplier >> 24;
   }
 
   constexpr Table() {

@@ -1,8 +1,10 @@
-// Message bodies: MIME, SDP, and the XML of PIDF-LO and LoST. The first line of an input is its Content-Type.
+// Message bodies: MIME, SDP, and the XML of PIDF-LO, LoST and reginfo. The first line of an input is its
+// Content-Type.
 #include <cmath>
 
 #include "parsers/body/lost.h"
 #include "parsers/body/parts.h"
+#include "parsers/body/reginfo.h"
 #include "tests/fuzz/target.h"
 #include "tests/harness/ecscf_text.h"
 
@@ -16,6 +18,9 @@ bool is_on_earth(const geo::Position& position) {
 // As if it were of every type.
 void read_content(std::string_view content) {
   static body::PidfReader reader;
+  static body::RegistrationInfoReader registrations;
+  body::RegistrationInfo info;
+  registrations.read(content, info);
   body::offers_circuit_media(content);
   const body::Location location = reader.read(content);
   require(!location.position || is_on_earth(*location.position), "a position is on the earth");
@@ -60,6 +65,9 @@ Texts body_seeds() {
       polygon +
       "</serviceBoundary><uri>sip:a@b</uri></mapping><warnings><defaultMappingReturned message=\"x\"/>"
       "</warnings></findServiceResponse>");
+  seeds.emplace_back(
+      "application/reginfo+xml\n<reginfo state='full'><registration aor='sip:a@b' state='active'>"
+      "<contact state='terminated'><uri>sip:a@c</uri></contact></registration></reginfo>");
   seeds.emplace_back("application/lost+xml\n<redirect target=\"lost.example.net\"/>");
   seeds.emplace_back("application/lost+xml\n<!DOCTYPE a [<!ENTITY b \"c\">]><errors><notFound/></errors>");
   return seeds;

@@ -56,7 +56,9 @@ void decode_fields(const sip::Message& message) {
       decode_value(Exact(sip::take_value(rest)).view());
   }
   ecscf::ReferralText referrals;
-  ecscf::add_referrals(message, referrals);
+  static body::PidfReader reader;
+  Counters counters;
+  ecscf::add_referrals(message, reader, referrals, counters);
   for (size_t number = 1; !ecscf::referral_at(referrals.view(), number).uri.empty(); ++number) {
     require(ecscf::referral_at(referrals.view(), number).uri.find_first_of("\r\n") == std::string_view::npos,
             "a referral cannot start a header of its own");

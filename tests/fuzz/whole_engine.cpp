@@ -35,6 +35,7 @@ const std::string& config_numbered(size_t number) {
       with_rare_probes("{}"),
       with_rare_probes(
           test::policy(R"("via_scscf": true, "resource_priority": "esnet.1", "priority_header": true,
+              "phone_priority_namespaces": ["wps"], "unregistered_ordinary": "reject",
           "unregistered": "redirect", "privileged_senders": ["fd45::/64"])")),
       with_rare_probes(
           R"({"pools": {"border": {"kind": "ibcf", "members": [{"uri": "sip:10.60.0.41;transport=tcp"}]}},

@@ -121,7 +121,8 @@ bool VirtualNode::has_full_table() const {
   const config::Tables& sizes = setup_.tables;
   return std::ranges::any_of(engines_, [&](const auto& engine) {
     return engine->transactions().size() >= sizes.transactions || engine->dialogs().size() >= sizes.dialogs ||
-           engine->calls().size() >= sizes.dialogs || engine->registrations().size() >= sizes.registrations;
+           engine->calls().live_count() >= sizes.dialogs ||
+           engine->registrations().size() >= sizes.registrations;
   });
 }
 
@@ -135,6 +136,7 @@ std::string VirtualNode::leftovers() const {
     note(engine->transactions().memory_used(), "bytes of messages");
     note(engine->dialogs().size(), "dialogs");
     note(engine->calls().size(), "calls");
+    note(engine->subscriptions().size(), "subscriptions");
     note(engine->pending().size(), "pending calls");
     note(engine->registrations().size(), "registrations");
     note(engine->associations().size(), "security associations");

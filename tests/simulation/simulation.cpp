@@ -56,8 +56,8 @@ class Simulation : Node::Edge {
     run_until(20min);
     complete_stories();
     for (const Story& story : stories_) judge(story, tally);
-    // A node that has missed the end of a call keeps its entry until that expires.
-    if (!every_call_was_seen_to_end()) run_until(48h);
+    // A node remembers an ended call for half an hour. One that has missed the end keeps its entry for longer.
+    run_until(every_call_was_seen_to_end() ? 1h : 48h);
     for (const auto& [number, node] : nodes_) {
       tally.restarts += node.outages.size();
       if (!node.has_died()) judge(node);

@@ -4,6 +4,7 @@
 
 #include "dataplane/engine/ecscf/headers.h"
 #include "dataplane/engine/output/report.h"
+#include "dataplane/engine/role/dialog_routes.h"
 #include "dataplane/engine/role/role.h"
 #include "parsers/text/search.h"
 
@@ -14,6 +15,17 @@ using proxy::Incoming;
 using role::Decision;
 using sip::HeaderId;
 using Phase = Dialog::Phase;
+
+// What the PSAP's 2xx gave takes the place of what the caller wrote. It is copied, since committing the
+// decision may replace the saved texts.
+void route_to_callee(const Dialog& dialog, Decision& decision) {
+  const DialogTexts texts = dialog.texts();
+  const auto copy = [&](std::string_view text) {
+    return decision.scratch.make([&](auto& out) { out << text; });
+  };
+  role::use_saved_route(copy(texts.callee_routes), copy(texts.callee_contact), decision.forwarding);
+  decision.forwarding.hop = dialog.callee_hop;
+}
 
 void from_callee(const Incoming& request, const Dialog* dialog, Decision& decision) {
   proxy::Edits& edits = decision.forwarding.edits;
@@ -53,12 +65,24 @@ void DialogRequests::decide(const Incoming& request, const proxy::RouteSet& rout
   decision.from_callee = sip::Uri{.parameters = routes.own_parameters}.has(callee_side_parameter);
   decision.because(decision.from_callee ? "its token names the way to the caller"
                                         : "its token names the way to the PSAP");
-  forwarding.hop = decision.from_callee ? token.phone : token.core;
-  forwarding.hop_routes = routes.rest;
   forwarding.own.marks = token.marks;
-
   const Dialog* dialog = dialog_of(request, decision.from_callee);
-  decision.from_callee ? from_callee(request, dialog, decision) : from_caller(request, dialog, decision);
+  if (decision.from_callee) {
+    route_to_caller(routes,
+                    dialog != nullptr && dialog->phase != Phase::early ? dialog->caller_hop : token.phone,
+                    decision);
+    from_callee(request, dialog, decision);
+  } else {
+    if (dialog != nullptr && dialog->phase != Phase::early) {
+      route_to_callee(*dialog, decision);
+      // Without routes the Request-URI would decide, which is the caller's own if the PSAP gave no Contact.
+      if (!forwarding.hop_routes.empty() || !dialog->texts().callee_contact.empty())
+        role::follow_route_set(dialog->callee_hop, node_, decision);
+    } else {
+      role::follow_sealed_route_set(request, routes, token, node_, decision);
+    }
+    from_caller(request, dialog, decision);
+  }
   forwarding.reconnect_port = forwarding.hop.value_or(Flow{}).remote.port;
 }
 
@@ -69,9 +93,21 @@ bool DialogRequests::decide_without_token(const Incoming& request, Decision& dec
   decision.because("it has no token of ours, but the saved call names the way to the PSAP");
   decision.forwarding.own.marks = {
       .emergency = dialog->emergency, .external = true, .next_hop_external = dialog->callee_is_psap};
+  route_to_callee(*dialog, decision);
   from_caller(request, dialog, decision);
   decision.forwarding.reconnect_port = dialog->callee_hop.remote.port;
   return true;
+}
+
+// With no proxy left in the dialog, `known` is where the caller's latest Contact leads.
+void DialogRequests::route_to_caller(const proxy::RouteSet& routes, const Flow& known,
+                                     Decision& decision) const {
+  failover::Forwarding& forwarding = decision.forwarding;
+  forwarding.hop_routes = routes.rest;
+  forwarding.hop = known;
+  if (routes.rest.empty()) return;
+  role::follow_route_set(known, node_, decision);
+  forwarding.hop = by_listener_of(known, forwarding.hop.value_or(known), node_.listeners);
 }
 
 void DialogRequests::commit(const Incoming& request, Decision& decision) {
@@ -84,7 +120,7 @@ void DialogRequests::commit(const Incoming& request, Decision& decision) {
 void DialogRequests::from_caller(const Incoming& request, const Dialog* dialog, Decision& decision) const {
   failover::Forwarding& forwarding = decision.forwarding;
   const bool is_confirmed = dialog != nullptr && dialog->phase != Phase::early;
-  if (is_confirmed) forwarding.hop = dialog->callee_hop;  // a BGCF does not stay in the dialog
+
   role::remove_3gpp_body(request.message, forwarding.edits);
 
   const std::string_view vector = request.message.first(HeaderId::p_charging_vector);
@@ -113,6 +149,9 @@ void DialogRequests::from_caller(const Incoming& request, const Dialog* dialog, 
 void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Decision& decision) {
   const sip::Message& message = request.message;
   const bool of_caller = !decision.from_callee;
+  // A name that was unknown when the call was answered may be known by now.
+  if (of_caller && dialog.phase != Phase::early)
+    dialog.callee_hop = decision.forwarding.hop.value_or(dialog.callee_hop);
   if (of_caller) dialog.caller_cseq = std::max(dialog.caller_cseq, request.envelope.cseq);
   if (!of_caller) dialog.callee_cseq.next = std::max(dialog.callee_cseq.next, request.envelope.cseq + 1);
   if (!of_caller && lists(message, HeaderId::info_package, location_package))
@@ -127,7 +166,9 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
   if (has_bearer) texts.charging_vector = vector;
   if (is_refresh(message.method_text())) {
     std::string_view& contact = of_caller ? texts.caller_contact : texts.callee_contact;
-    contact = contact_of(message, contact);
+    const std::string_view latest = contact_of(message, contact);
+    if (std::exchange(contact, latest) != latest)
+      follow_target(dialog, of_caller ? Toward::caller : Toward::callee, texts, node_, sink_);
     // Until the call is answered, the timer is the INVITE's to negotiate.
     if (dialog.phase != Phase::early)
       ask_for_session_timer(message, node_.snapshot->policy().session_expires_s, dialog,

@@ -26,6 +26,7 @@ class DialogRequests {
 
  private:
   Dialog* dialog_of(const proxy::Incoming& request, bool from_callee) const;
+  void route_to_caller(const proxy::RouteSet& routes, const Flow& known, role::Decision& decision) const;
   void from_caller(const proxy::Incoming& request, const Dialog* dialog, role::Decision& decision) const;
   void update_dialog(const proxy::Incoming& request, Dialog& dialog, role::Decision& decision);
   void record_location(const proxy::Incoming& request, Dialog* dialog);

@@ -1,6 +1,7 @@
 #include "dataplane/engine/ecscf/dialogs.h"
 
 #include "dataplane/base/tables/packing.h"
+#include "dataplane/engine/proxy/named_hop.h"
 #include "parsers/sip/name_address.h"
 
 namespace sos::ecscf {
@@ -44,10 +45,25 @@ bool Dialog::note_publish(uint32_t cseq) {
   return (std::exchange(published, published | bit) & bit) == 0;
 }
 
-Dialogs::Dialogs(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity)
+void follow_target(DialogState& dialog, Toward toward, const DialogTexts& texts, const proxy::LocalNode& node,
+                   output::Sink& sink) {
+  const bool to_caller = toward == Toward::caller;
+  std::string_view routes = to_caller ? texts.caller_routes : texts.callee_routes;
+  const std::string_view contact = to_caller ? texts.caller_contact : texts.callee_contact;
+  const std::string_view next = routes.empty() ? contact : sip::uri_text_of(sip::take_value(routes));
+  Flow& hop = to_caller ? dialog.caller_hop : dialog.callee_hop;
+  routing::NameKey unknown;
+  const Flow named = proxy::hop_in_dialog(sip::parse_uri(next).value_or(sip::Uri{}), hop, node, unknown);
+  hop = to_caller ? by_listener_of(hop, named, node.listeners) : named;
+  if (unknown.size() > 0) sink.want_name(unknown.view());
+}
+
+Dialogs::Dialogs(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+                 Subscriptions& watchers, size_t capacity)
     : node_(node),
       sink_(sink),
       counters_(counters),
+      watchers_(watchers),
       seed_(node.tokens.digest({"dialogs"})),
       slots_(capacity),
       arena_(capacity * dialog_bytes_each),
@@ -94,6 +110,7 @@ void Dialogs::save(const Dialog& dialog, std::string_view bytes) {
 void Dialogs::on_changed(Dialog& dialog, TimePoint expires) {
   expiry_.schedule(dialog, dialog.expires = expires);
   if (dialog.phase == Dialog::Phase::early) return;
+  watchers_.wake(dialog.call);
   if (dialog.phase == Dialog::Phase::ended) return save(dialog, "");
   save(dialog);
 }
@@ -148,6 +165,7 @@ void Dialogs::erase_other_copies(const Dialog& kept) {
 }
 
 void Dialogs::erase(Dialog& dialog) {
+  watchers_.wake(dialog.call);
   by_call_.erase(dialog);
   expiry_.cancel(dialog);
   arena_.release(dialog.stored);

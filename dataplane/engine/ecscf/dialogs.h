@@ -7,6 +7,7 @@
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/text_arena.h"
 #include "dataplane/base/tables/timer_heap.h"
+#include "dataplane/engine/ecscf/subscriptions.h"
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
 
@@ -16,6 +17,13 @@ namespace sos::ecscf {
 constexpr Duration longest_silence = std::chrono::hours(12);
 
 enum class Toward : uint8_t { caller, callee };
+
+// `hop`, but through the listener of `known` if that can carry it. A caller knows us by the listener that it
+// called.
+inline Flow by_listener_of(const Flow& known, const Flow& hop, const routing::Listeners& listeners) {
+  const Flow same{hop.remote, known.listener, hop.transport};
+  return listeners.can_carry(same) ? same : hop;
+}
 
 // Each request that we put into a dialog takes a CSeq number that the PSAP knows nothing of. So the PSAP's
 // later requests are numbered higher on their way to the phone, and the responses lower on their way back.
@@ -90,15 +98,21 @@ struct Dialog : DialogState {
   uint32_t heap_position = tables::not_scheduled;
 };
 
+// Sets the hop toward one end to the first of its routes in `texts`, else to its Contact.
+void follow_target(DialogState& dialog, Toward toward, const DialogTexts& texts, const proxy::LocalNode& node,
+                   output::Sink& sink);
+
 class Dialogs {
  public:
-  Dialogs(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity);
+  Dialogs(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, Subscriptions& watchers,
+          size_t capacity);
 
   // Null, and counted, if there is no room.
   Dialog* add(const DialogState& state, const DialogTexts& texts, TimePoint expires);
   // `texts` may point into the dialog's own. If there is no room, the old ones stay.
   void rewrite(Dialog& dialog, const DialogTexts& texts);
-  // Call after each change: it sets the timer, and saves a confirmed dialog for a restart.
+  // Call after each change: it sets the timer, saves a confirmed dialog for a restart, and wakes its
+  // watchers.
   void on_changed(Dialog& dialog, TimePoint expires);
   void erase(Dialog& dialog);
   void save_again(size_t slot);
@@ -141,6 +155,7 @@ class Dialogs {
   const proxy::LocalNode& node_;
   output::Sink& sink_;
   Counters& counters_;
+  Subscriptions& watchers_;
   const uint64_t seed_;
   tables::Slab<Dialog> slots_;
   tables::TextArena arena_;

@@ -19,8 +19,10 @@ class CallSteering : public role::Steering {
     return token.inside_core;
   }
   bool may_relay(Side /*from*/, Side /*to*/) const override { return true; }
-  std::optional<uint64_t> affinity(const Incoming& message,
-                                   const role::OwnTokens& /*tokens*/) const override {
+  std::optional<uint64_t> affinity(const Incoming& message, const role::OwnTokens& tokens) const override {
+    if (tokens.branch && tokens.branch->marks.own)
+      return tokens.branch->transaction;  // see StatefulProxy::originate
+    if (const auto call = tokens.routes.token ? std::nullopt : watched_call(message)) return call;
     return proxy::Tokens::call_of(message.envelope.call_id);
   }
 };
@@ -36,18 +38,21 @@ Ecscf::Ecscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
              failover::StatefulProxy& stateful, const config::Tables& sizes)
     : node_(node),
       locator_(node),
-      dialogs_(node, sink, counters, sizes.dialogs),
+      subscriptions_(node, sink, counters, sizes.dialogs),
+      dialogs_(node, sink, counters, subscriptions_, sizes.dialogs),
       targets_(node, sink, counters),
       initial_requests_(node, sink, locator_, dialogs_),
       dialog_requests_(node, sink, counters, locator_, dialogs_),
       responses_(node, sink, dialogs_),
-      interventions_(counters, dialogs_, stateful, *this) {}
+      interventions_(counters, dialogs_, stateful, *this),
+      notifier_(node, sink, counters, dialogs_, subscriptions_, stateful, *this) {}
 
 void Ecscf::decide(const Incoming& request, const proxy::RouteSet& routes, Decision& decision) const {
   dialogs_.prefetch(request.call);
   decision.forwarding.request_uri = routes.request_uri;
   if (routes.token && routes.token->core && request.claims_dialog())
     return dialog_requests_.decide(request, routes, *routes.token, decision);
+  if (!routes.token && Notifier::takes(request)) return notifier_.decide(request, decision);
   if (!routes.forged && request.has_to_tag() && dialog_requests_.decide_without_token(request, decision))
     return;
 
@@ -76,6 +81,8 @@ void Ecscf::decide(const Incoming& request, const proxy::RouteSet& routes, Decis
 
 void Ecscf::commit(const Incoming& request, Decision& decision) {
   if (decision.verdict == role::Verdict::in_dialog) return dialog_requests_.commit(request, decision);
+  if (decision.verdict == role::Verdict::ordinary && Notifier::takes(request))
+    return notifier_.commit(request);
   if (decision.verdict == role::Verdict::emergency && !request.is_ack_or_cancel())
     initial_requests_.commit(request, decision);
 }
@@ -89,16 +96,24 @@ void Ecscf::write_headers(const failover::Origin& origin, std::string_view charg
                                             .next_hop_external = target.external},
                                   .phone = origin.own.dialog_hop,
                                   .core = target.flow,
-                                  .inside_core = true};
+                                  .inside_core = true,
+                                  .is_sealed = true};
     const proxy::TokenText token = node_.tokens.write(route, origin.call);
     text::Buffer<16> callee_side;
     callee_side << ";lr;" << callee_side_parameter;
     out << "Record-Route: "
         << proxy::own_uri(node_.listeners, target.flow, token.view(), callee_side.view()).view() << "\r\n";
-    out << "Record-Route: " << proxy::own_uri(node_.listeners, origin.source, token.view(), ";lr").view()
+    out << "Record-Route: "
+        << proxy::own_uri(node_.listeners, origin.source, token.view(),
+                          role::sealed_parameters(origin.transaction).view())
+               .view()
         << "\r\n";
   }
-  if (!target.external) out << charging_lines;
+  if (target.redirect_server) {
+    write_with_type_3_ioi(charging_lines, out);
+  } else if (!target.external) {
+    out << charging_lines;
+  }
 }
 
 // A 480 makes the P-CSCF try its next E-CSCF.
@@ -132,7 +147,18 @@ void Ecscf::resume_pending(const failover::Origin& origin, const routing::Route*
   if (route != nullptr) dialog->area = route->area;
 }
 
-void Ecscf::restore(const output::SavedState& state, TimePoint /*started*/) {
+void Ecscf::on_timer(TimePoint now) {
+  dialogs_.on_timer(now);
+  notifier_.on_timer(now);
+}
+
+bool Ecscf::save_again(size_t begin, size_t end) {
+  const bool more_subscriptions = role::save_slots_again(subscriptions_, begin, end);
+  return role::save_slots_again(dialogs_, begin, end) || more_subscriptions;
+}
+
+void Ecscf::restore(const output::SavedState& state, TimePoint started) {
+  if (state.kind == output::SavedState::Kind::subscription) subscriptions_.restore(state, started);
   if (state.kind == output::SavedState::Kind::dialog)
     dialogs_.restore(state.bytes, Dialog::Phase::confirmed, state.expires);
 }

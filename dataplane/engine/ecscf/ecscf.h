@@ -6,6 +6,7 @@
 #include "dataplane/engine/ecscf/initial_requests.h"
 #include "dataplane/engine/ecscf/interventions.h"
 #include "dataplane/engine/ecscf/lookup_targets.h"
+#include "dataplane/engine/ecscf/notifier.h"
 #include "dataplane/engine/ecscf/responses.h"
 #include "dataplane/engine/role/role.h"
 #include "dataplane/engine/role/steering.h"
@@ -41,24 +42,29 @@ class Ecscf : public role::Role {
   void resume_pending(const failover::Origin& origin, const routing::Route* route, std::string_view saved,
                       TimePoint now) override;
 
-  void on_timer(TimePoint now) override { dialogs_.on_timer(now); }
-  TimePoint next_deadline() const override { return dialogs_.next_deadline(); }
+  void on_timer(TimePoint now) override;
+  TimePoint next_deadline() const override {
+    return std::min(dialogs_.next_deadline(), subscriptions_.next_deadline());
+  }
   void restore(const output::SavedState& state, TimePoint started) override;
-  bool save_again(size_t begin, size_t end) override { return role::save_slots_again(dialogs_, begin, end); }
+  bool save_again(size_t begin, size_t end) override;
   void prefault_memory() const override { dialogs_.prefault_memory(); }
 
   const Dialogs& dialogs() const { return dialogs_; }
+  const Subscriptions& subscriptions() const { return subscriptions_; }
   Interventions& interventions() { return interventions_; }
 
  private:
   const proxy::LocalNode& node_;
   Locator locator_;
+  Subscriptions subscriptions_;
   Dialogs dialogs_;
   LookupTargets targets_;
   InitialRequests initial_requests_;
   DialogRequests dialog_requests_;
   Responses responses_;
   Interventions interventions_;
+  Notifier notifier_;
 };
 
 }  // namespace sos::ecscf

@@ -1,5 +1,6 @@
 #include "dataplane/engine/ecscf/headers.h"
 
+#include "dataplane/engine/role/dialog_routes.h"
 #include "dataplane/engine/role/role.h"
 #include "parsers/sip/lists.h"
 #include "parsers/sip/name_address.h"
@@ -28,7 +29,7 @@ void replace(HeaderId id, std::string_view value, proxy::Edits& edits) {
 }
 
 std::string_view contact_of(const sip::Message& message, std::string_view known) {
-  const std::string_view contact = sip::uri_text_of(message.values(HeaderId::contact).next());
+  const std::string_view contact = role::remote_target_of(message);
   return contact.empty() ? known : contact;
 }
 
@@ -68,6 +69,15 @@ std::string_view vector_for_interconnect(std::string_view received, std::string_
     }
     out << ";orig-ioi=" << domain;
   });
+}
+
+void write_with_type_3_ioi(std::string_view lines, sip::MessageBuffer& out) {
+  constexpr std::string_view name = ";orig-ioi=";
+  const size_t end = std::min(lines.find("\r\nP-Charging-Function"), lines.rfind("\r\n"));
+  const size_t at = lines.rfind(name, end);
+  if (at == std::string_view::npos) return void(out << lines);
+  const size_t domain = at + name.size();
+  out.append(lines.substr(0, domain), "\"Type 3 ", text::slice(lines, domain, end), '"', lines.substr(end));
 }
 
 void restore_charging(const DialogTexts& texts, proxy::Edits& edits) {

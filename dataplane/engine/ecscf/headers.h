@@ -22,7 +22,7 @@ void renumber(const proxy::Incoming& message, uint32_t number, proxy::Edits& edi
 
 // Whether requests with this method refresh a dialog's remote target and its session timer.
 inline bool is_refresh(std::string_view method) { return method == "INVITE" || method == "UPDATE"; }
-// The URI in the message's Contact; `known` if it has none.
+// The remote target that the message gives; `known` if it gives none.
 std::string_view contact_of(const sip::Message& message, std::string_view known);
 
 // What tells one caller from another behind a P-CSCF: the asserted identity, else the address in the phone's
@@ -33,6 +33,8 @@ std::string_view caller_named_in(const sip::Message& request);
 // 5.11.2 step 5: the vector with our type 2 orig-ioi, and no term-ioi.
 std::string_view vector_for_interconnect(std::string_view received, std::string_view domain,
                                          Scratch& scratch);
+// Writes header lines that begin with such a vector, with our type 3 orig-ioi in its place: an LRF gets that.
+void write_with_type_3_ioi(std::string_view lines, sip::MessageBuffer& out);
 // Puts the saved charging headers back into a message that travels toward the P-CSCF.
 void restore_charging(const DialogTexts& texts, proxy::Edits& edits);
 

@@ -30,7 +30,7 @@ void InitialRequests::decide(const Incoming& request, const Recognition& recogni
   if (decision.repaired_urn) forwarding.request_uri = decision.service;
   forwarding.service = decision.service;
   forwarding.own.record_route = true;
-  forwarding.record_body = request.message.has(HeaderId::geolocation);
+
   forwarding.edits.drop.add(
       role::charging_headers);  // Ecscf::write_headers puts them back, except for a PSAP
   role::remove_3gpp_body(request.message, forwarding.edits);
@@ -60,19 +60,15 @@ const routing::Route* InitialRequests::route_of_invite(const Incoming& request,
 void InitialRequests::commit(const Incoming& request, Decision& decision) {
   const sip::Message& message = request.message;
   failover::Forwarding& forwarding = decision.forwarding;
+  role::DialogRoute way_back;
+  role::read_route_to_sender(message, way_back);
   DialogTexts texts{.call_id = request.envelope.call_id,
                     .caller = message.first(HeaderId::from),
-                    .caller_contact = sip::uri_text_of(message.values(HeaderId::contact).next()),
+                    .caller_contact = way_back.target,
+                    .caller_routes = role::joined(way_back.routes, decision.scratch),
                     .charging_vector = message.first(HeaderId::p_charging_vector),
                     .charging_addresses = message.first(HeaderId::p_charging_function_addresses),
                     .number = node_.snapshot->number_for(decision.service)};
-  texts.caller_routes = decision.scratch.make([&](auto& out) {
-    auto values = message.values(HeaderId::record_route);
-    const char* separator = "";
-    for (std::string_view value = values.next(); !value.empty(); value = values.next())
-      out << std::exchange(separator, ", ") << value;
-  });
-
   const std::string_view received =
       !texts.charging_vector.empty() ? texts.charging_vector : decision.scratch.make([&](auto& out) {
         (out << "icid-value=").hex(request.transaction).hex(request.call);
@@ -84,7 +80,7 @@ void InitialRequests::commit(const Incoming& request, Decision& decision) {
     if (!texts.charging_addresses.empty())
       out << "P-Charging-Function-Addresses: " << texts.charging_addresses << "\r\n";
   });
-  forwarding.own.dialog_hop = caller_hop_of(request);
+  forwarding.own.dialog_hop = caller_hop_of(request, way_back);
 
   DialogState state{.emergency = forwarding.own.marks.emergency,
                     .call = request.call,
@@ -110,15 +106,12 @@ void InitialRequests::commit(const Incoming& request, Decision& decision) {
   }
 }
 
-// Where requests for the caller go: to the last proxy that stays in the dialog, or else to the sender.
-Flow InitialRequests::caller_hop_of(const Incoming& request) {
-  const Flow sender = role::way_back(request, node_.listeners);
-  const std::string_view record_route = request.message.values(HeaderId::record_route).next();
-  std::optional<Flow> hop =
-      record_route.empty() ? std::nullopt : proxy::hop_named_by(sip::uri_of(record_route), node_, sink_);
-  if (!hop) return sender;
-  const Flow by_the_same_listener{hop->remote, sender.listener, hop->transport};
-  return node_.listeners.can_carry(by_the_same_listener) ? by_the_same_listener : *hop;
+// Where requests for the caller go: to the last proxy that stays in the dialog, or else to its Contact.
+Flow InitialRequests::caller_hop_of(const Incoming& request, const role::DialogRoute& way_back) {
+  routing::NameKey unknown;
+  const Flow hop = role::hop_to_sender(request, way_back, node_, unknown);
+  if (unknown.size() > 0) sink_.want_name(unknown.view());
+  return by_listener_of(role::way_back(request, node_.listeners), hop, node_.listeners);
 }
 
 }  // namespace sos::ecscf

@@ -3,6 +3,7 @@
 
 #include "dataplane/engine/ecscf/dialogs.h"
 #include "dataplane/engine/ecscf/locator.h"
+#include "dataplane/engine/role/dialog_routes.h"
 #include "dataplane/engine/role/recognition.h"
 
 namespace sos::ecscf {
@@ -19,7 +20,7 @@ class InitialRequests {
 
  private:
   const routing::Route* route_of_invite(const proxy::Incoming& request, std::string_view service) const;
-  Flow caller_hop_of(const proxy::Incoming& request);
+  Flow caller_hop_of(const proxy::Incoming& request, const role::DialogRoute& way_back);
 
   const proxy::LocalNode& node_;
   output::Sink& sink_;

@@ -57,7 +57,13 @@ const routing::Route* Locator::by_documents(const body::Conveyed& conveyed, role
 
 const routing::Route* Locator::route_for(const sip::Message& request, role::Decision& decision) const {
   const body::Conveyed conveyed = body::conveyed_locations(request);
+  decision.forwarding.record_body = !conveyed.documents.empty();
   if (conveyed.part_missing) decision.findings.push(Counter::location_part_missing);
+  if (!conveyed.is_named) {
+    decision.because("Geolocation names no PIDF-LO, so the one in the body is read");
+  } else if (conveyed.documents.empty() && request.has(sip::HeaderId::geolocation)) {
+    decision.because("Geolocation names no part of the body, and a location by reference is not fetched");
+  }
   if (const routing::Route* route = conveyed.may_route ? by_documents(conveyed, decision) : nullptr)
     return route;
 
@@ -78,7 +84,12 @@ const routing::Route* Locator::route_for(const sip::Message& request, role::Deci
   decision.forwarding.own.located = {Source::nothing};
   decision.because("it takes the route that has no area");
   decision.findings.push(Counter::located_nowhere);
-  return node_.snapshot->route_for(decision.service);
+  const routing::Route* route = node_.snapshot->route_for(decision.service);
+  for (size_t i = 0; route != nullptr && !route->lost.empty() && i < conveyed.documents.size(); ++i) {
+    if (conveyed.documents[i].data() == decision.forwarding.location.data())
+      decision.forwarding.own.located = {Source::lost, static_cast<uint8_t>(i)};
+  }
+  return route;
 }
 
 std::string_view Locator::area_of(std::string_view document, Counters& counters) const {

@@ -28,6 +28,11 @@ std::optional<Target> next_lrf(const Transaction& transaction, TimePoint now) {
   return Target{.flow = lrf->flow, .attempt = history.next_number(), .redirect_server = true, .member = lrf};
 }
 
+// Null unless the referral is a number, and there is a pool of BGCFs.
+const routing::Pool* bgcfs_for(const Transaction& transaction, const Referral& referral) {
+  return referral.is_number() ? transaction.snapshot->bgcf_pool() : nullptr;
+}
+
 // The next path to the referral whose turn it is: through another IBCF, or for a number through another BGCF.
 // `direct` is where the referral's own URI leads.
 std::optional<Target> next_path(const Transaction& transaction, const Referral& referral,
@@ -48,10 +53,8 @@ std::optional<Target> next_path(const Transaction& transaction, const Referral& 
              (!choice.is_fresh || role::reached_its_member(a));
     });
   };
-  if (referral.is_number()) {
-    if (const routing::Pool* bgcfs = transaction.snapshot->bgcf_pool())
-      target.member =
-          select(*bgcfs, nullptr, selection, [&](const Member& bgcf) { return was_tried(&bgcf); });
+  if (const routing::Pool* bgcfs = bgcfs_for(transaction, referral)) {
+    target.member = select(*bgcfs, nullptr, selection, [&](const Member& bgcf) { return was_tried(&bgcf); });
     if (target.member == nullptr) return std::nullopt;
   } else if (was_tried(nullptr) || (via == nullptr && !direct)) {
     return std::nullopt;
@@ -104,9 +107,11 @@ Next LookupTargets::next_referral(Transaction& transaction, TimePoint now) const
     if (referral.uri.empty()) return PoolTargets::next(transaction, now);
 
     const sip::Uri uri = sip::parse_uri(referral.uri).value_or(sip::Uri{});
-    const bool is_direct = !referral.is_number() && transaction.route->via == nullptr;
+    const bool is_direct =
+        uri.is_sip() && bgcfs_for(transaction, referral) == nullptr && transaction.route->via == nullptr;
     const auto direct = is_direct ? proxy::hop_named_by(uri, node_, sink_) : std::nullopt;
-    const bool awaits_dns = is_direct && !direct && !inet::Address::parse(uri.host);
+    const bool awaits_dns =
+        is_direct && !direct && !inet::Address::parse(proxy::with_maddr_as_host(uri).host);
     if (awaits_dns && now < transaction.lookup.deadline) return {.until = now + dns_poll_interval};
     if (const auto target = next_path(transaction, referral, direct, now)) return {target};
   }
@@ -122,7 +127,8 @@ LookupTargets::Addressing LookupTargets::addressing(const routing::Route& route,
                                                     const Target& target) const {
   if (target.referral == 0) return PoolTargets::addressing(route, referrals, target);
   const Referral referral = referral_at(referrals, target.referral);
-  Addressing addressing{.headers = referral.headers};
+  Addressing addressing{
+      .headers = referral.headers, .part = referral.part, .part_headers = referral.part_headers};
   (referral.is_number() ? addressing.request_uri : addressing.route) = referral.uri;
   // An identity that the LRF gives takes the place of the caller's.
   if (referral.headers.starts_with("P-Asserted") ||
@@ -134,8 +140,7 @@ LookupTargets::Addressing LookupTargets::addressing(const routing::Route& route,
 bool LookupTargets::take_redirect(Transaction& transaction, const sip::Message& response,
                                   failover::TransactionTable& table) const {
   ReferralText referrals;
-  if (response.status() < 400)
-    counters_.add(Counter::lookup_contacts_unusable, add_referrals(response, referrals));
+  if (response.status() < 400) add_referrals(response, reader_, referrals, counters_);
   if (referrals.size() > 0) take_referrals(transaction, referrals.view(), table);
   return referrals.size() > 0;
 }

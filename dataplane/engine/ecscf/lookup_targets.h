@@ -6,6 +6,7 @@
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
 #include "dataplane/engine/role/pool_targets.h"
+#include "parsers/body/pidf.h"
 
 namespace sos::ecscf {
 
@@ -35,6 +36,7 @@ class LookupTargets : public role::PoolTargets {
   const proxy::LocalNode& node_;
   output::Sink& sink_;
   Counters& counters_;
+  mutable body::PidfReader reader_;  // only working memory
 };
 
 }  // namespace sos::ecscf

@@ -8,10 +8,13 @@ ecscf_library = static_library(
     'headers.cpp',
     'initial_requests.cpp',
     'interventions.cpp',
+    'location_report.cpp',
     'locator.cpp',
     'lookup_targets.cpp',
+    'notifier.cpp',
     'referrals.cpp',
     'responses.cpp',
+    'subscriptions.cpp',
   ),
   dependencies: ecscf_needs,
 )

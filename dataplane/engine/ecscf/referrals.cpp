@@ -8,44 +8,148 @@
 namespace sos::ecscf {
 namespace {
 
-// A value that would break out of its line is left out.
-void take_over(std::string_view embedded, text::Buffer<2048>& lines) {
-  const std::string_view written = text::before<'='>(embedded);
-  for (const sip::HeaderId id : {sip::HeaderId::p_asserted_identity, sip::HeaderId::geolocation}) {
-    if (!text::equals_any_case(written, name(id))) continue;
-    text::Buffer<900> value;
-    sip::unescape(text::from(embedded, written.size() + 1), value);
-    const bool plain =
-        text::all_of(value.view(), [](char c) { return c == ' ' || (text::is_visible(c) && c != 0x7F); });
-    if (plain && value.size() > 0 && !value.overflowed()) lines << name(id) << ": " << value.view() << "\r\n";
+using sip::HeaderId;
+
+constexpr char part_mark = '\1';
+constexpr size_t longest_body = 16384;
+
+using Entry = text::Buffer<longest_body + 4096>;
+
+bool is_usable(std::string_view uri) {
+  const auto parsed = sip::parse_uri(uri);
+  const bool plain = uri.size() <= 255 && text::all_of(uri, [](char c) {
+                       return c > ' ' && c < 0x7F && c != '<' && c != '>' && c != '"' && c != ',';
+                     });
+  return plain && parsed &&
+         (parsed->is_sip() ? !parsed->host.empty()
+                           : parsed->scheme == sip::Scheme::tel && !parsed->user.empty());
+}
+
+bool add_entry(Entry& entry, ReferralText& referrals) {
+  const size_t before = referrals.size();
+  return !(entry << '\0').overflowed() && (referrals << entry.view()).size() > before;
+}
+
+// A value that would break out of its line is no use.
+bool is_one_line(std::string_view value) {
+  return !value.empty() &&
+         text::all_of(value, [](char c) { return c == ' ' || (text::is_visible(c) && c != 0x7F); });
+}
+
+// Visits the escaped value of each header of that name which `uri` embeds.
+template <class Visit>
+void for_each_embedded(std::string_view uri, std::string_view wanted, Visit visit) {
+  for (std::string_view rest = text::from(uri, text::find_any<'?'>(uri) + 1); !rest.empty();) {
+    const std::string_view embedded = text::before<'&'>(rest);
+    const std::string_view name = text::before<'='>(embedded);
+    if (text::equals_any_case(name, wanted)) visit(text::from(embedded, name.size() + 1));
+    rest = text::from(rest, embedded.size() + 1);
   }
 }
+
+// The part that `cid` names, else the first PIDF-LO; empty if there is neither.
+std::string_view document_among(const body::Parts& parts, std::string_view cid) {
+  const auto is_named = [&](const body::Part& part) { return body::names_part(cid, part.id); };
+  const body::Part* found = std::find_if(parts.begin(), parts.end(), is_named);
+  if (found == parts.end()) found = std::find_if(parts.begin(), parts.end(), body::is_pidf);
+  return found != parts.end() ? found->content : "";
+}
+
+// An embedded body is the document itself, one MIME part with its headers, or a whole multipart body.
+std::string_view document_in(std::string_view body, std::string_view cid) {
+  body = text::trim_front(body);
+  if (text::starts_any_case(body, "Content-"))
+    body = text::trim_front(text::from(body, std::min(body.find("\n\r\n"), body.find("\n\n"))));
+  if (!body.starts_with("--")) return body;
+  text::Buffer<128> type;
+  type.append("multipart/mixed;boundary=\"", text::trim(text::before<'\n'>(body.substr(2))), '"');
+  return document_among(body::split_parts(type.view(), body), cid);
+}
+
+// Reads one Contact of a 3xx into the text of a referral.
+class ContactReader {
+ public:
+  ContactReader(const sip::Message& response, std::string_view uri, body::PidfReader& reader,
+                Counters& counters)
+      : response_(response), uri_(uri), reader_(reader), counters_(counters) {}
+
+  bool add_to(ReferralText& referrals) {
+    const std::string_view bare = text::before<'?'>(uri_);
+    if (!is_usable(bare)) return false;
+    entry_ << bare << '\n';
+    for (const HeaderId id : {HeaderId::p_asserted_identity, HeaderId::geolocation})
+      for_each_embedded(uri_, name(id), [&](std::string_view escaped) { take_over(id, escaped); });
+    if (by_value_.size() > 0 && !add_location(referrals)) counters_.add(Counter::lookup_locations_left_out);
+    return add_entry(entry_, referrals);
+  }
+
+ private:
+  void take_over(HeaderId id, std::string_view escaped) {
+    text::Buffer<900> whole;
+    sip::unescape(escaped, whole);
+    if (whole.overflowed() || !is_one_line(whole.view())) return;
+    if (id != HeaderId::geolocation) return void(entry_ << name(id) << ": " << whole.view() << "\r\n");
+    for (std::string_view rest = whole.view(); !rest.empty();) {
+      const std::string_view value = sip::take_value(rest);
+      if (!text::starts_any_case(sip::uri_text_of(value), "cid:")) {
+        if (!value.empty()) entry_ << "Geolocation: " << value << "\r\n";
+      } else if (by_value_.size() == 0) {
+        by_value_ << value;
+      }
+    }
+  }
+
+  bool add_location(const ReferralText& referrals) {
+    const std::string_view cid = sip::uri_text_of(by_value_.view());
+    text::Buffer<longest_body> embedded;
+    for_each_embedded(uri_, "body",
+                      [&](std::string_view escaped) { sip::unescape(escaped, embedded.clear()); });
+    const std::string_view document =
+        embedded.size() > 0
+            ? document_in(embedded.view(), cid)
+            : document_among(body::split_parts(response_.first(HeaderId::content_type), response_.body()),
+                             cid);
+    sip::Normalised id;
+    sip::unescape(cid.substr(4), id);
+    const bool has_id =
+        !id.overflowed() && is_one_line(id.view()) && text::find_any<'<', '>'>(id.view()) == id.size();
+    // The referrals behind this one must find room for their URIs at least.
+    const bool fits = !embedded.overflowed() && document.size() <= longest_body && entry_.size() <= 2048 &&
+                      referrals.size() + document.size() + 8192 <= most_referral_bytes;
+    if (!has_id || !fits || text::find_any<'\0'>(document) < document.size() ||
+        !body::is_pidf({.content = document}) || reader_.read(document).fault != body::Location::Fault::none)
+      return false;
+    entry_.append(part_mark, "Geolocation: ", by_value_.view(), "\r\nContent-Type: ", body::pidf_type,
+                  "\r\nContent-ID: <", id.view(),
+                  ">\r\nContent-Disposition: render;handling=optional\r\n\r\n", document);
+    return true;
+  }
+
+  const sip::Message& response_;
+  std::string_view uri_;
+  body::PidfReader& reader_;
+  Counters& counters_;
+  Entry entry_;
+  text::Buffer<900> by_value_;  // the first Geolocation value that has a cid:
+};
 
 }  // namespace
 
-bool add_referral(std::string_view uri, ReferralText& referrals) {
-  const std::string_view bare = text::before<'?'>(uri);
-  const auto parsed = sip::parse_uri(bare);
-  const bool plain = bare.size() <= 255 && text::all_of(bare, [](char c) {
-                       return c > ' ' && c < 0x7F && c != '<' && c != '>' && c != '"' && c != ',';
-                     });
-  if (!plain || !parsed ||
-      (parsed->is_sip() ? parsed->host.empty() : parsed->scheme != sip::Scheme::tel || parsed->user.empty()))
-    return false;
-
-  text::Buffer<2048> entry;
-  entry << bare << '\n';
-  for (std::string_view rest = text::from(uri, bare.size() + 1); !rest.empty();) {
-    const std::string_view embedded = text::before<'&'>(rest);
-    take_over(embedded, entry);
-    rest = text::from(rest, embedded.size() + 1);
-  }
-  if ((entry << '\0').overflowed()) return false;
-  const size_t before = referrals.size();
-  return (referrals << entry.view()).size() > before;
+bool Referral::is_number() const {
+  const sip::Uri parsed = sip::parse_uri(uri).value_or(sip::Uri{});
+  return parsed.scheme == sip::Scheme::tel ||
+         (!parsed.user.empty() &&
+          text::equals_any_case(sip::find_parameter(parsed.parameters, "user").value_or(""), "phone"));
 }
 
-size_t add_referrals(const sip::Message& response, ReferralText& referrals) {
+bool add_referral(std::string_view uri, ReferralText& referrals) {
+  const std::string_view bare = text::before<'?'>(uri);
+  Entry entry;
+  return is_usable(bare) && add_entry(entry << bare << '\n', referrals);
+}
+
+void add_referrals(const sip::Message& response, body::PidfReader& reader, ReferralText& referrals,
+                   Counters& counters) {
   struct Contact {
     double q;
     size_t position;
@@ -53,7 +157,7 @@ size_t add_referrals(const sip::Message& response, ReferralText& referrals) {
   };
   std::array<Contact, 16> contacts;
   size_t count = 0;
-  size_t unusable = 0;
+
   auto values = response.values(sip::HeaderId::contact);
   for (std::string_view value = values.next(); !value.empty() && count < contacts.size();
        value = values.next(), ++count) {
@@ -65,8 +169,10 @@ size_t add_referrals(const sip::Message& response, ReferralText& referrals) {
   std::sort(contacts.begin(), contacts.begin() + count, [](const Contact& a, const Contact& b) {
     return std::pair(-a.q, a.position) < std::pair(-b.q, b.position);
   });
-  for (size_t i = 0; i < count; ++i) unusable += add_referral(contacts[i].uri, referrals) ? 0 : 1;
-  return unusable;
+  for (size_t i = 0; i < count; ++i) {
+    if (!ContactReader(response, contacts[i].uri, reader, counters).add_to(referrals))
+      counters.add(Counter::lookup_contacts_unusable);
+  }
 }
 
 Referral referral_at(std::string_view referrals, size_t number) {
@@ -74,7 +180,10 @@ Referral referral_at(std::string_view referrals, size_t number) {
   while (--number > 0) referrals = text::from(referrals, text::find_any<'\0'>(referrals) + 1);
   const std::string_view entry = text::before<'\0'>(referrals);
   const std::string_view uri = text::before<'\n'>(entry);
-  return {uri, text::from(entry, uri.size() + 1)};
+  const std::string_view headers = text::before<part_mark>(text::from(entry, uri.size() + 1));
+  const std::string_view location = text::from(entry, uri.size() + 1 + headers.size() + 1);
+  const std::string_view line = location.substr(0, text::find_any<'\n'>(location) + 1);
+  return {uri, headers, line, location.substr(line.size())};
 }
 
 }  // namespace sos::ecscf

@@ -4,6 +4,7 @@
 
 #include "dataplane/engine/ecscf/headers.h"
 #include "dataplane/engine/proxy/named_hop.h"
+#include "dataplane/engine/role/dialog_routes.h"
 #include "dataplane/engine/role/role.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/service_urn.h"
@@ -35,6 +36,11 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
     return;
   }
 
+  if (token.marks.new_call && status > 100 && status < 300 && !of_cancel) {
+    role::DialogRoute route;
+    if (role::seal_response(response, token, node_.tokens, route, edits, scratch))
+      role::prefetch_name(route, node_, sink_);
+  }
   const bool answers_call =
       token.marks.new_call && response.envelope.cseq_method == sip::Method::invite && status / 100 == 2;
   if (dialog != nullptr && answers_call && dialog->phase == Phase::early)
@@ -50,6 +56,7 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
         dialog != nullptr ? dialog->texts().number : node_.snapshot->number_for(sip::sos_urn);
     replace(HeaderId::p_asserted_identity, scratch.make([&](auto& out) { out << "<tel:" << number << '>'; }),
             edits);
+    edits.drop.add(HeaderId::privacy);  // it was about the PSAP's own identity, and would hide the number
   }
   if (dialog != nullptr)
     scratch.copy_values_from(dialog->stored, edits);  // a failure erases the dialog before it is written
@@ -60,24 +67,25 @@ void Responses::confirm(const Incoming& response, const proxy::BranchToken& toke
                         Scratch& scratch) {
   dialog.callee_hop = response.flow;
   proxy::RouteValues beyond;
+  bool has_ours = false;
   auto values = response.message.values(HeaderId::record_route);
-  for (std::string_view value = values.next(); !value.empty(); value = values.next()) {
+  for (std::string_view value = values.next(); !value.empty() && !has_ours; value = values.next()) {
     const auto ours = node_.tokens.read_route(sip::uri_of(value).user, dialog.call);
     if (ours && ours->inside_core && ours->core && node_.listeners.can_carry(*ours->core)) {
       dialog.callee_hop = *ours->core;
-      if (!beyond.empty())
-        dialog.callee_hop =
-            proxy::hop_named_by(sip::uri_of(beyond.back()), node_, sink_).value_or(*ours->core);
-      break;
+      has_ours = true;
+    } else {
+      beyond.push(value);
     }
-    beyond.push(value);
   }
-
   DialogTexts texts = dialog.texts();
   texts.callee = response.message.first(HeaderId::to);
+  texts.callee_contact = role::remote_target_of(response.message);
   texts.callee_routes = scratch.make([&](auto& out) {
-    for (size_t i = beyond.size(); i-- > 0;) out << beyond[i] << (i > 0 ? ", " : "");
+    for (size_t i = has_ours ? beyond.size() : 0; i-- > 0;) out << beyond[i] << (i > 0 ? ", " : "");
   });
+  // If our Record-Route has been dropped, so may that of the member, which then still expects the requests.
+  if (has_ours) follow_target(dialog, Toward::callee, texts, node_, sink_);
   dialogs_.rewrite(dialog, texts);
   proxy::Edits ignored;
   dialog.psap_takes_location = advertise_publish(response.message, ignored);
@@ -92,8 +100,10 @@ void Responses::on_success(const Incoming& response, Toward toward, Dialog& dial
   DialogTexts texts = dialog.texts();
   std::string_view& contact = toward == Toward::caller ? texts.callee_contact : texts.caller_contact;
   if (const std::string_view latest = contact_of(response.message, contact);
-      std::exchange(contact, latest) != latest)
+      std::exchange(contact, latest) != latest) {
+    follow_target(dialog, toward == Toward::caller ? Toward::callee : Toward::caller, texts, node_, sink_);
     dialogs_.rewrite(dialog, texts);
+  }
 
   if (dialog.phase == Phase::early) return;
   const uint32_t interval_s = settle_session_timer(response.message, dialog, edits, scratch);

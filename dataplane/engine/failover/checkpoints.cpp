@@ -238,7 +238,7 @@ Checkpoints::Loaded Checkpoints::load(const EarlierStore::Parts& parts,
       size_t{saved.line_size} + saved.unrecorded_size + saved.role_text_size + saved.routes_size;
   if (!unpacker.is_whole() || !are_plausible({saved.received_at}) || saved.user >= users.size() ||
       (!bytes.empty() && other_sizes > bytes.size()) ||
-      saved.located_by > byte(output::Located::Source::cell) || !node_.listeners.can_carry(saved.source) ||
+      saved.located_by > byte(output::Located::Source::lost) || !node_.listeners.can_carry(saved.source) ||
       !node_.listeners.can_carry(saved.reply_to) || table_.find(saved.transaction) != nullptr)
     return {};
 

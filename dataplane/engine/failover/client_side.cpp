@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "dataplane/engine/failover/request_writer.h"
+#include "dataplane/engine/proxy/body_writer.h"
 
 namespace sos::failover {
 namespace {
@@ -48,7 +49,7 @@ proxy::ClientTransaction new_client_transaction(const Transaction& transaction) 
 
 bool ClientSide::start(const Transaction& transaction, Attempt& attempt, TimePoint now) {
   attempt.client = new_client_transaction(transaction);
-  write_request(transaction, attempt);
+  if (!write_request(transaction, attempt)) counters_.add(Counter::lookup_locations_left_out);
   attempt.over_tcp = prefers_tcp(node_, attempt.target.flow, out_.size());
   if (attempt.over_tcp) {
     write_request(transaction, attempt);
@@ -151,19 +152,36 @@ void ClientSide::send_first_cancel(const Transaction& transaction, Attempt& atte
   send(transaction, attempt);
 }
 
-void ClientSide::write_request(const Transaction& transaction, const Attempt& attempt) {
+bool ClientSide::write_request(const Transaction& transaction, const Attempt& attempt) {
+  TargetSource::Addressing addressing = addressing_of(transaction, attempt.target);
+  write_request(transaction, attempt, addressing);
+  if (addressing.part.empty() || !proxy::is_too_large(out_)) return true;
+  addressing.part = "";
+  write_request(transaction, attempt, addressing);
+  return false;
+}
+
+void ClientSide::write_request(const Transaction& transaction, const Attempt& attempt,
+                               const TargetSource::Addressing& addressing) {
   const StoredRequest& stored = transaction.request;
-  const TargetSource::Addressing addressing = addressing_of(transaction, attempt.target);
   const std::string_view line = stored.bytes.substr(0, stored.line_size);
   if (addressing.request_uri.empty()) {
     out_.clear() << line;
   } else {
     out_.clear() << text::before<' '>(line) << ' ' << addressing.request_uri << " SIP/2.0\r\n";
   }
-  write_via_and_route(node_, transaction.origin, attempt.target, attempt.flow(),
-                      {stored.routes(), addressing.route}, out_);
+  write_via_and_route(
+      node_, transaction.origin, attempt.target, attempt.flow(),
+      {stored.routes(), addressing.route, transaction.user->via_parameters(stored.role_text())}, out_);
   transaction.user->write_headers(transaction.origin, stored.role_text(), attempt.target, out_);
   out_ << addressing.headers;
+  if (!addressing.part.empty()) {
+    request_.parse(stored.message());
+    const sip::HeaderSet dropped = addressing.replaces ? *addressing.replaces : sip::HeaderSet();
+    // The caller never sees this boundary, and so cannot have put it into its own body.
+    const uint64_t seed = node_.tokens.digest({"boundary", proxy::bytes_of(transaction.origin.transaction)});
+    return proxy::write_with_part(request_, dropped, addressing.part, seed, out_ << addressing.part_headers);
+  }
 
   size_t copied = line.size();
   if (addressing.replaces) {
@@ -186,7 +204,9 @@ void ClientSide::write_ack_or_cancel(const Transaction& transaction, const Attem
                << (addressing.request_uri.empty() ? request_.request_uri() : addressing.request_uri)
                << " SIP/2.0\r\n";
   write_via_and_route(node_, transaction.origin, attempt.target, attempt.flow(),
-                      {transaction.request.routes(), addressing.route}, out_);
+                      {transaction.request.routes(), addressing.route,
+                       transaction.user->via_parameters(transaction.request.role_text())},
+                      out_);
   out_ << "Max-Forwards: 70\r\nFrom: " << request_.first(HeaderId::from)
        << "\r\nTo: " << (failure != nullptr ? *failure : request_).first(HeaderId::to)
        << "\r\nCall-ID: " << request_.first(HeaderId::call_id)

@@ -40,7 +40,10 @@ class ClientSide {
   bool send_first_copy(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void send_first_cancel(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void acknowledge(const Transaction& transaction, const Attempt& attempt, const sip::Message& failure);
-  void write_request(const Transaction& transaction, const Attempt& attempt);
+  // Returns false if it had to leave out the body part that the target was to get.
+  bool write_request(const Transaction& transaction, const Attempt& attempt);
+  void write_request(const Transaction& transaction, const Attempt& attempt,
+                     const TargetSource::Addressing& addressing);
   // Writes the ACK for `failure`, or a CANCEL if that is null.
   void write_ack_or_cancel(const Transaction& transaction, const Attempt& attempt,
                            const sip::Message* failure);

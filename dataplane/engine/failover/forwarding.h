@@ -20,7 +20,10 @@ struct OwnHeaders {
   proxy::Marks marks;
   bool record_route = false;
   bool path = false;
-  output::Located located;  // for the call record
+  bool emergency_path = false;  // every Contact that the REGISTER adds has `sos`
+  bool reg_event = false;       // see RouteToken::is_reg_event
+  uint64_t route_seal = 0;      // for Record-Route toward a phone
+  output::Located located;      // for the call record
   Flow dialog_hop;  // for Record-Route, unless the sender is a phone: where the receiver's requests are to go
 };
 

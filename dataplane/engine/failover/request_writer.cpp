@@ -8,7 +8,7 @@ void write_via_and_route(const proxy::LocalNode& node, const Origin& origin, con
                          const Flow& flow, const RouteHeaders& routes, sip::MessageBuffer& out) {
   proxy::BranchToken branch{origin.own.marks, origin.reply_to, origin.transaction, target.attempt};
   branch.marks.next_hop_external = branch.marks.next_hop_external || target.external;
-  write_via(node, flow, branch, out);
+  write_via(node, flow, branch, routes.via_parameters, out);
   if (target.preloaded && !routes.preloaded.empty()) out << "Route: " << routes.preloaded << "\r\n";
   if (target.ibcf != nullptr) out << "Route: " << target.ibcf->route << "\r\n";
   if (target.member != nullptr) out.append("Route: ", target.member->route, "\r\n");

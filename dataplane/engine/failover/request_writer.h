@@ -9,6 +9,7 @@ namespace sos::failover {
 struct RouteHeaders {
   std::string_view preloaded;  // the value that leads to Forwarding::hop
   std::string_view referral;   // the URI of a target that is no pool member
+  std::string_view via_parameters;
 };
 
 // Our Via and the Route headers, which a CANCEL and the ACK of a failure repeat. The request leaves on

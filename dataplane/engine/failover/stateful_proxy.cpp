@@ -130,7 +130,8 @@ bool StatefulProxy::respond(const Incoming& request, proxy::Marks marks, const p
 bool StatefulProxy::originate(std::string_view method, const Forwarding& forwarding, std::string_view rest,
                               uint64_t call, TransactionUser& user, TimePoint now) {
   const Flow hop = forwarding.hop.value_or(Flow{});
-  const uint64_t key = node_.tokens.digest({rest, proxy::bytes_of(now)});
+  // The half that chooses a worker is that of the call, so that the branch leads a response back to this one.
+  const uint64_t key = call >> 32 << 32 | node_.tokens.digest({rest, proxy::bytes_of(now)}) >> 32;
   Transaction* transaction =
       table_.find(key) == nullptr ? table_.create({hop, hop, key, call, forwarding.own}) : nullptr;
   if (transaction == nullptr) return false;

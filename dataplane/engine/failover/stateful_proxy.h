@@ -17,7 +17,8 @@ class StatefulProxy {
   bool forward(const proxy::Incoming& request, const Forwarding& forwarding, TransactionUser& user);
   bool respond(const proxy::Incoming& request, proxy::Marks marks, const proxy::Reply& reply,
                TransactionUser& user);
-  // Sends a request of our own in a dialog, other than INVITE. `rest` is all that follows Via and Route.
+  // Sends a request of our own in a dialog, other than INVITE, that concerns `call`. `rest` is all that
+  // follows Via and Route.
   bool originate(std::string_view method, const Forwarding& forwarding, std::string_view rest, uint64_t call,
                  TransactionUser& user, TimePoint now);
   // Sends no response, but keeps a transaction so that retransmissions do not count as new requests.

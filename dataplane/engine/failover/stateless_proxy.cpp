@@ -23,7 +23,8 @@ std::optional<StatelessProxy::Prepared> StatelessProxy::prepare(const proxy::Inc
   Origin origin{request.flow, request.reply_to, request.transaction, request.call, forwarding.own};
   if (forwarding.needs_state)
     origin.own.marks = {};  // its CANCEL will have no marks, and needs the same branch
-  write_via_and_route(node_, origin, *target, target->flow, {routes_.view()}, out_);
+  write_via_and_route(node_, origin, *target, target->flow,
+                      {routes_.view(), "", user.via_parameters(forwarding.role_text)}, out_);
   origin.own.marks = forwarding.own.marks;
   if (!request.is_ack_or_cancel()) user.write_headers(origin, forwarding.role_text, *target, out_);
   write_request_rest(request, forwarding.edits, out_);

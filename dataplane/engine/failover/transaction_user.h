@@ -25,6 +25,8 @@ class TargetSource {
     std::string_view headers;  // whole lines to add
     std::optional<sip::HeaderId>
         replaces;  // a header of the request in whose place one of those lines stands
+    // A MIME part to add to the body, and the header lines that name it. Without room, neither is added.
+    std::string_view part, part_headers;
   };
 
   virtual ~TargetSource() = default;
@@ -57,6 +59,8 @@ class TransactionUser {
   // Writes the role's own headers, such as Record-Route, into the copy of a request that goes to `target`.
   virtual void write_headers(const Origin& origin, std::string_view role_text, const Target& target,
                              sip::MessageBuffer& out) const = 0;
+  // The part of `role_text` that goes into our Via, to come back in the responses.
+  virtual std::string_view via_parameters(std::string_view /*role_text*/) const { return ""; }
   // The response to an emergency request that nobody takes. Its views hold until the next call.
   virtual proxy::Reply give_up(const Flow& caller, const sip::Via& via, std::string_view service) = 0;
   // A hash that tells one caller from another.

@@ -188,11 +188,16 @@ bool Associations::establish(Association& association, TimePoint now) {
 void Associations::take_into_use(Association& association, TimePoint now) {
   association.state = State::in_use;
   for_each_of(association.phone, association.listener, [&](Association& each) {
-    if (&each == &association || each.state >= State::old || !same_registration(each, association)) return;
+    if (&each == &association || each.is_temporary() || !same_registration(each, association)) return;
     each.state = State::old;
-    each.expires = std::min(each.expires, now + overlap);
-    on_changed(each);
+    // TS 33.203 7.4.2a: a phone that registers without protection has lost its old associations.
+    end_at(each, association.renews ? now + overlap : now);
   });
+}
+
+void Associations::end_at(Association& association, TimePoint end) {
+  association.expires = std::min(association.expires, end);
+  on_changed(association);
 }
 
 // Once the registration has ended, so have all of its associations.

@@ -32,6 +32,8 @@ class Associations {
   void follow_registration(Association& association, TimePoint registered_until, TimePoint now);
   // A packet has passed its check.
   void on_heard(Association& association, TimePoint now);
+  // It ends then at the latest, unless a call needs it for longer.
+  void end_at(Association& association, TimePoint end);
   void erase(Association& association);
 
   // A call keeps the associations that it uses. `call` is the Call-ID's digest.

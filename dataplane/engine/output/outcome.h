@@ -28,9 +28,10 @@ struct AttemptOutcome {
 
 // Which of a request's locations chose its area.
 struct Located {
-  enum class Source : uint8_t { not_sought, nothing, pidf_lo, cell };
+  // With `lost` no area was found, and a LoST server is asked about a PIDF-LO.
+  enum class Source : uint8_t { not_sought, nothing, pidf_lo, cell, lost };
   Source source = Source::not_sought;
-  uint8_t document = 0;  // among those that Geolocation names
+  uint8_t document = 0;  // among body::Conveyed::documents
 };
 
 // Its views hold only while the sink is being called.

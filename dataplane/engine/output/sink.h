@@ -23,10 +23,10 @@ struct LostQuestion {
   std::string_view location;  // a PIDF-LO
 };
 
-// One registration, security association, dialog or call, which is to outlast the process. It replaces any
-// earlier one with the same kind and key.
+// One registration, security association, dialog, call or subscription, which is to outlast the process. It
+// replaces any earlier one with the same kind and key.
 struct SavedState {
-  enum class Kind : uint8_t { registration, association, dialog, call };
+  enum class Kind : uint8_t { registration, association, dialog, call, subscription };
   Kind kind = Kind::registration;
   uint64_t key = 0;
   uint64_t home = 0;  // engine::owner_of finds the worker to which it is restored

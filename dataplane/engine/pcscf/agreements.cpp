@@ -32,12 +32,18 @@ void Agreements::screen_from_phone(const Incoming& request, const proxy::RouteSe
   if (privileged && !request.flow.is_protected()) return;  // it has made any agreement itself
   const Association* carrier = associations_.find(request.flow);
   if (request.is(sip::Method::register_)) return screen_register(request, carrier, decision);
+  // A dialog's token is no secret, so even an emergency call cannot leave its protection for another address.
+  if (decision.dialog && decision.dialog->phone.is_protected() &&
+      decision.dialog->phone.remote.address != request.flow.remote.address)
+    return refuse_unprotected(decision, "its dialog is protected, and belongs to another address");
   if (decision.forwarding.own.marks.emergency) return;
   if (!request.flow.is_protected()) {
     if (routes.token && routes.token->phone.is_protected())
       refuse_unprotected(decision, "its dialog is protected, and it is not");
   } else if (carrier == nullptr || carrier->is_temporary()) {
     refuse_unprotected(decision, "a temporary association is only for REGISTER");
+  } else if (carrier->expires <= request.now && !decision.dialog && !request.is_ack_or_cancel()) {
+    refuse_unprotected(decision, "its association has ended, and is kept only for a call in progress");
   } else if (request.message.has(HeaderId::security_verify) && !request.has_to_tag() &&
              !request.is_ack_or_cancel() && !verifies(request.message, *carrier)) {
     ask_for_agreement(request.flow, decision, "its Security-Verify is not what we offered");
@@ -51,7 +57,7 @@ void Agreements::screen_register(const Incoming& request, const Association* car
       (!message.has(HeaderId::security_client) || !node_.listeners[request.flow.listener].ipsec ||
        request.flow.transport == Transport::tls))
     return;
-  const bool sos = decision.forwarding.own.marks.emergency;
+  const bool sos = decision.forwarding.own.emergency_path;
   const auto username = sip::sole_username(message);
   const uint64_t user = node_.tokens.digest(
       {username.value_or("").empty() ? sip::uri_text_of(message.first(HeaderId::to)) : *username});
@@ -62,7 +68,13 @@ void Agreements::screen_register(const Incoming& request, const Association* car
   const bool is_its_user = username && (carrier == nullptr || carrier->user == user);
   if (!is_its_user && !sos)
     return refuse_unprotected(decision, "its private identity is not that of its association");
-  bool vouched = carrier != nullptr && is_its_user && request.now - carrier->created < longest_use_of_keys;
+  // TS 33.203 7.1 rule 2. A host name is not looked up: the registration is bound to its source in any case.
+  const inet::Address& source = request.flow.remote.address;
+  const bool names_source = inet::Address::parse(request.envelope.via.host).value_or(source) == source;
+  if (carrier != nullptr && !names_source && !sos)
+    return refuse_unprotected(decision, "its Via names another address than that of its association");
+  bool vouched = carrier != nullptr && is_its_user && names_source && request.now < carrier->expires &&
+                 request.now - carrier->created < longest_use_of_keys;
   if (carrier != nullptr && !sos) {
     // If somebody had removed algorithms from the unprotected offer, the protected one would differ (RFC
     // 3329 2.3.1).
@@ -175,6 +187,13 @@ void Agreements::on_accepted(const Flow& flow, TimePoint now) {
       }) != nullptr;
   if (!is_known) registrations_.remove_protected(flow);  // they were those of the address's last owner
   if (!associations_.establish(*association, now)) counters_.add(Counter::agreements_refused);
+}
+
+void Agreements::on_refused(const Flow& flow, TimePoint now) {
+  Association* association = associations_.find(flow);
+  // The response must still leave on it. On a connection it does so from another thread.
+  if (association != nullptr && association->is_temporary())
+    associations_.end_at(*association, flow.is_stream() ? now + std::chrono::seconds(1) : now);
 }
 
 void Agreements::on_registered(const Flow& flow, TimePoint granted_until, TimePoint now) {

@@ -36,6 +36,10 @@ class Agreements {
   void on_accepted(const Flow& flow, TimePoint now);
   void on_registered(const Flow& flow, TimePoint granted_until, TimePoint now);
 
+  // The core has refused a REGISTER on `flow`. If that answered a challenge, its association ends
+  // (TS 33.203 7.3.1).
+  void on_refused(const Flow& flow, TimePoint now);
+
   // For every request and response to or from a protected `flow`.
   void follow_call(const proxy::Incoming& message, const Flow& flow);
 

@@ -1,8 +1,8 @@
 #include "dataplane/engine/pcscf/call_tracker.h"
 
 #include <utility>
-#include "dataplane/base/tables/checksum.h"
 #include "dataplane/engine/pcscf/identity.h"
+#include "dataplane/engine/role/dialog_routes.h"
 #include "parsers/sip/name_address.h"
 
 namespace sos::pcscf {
@@ -15,11 +15,6 @@ using Phase = Call::Phase;
 // An entry is forgotten after this much silence. An early one is normally erased when its INVITE fails.
 constexpr Duration early_lifetime = std::chrono::hours(1);
 constexpr Duration answered_lifetime = std::chrono::hours(12);
-
-uint64_t tag_digest(std::string_view header_value) {
-  const std::string_view tag = sip::tag_of(header_value);
-  return tag.empty() ? 0 : tables::checksum_of(tag);
-}
 
 // Several phones may share an address, and one user may have several phones. So less evidence will do only
 // once the call's own connection has closed.
@@ -124,6 +119,84 @@ void CallTracker::after_restart(Call* call, TimePoint now) {
   if (call->phone.is_stream() && !call->phone.is_protected()) on_flow_lost(*call, now);
 }
 
+void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchToken& token,
+                                  std::optional<std::string_view> routes, std::string_view target) {
+  Call* call = calls_.find(proxy::Tokens::call_of(response.envelope.call_id), token.reply_to.remote.address);
+  const uint64_t tag = tag_digest(response.message.first(HeaderId::to));
+  const bool answers = response.message.status() >= 200;
+  if (call == nullptr || call->transaction != token.transaction ||
+      (!answers && (tag == 0 || call->phase != Phase::early)))
+    return;
+
+  // A 2xx sets the route set anew (RFC 3261 13.2.2.4). Its retransmissions change nothing.
+  Leg leg{tag, answers ? Leg::State::answered : Leg::State::early, routes.has_value(), routes.value_or(""),
+          target};
+  const Legs legs = call->legs();
+  if (const Leg* known = legs.find(tag)) {
+    if (target.empty()) leg.target = known->target;
+    if (known->state != Leg::State::early || leg == *known) return;
+  }
+  calls_.put_leg(*call, leg);
+  if (call->phase == Phase::early) return;  // on_taken() follows for the first 2xx
+  if (!call->packed_legs.empty()) calls_.revive(*call);
+  if (call->phase == Phase::answered) calls_.on_changed(*call, response.now + answered_lifetime);
+}
+
+void CallTracker::on_dialog_response(const Incoming& response, const proxy::BranchToken& token) {
+  const std::string_view method = response.envelope.cseq_method_text;
+  const bool succeeded = response.message.status() < 300;
+  if (succeeded ? method != "INVITE" && method != "UPDATE" : method != "BYE") return;
+  Call* call = calls_.find(proxy::Tokens::call_of(response.envelope.call_id), token.reply_to.remote.address);
+  if (call == nullptr) return;
+  const uint64_t tag = tag_digest(response.message.first(HeaderId::to));
+  if (succeeded) return refresh_target(*call, tag, response.message);
+
+  // The far end has refused the BYE that ended the dialog, which so goes on. But see RFC 3261 15.1.1.
+  const uint16_t status = response.message.status();
+  if (token.transaction != call->ending_bye || status == 481 || status == 408) return;
+  const Legs legs = call->legs();
+  const Leg* known = legs.find(tag);
+  if (known != nullptr ? known->state != Leg::State::ended : tag != call->callee_tag) return;
+  const bool was_answered = call->callee_tag != 0;
+  if (known != nullptr) {
+    Leg leg = *known;
+    leg.state = was_answered ? Leg::State::answered : Leg::State::early;
+    calls_.put_leg(*call, leg);
+  }
+  if (!was_answered) return;
+  calls_.revive(*call);
+  calls_.on_changed(*call, response.now + answered_lifetime);
+}
+
+void CallTracker::refresh_target(Call& call, uint64_t tag, const sip::Message& message) {
+  const Legs legs = call.legs();
+  const Leg* known = legs.find(tag);
+  const std::string_view target = role::remote_target_of(message);
+  if (known == nullptr || target.empty() || target == known->target) return;
+  Leg leg = *known;
+  leg.target = target;
+  calls_.put_leg(call, leg);
+  calls_.on_changed(call, call.expires);
+}
+
+// Two PSAPs may both answer one INVITE. The phone then hangs up on one of them, and the call goes on.
+void CallTracker::on_bye(Call& call, uint64_t tag, const Incoming& bye) {
+  const Legs legs = call.legs();
+  const Leg* known = tag == 0 ? legs.main() : legs.find(tag);
+  if (known == nullptr) {
+    if (call.phase != Phase::answered || (tag != 0 && tag != call.callee_tag)) return;
+    call.ending_bye = bye.transaction;
+    return calls_.end(call, bye.now);
+  }
+  if (known->state == Leg::State::ended) return;
+  Leg leg = *known;
+  leg.state = Leg::State::ended;
+  call.ending_bye = bye.transaction;
+  calls_.put_leg(call, leg);
+  if (call.phase != Phase::answered) return;
+  call.legs().has_answered() ? calls_.on_changed(call, call.expires) : calls_.end(call, bye.now);
+}
+
 void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteToken& token) {
   // All that an ACK can show is that the phone has a connection again.
   if (request.is(sip::Method::cancel) || (request.is(sip::Method::ack) && !request.flow.is_stream())) return;
@@ -133,12 +206,9 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
   Call* call = calls_.find(request.call, token);
   if (call == nullptr && refreshes_target) call = adopt(request, token);
   if (call == nullptr) return;
-  if (method == "BYE") {
-    // Two PSAPs may both answer one INVITE. The phone then hangs up on one of them, and the call goes on.
-    const uint64_t tag = tag_digest(request.message.first(from_phone ? HeaderId::to : HeaderId::from));
-    if (tag == 0 || tag == call->callee_tag) calls_.end(*call, request.now);
-    return;
-  }
+  const uint64_t tag = tag_digest(request.message.first(from_phone ? HeaderId::to : HeaderId::from));
+  if (method == "BYE") return on_bye(*call, tag, request);
+  if (!from_phone && (method == "INVITE" || method == "UPDATE")) refresh_target(*call, tag, request.message);
   if (call->phase == Phase::answered) calls_.on_changed(*call, request.now + answered_lifetime);
   if (from_phone) on_heard(*call, request, refreshes_target);
 }

@@ -28,6 +28,13 @@ class CallTracker {
   void save_pending(const failover::Origin& origin, tables::Packer& out) const;
   void resume_pending(std::string_view saved, TimePoint now);
   void restore(const output::SavedState& state, TimePoint now);
+  // For a response from 101 to 299 to a new INVITE. `routes` is as in Leg, and
+  // absent if the response lacks our Record-Route.
+  void on_dialog_begun(const proxy::Incoming& response, const proxy::BranchToken& token,
+                       std::optional<std::string_view> routes, std::string_view target);
+  // For the core's final response to a phone's request in a dialog.
+  void on_dialog_response(const proxy::Incoming& response, const proxy::BranchToken& token);
+
   // For a request in the dialog, from either side. `token` is the dialog's.
   void on_dialog_request(const proxy::Incoming& request, const proxy::RouteToken& token);
 
@@ -42,6 +49,8 @@ class CallTracker {
   Call* entry_of(const failover::Origin& origin) const;
   Call* adopt(const proxy::Incoming& request, const proxy::RouteToken& token);
   void on_heard(Call& call, const proxy::Incoming& request, bool refreshes_target);
+  void on_bye(Call& call, uint64_t tag, const proxy::Incoming& bye);
+  void refresh_target(Call& call, uint64_t tag, const sip::Message& message);
   void after_restart(Call* call, TimePoint now);
   void on_flow_lost(Call& call, TimePoint now);
   void move(Call& call, const Flow& to, bool with_responses, TimePoint now);

@@ -8,6 +8,11 @@ namespace {
 
 using Phase = Call::Phase;
 
+constexpr size_t leg_bytes_each = 512;  // for each call, on average
+constexpr size_t longest_legs = 8192;
+// It is shorter than the lifetime of any other entry that is in use.
+constexpr Duration ended_lifetime = std::chrono::minutes(30);
+
 // This is a stored format. A later release may append fields, which this one then ignores.
 template <class Archive, class State>
 void call_fields(Archive& archive, State& s) {
@@ -23,6 +28,7 @@ Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
       counters_(counters),
       seed_(node.tokens.digest({"calls"})),
       slots_(capacity),
+      arena_(capacity * leg_bytes_each),
       by_call_(capacity),
       by_home_(capacity),
       expiry_(capacity) {}
@@ -38,7 +44,11 @@ Call& Calls::add(const CallState& state, TimePoint expires) {
   Call& call = *slots_.take();
   static_cast<CallState&>(call) = state;
   by_call_.insert(call, key);
-  if (call.phase != Phase::ended) by_home_.insert(call, state.origin.remote.address.hash(seed_));
+  if (call.phase == Phase::ended) {
+    ++ended_count_;
+  } else {
+    by_home_.insert(call, state.origin.remote.address.hash(seed_));
+  }
   expiry_.schedule(call, call.expires = expires);
   return call;
 }
@@ -48,22 +58,65 @@ void Calls::on_changed(Call& call, TimePoint expires) {
   if (call.phase != Phase::early) save(call);
 }
 
+std::string_view Calls::store(std::string_view text, const Call& owner) {
+  std::string_view stored = arena_.store(text);
+  for (int count = 0; stored.empty() && count < 16; ++count) {
+    Call& first = *expiry_.entries().front().item;
+    if (first.phase != Phase::ended || &first == &owner) break;
+    erase(first);
+    stored = arena_.store(text);
+  }
+  return stored;
+}
+
+void Calls::put_leg(Call& call, const Leg& leg) {
+  Legs legs = call.legs();
+  if (!legs.put(leg)) call.lacks_legs = true;
+  tables::Packer packer;
+  legs.pack(packer);
+  const std::string_view packed = packer.bytes();
+  if (packed.size() == call.packed_legs.size() && !packed.empty())
+    return void(packed.copy(const_cast<char*>(call.packed_legs.data()), packed.size()));
+  // Without room the old legs go too, since they are out of date. The call's tokens then route it.
+  arena_.release(call.packed_legs);
+  if (!packed.empty() && packed.size() <= longest_legs) call.packed_legs = store(packed, call);
+  if (!call.packed_legs.empty()) return;
+  call.lacks_legs = true;
+  counters_.add(Counter::dialogs_refused);
+}
+
 void Calls::end(Call& call, TimePoint now) {
-  if (call.phase != Phase::answered) return;
+  if (call.phase == Phase::ended) return;
   by_home_.erase(call);
   call.phase = Phase::ended;
-  on_changed(call, now + proxy::transaction_timeout);
+  ++ended_count_;
+  on_changed(call, now + ended_lifetime);
+}
+
+void Calls::revive(Call& call) {
+  if (call.phase != Phase::ended) return;
+  by_home_.insert(call, call.origin.remote.address.hash(seed_));
+  call.phase = Phase::answered;
+  --ended_count_;
 }
 
 void Calls::erase(Call& call) {
   if (call.phase != Phase::early) save(call, "");
-  if (call.phase != Phase::ended) by_home_.erase(call);
+  if (call.phase == Phase::ended) {
+    --ended_count_;
+  } else {
+    by_home_.erase(call);
+  }
   by_call_.erase(call);
   expiry_.cancel(call);
+  arena_.release(call.packed_legs);
   slots_.give_back(&call);
 }
 
-void Calls::pack(const CallState& state, tables::Packer& out) { call_fields(out, state); }
+void Calls::pack(const Call& call, tables::Packer& out) {
+  call_fields(out, call);
+  out(call.packed_legs);
+}
 
 void Calls::save(const Call& call) {
   tables::Packer packer;
@@ -80,6 +133,8 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
   CallState state;
   tables::Unpacker unpacker(packed);
   call_fields(unpacker, state);
+  std::string_view legs;
+  if (!unpacker.rest().empty()) unpacker(legs);
   const auto is_on = [&](const Flow& flow, Side side) {
     return node_.listeners.can_carry(flow) && node_.listeners.side(flow) == side;
   };
@@ -91,7 +146,10 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
   }
   const Call* known = find(state.call, state.origin.remote.address);
   if (known != nullptr && known->phase >= state.phase) return nullptr;
-  return &add(state, expires);
+  Call& call = add(state, expires);
+  if (!legs.empty() && legs.size() <= longest_legs) call.packed_legs = store(legs, call);
+  call.lacks_legs = true;  // an early one is not saved as it begins
+  return &call;
 }
 
 void Calls::on_timer(TimePoint now) {
@@ -99,7 +157,8 @@ void Calls::on_timer(TimePoint now) {
     Call* expired = expiry_.due(now);
     if (expired == nullptr) return;
     if (expired->phase == Phase::answered) counters_.add(Counter::dialogs_expired);
-    erase(*expired);
+    // A call that failed after it had rung has given the phone a token too.
+    expired->phase == Phase::early && !expired->packed_legs.empty() ? end(*expired, now) : erase(*expired);
   }
 }
 

@@ -1,16 +1,19 @@
 // The P-CSCF's table of emergency and test calls. One worker owns each table.
 //
 // A call does not depend on its entry: without one, the token in its Route still routes it. The entry adds
-// what a token cannot hold, since that is written once: where the phone is now.
+// what a token cannot hold, since that is written once: where the phone is now, each dialog's remote target,
+// and whether the call has ended.
 #pragma once
 
 #include "dataplane/base/counters.h"
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/base/tables/slab.h"
+#include "dataplane/base/tables/text_arena.h"
 #include "dataplane/base/tables/timer_heap.h"
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/pcscf/device.h"
+#include "dataplane/engine/pcscf/legs.h"
 #include "dataplane/engine/proxy/local_node.h"
 
 namespace sos::pcscf {
@@ -40,7 +43,13 @@ struct Call : CallState {
   TimePoint expires;
   TimePoint register_requested;  // when the REGISTER came that set `registered`
 
+  uint64_t ending_bye = 0;  // the transaction of the latest BYE that has ended a dialog of it
+  bool lacks_legs = false;  // a dialog may exist that legs() does not know
+
+  Legs legs() const { return Legs(packed_legs); }
+
   // Only Calls uses these.
+  std::string_view packed_legs;
   tables::HashLink<Call> by_call;
   tables::TwoWayLink<Call> by_home;  // not once it has ended
   uint32_t heap_position = tables::not_scheduled;
@@ -55,8 +64,12 @@ class Calls {
   Call& add(const CallState& state, TimePoint expires);
   // Call after each change: it sets the timer, and saves a call for a restart once it is answered.
   void on_changed(Call& call, TimePoint expires);
-  // The entry stays a little longer, for the retransmissions of the BYE.
+  // Adds or replaces one of its legs, whose views may point into the call's own. Then call on_changed().
+  void put_leg(Call& call, const Leg& leg);
+  // The entry stays, so that the call's token cannot be used again. It is the first to go from a full table.
   void end(Call& call, TimePoint now);
+  // For a call whose BYE was refused, or that a second PSAP has answered. Then call on_changed().
+  void revive(Call& call);
   void erase(Call& call);
 
   Call* find(uint64_t call, const inet::Address& home) const { return by_call_.find(key_of(call, home)); }
@@ -72,7 +85,7 @@ class Calls {
     by_home_.for_each(home.hash(seed_), 256, visit);
   }
 
-  static void pack(const CallState& state, tables::Packer& out);
+  static void pack(const Call& call, tables::Packer& out);
   // Adds the call that pack() wrote. Returns null if it cannot be read, or has an entry that is as far on.
   Call* restore(std::string_view packed, TimePoint expires);
   void save_again(size_t slot) {
@@ -82,12 +95,16 @@ class Calls {
   void on_timer(TimePoint now);
   TimePoint next_deadline() const { return expiry_.next_deadline(); }
   size_t size() const { return slots_.used(); }
+  size_t live_count() const { return size() - ended_count_; }
   size_t capacity() const { return slots_.capacity(); }
+  void prefault_memory() const { arena_.prefault_memory(); }
 
  private:
   uint64_t key_of(uint64_t call, const inet::Address& home) const {
     return home.hash(inet::mix(call ^ seed_));
   }
+  // Takes room from calls that have ended, if need be. Returns nothing if there is none.
+  std::string_view store(std::string_view text, const Call& owner);
   void save(const Call& call);
   void save(const Call& call, std::string_view bytes);
 
@@ -96,9 +113,11 @@ class Calls {
   Counters& counters_;
   const uint64_t seed_;
   tables::Slab<Call> slots_;
+  tables::TextArena arena_;
   tables::HashIndex<Call, &Call::by_call> by_call_;
   tables::HashIndex<Call, &Call::by_home> by_home_;
   tables::TimerHeap<Call> expiry_;
+  size_t ended_count_ = 0;
 };
 
 }  // namespace sos::pcscf

@@ -60,6 +60,38 @@ void add_other_kind(const Registration& registration, Identities& identities) {
   if (!other.empty()) identities.push(other);
 }
 
+std::string_view called_parameter(std::string_view identity, uint64_t transaction,
+                                  const proxy::Tokens& tokens, role::Scratch& scratch) {
+  if (identity.size() > 256 || !is_plain_uri(identity)) return "";
+  return scratch.make([&](auto& out) {
+    (out << ";called=").hex(tokens.sign(proxy::Tokens::Purpose::called_identity, transaction, identity));
+    // Only the characters of a token may stand here.
+    for (const char c : identity) {
+      constexpr std::string_view digits = "0123456789ABCDEF";
+      const auto byte = static_cast<uint8_t>(c);
+      text::is_alphanumeric(c) || c == '.' || c == '-' || c == '+'
+          ? out << c
+          : out.append('%', digits[byte >> 4], digits[byte & 15]);
+    }
+  });
+}
+
+std::string_view called_identity(const sip::Via& ours, uint64_t transaction, const proxy::Tokens& tokens,
+                                 role::Scratch& scratch) {
+  const std::string_view value = sip::find_parameter(ours.parameters, "called").value_or("");
+  const std::string_view mac = value.substr(0, 16);
+  const std::string_view identity =
+      scratch.make([&](auto& out) { sip::unescape(value.substr(mac.size()), out); });
+  return tokens.is_signed(proxy::Tokens::Purpose::called_identity, transaction, identity, mac) ? identity
+                                                                                               : "";
+}
+
+std::string_view identity_or_default(const Registration& registration, std::string_view wanted) {
+  const std::string_view known =
+      first_identity(registration, [&](std::string_view uri) { return sip::same_party(uri, wanted); });
+  return known.empty() ? text::before<' '>(registration.texts().identities) : known;
+}
+
 std::array<std::string_view, 2> home_domains(const sip::Message& request, const Registration* registration,
                                              bool privileged) {
   if (privileged && request.has(HeaderId::p_asserted_identity))

@@ -4,6 +4,7 @@
 
 #include "dataplane/engine/failover/selection.h"
 #include "dataplane/engine/pcscf/identity.h"
+#include "dataplane/engine/pcscf/reg_events.h"
 #include "dataplane/engine/pcscf/register_watcher.h"
 #include "dataplane/engine/pcscf/trust.h"
 #include "dataplane/engine/proxy/named_hop.h"
@@ -32,6 +33,16 @@ void add_routes(std::string_view header_value, proxy::RouteValues& routes) {
 
 bool creates_dialog(sip::Method method) {
   return method == sip::Method::invite || method == sip::Method::subscribe || method == sip::Method::refer;
+}
+
+bool admit_ordinary(const proxy::Incoming& request, const Caller& caller, const config::Policy& policy,
+                    Decision& decision) {
+  if (!policy.rejects_unregistered_ordinary || caller.privileged || caller.registered.normal != nullptr ||
+      request.is_ack_or_cancel())
+    return true;
+  decision.refuse(403, "Not Registered", Counter::rejected_forbidden,
+                  R"(the caller is not registered, and the policy "unregistered_ordinary" is "reject")");
+  return false;
 }
 
 void add_resource_priority(const config::Policy& policy, proxy::Edits& edits) {
@@ -137,7 +148,7 @@ void Originating::add_priority() {
 void Originating::add_charging_vector(bool toward_scscf) {
   forwarding_.role_text = decision_.scratch.make([&](auto& out) {
     (out << "icid-value=").hex(request_.transaction).hex(request_.call);
-    if (toward_scscf) out << ";orig-ioi=" << node_.snapshot->config().domain;
+    if (toward_scscf) out.append(";orig-ioi=\"Type 1 ", node_.snapshot->config().domain, '"');
   });
   forwarding_.edits.drop.add(HeaderId::p_charging_vector);
 }
@@ -176,7 +187,8 @@ void Originating::ordinary(const Recognition& recognition) {
     return decision_.refuse(403, "Emergency Registration Only", Counter::rejected_forbidden,
                             "an emergency registration serves only emergency requests");
   }
-  if (!supports_proxy_require()) return;
+  if (!admit_ordinary(request_, caller_, policy(), decision_) || !supports_proxy_require()) return;
+  forwarding_.own.reg_event = request_.is(sip::Method::subscribe) && is_reg_event(request_.message);
   decision_.verdict = request_.has_to_tag() ? Verdict::in_dialog : Verdict::ordinary;
   forwarding_.needs_state = recognition.listed_elsewhere;
   forwarding_.own.record_route = !request_.has_to_tag() && creates_dialog(request_.message.method());
@@ -196,7 +208,8 @@ void Originating::registration() {
     return;
   }
   forwarding_.own.path = true;
-  add_charging_vector(false);
+  forwarding_.own.emergency_path = forwarding_.own.marks.emergency && !adds_normal_contact(request_.message);
+  add_charging_vector(true);
   if (!caller_.privileged) forwarding_.edits.drop.add(HeaderId::path);
   forwarding_.edits.add.push({HeaderId::require, "path"});
   forwarding_.edits.add.push({HeaderId::p_visited_network_id, node_.snapshot->config().domain});

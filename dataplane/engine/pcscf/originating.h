@@ -40,6 +40,10 @@ class Originating {
   failover::Forwarding& forwarding_;
 };
 
+// Refuses an ordinary request, and returns false, if the policy wants its caller to be registered.
+bool admit_ordinary(const proxy::Incoming& request, const Caller& caller, const config::Policy& policy,
+                    Decision& decision);
+
 // Resource-Priority, if the policy asks for it: also for the phone's later requests in the dialog.
 void add_resource_priority(const config::Policy& policy, proxy::Edits& edits);
 

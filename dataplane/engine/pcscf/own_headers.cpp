@@ -1,4 +1,5 @@
 #include "dataplane/engine/pcscf/own_headers.h"
+#include "dataplane/engine/role/dialog_routes.h"
 
 namespace sos::pcscf {
 namespace {
@@ -8,13 +9,19 @@ void write_record_route(const proxy::LocalNode& node, const failover::Origin& or
                         sip::MessageBuffer& out) {
   const bool from_phone = node.listeners.side(origin.source) == Side::access;
   const proxy::RouteToken route{
-      {.emergency = origin.own.marks.emergency, .external = origin.own.marks.external},
-      from_phone ? origin.source : next_hop,
-      from_phone ? next_hop : origin.own.dialog_hop};
+      .marks = {.emergency = origin.own.marks.emergency, .external = origin.own.marks.external},
+      .phone = from_phone ? origin.source : next_hop,
+      .core = from_phone ? next_hop : origin.own.dialog_hop,
+      .is_sealed = true,
+      .is_reg_event = origin.own.reg_event};
+  const auto sealed = role::sealed_parameters(from_phone ? origin.transaction : origin.own.route_seal);
   const proxy::TokenText token = node.tokens.write(route, origin.call);
   const Flow core = node.listeners.advertised_core_flow(route.phone, from_phone ? next_hop : origin.source);
   for (const Flow* flow : {from_phone ? &core : &route.phone, from_phone ? &route.phone : &core})
-    out.append("Record-Route: ", proxy::own_uri(node.listeners, *flow, token.view(), ";lr").view(), "\r\n");
+    out.append(
+        "Record-Route: ",
+        proxy::own_uri(node.listeners, *flow, token.view(), flow == &core ? ";lr" : sealed.view()).view(),
+        "\r\n");
 }
 
 }  // namespace
@@ -24,8 +31,7 @@ void write_own_headers(const proxy::LocalNode& node, const failover::Origin& ori
                        sip::MessageBuffer& out) {
   if (origin.own.record_route) write_record_route(node, origin, target.flow, out);
   if (origin.own.path)
-    out << "Path: " << path_uri(node, origin.source, origin.own.marks.emergency, target.flow).view()
-        << "\r\n";
+    out << "Path: " << path_uri(node, origin.source, origin.own.emergency_path, target.flow).view() << "\r\n";
   if (!charging_vector.empty())
     out.append("P-Charging-Vector: ", target.preloaded ? charging_vector : text::before<';'>(charging_vector),
                "\r\n");

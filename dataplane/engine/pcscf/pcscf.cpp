@@ -1,6 +1,7 @@
 #include "dataplane/engine/pcscf/pcscf.h"
 
 #include "dataplane/engine/pcscf/identity.h"
+#include "dataplane/engine/pcscf/in_dialog.h"
 #include "dataplane/engine/pcscf/originating.h"
 #include "dataplane/engine/pcscf/trust.h"
 #include "dataplane/engine/proxy/message_writer.h"
@@ -16,8 +17,9 @@ using proxy::RouteSet;
 using sip::HeaderId;
 using sip::Method;
 
-bool is_psap_callback(const sip::Message& request) {
-  return text::equals_any_case(request.first(HeaderId::priority), "psap-callback");
+void refuse_after_end(Decision& decision) {
+  decision.refuse(481, "Call/Transaction Does Not Exist", Counter::rejected_ended_dialog,
+                  "its emergency call has ended");
 }
 
 }  // namespace
@@ -25,10 +27,13 @@ bool is_psap_callback(const sip::Message& request) {
 Pcscf::Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
              failover::StatefulProxy& stateful, const config::Tables& sizes)
     : node_(node),
+      sink_(sink),
       registrations_(node, sink, counters, sizes.registrations),
       agreements_(node, sink, counters, registrations_),
       tracker_(node, sink, counters, registrations_, stateful, sizes.dialogs),
       register_watcher_(node, sink, counters, registrations_, agreements_, tracker_),
+      reg_events_(counters, registrations_, agreements_),
+      terminating_(node, counters, registrations_, tracker_.calls()),
       redirector_(node, registrations_) {}
 
 void Pcscf::on_connection_closed(const Flow& flow, TimePoint now) {
@@ -58,16 +63,15 @@ bool Pcscf::save_again(size_t begin, size_t end) {
   return role::save_slots_again(associations(), begin, end) || more_registrations || more_calls;
 }
 
-bool Pcscf::is_privileged(const Incoming& message) const {
-  return node_.snapshot != nullptr &&
-         pcscf::is_privileged(node_.snapshot->policy(), message.flow.remote.address);
-}
-
 void Pcscf::decide(const Incoming& request, const RouteSet& routes, Decision& decision) const {
   decision.forwarding.request_uri = routes.request_uri;
   if (request.side == Side::access) {
+    const bool privileged = is_privileged(node_, request.flow);
+    failover::Forwarding& forwarding = decision.forwarding;
+    screen_from_phone(request.message, privileged, node_, forwarding.edits, decision.scratch);
+    if (!privileged) forwarding.request_uri = without_traffic_leg(routes.request_uri, decision.scratch);
     from_phone(request, routes, decision);
-    if (decision.forwards()) agreements_.screen_from_phone(request, routes, is_privileged(request), decision);
+    if (decision.forwards()) agreements_.screen_from_phone(request, routes, privileged, decision);
   } else {
     from_core(request, routes, decision);
     if (decision.forwards()) agreements_.screen_to_phone(decision, request.now);
@@ -77,22 +81,47 @@ void Pcscf::decide(const Incoming& request, const RouteSet& routes, Decision& de
 void Pcscf::commit(const Incoming& request, Decision& decision) {
   const failover::Forwarding& forwarding = decision.forwarding;
   if (forwarding.own.path && forwarding.hop)
-    register_watcher_.on_request(request, *forwarding.hop, forwarding.own.marks.emergency, decision.offer);
+    register_watcher_.on_request(request, *forwarding.hop, forwarding.own, decision.offer);
   const Flow& phone = request.side == Side::core && forwarding.hop ? *forwarding.hop : request.flow;
   if (phone.is_protected()) agreements_.follow_call(request, phone);
   if (forwarding.own.marks.new_call && request.is(Method::invite))
     tracker_.on_invite(request, forwarding.own.marks);
-  if (decision.dialog) tracker_.on_dialog_request(request, *decision.dialog);
+  if (!decision.dialog) return;
+  tracker_.on_dialog_request(request, *decision.dialog);
+  if (request.side == Side::core && request.is(Method::notify))
+    reg_events_.on_notify(request, *decision.dialog, forwarding.request_uri);
 }
 
 void Pcscf::on_response(const Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
                         role::Scratch& scratch) {
   const Flow& phone = response.side == Side::access ? response.flow : token.reply_to;
   if (phone.is_protected()) agreements_.follow_call(response, phone);
-  if (response.side == Side::access) return screen_from_phone(is_privileged(response), edits);
-  screen_to_phone(edits);
-  if (response.envelope.cseq_method == Method::register_ && proxy::second_via(response))
-    register_watcher_.on_response(response, token, edits, scratch);
+  if (response.side == Side::access) return terminating_.on_response(response, token, edits, scratch);
+  on_response_from_core(response, token, edits, scratch);
+}
+
+void Pcscf::on_response_from_core(const Incoming& response, const proxy::BranchToken& token,
+                                  proxy::Edits& edits, role::Scratch& scratch) {
+  const uint16_t status = response.message.status();
+  const Method method = response.envelope.cseq_method;
+  screen_to_phone(response.message, is_privileged(node_, token.reply_to), edits);
+  if (status == 100 || method == Method::cancel) return;
+  if (method == Method::register_) {
+    if (proxy::second_via(response)) register_watcher_.on_response(response, token, edits, scratch);
+    return;
+  }
+
+  const bool begins_call = token.marks.new_call && method == Method::invite;
+  if (status < 300 && (begins_call || response.message.has(HeaderId::record_route))) {
+    role::DialogRoute route;
+    const bool has_ours = role::seal_response(response, token, node_.tokens, route, edits, scratch);
+    if (begins_call)
+      tracker_.on_dialog_begun(response, token,
+                               has_ours ? std::optional(role::joined(route.routes, scratch)) : std::nullopt,
+                               route.target);
+    if (has_ours) role::prefetch_name(route, node_, sink_);
+  }
+  if (!token.marks.new_call && status >= 200) tracker_.on_dialog_response(response, token);
 }
 
 bool Pcscf::is_ping(const Incoming& request, const RouteSet& routes) const {
@@ -100,23 +129,27 @@ bool Pcscf::is_ping(const Incoming& request, const RouteSet& routes) const {
          node_.listeners.is_ours(sip::parse_uri(routes.request_uri).value_or(sip::Uri{}));
 }
 
-// A phone cannot choose where its request goes: it reaches a pool, its own Service-Route, or the hop in its
-// dialog's token, whatever its Route or Request-URI says.
+Caller Pcscf::find_caller(const Incoming& request) const {
+  Caller caller{.privileged = is_privileged(node_, request.flow)};
+  if (!request.is(Method::register_) && registrations_.size() > 0 &&
+      agreements_.is_authenticated(request.flow))
+    caller.registered =
+        registrations_.find(request.flow, request.envelope.via, claimed_identity(request.message));
+  return caller;
+}
+
+// A phone cannot choose where its request goes: it reaches a pool, its own Service-Route, or its dialog's
+// next hop, whatever its Route or Request-URI says.
 void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision& decision) const {
   if (request.is(Method::register_)) register_watcher_.prefetch(request);
-  Caller caller{.privileged = is_privileged(request)};
-  screen_from_phone(caller.privileged, decision.forwarding.edits);
-  if (routes.token && routes.token->core && request.claims_dialog() && !request.is(Method::register_)) {
+  if (routes.token && routes.token->core && request.claims_dialog() && !request.is(Method::register_))
     return from_phone_in_dialog(request, routes, *routes.token, decision);
-  }
+
+  const Caller caller = find_caller(request);
   Originating steps(request, caller, node_, decision);
-  Recognition recognition;
-  if (!request.is(Method::register_)) {
-    if (registrations_.size() > 0 && agreements_.is_authenticated(request.flow))
-      caller.registered =
-          registrations_.find(request.flow, request.envelope.via, claimed_identity(request.message));
-    recognition = recognise(request, routes.request_uri, caller, node_, decision);
-  }
+  const Recognition recognition = request.is(Method::register_)
+                                      ? Recognition{}
+                                      : recognise(request, routes.request_uri, caller, node_, decision);
   const bool emergency = recognition.kind != Recognition::Kind::ordinary;
   if (!routes.forged && request.claims_dialog() && !request.is(Method::register_)) {
     // Until the call is answered, an INVITE is a new attempt that kept the tag of a failure, and an ACK or a
@@ -124,8 +157,11 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
     const Call* call = calls().find(request.call, request.flow.remote.address);
     if (call != nullptr && call->has_member && call->phone.is_protected() == request.flow.is_protected() &&
         (!request.is(Method::invite) || call->phase == Call::Phase::answered) &&
-        (!request.is_ack_or_cancel() || call->phase != Call::Phase::early))
-      return from_phone_in_known_call(request, recognition, *call, decision);
+        (!request.is_ack_or_cancel() || call->phase != Call::Phase::early)) {
+      if (emergency) decision.forwarding.request_uri = decision.service;
+      if (!is_after_end(request, *call)) return decide_in_known_call(request, *call, node_, decision);
+      if (!emergency || !request.is(Method::invite)) return refuse_after_end(decision);
+    }
   }
   // An INVITE with a To tag but no valid token may be a retry that kept the tag of a failure.
   if (emergency && (!request.has_to_tag() || request.is(Method::invite) || request.is_ack_or_cancel()))
@@ -155,38 +191,32 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
   steps.ordinary(recognition);
 }
 
-// 5.2.6.3.5, 5.2.6.3.9
 void Pcscf::from_phone_in_dialog(const Incoming& request, const RouteSet& routes,
                                  const proxy::RouteToken& token, Decision& decision) const {
-  failover::Forwarding& forwarding = decision.forwarding;
-  decision.verdict = Verdict::in_dialog;
-  decision.because("its token names the dialog's next hop in the core");
-  forwarding.hop = token.core;
-  forwarding.hop_routes = routes.rest;
-  forwarding.own.marks = token.marks;
-  decision.dialog = token;
-  forwarding.forbids_state =
-      token.marks.emergency && request.flow.remote.address != token.phone.remote.address;
-  forwarding.own.record_route = request.is(Method::notify);  // a NOTIFY may make the dialog (RFC 6665)
-  if (token.marks.emergency && node_.snapshot != nullptr)
-    add_resource_priority(node_.snapshot->policy(), forwarding.edits);
-  if (token.marks.external) role::remove_3gpp_body(request.message, forwarding.edits);
+  const Call* call = calls().find(request.call, token);
+  if (call != nullptr && is_after_end(request, *call)) {
+    // A phone may call again with all the headers of its last call.
+    const Caller caller = find_caller(request);
+    const Recognition recognition = request.is(Method::invite)
+                                        ? recognise(request, routes.request_uri, caller, node_, decision)
+                                        : Recognition{};
+    if (recognition.kind == Recognition::Kind::ordinary) return refuse_after_end(decision);
+    Originating(request, caller, node_, decision).emergency(recognition);
+    decision.forwarding.forbids_state = request.flow.remote.address != token.phone.remote.address;
+    return;
+  }
+  // A call over IPsec keeps its association, and so may outlast its registration.
+  const bool must_be_registered = node_.snapshot != nullptr &&
+                                  node_.snapshot->policy().rejects_unregistered_ordinary &&
+                                  !token.marks.emergency && call == nullptr && !request.flow.is_protected();
+  if (must_be_registered &&
+      !admit_ordinary(request, find_caller(request), node_.snapshot->policy(), decision))
+    return;
+  decide_in_dialog(request, routes, token, call, node_, decision);
 }
 
-// The far end dropped our Record-Route, but the table knows which member took the call.
-void Pcscf::from_phone_in_known_call(const Incoming& request, const Recognition& recognition,
-                                     const Call& call, Decision& decision) const {
-  const proxy::Marks marks{.emergency = call.emergency, .external = call.external};
-  from_phone_in_dialog(request, {}, {marks, call.origin, call.member}, decision);
-  decision.why.pop_back();
-  decision.because("it has no token of ours, but the table of calls names the member that took its call");
-  if (recognition.kind != Recognition::Kind::ordinary) decision.forwarding.request_uri = decision.service;
-  if (const routing::Member* member =
-          node_.snapshot != nullptr ? node_.snapshot->member_at(call.member.remote) : nullptr)
-    decision.forwarding.hop_routes.push(member->route);
-}
-
-// The same for a call that is not in the table. The Call-ID's hash leads to the member that it went to first.
+// The far end has dropped our Record-Route, and the call is not in the table. The Call-ID's hash leads to the
+// member that it went to first.
 void Pcscf::from_phone_without_token(const Incoming& request, const Recognition& recognition,
                                      const Caller& caller, Decision& decision) const {
   Originating(request, caller, node_, decision).emergency(recognition);
@@ -216,53 +246,7 @@ void Pcscf::from_core(const Incoming& request, const RouteSet& routes, Decision&
     return decision.give_up("an emergency request from the core side would loop");
   }
 
-  const bool in_dialog = routes.token->core.has_value();
-  decision.verdict = in_dialog ? Verdict::in_dialog : Verdict::ordinary;
-  decision.because("its token names the phone's flow");
-  screen_to_phone(forwarding.edits);
-  Flow phone = routes.token->phone;
-  if (in_dialog) {
-    decision.from_callee = true;
-    decision.dialog = routes.token;
-    if (const Call* call = calls().find(request.call, *routes.token);
-        call != nullptr && !phone.is_protected()) {
-      forwarding.forbids_state = call->phone.remote.address != call->origin.remote.address;
-      phone = call->phone;
-    }
-  }
-  forwarding.hop = phone;
-  forwarding.hop_routes = routes.rest;
-  forwarding.own.marks.emergency = routes.token->marks.emergency;
-  if (!in_dialog && is_psap_callback(request.message)) {
-    decision.because("a PSAP's callback has emergency priority");
-    decision.counter = Counter::emergency_callbacks;
-    forwarding.needs_state = !forwarding.own.marks.emergency;
-    forwarding.own.marks.emergency = true;
-  }
-  forwarding.own.record_route =
-      in_dialog ? request.is(Method::notify) : creates_dialog(request.message.method());
-  if (forwarding.own.record_route)
-    forwarding.own.dialog_hop = in_dialog ? *routes.token->core : dialog_core_of(request, decision);
-
-  const sip::Uri target = sip::parse_uri(routes.request_uri).value_or(sip::Uri{});
-  if (target.has("gr")) {  // 5.2.10.3: a GRUU names no address
-    forwarding.request_uri =
-        decision.scratch.make([&](auto& out) { out << "sip:" << phone.remote.text().view(); });
-    forwarding.reconnect_port = inet::default_port(phone.transport);
-  } else {
-    forwarding.reconnect_port = target.port != 0 ? target.port : inet::default_port(phone.transport);
-  }
-}
-
-// Where the phone's requests in a dialog from the core will go: the last proxy that stays in it, else the
-// sender.
-Flow Pcscf::dialog_core_of(const Incoming& request, Decision& decision) const {
-  const std::string_view record_route = request.message.values(HeaderId::record_route).next();
-  if (const auto hop = record_route.empty()
-                           ? std::nullopt
-                           : proxy::hop_named_by(sip::uri_of(record_route), node_, decision.unknown_name))
-    return *hop;
-  return role::way_back(request, node_.listeners);
+  terminating_.decide(request, routes, *routes.token, decision);
 }
 
 }  // namespace sos::pcscf

@@ -5,7 +5,9 @@
 #include "dataplane/engine/pcscf/own_headers.h"
 #include "dataplane/engine/pcscf/recognition.h"
 #include "dataplane/engine/pcscf/redirector.h"
+#include "dataplane/engine/pcscf/reg_events.h"
 #include "dataplane/engine/pcscf/register_watcher.h"
+#include "dataplane/engine/pcscf/terminating.h"
 #include "dataplane/engine/role/pool_targets.h"
 
 namespace sos::pcscf {
@@ -22,9 +24,13 @@ class Pcscf : public role::Role {
                    role::Scratch& scratch) override;
 
   const failover::TargetSource& targets() const override { return targets_; }
-  void write_headers(const failover::Origin& origin, std::string_view charging_vector,
+  // The role's text is the charging vector in a request from a phone, and a Via parameter in one to a phone.
+  void write_headers(const failover::Origin& origin, std::string_view role_text,
                      const failover::Target& target, sip::MessageBuffer& out) const override {
-    write_own_headers(node_, origin, charging_vector, target, out);
+    write_own_headers(node_, origin, role_text.starts_with(';') ? "" : role_text, target, out);
+  }
+  std::string_view via_parameters(std::string_view role_text) const override {
+    return role_text.starts_with(';') ? role_text : "";
   }
   proxy::Reply give_up(const Flow& phone, const sip::Via& via, std::string_view service) override {
     return redirector_.give_up(phone, via, service);
@@ -59,7 +65,10 @@ class Pcscf : public role::Role {
   TimePoint next_deadline() const override;
   void restore(const output::SavedState& state, TimePoint started) override;
   bool save_again(size_t begin, size_t end) override;
-  void prefault_memory() const override { registrations_.prefault_memory(); }
+  void prefault_memory() const override {
+    registrations_.prefault_memory();
+    calls().prefault_memory();
+  }
 
   ipsec::Associations& associations() { return agreements_.associations(); }
   const ipsec::Associations& associations() const { return agreements_.associations(); }
@@ -67,25 +76,27 @@ class Pcscf : public role::Role {
   const Registrations& registrations() const { return registrations_; }
 
  private:
-  bool is_privileged(const proxy::Incoming& message) const;
   bool is_ping(const proxy::Incoming& request, const proxy::RouteSet& routes) const;
 
   void from_phone(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision) const;
+  Caller find_caller(const proxy::Incoming& request) const;
   void from_phone_in_dialog(const proxy::Incoming& request, const proxy::RouteSet& routes,
                             const proxy::RouteToken& token, Decision& decision) const;
   void from_phone_without_token(const proxy::Incoming& request, const Recognition& recognition,
                                 const Caller& caller, Decision& decision) const;
-  void from_phone_in_known_call(const proxy::Incoming& request, const Recognition& recognition,
-                                const Call& call, Decision& decision) const;
   void from_core(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision) const;
-  Flow dialog_core_of(const proxy::Incoming& request, Decision& decision) const;
+  void on_response_from_core(const proxy::Incoming& response, const proxy::BranchToken& token,
+                             proxy::Edits& edits, role::Scratch& scratch);
 
   const proxy::LocalNode& node_;
+  output::Sink& sink_;
   role::PoolTargets targets_;
   Registrations registrations_;
   Agreements agreements_;
   CallTracker tracker_;
   RegisterWatcher register_watcher_;
+  RegEvents reg_events_;
+  Terminating terminating_;
   Redirector redirector_;
 };
 

@@ -40,11 +40,6 @@ uint32_t expiry_of(const sip::Message& message, const BindingParameters& binding
   return binding.expires.value_or(text::to_number(message.first(HeaderId::expires)).value_or(fallback));
 }
 
-// An identity goes between the brackets of a header that we vouch for, and between spaces in the table.
-bool is_plain_uri(std::string_view uri) {
-  return sip::parse_uri(uri) && text::all_of(uri, [](char c) { return c > ' ' && c != '<' && c != '>'; });
-}
-
 template <size_t Capacity>
 void add_word(std::string_view uri, text::Buffer<Capacity>& words) {
   if (is_plain_uri(uri) && words.size() + 1 + uri.size() <= Capacity)
@@ -62,6 +57,16 @@ bool asks_emergency_registration(const sip::Message& request) {
   return false;
 }
 
+bool adds_normal_contact(const sip::Message& request) {
+  auto contacts = request.values(HeaderId::contact);
+  for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
+    if (!sip::uri_of(contact).has("sos") &&
+        expiry_of(request, binding_parameters(parameters_of(contact)), default_expiry_s) != 0)
+      return true;
+  }
+  return false;
+}
+
 RegisterWatcher::RegisterWatcher(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
                                  Registrations& registrations, Agreements& agreements, CallTracker& calls)
     : node_(node),
@@ -74,20 +79,9 @@ RegisterWatcher::RegisterWatcher(const proxy::LocalNode& node, output::Sink& sin
       emergency_{tables::LargeVector<PendingRegister>(ring_size(registrations, 16))},
       by_transaction_(normal_.entries.size() + emergency_.entries.size()) {}
 
-// Registrars add and reorder parameters, so those do not count.
-uint64_t RegisterWatcher::address_digest(const sip::Uri& contact) const {
-  sip::Normalised host;
-  if (const auto address = inet::Address::parse(contact.host)) {
-    host << proxy::bytes_of(*address);
-  } else {
-    for (const char c : contact.host) host << text::lower(c);
-  }
-  const auto port = static_cast<uint16_t>(contact.port != 0 ? contact.port : 5060);
-  return node_.tokens.digest({contact.user, host.view(), proxy::bytes_of(port)});
-}
-
-void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& core, bool sos,
-                                 const std::optional<ipsec::Offer>& offer) {
+void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& core,
+                                 const failover::OwnHeaders& own, const std::optional<ipsec::Offer>& offer) {
+  const bool sos = own.marks.emergency;
   const sip::Message& message = request.message;
   if (!message.has(HeaderId::contact) || by_transaction_.find(request.transaction) != nullptr) return;
 
@@ -105,7 +99,7 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
                          .core = core,
                          .user = registrations_.user_digest(sip::uri_text_of(message.first(HeaderId::to))),
                          .sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via),
-                         .sos_path = sos,
+                         .sos_path = own.emergency_path,
                          .signer = node_.tokens.signer()},
              .offer = offer,
              .requested = request.now,
@@ -118,7 +112,7 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
     if (!uri || uri->host.empty()) continue;
     const BindingParameters binding = binding_parameters(address.parameters);
     if (pending.contacts.empty()) pending.binding.device = Device::of(request.envelope.via, binding.instance);
-    pending.contacts.push({address_digest(*uri), binding.reg_id.value_or(0),
+    pending.contacts.push({registrations_.contact_digest(*uri), binding.reg_id.value_or(0),
                            expiry_of(message, binding, default_expiry_s), sos && uri->has("sos")});
   }
   by_transaction_.insert(pending, request.transaction);
@@ -135,6 +129,8 @@ void RegisterWatcher::on_response(const proxy::Incoming& response, const proxy::
   }
   if (pending == nullptr) return;
   if (status < 300) on_success(response, *pending);
+  // After a 423 the phone asks again for a longer time, on the same association.
+  if (status >= 300 && status != 423) agreements_.on_refused(pending->binding.flow, response.now);
   forget(*pending);
 }
 
@@ -154,7 +150,7 @@ std::string_view RegisterWatcher::own_contact(const sip::Message& response, cons
   auto contacts = response.values(HeaderId::contact);
   for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
     const sip::Uri uri = sip::uri_of(contact);
-    if (address_digest(uri) != asked.address ||
+    if (registrations_.contact_digest(uri) != asked.address ||
         binding_parameters(parameters_of(contact)).reg_id.value_or(asked.reg_id) != asked.reg_id)
       continue;
     if (uri.has("sos") == asked.sos) return contact;

@@ -16,14 +16,16 @@ namespace sos::pcscf {
 
 // True if a Contact of the REGISTER has the `sos` URI parameter.
 bool asks_emergency_registration(const sip::Message& request);
+// True if it adds or refreshes a Contact that has none.
+bool adds_normal_contact(const sip::Message& request);
 
 class RegisterWatcher {
  public:
   RegisterWatcher(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
                   Registrations& registrations, Agreements& agreements, CallTracker& calls);
 
-  // `core` is the hop that the REGISTER takes, and `sos` is what asks_emergency_registration() says of it.
-  void on_request(const proxy::Incoming& request, const Flow& core, bool sos,
+  // `core` is the hop that the REGISTER takes.
+  void on_request(const proxy::Incoming& request, const Flow& core, const failover::OwnHeaders& own,
                   const std::optional<ipsec::Offer>& offer);
   void prefetch(const proxy::Incoming& request) const { by_transaction_.prefetch(request.transaction); }
   void on_response(const proxy::Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
@@ -50,7 +52,6 @@ class RegisterWatcher {
     size_t next = 0;
   };
 
-  uint64_t address_digest(const sip::Uri& contact) const;
   std::string_view own_contact(const sip::Message& response, const AskedContact& asked) const;
   void on_success(const proxy::Incoming& response, const PendingRegister& pending);
   // Returns when the contact expires.

@@ -38,6 +38,10 @@ bool covers_other_flow(const Registration& registration, const Flow& flow, const
 
 }  // namespace
 
+bool is_plain_uri(std::string_view uri) {
+  return sip::parse_uri(uri) && text::all_of(uri, [](char c) { return c > ' ' && c != '<' && c != '>'; });
+}
+
 std::string_view take_word(std::string_view& words) {
   const std::string_view word = text::before<' '>(words);
   words = text::from(words, word.size() + 1);
@@ -83,6 +87,17 @@ uint64_t Registrations::sent_by_digest(const Flow& flow, const sip::Via& via) co
   return node_.tokens.digest({proxy::bytes_of(inet::Endpoint{flow.remote.address, port}), via.host});
 }
 
+uint64_t Registrations::contact_digest(const sip::Uri& contact) const {
+  sip::Normalised host;
+  if (const auto address = inet::Address::parse(contact.host)) {
+    host << proxy::bytes_of(*address);
+  } else {
+    for (const char c : contact.host) host << text::lower(c);
+  }
+  const auto port = static_cast<uint16_t>(contact.port != 0 ? contact.port : 5060);
+  return node_.tokens.digest({contact.user, host.view(), proxy::bytes_of(port)});
+}
+
 // Looks on the binding's flow and under its sent-by, which also finds the flow that a reconnect has replaced.
 template <class Doomed>
 void Registrations::erase_if(const Binding& binding, Doomed doomed) {
@@ -121,7 +136,6 @@ void Registrations::on_connection_closed(const Flow& flow) {
 }
 
 void Registrations::put(const Binding& binding, const RegistrationTexts& texts) {
-  remove(binding, false);
   joined_.clear();
   std::array<uint16_t, 4> ends{};
   size_t index = 0;
@@ -130,6 +144,7 @@ void Registrations::put(const Binding& binding, const RegistrationTexts& texts) 
     ends[index++] = static_cast<uint16_t>((joined_ << piece).size());
   }
   joined_ << texts.gruus;
+  remove(binding, false);
   const Registration* added = joined_.overflowed() ? nullptr : add(binding, joined_.view(), ends);
   counters_.add(added != nullptr ? Counter::registrations_learned : Counter::registrations_refused);
   if (added != nullptr) save(*added, true);
@@ -234,6 +249,12 @@ Registered Registrations::find(const Flow& flow, const sip::Via& via, std::strin
     found.emergency = nullptr;
   }
   return found;
+}
+
+Registered Registrations::find_called(const Flow& flow, std::string_view contact,
+                                      std::string_view identity) const {
+  const sip::Uri uri = sip::parse_uri(contact).value_or(sip::Uri{});
+  return find(flow, {.host = uri.host, .port = uri.port}, identity);
 }
 
 void Registrations::on_timer(TimePoint now) {

@@ -9,6 +9,7 @@
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/pcscf/device.h"
 #include "dataplane/engine/proxy/local_node.h"
+#include "parsers/sip/uri.h"
 #include "parsers/sip/via.h"
 
 namespace sos::pcscf {
@@ -21,7 +22,7 @@ struct Binding {
   uint64_t contact = 0;  // of the Contact's user, host, port and reg-id,
   uint64_t sent_by = 0;  // and of the source address with the Via's sent-by
   bool emergency = false;
-  bool sos_path = false;  // the phone asked for an emergency registration
+  bool sos_path = false;  // its Path is marked as emergency
   uint32_t signer = 0;    // of its Path's token
   TimePoint expires;
   Device device;  // it is not saved, and so unknown after a restart
@@ -55,6 +56,9 @@ struct Registered {
   const Registration* for_emergency() const { return emergency != nullptr ? emergency : normal; }
 };
 
+// An identity goes between the brackets of a header that we vouch for, and between spaces in the table.
+bool is_plain_uri(std::string_view uri);
+
 // Takes the first word off `words`.
 std::string_view take_word(std::string_view& words);
 
@@ -67,8 +71,10 @@ class Registrations {
 
   uint64_t user_digest(std::string_view address_of_record) const;
   uint64_t sent_by_digest(const Flow& flow, const sip::Via& via) const;
+  // Of its user, host and port. Registrars add and reorder parameters, so those do not count.
+  uint64_t contact_digest(const sip::Uri& contact) const;
 
-  // Adds or refreshes.
+  // Adds or refreshes. `texts` may point into the one that it replaces.
   void put(const Binding& binding, const RegistrationTexts& texts);
   // Removes the one that `binding` would replace; with `all_contacts`, all of that user on its flow.
   void remove(const Binding& binding, bool all_contacts);
@@ -82,6 +88,9 @@ class Registrations {
     if (at(slot) != nullptr) save(slots_[slot], true);
   }
   void restore(const output::SavedState& state);
+
+  // For a request to the phone on `flow`, whose Request-URI is the phone's contact.
+  Registered find_called(const Flow& flow, std::string_view contact, std::string_view identity) const;
 
   // Goes by the flow, and never by who the request says it is from. Only if several users are registered on
   // that flow does the identity `claimed` choose between them.

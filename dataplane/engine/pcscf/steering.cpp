@@ -10,11 +10,11 @@ namespace {
 
 using proxy::Incoming;
 
-// The call has ended with the BYE itself, so its response has only to be passed on.
+// The call has ended with the BYE itself, so its 2xx has only to be passed on.
 bool answers_stateless_bye(const Incoming& response, const proxy::BranchToken& token) {
-  return response.envelope.cseq_method_text == "BYE" && token.attempt != failover::stateful_bye_attempt &&
-         !token.marks.own && !token.marks.new_call && !response.flow.is_stream() &&
-         !token.reply_to.is_stream() && !token.reply_to.is_protected();
+  return response.envelope.cseq_method_text == "BYE" && response.message.status() < 300 &&
+         token.attempt != failover::stateful_bye_attempt && !token.marks.own && !token.marks.new_call &&
+         !response.flow.is_stream() && !token.reply_to.is_stream() && !token.reply_to.is_protected();
 }
 
 // Looks for the end of a CSeq, as in "2 BYE".

@@ -21,7 +21,8 @@ struct Edits {
   bool (*unwanted)(sip::HeaderId id, std::string_view value) = nullptr;
   std::string_view authorization_end;  // one more parameter for each Authorization that is filtered
   text::BoundedList<Added, 10> add;
-  text::BoundedList<std::string_view, 4> body_cuts;  // parts of the body to leave out, in order
+  std::string_view old_in_record_route, new_in_record_route;  // the first is a view into one such header
+  text::BoundedList<std::string_view, 4> body_cuts;           // parts of the body to leave out, in order
 };
 
 // A response of our own.

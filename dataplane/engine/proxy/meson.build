@@ -2,6 +2,7 @@ proxy_needs = [headers['proxy'], routing, output]
 proxy_library = static_library(
   'proxy',
   files(
+    'body_writer.cpp',
     'client_transaction.cpp',
     'incoming.cpp',
     'message_writer.cpp',

@@ -11,8 +11,6 @@ using sip::Header;
 using sip::HeaderId;
 using sip::Message;
 
-constexpr std::string_view crlf = "\r\n";
-
 std::string_view between(const char* begin, const char* end) {
   return {begin, static_cast<size_t>(end - begin)};
 }
@@ -98,6 +96,11 @@ void write_filtered(const Message& message, const Header& header, const Edits& e
   if (started) out << (end.empty() ? "" : ", ") << end << crlf;
 }
 
+void write_replaced(std::string_view line, std::string_view part, std::string_view by, MessageBuffer& out) {
+  if (part.data() < line.data() || part.data() >= end_of(line)) return void(out << line);
+  out.append(between(line.data(), part.data()), by, between(end_of(part), end_of(line)));
+}
+
 void write_cut_body(std::string_view body, const Edits& edits, MessageBuffer& out) {
   size_t length = body.size();
   for (const std::string_view cut : edits.body_cuts) length -= cut.size();
@@ -119,6 +122,7 @@ void write_edited(const Message& message, const Edits& edits, sip::HeaderSet own
   sip::HeaderSet touched = own;
   touched.add(dropped);
   touched.add(edits.filter);
+  if (!edits.old_in_record_route.empty()) touched.add(HeaderId::record_route);
 
   const std::string_view bytes = message.bytes();
   size_t run = message.start_line().size();
@@ -128,7 +132,11 @@ void write_edited(const Message& message, const Edits& edits, sip::HeaderSet own
     run = header.end;
     if (own.has(header.id)) {
       write_own(header);
-    } else if (!dropped.has(header.id)) {
+    } else if (dropped.has(header.id)) {
+      continue;
+    } else if (header.id == HeaderId::record_route) {
+      write_replaced(message.line(header), edits.old_in_record_route, edits.new_in_record_route, out);
+    } else {
       write_filtered(message, header, edits, out);
     }
   }

@@ -8,6 +8,8 @@ namespace sos::proxy {
 
 using sip::MessageBuffer;
 
+constexpr std::string_view crlf = "\r\n";
+
 // True if it could not go in a datagram of either IP family.
 inline bool is_too_large(const MessageBuffer& message) {
   return message.overflowed() || message.size() > 65507;

@@ -16,11 +16,13 @@ void write_request_line(std::string_view method, std::string_view request_uri, c
   if (strict) route_value << separator() << '<' << request_uri << '>';
 }
 
-void write_via(const LocalNode& node, const Flow& flow, const BranchToken& branch, sip::MessageBuffer& out) {
+void write_via(const LocalNode& node, const Flow& flow, const BranchToken& branch,
+               std::string_view parameters, sip::MessageBuffer& out) {
   constexpr std::array<std::string_view, 3> protocols{"Via: SIP/2.0/UDP ", "Via: SIP/2.0/TCP ",
                                                       "Via: SIP/2.0/TLS "};
   out.append(protocols[static_cast<size_t>(flow.transport)], node.listeners.sent_by(flow),
-             ";branch=", node.tokens.write(branch, node.listeners[flow.listener].shared).view(), "\r\n");
+             ";branch=", node.tokens.write(branch, node.listeners[flow.listener].shared).view(), parameters,
+             "\r\n");
 }
 
 OwnUri own_uri(const routing::Listeners& listeners, const Flow& flow, std::string_view user,

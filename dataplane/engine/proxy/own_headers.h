@@ -11,10 +11,11 @@ namespace sos::proxy {
 void write_request_line(std::string_view method, std::string_view request_uri, const RouteValues& routes,
                         bool routes_lead, sip::MessageBuffer& line, sip::MessageBuffer& route_value);
 
-// Our Via for a request that leaves on `flow`.
-void write_via(const LocalNode& node, const Flow& flow, const BranchToken& branch, sip::MessageBuffer& out);
+// Our Via for a request that leaves on `flow`. `parameters` starts with a semicolon, or is empty.
+void write_via(const LocalNode& node, const Flow& flow, const BranchToken& branch,
+               std::string_view parameters, sip::MessageBuffer& out);
 
-using OwnUri = text::Buffer<200>;
+using OwnUri = text::Buffer<224>;
 // The URI of our end of `flow`, in angle brackets. `parameters` starts with a semicolon, or is empty.
 OwnUri own_uri(const routing::Listeners& listeners, const Flow& flow, std::string_view user,
                std::string_view parameters);

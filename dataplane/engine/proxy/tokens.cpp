@@ -3,6 +3,7 @@
 #include <sodium/crypto_shorthash_siphash24.h>
 
 #include <algorithm>
+#include <charconv>
 #include "parsers/sip/via.h"
 #include "parsers/text/ascii.h"
 
@@ -38,6 +39,13 @@ uint64_t siphash(const Key& key, const void* bytes, size_t size) {
   crypto_shorthash_siphash24(reinterpret_cast<uint8_t*>(&hash), static_cast<const uint8_t*>(bytes), size,
                              key.data());
   return hash;
+}
+
+// The first byte is one that no token has.
+uint64_t mac_of_text(const Key& key, Tokens::Purpose purpose, uint64_t bound, std::string_view text) {
+  const std::array<uint64_t, 3> parts{0xC0U | static_cast<uint8_t>(purpose), bound,
+                                      siphash(key, text.data(), text.size())};
+  return siphash(key, parts.data(), sizeof parts);
 }
 
 // A token's bytes, written or read from the front. Numbers are little-endian.
@@ -196,8 +204,12 @@ uint64_t Tokens::call_of(std::string_view call_id) { return siphash({}, call_id.
     signing = found != fleet_.end() ? found : &key_;
   }
 
+  // The two flags take bits that no mark of such a token uses, and that release 0.1.0 ignores.
+  Marks bits = token.marks;
+  bits.dialled = token.is_sealed;
+  if (!token.inside_core) bits.next_hop_external = token.is_reg_event;
   Packed packed;
-  packed.put_head(token.core ? Kind::dialog : Kind::path, token.marks, token.inside_core);
+  packed.put_head(token.core ? Kind::dialog : Kind::path, bits, token.inside_core);
   packed.put_flow(token.phone);
   if (token.core) packed.put_flow(*token.core);
   TokenText text;
@@ -223,8 +235,26 @@ std::optional<BranchToken> Tokens::read_branch_unverified(std::string_view branc
     return std::nullopt;
   RouteToken token{packed.take_marks(), packed.take_flow()};
   token.inside_core = packed.bit_4();
+  token.is_sealed = token.marks.dialled;
+  token.is_reg_event = !token.inside_core && token.marks.next_hop_external;
+  token.marks.dialled = false;
+  token.marks.next_hop_external = token.inside_core && token.marks.next_hop_external;
   if (packed.kind() == Kind::dialog) token.core = packed.take_flow();
   return token;
+}
+
+uint64_t Tokens::sign(Purpose purpose, uint64_t bound, std::string_view text) const {
+  return mac_of_text(signing_key(), purpose, bound, text);
+}
+
+bool Tokens::is_signed(Purpose purpose, uint64_t bound, std::string_view text,
+                       std::string_view hex_mac) const {
+  uint64_t claimed = 0;
+  if (hex_mac.size() != 16 ||
+      std::from_chars(hex_mac.begin(), hex_mac.end(), claimed, 16).ptr != hex_mac.end())
+    return false;
+  const auto signs = [&](const Key& key) { return claimed == mac_of_text(key, purpose, bound, text); };
+  return std::any_of(fleet_.begin(), fleet_.end(), signs) || signs(key_);
 }
 
 std::optional<Tokens::Claim> Tokens::claim_of(std::string_view text) {

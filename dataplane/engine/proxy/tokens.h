@@ -50,6 +50,9 @@ struct RouteToken {
   std::optional<Flow>
       core;  // the dialog's other hop; only in Record-Route, whose MAC also covers the Call-ID
   bool inside_core = false;  // both hops are in the core, so neither is a phone
+  bool is_sealed =
+      false;  // the caller's Route has a seal on the dialog's route set; see role/dialog_routes.h
+  bool is_reg_event = false;  // the dialog is a phone's subscription to its own registration
 };
 
 class Tokens {
@@ -79,6 +82,12 @@ class Tokens {
   // What a branch claims, without a check of its MAC.
   static std::optional<BranchToken> read_branch_unverified(std::string_view branch);
   std::optional<RouteToken> read_route(std::string_view user, uint64_t call) const;
+
+  // A MAC over a text that travels beside a token. Any node of the fleet can check it. `bound` ties it to one
+  // call or transaction.
+  enum class Purpose : uint8_t { route_set, emergency_route_set, called_identity };
+  uint64_t sign(Purpose purpose, uint64_t bound, std::string_view text) const;
+  bool is_signed(Purpose purpose, uint64_t bound, std::string_view text, std::string_view hex_mac) const;
 
   // True if `user` claims to be a token, valid or not.
   static bool looks_like_token(std::string_view user);

@@ -2,6 +2,7 @@ role_needs = [headers['role'], failover, ipsec]
 role_library = static_library(
   'role',
   files(
+    'dialog_routes.cpp',
     'pool_targets.cpp',
     'recognition.cpp',
     'role.cpp',

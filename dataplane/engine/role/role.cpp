@@ -1,6 +1,8 @@
 #include "dataplane/engine/role/role.h"
 
+#include "dataplane/engine/proxy/named_hop.h"
 #include "parsers/body/parts.h"
+#include "parsers/sip/name_address.h"
 #include "parsers/text/search.h"
 
 namespace sos::role {
@@ -40,6 +42,22 @@ Flow way_back(const proxy::Incoming& request, const routing::Listeners& listener
   if (listeners[sender.listener].shared)
     return listeners.toward(Side::core, sender.remote, sender.transport).value_or(sender);
   return sender;
+}
+
+bool is_behind_nat(const proxy::Incoming& request, std::string_view contact) {
+  const std::string_view host = sip::parse_uri(contact).value_or(sip::Uri{}).host;
+  const inet::Address& source = request.flow.remote.address;
+  return host == request.envelope.via.host && inet::Address::parse(host).value_or(source) != source;
+}
+
+Flow hop_to_sender(const proxy::Incoming& request, const DialogRoute& route, const proxy::LocalNode& node,
+                   routing::NameKey& unknown) {
+  const Flow sender = way_back(request, node.listeners);
+  const sip::Uri next =
+      route.routes.empty() ? sip::parse_uri(route.target).value_or(sip::Uri{}) : sip::uri_of(route.routes[0]);
+  return route.routes.empty() && is_behind_nat(request, route.target)
+             ? sender
+             : proxy::hop_in_dialog(next, sender, node, unknown);
 }
 
 }  // namespace sos::role

@@ -5,6 +5,7 @@
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
 #include "dataplane/engine/role/decision.h"
+#include "dataplane/engine/role/dialog_routes.h"
 
 namespace sos::role {
 
@@ -40,6 +41,12 @@ void refuse_forgery(Decision& decision);
 void remove_3gpp_body(const sip::Message& message, proxy::Edits& edits);
 // The flow on which to send requests to the sender of `request`, if it has no Record-Route.
 Flow way_back(const proxy::Incoming& request, const routing::Listeners& listeners);
+
+// A user agent behind a NAT writes the same address into its Via and its Contact, and sends from another.
+bool is_behind_nat(const proxy::Incoming& request, std::string_view contact);
+// The next hop toward the sender of a request that makes a dialog. `route` is from read_route_to_sender.
+Flow hop_to_sender(const proxy::Incoming& request, const DialogRoute& route, const proxy::LocalNode& node,
+                   routing::NameKey& unknown);
 
 // Role::save_again for one table.
 template <class Table>

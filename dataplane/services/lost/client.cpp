@@ -140,7 +140,7 @@ void Client::reply(const Lookup& lookup, const std::vector<std::string>& uris) {
   ecscf::ReferralText referrals;
   for (const bool numbers : {false, true}) {
     for (const std::string& uri : uris) {
-      if (ecscf::Referral{uri}.is_number() == numbers) ecscf::add_referral(text::before<'?'>(uri), referrals);
+      if (ecscf::Referral{uri}.is_number() == numbers) ecscf::add_referral(uri, referrals);
     }
   }
   if (!channels_.to_worker(lookup.worker).push(services::LostAnswer{lookup.transaction}, referrals.view()))

@@ -6,7 +6,7 @@
 #include <chrono>
 #include <string_view>
 
-#include "dataplane/services/records/locations.h"
+#include "dataplane/engine/ecscf/location_report.h"
 #include "parsers/json/writer.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/network.h"
@@ -115,7 +115,7 @@ void write_record(const output::Outcome& outcome, const sip::Message& request, i
   out.text_or_null("dialled", shortened(sip::uri_text_of(request.first(HeaderId::to))));
   out.text_or_null("service", shortened(request.request_uri()));
   out.text_or_null("area", shortened(outcome.area));
-  write_locations(outcome, request, started_us, out);
+  ecscf::write_locations(outcome, request, text::utc_time(started_us), out);
   write_result(outcome, out);
   out.flag("confirmed", confirmed);
   out.flag("late_answer", outcome.late_answer);

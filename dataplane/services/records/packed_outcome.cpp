@@ -76,7 +76,7 @@ std::optional<Report> read_outcome(tables::Unpacker& unpacker) {
   const size_t end_of_why = rest.find('\0');
   if (!unpacker.is_whole() || end_of_why == std::string_view::npos ||
       outcome.result > Outcome::Result::interrupted ||
-      outcome.located.source > output::Located::Source::cell || outcome.phone.transport > Transport::tls ||
+      outcome.located.source > output::Located::Source::lost || outcome.phone.transport > Transport::tls ||
       !is_plausible(outcome.received.time_since_epoch()) || !is_plausible(outcome.elapsed))
     return std::nullopt;
   outcome.why = rest.data();

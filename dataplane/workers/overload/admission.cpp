@@ -16,16 +16,34 @@ constexpr size_t most_expired_at_once = 1024;
 Admission::Admission(engine::Engine& engine, uint64_t seed, Counters& counters)
     : engine_(engine),
       counters_(counters),
+      seed_(seed),
       lanes_{Lane(seed), Lane(seed), Lane(seed)},
       credit_(most_credit) {}
 
-void Admission::enqueue(std::string_view bytes, const Flow& flow, TimePoint now) {
-  const Urgency urgency = engine_.triage(bytes, flow);
+Urgency Admission::urgency_of(std::string_view bytes, const Flow& flow, TimePoint now) const {
+  const Urgency claimed = engine_.triage(bytes, flow);
+  if (claimed != Urgency::emergency) return claimed;
+  const uint64_t source = hash_of(flow);
+  const Suspect& suspect = suspects_[source % suspects_.size()];
+  const bool is_suspect = suspect.source == source && now < suspect.until;
+  return is_suspect && !engine_.is_new_emergency_request(bytes) ? Urgency::ongoing : claimed;
+}
+
+// An ordinary number may be on another network's list, which is not the caller's fault.
+void Admission::on_false_claim(std::string_view bytes, const Flow& flow, TimePoint now) {
+  counters_.add(Counter::false_urgency_claims);
+  const uint64_t source = hash_of(flow);
+  if (!engine_.is_new_emergency_request(bytes))
+    suspects_[source % suspects_.size()] = {source, now + suspicion};
+}
+
+void Admission::enqueue(std::string_view bytes, const Flow& flow, Urgency urgency, TimePoint queued_at,
+                        TimePoint now) {
   Lane& lane = lanes_[static_cast<size_t>(urgency)];
   // Only the access side is limited by source: the core is trusted, and sends for many phones from few
   // addresses.
   const bool limited = engine_.side(flow) == Side::access;
-  const QueuedMessage queued{now, flow, lane.shares.source_of(flow.remote.address),
+  const QueuedMessage queued{queued_at, flow, lane.shares.source_of(flow.remote.address),
                              limited ? static_cast<uint32_t>(bytes.size()) : 0};
   if ((limited && !lane.shares.may_take(queued.source, lane.ring.room())) || !lane.ring.push(queued, bytes))
     return shed(bytes, flow, urgency, now);
@@ -63,7 +81,10 @@ size_t Admission::serve(size_t limit, TimePoint now) {
         return shed(bytes, queued.flow, urgency, now);
       }
       ++served;
-      engine_.receive(bytes, queued.flow, now);
+      const Urgency real = engine_.receive_queued(bytes, queued.flow, urgency, now);
+      if (real == urgency) return;
+      on_false_claim(bytes, queued.flow, now);
+      enqueue(bytes, queued.flow, real, queued.queued_at, now);
     };
     while (served < limit && expired < most_expired_at_once && lane.ring.pop(handle)) --waiting_;
     lane.ring.rewind_if_empty();

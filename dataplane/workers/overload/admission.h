@@ -10,6 +10,7 @@
 #include <chrono>
 #include <cstdint>
 #include <string_view>
+#include <vector>
 
 #include "dataplane/base/channels/ring.h"
 #include "dataplane/base/counters.h"
@@ -29,6 +30,8 @@ class Admission {
   static constexpr size_t short_backlog = 256;
   // A new request that has waited this long is refused, well before its sender would repeat it.
   static constexpr Duration max_queue_delay = std::chrono::milliseconds(100);
+  // For this long after a false claim, a source gets into the emergency lane only by what it dials.
+  static constexpr Duration suspicion = std::chrono::seconds(1);
   // A 503 costs nearly as much as forwarding, so at most one is sent for this many messages served.
   static constexpr uint32_t served_for_each_refusal = 4;
 
@@ -36,7 +39,7 @@ class Admission {
 
   // Takes a datagram. It is served at once unless the worker is `behind`, or other messages are waiting.
   void offer(std::string_view bytes, const Flow& flow, TimePoint now, bool behind) {
-    if (behind || waiting_ > 0) return enqueue(bytes, flow, now);
+    if (behind || waiting_ > 0) return enqueue(bytes, flow, urgency_of(bytes, flow, now), now, now);
     engine_.receive(bytes, flow, now);
   }
   // Takes a message from a TCP or TLS connection. Its sender will not retransmit it, so it is served or
@@ -62,11 +65,22 @@ class Admission {
     tables::FairShares shares;
   };
 
-  void enqueue(std::string_view bytes, const Flow& flow, TimePoint now);
+  // A source that has lately made an ordinary request look urgent.
+  struct Suspect {
+    uint64_t source = 0;  // a keyed hash of its address
+    TimePoint until;
+  };
+
+  uint64_t hash_of(const Flow& flow) const { return flow.remote.address.subscriber().hash(seed_); }
+  Urgency urgency_of(std::string_view bytes, const Flow& flow, TimePoint now) const;
+  void enqueue(std::string_view bytes, const Flow& flow, Urgency urgency, TimePoint queued_at, TimePoint now);
+  void on_false_claim(std::string_view bytes, const Flow& flow, TimePoint now);
   void shed(std::string_view bytes, const Flow& flow, Urgency urgency, TimePoint now);
 
   engine::Engine& engine_;
   Counters& counters_;
+  const uint64_t seed_;
+  std::vector<Suspect> suspects_ = std::vector<Suspect>(4096);
   std::array<Lane, 3> lanes_;  // by Urgency
   size_t waiting_ = 0;
   uint32_t credit_ = 0;  // each message served adds 1; each 503 costs served_for_each_refusal

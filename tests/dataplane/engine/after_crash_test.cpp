@@ -18,7 +18,7 @@ TEST(AfterCrash, ARepeatOfTheFarEndsByeStillFollowsThePhone) {
 
   router.crash(1s);
   EXPECT_EQ(router.receive(bye, forwarded.flow).at(0).flow, new_port);
-  router.wait(10min);
+  router.wait(31min);
   EXPECT_EQ(router.engine().calls().size(), 0U);
   EXPECT_TRUE(router.kept.empty());
 }

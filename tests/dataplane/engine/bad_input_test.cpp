@@ -123,12 +123,13 @@ TEST(Trust, WhatOnlyTheNetworkMayAssertIsRemovedFromAPhonesRequestsAndResponses)
   for (const Sent& sent :
        {router.receive(router.new_call("tel:112", claims)).at(0),
         router.receive(router.new_call("tel:555", claims)).at(0), router.answer(callee, 200, claims).at(0)}) {
-    for (const char* gone : {"P-Asserted", "mine", "ccf", "corp", "psap-callback", "elsewhere"})
+    for (const char* gone :
+         {"tel:+1", "Resource-Priority", "mine", "ccf", "corp", "psap-callback", "elsewhere"})
       EXPECT_FALSE(sent.contains(gone)) << gone;
-    EXPECT_EQ(sent.all("Resource-Priority"), Texts{"wps.3"});
+
     EXPECT_EQ(sent.all("Authorization"), Texts{"Digest username=\"a,b\", nonce=\"\""});
     EXPECT_EQ(sent.all("P-Access-Network-Info"), Texts{"b;x=1"});
-    EXPECT_EQ(sent.all("P-Preferred-Identity"), Texts{"<tel:+2>"});
+    EXPECT_EQ(sent.all("P-Preferred-Identity"), sent.status() == 0 ? Texts{"<tel:+2>"} : Texts{});
   }
   router.configure(policy(R"("privileged_senders": ["10.45.0.7"])"));
   const Sent kept = router.receive(router.new_call("tel:112", claims)).at(0);

@@ -156,5 +156,21 @@ TEST(FullTable, OneSourceCannotTakeAllTransactionsButMayHaveHalfWhileNobodyElseA
   EXPECT_EQ(router.receive(router.new_call()).summary(), "INVITE>11 100>phone");
 }
 
+TEST_F(Overload, AnOrdinaryRequestThatOnlyLooksUrgentWaitsWithItsKindAndItsSourceIsCharged) {
+  const std::string claim = "Subject: sr1.AQ\n";
+  offer(router.new_call("tel:555", claim), phone_number(1));
+  EXPECT_EQ(serve(1).summary(), "");
+  EXPECT_EQ(counters[Counter::false_urgency_claims], 1U);
+
+  // Its next claim does not get ahead of an emergency call, but its own emergency call is not held back.
+  offer(router.new_call("tel:555", claim), phone_number(1));
+  offer(router.new_call("tel:112"), phone_number(2));
+  offer(router.new_call("tel:112"), phone_number(1));
+  EXPECT_EQ(serve(2).only("INVITE").summary(), "INVITE>11 INVITE>11");
+  router.wait(Admission::max_queue_delay + 1ms);
+  EXPECT_EQ(serve(10).only("503").size(), 2U);
+  EXPECT_EQ(admission.waiting(), 0U);
+}
+
 }  // namespace
 }  // namespace sos::test

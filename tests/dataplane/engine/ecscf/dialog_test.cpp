@@ -20,7 +20,7 @@ struct EcscfCall {
       : router(as_ecscf(changes), {64, 4, 64}, workers),
         request(from_pcscf(offered)),
         invite(router.receive(request).at(0)),
-        ok(router.answer(invite, 200, "Contact: <sip:agent@10.60.0.99>\n" + answered).at(0)) {}
+        ok(router.answer(invite, 200, "Contact: <sip:agent@10.60.0.12>\n" + answered).at(0)) {}
 
   Request from_phone(const std::string& method, int cseq, const std::string& headers = "") const {
     Request next = in_dialog(request, ok, method);
@@ -90,7 +90,7 @@ TEST(EcscfDialog, WorksWithBothPeersOnOneListenerAndWithSeveralWorkers) {
   Router router(as_ecscf(), {64, 4, 64}, 4);
   for (const std::string id : {"a", "b", "c", "d", "e", "f"}) {
     Request request = from_pcscf("", id);
-    request.headers = "Contact: <sip:phone@10.9.9.9>\n";
+    request.headers = "Contact: <sip:phone@10.60.0.5>\n";
     request.via = "SIP/2.0/UDP 10.60.0.5";
     const Sent invite = router.receive(request, flow("10.60.0.5")).at(0);
     const Sent ok = router.answer(invite, 200).at(0);
@@ -135,7 +135,7 @@ TEST(Release, SendsByeBothWaysUntilEachIsAnswered) {
   EXPECT_EQ(byes[0].uri() + " " + byes[0].header("CSeq") + " " + byes[0].header("Route"),
             "sip:moved@10.9.9.9 41 BYE <sip:pcscf@10.45.0.7;lr>");
   EXPECT_EQ(byes[0].header("To") + byes[0].header("From"), call.ok.header("From") + call.ok.header("To"));
-  EXPECT_EQ(byes[1].uri() + " " + byes[1].header("CSeq"), "sip:agent@10.60.0.99 8 BYE");
+  EXPECT_EQ(byes[1].uri() + " " + byes[1].header("CSeq"), "sip:agent@10.60.0.12 8 BYE");
   EXPECT_FALSE(byes[1].contains("P-Charging") || byes[1].contains("Route"));
 
   EXPECT_EQ(call.router.answer(byes[0], 200).summary(), "");

@@ -55,6 +55,87 @@ TEST(Lrf, ItsContactsAreFollowedInTheOrderOfQAndThenTheFallback) {
   EXPECT_EQ(router.count(Counter::lookup_contacts_unusable), 1U);
 }
 
+TEST(Lrf, GetsAType3Ioi) {
+  Router router(with_lrf());
+  const Sent asked = router.receive(from_pcscf()).at(0);
+  EXPECT_EQ(asked.header("P-Charging-Vector"),
+            "icid-value=abc;orig-ioi=\"Type 3 " + router.snapshot().config().domain + "\"");
+  EXPECT_EQ(asked.header("P-Charging-Function-Addresses"), "ccf=10.60.0.70");
+}
+
+TEST(Lrf, ANumberInASipUriBecomesTheRequestUriAndGoesThroughTheBgcf) {
+  Router router(with_lrf());
+  const std::string number = "sip:+4915550100112@our.domain;User=Phone";
+  const Output next = router.answer(router.receive(from_pcscf()).at(0), 302, "Contact: <" + number + ">\n");
+  ASSERT_EQ(next.summary(), "ACK>31 INVITE>13");
+  EXPECT_EQ(next[1].uri(), number);
+  EXPECT_EQ(next[1].all("Route"), Texts{"<sip:10.60.0.13;lr>"});
+}
+
+std::string escaped(const std::string& plain) {
+  std::string result;
+  for (const char c : plain) result += {'%', "0123456789ABCDEF"[c >> 4 & 15], "0123456789ABCDEF"[c & 15]};
+  return result;
+}
+
+// The INVITE to the PSAP, after the LRF has given `body` as the location.
+Sent with_location(Router& router, const Request& invite, const std::string& body) {
+  const std::string contact = "<sip:10.60.0.61?Geolocation=%3Ccid:key%2540lrf%3E&body=" + escaped(body) + ">";
+  return router.answer(router.receive(invite).at(0), 302, "Contact: " + contact + "\n").at(1);
+}
+
+// The type, the Content-ID and the content of each part.
+Texts parts_of(const Sent& sent) {
+  sip::Message parsed;
+  EXPECT_EQ(parsed.parse(sent.text), sip::Fault::none);
+  EXPECT_TRUE(parsed.is_regular());
+  EXPECT_EQ(sent.all("Content-Type").size() + sent.all("c").size(), 1U);
+  Texts parts;
+  for (const body::Part& part : body::split_parts(parsed.first(sip::HeaderId::content_type), parsed.body()))
+    parts.push_back(std::string(part.type) + std::string(part.id) + std::string(part.content));
+  return parts;
+}
+
+TEST(Lrf, ALocationByValueIsAddedBesideTheSdp) {
+  const std::string document = pidf(point(hamburg));
+  const std::string part = "Content-Type: application/pidf+xml\r\nContent-ID: <key@lrf>\r\n\r\n" + document;
+  const std::string added = "application/pidf+xml<key@lrf>" + document;
+  for (const std::string& body : {document, part, "--x\r\n" + part + "\r\n--x--\r\n"}) {
+    Router router(with_lrf());
+    Request plain = from_pcscf("c: application/sdp\nContent-Disposition: session\n");
+    plain.body = "v=0\r\n";
+    const Sent invite = with_location(router, plain, body);
+    EXPECT_EQ(invite.all("Geolocation"), Texts{"<cid:key%40lrf>"});
+    EXPECT_EQ(invite.header("Content-Disposition"), "");
+    EXPECT_EQ(parts_of(invite), (Texts{"application/sdpv=0\r\n", added}));
+    EXPECT_EQ(router.crash().only("INVITE").at(0).text, invite.text);
+    EXPECT_EQ(router.answer(invite, 503).only("INVITE").at(0).body(), "v=0\r\n");  // the fallback gets none
+  }
+  Router router(with_lrf());
+  EXPECT_EQ(parts_of(with_location(router, from_pcscf("", "no-body"), document)), Texts{added});
+  EXPECT_EQ(parts_of(with_location(router, located(pidf(bavaria)), document)),
+            (Texts{"application/sdpv=0\r\n", "application/pidf+xml<here@phone>" + pidf(bavaria), added}));
+}
+
+TEST(Lrf, ALocationThatIsBrokenOrTooLargeIsLeftOutWithItsHeader) {
+  const std::string document = pidf(point(hamburg));
+  const std::vector<std::pair<std::string, size_t>> cases{{"", 1},
+                                                          {document.substr(0, 300), 1},
+                                                          {"hello", 1},
+                                                          {document + std::string(16384, ' '), 1},
+                                                          {document + std::string(4000, ' '), 62000}};
+  for (const auto& [body, sdp_size] : cases) {
+    Router router(with_lrf());
+    Request plain = from_pcscf("Content-Type: application/sdp\n");
+    plain.body = std::string(sdp_size, 'v');
+    const Sent invite = with_location(router, plain, body);
+    EXPECT_EQ(invite.flow, flow("10.60.0.61"));
+    EXPECT_FALSE(invite.contains("Geolocation"));
+    EXPECT_EQ(invite.body(), plain.body);
+    EXPECT_EQ(router.count(Counter::lookup_locations_left_out), 1U);
+  }
+}
+
 TEST(Lrf, OnlyTheIdentityAndTheLocationThatAContactEmbedsAreTakenOver) {
   Router router(with_lrf());
   const Sent asked = router.receive(located(pidf(point(hamburg)))).at(0);

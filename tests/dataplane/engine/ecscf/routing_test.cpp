@@ -151,7 +151,7 @@ TEST(Location, TheMostSpecificAreaWinsAndThenTheLongestService) {
   }
 }
 
-TEST(Location, OnlyThePartThatCidNamesCounts) {
+TEST(Location, ThePartThatCidNamesGoesBeforeAnyOther) {
   Request request = located(pidf(point(hamburg)));
   request.headers =
       replaced(request.headers, "<cid:here@phone>", "<http://10.60.0.99/where>, <cid:here%40phone>;x=1");
@@ -161,7 +161,7 @@ TEST(Location, OnlyThePartThatCidNamesCounts) {
 
   Router router(as_ecscf());
   request.headers = replaced(request.headers, "here%40", "gone@");
-  EXPECT_EQ(router.receive(request).summary(), to_default);
+  EXPECT_EQ(router.receive(request).summary(), "INVITE>13 100>phone");
   EXPECT_EQ(router.count(Counter::location_part_missing), 1U);
 
   Request alone =
@@ -205,8 +205,55 @@ TEST(Location, TheRecordHasEachLocationItsSourceAndTheArea) {
   EXPECT_EQ(record["area"].text(), "north");
   EXPECT_EQ(
       record["locations"].dump(),
-      R"([{"at": "1970-01-01T00:00:00.000Z", "source": "pidf-lo", "area": "north", "may_route": true, "shape": "Point", )"
-      R"("latitude": 53.55, "longitude": 9.99}, {"at": "1970-01-01T00:00:00.000Z", "source": "cell", "area": null, "cell": "262-01-0B20-0B2C301"}])");
+      R"([{"at": "1970-01-01T00:00:00.000Z", "source": "pidf-lo", "area": "north", "may_route": true, )"
+      R"("named": true, "shape": "Point", "latitude": 53.55, "longitude": 9.99, "used": true, )"
+      R"("why": "it chose the area"}, {"at": "1970-01-01T00:00:00.000Z", "source": "cell", "area": null, )"
+      R"("cell": "262-01-0B20-0B2C301", "used": false, "why": "a PIDF-LO that goes before it chose the area"}])");
+}
+
+TEST(Location, ThePidfLoInTheBodyServesHoweverItIsNamed) {
+  const Request usual = located(pidf(point(hamburg)));
+  const auto renamed = [&](const std::string& geolocation, const std::string& part) {
+    Request request = usual;
+    request.headers = replaced(request.headers, "Geolocation: <cid:here@phone>\n", geolocation);
+    request.body = replaced(request.body, "application/pidf+xml\r\nContent-ID: <here@phone>", part);
+    return request;
+  };
+  for (const auto& [request, is_named] :
+       {std::pair{renamed("Geolocation: <sip:me@ims.net>\n",
+                          "application/pidf+xml\r\nContent-ID: <sip:me@ims.net>"),
+                  true},
+        {renamed("Geolocation: <cid:other>\n", "application/pidf+xml\r\nContent-ID: <here@phone>"), false},
+        {renamed("Geolocation: <https://lis.example.net/1>\n", "application/pidf+xml"), false},
+        {renamed("", "Application/XML"), false}}) {
+    Router router(as_ecscf());
+    const Sent invite = router.receive(request).at(0);
+    EXPECT_EQ(invite.flow, flow("10.60.0.11")) << request.text();
+    router.answer(invite, 200);
+    const json::Value location = router.outcomes.at(0)["locations"].items().at(0);
+    EXPECT_EQ(location["named"].is_true(), is_named);
+    EXPECT_EQ(location["area"].text(), "north");
+  }
+}
+
+TEST(Location, TheRecordSaysWhyEachSourceWasOrWasNotUsed) {
+  const auto whys = [](const std::string& document, const char* cell_id, bool may_route) {
+    Router router(as_ecscf());
+    router.answer(router.receive(located(document, cell(cell_id), may_route)).at(0), 200);
+    Texts all;
+    for (const json::Value& location : router.outcomes.at(0)["locations"].items())
+      all.push_back((location["used"].is_true() ? "+" : "-") + location["why"].text());
+    return all;
+  };
+  const std::string chose = "+it chose the area";
+  const std::string outside = "-it lies in no area with a route for the service";
+  EXPECT_EQ(whys(pidf(point(hamburg)), southern_cell, true),
+            (Texts{chose, "-a PIDF-LO that goes before it chose the area"}));
+  EXPECT_EQ(whys(pidf(point(hamburg)), southern_cell, false),
+            (Texts{"-without Geolocation-Routing: yes, the cell goes first", chose}));
+  EXPECT_EQ(whys(pidf(point(hamburg)), "26201FFF00B2C301", false), (Texts{chose, outside}));
+  EXPECT_EQ(whys(pidf(point("1 1")), "26201FFF00B2C301", true), (Texts{outside, outside}));
+  EXPECT_EQ(whys("<presence", southern_cell, true), (Texts{"-it holds no location that can be read", chose}));
 }
 
 }  // namespace

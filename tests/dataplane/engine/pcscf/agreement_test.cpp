@@ -317,7 +317,7 @@ TEST(Agreement, ARealHandsetRegistersAndCalls) {
       router.answer(first, 401, "WWW-Authenticate: " + file("033-401").header("WWW-Authenticate") + "\n")
           .at(0)
           .header("Security-Server");
-  const SipText second = file("035-register-esp");
+  const SipText second{replaced(file("035-register-esp").text, "TCP 192.168.101.5", "TCP 10.45.0.7")};
   const Sent forwarded = router
                              .receive(replaced(second.text, second.header("Security-Verify"), offered),
                                       flow("10.45.0.7:6300").in_slot(1))
@@ -329,6 +329,63 @@ TEST(Agreement, ARealHandsetRegistersAndCalls) {
       router.receive(replaced(invite.text, invite.uri(), "tel:112"), flow("10.45.0.7:6300").in_slot(1)).at(0);
   EXPECT_EQ(call.uri(), "urn:service:sos");
   EXPECT_NE(call.header("P-Asserted-Identity"), "");
+}
+
+TEST(Agreement, PairsThatEncryptGoFirstAndMd5Last) {
+  Texts offered{"alg=hmac-md5-96;ealg=null",    "alg=aes-gmac;ealg=null", "alg=hmac-sha-1-96;ealg=null",
+                "alg=hmac-md5-96;ealg=aes-cbc", "alg=null;ealg=aes-gcm",  "alg=hmac-sha-1-96;ealg=aes-cbc"};
+  for (; !offered.empty(); offered.pop_back()) {
+    Router router;
+    Handset phone{.router = router, .algorithms = offered[0]};
+    for (size_t i = 1; i < offered.size(); ++i)
+      phone.algorithms += ";spi-c=1;spi-s=2;port-c=3;port-s=6000, ipsec-3gpp;" + offered[i];
+    EXPECT_TRUE(phone.get_challenged().header("Security-Server").ends_with(offered.back())) << offered.back();
+  }
+}
+
+TEST(Agreement, AProtectedRegisterWhoseViaNamesAnotherAddressIsNotVouchedFor) {
+  for (const bool sos : {false, true}) {
+    Router router;
+    Handset phone{.router = router, .sos = sos};
+    phone.get_challenged();
+    Request answer = phone.registration("1234");
+    answer.via = "SIP/2.0/UDP 10.45.0.8:6000";
+    const Output sent = router.receive(answer, phone.offered);
+    EXPECT_EQ(sent.summary(), sos ? "REGISTER>20" : "403>phone");
+    EXPECT_FALSE(sent.at(0).contains("\"yes\""));
+  }
+}
+
+TEST(Agreement, ARefusedAuthenticationEndsTheNewAssociationAndKeepsTheOld) {
+  for (const int status : {403, 500, 423}) {
+    Router router;
+    Handset phone{router};
+    phone.authenticate();
+    phone.get_challenged();
+    EXPECT_EQ(router.answer(phone.answer_challenge().at(0), status).at(0).flow, phone.offered);
+    router.wait(0s);
+    EXPECT_EQ(phone.has(phone.offered), status == 423);
+    EXPECT_TRUE(phone.has(phone.current));
+  }
+}
+
+TEST(Agreement, RegisteringAnewWithoutProtectionEndsTheOldAssociationButForItsCall) {
+  for (const bool in_call : {false, true}) {
+    Router router;
+    Handset phone{router};
+    phone.authenticate();
+    const Flow old = phone.current;
+    const Request invite = router.new_call();
+    const Sent answer = in_call ? router.answer(router.receive(invite, old).at(0), 200).at(0) : Sent{};
+    phone.current = flow(phone.address);
+    phone.authenticate();
+    router.wait(0s);
+    ASSERT_EQ(phone.has(old), in_call);
+    if (!in_call) continue;
+    EXPECT_EQ(router.receive(in_dialog(invite, answer, "INFO"), old).summary(), "INFO>11");
+    EXPECT_EQ(router.receive(router.new_call("tel:555"), old).summary(), "403>phone");
+    EXPECT_FALSE(router.receive(phone.registration("1234"), old).at(0).contains("\"yes\""));
+  }
 }
 
 }  // namespace

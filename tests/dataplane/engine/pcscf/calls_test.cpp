@@ -259,7 +259,7 @@ TEST(Calls, AReInviteMovesACallThatHasNoEntry) {
   router.restart();
   router.receive(in_dialog({}, ok, "INVITE"), flow("10.45.0.7:40001"));
   EXPECT_EQ(bye_goes_to(router, sent), flow("10.45.0.7:40001"));
-  router.wait(60s);
+  router.wait(31min);
   EXPECT_EQ(router.engine().calls().size(), 0);
 }
 
@@ -296,10 +296,10 @@ TEST(Calls, HangingUpOnASecondAnswerLeavesTheCallInTheTable) {
   Request other = in_dialog({}, ok, "BYE");
   other.to += "2";
   router.receive(other);
-  router.wait(60s);
+  router.wait(31min);
   EXPECT_EQ(router.engine().calls().size(), 1);
   router.receive(in_dialog({}, ok, "BYE"));
-  router.wait(60s);
+  router.wait(31min);
   EXPECT_EQ(router.engine().calls().size(), 0);
   EXPECT_TRUE(router.kept.empty());
 }

@@ -236,7 +236,8 @@ TEST(OrdinaryTraffic, GoesAlongTheServiceRouteWhateverThePhoneAsks) {
   const Sent sent = router.receive(invite).at(0);
   EXPECT_EQ(sent.flow, flow("10.60.0.30"));
   EXPECT_EQ(sent.all("Route"), Texts{"<sip:orig@10.60.0.30;lr>, <sip:as;lr>"});
-  EXPECT_TRUE(sent.header("P-Charging-Vector").ends_with(";orig-ioi=ims.mnc001.mcc262.3gppnetwork.org"));
+  EXPECT_TRUE(
+      sent.header("P-Charging-Vector").ends_with(R"(;orig-ioi="Type 1 ims.mnc001.mcc262.3gppnetwork.org")"));
   const Sent bye = router.receive(in_dialog(invite, router.answer(sent, 200).at(0), "BYE")).at(0);
   EXPECT_TRUE(bye.flow == sent.flow && !bye.emergency);
 }

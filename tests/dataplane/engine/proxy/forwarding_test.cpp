@@ -18,7 +18,7 @@ TEST(Forwarding, TheFirstAttemptLeavesBeforeThe100WithAllElseUnchanged) {
   EXPECT_EQ(sent.all("Max-Forwards"), Texts{"69"});
   EXPECT_TRUE(sent.header("Via").starts_with("SIP/2.0/UDP 10.60.0.1:5060;branch=z9hG4bK"));
   EXPECT_TRUE(sent.all("Record-Route").at(0).ends_with("@10.60.0.1:5060;lr>"));
-  EXPECT_TRUE(sent.all("Record-Route").at(1).ends_with("@10.45.0.1:5060;lr>"));
+  EXPECT_NE(sent.all("Record-Route").at(1).find("@10.45.0.1:5060;lr;rs="), std::string::npos);
   EXPECT_TRUE(sent.text.ends_with(invite.text.substr(invite.text.find("From:"))));
   EXPECT_EQ(output[1].header("To"), invite.header("To"));
 }
@@ -84,7 +84,7 @@ TEST(Forwarding, Ipv6AddressesAreInBracketsAndFamiliesMix) {
   Router router;
   const Request invite{.via = "SIP/2.0/UDP [fd45::7];rport"};
   const Sent sent = router.receive(invite, flow("[fd45::7]")).at(0);
-  EXPECT_TRUE(sent.all("Record-Route").at(1).ends_with("@[fd45::1]:5060;lr>"));
+  EXPECT_NE(sent.all("Record-Route").at(1).find("@[fd45::1]:5060;lr;rs="), std::string::npos);
   EXPECT_TRUE(sent.contains(";received=fd45::7\r\n"));
   EXPECT_EQ(router.answer(sent, 200).at(0).flow, flow("[fd45::7]"));
   router.configure(R"({"pools": {"ecscf": {"members": [{"uri": "sip:[fd60::11]"}]}}})");
@@ -182,9 +182,10 @@ TEST(Dialog, StrictRoutersWorkInBothDirections) {
   EXPECT_EQ(down.start_line(), "BYE sip:alice@10.45.0.7 SIP/2.0");
   EXPECT_TRUE(down.all("Route").empty());
 
-  Request to_strict = in_dialog(invite, router.answer(sent, 200).at(0), "BYE");
-  to_strict.headers += "Route: <sip:10.60.0.11>, <sip:beyond;lr>\n";
-  const Sent up = router.receive(to_strict).at(0);
+  const std::string answer = replaced(
+      response_to(sent, 200),
+      "Record-Route:", "Record-Route: <sip:beyond;lr>\r\nRecord-Route: <sip:10.60.0.11>\r\nRecord-Route:");
+  const Sent up = router.receive(in_dialog(invite, router.receive(answer, sent.flow).at(0), "BYE")).at(0);
   EXPECT_EQ(up.uri(), "sip:10.60.0.11");
   EXPECT_EQ(up.all("Route"), Texts{"<sip:beyond;lr>, <sip:far@10.60.0.99>"});
 }

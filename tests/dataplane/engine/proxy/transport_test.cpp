@@ -16,7 +16,7 @@ TEST(Streams, EachRecordRouteNamesItsOwnSidesTransportAndNothingIsRepeatedOnAStr
   const Sent sent = router.receive(Request{}, flow("[fd45::7]:41000", Transport::tls)).at(0);
   EXPECT_TRUE(sent.header("Via").starts_with("SIP/2.0/TCP 10.60.0.1:5060;"));
   EXPECT_TRUE(sent.all("Record-Route").at(0).ends_with("@10.60.0.1:5060;transport=tcp;lr>"));
-  EXPECT_TRUE(sent.all("Record-Route").at(1).ends_with("@[fd45::1]:5061;transport=tls;lr>"));
+  EXPECT_NE(sent.all("Record-Route").at(1).find("@[fd45::1]:5061;transport=tls;lr;rs="), std::string::npos);
   const Output rest = router.wait(40s);
   EXPECT_EQ(rest.timeline(), "500:INVITE>12 3000:380>phone");
   EXPECT_EQ(rest[0].flow, flow("10.60.0.12:5061", Transport::tls));

@@ -1,0 +1,47 @@
+// The dialogs of one call. A forked INVITE has one for each To tag in its responses.
+#pragma once
+
+#include <string_view>
+
+#include "dataplane/base/tables/packing.h"
+#include "parsers/text/bounded_list.h"
+
+namespace sos::pcscf {
+
+// A digest of the tag in a From or To value; 0 if it has none.
+uint64_t tag_digest(std::string_view header_value);
+
+struct Leg {
+  enum class State : uint8_t { early, answered, ended };
+
+  uint64_t tag = 0;  // a digest of the callee's
+  State state = State::early;
+  bool has_route_set = false;  // false if the far end has dropped our Record-Route
+  std::string_view routes;     // those behind ours, as a header's value
+  std::string_view target;     // empty if the far end has given no Contact
+
+  bool operator==(const Leg&) const = default;
+};
+
+// The oldest first. Its views point into the text that it was read from.
+class Legs {
+ public:
+  static constexpr size_t most = 8;
+
+  explicit Legs(std::string_view packed);
+  // This is a stored format.
+  void pack(tables::Packer& out) const;
+
+  const Leg* find(uint64_t tag) const;
+  // The one that the call is about: an answered one, else the newest. Null if there is none.
+  const Leg* main() const;
+  bool has_answered() const;
+
+  // Adds the leg, or replaces the one with its tag. Returns false if an older leg had to go for it.
+  bool put(const Leg& leg);
+
+ private:
+  text::BoundedList<Leg, most> legs_;
+};
+
+}  // namespace sos::pcscf

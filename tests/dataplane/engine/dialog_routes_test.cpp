@@ -1,0 +1,260 @@
+// Where the requests of a dialog go, in both roles.
+#include <gtest/gtest.h>
+
+#include "tests/harness/ecscf_text.h"
+#include "tests/harness/handset.h"
+
+namespace sos::test {
+namespace {
+
+constexpr const char* psap = "Contact: <sip:psap@10.60.0.61>\n";
+
+// One call whose far end the test plays. In either role its first member is .11.
+struct Call {
+  explicit Call(Router& its_router, const std::string& uri = "tel:112")
+      : router(its_router),
+        invite(router.snapshot().is_ecscf() ? from_pcscf(cell(northern_cell)) : router.new_call(uri)),
+        forwarded(router.receive(invite).at(0)) {}
+
+  // `routes` are the Record-Route lines of the proxies behind the router.
+  Sent respond(int status, const std::string& contact, const std::string& routes = "",
+               const std::string& tag = "far") const {
+    const std::string response = replaced(response_to(forwarded, status, contact), "tag=far", "tag=" + tag);
+    return router.receive(replaced(response, "Record-Route:", routes + "Record-Route:"), forwarded.flow)
+        .at(0);
+  }
+
+  // A caller's request, as it reaches the router.
+  Request request(const Sent& answer, const std::string& method,
+                  const std::string& uri = "sip:psap@10.60.0.61") {
+    Request next = in_dialog(invite, answer, method);
+    if (router.snapshot().is_ecscf())
+      next.headers = replaced(next.headers, "Route: <sip:pcscf@10.45.0.7;lr>\n", "");
+    next.uri = uri;
+    next.branch += std::to_string(++cseq);
+    next.cseq = cseq;
+    return next;
+  }
+
+  Router& router;
+  Request invite;
+  Sent forwarded;
+  int cseq = 1;
+};
+
+std::string way_of(const Output& sent) {
+  return sent.summary() + " " + sent.at(0).uri() + " " + sent.at(0).header("Route");
+}
+
+struct DialogRoute : testing::TestWithParam<bool> {
+  static std::string config() { return GetParam() ? as_ecscf() : "{}"; }
+  void forget_calls() {
+    router.kept.clear();
+    router.restart();
+  }
+  Router router{config()};
+};
+
+INSTANTIATE_TEST_SUITE_P(BothRoles, DialogRoute, testing::Bool(),
+                         [](const auto& role) { return role.param ? "Ecscf" : "Pcscf"; });
+
+TEST_P(DialogRoute, LeadsToTheContactOnceTheMemberHasLeft) {
+  Call call(router);
+  const Sent ringing = call.respond(183, psap);
+  EXPECT_EQ(way_of(router.receive(call.request(ringing, "PRACK"))), "PRACK>61 sip:psap@10.60.0.61 ");
+  const Sent answer = call.respond(200, psap);
+  EXPECT_EQ(router.receive(call.request(answer, "ACK")).summary(), "ACK>61");
+  router.restart();
+  EXPECT_EQ(router.receive(call.request(answer, "INFO")).summary(), "INFO>61");
+  forget_calls();
+  EXPECT_EQ(router.receive(call.request(answer, "BYE")).summary(), "BYE>61");
+}
+
+TEST_P(DialogRoute, LeadsToTheFirstRouteByItsMaddr) {
+  Call call(router);
+  const std::string route = "<sip:cluster.example.net;maddr=10.60.0.62;lr>";
+  const Sent answer =
+      call.respond(200, psap, "Record-Route: <sip:10.60.0.63;lr>\r\nRecord-Route: " + route + "\r\n");
+  const std::string way = ">62 sip:psap@10.60.0.61 " + route + ", <sip:10.60.0.63;lr>";
+  EXPECT_EQ(way_of(router.receive(call.request(answer, "ACK"))), "ACK" + way);
+  forget_calls();
+  EXPECT_EQ(way_of(router.receive(call.request(answer, "BYE"))), "BYE" + way);
+  EXPECT_EQ(router.wanted_names, Texts{});
+}
+
+TEST_P(DialogRoute, ANameIsLookedUpBeforeTheAckAndTheMemberServesUntilThen) {
+  Call call(router);
+  const Sent answer = call.respond(200, "Contact: <sip:psap.example.net>\n");
+  ASSERT_FALSE(router.wanted_names.empty());
+  EXPECT_EQ(router.receive(call.request(answer, "ACK", "sip:psap.example.net")).summary(), "ACK>11");
+  router.configure(config(), {{router.wanted_names[0], {{flow("10.60.0.64").remote}}}});
+  EXPECT_EQ(router.receive(call.request(answer, "BYE", "sip:psap.example.net")).summary(), "BYE>64");
+}
+
+TEST_P(DialogRoute, EachForkHasItsOwn) {
+  Call call(router);
+  const Sent first = call.respond(183, psap);
+  const Sent second =
+      call.respond(183, "Contact: <sip:b@10.60.0.62>\n", "Record-Route: <sip:10.60.0.63;lr>\r\n", "b");
+  EXPECT_EQ(router.receive(call.request(first, "PRACK")).summary(), "PRACK>61");
+  EXPECT_EQ(router.receive(call.request(second, "PRACK", "sip:b@10.60.0.62")).summary(), "PRACK>63");
+
+  // Both answer. The caller keeps the second, and hangs up on the first.
+  const Sent one = call.respond(200, psap);
+  const Sent other = call.respond(200, "Contact: <sip:b@10.60.0.62>\n", "", "b");
+  EXPECT_EQ(router.receive(call.request(one, "BYE")).summary(), "BYE>61");
+  for (const std::string method : {"ACK", "INFO", "BYE"})
+    EXPECT_EQ(router.receive(call.request(other, method, "sip:b@10.60.0.62")).summary(), method + ">62");
+}
+
+TEST_P(DialogRoute, FollowsANewRemoteTarget) {
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  const Sent update = router.receive(call.request(answer, "UPDATE")).at(0);
+  router.answer(update, 200, "Contact: <sip:psap@10.60.0.62>\n");
+  EXPECT_EQ(router.receive(call.request(answer, "INFO", "sip:psap@10.60.0.62")).summary(), "INFO>62");
+
+  Request transfer = toward_phone(call.forwarded, "INVITE");
+  transfer.headers += "Contact: <sip:psap@10.60.0.63>\n";
+  EXPECT_EQ(router.receive(transfer, flow("10.60.0.62")).summary(), "INVITE>phone");
+  router.restart();
+  EXPECT_EQ(router.receive(call.request(answer, "BYE", "sip:psap@10.60.0.63")).summary(), "BYE>63");
+}
+
+TEST_P(DialogRoute, IsNotTheCallersToChoose) {
+  for (const std::string routes : {"", "Record-Route: <sip:10.60.0.11;lr>\r\n"}) {
+    forget_calls();
+    Call call(router);
+    const Sent answer = call.respond(200, psap, routes);
+    const auto stray = [&] {
+      Request request = call.request(answer, "INVITE", "sip:victim@10.60.0.66");
+      request.headers += "Route: <sip:10.60.0.66;lr>\n";
+      return way_of(router.receive(request));
+    };
+    EXPECT_EQ(stray(), routes.empty() ? "INVITE>61 sip:psap@10.60.0.61 "
+                                      : "INVITE>11 sip:psap@10.60.0.61 <sip:10.60.0.11;lr>");
+    // With nothing saved, the token's hop gets it, and none of its Routes.
+    forget_calls();
+    EXPECT_EQ(stray(), "INVITE>11 sip:victim@10.60.0.66 ");
+    if (routes.empty()) {
+      EXPECT_EQ(router.receive(call.request(answer, "INFO", "sip:10.60.0.66")).summary(), "INFO>11");
+    }
+  }
+  EXPECT_GT(router.count(Counter::routes_removed), 0U);
+}
+
+TEST(DialogRoutes, AnOrdinaryDialogKeepsOnlyItsOwnRoutes) {
+  Router router;
+  Call call(router, "tel:555");
+  const Sent answer =
+      call.respond(200, psap, "Record-Route: <sip:as.example.net;lr>, <sip:10.60.0.30;lr>\r\n");
+  Request bye = call.request(answer, "BYE");
+  bye.headers = bye.headers.substr(0, bye.headers.find("Route: <sip:as")) +
+                "Route: <sip:10.60.0.30:5060;LR>, <sip:AS.example.net;lr>\n";
+  EXPECT_EQ(way_of(router.receive(bye)),
+            "BYE>30 sip:psap@10.60.0.61 <sip:10.60.0.30:5060;LR>, <sip:AS.example.net;lr>");
+  bye.headers = replaced(bye.headers, "AS.example.net", "AS.example.net;maddr=10.60.0.66");
+  EXPECT_EQ(way_of(router.receive(bye)), "BYE>20 sip:psap@10.60.0.61 ");
+}
+
+TEST(DialogRoutes, ARecordRouteOfThePhonesOwnIsNotSealed) {
+  Router router;
+  const Request invite = router.new_call("tel:555", "Record-Route: <sip:10.60.0.66;lr>\n");
+  const Sent answer = router.answer(router.receive(invite).at(0), 200, psap).at(0);
+  Request bye = in_dialog(invite, answer, "BYE");
+  bye.headers = replaced(bye.headers, "Route: <sip:10.60.0.66;lr>\n", "") + "Route: <sip:10.60.0.66;lr>\n";
+  EXPECT_EQ(way_of(router.receive(bye)), "BYE>20 sip:far@10.60.0.99 ");
+}
+
+TEST(DialogRoutes, ACalledPhoneKeepsToTheCallersRouteSet) {
+  Router router;
+  const Sent registered = router.register_phone();
+  const auto call = [&](const std::string& headers) {
+    return router.receive(along_path(registered, headers), flow("10.60.0.30")).at(0);
+  };
+  const auto bye_in = [&](const Sent& called, const std::string& more) {
+    Request bye = toward_phone(called, "BYE", "sip:psap@10.60.0.61");
+    bye.headers += more;
+    return way_of(router.receive(bye));
+  };
+  EXPECT_EQ(bye_in(call(psap), ""), "BYE>61 sip:psap@10.60.0.61 ");
+  const Sent called = call(std::string(psap) + "Record-Route: <sip:10.60.0.31;lr>\n");
+  EXPECT_EQ(bye_in(called, ""), "BYE>31 sip:psap@10.60.0.61 <sip:10.60.0.31;lr>");
+  EXPECT_EQ(bye_in(called, "Route: <sip:10.60.0.66;lr>\n"), "BYE>31 sip:psap@10.60.0.61 ");
+
+  EXPECT_EQ(router.answer(called, 200).at(0).all("Record-Route"), called.all("Record-Route"));
+  const std::string changed = replaced(response_to(called, 200), "10.60.0.31", "10.60.0.66");
+  EXPECT_EQ(router.receive(changed).at(0).all("Record-Route"), Texts{});
+}
+
+TEST(DialogRoutes, ThePsapReachesTheCallersContactOnceTheFrontProxyHasLeft) {
+  for (const auto& [via, hop] :
+       {std::pair{"10.60.0.40", "BYE>45"}, {"10.60.0.45", "BYE>40"}}) {  // the second is behind a NAT
+    Router router(as_ecscf());
+    const Request invite{.uri = "urn:service:sos",
+                         .headers = "Contact: <sip:caller@10.60.0.45>\n",
+                         .via = std::string("SIP/2.0/UDP ") + via};
+    const Sent forwarded = router.receive(invite, flow("10.60.0.40")).at(0);
+    router.answer(forwarded, 200, psap);
+    EXPECT_EQ(
+        router.receive(toward_phone(forwarded, "BYE", "sip:caller@10.60.0.45"), flow("10.60.0.61")).summary(),
+        hop);
+  }
+}
+
+TEST(EndedCall, ItsTokenGets481ButForAckByeAndANewEmergencyCall) {
+  for (const bool psap_hangs_up : {false, true}) {
+    Router router;
+    Call call(router);
+    const Sent answer = call.respond(200, psap);
+    router.receive(call.request(answer, "ACK"));
+    const Output bye = psap_hangs_up ? router.receive(toward_phone(call.forwarded, "BYE"), flow("10.60.0.61"))
+                                     : router.receive(call.request(answer, "BYE"));
+    router.answer(bye.at(0), 200);
+    router.answer(bye.at(0), 481);  // as to a retransmission
+    router.answer(router.receive(call.request(answer, "BYE")).at(0), 500);
+    router.wait(6min);
+    router.restart();
+
+    for (const Flow& from : {flow("10.45.0.7"), flow("10.45.9.9")}) {
+      Request again = call.request(answer, "INVITE");
+      EXPECT_EQ(router.receive(again, from).summary(), "481>phone");
+      again.to = "<tel:112>;tag=another";
+      EXPECT_EQ(router.receive(again, from).summary(), "481>phone");
+      EXPECT_EQ(router.receive(call.request(answer, "BYE", "sip:10.60.0.66"), from).summary(), "BYE>61");
+    }
+    EXPECT_EQ(router.count(Counter::rejected_ended_dialog), 4U);
+    EXPECT_EQ(router.receive(call.request(answer, "INVITE", "urn:service:sos")).summary(),
+              "INVITE>11 100>phone");
+  }
+}
+
+TEST(EndedCall, SoDoesThatOfACallWhichOnlyRang) {
+  Router router;
+  Call call(router, "urn:service:sos");
+  const Sent ringing = call.respond(180, psap);
+  router.receive(call.invite.ack_for(router.answer(call.forwarded, 486).back()));
+  router.wait(6min);
+  EXPECT_EQ(router.receive(call.request(ringing, "INVITE")).summary(), "481>phone");
+}
+
+TEST(EndedCall, GoesOnIfItsByeIsRefused) {
+  Router router("{}", {64, 4, 64}, 3);
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  router.answer(router.receive(call.request(answer, "BYE")).at(0), 500);
+  EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "INVITE>61");
+}
+
+TEST(DialogRoutes, AProtectedCallTakesNoRequestFromAnotherAddress) {
+  Router router;
+  Handset phone{router};
+  phone.authenticate();
+  const Request invite = router.new_call();
+  const Sent answer = router.answer(router.receive(invite, phone.current).at(0), 200).at(0);
+  EXPECT_EQ(router.receive(in_dialog(invite, answer, "INVITE"), flow("10.45.9.9")).summary(), "403>phone");
+  EXPECT_EQ(router.receive(in_dialog(invite, answer, "INVITE"), phone.current).summary(), "INVITE>11");
+}
+
+}  // namespace
+}  // namespace sos::test
