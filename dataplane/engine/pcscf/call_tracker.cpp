@@ -66,7 +66,9 @@ void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
   }
   if (registration != nullptr || request.flow.is_stream())
     state.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
-  calls_.add(state, request.now + early_lifetime);
+  // The phone's earlier INVITE with this Call-ID may have dialogs that go on.
+  const bool replaces_legs = old != nullptr && old->phase != Phase::ended && old->legs().main() != nullptr;
+  calls_.add(state, request.now + early_lifetime).lacks_legs = replaces_legs;
 }
 
 Call* CallTracker::entry_of(const failover::Origin& origin) const {
@@ -124,7 +126,7 @@ void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchT
   Call* call = calls_.find(proxy::Tokens::call_of(response.envelope.call_id), token.reply_to.remote.address);
   const uint64_t tag = tag_digest(response.message.first(HeaderId::to));
   const bool answers = response.message.status() >= 200;
-  if (call == nullptr || call->transaction != token.transaction ||
+  if (call == nullptr || call->emergency != token.marks.emergency ||
       (!answers && (tag == 0 || call->phase != Phase::early)))
     return;
 
@@ -137,7 +139,7 @@ void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchT
     if (known->state != Leg::State::early || leg == *known) return;
   }
   calls_.put_leg(*call, leg);
-  if (call->phase == Phase::early) return;  // on_taken() follows for the first 2xx
+  if (call->phase == Phase::early) return;  // on_taken() follows for the first 2xx of its own INVITE
   if (!call->packed_legs.empty()) calls_.revive(*call);
   if (call->phase == Phase::answered) calls_.on_changed(*call, response.now + answered_lifetime);
 }

@@ -115,7 +115,7 @@ void Calls::erase(Call& call) {
 
 void Calls::pack(const Call& call, tables::Packer& out) {
   call_fields(out, call);
-  out(call.packed_legs);
+  out(call.packed_legs, call.lacks_legs);
 }
 
 void Calls::save(const Call& call) {
@@ -134,7 +134,8 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
   tables::Unpacker unpacker(packed);
   call_fields(unpacker, state);
   std::string_view legs;
-  if (!unpacker.rest().empty()) unpacker(legs);
+  bool lacks_legs = false;
+  if (!unpacker.rest().empty()) unpacker(legs, lacks_legs);
   const auto is_on = [&](const Flow& flow, Side side) {
     return node_.listeners.can_carry(flow) && node_.listeners.side(flow) == side;
   };
@@ -148,7 +149,8 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
   if (known != nullptr && known->phase >= state.phase) return nullptr;
   Call& call = add(state, expires);
   if (!legs.empty() && legs.size() <= longest_legs) call.packed_legs = store(legs, call);
-  call.lacks_legs = true;  // an early one is not saved as it begins
+  // A pending call is not saved again for each leg that it gets.
+  call.lacks_legs = lacks_legs || call.phase == Phase::early || call.packed_legs.empty();
   return &call;
 }
 
@@ -157,8 +159,12 @@ void Calls::on_timer(TimePoint now) {
     Call* expired = expiry_.due(now);
     if (expired == nullptr) return;
     if (expired->phase == Phase::answered) counters_.add(Counter::dialogs_expired);
-    // A call that failed after it had rung has given the phone a token too.
-    expired->phase == Phase::early && !expired->packed_legs.empty() ? end(*expired, now) : erase(*expired);
+    // A call that failed after it had rung has given the phone a token too. But one that was answered without
+    // its transaction goes on, by that token alone.
+    const Legs legs = expired->legs();
+    const bool only_rang = expired->phase == Phase::early && legs.main() != nullptr && !legs.has_answered() &&
+                           !expired->lacks_legs;
+    only_rang ? end(*expired, now) : erase(*expired);
   }
 }
 

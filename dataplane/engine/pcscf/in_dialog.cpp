@@ -46,9 +46,9 @@ bool is_after_end(const Incoming& request, const Call& call) {
   const Legs legs = call.legs();
   const Leg* leg = leg_of(request, call, legs);
   if (leg != nullptr) return leg->state == Leg::State::ended || call.phase == Call::Phase::ended;
-  // With no legs at all, the phone may be in a second dialog that we know nothing of.
+  // With another tag, the phone may be in a second dialog that we know nothing of.
   return call.phase == Call::Phase::ended &&
-         (legs.main() != nullptr || tag_digest(request.message.first(sip::HeaderId::to)) == call.callee_tag);
+         tag_digest(request.message.first(sip::HeaderId::to)) == call.callee_tag;
 }
 
 void decide_in_dialog(const Incoming& request, const proxy::RouteSet& routes, const proxy::RouteToken& token,

@@ -86,10 +86,10 @@ void Pcscf::commit(const Incoming& request, Decision& decision) {
   if (phone.is_protected()) agreements_.follow_call(request, phone);
   if (forwarding.own.marks.new_call && request.is(Method::invite))
     tracker_.on_invite(request, forwarding.own.marks);
-  if (!decision.dialog) return;
-  tracker_.on_dialog_request(request, *decision.dialog);
+  if (decision.dialog) tracker_.on_dialog_request(request, *decision.dialog);
   if (request.side == Side::core && request.is(Method::notify))
-    reg_events_.on_notify(request, *decision.dialog, forwarding.request_uri);
+    reg_events_.on_notify(request, decision.dialog.value_or(proxy::RouteToken{.phone = phone}),
+                          forwarding.request_uri);
 }
 
 void Pcscf::on_response(const Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,

@@ -8,11 +8,13 @@ namespace {
 
 using sip::HeaderId;
 
-// Another phone could send a NOTIFY in any dialog that it has with this one. It would have a Via of its own.
+// Another phone could send a NOTIFY in any dialog that it has with this one, even through a B2BUA. Where the
+// token cannot tell, along a Path or under release 0.1.0, the request must have passed no other node.
 bool is_from_registrar(const sip::Message& request, const proxy::RouteToken& dialog) {
+  if (dialog.is_sealed) return dialog.is_reg_event;
   auto vias = request.values(HeaderId::via);
   vias.next();
-  return dialog.is_reg_event || vias.next().empty();
+  return vias.next().empty();
 }
 
 std::string_view document_of(const sip::Message& request) {

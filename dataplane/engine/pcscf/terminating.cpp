@@ -109,7 +109,8 @@ void Terminating::on_response(const Incoming& response, const proxy::BranchToken
       keeps_record_route(response))
     return;
   edits.drop.add(HeaderId::record_route);
-  counters_.add(Counter::routes_removed);
+  // The response to a re-INVITE has no called identity, and its Record-Route means nothing anyway.
+  if (sip::find_parameter(response.envelope.via.parameters, "called")) counters_.add(Counter::routes_removed);
 }
 
 // The caller's route set is made of the Record-Route that the phone gives back, so the phone could lead the

@@ -8,7 +8,7 @@ namespace {
 std::optional<Flow> find_hop(const sip::Uri& uri, const Flow* usual, const LocalNode& node,
                              routing::NameKey& unknown) {
   const sip::Uri next = with_maddr_as_host(uri);
-  if (!next.is_sip() || node.listeners.is_ours(next)) return std::nullopt;
+  if (!next.is_sip()) return std::nullopt;
   const std::optional<Transport> asked = next.transport();
   const Transport transport = asked.value_or(Transport::udp);
   const auto is_usual = [&](const inet::Endpoint& endpoint) {
@@ -20,7 +20,9 @@ std::optional<Flow> find_hop(const sip::Uri& uri, const Flow* usual, const Local
     // A URI that states no transport must not take a dialog off TLS.
     const bool keeps_tls =
         usual != nullptr && usual->transport == Transport::tls && !asked && usual->remote.address == *address;
-    return is_usual(endpoint) || keeps_tls ? *usual : node.listeners.toward(Side::core, endpoint, transport);
+    if (is_usual(endpoint) || keeps_tls) return *usual;
+    return node.listeners.is_ours(next) ? std::nullopt
+                                        : node.listeners.toward(Side::core, endpoint, transport);
   }
   if (!config::is_domain(next.host) || node.snapshot == nullptr) return std::nullopt;
 

@@ -41,11 +41,14 @@ uint64_t siphash(const Key& key, const void* bytes, size_t size) {
   return hash;
 }
 
-// The first byte is one that no token has.
+// The first byte is one that no token has. A long text goes in as its own hash.
 uint64_t mac_of_text(const Key& key, Tokens::Purpose purpose, uint64_t bound, std::string_view text) {
-  const std::array<uint64_t, 3> parts{0xC0U | static_cast<uint8_t>(purpose), bound,
-                                      siphash(key, text.data(), text.size())};
-  return siphash(key, parts.data(), sizeof parts);
+  constexpr size_t longest = 120;
+  const bool is_long = text.size() > longest;
+  text::Buffer<longest + 9> bytes;
+  bytes.append(static_cast<char>((is_long ? 0xE0 : 0xC0) | static_cast<uint8_t>(purpose)), bytes_of(bound));
+  is_long ? bytes << bytes_of(siphash(key, text.data(), text.size())) : bytes << text;
+  return siphash(key, bytes.view().data(), bytes.size());
 }
 
 // A token's bytes, written or read from the front. Numbers are little-endian.

@@ -238,6 +238,24 @@ TEST(EndedCall, SoDoesThatOfACallWhichOnlyRang) {
   EXPECT_EQ(router.receive(call.request(ringing, "INVITE")).summary(), "481>phone");
 }
 
+TEST(EndedCall, IsNotOneThatAnEarlierInviteWithItsCallIdHasSetUp) {
+  for (const bool rings_first : {false, true}) {
+    Router router;
+    Call call(router, "urn:service:sos");
+    if (rings_first) call.respond(180, psap);
+    Request again = call.invite;
+    again.branch += "-again";
+    const Sent second = router.receive(again).at(0);
+    router.receive(replaced(response_to(second, 180, "Contact: <sip:10.60.0.62>\n"), "tag=far", "tag=b"),
+                   second.flow);
+    const Sent answer = call.respond(200, psap);
+    EXPECT_EQ(router.receive(call.request(answer, "ACK")).summary(), "ACK>61");
+    router.answer(second, 486);
+    router.wait(2min);
+    EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "INVITE>61");
+  }
+}
+
 TEST(EndedCall, GoesOnIfItsByeIsRefused) {
   Router router("{}", {64, 4, 64}, 3);
   Call call(router);

@@ -79,7 +79,11 @@ TEST_F(RegEvent, WhatConcernsAnotherContactOrCannotBeReadChangesNothing) {
 }
 
 TEST_F(RegEvent, ANotifyInAnotherKindOfDialogIsNotBelieved) {
-  EXPECT_EQ(after(notification(subscribe("Event: presence\n"), binding(alice, "terminated"))), "siptel");
+  Request notify = notification(subscribe("Event: presence\n"), binding(alice, "terminated"));
+  EXPECT_EQ(after(notify), "siptel");
+  notify.headers = notify.headers.substr(0, notify.headers.find("Via:")) +
+                   notify.headers.substr(notify.headers.find("Event:"));
+  EXPECT_EQ(after(notify), "siptel");
 }
 
 TEST_F(RegEvent, TheSecurityAssociationsEndWithIt) {
