@@ -50,7 +50,7 @@ def whole_calls(results: Results) -> None:
         with sosrouter("memif") as router:
             costs += microseconds_a_call(router, results.scaled(150000), "busy_s")
         rounds.append([*costs, microseconds_to_forward_a_call(results.scaled(50000))])
-    veth, dataplane, peer, memory, floor = map(list, zip(*rounds))
+    veth, dataplane, peer, memory, floor = (list(column) for column in zip(*rounds))
     name = "the dataplane's CPU for a call over veths, over testpmd's for the same seven frames"
     results.add(ratio(name, dataplane, floor, "µs", at_most=1.5))
     results.add(ratio("Kamailio's over testpmd's, which no router over veths can better", peer, floor, "µs"))

@@ -77,16 +77,16 @@ Conveyed conveyed_locations(const sip::Message& request) {
   for (int count = 0; count < 8 && request.has(HeaderId::geolocation); ++count) {
     const std::string_view uri = sip::uri_text_of(values.next());
     if (uri.empty()) continue;
-    const Part* part = std::find_if(parts.begin(), parts.end(), [&](const Part& each) {
-      return names_part(
-          uri, each.whole.size() == request.body().size() ? request.first(HeaderId::content_id) : each.id);
-    });
-    if (part == parts.end()) {
-      conveyed.part_missing = conveyed.part_missing || text::starts_any_case(uri, "cid:");
-    } else {
-      conveyed.documents.push(part->content);
-      names_a_pidf = names_a_pidf || is_pidf(*part);
+    bool is_there = false;
+    for (const Part& part : parts) {
+      if (!names_part(uri, part.whole.size() == request.body().size() ? request.first(HeaderId::content_id)
+                                                                      : part.id))
+        continue;
+      is_there = true;
+      conveyed.documents.push(part.content);
+      names_a_pidf = names_a_pidf || is_pidf(part);
     }
+    conveyed.part_missing = conveyed.part_missing || (!is_there && text::starts_any_case(uri, "cid:"));
   }
 
   conveyed.is_named = names_a_pidf || std::none_of(parts.begin(), parts.end(), is_pidf);

@@ -49,12 +49,14 @@ class Agent:
             sender, to = to + ";tag=far", sender
         self.dialog = {"call_id": message.header("Call-ID"), "sender": sender, "to": to}
 
-    def send(self, method, *headers, target=None, hop=None):
+    def send(self, method, *headers, target=None):
         self.cseq += method != "ACK"
         routes = [f"Route: {route}" for route in self.routes]
-        data = request(target or self.target, *routes, *headers, method=method, via=f"UDP {self.address}", **self.dialog)
-        first = hop or self.routes[0].split("@")[-1].removeprefix("<sip:").split(";")[0].split(":")[0]
-        self.socket.sendto(data.replace(b"CSeq: 1 ", b"CSeq: %d " % (1 if method == "ACK" else self.cseq)), (first, 5060))
+        via = f"UDP {self.address}"
+        data = request(target or self.target, *routes, *headers, method=method, via=via, **self.dialog)
+        cseq = 1 if method == "ACK" else self.cseq
+        first = self.routes[0].split("@")[-1].removeprefix("<sip:").split(";")[0].split(":")[0]
+        self.socket.sendto(data.replace(b"CSeq: 1 ", b"CSeq: %d " % cseq), (first, 5060))
 
 
 def set_up(caller, psap, first_hop):

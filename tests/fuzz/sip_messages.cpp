@@ -58,7 +58,7 @@ void decode_fields(const sip::Message& message) {
   ecscf::ReferralText referrals;
   static body::PidfReader reader;
   Counters counters;
-  ecscf::add_referrals(message, reader, referrals, counters);
+  ecscf::add_referrals(message.bytes(), message, reader, referrals, counters);
   for (size_t number = 1; !ecscf::referral_at(referrals.view(), number).uri.empty(); ++number) {
     require(ecscf::referral_at(referrals.view(), number).uri.find_first_of("\r\n") == std::string_view::npos,
             "a referral cannot start a header of its own");

@@ -56,7 +56,8 @@ class Simulation : Node::Edge {
     run_until(20min);
     complete_stories();
     for (const Story& story : stories_) judge(story, tally);
-    // A node remembers an ended call for half an hour. One that has missed the end keeps its entry for longer.
+    // A node remembers an ended call for half an hour. One that has missed the end keeps its entry for
+    // longer.
     run_until(every_call_was_seen_to_end() ? 1h : 48h);
     for (const auto& [number, node] : nodes_) {
       tally.restarts += node.outages.size();

@@ -5,7 +5,9 @@
 #include "dataplane/engine/ecscf/headers.h"
 #include "dataplane/engine/output/report.h"
 #include "dataplane/engine/role/dialog_routes.h"
+#include "dataplane/engine/role/recognition.h"
 #include "dataplane/engine/role/role.h"
+#include "parsers/sip/name_address.h"
 #include "parsers/text/search.h"
 
 namespace sos::ecscf {
@@ -15,17 +17,6 @@ using proxy::Incoming;
 using role::Decision;
 using sip::HeaderId;
 using Phase = Dialog::Phase;
-
-// What the PSAP's 2xx gave takes the place of what the caller wrote. It is copied, since committing the
-// decision may replace the saved texts.
-void route_to_callee(const Dialog& dialog, Decision& decision) {
-  const DialogTexts texts = dialog.texts();
-  const auto copy = [&](std::string_view text) {
-    return decision.scratch.make([&](auto& out) { out << text; });
-  };
-  role::use_saved_route(copy(texts.callee_routes), copy(texts.callee_contact), decision.forwarding);
-  decision.forwarding.hop = dialog.callee_hop;
-}
 
 void from_callee(const Incoming& request, const Dialog* dialog, Decision& decision) {
   proxy::Edits& edits = decision.forwarding.edits;
@@ -68,19 +59,10 @@ void DialogRequests::decide(const Incoming& request, const proxy::RouteSet& rout
   forwarding.own.marks = token.marks;
   const Dialog* dialog = dialog_of(request, decision.from_callee);
   if (decision.from_callee) {
-    route_to_caller(routes,
-                    dialog != nullptr && dialog->phase != Phase::early ? dialog->caller_hop : token.phone,
-                    decision);
+    route_to_caller(routes, token, dialog, decision);
     from_callee(request, dialog, decision);
   } else {
-    if (dialog != nullptr && dialog->phase != Phase::early) {
-      route_to_callee(*dialog, decision);
-      // Without routes the Request-URI would decide, which is the caller's own if the PSAP gave no Contact.
-      if (!forwarding.hop_routes.empty() || !dialog->texts().callee_contact.empty())
-        role::follow_route_set(dialog->callee_hop, node_, decision);
-    } else {
-      role::follow_sealed_route_set(request, routes, token, node_, decision);
-    }
+    route_to_callee(request, routes, token, dialog, decision);
     from_caller(request, dialog, decision);
   }
   forwarding.reconnect_port = forwarding.hop.value_or(Flow{}).remote.port;
@@ -93,26 +75,77 @@ bool DialogRequests::decide_without_token(const Incoming& request, Decision& dec
   decision.because("it has no token of ours, but the saved call names the way to the PSAP");
   decision.forwarding.own.marks = {
       .emergency = dialog->emergency, .external = true, .next_hop_external = dialog->callee_is_psap};
-  route_to_callee(*dialog, decision);
+  follow_saved_call(*dialog, decision);
   from_caller(request, dialog, decision);
-  decision.forwarding.reconnect_port = dialog->callee_hop.remote.port;
+  decision.forwarding.reconnect_port = decision.forwarding.hop.value_or(Flow{}).remote.port;
   return true;
 }
 
-// With no proxy left in the dialog, `known` is where the caller's latest Contact leads.
-void DialogRequests::route_to_caller(const proxy::RouteSet& routes, const Flow& known,
-                                     Decision& decision) const {
+bool DialogRequests::calls_again(const Incoming& request, const proxy::RouteSet& routes) const {
+  if (!request.is(sip::Method::invite) || !request.has_to_tag()) return false;
+  const Dialog* dialog = dialog_of(request, false);
+  return dialog != nullptr && dialog->phase == Phase::ended &&
+         role::may_be_emergency(routes.request_uri, node_.snapshot, node_.worker);
+}
+
+void DialogRequests::route_to_caller(const proxy::RouteSet& routes, const proxy::RouteToken& token,
+                                     const Dialog* dialog, Decision& decision) const {
   failover::Forwarding& forwarding = decision.forwarding;
+  const Flow known = dialog != nullptr ? dialog->caller_hop : token.phone;
   forwarding.hop_routes = routes.rest;
   forwarding.hop = known;
-  if (routes.rest.empty()) return;
-  role::follow_route_set(known, node_, decision);
+  // With no proxy left in the dialog, `known` is where the caller's latest Contact leads, also behind a NAT.
+  const auto host_of = [](std::string_view uri) { return sip::parse_uri(uri).value_or(sip::Uri{}).host; };
+  const bool keeps_to_known =
+      routes.rest.empty() && (dialog == nullptr || dialog->caller_hop == token.phone ||
+                              host_of(routes.request_uri) == host_of(dialog->texts().caller_contact));
+  if (keeps_to_known) return;
+  role::follow_route_set(token.phone, node_, decision);
   forwarding.hop = by_listener_of(known, forwarding.hop.value_or(known), node_.listeners);
 }
 
+void DialogRequests::route_to_callee(const Incoming& request, const proxy::RouteSet& routes,
+                                     const proxy::RouteToken& token, const Dialog* dialog,
+                                     Decision& decision) const {
+  if (dialog != nullptr && dialog->phase != Phase::early) return follow_saved_call(*dialog, decision);
+  role::follow_sealed_route_set(request, routes, token, node_, decision);
+  // An UPDATE in an early dialog has given a new remote target, which the seal cannot know.
+  if (dialog != nullptr && routes.rest.empty() && routes.request_uri == dialog->texts().callee_contact)
+    role::follow_route_set(token.core.value_or(Flow{}), node_, decision);
+}
+
+// What the PSAP has given takes the place of what the caller wrote. It is copied, since committing the
+// decision may replace the saved texts.
+void DialogRequests::follow_saved_call(const Dialog& dialog, Decision& decision) const {
+  const DialogTexts texts = dialog.texts();
+  const auto copy = [&](std::string_view text) {
+    return decision.scratch.make([&](auto& out) { out << text; });
+  };
+  const std::string_view target =
+      role::chosen_target(decision.forwarding.request_uri, texts.callee_contact, texts.callee_contact_before);
+  role::use_saved_route(copy(texts.callee_routes), copy(target), decision.forwarding);
+  decision.forwarding.hop = dialog.callee_hop;
+  if (dialog.awaits_name || target != texts.callee_contact)
+    role::follow_route_set(dialog.callee_hop, node_, decision);
+}
+
+// Two PSAPs have answered, and the entry is the first one's. It stays until the second's dialog has ended
+// too.
+void DialogRequests::end_second_dialog(const Incoming& bye, bool from_callee) {
+  Dialog* dialog =
+      dialogs_.of_caller(bye.call, bye.message.first(from_callee ? HeaderId::to : HeaderId::from));
+  const std::string_view callee = sip::tag_of(bye.message.first(from_callee ? HeaderId::from : HeaderId::to));
+  if (dialog == nullptr || dialog->second_callee != proxy::Tokens::call_of(callee)) return;
+  dialog->second_is_live = false;
+  if (dialog->phase == Phase::ended) dialogs_.on_changed(*dialog, bye.now + proxy::transaction_timeout);
+}
+
 void DialogRequests::commit(const Incoming& request, Decision& decision) {
-  if (request.is_ack_or_cancel()) return;
   Dialog* dialog = dialog_of(request, decision.from_callee);
+  if (dialog != nullptr && !decision.from_callee && request.is(sip::Method::ack)) dialog->acks.on_ack();
+  if (request.is_ack_or_cancel()) return;
+  if (dialog == nullptr && request.message.method_text() == "BYE")
+    end_second_dialog(request, decision.from_callee);
   if (!decision.from_callee && request.message.method_text() == "PUBLISH") record_location(request, dialog);
   if (dialog != nullptr) update_dialog(request, *dialog, decision);
 }
@@ -150,8 +183,7 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
   const sip::Message& message = request.message;
   const bool of_caller = !decision.from_callee;
   // A name that was unknown when the call was answered may be known by now.
-  if (of_caller && dialog.phase != Phase::early)
-    dialog.callee_hop = decision.forwarding.hop.value_or(dialog.callee_hop);
+  if (of_caller && dialog.awaits_name) follow_target(dialog, Toward::callee, dialog.texts(), node_, sink_);
   if (of_caller) dialog.caller_cseq = std::max(dialog.caller_cseq, request.envelope.cseq);
   if (!of_caller) dialog.callee_cseq.next = std::max(dialog.callee_cseq.next, request.envelope.cseq + 1);
   if (!of_caller && lists(message, HeaderId::info_package, location_package))
@@ -165,10 +197,11 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
       of_caller && text::contains_word<'a', 'c', 'c'>(vector, "access-network-charging-info");
   if (has_bearer) texts.charging_vector = vector;
   if (is_refresh(message.method_text())) {
-    std::string_view& contact = of_caller ? texts.caller_contact : texts.callee_contact;
-    const std::string_view latest = contact_of(message, contact);
-    if (std::exchange(contact, latest) != latest)
-      follow_target(dialog, of_caller ? Toward::caller : Toward::callee, texts, node_, sink_);
+    const bool has_changed =
+        refresh_target(dialog, of_caller ? Toward::caller : Toward::callee, message, texts, node_, sink_);
+    const std::string_view routes = of_caller ? texts.caller_routes : texts.callee_routes;
+    if (has_changed && routes.empty() && role::is_behind_nat(request, role::remote_target_of(message)))
+      (of_caller ? dialog.caller_hop : dialog.callee_hop) = role::way_back(request, node_.listeners);
     // Until the call is answered, the timer is the INVITE's to negotiate.
     if (dialog.phase != Phase::early)
       ask_for_session_timer(message, node_.snapshot->policy().session_expires_s, dialog,
@@ -184,7 +217,7 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
   TimePoint expires = dialog.expires;
   if (message.method_text() == "BYE" && dialog.phase == Phase::confirmed) {
     dialog.phase = Phase::ended;
-    expires = request.now + proxy::transaction_timeout;
+    expires = request.now + (dialog.second_is_live ? longest_silence : proxy::transaction_timeout);
   } else if (dialog.phase == Phase::confirmed && !dialog.has_session_timer) {
     expires = request.now + longest_silence;
   }

@@ -17,6 +17,8 @@ class DialogRequests {
                  Dialogs& dialogs)
       : node_(node), sink_(sink), counters_(counters), locator_(locator), dialogs_(dialogs) {}
 
+  // True for an emergency INVITE that repeats the headers of a call which has ended. It is a new call.
+  bool calls_again(const proxy::Incoming& request, const proxy::RouteSet& routes) const;
   // `token` is that of `routes`.
   void decide(const proxy::Incoming& request, const proxy::RouteSet& routes, const proxy::RouteToken& token,
               role::Decision& decision) const;
@@ -26,7 +28,12 @@ class DialogRequests {
 
  private:
   Dialog* dialog_of(const proxy::Incoming& request, bool from_callee) const;
-  void route_to_caller(const proxy::RouteSet& routes, const Flow& known, role::Decision& decision) const;
+  void route_to_caller(const proxy::RouteSet& routes, const proxy::RouteToken& token, const Dialog* dialog,
+                       role::Decision& decision) const;
+  void route_to_callee(const proxy::Incoming& request, const proxy::RouteSet& routes,
+                       const proxy::RouteToken& token, const Dialog* dialog, role::Decision& decision) const;
+  void follow_saved_call(const Dialog& dialog, role::Decision& decision) const;
+  void end_second_dialog(const proxy::Incoming& bye, bool from_callee);
   void from_caller(const proxy::Incoming& request, const Dialog* dialog, role::Decision& decision) const;
   void update_dialog(const proxy::Incoming& request, Dialog& dialog, role::Decision& decision);
   void record_location(const proxy::Incoming& request, Dialog* dialog);

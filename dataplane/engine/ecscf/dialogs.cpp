@@ -13,6 +13,11 @@ template <class Archive, class Texts>
 void text_fields(Archive& archive, Texts& t) {
   archive(t.call_id, t.caller, t.callee, t.caller_contact, t.callee_contact, t.caller_routes, t.callee_routes,
           t.charging_vector, t.charging_addresses, t.number);
+  // Release 0.1.0 does not write the rest, and ignores it.
+  if constexpr (std::is_same_v<Archive, tables::Unpacker>) {
+    if (archive.rest().empty()) return;
+  }
+  archive(t.callee_contact_before);
 }
 
 template <class Archive, class State>
@@ -45,7 +50,7 @@ bool Dialog::note_publish(uint32_t cseq) {
   return (std::exchange(published, published | bit) & bit) == 0;
 }
 
-void follow_target(DialogState& dialog, Toward toward, const DialogTexts& texts, const proxy::LocalNode& node,
+void follow_target(Dialog& dialog, Toward toward, const DialogTexts& texts, const proxy::LocalNode& node,
                    output::Sink& sink) {
   const bool to_caller = toward == Toward::caller;
   std::string_view routes = to_caller ? texts.caller_routes : texts.callee_routes;
@@ -55,7 +60,25 @@ void follow_target(DialogState& dialog, Toward toward, const DialogTexts& texts,
   routing::NameKey unknown;
   const Flow named = proxy::hop_in_dialog(sip::parse_uri(next).value_or(sip::Uri{}), hop, node, unknown);
   hop = to_caller ? by_listener_of(hop, named, node.listeners) : named;
+  if (!to_caller) dialog.awaits_name = unknown.size() > 0;
   if (unknown.size() > 0) sink.want_name(unknown.view());
+}
+
+bool refresh_target(Dialog& dialog, Toward toward, const sip::Message& message, DialogTexts& texts,
+                    const proxy::LocalNode& node, output::Sink& sink) {
+  std::string_view& contact = toward == Toward::caller ? texts.caller_contact : texts.callee_contact;
+  const std::string_view latest = role::remote_target_of(message);
+  if (latest.empty() || latest == contact) return false;
+  const sip::Uri before = proxy::with_maddr_as_host(sip::parse_uri(contact).value_or(sip::Uri{}));
+  const sip::Uri after = proxy::with_maddr_as_host(sip::parse_uri(latest).value_or(sip::Uri{}));
+  if (toward == Toward::callee) texts.callee_contact_before = contact;
+  contact = latest;
+  // The hop may be another than the Contact names, as for a user agent behind a NAT.
+  const bool has_moved =
+      before.host != after.host || before.port != after.port || before.transport() != after.transport();
+  if (has_moved && (toward == Toward::caller || dialog.phase != Dialog::Phase::early))
+    follow_target(dialog, toward, texts, node, sink);
+  return true;
 }
 
 Dialogs::Dialogs(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,

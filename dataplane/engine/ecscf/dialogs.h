@@ -10,6 +10,7 @@
 #include "dataplane/engine/ecscf/subscriptions.h"
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
+#include "dataplane/engine/role/dialog_routes.h"
 
 namespace sos::ecscf {
 
@@ -50,7 +51,8 @@ struct DialogTexts {
   std::string_view caller_contact, callee_contact;
   std::string_view caller_routes, callee_routes;  // as a Route header's value
   std::string_view charging_vector, charging_addresses;
-  std::string_view number;  // the emergency number that the caller is shown
+  std::string_view number;                 // the emergency number that the caller is shown
+  std::string_view callee_contact_before;  // see role::chosen_target
 };
 
 struct DialogState {
@@ -89,7 +91,13 @@ struct Dialog : DialogState {
   uint64_t transaction = 0;  // of the request that began it
   uint64_t published = 0;    // bit n is set if the PUBLISH with the number last_publish - n has passed
   std::optional<routing::AreaNumber> area;  // that of its route
-  bool restored = false;                    // so the CSeq numbers may be a little behind
+  Flow other_hop;  // the member that took the INVITE, or the route set's hop while that member is tried
+  role::AckWatch acks;
+  bool awaits_name = false;  // `callee_hop` stands in until DNS has answered
+  // The tag's digest of a second PSAP that has answered too, and whether that dialog goes on.
+  uint64_t second_callee = 0;
+  bool second_is_live = false;
+  bool restored = false;  // so the CSeq numbers may be a little behind
   TimePoint expires;
 
   // Only Dialogs uses these.
@@ -99,8 +107,12 @@ struct Dialog : DialogState {
 };
 
 // Sets the hop toward one end to the first of its routes in `texts`, else to its Contact.
-void follow_target(DialogState& dialog, Toward toward, const DialogTexts& texts, const proxy::LocalNode& node,
+void follow_target(Dialog& dialog, Toward toward, const DialogTexts& texts, const proxy::LocalNode& node,
                    output::Sink& sink);
+
+// Takes the remote target from a message of that end. Returns true if `texts` has changed.
+bool refresh_target(Dialog& dialog, Toward toward, const sip::Message& message, DialogTexts& texts,
+                    const proxy::LocalNode& node, output::Sink& sink);
 
 class Dialogs {
  public:

@@ -43,17 +43,19 @@ Ecscf::Ecscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
       targets_(node, sink, counters),
       initial_requests_(node, sink, locator_, dialogs_),
       dialog_requests_(node, sink, counters, locator_, dialogs_),
-      responses_(node, sink, dialogs_),
+      responses_(node, sink, counters, dialogs_),
       interventions_(counters, dialogs_, stateful, *this),
       notifier_(node, sink, counters, dialogs_, subscriptions_, stateful, *this) {}
 
 void Ecscf::decide(const Incoming& request, const proxy::RouteSet& routes, Decision& decision) const {
   dialogs_.prefetch(request.call);
   decision.forwarding.request_uri = routes.request_uri;
-  if (routes.token && routes.token->core && request.claims_dialog())
+  const bool calls_again = dialog_requests_.calls_again(request, routes);
+  if (routes.token && routes.token->core && request.claims_dialog() && !calls_again)
     return dialog_requests_.decide(request, routes, *routes.token, decision);
   if (!routes.token && Notifier::takes(request)) return notifier_.decide(request, decision);
-  if (!routes.forged && request.has_to_tag() && dialog_requests_.decide_without_token(request, decision))
+  if (!routes.forged && request.has_to_tag() && !calls_again &&
+      dialog_requests_.decide_without_token(request, decision))
     return;
 
   const auto all_lists = [&](const routing::Candidates& candidates) {

@@ -1,6 +1,5 @@
 #include "dataplane/engine/ecscf/headers.h"
 
-#include "dataplane/engine/role/dialog_routes.h"
 #include "dataplane/engine/role/role.h"
 #include "parsers/sip/lists.h"
 #include "parsers/sip/name_address.h"
@@ -26,11 +25,6 @@ bool lists(const sip::Message& message, HeaderId id, std::string_view token) {
 
 void replace(HeaderId id, std::string_view value, proxy::Edits& edits) {
   if (!value.empty() && edits.add.push({id, value})) edits.drop.add(id);
-}
-
-std::string_view contact_of(const sip::Message& message, std::string_view known) {
-  const std::string_view contact = role::remote_target_of(message);
-  return contact.empty() ? known : contact;
 }
 
 std::string_view caller_named_in(const sip::Message& request) {

@@ -140,7 +140,8 @@ LookupTargets::Addressing LookupTargets::addressing(const routing::Route& route,
 bool LookupTargets::take_redirect(Transaction& transaction, const sip::Message& response,
                                   failover::TransactionTable& table) const {
   ReferralText referrals;
-  if (response.status() < 400) add_referrals(response, reader_, referrals, counters_);
+  if (response.status() < 400)
+    add_referrals(transaction.request.message(), response, reader_, referrals, counters_);
   if (referrals.size() > 0) take_referrals(transaction, referrals.view(), table);
   return referrals.size() > 0;
 }

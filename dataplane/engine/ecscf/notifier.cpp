@@ -212,7 +212,8 @@ void Notifier::look_at(Subscription& subscription, TimePoint now) {
   });
   Told state = Told::terminated;
   if (dialog != nullptr && dialog->phase == Dialog::Phase::early) state = Told::proceeding;
-  if (dialog != nullptr && dialog->phase == Dialog::Phase::confirmed) state = Told::confirmed;
+  if (dialog != nullptr && (dialog->phase == Dialog::Phase::confirmed || dialog->second_is_live))
+    state = Told::confirmed;
   if (dialog != nullptr && texts.callee_tag != sip::tag_of(dialog->texts().callee)) {
     texts.callee_tag = sip::tag_of(dialog->texts().callee);
     subscriptions_.rewrite(subscription, texts);

@@ -58,9 +58,11 @@ std::string_view document_among(const body::Parts& parts, std::string_view cid) 
 // An embedded body is the document itself, one MIME part with its headers, or a whole multipart body.
 std::string_view document_in(std::string_view body, std::string_view cid) {
   body = text::trim_front(body);
-  if (text::starts_any_case(body, "Content-"))
-    body = text::trim_front(text::from(body, std::min(body.find("\n\r\n"), body.find("\n\n"))));
-  if (!body.starts_with("--")) return body;
+  if (body.starts_with('<') || body.starts_with("\xEF\xBB\xBF")) return body;
+  const size_t delimiter = body.starts_with("--") ? 0 : body.find("\n--");
+  if (delimiter == std::string_view::npos)
+    return text::trim_front(text::from(body, std::min(body.find("\n\r\n"), body.find("\n\n"))));
+  body = text::trim_front(body.substr(delimiter));
   text::Buffer<128> type;
   type.append("multipart/mixed;boundary=\"", text::trim(text::before<'\n'>(body.substr(2))), '"');
   return document_among(body::split_parts(type.view(), body), cid);
@@ -69,9 +71,9 @@ std::string_view document_in(std::string_view body, std::string_view cid) {
 // Reads one Contact of a 3xx into the text of a referral.
 class ContactReader {
  public:
-  ContactReader(const sip::Message& response, std::string_view uri, body::PidfReader& reader,
-                Counters& counters)
-      : response_(response), uri_(uri), reader_(reader), counters_(counters) {}
+  ContactReader(std::string_view request, const sip::Message& response, std::string_view uri,
+                body::PidfReader& reader, Counters& counters)
+      : request_(request), response_(response), uri_(uri), reader_(reader), counters_(counters) {}
 
   bool add_to(ReferralText& referrals) {
     const std::string_view bare = text::before<'?'>(uri_);
@@ -119,12 +121,18 @@ class ContactReader {
     if (!has_id || !fits || text::find_any<'\0'>(document) < document.size() ||
         !body::is_pidf({.content = document}) || reader_.read(document).fault != body::Location::Fault::none)
       return false;
-    entry_.append(part_mark, "Geolocation: ", by_value_.view(), "\r\nContent-Type: ", body::pidf_type,
-                  "\r\nContent-ID: <", id.view(),
-                  ">\r\nContent-Disposition: render;handling=optional\r\n\r\n", document);
+    // No two parts may have the same Content-ID, so one that the caller has used gets a prefix.
+    text::Buffer<sip::max_normalised_size + 2> bracketed;
+    const std::string_view prefix =
+        request_.find(bracketed.append('<', id.view(), '>').view()) != std::string_view::npos ? "lrf-" : "";
+    const auto at = static_cast<size_t>(cid.data() + 4 - by_value_.view().data());
+    entry_.append(part_mark, "Geolocation: ", by_value_.view().substr(0, at), prefix,
+                  by_value_.view().substr(at), "\r\nContent-Type: ", body::pidf_type, "\r\nContent-ID: <",
+                  prefix, id.view(), ">\r\nContent-Disposition: render;handling=optional\r\n\r\n", document);
     return true;
   }
 
+  std::string_view request_;
   const sip::Message& response_;
   std::string_view uri_;
   body::PidfReader& reader_;
@@ -148,8 +156,8 @@ bool add_referral(std::string_view uri, ReferralText& referrals) {
   return is_usable(bare) && add_entry(entry << bare << '\n', referrals);
 }
 
-void add_referrals(const sip::Message& response, body::PidfReader& reader, ReferralText& referrals,
-                   Counters& counters) {
+void add_referrals(std::string_view request, const sip::Message& response, body::PidfReader& reader,
+                   ReferralText& referrals, Counters& counters) {
   struct Contact {
     double q;
     size_t position;
@@ -170,7 +178,7 @@ void add_referrals(const sip::Message& response, body::PidfReader& reader, Refer
     return std::pair(-a.q, a.position) < std::pair(-b.q, b.position);
   });
   for (size_t i = 0; i < count; ++i) {
-    if (!ContactReader(response, contacts[i].uri, reader, counters).add_to(referrals))
+    if (!ContactReader(request, response, contacts[i].uri, reader, counters).add_to(referrals))
       counters.add(Counter::lookup_contacts_unusable);
   }
 }

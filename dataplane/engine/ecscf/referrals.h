@@ -31,8 +31,8 @@ bool add_referral(std::string_view uri, ReferralText& referrals);
 // Adds the Contacts of a 3xx in the order of their q values. Of the headers that they embed,
 // P-Asserted-Identity and Geolocation are kept. A Geolocation with a cid: is kept only together with the
 // PIDF-LO that it names, which is the Contact's `body` or a part of the response.
-void add_referrals(const sip::Message& response, body::PidfReader& reader, ReferralText& referrals,
-                   Counters& counters);
+void add_referrals(std::string_view request, const sip::Message& response, body::PidfReader& reader,
+                   ReferralText& referrals, Counters& counters);
 
 // Numbers start at 1.
 Referral referral_at(std::string_view referrals, size_t number);

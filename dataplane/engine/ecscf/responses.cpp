@@ -32,7 +32,7 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
     dialog = dialogs_.of_caller(call, to);
     if (dialog == nullptr || !dialog->is_with(from)) return;
     renumber(response, dialog->callee_cseq.toward_psap(response.envelope.cseq), edits, scratch);
-    if (status / 100 == 2) on_success(response, Toward::callee, *dialog, edits, scratch);
+    if (status > 100 && status < 300) on_progress(response, Toward::callee, *dialog, edits, scratch);
     return;
   }
 
@@ -43,10 +43,16 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
   }
   const bool answers_call =
       token.marks.new_call && response.envelope.cseq_method == sip::Method::invite && status / 100 == 2;
-  if (dialog != nullptr && answers_call && dialog->phase == Phase::early)
-    confirm(response, token, *dialog, scratch);
-  if (dialog != nullptr && status / 100 == 2 && dialog->is_with(to))
-    on_success(response, Toward::caller, *dialog, edits, scratch);
+  const bool is_first_answer = dialog != nullptr && answers_call && dialog->phase == Phase::early;
+  if (is_first_answer) confirm(response, token, *dialog, scratch);
+  if (dialog != nullptr && answers_call && !is_first_answer) {
+    on_further_answer(response, *dialog);
+    if (dialog->is_with(to)) settle_session_timer(message, *dialog, edits, scratch);
+  }
+  // A late or repeated response to the first INVITE must not undo a later target refresh.
+  if (dialog != nullptr && status > 100 && status < 300 && dialog->is_with(to) &&
+      (!token.marks.new_call || is_first_answer))
+    on_progress(response, Toward::caller, *dialog, edits, scratch);
   if (dialog != nullptr && answers_call && dialog->phone_tells_location) advertise_publish(message, edits);
   if (dialog != nullptr && !of_cancel) restore_charging(dialog->texts(), edits);
 
@@ -84,6 +90,7 @@ void Responses::confirm(const Incoming& response, const proxy::BranchToken& toke
   texts.callee_routes = scratch.make([&](auto& out) {
     for (size_t i = has_ours ? beyond.size() : 0; i-- > 0;) out << beyond[i] << (i > 0 ? ", " : "");
   });
+  dialog.other_hop = dialog.callee_hop;
   // If our Record-Route has been dropped, so may that of the member, which then still expects the requests.
   if (has_ours) follow_target(dialog, Toward::callee, texts, node_, sink_);
   dialogs_.rewrite(dialog, texts);
@@ -94,18 +101,28 @@ void Responses::confirm(const Incoming& response, const proxy::BranchToken& toke
   dialogs_.erase_other_copies(dialog);
 }
 
-void Responses::on_success(const Incoming& response, Toward toward, Dialog& dialog, proxy::Edits& edits,
-                           Scratch& scratch) {
+void Responses::on_further_answer(const Incoming& response, Dialog& dialog) {
+  const std::string_view to = response.message.first(HeaderId::to);
+  if (!dialog.is_with(to)) {
+    if (dialog.second_callee != 0 || dialog.phase != Phase::confirmed) return;
+    dialog.second_callee = proxy::Tokens::call_of(sip::tag_of(to));
+    dialog.second_is_live = true;
+  } else if (dialog.phase == Phase::confirmed && dialog.acks.on_repeated_answer()) {
+    if (dialog.restored && dialog.other_hop == Flow{}) dialog.other_hop = response.flow;
+    if (dialog.other_hop == dialog.callee_hop) return;
+    std::swap(dialog.callee_hop, dialog.other_hop);
+    counters_.add(Counter::dialogs_rerouted);
+    dialogs_.on_changed(dialog, dialog.expires);
+  }
+}
+
+void Responses::on_progress(const Incoming& response, Toward toward, Dialog& dialog, proxy::Edits& edits,
+                            Scratch& scratch) {
   if (!is_refresh(response.envelope.cseq_method_text)) return;
   DialogTexts texts = dialog.texts();
-  std::string_view& contact = toward == Toward::caller ? texts.callee_contact : texts.caller_contact;
-  if (const std::string_view latest = contact_of(response.message, contact);
-      std::exchange(contact, latest) != latest) {
-    follow_target(dialog, toward == Toward::caller ? Toward::callee : Toward::caller, texts, node_, sink_);
-    dialogs_.rewrite(dialog, texts);
-  }
-
-  if (dialog.phase == Phase::early) return;
+  const Toward sender = toward == Toward::caller ? Toward::callee : Toward::caller;
+  if (refresh_target(dialog, sender, response.message, texts, node_, sink_)) dialogs_.rewrite(dialog, texts);
+  if (dialog.phase == Phase::early || response.message.status() < 200) return;
   const uint32_t interval_s = settle_session_timer(response.message, dialog, edits, scratch);
   dialog.has_session_timer = interval_s != 0;
   if (dialog.phase == Phase::confirmed)

@@ -10,8 +10,8 @@ namespace sos::ecscf {
 
 class Responses {
  public:
-  Responses(const proxy::LocalNode& node, output::Sink& sink, Dialogs& dialogs)
-      : node_(node), sink_(sink), dialogs_(dialogs) {}
+  Responses(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, Dialogs& dialogs)
+      : node_(node), sink_(sink), counters_(counters), dialogs_(dialogs) {}
 
   void on_response(const proxy::Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
                    role::Scratch& scratch);
@@ -19,11 +19,14 @@ class Responses {
  private:
   void confirm(const proxy::Incoming& response, const proxy::BranchToken& token, Dialog& dialog,
                role::Scratch& scratch);
-  void on_success(const proxy::Incoming& response, Toward toward, Dialog& dialog, proxy::Edits& edits,
-                  role::Scratch& scratch);
+  void on_further_answer(const proxy::Incoming& response, Dialog& dialog);
+  // For 101 to 299. `toward` is where the response goes.
+  void on_progress(const proxy::Incoming& response, Toward toward, Dialog& dialog, proxy::Edits& edits,
+                   role::Scratch& scratch);
 
   const proxy::LocalNode& node_;
   output::Sink& sink_;
+  Counters& counters_;
   Dialogs& dialogs_;
 };
 

@@ -13,13 +13,13 @@ constexpr Duration look_after_restart = std::chrono::seconds(2);
 
 // These two are a stored format. A later release may append fields, which this one then ignores.
 template <class Archive, class Texts>
-void text_fields(Archive& archive, Texts& t) {
+void subscription_text_fields(Archive& archive, Texts& t) {
   archive(t.call_id, t.subscriber, t.notifier, t.target, t.routes, t.event_id, t.watched_call_id,
           t.caller_tag, t.callee_tag);
 }
 
 template <class Archive, class State>
-void state_fields(Archive& archive, State& s) {
+void subscription_fields(Archive& archive, State& s) {
   archive(s.call, s.hop, s.their_cseq, s.notifies, s.told, s.stored);
 }
 
@@ -28,7 +28,7 @@ void state_fields(Archive& archive, State& s) {
 SubscriptionTexts Subscription::texts() const {
   SubscriptionTexts texts;
   tables::Unpacker unpacker(stored);
-  text_fields(unpacker, texts);
+  subscription_text_fields(unpacker, texts);
   return texts;
 }
 
@@ -52,7 +52,7 @@ bool Subscriptions::has_room(uint64_t call) const {
 
 std::string_view Subscriptions::store(const SubscriptionTexts& texts) {
   tables::Packer packer;
-  text_fields(packer, texts);
+  subscription_text_fields(packer, texts);
   return packer.bytes().empty() ? "" : arena_.store(packer.bytes());
 }
 
@@ -106,7 +106,7 @@ Subscription* Subscriptions::find(uint64_t call, std::string_view call_id,
 void Subscriptions::save(const Subscription& subscription, bool alive) {
   const SubscriptionTexts texts = subscription.texts();
   tables::Packer packer;
-  if (alive) state_fields(packer, subscription);
+  if (alive) subscription_fields(packer, subscription);
   const uint64_t key =
       node_.tokens.digest({proxy::bytes_of(subscription.call), texts.call_id, sip::tag_of(texts.subscriber)});
   sink_.save(
@@ -120,7 +120,7 @@ void Subscriptions::save_again(size_t slot) {
 void Subscriptions::restore(const output::SavedState& state, TimePoint started) {
   Subscription saved;
   tables::Unpacker unpacker(state.bytes);
-  state_fields(unpacker, saved);
+  subscription_fields(unpacker, saved);
   const SubscriptionTexts texts = saved.texts();
   if (find(saved.call, texts.call_id, texts.subscriber) != nullptr) return;
   const bool fits = unpacker.is_whole() && saved.told <= Subscription::Told::terminated &&

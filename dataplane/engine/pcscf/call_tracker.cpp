@@ -2,7 +2,9 @@
 
 #include <utility>
 #include "dataplane/engine/pcscf/identity.h"
+#include "dataplane/engine/pcscf/steering.h"
 #include "dataplane/engine/role/dialog_routes.h"
+#include "dataplane/engine/role/role.h"
 #include "parsers/sip/name_address.h"
 
 namespace sos::pcscf {
@@ -71,6 +73,34 @@ void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
   calls_.add(state, request.now + early_lifetime).lacks_legs = replaces_legs;
 }
 
+// The PSAP is the far end here too, and its From tag names the one leg.
+void CallTracker::on_callback(const Incoming& request, const failover::Forwarding& forwarding,
+                              role::Scratch& scratch) {
+  const Flow phone = forwarding.hop.value_or(Flow{});
+  const Call* old = calls_.find(request.call, phone.remote.address);
+  if (old != nullptr && old->transaction == request.transaction) return;
+  role::DialogRoute route;
+  role::read_route_to_sender(request.message, route);
+  const uint64_t tag = tag_digest(request.message.first(HeaderId::from));
+  Call& call = calls_.add({.phase = Phase::answered,
+                           .emergency = true,
+                           .has_member = true,
+                           .call = request.call,
+                           .transaction = request.transaction,
+                           .callee_tag = tag,
+                           .origin = phone,
+                           .phone = phone,
+                           .member = forwarding.own.dialog_hop},
+                          request.now + early_lifetime);
+  calls_.put_leg(call, {.tag = tag,
+                        .state = Leg::State::answered,
+                        .has_route_set = true,
+                        .through_member = route.routes.empty() && role::is_behind_nat(request, route.target),
+                        .routes = role::joined(route.routes, scratch),
+                        .target = route.target});
+  calls_.on_changed(call, call.expires);
+}
+
 Call* CallTracker::entry_of(const failover::Origin& origin) const {
   Call* call = calls_.find(origin.call, origin.source.remote.address);
   return call != nullptr && call->transaction == origin.transaction ? call : nullptr;
@@ -94,8 +124,9 @@ void CallTracker::on_caller_heard(const failover::Origin& origin, const Incoming
 // The entry stays for now, so that the failure can still follow the phone, and a late 2xx finds it.
 void CallTracker::on_ended(const failover::Origin& origin, TimePoint now) {
   Call* call = entry_of(origin);
-  if (call != nullptr && call->phase == Phase::early)
-    calls_.on_changed(*call, now + proxy::transaction_timeout);
+  if (call == nullptr || call->phase != Phase::early) return;
+  call->has_failed = true;
+  calls_.on_changed(*call, now + proxy::transaction_timeout);
 }
 
 void CallTracker::save_pending(const failover::Origin& origin, tables::Packer& out) const {
@@ -127,16 +158,32 @@ void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchT
   const uint64_t tag = tag_digest(response.message.first(HeaderId::to));
   const bool answers = response.message.status() >= 200;
   if (call == nullptr || call->emergency != token.marks.emergency ||
-      (!answers && (tag == 0 || call->phase != Phase::early)))
+      (!answers && call->phase != Phase::early))
     return;
 
-  // A 2xx sets the route set anew (RFC 3261 13.2.2.4). Its retransmissions change nothing.
-  Leg leg{tag, answers ? Leg::State::answered : Leg::State::early, routes.has_value(), routes.value_or(""),
-          target};
+  // A 2xx sets the route set anew (RFC 3261 13.2.2.4).
+  Leg leg{.tag = tag,
+          .state = answers ? Leg::State::answered : Leg::State::early,
+          .has_route_set = routes.has_value(),
+          .routes = routes.value_or(""),
+          .target = target};
   const Legs legs = call->legs();
   if (const Leg* known = legs.find(tag)) {
     if (target.empty()) leg.target = known->target;
-    if (known->state != Leg::State::early || leg == *known) return;
+    if (!answers) leg.target_before = leg.target != known->target ? known->target : known->target_before;
+    if (answers && known->state == Leg::State::answered && call->acks.on_repeated_answer()) {
+      leg = *known;
+      leg.through_member = !leg.through_member;
+      const sip::Uri next =
+          leg.routes.empty() ? sip::parse_uri(leg.target).value_or(sip::Uri{}) : sip::uri_of(leg.routes);
+      if (!leg.has_route_set || leg.target.empty() ||
+          (inet::Address::parse(next.host) == response.flow.remote.address &&
+           (next.port != 0 ? next.port : 5060) == response.flow.remote.port))
+        return;
+      counters_.add(Counter::dialogs_rerouted);
+    } else if (known->state != Leg::State::early || leg == *known) {
+      return;
+    }
   }
   calls_.put_leg(*call, leg);
   if (call->phase == Phase::early) return;  // on_taken() follows for the first 2xx of its own INVITE
@@ -146,28 +193,39 @@ void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchT
 
 void CallTracker::on_dialog_response(const Incoming& response, const proxy::BranchToken& token) {
   const std::string_view method = response.envelope.cseq_method_text;
-  const bool succeeded = response.message.status() < 300;
-  if (succeeded ? method != "INVITE" && method != "UPDATE" : method != "BYE") return;
-  Call* call = calls_.find(proxy::Tokens::call_of(response.envelope.call_id), token.reply_to.remote.address);
-  if (call == nullptr) return;
-  const uint64_t tag = tag_digest(response.message.first(HeaderId::to));
-  if (succeeded) return refresh_target(*call, tag, response.message);
-
-  // The far end has refused the BYE that ended the dialog, which so goes on. But see RFC 3261 15.1.1.
   const uint16_t status = response.message.status();
-  if (token.transaction != call->ending_bye || status == 481 || status == 408) return;
-  const Legs legs = call->legs();
+  if (method == "BYE" ? status < 300 : method != "INVITE" && method != "UPDATE") return;
+  Call* call = calls_.find(proxy::Tokens::call_of(response.envelope.call_id), home_of(response, token));
+  if (call == nullptr) return;
+  const bool from_phone = response.side == Side::access;
+  const uint64_t tag = tag_digest(response.message.first(from_phone ? HeaderId::from : HeaderId::to));
+
+  if (method == "BYE") {
+    // The dialog goes on, but after the two responses that RFC 3261 15.1.1 names.
+    if (token.transaction == call->ending_bye && status != 481 && status != 408)
+      on_bye_refused(*call, tag, response.now);
+  } else if (!from_phone) {
+    if (status < 300) refresh_target(*call, tag, response.message);
+  } else if (token.transaction == call->transaction && call->phase == Phase::answered && status >= 200) {
+    // It is the phone's final response to a callback.
+    status < 300 ? calls_.on_changed(*call, response.now + answered_lifetime)
+                 : calls_.end(*call, response.now);
+  }
+}
+
+void CallTracker::on_bye_refused(Call& call, uint64_t tag, TimePoint now) {
+  const Legs legs = call.legs();
   const Leg* known = legs.find(tag);
-  if (known != nullptr ? known->state != Leg::State::ended : tag != call->callee_tag) return;
-  const bool was_answered = call->callee_tag != 0;
+  if (known != nullptr ? known->state != Leg::State::ended : tag != call.callee_tag) return;
+  const bool was_answered = call.callee_tag != 0;
   if (known != nullptr) {
     Leg leg = *known;
     leg.state = was_answered ? Leg::State::answered : Leg::State::early;
-    calls_.put_leg(*call, leg);
+    calls_.put_leg(call, leg);
   }
   if (!was_answered) return;
-  calls_.revive(*call);
-  calls_.on_changed(*call, response.now + answered_lifetime);
+  calls_.revive(call);
+  calls_.on_changed(call, now + answered_lifetime);
 }
 
 void CallTracker::refresh_target(Call& call, uint64_t tag, const sip::Message& message) {
@@ -176,7 +234,7 @@ void CallTracker::refresh_target(Call& call, uint64_t tag, const sip::Message& m
   const std::string_view target = role::remote_target_of(message);
   if (known == nullptr || target.empty() || target == known->target) return;
   Leg leg = *known;
-  leg.target = target;
+  leg.target_before = std::exchange(leg.target, target);
   calls_.put_leg(call, leg);
   calls_.on_changed(call, call.expires);
 }
@@ -200,14 +258,18 @@ void CallTracker::on_bye(Call& call, uint64_t tag, const Incoming& bye) {
 }
 
 void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteToken& token) {
-  // All that an ACK can show is that the phone has a connection again.
-  if (request.is(sip::Method::cancel) || (request.is(sip::Method::ack) && !request.flow.is_stream())) return;
+  if (request.is(sip::Method::cancel)) return;
   const std::string_view method = request.message.method_text();
   const bool from_phone = request.side == Side::access;
   const bool refreshes_target = from_phone && (method == "INVITE" || method == "UPDATE");
   Call* call = calls_.find(request.call, token);
   if (call == nullptr && refreshes_target) call = adopt(request, token);
   if (call == nullptr) return;
+  if (request.is(sip::Method::ack)) {
+    if (from_phone) call->acks.on_ack();
+    if (!request.flow.is_stream())
+      return;  // all else that it can show is that the phone has a connection again
+  }
   const uint64_t tag = tag_digest(request.message.first(from_phone ? HeaderId::to : HeaderId::from));
   if (method == "BYE") return on_bye(*call, tag, request);
   if (!from_phone && (method == "INVITE" || method == "UPDATE")) refresh_target(*call, tag, request.message);

@@ -21,6 +21,9 @@ class CallTracker {
 
   // For a new INVITE that is about to be forwarded.
   void on_invite(const proxy::Incoming& request, proxy::Marks marks);
+  // For a PSAP's INVITE to the phone, as it is about to be forwarded.
+  void on_callback(const proxy::Incoming& request, const failover::Forwarding& forwarding,
+                   role::Scratch& scratch);
   // See TransactionUser.
   void on_taken(const failover::Origin& origin, const Flow& member, const proxy::Incoming& response);
   void on_caller_heard(const failover::Origin& origin, const proxy::Incoming& request);
@@ -32,7 +35,7 @@ class CallTracker {
   // absent if the response lacks our Record-Route.
   void on_dialog_begun(const proxy::Incoming& response, const proxy::BranchToken& token,
                        std::optional<std::string_view> routes, std::string_view target);
-  // For the core's final response to a phone's request in a dialog.
+  // For a response above 100 to any other request, from either side.
   void on_dialog_response(const proxy::Incoming& response, const proxy::BranchToken& token);
 
   // For a request in the dialog, from either side. `token` is the dialog's.
@@ -50,6 +53,7 @@ class CallTracker {
   Call* adopt(const proxy::Incoming& request, const proxy::RouteToken& token);
   void on_heard(Call& call, const proxy::Incoming& request, bool refreshes_target);
   void on_bye(Call& call, uint64_t tag, const proxy::Incoming& bye);
+  void on_bye_refused(Call& call, uint64_t tag, TimePoint now);
   void refresh_target(Call& call, uint64_t tag, const sip::Message& message);
   void after_restart(Call* call, TimePoint now);
   void on_flow_lost(Call& call, TimePoint now);

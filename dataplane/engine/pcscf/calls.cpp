@@ -33,9 +33,39 @@ Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
       by_home_(capacity),
       expiry_(capacity) {}
 
+Call* Calls::find(uint64_t call, const inet::Address& home) const {
+  Call* const newest = by_call_.find(key_of(call, home));
+  for (Call* each = newest; each != nullptr; each = by_call_.next(*each)) {
+    if (each->phase != Phase::ended) return each;
+  }
+  return newest;
+}
+
+// Two calls on one flow with one Call-ID have the same token. Until the later has a dialog, it is the
+// earlier's.
+Call* Calls::find(uint64_t call, const proxy::RouteToken& token) const {
+  Call* ended = nullptr;
+  Call* without_dialog = nullptr;
+  for (Call* each = by_call_.find(key_of(call, token.phone.remote.address)); each != nullptr;
+       each = by_call_.next(*each)) {
+    if (each->origin != token.phone || each->emergency != token.marks.emergency) continue;
+    if (each->phase == Phase::ended) {
+      if (ended == nullptr) ended = each;
+    } else if (each->phase == Phase::early && each->packed_legs.empty() && !each->lacks_legs) {
+      without_dialog = each;
+    } else {
+      return each;
+    }
+  }
+  return ended != nullptr ? ended : without_dialog;
+}
+
 Call& Calls::add(const CallState& state, TimePoint expires) {
   const uint64_t key = key_of(state.call, state.origin.remote.address);
-  if (Call* old = by_call_.find(key)) erase(*old);
+  Call* old = find(state.call, state.origin.remote.address);
+  if (old != nullptr &&
+      (old->transaction == state.transaction || (old->phase != Phase::ended && state.phase != Phase::ended)))
+    erase(*old);
   if (size() == capacity()) {
     Call& first = *expiry_.entries().front().item;
     if (first.phase != Phase::ended) counters_.add(Counter::dialogs_refused);
@@ -125,8 +155,8 @@ void Calls::save(const Call& call) {
 }
 
 void Calls::save(const Call& call, std::string_view bytes) {
-  sink_.save({output::SavedState::Kind::call, call.by_call.key, sos::affinity_of(call.origin.remote.address),
-              call.expires, bytes});
+  sink_.save({output::SavedState::Kind::call, inet::mix(call.by_call.key + call.transaction),
+              sos::affinity_of(call.origin.remote.address), call.expires, bytes});
 }
 
 Call* Calls::restore(std::string_view packed, TimePoint expires) {
@@ -146,7 +176,9 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
     return nullptr;
   }
   const Call* known = find(state.call, state.origin.remote.address);
-  if (known != nullptr && known->phase >= state.phase) return nullptr;
+  const bool stands_beside = known != nullptr && known->transaction != state.transaction &&
+                             (known->phase == Phase::ended || state.phase == Phase::ended);
+  if (known != nullptr && known->phase >= state.phase && !stands_beside) return nullptr;
   Call& call = add(state, expires);
   if (!legs.empty() && legs.size() <= longest_legs) call.packed_legs = store(legs, call);
   // A pending call is not saved again for each leg that it gets.

@@ -1,4 +1,4 @@
-// The P-CSCF's table of emergency and test calls. One worker owns each table.
+// The P-CSCF's table of emergency calls, test calls and callbacks. One worker owns each table.
 //
 // A call does not depend on its entry: without one, the token in its Route still routes it. The entry adds
 // what a token cannot hold, since that is written once: where the phone is now, each dialog's remote target,
@@ -15,6 +15,7 @@
 #include "dataplane/engine/pcscf/device.h"
 #include "dataplane/engine/pcscf/legs.h"
 #include "dataplane/engine/proxy/local_node.h"
+#include "dataplane/engine/role/dialog_routes.h"
 
 namespace sos::pcscf {
 
@@ -44,6 +45,8 @@ struct Call : CallState {
   TimePoint register_requested;  // when the REGISTER came that set `registered`
 
   uint64_t ending_bye = 0;  // the transaction of the latest BYE that has ended a dialog of it
+  bool has_failed = false;  // its INVITE has had a failure
+  role::AckWatch acks;
   bool lacks_legs = false;  // a dialog may exist that legs() does not know
 
   Legs legs() const { return Legs(packed_legs); }
@@ -59,8 +62,8 @@ class Calls {
  public:
   Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity);
 
-  // It takes the place of an entry with the same Call-ID and address. In a full table it also takes that of
-  // the entry which would expire first.
+  // It takes the place of an entry with the same Call-ID and address, unless one of the two has ended. In a
+  // full table it also takes that of the entry which would expire first.
   Call& add(const CallState& state, TimePoint expires);
   // Call after each change: it sets the timer, and saves a call for a restart once it is answered.
   void on_changed(Call& call, TimePoint expires);
@@ -72,12 +75,10 @@ class Calls {
   void revive(Call& call);
   void erase(Call& call);
 
-  Call* find(uint64_t call, const inet::Address& home) const { return by_call_.find(key_of(call, home)); }
+  // One that has not ended, if there is such a one.
+  Call* find(uint64_t call, const inet::Address& home) const;
   // The entry of the call that has this token. A later call may have taken its place with the same Call-ID.
-  Call* find(uint64_t call, const proxy::RouteToken& token) const {
-    Call* found = find(call, token.phone.remote.address);
-    return found != nullptr && found->origin == token.phone ? found : nullptr;
-  }
+  Call* find(uint64_t call, const proxy::RouteToken& token) const;
   // Visits the calls from that address which have not ended. Behind a gateway with very many, only the
   // newest.
   template <class Visit>

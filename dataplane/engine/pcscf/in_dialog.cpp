@@ -1,6 +1,7 @@
 #include "dataplane/engine/pcscf/in_dialog.h"
 
 #include "dataplane/engine/pcscf/originating.h"
+#include "dataplane/engine/pcscf/steering.h"
 
 namespace sos::pcscf {
 namespace {
@@ -22,6 +23,8 @@ void prepare(const Incoming& request, const proxy::RouteToken& token, const prox
   forwarding.own.marks = token.marks;
   forwarding.forbids_state =
       token.marks.emergency && request.flow.remote.address != token.phone.remote.address;
+  if (forwarding.forbids_state)
+    forwarding.role_text = home_parameter(token.phone.remote.address, decision.scratch);
   forwarding.own.record_route = request.is(sip::Method::notify);  // a NOTIFY may make the dialog (RFC 6665)
   if (token.marks.emergency && node.snapshot != nullptr)
     add_resource_priority(node.snapshot->policy(), forwarding.edits);
@@ -33,9 +36,11 @@ void follow_leg(const Leg& leg, const Flow& usual, const proxy::LocalNode& node,
   const auto copy = [&](std::string_view text) {
     return decision.scratch.make([&](auto& out) { out << text; });
   };
-  role::use_saved_route(copy(leg.routes), copy(leg.target), decision.forwarding);
+  const std::string_view target =
+      role::chosen_target(decision.forwarding.request_uri, leg.target, leg.target_before);
+  role::use_saved_route(copy(leg.routes), copy(target), decision.forwarding);
   decision.forwarding.hop = usual;
-  if (leg.has_route_set && !(leg.routes.empty() && leg.target.empty()))
+  if (leg.has_route_set && !leg.through_member && !(leg.routes.empty() && leg.target.empty()))
     role::follow_route_set(usual, node, decision);
 }
 
@@ -45,7 +50,11 @@ bool is_after_end(const Incoming& request, const Call& call) {
   if (request.is_ack_or_cancel() || request.message.method_text() == "BYE") return false;
   const Legs legs = call.legs();
   const Leg* leg = leg_of(request, call, legs);
-  if (leg != nullptr) return leg->state == Leg::State::ended || call.phase == Call::Phase::ended;
+  // If the table lacks legs, an early one may be that of another INVITE, which still rings.
+  const bool has_failed = call.has_failed && (!call.lacks_legs || request.is(sip::Method::invite));
+  if (leg != nullptr)
+    return leg->state == Leg::State::ended || call.phase == Call::Phase::ended ||
+           (has_failed && leg->state == Leg::State::early);
   // With another tag, the phone may be in a second dialog that we know nothing of.
   return call.phase == Call::Phase::ended &&
          tag_digest(request.message.first(sip::HeaderId::to)) == call.callee_tag;

@@ -10,7 +10,8 @@ namespace {
 
 template <class Archive, class Saved>
 void leg_fields(Archive& archive, Saved& leg) {
-  archive(leg.tag, leg.state, leg.has_route_set, leg.routes, leg.target);
+  archive(leg.tag, leg.state, leg.has_route_set, leg.through_member, leg.routes, leg.target,
+          leg.target_before);
 }
 
 bool is_answered(const Leg& leg) { return leg.state == Leg::State::answered; }

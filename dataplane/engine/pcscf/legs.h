@@ -16,9 +16,11 @@ struct Leg {
 
   uint64_t tag = 0;  // a digest of the callee's
   State state = State::early;
-  bool has_route_set = false;  // false if the far end has dropped our Record-Route
-  std::string_view routes;     // those behind ours, as a header's value
-  std::string_view target;     // empty if the far end has given no Contact
+  bool has_route_set = false;      // false if the far end has dropped our Record-Route
+  bool through_member = false;     // its ACK did not arrive along the route set; see role::AckWatch
+  std::string_view routes;         // those behind ours, as a header's value
+  std::string_view target;         // empty if the far end has given no Contact
+  std::string_view target_before;  // see role::chosen_target
 
   bool operator==(const Leg&) const = default;
 };

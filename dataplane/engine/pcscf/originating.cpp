@@ -25,6 +25,10 @@ bool is_own_domain(const config::Routing& config, std::string_view domain) {
          });
 }
 
+bool stands_alone(std::string_view method) {
+  return method == "MESSAGE" || method == "OPTIONS" || method == "PUBLISH";
+}
+
 void add_routes(std::string_view header_value, proxy::RouteValues& routes) {
   while (!header_value.empty()) routes.push(sip::take_value(header_value));
 }
@@ -70,8 +74,8 @@ void Originating::emergency(const Recognition& recognition) {
   decision_.pool = route->pool;
   forwarding_.route = route;
   forwarding_.request_uri = decision_.service;
-  forwarding_.own.record_route = true;
-
+  // A method that we do not know may make a dialog.
+  forwarding_.own.record_route = !stands_alone(request_.message.method_text());
   if (!test) add_priority();
   try_scscf();
   add_charging_vector(forwarding_.hop.has_value());

@@ -86,6 +86,9 @@ void Pcscf::commit(const Incoming& request, Decision& decision) {
   if (phone.is_protected()) agreements_.follow_call(request, phone);
   if (forwarding.own.marks.new_call && request.is(Method::invite))
     tracker_.on_invite(request, forwarding.own.marks);
+  if (request.side == Side::core && request.is(Method::invite) && forwarding.own.marks.emergency &&
+      !decision.dialog)
+    tracker_.on_callback(request, forwarding, decision.scratch);
   if (decision.dialog) tracker_.on_dialog_request(request, *decision.dialog);
   if (request.side == Side::core && request.is(Method::notify))
     reg_events_.on_notify(request, decision.dialog.value_or(proxy::RouteToken{.phone = phone}),
@@ -96,6 +99,7 @@ void Pcscf::on_response(const Incoming& response, const proxy::BranchToken& toke
                         role::Scratch& scratch) {
   const Flow& phone = response.side == Side::access ? response.flow : token.reply_to;
   if (phone.is_protected()) agreements_.follow_call(response, phone);
+  if (!token.marks.new_call && response.message.status() > 100) tracker_.on_dialog_response(response, token);
   if (response.side == Side::access) return terminating_.on_response(response, token, edits, scratch);
   on_response_from_core(response, token, edits, scratch);
 }
@@ -121,7 +125,8 @@ void Pcscf::on_response_from_core(const Incoming& response, const proxy::BranchT
                                route.target);
     if (has_ours) role::prefetch_name(route, node_, sink_);
   }
-  if (!token.marks.new_call && status >= 200) tracker_.on_dialog_response(response, token);
+  // A failure makes no dialog, so the phone has no use for a token with emergency priority.
+  if (status >= 300 && token.marks.new_call) edits.drop.add(HeaderId::record_route);
 }
 
 bool Pcscf::is_ping(const Incoming& request, const RouteSet& routes) const {

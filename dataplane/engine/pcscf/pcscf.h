@@ -24,7 +24,7 @@ class Pcscf : public role::Role {
                    role::Scratch& scratch) override;
 
   const failover::TargetSource& targets() const override { return targets_; }
-  // The role's text is the charging vector in a request from a phone, and a Via parameter in one to a phone.
+  // The role's text is a parameter for our Via if it begins with a semicolon, and else the charging vector.
   void write_headers(const failover::Origin& origin, std::string_view role_text,
                      const failover::Target& target, sip::MessageBuffer& out) const override {
     write_own_headers(node_, origin, role_text.starts_with(';') ? "" : role_text, target, out);

@@ -3,6 +3,7 @@
 #include "dataplane/base/affinity.h"
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/engine/failover/forwarding.h"
+#include "parsers/sip/lists.h"
 #include "parsers/text/search.h"
 
 namespace sos::pcscf {
@@ -35,9 +36,9 @@ class PhoneSteering : public role::Steering {
   bool may_relay(Side from, Side to) const override { return from != to; }
 
   std::optional<uint64_t> affinity(const Incoming& message, const role::OwnTokens& tokens) const override {
-    if (message.side == Side::core && tokens.branch) {
-      if (answers_stateless_bye(message, *tokens.branch)) return std::nullopt;
-      return sos::affinity_of(tokens.branch->reply_to.remote.address);
+    if (tokens.branch) {
+      if (message.side == Side::core && answers_stateless_bye(message, *tokens.branch)) return std::nullopt;
+      return sos::affinity_of(home_of(message, *tokens.branch));
     }
     // An emergency call stays with its worker when the phone gets a new address.
     const std::optional<proxy::RouteToken>& token = tokens.routes.token;
@@ -67,6 +68,20 @@ class PhoneSteering : public role::Steering {
 const role::Steering& steering() {
   static const PhoneSteering instance;
   return instance;
+}
+
+std::string_view home_parameter(const inet::Address& home, role::Scratch& scratch) {
+  return scratch.make([&](auto& out) { out << ";home=" << home.host().view(); });
+}
+
+inet::Address home_of(const Incoming& response, const proxy::BranchToken& token) {
+  const inet::Address& phone =
+      (response.side == Side::access ? response.flow : token.reply_to).remote.address;
+  const sip::Via& ours = response.envelope.via;
+  if (!token.marks.emergency ||
+      ours.parameters.size() == std::string_view(";branch=").size() + ours.branch.size())
+    return phone;
+  return inet::Address::parse(sip::find_parameter(ours.parameters, "home").value_or("")).value_or(phone);
 }
 
 std::optional<uint64_t> affinity_of(const output::SavedState& state) {

@@ -2,6 +2,7 @@
 
 #include "dataplane/engine/pcscf/identity.h"
 #include "dataplane/engine/pcscf/originating.h"
+#include "dataplane/engine/pcscf/steering.h"
 #include "dataplane/engine/pcscf/trust.h"
 #include "parsers/sip/name_address.h"
 
@@ -33,6 +34,8 @@ void Terminating::decide(const Incoming& request, const proxy::RouteSet& routes,
     decision.dialog = token;
     if (const Call* call = calls_.find(request.call, token); call != nullptr && !phone.is_protected()) {
       forwarding.forbids_state = call->phone.remote.address != call->origin.remote.address;
+      if (forwarding.forbids_state)
+        forwarding.role_text = home_parameter(call->origin.remote.address, decision.scratch);
       phone = call->phone;
     }
   } else {

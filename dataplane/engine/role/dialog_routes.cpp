@@ -14,15 +14,19 @@ constexpr size_t seal_size = 16;
 
 Purpose purpose_of(bool emergency) { return emergency ? Purpose::emergency_route_set : Purpose::route_set; }
 
+void add_name(std::string_view host, Hosts& hosts) {
+  if (text::all_of(host, [](char c) { return c == text::lower(c); })) return void(hosts.append(host, '\n'));
+  for (const char c : host) hosts << text::lower(c);
+  hosts << '\n';
+}
+
+// The host counts beside `maddr`, since the proxy at `maddr` may send the request on to it (RFC 3261 16.4).
 void add_host(const sip::Uri& uri, Hosts& hosts) {
-  const std::string_view host = proxy::with_maddr_as_host(uri).host;
+  add_name(uri.host, hosts);
+  const std::string_view maddr = proxy::with_maddr_as_host(uri).host;
+  add_name(maddr.data() != uri.host.data() ? maddr : "", hosts);
   const uint16_t port = uri.port == 5060 ? 0 : uri.port;
-  if (text::all_of(host, [](char c) { return c == text::lower(c); })) {
-    hosts << host;
-  } else {
-    for (const char c : host) hosts << text::lower(c);
-  }
-  hosts.append('\n', proxy::bytes_of(port));
+  hosts << proxy::bytes_of(port);
 }
 
 // A phone may respell a route, so the seal covers only where each one leads.

@@ -56,6 +56,26 @@ void follow_sealed_route_set(const proxy::Incoming& request, const proxy::RouteS
 // caller wrote, but an empty `target` leaves the Request-URI as it is.
 void use_saved_route(std::string_view routes, std::string_view target, failover::Forwarding& forwarding);
 
+// A request that refreshes the remote target may yet be refused (RFC 6141 4). So a caller may go on using the
+// target before, and any other Request-URI is replaced by the latest.
+inline std::string_view chosen_target(std::string_view request_uri, std::string_view latest,
+                                      std::string_view before) {
+  return !before.empty() && request_uri == before ? before : latest;
+}
+
+// Sees that the ACK of a 2xx does not arrive, from that 2xx being repeated. The far end may have given an
+// address that we cannot reach, as from behind a NAT, while the member that took the INVITE can.
+class AckWatch {
+ public:
+  void on_ack() { has_passed_ = true; }
+  // Returns true if the dialog's requests should try the other of the two ways.
+  bool on_repeated_answer() { return std::exchange(has_passed_, false) && ++lost_ % 2 == 0; }
+
+ private:
+  bool has_passed_ = false;
+  uint8_t lost_ = 0;
+};
+
 // Joins the values into that of one header.
 std::string_view joined(const proxy::RouteValues& routes, Scratch& scratch);
 

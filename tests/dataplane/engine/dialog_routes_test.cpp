@@ -28,7 +28,7 @@ struct Call {
   Request request(const Sent& answer, const std::string& method,
                   const std::string& uri = "sip:psap@10.60.0.61") {
     Request next = in_dialog(invite, answer, method);
-    if (router.snapshot().is_ecscf())
+    if (answer.contains("sip:pcscf@"))
       next.headers = replaced(next.headers, "Route: <sip:pcscf@10.45.0.7;lr>\n", "");
     next.uri = uri;
     next.branch += std::to_string(++cseq);
@@ -121,6 +121,52 @@ TEST_P(DialogRoute, FollowsANewRemoteTarget) {
   EXPECT_EQ(router.receive(call.request(answer, "BYE", "sip:psap@10.60.0.63")).summary(), "BYE>63");
 }
 
+TEST_P(DialogRoute, ANewRemoteTargetMayComeEarlyOrBeRefused) {
+  Call call(router);
+  const Sent ringing = call.respond(183, psap);
+  const auto refresh = [&](const std::string& method, const std::string& host) {
+    Request request = toward_phone(call.forwarded, method);
+    request.headers += "Contact: <sip:" + host + ">\n";
+    return router.receive(request, flow("10.60.0.61")).at(0);
+  };
+  router.answer(refresh("UPDATE", "10.60.0.62"), 200);
+  EXPECT_EQ(router.receive(call.request(ringing, "PRACK", "sip:10.60.0.62")).summary(), "PRACK>62");
+
+  const Sent answer = call.respond(200, psap);
+  router.answer(refresh("INVITE", "10.60.0.63"), 488);
+  const Output again = router.receive(call.request(answer, "INVITE"));
+  ASSERT_EQ(again.summary(), "INVITE>61");
+  router.answer(again[0], 183, "Contact: <sip:10.60.0.64>\nRequire: 100rel\n");
+  call.respond(200, psap);  // a late retransmission
+  EXPECT_EQ(router.receive(call.request(answer, "PRACK", "sip:10.60.0.64")).summary(), "PRACK>64");
+}
+
+TEST_P(DialogRoute, GoesThroughTheMemberIfTheAckDoesNotArrive) {
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  for (int repeat = 0; repeat < 3; ++repeat)
+    call.respond(200, psap);  // these say nothing, since no ACK has passed
+  for (const std::string hop : {"61", "61", "11", "11", "61", "61"}) {
+    EXPECT_EQ(router.receive(call.request(answer, "ACK")).summary(), "ACK>" + hop);
+    call.respond(200, psap);
+  }
+  router.restart();
+  EXPECT_EQ(way_of(router.receive(call.request(answer, "BYE"))), "BYE>11 sip:psap@10.60.0.61 ");
+  EXPECT_EQ(router.count(Counter::dialogs_rerouted), 3U);
+}
+
+TEST_P(DialogRoute, AnEmergencyInviteWithTheHeadersOfAnEndedCallIsANewCall) {
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  router.receive(call.request(answer, "BYE"));
+  const Sent again = router.receive(call.request(answer, "INVITE", "urn:service:sos")).at(0);
+  EXPECT_EQ(again.uri(), "urn:service:sos");
+  EXPECT_EQ(router.count(Counter::emergency_requests), 2U);
+  call.forwarded = again;
+  EXPECT_EQ(router.receive(call.request(call.respond(200, "Contact: <sip:10.60.0.62>\n"), "INFO")).summary(),
+            "INFO>62");
+}
+
 TEST_P(DialogRoute, IsNotTheCallersToChoose) {
   for (const std::string routes : {"", "Record-Route: <sip:10.60.0.11;lr>\r\n"}) {
     forget_calls();
@@ -153,8 +199,9 @@ TEST(DialogRoutes, AnOrdinaryDialogKeepsOnlyItsOwnRoutes) {
                 "Route: <sip:10.60.0.30:5060;LR>, <sip:AS.example.net;lr>\n";
   EXPECT_EQ(way_of(router.receive(bye)),
             "BYE>30 sip:psap@10.60.0.61 <sip:10.60.0.30:5060;LR>, <sip:AS.example.net;lr>");
-  bye.headers = replaced(bye.headers, "AS.example.net", "AS.example.net;maddr=10.60.0.66");
-  EXPECT_EQ(way_of(router.receive(bye)), "BYE>20 sip:psap@10.60.0.61 ");
+  for (const char* host : {"AS.example.net;maddr=10.60.0.66", "10.60.0.66;maddr=as.example.net"})
+    EXPECT_EQ(way_of(router.receive(replaced(bye.text(), "AS.example.net", host))),
+              "BYE>20 sip:psap@10.60.0.61 ");
 }
 
 TEST(DialogRoutes, ARecordRouteOfThePhonesOwnIsNotSealed) {
@@ -195,7 +242,9 @@ TEST(DialogRoutes, ThePsapReachesTheCallersContactOnceTheFrontProxyHasLeft) {
                          .headers = "Contact: <sip:caller@10.60.0.45>\n",
                          .via = std::string("SIP/2.0/UDP ") + via};
     const Sent forwarded = router.receive(invite, flow("10.60.0.40")).at(0);
-    router.answer(forwarded, 200, psap);
+    Request update = in_dialog(invite, router.answer(forwarded, 200, psap).at(0), "UPDATE");
+    update.headers += "Contact: <sip:caller@10.60.0.45;ob>\n";
+    router.receive(update, flow("10.60.0.40"));
     EXPECT_EQ(
         router.receive(toward_phone(forwarded, "BYE", "sip:caller@10.60.0.45"), flow("10.60.0.61")).summary(),
         hop);
@@ -236,6 +285,75 @@ TEST(EndedCall, SoDoesThatOfACallWhichOnlyRang) {
   router.receive(call.invite.ack_for(router.answer(call.forwarded, 486).back()));
   router.wait(6min);
   EXPECT_EQ(router.receive(call.request(ringing, "INVITE")).summary(), "481>phone");
+}
+
+TEST(EndedCall, StaysEndedWhenItsCallIdIsUsedAgain) {
+  for (const Flow& from : {flow("10.45.0.7"), flow("10.45.0.7:4000")}) {
+    Router router;
+    Call call(router);
+    const Sent answer = call.respond(200, psap);
+    router.receive(call.request(answer, "BYE"));
+    Request again = call.invite;
+    again.uri = "urn:service:sos";
+    again.branch += "-again";
+    const Sent second = router.receive(again, from).at(0);
+    EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "481>phone");
+    EXPECT_FALSE(router.answer(second, 486).back().contains("Record-Route"));
+    router.wait(2min);
+    router.restart();
+    EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "481>phone");
+  }
+}
+
+TEST(EndedCall, APhoneMayCallAgainAtOnceWithTheHeadersOfOneThatFailed) {
+  Router router;
+  Call call(router, "urn:service:sos");
+  const Sent ringing = call.respond(180, psap);
+  router.answer(call.forwarded, 486);
+  EXPECT_EQ(router.receive(call.request(ringing, "INVITE", "urn:service:sos")).summary(),
+            "INVITE>11 100>phone");
+}
+
+TEST(DialogRoutes, ACallbackIsKeptLikeAnEmergencyCall) {
+  for (const int status : {200, 486}) {
+    Router router;
+    const Request callback =
+        along_path(router.register_phone(), std::string(psap) + "Priority: psap-callback\n");
+    const Sent called = router.receive(callback, flow("10.60.0.30")).at(0);
+    const Sent answer = router.answer(called, status).at(0);
+    const auto from_phone = [&](const std::string& method) {
+      return router.receive(toward_phone(called, method, "sip:10.60.0.66")).summary();
+    };
+    if (status == 200) {
+      Request update = toward_phone(called, "UPDATE");
+      std::swap(update.from, update.to);
+      update.headers = "Route: " + called.all("Record-Route").at(1) + "\nContact: <sip:10.60.0.62>\n";
+      EXPECT_EQ(router.receive(update, flow("10.60.0.61")).summary(), "UPDATE>phone");
+      router.wait(2h);
+      EXPECT_EQ(from_phone("BYE"), "BYE>62");
+    }
+    EXPECT_EQ(from_phone("INFO"), "481>phone");
+  }
+}
+
+TEST(DialogRoutes, AnEmergencyMessageGivesThePhoneNoToken) {
+  Router router;
+  EXPECT_FALSE(router.receive(router.new_call().as("MESSAGE")).at(0).contains("Record-Route"));
+}
+
+TEST(DialogRoutes, ResponsesFindTheCallAfterItsPhoneHasMoved) {
+  Router router("{}", {64, 4, 64}, 3);
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  router.receive(call.request(answer, "ACK"));
+  const Flow moved = flow("10.45.0.8");
+  router.answer(router.receive(call.request(answer, "INVITE"), moved).at(0), 200,
+                "Contact: <sip:10.60.0.62>\n");
+  router.answer(router.receive(call.request(answer, "BYE", "sip:10.60.0.62"), moved).at(0), 403);
+  const Sent bye = router.receive(toward_phone(call.forwarded, "BYE"), flow("10.60.0.62")).at(0);
+  ASSERT_EQ(bye.flow, moved);
+  EXPECT_EQ(router.answer(bye, 500).summary(), "500>62");
+  EXPECT_EQ(router.receive(call.request(answer, "INFO", "sip:10.60.0.62"), moved).summary(), "INFO>62");
 }
 
 TEST(EndedCall, IsNotOneThatAnEarlierInviteWithItsCallIdHasSetUp) {

@@ -100,7 +100,9 @@ TEST(Lrf, ALocationByValueIsAddedBesideTheSdp) {
   const std::string document = pidf(point(hamburg));
   const std::string part = "Content-Type: application/pidf+xml\r\nContent-ID: <key@lrf>\r\n\r\n" + document;
   const std::string added = "application/pidf+xml<key@lrf>" + document;
-  for (const std::string& body : {document, part, "--x\r\n" + part + "\r\n--x--\r\n"}) {
+  for (const std::string& body :
+       {document, part, "MIME-Version: 1.0\r\n" + part, "preamble\r\n--x\r\n" + part + "\r\n--x--",
+        "--x\r\n" + part + "\r\n--x--\r\n"}) {
     Router router(with_lrf());
     Request plain = from_pcscf("c: application/sdp\nContent-Disposition: session\n");
     plain.body = "v=0\r\n";
@@ -115,6 +117,15 @@ TEST(Lrf, ALocationByValueIsAddedBesideTheSdp) {
   EXPECT_EQ(parts_of(with_location(router, from_pcscf("", "no-body"), document)), Texts{added});
   EXPECT_EQ(parts_of(with_location(router, located(pidf(bavaria)), document)),
             (Texts{"application/sdpv=0\r\n", "application/pidf+xml<here@phone>" + pidf(bavaria), added}));
+}
+
+TEST(Lrf, ALocationWithTheCallersContentIdGetsAnother) {
+  Router router(with_lrf());
+  Request request = located(pidf(bavaria));
+  request.body = replaced(request.body, "here@phone", "key@lrf");
+  const Sent invite = with_location(router, request, pidf(point(hamburg)));
+  EXPECT_EQ(invite.header("Geolocation"), "<cid:lrf-key%40lrf>");
+  EXPECT_EQ(parts_of(invite).at(2), "application/pidf+xml<lrf-key@lrf>" + pidf(point(hamburg)));
 }
 
 TEST(Lrf, ALocationThatIsBrokenOrTooLargeIsLeftOutWithItsHeader) {

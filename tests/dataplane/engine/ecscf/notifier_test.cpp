@@ -82,6 +82,18 @@ TEST_F(DialogEvent, TheLrfHearsOfTheAnswerAndOfTheEndAlsoAcrossARestart) {
   EXPECT_TRUE(router.kept.empty());
 }
 
+TEST_F(DialogEvent, ACallThatTwoPsapsAnswerEndsWithTheLastBye) {
+  router.answer(invite, 200);
+  router.receive(replaced(response_to(invite, 200), "tag=far", "tag=other"), invite.flow);
+  from_lrf(subscription());
+  told();
+  const std::string bye = toward_phone(invite, "BYE").text();
+  router.receive(bye, invite.flow);
+  EXPECT_EQ(told(60s), "");
+  router.receive(replaced(bye, "tag=far", "tag=other"), invite.flow);
+  EXPECT_EQ(told(), "terminated terminated;reason=noresource");
+}
+
 TEST_F(DialogEvent, ACallThatFailsEndsIt) {
   from_lrf(subscription());
   told();
