@@ -306,6 +306,7 @@ bool StatefulProxy::on_unusable_response(const output::FailedAttempt& failed, Ti
       [&](const Attempt& a) { return a.target.attempt == failed.attempt && a.is_live(); });
   if (attempt == nullptr) return true;
   wake(*transaction, now);
+  attempt->garbled = true;
   on_transport_error(*transaction, *attempt, now);
   reschedule(*transaction, now);
   return true;

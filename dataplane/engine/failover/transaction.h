@@ -27,6 +27,7 @@ struct Attempt {
   bool blamed = false;    // that has been weighed against its member's health
   bool credited = false;  // it has counted in its member's favour
   bool repeated = false;  // its INVITE was sent again while it rang, and it has not rung since
+  bool garbled = false;   // its final response has come, but could not be used
   uint8_t reminders = 0;  // how often that was done since `heard`
   TimePoint heard;        // its latest response; unset after a restart or a lost connection
   TimePoint udp_deadline = never;  // when it is sent again by UDP, if TCP has stayed silent
@@ -42,6 +43,7 @@ struct Attempt {
   uint32_t age(TimePoint now) const {
     return std::max(1U, static_cast<uint32_t>((now - started) / std::chrono::microseconds(1)));
   }
+  bool was_heard() const { return client.has_response() || garbled; }
   // True while it may still answer, and we still want it to.
   bool is_live() const {
     return !client.has_final_response() && !client.is_cancelled() && !client.has_transport_error();

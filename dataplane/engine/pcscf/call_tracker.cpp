@@ -194,16 +194,19 @@ void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchT
 void CallTracker::on_dialog_response(const Incoming& response, const proxy::BranchToken& token) {
   const std::string_view method = response.envelope.cseq_method_text;
   const uint16_t status = response.message.status();
-  if (method == "BYE" ? status < 300 : method != "INVITE" && method != "UPDATE") return;
+  const bool from_phone = response.side == Side::access;
+  // A phone's own BYE has ended its dialog already.
+  if (method == "BYE" ? status < (from_phone ? 200 : 300) : method != "INVITE" && method != "UPDATE") return;
   Call* call = calls_.find(proxy::Tokens::call_of(response.envelope.call_id), home_of(response, token));
   if (call == nullptr) return;
-  const bool from_phone = response.side == Side::access;
   const uint64_t tag = tag_digest(response.message.first(from_phone ? HeaderId::from : HeaderId::to));
 
   if (method == "BYE") {
-    // The dialog goes on, but after the two responses that RFC 3261 15.1.1 names.
-    if (token.transaction == call->ending_bye && status != 481 && status != 408)
-      on_bye_refused(*call, tag, response.now);
+    if (token.transaction != call->ending_bye) return;
+    call->phone_may_miss_bye = false;
+    // After a failure the dialog goes on, but for the two that RFC 3261 15.1.1 names.
+    status >= 300 && status != 481 && status != 408 ? on_bye_refused(*call, tag, response.now)
+                                                    : calls_.on_changed(*call, call->expires);
   } else if (!from_phone) {
     if (status < 300) refresh_target(*call, tag, response.message);
   } else if (token.transaction == call->transaction && call->phase == Phase::answered && status >= 200) {
@@ -245,13 +248,13 @@ void CallTracker::on_bye(Call& call, uint64_t tag, const Incoming& bye) {
   const Leg* known = tag == 0 ? legs.main() : legs.find(tag);
   if (known == nullptr) {
     if (call.phase != Phase::answered || (tag != 0 && tag != call.callee_tag)) return;
-    call.ending_bye = bye.transaction;
+    call.note_ending(bye);
     return calls_.end(call, bye.now);
   }
   if (known->state == Leg::State::ended) return;
   Leg leg = *known;
   leg.state = Leg::State::ended;
-  call.ending_bye = bye.transaction;
+  call.note_ending(bye);
   calls_.put_leg(call, leg);
   if (call.phase != Phase::answered) return;
   call.legs().has_answered() ? calls_.on_changed(call, call.expires) : calls_.end(call, bye.now);
@@ -282,16 +285,18 @@ Call* CallTracker::adopt(const Incoming& request, const proxy::RouteToken& token
   if (!token.marks.emergency || request.flow == token.phone || calls_.size() == calls_.capacity() ||
       calls_.find(request.call, token.phone.remote.address) != nullptr)
     return nullptr;
-  return &calls_.add({.phase = Phase::answered,
-                      .emergency = true,
-                      .external = token.marks.external,
-                      .has_member = true,
-                      .call = request.call,
-                      .callee_tag = tag_digest(request.message.first(HeaderId::to)),
-                      .origin = token.phone,
-                      .phone = token.phone,
-                      .member = token.core.value_or(Flow{})},
-                     request.now + answered_lifetime);
+  Call& call = calls_.add({.phase = Phase::answered,
+                           .emergency = true,
+                           .external = token.marks.external,
+                           .has_member = true,
+                           .call = request.call,
+                           .callee_tag = tag_digest(request.message.first(HeaderId::to)),
+                           .origin = token.phone,
+                           .phone = token.phone,
+                           .member = token.core.value_or(Flow{})},
+                          request.now + answered_lifetime);
+  call.lacks_legs = true;
+  return &call;
 }
 
 // A request that refreshes the target moves the call to any flow. Any other moves it only within its address,

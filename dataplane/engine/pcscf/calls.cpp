@@ -145,7 +145,8 @@ void Calls::erase(Call& call) {
 
 void Calls::pack(const Call& call, tables::Packer& out) {
   call_fields(out, call);
-  out(call.packed_legs, call.lacks_legs);
+  out(call.packed_legs);
+  out(call.lacks_legs, call.phone_may_miss_bye, call.ending_bye);
 }
 
 void Calls::save(const Call& call) {
@@ -165,7 +166,9 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
   call_fields(unpacker, state);
   std::string_view legs;
   bool lacks_legs = false;
-  if (!unpacker.rest().empty()) unpacker(legs, lacks_legs);
+  bool phone_may_miss_bye = false;
+  uint64_t ending_bye = 0;
+  if (!unpacker.rest().empty()) unpacker(legs, lacks_legs, phone_may_miss_bye, ending_bye);
   const auto is_on = [&](const Flow& flow, Side side) {
     return node_.listeners.can_carry(flow) && node_.listeners.side(flow) == side;
   };
@@ -181,6 +184,8 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
   if (known != nullptr && known->phase >= state.phase && !stands_beside) return nullptr;
   Call& call = add(state, expires);
   if (!legs.empty() && legs.size() <= longest_legs) call.packed_legs = store(legs, call);
+  call.phone_may_miss_bye = phone_may_miss_bye;
+  call.ending_bye = ending_bye;
   // A pending call is not saved again for each leg that it gets.
   call.lacks_legs = lacks_legs || call.phase == Phase::early || call.packed_legs.empty();
   return &call;

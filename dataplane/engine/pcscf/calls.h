@@ -45,11 +45,17 @@ struct Call : CallState {
   TimePoint register_requested;  // when the REGISTER came that set `registered`
 
   uint64_t ending_bye = 0;  // the transaction of the latest BYE that has ended a dialog of it
+  // That BYE is the far end's, and has had no response. A request from the phone may yet show it the way.
+  bool phone_may_miss_bye = false;
   bool has_failed = false;  // its INVITE has had a failure
   role::AckWatch acks;
   bool lacks_legs = false;  // a dialog may exist that legs() does not know
 
   Legs legs() const { return Legs(packed_legs); }
+  void note_ending(const proxy::Incoming& bye) {
+    ending_bye = bye.transaction;
+    phone_may_miss_bye = bye.side == Side::core;
+  }
 
   // Only Calls uses these.
   std::string_view packed_legs;

@@ -2,6 +2,7 @@
 
 #include "dataplane/engine/pcscf/originating.h"
 #include "dataplane/engine/pcscf/steering.h"
+#include "dataplane/engine/role/recognition.h"
 
 namespace sos::pcscf {
 namespace {
@@ -46,8 +47,13 @@ void follow_leg(const Leg& leg, const Flow& usual, const proxy::LocalNode& node,
 
 }  // namespace
 
-bool is_after_end(const Incoming& request, const Call& call) {
+bool is_after_end(const Incoming& request, const Call& call, const proxy::LocalNode& node) {
   if (request.is_ack_or_cancel() || request.message.method_text() == "BYE") return false;
+  const auto dials = [&] {
+    return request.is(sip::Method::invite) &&
+           role::may_be_emergency(request.message.request_uri(), node.snapshot, node.worker);
+  };
+  if (call.phone_may_miss_bye && !dials()) return false;
   const Legs legs = call.legs();
   const Leg* leg = leg_of(request, call, legs);
   // If the table lacks legs, an early one may be that of another INVITE, which still rings.

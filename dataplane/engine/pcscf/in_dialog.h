@@ -10,7 +10,7 @@
 namespace sos::pcscf {
 
 // True if the request's dialog has ended. ACK, CANCEL and BYE pass even then, so for them it is false.
-bool is_after_end(const proxy::Incoming& request, const Call& call);
+bool is_after_end(const proxy::Incoming& request, const Call& call, const proxy::LocalNode& node);
 
 // `token` is that of `routes`. `call` is null if the call is not in the table.
 void decide_in_dialog(const proxy::Incoming& request, const proxy::RouteSet& routes,

@@ -164,7 +164,7 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
         (!request.is(Method::invite) || call->phase == Call::Phase::answered) &&
         (!request.is_ack_or_cancel() || call->phase != Call::Phase::early)) {
       if (emergency) decision.forwarding.request_uri = decision.service;
-      if (!is_after_end(request, *call)) return decide_in_known_call(request, *call, node_, decision);
+      if (!is_after_end(request, *call, node_)) return decide_in_known_call(request, *call, node_, decision);
       if (!emergency || !request.is(Method::invite)) return refuse_after_end(decision);
     }
   }
@@ -199,7 +199,7 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
 void Pcscf::from_phone_in_dialog(const Incoming& request, const RouteSet& routes,
                                  const proxy::RouteToken& token, Decision& decision) const {
   const Call* call = calls().find(request.call, token);
-  if (call != nullptr && is_after_end(request, *call)) {
+  if (call != nullptr && is_after_end(request, *call, node_)) {
     // A phone may call again with all the headers of its last call.
     const Caller caller = find_caller(request);
     const Recognition recognition = request.is(Method::invite)

@@ -13,8 +13,7 @@ using PoolKind = config::Pool::Kind;
 // worth trying again through `other`.
 bool died_at_ibcf(const Attempt& attempt, const Member* other) {
   const Member* ibcf = attempt.target.ibcf;
-  return ibcf != nullptr && other != nullptr && !is_same_member(ibcf, *other) &&
-         !attempt.client.has_response() &&
+  return ibcf != nullptr && other != nullptr && !is_same_member(ibcf, *other) && !attempt.was_heard() &&
          (attempt.client.has_transport_error() || ibcf->state->health().probe_misses > 0);
 }
 
@@ -81,14 +80,14 @@ PoolTargets::Addressing PoolTargets::addressing(const routing::Route& route, std
 History::IbcfChoice History::choose_ibcf(const routing::Pool& ibcfs, const Selection& selection) const {
   const auto was_silent = [&](const Member& ibcf) {
     return any([&](const Attempt& a) {
-      return is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded && !a.client.has_response();
+      return is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded && !a.was_heard();
     });
   };
   if (const Member* fresh = select(ibcfs, nullptr, selection, was_silent)) return {fresh, true};
 
   const auto was_unreachable = [&](const Member& ibcf) {
     return any([&](const Attempt& a) {
-      return is_same_member(a.target.ibcf, ibcf) && a.client.has_transport_error();
+      return is_same_member(a.target.ibcf, ibcf) && a.client.has_transport_error() && !a.garbled;
     });
   };
   const Member* best = select(ibcfs, nullptr, selection, [&](const Member& ibcf) {
@@ -99,7 +98,7 @@ History::IbcfChoice History::choose_ibcf(const routing::Pool& ibcfs, const Selec
 }
 
 bool reached_its_member(const Attempt& attempt) {
-  return attempt.client.has_response() || (attempt.target.ibcf == nullptr && !attempt.target.preloaded);
+  return attempt.was_heard() || (attempt.target.ibcf == nullptr && !attempt.target.preloaded);
 }
 
 }  // namespace sos::role

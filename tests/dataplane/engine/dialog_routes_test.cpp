@@ -374,6 +374,32 @@ TEST(EndedCall, IsNotOneThatAnEarlierInviteWithItsCallIdHasSetUp) {
   }
 }
 
+TEST(EndedCall, APhoneThatHasMissedTheByeCanStillShowItTheWay) {
+  Router router;
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  const Request bye = toward_phone(call.forwarded, "BYE");
+  router.receive(bye, flow("10.60.0.61"));
+  router.restart();
+  const Flow moved = flow("10.45.0.7:30000");
+  EXPECT_EQ(router.receive(call.request(answer, "UPDATE"), moved).summary(), "UPDATE>61");
+  const Sent repeated = router.receive(bye, flow("10.60.0.61")).at(0);
+  EXPECT_EQ(repeated.flow, moved);
+  router.answer(repeated, 200);
+  EXPECT_EQ(router.receive(call.request(answer, "UPDATE"), moved).summary(), "481>phone");
+}
+
+TEST(DialogRoutes, ACallThatWasLostInACrashIsNotTakenForAnotherFork) {
+  Router router;
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  router.kept.clear();
+  router.restart();
+  router.receive(call.request(answer, "INVITE"), flow("10.45.0.7:30000"));
+  call.respond(200, "Contact: <sip:10.60.0.62>\n", "", "b");
+  EXPECT_EQ(router.receive(call.request(answer, "BYE")).summary(), "BYE>61");
+}
+
 TEST(EndedCall, GoesOnIfItsByeIsRefused) {
   Router router("{}", {64, 4, 64}, 3);
   Call call(router);

@@ -74,6 +74,14 @@ TEST(ViaIbcf, AStatusBlamesTheMemberAndTheIbcfIsUsedAgain) {
   EXPECT_FALSE(router.is_down("10.60.0.41"));
 }
 
+TEST(ViaIbcf, AResponseThatCannotBeUsedStillShowsThatTheIbcfWorks) {
+  Router router(through_ibcf);
+  const Sent first = router.receive(router.new_call()).at(0);
+  const std::string answer = response_to(first, 200);
+  EXPECT_EQ(router.receive(answer.substr(0, answer.find("Call-ID")), first.flow).at(0).all("Route"),
+            routes("41", "12"));
+}
+
 TEST(ViaIbcf, SilenceBlamesTheIbcfAndTheMemberIsAskedByAnother) {
   Router router(through_ibcf);
   for (int i = 0; i < 3; ++i) router.receive(router.new_call());
