@@ -160,7 +160,7 @@ BREAKS = [
     ),
     (
         "a request for the phone ignores its new flow",
-        "pcscf/pcscf.cpp",
+        "pcscf/terminating.cpp",
         "phone = call->phone;",
         "",
         "never got the BYE",
