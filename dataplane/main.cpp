@@ -47,14 +47,11 @@ bool may_use_interfaces() {
   return syscall(SYS_capget, &header, sets.data()) == 0 && (sets[0].effective & needed) == needed;
 }
 
-std::vector<journal::WorkerAccess> journal_access(const workers::Workers& workers,
-                                                  workers::SharedResources& shared) {
+std::vector<journal::WorkerAccess> journal_access(const workers::Workers& workers) {
   std::vector<journal::WorkerAccess> access;
-  for (size_t number = 0; number < workers.size(); ++number) {
-    workers::Worker* worker = workers[number].get();
-    access.push_back({[worker](const workers::Worker::Job& job) { return worker->call(job); },
-                      shared.state_changes[number], worker->counters()});
-  }
+  for (const auto& worker : workers)
+    access.push_back(
+        {[&worker](const workers::Worker::Job& job) { return worker->call(job); }, worker->counters()});
   return access;
 }
 
@@ -114,21 +111,21 @@ void run(const config::Node& node) {
   workers::Workers workers;
   for (size_t number = 0; number < node.workers; ++number)
     workers.push_back(std::make_unique<workers::Worker>(shared, number));
-  journal::JournalThread journal(journal_access(workers, shared), node.state_dir, keys.own(), shared.started,
-                                 shared.restoring);
+  journal::JournalThread journal(journal_access(workers), shared.state_changes, node.state_dir, keys.own(),
+                                 shared.started, shared.restoring);
   remove_resumed_files(workers, shared.pending);
   Readiness readiness(shared, workers);
-  Components components{
-      shared,
-      store,
-      recorder,
-      journal,
-      readiness,
-      keys,
-      workers,
-      {&recorder.counters(), &journal.counters(), &kernel_path.counters(), &stream_thread.counters(),
-       &store.resolver().counters(), &lost_client.counters(), &shared.pending.counters()},
-      [&] { return stream_thread.connection_count(); }};
+  Components components{shared,
+                        store,
+                        recorder,
+                        journal,
+                        readiness,
+                        keys,
+                        workers,
+                        {&recorder.counters(), &journal.counters(), &kernel_path.counters(),
+                         &stream_thread.counters(), &store.resolver().counters(), &lost_client.counters(),
+                         &shared.pending.counters(), &shared.state_changes.counters()},
+                        [&] { return stream_thread.connection_count(); }};
   for (const auto& worker : workers) components.counters.push_back(&worker->counters());
   const std::jthread prefault_thread([&] {
     for (const auto& worker : workers) worker->prefault_memory();

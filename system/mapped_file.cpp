@@ -23,7 +23,7 @@ Result<MappedFile> MappedFile::reserve_and_map(const Descriptor& file, size_t si
   if (errno != 0) return cannot("reserve space for", path);
   void* memory = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, file.get(), 0);
   if (memory == MAP_FAILED) return cannot("map", path);
-  return MappedFile({static_cast<char*>(memory), size});
+  return MappedFile({static_cast<char*>(memory), size}, true);
 }
 
 Result<MappedFile> MappedFile::create(const std::string& path, size_t size) {
@@ -46,7 +46,7 @@ Result<MappedFile> MappedFile::open(const std::string& path) {
 MappedFile MappedFile::anonymous(size_t size) {
   void* memory = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (memory == MAP_FAILED) throw std::bad_alloc();
-  return MappedFile({static_cast<char*>(memory), size});
+  return MappedFile({static_cast<char*>(memory), size}, false);
 }
 
 MappedFile::~MappedFile() {

@@ -22,21 +22,25 @@ class MappedFile {
   static MappedFile anonymous(size_t size);
 
   MappedFile() = default;
-  MappedFile(MappedFile&& other) noexcept : bytes_(std::exchange(other.bytes_, {})) {}
+  MappedFile(MappedFile&& other) noexcept
+      : bytes_(std::exchange(other.bytes_, {})), is_file_(other.is_file_) {}
   MappedFile& operator=(MappedFile&& other) noexcept {
     std::swap(bytes_, other.bytes_);
+    std::swap(is_file_, other.is_file_);
     return *this;
   }
   ~MappedFile();
 
   // Aligned to a page. The address does not change when the object is moved.
   std::span<char> bytes() const { return bytes_; }
+  bool is_file() const { return is_file_; }
 
  private:
-  explicit MappedFile(std::span<char> bytes) : bytes_(bytes) {}
+  MappedFile(std::span<char> bytes, bool is_file) : bytes_(bytes), is_file_(is_file) {}
   static Result<MappedFile> reserve_and_map(const Descriptor& file, size_t size, const std::string& path);
 
   std::span<char> bytes_;
+  bool is_file_ = false;
 };
 
 }  // namespace sos::system

@@ -32,7 +32,8 @@ void add_attempt(const Value& record, const Value& attempt, size_t column, int64
       attempt["progress_us"].integer() < attempt["cancelled_us"].integer())
     add("progress_us", of_router, of_phone, attempt["progress_status"].text());
   add("cancelled_us", of_router, column, "CANCEL");
-  add("ended_us", column, of_router, attempt["status"].is_null() ? "unreachable" : attempt["status"].text());
+  const char* without_status = attempt["result"].text() == "garbled" ? "garbled" : "unreachable";
+  add("ended_us", column, of_router, attempt["status"].is_null() ? without_status : attempt["status"].text());
   if (const std::string& result = attempt["result"].text(); result == "silent" || result == "stalled")
     arrows.push_back({left_at, column, column, result});
 }

@@ -28,7 +28,7 @@ namespace sos {
   X(pending_not_saved,                                                                                       \
     "emergency requests that a restart would lose, because the file of pending calls was full")              \
   X(pending_not_resumed, "entries or files of pending calls that were damaged, or no longer fit node.json")  \
-  X(pending_files_missing, "files for pending calls that could not be made in run_dir")                      \
+  X(pending_files_missing, "files for pending calls or changes of state that could not be made")             \
   X(answers_not_kept, "2xx responses whose ACK was no longer waited for, because the table was full")        \
   X(tcp_fallbacks, "large requests sent again by UDP, because a member's TCP connection stayed silent")      \
   X(emergency_late_answers, "2xx responses relayed after the phone had already got a failure")               \
@@ -86,7 +86,7 @@ namespace sos {
   X(dialogs_expired, "saved calls forgotten without a BYE")                                                  \
   X(calls_released, "calls that the operator ended")                                                         \
   X(state_not_saved, "changes to registrations and calls that a restart would lose")                         \
-  X(state_not_restored, "saved registrations and calls that no longer fit node.json")                        \
+  X(state_not_restored, "saved registrations and calls that are damaged, or no longer fit node.json")        \
   X(route_names_unresolved, "requests whose Route named a host that DNS had not yet given us")               \
   X(routes_removed, "messages whose Route or Record-Route was not their dialog's own, and was removed")      \
   X(false_urgency_claims, "queued messages from phones that were less urgent than they looked")              \

@@ -50,7 +50,7 @@ size_t Dispatcher::owner_of(const sip::Message& parsed, const Flow& flow) const 
   if (workers_ == 1 || (!parsed.is_request() && !parsed.is_response()) ||
       sip::read_envelope(parsed, message.envelope) != sip::EnvelopeFault::none)
     return sos::owner_of(flow.remote.address, workers_);
-  if (parsed.is_request()) identify(message, node_.tokens);
+  identify(message, node_.tokens);
   role::OwnTokens tokens;
   read_tokens(message, tokens);
   return owner_of(message, tokens);

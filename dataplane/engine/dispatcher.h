@@ -30,7 +30,7 @@ class Dispatcher {
   // Sets the node's snapshot, and the sides of its listeners. `snapshot` may be null.
   void use(const routing::Snapshot* snapshot);
 
-  // `message` has a readable envelope, and has been through identify() if it is a request. `tokens` is new.
+  // `message` has a readable envelope, and has been through identify(). `tokens` is new.
   void read_tokens(const proxy::Incoming& message, role::OwnTokens& tokens) const;
   size_t owner_of(const proxy::Incoming& message, const role::OwnTokens& tokens) const;
   // Both steps, for a message that has only been parsed. One that cannot be read goes by its source address.

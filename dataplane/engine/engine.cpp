@@ -55,10 +55,8 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
     return drop(Counter::dropped_unparsable, "the first line is not that of a SIP message", decision);
   if (envelope_fault == sip::EnvelopeFault::via)
     return drop(Counter::dropped_unparsable, "its Via cannot be read", decision);
-  if (message_.is_request()) {
-    identify(message, node_.tokens);
-    stateful_.table().prefetch(message.transaction);
-  }
+  identify(message, node_.tokens);
+  if (message_.is_request()) stateful_.table().prefetch(message.transaction);
   role::OwnTokens tokens;
   dispatcher_.read_tokens(message, tokens);
   if (message_.is_response() && (envelope_fault != sip::EnvelopeFault::none || fault != Fault::none)) {

@@ -14,6 +14,7 @@ services_library = static_library(
   files(
     'dns/lookup.cpp',
     'dns/resolver.cpp',
+    'journal/change_rings.cpp',
     'journal/file.cpp',
     'journal/format.cpp',
     'journal/journal_thread.cpp',
@@ -28,8 +29,9 @@ services_library = static_library(
     'records/packed_outcome.cpp',
     'records/recorder.cpp',
     'records/report_channels.cpp',
-    'records/stored_ring.cpp',
+    'records/ring_file.cpp',
     'records/trace.cpp',
+    'stored_ring.cpp',
     'streams/connection.cpp',
     'streams/connection_manager.cpp',
     'streams/emergency_use.cpp',

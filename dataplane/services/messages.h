@@ -129,11 +129,7 @@ struct TracedSip {
   bool emergency = false;
 };
 
-// The payload is one change, exactly as the state file stores it.
-struct StateChange {};
-
 using TraceRing = channels::Ring<TracedSip>;
-using StateRing = channels::Ring<StateChange>;
 
 // ---- From one worker to another ----
 

@@ -11,7 +11,6 @@
 #include <string_view>
 
 #include "dataplane/base/tables/packing.h"
-#include "dataplane/services/journal/format.h"
 #include "dataplane/services/kernel/kernel_path.h"
 
 namespace sos::workers {
@@ -224,9 +223,7 @@ void Egress::disconnect(const Flow& flow) {
 }
 
 void Egress::save(const output::SavedState& state) {
-  const journal::ChangeHead head = journal::head_of(state);
-  if (!shared_.state_changes[worker_].push({}, {head.data(), head.size()}, state.bytes))
-    counters_.add(Counter::state_not_saved);
+  if (!shared_.state_changes.push(worker_, state)) counters_.add(Counter::state_not_saved);
 }
 
 void Egress::count_if_dropped(bool pushed) {

@@ -17,6 +17,7 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
       trace_filter(rcu),
       pending(node),
       outcomes(node.run_dir, node.workers),
+      state_changes(node.run_dir, node.workers, proxy::Tokens::fingerprint(key)),
       kernel(node.workers),
       streams(node.workers),
       names(node.workers),
@@ -24,7 +25,7 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
       between_workers_(size_t{node.workers} * (node.workers - 1)) {
   for (size_t worker = 0; worker < node.workers; ++worker) {
     traces.emplace_back(size_t{4} << 20);
-    state_changes.emplace_back(size_t{8} << 20);
+
     if (listeners.has_ipsec()) crypto.emplace_back(node.ipsec, worker);
   }
   for (const DevicePlan& plan : plans) devices.emplace_back(plan);

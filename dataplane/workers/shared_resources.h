@@ -12,6 +12,7 @@
 #include "dataplane/engine/proxy/tokens.h"
 #include "dataplane/engine/routing/snapshot.h"
 #include "dataplane/packets/next_hops.h"
+#include "dataplane/services/journal/change_rings.h"
 #include "dataplane/services/kernel/interfaces.h"
 #include "dataplane/services/messages.h"
 #include "dataplane/services/records/report_channels.h"
@@ -53,9 +54,8 @@ struct SharedResources {
 
   PendingFiles pending;
   records::ReportChannels outcomes;
-  // These two have one element for each worker.
-  std::deque<services::TraceRing> traces;
-  std::deque<services::StateRing> state_changes;
+  journal::ChangeRings state_changes;
+  std::deque<services::TraceRing> traces;  // one for each worker
 
   services::KernelChannels kernel;
   services::StreamChannels streams;

@@ -80,6 +80,7 @@ bool Uri::has(std::string_view parameter) const { return find_parameter(paramete
 
 std::optional<inet::Transport> Uri::transport() const {
   if (scheme == Scheme::sips) return inet::Transport::tls;
+  if (parameters.size() < std::string_view(";transport=udp").size()) return std::nullopt;
   const std::string_view asked = find_parameter(parameters, "transport").value_or("");
   for (const auto known : {inet::Transport::udp, inet::Transport::tcp, inet::Transport::tls}) {
     if (text::equals_any_case(asked, name(known))) return known;

@@ -53,6 +53,18 @@ def test_registrations_survive_crashes_a_torn_write_and_another_count_of_workers
     assert registered(node) == ["sip:first@example.net", "sip:second@example.net"]
 
 
+def test_a_registration_survives_a_crash_that_follows_it_at_once(lab):
+    node, phone, core = lab
+    users = ["a", "b", "c"]
+    for user in users:
+        register(phone, core, user)
+        node.dataplane.stop()
+        node.config["workers"] = 3 - node.config.get("workers", 1)
+        node.start_dataplane()
+    assert registered(node) == [f"sip:{user}@example.net" for user in users]
+    assert len(list(node.run_dir.glob("state-*.ring"))) == node.config["workers"]
+
+
 def test_a_newer_state_file_is_set_aside(lab):
     node, phone, core = lab
     register(phone, core, "first")

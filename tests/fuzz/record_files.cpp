@@ -2,7 +2,7 @@
 #include "dataplane/services/records/call_record.h"
 #include "dataplane/services/records/member_tallies.h"
 #include "dataplane/services/records/packed_outcome.h"
-#include "dataplane/services/records/stored_ring.h"
+#include "dataplane/services/stored_ring.h"
 #include "tests/fuzz/target.h"
 #include "tests/harness/ecscf_text.h"
 #include "tests/harness/router.h"
@@ -10,7 +10,7 @@
 namespace sos::fuzz {
 namespace {
 
-using records::StoredRing;
+using services::StoredRing;
 
 void use_report(std::string_view packed) {
   const auto report = records::read_report(packed);

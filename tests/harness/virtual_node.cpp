@@ -44,12 +44,6 @@ void VirtualNode::configure(const std::string& changes) {
   snapshots_.push_back(latest);
 }
 
-void VirtualNode::kill(Duration unwritten) {
-  write_journal(now_ - unwritten);
-  unwritten_.clear();
-  engines_.clear();
-}
-
 void VirtualNode::stop() {
   for (const auto& engine : engines_) engine->stop(now_, now_);
   kill();
@@ -114,7 +108,6 @@ void VirtualNode::advance_to(TimePoint end) {
     for (const auto& engine : engines_) engine->on_timer(now_);
   }
   now_ = std::max(now_, end);
-  write_journal(now_ - journal_interval);
 }
 
 bool VirtualNode::has_full_table() const {
@@ -165,18 +158,11 @@ bool VirtualNode::ask_lost(const output::LostQuestion& question) {
 }
 
 void VirtualNode::save(const output::SavedState& state) {
-  unwritten_.push_back({now_, {state, std::string(state.bytes)}});
-}
-
-void VirtualNode::write_journal(TimePoint until) {
-  for (; !unwritten_.empty() && unwritten_.front().at <= until; unwritten_.pop_front()) {
-    Router::Saved& saved = unwritten_.front().saved;
-    const std::pair key{saved.head.kind, saved.head.key};
-    if (saved.bytes.empty()) {
-      kept_.erase(key);
-    } else {
-      kept_[key] = std::move(saved);
-    }
+  const std::pair key{state.kind, state.key};
+  if (state.bytes.empty()) {
+    kept_.erase(key);
+  } else {
+    kept_[key] = {state, std::string(state.bytes)};
   }
 }
 

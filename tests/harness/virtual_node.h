@@ -11,8 +11,6 @@ namespace sos::test {
 
 class VirtualNode : output::Sink {
  public:
-  static constexpr std::chrono::milliseconds journal_interval{20};
-
   struct Setup {
     config::Tables tables{64, 1, 64, 64};
     size_t workers = 1;
@@ -33,8 +31,8 @@ class VirtualNode : output::Sink {
   // `changes` are those of routing_with().
   void configure(const std::string& changes);
   // Ends the process. All is lost but the key, the config, the pending calls and the state that the engines
-  // saved more than `unwritten` ago, which may be up to journal_interval.
-  void kill(Duration unwritten = {});
+  // have saved.
+  void kill() { engines_.clear(); }
   // Ends the process as SIGTERM does.
   void stop();
   void start(size_t workers);
@@ -72,11 +70,6 @@ class VirtualNode : output::Sink {
     std::vector<Line> lines_;
     size_t size_;
   };
-  struct Change {
-    TimePoint at;
-    Router::Saved saved;
-  };
-  void write_journal(TimePoint until);
   void send(const output::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) override;
   void record(const output::Outcome& outcome) override { observers_.recorded(outcome); }
@@ -94,7 +87,7 @@ class VirtualNode : output::Sink {
   std::vector<Memory> pending_;
   std::vector<std::unique_ptr<engine::Engine>> engines_;
   std::deque<Arrival> arrivals_;
-  std::deque<Change> unwritten_;
+
   std::map<std::pair<output::SavedState::Kind, uint64_t>, Router::Saved> kept_;
 };
 

@@ -86,7 +86,7 @@ void Node::die() {
 void Node::go_down(bool cleanly) {
   note(cleanly ? "stops" : "crashes");
   events_until_crash_ = 0;
-  cleanly ? process_.stop() : process_.kill(world_.dice.up_to(test::VirtualNode::journal_interval));
+  cleanly ? process_.stop() : process_.kill();
   batch_.clear();
   const milliseconds length = 5ms + world_.dice.up_to(world_.dice.chance(70) ? 1s : 2s);
   outages.push_back({world_.now, world_.now + length});
@@ -119,12 +119,6 @@ milliseconds Node::downtime(const Period& period) const {
 
 long Node::restarts(const Period& period) const {
   return std::ranges::count_if(outages, [&](const Period& outage) { return outage.overlaps(period); });
-}
-
-bool Node::may_have_forgotten(const Period& moment) const {
-  return std::ranges::any_of(outages, [&](const Period& outage) {
-    return moment.overlaps({outage.from - test::VirtualNode::journal_interval, outage.from});
-  });
 }
 
 void Node::on_record(const output::Outcome& outcome) {

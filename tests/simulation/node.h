@@ -45,8 +45,7 @@ class Node {
   // The whole length of each outage that touches the period.
   milliseconds downtime(const Period& period) const;
   long restarts(const Period& period) const;
-  // Whether it was killed so soon after `moment` that what it saved then may be lost.
-  bool may_have_forgotten(const Period& moment) const;
+
   const test::VirtualNode& process() const { return process_; }
 
   const int number;

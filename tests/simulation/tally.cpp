@@ -15,7 +15,6 @@ const char* words_for(Limit limit) {
     case Limit::outrun: return "another member rang first, and then failed or its 180 was lost";
     case Limit::unprobed_death: return "a member that is not probed died while it rang";
     case Limit::lost_ringing: return "the network lost a 180, and the member rang on past setup_timeout_ms";
-    case Limit::unsaved_flow: return "a crash came within 20 ms of the answer, or of the phone's move";
   }
   return "";
 }

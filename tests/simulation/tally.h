@@ -25,7 +25,6 @@ enum class Limit : uint8_t {
   out_of_reach,
   outrun,
   unprobed_death,
-  unsaved_flow,
 
   lost_ringing
 };

@@ -114,19 +114,13 @@ void DialogRequests::route_to_callee(const Incoming& request, const proxy::Route
     role::follow_route_set(token.core.value_or(Flow{}), node_, decision);
 }
 
-// What the PSAP has given takes the place of what the caller wrote. It is copied, since committing the
-// decision may replace the saved texts.
 void DialogRequests::follow_saved_call(const Dialog& dialog, Decision& decision) const {
   const DialogTexts texts = dialog.texts();
-  const auto copy = [&](std::string_view text) {
-    return decision.scratch.make([&](auto& out) { out << text; });
-  };
-  const std::string_view target =
-      role::chosen_target(decision.forwarding.request_uri, texts.callee_contact, texts.callee_contact_before);
-  role::use_saved_route(copy(texts.callee_routes), copy(target), decision.forwarding);
+  role::use_saved_route({texts.callee_routes, texts.callee_contact, texts.callee_contact_before}, decision);
   decision.forwarding.hop = dialog.callee_hop;
-  if (dialog.awaits_name || target != texts.callee_contact)
-    role::follow_route_set(dialog.callee_hop, node_, decision);
+  const bool keeps_target_before =
+      !texts.callee_contact.empty() && decision.forwarding.request_uri != texts.callee_contact;
+  if (dialog.awaits_name || keeps_target_before) role::follow_route_set(dialog.callee_hop, node_, decision);
 }
 
 // Two PSAPs have answered, and the entry is the first one's. It stays until the second's dialog has ended
@@ -135,8 +129,8 @@ void DialogRequests::end_second_dialog(const Incoming& bye, bool from_callee) {
   Dialog* dialog =
       dialogs_.of_caller(bye.call, bye.message.first(from_callee ? HeaderId::to : HeaderId::from));
   const std::string_view callee = sip::tag_of(bye.message.first(from_callee ? HeaderId::from : HeaderId::to));
-  if (dialog == nullptr || dialog->second_callee != proxy::Tokens::call_of(callee)) return;
-  dialog->second_is_live = false;
+  if (dialog == nullptr || dialog->second.callee != proxy::Tokens::call_of(callee)) return;
+  dialog->second.is_live = false;
   if (dialog->phase == Phase::ended) dialogs_.on_changed(*dialog, bye.now + proxy::transaction_timeout);
 }
 
@@ -196,7 +190,7 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
   const bool has_bearer =
       of_caller && text::contains_word<'a', 'c', 'c'>(vector, "access-network-charging-info");
   if (has_bearer) texts.charging_vector = vector;
-  if (is_refresh(message.method_text())) {
+  if (role::is_refresh(message.method_text())) {
     const bool has_changed =
         refresh_target(dialog, of_caller ? Toward::caller : Toward::callee, message, texts, node_, sink_);
     const std::string_view routes = of_caller ? texts.caller_routes : texts.callee_routes;
@@ -208,7 +202,7 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
                             decision.forwarding.edits, decision.scratch);
   }
   // The edits of a request from the callee point into the texts that are about to be replaced.
-  if (has_bearer || is_refresh(message.method_text())) {
+  if (has_bearer || role::is_refresh(message.method_text())) {
     decision.scratch.copy_values_from(dialog.stored, decision.forwarding.edits);
     dialogs_.rewrite(dialog, texts);
   }
@@ -217,7 +211,7 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
   TimePoint expires = dialog.expires;
   if (message.method_text() == "BYE" && dialog.phase == Phase::confirmed) {
     dialog.phase = Phase::ended;
-    expires = request.now + (dialog.second_is_live ? longest_silence : proxy::transaction_timeout);
+    expires = request.now + (dialog.second.is_live ? longest_silence : proxy::transaction_timeout);
   } else if (dialog.phase == Phase::confirmed && !dialog.has_session_timer) {
     expires = request.now + longest_silence;
   }

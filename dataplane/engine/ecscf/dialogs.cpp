@@ -53,12 +53,11 @@ bool Dialog::note_publish(uint32_t cseq) {
 void follow_target(Dialog& dialog, Toward toward, const DialogTexts& texts, const proxy::LocalNode& node,
                    output::Sink& sink) {
   const bool to_caller = toward == Toward::caller;
-  std::string_view routes = to_caller ? texts.caller_routes : texts.callee_routes;
-  const std::string_view contact = to_caller ? texts.caller_contact : texts.callee_contact;
-  const std::string_view next = routes.empty() ? contact : sip::uri_text_of(sip::take_value(routes));
+  const sip::Uri next = to_caller ? role::next_uri(texts.caller_routes, texts.caller_contact)
+                                  : role::next_uri(texts.callee_routes, texts.callee_contact);
   Flow& hop = to_caller ? dialog.caller_hop : dialog.callee_hop;
   routing::NameKey unknown;
-  const Flow named = proxy::hop_in_dialog(sip::parse_uri(next).value_or(sip::Uri{}), hop, node, unknown);
+  const Flow named = proxy::hop_in_dialog(next, hop, node, unknown);
   hop = to_caller ? by_listener_of(hop, named, node.listeners) : named;
   if (!to_caller) dialog.awaits_name = unknown.size() > 0;
   if (unknown.size() > 0) sink.want_name(unknown.view());

@@ -52,7 +52,7 @@ struct DialogTexts {
   std::string_view caller_routes, callee_routes;  // as a Route header's value
   std::string_view charging_vector, charging_addresses;
   std::string_view number;                 // the emergency number that the caller is shown
-  std::string_view callee_contact_before;  // see role::chosen_target
+  std::string_view callee_contact_before;  // see role::SavedRoute
 };
 
 struct DialogState {
@@ -79,6 +79,13 @@ struct DialogState {
   uint32_t last_publish = 0;
 };
 
+// A second PSAP has answered the same INVITE. Its dialog is routed by its token and seal alone. We note only
+// whether it goes on, since an LRF must not be told that the call has ended while it does.
+struct SecondAnswer {
+  uint64_t callee = 0;  // a digest of its tag; 0 if there is none
+  bool is_live = false;
+};
+
 struct Dialog : DialogState {
   DialogTexts texts() const;
   // Two PSAPs may both answer one INVITE, and the entry is then the first one's. `callee` is the From or To
@@ -94,9 +101,7 @@ struct Dialog : DialogState {
   Flow other_hop;  // the member that took the INVITE, or the route set's hop while that member is tried
   role::AckWatch acks;
   bool awaits_name = false;  // `callee_hop` stands in until DNS has answered
-  // The tag's digest of a second PSAP that has answered too, and whether that dialog goes on.
-  uint64_t second_callee = 0;
-  bool second_is_live = false;
+  SecondAnswer second;
   bool restored = false;  // so the CSeq numbers may be a little behind
   TimePoint expires;
 

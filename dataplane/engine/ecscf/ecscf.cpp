@@ -23,7 +23,7 @@ class CallSteering : public role::Steering {
     if (tokens.branch && tokens.branch->marks.own)
       return tokens.branch->transaction;  // see StatefulProxy::originate
     if (const auto call = tokens.routes.token ? std::nullopt : watched_call(message)) return call;
-    return proxy::Tokens::call_of(message.envelope.call_id);
+    return message.call;
   }
 };
 

@@ -48,7 +48,10 @@ class Ecscf : public role::Role {
   }
   void restore(const output::SavedState& state, TimePoint started) override;
   bool save_again(size_t begin, size_t end) override;
-  void prefault_memory() const override { dialogs_.prefault_memory(); }
+  void prefault_memory() const override {
+    dialogs_.prefault_memory();
+    subscriptions_.prefault_memory();
+  }
 
   const Dialogs& dialogs() const { return dialogs_; }
   const Subscriptions& subscriptions() const { return subscriptions_; }

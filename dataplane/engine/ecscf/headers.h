@@ -20,8 +20,6 @@ void replace(sip::HeaderId id, std::string_view value, proxy::Edits& edits);
 // Gives the message the CSeq number `number`.
 void renumber(const proxy::Incoming& message, uint32_t number, proxy::Edits& edits, Scratch& scratch);
 
-// Whether requests with this method refresh a dialog's remote target and its session timer.
-inline bool is_refresh(std::string_view method) { return method == "INVITE" || method == "UPDATE"; }
 // What tells one caller from another behind a P-CSCF: the asserted identity, else the address in the phone's
 // Via. A phone can put further Vias below its own. So that is the first one which follows a sosrouter's or
 // has `received`, and the bottom one only if there is none such.

@@ -29,7 +29,7 @@ void InitialRequests::decide(const Incoming& request, const Recognition& recogni
   forwarding.route = route;
   if (decision.repaired_urn) forwarding.request_uri = decision.service;
   forwarding.service = decision.service;
-  forwarding.own.record_route = true;
+  forwarding.own.record_route = role::may_make_dialog(request.message.method_text());
 
   forwarding.edits.drop.add(
       role::charging_headers);  // Ecscf::write_headers puts them back, except for a PSAP

@@ -29,8 +29,7 @@ bool Interventions::send(Dialog& dialog, Toward toward, std::string_view method,
        {sip::uri_text_of(to), to_caller ? texts.caller_contact : texts.callee_contact}) {
     if (sip::has_scheme(uri) && text::all_of(uri, text::is_visible)) forwarding.request_uri = uri;
   }
-  for (std::string_view rest = to_caller ? texts.caller_routes : texts.callee_routes; !rest.empty();)
-    forwarding.hop_routes.push(sip::take_value(rest));
+  role::add_routes(to_caller ? texts.caller_routes : texts.callee_routes, forwarding.hop_routes);
   forwarding.own.marks = {.emergency = true, .own = true};
 
   Scratch scratch;

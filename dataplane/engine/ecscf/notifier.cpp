@@ -85,9 +85,7 @@ std::optional<uint64_t> watched_call(const Incoming& message) {
 }
 
 bool Notifier::takes(const Incoming& request) {
-  return request.is(sip::Method::subscribe) &&
-         text::equals_any_case(text::trim(text::before<';'>(request.message.first(HeaderId::event))),
-                               "dialog");
+  return request.is(sip::Method::subscribe) && role::has_event(request.message, "dialog");
 }
 
 bool Notifier::is_lrf(const inet::Address& sender) const {
@@ -98,7 +96,7 @@ bool Notifier::is_lrf(const inet::Address& sender) const {
   });
 }
 
-// RFC 4235 calls the subscriber's two tags local and remote, and LRFs differ in which they put where.
+// We are neither end of the dialog, so the caller's tag is accepted in either parameter.
 const Dialog* Notifier::dialog_named_in(const Incoming& request, uint64_t call) const {
   const std::string_view from_tag = text::unquote(event_parameter(request, "from-tag"));
   const std::string_view to_tag = text::unquote(event_parameter(request, "to-tag"));
@@ -212,7 +210,7 @@ void Notifier::look_at(Subscription& subscription, TimePoint now) {
   });
   Told state = Told::terminated;
   if (dialog != nullptr && dialog->phase == Dialog::Phase::early) state = Told::proceeding;
-  if (dialog != nullptr && (dialog->phase == Dialog::Phase::confirmed || dialog->second_is_live))
+  if (dialog != nullptr && (dialog->phase == Dialog::Phase::confirmed || dialog->second.is_live))
     state = Told::confirmed;
   if (dialog != nullptr && texts.callee_tag != sip::tag_of(dialog->texts().callee)) {
     texts.callee_tag = sip::tag_of(dialog->texts().callee);
@@ -234,8 +232,8 @@ void Notifier::look_at(Subscription& subscription, TimePoint now) {
 
 bool Notifier::notify(const Subscription& subscription, Told state, bool is_last, TimePoint now) {
   const SubscriptionTexts texts = subscription.texts();
-  failover::Forwarding forwarding{.hop = subscription.hop};
-  role::use_saved_route(texts.routes, texts.target, forwarding);
+  failover::Forwarding forwarding{.request_uri = texts.target, .hop = subscription.hop};
+  role::add_routes(texts.routes, forwarding.hop_routes);
   forwarding.own.marks = {.own = true};
 
   role::Scratch scratch;

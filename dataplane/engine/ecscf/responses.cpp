@@ -22,7 +22,7 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
   const std::string_view from = message.first(HeaderId::from);
   const std::string_view to = message.first(HeaderId::to);
   const bool of_cancel = response.envelope.cseq_method == sip::Method::cancel;
-  const uint64_t call = proxy::Tokens::call_of(response.envelope.call_id);
+  const uint64_t call = response.call;
   if (token.marks.next_hop_external) edits.drop.add(role::charging_headers);
 
   Dialog* dialog = token.marks.new_call ? dialogs_.early(call, token.transaction) : nullptr;
@@ -38,8 +38,7 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
 
   if (token.marks.new_call && status > 100 && status < 300 && !of_cancel) {
     role::DialogRoute route;
-    if (role::seal_response(response, token, node_.tokens, route, edits, scratch))
-      role::prefetch_name(route, node_, sink_);
+    role::seal_response(response, token, node_, sink_, route, edits, scratch);
   }
   const bool answers_call =
       token.marks.new_call && response.envelope.cseq_method == sip::Method::invite && status / 100 == 2;
@@ -104,9 +103,9 @@ void Responses::confirm(const Incoming& response, const proxy::BranchToken& toke
 void Responses::on_further_answer(const Incoming& response, Dialog& dialog) {
   const std::string_view to = response.message.first(HeaderId::to);
   if (!dialog.is_with(to)) {
-    if (dialog.second_callee != 0 || dialog.phase != Phase::confirmed) return;
-    dialog.second_callee = proxy::Tokens::call_of(sip::tag_of(to));
-    dialog.second_is_live = true;
+    if (dialog.second.callee != 0 || dialog.phase != Phase::confirmed) return;
+    dialog.second.callee = proxy::Tokens::call_of(sip::tag_of(to));
+    dialog.second.is_live = true;
   } else if (dialog.phase == Phase::confirmed && dialog.acks.on_repeated_answer()) {
     if (dialog.restored && dialog.other_hop == Flow{}) dialog.other_hop = response.flow;
     if (dialog.other_hop == dialog.callee_hop) return;
@@ -118,7 +117,7 @@ void Responses::on_further_answer(const Incoming& response, Dialog& dialog) {
 
 void Responses::on_progress(const Incoming& response, Toward toward, Dialog& dialog, proxy::Edits& edits,
                             Scratch& scratch) {
-  if (!is_refresh(response.envelope.cseq_method_text)) return;
+  if (!role::is_refresh(response.envelope.cseq_method_text)) return;
   DialogTexts texts = dialog.texts();
   const Toward sender = toward == Toward::caller ? Toward::callee : Toward::caller;
   if (refresh_target(dialog, sender, response.message, texts, node_, sink_)) dialogs_.rewrite(dialog, texts);

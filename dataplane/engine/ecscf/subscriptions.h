@@ -71,6 +71,7 @@ class Subscriptions {
 
   size_t size() const { return slots_.used(); }
   size_t capacity() const { return slots_.capacity(); }
+  void prefault_memory() const { arena_.prefault_memory(); }
 
  private:
   uint64_t key_of(uint64_t call) const { return inet::mix(call ^ seed_); }

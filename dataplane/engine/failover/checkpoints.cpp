@@ -45,8 +45,7 @@ struct SavedAttempt {
   Flow flow;
   uint8_t number, referral, client_state;
   uint8_t preloaded, external, redirect_server, over_tcp, outrun, missed, blamed;
-  uint8_t member_takes_probes, ibcf_takes_probes;
-  std::array<uint8_t, 2> unused;
+  uint8_t member_takes_probes, ibcf_takes_probes, garbled, unused;
 };
 
 template <class Enum>
@@ -170,24 +169,12 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
                         {}});
   for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
     const Target& target = attempt->target;
-    packer_(SavedAttempt{id_of(target.member),
-                         id_of(target.ibcf),
-                         attempt->started,
-                         attempt->timeline,
-                         target.flow,
-                         target.attempt,
-                         target.referral,
-                         attempt->client.saved_state(),
-                         byte(target.preloaded),
-                         byte(target.external),
-                         byte(target.redirect_server),
-                         byte(attempt->over_tcp),
-                         byte(attempt->outrun),
-                         byte(attempt->missed),
-                         byte(attempt->blamed),
-                         takes_probes(target.member),
-                         takes_probes(target.ibcf),
-                         {}});
+    packer_(SavedAttempt{id_of(target.member), id_of(target.ibcf), attempt->started, attempt->timeline,
+                         target.flow, target.attempt, target.referral, attempt->client.saved_state(),
+                         byte(target.preloaded), byte(target.external), byte(target.redirect_server),
+                         byte(attempt->over_tcp), byte(attempt->outrun), byte(attempt->missed),
+                         byte(attempt->blamed), takes_probes(target.member), takes_probes(target.ibcf),
+                         byte(attempt->garbled), 0});
   }
   return !packer_.bytes().empty() && store_.put(slot, Part::progress, packer_.bytes());
 }
@@ -339,6 +326,7 @@ bool Checkpoints::read_attempt(Transaction& transaction, tables::Unpacker& unpac
   attempt->outrun = saved.outrun != 0;
   attempt->missed = saved.missed != 0;
   attempt->blamed = saved.blamed != 0;
+  attempt->garbled = saved.garbled != 0;
   attempt->started = saved.started;
   attempt->timeline = saved.timeline;
   attempt->client = new_client_transaction(transaction);

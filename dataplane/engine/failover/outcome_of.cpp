@@ -34,7 +34,8 @@ output::Outcome outcome_of(const Transaction& transaction) {
                          .sent = attempt->started - transaction.received_at,
                          .timeline = attempt->timeline,
                          .missed = attempt->missed,
-                         .referred = target.redirect_server && attempt->timeline.final_status / 100 == 3});
+                         .referred = target.redirect_server && attempt->timeline.final_status / 100 == 3,
+                         .garbled = attempt->garbled});
   }
   return outcome;
 }

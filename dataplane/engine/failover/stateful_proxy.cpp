@@ -220,8 +220,7 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
   const std::string_view method = message.envelope.cseq_method_text;
   if (from_callee ? method != "BYE" : method == "PRACK") return;
   const bool is_request = message.message.is_request();
-  for (const uint64_t key :
-       table_.of_call(is_request ? message.call : proxy::Tokens::call_of(message.envelope.call_id))) {
+  for (const uint64_t key : table_.of_call(message.call)) {
     Transaction* transaction = table_.find(key);
     if (transaction == nullptr ||
         (!is_verified && message.flow.remote.address != transaction->origin.source.remote.address))

@@ -27,8 +27,8 @@ struct Attempt {
   bool blamed = false;    // that has been weighed against its member's health
   bool credited = false;  // it has counted in its member's favour
   bool repeated = false;  // its INVITE was sent again while it rang, and it has not rung since
-  bool garbled = false;   // its final response has come, but could not be used
   uint8_t reminders = 0;  // how often that was done since `heard`
+  bool garbled = false;   // its final response has come, but could not be used
   TimePoint heard;        // its latest response; unset after a restart or a lost connection
   TimePoint udp_deadline = never;  // when it is sent again by UDP, if TCP has stayed silent
   TimePoint started;

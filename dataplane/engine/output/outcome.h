@@ -24,6 +24,7 @@ struct AttemptOutcome {
   Timeline timeline;
   bool missed = false;    // it was silent, stalled after 100, could not be reached, or said 5xx
   bool referred = false;  // an LRF named other places
+  bool garbled = false;   // its final response could not be used
 };
 
 // Which of a request's locations chose its area.

@@ -133,7 +133,7 @@ void Agreements::ask_for_agreement(const Flow& flow, Decision& decision, const c
     sip::write_mechanism({suite}, lines << "Security-Server: ");
     lines << "\r\n";
   }
-  decision.reply.headers = decision.scratch.make([&](auto& out) { out << lines.view(); });
+  decision.reply.headers = decision.scratch.copy(lines.view());
 }
 
 void Agreements::screen_to_phone(Decision& decision, TimePoint now) const {
@@ -174,7 +174,7 @@ void Agreements::on_challenge(const Incoming& response, const Flow& flow, uint64
   sip::MechanismText value;
   sip::write_mechanism(association->ours(node_.listeners.ipsec(flow)), value);
   edits.drop.add(HeaderId::security_server);
-  edits.add.push({HeaderId::security_server, scratch.make([&](auto& out) { out << value.view(); })});
+  edits.add.push({HeaderId::security_server, scratch.copy(value.view())});
 }
 
 void Agreements::on_accepted(const Flow& flow, TimePoint now) {
@@ -205,13 +205,14 @@ void Agreements::on_registered(const Flow& flow, TimePoint granted_until, TimePo
 
 void Agreements::follow_call(const Incoming& message, const Flow& flow) {
   const uint16_t status = message.message.status();
-  const auto call = [&] { return proxy::Tokens::call_of(message.envelope.call_id); };
-  if (message.message.method_text() == "BYE") return associations_.on_call_ended(flow, call(), message.now);
+
+  if (message.message.method_text() == "BYE")
+    return associations_.on_call_ended(flow, message.call, message.now);
   if (message.envelope.cseq_method != sip::Method::invite || (status != 0 && status / 100 != 2)) return;
   Association* association = associations_.find(flow);
   if (association != nullptr && status == 0) associations_.on_call_begun(*association, message.now);
   if (association != nullptr && status != 0)
-    associations_.on_call_answered(*association, call(), message.now);
+    associations_.on_call_answered(*association, message.call, message.now);
 }
 
 }  // namespace sos::pcscf

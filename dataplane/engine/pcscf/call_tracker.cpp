@@ -1,7 +1,6 @@
 #include "dataplane/engine/pcscf/call_tracker.h"
 
 #include <utility>
-#include "dataplane/engine/pcscf/identity.h"
 #include "dataplane/engine/pcscf/steering.h"
 #include "dataplane/engine/role/dialog_routes.h"
 #include "dataplane/engine/role/role.h"
@@ -18,24 +17,6 @@ using Phase = Call::Phase;
 constexpr Duration early_lifetime = std::chrono::hours(1);
 constexpr Duration answered_lifetime = std::chrono::hours(12);
 
-// Several phones may share an address, and one user may have several phones. So less evidence will do only
-// once the call's own connection has closed.
-bool is_of_callers_phone(const Binding& binding, const Call& call) {
-  const bool same_sent_by = call.sent_by == binding.sent_by;
-  if (call.user == binding.user)
-    return same_sent_by || call.contact == binding.contact ||
-           (call.is_gone && !call.device.differs_from(binding.device));
-  // An unregistered caller may have been anonymous, or have used another of its identities.
-  const bool same_instance =
-      call.device.instance == binding.device.instance && (call.device.instance != 0 || call.user == 0);
-  return call.contact == 0 && call.is_gone && same_sent_by && same_instance;
-}
-
-bool may_move(const Call& call, const Flow& to) {
-  return !call.phone.is_protected() && !to.is_protected() &&
-         (call.phone.transport != Transport::tls || to.transport == Transport::tls);
-}
-
 }  // namespace
 
 void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
@@ -49,27 +30,9 @@ void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
                   .transaction = request.transaction,
                   .origin = request.flow,
                   .phone = request.flow};
-  const Registration* registration =
-      registrations_.size() == 0
-          ? nullptr
-          : registrations_.find(request.flow, request.envelope.via, claimed_identity(request.message))
-                .for_emergency();
-  if (registration != nullptr) {
-    state.is_registered = true;
-    state.registered = registration->flow;
-    state.user = registration->user;
-    state.contact = registration->contact;
-    state.device = registration->device;
-  } else if (request.flow.is_stream()) {
-    // It may yet register from the same address, as the user that it claims to be.
-    const std::string_view from = sip::uri_text_of(request.message.first(HeaderId::from));
-    if (!from.ends_with("@anonymous.invalid")) state.user = registrations_.user_digest(from);
-    state.device = Device::of(request.envelope.via, request.message);
-  }
-  if (registration != nullptr || request.flow.is_stream())
-    state.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
+  follower_.recognise_phone(request, state);
   // The phone's earlier INVITE with this Call-ID may have dialogs that go on.
-  const bool replaces_legs = old != nullptr && old->phase != Phase::ended && old->legs().main() != nullptr;
+  const bool replaces_legs = old != nullptr && old->phase != Phase::ended && old->has_legs();
   calls_.add(state, request.now + early_lifetime).lacks_legs = replaces_legs;
 }
 
@@ -81,7 +44,7 @@ void CallTracker::on_callback(const Incoming& request, const failover::Forwardin
   if (old != nullptr && old->transaction == request.transaction) return;
   role::DialogRoute route;
   role::read_route_to_sender(request.message, route);
-  const uint64_t tag = tag_digest(request.message.first(HeaderId::from));
+  const uint64_t tag = far_tag_of(request);
   Call& call = calls_.add({.phase = Phase::answered,
                            .emergency = true,
                            .has_member = true,
@@ -113,12 +76,12 @@ void CallTracker::on_taken(const failover::Origin& origin, const Flow& member, c
   call->member = member;
   if (response.message.status() < 200) return;
   call->phase = Phase::answered;
-  call->callee_tag = tag_digest(response.message.first(HeaderId::to));
+  call->callee_tag = far_tag_of(response);
   calls_.on_changed(*call, response.now + answered_lifetime);
 }
 
 void CallTracker::on_caller_heard(const failover::Origin& origin, const Incoming& request) {
-  if (Call* call = entry_of(origin)) on_heard(*call, request, false);
+  if (Call* call = entry_of(origin)) follower_.on_heard(*call, request, false);
 }
 
 // The entry stays for now, so that the failure can still follow the phone, and a late 2xx finds it.
@@ -136,26 +99,20 @@ void CallTracker::save_pending(const failover::Origin& origin, tables::Packer& o
 
 void CallTracker::resume_pending(std::string_view saved, TimePoint now) {
   Call* call = saved.empty() ? nullptr : calls_.restore(saved, now + early_lifetime);
-  // It was answered so shortly before the crash that the state file lacks it.
-  if (call != nullptr && call->phase == Phase::answered) calls_.on_changed(*call, now + answered_lifetime);
-  after_restart(call, now);
+  if (call == nullptr) return;
+  // The state file lacks it if its ring was full, or the disk.
+  if (call->phase == Phase::answered) calls_.on_changed(*call, now + answered_lifetime);
+  follower_.after_restart(*call, now);
 }
 
 void CallTracker::restore(const output::SavedState& state, TimePoint now) {
-  after_restart(calls_.restore(state.bytes, state.expires), now);
-}
-
-// Every connection has closed with the earlier process.
-void CallTracker::after_restart(Call* call, TimePoint now) {
-  if (call == nullptr) return;
-  if (call->registered.is_stream()) call->is_registered = false;
-  if (call->phone.is_stream() && !call->phone.is_protected()) on_flow_lost(*call, now);
+  if (Call* call = calls_.restore(state.bytes, state.expires)) follower_.after_restart(*call, now);
 }
 
 void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchToken& token,
                                   std::optional<std::string_view> routes, std::string_view target) {
-  Call* call = calls_.find(proxy::Tokens::call_of(response.envelope.call_id), token.reply_to.remote.address);
-  const uint64_t tag = tag_digest(response.message.first(HeaderId::to));
+  Call* call = calls_.find(response.call, token.reply_to.remote.address);
+  const uint64_t tag = far_tag_of(response);
   const bool answers = response.message.status() >= 200;
   if (call == nullptr || call->emergency != token.marks.emergency ||
       (!answers && call->phase != Phase::early))
@@ -171,24 +128,26 @@ void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchT
   if (const Leg* known = legs.find(tag)) {
     if (target.empty()) leg.target = known->target;
     if (!answers) leg.target_before = leg.target != known->target ? known->target : known->target_before;
-    if (answers && known->state == Leg::State::answered && call->acks.on_repeated_answer()) {
-      leg = *known;
-      leg.through_member = !leg.through_member;
-      const sip::Uri next =
-          leg.routes.empty() ? sip::parse_uri(leg.target).value_or(sip::Uri{}) : sip::uri_of(leg.routes);
-      if (!leg.has_route_set || leg.target.empty() ||
-          (inet::Address::parse(next.host) == response.flow.remote.address &&
-           (next.port != 0 ? next.port : 5060) == response.flow.remote.port))
-        return;
-      counters_.add(Counter::dialogs_rerouted);
-    } else if (known->state != Leg::State::early || leg == *known) {
-      return;
-    }
+    if (answers && known->state == Leg::State::answered && call->acks.on_repeated_answer())
+      return try_other_way(*call, *known, response);
+    if (known->state != Leg::State::early || leg == *known) return;
   }
   calls_.put_leg(*call, leg);
   if (call->phase == Phase::early) return;  // on_taken() follows for the first 2xx of its own INVITE
-  if (!call->packed_legs.empty()) calls_.revive(*call);
+  if (call->has_legs()) calls_.revive(*call);
   if (call->phase == Phase::answered) calls_.on_changed(*call, response.now + answered_lifetime);
+}
+
+// The leg's ACK does not arrive. So its requests change from the route set to the member, or back.
+void CallTracker::try_other_way(Call& call, Leg leg, const Incoming& answer) {
+  const sip::Uri next = role::next_uri(leg.routes, leg.target);
+  const bool is_same_way = inet::Address::parse(next.host) == answer.flow.remote.address &&
+                           (next.port != 0 ? next.port : 5060) == answer.flow.remote.port;
+  if (!leg.has_route_set || leg.target.empty() || is_same_way) return;
+  leg.through_member = !leg.through_member;
+  counters_.add(Counter::dialogs_rerouted);
+  calls_.put_leg(call, leg);
+  if (call.phase == Phase::answered) calls_.on_changed(call, answer.now + answered_lifetime);
 }
 
 void CallTracker::on_dialog_response(const Incoming& response, const proxy::BranchToken& token) {
@@ -196,14 +155,14 @@ void CallTracker::on_dialog_response(const Incoming& response, const proxy::Bran
   const uint16_t status = response.message.status();
   const bool from_phone = response.side == Side::access;
   // A phone's own BYE has ended its dialog already.
-  if (method == "BYE" ? status < (from_phone ? 200 : 300) : method != "INVITE" && method != "UPDATE") return;
-  Call* call = calls_.find(proxy::Tokens::call_of(response.envelope.call_id), home_of(response, token));
+  if (method == "BYE" ? status < (from_phone ? 200 : 300) : !role::is_refresh(method)) return;
+  Call* call = calls_.find(response.call, home_of(response, token));
   if (call == nullptr) return;
-  const uint64_t tag = tag_digest(response.message.first(from_phone ? HeaderId::from : HeaderId::to));
+  const uint64_t tag = far_tag_of(response);
 
   if (method == "BYE") {
-    if (token.transaction != call->ending_bye) return;
-    call->phone_may_miss_bye = false;
+    if (token.transaction != call->bye.transaction) return;
+    call->bye.may_be_missed = false;
     // After a failure the dialog goes on, but for the two that RFC 3261 15.1.1 names.
     status >= 300 && status != 481 && status != 408 ? on_bye_refused(*call, tag, response.now)
                                                     : calls_.on_changed(*call, call->expires);
@@ -248,13 +207,13 @@ void CallTracker::on_bye(Call& call, uint64_t tag, const Incoming& bye) {
   const Leg* known = tag == 0 ? legs.main() : legs.find(tag);
   if (known == nullptr) {
     if (call.phase != Phase::answered || (tag != 0 && tag != call.callee_tag)) return;
-    call.note_ending(bye);
+    call.bye = EndingBye::of(bye);
     return calls_.end(call, bye.now);
   }
   if (known->state == Leg::State::ended) return;
   Leg leg = *known;
   leg.state = Leg::State::ended;
-  call.note_ending(bye);
+  call.bye = EndingBye::of(bye);
   calls_.put_leg(call, leg);
   if (call.phase != Phase::answered) return;
   call.legs().has_answered() ? calls_.on_changed(call, call.expires) : calls_.end(call, bye.now);
@@ -264,7 +223,7 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
   if (request.is(sip::Method::cancel)) return;
   const std::string_view method = request.message.method_text();
   const bool from_phone = request.side == Side::access;
-  const bool refreshes_target = from_phone && (method == "INVITE" || method == "UPDATE");
+  const bool refreshes_target = from_phone && role::is_refresh(method);
   Call* call = calls_.find(request.call, token);
   if (call == nullptr && refreshes_target) call = adopt(request, token);
   if (call == nullptr) return;
@@ -273,11 +232,11 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
     if (!request.flow.is_stream())
       return;  // all else that it can show is that the phone has a connection again
   }
-  const uint64_t tag = tag_digest(request.message.first(from_phone ? HeaderId::to : HeaderId::from));
+  const uint64_t tag = far_tag_of(request);
   if (method == "BYE") return on_bye(*call, tag, request);
-  if (!from_phone && (method == "INVITE" || method == "UPDATE")) refresh_target(*call, tag, request.message);
+  if (!from_phone && role::is_refresh(method)) refresh_target(*call, tag, request.message);
   if (call->phase == Phase::answered) calls_.on_changed(*call, request.now + answered_lifetime);
-  if (from_phone) on_heard(*call, request, refreshes_target);
+  if (from_phone) follower_.on_heard(*call, request, refreshes_target);
 }
 
 // The phone has moved in a call that has no entry: it was made at another node, or its entry was lost.
@@ -290,70 +249,13 @@ Call* CallTracker::adopt(const Incoming& request, const proxy::RouteToken& token
                            .external = token.marks.external,
                            .has_member = true,
                            .call = request.call,
-                           .callee_tag = tag_digest(request.message.first(HeaderId::to)),
+                           .callee_tag = far_tag_of(request),
                            .origin = token.phone,
                            .phone = token.phone,
                            .member = token.core.value_or(Flow{})},
                           request.now + answered_lifetime);
   call.lacks_legs = true;
   return &call;
-}
-
-// A request that refreshes the target moves the call to any flow. Any other moves it only within its address,
-// and only if the old flow is of no more use.
-void CallTracker::on_heard(Call& call, const Incoming& request, bool refreshes_target) {
-  const Flow& flow = request.flow;
-  if ((flow == call.phone && !call.is_gone) || !may_move(call, flow)) return;
-  if (!refreshes_target && flow.remote.address != call.phone.remote.address) return;
-
-  const bool is_repeat = request.transaction == call.transaction && request.is(sip::Method::invite);
-  // A NAT that has given a new port has dropped the old. Without `rport`, the phone listens on neither.
-  const bool has_rebound = !call.phone.is_stream() && !flow.is_stream() && request.reply_to == flow;
-  // We hear of closed connections only from the address that the call began at.
-  const bool may_be_gone = call.phone.is_stream() && call.phone.remote.address != call.origin.remote.address;
-  if (!refreshes_target && !call.is_gone && !may_be_gone && !is_repeat &&
-      !(has_rebound && call.phase == Phase::early))
-    return;
-  // Responses stay on their request's flow while that lives. A repeated INVITE has moved its own already.
-  move(call, flow, !is_repeat && (call.is_gone || has_rebound), request.now);
-}
-
-void CallTracker::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {
-  calls_.for_each_from(binding.flow.remote.address, [&](Call& call) {
-    if (!is_of_callers_phone(binding, call)) return;
-    // The 2xx for a REGISTER on a flow that the phone has left may come after that for its new flow.
-    if (requested < call.register_requested) return;
-    call.register_requested = requested;
-    const bool replaces_flow = binding.flow != call.phone && binding.flow.transport == call.phone.transport &&
-                               call.is_registered && call.registered == call.phone;
-    call.is_registered = true;
-    call.registered = binding.flow;
-    if (may_move(call, binding.flow) && (call.is_gone || replaces_flow)) move(call, binding.flow, true, now);
-  });
-}
-
-void CallTracker::on_connection_closed(const Flow& flow, TimePoint now) {
-  if (flow.is_protected()) return;
-  calls_.for_each_from(flow.remote.address, [&](Call& call) {
-    if (call.registered == flow) call.is_registered = false;
-    if (call.phone == flow) return on_flow_lost(call, now);
-    // The call may have left this connection while its INVITE's responses stayed on it.
-    if (!call.is_gone) stateful_.follow_caller(call.call, flow, call.phone, now);
-  });
-}
-
-void CallTracker::on_flow_lost(Call& call, TimePoint now) {
-  call.is_gone = true;
-  if (call.is_registered && may_move(call, call.registered)) move(call, call.registered, true, now);
-}
-
-void CallTracker::move(Call& call, const Flow& to, bool with_responses, TimePoint now) {
-  const Flow from = std::exchange(call.phone, to);
-  call.is_gone = false;
-  calls_.on_changed(call, call.expires);
-  counters_.add(Counter::emergency_calls_moved);
-  stateful_.on_role_changed(call.call, now);
-  if (with_responses) stateful_.follow_caller(call.call, from, to, now);
 }
 
 }  // namespace sos::pcscf

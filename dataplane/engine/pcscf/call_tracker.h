@@ -1,11 +1,9 @@
-// Keeps the table of calls up to date, and moves a call when its phone turns up on another flow.
-//
-// A call over IPsec never moves, since its security association says where the phone is. A call over TLS
-// moves only to another TLS connection.
+// Keeps the table of calls up to date, from the messages that begin, change and end their dialogs.
 #pragma once
 
 #include "dataplane/engine/failover/stateful_proxy.h"
 #include "dataplane/engine/pcscf/calls.h"
+#include "dataplane/engine/pcscf/phone_follower.h"
 #include "dataplane/engine/pcscf/registrations.h"
 
 namespace sos::pcscf {
@@ -15,9 +13,8 @@ class CallTracker {
   CallTracker(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
               const Registrations& registrations, failover::StatefulProxy& stateful, size_t capacity)
       : counters_(counters),
-        registrations_(registrations),
-        stateful_(stateful),
-        calls_(node, sink, counters, capacity) {}
+        calls_(node, sink, counters, capacity),
+        follower_(counters, registrations, stateful, calls_) {}
 
   // For a new INVITE that is about to be forwarded.
   void on_invite(const proxy::Incoming& request, proxy::Marks marks);
@@ -41,28 +38,21 @@ class CallTracker {
   // For a request in the dialog, from either side. `token` is the dialog's.
   void on_dialog_request(const proxy::Incoming& request, const proxy::RouteToken& token);
 
-  // `requested` is when the REGISTER came.
-  void on_registered(const Binding& binding, TimePoint requested, TimePoint now);
-  void on_connection_closed(const Flow& flow, TimePoint now);
-
+  PhoneFollower& follower() { return follower_; }
   Calls& calls() { return calls_; }
   const Calls& calls() const { return calls_; }
 
  private:
   Call* entry_of(const failover::Origin& origin) const;
   Call* adopt(const proxy::Incoming& request, const proxy::RouteToken& token);
-  void on_heard(Call& call, const proxy::Incoming& request, bool refreshes_target);
+  void try_other_way(Call& call, Leg leg, const proxy::Incoming& answer);
   void on_bye(Call& call, uint64_t tag, const proxy::Incoming& bye);
   void on_bye_refused(Call& call, uint64_t tag, TimePoint now);
   void refresh_target(Call& call, uint64_t tag, const sip::Message& message);
-  void after_restart(Call* call, TimePoint now);
-  void on_flow_lost(Call& call, TimePoint now);
-  void move(Call& call, const Flow& to, bool with_responses, TimePoint now);
 
   Counters& counters_;
-  const Registrations& registrations_;
-  failover::StatefulProxy& stateful_;
   Calls calls_;
+  PhoneFollower follower_;
 };
 
 }  // namespace sos::pcscf

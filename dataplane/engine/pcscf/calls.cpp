@@ -10,7 +10,7 @@ using Phase = Call::Phase;
 
 constexpr size_t leg_bytes_each = 512;  // for each call, on average
 constexpr size_t longest_legs = 8192;
-// It is shorter than the lifetime of any other entry that is in use.
+// A call that rings or talks has a longer one, so a full table loses its ended calls before those.
 constexpr Duration ended_lifetime = std::chrono::minutes(30);
 
 // This is a stored format. A later release may append fields, which this one then ignores.
@@ -66,11 +66,7 @@ Call& Calls::add(const CallState& state, TimePoint expires) {
   if (old != nullptr &&
       (old->transaction == state.transaction || (old->phase != Phase::ended && state.phase != Phase::ended)))
     erase(*old);
-  if (size() == capacity()) {
-    Call& first = *expiry_.entries().front().item;
-    if (first.phase != Phase::ended) counters_.add(Counter::dialogs_refused);
-    erase(first);
-  }
+  if (size() == capacity()) evict(*expiry_.entries().front().item);
   Call& call = *slots_.take();
   static_cast<CallState&>(call) = state;
   by_call_.insert(call, key);
@@ -93,7 +89,7 @@ std::string_view Calls::store(std::string_view text, const Call& owner) {
   for (int count = 0; stored.empty() && count < 16; ++count) {
     Call& first = *expiry_.entries().front().item;
     if (first.phase != Phase::ended || &first == &owner) break;
-    erase(first);
+    evict(first);
     stored = arena_.store(text);
   }
   return stored;
@@ -132,6 +128,17 @@ void Calls::revive(Call& call) {
 
 void Calls::erase(Call& call) {
   if (call.phase != Phase::early) save(call, "");
+  free(call);
+}
+
+// An ended call stays in the state file until it expires there. A busy worker is spared its deletion.
+void Calls::evict(Call& call) {
+  if (call.phase == Phase::ended) return free(call);
+  counters_.add(Counter::dialogs_refused);
+  erase(call);
+}
+
+void Calls::free(Call& call) {
   if (call.phase == Phase::ended) {
     --ended_count_;
   } else {
@@ -146,7 +153,7 @@ void Calls::erase(Call& call) {
 void Calls::pack(const Call& call, tables::Packer& out) {
   call_fields(out, call);
   out(call.packed_legs);
-  out(call.lacks_legs, call.phone_may_miss_bye, call.ending_bye);
+  out(call.lacks_legs, call.bye.may_be_missed, call.bye.transaction);
 }
 
 void Calls::save(const Call& call) {
@@ -166,9 +173,8 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
   call_fields(unpacker, state);
   std::string_view legs;
   bool lacks_legs = false;
-  bool phone_may_miss_bye = false;
-  uint64_t ending_bye = 0;
-  if (!unpacker.rest().empty()) unpacker(legs, lacks_legs, phone_may_miss_bye, ending_bye);
+  EndingBye bye;
+  unpacker(legs, lacks_legs, bye.may_be_missed, bye.transaction);
   const auto is_on = [&](const Flow& flow, Side side) {
     return node_.listeners.can_carry(flow) && node_.listeners.side(flow) == side;
   };
@@ -178,14 +184,14 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
     counters_.add(Counter::state_not_restored);
     return nullptr;
   }
+  if (state.phase == Phase::ended && size() == capacity()) return nullptr;
   const Call* known = find(state.call, state.origin.remote.address);
   const bool stands_beside = known != nullptr && known->transaction != state.transaction &&
                              (known->phase == Phase::ended || state.phase == Phase::ended);
   if (known != nullptr && known->phase >= state.phase && !stands_beside) return nullptr;
   Call& call = add(state, expires);
   if (!legs.empty() && legs.size() <= longest_legs) call.packed_legs = store(legs, call);
-  call.phone_may_miss_bye = phone_may_miss_bye;
-  call.ending_bye = ending_bye;
+  call.bye = bye;
   // A pending call is not saved again for each leg that it gets.
   call.lacks_legs = lacks_legs || call.phase == Phase::early || call.packed_legs.empty();
   return &call;

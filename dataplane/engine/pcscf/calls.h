@@ -40,22 +40,25 @@ struct CallState {
   Device device;
 };
 
+// The latest BYE that has ended a dialog of a call.
+struct EndingBye {
+  uint64_t transaction = 0;
+  // It is the far end's, and has had no response. A request from the phone may yet show it the way.
+  bool may_be_missed = false;
+
+  static EndingBye of(const proxy::Incoming& bye) { return {bye.transaction, bye.side == Side::core}; }
+};
+
 struct Call : CallState {
   TimePoint expires;
   TimePoint register_requested;  // when the REGISTER came that set `registered`
-
-  uint64_t ending_bye = 0;  // the transaction of the latest BYE that has ended a dialog of it
-  // That BYE is the far end's, and has had no response. A request from the phone may yet show it the way.
-  bool phone_may_miss_bye = false;
-  bool has_failed = false;  // its INVITE has had a failure
+  EndingBye bye;
   role::AckWatch acks;
+  bool has_failed = false;  // its INVITE has had a failure; it stays `early`, since a late 2xx may follow
   bool lacks_legs = false;  // a dialog may exist that legs() does not know
 
   Legs legs() const { return Legs(packed_legs); }
-  void note_ending(const proxy::Incoming& bye) {
-    ending_bye = bye.transaction;
-    phone_may_miss_bye = bye.side == Side::core;
-  }
+  bool has_legs() const { return !packed_legs.empty(); }
 
   // Only Calls uses these.
   std::string_view packed_legs;
@@ -112,6 +115,8 @@ class Calls {
   }
   // Takes room from calls that have ended, if need be. Returns nothing if there is none.
   std::string_view store(std::string_view text, const Call& owner);
+  void evict(Call& call);
+  void free(Call& call);
   void save(const Call& call);
   void save(const Call& call, std::string_view bytes);
 

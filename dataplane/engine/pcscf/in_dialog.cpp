@@ -11,7 +11,7 @@ using proxy::Incoming;
 
 // A tag that the far end has never given leads into the call's own dialog, where it gets a 481.
 const Leg* leg_of(const Incoming& request, const Call& call, const Legs& legs) {
-  const uint64_t tag = tag_digest(request.message.first(sip::HeaderId::to));
+  const uint64_t tag = far_tag_of(request);
   const Leg* leg = legs.find(tag);
   return leg != nullptr || (call.lacks_legs && tag != 0) ? leg : legs.main();
 }
@@ -32,14 +32,8 @@ void prepare(const Incoming& request, const proxy::RouteToken& token, const prox
   if (token.marks.external) role::remove_3gpp_body(request.message, forwarding.edits);
 }
 
-// The saved texts are copied, since committing the decision may replace them.
 void follow_leg(const Leg& leg, const Flow& usual, const proxy::LocalNode& node, Decision& decision) {
-  const auto copy = [&](std::string_view text) {
-    return decision.scratch.make([&](auto& out) { out << text; });
-  };
-  const std::string_view target =
-      role::chosen_target(decision.forwarding.request_uri, leg.target, leg.target_before);
-  role::use_saved_route(copy(leg.routes), copy(target), decision.forwarding);
+  role::use_saved_route(leg.route(), decision);
   decision.forwarding.hop = usual;
   if (leg.has_route_set && !leg.through_member && !(leg.routes.empty() && leg.target.empty()))
     role::follow_route_set(usual, node, decision);
@@ -53,7 +47,7 @@ bool is_after_end(const Incoming& request, const Call& call, const proxy::LocalN
     return request.is(sip::Method::invite) &&
            role::may_be_emergency(request.message.request_uri(), node.snapshot, node.worker);
   };
-  if (call.phone_may_miss_bye && !dials()) return false;
+  if (call.bye.may_be_missed && !dials()) return false;
   const Legs legs = call.legs();
   const Leg* leg = leg_of(request, call, legs);
   // If the table lacks legs, an early one may be that of another INVITE, which still rings.
@@ -62,8 +56,7 @@ bool is_after_end(const Incoming& request, const Call& call, const proxy::LocalN
     return leg->state == Leg::State::ended || call.phase == Call::Phase::ended ||
            (has_failed && leg->state == Leg::State::early);
   // With another tag, the phone may be in a second dialog that we know nothing of.
-  return call.phase == Call::Phase::ended &&
-         tag_digest(request.message.first(sip::HeaderId::to)) == call.callee_tag;
+  return call.phase == Call::Phase::ended && far_tag_of(request) == call.callee_tag;
 }
 
 void decide_in_dialog(const Incoming& request, const proxy::RouteSet& routes, const proxy::RouteToken& token,

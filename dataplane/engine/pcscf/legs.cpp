@@ -18,8 +18,13 @@ bool is_answered(const Leg& leg) { return leg.state == Leg::State::answered; }
 
 }  // namespace
 
-uint64_t tag_digest(std::string_view header_value) {
-  const std::string_view tag = sip::tag_of(header_value);
+uint64_t far_tag_of(const proxy::Incoming& message) {
+  const bool from_phone = message.side == Side::access;
+  const bool is_request = message.message.is_request();
+  const std::string_view tag = from_phone && is_request
+                                   ? message.envelope.to_tag
+                                   : sip::tag_of(message.message.first(
+                                         from_phone == is_request ? sip::HeaderId::to : sip::HeaderId::from));
   return tag.empty() ? 0 : tables::checksum_of(tag);
 }
 

@@ -4,12 +4,15 @@
 #include <string_view>
 
 #include "dataplane/base/tables/packing.h"
+#include "dataplane/engine/proxy/incoming.h"
+#include "dataplane/engine/role/dialog_routes.h"
 #include "parsers/text/bounded_list.h"
 
 namespace sos::pcscf {
 
-// A digest of the tag in a From or To value; 0 if it has none.
-uint64_t tag_digest(std::string_view header_value);
+// A digest of the far end's tag, which is in To or From, depending on who sent the message. It is 0 if there
+// is no tag.
+uint64_t far_tag_of(const proxy::Incoming& message);
 
 struct Leg {
   enum class State : uint8_t { early, answered, ended };
@@ -20,8 +23,9 @@ struct Leg {
   bool through_member = false;     // its ACK did not arrive along the route set; see role::AckWatch
   std::string_view routes;         // those behind ours, as a header's value
   std::string_view target;         // empty if the far end has given no Contact
-  std::string_view target_before;  // see role::chosen_target
+  std::string_view target_before;  // see role::SavedRoute
 
+  role::SavedRoute route() const { return {routes, target, target_before}; }
   bool operator==(const Leg&) const = default;
 };
 

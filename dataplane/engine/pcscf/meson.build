@@ -11,6 +11,7 @@ pcscf_library = static_library(
     'originating.cpp',
     'own_headers.cpp',
     'pcscf.cpp',
+    'phone_follower.cpp',
     'recognition.cpp',
     'redirector.cpp',
     'reg_events.cpp',

@@ -4,7 +4,6 @@
 
 #include "dataplane/engine/failover/selection.h"
 #include "dataplane/engine/pcscf/identity.h"
-#include "dataplane/engine/pcscf/reg_events.h"
 #include "dataplane/engine/pcscf/register_watcher.h"
 #include "dataplane/engine/pcscf/trust.h"
 #include "dataplane/engine/proxy/named_hop.h"
@@ -23,14 +22,6 @@ bool is_own_domain(const config::Routing& config, std::string_view domain) {
          std::any_of(config.networks.begin(), config.networks.end(), [&](const sip::NetworkCode& own) {
            return home && own.mcc == home->mcc && own.mnc == home->mnc;
          });
-}
-
-bool stands_alone(std::string_view method) {
-  return method == "MESSAGE" || method == "OPTIONS" || method == "PUBLISH";
-}
-
-void add_routes(std::string_view header_value, proxy::RouteValues& routes) {
-  while (!header_value.empty()) routes.push(sip::take_value(header_value));
 }
 
 }  // namespace
@@ -74,8 +65,7 @@ void Originating::emergency(const Recognition& recognition) {
   decision_.pool = route->pool;
   forwarding_.route = route;
   forwarding_.request_uri = decision_.service;
-  // A method that we do not know may make a dialog.
-  forwarding_.own.record_route = !stands_alone(request_.message.method_text());
+  forwarding_.own.record_route = role::may_make_dialog(request_.message.method_text());
   if (!test) add_priority();
   try_scscf();
   add_charging_vector(forwarding_.hop.has_value());
@@ -180,7 +170,7 @@ bool Originating::follow_service_route(const Registration& registration) {
     decision_.findings.push(Counter::route_names_unresolved);
     return false;
   }
-  add_routes(service_route, forwarding_.hop_routes);
+  role::add_routes(service_route, forwarding_.hop_routes);
   return true;
 }
 
@@ -192,7 +182,7 @@ void Originating::ordinary(const Recognition& recognition) {
                             "an emergency registration serves only emergency requests");
   }
   if (!admit_ordinary(request_, caller_, policy(), decision_) || !supports_proxy_require()) return;
-  forwarding_.own.reg_event = request_.is(sip::Method::subscribe) && is_reg_event(request_.message);
+  forwarding_.own.reg_event = request_.is(sip::Method::subscribe) && role::has_event(request_.message, "reg");
   decision_.verdict = request_.has_to_tag() ? Verdict::in_dialog : Verdict::ordinary;
   forwarding_.needs_state = recognition.listed_elsewhere;
   forwarding_.own.record_route = !request_.has_to_tag() && creates_dialog(request_.message.method());
@@ -246,7 +236,7 @@ void Originating::to_ordinary_pool(std::string_view service_route) {
   }
   forwarding_.hop = member->flow;
   forwarding_.hop_routes.push(member->route);
-  add_routes(service_route, forwarding_.hop_routes);
+  role::add_routes(service_route, forwarding_.hop_routes);
   decision_.because("it goes to the ordinary pool");
 }
 

@@ -31,14 +31,14 @@ Pcscf::Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
       registrations_(node, sink, counters, sizes.registrations),
       agreements_(node, sink, counters, registrations_),
       tracker_(node, sink, counters, registrations_, stateful, sizes.dialogs),
-      register_watcher_(node, sink, counters, registrations_, agreements_, tracker_),
+      register_watcher_(node, sink, counters, registrations_, agreements_, tracker_.follower()),
       reg_events_(counters, registrations_, agreements_),
       terminating_(node, counters, registrations_, tracker_.calls()),
       redirector_(node, registrations_) {}
 
 void Pcscf::on_connection_closed(const Flow& flow, TimePoint now) {
   registrations_.on_connection_closed(flow);
-  tracker_.on_connection_closed(flow, now);
+  tracker_.follower().on_connection_closed(flow, now);
 }
 
 void Pcscf::on_timer(TimePoint now) {
@@ -118,12 +118,11 @@ void Pcscf::on_response_from_core(const Incoming& response, const proxy::BranchT
   const bool begins_call = token.marks.new_call && method == Method::invite;
   if (status < 300 && (begins_call || response.message.has(HeaderId::record_route))) {
     role::DialogRoute route;
-    const bool has_ours = role::seal_response(response, token, node_.tokens, route, edits, scratch);
+    const bool has_ours = role::seal_response(response, token, node_, sink_, route, edits, scratch);
     if (begins_call)
       tracker_.on_dialog_begun(response, token,
                                has_ours ? std::optional(role::joined(route.routes, scratch)) : std::nullopt,
                                route.target);
-    if (has_ours) role::prefetch_name(route, node_, sink_);
   }
   // A failure makes no dialog, so the phone has no use for a token with emergency priority.
   if (status >= 300 && token.marks.new_call) edits.drop.add(HeaderId::record_route);

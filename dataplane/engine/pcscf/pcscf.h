@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dataplane/base/affinity.h"
+#include "dataplane/engine/pcscf/call_tracker.h"
 #include "dataplane/engine/pcscf/own_headers.h"
 #include "dataplane/engine/pcscf/recognition.h"
 #include "dataplane/engine/pcscf/redirector.h"

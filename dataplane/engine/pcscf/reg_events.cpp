@@ -1,5 +1,6 @@
 #include "dataplane/engine/pcscf/reg_events.h"
 
+#include "dataplane/engine/role/role.h"
 #include "parsers/body/parts.h"
 #include "parsers/sip/name_address.h"
 
@@ -26,14 +27,10 @@ std::string_view document_of(const sip::Message& request) {
 
 }  // namespace
 
-bool is_reg_event(const sip::Message& request) {
-  return text::equals_any_case(text::trim(text::before<';'>(request.first(HeaderId::event))), "reg");
-}
-
 void RegEvents::on_notify(const proxy::Incoming& request, const proxy::RouteToken& dialog,
                           std::string_view contact) {
   const sip::Message& message = request.message;
-  if (!is_reg_event(message) || !is_from_registrar(message, dialog)) return;
+  if (!role::has_event(message, "reg") || !is_from_registrar(message, dialog)) return;
   const std::string_view document = document_of(message);
   // Without "terminated" it is the usual NOTIFY after a registration, which needs no parsing.
   if (document.find("terminated") == std::string_view::npos) return;

@@ -10,8 +10,6 @@
 
 namespace sos::pcscf {
 
-bool is_reg_event(const sip::Message& request);
-
 class RegEvents {
  public:
   RegEvents(Counters& counters, Registrations& registrations, Agreements& agreements)

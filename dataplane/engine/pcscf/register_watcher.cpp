@@ -68,13 +68,14 @@ bool adds_normal_contact(const sip::Message& request) {
 }
 
 RegisterWatcher::RegisterWatcher(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
-                                 Registrations& registrations, Agreements& agreements, CallTracker& calls)
+                                 Registrations& registrations, Agreements& agreements,
+                                 PhoneFollower& follower)
     : node_(node),
       sink_(sink),
       counters_(counters),
       registrations_(registrations),
       agreements_(agreements),
-      calls_(calls),
+      follower_(follower),
       normal_{tables::LargeVector<PendingRegister>(ring_size(registrations, 4))},
       emergency_{tables::LargeVector<PendingRegister>(ring_size(registrations, 16))},
       by_transaction_(normal_.entries.size() + emergency_.entries.size()) {}
@@ -199,7 +200,7 @@ TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const PendingR
   }
   registrations_.put(binding, {address_of_record, sip::uri_text_of(contact), identities.view(),
                                service_route.overflowed() ? "" : service_route.view(), gruus.view()});
-  calls_.on_registered(binding, pending.requested, response.now);
+  follower_.on_registered(binding, pending.requested, response.now);
   return binding.expires;
 }
 

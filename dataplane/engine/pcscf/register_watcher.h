@@ -8,7 +8,7 @@
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/pcscf/agreements.h"
-#include "dataplane/engine/pcscf/call_tracker.h"
+#include "dataplane/engine/pcscf/phone_follower.h"
 #include "dataplane/engine/pcscf/registrations.h"
 #include "dataplane/engine/proxy/local_node.h"
 
@@ -22,7 +22,7 @@ bool adds_normal_contact(const sip::Message& request);
 class RegisterWatcher {
  public:
   RegisterWatcher(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
-                  Registrations& registrations, Agreements& agreements, CallTracker& calls);
+                  Registrations& registrations, Agreements& agreements, PhoneFollower& follower);
 
   // `core` is the hop that the REGISTER takes.
   void on_request(const proxy::Incoming& request, const Flow& core, const failover::OwnHeaders& own,
@@ -63,7 +63,7 @@ class RegisterWatcher {
   Counters& counters_;
   Registrations& registrations_;
   Agreements& agreements_;
-  CallTracker& calls_;
+  PhoneFollower& follower_;
   Ring normal_, emergency_;
   tables::HashIndex<PendingRegister, &PendingRegister::by_transaction> by_transaction_;
 };

@@ -119,7 +119,7 @@ void Terminating::on_response(const Incoming& response, const proxy::BranchToken
 // The caller's route set is made of the Record-Route that the phone gives back, so the phone could lead the
 // caller's requests anywhere. What stands below our own must be what we have sealed.
 bool Terminating::keeps_record_route(const Incoming& response) const {
-  const uint64_t call = proxy::Tokens::call_of(response.envelope.call_id);
+  const uint64_t call = response.call;
   auto values = response.message.values(HeaderId::record_route);
   for (std::string_view value = values.next(); !value.empty(); value = values.next()) {
     const sip::Uri uri = sip::uri_of(value);

@@ -159,7 +159,9 @@ void screen_to_phone(const sip::Message& message, bool privileged, proxy::Edits&
 }
 
 std::string_view without_traffic_leg(std::string_view uri, role::Scratch& scratch) {
-  if (text::find_any<'%'>(uri) == uri.size() && !text::contains_word<'i', 'o', 't'>(uri, "iotl")) return uri;
+  const std::string_view tail = text::from(uri, text::find_any<';'>(uri));
+  if (text::find_any<'%'>(tail) == tail.size() && !text::contains_word<'i', 'o', 't'>(tail, "iotl"))
+    return uri;
   const std::string_view parameters = sip::parse_uri(uri).value_or(sip::Uri{}).parameters;
   if (parameters.empty()) return uri;
   const std::string_view rest = scratch.make([&](auto& out) {

@@ -4,12 +4,14 @@
 
 namespace sos::proxy {
 
+namespace {
+
 // RFC 3261 17.2.3 matches by branch, sent-by and method. Call-ID, CSeq, the source address and whether it is
 // protected go in as well: they are equal in any honest match, and so one phone cannot touch another's
 // transaction.
-void identify(Incoming& request, const Tokens& tokens) {
+void identify_request(Incoming& request, const Tokens& tokens) {
   const sip::Via& via = request.envelope.via;
-  request.call = Tokens::call_of(request.envelope.call_id);
+
   const std::array<uint64_t, 2> context{
       request.call + request.envelope.cseq,
       request.flow.remote.address.hash(static_cast<uint64_t>(request.side) +
@@ -32,6 +34,13 @@ void identify(Incoming& request, const Tokens& tokens) {
       (request.via_is_complete || request.side == Side::core)) {
     request.reply_to.remote.port = request.sent_by_port();
   }
+}
+
+}  // namespace
+
+void identify(Incoming& message, const Tokens& tokens) {
+  message.call = Tokens::call_of(message.envelope.call_id);
+  if (message.message.is_request()) identify_request(message, tokens);
 }
 
 }  // namespace sos::proxy

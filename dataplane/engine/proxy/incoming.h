@@ -14,7 +14,7 @@ struct Incoming {
   Side side;
   TimePoint now;
 
-  // For a request, identify() fills in the rest.
+  // identify() fills in the rest, and for a response only the first.
   uint64_t call = 0;         // the Call-ID's digest
   uint64_t transaction = 0;  // equal for its retransmissions, its CANCEL and the ACK of its failure
   Flow reply_to;
@@ -35,6 +35,6 @@ struct Incoming {
   }
 };
 
-void identify(Incoming& request, const Tokens& tokens);
+void identify(Incoming& message, const Tokens& tokens);
 
 }  // namespace sos::proxy

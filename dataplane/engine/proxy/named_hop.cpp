@@ -21,8 +21,8 @@ std::optional<Flow> find_hop(const sip::Uri& uri, const Flow* usual, const Local
     const bool keeps_tls =
         usual != nullptr && usual->transport == Transport::tls && !asked && usual->remote.address == *address;
     if (is_usual(endpoint) || keeps_tls) return *usual;
-    return node.listeners.is_ours(next) ? std::nullopt
-                                        : node.listeners.toward(Side::core, endpoint, transport);
+    return node.listeners.is_ours(endpoint) ? std::nullopt
+                                            : node.listeners.toward(Side::core, endpoint, transport);
   }
   if (!config::is_domain(next.host) || node.snapshot == nullptr) return std::nullopt;
 

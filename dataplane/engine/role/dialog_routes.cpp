@@ -30,9 +30,21 @@ void add_host(const sip::Uri& uri, Hosts& hosts) {
 }
 
 // A phone may respell a route, so the seal covers only where each one leads.
-void write_hosts(const proxy::RouteValues& routes, std::string_view target, Hosts& hosts) {
-  for (const std::string_view route : routes) add_host(sip::uri_of(route), hosts);
-  if (routes.empty()) add_host(sip::parse_uri(target).value_or(sip::Uri{}), hosts << '>');
+void write_hosts(const sip::Uri& next, const proxy::RouteValues& routes, Hosts& hosts) {
+  add_host(next, routes.empty() ? hosts << '>' : hosts);
+  for (size_t i = 1; i < routes.size(); ++i) add_host(sip::uri_of(routes[i]), hosts);
+}
+
+uint64_t sign_hosts(const proxy::Tokens& tokens, uint64_t call, bool emergency, const sip::Uri& next,
+                    const proxy::RouteValues& routes) {
+  Hosts hosts;
+  write_hosts(next, routes, hosts);
+  return tokens.sign(purpose_of(emergency), call, hosts.view());
+}
+
+bool has_host_name(const sip::Uri& uri) {
+  const std::string_view host = proxy::with_maddr_as_host(uri).host;
+  return !host.starts_with('[') && !text::all_of(host, [](char c) { return text::is_digit(c) || c == '.'; });
 }
 
 std::string_view seal_in(std::string_view parameters) {
@@ -49,6 +61,19 @@ std::string_view seal_in_value(std::string_view value) {
 }
 
 }  // namespace
+
+sip::Uri next_uri(const proxy::RouteValues& routes, std::string_view target) {
+  return sip::parse_uri(routes.empty() ? target : sip::uri_text_of(routes[0])).value_or(sip::Uri{});
+}
+
+sip::Uri next_uri(std::string_view routes, std::string_view target) {
+  return sip::parse_uri(routes.empty() ? target : sip::uri_text_of(sip::take_value(routes)))
+      .value_or(sip::Uri{});
+}
+
+void add_routes(std::string_view header_value, proxy::RouteValues& routes) {
+  while (!header_value.empty()) routes.push(sip::take_value(header_value));
+}
 
 std::string_view remote_target_of(const sip::Message& message) {
   const std::string_view uri = sip::uri_text_of(message.values(HeaderId::contact).next());
@@ -70,21 +95,20 @@ SealedParameters sealed_parameters(uint64_t seal_or_transaction) {
 
 uint64_t seal_of(const proxy::Tokens& tokens, uint64_t call, bool emergency, const proxy::RouteValues& routes,
                  std::string_view target) {
-  Hosts hosts;
-  write_hosts(routes, target, hosts);
-  return tokens.sign(purpose_of(emergency), call, hosts.view());
+  return sign_hosts(tokens, call, emergency, next_uri(routes, target), routes);
 }
 
 bool has_seal(const proxy::Tokens& tokens, uint64_t call, bool emergency, const proxy::RouteValues& routes,
               std::string_view target, std::string_view own_parameters) {
   Hosts hosts;
-  write_hosts(routes, target, hosts);
+  write_hosts(next_uri(routes, target), routes, hosts);
   return !hosts.overflowed() &&
          tokens.is_signed(purpose_of(emergency), call, hosts.view(), seal_in(own_parameters));
 }
 
 bool seal_response(const proxy::Incoming& response, const proxy::BranchToken& token,
-                   const proxy::Tokens& tokens, DialogRoute& route, proxy::Edits& edits, Scratch& scratch) {
+                   const proxy::LocalNode& node, output::Sink& sink, DialogRoute& route, proxy::Edits& edits,
+                   Scratch& scratch) {
   route.target = remote_target_of(response.message);
   text::Buffer<seal_size> number;
   number.hex(token.transaction);
@@ -93,8 +117,9 @@ bool seal_response(const proxy::Incoming& response, const proxy::BranchToken& to
   text::BoundedList<std::string_view, 25> above;
   auto values = response.message.values(HeaderId::record_route);
   std::string_view ours = values.next();
-  while (!ours.empty() && seal_in_value(ours) != number.view() && above.push(ours)) ours = values.next();
-  const std::string_view placeholder = ours.empty() ? "" : seal_in_value(ours);
+  std::string_view placeholder;
+  while (!ours.empty() && (placeholder = seal_in_value(ours)) != number.view() && above.push(ours))
+    ours = values.next();
   if (placeholder != number.view()) return false;
 
   // The value directly above is the other half of our double Record-Route.
@@ -102,25 +127,18 @@ bool seal_response(const proxy::Incoming& response, const proxy::BranchToken& to
   if (!above.empty() && above.back().starts_with(own_user)) above.pop_back();
   for (size_t i = above.size(); i-- > 0;) route.routes.push(above[i]);
 
-  const uint64_t call = proxy::Tokens::call_of(response.envelope.call_id);
+  const sip::Uri next = next_uri(route.routes, route.target);
+  const uint64_t seal = sign_hosts(node.tokens, response.call, token.marks.emergency, next, route.routes);
   edits.old_in_record_route = placeholder;
-  edits.new_in_record_route = scratch.make(
-      [&](auto& out) { out.hex(seal_of(tokens, call, token.marks.emergency, route.routes, route.target)); });
+  edits.new_in_record_route = scratch.make([&](auto& out) { out.hex(seal); });
+  if (has_host_name(next)) proxy::hop_named_by(next, node, sink);
   return true;
-}
-
-void prefetch_name(const DialogRoute& route, const proxy::LocalNode& node, output::Sink& sink) {
-  const std::string_view next = route.routes.empty() ? route.target : sip::uri_text_of(route.routes[0]);
-  const sip::Uri uri = proxy::with_maddr_as_host(sip::parse_uri(next).value_or(sip::Uri{}));
-  if (!uri.host.empty() && text::is_letter(uri.host.back())) proxy::hop_named_by(uri, node, sink);
 }
 
 void follow_route_set(const Flow& usual, const proxy::LocalNode& node, Decision& decision) {
   failover::Forwarding& forwarding = decision.forwarding;
-  const std::string_view next =
-      forwarding.hop_routes.empty() ? forwarding.request_uri : sip::uri_text_of(forwarding.hop_routes[0]);
-  forwarding.hop =
-      proxy::hop_in_dialog(sip::parse_uri(next).value_or(sip::Uri{}), usual, node, decision.unknown_name);
+  forwarding.hop = proxy::hop_in_dialog(next_uri(forwarding.hop_routes, forwarding.request_uri), usual, node,
+                                        decision.unknown_name);
 }
 
 void follow_sealed_route_set(const proxy::Incoming& request, const proxy::RouteSet& routes,
@@ -140,9 +158,12 @@ void follow_sealed_route_set(const proxy::Incoming& request, const proxy::RouteS
   }
 }
 
-void use_saved_route(std::string_view routes, std::string_view target, failover::Forwarding& forwarding) {
-  while (!routes.empty()) forwarding.hop_routes.push(sip::take_value(routes));
-  if (!target.empty()) forwarding.request_uri = target;
+void use_saved_route(const SavedRoute& saved, Decision& decision) {
+  failover::Forwarding& forwarding = decision.forwarding;
+  if (!saved.routes.empty()) add_routes(decision.scratch.copy(saved.routes), forwarding.hop_routes);
+  const bool may_stay = saved.target.empty() || forwarding.request_uri == saved.target ||
+                        (!saved.target_before.empty() && forwarding.request_uri == saved.target_before);
+  if (!may_stay) forwarding.request_uri = decision.scratch.copy(saved.target);
 }
 
 std::string_view joined(const proxy::RouteValues& routes, Scratch& scratch) {

@@ -18,6 +18,14 @@ struct DialogRoute {
   std::string_view target;  // a URI; empty if the far end has given none
 };
 
+// The URI that a request goes to next: the first of `routes`, else `target`. It is empty if it cannot be
+// read.
+sip::Uri next_uri(const proxy::RouteValues& routes, std::string_view target);
+// The same for the value of a Route header.
+sip::Uri next_uri(std::string_view routes, std::string_view target);
+// Appends the values of a Route header.
+void add_routes(std::string_view header_value, proxy::RouteValues& routes);
+
 // The URI in the message's Contact, if it can serve as a Request-URI; else empty.
 std::string_view remote_target_of(const sip::Message& message);
 
@@ -35,12 +43,11 @@ bool has_seal(const proxy::Tokens& tokens, uint64_t call, bool emergency, const 
               std::string_view target, std::string_view own_parameters);
 
 // For a response from 101 to 299 on its way to the caller. It reads the way to the callee into `route`, and
-// seals that. Returns false if the response lacks our Record-Route; `route` then has only the target.
+// seals that. It also has DNS asked about the next hop, so that its address is known when the caller's ACK
+// comes. Returns false if the response lacks our Record-Route; `route` then has only the target.
 bool seal_response(const proxy::Incoming& response, const proxy::BranchToken& token,
-                   const proxy::Tokens& tokens, DialogRoute& route, proxy::Edits& edits, Scratch& scratch);
-
-// Has DNS asked about the next hop now, so that its address is known when the caller's ACK comes.
-void prefetch_name(const DialogRoute& route, const proxy::LocalNode& node, output::Sink& sink);
+                   const proxy::LocalNode& node, output::Sink& sink, DialogRoute& route, proxy::Edits& edits,
+                   Scratch& scratch);
 
 // Sends the request to the first of Forwarding::hop_routes, else to its Request-URI. `usual` is the hop that
 // the dialog was set up through.
@@ -52,16 +59,17 @@ void follow_sealed_route_set(const proxy::Incoming& request, const proxy::RouteS
                              const proxy::RouteToken& token, const proxy::LocalNode& node,
                              Decision& decision);
 
-// For one in a dialog that we have saved. `routes` is a header's value. Both take the place of what the
-// caller wrote, but an empty `target` leaves the Request-URI as it is.
-void use_saved_route(std::string_view routes, std::string_view target, failover::Forwarding& forwarding);
-
-// A request that refreshes the remote target may yet be refused (RFC 6141 4). So a caller may go on using the
-// target before, and any other Request-URI is replaced by the latest.
-inline std::string_view chosen_target(std::string_view request_uri, std::string_view latest,
-                                      std::string_view before) {
-  return !before.empty() && request_uri == before ? before : latest;
-}
+// What we have saved of the way to a dialog's far end.
+struct SavedRoute {
+  std::string_view routes;  // as a header's value
+  std::string_view target;  // empty if the far end has given none
+  // A request that refreshes the remote target may yet be refused (RFC 6141 4). So a caller may go on using
+  // the target before.
+  std::string_view target_before;
+};
+// For a caller's request in a dialog that we have saved. The route set and the target take the place of what
+// the caller wrote. They are copied, since committing the decision may replace them.
+void use_saved_route(const SavedRoute& saved, Decision& decision);
 
 // Sees that the ACK of a 2xx does not arrive, from that 2xx being repeated. The far end may have given an
 // address that we cannot reach, as from behind a NAT, while the member that took the INVITE can.

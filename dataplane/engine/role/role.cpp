@@ -19,6 +19,10 @@ void refuse_forgery(Decision& decision) {
                   "its Route has a token that is not ours, or not for this call");
 }
 
+bool has_event(const sip::Message& request, std::string_view package) {
+  return text::equals_any_case(text::trim(text::before<';'>(request.first(sip::HeaderId::event))), package);
+}
+
 void remove_3gpp_body(const sip::Message& message, proxy::Edits& edits) {
   constexpr std::string_view type = "application/3gpp-ims+xml";
   const std::string_view content_type = message.first(sip::HeaderId::content_type);
@@ -53,11 +57,8 @@ bool is_behind_nat(const proxy::Incoming& request, std::string_view contact) {
 Flow hop_to_sender(const proxy::Incoming& request, const DialogRoute& route, const proxy::LocalNode& node,
                    routing::NameKey& unknown) {
   const Flow sender = way_back(request, node.listeners);
-  const sip::Uri next =
-      route.routes.empty() ? sip::parse_uri(route.target).value_or(sip::Uri{}) : sip::uri_of(route.routes[0]);
-  return route.routes.empty() && is_behind_nat(request, route.target)
-             ? sender
-             : proxy::hop_in_dialog(next, sender, node, unknown);
+  if (route.routes.empty() && is_behind_nat(request, route.target)) return sender;
+  return proxy::hop_in_dialog(next_uri(route.routes, route.target), sender, node, unknown);
 }
 
 }  // namespace sos::role

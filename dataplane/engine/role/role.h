@@ -37,6 +37,14 @@ class Role : public failover::TransactionUser {
 // Answers an OPTIONS request to the router: 200 while it can route, and 503 while it has no config or drains.
 void answer_ping(const proxy::LocalNode& node, Decision& decision);
 void refuse_forgery(Decision& decision);
+
+// A method that we do not know may make a dialog.
+inline bool may_make_dialog(std::string_view method) {
+  return method != "MESSAGE" && method != "OPTIONS" && method != "PUBLISH";
+}
+// Whether requests with this method refresh a dialog's remote target and its session timer.
+inline bool is_refresh(std::string_view method) { return method == "INVITE" || method == "UPDATE"; }
+bool has_event(const sip::Message& request, std::string_view package);
 // For a message that leaves for a PSAP or another network (TS 24.229 7.6.1).
 void remove_3gpp_body(const sip::Message& message, proxy::Edits& edits);
 // The flow on which to send requests to the sender of `request`, if it has no Record-Route.

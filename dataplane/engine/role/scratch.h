@@ -17,6 +17,9 @@ class Scratch {
     write(text_);
     return text_.overflowed() ? "" : text::slice(text_.view(), start, text_.size());
   }
+  std::string_view copy(std::string_view text) {
+    return make([&](auto& out) { out << text; });
+  }
   std::string_view number(uint64_t value, std::string_view rest = "") {
     return make([&](auto& out) { out.number(value) << rest; });
   }
@@ -27,7 +30,7 @@ class Scratch {
     for (size_t i = 0; i < edits.add.size(); ++i) {
       std::string_view& value = edits.add[i].value;
       if (std::less_equal<>()(doomed.begin(), value.begin()) && std::less<>()(value.begin(), doomed.end()))
-        value = make([&](auto& out) { out << value; });
+        value = copy(value);
     }
   }
 

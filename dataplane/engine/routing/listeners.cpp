@@ -74,10 +74,14 @@ Flow Listeners::advertised_core_flow(const Flow& phone, const Flow& core) const 
 bool Listeners::is_ours(const sip::Uri& uri) const {
   const auto address = uri.is_sip() ? inet::Address::parse(uri.host) : std::nullopt;
   if (!address) return false;
-  const uint16_t port =
-      uri.port != 0 ? uri.port : inet::default_port(uri.transport().value_or(Transport::udp));
+  return is_ours(inet::Endpoint{
+      *address, uri.port != 0 ? uri.port : inet::default_port(uri.transport().value_or(Transport::udp))});
+}
+
+bool Listeners::is_ours(const inet::Endpoint& endpoint) const {
+  const uint16_t port = endpoint.port;
   return std::any_of(listeners_.begin(), listeners_.end(), [&](const config::Listener& listener) {
-    return listener.address.address == *address &&
+    return listener.address.address == endpoint.address &&
            (std::count(listener.ports.begin(), listener.ports.end(), port) > 0 ||
             (listener.ipsec && listener.ipsec->server_port == port));
   });

@@ -43,6 +43,7 @@ class Listeners {
   Flow advertised_core_flow(const Flow& phone, const Flow& core) const;
 
   bool is_ours(const sip::Uri& uri) const;
+  bool is_ours(const inet::Endpoint& endpoint) const;
 
  private:
   std::vector<config::Listener> listeners_;

@@ -62,12 +62,13 @@ Clocks read_clocks() {
   return {boot, std::chrono::steady_clock::now(), std::chrono::system_clock::now().time_since_epoch()};
 }
 
-void File::load(const std::function<void(const std::vector<output::SavedState>&)>& use) {
+void File::load(std::string_view later,
+                const std::function<void(const std::vector<output::SavedState>&)>& use) {
   if (!system::exists(path_)) return;
   system::Descriptor descriptor(open(path_.c_str(), O_RDWR | O_CLOEXEC));
   if (!descriptor.is_open()) descriptor = system::Descriptor(open(path_.c_str(), O_RDONLY | O_CLOEXEC));
   const FileContents file(descriptor.get());
-  const Contents contents = read(file.view(), key_fingerprint_, read_clocks());
+  const Contents contents = read(file.view(), key_fingerprint_, read_clocks(), later);
   if (!contents.fault.empty()) {
     return log::warning("{} {}; {}. Phones count as unregistered until they register again", path_,
                         contents.fault, system::set_aside(path_));
@@ -75,6 +76,7 @@ void File::load(const std::function<void(const std::vector<output::SavedState>&)
   use(contents.alive);
   if (ftruncate(descriptor.get(), static_cast<off_t>(contents.usable_size)) == 0)
     current_ = {std::move(descriptor), contents.usable_size};
+  if (contents.takes_later) (void)append(later);  // after a failure, the next rewrite makes up for it
 }
 
 bool File::Open::append(std::string_view head, std::string_view rest) {

@@ -23,7 +23,8 @@ class File {
       : path_(std::move(path)), key_fingerprint_(key_fingerprint) {}
 
   // Calls `use` with the saved state. A file that cannot be used is set aside, with a line in the log.
-  void load(const std::function<void(const std::vector<output::SavedState>&)>& use);
+  // `later` are changes that the file lacks. They count too, and are appended to it.
+  void load(std::string_view later, const std::function<void(const std::vector<output::SavedState>&)>& use);
 
   // Appends one block to the file, and to its successor if there is one. A failure discards the successor.
   system::Result<> append(std::string_view changes);

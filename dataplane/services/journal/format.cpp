@@ -111,7 +111,7 @@ std::string block_head(const Clocks& now, std::string_view changes) {
   return std::string(packer.bytes());
 }
 
-Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now) {
+Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now, std::string_view later) {
   uint32_t its_version = 0;
   uint32_t its_fingerprint = 0;
   tables::Unpacker start(text::from(file, magic.size()));
@@ -137,6 +137,7 @@ Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now
     rest = after;
   }
   contents.usable_size = file.size() - rest.size();
+  contents.takes_later = !later.empty() && read_changes(later, now, now, contents.alive);
   drop_replaced_and_expired(contents.alive, now.steady);
   return contents;
 }

@@ -33,12 +33,15 @@ ChangeHead head_of(const output::SavedState& change);
 std::string block_head(const Clocks& now, std::string_view changes);
 
 struct Contents {
-  std::string fault;       // if it is not empty, no part of the file may be used
-  size_t usable_size = 0;  // any bytes beyond this are a block that a crash cut short
+  std::string fault;         // if it is not empty, no part of the file may be used
+  size_t usable_size = 0;    // any bytes beyond this are a block that a crash cut short
+  bool takes_later = false;  // there are later changes, and all of them can be read
   // The unexpired state, oldest first. Its bytes are views into the file, and its times are on the current
   // steady clock.
   std::vector<output::SavedState> alive;
 };
-Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now);
+// `later` are further changes since the last boot, which the file lacks.
+Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now,
+              std::string_view later = "");
 
 }  // namespace sos::journal

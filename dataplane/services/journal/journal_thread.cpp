@@ -23,16 +23,24 @@ std::string error_of(const system::Result<>& result) { return result ? "" : resu
 
 }  // namespace
 
-JournalThread::JournalThread(std::vector<WorkerAccess> workers, const std::string& state_dir,
-                             const proxy::Key& token_key, TimePoint started, std::atomic<bool>& restoring)
+JournalThread::JournalThread(std::vector<WorkerAccess> workers, ChangeRings& changes,
+                             const std::string& state_dir, const proxy::Key& token_key, TimePoint started,
+                             std::atomic<bool>& restoring)
     : workers_(std::move(workers)),
+      changes_(changes),
       file_(state_dir + "/state.journal", proxy::Tokens::fingerprint(token_key)) {
   block_.reserve(2 * block_size);  // a reallocation would leave keys behind in freed memory
-  file_.load([&](const std::vector<output::SavedState>& saved) { restore(saved, started); });
+  file_.load(changes.earlier(),
+             [&](const std::vector<output::SavedState>& saved) { restore(saved, started); });
   restoring = false;
+  changes.remove_earlier();
   if (file_.size() == 0) sync_and_compact();  // there is no file to append to yet
-  loop_.every(20ms, [this] { flush(); });
-  loop_.every(1s, [this] { sync_and_compact(); });
+  loop_.when_readable(changes.wakeup().descriptor(),
+                      [this] { changes_.wakeup().serve([this] { flush(); }); });
+  loop_.every(1s, [this] {
+    flush();
+    sync_and_compact();
+  });
   loop_.start("sos-state");
 }
 
@@ -64,28 +72,19 @@ void JournalThread::flush() {
   drain_changes();
 }
 
+// It stops after as much as the rings can hold, even if the workers keep adding.
 void JournalThread::drain_changes() {
-  const auto take = [this](const services::StateChange&, std::span<char> change) {
-    block_ += channels::view_of(change);
-    ++block_changes_;
-    sodium_memzero(change.data(), change.size());
-  };
-  for (const WorkerAccess& worker : workers_) {
-    for (size_t blocks = 0; blocks < 16 && worker.changes.pop(take);) {
-      if (block_.size() < block_size) continue;
-      write_block();
-      ++blocks;
-    }
+  for (size_t blocks = 0; blocks <= workers_.size() * ChangeRings::capacity / block_size; ++blocks) {
+    const size_t count = changes_.take(block_, block_size);
+    if (count == 0) return;
+    if (const auto written = file_.append(block_); !written) write_error_ = written.error();
+    if (!write_error_.empty()) counters_.add(Counter::state_not_saved, count);
+    changes_.free_taken();
+    const bool is_full = block_.size() >= block_size;
+    sodium_memzero(block_.data(), block_.size());
+    block_.clear();
+    if (!is_full) return;
   }
-  if (!block_.empty()) write_block();
-}
-
-void JournalThread::write_block() {
-  if (const auto written = file_.append(block_); !written) write_error_ = written.error();
-  if (!write_error_.empty()) counters_.add(Counter::state_not_saved, block_changes_);
-  sodium_memzero(block_.data(), block_.size());
-  block_.clear();
-  block_changes_ = 0;
 }
 
 uint64_t JournalThread::changes_lost() const {

@@ -12,8 +12,8 @@
 
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/engine.h"
+#include "dataplane/services/journal/change_rings.h"
 #include "dataplane/services/journal/file.h"
-#include "dataplane/services/messages.h"
 #include "system/event_loop.h"
 
 namespace sos::journal {
@@ -23,7 +23,7 @@ struct WorkerAccess {
   using Job = std::function<void(engine::Engine& engine, TimePoint now)>;
 
   std::function<bool(const Job&)> call;  // runs the job on the worker; false if the worker does not respond
-  services::StateRing& changes;
+
   const Counters& counters;
 };
 
@@ -31,28 +31,29 @@ class JournalThread {
  public:
   // Restores the saved state into the workers, and then clears `restoring`, which lets them take traffic.
   // `started` is when this process started.
-  JournalThread(std::vector<WorkerAccess> workers, const std::string& state_dir, const proxy::Key& token_key,
-                TimePoint started, std::atomic<bool>& restoring);
+  JournalThread(std::vector<WorkerAccess> workers, ChangeRings& changes, const std::string& state_dir,
+                const proxy::Key& token_key, TimePoint started, std::atomic<bool>& restoring);
   ~JournalThread();
 
-  // Any thread may call this. When it returns, all changes so far will survive a crash of the process.
+  // Any thread may call this. When it returns, all changes so far are in the state file.
   void flush();
   const Counters& counters() const { return counters_; }
 
  private:
   void restore(const std::vector<output::SavedState>& saved, TimePoint started);
   void drain_changes();
-  void write_block();
+
   uint64_t changes_lost() const;
   void sync_and_compact();
   system::Result<> rewrite();
 
   Counters counters_;
   const std::vector<WorkerAccess> workers_;
+  ChangeRings& changes_;
   std::mutex mutex_;  // for the file, the block, the counters and the reading end of the rings
   File file_;
   std::string block_;
-  size_t block_changes_ = 0;
+
   std::string write_error_;  // why the file lacks some changes; empty if it has them all
 
   // These describe the latest rewrite.

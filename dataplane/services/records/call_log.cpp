@@ -25,8 +25,8 @@ constexpr int64_t highest_number = int64_t{1} << 62;
 CallLog::CallLog(const std::string& run_dir, size_t capacity, Counters& counters)
     : run_(text::random_id()),
       counters_(counters),
-      queues_{Queue{StoredRing::open(run_dir + "/records-answered.ring", capacity, counters)},
-              Queue{StoredRing::open(run_dir + "/records-failed.ring", capacity, counters)}} {
+      queues_{Queue{open_ring(run_dir + "/records-answered.ring", capacity, counters)},
+              Queue{open_ring(run_dir + "/records-failed.ring", capacity, counters)}} {
   for (Queue& queue : queues_) load(queue);
 }
 

@@ -15,7 +15,7 @@
 #include "dataplane/base/counters.h"
 #include "dataplane/services/records/call_record.h"
 #include "dataplane/services/records/packed_outcome.h"
-#include "dataplane/services/records/stored_ring.h"
+#include "dataplane/services/records/ring_file.h"
 
 namespace sos::records {
 

@@ -107,7 +107,8 @@ void write_record(const output::Outcome& outcome, const sip::Message& request, i
                   std::optional<bool> confirmed, json::Writer& out) {
   out.open_object();
   out.text("call_id", call_id_of(request));
-  out.text("started_at", text::utc_time(started_us));
+  const std::string started_at = text::utc_time(started_us);
+  out.text("started_at", started_at);
   out.number("started_us", started_us);
   out.text("method", request.method_text().substr(0, 32));
   out.flag("test", outcome.test);
@@ -115,7 +116,7 @@ void write_record(const output::Outcome& outcome, const sip::Message& request, i
   out.text_or_null("dialled", shortened(sip::uri_text_of(request.first(HeaderId::to))));
   out.text_or_null("service", shortened(request.request_uri()));
   out.text_or_null("area", shortened(outcome.area));
-  ecscf::write_locations(outcome, request, text::utc_time(started_us), out);
+  ecscf::write_locations(outcome, request, started_at, out);
   write_result(outcome, out);
   out.flag("confirmed", confirmed);
   out.flag("late_answer", outcome.late_answer);
@@ -141,6 +142,7 @@ std::string_view result_of(const output::AttemptOutcome& attempt) {
   const output::Timeline& times = attempt.timeline;
   if (times.final_status != 0)
     return times.final_status < 300 ? "answered" : attempt.referred ? "referred" : "refused";
+  if (attempt.garbled) return "garbled";
   if (times.progress != 0) return "ringing";
   if (times.ended != 0) return "unreachable";
   if (!attempt.missed) return "waiting";

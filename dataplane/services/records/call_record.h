@@ -31,7 +31,7 @@ struct RecordId {
 };
 
 std::string_view name(output::Outcome::Result result);
-// "answered", "ringing", "refused", "referred", "unreachable", "stalled", "silent" or "waiting".
+// "answered", "ringing", "refused", "referred", "garbled", "unreachable", "stalled", "silent" or "waiting".
 std::string_view result_of(const output::AttemptOutcome& attempt);
 
 // Appends the record to a batch for control (system/record_batch.h). `started_us` is when the request came,

@@ -48,7 +48,8 @@ template <class Archive, class Fields>
 void attempt_fields(Archive& archive, Fields& attempt) {
   auto& times = attempt.timeline;
   archive(attempt.hop.address, attempt.hop.port, attempt.sent, times.trying, times.progress, times.cancelled,
-          times.ended, times.progress_status, times.final_status, attempt.missed, attempt.referred);
+          times.ended, times.progress_status, times.final_status, attempt.missed, attempt.referred,
+          attempt.garbled);
   archive(attempt.pool);
   archive(attempt.member);
   archive(attempt.ibcf);

@@ -28,13 +28,12 @@ ReportChannels::ReportChannels(const std::string& run_dir, size_t workers) {
   for (size_t worker = 0; worker < workers; ++worker) {
     for (const char* kind : {"failed", "answered"}) {
       const std::string path = fmt::format("{}/records-worker-{}-{}.ring", run_dir, worker, kind);
-      rings_.push_back(StoredRing::open(path, worker_ring_capacity, faults_));
+      rings_.push_back(open_ring(path, worker_ring_capacity, faults_));
       found.erase(path);
     }
   }
   left_over_.assign(found.begin(), found.end());
-  for (const std::string& path : left_over_)
-    rings_.push_back(StoredRing::open(path, worker_ring_capacity, faults_));
+  for (const std::string& path : left_over_) rings_.push_back(open_ring(path, worker_ring_capacity, faults_));
 }
 
 bool ReportChannels::push(size_t worker, bool is_failure, std::string_view packed) {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "dataplane/base/counters.h"
-#include "dataplane/services/records/stored_ring.h"
+#include "dataplane/services/records/ring_file.h"
 #include "dataplane/services/wakeup.h"
 
 namespace sos::records {

@@ -91,6 +91,18 @@ TEST_P(DialogRoute, ANameIsLookedUpBeforeTheAckAndTheMemberServesUntilThen) {
   EXPECT_EQ(router.receive(call.request(answer, "BYE", "sip:psap.example.net")).summary(), "BYE>64");
 }
 
+TEST_P(DialogRoute, AnyNameIsLookedUpButNoAddress) {
+  for (const auto& [host, is_name] : {std::pair("112.example.net", true),
+                                      {"psap.site1", true},
+                                      {"psap.example.net.", true},
+                                      {"10.60.0.61", false},
+                                      {"[fd60::61]", false}}) {
+    Router fresh(config());
+    Call(fresh).respond(180, std::string("Contact: <sip:") + host + ">\n");
+    EXPECT_EQ(fresh.wanted_names.size(), is_name ? 1U : 0U) << host;
+  }
+}
+
 TEST_P(DialogRoute, EachForkHasItsOwn) {
   Call call(router);
   const Sent first = call.respond(183, psap);
@@ -336,9 +348,9 @@ TEST(DialogRoutes, ACallbackIsKeptLikeAnEmergencyCall) {
   }
 }
 
-TEST(DialogRoutes, AnEmergencyMessageGivesThePhoneNoToken) {
-  Router router;
-  EXPECT_FALSE(router.receive(router.new_call().as("MESSAGE")).at(0).contains("Record-Route"));
+TEST_P(DialogRoute, AnEmergencyMessageGivesItsSenderNoToken) {
+  const Request invite = GetParam() ? from_pcscf() : router.new_call();
+  EXPECT_FALSE(router.receive(invite.as("MESSAGE")).at(0).contains("Record-Route: <sip:sr1."));
 }
 
 TEST(DialogRoutes, ResponsesFindTheCallAfterItsPhoneHasMoved) {

@@ -183,7 +183,11 @@ TEST(Repair, AFinalResponseThatCannotBeReadEndsItsAttempt) {
         // The stream thread passes on no more than this.
         const std::string response =
             replaced(response_to(invite, status), part, by).substr(0, sip::max_message_size);
-        EXPECT_EQ(router.receive(response, invite.flow).summary(), expected);
+        const Output next = router.receive(response, invite.flow);
+        ASSERT_EQ(next.summary(), expected);
+        if (status == 183) continue;
+        router.answer(next.at(0), 200);
+        EXPECT_EQ(router.outcomes.back()["attempts"].items().at(0)["result"].text(), "garbled");
       }
       EXPECT_EQ(router.count(Counter::dropped_unparsable), 3);
     }

@@ -1,4 +1,8 @@
+#include <filesystem>
+
+#include "dataplane/services/journal/change_rings.h"
 #include "dataplane/services/journal/format.h"
+#include "parsers/text/hex.h"
 #include "tests/harness/router.h"
 #include "tests/harness/testing.h"
 
@@ -61,6 +65,71 @@ TEST(Journal, DamageToAnyByteBeforeTheLastBlockIsSeen) {
     EXPECT_NE(contents.fault, "") << at;
     EXPECT_TRUE(contents.alive.empty());
   }
+}
+
+class ChangeFiles : public testing::Test {
+ protected:
+  ChangeFiles() { std::filesystem::create_directory(folder); }
+  ~ChangeFiles() override {
+    std::error_code ignored;
+    std::filesystem::remove_all(folder, ignored);
+  }
+
+  static SavedState change(uint64_t key, std::string_view bytes) {
+    return {SavedState::Kind::dialog, key, 7, at_noon.steady + 1h, bytes};
+  }
+  // What a new process makes of the rings, on top of a state file with one entry.
+  std::string restored(uint32_t key_fingerprint = 42) const {
+    const journal::ChangeRings rings(folder, 1, key_fingerprint);
+    const std::string file = journal::header(42) + block(1, "filed");
+    std::string words;
+    for (const SavedState& kept : journal::read(file, 42, at_noon, rings.earlier()).alive)
+      words += std::string(kept.bytes) + " ";
+    return words;
+  }
+  std::string all_bytes() const {
+    std::string bytes;
+    for (const auto& file : std::filesystem::directory_iterator(folder))
+      bytes += system::read_file(file.path()).value();
+    return bytes;
+  }
+
+  const std::string folder = testing::TempDir() + "changes-" + text::random_id();
+};
+
+TEST_F(ChangeFiles, AChangeSurvivesUntilItIsFreedAndIsThenWiped) {
+  journal::ChangeRings rings(folder, 2, 42);
+  rings.push(0, change(1, ""));
+  rings.push(1, change(2, "secret"));
+  std::string taken;
+  EXPECT_EQ(rings.take(taken, 1000), 2U);
+  EXPECT_EQ(restored(), "secret ");
+  EXPECT_EQ(restored(43), "filed ");
+
+  rings.push(1, change(3, "later"));
+  rings.free_taken();
+  EXPECT_EQ(restored(), "filed later ");
+  EXPECT_EQ(all_bytes().find("secret"), std::string::npos);
+}
+
+TEST_F(ChangeFiles, ThoseOfSeveralProcessesCountInTheirOrderUntilTheyAreRemoved) {
+  journal::ChangeRings(folder, 3, 42).push(2, change(2, "first"));
+  journal::ChangeRings(folder, 1, 42).push(0, change(2, "second"));
+  EXPECT_EQ(restored(), "filed second ");
+  journal::ChangeRings(folder, 1, 42).remove_earlier();
+  EXPECT_EQ(restored(), "filed ");
+}
+
+TEST_F(ChangeFiles, ADamagedOrMissingFileIsCounted) {
+  journal::ChangeRings(folder, 1, 42).push(0, change(2, "lost"));
+  std::filesystem::resize_file(std::filesystem::directory_iterator(folder)->path(), 5000);
+  EXPECT_EQ(journal::ChangeRings(folder, 1, 42).counters()[Counter::state_not_restored], 1U);
+
+  journal::ChangeRings in_memory(folder + "/missing", 1, 42);
+  EXPECT_EQ(in_memory.counters()[Counter::pending_files_missing], 1U);
+  in_memory.push(0, change(2, "kept"));
+  std::string taken;
+  EXPECT_EQ(in_memory.take(taken, 1000), 1U);
 }
 
 std::string asserted_for_a_call(Router& router) {

@@ -23,7 +23,7 @@ using namespace std::chrono_literals;
 using json::Value;
 using output::Confirmation;
 using output::Outcome;
-using records::StoredRing;
+using services::StoredRing;
 
 Outcome outcome_of_call(uint64_t call, Outcome::Result result = Outcome::Result::answered) {
   return {.result = result,

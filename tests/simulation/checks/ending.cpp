@@ -18,11 +18,7 @@ Limit obstacle(const Story& story, const Period& period) {
   const bool has_moved =
       caller.was_out_of_reach({front.began, period.to}) || (caller.gaps.empty() && !caller.moves.empty());
   if (caller.was_out_of_reach(period)) return Limit::out_of_reach;
-  if (has_moved && front.met_full_table) return Limit::full_table;
-  const auto is_unsaved = [&](const Period& move) { return front.node->may_have_forgotten(move); };
-  const bool lacks_call = front.answered && is_unsaved({*front.answered, *front.answered});
-  return limit_if(has_moved && (lacks_call || std::ranges::any_of(caller.moves, is_unsaved)),
-                  Limit::unsaved_flow);
+  return limit_if(has_moved && front.met_full_table, Limit::full_table);
 }
 
 Finding no_final_response(const Story& story) {

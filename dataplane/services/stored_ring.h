@@ -7,24 +7,19 @@
 #include <string_view>
 #include <utility>
 
-#include "dataplane/base/counters.h"
 #include "dataplane/base/time_point.h"
 #include "system/mapped_file.h"
 
-namespace sos::records {
+namespace sos::services {
 
 // For one producer thread and one consumer thread. Neither takes a lock, allocates or makes a system call.
 // A single store adds or frees an entry, so the process may be killed at any instant. Unlike channels::Ring
 // it trusts nothing that it reads, since a file may be damaged.
 class StoredRing {
  public:
-  static constexpr uint32_t version = 1;  // also covers the form of the entries (packed_outcome.h)
+  static constexpr uint32_t version = 1;  // also covers the form of the entries
   static constexpr size_t header_size = 192;
 
-  // Goes on with the file at `path`, or makes one. `capacity`, in bytes, is a multiple of 8. A file of
-  // another capacity is converted, and one that cannot be read is set aside. If no file can be made, the ring
-  // is in ordinary memory. Each fault is logged and counted.
-  static StoredRing open(const std::string& path, size_t capacity, Counters& counters);
   // Formats zeroed memory as an empty ring.
   static StoredRing format(system::MappedFile memory);
   // Takes memory that was formatted before. The error says why it cannot be used.
@@ -32,6 +27,7 @@ class StoredRing {
 
   // For the producer. The entry is `first` followed by `second`. Returns false if there is no room.
   bool push(std::string_view first, std::string_view second = "");
+  size_t capacity() const { return capacity_; }
   // For either thread: the bytes that its entries occupy.
   uint64_t used() const { return tail() - head(); }
 
@@ -47,27 +43,32 @@ class StoredRing {
   // entries are given up with it.
   Entry read(uint64_t position) const;
   void free_before(uint64_t position);
+  // The same, for entries that hold secrets.
+  void wipe_before(uint64_t position);
 
   // The wall clock minus the steady clock, as last noted. It dates the entries of a process that has died.
   Duration clock_offset() const;
   void note_clock_offset(Duration offset);
 
   // False if the entries will end with this process.
-  bool is_in_a_file() const { return in_a_file_; }
+  bool is_in_a_file() const { return memory_.is_file(); }
 
  private:
   struct Header;
+  struct Unchecked {
+    Entry entry;
+    uint64_t start = 0;  // its position, after any wrap
+    uint32_t checksum = 0;
+  };
 
   explicit StoredRing(system::MappedFile memory)
       : memory_(std::move(memory)), capacity_(memory_.bytes().size() - header_size) {}
-  static system::Result<StoredRing> create(const std::string& path, size_t capacity, StoredRing* predecessor,
-                                           Counters& counters);
   Header& header() const;
+  Unchecked locate(uint64_t position) const;
   char* at(uint64_t offset) const { return memory_.bytes().data() + header_size + offset; }
 
   system::MappedFile memory_;
   size_t capacity_;
-  bool in_a_file_ = false;
 };
 
-}  // namespace sos::records
+}  // namespace sos::services

@@ -1,7 +1,8 @@
-#include "dataplane/services/records/stored_ring.h"
+#include "dataplane/services/stored_ring.h"
 
 #include <fmt/core.h>
 
+#include <sodium.h>
 #include <algorithm>
 #include <array>
 #include <atomic>
@@ -14,10 +15,10 @@
 #include "parsers/inet/address.h"
 #include "system/log.h"
 
-namespace sos::records {
+namespace sos::services {
 namespace {
 
-constexpr std::string_view ring_magic = "sosrouter calls\n";
+constexpr std::string_view ring_magic = "sosrouter queue\n";
 constexpr uint64_t last_position = uint64_t{1} << 62;
 
 struct EntryHead {
@@ -61,7 +62,7 @@ StoredRing StoredRing::format(system::MappedFile memory) {
 system::Result<StoredRing> StoredRing::attach(system::MappedFile memory) {
   const std::string_view bytes(memory.bytes().data(), memory.bytes().size());
   if (bytes.size() <= header_size || !bytes.starts_with(ring_magic))
-    return tl::make_unexpected("it is not a file of call records");
+    return tl::make_unexpected("it is not one of our queues");
   StoredRing ring(std::move(memory));
   const Header& header = ring.header();
   if (header.version > version) return tl::make_unexpected("it is from a newer release");
@@ -72,64 +73,22 @@ system::Result<StoredRing> StoredRing::attach(system::MappedFile memory) {
   return ring;
 }
 
-// The file gets its name only when it is complete, so a crash leaves either the predecessor or all of it.
-system::Result<StoredRing> StoredRing::create(const std::string& path, size_t capacity,
-                                              StoredRing* predecessor, Counters& counters) {
-  const std::string temporary = path + ".new";
-  auto ring = system::MappedFile::create(temporary, header_size + capacity).map(format);
-  if (!ring) return ring;
-  if (predecessor != nullptr) {
-    ring->note_clock_offset(predecessor->clock_offset());
-    for (uint64_t position = predecessor->head(); position < predecessor->tail();) {
-      const Entry entry = predecessor->read(position);
-      position = entry.next;
-      if (entry.bytes.empty()) counters.add(Counter::records_damaged);
-      while (!entry.bytes.empty() && !ring->push(entry.bytes)) {
-        counters.add(Counter::records_lost);
-        if (ring->empty()) break;
-        ring->free_before(ring->read(ring->head()).next);
-      }
-    }
-  }
-  if (std::rename(temporary.c_str(), path.c_str()) != 0) {
-    const std::string error = fmt::format("cannot create {}: {}", path, system::last_error());
-    unlink(temporary.c_str());
-    return tl::make_unexpected(error);
-  }
-  ring->in_a_file_ = true;
-  return ring;
-}
-
-StoredRing StoredRing::open(const std::string& path, size_t capacity, Counters& counters) {
-  std::optional<StoredRing> found;
-  if (system::exists(path)) {
-    if (auto attached = system::MappedFile::open(path).and_then(attach)) {
-      found = std::move(*attached);
-      found->in_a_file_ = true;
-    } else {
-      log::warning("the call records in {} are lost: {}; {}", path, attached.error(),
-                   system::set_aside(path));
-      counters.add(Counter::records_damaged);
-    }
-  }
-  if (found && found->capacity_ == capacity) return std::move(*found);
-  auto created = create(path, capacity, found ? &*found : nullptr, counters);
-  if (created) return std::move(*created);
-  if (found) {
-    log::warning("{}; {} keeps its old size", created.error(), path);
-    return std::move(*found);
-  }
-  log::warning("{}; call records that control has not stored will not survive a restart", created.error());
-  counters.add(Counter::record_files_missing);
-  return format(system::MappedFile::anonymous(header_size + capacity));
-}
-
 uint64_t StoredRing::head() const { return std::atomic_ref(header().head).load(std::memory_order_acquire); }
 
 uint64_t StoredRing::tail() const { return std::atomic_ref(header().tail).load(std::memory_order_acquire); }
 
 void StoredRing::free_before(uint64_t position) {
   std::atomic_ref(header().head).store(position, std::memory_order_release);
+}
+
+void StoredRing::wipe_before(uint64_t position) {
+  // The sizes stay, so that the entries behind these can still be found if the process dies now.
+  for (uint64_t next = head(); next < position;) {
+    const Entry entry = locate(next).entry;
+    if (!entry.bytes.empty()) sodium_memzero(const_cast<char*>(entry.bytes.data()), entry.bytes.size());
+    next = entry.next;
+  }
+  free_before(position);
 }
 
 bool StoredRing::push(std::string_view first, std::string_view second) {
@@ -150,7 +109,7 @@ bool StoredRing::push(std::string_view first, std::string_view second) {
   return true;
 }
 
-StoredRing::Entry StoredRing::read(uint64_t position) const {
+StoredRing::Unchecked StoredRing::locate(uint64_t position) const {
   const uint64_t end = tail();
   uint64_t offset = position % capacity_;
   EntryHead entry_head;
@@ -160,10 +119,14 @@ StoredRing::Entry StoredRing::read(uint64_t position) const {
     std::memcpy(&entry_head, at(0), sizeof entry_head);
   }
   const uint64_t needed = footprint_of(entry_head.size);
-  if (entry_head.size == 0 || needed > capacity_ - offset || position + needed > end) return {{}, end};
-  const std::string_view bytes(at(offset) + sizeof entry_head, entry_head.size);
-  return {checksum_of(bytes, position) == entry_head.checksum ? bytes : std::string_view(),
-          position + needed};
+  if (entry_head.size == 0 || needed > capacity_ - offset || position + needed > end) return {{{}, end}};
+  return {
+      {{at(offset) + sizeof entry_head, entry_head.size}, position + needed}, position, entry_head.checksum};
+}
+
+StoredRing::Entry StoredRing::read(uint64_t position) const {
+  const auto [entry, start, checksum] = locate(position);
+  return !entry.bytes.empty() && checksum_of(entry.bytes, start) == checksum ? entry : Entry{{}, entry.next};
 }
 
 Duration StoredRing::clock_offset() const {
@@ -172,4 +135,4 @@ Duration StoredRing::clock_offset() const {
 
 void StoredRing::note_clock_offset(Duration offset) { header().clock_offset_ns = offset.count(); }
 
-}  // namespace sos::records
+}  // namespace sos::services

@@ -1,0 +1,120 @@
+#include "dataplane/engine/pcscf/phone_follower.h"
+
+#include <utility>
+
+#include "dataplane/engine/pcscf/identity.h"
+#include "parsers/sip/name_address.h"
+
+namespace sos::pcscf {
+namespace {
+
+using proxy::Incoming;
+using sip::HeaderId;
+using Phase = Call::Phase;
+
+// Several phones may share an address, and one user may have several phones. So less evidence will do only
+// once the call's own connection has closed.
+bool is_of_callers_phone(const Binding& binding, const Call& call) {
+  const bool same_sent_by = call.sent_by == binding.sent_by;
+  if (call.user == binding.user)
+    return same_sent_by || call.contact == binding.contact ||
+           (call.is_gone && !call.device.differs_from(binding.device));
+  // An unregistered caller may have been anonymous, or have used another of its identities.
+  const bool same_instance =
+      call.device.instance == binding.device.instance && (call.device.instance != 0 || call.user == 0);
+  return call.contact == 0 && call.is_gone && same_sent_by && same_instance;
+}
+
+bool may_move(const Call& call, const Flow& to) {
+  return !call.phone.is_protected() && !to.is_protected() &&
+         (call.phone.transport != Transport::tls || to.transport == Transport::tls);
+}
+
+}  // namespace
+
+void PhoneFollower::recognise_phone(const Incoming& request, CallState& state) const {
+  const Registration* registration =
+      registrations_.size() == 0
+          ? nullptr
+          : registrations_.find(request.flow, request.envelope.via, claimed_identity(request.message))
+                .for_emergency();
+  if (registration != nullptr) {
+    state.is_registered = true;
+    state.registered = registration->flow;
+    state.user = registration->user;
+    state.contact = registration->contact;
+    state.device = registration->device;
+  } else if (request.flow.is_stream()) {
+    // It may yet register from the same address, as the user that it claims to be.
+    const std::string_view from = sip::uri_text_of(request.message.first(HeaderId::from));
+    if (!from.ends_with("@anonymous.invalid")) state.user = registrations_.user_digest(from);
+    state.device = Device::of(request.envelope.via, request.message);
+  }
+  if (registration != nullptr || request.flow.is_stream())
+    state.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
+}
+
+// Every connection has closed with the earlier process.
+void PhoneFollower::after_restart(Call& call, TimePoint now) {
+  if (call.registered.is_stream()) call.is_registered = false;
+  if (call.phone.is_stream() && !call.phone.is_protected()) on_flow_lost(call, now);
+}
+
+// A request that refreshes the target moves the call to any flow. Any other moves it only within its address,
+// and only if the old flow is of no more use.
+void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes_target) {
+  const Flow& flow = request.flow;
+  if ((flow == call.phone && !call.is_gone) || !may_move(call, flow)) return;
+  if (!refreshes_target && flow.remote.address != call.phone.remote.address) return;
+
+  const bool is_repeat = request.transaction == call.transaction && request.is(sip::Method::invite);
+  // A NAT that has given a new port has dropped the old. Without `rport`, the phone listens on neither.
+  const bool has_rebound = !call.phone.is_stream() && !flow.is_stream() && request.reply_to == flow;
+  // We hear of closed connections only from the address that the call began at.
+  const bool may_be_gone = call.phone.is_stream() && call.phone.remote.address != call.origin.remote.address;
+  if (!refreshes_target && !call.is_gone && !may_be_gone && !is_repeat &&
+      !(has_rebound && call.phase == Phase::early))
+    return;
+  // Responses stay on their request's flow while that lives. A repeated INVITE has moved its own already.
+  move(call, flow, !is_repeat && (call.is_gone || has_rebound), request.now);
+}
+
+void PhoneFollower::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {
+  calls_.for_each_from(binding.flow.remote.address, [&](Call& call) {
+    if (!is_of_callers_phone(binding, call)) return;
+    // The 2xx for a REGISTER on a flow that the phone has left may come after that for its new flow.
+    if (requested < call.register_requested) return;
+    call.register_requested = requested;
+    const bool replaces_flow = binding.flow != call.phone && binding.flow.transport == call.phone.transport &&
+                               call.is_registered && call.registered == call.phone;
+    call.is_registered = true;
+    call.registered = binding.flow;
+    if (may_move(call, binding.flow) && (call.is_gone || replaces_flow)) move(call, binding.flow, true, now);
+  });
+}
+
+void PhoneFollower::on_connection_closed(const Flow& flow, TimePoint now) {
+  if (flow.is_protected()) return;
+  calls_.for_each_from(flow.remote.address, [&](Call& call) {
+    if (call.registered == flow) call.is_registered = false;
+    if (call.phone == flow) return on_flow_lost(call, now);
+    // The call may have left this connection while its INVITE's responses stayed on it.
+    if (!call.is_gone) stateful_.follow_caller(call.call, flow, call.phone, now);
+  });
+}
+
+void PhoneFollower::on_flow_lost(Call& call, TimePoint now) {
+  call.is_gone = true;
+  if (call.is_registered && may_move(call, call.registered)) move(call, call.registered, true, now);
+}
+
+void PhoneFollower::move(Call& call, const Flow& to, bool with_responses, TimePoint now) {
+  const Flow from = std::exchange(call.phone, to);
+  call.is_gone = false;
+  calls_.on_changed(call, call.expires);
+  counters_.add(Counter::emergency_calls_moved);
+  stateful_.on_role_changed(call.call, now);
+  if (with_responses) stateful_.follow_caller(call.call, from, to, now);
+}
+
+}  // namespace sos::pcscf
