@@ -82,7 +82,7 @@ namespace sos {
   X(lost_warnings, "LoST mappings that came with a warning")                                                 \
   X(lost_errors, "LoST lookups that got an error or no answer")                                              \
   X(dialogs_refused, "calls routed without their saved state, because that table was full")                  \
-  X(dialogs_rerouted, "changes between a call's route set and its member, because its ACK did not arrive")   \
+  X(dialogs_rerouted, "changes between a call's route set and its member, as an ACK or PRACK was lost")      \
   X(dialogs_expired, "saved calls forgotten without a BYE")                                                  \
   X(calls_released, "calls that the operator ended")                                                         \
   X(state_not_saved, "changes to registrations and calls that a restart would lose")                         \

@@ -42,6 +42,7 @@ struct StoredRing::Header {
   uint64_t version;
   uint64_t capacity;
   int64_t clock_offset_ns;    // the consumer writes this
+  int64_t noted_time_ns;      // and this
   alignas(64) uint64_t tail;  // the producer writes this
   alignas(64) uint64_t head;  // the consumer writes this
 };
@@ -134,5 +135,9 @@ Duration StoredRing::clock_offset() const {
 }
 
 void StoredRing::note_clock_offset(Duration offset) { header().clock_offset_ns = offset.count(); }
+
+TimePoint StoredRing::noted_time() const { return TimePoint(Duration(header().noted_time_ns)); }
+
+void StoredRing::note_time(TimePoint time) { header().noted_time_ns = time.time_since_epoch().count(); }
 
 }  // namespace sos::services

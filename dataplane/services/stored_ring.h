@@ -50,6 +50,10 @@ class StoredRing {
   Duration clock_offset() const;
   void note_clock_offset(Duration offset);
 
+  // A time on the steady clock that the consumer has noted for the next process.
+  TimePoint noted_time() const;
+  void note_time(TimePoint time);
+
   // False if the entries will end with this process.
   bool is_in_a_file() const { return memory_.is_file(); }
 

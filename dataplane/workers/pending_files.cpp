@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <utility>
 
@@ -11,18 +12,31 @@
 #include "system/log.h"
 
 namespace sos::workers {
+namespace {
+
+bool has_no_calls(const system::MappedFile& file, uint32_t key_fingerprint) {
+  const failover::EarlierStore store(file.bytes(), key_fingerprint);
+  return store.is_usable() && std::ranges::none_of(store.slots(), &failover::PendingSlot::is_in_use);
+}
+
+}  // namespace
 
 // The times in a file are those of the steady clock, and mean nothing after a reboot. So its name has the
 // boot's id.
-PendingFiles::PendingFiles(const config::Node& node) {
+PendingFiles::PendingFiles(const config::Node& node, uint32_t key_fingerprint) {
   const std::string of_this_boot = fmt::format("pending-{}-", text::to_hex(journal::read_clocks().boot));
   std::error_code error;
   for (const auto& entry : std::filesystem::directory_iterator(node.run_dir, error)) {
     const std::string name = entry.path().filename();
     if (!name.starts_with("pending-") || !name.ends_with(".calls")) continue;
+    auto file = system::MappedFile::open(entry.path());
+    // Without this, starts that fail would fill run_dir.
+    if (!name.starts_with(of_this_boot) || (file && has_no_calls(*file, key_fingerprint))) {
+      unlink(entry.path().c_str());
+      continue;
+    }
     earlier_paths_.push_back(entry.path());
-    if (!name.starts_with(of_this_boot)) continue;
-    if (auto file = system::MappedFile::open(entry.path())) {
+    if (file) {
       earlier_.push_back(std::move(*file));
     } else {
       log::warning("{}; the pending calls in it are not resumed", file.error());

@@ -15,7 +15,7 @@ class PendingFiles {
  public:
   // Opens the files that earlier processes have left, and makes a new one for each worker. A file that cannot
   // be used is logged and counted, and costs only its protection.
-  explicit PendingFiles(const config::Node& node);
+  PendingFiles(const config::Node& node, uint32_t key_fingerprint);
 
   // Empty if the worker's file could not be made.
   std::span<char> memory(size_t worker) const { return own_[worker].bytes(); }

@@ -15,7 +15,7 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
       next_hops(rcu),
       fleet_keys(rcu),
       trace_filter(rcu),
-      pending(node),
+      pending(node, proxy::Tokens::fingerprint(key)),
       outcomes(node.run_dir, node.workers),
       state_changes(node.run_dir, node.workers, proxy::Tokens::fingerprint(key)),
       kernel(node.workers),

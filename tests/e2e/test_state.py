@@ -1,8 +1,10 @@
 """What the dataplane saves for its next start."""
 
+import subprocess
+
 import pytest
 
-from lab.network import wait_for
+from lab.network import LabError, wait_for
 from lab.node import Node, example_routing
 from lab.peer import Peer, request
 
@@ -63,6 +65,41 @@ def test_a_registration_survives_a_crash_that_follows_it_at_once(lab):
         node.start_dataplane()
     assert registered(node) == [f"sip:{user}@example.net" for user in users]
     assert len(list(node.run_dir.glob("state-*.ring"))) == node.config["workers"]
+
+
+def test_registrations_survive_a_crash_while_the_disk_is_full(network):
+    phone, core = Peer.connect(network.phones, "10.45.0.7"), Peer.connect(network.core, "10.60.0.20")
+    node = Node(network)
+    state = node.folder / "state"
+    state.mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", state], check=True)
+    try:
+        node.start(example_routing("sip:10.60.0.20"))
+        with pytest.raises(OSError), (state / "filler").open("wb", buffering=0) as filler:
+            while True:
+                filler.write(bytes(4096))
+        users = [f"user{number:02}" for number in range(40)]
+        for user in users:
+            register(phone, core, user)
+        wait_for("the write to fail", lambda: node.counter("state_not_saved") > 0)
+        node.dataplane.stop()
+        node.start_dataplane()
+        assert registered(node) == [f"sip:{user}@example.net" for user in users]
+    finally:
+        subprocess.run(["umount", "--lazy", state], check=True)
+
+
+def test_starts_that_fail_do_not_fill_run_dir(lab):
+    node, _, _ = lab
+    node.dataplane.stop()
+    garbage = node.folder / "garbage.pem"
+    garbage.write_text("x")
+    node.config["tls"] = {"certificate": str(garbage), "private_key": str(garbage)}
+    node.config["listen"][0]["transports"] = ["udp", "tls"]
+    for _ in range(3):
+        with pytest.raises(LabError):
+            node.start_dataplane()
+    assert [len(list(node.run_dir.glob(files))) for files in ("state-*.ring", "pending-*.calls")] == [1, 1]
 
 
 def test_a_newer_state_file_is_set_aside(lab):

@@ -59,6 +59,7 @@ void DialogRequests::decide(const Incoming& request, const proxy::RouteSet& rout
   forwarding.own.marks = token.marks;
   const Dialog* dialog = dialog_of(request, decision.from_callee);
   if (decision.from_callee) {
+    forwarding.own.marks.mark_toward_caller();
     route_to_caller(routes, token, dialog, decision);
     from_callee(request, dialog, decision);
   } else {
@@ -112,6 +113,7 @@ void DialogRequests::route_to_callee(const Incoming& request, const proxy::Route
   // An UPDATE in an early dialog has given a new remote target, which the seal cannot know.
   if (dialog != nullptr && routes.rest.empty() && routes.request_uri == dialog->texts().callee_contact)
     role::follow_route_set(token.core.value_or(Flow{}), node_, decision);
+  if (dialog != nullptr && dialog->rings_through_member) decision.forwarding.hop = token.core;
 }
 
 void DialogRequests::follow_saved_call(const Dialog& dialog, Decision& decision) const {
@@ -129,14 +131,15 @@ void DialogRequests::end_second_dialog(const Incoming& bye, bool from_callee) {
   Dialog* dialog =
       dialogs_.of_caller(bye.call, bye.message.first(from_callee ? HeaderId::to : HeaderId::from));
   const std::string_view callee = sip::tag_of(bye.message.first(from_callee ? HeaderId::from : HeaderId::to));
-  if (dialog == nullptr || dialog->second.callee != proxy::Tokens::call_of(callee)) return;
+  if (dialog == nullptr) return dialogs_.note_hang_up(bye.call);
+  if (dialog->second.callee != proxy::Tokens::call_of(callee)) return;
   dialog->second.is_live = false;
   if (dialog->phase == Phase::ended) dialogs_.on_changed(*dialog, bye.now + proxy::transaction_timeout);
 }
 
 void DialogRequests::commit(const Incoming& request, Decision& decision) {
   Dialog* dialog = dialog_of(request, decision.from_callee);
-  if (dialog != nullptr && !decision.from_callee && request.is(sip::Method::ack)) dialog->acks.on_ack();
+  if (dialog != nullptr && !decision.from_callee) dialog->acks.on_request(request);
   if (request.is_ack_or_cancel()) return;
   if (dialog == nullptr && request.message.method_text() == "BYE")
     end_second_dialog(request, decision.from_callee);
@@ -191,8 +194,10 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
       of_caller && text::contains_word<'a', 'c', 'c'>(vector, "access-network-charging-info");
   if (has_bearer) texts.charging_vector = vector;
   if (role::is_refresh(message.method_text())) {
+    const Flow hop_before = dialog.callee_hop;
     const bool has_changed =
         refresh_target(dialog, of_caller ? Toward::caller : Toward::callee, message, texts, node_, sink_);
+    if (has_changed && !of_caller) dialog.refresh = {request.transaction, hop_before};
     const std::string_view routes = of_caller ? texts.caller_routes : texts.callee_routes;
     if (has_changed && routes.empty() && role::is_behind_nat(request, role::remote_target_of(message)))
       (of_caller ? dialog.caller_hop : dialog.callee_hop) = role::way_back(request, node_.listeners);
@@ -207,15 +212,12 @@ void DialogRequests::update_dialog(const Incoming& request, Dialog& dialog, Deci
     dialogs_.rewrite(dialog, texts);
   }
 
-  // An ended dialog stays for the repeats of the BYE, and for its response.
-  TimePoint expires = dialog.expires;
   if (message.method_text() == "BYE" && dialog.phase == Phase::confirmed) {
-    dialog.phase = Phase::ended;
-    expires = request.now + (dialog.second.is_live ? longest_silence : proxy::transaction_timeout);
-  } else if (dialog.phase == Phase::confirmed && !dialog.has_session_timer) {
-    expires = request.now + longest_silence;
+    dialog.bye = request.transaction;
+    return dialogs_.end(dialog, request.now);
   }
-  dialogs_.on_changed(dialog, expires);
+  const bool lasts_from_now = dialog.phase == Phase::confirmed && !dialog.has_session_timer;
+  dialogs_.on_changed(dialog, lasts_from_now ? request.now + longest_silence : dialog.expires);
 }
 
 // 5.1.6.12: each PUBLISH is recorded once, even if it has no location or nobody asked for it.

@@ -2,6 +2,7 @@
 
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/engine/proxy/named_hop.h"
+#include "dataplane/engine/proxy/timers.h"
 #include "parsers/sip/name_address.h"
 
 namespace sos::ecscf {
@@ -70,7 +71,10 @@ bool refresh_target(Dialog& dialog, Toward toward, const sip::Message& message, 
   if (latest.empty() || latest == contact) return false;
   const sip::Uri before = proxy::with_maddr_as_host(sip::parse_uri(contact).value_or(sip::Uri{}));
   const sip::Uri after = proxy::with_maddr_as_host(sip::parse_uri(latest).value_or(sip::Uri{}));
-  if (toward == Toward::callee) texts.callee_contact_before = contact;
+  if (toward == Toward::callee) {
+    texts.callee_contact_before = contact;
+    dialog.refresh = {};
+  }
   contact = latest;
   // The hop may be another than the Contact names, as for a user agent behind a NAT.
   const bool has_moved =
@@ -137,6 +141,11 @@ void Dialogs::on_changed(Dialog& dialog, TimePoint expires) {
   save(dialog);
 }
 
+void Dialogs::end(Dialog& dialog, TimePoint now) {
+  dialog.phase = Dialog::Phase::ended;
+  on_changed(dialog, now + (dialog.second.is_live ? longest_silence : proxy::transaction_timeout));
+}
+
 void Dialogs::save_again(size_t slot) {
   if (slots_[slot].phase == Dialog::Phase::confirmed) save(slots_[slot]);
 }
@@ -167,6 +176,7 @@ Dialog* Dialogs::restore(std::string_view packed, Dialog::Phase phase, TimePoint
     counters_.add(Counter::state_not_restored);
     return nullptr;
   }
+  if (phase == Dialog::Phase::confirmed && hung_up_.has(key_of(state.call))) return nullptr;
   const Dialog* known = of_caller(state.call, texts.caller);
   if (known != nullptr && known->phase == Dialog::Phase::confirmed) return nullptr;
 

@@ -4,6 +4,7 @@
 #include "dataplane/base/counters.h"
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/packing.h"
+#include "dataplane/base/tables/recent_keys.h"
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/text_arena.h"
 #include "dataplane/base/tables/timer_heap.h"
@@ -86,6 +87,12 @@ struct SecondAnswer {
   bool is_live = false;
 };
 
+// A request of the PSAP that has changed its remote target, and may yet be refused (RFC 6141 4).
+struct OpenRefresh {
+  uint64_t transaction = 0;
+  Flow hop_before;
+};
+
 struct Dialog : DialogState {
   DialogTexts texts() const;
   // Two PSAPs may both answer one INVITE, and the entry is then the first one's. `callee` is the From or To
@@ -100,6 +107,9 @@ struct Dialog : DialogState {
   std::optional<routing::AreaNumber> area;  // that of its route
   Flow other_hop;  // the member that took the INVITE, or the route set's hop while that member is tried
   role::AckWatch acks;
+  bool rings_through_member = false;  // a PRACK did not arrive along the route set
+  OpenRefresh refresh;
+  uint64_t bye = 0;          // the transaction of the BYE that has ended it, until that is accepted
   bool awaits_name = false;  // `callee_hop` stands in until DNS has answered
   SecondAnswer second;
   bool restored = false;  // so the CSeq numbers may be a little behind
@@ -131,11 +141,16 @@ class Dialogs {
   // Call after each change: it sets the timer, saves a confirmed dialog for a restart, and wakes its
   // watchers.
   void on_changed(Dialog& dialog, TimePoint expires);
+  void wake_watchers(const Dialog& dialog) { watchers_.wake(dialog.call); }
+  // It stays for the repeats of the BYE, and for its response.
+  void end(Dialog& dialog, TimePoint now);
   void erase(Dialog& dialog);
   void save_again(size_t slot);
   static void pack(const Dialog& dialog, tables::Packer& out);
   // Adds the dialog that pack() wrote. Returns null if it cannot be read, or its call is confirmed already.
   Dialog* restore(std::string_view packed, Dialog::Phase phase, TimePoint expires);
+  // For a BYE in a call that has no entry. A long restore must not bring that call back as a live one.
+  void note_hang_up(uint64_t call) { hung_up_.add(key_of(call)); }
   // Two copies of one INVITE may both reach us, and each has an early dialog. Only the answered one is kept.
   void erase_other_copies(const Dialog& kept);
 
@@ -178,6 +193,7 @@ class Dialogs {
   tables::TextArena arena_;
   tables::HashIndex<Dialog, &Dialog::by_call> by_call_;
   tables::TimerHeap<Dialog> expiry_;
+  tables::RecentKeys hung_up_;
 };
 
 }  // namespace sos::ecscf

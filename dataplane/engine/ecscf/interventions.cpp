@@ -51,8 +51,8 @@ Interventions::Result Interventions::release(uint64_t call, TimePoint now) {
     if (!send(*dialog, toward, "BYE", "Reason: SIP;cause=480;text=\"Released by the operator\"\r\n", "", now))
       return Result::no_room;
   }
-  dialog->phase = Dialog::Phase::ended;
-  dialogs_.on_changed(*dialog, now + proxy::transaction_timeout);
+  dialog->bye = 0;
+  dialogs_.end(*dialog, now);
   counters_.add(Counter::calls_released);
   return Result::done;
 }

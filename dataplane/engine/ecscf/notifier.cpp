@@ -210,7 +210,9 @@ void Notifier::look_at(Subscription& subscription, TimePoint now) {
   });
   Told state = Told::terminated;
   if (dialog != nullptr && dialog->phase == Dialog::Phase::early) state = Told::proceeding;
-  if (dialog != nullptr && (dialog->phase == Dialog::Phase::confirmed || dialog->second.is_live))
+  // An LRF frees its key for good when it hears of the end, and a BYE may yet be refused.
+  if (dialog != nullptr &&
+      (dialog->phase == Dialog::Phase::confirmed || dialog->second.is_live || dialog->bye != 0))
     state = Told::confirmed;
   if (dialog != nullptr && texts.callee_tag != sip::tag_of(dialog->texts().callee)) {
     texts.callee_tag = sip::tag_of(dialog->texts().callee);

@@ -26,20 +26,21 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
   if (token.marks.next_hop_external) edits.drop.add(role::charging_headers);
 
   Dialog* dialog = token.marks.new_call ? dialogs_.early(call, token.transaction) : nullptr;
-  if (dialog == nullptr) dialog = dialogs_.of_caller(call, from);
-  if (dialog == nullptr && !token.marks.new_call) {  // it is for a request of the PSAP
-    role::remove_3gpp_body(message, edits);
-    dialog = dialogs_.of_caller(call, to);
-    if (dialog == nullptr || !dialog->is_with(from)) return;
-    renumber(response, dialog->callee_cseq.toward_psap(response.envelope.cseq), edits, scratch);
-    if (status > 100 && status < 300) on_progress(response, Toward::callee, *dialog, edits, scratch);
-    return;
-  }
+  // A caller's response cannot pass for the PSAP's, whatever its tags. Release 0.1.0 did not mark the branch.
+  if (dialog == nullptr && !token.marks.is_toward_caller()) dialog = dialogs_.of_caller(call, from);
+  if (dialog == nullptr && !token.marks.new_call) return from_caller(response, token, edits, scratch);
 
   if (token.marks.new_call && status > 100 && status < 300 && !of_cancel) {
     role::DialogRoute route;
     role::seal_response(response, token, node_, sink_, route, edits, scratch);
+    if (dialog != nullptr && dialog->phase == Phase::early && dialog->acks.on_response(message) &&
+        !role::names_sender(role::next_uri(route.routes, route.target), response)) {
+      dialog->rings_through_member = !dialog->rings_through_member;
+      counters_.add(Counter::dialogs_rerouted);
+    }
   }
+  if (dialog != nullptr && status >= 200 && token.transaction == dialog->bye)
+    on_bye_answered(response, *dialog);
   const bool answers_call =
       token.marks.new_call && response.envelope.cseq_method == sip::Method::invite && status / 100 == 2;
   const bool is_first_answer = dialog != nullptr && answers_call && dialog->phase == Phase::early;
@@ -67,6 +68,42 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
     scratch.copy_values_from(dialog->stored, edits);  // a failure erases the dialog before it is written
 }
 
+// It is for a request of the PSAP.
+void Responses::from_caller(const Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
+                            Scratch& scratch) {
+  const sip::Message& message = response.message;
+  const uint16_t status = message.status();
+  role::remove_3gpp_body(message, edits);
+  Dialog* dialog = dialogs_.of_caller(response.call, message.first(HeaderId::to));
+  if (dialog == nullptr || !dialog->is_with(message.first(HeaderId::from))) return;
+  renumber(response, dialog->callee_cseq.toward_psap(response.envelope.cseq), edits, scratch);
+  if (status > 100 && status < 300) on_progress(response, Toward::callee, *dialog, edits, scratch);
+  if (status >= 200 && token.transaction == dialog->bye) on_bye_answered(response, *dialog);
+  if (status >= 300 && token.transaction == dialog->refresh.transaction) undo_refresh(*dialog);
+}
+
+// After a failure the dialog goes on, but for the two that RFC 3261 15.1.1 names.
+void Responses::on_bye_answered(const Incoming& response, Dialog& dialog) {
+  const uint16_t status = response.message.status();
+  if (status >= 300 && status != 481 && status != 408) {
+    dialog.phase = Phase::confirmed;
+    return dialogs_.on_changed(dialog, response.now + longest_silence);
+  }
+  dialog.bye = 0;
+  if (dialog.phase == Phase::ended) return dialogs_.wake_watchers(dialog);
+  dialogs_.end(dialog, response.now);  // a copy of the BYE was refused meanwhile
+}
+
+void Responses::undo_refresh(Dialog& dialog) {
+  DialogTexts texts = dialog.texts();
+  const Flow hop = std::exchange(dialog.refresh, {}).hop_before;
+  if (texts.callee_contact_before.empty()) return;
+  std::swap(texts.callee_contact, texts.callee_contact_before);
+  dialog.callee_hop = hop;
+  dialogs_.rewrite(dialog, texts);
+  dialogs_.on_changed(dialog, dialog.expires);
+}
+
 // The route set toward the PSAP is what stands above our own Record-Route, in reverse.
 void Responses::confirm(const Incoming& response, const proxy::BranchToken& token, Dialog& dialog,
                         Scratch& scratch) {
@@ -92,6 +129,7 @@ void Responses::confirm(const Incoming& response, const proxy::BranchToken& toke
   dialog.other_hop = dialog.callee_hop;
   // If our Record-Route has been dropped, so may that of the member, which then still expects the requests.
   if (has_ours) follow_target(dialog, Toward::callee, texts, node_, sink_);
+  if (dialog.rings_through_member) std::swap(dialog.callee_hop, dialog.other_hop);
   dialogs_.rewrite(dialog, texts);
   proxy::Edits ignored;
   dialog.psap_takes_location = advertise_publish(response.message, ignored);
@@ -106,7 +144,7 @@ void Responses::on_further_answer(const Incoming& response, Dialog& dialog) {
     if (dialog.second.callee != 0 || dialog.phase != Phase::confirmed) return;
     dialog.second.callee = proxy::Tokens::call_of(sip::tag_of(to));
     dialog.second.is_live = true;
-  } else if (dialog.phase == Phase::confirmed && dialog.acks.on_repeated_answer()) {
+  } else if (dialog.phase == Phase::confirmed && dialog.acks.on_response(response.message)) {
     if (dialog.restored && dialog.other_hop == Flow{}) dialog.other_hop = response.flow;
     if (dialog.other_hop == dialog.callee_hop) return;
     std::swap(dialog.callee_hop, dialog.other_hop);

@@ -17,6 +17,10 @@ class Responses {
                    role::Scratch& scratch);
 
  private:
+  void from_caller(const proxy::Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
+                   role::Scratch& scratch);
+  void on_bye_answered(const proxy::Incoming& response, Dialog& dialog);
+  void undo_refresh(Dialog& dialog);
   void confirm(const proxy::Incoming& response, const proxy::BranchToken& token, Dialog& dialog,
                role::Scratch& scratch);
   void on_further_answer(const proxy::Incoming& response, Dialog& dialog);

@@ -136,11 +136,13 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
     // A role that has nothing more to say keeps what it saved before.
     if (!packer_.bytes().empty() && !store_.update(slot, Part::role, packer_.bytes())) return false;
   }
-  // A provisional response is not saved, since the member repeats it for our retransmission.
+
   const RaceProgress& race = transaction.race;
+  // The process may end before a 180 has left, and the member before it has repeated that.
+  const bool has_only_tried = transaction.is_pending() && race.state != RaceState::ringing;
   if (!store_.update(slot, Part::referrals, transaction.lookup.referrals) ||
       !store_.update(slot, Part::held_response, race.held_response) ||
-      !store_.update(slot, Part::final_response, transaction.is_pending() ? "" : transaction.last_response))
+      !store_.update(slot, Part::last_response, has_only_tried ? "" : transaction.last_response))
     return false;
 
   uint8_t attempts = 0;
@@ -256,8 +258,7 @@ Checkpoints::Loaded Checkpoints::load(const EarlierStore::Parts& parts,
       read_progress(transaction, part(Part::progress), loaded.saved_at) &&
       table_.store(transaction, transaction.lookup.referrals, part(Part::referrals)) &&
       table_.store(transaction, transaction.race.held_response, part(Part::held_response)) &&
-      table_.store(transaction, transaction.last_response,
-                   transaction.is_pending() ? "" : part(Part::final_response));
+      table_.store(transaction, transaction.last_response, part(Part::last_response));
   if (!is_whole) {
     table_.destroy(transaction);
     return {};

@@ -19,8 +19,8 @@
 namespace sos::failover {
 
 // A slot is in use while it has `progress`. So that part is written last, and removed first.
-enum class Part : uint8_t { progress, request, role, referrals, held_response, final_response };
-constexpr size_t part_count = static_cast<size_t>(Part::final_response) + 1;
+enum class Part : uint8_t { progress, request, role, referrals, held_response, last_response };
+constexpr size_t part_count = static_cast<size_t>(Part::last_response) + 1;
 
 // What a request has been through since a process last lived with it for two seconds.
 struct Restarts {

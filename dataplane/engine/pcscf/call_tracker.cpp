@@ -21,8 +21,8 @@ constexpr Duration answered_lifetime = std::chrono::hours(12);
 
 void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
   // A late copy of the INVITE must not take the place of the call that it set up.
-  const Call* old = calls_.find(request.call, request.flow.remote.address);
-  if (old != nullptr && old->phase == Phase::answered && old->transaction == request.transaction) return;
+  const Call* old = calls_.of_invite(request.call, request.flow.remote.address, request.transaction);
+  if (old != nullptr && old->phase == Phase::answered) return;
 
   CallState state{.emergency = marks.emergency,
                   .external = marks.external,
@@ -31,17 +31,17 @@ void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
                   .origin = request.flow,
                   .phone = request.flow};
   follower_.recognise_phone(request, state);
-  // The phone's earlier INVITE with this Call-ID may have dialogs that go on.
-  const bool replaces_legs = old != nullptr && old->phase != Phase::ended && old->has_legs();
-  calls_.add(state, request.now + early_lifetime).lacks_legs = replaces_legs;
+  // An INVITE without a transaction comes here again when it is repeated.
+  const bool replaces_legs =
+      old != nullptr && old->phase != Phase::ended && (old->has_legs() || old->lacks_legs);
+  calls_.add(state, request.now + early_lifetime).lacks_legs |= replaces_legs;
 }
 
 // The PSAP is the far end here too, and its From tag names the one leg.
 void CallTracker::on_callback(const Incoming& request, const failover::Forwarding& forwarding,
                               role::Scratch& scratch) {
   const Flow phone = forwarding.hop.value_or(Flow{});
-  const Call* old = calls_.find(request.call, phone.remote.address);
-  if (old != nullptr && old->transaction == request.transaction) return;
+  if (calls_.of_invite(request.call, phone.remote.address, request.transaction) != nullptr) return;
   role::DialogRoute route;
   role::read_route_to_sender(request.message, route);
   const uint64_t tag = far_tag_of(request);
@@ -65,8 +65,7 @@ void CallTracker::on_callback(const Incoming& request, const failover::Forwardin
 }
 
 Call* CallTracker::entry_of(const failover::Origin& origin) const {
-  Call* call = calls_.find(origin.call, origin.source.remote.address);
-  return call != nullptr && call->transaction == origin.transaction ? call : nullptr;
+  return calls_.of_invite(origin.call, origin.source.remote.address, origin.transaction);
 }
 
 void CallTracker::on_taken(const failover::Origin& origin, const Flow& member, const Incoming& response) {
@@ -111,7 +110,8 @@ void CallTracker::restore(const output::SavedState& state, TimePoint now) {
 
 void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchToken& token,
                                   std::optional<std::string_view> routes, std::string_view target) {
-  Call* call = calls_.find(response.call, token.reply_to.remote.address);
+  Call* call = calls_.of_invite(response.call, token.reply_to.remote.address, token.transaction);
+  if (call == nullptr) call = calls_.find(response, token.reply_to.remote.address);
   const uint64_t tag = far_tag_of(response);
   const bool answers = response.message.status() >= 200;
   if (call == nullptr || call->emergency != token.marks.emergency ||
@@ -124,12 +124,13 @@ void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchT
           .has_route_set = routes.has_value(),
           .routes = routes.value_or(""),
           .target = target};
+  const bool misses_ack = call->acks.on_response(response.message);
   const Legs legs = call->legs();
   if (const Leg* known = legs.find(tag)) {
+    if (misses_ack && known->state == leg.state) return try_other_way(*call, *known, response);
     if (target.empty()) leg.target = known->target;
     if (!answers) leg.target_before = leg.target != known->target ? known->target : known->target_before;
-    if (answers && known->state == Leg::State::answered && call->acks.on_repeated_answer())
-      return try_other_way(*call, *known, response);
+    leg.through_member = known->through_member && leg.routes == known->routes && leg.target == known->target;
     if (known->state != Leg::State::early || leg == *known) return;
   }
   calls_.put_leg(*call, leg);
@@ -138,12 +139,11 @@ void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchT
   if (call->phase == Phase::answered) calls_.on_changed(*call, response.now + answered_lifetime);
 }
 
-// The leg's ACK does not arrive. So its requests change from the route set to the member, or back.
+// The leg's ACK or PRACK does not arrive. So its requests change from the route set to the member, or back.
 void CallTracker::try_other_way(Call& call, Leg leg, const Incoming& answer) {
-  const sip::Uri next = role::next_uri(leg.routes, leg.target);
-  const bool is_same_way = inet::Address::parse(next.host) == answer.flow.remote.address &&
-                           (next.port != 0 ? next.port : 5060) == answer.flow.remote.port;
-  if (!leg.has_route_set || leg.target.empty() || is_same_way) return;
+  if (!leg.has_route_set || leg.target.empty() ||
+      role::names_sender(role::next_uri(leg.routes, leg.target), answer))
+    return;
   leg.through_member = !leg.through_member;
   counters_.add(Counter::dialogs_rerouted);
   calls_.put_leg(call, leg);
@@ -153,26 +153,40 @@ void CallTracker::try_other_way(Call& call, Leg leg, const Incoming& answer) {
 void CallTracker::on_dialog_response(const Incoming& response, const proxy::BranchToken& token) {
   const std::string_view method = response.envelope.cseq_method_text;
   const uint16_t status = response.message.status();
-  const bool from_phone = response.side == Side::access;
-  // A phone's own BYE has ended its dialog already.
-  if (method == "BYE" ? status < (from_phone ? 200 : 300) : !role::is_refresh(method)) return;
-  Call* call = calls_.find(response.call, home_of(response, token));
-  if (call == nullptr) return;
-  const uint64_t tag = far_tag_of(response);
-
-  if (method == "BYE") {
-    if (token.transaction != call->bye.transaction) return;
-    call->bye.may_be_missed = false;
-    // After a failure the dialog goes on, but for the two that RFC 3261 15.1.1 names.
-    status >= 300 && status != 481 && status != 408 ? on_bye_refused(*call, tag, response.now)
-                                                    : calls_.on_changed(*call, call->expires);
-  } else if (!from_phone) {
-    if (status < 300) refresh_target(*call, tag, response.message);
-  } else if (token.transaction == call->transaction && call->phase == Phase::answered && status >= 200) {
-    // It is the phone's final response to a callback.
-    status < 300 ? calls_.on_changed(*call, response.now + answered_lifetime)
-                 : calls_.end(*call, response.now);
+  if (method == "BYE") return status < 200 ? void() : on_bye_answered(response, token);
+  if (!role::is_refresh(method)) return;
+  const inet::Address home = home_of(response, token);
+  if (response.side == Side::core) {
+    Call* call = status < 300 ? calls_.find(response, home) : nullptr;
+    if (call != nullptr)
+      refresh_target(*call, far_tag_of(response), role::remote_target_of(response.message));
+    return;
   }
+  if (status < 200) return;
+  if (Call* callback = calls_.of_invite(response.call, home, token.transaction)) {
+    if (callback->phase != Phase::answered) return;
+    return status < 300 ? calls_.on_changed(*callback, response.now + answered_lifetime)
+                        : calls_.end(*callback, response.now);
+  }
+  // RFC 6141 4: a request that is refused has not changed the remote target.
+  Call* call = status >= 300 ? calls_.find(response, home) : nullptr;
+  if (call == nullptr || call->refresh != token.transaction) return;
+  const Legs legs = call->legs();
+  if (const Leg* leg = legs.find(far_tag_of(response))) refresh_target(*call, leg->tag, leg->target_before);
+}
+
+void CallTracker::on_bye_answered(const Incoming& response, const proxy::BranchToken& token) {
+  Call* call = calls_.with_bye(response.call, home_of(response, token), token.transaction);
+  if (call == nullptr) return;
+  const uint16_t status = response.message.status();
+  const uint64_t tag = far_tag_of(response);
+  const bool was_in_doubt = std::exchange(call->bye.may_be_missed, false);
+  // After a failure the dialog goes on, but for the two that RFC 3261 15.1.1 names.
+  if (status >= 300 && status != 481 && status != 408) return on_bye_refused(*call, tag, response.now);
+  call->bye = {};
+  // A copy of the BYE may have been refused meanwhile.
+  if (call->phase != Phase::ended) return end_dialog(*call, tag, {}, response.now);
+  if (was_in_doubt) calls_.on_changed(*call, call->expires);
 }
 
 void CallTracker::on_bye_refused(Call& call, uint64_t tag, TimePoint now) {
@@ -190,33 +204,34 @@ void CallTracker::on_bye_refused(Call& call, uint64_t tag, TimePoint now) {
   calls_.on_changed(call, now + answered_lifetime);
 }
 
-void CallTracker::refresh_target(Call& call, uint64_t tag, const sip::Message& message) {
+bool CallTracker::refresh_target(Call& call, uint64_t tag, std::string_view target) {
   const Legs legs = call.legs();
   const Leg* known = legs.find(tag);
-  const std::string_view target = role::remote_target_of(message);
-  if (known == nullptr || target.empty() || target == known->target) return;
+  if (known == nullptr || target.empty() || target == known->target) return false;
+  call.refresh = 0;
   Leg leg = *known;
   leg.target_before = std::exchange(leg.target, target);
   calls_.put_leg(call, leg);
   calls_.on_changed(call, call.expires);
+  return true;
 }
 
 // Two PSAPs may both answer one INVITE. The phone then hangs up on one of them, and the call goes on.
-void CallTracker::on_bye(Call& call, uint64_t tag, const Incoming& bye) {
+void CallTracker::end_dialog(Call& call, uint64_t tag, const EndingBye& bye, TimePoint now) {
   const Legs legs = call.legs();
   const Leg* known = tag == 0 ? legs.main() : legs.find(tag);
   if (known == nullptr) {
     if (call.phase != Phase::answered || (tag != 0 && tag != call.callee_tag)) return;
-    call.bye = EndingBye::of(bye);
-    return calls_.end(call, bye.now);
+    call.bye = bye;
+    return calls_.end(call, now);
   }
   if (known->state == Leg::State::ended) return;
   Leg leg = *known;
   leg.state = Leg::State::ended;
-  call.bye = EndingBye::of(bye);
+  call.bye = bye;
   calls_.put_leg(call, leg);
   if (call.phase != Phase::answered) return;
-  call.legs().has_answered() ? calls_.on_changed(call, call.expires) : calls_.end(call, bye.now);
+  call.legs().has_answered() ? calls_.on_changed(call, call.expires) : calls_.end(call, now);
 }
 
 void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteToken& token) {
@@ -224,17 +239,18 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
   const std::string_view method = request.message.method_text();
   const bool from_phone = request.side == Side::access;
   const bool refreshes_target = from_phone && role::is_refresh(method);
-  Call* call = calls_.find(request.call, token);
+  Call* call = calls_.find(request, token);
   if (call == nullptr && refreshes_target) call = adopt(request, token);
+  if (call == nullptr && method == "BYE") calls_.note_hang_up(request.call, token.phone.remote.address);
   if (call == nullptr) return;
-  if (request.is(sip::Method::ack)) {
-    if (from_phone) call->acks.on_ack();
-    if (!request.flow.is_stream())
-      return;  // all else that it can show is that the phone has a connection again
-  }
+  if (from_phone) call->acks.on_request(request);
+  // All else that an ACK can show is that the phone has a connection again.
+  if (request.is(sip::Method::ack) && !request.flow.is_stream()) return;
   const uint64_t tag = far_tag_of(request);
-  if (method == "BYE") return on_bye(*call, tag, request);
-  if (!from_phone && role::is_refresh(method)) refresh_target(*call, tag, request.message);
+  if (method == "BYE") return end_dialog(*call, tag, EndingBye::of(request), request.now);
+  if (!from_phone && role::is_refresh(method) &&
+      refresh_target(*call, tag, role::remote_target_of(request.message)))
+    call->refresh = request.transaction;
   if (call->phase == Phase::answered) calls_.on_changed(*call, request.now + answered_lifetime);
   if (from_phone) follower_.on_heard(*call, request, refreshes_target);
 }
@@ -242,7 +258,7 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
 // The phone has moved in a call that has no entry: it was made at another node, or its entry was lost.
 Call* CallTracker::adopt(const Incoming& request, const proxy::RouteToken& token) {
   if (!token.marks.emergency || request.flow == token.phone || calls_.size() == calls_.capacity() ||
-      calls_.find(request.call, token.phone.remote.address) != nullptr)
+      calls_.find(request, token.phone.remote.address) != nullptr)
     return nullptr;
   Call& call = calls_.add({.phase = Phase::answered,
                            .emergency = true,

@@ -46,9 +46,11 @@ class CallTracker {
   Call* entry_of(const failover::Origin& origin) const;
   Call* adopt(const proxy::Incoming& request, const proxy::RouteToken& token);
   void try_other_way(Call& call, Leg leg, const proxy::Incoming& answer);
-  void on_bye(Call& call, uint64_t tag, const proxy::Incoming& bye);
+  void end_dialog(Call& call, uint64_t tag, const EndingBye& bye, TimePoint now);
+  void on_bye_answered(const proxy::Incoming& response, const proxy::BranchToken& token);
   void on_bye_refused(Call& call, uint64_t tag, TimePoint now);
-  void refresh_target(Call& call, uint64_t tag, const sip::Message& message);
+  // Returns true if the leg has changed.
+  bool refresh_target(Call& call, uint64_t tag, std::string_view target);
 
   Counters& counters_;
   Calls calls_;

@@ -1,5 +1,6 @@
 #include "dataplane/engine/pcscf/calls.h"
 
+#include <utility>
 #include "dataplane/base/affinity.h"
 #include "dataplane/engine/proxy/timers.h"
 
@@ -20,6 +21,19 @@ void call_fields(Archive& archive, State& s) {
           s.callee_tag, s.origin, s.phone, s.registered, s.member, s.user, s.contact, s.sent_by, s.device);
 }
 
+// The most entries with one Call-ID and address.
+constexpr size_t most_namesakes = 8;
+
+int progress_of(const Call& call) {
+  if (call.phase != Phase::early) return call.phase == Phase::answered ? 4 : 1;
+  return !call.has_failed ? 3 : call.has_legs() || call.lacks_legs ? 2 : 0;
+}
+
+bool knows_dialog(const Call& call, const proxy::Incoming& message) {
+  const uint64_t tag = far_tag_of(message);
+  return call.legs().find(tag) != nullptr || (tag != 0 && tag == call.callee_tag);
+}
+
 }  // namespace
 
 Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity)
@@ -33,42 +47,73 @@ Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
       by_home_(capacity),
       expiry_(capacity) {}
 
-Call* Calls::find(uint64_t call, const inet::Address& home) const {
-  Call* const newest = by_call_.find(key_of(call, home));
-  for (Call* each = newest; each != nullptr; each = by_call_.next(*each)) {
-    if (each->phase != Phase::ended) return each;
+Call* Calls::of_invite(uint64_t call, const inet::Address& home, uint64_t transaction) const {
+  Call* each = by_call_.find(key_of(call, home));
+  while (each != nullptr && each->transaction != transaction) each = by_call_.next(*each);
+  return each;
+}
+
+Call* Calls::with_bye(uint64_t call, const inet::Address& home, uint64_t transaction) const {
+  Call* each = by_call_.find(key_of(call, home));
+  while (each != nullptr && each->bye.transaction != transaction) each = by_call_.next(*each);
+  return each;
+}
+
+// `rank` is negative for an entry that does not come into question. Of two callbacks with equal rank, the one
+// that the phone has answered expires later.
+template <class Rank>
+Call* Calls::best(uint64_t call, const inet::Address& home, Rank rank) const {
+  Call* each = by_call_.find(key_of(call, home));
+  const bool has_rivals = each != nullptr && by_call_.next(*each) != nullptr;
+  Call* found = nullptr;
+  std::pair<int, TimePoint> highest{0, TimePoint::min()};
+  for (; each != nullptr; each = by_call_.next(*each)) {
+    const std::pair<int, TimePoint> its{rank(*each, has_rivals), each->expires};
+    if (its <= highest) continue;
+    highest = its;
+    found = each;
   }
-  return newest;
+  return found;
+}
+
+Call* Calls::find(const proxy::Incoming& message, const inet::Address& home) const {
+  return best(message.call, home, [&](const Call& call, bool has_rivals) {
+    return progress_of(call) + (has_rivals && knows_dialog(call, message) ? 8 : 0);
+  });
 }
 
 // Two calls on one flow with one Call-ID have the same token. Until the later has a dialog, it is the
 // earlier's.
-Call* Calls::find(uint64_t call, const proxy::RouteToken& token) const {
-  Call* ended = nullptr;
-  Call* without_dialog = nullptr;
-  for (Call* each = by_call_.find(key_of(call, token.phone.remote.address)); each != nullptr;
-       each = by_call_.next(*each)) {
-    if (each->origin != token.phone || each->emergency != token.marks.emergency) continue;
-    if (each->phase == Phase::ended) {
-      if (ended == nullptr) ended = each;
-    } else if (each->phase == Phase::early && each->packed_legs.empty() && !each->lacks_legs) {
-      without_dialog = each;
-    } else {
-      return each;
-    }
+Call* Calls::find(const proxy::Incoming& message, const proxy::RouteToken& token) const {
+  return best(message.call, token.phone.remote.address, [&](const Call& call, bool has_rivals) {
+    if (call.origin != token.phone || call.emergency != token.marks.emergency) return -1;
+    if (call.phase == Phase::early && !call.has_legs() && !call.lacks_legs) return 0;
+    // The saved call of a restart lacks the legs that it got since.
+    const bool may_know = call.lacks_legs && call.phase != Phase::ended && !call.has_failed;
+    return progress_of(call) + (has_rivals && (may_know || knows_dialog(call, message)) ? 8 : 0);
+  });
+}
+
+bool Calls::limit_namesakes(uint64_t key) {
+  Call* least = nullptr;
+  size_t count = 0;
+  for (Call* each = by_call_.find(key); each != nullptr; each = by_call_.next(*each), ++count) {
+    if (least == nullptr || progress_of(*each) <= progress_of(*least)) least = each;
   }
-  return ended != nullptr ? ended : without_dialog;
+  if (count < most_namesakes) return false;
+  const bool may_go_on = least->phase != Phase::ended && progress_of(*least) > 0;
+  may_go_on ? evict(*least) : erase(*least);
+  return may_go_on;
 }
 
 Call& Calls::add(const CallState& state, TimePoint expires) {
   const uint64_t key = key_of(state.call, state.origin.remote.address);
-  Call* old = find(state.call, state.origin.remote.address);
-  if (old != nullptr &&
-      (old->transaction == state.transaction || (old->phase != Phase::ended && state.phase != Phase::ended)))
-    erase(*old);
+  if (Call* old = of_invite(state.call, state.origin.remote.address, state.transaction)) erase(*old);
+  const bool lacks_legs = limit_namesakes(key);
   if (size() == capacity()) evict(*expiry_.entries().front().item);
   Call& call = *slots_.take();
   static_cast<CallState&>(call) = state;
+  call.lacks_legs = lacks_legs;
   by_call_.insert(call, key);
   if (call.phase == Phase::ended) {
     ++ended_count_;
@@ -185,10 +230,10 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
     return nullptr;
   }
   if (state.phase == Phase::ended && size() == capacity()) return nullptr;
-  const Call* known = find(state.call, state.origin.remote.address);
-  const bool stands_beside = known != nullptr && known->transaction != state.transaction &&
-                             (known->phase == Phase::ended || state.phase == Phase::ended);
-  if (known != nullptr && known->phase >= state.phase && !stands_beside) return nullptr;
+  if (state.phase == Phase::answered && hung_up_.has(key_of(state.call, state.origin.remote.address)))
+    return nullptr;
+  const Call* known = of_invite(state.call, state.origin.remote.address, state.transaction);
+  if (known != nullptr && known->phase >= state.phase) return nullptr;
   Call& call = add(state, expires);
   if (!legs.empty() && legs.size() <= longest_legs) call.packed_legs = store(legs, call);
   call.bye = bye;

@@ -8,6 +8,7 @@
 #include "dataplane/base/counters.h"
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/packing.h"
+#include "dataplane/base/tables/recent_keys.h"
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/text_arena.h"
 #include "dataplane/base/tables/timer_heap.h"
@@ -42,7 +43,7 @@ struct CallState {
 
 // The latest BYE that has ended a dialog of a call.
 struct EndingBye {
-  uint64_t transaction = 0;
+  uint64_t transaction = 0;  // 0 once it has been accepted
   // It is the far end's, and has had no response. A request from the phone may yet show it the way.
   bool may_be_missed = false;
 
@@ -54,6 +55,7 @@ struct Call : CallState {
   TimePoint register_requested;  // when the REGISTER came that set `registered`
   EndingBye bye;
   role::AckWatch acks;
+  uint64_t refresh = 0;     // the far end's request that gave a leg its target, and may yet be refused
   bool has_failed = false;  // its INVITE has had a failure; it stays `early`, since a late 2xx may follow
   bool lacks_legs = false;  // a dialog may exist that legs() does not know
 
@@ -71,8 +73,8 @@ class Calls {
  public:
   Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity);
 
-  // It takes the place of an entry with the same Call-ID and address, unless one of the two has ended. In a
-  // full table it also takes that of the entry which would expire first.
+  // Each INVITE has an entry of its own, even if it shares its Call-ID: it may be a second copy, a fork, or a
+  // new attempt. In a full table it takes the place of the entry which would expire first.
   Call& add(const CallState& state, TimePoint expires);
   // Call after each change: it sets the timer, and saves a call for a restart once it is answered.
   void on_changed(Call& call, TimePoint expires);
@@ -84,10 +86,15 @@ class Calls {
   void revive(Call& call);
   void erase(Call& call);
 
-  // One that has not ended, if there is such a one.
-  Call* find(uint64_t call, const inet::Address& home) const;
-  // The entry of the call that has this token. A later call may have taken its place with the same Call-ID.
-  Call* find(uint64_t call, const proxy::RouteToken& token) const;
+  // The entry of that INVITE.
+  Call* of_invite(uint64_t call, const inet::Address& home, uint64_t transaction) const;
+  // The entry whose EndingBye is that transaction.
+  Call* with_bye(uint64_t call, const inet::Address& home, uint64_t transaction) const;
+  // The entry that a message in a dialog belongs to. Of several with its Call-ID, that is the one which knows
+  // the far end's tag, else the one that has got furthest.
+  Call* find(const proxy::Incoming& message, const inet::Address& home) const;
+  // The same, among those that have this token.
+  Call* find(const proxy::Incoming& message, const proxy::RouteToken& token) const;
   // Visits the calls from that address which have not ended. Behind a gateway with very many, only the
   // newest.
   template <class Visit>
@@ -98,6 +105,8 @@ class Calls {
   static void pack(const Call& call, tables::Packer& out);
   // Adds the call that pack() wrote. Returns null if it cannot be read, or has an entry that is as far on.
   Call* restore(std::string_view packed, TimePoint expires);
+  // For a BYE in a call that has no entry. A long restore must not bring that call back as a live one.
+  void note_hang_up(uint64_t call, const inet::Address& home) { hung_up_.add(key_of(call, home)); }
   void save_again(size_t slot) {
     if (slots_[slot].phase != Call::Phase::early) save(slots_[slot]);
   }
@@ -115,6 +124,10 @@ class Calls {
   }
   // Takes room from calls that have ended, if need be. Returns nothing if there is none.
   std::string_view store(std::string_view text, const Call& owner);
+  template <class Rank>
+  Call* best(uint64_t call, const inet::Address& home, Rank rank) const;
+  // Returns true if dialogs that may go on have lost their entry.
+  bool limit_namesakes(uint64_t key);
   void evict(Call& call);
   void free(Call& call);
   void save(const Call& call);
@@ -130,6 +143,7 @@ class Calls {
   tables::HashIndex<Call, &Call::by_home> by_home_;
   tables::TimerHeap<Call> expiry_;
   size_t ended_count_ = 0;
+  tables::RecentKeys hung_up_;
 };
 
 }  // namespace sos::pcscf

@@ -158,7 +158,7 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
   if (!routes.forged && request.claims_dialog() && !request.is(Method::register_)) {
     // Until the call is answered, an INVITE is a new attempt that kept the tag of a failure, and an ACK or a
     // CANCEL belongs to the first INVITE.
-    const Call* call = calls().find(request.call, request.flow.remote.address);
+    const Call* call = calls().find(request, request.flow.remote.address);
     if (call != nullptr && call->has_member && call->phone.is_protected() == request.flow.is_protected() &&
         (!request.is(Method::invite) || call->phase == Call::Phase::answered) &&
         (!request.is_ack_or_cancel() || call->phase != Call::Phase::early)) {
@@ -197,7 +197,7 @@ void Pcscf::from_phone(const Incoming& request, const RouteSet& routes, Decision
 
 void Pcscf::from_phone_in_dialog(const Incoming& request, const RouteSet& routes,
                                  const proxy::RouteToken& token, Decision& decision) const {
-  const Call* call = calls().find(request.call, token);
+  const Call* call = calls().find(request, token);
   if (call != nullptr && is_after_end(request, *call, node_)) {
     // A phone may call again with all the headers of its last call.
     const Caller caller = find_caller(request);

@@ -36,6 +36,11 @@ bool covers_other_flow(const Registration& registration, const Flow& flow, const
   return registration.flow.is_stream() && flow.remote.port == (via.port != 0 ? via.port : 5060);
 }
 
+uint64_t removal_key(const Binding& binding, bool all_contacts) {
+  return inet::mix(inet::mix(binding.sent_by + binding.user) +
+                   (all_contacts ? 0 : binding.contact + (binding.emergency ? 1 : 0)));
+}
+
 }  // namespace
 
 bool is_plain_uri(std::string_view uri) {
@@ -113,6 +118,7 @@ void Registrations::erase_if(const Binding& binding, Doomed doomed) {
 }
 
 void Registrations::remove(const Binding& binding, bool all_contacts) {
+  removed_.add(removal_key(binding, all_contacts));
   erase_if(binding, [&](const Registration& old) {
     return all_contacts ? old.user == binding.user : is_same_contact(old, binding);
   });
@@ -144,7 +150,7 @@ void Registrations::put(const Binding& binding, const RegistrationTexts& texts) 
     ends[index++] = static_cast<uint16_t>((joined_ << piece).size());
   }
   joined_ << texts.gruus;
-  remove(binding, false);
+  erase_if(binding, [&](const Registration& old) { return is_same_contact(old, binding); });
   const Registration* added = joined_.overflowed() ? nullptr : add(binding, joined_.view(), ends);
   counters_.add(added != nullptr ? Counter::registrations_learned : Counter::registrations_refused);
   if (added != nullptr) save(*added, true);
@@ -191,6 +197,7 @@ void Registrations::restore(const output::SavedState& state) {
   for (const Registration* r = by_sent_by_.find(saved.sent_by); r != nullptr; r = by_sent_by_.next(*r)) {
     if (is_same_contact(*r, saved)) return;  // the phone has registered again meanwhile
   }
+  if (removed_.has(removal_key(saved, false)) || removed_.has(removal_key(saved, true))) return;
   if (!fits || add(saved, saved.stored, saved.text_ends) == nullptr)
     counters_.add(Counter::state_not_restored);
 }

@@ -3,6 +3,7 @@
 
 #include "dataplane/base/counters.h"
 #include "dataplane/base/tables/hash_index.h"
+#include "dataplane/base/tables/recent_keys.h"
 #include "dataplane/base/tables/slab.h"
 #include "dataplane/base/tables/text_arena.h"
 #include "dataplane/base/tables/timer_heap.h"
@@ -126,6 +127,7 @@ class Registrations {
   tables::HashIndex<Registration, &Registration::by_sent_by> by_sent_by_;
   tables::TimerHeap<Registration> expiry_;
   size_t emergency_count_ = 0;
+  tables::RecentKeys removed_;  // a long restore must not bring back what has ended meanwhile
   size_t eviction_cursor_ = 0;
   text::Buffer<longest_texts> joined_;
 };

@@ -24,6 +24,10 @@ struct Marks {
   bool own : 1 = false;        // we made it ourselves, as we do a probe; only a branch can say so
   bool next_hop_external : 1 = false;  // not even the next hop is in our network
 
+  // An E-CSCF's branch in a dialog has no use for `dialled`, and says with it which way the request went.
+  void mark_toward_caller() { dialled = true; }
+  bool is_toward_caller() const { return dialled && !new_call; }
+
   // As tokens and the file of pending calls store them.
   uint8_t bits() const {
     return static_cast<uint8_t>(int{emergency} | int{new_call} << 1 | int{dialled} << 2 | int{external} << 3 |

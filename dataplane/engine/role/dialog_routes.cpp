@@ -1,5 +1,6 @@
 #include "dataplane/engine/role/dialog_routes.h"
 
+#include "dataplane/base/tables/checksum.h"
 #include "dataplane/engine/proxy/named_hop.h"
 #include "parsers/sip/name_address.h"
 
@@ -164,6 +165,27 @@ void use_saved_route(const SavedRoute& saved, Decision& decision) {
   const bool may_stay = saved.target.empty() || forwarding.request_uri == saved.target ||
                         (!saved.target_before.empty() && forwarding.request_uri == saved.target_before);
   if (!may_stay) forwarding.request_uri = decision.scratch.copy(saved.target);
+}
+
+bool names_sender(const sip::Uri& uri, const proxy::Incoming& message) {
+  return inet::Address::parse(uri.host) == message.flow.remote.address &&
+         (uri.port != 0 ? uri.port : 5060) == message.flow.remote.port;
+}
+
+void AckWatch::on_request(const proxy::Incoming& request) {
+  if (awaited_ == 0 ? request.is(sip::Method::ack) : request.message.method_text() == "PRACK")
+    has_passed_ = true;
+}
+
+bool AckWatch::on_response(const sip::Message& response) {
+  const bool is_provisional = response.status() < 200;
+  if (is_provisional && !response.has(HeaderId::require)) return false;
+  const uint32_t digest =
+      is_provisional ? static_cast<uint32_t>(tables::checksum_of(response.bytes())) | 1 : 0;
+  const bool has_passed = std::exchange(has_passed_, false);
+  if (std::exchange(awaited_, digest) == digest) return has_passed && ++lost_ % 2 == 0;
+  lost_ = 0;
+  return false;
 }
 
 std::string_view joined(const proxy::RouteValues& routes, Scratch& scratch) {

@@ -71,15 +71,21 @@ struct SavedRoute {
 // the caller wrote. They are copied, since committing the decision may replace them.
 void use_saved_route(const SavedRoute& saved, Decision& decision);
 
-// Sees that the ACK of a 2xx does not arrive, from that 2xx being repeated. The far end may have given an
-// address that we cannot reach, as from behind a NAT, while the member that took the INVITE can.
+// Whether `uri` names the address and port that a message came from.
+bool names_sender(const sip::Uri& uri, const proxy::Incoming& message);
+
+// Sees that an ACK or a PRACK does not arrive, from its response being repeated. The far end may have given
+// an address that we cannot reach, as from behind a NAT, while the member that took the INVITE can.
 class AckWatch {
  public:
-  void on_ack() { has_passed_ = true; }
-  // Returns true if the dialog's requests should try the other of the two ways.
-  bool on_repeated_answer() { return std::exchange(has_passed_, false) && ++lost_ % 2 == 0; }
+  // For any request of the caller.
+  void on_request(const proxy::Incoming& request);
+  // For a response from 101 to 299 to the INVITE. Returns true if the dialog's requests should try the other
+  // of the two ways.
+  bool on_response(const sip::Message& response);
 
  private:
+  uint32_t awaited_ = 0;  // a digest of the reliable provisional response; 0 for the 2xx
   bool has_passed_ = false;
   uint8_t lost_ = 0;
 };

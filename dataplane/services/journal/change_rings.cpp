@@ -30,7 +30,11 @@ ChangeRings::ChangeRings(const std::string& run_dir, size_t workers, uint32_t ke
   earlier_.reserve(earlier_paths_.size() *
                    capacity);  // a reallocation would leave keys behind in freed memory
   for (const std::string& path : earlier_paths_) {
-    if (std::filesystem::path(path).filename().string().starts_with(ours)) read_earlier(path);
+    if (std::filesystem::path(path).filename().string().starts_with(ours)) {
+      read_earlier(path);
+    } else {
+      unlink(path.c_str());
+    }
   }
 
   constexpr size_t size = StoredRing::header_size + capacity;
@@ -44,6 +48,7 @@ ChangeRings::ChangeRings(const std::string& run_dir, size_t workers, uint32_t ke
     }
     rings_.push_back(StoredRing::format(file ? std::move(*file) : system::MappedFile::anonymous(size)));
   }
+  note_block(now.steady);
 }
 
 // An entry that cannot be read is no fault: a crash may have come while it was being wiped.
@@ -53,6 +58,8 @@ void ChangeRings::read_earlier(const std::string& path) {
     log::warning("the latest changes of state, in {}, are lost: {}", path, ring.error());
     return counters_.add(Counter::state_not_restored);
   }
+  if (ring->empty()) return void(unlink(path.c_str()));  // or starts that fail would fill run_dir
+  earlier_starts_.emplace_back(ring->noted_time(), earlier_.size());
   for (uint64_t position = ring->head(); position < ring->tail();) {
     const StoredRing::Entry entry = ring->read(position);
     earlier_ += entry.bytes;
@@ -60,7 +67,19 @@ void ChangeRings::read_earlier(const std::string& path) {
   }
 }
 
+std::string_view ChangeRings::earlier(TimePoint last_block) const {
+  for (const auto& [its_last_block, offset] : earlier_starts_) {
+    if (its_last_block >= last_block) return std::string_view(earlier_).substr(offset);
+  }
+  return "";
+}
+
+void ChangeRings::note_block(TimePoint time) {
+  for (StoredRing& ring : rings_) ring.note_time(time);
+}
+
 void ChangeRings::remove_earlier() {
+  earlier_starts_.clear();
   sodium_memzero(earlier_.data(), earlier_.size());
   std::string().swap(earlier_);
   for (const std::string& path : std::exchange(earlier_paths_, {})) unlink(path.c_str());
@@ -90,6 +109,12 @@ size_t ChangeRings::take(std::string& block, size_t size) {
 
 void ChangeRings::free_taken() {
   for (size_t worker = 0; worker < rings_.size(); ++worker) rings_[worker].wipe_before(taken_[worker]);
+}
+
+void ChangeRings::free_taken_if_half_full() {
+  for (size_t worker = 0; worker < rings_.size(); ++worker) {
+    if (rings_[worker].used() > capacity / 2) rings_[worker].wipe_before(taken_[worker]);
+  }
 }
 
 }  // namespace sos::journal

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "dataplane/base/counters.h"
@@ -26,14 +27,19 @@ class ChangeRings {
 
   // The rest is for one thread at a time. Changes have the form that they have in a block of the state file.
 
-  // Those that earlier processes had not yet written to the state file, the oldest first.
-  std::string_view earlier() const { return earlier_; }
+  // Those that earlier processes had not yet written to the state file, the oldest first. If the file's
+  // `last_block` is from after a process's time, another has run since, and that process's are out of date.
+  std::string_view earlier(TimePoint last_block) const;
+  // Call it with a block's time before writing the block.
+  void note_block(TimePoint time);
   void remove_earlier();
 
   // Appends changes to `block` until it has `size` bytes, and returns their number. They stay in their rings
   // until free_taken().
   size_t take(std::string& block, size_t size);
   void free_taken();
+  // The same for those rings that are short of room.
+  void free_taken_if_half_full();
 
   const Counters& counters() const { return counters_; }
 
@@ -46,6 +52,7 @@ class ChangeRings {
   std::vector<uint64_t> taken_;  // for each ring, the position after the last change that was taken
   size_t next_ring_ = 0;
   std::string earlier_;
+  std::vector<std::pair<TimePoint, size_t>> earlier_starts_;  // each ring's latest block, and its offset
   std::vector<std::string> earlier_paths_;
 };
 

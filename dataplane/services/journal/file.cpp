@@ -62,13 +62,13 @@ Clocks read_clocks() {
   return {boot, std::chrono::steady_clock::now(), std::chrono::system_clock::now().time_since_epoch()};
 }
 
-void File::load(std::string_view later,
+void File::load(const Clocks& now, const LaterChanges& later,
                 const std::function<void(const std::vector<output::SavedState>&)>& use) {
   if (!system::exists(path_)) return;
   system::Descriptor descriptor(open(path_.c_str(), O_RDWR | O_CLOEXEC));
   if (!descriptor.is_open()) descriptor = system::Descriptor(open(path_.c_str(), O_RDONLY | O_CLOEXEC));
   const FileContents file(descriptor.get());
-  const Contents contents = read(file.view(), key_fingerprint_, read_clocks(), later);
+  const Contents contents = read(file.view(), key_fingerprint_, now, later);
   if (!contents.fault.empty()) {
     return log::warning("{} {}; {}. Phones count as unregistered until they register again", path_,
                         contents.fault, system::set_aside(path_));
@@ -76,7 +76,8 @@ void File::load(std::string_view later,
   use(contents.alive);
   if (ftruncate(descriptor.get(), static_cast<off_t>(contents.usable_size)) == 0)
     current_ = {std::move(descriptor), contents.usable_size};
-  if (contents.takes_later) (void)append(later);  // after a failure, the next rewrite makes up for it
+  // After a failure, the next rewrite makes up for it.
+  if (!contents.later.empty()) (void)append(now, contents.later);
 }
 
 bool File::Open::append(std::string_view head, std::string_view rest) {
@@ -101,8 +102,8 @@ tl::unexpected<std::string> File::fail() {
   return tl::make_unexpected("cannot write " + path_ + ": " + cause);
 }
 
-system::Result<> File::append(std::string_view changes) {
-  const std::string head = block_head(read_clocks(), changes);
+system::Result<> File::append(const Clocks& now, std::string_view changes) {
+  const std::string head = block_head(now, changes);
   synced_ = false;
   if (current_.descriptor.is_open() && !current_.append(head, changes)) {
     const auto failure = fail();

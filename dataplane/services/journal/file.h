@@ -23,11 +23,14 @@ class File {
       : path_(std::move(path)), key_fingerprint_(key_fingerprint) {}
 
   // Calls `use` with the saved state. A file that cannot be used is set aside, with a line in the log.
-  // `later` are changes that the file lacks. They count too, and are appended to it.
-  void load(std::string_view later, const std::function<void(const std::vector<output::SavedState>&)>& use);
+  // The `later` changes count too, and are appended to it.
+  void load(const Clocks& now, const LaterChanges& later,
+            const std::function<void(const std::vector<output::SavedState>&)>& use);
 
   // Appends one block to the file, and to its successor if there is one. A failure discards the successor.
-  system::Result<> append(std::string_view changes);
+  system::Result<> append(const Clocks& now, std::string_view changes);
+  // False if there is no file yet, or after a failed write, until a successor is promoted.
+  bool takes_blocks() const { return current_.descriptor.is_open(); }
   void sync();
 
   // The file is compacted by way of a successor. That starts empty, the caller appends all live state again,

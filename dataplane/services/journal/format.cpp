@@ -111,7 +111,7 @@ std::string block_head(const Clocks& now, std::string_view changes) {
   return std::string(packer.bytes());
 }
 
-Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now, std::string_view later) {
+Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now, const LaterChanges& later) {
   uint32_t its_version = 0;
   uint32_t its_fingerprint = 0;
   tables::Unpacker start(text::from(file, magic.size()));
@@ -121,6 +121,7 @@ Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now
   if (its_fingerprint != key_fingerprint) return {"was written under another token key"};
 
   Contents contents;
+  TimePoint last_block;
   std::string_view rest = start.rest();
   while (rest.size() >= block_head_size) {
     BlockHead head;
@@ -134,10 +135,12 @@ Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now
     if (!sound && is_blank(after)) break;
     if (!sound || !read_changes(changes, head.clocks, now, contents.alive))
       return {"is damaged at byte " + std::to_string(file.size() - rest.size())};
+    if (head.clocks.boot == now.boot) last_block = head.clocks.steady;
     rest = after;
   }
   contents.usable_size = file.size() - rest.size();
-  contents.takes_later = !later.empty() && read_changes(later, now, now, contents.alive);
+  if (later) contents.later = later(last_block);
+  if (!read_changes(contents.later, now, now, contents.alive)) contents.later = "";
   drop_replaced_and_expired(contents.alive, now.steady);
   return contents;
 }

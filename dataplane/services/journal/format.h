@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -33,15 +34,17 @@ ChangeHead head_of(const output::SavedState& change);
 std::string block_head(const Clocks& now, std::string_view changes);
 
 struct Contents {
-  std::string fault;         // if it is not empty, no part of the file may be used
-  size_t usable_size = 0;    // any bytes beyond this are a block that a crash cut short
-  bool takes_later = false;  // there are later changes, and all of them can be read
+  std::string fault;       // if it is not empty, no part of the file may be used
+  size_t usable_size = 0;  // any bytes beyond this are a block that a crash cut short
+  std::string_view later;  // the later changes, if all of them can be read
   // The unexpired state, oldest first. Its bytes are views into the file, and its times are on the current
   // steady clock.
   std::vector<output::SavedState> alive;
 };
-// `later` are further changes since the last boot, which the file lacks.
+// Returns further changes since the last boot, which the file lacks. It is given the time of the file's last
+// block, or the clock's start if that block is from before the boot.
+using LaterChanges = std::function<std::string_view(TimePoint last_block)>;
 Contents read(std::string_view file, uint32_t key_fingerprint, const Clocks& now,
-              std::string_view later = "");
+              const LaterChanges& later = {});
 
 }  // namespace sos::journal

@@ -30,8 +30,11 @@ JournalThread::JournalThread(std::vector<WorkerAccess> workers, ChangeRings& cha
       changes_(changes),
       file_(state_dir + "/state.journal", proxy::Tokens::fingerprint(token_key)) {
   block_.reserve(2 * block_size);  // a reallocation would leave keys behind in freed memory
-  file_.load(changes.earlier(),
-             [&](const std::vector<output::SavedState>& saved) { restore(saved, started); });
+  const Clocks now = read_clocks();
+  changes.note_block(now.steady);
+  file_.load(
+      now, [&](TimePoint last_block) { return changes.earlier(last_block); },
+      [&](const std::vector<output::SavedState>& saved) { restore(saved, started); });
   restoring = false;
   changes.remove_earlier();
   if (file_.size() == 0) sync_and_compact();  // there is no file to append to yet
@@ -61,7 +64,7 @@ void JournalThread::restore(const std::vector<output::SavedState>& saved, TimePo
           ++count;
         }
       });
-      if (!responds) break;
+      if (!responds) log::warning("worker {} is slow to take its saved state", number);
     }
   }
   if (!saved.empty()) log::info("restored {} registrations, associations and calls", saved.size());
@@ -77,9 +80,12 @@ void JournalThread::drain_changes() {
   for (size_t blocks = 0; blocks <= workers_.size() * ChangeRings::capacity / block_size; ++blocks) {
     const size_t count = changes_.take(block_, block_size);
     if (count == 0) return;
-    if (const auto written = file_.append(block_); !written) write_error_ = written.error();
+    const Clocks now = read_clocks();
+    changes_.note_block(now.steady);
+    if (const auto written = file_.append(now, block_); !written) write_error_ = written.error();
     if (!write_error_.empty()) counters_.add(Counter::state_not_saved, count);
-    changes_.free_taken();
+    // While the disk is full, the rings keep what they can for the next process.
+    file_.takes_blocks() ? changes_.free_taken() : changes_.free_taken_if_half_full();
     const bool is_full = block_.size() >= block_size;
     sodium_memzero(block_.data(), block_.size());
     block_.clear();
@@ -129,6 +135,7 @@ system::Result<> JournalThread::rewrite() {
     }
   }
   if (write_error_.empty()) write_error_ = error_of(file_.promote_successor());
+  if (write_error_.empty()) changes_.free_taken();
   file_.drop_successor();
   rewritten_size_ = file_.size();
   return write_error_.empty() ? system::Result<>{} : tl::make_unexpected(write_error_);

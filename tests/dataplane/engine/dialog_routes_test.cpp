@@ -167,6 +167,76 @@ TEST_P(DialogRoute, GoesThroughTheMemberIfTheAckDoesNotArrive) {
   EXPECT_EQ(router.count(Counter::dialogs_rerouted), 3U);
 }
 
+TEST_P(DialogRoute, GoesThroughTheMemberIfThePrackDoesNotArrive) {
+  Call call(router);
+  const auto ring = [&](int rseq) {
+    return call.respond(183, psap + ("Require: 100rel\nRSeq: " + std::to_string(rseq) + "\n"));
+  };
+  for (const int rseq : {1, 2, 3})  // a new response shows that the PRACK has arrived
+    EXPECT_EQ(router.receive(call.request(ring(rseq), "PRACK")).summary(), "PRACK>61");
+  for (const std::string hop : {"61", "61", "11"})
+    EXPECT_EQ(router.receive(call.request(ring(4), "PRACK")).summary(), "PRACK>" + hop);
+  EXPECT_EQ(router.receive(call.request(ring(5), "UPDATE")).summary(), "UPDATE>11");
+  EXPECT_EQ(router.receive(call.request(call.respond(200, psap), "ACK")).summary(), "ACK>11");
+  EXPECT_EQ(router.count(Counter::dialogs_rerouted), 1U);
+}
+
+TEST_P(DialogRoute, ARefusedRequestChangesNoRemoteTarget) {
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  Request update = toward_phone(call.forwarded, "UPDATE");
+  update.headers += "Contact: <sip:b@10.60.0.62>\n";
+  const Sent sent = router.receive(update, flow("10.60.0.61")).at(0);
+  for (int repeat = 0; repeat < 2; ++repeat) router.answer(sent, 488);
+  EXPECT_EQ(way_of(router.receive(call.request(answer, "BYE", "sip:x"))), "BYE>61 sip:psap@10.60.0.61 ");
+}
+
+TEST_P(DialogRoute, ACallersResponseCannotPassForThePsaps) {
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  const Sent sent = router.receive(toward_phone(call.forwarded, "INVITE"), flow("10.60.0.61")).at(0);
+  for (const std::string user : {"a", "b"}) {
+    std::string swapped = response_to(sent, 180, "Contact: <sip:" + user + "@10.60.0.66>\n");
+    swapped = replaced(replaced(replaced(swapped, "\nFrom:", "\nX:"), "\nTo:", "\nFrom:"), "\nX:", "\nTo:");
+    router.receive(swapped, sent.flow);
+  }
+  EXPECT_EQ(router.receive(call.request(answer, "MESSAGE")).summary(), "MESSAGE>61");
+}
+
+TEST_P(DialogRoute, OutlastsASecondCopyOfItsInvite) {
+  Call call(router);
+  router.answer(call.forwarded, 100);
+  Request copy = call.invite;
+  copy.branch += "copy";
+  router.answer(router.receive(copy).at(0), 486);
+  const Sent ringing = call.respond(183, psap);
+  EXPECT_EQ(router.receive(call.request(ringing, "PRACK")).summary(), "PRACK>61");
+  EXPECT_EQ(router.receive(call.request(call.respond(200, psap), "UPDATE")).summary(), "UPDATE>61");
+}
+
+TEST_P(DialogRoute, ALongRestoreBringsNoCallBackThatHasEndedMeanwhile) {
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  auto saved = router.kept.begin()->second;
+  forget_calls();
+  router.receive(call.request(answer, "BYE"));
+  saved.head.bytes = saved.bytes;
+  router.engine().restore(saved.head, router.now());
+  size_t position = 0;
+  while (router.engine().save_again(position)) continue;
+  EXPECT_TRUE(router.kept.empty());
+}
+
+TEST_P(DialogRoute, OutlastsARefusedBye) {
+  Call call(router);
+  const Sent answer = call.respond(200, "Contact: <sip:112@10.60.0.61>\n");
+  router.answer(router.receive(call.request(answer, "BYE")).at(0), 401);
+  router.answer(router.receive(toward_phone(call.forwarded, "BYE"), flow("10.60.0.61")).at(0), 500);
+  router.restart();
+  EXPECT_EQ(router.receive(call.request(answer, "INVITE", "sip:112@10.60.0.61")).summary(), "INVITE>61");
+  EXPECT_EQ(router.count(Counter::emergency_requests), 1U);
+}
+
 TEST_P(DialogRoute, AnEmergencyInviteWithTheHeadersOfAnEndedCallIsANewCall) {
   Call call(router);
   const Sent answer = call.respond(200, psap);
@@ -418,6 +488,42 @@ TEST(EndedCall, GoesOnIfItsByeIsRefused) {
   const Sent answer = call.respond(200, psap);
   router.answer(router.receive(call.request(answer, "BYE")).at(0), 500);
   EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "INVITE>61");
+}
+
+TEST(EndedCall, DoesNotGoOnBecauseACopyOfItsByeIsRefused) {
+  for (const auto& statuses : {std::array{200, 483}, std::array{483, 200}}) {
+    Router router;
+    Call call(router);
+    const Sent answer = call.respond(200, psap);
+    const Sent bye = router.receive(call.request(answer, "BYE")).at(0);
+    for (const int status : statuses) router.answer(bye, status);
+    EXPECT_EQ(router.receive(call.request(answer, "MESSAGE")).summary(), "481>phone");
+  }
+}
+
+TEST(EndedCall, IsKnownHoweverManyInvitesHaveHadItsCallId) {
+  Router router;
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  for (int count = 0; count < 20; ++count) {
+    Request other = call.invite;
+    other.branch += "other" + std::to_string(count);
+    router.answer(router.receive(other).at(0), 486);
+    if (count == 0) router.receive(call.request(answer, "BYE"));
+  }
+  EXPECT_EQ(router.receive(call.request(answer, "MESSAGE")).summary(), "481>phone");
+}
+
+TEST(DialogRoutes, ACallbackOutlastsTheFailureOfItsOtherFork) {
+  Router router;
+  Request callback = along_path(router.register_phone(), std::string(psap) + "Priority: psap-callback\n");
+  const Sent first = router.receive(callback, flow("10.60.0.30")).at(0);
+  callback.branch += "fork";
+  router.answer(router.receive(callback, flow("10.60.0.30")).at(0), 482);
+  router.answer(first, 200);
+  for (const auto& [method, sent] :
+       {std::pair("UPDATE", "UPDATE>61"), {"BYE", "BYE>61"}, {"INFO", "481>phone"}})
+    EXPECT_EQ(router.receive(toward_phone(first, method, "sip:psap@10.60.0.61")).summary(), sent);
 }
 
 TEST(DialogRoutes, AProtectedCallTakesNoRequestFromAnotherAddress) {

@@ -79,11 +79,12 @@ class ChangeFiles : public testing::Test {
     return {SavedState::Kind::dialog, key, 7, at_noon.steady + 1h, bytes};
   }
   // What a new process makes of the rings, on top of a state file with one entry.
-  std::string restored(uint32_t key_fingerprint = 42) const {
+  std::string restored(uint32_t key_fingerprint = 42, TimePoint last_block = {}) const {
     const journal::ChangeRings rings(folder, 1, key_fingerprint);
     const std::string file = journal::header(42) + block(1, "filed");
     std::string words;
-    for (const SavedState& kept : journal::read(file, 42, at_noon, rings.earlier()).alive)
+    for (const SavedState& kept :
+         journal::read(file, 42, at_noon, [&](TimePoint) { return rings.earlier(last_block); }).alive)
       words += std::string(kept.bytes) + " ";
     return words;
   }
@@ -104,12 +105,12 @@ TEST_F(ChangeFiles, AChangeSurvivesUntilItIsFreedAndIsThenWiped) {
   std::string taken;
   EXPECT_EQ(rings.take(taken, 1000), 2U);
   EXPECT_EQ(restored(), "secret ");
-  EXPECT_EQ(restored(43), "filed ");
 
   rings.push(1, change(3, "later"));
   rings.free_taken();
   EXPECT_EQ(restored(), "filed later ");
   EXPECT_EQ(all_bytes().find("secret"), std::string::npos);
+  EXPECT_EQ(restored(43), "filed ");
 }
 
 TEST_F(ChangeFiles, ThoseOfSeveralProcessesCountInTheirOrderUntilTheyAreRemoved) {
@@ -118,6 +119,19 @@ TEST_F(ChangeFiles, ThoseOfSeveralProcessesCountInTheirOrderUntilTheyAreRemoved)
   EXPECT_EQ(restored(), "filed second ");
   journal::ChangeRings(folder, 1, 42).remove_earlier();
   EXPECT_EQ(restored(), "filed ");
+}
+
+TEST_F(ChangeFiles, ThoseFromBeforeAnotherProcessWroteTheStateFileAreOutOfDate) {
+  journal::ChangeRings rings(folder, 1, 42);
+  rings.push(0, change(2, "latest"));
+  rings.note_block(at_noon.steady);
+  EXPECT_EQ(restored(42, at_noon.steady), "filed latest ");
+  EXPECT_EQ(restored(42, at_noon.steady + 1ns), "filed ");
+}
+
+TEST_F(ChangeFiles, StartsThatFailLeaveOnlyTheFilesOfTheLast) {
+  for (int start = 0; start < 3; ++start) const journal::ChangeRings rings(folder, 2, 42);
+  EXPECT_EQ(std::distance(std::filesystem::directory_iterator(folder), {}), 2);
 }
 
 TEST_F(ChangeFiles, ADamagedOrMissingFileIsCounted) {
@@ -145,6 +159,17 @@ TEST(Restart, ARegistrationSurvivesUntilItExpires) {
   router.wait(11s);
   EXPECT_EQ(asserted_for_a_call(router), "");
   EXPECT_TRUE(router.kept.empty());
+}
+
+TEST(Restart, ARegistrationThatEndsDuringALongRestoreStaysGone) {
+  Router router;
+  router.register_phone();
+  auto saved = std::exchange(router.kept, {}).begin()->second;
+  router.restart();
+  router.register_phone({.contact = "<sip:alice@10.45.0.7:5060>;expires=0"});
+  saved.head.bytes = saved.bytes;
+  router.engine().restore(saved.head, router.now());
+  EXPECT_EQ(asserted_for_a_call(router), "");
 }
 
 TEST(Restart, ARegistrationThatEndedOrWasOverTlsStaysGone) {

@@ -75,7 +75,10 @@ TEST_F(DialogEvent, TheLrfHearsOfTheAnswerAndOfTheEndAlsoAcrossARestart) {
   EXPECT_TRUE(last.contains(R"(version="1")") && last.contains(R"(remote-tag="far")"));
   router.restart();
   EXPECT_EQ(told(5s), "");
-  router.receive(toward_phone(invite, "BYE"), invite.flow);
+  const Request bye = toward_phone(invite, "BYE");
+  router.answer(router.receive(bye, invite.flow).at(0), 401);
+  EXPECT_EQ(told(40s), "");
+  router.answer(router.receive(bye, invite.flow).at(0), 200);
   EXPECT_EQ(told(), "terminated terminated;reason=noresource");
   EXPECT_EQ(last.header("CSeq"), "4 NOTIFY");
   EXPECT_EQ(from_lrf(refresh(accepted, 2, "600")).summary(), "481>31");
@@ -91,7 +94,7 @@ TEST_F(DialogEvent, ACallThatTwoPsapsAnswerEndsWithTheLastBye) {
   router.receive(bye, invite.flow);
   EXPECT_EQ(told(60s), "");
   router.receive(replaced(bye, "tag=far", "tag=other"), invite.flow);
-  EXPECT_EQ(told(), "terminated terminated;reason=noresource");
+  EXPECT_EQ(told(32s), "terminated terminated;reason=noresource");  // no BYE has had a response
 }
 
 TEST_F(DialogEvent, ACallThatFailsEndsIt) {

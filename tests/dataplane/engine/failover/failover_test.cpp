@@ -154,7 +154,7 @@ TEST(Failover, AfterOurOwnRestartTheInviteIsRepeatedUntilTheRingingMemberRespond
   Router router;
   const Sent invite = router.receive(Request{}).at(0);
   router.answer(invite, 180);
-  EXPECT_EQ(router.crash(3s).summary(), "INVITE>11");
+  EXPECT_EQ(router.crash(3s).summary(), "INVITE>11 180>phone");
   EXPECT_EQ(router.wait(1s).summary(), "INVITE>11");
   router.answer(invite, 180);
   EXPECT_EQ(router.wait(1min).summary(), "");

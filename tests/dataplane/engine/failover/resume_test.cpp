@@ -35,7 +35,7 @@ TEST(Resume, AtAnEcscfTheRingingPsapIsCancelledWhateverTheNumberOfWorkers) {
     const Request invite = located(pidf(point(hamburg)));
     const Sent sent = router.receive(invite).at(0);
     router.answer(sent, 180);
-    EXPECT_EQ(router.crash(1s, workers).summary(), "INVITE>11");
+    EXPECT_EQ(router.crash(1s, workers).summary(), "INVITE>11 180>phone");
     Request cancel = from_pcscf().as("CANCEL");
     EXPECT_EQ(router.receive(cancel).summary(), "200>phone CANCEL>11");
     EXPECT_EQ(router.answer(sent, 487).summary(), "ACK>11 487>phone");
@@ -110,6 +110,14 @@ TEST(Resume, AStopLeavesARecordThatTheNextProcessReplaces) {
   EXPECT_EQ(router.outcomes[0]["id"].text(), router.outcomes[1]["id"].text());
 }
 
+TEST(Resume, A180ThatMayNotHaveLeftIsSentAgain) {
+  Router router;
+  const Sent ringing = router.answer(router.receive(Request{}).at(0), 180).at(0);
+  const Output resumed = router.crash();
+  ASSERT_EQ(resumed.summary(), "INVITE>11 180>phone");
+  EXPECT_EQ(resumed[1].text, ringing.text);
+}
+
 TEST(Resume, ACallThatComesDuringAStopIsRedirectedUnlessAMemberTakesItInTime) {
   Router router;
   const TimePoint signalled = router.now();
@@ -131,7 +139,7 @@ TEST(Resume, AfterALongOutageTheCallIsRedirectedAndNotPutThrough) {
   Router router;
   router.answer(router.receive(Request{}).at(0), 180);
   router.wait(100s);
-  EXPECT_EQ(router.crash(30s).summary(), "INVITE>11");
+  EXPECT_EQ(router.crash(30s).summary(), "INVITE>11 180>phone");
   EXPECT_EQ(router.crash(33s).summary(), "380>phone CANCEL>11");
 }
 
