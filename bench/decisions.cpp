@@ -80,7 +80,7 @@ void decide(benchmark::State& state, Kind kind) {
                                                                   sizes, std::span<char>(), 0);
   const auto role = kind == Kind::pcscf
                         ? std::unique_ptr<role::Role>(std::make_unique<pcscf::Pcscf>(
-                              node, setting, setting.counters, *stateful, sizes))
+                              node, setting, setting.counters, *stateful, sizes, config::PolicyControl{}))
                         : std::make_unique<ecscf::Ecscf>(node, setting, setting.counters, *stateful, sizes);
   std::vector<sip::Message> messages(batch);
   std::vector<proxy::Incoming> requests;

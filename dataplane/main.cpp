@@ -108,6 +108,8 @@ void run(const config::Node& node) {
       [&] { return keys.shared(); });
   const lost::Client lost_client(shared.lost, [&] { return shared.routing.get(); });
 
+  const policy::PolicyThread policy_thread(node.policy_control, shared.policy);
+
   workers::Workers workers;
   for (size_t number = 0; number < node.workers; ++number)
     workers.push_back(std::make_unique<workers::Worker>(shared, number));
@@ -115,17 +117,19 @@ void run(const config::Node& node) {
                                  shared.started, shared.restoring);
   remove_resumed_files(workers, shared.pending);
   Readiness readiness(shared, workers);
-  Components components{shared,
-                        store,
-                        recorder,
-                        journal,
-                        readiness,
-                        keys,
-                        workers,
-                        {&recorder.counters(), &journal.counters(), &kernel_path.counters(),
-                         &stream_thread.counters(), &store.resolver().counters(), &lost_client.counters(),
-                         &shared.pending.counters(), &shared.state_changes.counters()},
-                        [&] { return stream_thread.connection_count(); }};
+  Components components{
+      shared,
+      store,
+      recorder,
+      journal,
+      readiness,
+      keys,
+      workers,
+      policy_thread,
+      {&recorder.counters(), &journal.counters(), &kernel_path.counters(), &stream_thread.counters(),
+       &store.resolver().counters(), &lost_client.counters(), &policy_thread.counters(),
+       &shared.pending.counters(), &shared.state_changes.counters()},
+      [&] { return stream_thread.connection_count(); }};
   for (const auto& worker : workers) components.counters.push_back(&worker->counters());
   const std::jthread prefault_thread([&] {
     for (const auto& worker : workers) worker->prefault_memory();

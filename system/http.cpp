@@ -27,6 +27,18 @@ HttpPost::HttpPost(HttpRequest request) : request_(std::move(request)), handle_(
   curl_easy_setopt(handle_, CURLOPT_HTTPHEADER, headers_);
   curl_easy_setopt(handle_, CURLOPT_WRITEFUNCTION, append);
   curl_easy_setopt(handle_, CURLOPT_WRITEDATA, this);
+  curl_easy_setopt(handle_, CURLOPT_USERAGENT, request_.user_agent);
+  const std::string_view method = request_.method;
+  if (method == "GET") curl_easy_setopt(handle_, CURLOPT_HTTPGET, 1L);
+  if (method != "GET" && method != "POST") curl_easy_setopt(handle_, CURLOPT_CUSTOMREQUEST, request_.method);
+  if (request_.over_http2) {
+    curl_easy_setopt(handle_, CURLOPT_HTTP_VERSION, long{CURL_HTTP_VERSION_2_PRIOR_KNOWLEDGE});
+    // libcurl 7.88, which Debian 12 has, fails every request but the first on such a connection without TLS.
+    const unsigned version = curl_version_info(CURLVERSION_NOW)->version_num;
+    const bool can_reuse = request_.url.starts_with("https:") || version < 0x075800 || version >= 0x080100;
+    curl_easy_setopt(handle_, can_reuse ? CURLOPT_PIPEWAIT : CURLOPT_FRESH_CONNECT, 1L);
+    curl_easy_setopt(handle_, CURLOPT_FORBID_REUSE, can_reuse ? 0L : 1L);
+  }
   if (!request_.ca.empty()) {
     curl_easy_setopt(handle_, CURLOPT_CAINFO, request_.ca.c_str());
     curl_easy_setopt(handle_, CURLOPT_CAPATH, nullptr);  // or the system's would be trusted too
@@ -76,6 +88,19 @@ Result<std::string> HttpPost::finish(int code) {
   curl_easy_getinfo(handle_, CURLINFO_RESPONSE_CODE, &status);
   if (status / 100 != 2) return tl::make_unexpected(fmt::format("HTTP status {}", status));
   return std::move(answer_);
+}
+
+HttpAnswer HttpPost::answer(int code) {
+  HttpAnswer result{.body = std::move(answer_)};
+  if (code != CURLE_OK) result.failure = finish(code).error();
+  long sent = 0;
+  curl_easy_getinfo(handle_, CURLINFO_REQUEST_SIZE, &sent);
+  result.was_sent = sent > 0;
+  curl_easy_getinfo(handle_, CURLINFO_RESPONSE_CODE, &result.status);
+  curl_header* location = nullptr;
+  if (curl_easy_header(handle_, "Location", 0, CURLH_HEADER, -1, &location) == CURLHE_OK)
+    result.location = location->value;
+  return result;
 }
 
 }  // namespace sos::system

@@ -27,9 +27,20 @@ struct HttpRequest {
   const std::atomic<bool>* stop = nullptr;  // ends the request within a second
   // For an answer that streams: takes each line as it comes, until it returns false.
   std::function<bool(std::string_view line)> each_line;
+  const char* method = "POST";
+  bool over_http2 = false;  // also without TLS
+  const char* user_agent = nullptr;
 };
 
-// One POST.
+// An answer with any status.
+struct HttpAnswer {
+  std::string failure;  // why none came; empty if one did
+  bool was_sent = false;
+  long status = 0;
+  std::string location, body;
+};
+
+// One request, which is a POST unless it says otherwise.
 class HttpPost {
  public:
   explicit HttpPost(HttpRequest request);
@@ -48,6 +59,7 @@ class HttpPost {
   // For a caller that runs many in a multi handle: libcurl's own handle, and what its result code means.
   void* handle() const { return handle_; }
   Result<std::string> finish(int code);
+  HttpAnswer answer(int code);
 
  private:
   bool take(std::string_view bytes);

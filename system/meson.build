@@ -5,6 +5,7 @@ system_library = static_library(
     'event_loop.cpp',
     'files.cpp',
     'http.cpp',
+    'http_transfers.cpp',
     'log.cpp',
     'mapped_file.cpp',
     'record_batch.cpp',

@@ -15,6 +15,7 @@ PARTS = {
     "areas": areas.country,
     "calls": traffic.whole_calls,
     "sipp": sipp_calls.steady_calls,
+    "policy": sipp_calls.calls_with_rx,
     "capacity": capacity.capacity,
     "workers": scaling.two_workers,
     "ipsec": protected.protected_calls,

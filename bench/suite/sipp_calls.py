@@ -5,11 +5,12 @@ from typing import Callable
 
 from lab.network import LabError, Network
 from lab.node import Node
+from lab.pcrf import RELAY, rx_settings, start_pcrf, start_relay, wait_for_servers
 from lab.sipp import start_ecscf, start_phone
 
 from .results import Measure, Results, ratio
 from .rig import CORE, GENERATOR_CPU, ROUTER_CPUS, start_kamailio, start_node
-from .usage import seconds_of, threads_of, totals_of
+from .usage import process_seconds, seconds_of, threads_of, totals_of
 
 Totals = dict[str, float]
 TARGETS = {"udp": 3, "tcp": 2}
@@ -37,6 +38,23 @@ def ours(transport: str, calls: int) -> Totals:
         return costs_of_a_call(network, transport, calls, lambda: totals_of(node))
 
 
+def ours_with_rx(calls: int, through_relay: bool = False) -> Totals:
+    with Network() as network:
+        pcrf = "pcrf.example.net", CORE
+        os.sched_setaffinity(start_pcrf(network.core, CORE, pcrf[0], "--quiet").child.pid, {GENERATOR_CPU})
+        relays = [start_relay(network, *pcrf)] if through_relay else []
+        node = Node(network, "af_xdp", workers=ROUTER_CPUS[:1], policy_control=rx_settings(RELAY if relays else pcrf))
+        start_node(node)
+        node.dataplane.wait_for_output("memory is in place")
+        wait_for_servers(node, "up")
+        costs = costs_of_a_call(
+            network, "udp", calls, lambda: {**totals_of(node), "relay_s": sum(map(process_seconds, relays))}
+        )
+        if node.counter("policy_sessions_closed") < 0.99 * calls:
+            raise LabError("too few of SIPp's calls had a session at the PCRF")
+        return costs
+
+
 def kamailios(transport: str, calls: int) -> Totals:
     with Network() as network:
         process = start_kamailio(network, "-A", "IN_ORDER", *["-A", "WITH_TCP"] * (transport == "tcp"))
@@ -56,3 +74,14 @@ def steady_calls(results: Results) -> None:
         results.add(ratio(f"{name}, with idle polling: Kamailio's over ours", peer, polling, "µs"))
         if transport == "udp":
             results.add(Measure("CPU of all threads but the worker, for each stored record", "µs", beside, at_most=16))
+
+
+def calls_with_rx(results: Results) -> None:
+    """CPU of all processes under SIPp at 1,000 calls a second, with a session at a PCRF and without"""
+    calls = results.scaled(5000)
+    rounds = [(ours_with_rx(calls)["working_s"], ours("udp", calls)["working_s"]) for _ in range(results.rounds)]
+    with_rx, without = (list(each) for each in zip(*rounds))
+    name = "CPU for SIPp's call, without idle polling"
+    results.add(ratio(f"{name}: with Rx over without", with_rx, without, "µs", at_most=3))
+    relayed = [ours_with_rx(calls, through_relay=True)["relay_s"] for _ in range(results.rounds)]
+    results.add(ratio(f"{name}: freeDiameter's to relay its Rx over ours without Rx", relayed, without, "µs"))

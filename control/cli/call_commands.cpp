@@ -98,6 +98,18 @@ Value call_show(const Invocation& call) {
   return reply;
 }
 
+void show_session(const Value& session) {
+  if (session.is_null()) return;
+  print_line(fmt::format("{:12}{}; {} session {}", "bearer", session["bearer"].text(),
+                         session["interface"].text(), session["session"].text()));
+  std::string facts;
+  for (const char* key : {"number", "imsi", "imei", "cell"}) {
+    if (!session[key].is_null())
+      facts += fmt::format("{}{} {}", facts.empty() ? "" : ", ", key, session[key].text());
+  }
+  if (!facts.empty()) print_line(fmt::format("{:12}{}", "network", facts));
+}
+
 void show_records(const Value& result) {
   const auto& records = result["calls"].items();
   for (auto record = records.rbegin(); record != records.rend(); ++record) {
@@ -113,6 +125,7 @@ void show_records(const Value& result) {
     if ((*record)["late_answer"].is_true())
       print_line(fmt::format("{:12}a member answered after the phone had got {}", "late_answer",
                              (*record)["status"].text()));
+    show_session((*record)["policy_control"]);
     for (const Value& location : (*record)["locations"].items())
       print_line(fmt::format("{:12}{}", "location", describe_location(location)));
     print_line("");

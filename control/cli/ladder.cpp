@@ -38,6 +38,18 @@ void add_attempt(const Value& record, const Value& attempt, size_t column, int64
     arrows.push_back({left_at, column, column, result});
 }
 
+void add_session(const Value& session, size_t column, std::vector<Arrow>& arrows) {
+  for (const Value& step : session["steps"].items()) {
+    const std::string& what = step["step"].text();
+    const bool is_ours = what == "open" || what == "update" || what == "close";
+    const bool is_silence =
+        step["code"].is_null() && (what == "unanswered" || what == "unreachable" || what == "stranded");
+    arrows.push_back({step["at_us"].integer(), is_ours ? of_router : column,
+                      is_ours || is_silence ? column : of_router,
+                      step["code"].is_null() ? what : step["code"].text()});
+  }
+}
+
 }  // namespace
 
 std::vector<std::string> ladder(const Value& record) {
@@ -51,6 +63,10 @@ std::vector<std::string> ladder(const Value& record) {
                 arrows);
     if (i == 0 && record["method"].text() == "INVITE")
       arrows.insert(arrows.begin() + 2, {0, of_router, of_phone, "100"});
+  }
+  if (const Value& session = record["policy_control"]; !session.is_null()) {
+    names.emplace_back(session["interface"].text() == "rx" ? "PCRF" : "PCF");
+    add_session(session, names.size() - 1, arrows);
   }
   // An attempt's times are rounded up, so its response may seem later than the one that we relayed. The sort
   // below therefore keeps the order of arrows that are within 2 microseconds.

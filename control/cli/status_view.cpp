@@ -25,6 +25,20 @@ void show_ports(const Value& status) {
   print_table(table);
 }
 
+void show_policy_servers(const Value& status) {
+  Table table{{"POLICY", "SERVER", "STATE"}};
+  std::vector<Colour> colours;
+  for (const Value& server : status["policy_servers"].items()) {
+    const Value& note = server["note"];
+    table.push_back({server["interface"].text(), server["name"].text(),
+                     server["state"].text() + (note.is_null() ? "" : ": " + note.text())});
+    colours.push_back(note.is_null() ? Colour::none : Colour::red);
+  }
+  if (table.size() == 1) return;
+  print_table(table, colours);
+  print_line("");
+}
+
 // The counters under `prefix` that are not zero.
 std::string counted(const Value& counters, std::string_view prefix) {
   std::string list;
@@ -108,7 +122,11 @@ void show_status(const Value& status) {
   print_line("");
   show_pools(status);
   print_line("");
+  show_policy_servers(status);
   print_line("emergency  " + counted(counters, "emergency_"));
+  if (!status["policy_servers"].items().empty())
+    print_line(fmt::format("policy     sessions now {}; {}", sum(status["workers"], "policy_sessions"),
+                           counted(counters, "policy_")));
   if (counters["test_calls"].integer() > 0) print_line("test       calls " + counters["test_calls"].text());
   print_line(fmt::format("ordinary   requests {}, in dialogs {}", counters["ordinary_requests"].text(),
                          counters["dialog_requests"].text()));

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <set>
 
 namespace sos::control {
@@ -91,6 +92,28 @@ void check_lookups_and_volume(Alarms::Counts& grown, const Alarms::Volume& volum
                               volume.yesterday));
 }
 
+void check_policy_control(const Value& status, Alarms::Counts& grown, AlarmList& alarms) {
+  const std::vector<Value>& servers = status["policy_servers"].items();
+  for (const Value& server : servers) {
+    const auto serves_too = [&](const Value& other) {
+      return other["interface"].text() == server["interface"].text() && other["state"].text() == "up";
+    };
+    const char* kind = server["interface"].text() == "rx" ? "Diameter peer" : "PCF";
+    if (server["name"].text() == "notify") {
+      alarms.raise_if(true, "policy_control_failing",
+                      "the PCF's callbacks cannot be taken: " + server["note"].text());
+    } else {
+      alarms.raise_if(std::ranges::none_of(servers, serves_too), "policy_control_failing",
+                      fmt::format("no {} is up, so emergency calls get no bearer", kind));
+    }
+  }
+  const int64_t failed = grown["policy_requests_unanswered"] + grown["policy_requests_rejected"] +
+                         grown["policy_media_refused"] + grown["policy_sessions_refused"];
+  alarms.raise_if(failed >= least_calls_for_a_ratio && failed > grown["policy_sessions_opened"],
+                  "policy_control_failing",
+                  fmt::format("{} requests for a bearer failed in the last 5 minutes", failed));
+}
+
 void check_losses(Alarms::Counts& grown, AlarmList& alarms) {
   const int64_t emergency = grown["dropped_overload_emergency"];
   const int64_t shed = grown["rejected_overload"] + grown["dropped_overload_new"] +
@@ -156,6 +179,7 @@ Value Alarms::update(const Value& status, const Volume& volume, TimePoint now) {
   check_failed_calls(status, grown, alarms);
   check_pools(status, grown, alarms);
   check_lookups_and_volume(grown, volume, alarms);
+  check_policy_control(status, grown, alarms);
   check_losses(grown, alarms);
   check_fleet(status["fleet"], alarms);
   return alarms.to_json();

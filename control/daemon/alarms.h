@@ -16,10 +16,11 @@ class Alarms {
   using TimePoint = std::chrono::steady_clock::time_point;
   static constexpr std::chrono::minutes window{5};
   static constexpr std::array names{
-      "no_routing_config",    "worker_stuck",        "link_down",          "emergency_failures",
-      "member_failing_calls", "pool_exhausted",      "unusual_silence",    "shedding",
-      "records_lost",         "fleet_cut_off",       "fleet_node_down",    "fleet_discord",
-      "lookups_failing",      "calls_without_state", "pending_calls_lost", "calls_not_picked_up"};
+      "no_routing_config",    "worker_stuck",           "link_down",           "emergency_failures",
+      "member_failing_calls", "pool_exhausted",         "unusual_silence",     "shedding",
+      "records_lost",         "fleet_cut_off",          "fleet_node_down",     "fleet_discord",
+      "lookups_failing",      "policy_control_failing", "calls_without_state", "pending_calls_lost",
+      "calls_not_picked_up"};
 
   // Emergency requests in the last half hour, and in the same half hour of the day before. Only silence
   // raises an alarm, so counting may stop at the first recent one.

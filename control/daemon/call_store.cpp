@@ -70,6 +70,7 @@ Value merged(const Value& stored, const Value& later) {
   // A dataplane that has restarted no longer knows why the call had failed.
   if (result["late_answer"].is_true() && result["why"].is_null() && !is_provisional(stored))
     result.set("why", stored["why"]);
+  if (!stored["policy_control"].is_null()) result.set("policy_control", stored["policy_control"]);
   // The wall clock may have been set meanwhile, and a call must keep its place in the list.
   for (const char* key : {"started_at", "started_us"}) result.set(key, stored[key]);
   return result;
@@ -122,6 +123,8 @@ system::Result<> CallStore::store(const system::BatchedRecord& record) {
     return stored_record(record.id).and_then([&](const Value& stored) {
       return replace(stored.is_null() ? parsed(record.json) : merged(stored, parsed(record.json)));
     });
+  if (const auto session = early_sessions_.find(record.id); result && session != early_sessions_.end())
+    result = store_session(record.id, session->second);
   const auto early = early_confirmations_.find(record.id);
   return result && early != early_confirmations_.end() ? confirm(early->first, early->second) : result;
 }
@@ -147,6 +150,32 @@ system::Result<> CallStore::confirm(const std::string& id, bool confirmed) {
   }
   set_confirmed(*record, confirmed);
   return replace(*record);
+}
+
+system::Result<> CallStore::add_sessions(const Value& sessions) {
+  if (sessions.items().empty()) return {};
+  const std::lock_guard lock(writing_);
+  return writer_.transaction([&] {
+    system::Result<> result;
+    for (const Value& session : sessions.items()) {
+      if (result) result = store_session(session["id"].text(), session["json"].text());
+    }
+    return result;
+  });
+}
+
+// The key stands last in the record, so it can be replaced without a parse. Its text cannot be part of a
+// string.
+system::Result<> CallStore::store_session(std::string_view id, const std::string& session) {
+  constexpr size_t most_early_sessions = 4096;
+  auto done = writer_.run(R"(UPDATE calls SET record = substr(record, 1, )"
+                          R"(ifnull(nullif(instr(record, ', "policy_control": '), 0), length(record)) - 1) )"
+                          R"(|| ', "policy_control": ' || ? || '}' WHERE id = ?)",
+                          {session, id});
+  if (!done || writer_.changed_rows() != 0) return done;
+  if (early_sessions_.size() == most_early_sessions) early_sessions_.clear();
+  early_sessions_[std::string(id)] = session;
+  return {};
 }
 
 // Null if there is none.
@@ -220,6 +249,9 @@ Value CallStore::find(const Value& query) const {
     // Release 0.1.0 stored neither key.
     call.find_or_set("confirmed", Value());
     call.find_or_set("late_answer", false);
+    const std::string number = call.find_or_set("policy_control", Value())["number"].text();
+    if (!number.empty() && !call["callback"].text().starts_with("tel:"))
+      call.set("callback", "tel:" + number);
     add_location_updates(call);
   }
   if (page > 0 && std::ssize(calls.items()) == page) reply.set("next", last);

@@ -24,6 +24,8 @@ class CallStore {
   system::Result<> add(std::span<const system::BatchedRecord> records, const json::Value& confirmations);
   // The same for an array of records, as a dataplane of release 0.1.0 sends it.
   system::Result<> add(const json::Value& records, const json::Value& confirmations = {});
+  // Gives each record its latest "policy_control". Each of `sessions` is {"id", "json"}.
+  system::Result<> add_sessions(const json::Value& sessions);
   // Deletes one batch of the records that exceed `limits`. Returns true if more may be left to delete.
   bool forget_old(const config::Records& limits, int64_t now_us);
 
@@ -38,6 +40,7 @@ class CallStore {
   system::Result<> store(const system::BatchedRecord& record);
   system::Result<> store_location(const system::BatchedRecord& update);
   system::Result<> confirm(const std::string& id, bool confirmed);
+  system::Result<> store_session(std::string_view id, const std::string& session);
   system::Result<json::Value> stored_record(std::string_view id) const;
   system::Result<> replace(const json::Value& record);
   void add_location_updates(json::Value& call) const;
@@ -46,6 +49,7 @@ class CallStore {
   Database writer_, reader_;  // two connections, so that a long search delays no write
   // Confirmations that have overtaken their record, as one from another worker can. Guarded by writing_.
   std::map<std::string, bool, std::less<>> early_confirmations_;
+  std::map<std::string, std::string, std::less<>> early_sessions_;  // likewise
 };
 
 }  // namespace sos::control

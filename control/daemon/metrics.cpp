@@ -121,10 +121,14 @@ void add_status(const Value& status, Families& families) {
   for (const Value& worker : status["workers"].items()) {
     const Labels labels{{"worker", std::to_string(number++)}};
     families.gauge("worker_up", "whether a worker responds", worker["responds"].is_true() ? 1 : 0, labels);
-    for (const char* table : {"transactions", "registrations", "emergency_registrations"})
+    for (const char* table : {"transactions", "registrations", "emergency_registrations", "policy_sessions"})
       families.gauge(table, "entries in a worker's table", worker[table].integer(), labels);
   }
   for (const Value& pool : status["pools"].items()) add_pool(pool, families);
+  for (const Value& server : status["policy_servers"].items())
+    families.gauge("policy_server_up", "whether a Diameter peer or a PCF answers",
+                   server["state"].text() == "up" ? 1 : 0,
+                   {{"interface", server["interface"].text()}, {"name", server["name"].text()}});
   add_counters(status["counters"], families);
   families.histogram("emergency_setup", "from an emergency request to its first response above 100",
                      status["histograms"]["emergency_setup"]);

@@ -50,11 +50,13 @@ Monitor::Fetched Monitor::fetch_batch() {
   const Value reply = ask_dataplane(node_.run_dir, "records", next_request_, {0s, 2s});
   const Value& confirmations = reply["confirmations"];
   const std::string& batch = reply["attachment"].text();
-  if (batch.empty() && reply["records"].items().empty() && confirmations.items().empty()) return {};
-  const auto stored = batch.empty() ? calls_.add(reply["records"], confirmations)
-                                    : system::read_batch(batch).and_then([&](const auto& records) {
-                                        return calls_.add(records, confirmations);
-                                      });
+  if (batch.empty() && reply["records"].items().empty() && confirmations.items().empty() &&
+      reply["sessions"].items().empty())
+    return {};
+  auto stored = batch.empty() ? calls_.add(reply["records"], confirmations)
+                              : system::read_batch(batch).and_then(
+                                    [&](const auto& records) { return calls_.add(records, confirmations); });
+  if (stored) stored = calls_.add_sessions(reply["sessions"]);
   const bool failed_before = std::exchange(store_fails_, !stored);
   if (!stored && !failed_before) log::warning("{}; call records wait in the dataplane", stored.error());
   if (!stored) return {};

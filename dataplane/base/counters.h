@@ -81,6 +81,21 @@ namespace sos {
   X(lost_redirects, "LoST answers that named another server")                                                \
   X(lost_warnings, "LoST mappings that came with a warning")                                                 \
   X(lost_errors, "LoST lookups that got an error or no answer")                                              \
+  X(policy_sessions_opened, "sessions that the PCRF or PCF has accepted")                                    \
+  X(policy_sessions_closed, "such sessions that have been closed")                                           \
+  X(policy_sessions_refused, "sessions that were not opened or changed, because their table was full")       \
+  X(policy_sessions_abandoned, "sessions whose close was rejected, or failed for ten minutes")               \
+  X(policy_media_refused, "requests whose media the network did not authorise")                              \
+  X(policy_requests_rejected, "requests to the PCRF or PCF that got any other lasting error")                \
+  X(policy_requests_unanswered, "requests to it that got no answer or a passing error, and are repeated")    \
+  X(policy_messages_ignored, "messages from it that were late, repeated or for an unknown session")          \
+  X(policy_messages_malformed, "messages from it that could not be read")                                    \
+  X(policy_waits_expired, "INVITEs that left after wait_ms, without all that the network was asked")         \
+  X(policy_aborts, "sessions that the network has aborted")                                                  \
+  X(policy_bearers_lost, "reports that a bearer could not be set up, or was lost or released")               \
+  X(policy_calls_released, "answered calls that were ended because of an abort")                             \
+  X(policy_sdp_unreadable, "offers and answers whose SDP could not be read")                                 \
+  X(emergency_registers_failed, "emergency REGISTERs that no member of the ordinary pool took")              \
   X(dialogs_refused, "calls routed without their saved state, because that table was full")                  \
   X(dialogs_rerouted, "changes between a call's route set and its member, as an ACK or PRACK was lost")      \
   X(dialogs_expired, "saved calls forgotten without a BYE")                                                  \

@@ -28,9 +28,11 @@ void Dispatcher::read_tokens(const proxy::Incoming& message, role::OwnTokens& to
   tokens.branch = node_.tokens.read_branch(message.envelope.via.branch);
   if (!tokens.branch) return;
   const Flow& back = tokens.branch->reply_to;
-  const bool valid = tokens.branch->marks.own ? message.side == Side::core
-                                              : node_.listeners.can_carry(back) &&
-                                                    steering_->may_relay(message.side, node_.side(back));
+  // Of our own requests, only a BYE ever goes to a phone.
+  const bool valid =
+      tokens.branch->marks.own
+          ? message.side == Side::core || message.envelope.cseq_method_text == "BYE"
+          : node_.listeners.can_carry(back) && steering_->may_relay(message.side, node_.side(back));
   if (!valid) tokens.branch.reset();
 }
 

@@ -26,7 +26,7 @@ Engine::Engine(const Settings& settings, output::Sink& sink, Counters& counters)
       stateful_(node_, sender_, sink, counters, settings.tables, settings.pending_memory, key_fingerprint_),
       stateless_(node_, sender_, counters),
       prober_(node_, sender_, counters),
-      pcscf_(node_, sink, counters, stateful_, settings.tables),
+      pcscf_(node_, sink, counters, stateful_, settings.tables, settings.policy_control),
       ecscf_(node_, sink, counters, stateful_, settings.tables) {}
 
 void Engine::use(const routing::Snapshot* snapshot) {
@@ -188,7 +188,7 @@ void Engine::on_response(const Incoming& response, const role::OwnTokens& tokens
     stateless_.on_response(relayed, *role_);
   }
   // A caller who accepts a BYE knew of the dialog. A phone's own BYE has shown that already.
-  if (message_.status() / 100 == 2 && response.envelope.cseq_method_text == "BYE" &&
+  if (!own && message_.status() / 100 == 2 && response.envelope.cseq_method_text == "BYE" &&
       node_.side(tokens.branch->reply_to) == Side::core)
     stateful_.on_dialog_message(response, false, true);
 }
@@ -257,7 +257,7 @@ bool Engine::forward(const Incoming& request, Decision& decision) {
   }
 
   const bool may_keep_state = keeps_state_ && !forwarding.forbids_state && !request.is_ack_or_cancel() &&
-                              (new_call || forwarding.route == nullptr);
+                              (new_call || forwarding.route == nullptr || forwarding.own.path);
   const bool has_stream = request.flow.is_stream() || (forwarding.hop && forwarding.hop->is_stream());
   const bool wants_state = may_keep_state && (new_call || has_stream || forwarding.needs_state);
   if (wants_state && stateful_.forward(request, forwarding, *role_)) return true;

@@ -23,6 +23,7 @@ struct Settings {
   bool keeps_state = true;  // if false there are no transactions, and a retransmission counts as new
   // Where pending emergency requests are kept for a later process; see PendingStore. It may be empty.
   std::span<char> pending_memory;
+  config::PolicyControl policy_control;
 };
 
 // It is large, so keep it on the heap.
@@ -85,6 +86,10 @@ class Engine {
   void on_lost_answer(uint64_t transaction, std::string_view referrals, TimePoint now) {
     stateful_.on_lookup_result(transaction, referrals, now);
   }
+  // Returns false if the session is unknown.
+  bool on_policy_event(const output::PolicyEvent& event, TimePoint now) {
+    return pcscf_.policy().on_event(event, now);
+  }
   // Takes back what Sink::save was given before a restart, in the same order. `started` is when this process
   // started.
   void restore(const output::SavedState& state, TimePoint started);
@@ -119,6 +124,7 @@ class Engine {
   const pcscf::Registrations& registrations() const { return pcscf_.registrations(); }
   ipsec::Associations& associations() { return pcscf_.associations(); }
   const pcscf::Calls& calls() const { return pcscf_.calls(); }
+  const pcscf::Sessions& sessions() const { return pcscf_.sessions(); }
   const failover::PendingStore& pending() const { return stateful_.pending(); }
   const ecscf::Dialogs& dialogs() const { return ecscf_.dialogs(); }
   const ecscf::Subscriptions& subscriptions() const { return ecscf_.subscriptions(); }

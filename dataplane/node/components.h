@@ -9,6 +9,7 @@
 #include "dataplane/node/routing_store.h"
 #include "dataplane/node/token_key.h"
 #include "dataplane/services/journal/journal_thread.h"
+#include "dataplane/services/policy/policy_thread.h"
 #include "dataplane/services/records/recorder.h"
 #include "dataplane/workers/shared_resources.h"
 #include "dataplane/workers/worker.h"
@@ -23,6 +24,7 @@ struct Components {
   Readiness& readiness;
   TokenKeys& keys;
   const workers::Workers& workers;
+  const policy::PolicyThread& policy;
   std::vector<const Counters*> counters;  // of every thread
   std::function<size_t()> connection_count;
 };

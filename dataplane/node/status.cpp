@@ -84,11 +84,14 @@ Value pools(const routing::Snapshot& snapshot, const records::MemberTallies& tal
 Value workers(const workers::Workers& all) {
   Value list = Value::array();
   for (const auto& worker : all) {
-    std::array<size_t, 5> sizes{};
+    std::array<size_t, 6> sizes{};
     const bool responds = worker->call([&](engine::Engine& engine, TimePoint) {
-      sizes = {engine.transactions().size(), engine.registrations().size(),
-               engine.registrations().emergency_count(), engine.dialogs().size(),
-               engine.associations().size()};
+      sizes = {engine.transactions().size(),
+               engine.registrations().size(),
+               engine.registrations().emergency_count(),
+               engine.dialogs().size(),
+               engine.associations().size(),
+               engine.sessions().size()};
     });
     list.push(Value::object({{"responds", responds},
                              {"transactions", sizes[0]},
@@ -96,7 +99,19 @@ Value workers(const workers::Workers& all) {
                              {"emergency_registrations", sizes[2]},
                              {"dialogs", sizes[3]},
                              {"associations", sizes[4]},
+                             {"policy_sessions", sizes[5]},
                              {"emergency_requests", worker->counters()[Counter::emergency_requests]}}));
+  }
+  return list;
+}
+
+Value policy_servers(const policy::PolicyThread& thread) {
+  Value list = Value::array();
+  for (const policy::ServerState& server : thread.servers()) {
+    list.push(Value::object({{"interface", name(server.interface)},
+                             {"name", server.name},
+                             {"state", server.trouble.empty() ? "up" : "down"},
+                             {"note", server.trouble.empty() ? Value() : server.trouble}}));
   }
   return list;
 }
@@ -152,6 +167,7 @@ Value status(const Components& components) {
        {"ports", ports(components.shared)},
        {"listeners", listeners(components.shared)},
        {"pools", snapshot ? pools(*snapshot, components.recorder.tallies()) : Value::array()},
+       {"policy_servers", policy_servers(components.policy)},
        {"workers", workers(components.workers)},
        {"connections", components.connection_count()},
        {"old_snapshots", components.shared.routing.retired_count()},

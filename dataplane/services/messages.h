@@ -107,6 +107,29 @@ struct LostAnswer {
 
 using LostChannels = DuplexChannels<channels::Channel<LostQuestion>, channels::Channel<LostAnswer>>;
 
+// ---- Between the workers and the policy thread ----
+
+// The payload is an output::PolicyRequest, written by a tables::Packer.
+struct PolicyQuestion {
+  output::PolicyInterface interface = output::PolicyInterface::rx;
+  static constexpr bool urgent = true;
+};
+
+// The payload is an output::PolicyEvent, likewise. With a ticket, it wants a PolicyReceipt.
+struct PolicyNews {
+  uint64_t ticket = 0;
+  static constexpr bool urgent = true;
+};
+
+struct PolicyReceipt {
+  uint64_t ticket = 0;
+  bool is_known = false;  // the worker has the session
+  static constexpr bool urgent = true;
+};
+
+using PolicyChannels =
+    DuplexChannels<channels::Channel<PolicyQuestion, PolicyReceipt>, channels::Channel<PolicyNews>>;
+
 // ---- From the workers to the housekeeping thread ----
 
 // The payload is the key of a routing::NameQuery, for the DNS resolver.

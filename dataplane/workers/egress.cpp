@@ -43,7 +43,8 @@ Egress::Egress(SharedResources& shared, size_t worker, Counters& counters)
       kernel_(shared.kernel, worker),
       streams_(shared.streams, worker),
       names_(shared.names, worker),
-      lost_(shared.lost, worker) {}
+      lost_(shared.lost, worker),
+      policy_(shared.policy, worker) {}
 
 Egress::~Egress() {
   for (Queue& queue : queues_) rte_pktmbuf_free_bulk(queue.frames.data(), queue.size);
@@ -61,6 +62,7 @@ void Egress::end_turn() {
   streams_.wake_if_needed();
   names_.wake_if_needed();
   lost_.wake_if_needed();
+  policy_.wake_if_needed();
 }
 
 // Frames that the device does not accept now stay queued for the next turn.
@@ -216,6 +218,17 @@ bool Egress::ask_lost(const output::LostQuestion& question) {
   packer(question.server, question.service);
   const services::LostQuestion message{question.transaction, static_cast<uint16_t>(worker_)};
   return !packer.bytes().empty() && lost_.push(message, packer.bytes(), question.location);
+}
+
+bool Egress::ask_policy(const output::PolicyRequest& request) {
+  tables::Packer packer;
+  output::policy_request_fields(packer, request);
+  return !packer.bytes().empty() && policy_.push(services::PolicyQuestion{request.interface}, packer.bytes());
+}
+
+void Egress::record_session(const output::SessionReport& report) {
+  records::pack(report, packed_);
+  if (!shared_.outcomes.push(worker_, false, packed_.view())) counters_.add(Counter::records_lost);
 }
 
 void Egress::disconnect(const Flow& flow) {

@@ -43,6 +43,8 @@ class Egress : public output::Sink {
   void confirm(const output::Confirmation& confirmation) override;
   void want_name(std::string_view key) override;
   bool ask_lost(const output::LostQuestion& question) override;
+  bool ask_policy(const output::PolicyRequest& request) override;
+  void record_session(const output::SessionReport& report) override;
   void disconnect(const Flow& flow) override;
   void save(const output::SavedState& state) override;
 
@@ -54,6 +56,7 @@ class Egress : public output::Sink {
   void send_frame(size_t port, std::string_view frame, bool urgent);
   // Wraps in ESP, and transmits, a TCP segment that the kernel sent from a protected port of `listener`.
   void send_segment(uint8_t listener, std::string_view ip);
+  void send_receipt(const services::PolicyReceipt& receipt) { count_if_dropped(policy_.push(receipt)); }
   void hand_over_esp(size_t worker, const inet::Address& source, uint8_t listener, std::string_view esp);
   // Passes a frame, given in two pieces, to the port's mirror interface.
   void to_kernel(size_t port, std::string_view header, std::string_view payload, bool urgent);
@@ -124,6 +127,7 @@ class Egress : public output::Sink {
   ServiceSender<services::StreamChannels> streams_;
   ServiceSender<services::NameChannels> names_;
   ServiceSender<services::LostChannels> lost_;
+  ServiceSender<services::PolicyChannels> policy_;
 };
 
 }  // namespace sos::workers

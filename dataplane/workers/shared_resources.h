@@ -61,6 +61,7 @@ struct SharedResources {
   services::StreamChannels streams;
   services::NameChannels names;
   services::LostChannels lost;
+  services::PolicyChannels policy;
   services::WorkerChannel& between(size_t from, size_t to) {
     return between_workers_[from * (node.workers - 1) + (to > from ? to - 1 : to)];
   }

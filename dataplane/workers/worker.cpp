@@ -37,7 +37,7 @@ Worker::Worker(SharedResources& shared, size_t number)
       number_(number),
       egress_(shared, number, counters_),
       engine_({shared.listeners, shared.key, shared.node.tables, number, shared.node.workers, true,
-               shared.pending.memory(number)},
+               shared.pending.memory(number), shared.node.policy_control},
               egress_, counters_),
       admission_(engine_, std::random_device()(), counters_),
       esp_(!shared.crypto.empty()
@@ -47,7 +47,8 @@ Worker::Worker(SharedResources& shared, size_t number)
       ingress_(shared, number, engine_, admission_, egress_, esp_.get(), counters_),
       from_kernel_(shared.kernel.to_worker(number)),
       from_streams_(shared.streams.to_worker(number)),
-      from_lost_(shared.lost.to_worker(number)) {
+      from_lost_(shared.lost.to_worker(number)),
+      from_policy_(shared.policy.to_worker(number)) {
   for (size_t other = 0; other < shared.node.workers; ++other) {
     if (other != number) from_workers_.push_back(&shared.between(other, number));
   }
@@ -156,6 +157,13 @@ size_t Worker::drain_channels(TimePoint now) {
       [&](const services::PathMtu& message, Payload) {
         egress_.learn_path_mtu(message.destination, message.mtu);
       },
+      [&](const services::PolicyNews& message, Payload packed) {
+        output::PolicyEvent event;
+        tables::Unpacker unpacker(packed);
+        output::policy_event_fields(unpacker, event);
+        const bool is_known = engine_.on_policy_event(event, now);
+        if (message.ticket != 0) egress_.send_receipt({message.ticket, is_known});
+      },
       [&](const services::LostAnswer& message, Payload referrals) {
         engine_.on_lost_answer(message.transaction, referrals, now);
       },
@@ -171,6 +179,7 @@ size_t Worker::drain_channels(TimePoint now) {
   from_kernel_.drain(limit, handle);
   from_streams_.drain(limit, handle);
   from_lost_.drain(limit, handle);
+  from_policy_.drain(limit, handle);
   return count;
 }
 

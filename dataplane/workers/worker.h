@@ -71,6 +71,7 @@ class Worker {
   services::KernelChannels::ToWorker& from_kernel_;
   services::StreamChannels::ToWorker& from_streams_;
   services::LostChannels::ToWorker& from_lost_;
+  services::PolicyChannels::ToWorker& from_policy_;
 
   std::mutex call_mutex_;  // the worker never takes it
   std::atomic<const Job*> job_{nullptr};

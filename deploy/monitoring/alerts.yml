@@ -58,6 +58,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} gets no PSAP from its LRF or LoST server, and calls take the fallback"
+      - alert: SosrouterPolicyControlFails
+        expr: sosrouter_alarm{name="policy_control_failing"} == 1
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} gets no bearers from its PCRF or PCF; see `sosctl status`"
       - alert: SosrouterUnusualSilence
         expr: >
           increase(sosrouter_emergency_requests_total[30m]) == 0

@@ -251,6 +251,7 @@ void read_observation(const Field::Lookup& top, Node& node) {
     node.hep_collector = read_endpoint(key("collector").required("the collector's address"), 9060);
     node.hep_id = key("id").number(node.hep_id, 0, UINT32_MAX);
   });
+  node.policy_control = read_policy_control(top("policy_control"));
   top("records").object([&records = node.records](const Field::Lookup& key) {
     records.keep_days = key("keep_days").number(records.keep_days, 1, 36500);
     records.max_count = key("max_count").number(records.max_count, 1, 1000000000);

@@ -4,6 +4,7 @@
 #include "parsers/config/field.h"
 #include "parsers/config/node_fleet.h"
 #include "parsers/config/node_ipsec.h"
+#include "parsers/config/node_policy_control.h"
 #include "parsers/inet/address.h"
 
 namespace sos::config {
@@ -100,6 +101,7 @@ struct Node {
   Tls tls;
   Ipsec ipsec;  // each listener that uses it has a copy
   Records records;
+  PolicyControl policy_control;
   Fleet fleet;
   std::string control_group;  // empty: the control process's own group
   std::optional<inet::Endpoint> metrics;

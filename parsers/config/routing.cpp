@@ -54,6 +54,13 @@ Policy read_policy(const Field& field) {
       if (const auto name = read_priority_namespace(element))
         policy.phone_priority_namespaces.push_back(*name);
     }
+    const auto read_prefix = [](std::string_view text) {
+      return !text.empty() && text.size() <= 8 && text::all_of(text, text::is_digit)
+                 ? std::optional<std::string>(text)
+                 : std::nullopt;
+    };
+    policy.non_dialable_prefix =
+        key("non_dialable_prefix").parsed(R"(1 to 8 digits, such as "911")", read_prefix).value_or("");
     policy.priority_header = key("priority_header").flag(false);
     const std::vector<std::string> types{"emergency", "ims-emergency"};
     policy.redirect_type = types[key("redirect_type").choice(types)];

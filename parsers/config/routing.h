@@ -117,6 +117,7 @@ struct Policy {
   uint32_t keep_interval_s = 30;
   uint32_t session_expires_s = 0;  // 0: no session timers
   milliseconds lookup_timeout{900};
+  std::string non_dialable_prefix;  // empty: a caller without a number gets none
 };
 
 enum class Role : uint8_t { pcscf, ecscf };

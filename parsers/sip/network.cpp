@@ -97,7 +97,7 @@ std::optional<Cell> parse_cell_id(std::string_view text) {
   const auto both = from_hex(text::slice(text, area_start, size));
   if (!network || !both || network->mcc == 0) return std::nullopt;
   return Cell{*network, static_cast<uint32_t>(*both >> 4 * cell_digits),
-              *both & ((uint64_t{1} << 4 * cell_digits) - 1)};
+              *both & ((uint64_t{1} << 4 * cell_digits) - 1), size > 17};
 }
 
 std::optional<Cell> serving_cell(const Message& message, bool trusted) {

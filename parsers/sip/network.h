@@ -23,6 +23,7 @@ struct Cell {
   NetworkCode network;
   uint32_t area = 0;  // LAC or TAC
   uint64_t id = 0;
+  bool is_of_5g_core = false;  // its TAC has six digits
 
   std::string to_string() const;  // MCC-MNC-TAC-CELL, the last two in hex
 };

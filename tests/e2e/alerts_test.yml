@@ -31,6 +31,8 @@ tests:
       - {series: 'sosrouter_lookups_answered_total{instance="bad"}', values: 0+1x12}
       - {series: 'sosrouter_lookups_failed_total{instance="good"}', values: 0+2x12}
       - {series: 'sosrouter_lookups_answered_total{instance="good"}', values: 0+9x12}
+      - {series: 'sosrouter_alarm{instance="bad", name="policy_control_failing"}', values: 1x12}
+      - {series: 'sosrouter_alarm{instance="good", name="policy_control_failing"}', values: 0x12}
       - {series: 'sosrouter_pool_usable_members{instance="bad"}', values: 1 0x11}
       - {series: 'sosrouter_pool_usable_members{instance="good"}', values: 1x12}
       - {series: 'sosrouter_rejected_total{instance="bad", reason="overload"}', values: 0x12}
@@ -45,7 +47,7 @@ tests:
     promql_expr_test:
       - expr: count by (instance) (count by (instance, alertname) (ALERTS{alertstate="firing"}))
         eval_time: 10m
-        exp_samples: [{labels: '{instance="bad"}', value: 11}, {labels: '{instance="unconfirmed"}', value: 1}]
+        exp_samples: [{labels: '{instance="bad"}', value: 12}, {labels: '{instance="unconfirmed"}', value: 1}]
   - interval: 5m
     input_series:
       - {series: 'sosrouter_emergency_requests_total{instance="bad"}', values: 0+5x290 1450x20}

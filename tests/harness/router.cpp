@@ -3,6 +3,7 @@
 #include <stdexcept>
 #include "dataplane/services/records/call_record.h"
 #include "dataplane/services/records/packed_outcome.h"
+#include "dataplane/services/records/session_record.h"
 
 namespace sos::test {
 namespace {
@@ -131,10 +132,15 @@ void Router::restart() {
     pending_memory.push_back(system::MappedFile::anonymous(size));
   }
   for (size_t worker = 0; worker < engines_.size(); ++worker) {
-    engines_[worker] = std::make_unique<engine::Engine>(
-        engine::Settings{
-            listeners(), {1, 2, 3}, tables_, worker, engines_.size(), true, pending_memory[worker].bytes()},
-        static_cast<output::Sink&>(*this), counters_);
+    engines_[worker] = std::make_unique<engine::Engine>(engine::Settings{listeners(),
+                                                                         {1, 2, 3},
+                                                                         tables_,
+                                                                         worker,
+                                                                         engines_.size(),
+                                                                         true,
+                                                                         pending_memory[worker].bytes(),
+                                                                         policy_control},
+                                                        static_cast<output::Sink&>(*this), counters_);
     if (!snapshots_.empty()) engines_[worker]->use(snapshots_.back().get());
   }
   for (auto [key, saved] : std::map(kept)) {
@@ -219,6 +225,35 @@ Output Router::unreachable(const Flow& to) {
 Output Router::close(const Flow& connection) {
   engine(owner_of(connection.remote.address, engines_.size())).on_connection_closed(connection, now_);
   return std::exchange(output_, {});
+}
+
+Output Router::policy_answer(output::PolicyEvent event) {
+  const output::PolicyRequest& request = policy_requests.back().fields();
+  event.serial = request.serial;
+  if (event.step == output::PolicyStep::accepted && request.kind == output::PolicyRequest::Kind::open)
+    event.handle = "pcrf";
+  return policy_news(event);
+}
+
+Output Router::policy_news(output::PolicyEvent event) {
+  event.session = policy_requests.back().fields().session;
+  engine(owner_of(event.session.affinity, engines_.size())).on_policy_event(event, now_);
+  deliver();
+  return std::exchange(output_, {});
+}
+
+bool Router::ask_policy(const output::PolicyRequest& request) {
+  tables::Packer packer;
+  output::policy_request_fields(packer, request);
+  policy_requests.emplace_back(packer.bytes());
+  return true;
+}
+
+void Router::record_session(const output::SessionReport& report) {
+  records::PackedOutcome packed;
+  records::pack(report, packed);
+  session_records.push_back(
+      records::session_record(std::get<output::SessionReport>(records::read_report(packed.view()).value())));
 }
 
 Output Router::wait(Duration span) {

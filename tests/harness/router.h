@@ -1,9 +1,11 @@
 // The real engine on a virtual clock, with the test as its network.
 #pragma once
 
+#include <deque>
 #include <map>
 
 #include "dataplane/engine/engine.h"
+#include "dataplane/services/policy/exchange.h"
 #include "system/mapped_file.h"
 #include "tests/harness/sip_text.h"
 
@@ -62,6 +64,9 @@ class Router : output::Sink {
   Output close(const Flow& connection);
   // To the latest question.
   Output lost_answer(std::string_view referrals);
+  // These two concern the session of the latest PolicyRequest. An accepted `open` gets the handle "pcrf".
+  Output policy_answer(output::PolicyEvent event);
+  Output policy_news(output::PolicyEvent event);
   Output wait(Duration span);
 
   // Registers `contact` for `request.from`, and returns the REGISTER as it was forwarded.
@@ -106,6 +111,9 @@ class Router : output::Sink {
   Texts packed_outcomes;
   Texts wanted_names;
   std::vector<uint64_t> lost_questions;  // their transactions
+  config::PolicyControl policy_control;  // from the next restart on
+  std::deque<sos::policy::Request> policy_requests;
+  std::vector<json::Value> session_records;
   struct Saved {
     output::SavedState head;
     std::string bytes;
@@ -128,6 +136,8 @@ class Router : output::Sink {
   void confirm(const output::Confirmation& confirmation) override { confirmations.push_back(confirmation); }
   void want_name(std::string_view key) override { wanted_names.emplace_back(key); }
   bool ask_lost(const output::LostQuestion& question) override;
+  bool ask_policy(const output::PolicyRequest& request) override;
+  void record_session(const output::SessionReport& report) override;
   void save(const output::SavedState& state) override;
   void deliver();
 

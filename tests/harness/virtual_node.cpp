@@ -60,10 +60,15 @@ void VirtualNode::start(size_t workers) {
   std::vector<Memory> earlier = std::exchange(pending_, {});
   for (size_t worker = 0; worker < setup_.workers; ++worker) {
     Memory& memory = pending_.emplace_back(engine::Engine::pending_memory_size(setup_.tables));
-    engines_.push_back(std::make_unique<engine::Engine>(
-        engine::Settings{
-            *setup_.listeners, {1, 2, 3}, setup_.tables, worker, setup_.workers, true, memory.bytes()},
-        static_cast<output::Sink&>(*this), counters_));
+    engines_.push_back(std::make_unique<engine::Engine>(engine::Settings{*setup_.listeners,
+                                                                         {1, 2, 3},
+                                                                         setup_.tables,
+                                                                         worker,
+                                                                         setup_.workers,
+                                                                         true,
+                                                                         memory.bytes(),
+                                                                         setup_.policy_control},
+                                                        static_cast<output::Sink&>(*this), counters_));
   }
   if (!changes_.empty()) configure(changes_);
   std::erase_if(kept_, [&](const auto& each) { return each.second.head.expires <= now_; });
@@ -129,6 +134,7 @@ std::string VirtualNode::leftovers() const {
     note(engine->transactions().memory_used(), "bytes of messages");
     note(engine->dialogs().size(), "dialogs");
     note(engine->calls().size(), "calls");
+    note(engine->sessions().size(), "sessions");
     note(engine->subscriptions().size(), "subscriptions");
     note(engine->pending().size(), "pending calls");
     note(engine->registrations().size(), "registrations");
@@ -155,6 +161,15 @@ void VirtualNode::hand_over(size_t worker, const Flow& from, std::string_view by
 bool VirtualNode::ask_lost(const output::LostQuestion& question) {
   observers_.asked_lost(question.transaction);
   return true;
+}
+
+bool VirtualNode::ask_policy(const output::PolicyRequest& request) {
+  observers_.asked_policy(request);
+  return true;
+}
+
+void VirtualNode::on_policy_event(const output::PolicyEvent& event) {
+  if (is_running()) engines_[owner_of(event.session.affinity, engines_.size())]->on_policy_event(event, now_);
 }
 
 void VirtualNode::save(const output::SavedState& state) {

@@ -17,6 +17,7 @@ class VirtualNode : output::Sink {
     TimePoint clock{1000h};
     uint64_t first_count = 0;  // where every counter starts
     const routing::Listeners* listeners = &test::listeners();
+    config::PolicyControl policy_control;
   };
   // None of these may call back into the node.
   struct Observers {
@@ -24,6 +25,7 @@ class VirtualNode : output::Sink {
     std::function<void(const output::Outcome&)> recorded;
     std::function<void(uint64_t transaction)> asked_lost;
     std::function<void(const output::Confirmation&)> confirmed = [](const output::Confirmation&) {};
+    std::function<void(const output::PolicyRequest&)> asked_policy = [](const output::PolicyRequest&) {};
   };
 
   VirtualNode(const Setup& setup, Observers observers);
@@ -41,6 +43,7 @@ class VirtualNode : output::Sink {
   // Throws if triage would have let an emergency request wait behind ordinary ones.
   void receive(std::string_view bytes, const Flow& from, size_t worker = 0, bool overloaded = false);
   void for_each_engine(const std::function<void(engine::Engine&)>& act);
+  void on_policy_event(const output::PolicyEvent& event);
   TimePoint next_deadline() const;
   void advance_to(TimePoint end);
 
@@ -76,6 +79,7 @@ class VirtualNode : output::Sink {
   void confirm(const output::Confirmation& confirmation) override { observers_.confirmed(confirmation); }
   void want_name(std::string_view /*key*/) override {}
   bool ask_lost(const output::LostQuestion& question) override;
+  bool ask_policy(const output::PolicyRequest& request) override;
   void save(const output::SavedState& state) override;
 
   Setup setup_;

@@ -19,7 +19,8 @@ Node::Node(World& world, const Scenario& scenario, int own_number, Edge& edge)
                 },
                 [this](const output::Outcome& outcome) { on_record(outcome); },
                 [this](uint64_t transaction) { edge_.on_lost_question(*this, transaction); },
-                [this](const output::Confirmation& confirmation) { on_confirmation(confirmation); }}) {}
+                [this](const output::Confirmation& confirmation) { on_confirmation(confirmation); },
+                [this](const output::PolicyRequest& request) { edge_.on_policy_request(*this, request); }}) {}
 
 void Node::post(const Packet& packet, const Flow& from) {
   world_.carry(*packet, [this, packet, from] { receive(*packet, from); });
@@ -35,6 +36,11 @@ void Node::receive(const Message& message, const Flow& from) {
 
 void Node::tell(const std::function<void(engine::Engine&, TimePoint)>& news) {
   process_.for_each_engine([&](engine::Engine& engine) { news(engine, process_.now()); });
+  finish_event();
+}
+
+void Node::on_policy_event(const output::PolicyEvent& event) {
+  process_.on_policy_event(event);
   finish_event();
 }
 

@@ -17,6 +17,7 @@ class Node {
     virtual void on_arrival(Node& node, const Message& message, const Flow& from) = 0;
     virtual void on_departure(Node& node, const Packet& packet, const Flow& to, uint16_t reconnect_port) = 0;
     virtual void on_lost_question(Node& node, uint64_t transaction) = 0;
+    virtual void on_policy_request(Node& node, const output::PolicyRequest& request) = 0;
     virtual void on_down(Node& node) = 0;
     virtual void on_up(Node& node) = 0;
   };
@@ -29,6 +30,7 @@ class Node {
   void receive(const Message& message, const Flow& from);
   // Gives each engine some news other than a message, if the process runs.
   void tell(const std::function<void(engine::Engine&, TimePoint)>& news);
+  void on_policy_event(const output::PolicyEvent& event);
   void run_timers();
   milliseconds next_deadline(milliseconds latest) const;
 

@@ -74,6 +74,8 @@ Scenario::Scenario(uint64_t seed, Dice& dice)
   for (const int helper : {host::lrf, host::first_ibcf, host::last_ibcf})
     manners[helper] = dice.chance(70) ? Manner::working : dice.chance(50) ? Manner::silent : Manner::closed;
   manners[host::registrar] = Manner::working;
+  if (!is_ecscf() && dice.chance(60)) pcrf = dice.pick(PcrfManner::count);
+  if (pcrf != PcrfManner::absent) nodes[host::front].policy_control.rx.emplace();
 }
 
 std::vector<int> Scenario::members(int node, size_t version, bool from_north) const {
@@ -131,6 +133,9 @@ std::string Scenario::describe() const {
                              "busy",    "erring", "two-faced", "garbling"};
   std::string text = fmt::format("{}, {} % loss, {} restarts{};", layouts.at(static_cast<size_t>(layout)),
                                  weather.loss_percent, restarts, crowded ? ", full tables" : "");
+  if (pcrf != PcrfManner::absent)
+    text += fmt::format(" PCRF {}",
+                        std::array{"", "working", "slow", "fitful", "dead"}.at(static_cast<size_t>(pcrf)));
   for (const auto& [number, manner] : manners) {
     if (manner != Manner::working)
       text += fmt::format(" .{} {}", number, names.at(static_cast<size_t>(manner)));

@@ -38,6 +38,8 @@ enum class Manner : uint8_t {
   count
 };
 
+enum class PcrfManner : uint8_t { absent, working, slow, fitful, dead, count };
+
 // By the last part of their addresses in 10.60.0.0/24. The front node is the one that the callers reach.
 namespace host {
 constexpr int front = 1, first_ecscf = 2, last_ecscf = 4;
@@ -89,6 +91,7 @@ struct Scenario {
   bool calm;     // at most one member is faulty
   size_t restarts;
   size_t pushes;
+  PcrfManner pcrf = PcrfManner::absent;
   Burst odd_caller;  // from one phone
   Burst test_calls;  // from several
   std::map<int, test::VirtualNode::Setup> nodes;

@@ -4,6 +4,7 @@
 
 #include "dataplane/engine/ecscf/referrals.h"
 #include "tests/simulation/checks/checks.h"
+#include "tests/simulation/pcrf.h"
 
 namespace sos::simulation {
 namespace {
@@ -35,7 +36,10 @@ bool is_of_first_request(const Message& message, const Caller& caller) {
 class Simulation : Node::Edge {
  public:
   Simulation(uint64_t seed, std::ostream* trace)
-      : dice_(seed), scenario_(seed, dice_), world_(dice_, scenario_.weather, trace) {
+      : dice_(seed),
+        scenario_(seed, dice_),
+        world_(dice_, scenario_.weather, trace),
+        pcrf_(world_, scenario_.pcrf) {
     for (const auto& [number, manner] : scenario_.manners) {
       scenario_.nodes.contains(number) ? add_node(number, manner)
                                        : void(members_.try_emplace(number, world_, number, manner));
@@ -63,6 +67,10 @@ class Simulation : Node::Edge {
       tally.restarts += node.outages.size();
       if (!node.has_died()) judge(node);
     }
+    // A restart with fewer workers may find no room for a saved session.
+    const bool may_have_lost_some = scenario_.crowded && scenario_.restarts > 0;
+    if (pcrf_.open_sessions() > 0 && !may_have_lost_some && !nodes_.at(host::front).has_died())
+      complain(fmt::format("{} sessions are left open at the PCRF", pcrf_.open_sessions()));
     return first_complaint_;
   }
 
@@ -180,6 +188,10 @@ class Simulation : Node::Edge {
     });
   }
 
+  void on_policy_request(Node& node, const output::PolicyRequest& request) override {
+    pcrf_.on_request(node, request);
+  }
+
   void on_down(Node& node) override {
     if (node.number != host::front) return;
     for (Story& story : stories_) story.caller.on_connections_lost();
@@ -253,6 +265,7 @@ class Simulation : Node::Edge {
   Dice dice_;
   const Scenario scenario_;
   World world_;
+  Pcrf pcrf_;
   std::map<int, Node> nodes_;
   std::map<int, Member> members_;
   std::deque<Story> stories_;                 // by the caller's number

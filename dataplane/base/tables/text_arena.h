@@ -30,6 +30,16 @@ class TextArena {
   // Takes back what store() or allocate() returned, and empties the view. An empty view is ignored.
   void release(std::string_view& stored);
 
+  // Stores `text`, which may point into `stored`, in its place. Returns false, with nothing changed, if there
+  // is no room or no text.
+  bool replace(std::string_view& stored, std::string_view text) {
+    const std::string_view fresh = text.empty() ? "" : store(text);
+    if (fresh.empty()) return false;
+    release(stored);
+    stored = fresh;
+    return true;
+  }
+
   // The bytes that a text of `size` occupies, rounding included.
   static size_t footprint(size_t size) { return unit << order_of(size); }
   // Pre-faults the arena's pages, since the first touch of a huge page can take milliseconds. Any thread may

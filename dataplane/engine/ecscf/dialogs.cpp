@@ -122,10 +122,9 @@ Dialog* Dialogs::add(const DialogState& state, const DialogTexts& texts, TimePoi
 }
 
 void Dialogs::rewrite(Dialog& dialog, const DialogTexts& texts) {
-  std::string_view stored = store(texts);
-  if (stored.empty()) return counters_.add(Counter::dialogs_refused);
-  std::swap(dialog.stored, stored);
-  arena_.release(stored);
+  tables::Packer packer;
+  text_fields(packer, texts);
+  if (!arena_.replace(dialog.stored, packer.bytes())) counters_.add(Counter::dialogs_refused);
 }
 
 void Dialogs::save(const Dialog& dialog, std::string_view bytes) {

@@ -29,7 +29,7 @@ void replace(HeaderId id, std::string_view value, proxy::Edits& edits) {
 
 std::string_view caller_named_in(const sip::Message& request) {
   const std::string_view identity = sip::uri_text_of(request.values(HeaderId::p_asserted_identity).next());
-  if (!identity.empty()) return identity;
+  if (!identity.empty() && !is_non_dialable(identity)) return identity;
   auto vias = request.values(HeaderId::via);
   sip::Via via = sip::parse_via(vias.next()).value_or(sip::Via{});
   for (std::string_view value = vias.next(); !value.empty(); value = vias.next()) {
@@ -39,6 +39,30 @@ std::string_view caller_named_in(const sip::Message& request) {
     if (is_below_ours || via.received) break;
   }
   return sip::find_parameter(via.parameters, "received").value_or(via.host);
+}
+
+// TS 23.167 6.2.2. The digits are the last seven before the IMEI's check digit (RFC 7254).
+void add_non_dialable_number(const sip::Message& request, const config::Routing& config,
+                             role::Decision& decision) {
+  auto asserted = request.values(HeaderId::p_asserted_identity);
+  for (std::string_view value = asserted.next(); !value.empty(); value = asserted.next()) {
+    if (role::is_number(sip::uri_text_of(value))) return;
+  }
+  constexpr std::string_view urn = "<urn:gsma:imei:";
+  const auto contact =
+      sip::parse_name_address(request.values(HeaderId::contact).next()).value_or(sip::NameAddress{});
+  const std::string_view instance =
+      text::unquote(sip::find_parameter(contact.parameters, "+sip.instance").value_or(""));
+  const std::string_view digits = text::from(instance, urn.size() + 7).substr(0, 8);  // as in "8-176148"
+  if (!text::starts_any_case(instance, urn) || digits.size() != 8 || !text::is_digit(digits[0]) ||
+      digits[1] != '-' || !text::all_of(digits.substr(2), text::is_digit))
+    return;
+  decision.because("the caller has no number, and gets one that cannot be dialled");
+  decision.forwarding.edits.add.push({HeaderId::p_asserted_identity, decision.scratch.make([&](auto& out) {
+                                        out << "<tel:" << config.policy.non_dialable_prefix << digits[0]
+                                            << digits.substr(2) << ";phone-context=" << config.domain
+                                            << non_dialable_mark << '>';
+                                      })});
 }
 
 void renumber(const proxy::Incoming& message, uint32_t number, proxy::Edits& edits, Scratch& scratch) {

@@ -3,6 +3,7 @@
 
 #include "dataplane/engine/ecscf/dialogs.h"
 #include "dataplane/engine/proxy/incoming.h"
+#include "dataplane/engine/role/decision.h"
 #include "dataplane/engine/role/scratch.h"
 
 namespace sos::ecscf {
@@ -45,5 +46,11 @@ bool offers_location(const sip::Message& request);
 // 5.11.5, for the 2xx to the INVITE of a phone that can tell its location. True if the PSAP has asked for
 // that itself.
 bool advertise_publish(const sip::Message& response, proxy::Edits& edits);
+
+constexpr std::string_view non_dialable_mark = ";non-dialable";
+inline bool is_non_dialable(std::string_view uri) { return uri.ends_with(non_dialable_mark); }
+// For a caller who has an IMEI but no asserted number.
+void add_non_dialable_number(const sip::Message& request, const config::Routing& config,
+                             role::Decision& decision);
 
 }  // namespace sos::ecscf

@@ -35,6 +35,9 @@ void InitialRequests::decide(const Incoming& request, const Recognition& recogni
       role::charging_headers);  // Ecscf::write_headers puts them back, except for a PSAP
   role::remove_3gpp_body(request.message, forwarding.edits);
 
+  if (!node_.snapshot->policy().non_dialable_prefix.empty() && !request.is_ack_or_cancel())
+    add_non_dialable_number(request.message, node_.snapshot->config(), decision);
+
   if (route->lrf != nullptr)
     decision.because("an LRF says where it goes; without an answer it goes to the fallback_pool");
   if (!route->lost.empty())

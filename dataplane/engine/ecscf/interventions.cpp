@@ -40,7 +40,7 @@ bool Interventions::send(Dialog& dialog, Toward toward, std::string_view method,
       out << "P-Charging-Vector: " << texts.charging_vector << "\r\n";
     (out << headers << "Content-Length: ").number(body.size()) << "\r\n\r\n" << body;
   });
-  return !rest.empty() && stateful_.originate(method, forwarding, rest, dialog.call, user_, now);
+  return !rest.empty() && stateful_.originate(method, forwarding, rest, dialog.call, dialog.call, user_, now);
 }
 
 Interventions::Result Interventions::release(uint64_t call, TimePoint now) {

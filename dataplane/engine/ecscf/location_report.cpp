@@ -83,10 +83,16 @@ void write_locations(const output::Outcome& outcome, const sip::Message& request
               out);
     out.close_object();
   }
-  if (const auto cell = sip::serving_cell(request, true)) {
-    open_entry("cell", outcome.located.source == Source::cell);
+  const bool took_phones =
+      outcome.located.source == Source::cell && outcome.located.document == output::Located::phones_cell;
+  for (const bool of_network : {true, false}) {
+    const auto cell = of_network || took_phones ? sip::serving_cell(request, of_network) : std::nullopt;
+    if (!cell) continue;
+    const output::Located chosen =
+        of_network && took_phones ? output::Located{Source::nothing} : outcome.located;
+    open_entry("cell", chosen.source == Source::cell);
     out.text("cell", cell->to_string());
-    write_use({Source::cell}, true, outcome.located, conveyed.may_route, out);
+    write_use({Source::cell}, true, chosen, conveyed.may_route, out);
     out.close_object();
   }
   out.close_array();

@@ -55,6 +55,23 @@ const routing::Route* Locator::by_documents(const body::Conveyed& conveyed, role
   return nullptr;
 }
 
+// The network's cell comes first, and then the phone's.
+const routing::Route* Locator::by_cell(const sip::Message& request, role::Decision& decision) const {
+  for (const bool of_network : {true, false}) {
+    const auto cell = sip::serving_cell(request, of_network);
+    if (!cell && of_network) return nullptr;
+    if (const routing::Route* route =
+            cell ? first_route(node_.snapshot->areas().at(*cell), decision.service) : nullptr) {
+      decision.forwarding.own.located = {Source::cell,
+                                         of_network ? uint8_t{0} : output::Located::phones_cell};
+      if (!of_network) decision.because("the network's cell lies in no area, so the phone's is used");
+      return route;
+    }
+  }
+  decision.because("its cell lies in no area with a route for the service");
+  return nullptr;
+}
+
 const routing::Route* Locator::route_for(const sip::Message& request, role::Decision& decision) const {
   const body::Conveyed conveyed = body::conveyed_locations(request);
   decision.forwarding.record_body = !conveyed.documents.empty();
@@ -67,17 +84,13 @@ const routing::Route* Locator::route_for(const sip::Message& request, role::Deci
   if (const routing::Route* route = conveyed.may_route ? by_documents(conveyed, decision) : nullptr)
     return route;
 
-  const auto cell = sip::serving_cell(request, true);
-  if (const routing::Route* route =
-          cell ? first_route(node_.snapshot->areas().at(*cell), decision.service) : nullptr) {
-    decision.forwarding.own.located = {Source::cell};
+  if (const routing::Route* route = by_cell(request, decision)) {
     decision.because("its cell lies in the area");
     decision.findings.push(Counter::located_by_cell);
     if (!route->lost.empty() && !conveyed.may_route && !conveyed.documents.empty())
       decision.forwarding.location = conveyed.documents[0];
     return route;
   }
-  if (cell) decision.because("its cell lies in no area with a route for the service");
 
   if (const routing::Route* route = conveyed.may_route ? nullptr : by_documents(conveyed, decision))
     return route;

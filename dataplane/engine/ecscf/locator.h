@@ -20,6 +20,7 @@ class Locator {
   std::string_view area_of(std::string_view document, Counters& counters) const;
 
  private:
+  const routing::Route* by_cell(const sip::Message& request, role::Decision& decision) const;
   routing::Areas areas_at(const body::Location& location) const;
   const routing::Route* first_route(const routing::Areas& areas, std::string_view service) const;
   const routing::Route* by_documents(const body::Conveyed& conveyed, role::Decision& decision) const;

@@ -259,7 +259,8 @@ bool Notifier::notify(const Subscription& subscription, Told state, bool is_last
         << "\r\n\r\n"
         << body;
   });
-  return !rest.empty() && stateful_.originate("NOTIFY", forwarding, rest, subscription.call, user_, now);
+  return !rest.empty() &&
+         stateful_.originate("NOTIFY", forwarding, rest, subscription.call, subscription.call, user_, now);
 }
 
 }  // namespace sos::ecscf

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "dataplane/engine/role/role.h"
 #include "parsers/geo/places.h"
 #include "parsers/sip/name_address.h"
 
@@ -143,12 +144,7 @@ class ContactReader {
 
 }  // namespace
 
-bool Referral::is_number() const {
-  const sip::Uri parsed = sip::parse_uri(uri).value_or(sip::Uri{});
-  return parsed.scheme == sip::Scheme::tel ||
-         (!parsed.user.empty() &&
-          text::equals_any_case(sip::find_parameter(parsed.parameters, "user").value_or(""), "phone"));
-}
+bool Referral::is_number() const { return role::is_number(uri); }
 
 bool add_referral(std::string_view uri, ReferralText& referrals) {
   const std::string_view bare = text::before<'?'>(uri);

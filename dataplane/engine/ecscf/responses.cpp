@@ -82,10 +82,8 @@ void Responses::from_caller(const Incoming& response, const proxy::BranchToken& 
   if (status >= 300 && token.transaction == dialog->refresh.transaction) undo_refresh(*dialog);
 }
 
-// After a failure the dialog goes on, but for the two that RFC 3261 15.1.1 names.
 void Responses::on_bye_answered(const Incoming& response, Dialog& dialog) {
-  const uint16_t status = response.message.status();
-  if (status >= 300 && status != 481 && status != 408) {
+  if (role::refuses_bye(response.message.status())) {
     dialog.phase = Phase::confirmed;
     return dialogs_.on_changed(dialog, response.now + longest_silence);
   }

@@ -15,6 +15,11 @@ namespace sos::failover {
 // any worker can tell from a response's branch whether the transaction's owner must see it.
 constexpr uint8_t stateful_bye_attempt = 1;
 
+// Whether an emergency REGISTER tries the next member after this status (TS 24.229 5.2.2.1).
+inline bool fails_registration_over(uint16_t status) {
+  return status / 100 == 3 || status == 408 || status == 480 || status / 100 == 5;
+}
+
 // What the role needs to know whenever it writes its own headers into a copy of the request.
 struct OwnHeaders {
   proxy::Marks marks;
@@ -25,6 +30,9 @@ struct OwnHeaders {
   uint64_t route_seal = 0;      // for Record-Route toward a phone
   output::Located located;      // for the call record
   Flow dialog_hop;  // for Record-Route, unless the sender is a phone: where the receiver's requests are to go
+
+  // A storm of emergency REGISTERs must not take the room that calls need.
+  bool has_emergency_share() const { return marks.emergency && !path; }
 };
 
 // With `hop` alone the request goes there. With `route` alone it goes to one target after another. With both,

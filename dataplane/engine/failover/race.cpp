@@ -284,6 +284,7 @@ void Race::hold_failure(Transaction& transaction, const Attempt& attempt, const 
   RaceProgress& race = transaction.race;
   const uint16_t status = relayed.status();
   const TimePoint now = relayed.response.now;
+  if (transaction.origin.own.path) return end_by_relaying(transaction, relayed);  // a challenge must not wait
   if (is_better_failure(status, race.held_status)) {
     const bool may_relay = may_relay_failure(transaction, status);
     if (may_relay && !transaction.has_live_attempt()) return end_by_relaying(transaction, relayed);
@@ -381,7 +382,7 @@ bool Race::start_attempt(Transaction& transaction, const Target& target, TimePoi
   // Following a redirect server's answer is not a failover.
   const bool is_first_referral =
       target.referral != 0 && attempt->earlier != nullptr && attempt->earlier->target.referral == 0;
-  if (target.attempt > 0 && !is_first_referral && transaction.is_emergency())
+  if (target.attempt > 0 && !is_first_referral && transaction.origin.own.has_emergency_share())
     counters_.add(Counter::emergency_failovers);
   return true;
 }

@@ -70,6 +70,7 @@ void ServerSide::respond(Transaction& transaction, const Incoming& request, cons
 
 Reply ServerSide::last_resort(const Transaction& transaction) {
   const sip::Via via = parse_stored(transaction);
+  if (transaction.origin.own.path) return transaction.user->give_up_registering(transaction.origin);
   return transaction.user->give_up(transaction.origin.source, via, request_.request_uri());
 }
 

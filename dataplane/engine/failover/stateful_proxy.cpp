@@ -54,11 +54,13 @@ std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt&
   if (transaction.route == nullptr) return RaceEvent::final_failure;
   // For a second copy, failing over would take the call to a worse PSAP than the one that has it. The proxy
   // before us waits for the first copy.
-  if (status == 482)
+  if (status == 482 && !transaction.origin.own.path)
     return is_second_copy(transaction, table, node) ? RaceEvent::final_failure : RaceEvent::merged_request;
   // A caller must not pay for our test of a member that is known to fail.
-  const bool retryable =
-      transaction.pool_of(attempt.target).failover_on.test(status) || (attempt.trial && status / 100 == 5);
+  const bool retryable = transaction.origin.own.path
+                             ? fails_registration_over(status)
+                             : transaction.pool_of(attempt.target).failover_on.test(status) ||
+                                   (attempt.trial && status / 100 == 5);
   return retryable ? RaceEvent::retryable_failure : RaceEvent::final_failure;
 }
 
@@ -128,10 +130,10 @@ bool StatefulProxy::respond(const Incoming& request, proxy::Marks marks, const p
 }
 
 bool StatefulProxy::originate(std::string_view method, const Forwarding& forwarding, std::string_view rest,
-                              uint64_t call, TransactionUser& user, TimePoint now) {
+                              uint64_t call, uint64_t affinity, TransactionUser& user, TimePoint now) {
   const Flow hop = forwarding.hop.value_or(Flow{});
   // The half that chooses a worker is that of the call, so that the branch leads a response back to this one.
-  const uint64_t key = call >> 32 << 32 | node_.tokens.digest({rest, proxy::bytes_of(now)}) >> 32;
+  const uint64_t key = affinity >> 32 << 32 | node_.tokens.digest({rest, proxy::bytes_of(now)}) >> 32;
   Transaction* transaction =
       table_.find(key) == nullptr ? table_.create({hop, hop, key, call, forwarding.own}) : nullptr;
   if (transaction == nullptr) return false;
@@ -375,9 +377,15 @@ StatefulProxy::Denial StatefulProxy::deny_resources(uint64_t call, TimePoint now
     return t.origin.call == call && t.is_invite() &&
            action_for(t.race.state, RaceEvent::bearer_refused) != RaceAction::ignore;
   });
-  Transaction* transaction = pending.empty() ? nullptr : table_.find(pending.front());
-  if (transaction == nullptr) return Denial::no_such_call;
-  if (!transaction->marks().dialled) return Denial::left_alone;
+  return pending.empty() ? Denial::no_such_call : deny_transaction(pending.front(), false, now);
+}
+
+StatefulProxy::Denial StatefulProxy::deny_transaction(uint64_t key, bool demands, TimePoint now) {
+  Transaction* transaction = table_.find(key);
+  if (transaction == nullptr ||
+      action_for(transaction->race.state, RaceEvent::bearer_refused) == RaceAction::ignore)
+    return Denial::no_such_call;
+  if (!demands && !transaction->marks().dialled) return Denial::left_alone;
   race_.handle(*transaction, {RaceEvent::bearer_refused, now});
   reschedule(*transaction, now);
   return Denial::redirected;

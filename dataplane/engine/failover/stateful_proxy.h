@@ -18,9 +18,9 @@ class StatefulProxy {
   bool respond(const proxy::Incoming& request, proxy::Marks marks, const proxy::Reply& reply,
                TransactionUser& user);
   // Sends a request of our own in a dialog, other than INVITE, that concerns `call`. `rest` is all that
-  // follows Via and Route.
+  // follows Via and Route. `affinity` is that of this worker's state for the call.
   bool originate(std::string_view method, const Forwarding& forwarding, std::string_view rest, uint64_t call,
-                 TransactionUser& user, TimePoint now);
+                 uint64_t affinity, TransactionUser& user, TimePoint now);
   // Sends no response, but keeps a transaction so that retransmissions do not count as new requests.
   void ignore(const proxy::Incoming& request, proxy::Marks marks, TransactionUser& user);
 
@@ -51,6 +51,9 @@ class StatefulProxy {
   // The bearer for a call was refused (TS 24.229 5.2.10.4). `call` is the Call-ID's digest.
   enum class Denial : uint8_t { no_such_call, left_alone, redirected };
   Denial deny_resources(uint64_t call, TimePoint now);
+  // The same for one transaction. A phone that knows its call for an emergency is left to decide for itself,
+  // unless the network `demands` the end.
+  Denial deny_transaction(uint64_t key, bool demands, TimePoint now);
 
   // The number of emergency requests that no member has responded to above 100.
   size_t racing_count();

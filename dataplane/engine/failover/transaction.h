@@ -161,7 +161,9 @@ struct Transaction {
     return *(target.member != nullptr ? target.member->pool : route->pool)->config;
   }
   // The timers for the request as a whole. Only for a request with a route.
-  const config::Timers& timers() const { return route->pool->config->timers; }
+  const config::Timers& timers() const {
+    return route->timers != nullptr ? *route->timers : route->pool->config->timers;
+  }
 
   // The newest attempt for which `wanted` is true; null if there is none.
   template <class Wanted>

@@ -29,7 +29,7 @@ TransactionTable::TransactionTable(const config::Tables& sizes, size_t worker, u
 }
 
 Transaction* TransactionTable::create(const Origin& origin) {
-  const bool emergency = origin.own.marks.emergency;
+  const bool emergency = origin.own.has_emergency_share();
   while (transactions_.used() == transactions_.capacity() ||
          (!emergency && ordinary_count_ >= transactions_.capacity() / 2)) {
     if (!reclaim(nullptr, emergency)) return nullptr;
@@ -74,13 +74,13 @@ void TransactionTable::discharge(Transaction& transaction) {
 
 void TransactionTable::release(const Transaction& transaction, std::string_view& slot) {
   if (slot.empty()) return;
-  if (!transaction.is_emergency()) ordinary_memory_ -= footprint(slot);
+  if (!transaction.origin.own.has_emergency_share()) ordinary_memory_ -= footprint(slot);
   arena_.release(slot);
 }
 
 bool TransactionTable::reserve_attempt(const Transaction& transaction) {
   while (attempts_.used() == attempts_.capacity()) {
-    if (!reclaim(&transaction, transaction.is_emergency())) return false;
+    if (!reclaim(&transaction, transaction.origin.own.has_emergency_share())) return false;
   }
   return true;
 }
@@ -94,7 +94,7 @@ Attempt* TransactionTable::add_attempt(Transaction& transaction) {
 }
 
 bool TransactionTable::store(Transaction& transaction, std::string_view& slot, std::string_view text) {
-  const bool emergency = transaction.is_emergency();
+  const bool emergency = transaction.origin.own.has_emergency_share();
   release(transaction, slot);
   while (!text.empty() && slot.empty()) {
     if (emergency || ordinary_memory_ + footprint(text) <= arena_.capacity() / 2) slot = arena_.store(text);
@@ -131,7 +131,7 @@ void TransactionTable::reschedule(Transaction& transaction, TimePoint now) {
     timers_.cancel(transaction);
     discharge(transaction);
     transaction.linger_until = now + proxy::transaction_timeout;
-    return append(lingering(transaction.is_emergency()), transaction);
+    return append(lingering(transaction.origin.own.has_emergency_share()), transaction);
   }
   timers_.schedule(transaction, deadline);
   const bool is_unconfirmed = transaction.race.state == RaceState::unconfirmed;
@@ -151,7 +151,8 @@ void TransactionTable::append(Queue& queue, Transaction& transaction) {
 
 void TransactionTable::leave_queue(Transaction& transaction) {
   if (transaction.linger_until == never && !transaction.is_in_unconfirmed) return;
-  Queue& queue = transaction.is_in_unconfirmed ? unconfirmed_ : lingering(transaction.is_emergency());
+  Queue& queue =
+      transaction.is_in_unconfirmed ? unconfirmed_ : lingering(transaction.origin.own.has_emergency_share());
   (transaction.older != nullptr ? transaction.older->newer : queue.oldest) = transaction.newer;
   (transaction.newer != nullptr ? transaction.newer->older : queue.newest) = transaction.older;
   transaction.older = transaction.newer = nullptr;
@@ -182,7 +183,7 @@ void TransactionTable::destroy(Transaction& transaction) {
   by_key_.erase(transaction);
   leave_by_call(transaction);
   if (transaction.checkpoint.slot != Checkpoint::no_slot) pending_.free(transaction.checkpoint.slot);
-  if (!transaction.is_emergency()) --ordinary_count_;
+  if (!transaction.origin.own.has_emergency_share()) --ordinary_count_;
   transactions_.give_back(&transaction);
 }
 

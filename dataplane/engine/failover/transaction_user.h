@@ -63,6 +63,8 @@ class TransactionUser {
   virtual std::string_view via_parameters(std::string_view /*role_text*/) const { return ""; }
   // The response to an emergency request that nobody takes. Its views hold until the next call.
   virtual proxy::Reply give_up(const Flow& caller, const sip::Via& via, std::string_view service) = 0;
+  // The same for an emergency REGISTER.
+  virtual proxy::Reply give_up_registering(const Origin& /*origin*/) { return {504, "Server Time-out"}; }
   // A hash that tells one caller from another.
   virtual uint64_t caller_of(const Origin& origin, const sip::Message& request) const = 0;
 

@@ -29,6 +29,8 @@ struct AttemptOutcome {
 
 // Which of a request's locations chose its area.
 struct Located {
+  static constexpr uint8_t phones_cell =
+      1;  // as `document`: the phone's cell was used in place of the network's
   // With `lost` no area was found, and a LoST server is asked about a PIDF-LO.
   enum class Source : uint8_t { not_sought, nothing, pidf_lo, cell, lost };
   Source source = Source::not_sought;

@@ -7,6 +7,7 @@
 #include "dataplane/base/flow.h"
 #include "dataplane/base/time_point.h"
 #include "dataplane/engine/output/outcome.h"
+#include "dataplane/engine/output/policy.h"
 
 namespace sos::output {
 
@@ -23,10 +24,10 @@ struct LostQuestion {
   std::string_view location;  // a PIDF-LO
 };
 
-// One registration, security association, dialog, call or subscription, which is to outlast the process. It
-// replaces any earlier one with the same kind and key.
+// One registration, security association, dialog, call, subscription or session, which is to outlast the
+// process. It replaces any earlier one with the same kind and key.
 struct SavedState {
-  enum class Kind : uint8_t { registration, association, dialog, call, subscription };
+  enum class Kind : uint8_t { registration, association, dialog, call, subscription, session };
   Kind kind = Kind::registration;
   uint64_t key = 0;
   uint64_t home = 0;  // engine::owner_of finds the worker to which it is restored
@@ -54,6 +55,9 @@ class Sink {
   virtual void want_name(std::string_view key) = 0;
   // The answer is to be given to Engine::on_lost_answer. Returns false if the question cannot be sent.
   virtual bool ask_lost(const LostQuestion& /*question*/) { return false; }
+  // What comes of it is to be given to Engine::on_policy_event. Returns false if the request cannot be sent.
+  virtual bool ask_policy(const PolicyRequest& /*request*/) { return false; }
+  virtual void record_session(const SessionReport& /*report*/) {}
   // Closes the flow's connection, if it has one.
   virtual void disconnect(const Flow& /*flow*/) {}
   // After a restart, the latest state for each key is to be given to Engine::restore.

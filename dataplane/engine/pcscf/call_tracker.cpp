@@ -181,8 +181,7 @@ void CallTracker::on_bye_answered(const Incoming& response, const proxy::BranchT
   const uint16_t status = response.message.status();
   const uint64_t tag = far_tag_of(response);
   const bool was_in_doubt = std::exchange(call->bye.may_be_missed, false);
-  // After a failure the dialog goes on, but for the two that RFC 3261 15.1.1 names.
-  if (status >= 300 && status != 481 && status != 408) return on_bye_refused(*call, tag, response.now);
+  if (role::refuses_bye(status)) return on_bye_refused(*call, tag, response.now);
   call->bye = {};
   // A copy of the BYE may have been refused meanwhile.
   if (call->phase != Phase::ended) return end_dialog(*call, tag, {}, response.now);

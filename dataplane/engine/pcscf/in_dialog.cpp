@@ -81,7 +81,10 @@ void decide_in_known_call(const Incoming& request, const Call& call, const proxy
           decision);
   decision.because("it has no token of ours, but the table of calls names the member that took its call");
   const Legs legs = call.legs();
-  const Leg* leg = leg_of(request, call, legs);
+  follow_known_call(call, leg_of(request, call, legs), node, decision);
+}
+
+void follow_known_call(const Call& call, const Leg* leg, const proxy::LocalNode& node, Decision& decision) {
   follow_leg(leg != nullptr ? *leg : Leg{}, call.member, node, decision);
   if (leg != nullptr && leg->has_route_set) return;
   if (const routing::Member* member =

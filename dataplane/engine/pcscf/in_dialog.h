@@ -21,4 +21,8 @@ void decide_in_dialog(const proxy::Incoming& request, const proxy::RouteSet& rou
 void decide_in_known_call(const proxy::Incoming& request, const Call& call, const proxy::LocalNode& node,
                           role::Decision& decision);
 
+// Sets the way to the far end of `leg`, or to the call's member if that is null.
+void follow_known_call(const Call& call, const Leg* leg, const proxy::LocalNode& node,
+                       role::Decision& decision);
+
 }  // namespace sos::pcscf

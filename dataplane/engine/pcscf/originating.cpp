@@ -54,6 +54,7 @@ void Originating::emergency(const Recognition& recognition) {
   marks = {.emergency = !test, .new_call = true, .dialled = recognition.dialled};
   // This comes first, since the record of a redirected call needs the number to call back too.
   assert_identity(caller_.registered.for_emergency(), true);
+  decision_.is_registered = caller_.registered.for_emergency() != nullptr;
   if (node_.snapshot == nullptr) return decision_.give_up("there is no routing config yet");
   const routing::Route* route = node_.snapshot->route_for(decision_.service);
   if (route == nullptr)
@@ -208,6 +209,12 @@ void Originating::registration() {
   forwarding_.edits.add.push({HeaderId::require, "path"});
   forwarding_.edits.add.push({HeaderId::p_visited_network_id, node_.snapshot->config().domain});
   to_ordinary_pool("");
+  if (!forwarding_.own.marks.emergency || !decision_.forwards()) return;
+  decision_.because("it fails over within that pool");
+  forwarding_.hop.reset();
+  forwarding_.hop_routes = {};
+  forwarding_.route = &node_.snapshot->registration_route();
+  forwarding_.needs_state = true;
 }
 
 // RFC 3261 16.3 step 5. An emergency request is never refused over this.

@@ -25,16 +25,27 @@ void refuse_after_end(Decision& decision) {
 }  // namespace
 
 Pcscf::Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
-             failover::StatefulProxy& stateful, const config::Tables& sizes)
+             failover::StatefulProxy& stateful, const config::Tables& sizes,
+             const config::PolicyControl& policy_control)
     : node_(node),
       sink_(sink),
+      counters_(counters),
       registrations_(node, sink, counters, sizes.registrations),
       agreements_(node, sink, counters, registrations_),
       tracker_(node, sink, counters, registrations_, stateful, sizes.dialogs),
       register_watcher_(node, sink, counters, registrations_, agreements_, tracker_.follower()),
       reg_events_(counters, registrations_, agreements_),
       terminating_(node, counters, registrations_, tracker_.calls()),
-      redirector_(node, registrations_) {}
+      redirector_(node, registrations_),
+      release_(node, counters, tracker_.calls(), agreements_.associations(), stateful, *this),
+      policy_(node, sink, counters, policy_control, tracker_.calls(), stateful, release_, sizes.dialogs),
+      targets_(policy_, register_watcher_, counters) {}
+
+proxy::Reply Pcscf::give_up_registering(const failover::Origin& origin) {
+  register_watcher_.on_given_up(origin.transaction);
+  counters_.add(Counter::emergency_registers_failed);
+  return redirector_.refuse_registration(origin.source);
+}
 
 void Pcscf::on_connection_closed(const Flow& flow, TimePoint now) {
   registrations_.on_connection_closed(flow);
@@ -45,22 +56,27 @@ void Pcscf::on_timer(TimePoint now) {
   tracker_.calls().on_timer(now);
   registrations_.on_timer(now);
   associations().on_timer(now);
+  policy_.on_timer(now);
 }
 
 TimePoint Pcscf::next_deadline() const {
-  return std::min({registrations_.next_deadline(), associations().next_deadline(), calls().next_deadline()});
+  return std::min({registrations_.next_deadline(), associations().next_deadline(), calls().next_deadline(),
+                   sessions().next_deadline()});
 }
 
 void Pcscf::restore(const output::SavedState& state, TimePoint started) {
   if (state.kind == output::SavedState::Kind::association) associations().restore(state, started);
   if (state.kind == output::SavedState::Kind::registration) registrations_.restore(state);
   if (state.kind == output::SavedState::Kind::call) tracker_.restore(state, started);
+  if (state.kind == output::SavedState::Kind::session) policy_.restore(state, started);
 }
 
 bool Pcscf::save_again(size_t begin, size_t end) {
   const bool more_registrations = role::save_slots_again(registrations_, begin, end);
   const bool more_calls = role::save_slots_again(tracker_.calls(), begin, end);
-  return role::save_slots_again(associations(), begin, end) || more_registrations || more_calls;
+  const bool more_sessions = role::save_slots_again(policy_.sessions(), begin, end);
+  return role::save_slots_again(associations(), begin, end) || more_sessions || more_registrations ||
+         more_calls;
 }
 
 void Pcscf::decide(const Incoming& request, const RouteSet& routes, Decision& decision) const {
@@ -80,8 +96,8 @@ void Pcscf::decide(const Incoming& request, const RouteSet& routes, Decision& de
 
 void Pcscf::commit(const Incoming& request, Decision& decision) {
   const failover::Forwarding& forwarding = decision.forwarding;
-  if (forwarding.own.path && forwarding.hop)
-    register_watcher_.on_request(request, *forwarding.hop, forwarding.own, decision.offer);
+  if (forwarding.own.path)
+    register_watcher_.on_request(request, forwarding.hop.value_or(Flow{}), forwarding.own, decision.offer);
   const Flow& phone = request.side == Side::core && forwarding.hop ? *forwarding.hop : request.flow;
   if (phone.is_protected()) agreements_.follow_call(request, phone);
   if (forwarding.own.marks.new_call && request.is(Method::invite))
@@ -90,6 +106,7 @@ void Pcscf::commit(const Incoming& request, Decision& decision) {
       !decision.dialog)
     tracker_.on_callback(request, forwarding, decision.scratch);
   if (decision.dialog) tracker_.on_dialog_request(request, *decision.dialog);
+  if (policy_.is_on()) policy_.on_request(request, decision);
   if (request.side == Side::core && request.is(Method::notify))
     reg_events_.on_notify(request, decision.dialog.value_or(proxy::RouteToken{.phone = phone}),
                           forwarding.request_uri);
@@ -100,6 +117,8 @@ void Pcscf::on_response(const Incoming& response, const proxy::BranchToken& toke
   const Flow& phone = response.side == Side::access ? response.flow : token.reply_to;
   if (phone.is_protected()) agreements_.follow_call(response, phone);
   if (!token.marks.new_call && response.message.status() > 100) tracker_.on_dialog_response(response, token);
+  if (policy_.is_on() && token.marks.emergency && response.message.status() > 100)
+    policy_.on_response(response, token);
   if (response.side == Side::access) return terminating_.on_response(response, token, edits, scratch);
   on_response_from_core(response, token, edits, scratch);
 }

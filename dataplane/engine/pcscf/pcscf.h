@@ -8,15 +8,16 @@
 #include "dataplane/engine/pcscf/redirector.h"
 #include "dataplane/engine/pcscf/reg_events.h"
 #include "dataplane/engine/pcscf/register_watcher.h"
+#include "dataplane/engine/pcscf/targets.h"
 #include "dataplane/engine/pcscf/terminating.h"
-#include "dataplane/engine/role/pool_targets.h"
 
 namespace sos::pcscf {
 
 class Pcscf : public role::Role {
  public:
   Pcscf(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
-        failover::StatefulProxy& stateful, const config::Tables& sizes);
+        failover::StatefulProxy& stateful, const config::Tables& sizes,
+        const config::PolicyControl& policy_control);
 
   void decide(const proxy::Incoming& request, const proxy::RouteSet& routes,
               Decision& decision) const override;
@@ -37,6 +38,8 @@ class Pcscf : public role::Role {
     return redirector_.give_up(phone, via, service);
   }
 
+  proxy::Reply give_up_registering(const failover::Origin& origin) override;
+
   uint64_t caller_of(const failover::Origin& origin, const sip::Message& /*request*/) const override {
     return origin.source.remote.address.subscriber().hash();
   }
@@ -49,6 +52,7 @@ class Pcscf : public role::Role {
   }
   void on_ended(const failover::Origin& origin, bool /*may_yet_be_answered*/, TimePoint now) override {
     tracker_.on_ended(origin, now);
+    policy_.on_ended(origin, now);
   }
   Owner owner_of(const failover::Origin& origin) const override {
     return {static_cast<uint8_t>(config::Role::pcscf), sos::affinity_of(origin.source.remote.address)};
@@ -69,11 +73,14 @@ class Pcscf : public role::Role {
   void prefault_memory() const override {
     registrations_.prefault_memory();
     calls().prefault_memory();
+    sessions().prefault_memory();
   }
 
   ipsec::Associations& associations() { return agreements_.associations(); }
   const ipsec::Associations& associations() const { return agreements_.associations(); }
   const Calls& calls() const { return tracker_.calls(); }
+  PolicyControl& policy() { return policy_; }
+  const Sessions& sessions() const { return policy_.sessions(); }
   const Registrations& registrations() const { return registrations_; }
 
  private:
@@ -91,7 +98,7 @@ class Pcscf : public role::Role {
 
   const proxy::LocalNode& node_;
   output::Sink& sink_;
-  role::PoolTargets targets_;
+  Counters& counters_;
   Registrations registrations_;
   Agreements agreements_;
   CallTracker tracker_;
@@ -99,6 +106,9 @@ class Pcscf : public role::Role {
   RegEvents reg_events_;
   Terminating terminating_;
   Redirector redirector_;
+  CallRelease release_;
+  PolicyControl policy_;
+  Targets targets_;
 };
 
 }  // namespace sos::pcscf

@@ -14,8 +14,11 @@ class Redirector {
 
   proxy::Reply give_up(const Flow& phone, const sip::Via& via, std::string_view service);
 
+  // For an emergency REGISTER that nobody has taken.
+  proxy::Reply refuse_registration(const Flow& phone);
+
  private:
-  void write_body(const config::Policy& policy);
+  void write_body(const config::Policy& policy, std::string_view action);
 
   const proxy::LocalNode& node_;
   const Registrations& registrations_;

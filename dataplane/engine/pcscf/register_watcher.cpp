@@ -1,5 +1,6 @@
 #include "dataplane/engine/pcscf/register_watcher.h"
 
+#include <algorithm>
 #include "dataplane/engine/proxy/named_hop.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/text/search.h"
@@ -44,6 +45,14 @@ template <size_t Capacity>
 void add_word(std::string_view uri, text::Buffer<Capacity>& words) {
   if (is_plain_uri(uri) && words.size() + 1 + uri.size() <= Capacity)
     words << (words.size() > 0 ? " " : "") << uri;
+}
+
+const routing::Member* ordinary_member_at(const inet::Endpoint& endpoint, const routing::Snapshot* snapshot) {
+  const routing::Pool* pool = snapshot != nullptr ? snapshot->ordinary_pool() : nullptr;
+  if (pool == nullptr) return nullptr;
+  const auto found = std::ranges::find(pool->members, endpoint,
+                                       [](const routing::Member& member) { return member.flow.remote; });
+  return found != pool->members.end() ? &*found : nullptr;
 }
 
 }  // namespace
@@ -129,10 +138,22 @@ void RegisterWatcher::on_response(const proxy::Incoming& response, const proxy::
                              scratch);
   }
   if (pending == nullptr) return;
+  if (token.marks.emergency) {
+    if (failover::fails_registration_over(status)) return;  // the next member may yet accept it
+    const routing::Member* member = ordinary_member_at(response.flow.remote, node_.snapshot);
+    pending->binding.core = member != nullptr ? member->flow : response.flow;
+    const inet::Address& phone = pending->binding.flow.remote.address;
+    if (status == 401 && member != nullptr)
+      challenges_[phone.hash() % challenges_.size()] = {phone, member->id};
+  }
   if (status < 300) on_success(response, *pending);
   // After a 423 the phone asks again for a longer time, on the same association.
   if (status >= 300 && status != 423) agreements_.on_refused(pending->binding.flow, response.now);
   forget(*pending);
+}
+
+void RegisterWatcher::on_given_up(uint64_t transaction) {
+  if (PendingRegister* pending = by_transaction_.find(transaction)) forget(*pending);
 }
 
 void RegisterWatcher::on_success(const proxy::Incoming& response, const PendingRegister& pending) {

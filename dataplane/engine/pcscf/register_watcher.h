@@ -5,6 +5,7 @@
 // out one with `sos`.
 #pragma once
 
+#include <vector>
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/pcscf/agreements.h"
@@ -24,14 +25,25 @@ class RegisterWatcher {
   RegisterWatcher(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
                   Registrations& registrations, Agreements& agreements, PhoneFollower& follower);
 
-  // `core` is the hop that the REGISTER takes.
+  // `core` is the hop that the REGISTER takes. That of an emergency one is known only from its response.
   void on_request(const proxy::Incoming& request, const Flow& core, const failover::OwnHeaders& own,
                   const std::optional<ipsec::Offer>& offer);
   void prefetch(const proxy::Incoming& request) const { by_transaction_.prefetch(request.transaction); }
   void on_response(const proxy::Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
                    role::Scratch& scratch);
+  // The phone has been refused, and so must not count as registered if a 2xx comes after all.
+  void on_given_up(uint64_t transaction);
+  // The id of the member that has lately challenged an emergency REGISTER from this address; else 0.
+  uint64_t challenger_of(const inet::Address& phone) const {
+    const Challenge& challenge = challenges_[phone.hash() % challenges_.size()];
+    return challenge.phone == phone ? challenge.member : 0;
+  }
 
  private:
+  struct Challenge {
+    inet::Address phone;
+    uint64_t member = 0;
+  };
   struct AskedContact {
     uint64_t address = 0;  // the digest of its user, host and port
     uint32_t reg_id = 0;
@@ -65,6 +77,7 @@ class RegisterWatcher {
   Agreements& agreements_;
   PhoneFollower& follower_;
   Ring normal_, emergency_;
+  std::vector<Challenge> challenges_ = std::vector<Challenge>(4096);
   tables::HashIndex<PendingRegister, &PendingRegister::by_transaction> by_transaction_;
 };
 

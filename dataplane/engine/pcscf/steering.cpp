@@ -37,6 +37,7 @@ class PhoneSteering : public role::Steering {
 
   std::optional<uint64_t> affinity(const Incoming& message, const role::OwnTokens& tokens) const override {
     if (tokens.branch) {
+      if (tokens.branch->marks.own) return tokens.branch->transaction;  // see StatefulProxy::originate
       if (message.side == Side::core && answers_stateless_bye(message, *tokens.branch)) return std::nullopt;
       return sos::affinity_of(home_of(message, *tokens.branch));
     }

@@ -52,6 +52,7 @@ struct Decision {
   routing::NameKey unknown_name;
 
   // For Role::commit.
+  bool is_registered = false;               // of a new emergency request: its caller is
   bool from_callee = false;                 // of a request in a dialog
   std::optional<proxy::RouteToken> dialog;  // likewise: what is known of its two ends
   std::optional<ipsec::Offer> offer;        // of a REGISTER

@@ -19,6 +19,13 @@ void refuse_forgery(Decision& decision) {
                   "its Route has a token that is not ours, or not for this call");
 }
 
+bool is_number(std::string_view uri) {
+  const sip::Uri parsed = sip::parse_uri(uri).value_or(sip::Uri{});
+  return parsed.scheme == sip::Scheme::tel ||
+         (!parsed.user.empty() &&
+          text::equals_any_case(sip::find_parameter(parsed.parameters, "user").value_or(""), "phone"));
+}
+
 bool has_event(const sip::Message& request, std::string_view package) {
   return text::equals_any_case(text::trim(text::before<';'>(request.first(sip::HeaderId::event))), package);
 }

@@ -44,6 +44,10 @@ inline bool may_make_dialog(std::string_view method) {
 }
 // Whether requests with this method refresh a dialog's remote target and its session timer.
 inline bool is_refresh(std::string_view method) { return method == "INVITE" || method == "UPDATE"; }
+// After such a failure of its BYE a dialog goes on (RFC 3261 15.1.1).
+inline bool refuses_bye(uint16_t status) { return status >= 300 && status != 481 && status != 408; }
+// A tel URI, or a SIP URI with user=phone.
+bool is_number(std::string_view uri);
 bool has_event(const sip::Message& request, std::string_view package);
 // For a message that leaves for a PSAP or another network (TS 24.229 7.6.1).
 void remove_3gpp_body(const sip::Message& message, proxy::Edits& edits);

@@ -39,6 +39,7 @@ struct Route {
   std::string_view lost;
   std::string_view request_uri;  // toward a BGCF
   std::optional<uint32_t> area;
+  const config::Timers* timers = nullptr;  // for the request as a whole, in place of its pool's
 };
 
 }  // namespace sos::routing

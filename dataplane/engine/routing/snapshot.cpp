@@ -161,6 +161,10 @@ void Snapshot::build_pools(const Inputs& inputs) {
 
 void Snapshot::build_routes() {
   const auto pool_at = [&](std::optional<size_t> index) { return index ? &pools_[*index] : nullptr; };
+  // The caller has yet to make the call, and so is not kept waiting for longer.
+  static constexpr config::Timers registration_timers{.give_up = std::chrono::seconds(4),
+                                                      .setup = std::chrono::seconds(4)};
+  registration_route_ = {.pool = ordinary_pool(), .timers = &registration_timers};
   first_routes_.resize(config_->areas.size() + 2);
   std::set<std::string_view> services;  // thousands of routes share one text, which so stays in the cache
   for (const config::Route& route : config_->routes) {

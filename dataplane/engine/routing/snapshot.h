@@ -38,6 +38,8 @@ class Snapshot {
   const Pool* ordinary_pool() const {
     return config_->ordinary_pool ? &pools_[*config_->ordinary_pool] : nullptr;
   }
+  // For an emergency REGISTER; its pool is the ordinary one, and may be null.
+  const Route& registration_route() const { return registration_route_; }
   // The first pool of BGCFs; null if there is none.
   const Pool* bgcf_pool() const { return bgcf_pool_; }
 
@@ -96,6 +98,7 @@ class Snapshot {
   std::bitset<1000> countries_;
   std::shared_ptr<const AreaIndex> areas_;
   const Pool* bgcf_pool_ = nullptr;
+  Route registration_route_;
   std::vector<Route> routes_;  // by area, those without one first, and then the longest service first
   std::vector<uint32_t> first_routes_;                  // where each area's start
   std::vector<const config::Entry*> numbers_;           // one for each service

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <utility>
 
+#include "dataplane/services/records/session_record.h"
 #include "parsers/text/hex.h"
 #include "system/record_batch.h"
 
@@ -61,8 +62,7 @@ void CallLog::load(Queue& queue) {
     }
     previous = number;
     const auto* outcome = std::get_if<Outcome>(&*report);
-    queue.index(
-        {number, stamped, next, outcome != nullptr ? Entry::Kind::record : Entry::Kind::confirmation});
+    queue.index({number, stamped, next, outcome != nullptr ? Entry::Kind::record : Entry::Kind::addition});
     if (outcome != nullptr) remember(*outcome, number);
   }
   if (queue.entries.empty()) queue.ring.free_before(queue.ring.tail());
@@ -121,9 +121,10 @@ bool CallLog::add(const Report& report, std::string_view packed, Duration clock_
            (outcome->received.time_since_epoch() + clock_offset) / 1us, packed);
     return remember(*outcome, last_number_);
   }
-  const auto& confirmation = std::get<Confirmation>(report);
-  if (is_failure(confirmation)) move_to_failures(RecordId::of(confirmation));
-  append(is_failure(confirmation) ? failures() : successes(), Entry::Kind::confirmation, 0, packed);
+  const auto* confirmation = std::get_if<Confirmation>(&report);
+  const bool fails = confirmation != nullptr && is_failure(*confirmation);
+  if (fails) move_to_failures(RecordId::of(*confirmation));
+  append(fails ? failures() : successes(), Entry::Kind::addition, 0, packed);
   return false;
 }
 
@@ -152,6 +153,7 @@ Value CallLog::hand_over_to(const std::string& run, int64_t after, const TakeRec
   std::vector<std::pair<Outcome, int64_t>> outcomes;  // with their started_us
   outcomes.reserve(reports.size());
   std::unordered_map<RecordId, bool, RecordId::Hash> confirmed;
+  std::unordered_map<RecordId, output::SessionReport, RecordId::Hash> sessions;
   Stamp stamp;
   for (const std::string_view stamped : reports) {
     const auto report = read_report(stamped.substr(std::min(sizeof stamp, stamped.size())));
@@ -159,6 +161,8 @@ Value CallLog::hand_over_to(const std::string& run, int64_t after, const TakeRec
     stamp = stamp_of(stamped);
     if (const auto* confirmation = std::get_if<Confirmation>(&*report)) {
       confirmed[RecordId::of(*confirmation)] |= confirmation->confirmed;
+    } else if (const auto* session = std::get_if<output::SessionReport>(&*report)) {
+      sessions[RecordId::of(*session)] = *session;
     } else {
       outcomes.emplace_back(std::get<Outcome>(*report), stamp.started_us);
     }
@@ -174,6 +178,9 @@ Value CallLog::hand_over_to(const std::string& run, int64_t after, const TakeRec
   Value& confirmations = reply.set("confirmations", Value::array());
   for (const auto& [id, is_confirmed] : confirmed)
     confirmations.push(Value::object({{"id", id.to_string()}, {"confirmed", is_confirmed}}));
+  Value& updates = reply.set("sessions", Value::array());
+  for (const auto& [id, session] : sessions)
+    updates.push(Value::object({{"id", id.to_string()}})).set("json", session_record(session).dump());
   return reply;
 }
 

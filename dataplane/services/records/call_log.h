@@ -33,12 +33,13 @@ class CallLog {
 
   // Forgets the reports of `run` up to number `after`, which sosrouter-control has stored, and returns the
   // next ones. So each is returned again until it is safely on disk. The reply is {"run", "last", "more",
-  // "confirmations"}, with the records as its "attachment", in the form of system/record_batch.h. A
-  // confirmation is merged into its record if that is in the same batch, and else is {"id", "confirmed"}.
+  // "confirmations", "sessions"}, with the records as its "attachment", in the form of system/record_batch.h.
+  // A confirmation is merged into its record if that is in the same batch, and else is {"id", "confirmed"}.
+  // A session is {"id", "json"}, with the text of its record's key "policy_control".
   json::Value hand_over_batch(const std::string& run, int64_t after);
   // The same for the control of release 0.1.0, with "records" in place of the attachment.
   json::Value hand_over(const std::string& run, int64_t after);
-  // The number of records, without confirmations.
+  // The number of records, without what adds to them.
   size_t waiting() const;
   bool survives_restart() const { return queues_[0].ring.is_in_a_file() && queues_[1].ring.is_in_a_file(); }
 
@@ -49,7 +50,7 @@ class CallLog {
     int64_t started_us = 0;
   };
   struct Entry {
-    enum class Kind : uint8_t { record, confirmation, moved };
+    enum class Kind : uint8_t { record, addition, moved };  // an addition is a confirmation or a session
     int64_t number;
     std::string_view stamped;  // in the ring
     uint64_t next;             // the ring's position after it

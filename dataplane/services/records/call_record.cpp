@@ -6,6 +6,7 @@
 #include <chrono>
 #include <string_view>
 
+#include "dataplane/engine/ecscf/headers.h"
 #include "dataplane/engine/ecscf/location_report.h"
 #include "parsers/json/writer.h"
 #include "parsers/sip/name_address.h"
@@ -67,9 +68,9 @@ Identities identities_of(const sip::Message& request) {
 // Prefers a tel: URI, since a PSAP can dial that.
 std::string_view callback_of(const Identities& identities) {
   for (const std::string_view identity : identities) {
-    if (text::starts_any_case(identity, "tel:")) return identity;
+    if (text::starts_any_case(identity, "tel:") && !ecscf::is_non_dialable(identity)) return identity;
   }
-  return identities.empty() ? std::string_view() : identities[0];
+  return identities.empty() || ecscf::is_non_dialable(identities[0]) ? std::string_view() : identities[0];
 }
 
 std::string_view device_of(const sip::Message& request) {

@@ -16,7 +16,7 @@ struct RecordId {
   uint64_t transaction = 0;
   TimePoint received;
 
-  // Takes an Outcome or a Confirmation.
+  // Takes any Report.
   static RecordId of(const auto& report) { return {report.transaction, report.received}; }
   // The time comes first, so that control's index of ids grows at one end. That spares it a page write for
   // each call.

@@ -14,7 +14,7 @@ using output::AttemptOutcome;
 using output::Confirmation;
 using output::Outcome;
 
-enum class ReportKind : uint8_t { outcome = 1, confirmation = 2 };
+enum class ReportKind : uint8_t { outcome = 1, confirmation = 2, session = 3 };
 
 constexpr size_t longest_text = 512;
 
@@ -60,6 +60,27 @@ void confirmation_fields(Archive& archive, Fields& confirmation) {
   archive(confirmation.transaction, confirmation.received, confirmation.test, confirmation.confirmed);
 }
 
+template <class Archive, class Fields>
+void session_report_fields(Archive& archive, Fields& report) {
+  archive(report.transaction, report.received, report.interface, report.state, report.bearer);
+  output::identity_fields(archive, report.identity);
+}
+
+std::optional<Report> read_session_report(tables::Unpacker& unpacker) {
+  using output::SessionReport;
+  SessionReport report;
+  session_report_fields(unpacker, report);
+  while (unpacker.is_whole() && !unpacker.rest().empty()) {
+    output::TimedStep step;
+    unpacker(step);
+    if (step.step > output::PolicyStep::abort_only || !report.steps.push(step)) return std::nullopt;
+  }
+  if (!unpacker.is_whole() || report.state > SessionReport::State::abandoned ||
+      report.bearer > SessionReport::Bearer::released)
+    return std::nullopt;
+  return report;
+}
+
 // Times within this bound can be added without overflow.
 bool is_plausible(Duration time) { return time > Duration::min() / 4 && time < Duration::max() / 4; }
 
@@ -103,11 +124,19 @@ void pack(const Confirmation& confirmation, PackedOutcome& out) {
   confirmation_fields(writer, confirmation);
 }
 
+void pack(const output::SessionReport& report, PackedOutcome& out) {
+  FieldWriter writer(out.clear());
+  writer(ReportKind::session);
+  session_report_fields(writer, report);
+  for (const output::TimedStep& step : report.steps) writer(step);
+}
+
 std::optional<Report> read_report(std::string_view packed) {
   tables::Unpacker unpacker(packed);
   ReportKind kind{};
   unpacker(kind);
   if (kind == ReportKind::outcome) return read_outcome(unpacker);
+  if (kind == ReportKind::session) return read_session_report(unpacker);
   Confirmation confirmation;
   confirmation_fields(unpacker, confirmation);
   if (kind != ReportKind::confirmation || !unpacker.is_whole()) return std::nullopt;

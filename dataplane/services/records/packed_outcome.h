@@ -1,5 +1,6 @@
-// Outcomes and Confirmations as bytes. In this form they travel from a worker to the recorder, and wait there
-// for sosrouter-control. A later release may read them, so a change needs a new StoredRing::version.
+// What the engine reports about calls, as bytes. In this form they travel from a worker to the recorder, and
+// wait there for sosrouter-control. A later release may read them, so a change needs a new
+// StoredRing::version.
 #pragma once
 
 #include <optional>
@@ -7,6 +8,7 @@
 #include <variant>
 
 #include "dataplane/engine/output/outcome.h"
+#include "dataplane/engine/output/policy.h"
 #include "parsers/sip/message.h"
 #include "parsers/text/buffer.h"
 
@@ -18,9 +20,10 @@ using PackedOutcome = text::Buffer<sip::max_message_size + 16384>;
 // bytes.
 void pack(const output::Outcome& outcome, PackedOutcome& out);
 void pack(const output::Confirmation& confirmation, PackedOutcome& out);
+void pack(const output::SessionReport& report, PackedOutcome& out);
 
 // What the engine reports about a call.
-using Report = std::variant<output::Outcome, output::Confirmation>;
+using Report = std::variant<output::Outcome, output::Confirmation, output::SessionReport>;
 
 // Takes any bytes, and returns nothing unless they are a valid report. Its views point into `packed`.
 std::optional<Report> read_report(std::string_view packed);

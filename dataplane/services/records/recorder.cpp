@@ -114,10 +114,10 @@ void Recorder::on_report(std::string_view packed, Duration clock_offset) {
     if (is_first_final) tallies_.add(*outcome);
     if (is_first_final || outcome->late_answer || outcome->result == output::Outcome::Result::interrupted)
       log_outcome(*outcome);
-  } else if (const auto& confirmation = std::get<output::Confirmation>(*report);
-             !confirmation.confirmed && may_log(false)) {
+  } else if (const auto* confirmation = std::get_if<output::Confirmation>(&*report);
+             confirmation != nullptr && !confirmation->confirmed && may_log(false)) {
     log::warning("no ACK came for an answered {} call; see `sosctl calls {}`",
-                 confirmation.test ? "test" : "emergency", RecordId::of(confirmation).to_string());
+                 confirmation->test ? "test" : "emergency", RecordId::of(*confirmation).to_string());
   }
 }
 

@@ -12,6 +12,19 @@
 #include "system/log.h"
 
 namespace sos::streams {
+namespace {
+
+int select_http2(SSL* /*session*/, const unsigned char** chosen, unsigned char* size,
+                 const unsigned char* offered, unsigned int offered_size, void* /*context*/) {
+  const std::string_view names(reinterpret_cast<const char*>(offered), offered_size);
+  const size_t at = names.find("\2h2");
+  if (at == std::string_view::npos) return SSL_TLSEXT_ERR_ALERT_FATAL;
+  *chosen = offered + at + 1;
+  *size = 2;
+  return SSL_TLSEXT_ERR_OK;
+}
+
+}  // namespace
 
 std::string tls_error(unsigned long code) {
   if (ERR_SYSTEM_ERROR(code)) return std::generic_category().message(ERR_GET_REASON(code));
@@ -21,8 +34,8 @@ std::string tls_error(unsigned long code) {
 
 void TlsContexts::Free::operator()(ssl_ctx_st* context) const { SSL_CTX_free(context); }
 
-TlsContexts::TlsContexts(config::Tls settings)
-    : settings_(std::move(settings)), loaded_stamps_(file_stamps()) {
+TlsContexts::TlsContexts(config::Tls settings, Use use)
+    : settings_(std::move(settings)), use_(use), loaded_stamps_(file_stamps()) {
   if (settings_.certificate.empty()) return;
   if (const auto loaded = load(); !loaded) throw std::runtime_error(loaded.error());
 }
@@ -63,6 +76,7 @@ system::Result<> TlsContexts::load() {
   SSL_CTX_set_num_tickets(context, 0);
   SSL_CTX_set_mode(context, SSL_MODE_RELEASE_BUFFERS | SSL_MODE_NO_AUTO_CHAIN);
   SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });  // never ask a terminal
+  if (use_ == Use::http2) SSL_CTX_set_alpn_select_cb(context, select_http2, nullptr);
   if (SSL_CTX_use_certificate_chain_file(context, settings_.certificate.c_str()) != 1)
     return failure(settings_.certificate);
   if (SSL_CTX_use_PrivateKey_file(context, settings_.private_key.c_str(), SSL_FILETYPE_PEM) != 1 ||

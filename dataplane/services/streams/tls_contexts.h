@@ -14,8 +14,10 @@ namespace sos::streams {
 
 class TlsContexts {
  public:
+  enum class Use : uint8_t { sip, http2 };
+
   // Throws if the files cannot be used.
-  explicit TlsContexts(config::Tls settings);
+  explicit TlsContexts(config::Tls settings, Use use = Use::sip);
 
   // Reloads the certificate, the key and the CA if any of their files has changed. If they are valid
   // together, new connections use them. Open connections are not affected.
@@ -35,6 +37,7 @@ class TlsContexts {
   std::string file_stamps() const;
 
   config::Tls settings_;
+  Use use_;
   std::string loaded_stamps_;
   std::unique_ptr<ssl_ctx_st, Free> context_;
 };

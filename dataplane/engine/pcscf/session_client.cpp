@@ -1,0 +1,240 @@
+#include "dataplane/engine/pcscf/session_client.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "parsers/sip/network.h"
+
+namespace sos::pcscf {
+namespace {
+
+using output::PolicyStep;
+using Bearer = output::SessionReport::Bearer;
+using Presence = Session::Presence;
+using Recorded = output::SessionReport::State;
+using RequestKind = output::PolicyRequest::Kind;
+
+// The service thread gives each request an answer of some kind well before this.
+constexpr Duration longest_request = std::chrono::seconds(10);
+// With the pauses below, these span about ten minutes.
+constexpr uint8_t most_failures = 40;
+constexpr size_t longest_handle = 512;
+
+Duration pause_after(uint8_t failures) {
+  return std::chrono::milliseconds(500) * (1 << std::min<int>(failures - 1, 5));
+}
+
+bool is_ending(const Session& session) { return session.phase == Session::Phase::ending; }
+
+bool has_work(const Session& session) {
+  return session.failures < most_failures &&
+         (is_ending(session) ? session.presence != Presence::absent
+                             : session.must_ask || session.media.has_news());
+}
+
+void note_step(Session& session, PolicyStep step, uint16_t code, TimePoint now) {
+  if (session.step_count < session.steps.size()) ++session.step_count;
+  session.steps[session.step_count - 1U] = {now - session.received, code, step};
+}
+
+// These go into SIP headers and records.
+void take_digits(std::string_view given, std::string_view& known) {
+  if (!given.empty() && given.size() <= 16 && text::all_of(given, text::is_digit)) known = given;
+}
+
+}  // namespace
+
+void SessionClient::advance(Session& session, TimePoint now) {
+  if (!session.asked && has_work(session) && session.next_try <= now) {
+    send(session,
+         is_ending(session)                      ? RequestKind::close
+         : session.presence == Presence::present ? RequestKind::update
+                                                 : RequestKind::open,
+         now);
+  }
+  const TimePoint next = session.asked || has_work(session) ? session.next_try
+                         : is_ending(session)               ? now
+                                                            : never;
+  sessions_.schedule(session, is_ending(session) ? next : std::min(next, session.expires));
+}
+
+void SessionClient::end(Session& session, TimePoint now) {
+  if (session.phase == Session::Phase::early) report(session);
+  sessions_.set_ending(session);
+  session.holds_invite = false;
+  session.failures = 0;
+  if (!session.asked) session.next_try = now;
+  sessions_.save(session);
+  sessions_.schedule(session, now);
+}
+
+void SessionClient::send(Session& session, RequestKind kind, TimePoint now) {
+  const SessionTexts texts = session.texts();
+  output::PolicyRequest request{.kind = kind,
+                                .interface = session.interface,
+                                .serial = ++session.serial,
+                                .session = session.id(),
+                                .phone = session.phone,
+                                .handle = kind != RequestKind::open ? texts.handle : ""};
+  if (kind != RequestKind::close) {
+    request.wants_identities = session.wants_identities && kind == RequestKind::open;
+    request.wants_cell = !session.is_callback && texts.identity.cell.empty();
+    if (kind == RequestKind::open) session.media.make_all_news();
+    const OfferAnswer::Agreed agreed = session.media.take_news(texts.media);
+    request.phone_offered = agreed.phone_offered;
+    request.is_forked = agreed.is_forked;
+    request.service = texts.service;
+    request.icid = texts.icid;
+    request.offer = agreed.offer;
+    request.answer = agreed.answer;
+  }
+  session.asked = kind;
+  session.must_ask = false;
+  session.next_try = now + longest_request;
+  // It is saved before the PCRF can know of it, so that no crash leaves it open.
+  if (kind == RequestKind::open) sessions_.save(session);
+  note_step(session, static_cast<PolicyStep>(kind), 0, now);
+  if (sink_.ask_policy(request)) return;
+  note_step(session, PolicyStep::unreachable, 0, now);
+  session.holds_invite = false;
+  on_answer(session, PolicyStep::unreachable, now);
+}
+
+bool SessionClient::on_event(Session& session, const output::PolicyEvent& event, TimePoint now) {
+  if (!event.handle.empty()) take_handle(session, event);
+  if (event.is_answer() && (!session.asked || event.serial != session.serial)) {
+    if (event.serial != 0) counters_.add(Counter::policy_messages_ignored);
+    return false;
+  }
+  note_step(session, event.step, event.code, now);
+  event.is_answer() ? on_answer(session, event.step, now) : on_report(session, event.step);
+  learn(session, event);
+  if (session.phase == Session::Phase::answered) report(session);
+  return true;
+}
+
+void SessionClient::on_stray(const output::PolicyEvent& event) {
+  if (!event.handle.empty()) close_surplus(event);
+  if (!event.is_answer() || event.serial != 0) counters_.add(Counter::policy_messages_ignored);
+}
+
+// After a failover or a repeat, two servers may each have opened the session. The first to say so keeps it.
+void SessionClient::take_handle(Session& session, const output::PolicyEvent& event) {
+  SessionTexts texts = session.texts();
+  if (texts.handle == event.handle) return;
+  if (!texts.handle.empty() || session.asked == RequestKind::close || event.handle.size() > longest_handle)
+    return close_surplus(event);
+  texts.handle = event.handle;
+  if (!sessions_.rewrite(session, texts)) return close_surplus(event);
+  if (!std::exchange(session.was_open, true)) counters_.add(Counter::policy_sessions_opened);
+  session.presence = Presence::present;
+  sessions_.save(session);
+}
+
+// No request waits for its answer, which has the serial number 0.
+void SessionClient::close_surplus(const output::PolicyEvent& event) {
+  sink_.ask_policy({.kind = RequestKind::close,
+                    .interface = event.interface,
+                    .session = event.session,
+                    .handle = event.handle});
+}
+
+void SessionClient::on_answer(Session& session, PolicyStep step, TimePoint now) {
+  const RequestKind kind = std::exchange(session.asked, std::nullopt).value_or(RequestKind::open);
+  const bool may_succeed_later = step == PolicyStep::unreachable || step == PolicyStep::unanswered ||
+                                 step == PolicyStep::stranded ||
+                                 (step == PolicyStep::gone && kind == RequestKind::update);
+  if (step == PolicyStep::gone || (kind == RequestKind::close && step == PolicyStep::accepted)) {
+    session.presence = Presence::absent;
+    SessionTexts texts = session.texts();
+    texts.handle = "";
+    if (kind != RequestKind::close) sessions_.rewrite(session, texts);
+  } else if (step == PolicyStep::accepted) {
+    if (session.bearer == Bearer::unknown || session.bearer == Bearer::refused)
+      session.bearer = Bearer::authorised;
+  } else if (step == PolicyStep::unanswered && session.presence == Presence::absent) {
+    session.presence = Presence::possible;
+  }
+
+  if (step == PolicyStep::refused) {
+    session.bearer = Bearer::refused;
+    counters_.add(Counter::policy_media_refused);
+  }
+  if (step == PolicyStep::rejected) counters_.add(Counter::policy_requests_rejected);
+  if (may_succeed_later) counters_.add(Counter::policy_requests_unanswered);
+  session.must_ask = session.must_ask || may_succeed_later;
+  if (may_succeed_later) session.media.make_all_news();
+  session.failures = may_succeed_later ? static_cast<uint8_t>(session.failures + 1) : 0;
+  if (kind == RequestKind::close && step == PolicyStep::rejected) session.failures = most_failures;
+  // A call that has ended meanwhile need not wait for the pause.
+  const bool pauses = may_succeed_later && (kind == RequestKind::close || !is_ending(session));
+  session.next_try = pauses ? now + pause_after(session.failures) : now;
+}
+
+void SessionClient::on_report(Session& session, PolicyStep step) {
+  if (session.presence == Presence::absent) session.presence = Presence::possible;
+  switch (step) {
+    case PolicyStep::allocated: session.bearer = Bearer::allocated; return;
+    case PolicyStep::allocation_failed: session.bearer = Bearer::failed; break;
+    case PolicyStep::bearer_lost: session.bearer = Bearer::lost; break;
+    case PolicyStep::bearer_released: session.bearer = Bearer::released; break;
+    case PolicyStep::abort:
+    case PolicyStep::abort_only: return counters_.add(Counter::policy_aborts);
+    default: return;
+  }
+  if (!is_ending(session)) counters_.add(Counter::policy_bearers_lost);
+}
+
+void SessionClient::learn(Session& session, const output::PolicyEvent& event) {
+  const SessionTexts before = session.texts();
+  SessionTexts texts = before;
+  take_digits(event.identity.number, texts.identity.number);
+  take_digits(event.identity.imsi, texts.identity.imsi);
+  take_digits(event.identity.imei, texts.identity.imei);
+  if (sip::parse_cell_id(event.identity.cell)) texts.identity.cell = event.identity.cell;
+  if (texts.identity.cell != before.identity.cell) session.cell_carrier = 0;
+  if (texts.identity == before.identity) return;
+  sessions_.rewrite(session, texts);
+  sessions_.save(session);
+}
+
+// Its last request may or may not have been carried out, so the media is sent once more.
+void SessionClient::after_restart(Session& session, TimePoint now) {
+  if (session.presence == Presence::absent) session.presence = Presence::possible;
+  session.must_ask = true;
+  session.media.make_all_news();
+  sessions_.schedule(session, now);
+}
+
+void SessionClient::on_timer(TimePoint now) {
+  for (int count = 0; count < 64; ++count) {
+    Session* session = sessions_.due(now);
+    if (session == nullptr) return;
+    if (session->asked && session->next_try <= now)
+      on_event(*session, {.step = PolicyStep::unanswered, .serial = session->serial}, now);
+    if (!is_ending(*session) && session->expires <= now) end(*session, now);
+    is_ending(*session) && !session->asked && !has_work(*session) ? finish(*session) : advance(*session, now);
+  }
+}
+
+void SessionClient::finish(Session& session) {
+  const bool is_abandoned = session.presence != Presence::absent;
+  if (is_abandoned) counters_.add(Counter::policy_sessions_abandoned);
+  if (!is_abandoned && session.was_open) counters_.add(Counter::policy_sessions_closed);
+  report(session, is_abandoned ? Recorded::abandoned : session.was_open ? Recorded::closed : Recorded::none);
+  sessions_.erase(session);
+}
+
+void SessionClient::report(const Session& session) {
+  report(session, session.presence == Presence::present ? Recorded::open : Recorded::none);
+}
+
+void SessionClient::report(const Session& session, Recorded state) {
+  if (!session.has_record) return;
+  output::SessionReport report{session.transaction, session.received,        session.interface, state,
+                               session.bearer,      session.texts().identity};
+  for (size_t i = 0; i < session.step_count; ++i) report.steps.push(session.steps[i]);
+  sink_.record_session(report);
+}
+
+}  // namespace sos::pcscf

@@ -1,0 +1,44 @@
+// Brings the PCRF to know what each session says: it opens, updates and closes, one request at a time, and
+// tries again after a failure.
+#pragma once
+
+#include "dataplane/engine/pcscf/sessions.h"
+
+namespace sos::pcscf {
+
+class SessionClient {
+ public:
+  SessionClient(output::Sink& sink, Counters& counters, Sessions& sessions)
+      : sink_(sink), counters_(counters), sessions_(sessions) {}
+
+  // Call after each change. It sends the request that is due, if any, and sets the timer. It never erases.
+  void advance(Session& session, TimePoint now);
+  // The call is over. The session is closed by on_timer(), and so after whatever else this event sends.
+  void end(Session& session, TimePoint now);
+
+  // Returns false, and counts it, if the event is an answer that no request waits for. Else call advance()
+  // next.
+  bool on_event(Session& session, const output::PolicyEvent& event, TimePoint now);
+  // For an event whose session is not in the table.
+  void on_stray(const output::PolicyEvent& event);
+  // The call's record takes reports only once it exists, which is from the final response on.
+  void report(const Session& session);
+  void after_restart(Session& session, TimePoint now);
+  void on_timer(TimePoint now);
+
+ private:
+  void send(Session& session, output::PolicyRequest::Kind kind, TimePoint now);
+  void on_answer(Session& session, output::PolicyStep step, TimePoint now);
+  void on_report(Session& session, output::PolicyStep step);
+  void take_handle(Session& session, const output::PolicyEvent& event);
+  void close_surplus(const output::PolicyEvent& event);
+  void learn(Session& session, const output::PolicyEvent& event);
+  void finish(Session& session);
+  void report(const Session& session, output::SessionReport::State state);
+
+  output::Sink& sink_;
+  Counters& counters_;
+  Sessions& sessions_;
+};
+
+}  // namespace sos::pcscf

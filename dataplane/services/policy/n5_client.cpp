@@ -1,0 +1,172 @@
+#include "dataplane/services/policy/n5_client.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "system/log.h"
+
+namespace sos::policy {
+namespace {
+
+using Operation = output::PolicyRequest::Kind;
+
+constexpr Duration probe_interval = std::chrono::seconds(2);
+// libcurl looks at every transfer for each event, so it is given far fewer than Diameter.
+constexpr size_t most_transfers = 2048;
+constexpr int most_redirects = 3;
+
+// A session's URL may name another host, but must not take it out of TLS.
+std::string absolute_url(const std::string& location, const std::string& asked) {
+  const size_t host = asked.find("//") + 2;
+  const std::string url =
+      location.starts_with('/') ? asked.substr(0, asked.find('/', host)) + location : location;
+  const bool is_usable = (url.starts_with("https://") || url.starts_with(asked.substr(0, host))) &&
+                         url.size() <= 512 && text::all_of(url, text::is_visible);
+  return is_usable ? url : "";
+}
+
+}  // namespace
+
+N5Client::N5Client(event_base* base, const config::N5& settings, Counters& counters, Deliver deliver)
+    : settings_(settings), counters_(counters), deliver_(std::move(deliver)), transfers_(base) {
+  for (const std::string& root : settings.servers) servers_.push_back({root});
+}
+
+system::HttpRequest N5Client::http_request(std::string url) const {
+  return {.url = std::move(url),
+          .content_type = "application/json",
+          .timeout = std::chrono::duration_cast<std::chrono::milliseconds>(longest_remembered),
+          .ca = settings_.ca,
+          .certificate = settings_.certificate,
+          .private_key = settings_.private_key,
+          .over_http2 = true,
+          .user_agent = "AF-sosrouter"};
+}
+
+N5Client::Server* N5Client::server_of(std::string_view url) {
+  const auto found = std::ranges::find_if(
+      servers_, [&](const Server& server) { return url.starts_with(server.root + "/"); });
+  return found != servers_.end() ? &*found : nullptr;
+}
+
+void N5Client::ask(std::string_view packed_request) {
+  const auto question = std::make_shared<Question>(packed_request);
+  const output::PolicyRequest& request = question->request.fields();
+  if (transfers_.size() >= most_transfers) return give_up(*question);
+  questions_.push_back(question);
+  if (request.kind == Operation::open) return try_next(question);
+  // A session that no PCF has confirmed has no URL.
+  const Server* own = server_of(request.handle);
+  const bool moves =
+      request.kind == Operation::update && own != nullptr && !own->trouble.empty() &&
+      std::ranges::any_of(servers_, [](const Server& server) { return server.trouble.empty(); });
+  if (!request.handle.empty() && !moves)
+    return send(question, std::string(request.handle) + (request.kind == Operation::close ? "/delete" : ""));
+  question->is_settled = true;
+  deliver_(Event::answer_to(request, moves ? output::PolicyStep::stranded : output::PolicyStep::gone), {});
+}
+
+void N5Client::try_next(const std::shared_ptr<Question>& question) {
+  for (const bool takes_suspects : {false, true}) {
+    for (Server& server : servers_) {
+      if (question->is_settled || question->request.fields().kind != Operation::open ||
+          (!takes_suspects && !server.trouble.empty()) || std::ranges::count(question->tried, &server) != 0)
+        continue;
+      question->tried.push_back(&server);
+      return send(question, server.root + std::string(n5::sessions_path));
+    }
+  }
+  if (question->copies_out == 0) give_up(*question);
+}
+
+void N5Client::send(const std::shared_ptr<Question>& question, const std::string& url) {
+  const output::PolicyRequest& request = question->request.fields();
+  system::HttpRequest http = http_request(url);
+  if (request.kind != Operation::close) http.body = n5::request_body(settings_, request);
+  if (request.kind == Operation::close) http.content_type = "";
+  if (request.kind == Operation::update) {
+    http.method = "PATCH";
+    http.content_type = "application/merge-patch+json";
+  }
+  ++question->copies_out;
+  question->latest_sent = Clock::now();
+  transfers_.start(std::move(http), [this, question, url](const system::HttpAnswer& answer) {
+    on_done(question, url, answer);
+  });
+}
+
+void N5Client::on_done(const std::shared_ptr<Question>& question, const std::string& url,
+                       const system::HttpAnswer& answer) {
+  --question->copies_out;
+  set_trouble(server_of(url), answer.failure);
+  if (!answer.failure.empty()) {
+    question->may_have_arrived = question->may_have_arrived || answer.was_sent;
+    return try_next(question);
+  }
+  const std::string location = absolute_url(answer.location, url);
+
+  const bool is_redirect = (answer.status == 307 || answer.status == 308) && !location.empty();
+  if (is_redirect && !question->is_settled && ++question->redirects <= most_redirects)
+    return send(question, location);
+  std::optional<Event> event =
+      n5::read_answer(question->request.fields(), {answer.status, location, answer.body});
+  if (!event) {  // a repeat would only leave one more session that we cannot close
+    counters_.add(Counter::policy_messages_malformed);
+    event = Event::answer_to(question->request.fields(), output::PolicyStep::rejected);
+  }
+  if (event->head.step == output::PolicyStep::unreachable) {
+    question->last_error = static_cast<uint16_t>(answer.status);
+    return try_next(question);
+  }
+  // The worker ignores a late answer, but for the session that it may have opened.
+  const bool is_late = std::exchange(question->is_settled, true);
+  is_late && event->handle.empty() ? counters_.add(Counter::policy_messages_ignored) : deliver_(*event, {});
+}
+
+void N5Client::give_up(Question& question) {
+  using Step = output::PolicyStep;
+  if (std::exchange(question.is_settled, true)) return;
+  const bool is_in_doubt = question.copies_out > 0 || question.may_have_arrived;
+  Event event =
+      Event::answer_to(question.request.fields(), is_in_doubt ? Step::unanswered : Step::unreachable);
+  event.head.code = question.last_error;
+  deliver_(event, {});
+}
+
+// Any answer shows that a PCF is there, so a probe asks for a session that does not exist.
+void N5Client::on_tick(TimePoint now) {
+  for (const std::shared_ptr<Question>& question : questions_) {
+    if (now - question->began >= longest_unanswered) give_up(*question);
+    if (question->is_settled || now - question->latest_sent < turn_of_a_server || question->tried.empty())
+      continue;
+    Server* slow = question->tried.back();
+    if (slow->heard < question->latest_sent) set_trouble(slow, "it does not answer");
+    try_next(question);
+  }
+  questions_.remove_if([](const std::shared_ptr<Question>& question) { return question->is_settled; });
+  for (Server& server : servers_) {
+    if (now < server.next_probe || (server.trouble.empty() && now < server.heard + probe_interval)) continue;
+    server.next_probe = now + probe_interval;
+    system::HttpRequest probe = http_request(server.root + std::string(n5::sessions_path) + "/probe");
+    probe.method = "GET";
+    probe.content_type = "";
+    probe.timeout = std::chrono::duration_cast<std::chrono::milliseconds>(probe_interval);
+    transfers_.start(std::move(probe),
+                     [&server](const system::HttpAnswer& answer) { set_trouble(&server, answer.failure); });
+  }
+}
+
+void N5Client::set_trouble(Server* server, const std::string& why) {
+  if (server == nullptr) return;
+  if (why.empty()) server->heard = Clock::now();
+  if (std::exchange(server->trouble, why) == why) return;
+  why.empty() ? log::info("the PCF {} is up", server->root)
+              : log::warning("the PCF {} is down: {}", server->root, why);
+}
+
+void N5Client::add_states(std::vector<ServerState>& states) const {
+  for (const Server& server : servers_)
+    states.push_back({output::PolicyInterface::n5, server.root, server.trouble});
+}
+
+}  // namespace sos::policy

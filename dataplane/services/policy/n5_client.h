@@ -1,0 +1,63 @@
+// Sends the requests of N5 through libcurl. A session is opened at the first PCF that works, and stays there.
+#pragma once
+
+#include <list>
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "dataplane/base/counters.h"
+#include "dataplane/services/policy/n5_messages.h"
+#include "system/http_transfers.h"
+
+namespace sos::policy {
+
+class N5Client {
+ public:
+  N5Client(event_base* base, const config::N5& settings, Counters& counters, Deliver deliver);
+
+  void ask(std::string_view packed_request);
+  void on_tick(TimePoint now);
+  void add_states(std::vector<ServerState>& states) const;
+
+ private:
+  struct Server {
+    std::string root;
+    std::string trouble = "not asked yet";
+    TimePoint next_probe;
+    TimePoint heard;
+  };
+  // One request, with all its copies.
+  struct Question {
+    explicit Question(std::string_view packed) : request(packed) {}
+
+    Request request;
+    TimePoint began = Clock::now();
+    TimePoint latest_sent;
+    std::vector<Server*> tried;  // for an `open`
+    int copies_out = 0;
+    int redirects = 0;
+    bool may_have_arrived = false;
+    bool is_settled = false;  // the worker has had its answer
+    uint16_t last_error = 0;
+  };
+
+  system::HttpRequest http_request(std::string url) const;
+  Server* server_of(std::string_view url);
+  void send(const std::shared_ptr<Question>& question, const std::string& url);
+  void on_done(const std::shared_ptr<Question>& question, const std::string& url,
+               const system::HttpAnswer& answer);
+  // Sends an `open` to another server, or tells the worker that nobody has answered.
+  void try_next(const std::shared_ptr<Question>& question);
+  void give_up(Question& question);
+  static void set_trouble(Server* server, const std::string& why);
+
+  const config::N5& settings_;
+  Counters& counters_;
+  const Deliver deliver_;
+  std::vector<Server> servers_;
+  std::list<std::shared_ptr<Question>> questions_;  // the oldest first, until a tick finds them settled
+  system::HttpTransfers transfers_;
+};
+
+}  // namespace sos::policy

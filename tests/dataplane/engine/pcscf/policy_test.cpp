@@ -1,0 +1,503 @@
+// A call's session at the PCRF, as the engine keeps it.
+#include <gtest/gtest.h>
+
+#include "tests/harness/ecscf_text.h"
+#include "tests/harness/router.h"
+
+namespace sos::test {
+namespace {
+
+using output::PolicyStep;
+
+constexpr const char* has_sdp = "Content-Type: application/sdp\n";
+constexpr const char* true_cell = "2620100010000A01";
+
+std::string sdp_at(const std::string& address, const std::string& more = "") {
+  return "v=0\r\nc=IN IP4 " + address + "\r\nm=audio 4000 RTP/AVP 0\r\n" + more;
+}
+
+// With three workers, so that each message must find that of its session.
+struct PolicySession : testing::Test {
+  PolicySession() {
+    router.policy_control.rx.emplace();
+    router.restart();
+    invite.headers = std::string(has_sdp) + "Contact: <sip:phone@10.45.0.7>\n" + cell(northern_cell);
+    invite.body = sdp_at("10.45.0.7");
+  }
+
+  Output accept(const output::NetworkIdentity& identity = {}, bool promises_cell = false) {
+    return router.policy_answer(
+        {.step = PolicyStep::accepted, .promises_cell = promises_cell, .identity = identity});
+  }
+  Output respond(int status, const std::string& address = "10.60.0.61") {
+    return router.answer(forwarded, status, std::string(has_sdp) + "Contact: <sip:psap@10.60.0.61>\n",
+                         sdp_at(address));
+  }
+  void dial() {
+    router.receive(invite);
+    forwarded = accept().at(0);
+  }
+  void set_up() {
+    dial();
+    answer = respond(200).at(0);
+    accept();
+    router.receive(in_dialog(invite, answer, "ACK"));
+    ASSERT_EQ(asked(), "open update");
+  }
+  // The kinds of the requests since the last call.
+  std::string asked() {
+    router.wait(0s);
+    std::string kinds;
+    for (; seen < router.policy_requests.size(); ++seen)
+      kinds += (kinds.empty() ? "" : " ") +
+               std::string(std::array{"open", "update", "close"}[static_cast<size_t>(request(seen).kind)]);
+    return kinds;
+  }
+  const output::PolicyRequest& request(size_t number) const {
+    return router.policy_requests.at(number).fields();
+  }
+  const output::PolicyRequest& latest() const { return router.policy_requests.back().fields(); }
+  size_t sessions() {
+    return router.engine(0).sessions().size() + router.engine(1).sessions().size() +
+           router.engine(2).sessions().size();
+  }
+
+  Router router{"{}", {64, 4, 64, 16}, 3};
+  Request invite;
+  Sent forwarded, answer;
+  size_t seen = 0;
+};
+
+TEST_F(PolicySession, AnAnonymousCallerGetsTheNetworksNumberAndCell) {
+  invite.uri = "urn:service:sos.fire";
+  invite.headers += "P-Preferred-Identity: <tel:+1555>\n";
+  EXPECT_EQ(router.receive(invite).summary(), "100>phone");
+  EXPECT_TRUE(latest().wants_identities && latest().wants_cell);
+  EXPECT_EQ(latest().service, "urn:service:sos.fire");
+  EXPECT_EQ(latest().offer, invite.body);
+  EXPECT_EQ(accept({.number = "4915550100123", .imsi = "262011234567890"}, true).summary(), "");
+  forwarded = router.policy_news({.identity = {.cell = true_cell}}).at(0);
+  EXPECT_EQ(forwarded.all("P-Asserted-Identity"), Texts{"<tel:+4915550100123>"});
+  EXPECT_FALSE(forwarded.contains("+1555"));
+  ASSERT_EQ(forwarded.all("P-Access-Network-Info").size(), 2U);
+  EXPECT_EQ(forwarded.header("P-Access-Network-Info"),
+            std::string("3GPP-E-UTRAN;utran-cell-id-3gpp=") + true_cell + ";network-provided");
+  EXPECT_EQ(forwarded.header("P-Charging-Vector"), "icid-value=" + std::string(latest().icid));
+  EXPECT_EQ(router.answer(forwarded, 503).at(1).header("P-Asserted-Identity"), "<tel:+4915550100123>");
+}
+
+TEST_F(PolicySession, TextFromTheNetworkIsNoHeader) {
+  router.receive(invite);
+  const Sent sent = accept({.number = "49>\r\nX: y", .cell = "26201\r\nX: 000001"}).at(0);
+  EXPECT_FALSE(sent.contains("X: ") || sent.contains("P-Asserted"));
+}
+
+TEST_F(PolicySession, NoInviteWaitsLongerThanWaitMs) {
+  router.receive(invite);
+  EXPECT_EQ(router.wait(150ms).timeline(), "150:INVITE>11");
+  router.receive(router.new_call());
+  accept({.number = "4930"}, true);  // the cell never comes
+  const Output later = router.wait(150ms).only("INVITE");
+  EXPECT_EQ(later.back().header("P-Asserted-Identity"), "<tel:+4930>");
+  EXPECT_EQ(router.count(Counter::policy_waits_expired), 2U);
+}
+
+TEST_F(PolicySession, ARegisteredCallerDoesNotWaitAndItsCellJoinsTheNextRequest) {
+  router.register_phone();
+  forwarded = router.receive(invite).at(0);
+  EXPECT_EQ(forwarded.uri(), "urn:service:sos");
+  EXPECT_FALSE(latest().wants_identities);
+  accept({.cell = true_cell});
+  answer = respond(200).at(0);
+  EXPECT_EQ(router.session_records.back()["cell"].text(), "262-01-0001-0000A01");
+  Request info = in_dialog(invite, answer, "INFO");
+  EXPECT_TRUE(router.receive(info).at(0).contains("network-provided"));
+  info.branch += "next";
+  EXPECT_FALSE(router.receive(info).at(0).contains("network-provided"));
+}
+
+TEST_F(PolicySession, NoErrorAndNoSilenceFailsACall) {
+  for (const PolicyStep step :
+       {PolicyStep::rejected, PolicyStep::gone, PolicyStep::unreachable, PolicyStep::unanswered}) {
+    router.receive(router.new_call());
+    const Output sent = router.policy_answer({.step = step});
+    ASSERT_EQ(sent.summary(), "INVITE>11");
+    EXPECT_EQ(router.answer(sent[0], 200).summary(), "200>phone");
+  }
+}
+
+TEST_F(PolicySession, EachAnswerOfEachForkIsSentOnce) {
+  dial();
+  respond(183);
+  respond(183);
+  EXPECT_EQ(asked(), "open update");
+  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
+  EXPECT_TRUE(latest().phone_offered && !latest().is_forked);
+  const auto other = [&](int status) {
+    router.receive(
+        replaced(response_to(forwarded, status, has_sdp, sdp_at("10.60.0.62")), "tag=far", "tag=b"),
+        forwarded.flow);
+  };
+  other(183);
+  EXPECT_EQ(asked(), "");  // until the one before is answered
+  accept();
+  EXPECT_TRUE(latest().is_forked);
+  accept();
+  other(200);
+  EXPECT_EQ(asked(), "update update");
+  EXPECT_TRUE(latest().answer == sdp_at("10.60.0.62") && !latest().is_forked);
+}
+
+TEST_F(PolicySession, AnOfferMayComeFromEitherEndAndInAResponse) {
+  set_up();
+  Request again = toward_phone(forwarded, "INVITE");
+  const Sent sent = router.receive(again, flow("10.60.0.61")).at(0);
+  router.answer(sent, 200, has_sdp, sdp_at("10.45.0.7", "m=text 4002 RTP/AVP 98\r\n"));
+  EXPECT_EQ(asked(), "");
+  again.method = "ACK";
+  again.headers += has_sdp;
+  again.body = sdp_at("10.60.0.63", "m=text 5002 RTP/AVP 98\r\n");
+  router.receive(again, flow("10.60.0.61"));
+  EXPECT_EQ(asked(), "update");
+  EXPECT_TRUE(latest().phone_offered && latest().answer == again.body);
+}
+
+TEST_F(PolicySession, A200ThatRepeatsTheSdpOfAnUpdateChangesNothing) {
+  dial();
+  Request update = in_dialog(invite, respond(183).at(0), "UPDATE");
+  accept();
+  update.headers += has_sdp;
+  update.body = sdp_at("10.45.0.7", "a=sendrecv\r\n");
+  router.answer(router.receive(update).at(0), 200, has_sdp, sdp_at("10.60.0.62"));
+  accept();
+  respond(200, "10.60.0.62");
+  EXPECT_EQ(asked(), "open update update");
+  EXPECT_EQ(latest().offer, update.body);
+}
+
+TEST_F(PolicySession, NorDoesAnOfferThatIsRefused) {
+  set_up();
+  Request again = toward_phone(forwarded, "INVITE");
+  again.headers += has_sdp;
+  again.body = sdp_at("10.60.0.66");
+  router.answer(router.receive(again, flow("10.60.0.61")).at(0), 488, has_sdp, invite.body);
+  router.restart();
+  EXPECT_EQ(asked(), "update");
+  EXPECT_TRUE(latest().phone_offered && latest().offer == invite.body &&
+              latest().answer == sdp_at("10.60.0.61"));
+}
+
+TEST_F(PolicySession, HasTheMediaOfTheForkThatThePhoneKeeps) {
+  dial();
+  answer = respond(183).at(0);
+  accept();
+  const auto other = [&](int status) {
+    router.receive(
+        replaced(response_to(forwarded, status, has_sdp, sdp_at("10.60.0.62")), "tag=far", "tag=b"),
+        forwarded.flow);
+  };
+  other(183);
+  accept();
+  answer = router.answer(forwarded, 200).at(0);
+  EXPECT_TRUE(latest().answer == sdp_at("10.60.0.61") && !latest().is_forked);
+  accept();
+  other(200);
+  EXPECT_EQ(asked(), "open update update update");
+  router.answer(router.receive(in_dialog(invite, answer, "BYE")).at(0), 200);
+  EXPECT_EQ(asked(), "update");
+  EXPECT_EQ(latest().answer, sdp_at("10.60.0.62"));
+}
+
+TEST_F(PolicySession, LongSdpLosesOnlyTheLinesThatThePcrfDoesNotNeed) {
+  const std::string brief = invite.body;
+  for (int line = 0; line < 100; ++line)
+    invite.body += "a=candidate:1 1 UDP 2130706431 10.45.0.7 4000 typ host\r\n";
+  dial();
+  EXPECT_EQ(request(0).offer, brief);
+}
+
+TEST_F(PolicySession, OneThatHasLeftItsPcrfIsClosedThereAndCannotEndTheCall) {
+  dial();
+  respond(200);
+  router.policy_answer({.step = PolicyStep::stranded});
+  const std::string kinds = asked();
+  ASSERT_TRUE(kinds == "open update open close" || kinds == "open update close open") << kinds;
+  const bool closes_last = kinds.ends_with("close");
+  EXPECT_EQ(request(closes_last ? 3 : 2).session, request(0).session);
+  EXPECT_NE(request(closes_last ? 2 : 3).session, request(0).session);
+  const output::PolicyEvent abort{.step = PolicyStep::abort, .session = request(0).session};
+  router.engine(owner_of(abort.session.affinity, 3)).on_policy_event(abort, router.now());
+  EXPECT_EQ(router.count(Counter::policy_calls_released), 0U);
+}
+
+TEST_F(PolicySession, EndsWithADialogThatThePhoneHasForgotten) {
+  set_up();
+  router.answer(router.receive(toward_phone(forwarded, "UPDATE"), flow("10.60.0.61")).at(0), 481);
+  router.wait(32s);
+  EXPECT_EQ(asked(), "close");
+  router.policy_answer({.step = PolicyStep::rejected});
+  router.wait(0s);
+  EXPECT_EQ(router.session_records.back()["session"].text(), "abandoned");
+}
+
+TEST_F(PolicySession, ACallbackThatIsAnsweredAfterAnAbortGetsANewOne) {
+  const Request callback = along_path(router.register_phone(), "Priority: psap-callback\n");
+  const Sent called = router.receive(callback, flow("10.60.0.30")).at(0);
+  accept();
+  router.policy_news({.step = PolicyStep::abort});
+  EXPECT_EQ(asked(), "open close");
+  accept();
+  router.answer(called, 200);
+  EXPECT_EQ(asked(), "open");
+}
+
+TEST_F(PolicySession, SdpThatCannotBeReadMeansNoMedia) {
+  invite.body = "v=0\r\nm=audio x\r\n";
+  dial();
+  EXPECT_EQ(request(0).offer, "");
+  EXPECT_EQ(respond(200).summary(), "200>phone");
+  EXPECT_EQ(router.count(Counter::policy_sdp_unreadable), 1U);
+}
+
+TEST_F(PolicySession, ARefusalRedirectsAPhoneThatDialledANumber) {
+  router.receive(invite);
+  EXPECT_EQ(router.policy_answer({.step = PolicyStep::refused}).summary(), "380>phone");
+  EXPECT_EQ(asked(), "open");
+  EXPECT_EQ(router.session_records.back()["bearer"].text(), "refused");
+  EXPECT_EQ(sessions(), 0U);
+
+  router.receive(router.new_call("urn:service:sos"));
+  EXPECT_EQ(router.policy_answer({.step = PolicyStep::refused}).summary(), "INVITE>11");
+}
+
+TEST_F(PolicySession, SoDoesAFailedAllocationOfTheVoiceBeforeTheAnswer) {
+  invite.body += "m=video 4002 RTP/AVP 99\r\n";
+  dial();
+  respond(183);
+  accept();
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::allocation_failed, .media = 2}).summary(), "");
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::allocation_failed, .media = 1}).summary(),
+            "380>phone CANCEL>11");
+  EXPECT_EQ(asked(), "open update close");
+}
+
+TEST_F(PolicySession, NothingButAnAbortEndsAnAnsweredCall) {
+  set_up();
+  for (const PolicyStep step :
+       {PolicyStep::allocation_failed, PolicyStep::bearer_lost, PolicyStep::bearer_released})
+    EXPECT_EQ(router.policy_news({.step = step}).summary(), "");
+  router.restart();
+  asked();
+  accept();
+  const Output byes = router.policy_news({.step = PolicyStep::abort});
+  ASSERT_EQ(byes.summary(), "BYE>61 BYE>phone");
+  EXPECT_EQ(byes[0].uri() + byes[0].header("To") + byes[0].header("CSeq"),
+            "sip:psap@10.60.0.61" + answer.header("To") + "2 BYE");
+  EXPECT_EQ(byes[1].uri() + byes[1].header("To"), "sip:phone@10.45.0.7" + invite.from);
+  for (const Sent& bye : byes) EXPECT_EQ(router.answer(bye, 200).summary(), "");
+  EXPECT_EQ(asked(), "close");
+  accept();
+  EXPECT_EQ(router.wait(40s).summary(), "");
+  EXPECT_EQ(sessions(), 0U);
+}
+
+TEST_F(PolicySession, ACallGoesOnWithoutAnOverloadedServer) {
+  set_up();
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort_only}).summary(), "");
+  EXPECT_EQ(asked(), "close");
+  EXPECT_EQ(router.receive(in_dialog(invite, answer, "INFO")).summary(), "INFO>61");
+}
+
+TEST_F(PolicySession, EndsWithAByeThatIsNotRefused) {
+  set_up();
+  Request bye = in_dialog(invite, answer, "BYE");
+  router.answer(router.receive(bye).at(0), 401);
+  router.wait(1min);
+  EXPECT_EQ(asked(), "");
+  bye.branch += "again";
+  router.answer(router.receive(bye).at(0), 200);
+  EXPECT_EQ(asked(), "close");
+  EXPECT_EQ(latest().handle, "pcrf");
+  accept();
+  router.wait(0s);
+  EXPECT_EQ(router.session_records.back()["session"].text(), "closed");
+  EXPECT_EQ(sessions(), 0U);
+}
+
+TEST_F(PolicySession, EndsWithAByeThatGetsNoResponseAlsoAcrossARestart) {
+  set_up();
+  router.receive(toward_phone(forwarded, "BYE"), flow("10.60.0.61"));
+  router.crash(33s);
+  EXPECT_EQ(asked(), "close");
+}
+
+TEST_F(PolicySession, EndsWhenItsCallFailsOrExpires) {
+  dial();
+  router.answer(forwarded, 486);
+  EXPECT_EQ(asked(), "open close");
+  accept();
+  invite = router.new_call();
+  dial();
+  respond(200);
+  router.configure(
+      R"({"pools": {"ecscf": {"probe_interval_ms": 3600000, "members": [{"uri": "sip:10.60.0.11"}]},
+      "core": {"kind": "core", "probe_interval_ms": 3600000, "members": [{"uri": "sip:10.60.0.20"}]}}})");
+  router.wait(12h + 1s);
+  EXPECT_EQ(asked(), "open close");
+}
+
+TEST_F(PolicySession, IsClosedOnceThePcrfIsBackAndAbandonedOnlyAfterMinutes) {
+  set_up();
+  router.answer(router.receive(in_dialog(invite, answer, "BYE")).at(0), 200);
+  router.wait(9min);
+  EXPECT_EQ(sessions(), 1U);
+  EXPECT_EQ(latest().kind, output::PolicyRequest::Kind::close);
+  router.wait(10min);
+  EXPECT_EQ(router.count(Counter::policy_sessions_abandoned), 1U);
+  EXPECT_EQ(router.session_records.back()["session"].text(), "abandoned");
+}
+
+TEST_F(PolicySession, IsOpenedAgainIfThePcrfHasLostIt) {
+  dial();
+  respond(200);
+  router.policy_answer({.step = PolicyStep::gone});
+  router.wait(1s);
+  EXPECT_EQ(asked(), "open update open");
+  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
+}
+
+TEST_F(PolicySession, OneThatASecondPcrfOpensLateIsClosedThere) {
+  set_up();
+  const output::PolicyEvent late{.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"};
+  router.policy_news(late);
+  EXPECT_EQ(asked(), "close");
+  EXPECT_EQ(latest().handle, "slow");
+  accept();
+  EXPECT_EQ(sessions(), 1U);
+  EXPECT_EQ(router.count(Counter::policy_messages_ignored), 1U);
+}
+
+TEST_F(PolicySession, OutlastsASecondCopyOfItsInvite) {
+  dial();
+  Request copy = invite;
+  copy.branch += "copy";
+  router.receive(copy);
+  router.answer(accept().at(0), 486);
+  EXPECT_EQ(asked(), "open open close");
+  EXPECT_EQ(latest().session, request(1).session);
+  respond(200);
+  EXPECT_EQ(asked(), "update");
+}
+
+TEST_F(PolicySession, MovesWithAPhoneThatGetsANewAddress) {
+  set_up();
+  Request moved = in_dialog(invite, answer, "UPDATE");
+  moved.headers += "Contact: <sip:phone@10.45.0.8>\n";
+  router.receive(moved, flow("10.45.0.8"));
+  EXPECT_EQ(asked(), "open close");
+  EXPECT_EQ(request(2).phone.to_string() + " " + request(3).phone.to_string(), "10.45.0.8 10.45.0.7");
+}
+
+TEST_F(PolicySession, ACallbackHasOneAndAnOrdinaryCallNone) {
+  const Sent registered = router.register_phone();
+  router.receive(along_path(registered), flow("10.60.0.30"));
+  router.receive(router.new_call("tel:+4930123"));
+  EXPECT_EQ(asked(), "");
+  Request callback = along_path(registered, std::string(has_sdp) + "Priority: psap-callback\n");
+  callback.call_id += "back";
+  callback.body = sdp_at("10.60.0.61");
+  const Sent called = router.receive(callback, flow("10.60.0.30")).at(0);
+  EXPECT_TRUE(latest().service.empty() && !latest().phone_offered);
+  accept();
+  router.answer(called, 486);
+  EXPECT_EQ(asked(), "open close");
+}
+
+TEST_F(PolicySession, AFullTableCostsNoCall) {
+  router.register_phone();
+  for (int call = 0; call < 20; ++call)
+    EXPECT_EQ(router.receive(router.new_call()).summary(), "INVITE>11 100>phone");
+  EXPECT_EQ(router.count(Counter::policy_sessions_refused), 4U);
+}
+
+struct EmergencyRegister : testing::Test {
+  static std::string config(const std::string& rules = "") {
+    return R"({"pools": {"core": {"kind": "core", "members": [{"uri": "sip:10.60.0.20", "priority": 1},
+        {"uri": "sip:10.60.0.21", "priority": 2}]}}, "policy": {)" +
+           rules + "}}";
+  }
+  Router router{config()};
+  const std::string contact = "Contact: <sip:alice@10.45.0.7:5060;sos>";
+  const Request request{.method = "REGISTER",
+                        .uri = "sip:example.net",
+                        .headers = contact + "\n",
+                        .to = "<sip:alice@example.net>"};
+};
+
+TEST_F(EmergencyRegister, FailsOverWithinTheOrdinaryPool) {
+  const Output second = router.answer(router.receive(request).at(0), 500);
+  ASSERT_EQ(second.summary(), "REGISTER>21");
+  EXPECT_EQ(router.answer(second[0], 200, contact + ";expires=600\n").summary(), "200>phone");
+  EXPECT_EQ(router.engine().registrations().emergency_count(), 1U);
+  EXPECT_EQ(router.count(Counter::emergency_failovers), 0U);
+}
+
+TEST_F(EmergencyRegister, AChallengeDoesNotWaitForASilentMember) {
+  router.receive(request);
+  const Sent second = router.wait(2s).back();
+  ASSERT_EQ(second.flow, flow("10.60.0.21"));
+  EXPECT_EQ(router.answer(second, 401).summary(), "401>phone");
+  Request with_credentials = request;
+  with_credentials.branch += "next";
+  EXPECT_EQ(router.receive(with_credentials).summary(), "REGISTER>21");
+}
+
+TEST_F(EmergencyRegister, AfterFourSecondsThePhoneIsToldToCallAnonymously) {
+  const Sent first = router.receive(request).at(0);
+  const Output refusal = router.wait(10s).only("403");
+  ASSERT_EQ(refusal.timeline(), "4000:403>phone");
+  EXPECT_TRUE(refusal[0].contains("<action>anonymous-emergencycall</action>"));
+  EXPECT_EQ(router.receive(request).at(0).text, refusal[0].text);
+  EXPECT_EQ(router.count(Counter::emergency_registers_failed), 1U);
+  router.answer(first, 200, contact + ";expires=600\n");
+  EXPECT_EQ(router.engine().registrations().size(), 0U);
+}
+
+TEST_F(EmergencyRegister, ButNotIfSuchACallWouldBeRedirected) {
+  router.configure(config(R"("unregistered": "redirect")"));
+  EXPECT_EQ(router.answer(router.answer(router.receive(request).at(0), 503).at(0), 503).summary(),
+            "504>phone");
+}
+
+TEST(NetworkCell, AnEcscfPrefersItUnlessItLiesInNoArea) {
+  const auto route = [](const std::string& networks) {
+    Router router(as_ecscf());
+    const Sent sent =
+        router
+            .receive(from_pcscf(cell(southern_cell) + replaced(cell(networks), "\n", ";network-provided\n")))
+            .at(0);
+    router.answer(sent, 200);
+    std::string used;
+    for (const json::Value& location : router.outcomes.at(0)["locations"].items())
+      used += " " + location["used"].text();
+    return router.outcomes[0]["area"].text() + used;
+  };
+  EXPECT_EQ(route(northern_cell), "north true");
+  EXPECT_EQ(route("2620977770000001"), "south false true");
+}
+
+TEST(NonDialableNumber, GoesOnlyToACallerWithAnImeiAndNoNumber) {
+  Router router(as_ecscf(policy(R"("non_dialable_prefix": "911")")));
+  Request call{.uri = "urn:service:sos",
+               .headers = "Contact: <sip:10.45.0.7>;+sip.instance=\"<urn:gsma:imei:90420156-025763-0>\"\n"};
+  const Sent sent = router.receive(call).at(0);
+  EXPECT_TRUE(sent.header("P-Asserted-Identity").starts_with("<tel:9116025763;phone-context="));
+  router.answer(sent, 200);
+  EXPECT_TRUE(router.outcomes.at(0)["callback"].is_null());
+  call.call_id += "2";
+  call.headers += "P-Asserted-Identity: <sip:+4930@example.net;user=phone>\n";
+  EXPECT_EQ(router.receive(call).at(0).all("P-Asserted-Identity").size(), 1U);
+}
+
+}  // namespace
+}  // namespace sos::test
