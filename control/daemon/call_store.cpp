@@ -1,5 +1,6 @@
 #include "control/daemon/call_store.h"
 
+#include <algorithm>
 #include <deque>
 #include "parsers/text/unicode.h"
 #include "system/log.h"
@@ -187,7 +188,10 @@ system::Result<Value> CallStore::stored_record(std::string_view id) const {
       .map([&] { return record; });
 }
 
-system::Result<> CallStore::replace(const Value& record) {
+system::Result<> CallStore::replace(Value record) {
+  // See store_session().
+  std::ranges::stable_partition(record.items(),
+                                [](const Value& item) { return item.key() != "policy_control"; });
   return writer_.run("UPDATE calls SET answered = ?, record = ? WHERE id = ?",
                      {has_succeeded(record), record.dump(), record["id"].text()});
 }

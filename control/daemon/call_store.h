@@ -42,7 +42,7 @@ class CallStore {
   system::Result<> confirm(const std::string& id, bool confirmed);
   system::Result<> store_session(std::string_view id, const std::string& session);
   system::Result<json::Value> stored_record(std::string_view id) const;
-  system::Result<> replace(const json::Value& record);
+  system::Result<> replace(json::Value record);
   void add_location_updates(json::Value& call) const;
 
   mutable std::mutex writing_, reading_;

@@ -89,6 +89,34 @@ TEST(CallStore, KeepsEachRecordOnceForAsLongAsItShouldAndSetsADamagedFileAside) 
   std::filesystem::remove_all(folder);
 }
 
+TEST(CallStore, ARecordHasItsLatestSessionWhicheverComesFirst) {
+  const std::string folder = testing::TempDir() + "sessions-" + std::to_string(getpid());
+  std::filesystem::create_directory(folder);
+  {
+    control::CallStore store(folder + "/calls.db");
+    const auto one = [](const Value& item) {
+      Value list = Value::array();
+      list.push(item);
+      return list;
+    };
+    const auto session = [&](const char* state) {
+      return one(Value::object(
+          {{"id", "a"}, {"json", Value::object({{"session", state}, {"number", "+4930"}}).dump()}}));
+    };
+    const std::string caller = R"(, "policy_control": )";
+    const Value record = one(Value::object({{"id", "a"}, {"caller", caller}, {"outcome", "answered"}}));
+    const auto stored = [&] { return store.find(Value::object({{"limit", 1}}))["calls"].items().at(0); };
+    ASSERT_TRUE(store.add_sessions(session("open")) && store.add(record));
+    EXPECT_EQ(stored()["policy_control"]["session"].text(), "open");
+    ASSERT_TRUE(store.add(record, one(Value::object({{"id", "a"}, {"confirmed", false}}))));
+    ASSERT_TRUE(store.add_sessions(session("closed")) && store.add(record));
+    EXPECT_EQ(stored()["policy_control"]["session"].text() + " " + stored()["callback"].text(),
+              "closed tel:+4930");
+    EXPECT_EQ(stored()["caller"].text() + stored()["confirmed"].text(), caller + "false");
+  }
+  std::filesystem::remove_all(folder);
+}
+
 TEST(Alarms, EachComesWithItsFaultAndEndsFiveMinutesLater) {
   control::Alarms alarms;
   const auto raised = [&](int second, const std::string& counters,
@@ -127,6 +155,9 @@ TEST(Alarms, EachComesWithItsFaultAndEndsFiveMinutesLater) {
             "member_failing_calls");
   EXPECT_EQ(raised(3300, R"("pending_not_resumed": 1)"), "pending_calls_lost");
   EXPECT_EQ(raised(3700, R"("emergency_rang_in_vain": 1)"), "calls_not_picked_up");
+  EXPECT_EQ(raised(4100, R"("policy_requests_rejected": 3, "policy_sessions_opened": 3)"), "");
+  EXPECT_EQ(raised(4101, R"("policy_requests_rejected": 4, "policy_sessions_opened": 3)"),
+            "policy_control_failing");
 }
 
 }  // namespace

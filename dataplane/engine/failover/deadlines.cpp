@@ -1,4 +1,5 @@
 #include "dataplane/engine/failover/deadlines.h"
+#include "dataplane/engine/proxy/timers.h"
 
 #include <algorithm>
 
@@ -29,6 +30,16 @@ Duration progress_timeout(const Transaction& transaction, const Attempt& attempt
                                                                               : std::min(timeout, left / 2);
 }
 
+TimePoint missed_answer_is_repeated(const Transaction& transaction) {
+  const TimePoint resumed = transaction.checkpoint.resumed_at;
+  TimePoint latest;
+  for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
+    if (transaction.is_invite() && attempt->is_live() && attempt->started < resumed)
+      latest = resumed + std::min<Duration>(resumed - attempt->started, proxy::t2) + proxy::t1;
+  }
+  return latest;
+}
+
 TimePoint give_up_deadline(const Transaction& transaction, TimePoint now) {
   if (!transaction.has_live_attempt()) return now;
   const bool heard = transaction.race.merged || transaction.any_attempt([](const Attempt& a) {
@@ -41,7 +52,8 @@ TimePoint give_up_deadline(const Transaction& transaction, TimePoint now) {
   const Attempt& newest = *transaction.find_attempt([](const Attempt& a) { return a.is_live(); });
   return std::min(
       started + timers.setup,
-      std::max(started + timers.give_up, newest.started + answer_timeout(transaction, newest.target)));
+      std::max({started + timers.give_up, newest.started + answer_timeout(transaction, newest.target),
+                missed_answer_is_repeated(transaction)}));
 }
 
 TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now) {

@@ -11,6 +11,10 @@ Duration answer_timeout(const Transaction& transaction, const Target& target);
 // How long an attempt that has sent 100 is waited for, before the next target is tried as well.
 Duration progress_timeout(const Transaction& transaction, const Attempt& attempt, TimePoint now);
 
+// A member that answered while we were down is silent to our repeats of the INVITE. We hear of it only when
+// it repeats its 2xx, at intervals that double.
+TimePoint missed_answer_is_repeated(const Transaction& transaction);
+
 // When to give up once no target is left. It is `now` if no attempt can still answer.
 TimePoint give_up_deadline(const Transaction& transaction, TimePoint now);
 

@@ -61,7 +61,16 @@ void Race::resume(Transaction& transaction, bool is_hopeless, TimePoint now) {
   race.attempt_deadline = std::max(race.attempt_deadline, now + attempt_grace);
   race.give_up_deadline = std::max(race.give_up_deadline, now + search_grace);
   if (!transaction.is_pending()) return;
-  race.search_started = std::max(race.search_started, now + search_grace - transaction.timers().setup);
+  // The search may also be made longer by search_grace, for an answer that we have missed.
+  const Duration setup = transaction.timers().setup;
+  const TimePoint search_ends = std::max(
+      {race.search_started + setup, now + search_grace,
+       std::min(race.search_started + setup + search_grace, missed_answer_is_repeated(transaction))});
+  race.search_started = search_ends - setup;
+  if (race.state == RaceState::searching)
+    race.give_up_deadline = std::max(race.give_up_deadline, search_ends);
+  if (race.state == RaceState::exhausted)
+    race.give_up_deadline = std::max(race.give_up_deadline, give_up_deadline(transaction, now));
   if (transaction.lookup.is_pending())
     transaction.lookup.deadline = std::max(transaction.lookup.deadline, now + attempt_grace);
 }

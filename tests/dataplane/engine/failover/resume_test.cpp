@@ -92,7 +92,7 @@ TEST(Resume, AHeldFailureAndACancelledBranchAreRemembered) {
   router.answer(first, 100);
   router.answer(router.wait(6s).at(0), 486, "", "why");
   router.crash();
-  EXPECT_EQ(router.wait(4s).at(0).body(), "why");
+  EXPECT_EQ(router.wait(4500ms).at(0).body(), "why");
   router.crash();
   EXPECT_EQ(router.answer(first, 487).summary(), "ACK>11");
 }
@@ -108,6 +108,14 @@ TEST(Resume, AStopLeavesARecordThatTheNextProcessReplaces) {
   EXPECT_EQ(router.outcomes[0]["outcome"].text(), "interrupted");
   EXPECT_EQ(router.outcomes[1]["outcome"].text(), "answered");
   EXPECT_EQ(router.outcomes[0]["id"].text(), router.outcomes[1]["id"].text());
+}
+
+TEST(Resume, AnAnswerFromDuringTheOutageIsWaitedForUntilItsRepeat) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  router.crash(3600ms);
+  EXPECT_EQ(router.wait(3900ms).only("380").summary(), "");
+  EXPECT_EQ(router.answer(sent, 200).at(0).status(), 200);
 }
 
 TEST(Resume, A180ThatMayNotHaveLeftIsSentAgain) {
