@@ -22,8 +22,9 @@ inet::Endpoint read_unicast_endpoint(const Field& field, uint16_t default_port, 
   const auto parse = [&](std::string_view text) {
     const auto endpoint = inet::Endpoint::parse(text, default_port);
     const auto is_zero = [](uint8_t byte) { return byte == 0; };
-    return endpoint && endpoint->port != 0 && !std::ranges::all_of(endpoint->address.bytes(), is_zero) ? endpoint
-                                                                                                       : std::nullopt;
+    return endpoint && endpoint->port != 0 && !std::ranges::all_of(endpoint->address.bytes(), is_zero)
+               ? endpoint
+               : std::nullopt;
   };
   return field.required(what).parsed(what, parse).value_or(inet::Endpoint{});
 }
@@ -37,16 +38,21 @@ std::vector<Field> read_some(const Field& field, size_t most, std::string_view w
 
 Rx read_rx(const Field::Lookup& key) {
   Rx rx;
-  rx.origin_host = read_diameter_name(key("origin_host"), R"(this node's Diameter name, such as "pcscf1.example.net")");
-  rx.origin_realm = read_diameter_name(key("origin_realm"), R"(this node's Diameter realm, such as "example.net")");
-  rx.destination_realm = read_diameter_name(key("destination_realm"), R"(the PCRF's realm, such as "example.net")");
+  rx.origin_host =
+      read_diameter_name(key("origin_host"), R"(this node's Diameter name, such as "pcscf1.example.net")");
+  rx.origin_realm =
+      read_diameter_name(key("origin_realm"), R"(this node's Diameter realm, such as "example.net")");
+  rx.destination_realm =
+      read_diameter_name(key("destination_realm"), R"(the PCRF's realm, such as "example.net")");
   for (const Field& element : read_some(key("peers"), Rx::most_peers, "the PCRFs or relays to connect to")) {
     element.object([&](const Field::Lookup& peer) {
-      const std::string host = read_diameter_name(peer("host"), R"(the peer's Diameter name, such as "pcrf1.example.net")");
+      const std::string host =
+          read_diameter_name(peer("host"), R"(the peer's Diameter name, such as "pcrf1.example.net")");
       const auto is_same = [&](const Rx::Peer& other) { return text::equals_any_case(other.host, host); };
       if (!host.empty() && std::ranges::any_of(rx.peers, is_same))
         peer("host").fail("this host is listed twice, and a Diameter peer takes only one connection from us");
-      rx.peers.push_back({host, read_unicast_endpoint(peer("address"), 3868, "an IP address, with or without a port")});
+      rx.peers.push_back(
+          {host, read_unicast_endpoint(peer("address"), 3868, "an IP address, with or without a port")});
     });
   }
   return rx;
@@ -57,9 +63,10 @@ std::optional<std::string> parse_api_root(std::string_view url) {
   if (url.ends_with('/')) url.remove_suffix(1);
   if (!url.starts_with("https://") && !url.starts_with("http://")) return std::nullopt;
   const std::string_view rest = url.substr(url.find("//") + 2);
-  const bool is_valid = !rest.empty() && !rest.starts_with('/') && url.size() <= 255 && text::all_of(rest, [](char c) {
-    return text::is_alphanumeric(c) || std::string_view(".-_:[]/~").find(c) != std::string_view::npos;
-  });
+  const bool is_valid =
+      !rest.empty() && !rest.starts_with('/') && url.size() <= 255 && text::all_of(rest, [](char c) {
+        return text::is_alphanumeric(c) || std::string_view(".-_:[]/~").find(c) != std::string_view::npos;
+      });
   return is_valid ? std::optional<std::string>(url) : std::nullopt;
 }
 
@@ -69,7 +76,8 @@ N5 read_n5(const Field::Lookup& key) {
     if (const auto url = element.parsed(R"(a URL such as "http://10.0.0.5:7777")", parse_api_root))
       n5.servers.push_back(*url);
   }
-  n5.notify = read_unicast_endpoint(key("notify"), 0, R"(our own IP address and port, such as "10.0.0.1:7778")");
+  n5.notify =
+      read_unicast_endpoint(key("notify"), 0, R"(our own IP address and port, such as "10.0.0.1:7778")");
   const auto path = [&](const char* name) {
     const auto parse = [](std::string_view text) {
       return !text.empty() && text::printable(text) == text ? std::optional<std::string>(text) : std::nullopt;

@@ -17,8 +17,8 @@ uint32_t word_at(std::string_view bytes, size_t at) {
 }
 
 void append_word(uint32_t word, std::string& out) {
-  const std::array bytes{static_cast<char>(word >> 24), static_cast<char>(word >> 16), static_cast<char>(word >> 8),
-                         static_cast<char>(word)};
+  const std::array bytes{static_cast<char>(word >> 24), static_cast<char>(word >> 16),
+                         static_cast<char>(word >> 8), static_cast<char>(word)};
   out.append(bytes.data(), bytes.size());
 }
 
@@ -33,7 +33,8 @@ std::optional<Avps> Avps::read(std::string_view bytes) {
     const bool with_vendor = (word_at(bytes, 4) >> 24 & has_vendor) != 0;
     const size_t size = word_at(bytes, 4) & low_24_bits, head = with_vendor ? 12 : 8;
     if (size < head || size > bytes.size()) return std::nullopt;
-    result.avps_.push_back({word_at(bytes, 0), with_vendor ? word_at(bytes, 8) : 0, bytes.substr(head, size - head)});
+    result.avps_.push_back(
+        {word_at(bytes, 0), with_vendor ? word_at(bytes, 8) : 0, bytes.substr(head, size - head)});
     bytes.remove_prefix(std::min(padded(size), bytes.size()));
   }
   return result;
@@ -96,8 +97,8 @@ std::string Writer::message(const Header& header) const {
 void set_header(const Header& header, std::string& message) {
   std::string head;
   for (const uint32_t word : {protocol_version << 24 | static_cast<uint32_t>(message.size()),
-                              uint32_t{header.flags} << 24 | header.command, header.application, header.hop_by_hop,
-                              header.end_to_end})
+                              uint32_t{header.flags} << 24 | header.command, header.application,
+                              header.hop_by_hop, header.end_to_end})
     append_word(word, head);
   message.replace(0, header_size, head);
 }

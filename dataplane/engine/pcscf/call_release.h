@@ -10,9 +10,15 @@ namespace sos::pcscf {
 
 class CallRelease {
  public:
-  CallRelease(const proxy::LocalNode& node, Counters& counters, Calls& calls, ipsec::Associations& associations,
-              failover::StatefulProxy& stateful, failover::TransactionUser& user)
-      : node_(node), counters_(counters), calls_(calls), associations_(associations), stateful_(stateful), user_(user) {}
+  CallRelease(const proxy::LocalNode& node, Counters& counters, Calls& calls,
+              ipsec::Associations& associations, failover::StatefulProxy& stateful,
+              failover::TransactionUser& user)
+      : node_(node),
+        counters_(counters),
+        calls_(calls),
+        associations_(associations),
+        stateful_(stateful),
+        user_(user) {}
 
   // It does nothing if the call is not in the table of calls, or its phone has left the session's address.
   void release(const Session& session, TimePoint now);
