@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "parsers/text/ascii.h"
 #include "system/log.h"
 
 namespace sos::policy {

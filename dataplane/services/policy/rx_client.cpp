@@ -1,4 +1,5 @@
 #include "dataplane/services/policy/rx_client.h"
+#include "parsers/text/ascii.h"
 
 #include <algorithm>
 #include <utility>
