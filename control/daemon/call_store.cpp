@@ -190,8 +190,8 @@ system::Result<Value> CallStore::stored_record(std::string_view id) const {
 
 system::Result<> CallStore::replace(Value record) {
   // See store_session().
-  std::ranges::stable_partition(record.items(),
-                                [](const Value& item) { return item.key() != "policy_control"; });
+  std::stable_partition(record.items().begin(), record.items().end(),
+                        [](const Value& item) { return item.key() != "policy_control"; });
   return writer_.run("UPDATE calls SET answered = ?, record = ? WHERE id = ?",
                      {has_succeeded(record), record.dump(), record["id"].text()});
 }

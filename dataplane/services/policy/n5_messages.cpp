@@ -9,7 +9,6 @@
 #include "dataplane/services/policy/media.h"
 #include "parsers/json/value.h"
 #include "parsers/text/ascii.h"
-#include "parsers/text/search.h"
 
 namespace sos::policy::n5 {
 namespace {
