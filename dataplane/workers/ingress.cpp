@@ -222,7 +222,7 @@ void Ingress::take_esp(const Flow& from, std::string_view esp, bool behind) {
   packets::IpPacket packet{from.remote.address, listener.address.address, packets::protocol::esp, esp};
   // Verifying a packet costs more than classifying it, so a request that would be shed anyway is dropped
   // unverified.
-  if (behind && admission_.is_shedding(now_)) {
+  if (admission_.is_swamped(now_)) {
     const std::string_view unchecked = esp_->peek(packet, from.listener);
     if (!unchecked.empty() && engine_.triage(unchecked, from) == Urgency::fresh)
       return counters_.add(Counter::dropped_overload_new);

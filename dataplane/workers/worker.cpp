@@ -108,10 +108,7 @@ size_t Worker::turn(TimePoint now) {
     work += ingress_.poll(now);
     work += drain_channels(now);
   }
-  // A short backlog is served in one turn, so that a worker that is busy but not overloaded can stop
-  // queueing.
-  const size_t waiting = admission_.waiting();
-  work += admission_.serve(waiting <= overload::Admission::short_backlog ? waiting : shared_.node.burst, now);
+  work += admission_.serve(admission_.due_now(shared_.node.burst), now);
   // Timers run after the messages, so that a delayed worker sees a member's response before it times that
   // member out.
   if (engine_.next_deadline() <= now) engine_.on_timer(now);

@@ -48,6 +48,7 @@ void Admission::enqueue(std::string_view bytes, const Flow& flow, Urgency urgenc
   if ((limited && !lane.shares.may_take(queued.source, lane.ring.room())) || !lane.ring.push(queued, bytes))
     return shed(bytes, flow, urgency, now);
   lane.shares.take(queued.source, queued.charged);
+  ++lane.waiting;
   ++waiting_;
 }
 
@@ -67,6 +68,14 @@ void Admission::offer_reliable(std::string_view bytes, const Flow& flow, TimePoi
   engine_.receive(bytes, flow, now);
 }
 
+// One poll may take in a whole receive queue. If only a burst were served for each, a worker that cannot
+// empty its queue would let emergency messages pile up too.
+size_t Admission::due_now(size_t burst) const {
+  return waiting_ <= short_backlog
+             ? waiting_
+             : std::max(burst, std::min(waiting_for(Urgency::emergency), short_backlog));
+}
+
 size_t Admission::serve(size_t limit, TimePoint now) {
   if (waiting_ == 0) return 0;
   size_t served = 0;
@@ -74,6 +83,7 @@ size_t Admission::serve(size_t limit, TimePoint now) {
   for (const Urgency urgency : {Urgency::emergency, Urgency::ongoing, Urgency::fresh}) {
     Lane& lane = lanes_[static_cast<size_t>(urgency)];
     const auto handle = [&](const QueuedMessage& queued, std::span<char> payload) {
+      --lane.waiting;
       lane.shares.give_back(queued.source, queued.charged);
       const std::string_view bytes = channels::view_of(payload);
       if (urgency == Urgency::fresh && now - queued.queued_at > max_queue_delay) {

@@ -28,6 +28,8 @@ class Admission {
   // At most this many messages are served between two polls of the receive queue, which holds eight times as
   // many.
   static constexpr size_t short_backlog = 256;
+  // One whole receive queue.
+  static constexpr size_t long_backlog = 2048;
   // A new request that has waited this long is refused, well before its sender would repeat it.
   static constexpr Duration max_queue_delay = std::chrono::milliseconds(100);
   // For this long after a false claim, a source gets into the emergency lane only by what it dials.
@@ -48,7 +50,15 @@ class Admission {
   // Serves up to `limit` waiting messages. Returns how many left the lanes, including those that had waited
   // too long.
   size_t serve(size_t limit, TimePoint now);
+  // How many to serve before the next poll of the receive queue. A short backlog is served whole, so that a
+  // worker that is busy but not overloaded can stop queueing. Of a long one it is `burst`, and all that is
+  // urgent.
+  size_t due_now(size_t burst) const;
   bool is_shedding(TimePoint now) const { return now < shedding_until_; }
+  // Whether a new request would most likely be shed, so that its caller need not spend work on it first.
+  bool is_swamped(TimePoint now) const {
+    return waiting_for(Urgency::fresh) >= (is_shedding(now) ? short_backlog : long_backlog);
+  }
   size_t waiting() const { return waiting_; }
 
  private:
@@ -63,6 +73,7 @@ class Admission {
     explicit Lane(uint64_t seed) : shares(seed) {}
     channels::Ring<QueuedMessage> ring{lane_size};
     tables::FairShares shares;
+    size_t waiting = 0;
   };
 
   // A source that has lately made an ordinary request look urgent.
@@ -71,6 +82,7 @@ class Admission {
     TimePoint until;
   };
 
+  size_t waiting_for(Urgency urgency) const { return lanes_[static_cast<size_t>(urgency)].waiting; }
   uint64_t hash_of(const Flow& flow) const { return flow.remote.address.subscriber().hash(seed_); }
   Urgency urgency_of(std::string_view bytes, const Flow& flow, TimePoint now) const;
   void enqueue(std::string_view bytes, const Flow& flow, Urgency urgency, TimePoint queued_at, TimePoint now);

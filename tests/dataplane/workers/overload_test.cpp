@@ -172,5 +172,23 @@ TEST_F(Overload, AnOrdinaryRequestThatOnlyLooksUrgentWaitsWithItsKindAndItsSourc
   EXPECT_EQ(admission.waiting(), 0U);
 }
 
+TEST_F(Overload, EmergencyMessagesDoNotPileUpWhenEachPollBringsAWholeReceiveQueue) {
+  for (int turn = 0; turn < 5; ++turn) {
+    for (int n = 0; n < 1900; ++n) offer(registration(n), phone_number(n));
+    for (int n = 0; n < 148; ++n) offer(router.new_call(), phone_number(n));
+    EXPECT_EQ(serve(admission.due_now(32)).only("INVITE").size(), 148U);
+  }
+}
+
+TEST_F(Overload, AWorkerIsSwampedOnlyWhileManyNewRequestsWait) {
+  for (int n = 0; n < static_cast<int>(Admission::long_backlog); ++n) {
+    ASSERT_FALSE(admission.is_swamped(router.now()));
+    offer(registration(n), phone_number(n));
+  }
+  EXPECT_TRUE(admission.is_swamped(router.now()));
+  serve(Admission::long_backlog);
+  EXPECT_FALSE(admission.is_swamped(router.now()));
+}
+
 }  // namespace
 }  // namespace sos::test
