@@ -122,6 +122,7 @@ unit_tests = executable(
     'dataplane/services/records_test.cpp',
     'dataplane/services/policy_messages_test.cpp',
     'dataplane/engine/pcscf/policy_test.cpp',
+    'dataplane/engine/pcscf/ended_call_test.cpp',
   ),
   link_with: [simulation, fuzz_targets],
   dependencies: [harness, control, gtest, rapidcheck],

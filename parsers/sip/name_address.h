@@ -41,4 +41,10 @@ inline std::string_view tag_of(std::string_view value) {
   return address ? find_parameter(address->parameters, "tag").value_or("") : "";
 }
 
+// A Contact's +sip.instance (RFC 5626 4.1), as it is written: in quotes and angle brackets.
+inline std::string_view instance_of(std::string_view contact) {
+  const auto address = parse_name_address(contact);
+  return address ? find_parameter(address->parameters, "+sip.instance").value_or("") : "";
+}
+
 }  // namespace sos::sip

@@ -59,6 +59,13 @@ class HashIndex {
     return (bucket.marks() & mark(key)) != 0 ? first_with(key, bucket.head()) : nullptr;
   }
   T* next(const T& item) const { return first_with((item.*Link).key, (item.*Link).next); }
+  // The newest object with `key` that `wanted` picks, or null.
+  template <class Wanted>
+  T* find_if(uint64_t key, Wanted wanted) const {
+    T* item = find(key);
+    while (item != nullptr && !wanted(*item)) item = next(*item);
+    return item;
+  }
   // Calls `visit` for at most the newest `limit` objects with `key`. It must not erase any.
   template <class Visit>
   void for_each(uint64_t key, size_t limit, Visit visit) const {

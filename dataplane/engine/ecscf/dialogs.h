@@ -157,9 +157,7 @@ class Dialogs {
   // The newest dialog of that call for which `wanted` is true.
   template <class Wanted>
   Dialog* find(uint64_t call, Wanted wanted) const {
-    Dialog* dialog = by_call_.find(key_of(call));
-    while (dialog != nullptr && !wanted(*dialog)) dialog = by_call_.next(*dialog);
-    return dialog;
+    return by_call_.find_if(key_of(call), wanted);
   }
   // `caller` is the From or To value that has the caller's tag. Null if there is no such dialog.
   Dialog* of_caller(uint64_t call, std::string_view caller) const;

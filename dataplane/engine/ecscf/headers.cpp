@@ -49,10 +49,7 @@ void add_non_dialable_number(const sip::Message& request, const config::Routing&
     if (role::is_number(sip::uri_text_of(value))) return;
   }
   constexpr std::string_view urn = "<urn:gsma:imei:";
-  const auto contact =
-      sip::parse_name_address(request.values(HeaderId::contact).next()).value_or(sip::NameAddress{});
-  const std::string_view instance =
-      text::unquote(sip::find_parameter(contact.parameters, "+sip.instance").value_or(""));
+  const std::string_view instance = text::unquote(sip::instance_of(request.values(HeaderId::contact).next()));
   const std::string_view digits = text::from(instance, urn.size() + 7).substr(0, 8);  // as in "8-176148"
   if (!text::starts_any_case(instance, urn) || digits.size() != 8 || !text::is_digit(digits[0]) ||
       digits[1] != '-' || !text::all_of(digits.substr(2), text::is_digit))

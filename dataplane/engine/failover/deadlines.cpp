@@ -1,7 +1,8 @@
 #include "dataplane/engine/failover/deadlines.h"
-#include "dataplane/engine/proxy/timers.h"
 
 #include <algorithm>
+
+#include "dataplane/engine/proxy/timers.h"
 
 namespace sos::failover {
 namespace {

@@ -175,6 +175,21 @@ void CallTracker::on_dialog_response(const Incoming& response, const proxy::Bran
   if (const Leg* leg = legs.find(far_tag_of(response))) refresh_target(*call, leg->tag, leg->target_before);
 }
 
+// Another worker may pass on the 2xx to a phone's BYE, so the entry does not always hear of it. A phone that
+// has hung up must not get its call back by sending a further BYE that is refused. So that makes the end
+// final.
+void CallTracker::on_bye(Call& call, const Incoming& request) {
+  const bool from_phone = request.side == Side::access;
+  const EndingBye bye{request.transaction, !from_phone, tokens_.digest({request.message.bytes()}),
+                      request.now + proxy::transaction_timeout};
+  const bool is_repeat = bye.digest == call.bye.digest && request.now < call.bye.repeats_until;
+  if (from_phone && call.bye.transaction != 0 && !is_repeat) {
+    call.bye = {};
+    calls_.on_changed(call, call.expires);
+  }
+  end_dialog(call, far_tag_of(request), bye, request.now);
+}
+
 void CallTracker::on_bye_answered(const Incoming& response, const proxy::BranchToken& token) {
   Call* call = calls_.with_bye(response.call, home_of(response, token), token.transaction);
   if (call == nullptr) return;
@@ -245,10 +260,9 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
   if (from_phone) call->acks.on_request(request);
   // All else that an ACK can show is that the phone has a connection again.
   if (request.is(sip::Method::ack) && !request.flow.is_stream()) return;
-  const uint64_t tag = far_tag_of(request);
-  if (method == "BYE") return end_dialog(*call, tag, EndingBye::of(request), request.now);
+  if (method == "BYE") return on_bye(*call, request);
   if (!from_phone && role::is_refresh(method) &&
-      refresh_target(*call, tag, role::remote_target_of(request.message)))
+      refresh_target(*call, far_tag_of(request), role::remote_target_of(request.message)))
     call->refresh = request.transaction;
   if (call->phase == Phase::answered) calls_.on_changed(*call, request.now + answered_lifetime);
   if (from_phone) follower_.on_heard(*call, request, refreshes_target);

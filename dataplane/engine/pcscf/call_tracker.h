@@ -12,7 +12,8 @@ class CallTracker {
  public:
   CallTracker(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
               const Registrations& registrations, failover::StatefulProxy& stateful, size_t capacity)
-      : counters_(counters),
+      : tokens_(node.tokens),
+        counters_(counters),
         calls_(node, sink, counters, capacity),
         follower_(counters, registrations, stateful, calls_) {}
 
@@ -47,11 +48,13 @@ class CallTracker {
   Call* adopt(const proxy::Incoming& request, const proxy::RouteToken& token);
   void try_other_way(Call& call, Leg leg, const proxy::Incoming& answer);
   void end_dialog(Call& call, uint64_t tag, const EndingBye& bye, TimePoint now);
+  void on_bye(Call& call, const proxy::Incoming& request);
   void on_bye_answered(const proxy::Incoming& response, const proxy::BranchToken& token);
   void on_bye_refused(Call& call, uint64_t tag, TimePoint now);
   // Returns true if the leg has changed.
   bool refresh_target(Call& call, uint64_t tag, std::string_view target);
 
+  const proxy::Tokens& tokens_;
   Counters& counters_;
   Calls calls_;
   PhoneFollower follower_;

@@ -48,15 +48,13 @@ Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
       expiry_(capacity) {}
 
 Call* Calls::of_invite(uint64_t call, const inet::Address& home, uint64_t transaction) const {
-  Call* each = by_call_.find(key_of(call, home));
-  while (each != nullptr && each->transaction != transaction) each = by_call_.next(*each);
-  return each;
+  return by_call_.find_if(key_of(call, home),
+                          [&](const Call& each) { return each.transaction == transaction; });
 }
 
 Call* Calls::with_bye(uint64_t call, const inet::Address& home, uint64_t transaction) const {
-  Call* each = by_call_.find(key_of(call, home));
-  while (each != nullptr && each->bye.transaction != transaction) each = by_call_.next(*each);
-  return each;
+  return by_call_.find_if(key_of(call, home),
+                          [&](const Call& each) { return each.bye.transaction == transaction; });
 }
 
 // `rank` is negative for an entry that does not come into question. Of two callbacks with equal rank, the one

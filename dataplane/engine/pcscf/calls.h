@@ -47,7 +47,9 @@ struct EndingBye {
   // It is the far end's, and has had no response. A request from the phone may yet show it the way.
   bool may_be_missed = false;
 
-  static EndingBye of(const proxy::Incoming& bye) { return {bye.transaction, bye.side == Side::core}; }
+  // These two tell a retransmission from another BYE with the same branch. A restart loses them.
+  uint64_t digest = 0;
+  TimePoint repeats_until;
 };
 
 struct Call : CallState {

@@ -102,8 +102,6 @@ Session* PolicyControl::session_of(const Incoming& message, const Call* call,
 
 void PolicyControl::begin(const Incoming& invite, const role::Decision& decision,
                           const inet::Address& phone) {
-  const uint64_t number =
-      node_.tokens.digest({"session", proxy::bytes_of(invite.transaction), proxy::bytes_of(invite.now)});
   if (sessions_.of_invite(invite.call, phone, invite.transaction) != nullptr) return;
   const sip::Message& message = invite.message;
   const bool is_callback = invite.side == Side::core;
@@ -115,7 +113,8 @@ void PolicyControl::begin(const Incoming& invite, const role::Decision& decision
   if (!is_callback) texts.phone_contact = unless_long(role::remote_target_of(message));
   Session draft;
   static_cast<SessionState&>(draft) = {
-      .number = number,
+      .number =
+          node_.tokens.digest({"session", proxy::bytes_of(invite.transaction), proxy::bytes_of(invite.now)}),
       .call = invite.call,
       .transaction = invite.transaction,
       .received = invite.now,

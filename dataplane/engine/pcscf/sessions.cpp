@@ -103,23 +103,19 @@ void Sessions::set_ending(Session& session) {
 }
 
 Session* Sessions::of_invite(uint64_t call, const inet::Address& home, uint64_t transaction) const {
-  Session* session = by_call_.find(key_of(call, home));
-  while (session != nullptr && session->transaction != transaction) session = by_call_.next(*session);
-  return session;
+  return by_call_.find_if(key_of(call, home),
+                          [&](const Session& each) { return each.transaction == transaction; });
 }
 
 Session* Sessions::with_bye(uint64_t call, const inet::Address& home, uint64_t transaction) const {
-  Session* session = by_call_.find(key_of(call, home));
-  while (session != nullptr && session->bye != transaction) session = by_call_.next(*session);
-  return session;
+  return by_call_.find_if(key_of(call, home), [&](const Session& each) { return each.bye == transaction; });
 }
 
 Session* Sessions::of_call(uint64_t call, const inet::Address& home) const {
-  Session* const newest = by_call_.find(key_of(call, home));
-  for (Session* each = newest; each != nullptr; each = by_call_.next(*each)) {
-    if (each->phase == Session::Phase::answered) return each;
-  }
-  return newest;
+  const uint64_t key = key_of(call, home);
+  Session* answered =
+      by_call_.find_if(key, [](const Session& each) { return each.phase == Session::Phase::answered; });
+  return answered != nullptr ? answered : by_call_.find(key);
 }
 
 void Sessions::save(const Session& session) {

@@ -1,12 +1,30 @@
 #include "dataplane/services/policy/exchange.h"
-#include "parsers/text/ascii.h"
 
 #include <fmt/core.h>
 
 #include <array>
 #include <charconv>
+#include <utility>
+
+#include "parsers/text/ascii.h"
 
 namespace sos::policy {
+
+void Question::settle(const Event& answer, const Deliver& deliver, Counters& counters) {
+  const bool is_late = std::exchange(is_settled, true);
+  is_late&& answer.handle.empty() ? counters.add(Counter::policy_messages_ignored) : deliver(answer, {});
+}
+
+void Question::give_up(const Deliver& deliver, bool is_stranded) {
+  using output::PolicyStep;
+  if (std::exchange(is_settled, true)) return;
+  const bool is_in_doubt = copies_out > 0 || may_have_arrived;
+  Event event = Event::answer_to(request.fields(), is_stranded   ? PolicyStep::stranded
+                                                   : is_in_doubt ? PolicyStep::unanswered
+                                                                 : PolicyStep::unreachable);
+  event.head.code = last_error;
+  deliver(event, {});
+}
 
 // RFC 6733 8.8 suggests two numbers of 32 bits.
 std::string session_text(const output::SessionId& id, char separator) {

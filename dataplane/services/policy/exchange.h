@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "dataplane/base/counters.h"
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/engine/output/policy.h"
 
@@ -55,6 +56,23 @@ struct Event {
 // Gives the event to its session's worker. If `then` is set, it is called with whether the worker has the
 // session, unless the worker is stuck.
 using Deliver = std::function<void(const Event& event, std::function<void(bool is_known)> then)>;
+
+// One request with all its copies, which may have gone to several servers. The worker gets one answer for it.
+struct Question {
+  explicit Question(std::string_view packed) : request(packed) {}
+
+  // Gives the worker a server's answer. One that comes late is of use only if it has opened a session.
+  void settle(const Event& answer, const Deliver& deliver, Counters& counters);
+  // Tells the worker that nobody has answered, unless it has had an answer. `is_stranded` is as in
+  // PolicyStep.
+  void give_up(const Deliver& deliver, bool is_stranded = false);
+
+  Request request;
+  int copies_out = 0;
+  bool may_have_arrived = false;
+  bool is_settled = false;
+  uint16_t last_error = 0;
+};
 
 struct ServerState {
   output::PolicyInterface interface;

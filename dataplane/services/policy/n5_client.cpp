@@ -53,7 +53,7 @@ N5Client::Server* N5Client::server_of(std::string_view url) {
 void N5Client::ask(std::string_view packed_request) {
   const auto question = std::make_shared<Question>(packed_request);
   const output::PolicyRequest& request = question->request.fields();
-  if (transfers_.size() >= most_transfers) return give_up(*question);
+  if (transfers_.size() >= most_transfers) return question->give_up(deliver_);
   questions_.push_back(question);
   if (request.kind == Operation::open) return try_next(question);
   // A session that no PCF has confirmed has no URL.
@@ -77,7 +77,7 @@ void N5Client::try_next(const std::shared_ptr<Question>& question) {
       return send(question, server.root + std::string(n5::sessions_path));
     }
   }
-  if (question->copies_out == 0) give_up(*question);
+  if (question->copies_out == 0) question->give_up(deliver_);
 }
 
 void N5Client::send(const std::shared_ptr<Question>& question, const std::string& url) {
@@ -119,25 +119,13 @@ void N5Client::on_done(const std::shared_ptr<Question>& question, const std::str
     question->last_error = static_cast<uint16_t>(answer.status);
     return try_next(question);
   }
-  // The worker ignores a late answer, but for the session that it may have opened.
-  const bool is_late = std::exchange(question->is_settled, true);
-  is_late && event->handle.empty() ? counters_.add(Counter::policy_messages_ignored) : deliver_(*event, {});
-}
-
-void N5Client::give_up(Question& question) {
-  using Step = output::PolicyStep;
-  if (std::exchange(question.is_settled, true)) return;
-  const bool is_in_doubt = question.copies_out > 0 || question.may_have_arrived;
-  Event event =
-      Event::answer_to(question.request.fields(), is_in_doubt ? Step::unanswered : Step::unreachable);
-  event.head.code = question.last_error;
-  deliver_(event, {});
+  question->settle(*event, deliver_, counters_);
 }
 
 // Any answer shows that a PCF is there, so a probe asks for a session that does not exist.
 void N5Client::on_tick(TimePoint now) {
   for (const std::shared_ptr<Question>& question : questions_) {
-    if (now - question->began >= longest_unanswered) give_up(*question);
+    if (now - question->began >= longest_unanswered) question->give_up(deliver_);
     if (question->is_settled || now - question->latest_sent < turn_of_a_server || question->tried.empty())
       continue;
     Server* slow = question->tried.back();

@@ -27,19 +27,13 @@ class N5Client {
     TimePoint next_probe;
     TimePoint heard;
   };
-  // One request, with all its copies.
-  struct Question {
-    explicit Question(std::string_view packed) : request(packed) {}
+  struct Question : policy::Question {
+    using policy::Question::Question;
 
-    Request request;
     TimePoint began = Clock::now();
     TimePoint latest_sent;
     std::vector<Server*> tried;  // for an `open`
-    int copies_out = 0;
     int redirects = 0;
-    bool may_have_arrived = false;
-    bool is_settled = false;  // the worker has had its answer
-    uint16_t last_error = 0;
   };
 
   system::HttpRequest http_request(std::string url) const;
@@ -49,7 +43,7 @@ class N5Client {
                const system::HttpAnswer& answer);
   // Sends an `open` to another server, or tells the worker that nobody has answered.
   void try_next(const std::shared_ptr<Question>& question);
-  void give_up(Question& question);
+
   static void set_trouble(Server* server, const std::string& why);
 
   const config::N5& settings_;

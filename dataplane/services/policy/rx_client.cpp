@@ -1,8 +1,9 @@
 #include "dataplane/services/policy/rx_client.h"
-#include "parsers/text/ascii.h"
 
 #include <algorithm>
 #include <utility>
+
+#include "parsers/text/ascii.h"
 
 namespace sos::policy {
 
@@ -16,7 +17,6 @@ RxClient::RxClient(event_base* base, const config::Rx& settings, Counters& count
 
 void RxClient::ask(std::string_view packed_request) {
   const auto question = std::make_shared<Question>(packed_request);
-
   question->end_to_end = next_identifier();
   copies_.size() < most_requests ? try_next(question) : give_up(*question);
 }
@@ -59,8 +59,6 @@ void RxClient::try_next(const std::shared_ptr<Question>& question) {
 }
 
 void RxClient::give_up(Question& question) {
-  if (std::exchange(question.is_settled, true)) return;
-  const bool is_in_doubt = question.copies_out > 0 || question.may_have_arrived;
   const output::PolicyRequest& request = question.request.fields();
   const auto works = [&](const DiameterPeer& peer) {
     return peer.trouble().empty() && !text::equals_any_case(peer.host(), request.handle);
@@ -71,11 +69,7 @@ void RxClient::give_up(Question& question) {
   const bool is_stranded =
       request.kind == output::PolicyRequest::Kind::update && std::ranges::any_of(peers_, works) &&
       (question.last_error == rx::result::undeliverable || std::ranges::any_of(peers_, has_failed));
-  Event event = Event::answer_to(request, is_stranded   ? PolicyStep::stranded
-                                          : is_in_doubt ? PolicyStep::unanswered
-                                                        : PolicyStep::unreachable);
-  event.head.code = question.last_error;
-  deliver_(event, {});
+  question.give_up(deliver_, is_stranded);
 }
 
 void RxClient::on_message(DiameterPeer& peer, const diameter::Header& header,
@@ -104,9 +98,7 @@ void RxClient::on_answer(const std::shared_ptr<Question>& question, const std::o
     question->last_error = event->head.code;
     return try_next(question);
   }
-  // The worker ignores a late answer, but for the session that it may have opened.
-  const bool is_late = std::exchange(question->is_settled, true);
-  is_late && event->handle.empty() ? counters_.add(Counter::policy_messages_ignored) : deliver_(*event, {});
+  question->settle(*event, deliver_, counters_);
 }
 
 void RxClient::on_request(DiameterPeer& peer, const diameter::Header& header, const diameter::Avps& avps) {

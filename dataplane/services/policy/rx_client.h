@@ -20,18 +20,11 @@ class RxClient : DiameterPeer::Owner {
   void add_states(std::vector<ServerState>& states) const;
 
  private:
-  // One request, with all its copies.
-  struct Question {
-    explicit Question(std::string_view packed) : request(packed) {}
-
-    Request request;
+  struct Question : policy::Question {
+    using policy::Question::Question;
 
     uint32_t end_to_end = 0;
     std::vector<const DiameterPeer*> tried;
-    int copies_out = 0;
-    bool may_have_arrived = false;
-    bool is_settled = false;  // the worker has had its answer
-    uint16_t last_error = 0;
   };
   struct Copy {
     std::shared_ptr<Question> question;

@@ -74,9 +74,7 @@ std::string_view callback_of(const Identities& identities) {
 }
 
 std::string_view device_of(const sip::Message& request) {
-  const auto contact = sip::parse_name_address(request.values(HeaderId::contact).next());
-  return sip::uri_text_of(
-      text::unquote(sip::find_parameter(contact ? contact->parameters : "", "+sip.instance").value_or("")));
+  return sip::uri_text_of(text::unquote(sip::instance_of(request.values(HeaderId::contact).next())));
 }
 
 void write_caller(const output::Outcome& outcome, const sip::Message& request, json::Writer& out) {

@@ -1,46 +1,11 @@
 // Where the requests of a dialog go, in both roles.
 #include <gtest/gtest.h>
 
-#include "tests/harness/ecscf_text.h"
+#include "tests/harness/call.h"
 #include "tests/harness/handset.h"
 
 namespace sos::test {
 namespace {
-
-constexpr const char* psap = "Contact: <sip:psap@10.60.0.61>\n";
-
-// One call whose far end the test plays. In either role its first member is .11.
-struct Call {
-  explicit Call(Router& its_router, const std::string& uri = "tel:112")
-      : router(its_router),
-        invite(router.snapshot().is_ecscf() ? from_pcscf(cell(northern_cell)) : router.new_call(uri)),
-        forwarded(router.receive(invite).at(0)) {}
-
-  // `routes` are the Record-Route lines of the proxies behind the router.
-  Sent respond(int status, const std::string& contact, const std::string& routes = "",
-               const std::string& tag = "far") const {
-    const std::string response = replaced(response_to(forwarded, status, contact), "tag=far", "tag=" + tag);
-    return router.receive(replaced(response, "Record-Route:", routes + "Record-Route:"), forwarded.flow)
-        .at(0);
-  }
-
-  // A caller's request, as it reaches the router.
-  Request request(const Sent& answer, const std::string& method,
-                  const std::string& uri = "sip:psap@10.60.0.61") {
-    Request next = in_dialog(invite, answer, method);
-    if (answer.contains("sip:pcscf@"))
-      next.headers = replaced(next.headers, "Route: <sip:pcscf@10.45.0.7;lr>\n", "");
-    next.uri = uri;
-    next.branch += std::to_string(++cseq);
-    next.cseq = cseq;
-    return next;
-  }
-
-  Router& router;
-  Request invite;
-  Sent forwarded;
-  int cseq = 1;
-};
 
 std::string way_of(const Output& sent) {
   return sent.summary() + " " + sent.at(0).uri() + " " + sent.at(0).header("Route");
@@ -333,69 +298,6 @@ TEST(DialogRoutes, ThePsapReachesTheCallersContactOnceTheFrontProxyHasLeft) {
   }
 }
 
-TEST(EndedCall, ItsTokenGets481ButForAckByeAndANewEmergencyCall) {
-  for (const bool psap_hangs_up : {false, true}) {
-    Router router;
-    Call call(router);
-    const Sent answer = call.respond(200, psap);
-    router.receive(call.request(answer, "ACK"));
-    const Output bye = psap_hangs_up ? router.receive(toward_phone(call.forwarded, "BYE"), flow("10.60.0.61"))
-                                     : router.receive(call.request(answer, "BYE"));
-    router.answer(bye.at(0), 200);
-    router.answer(bye.at(0), 481);  // as to a retransmission
-    router.answer(router.receive(call.request(answer, "BYE")).at(0), 500);
-    router.wait(6min);
-    router.restart();
-
-    for (const Flow& from : {flow("10.45.0.7"), flow("10.45.9.9")}) {
-      Request again = call.request(answer, "INVITE");
-      EXPECT_EQ(router.receive(again, from).summary(), "481>phone");
-      again.to = "<tel:112>;tag=another";
-      EXPECT_EQ(router.receive(again, from).summary(), "481>phone");
-      EXPECT_EQ(router.receive(call.request(answer, "BYE", "sip:10.60.0.66"), from).summary(), "BYE>61");
-    }
-    EXPECT_EQ(router.count(Counter::rejected_ended_dialog), 4U);
-    EXPECT_EQ(router.receive(call.request(answer, "INVITE", "urn:service:sos")).summary(),
-              "INVITE>11 100>phone");
-  }
-}
-
-TEST(EndedCall, SoDoesThatOfACallWhichOnlyRang) {
-  Router router;
-  Call call(router, "urn:service:sos");
-  const Sent ringing = call.respond(180, psap);
-  router.receive(call.invite.ack_for(router.answer(call.forwarded, 486).back()));
-  router.wait(6min);
-  EXPECT_EQ(router.receive(call.request(ringing, "INVITE")).summary(), "481>phone");
-}
-
-TEST(EndedCall, StaysEndedWhenItsCallIdIsUsedAgain) {
-  for (const Flow& from : {flow("10.45.0.7"), flow("10.45.0.7:4000")}) {
-    Router router;
-    Call call(router);
-    const Sent answer = call.respond(200, psap);
-    router.receive(call.request(answer, "BYE"));
-    Request again = call.invite;
-    again.uri = "urn:service:sos";
-    again.branch += "-again";
-    const Sent second = router.receive(again, from).at(0);
-    EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "481>phone");
-    EXPECT_FALSE(router.answer(second, 486).back().contains("Record-Route"));
-    router.wait(2min);
-    router.restart();
-    EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "481>phone");
-  }
-}
-
-TEST(EndedCall, APhoneMayCallAgainAtOnceWithTheHeadersOfOneThatFailed) {
-  Router router;
-  Call call(router, "urn:service:sos");
-  const Sent ringing = call.respond(180, psap);
-  router.answer(call.forwarded, 486);
-  EXPECT_EQ(router.receive(call.request(ringing, "INVITE", "urn:service:sos")).summary(),
-            "INVITE>11 100>phone");
-}
-
 TEST(DialogRoutes, ACallbackIsKeptLikeAnEmergencyCall) {
   for (const int status : {200, 486}) {
     Router router;
@@ -438,39 +340,6 @@ TEST(DialogRoutes, ResponsesFindTheCallAfterItsPhoneHasMoved) {
   EXPECT_EQ(router.receive(call.request(answer, "INFO", "sip:10.60.0.62"), moved).summary(), "INFO>62");
 }
 
-TEST(EndedCall, IsNotOneThatAnEarlierInviteWithItsCallIdHasSetUp) {
-  for (const bool rings_first : {false, true}) {
-    Router router;
-    Call call(router, "urn:service:sos");
-    if (rings_first) call.respond(180, psap);
-    Request again = call.invite;
-    again.branch += "-again";
-    const Sent second = router.receive(again).at(0);
-    router.receive(replaced(response_to(second, 180, "Contact: <sip:10.60.0.62>\n"), "tag=far", "tag=b"),
-                   second.flow);
-    const Sent answer = call.respond(200, psap);
-    EXPECT_EQ(router.receive(call.request(answer, "ACK")).summary(), "ACK>61");
-    router.answer(second, 486);
-    router.wait(2min);
-    EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "INVITE>61");
-  }
-}
-
-TEST(EndedCall, APhoneThatHasMissedTheByeCanStillShowItTheWay) {
-  Router router;
-  Call call(router);
-  const Sent answer = call.respond(200, psap);
-  const Request bye = toward_phone(call.forwarded, "BYE");
-  router.receive(bye, flow("10.60.0.61"));
-  router.restart();
-  const Flow moved = flow("10.45.0.7:30000");
-  EXPECT_EQ(router.receive(call.request(answer, "UPDATE"), moved).summary(), "UPDATE>61");
-  const Sent repeated = router.receive(bye, flow("10.60.0.61")).at(0);
-  EXPECT_EQ(repeated.flow, moved);
-  router.answer(repeated, 200);
-  EXPECT_EQ(router.receive(call.request(answer, "UPDATE"), moved).summary(), "481>phone");
-}
-
 TEST(DialogRoutes, ACallThatWasLostInACrashIsNotTakenForAnotherFork) {
   Router router;
   Call call(router);
@@ -480,38 +349,6 @@ TEST(DialogRoutes, ACallThatWasLostInACrashIsNotTakenForAnotherFork) {
   router.receive(call.request(answer, "INVITE"), flow("10.45.0.7:30000"));
   call.respond(200, "Contact: <sip:10.60.0.62>\n", "", "b");
   EXPECT_EQ(router.receive(call.request(answer, "BYE")).summary(), "BYE>61");
-}
-
-TEST(EndedCall, GoesOnIfItsByeIsRefused) {
-  Router router("{}", {64, 4, 64}, 3);
-  Call call(router);
-  const Sent answer = call.respond(200, psap);
-  router.answer(router.receive(call.request(answer, "BYE")).at(0), 500);
-  EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "INVITE>61");
-}
-
-TEST(EndedCall, DoesNotGoOnBecauseACopyOfItsByeIsRefused) {
-  for (const auto& statuses : {std::array{200, 483}, std::array{483, 200}}) {
-    Router router;
-    Call call(router);
-    const Sent answer = call.respond(200, psap);
-    const Sent bye = router.receive(call.request(answer, "BYE")).at(0);
-    for (const int status : statuses) router.answer(bye, status);
-    EXPECT_EQ(router.receive(call.request(answer, "MESSAGE")).summary(), "481>phone");
-  }
-}
-
-TEST(EndedCall, IsKnownHoweverManyInvitesHaveHadItsCallId) {
-  Router router;
-  Call call(router);
-  const Sent answer = call.respond(200, psap);
-  for (int count = 0; count < 20; ++count) {
-    Request other = call.invite;
-    other.branch += "other" + std::to_string(count);
-    router.answer(router.receive(other).at(0), 486);
-    if (count == 0) router.receive(call.request(answer, "BYE"));
-  }
-  EXPECT_EQ(router.receive(call.request(answer, "MESSAGE")).summary(), "481>phone");
 }
 
 TEST(DialogRoutes, ACallbackOutlastsTheFailureOfItsOtherFork) {

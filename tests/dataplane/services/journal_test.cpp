@@ -2,6 +2,7 @@
 
 #include "dataplane/services/journal/change_rings.h"
 #include "dataplane/services/journal/format.h"
+#include "dataplane/services/journal/journal_thread.h"
 #include "parsers/text/hex.h"
 #include "tests/harness/router.h"
 #include "tests/harness/testing.h"
@@ -144,6 +145,33 @@ TEST_F(ChangeFiles, ADamagedOrMissingFileIsCounted) {
   in_memory.push(0, change(2, "kept"));
   std::string taken;
   EXPECT_EQ(in_memory.take(taken, 1000), 1U);
+}
+
+TEST_F(ChangeFiles, AWorkerThatIsStalledAtTheStartStillGetsItsSavedState) {
+  Router router;
+  router.register_phone();
+  auto saved = std::exchange(router.kept, {}).begin()->second;
+  router.restart();
+  const TimePoint now = std::chrono::steady_clock::now();
+  saved.head.bytes = saved.bytes;
+  saved.head.expires = now + 1h;
+  const proxy::Key key{};
+  journal::ChangeRings(folder, 1, proxy::Tokens::fingerprint(key)).push(0, saved.head);
+
+  ASSERT_TRUE(
+      system::replace_file(folder + "/state.journal", journal::header(proxy::Tokens::fingerprint(key))));
+
+  int tries = 0;
+  const auto call = [&](const journal::WorkerAccess::Job& job) {
+    if (++tries > 3) job(router.engine(), router.now());
+    return tries > 3;
+  };
+  const Counters counters;
+  std::atomic<bool> restoring = true;
+  journal::ChangeRings rings(folder, 1, proxy::Tokens::fingerprint(key));
+  { const journal::JournalThread thread({{call, counters}}, rings, folder, key, now, restoring); }
+  EXPECT_EQ(router.engine().registrations().size(), 1U);
+  EXPECT_FALSE(restoring);
 }
 
 std::string asserted_for_a_call(Router& router) {

@@ -256,5 +256,35 @@ TEST(Location, TheRecordSaysWhyEachSourceWasOrWasNotUsed) {
   EXPECT_EQ(whys("<presence", southern_cell, true), (Texts{"-it holds no location that can be read", chose}));
 }
 
+TEST(NetworkCell, AnEcscfPrefersItUnlessItLiesInNoArea) {
+  const auto route = [](const std::string& networks) {
+    Router router(as_ecscf());
+    const Sent sent =
+        router
+            .receive(from_pcscf(cell(southern_cell) + replaced(cell(networks), "\n", ";network-provided\n")))
+            .at(0);
+    router.answer(sent, 200);
+    std::string used;
+    for (const json::Value& location : router.outcomes.at(0)["locations"].items())
+      used += " " + location["used"].text();
+    return router.outcomes[0]["area"].text() + used;
+  };
+  EXPECT_EQ(route(northern_cell), "north true");
+  EXPECT_EQ(route("2620977770000001"), "south false true");
+}
+
+TEST(NonDialableNumber, GoesOnlyToACallerWithAnImeiAndNoNumber) {
+  Router router(as_ecscf(policy(R"("non_dialable_prefix": "911")")));
+  Request call{.uri = "urn:service:sos",
+               .headers = "Contact: <sip:10.45.0.7>;+sip.instance=\"<urn:gsma:imei:90420156-025763-0>\"\n"};
+  const Sent sent = router.receive(call).at(0);
+  EXPECT_TRUE(sent.header("P-Asserted-Identity").starts_with("<tel:9116025763;phone-context="));
+  router.answer(sent, 200);
+  EXPECT_TRUE(router.outcomes.at(0)["callback"].is_null());
+  call.call_id += "2";
+  call.headers += "P-Asserted-Identity: <sip:+4930@example.net;user=phone>\n";
+  EXPECT_EQ(router.receive(call).at(0).all("P-Asserted-Identity").size(), 1U);
+}
+
 }  // namespace
 }  // namespace sos::test

@@ -1,7 +1,6 @@
 // A call's session at the PCRF, as the engine keeps it.
 #include <gtest/gtest.h>
 
-#include "tests/harness/ecscf_text.h"
 #include "tests/harness/router.h"
 
 namespace sos::test {
@@ -418,85 +417,6 @@ TEST_F(PolicySession, AFullTableCostsNoCall) {
   for (int call = 0; call < 20; ++call)
     EXPECT_EQ(router.receive(router.new_call()).summary(), "INVITE>11 100>phone");
   EXPECT_EQ(router.count(Counter::policy_sessions_refused), 4U);
-}
-
-struct EmergencyRegister : testing::Test {
-  static std::string config(const std::string& rules = "") {
-    return R"({"pools": {"core": {"kind": "core", "members": [{"uri": "sip:10.60.0.20", "priority": 1},
-        {"uri": "sip:10.60.0.21", "priority": 2}]}}, "policy": {)" +
-           rules + "}}";
-  }
-  Router router{config()};
-  const std::string contact = "Contact: <sip:alice@10.45.0.7:5060;sos>";
-  const Request request{.method = "REGISTER",
-                        .uri = "sip:example.net",
-                        .headers = contact + "\n",
-                        .to = "<sip:alice@example.net>"};
-};
-
-TEST_F(EmergencyRegister, FailsOverWithinTheOrdinaryPool) {
-  const Output second = router.answer(router.receive(request).at(0), 500);
-  ASSERT_EQ(second.summary(), "REGISTER>21");
-  EXPECT_EQ(router.answer(second[0], 200, contact + ";expires=600\n").summary(), "200>phone");
-  EXPECT_EQ(router.engine().registrations().emergency_count(), 1U);
-  EXPECT_EQ(router.count(Counter::emergency_failovers), 0U);
-}
-
-TEST_F(EmergencyRegister, AChallengeDoesNotWaitForASilentMember) {
-  router.receive(request);
-  const Sent second = router.wait(2s).back();
-  ASSERT_EQ(second.flow, flow("10.60.0.21"));
-  EXPECT_EQ(router.answer(second, 401).summary(), "401>phone");
-  Request with_credentials = request;
-  with_credentials.branch += "next";
-  EXPECT_EQ(router.receive(with_credentials).summary(), "REGISTER>21");
-}
-
-TEST_F(EmergencyRegister, AfterFourSecondsThePhoneIsToldToCallAnonymously) {
-  const Sent first = router.receive(request).at(0);
-  const Output refusal = router.wait(10s).only("403");
-  ASSERT_EQ(refusal.timeline(), "4000:403>phone");
-  EXPECT_TRUE(refusal[0].contains("<action>anonymous-emergencycall</action>"));
-  EXPECT_EQ(router.receive(request).at(0).text, refusal[0].text);
-  EXPECT_EQ(router.count(Counter::emergency_registers_failed), 1U);
-  router.answer(first, 200, contact + ";expires=600\n");
-  EXPECT_EQ(router.engine().registrations().size(), 0U);
-}
-
-TEST_F(EmergencyRegister, ButNotIfSuchACallWouldBeRedirected) {
-  router.configure(config(R"("unregistered": "redirect")"));
-  EXPECT_EQ(router.answer(router.answer(router.receive(request).at(0), 503).at(0), 503).summary(),
-            "504>phone");
-}
-
-TEST(NetworkCell, AnEcscfPrefersItUnlessItLiesInNoArea) {
-  const auto route = [](const std::string& networks) {
-    Router router(as_ecscf());
-    const Sent sent =
-        router
-            .receive(from_pcscf(cell(southern_cell) + replaced(cell(networks), "\n", ";network-provided\n")))
-            .at(0);
-    router.answer(sent, 200);
-    std::string used;
-    for (const json::Value& location : router.outcomes.at(0)["locations"].items())
-      used += " " + location["used"].text();
-    return router.outcomes[0]["area"].text() + used;
-  };
-  EXPECT_EQ(route(northern_cell), "north true");
-  EXPECT_EQ(route("2620977770000001"), "south false true");
-}
-
-TEST(NonDialableNumber, GoesOnlyToACallerWithAnImeiAndNoNumber) {
-  Router router(as_ecscf(policy(R"("non_dialable_prefix": "911")")));
-  Request call{.uri = "urn:service:sos",
-               .headers = "Contact: <sip:10.45.0.7>;+sip.instance=\"<urn:gsma:imei:90420156-025763-0>\"\n"};
-  const Sent sent = router.receive(call).at(0);
-  EXPECT_TRUE(sent.header("P-Asserted-Identity").starts_with("<tel:9116025763;phone-context="));
-  router.answer(sent, 200);
-  EXPECT_TRUE(router.outcomes.at(0)["callback"].is_null());
-  call.call_id += "2";
-  call.headers += "P-Asserted-Identity: <sip:+4930@example.net;user=phone>\n";
-  EXPECT_EQ(router.receive(call).at(0).all("P-Asserted-Identity").size(), 1U);
 }
 
 }  // namespace

@@ -281,5 +281,54 @@ TEST(Callback, HasEmergencyPriorityForItsWholeDialogAndCanBeCancelled) {
   EXPECT_EQ(router.count(Counter::emergency_callbacks), 1);
 }
 
+struct EmergencyRegister : testing::Test {
+  static std::string config(const std::string& rules = "") {
+    return R"({"pools": {"core": {"kind": "core", "members": [{"uri": "sip:10.60.0.20", "priority": 1},
+        {"uri": "sip:10.60.0.21", "priority": 2}]}}, "policy": {)" +
+           rules + "}}";
+  }
+  Router router{config()};
+  const std::string contact = "Contact: <sip:alice@10.45.0.7:5060;sos>";
+  const Request request{.method = "REGISTER",
+                        .uri = "sip:example.net",
+                        .headers = contact + "\n",
+                        .to = "<sip:alice@example.net>"};
+};
+
+TEST_F(EmergencyRegister, FailsOverWithinTheOrdinaryPool) {
+  const Output second = router.answer(router.receive(request).at(0), 500);
+  ASSERT_EQ(second.summary(), "REGISTER>21");
+  EXPECT_EQ(router.answer(second[0], 200, contact + ";expires=600\n").summary(), "200>phone");
+  EXPECT_EQ(router.engine().registrations().emergency_count(), 1U);
+  EXPECT_EQ(router.count(Counter::emergency_failovers), 0U);
+}
+
+TEST_F(EmergencyRegister, AChallengeDoesNotWaitForASilentMember) {
+  router.receive(request);
+  const Sent second = router.wait(2s).back();
+  ASSERT_EQ(second.flow, flow("10.60.0.21"));
+  EXPECT_EQ(router.answer(second, 401).summary(), "401>phone");
+  Request with_credentials = request;
+  with_credentials.branch += "next";
+  EXPECT_EQ(router.receive(with_credentials).summary(), "REGISTER>21");
+}
+
+TEST_F(EmergencyRegister, AfterFourSecondsThePhoneIsToldToCallAnonymously) {
+  const Sent first = router.receive(request).at(0);
+  const Output refusal = router.wait(10s).only("403");
+  ASSERT_EQ(refusal.timeline(), "4000:403>phone");
+  EXPECT_TRUE(refusal[0].contains("<action>anonymous-emergencycall</action>"));
+  EXPECT_EQ(router.receive(request).at(0).text, refusal[0].text);
+  EXPECT_EQ(router.count(Counter::emergency_registers_failed), 1U);
+  router.answer(first, 200, contact + ";expires=600\n");
+  EXPECT_EQ(router.engine().registrations().size(), 0U);
+}
+
+TEST_F(EmergencyRegister, ButNotIfSuchACallWouldBeRedirected) {
+  router.configure(config(R"("unregistered": "redirect")"));
+  EXPECT_EQ(router.answer(router.answer(router.receive(request).at(0), 503).at(0), 503).summary(),
+            "504>phone");
+}
+
 }  // namespace
 }  // namespace sos::test
