@@ -22,6 +22,7 @@ host_library = static_library(
     'host/cards.cpp',
     'host/cpus.cpp',
     'host/doctor.cpp',
+    'host/drivers.cpp',
     'host/host_files.cpp',
     'host/interfaces.cpp',
     'host/memory.cpp',

@@ -6,10 +6,12 @@
 #include <array>
 #include <chrono>
 #include <memory>
+#include <stdexcept>
 #include <thread>
 #include <vector>
 
 #include "dataplane/node/commands.h"
+#include "dataplane/node/device_faults.h"
 #include "dataplane/node/housekeeping.h"
 #include "dataplane/node/readiness.h"
 #include "dataplane/node/routing_store.h"
@@ -90,6 +92,21 @@ void drain(const workers::Workers& workers, Readiness& readiness) {
     worker->call([&](engine::Engine& engine, TimePoint now) { engine.stop(signalled, now); });
 }
 
+// No call can be seen through without the device, so they are left for the next process. The watchdog stays
+// on, since a driver may hang while it closes a card that is gone.
+[[noreturn]] void leave_for_restart(const std::string& fault, const workers::Workers& workers,
+                                    Readiness& readiness) {
+  log::warning("{}; stopping", fault);
+  readiness.withdraw();
+  for (const auto& worker : workers) {
+    worker->call([](engine::Engine& engine, TimePoint now) {
+      engine.take_no_new_calls();
+      engine.stop(never, now);
+    });
+  }
+  throw std::runtime_error(fault + ", so the dataplane must be started again");
+}
+
 void run(const config::Node& node) {
   if (!may_use_interfaces())
     log::warning(
@@ -106,9 +123,10 @@ void run(const config::Node& node) {
   const streams::StreamThread stream_thread(
       node, shared.listeners, keys.own(), shared.streams, [&] { return shared.routing.get(); },
       [&] { return keys.shared(); });
-  const lost::Client lost_client(shared.lost, [&] { return shared.routing.get(); });
+  const lost::Client lost_client(
+      shared.lost, [&] { return shared.routing.get(); }, store.resolver(), node.dscp.emergency);
 
-  const policy::PolicyThread policy_thread(node.policy_control, shared.policy);
+  const policy::PolicyThread policy_thread(node.policy_control, shared.policy, store.resolver());
 
   workers::Workers workers;
   for (size_t number = 0; number < node.workers; ++number)
@@ -117,6 +135,7 @@ void run(const config::Node& node) {
                                  shared.started, shared.restoring);
   remove_resumed_files(workers, shared.pending);
   Readiness readiness(shared, workers);
+  const DeviceFaults device_faults(shared);
   Components components{
       shared,
       store,
@@ -128,7 +147,8 @@ void run(const config::Node& node) {
       policy_thread,
       {&recorder.counters(), &journal.counters(), &kernel_path.counters(), &stream_thread.counters(),
        &store.resolver().counters(), &lost_client.counters(), &policy_thread.counters(),
-       &shared.pending.counters(), &shared.state_changes.counters()},
+       &shared.pending.counters(), &shared.state_changes.counters(), &housekeeping.counters(),
+       &device_faults.counters()},
       [&] { return stream_thread.connection_count(); }};
   for (const auto& worker : workers) components.counters.push_back(&worker->counters());
   const std::jthread prefault_thread([&] {
@@ -141,6 +161,7 @@ void run(const config::Node& node) {
             sip::scanners().front().name);
   system::notify_ready();
   do {
+    if (const auto fault = device_faults.check()) leave_for_restart(*fault, workers, readiness);
     readiness.tick();
   } while (!system::wait_for_stop(100ms));
   system::notify_stopping();

@@ -9,6 +9,7 @@ parsers_library = static_library(
     'body/sdp.cpp',
     'config/field.cpp',
     'config/node.cpp',
+    'config/node_devices.cpp',
     'config/node_fleet.cpp',
     'config/node_ipsec.cpp',
     'config/node_policy_control.cpp',

@@ -3,7 +3,23 @@
 #include <curl/curl.h>
 #include <fmt/format.h>
 
+#include "parsers/text/ascii.h"
+#include "system/sockets.h"
+
 namespace sos::system {
+
+Origin origin_of(const std::string& url) {
+  const std::unique_ptr<CURLU, void (*)(CURLU*)> parsed(curl_url(), curl_url_cleanup);
+  if (curl_url_set(parsed.get(), CURLUPART_URL, url.c_str(), 0) != CURLUE_OK) return {};
+  const auto part = [&](CURLUPart which) {
+    char* text = nullptr;
+    curl_url_get(parsed.get(), which, &text, CURLU_DEFAULT_PORT);
+    const std::unique_ptr<char, void (*)(void*)> owner(text, curl_free);
+    return std::string(text != nullptr ? text : "");
+  };
+  return {part(CURLUPART_HOST),
+          static_cast<uint16_t>(text::to_number(part(CURLUPART_PORT), UINT16_MAX).value_or(0))};
+}
 
 HttpPost::HttpPost(HttpRequest request) : request_(std::move(request)), handle_(curl_easy_init()) {
   if (handle_ == nullptr) throw std::bad_alloc();
@@ -47,11 +63,33 @@ HttpPost::HttpPost(HttpRequest request) : request_(std::move(request)), handle_(
     curl_easy_setopt(handle_, CURLOPT_SSLCERT, request_.certificate.c_str());
     curl_easy_setopt(handle_, CURLOPT_SSLKEY, request_.private_key.c_str());
   }
+  if (request_.addresses) use_addresses(*request_.addresses);
+  if (request_.dscp != 0) {
+    const curl_sockopt_callback mark = [](void* self, curl_socket_t socket, curlsocktype) {
+      set_dscp(socket, static_cast<HttpPost*>(self)->request_.dscp);
+      return int{CURL_SOCKOPT_OK};
+    };
+    curl_easy_setopt(handle_, CURLOPT_SOCKOPTFUNCTION, mark);
+    curl_easy_setopt(handle_, CURLOPT_SOCKOPTDATA, this);
+  }
   if (request_.stop != nullptr) {
     curl_easy_setopt(handle_, CURLOPT_XFERINFOFUNCTION, is_stopped);
     curl_easy_setopt(handle_, CURLOPT_XFERINFODATA, this);
     curl_easy_setopt(handle_, CURLOPT_NOPROGRESS, 0L);
   }
+}
+
+// They go into libcurl's cache of names. It tries them in turn, and shares the timeout among them.
+void HttpPost::use_addresses(const std::vector<inet::Address>& addresses) {
+  const curl_resolver_start_callback refuse = [](void*, void*, void*) { return 1; };
+  curl_easy_setopt(handle_, CURLOPT_RESOLVER_START_FUNCTION, refuse);
+  if (addresses.empty()) return;
+  const Origin origin = origin_of(request_.url);
+  std::string entry = fmt::format("{}:{}:", origin.host, origin.port);
+  for (const inet::Address& address : addresses) entry.append(address.host().view()) += ',';
+  entry.pop_back();
+  resolved_ = curl_slist_append(nullptr, entry.c_str());
+  curl_easy_setopt(handle_, CURLOPT_RESOLVE, resolved_);
 }
 
 void HttpPost::set_request(std::string url, std::string body) {
@@ -77,6 +115,7 @@ bool HttpPost::take(std::string_view bytes) {
 HttpPost::~HttpPost() {
   curl_easy_cleanup(handle_);
   curl_slist_free_all(headers_);
+  curl_slist_free_all(resolved_);
 }
 
 Result<std::string> HttpPost::perform() { return finish(curl_easy_perform(handle_)); }

@@ -7,8 +7,11 @@
 #include <chrono>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
+#include <vector>
 
+#include "parsers/inet/address.h"
 #include "system/files.h"
 
 struct curl_slist;
@@ -30,7 +33,16 @@ struct HttpRequest {
   const char* method = "POST";
   bool over_http2 = false;  // also without TLS
   const char* user_agent = nullptr;
+  // Those of the URL's host. If this is set, libcurl does not look the name up, and fails without any.
+  std::optional<std::vector<inet::Address>> addresses;
+  uint8_t dscp = 0;
 };
+
+struct Origin {
+  std::string host;  // empty if the URL cannot be read
+  uint16_t port = 0;
+};
+Origin origin_of(const std::string& url);
 
 // An answer with any status.
 struct HttpAnswer {
@@ -62,6 +74,7 @@ class HttpPost {
   HttpAnswer answer(int code);
 
  private:
+  void use_addresses(const std::vector<inet::Address>& addresses);
   bool take(std::string_view bytes);
 
   HttpRequest request_;
@@ -69,6 +82,7 @@ class HttpPost {
   std::array<char, 256> diagnosis_{};
   void* handle_;
   curl_slist* headers_ = nullptr;
+  curl_slist* resolved_ = nullptr;
 };
 
 }  // namespace sos::system

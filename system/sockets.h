@@ -46,6 +46,12 @@ inline void set_option(int socket, int level, int name, int value) {
   setsockopt(socket, level, name, &value, sizeof value);
 }
 
+// For a socket of either IP family.
+inline void set_dscp(int socket, uint8_t dscp) {
+  set_option(socket, IPPROTO_IP, IP_TOS, dscp << 2);
+  set_option(socket, IPPROTO_IPV6, IPV6_TCLASS, dscp << 2);
+}
+
 // A non-blocking socket on `local` that only `interface` can reach, so that the access side cannot talk to a
 // core address. Closed, with errno set, if that fails.
 inline Descriptor bound_socket(int type, const inet::Endpoint& local, const std::string& interface,

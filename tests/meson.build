@@ -46,6 +46,7 @@ fuzz_targets = static_library(
     'fuzz/bodies.cpp',
     'fuzz/configs.cpp',
     'fuzz/control_protocol.cpp',
+    'fuzz/dns_answers.cpp',
     'fuzz/imports.cpp',
     'fuzz/packets.cpp',
     'fuzz/pending_calls.cpp',
@@ -123,6 +124,8 @@ unit_tests = executable(
     'dataplane/services/policy_messages_test.cpp',
     'dataplane/engine/pcscf/policy_test.cpp',
     'dataplane/engine/pcscf/ended_call_test.cpp',
+    'dataplane/packets/next_hops_test.cpp',
+    'dataplane/services/dns_test.cpp',
   ),
   link_with: [simulation, fuzz_targets],
   dependencies: [harness, control, gtest, rapidcheck],
@@ -133,6 +136,7 @@ test('unit', unit_tests, workdir: meson.project_source_root(), timeout: 300)
 allocation_test = executable('allocation-test', 'dataplane/engine/allocation_test.cpp', dependencies: [headers['tests'], call_script, gtest])
 test('allocation', allocation_test, workdir: meson.project_source_root())
 
+shared_library('reset-event', 'e2e/reset_event.cpp', dependencies: dpdk, override_options: ['b_sanitize=none'])
 shared_library('worker-watch', 'e2e/worker_watch.cpp', override_options: ['b_sanitize=none'])
 
 # ThreadSanitizer sees only the code that is compiled for it, and cannot be joined with the other sanitizers.

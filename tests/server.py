@@ -140,9 +140,26 @@ def through_faults_and_an_upgrade():
     assert status()["config_version"] == version
     call("after the upgrade")
     print(machine.run(f"systemd-analyze security {BOTH} | grep Overall"))
+    print("an upgrade restarted nothing and kept the config")
+
+
+def through_the_removal_of_a_card():
+    """The kernel waits until the dataplane has let go of it."""
+    machine.run(f"(echo 1 > /sys/bus/pci/devices/{CORE_CARD}/remove) >/dev/null 2>&1 &")
+    wait_for("the card to go", lambda: machine.attempt(f"test -e /sys/bus/pci/devices/{CORE_CARD}")[0], PATIENCE)
+    assert f"{CORE_CARD} was removed" in machine.run(f"journalctl -u {DATAPLANE}")
+    machine.run("echo 1 > /sys/bus/pci/rescan; udevadm settle")
+    wait_for("the restart", lambda: unit("ActiveState") == "active", PATIENCE)
+    wait_for_links("up", "up")
+    wait_for("the alarm", lambda: "device_reset" in [alarm["name"] for alarm in status()["alarms"]])
+    call("after the card's return")
+    print("a card was removed: the dataplane exited, and a call was answered once the card was back")
+
+
+def through_the_removal_of_the_package():
     machine.run("dpkg -r sosrouter")
     assert unit("ActiveState") == "inactive"
-    print("an upgrade restarted nothing and kept the config; removal stopped the daemons")
+    print("removing the package stopped the daemons")
 
 
 with Network() as network:
@@ -154,6 +171,8 @@ with Network() as network:
         on_cards()
         through_a_slow_stop()
         through_faults_and_an_upgrade()
+        through_the_removal_of_a_card()
+        through_the_removal_of_the_package()
     except Exception:
         print(machine.attempt("journalctl -n 60 -u 'sosrouter-*'; sosctl status")[1])
         raise

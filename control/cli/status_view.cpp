@@ -21,6 +21,13 @@ void show_ports(const Value& status) {
     const std::string vlan = port["vlan"].integer() != 0 ? " vlan " + port["vlan"].text() : "";
     table.push_back({port["name"].text(), port["device"].text() + vlan, port["link"].text(),
                      port["mtu"].text(), port["missed"].text()});
+    for (const Value& member : port["members"].items()) {
+      const bool lacks_lacp = member["link"].text() == "up" && !member["in_use"].is_true();
+      table.push_back(
+          {"", "member " + member["device"].text(), lacks_lacp ? "no LACP" : member["link"].text(), "", ""});
+    }
+    for (const Value& gateway : port["gateways"].items())
+      table.push_back({"", "gateway " + gateway["address"].text(), gateway["state"].text(), "", ""});
   }
   print_table(table);
 }

@@ -35,9 +35,25 @@ void check_node(const Value& status, AlarmList& alarms) {
                   "NO ROUTING CONFIG: emergency calls get 380 until `sosctl apply`");
   for (const Value& worker : status["workers"].items())
     alarms.raise_if(!worker["responds"].is_true(), "worker_stuck", "a worker does not respond");
-  for (const Value& port : status["ports"].items())
-    alarms.raise_if(port["link"].text() != "up", "link_down",
-                    "the link of " + port["name"].text() + " is down");
+}
+
+void check_ports(const Value& status, Alarms::Counts& grown, AlarmList& alarms) {
+  for (const Value& port : status["ports"].items()) {
+    const std::string& name = port["name"].text();
+    alarms.raise_if(port["link"].text() != "up", "link_down", "the link of " + name + " is down");
+    for (const Value& member : port["members"].items()) {
+      const std::string& link = member["link"].text();
+      alarms.raise_if(
+          !member["in_use"].is_true(), "bond_member_down",
+          fmt::format("the bond's member {} is {}", member["device"].text(),
+                      link == "up" ? "not in use, since the switch has not agreed by LACP" : link));
+    }
+    for (const Value& gateway : port["gateways"].items())
+      alarms.raise_if(gateway["state"].text() != "up", "gateway_down",
+                      fmt::format("the gateway {} on {} does not answer", gateway["address"].text(), name));
+  }
+  alarms.raise_if(grown["device_restarts"] > 0, "device_reset",
+                  "the dataplane has restarted in the last 5 minutes, because a device was reset or removed");
 }
 
 void check_failed_calls(const Value& status, Alarms::Counts& grown, AlarmList& alarms) {
@@ -176,6 +192,7 @@ Value Alarms::update(const Value& status, const Volume& volume, TimePoint now) {
   Counts grown = growth(status, now);
   AlarmList alarms;
   check_node(status, alarms);
+  check_ports(status, grown, alarms);
   check_failed_calls(status, grown, alarms);
   check_pools(status, grown, alarms);
   check_lookups_and_volume(grown, volume, alarms);

@@ -95,6 +95,25 @@ void add_pool(const Value& pool, Families& families) {
                  {{"pool", pool["name"].text()}});
 }
 
+void add_port(const Value& port, Families& families) {
+  const std::string& name = port["name"].text();
+  families.gauge("port_up", "whether a port has a link", port["link"].text() == "up" ? 1 : 0,
+                 {{"port", name}});
+  families.counter("port_missed", "frames that a device had no room for", port["missed"].integer(),
+                   {{"port", name}});
+  for (const Value& member : port["members"].items()) {
+    const Labels labels{{"port", name}, {"device", member["device"].text()}};
+    families.gauge("bond_member_up", "whether a bond's member has a link",
+                   member["link"].text() == "up" ? 1 : 0, labels);
+    families.gauge("bond_member_in_use", "whether the switch has agreed by LACP to use it",
+                   member["in_use"].is_true() ? 1 : 0, labels);
+  }
+  for (const Value& gateway : port["gateways"].items())
+    families.gauge("gateway_up", "whether a gateway that has an alternative answers",
+                   gateway["state"].text() == "up" ? 1 : 0,
+                   {{"port", name}, {"gateway", gateway["address"].text()}});
+}
+
 void add_status(const Value& status, Families& families) {
   families.gauge("config_version", "the number of the running routing config; 0 for none",
                  status["config_version"].integer());
@@ -111,12 +130,7 @@ void add_status(const Value& status, Families& families) {
                                        [&](const Value& alarm) { return alarm["name"].text() == name; });
     families.gauge("alarm", "the alarms of `sosctl status`", is_raised ? 1 : 0, {{"name", name}});
   }
-  for (const Value& port : status["ports"].items()) {
-    families.gauge("port_up", "whether a port has a link", port["link"].text() == "up" ? 1 : 0,
-                   {{"port", port["name"].text()}});
-    families.counter("port_missed", "frames that a device had no room for", port["missed"].integer(),
-                     {{"port", port["name"].text()}});
-  }
+  for (const Value& port : status["ports"].items()) add_port(port, families);
   int number = 0;
   for (const Value& worker : status["workers"].items()) {
     const Labels labels{{"worker", std::to_string(number++)}};

@@ -77,6 +77,8 @@ Result<Value> Etcd::call(const std::string& path, const Value& request) {
       break;
     }
     std::string why = parsed["error"].is_null() ? post->diagnosis() : parsed["error"].text();
+    if (!answer && answer.error() == "HTTP status 404" && parsed.is_null())
+      why = "HTTP status 404; if etcd reads a config file, that needs `enable-grpc-gateway: true`";
     if (why.empty()) why = answer ? "the answer is not etcd's" : answer.error();
     troubles += fmt::format("{}{}: {}", troubles.empty() ? "" : "; ", settings_.etcd[endpoint], why);
   }

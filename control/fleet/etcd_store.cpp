@@ -75,14 +75,14 @@ void EtcdStore::maintain_lease() {
   const std::string record = json::Value::object({{"version", 1}, {"address", address_}}).dump();
   int64_t lease = 0;
   do {
-    if (lease != 0 && etcd_.renew_lease(lease).value_or(true)) continue;
-    lease = 0;
-    const auto holders = etcd_.read(key);
-    const auto is_other = [&](const Etcd::Entry& entry) {
-      return entry.key == key && lease_holder(entry) != address_;
-    };
-    if (!holders || std::any_of(holders->begin(), holders->end(), is_other)) continue;
-    const auto granted = etcd_.grant_lease(node_.fleet.node_timeout);
+    if (lease != 0 && !etcd_.renew_lease(lease).value_or(true)) lease = 0;
+    // The key may have been deleted while its lease lives.
+    const auto entries = etcd_.read(key);
+    if (!entries) continue;
+    const auto holder = std::find_if(entries->begin(), entries->end(),
+                                     [&](const Etcd::Entry& entry) { return entry.key == key; });
+    if (holder != entries->end() && (lease != 0 || lease_holder(*holder) != address_)) continue;
+    const auto granted = lease != 0 ? Result<int64_t>(lease) : etcd_.grant_lease(node_.fleet.node_timeout);
     if (granted && etcd_.put(key, record, *granted)) lease = *granted;
   } while (pause(std::min(1000ms, std::chrono::milliseconds(node_.fleet.node_timeout) / 4)));
   if (lease != 0) (void)etcd_.revoke_lease(lease);

@@ -1,4 +1,4 @@
-// PCI cards: their drivers, and the IOMMU.
+// PCI cards: their kernel drivers, and the IOMMU.
 #include <fmt/format.h>
 
 #include "control/host/checks.h"
@@ -20,9 +20,9 @@ std::string driver_of(const std::string& card, const HostFiles& files) {
 void check_group(const std::string& card, const std::string& group, const config::Node& node,
                  const HostFiles& files, Findings& findings) {
   const std::set<std::string> harmless{"", "vfio-pci", "pci-stub", "pcieport"};
-  const std::vector<config::Device> ours = devices_of(node);
+  const std::vector<config::Card> ours = cards_of(node);
   for (const std::string& other : files.names_in("/sys/kernel/iommu_groups/" + group + "/devices")) {
-    const bool is_ours = std::count(ours.begin(), ours.end(), config::Device{.name = other}) > 0;
+    const bool is_ours = std::ranges::count(ours, other, &config::Card::name) > 0;
     if (is_ours || harmless.contains(driver_of(other, files))) continue;
     findings.push_back({Level::fault,
                         "iommu",
@@ -44,7 +44,7 @@ void check_group(const std::string& card, const std::string& group, const config
         "udevadm control --reload && udevadm trigger --subsystem-match=vfio"}});
 }
 
-void check_iommu(const config::Device& card, const config::Node& node, const HostFiles& files,
+void check_iommu(const config::Card& card, const config::Node& node, const HostFiles& files,
                  Findings& findings) {
   const std::string group = files.link(sysfs_folder(card) + "/iommu_group");
   if (!group.empty() && files.text("/sys/kernel/iommu_groups/" + group + "/name") != "vfio-noiommu")
@@ -58,7 +58,7 @@ void check_iommu(const config::Device& card, const config::Node& node, const Hos
 }
 
 // DPDK's ice driver does not start without the card's pipeline package.
-void check_firmware(const config::Device& card, const HostFiles& files, Findings& findings) {
+void check_firmware(const config::Card& card, const HostFiles& files, Findings& findings) {
   const std::string model = files.text(sysfs_folder(card) + "/device");
   const bool is_e810 = files.text(sysfs_folder(card) + "/vendor") == "0x8086" && model.starts_with("0x159");
   if (!is_e810 || files.has("/lib/firmware/intel/ice/ddp/ice.pkg") ||
@@ -70,7 +70,7 @@ void check_firmware(const config::Device& card, const HostFiles& files, Findings
                       {"apt-get install firmware-misc-nonfree"}});
 }
 
-void check_card(const config::Device& card, const config::Node& node, const HostFiles& files,
+void check_card(const config::Card& card, const config::Node& node, const HostFiles& files,
                 Findings& findings) {
   const std::string folder = sysfs_folder(card);
   if (!files.text(folder + "/class").starts_with("0x02")) {
@@ -98,8 +98,8 @@ void check_card(const config::Device& card, const config::Node& node, const Host
 }  // namespace
 
 void check_cards(const config::Node& node, const HostFiles& files, Findings& findings) {
-  for (const config::Device& device : devices_of(node)) {
-    if (device.driver == config::Device::Driver::pci) check_card(device, node, files, findings);
+  for (const config::Card& device : cards_of(node)) {
+    if (device.driver == config::Card::Driver::pci) check_card(device, node, files, findings);
   }
 }
 

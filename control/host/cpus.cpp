@@ -38,7 +38,7 @@ std::string pin_among(const Cpus& candidates, size_t count, const HostFiles& fil
 
 // The CPUs on the NUMA node of the first device that has one; else all online CPUs.
 Cpus best_cpus(const config::Node& node, const Cpus& online, const HostFiles& files) {
-  for (const config::Device& device : devices_of(node)) {
+  for (const config::Card& device : cards_of(node)) {
     Cpus near =
         files.cpus(fmt::format("/sys/devices/system/node/node{}/cpulist", numa_node_of(device, files)));
     if (!near.empty()) return near;
@@ -49,7 +49,7 @@ Cpus best_cpus(const config::Node& node, const Cpus& online, const HostFiles& fi
 void check_numa(const config::Node& node, const Cpus& workers, const std::string& pin, const HostFiles& files,
                 Findings& findings) {
   std::set<int64_t> numa_nodes;
-  for (const config::Device& device : devices_of(node)) numa_nodes.insert(numa_node_of(device, files));
+  for (const config::Card& device : cards_of(node)) numa_nodes.insert(numa_node_of(device, files));
   numa_nodes.erase(-1);
   if (numa_nodes.size() > 1) {
     return findings.push_back({Level::advice,

@@ -1,11 +1,16 @@
 #include "control/host/host_files.h"
 
+#include <fcntl.h>
 #include <linux/ethtool.h>
 #include <linux/sockios.h>
 #include <net/if.h>
+#include <spawn.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
+#include <array>
 #include <charconv>
 #include <filesystem>
 
@@ -22,6 +27,28 @@ uint32_t ask_ethtool(const std::string& interface, uint32_t command) {
   interface.copy(request.ifr_name, IFNAMSIZ - 1);
   request.ifr_data = reinterpret_cast<char*>(&value);
   return ioctl(any.get(), SIOCETHTOOL, &request) == 0 ? value.data : 0;
+}
+
+// Empty if the program is not installed.
+std::string output_of(std::vector<std::string> command) {
+  std::array<int, 2> ends{};
+  if (pipe2(ends.data(), O_CLOEXEC) != 0) return "";
+  const system::Descriptor reading(ends[0]);
+  std::vector<char*> words(command.size() + 1);
+  for (size_t i = 0; i < command.size(); ++i) words[i] = command[i].data();
+  posix_spawn_file_actions_t actions{};
+  posix_spawn_file_actions_init(&actions);
+  posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+  pid_t child = 0;
+  const bool has_started = posix_spawnp(&child, words[0], &actions, nullptr, words.data(), environ) == 0;
+  posix_spawn_file_actions_destroy(&actions);
+  close(ends[1]);
+  std::string output;
+  std::array<char, 4096> piece{};
+  for (ssize_t size = 0; (size = read(reading.get(), piece.data(), piece.size())) > 0;)
+    output.append(piece.data(), static_cast<size_t>(size));
+  if (has_started) waitpid(child, nullptr, 0);
+  return output;
 }
 
 }  // namespace
@@ -97,6 +124,10 @@ std::set<std::string> HostFiles::offloads(const std::string& interface) const {
     if (is_on) on.insert(offload.name);
   }
   return on;
+}
+
+std::string HostFiles::link_settings(const std::string& interface) const {
+  return root_.empty() ? output_of({"ip", "link", "show", "dev", interface}) : text("/ip-link/" + interface);
 }
 
 }  // namespace sos::host

@@ -36,6 +36,10 @@ class HostFiles {
   // from an ioctl; for a copy, from the output of `ethtool -k NAME` saved as /ethtool/NAME.
   std::set<std::string> offloads(const std::string& interface) const;
 
+  // The output of `ip link show dev NAME`, which lists the settings of the interface's VFs. They are not in
+  // sysfs either. For a copy it is saved as /ip-link/NAME.
+  std::string link_settings(const std::string& interface) const;
+
  private:
   std::string root_;
 };

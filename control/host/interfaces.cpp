@@ -19,11 +19,10 @@ std::string peer_of(const std::string& interface, const HostFiles& files) {
   return "";
 }
 
-void check_offloads(const config::Device& device, bool has_vlans, const HostFiles& files,
-                    Findings& findings) {
+void check_offloads(const config::Card& device, bool has_vlans, const HostFiles& files, Findings& findings) {
   const std::string& name = device.name;
   const std::set<std::string> on = files.offloads(name);
-  if (has_vlans && device.driver == config::Device::Driver::af_xdp && on.contains("rx-vlan-offload")) {
+  if (has_vlans && device.driver == config::Card::Driver::af_xdp && on.contains("rx-vlan-offload")) {
     findings.push_back({Level::fault,
                         "offloads",
                         name + " strips VLAN tags, so AF_XDP cannot tell its ports apart",
@@ -53,7 +52,7 @@ void check_interfaces(const config::Node& node, const HostFiles& files, Findings
   if (!files.has("/sys/class/misc/tun"))
     findings.push_back(
         {Level::advice, "driver", "the mirrors need the module tun, which is not loaded", {"modprobe tun"}});
-  for (const config::Device& device : devices_of(node)) {
+  for (const config::Card& device : cards_of(node)) {
     if (!device.borrows_interface()) continue;
     const std::string folder = "/sys/class/net/" + device.name;
     if (!files.has(folder)) {
@@ -70,9 +69,17 @@ void check_interfaces(const config::Node& node, const HostFiles& files, Findings
            fmt::format("{} is a member of {}, which also takes its frames", device.name, master),
            {"ip link set " + device.name + " nomaster"}});
     }
-    const bool has_vlans = std::any_of(node.ports.begin(), node.ports.end(), [&](const config::Port& port) {
-      return port.device == device && port.vlan != 0;
-    });
+    const int64_t mtu = files.number(folder + "/mtu");
+    if (device.driver == config::Card::Driver::af_xdp && configured_mtu(device, node) == 0 &&
+        mtu > config::largest_af_xdp_mtu) {
+      findings.push_back({Level::fault,
+                          "mtu",
+                          fmt::format("{} has an MTU of {}, and AF_XDP takes {} at most", device.name, mtu,
+                                      config::largest_af_xdp_mtu),
+                          {R"(# in node.json, for its port: "mtu": 1500)"}});
+    }
+    const bool has_vlans =
+        std::ranges::any_of(ports_on(device, node), [](const config::Port& port) { return port.vlan != 0; });
     check_offloads(device, has_vlans, files, findings);
   }
 }

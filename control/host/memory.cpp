@@ -12,10 +12,8 @@ namespace {
 constexpr int64_t base_mb = 64;  // for DPDK itself
 
 // An upper bound on the size of the device's mbuf pool; see dataplane/workers/device.cpp.
-int64_t pool_mb(const config::Node& node, const config::Device& device) {
-  int64_t mtu = 1500;
-  for (const config::Port& port : node.ports)
-    mtu = port.device == device ? std::max<int64_t>(mtu, port.mtu) : mtu;
+int64_t pool_mb(const config::Node& node, const config::Card& device) {
+  const int64_t mtu = std::max<int64_t>(1500, configured_mtu(device, node));
   return 1 + ((int64_t{node.workers} * 8192 * (2 * mtu + 1024)) >> 20);
 }
 
@@ -97,13 +95,13 @@ void check_memory(const config::Node& node, const HostFiles& files, Findings& fi
   int64_t total_mb = base_mb;
   bool pins = false;
   bool has_card = false;
-  for (const config::Device& device : devices_of(node)) {
-    const bool is_card = device.driver == config::Device::Driver::pci;
+  for (const config::Card& device : cards_of(node)) {
+    const bool is_card = device.driver == config::Card::Driver::pci;
     if (const int64_t numa_node = numa_node_of(device, files); is_card && numa_node >= 0)
       by_numa_node[numa_node] += pool_mb(node, device);
     total_mb += pool_mb(node, device);
     has_card = has_card || is_card;
-    pins = pins || is_card || device.driver == config::Device::Driver::af_xdp;
+    pins = pins || is_card || device.driver == config::Card::Driver::af_xdp;
   }
   const std::string process = dataplane_folder(files);
   if (node.hugepages) {

@@ -13,8 +13,9 @@ routing::Names placeholders(const std::vector<std::string>& keys) {
   routing::Names names;
   for (const std::string& key : keys) {
     const routing::NameQuery query = routing::NameQuery::from_key(key).value_or(routing::NameQuery{});
-    names[key] = {{{inet::Address::parse("203.0.113.1").value_or(inet::Address{}),
-                    query.port != 0 ? query.port : inet::default_port(query.transport)}}};
+    const inet::Address address = inet::Address::parse("203.0.113.1").value_or(inet::Address{});
+    names[key] = {{.endpoint = {address, query.port != 0 ? query.port : inet::default_port(query.transport)},
+                   .transport = query.transport}};
   }
   return names;
 }

@@ -154,6 +154,7 @@ namespace sos {
   X(dropped_ring_full, "messages between threads that were dropped because a ring was full")                 \
   X(dropped_no_buffer, "frames not sent because no packet buffer was free")                                  \
   X(dropped_transmit_full, "frames that a device did not take")                                              \
+  X(dropped_no_route, "datagrams for which the kernel has a blackhole, unreachable or prohibit route")       \
   X(dropped_kernel_send, "frames and datagrams that the kernel did not take")                                \
   X(records_lost, "call records dropped because a buffer on their way to control was full")                  \
   X(records_damaged, "call records in run_dir, or whole files of them, that could not be read")              \
@@ -170,6 +171,11 @@ namespace sos {
   X(connections_unframeable, "connections closed because a message was too large or had no readable end")    \
   X(stream_junk_skipped, "runs of bytes that were not SIP, between the messages of a connection")            \
   X(dropped_connection_backlog, "messages not sent because their peer does not read, or is gone")            \
+  X(device_restarts, "1 if the dataplane has restarted because a device was reset or removed")               \
+  X(gateways_lost, "times that a gateway stopped answering ARP or neighbour discovery")                      \
+  X(dns_servers_silent, "times that a DNS server did not answer in time, and was put last for 30 s")         \
+  X(dns_answers_malformed, "DNS answers that could not be read, or whose CNAMEs form a loop")                \
+  X(dns_answers_shortened, "DNS answers of which only the first 32 records are used")                        \
   X(dns_failures, "DNS lookups that failed; the last good answer stays in use")
 
 enum class Counter : uint8_t {

@@ -90,6 +90,7 @@ class Engine {
   bool on_policy_event(const output::PolicyEvent& event, TimePoint now) {
     return pcscf_.policy().on_event(event, now);
   }
+  void on_accepted_bye(const output::AcceptedBye& bye, TimePoint now) { pcscf_.on_accepted_bye(bye, now); }
   // Takes back what Sink::save was given before a restart, in the same order. `started` is when this process
   // started.
   void restore(const output::SavedState& state, TimePoint started);

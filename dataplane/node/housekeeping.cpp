@@ -18,7 +18,11 @@ using Clock = std::chrono::steady_clock;
 
 Housekeeping::Housekeeping(workers::SharedResources& shared, RoutingStore& store)
     : shared_(shared), store_(store) {
-  for (const kernel::Mirror& mirror : shared.mirrors) interfaces_.push_back(mirror.index());
+  for (size_t port = 0; port < shared.mirrors.size(); ++port) {
+    interfaces_.push_back(shared.mirrors[port].index());
+    gateways_.emplace_back(shared.node.ports[port], shared.mirrors[port], netlink_, counters_);
+  }
+  join_groups();
   schedule_copy_ = loop_.timer([this] { copy_next_hops(); });
   copy_next_hops();
   loop_.when_readable(changes_.descriptor(), [this] {
@@ -32,7 +36,11 @@ Housekeeping::Housekeeping(workers::SharedResources& shared, RoutingStore& store
     shared_.next_hops.reclaim();
     shared_.fleet_keys.reclaim();
   });
-  loop_.every(1s, [this] { refresh_neighbours(); });
+  loop_.every(kernel::Gateways::probe_interval, [this] { probe_gateways(); });
+  loop_.every(1s, [this] {
+    refresh_neighbours();
+    join_groups();
+  });
   loop_.start("sos-housekeep");
 }
 
@@ -51,6 +59,8 @@ void Housekeeping::copy_next_hops() {
       const auto before = (*old)[port].neighbours().find(address);
       neighbour.used = before != (*old)[port].neighbours().end() && before->second.used;
     }
+    gateways_[port].follow((*tables)[port]);
+    (*tables)[port].set_gateways(gateways_[port].states());
   }
   shared_.next_hops.publish(std::make_shared<packets::NextHops>(std::move(*tables)));
 }
@@ -61,6 +71,28 @@ void Housekeeping::refresh_neighbours() {
     for (const auto& [address, neighbour] : (*tables)[port].neighbours()) {
       if (neighbour.used.exchange(false)) netlink_.touch_neighbour(interfaces_[port], address);
     }
+  }
+}
+
+// No answer can come until the workers take traffic.
+void Housekeeping::probe_gateways() {
+  if (shared_.restoring) return;
+  const auto tables = shared_.next_hops.get();
+  bool has_changed = false;
+  for (size_t port = 0; port < gateways_.size(); ++port)
+    has_changed |= gateways_[port].probe((*tables)[port]);
+  if (has_changed) copy_next_hops();
+}
+
+void Housekeeping::join_groups() {
+  for (size_t device = 0; device < shared_.devices.size(); ++device) {
+    if (shared_.devices[device].is_virtual()) continue;
+    std::vector<packets::Mac> groups;
+    for (size_t port = 0; port < shared_.ports.size(); ++port) {
+      if (shared_.ports[port].device != device) continue;
+      for (const packets::Mac& group : shared_.mirrors[port].groups()) groups.push_back(group);
+    }
+    shared_.devices[device].join(std::move(groups));
   }
 }
 

@@ -3,6 +3,7 @@ node_library = static_library(
   'node',
   files(
     'commands.cpp',
+    'device_faults.cpp',
     'housekeeping.cpp',
     'readiness.cpp',
     'routing_store.cpp',

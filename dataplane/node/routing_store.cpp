@@ -19,8 +19,7 @@ RoutingStore::RoutingStore(workers::SharedResources& shared)
     : shared_(shared),
       file_path_(shared.node.state_dir + "/routing.json"),
       matcher_path_(shared.node.state_dir + "/matcher.cache"),
-      resolver_(shared.node.dns_servers, shared.node.state_dir + "/names.json",
-                [this] { on_names_changed(); }) {
+      resolver_(shared.node, [this] { on_names_changed(); }) {
   if (!system::exists(file_path_)) {
     log::warning("there is no routing config yet; emergency calls get 380 until `sosctl apply`");
     return;
@@ -43,7 +42,10 @@ RoutingStore::Applied RoutingStore::install(const std::string& file, bool at_sta
   auto checked = routing::check_routing(file, at_start ? nullptr : &shared_.listeners);
   if (!checked) return {std::move(checked.error())};
   const auto config = std::make_shared<const config::Routing>(std::move(*checked));
-  const std::vector<std::string> names = routing::member_names(*config);
+  std::vector<std::string> names = routing::member_names(*config);
+  for (const config::Lost::Server& server : config->lost.servers) {
+    if (std::string key = dns::key_of_url(server.url); !key.empty()) names.push_back(std::move(key));
+  }
 
   const std::lock_guard lock(change_mutex_);
   if (!at_start) resolver_.prefetch(names);
@@ -52,7 +54,7 @@ RoutingStore::Applied RoutingStore::install(const std::string& file, bool at_sta
       !published) {
     return {{{1, "lists", published.error()}}};
   }
-  resolver_.set_members(names);
+  resolver_.set_configured(names);
   {
     const std::lock_guard running_lock(running_mutex_);
     running_ = {file, text::random_id()};

@@ -11,7 +11,28 @@ namespace {
 
 using json::Value;
 
+Value bond_members(const workers::Device& device) {
+  Value list = Value::array();
+  for (const workers::Device::Member& member : device.members()) {
+    list.push(Value::object({{"device", member.name},
+                             {"link", !member.is_present ? "missing"
+                                      : member.has_link  ? "up"
+                                                         : "down"},
+                             {"in_use", member.is_distributing}}));
+  }
+  return list;
+}
+
+Value gateways(const packets::NextHopTable& table) {
+  Value list = Value::array();
+  for (const packets::NextHopTable::Gateway& gateway : table.gateways())
+    list.push(
+        Value::object({{"address", gateway.address.to_string()}, {"state", gateway.is_up ? "up" : "down"}}));
+  return list;
+}
+
 Value ports(const workers::SharedResources& shared) {
+  const auto next_hops = shared.next_hops.get();
   Value list = Value::array();
   for (size_t i = 0; i < shared.ports.size(); ++i) {
     const workers::Device& device = shared.devices[shared.ports[i].device];
@@ -22,7 +43,9 @@ Value ports(const workers::SharedResources& shared) {
                              {"mtu", shared.ports[i].mtu},
                              {"queues", device.queues()},
                              {"link", device.is_up() ? "up" : "down"},
-                             {"missed", device.missed()}}));
+                             {"missed", device.missed()},
+                             {"members", bond_members(device)},
+                             {"gateways", gateways((*next_hops)[i])}}));
   }
   return list;
 }

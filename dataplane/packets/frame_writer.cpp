@@ -87,6 +87,7 @@ size_t FrameWriter::write(size_t index, char* out) const {
 // Without Don't Fragment: a router with a smaller MTU then splits the packet, and does not lose it.
 size_t FrameWriter::write_ipv4(size_t offset, size_t size, bool more, char* out) const {
   std::array<char, 20> header{0x45, 0, 0, 0, 0, 0, 0, 0, hop_limit, static_cast<char>(packet_.protocol)};
+  header[1] = static_cast<char>(link_.dscp << 2);
   put_word(&header[2], header.size() + size);
   put_word(&header[4], id_);
   put_word(&header[6], offset / 8 | (more ? 0x2000 : 0));
@@ -102,7 +103,7 @@ size_t FrameWriter::write_ipv4(size_t offset, size_t size, bool more, char* out)
 
 size_t FrameWriter::write_ipv6(size_t offset, size_t size, bool more, char* out) const {
   const bool fragmented = frame_count_ > 1;
-  put_word(out, 0x6000);
+  put_word(out, 0x6000 | size_t{link_.dscp} << 6);
   put_word(out + 2, 0);
   put_word(out + 4, size + (fragmented ? fragment_header_size : 0));
   out[6] = static_cast<char>(fragmented ? protocol::fragment : packet_.protocol);

@@ -11,10 +11,16 @@ namespace sos::packets {
 struct Link {
   Mac source{};
   Mac destination{};
-  uint16_t vlan = 0;
+  uint16_t vlan = 0;  // the whole tag; see vlan_tag()
   size_t mtu = 1500;
   bool offloads_checksums = false;
+  uint8_t dscp = 0;
 };
+
+// 0 for a port without a VLAN.
+constexpr uint16_t vlan_tag(uint16_t vlan, uint8_t priority) {
+  return vlan != 0 ? static_cast<uint16_t>(priority << 13 | vlan) : 0;
+}
 
 // Writes an Ethernet header, and returns its size.
 size_t write_ethernet(const Mac& destination, const Mac& source, uint16_t vlan, uint16_t type, char* out);

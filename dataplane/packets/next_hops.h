@@ -23,41 +23,69 @@ struct AddressHash {
 // For one port. A datagram always leaves by its listener's port, so each side may have its own default route.
 class NextHopTable {
  public:
-  struct Route {
+  struct Path {
     std::optional<inet::Address> gateway;
+    uint32_t weight = 1;
+  };
+  struct Route {
+    std::vector<Path> paths;  // none for a blackhole, or an unreachable or prohibited destination
     uint32_t metric = 0;
     uint32_t mtu = 0;  // 0 means the port's MTU
   };
+  struct Gateway {
+    inet::Address address;
+    bool is_up = true;
+  };
   struct Neighbour {
     Mac mac{};
+    bool is_permanent = false;
     // The workers set this when they send to the neighbour. The kernel does not see their traffic, and would
     // otherwise let the entry expire.
     mutable std::atomic<bool> used{false};
   };
   struct NextHop {
-    Mac mac;
-    size_t mtu;
+    enum class Kind : uint8_t {
+      unknown,
+      refused,
+      known
+    };  // unknown: there is no route, or no MAC address yet
+    Kind kind = Kind::unknown;
+    Mac mac{};
+    size_t mtu = 0;
   };
   using Neighbours = std::unordered_map<inet::Address, Neighbour, AddressHash>;
 
   void set_mtu(size_t mtu) { mtu_ = mtu; }
   void add_route(const inet::Prefix& to, const Route& route);
-  void add_neighbour(const inet::Address& address, const Mac& mac) { neighbours_[address].mac = mac; }
+  void add_neighbour(const inet::Address& address, const Mac& mac, bool is_permanent = false) {
+    neighbours_[address].mac = mac;
+    neighbours_[address].is_permanent = is_permanent;
+  }
+  // A gateway that is not among these counts as up.
+  void set_gateways(std::vector<Gateway> gateways) { gateways_ = std::move(gateways); }
 
-  // Nothing if there is no route, or the next hop's MAC address is unknown.
-  std::optional<NextHop> find(const inet::Address& destination) const;
+  // By the longest prefix, then by the lowest metric that has a live gateway, and then by a hash of the flow.
+  NextHop find(const inet::Endpoint& destination) const;
+  // Those whose prefix has another gateway too.
+  std::vector<inet::Address> gateways_with_an_alternative() const;
+  const std::vector<Gateway>& gateways() const { return gateways_; }
   const Neighbours& neighbours() const { return neighbours_; }
 
  private:
   struct Level {
     bool v4;
     uint8_t length;
-    std::unordered_map<inet::Address, Route, AddressHash> routes;
+    std::unordered_map<inet::Address, std::vector<Route>, AddressHash> routes;  // the lowest metric first
   };
+
+  bool is_alive(const Path& path) const;
+  const Path* choose(const Route& route, uint64_t hash, bool only_alive) const;
+  NextHop follow(const Route& route, const Path& path, const inet::Address& destination) const;
 
   size_t mtu_ = 1500;
   std::vector<Level> levels_;  // longest prefix first
   Neighbours neighbours_;
+  std::vector<Gateway> gateways_;
 };
 
 using NextHops = std::vector<NextHopTable>;  // by port

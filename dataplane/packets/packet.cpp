@@ -30,6 +30,8 @@ PacketFault read_ipv4(std::string_view bytes, IpPacket& packet, bool quoted) {
     return PacketFault::bad_checksum;
   packet.source = inet::Address::from_bytes(&bytes[12], 4);
   packet.destination = inet::Address::from_bytes(&bytes[16], 4);
+  packet.dscp = byte_at(bytes, 1) >> 2;
+  packet.hop_limit = byte_at(bytes, 8);
   packet.protocol = byte_at(bytes, 9);
   packet.payload = bytes.substr(header_size, length - header_size);
   if (const uint16_t field = word_at(bytes, 6); (field & 0x3FFF) != 0) {
@@ -46,6 +48,8 @@ PacketFault read_ipv6(std::string_view bytes, IpPacket& packet, bool quoted) {
   // inet::Address stores IPv4 as IPv4-mapped IPv6, so a packet with such an address could pass for one from
   // an IPv4 peer.
   if (packet.source.is_v4() || packet.destination.is_v4()) return PacketFault::bad_header;
+  packet.dscp = word_at(bytes, 0) >> 6 & 63;
+  packet.hop_limit = byte_at(bytes, 7);
   packet.protocol = byte_at(bytes, 6);
   packet.payload = bytes.substr(header_size, word_at(bytes, 4));
   if (const PacketFault fault = skip_extension_headers(packet); fault != PacketFault::none) return fault;

@@ -22,7 +22,7 @@ constexpr uint16_t ipv4 = 0x0800, arp = 0x0806, vlan = 0x8100, ipv6 = 0x86DD;
 }
 namespace protocol {
 constexpr uint8_t hop_by_hop = 0, icmp = 1, tcp = 6, udp = 17, routing = 43, fragment = 44, esp = 50,
-                  icmp6 = 58, destination_options = 60;
+                  icmp6 = 58, destination_options = 60, ospf = 89, vrrp = 112;
 }
 
 inline uint8_t byte_at(std::string_view bytes, size_t at) { return static_cast<uint8_t>(bytes[at]); }
@@ -54,6 +54,8 @@ struct IpPacket {
   uint8_t protocol = 0;
   std::string_view payload;  // behind options and extension headers
   std::optional<Fragment> fragment;
+  // These two are only read. What a packet is sent with is up to its Link.
+  uint8_t dscp = 0, hop_limit = 0;
 };
 
 enum class PacketFault : uint8_t { none, truncated, bad_header, bad_checksum };

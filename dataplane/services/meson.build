@@ -13,12 +13,17 @@ services_needs = [headers['services'], packets, system]
 services_library = static_library(
   'services',
   files(
-    'dns/lookup.cpp',
+    'dns/answer.cpp',
+    'dns/client.cpp',
+    'dns/location.cpp',
+    'dns/names_file.cpp',
     'dns/resolver.cpp',
     'journal/change_rings.cpp',
     'journal/file.cpp',
     'journal/format.cpp',
     'journal/journal_thread.cpp',
+    'kernel/gateway_probe.cpp',
+    'kernel/gateways.cpp',
     'kernel/interfaces.cpp',
     'kernel/kernel_path.cpp',
     'kernel/netlink.cpp',

@@ -19,7 +19,7 @@ namespace sos::services {
 // ---- Between the workers and the kernel thread ----
 
 // The payload is an Ethernet frame without a VLAN tag. The kernel thread writes it to the port's mirror
-// interface; a worker transmits it on the port.
+// interface; a worker transmits it on the port, with the VLAN priority that `urgent` chooses.
 struct Frame {
   uint16_t port = 0;  // an index into node.ports
   bool urgent = false;
@@ -42,16 +42,17 @@ struct SendEsp {
 // IPsec-protected ports. The phone's worker wraps it in ESP.
 struct ProtectedSegment {
   uint8_t listener = 0;
-  static constexpr bool urgent = false;
+  bool urgent = false;
 };
 
-// Requests on `flow` will not arrive: there is no route, an ICMP error came, or the connection failed.
+// Requests on `flow` will not arrive: there is no route, an ICMP error came, or the connection failed. From a
+// worker, the kernel thread passes it on to all of them.
 struct Unreachable {
   Flow flow;
   bool urgent = false;
 };
 
-using KernelChannels = DuplexChannels<channels::Channel<Frame, SendUdp, SendEsp>,
+using KernelChannels = DuplexChannels<channels::Channel<Frame, SendUdp, SendEsp, Unreachable>,
                                       channels::Channel<Frame, ProtectedSegment, Unreachable>>;
 
 // ---- Between the workers and the stream thread ----
@@ -182,7 +183,13 @@ struct UnusableResponse {
   static constexpr bool urgent = true;
 };
 
-using WorkerChannel =
-    channels::Channel<HandedOverSip, HandedOverEsp, Frame, Unreachable, PathMtu, UnusableResponse>;
+// See output::Sink::tell_worker.
+struct ByeAccepted {
+  output::AcceptedBye bye;
+  static constexpr bool urgent = true;
+};
+
+using WorkerChannel = channels::Channel<HandedOverSip, HandedOverEsp, Frame, Unreachable, PathMtu,
+                                        UnusableResponse, ByeAccepted>;
 
 }  // namespace sos::services

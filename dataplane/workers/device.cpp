@@ -1,7 +1,6 @@
 #include "dataplane/workers/device.h"
 
 #include <fmt/core.h>
-#include <rte_dev.h>
 #include <rte_ethdev.h>
 
 #include <algorithm>
@@ -14,13 +13,12 @@
 #include <vector>
 
 #include "dataplane/packets/rss.h"
-#include "parsers/text/ascii.h"
 #include "system/log.h"
 
 namespace sos::workers {
 namespace {
 
-using Driver = config::Device::Driver;
+using Driver = config::Card::Driver;
 
 constexpr uint16_t descriptors = 2048;
 constexpr unsigned pool_cache = 256;
@@ -57,16 +55,25 @@ std::vector<DevicePlan> DevicePlan::of(const config::Node& node) {
       mtu = sharer.device == port.device ? std::max(mtu, sharer.mtu) : mtu;
     DevicePlan plan{port.device, nullptr, mtu != 0 ? mtu : uint16_t{1500},
                     static_cast<uint16_t>(node.workers), node.workers};
-    if (port.device.borrows_interface()) {
-      plan.interface = std::make_unique<kernel::BorrowedInterface>(port.device.name, mtu, node.run_dir);
+    const config::Card& card = port.device.first();
+    if (card.borrows_interface()) {
+      plan.interface = std::make_unique<kernel::BorrowedInterface>(card.name, mtu, node.run_dir);
       plan.mtu = std::min<uint16_t>(plan.interface->mtu(), 16000);
+      if (card.driver == Driver::af_xdp && plan.mtu > config::largest_af_xdp_mtu) {
+        throw std::runtime_error(
+            fmt::format(R"({} has an MTU of {}, and AF_XDP takes {} at most; set "mtu" in node.json)",
+                        card.name, plan.mtu, config::largest_af_xdp_mtu));
+      }
       // An XDP socket sees only its own queue, so each queue that the interface has needs one.
-      plan.queues = port.device.driver == Driver::af_xdp ? plan.interface->receive_queues()
-                                                         : std::min<uint16_t>(plan.queues, 16);
+      plan.queues = card.driver == Driver::af_xdp ? plan.interface->receive_queues()
+                                                  : std::min<uint16_t>(plan.queues, 16);
     }
     for (const config::Listener& listener : node.listeners) {
       if (listener.side == config::Side::access && node.ports[listener.mirror].device == port.device)
         plan.access_addresses.push_back(listener.address.address);
+    }
+    for (const config::Port& sharer : node.ports) {
+      if (sharer.device == port.device && sharer.vlan != 0) plan.vlans.push_back(sharer.vlan);
     }
     plans.push_back(std::move(plan));
   }
@@ -75,30 +82,30 @@ std::vector<DevicePlan> DevicePlan::of(const config::Node& node) {
 
 // A buffer holds the MTU, the Ethernet header and AF_PACKET's frame header, so that no frame needs a second
 // mbuf. The kernel requires a power of two, and Intel's cards use only whole multiples of 128 bytes.
+// Under AF_XDP the kernel takes 256 bytes for itself, and the whole mbuf must fit a page.
 size_t DevicePlan::buffer_size() const {
+  if (config.first().driver == Driver::af_xdp)
+    return std::max<size_t>((size_t{mtu} + 18 + 256 + 63) / 64 * 64, 2048);
   const size_t least = std::max<size_t>(size_t{mtu} + 128, 2048);
-  return config.borrows_interface() ? std::bit_ceil(least) : (least + 1023) / 1024 * 1024;
+  return interface ? std::bit_ceil(least) : (least + 1023) / 1024 * 1024;
 }
 
 size_t DevicePlan::buffer_count() const {
-  return size_t{queues} * 3 * descriptors + workers * (2 * pool_cache + 1024);
+  return config.cards.size() * queues * 3 * descriptors + workers * (2 * pool_cache + 1024);
 }
 
-Device::Device(const DevicePlan& plan) : plan_(plan), queues_(plan.queues) {
-  attach();
+Device::Device(const DevicePlan& plan) : plan_(plan), pool_(nullptr, rte_mempool_free), queues_(plan.queues) {
+  open_cards();
+  id_ = plan.config.is_bond ? bond_.emplace(cards_).id() : cards_.front().id();
   try {
     configure();
   } catch (...) {
-    rte_eth_dev_close(id_);
+    rte_eth_dev_stop(id_);
     throw;
   }
 }
 
-Device::~Device() {
-  rte_eth_dev_stop(id_);
-  rte_eth_dev_close(id_);
-  rte_mempool_free(pool_);
-}
+Device::~Device() { rte_eth_dev_stop(id_); }
 
 void Device::check(int result, std::string_view step) const {
   if (result < 0)
@@ -106,35 +113,28 @@ void Device::check(int result, std::string_view step) const {
         fmt::format("{}: cannot {}: {}", plan_.config.to_string(), step, rte_strerror(-result)));
 }
 
-void Device::attach() {
-  const std::string& interface = plan_.config.name;
-  std::string name = interface;
-  if (plan_.config.driver == Driver::af_packet) {
-    name = "net_af_packet_" + interface;
-    const std::string arguments = fmt::format("iface={},qpairs={},framesz={},blocksz=65536,framecnt={}",
-                                              interface, queues_, plan_.buffer_size(), 2 * descriptors);
-    check(rte_eal_hotplug_add("vdev", name.c_str(), arguments.c_str()), "open it");
-  } else if (plan_.config.driver == Driver::af_xdp) {
-    name = "net_af_xdp_" + interface;
-    // Busy polling only pays if the interface is tuned for it, and costs a system call on every idle turn.
-    const std::string arguments =
-        fmt::format("iface={},start_queue=0,queue_count={},busy_budget=0", interface, queues_);
-    check(rte_eal_hotplug_add("vdev", name.c_str(), arguments.c_str()), "open it");
-  } else if (plan_.config.driver == Driver::vdev) {
-    name = text::before<','>(interface);
-    check(rte_eal_hotplug_add("vdev", name.c_str(),
-                              std::string(text::from(interface, name.size() + 1)).c_str()),
-          "open it");
+// A bond starts with the members that are there, since one card that has died must not keep the node down.
+void Device::open_cards() {
+  for (const config::Card& card : plan_.config.cards) {
+    try {
+      cards_.emplace_back(card, queues_, plan_.buffer_size(), descriptors);
+    } catch (const std::runtime_error& error) {
+      if (cards_.empty() && &card == &plan_.config.cards.back()) throw;
+      log::warning("{}; its bond starts without it", error.what());
+    }
   }
-  check(rte_eth_dev_get_port_by_name(name.c_str(), &id_),
-        "find it; its DPDK driver may not be installed, and `sosctl doctor` checks the rest");
 }
 
 rte_eth_conf Device::negotiate(const rte_eth_dev_info& info) {
   rte_eth_conf settings{};
-  if (plan_.mtu > info.max_mtu)
-    throw std::runtime_error(
-        fmt::format("{} takes an MTU of {} at most", plan_.config.to_string(), info.max_mtu));
+  for (const Card& card : cards_) {
+    rte_eth_dev_info own{};
+    check(rte_eth_dev_info_get(card.id(), &own), "read its capabilities");
+    if (plan_.mtu > own.max_mtu)
+      throw std::runtime_error(
+          fmt::format("{} takes an MTU of {} at most", card.settings().to_string(), own.max_mtu));
+  }
+  settings.intr_conf.rmv = (*info.dev_flags & RTE_ETH_DEV_INTR_RMV) != 0 ? 1 : 0;
   settings.rxmode.mtu = plan_.mtu;
   const uint64_t hashed = hashed_fields(info.flow_type_rss_offloads);
   queues_ = hashed != 0 ? std::min({queues_, info.max_rx_queues, info.max_tx_queues}) : uint16_t{1};
@@ -143,9 +143,13 @@ rte_eth_conf Device::negotiate(const rte_eth_dev_info& info) {
     settings.rx_adv_conf.rss_conf.rss_hf = hashed;
   }
   // A virtual driver would compute the checksums in software, more slowly than we do.
-  if (plan_.config.driver != Driver::pci) return settings;
+  if (!is_pci()) return settings;
   settings.rxmode.offloads =
       info.rx_offload_capa & (RTE_ETH_RX_OFFLOAD_IPV4_CKSUM | RTE_ETH_RX_OFFLOAD_UDP_CKSUM);
+  // The PF passes a VF only the VLANs that it asks for.
+  filters_vlans_ = !plan_.vlans.empty() && (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER) != 0 &&
+                   std::ranges::any_of(cards_, &Card::is_virtual_function);
+  if (filters_vlans_) settings.rxmode.offloads |= RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
   constexpr uint64_t both = RTE_ETH_TX_OFFLOAD_IPV4_CKSUM | RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
   offloads_checksums_ = (info.tx_offload_capa & both) == both;
   if (offloads_checksums_) settings.txmode.offloads = both;
@@ -158,11 +162,11 @@ void Device::make_pool(int numa_node) {
                                    static_cast<unsigned>(plan_.buffer_count()), pool_cache, 0,
                                    static_cast<uint16_t>(plan_.buffer_size() + RTE_PKTMBUF_HEADROOM), where);
   };
-  pool_ = create(numa_node);
+  pool_.reset(create(numa_node));
   if (pool_ == nullptr && numa_node != SOCKET_ID_ANY) {
     log::warning("{}: NUMA node {} has no room for its packet buffers; see `sosctl doctor`",
                  plan_.config.to_string(), numa_node);
-    pool_ = create(SOCKET_ID_ANY);
+    pool_.reset(create(SOCKET_ID_ANY));
   }
   check(pool_ != nullptr ? 0 : -rte_errno, "allocate its packet buffers");
 }
@@ -176,12 +180,12 @@ void Device::configure() {
   uint16_t receive = descriptors;
   uint16_t transmit = descriptors;
   check(rte_eth_dev_adjust_nb_rx_tx_desc(id_, &receive, &transmit), "size its queues");
-  const int numa_node = plan_.config.driver == Driver::pci ? rte_eth_dev_socket_id(id_) : SOCKET_ID_ANY;
+  const int numa_node = is_pci() ? rte_eth_dev_socket_id(cards_.front().id()) : SOCKET_ID_ANY;
   make_pool(numa_node);
   for (uint16_t queue = 0; queue < queues_; ++queue) {
     check(
-        rte_eth_rx_queue_setup(id_, queue, receive, static_cast<unsigned>(numa_node), nullptr, pool_),
-        plan_.config.driver == Driver::af_xdp
+        rte_eth_rx_queue_setup(id_, queue, receive, static_cast<unsigned>(numa_node), nullptr, pool()),
+        plan_.config.first().driver == Driver::af_xdp
             ? "set up a receive queue, for which it needs a kernel driver with native XDP, and CAP_SYS_ADMIN"
             : "set up a receive queue");
     check(rte_eth_tx_queue_setup(id_, queue, transmit, static_cast<unsigned>(numa_node), nullptr),
@@ -189,6 +193,7 @@ void Device::configure() {
   }
   check(rte_eth_dev_start(id_), "start it");
   take_address();
+  join_vlans();
   if (!is_virtual() && queues_ > 1 && !plan_.access_addresses.empty() && !steer_phones(info))
     log::warning(
         "{} takes no RSS key or table from us, so most messages will pass from one worker to another",
@@ -214,8 +219,8 @@ bool Device::steer_phones(const rte_eth_dev_info& info) const {
 void Device::take_address() {
   if (is_virtual()) {
     rte_eth_promiscuous_enable(id_);  // starting the device has turned it off
-    mac_ = plan_.config.driver == Driver::af_packet ? derive_mac(plan_.interface->mac())
-                                                    : plan_.interface->mac();
+    mac_ = plan_.config.first().driver == Driver::af_packet ? derive_mac(plan_.interface->mac())
+                                                            : plan_.interface->mac();
     return;
   }
   rte_ether_addr address{};
@@ -223,17 +228,59 @@ void Device::take_address() {
   std::memcpy(mac_.data(), address.addr_bytes, mac_.size());
   if (rte_is_valid_assigned_ether_addr(&address) == 0) mac_ = derive_mac(mac_);  // net_ring has none
   // Neighbour discovery and OSPF are multicast.
-  if (rte_eth_allmulticast_enable(id_) != 0 && rte_eth_promiscuous_enable(id_) != 0 &&
-      plan_.config.driver == Driver::pci)
-    log::warning("{} cannot receive multicast, so IPv6 neighbours will not find it; a VF must be trusted",
+  if (rte_eth_allmulticast_enable(id_) != 0 && rte_eth_promiscuous_enable(id_) != 0 && is_pci() &&
+      !cards_.front().is_virtual_function())
+    log::warning("{} cannot receive multicast, so IPv6 neighbours will not find it",
                  plan_.config.to_string());
+}
+
+void Device::join_vlans() const {
+  for (const uint16_t vlan : plan_.vlans) {
+    if (const int result = filters_vlans_ ? rte_eth_dev_vlan_filter(id_, vlan, 1) : 0; result != 0) {
+      log::warning("{} cannot join VLAN {} ({}); the host may have fixed this VF's VLAN, or may not trust it",
+                   plan_.config.to_string(), vlan, rte_strerror(-result));
+    }
+  }
+}
+
+void Device::join(std::vector<packets::Mac> groups) {
+  constexpr packets::Mac lacp_group{0x01, 0x80, 0xC2, 0, 0, 0x02};
+  if (bond_) groups.push_back(lacp_group);
+  std::sort(groups.begin(), groups.end());
+  groups.erase(std::unique(groups.begin(), groups.end()), groups.end());
+  const std::lock_guard lock(control_mutex_);
+  if (std::exchange(groups_, groups) == groups) return;
+  for (const Card& card : cards_) {
+    if (card.is_virtual_function()) card.join(groups);
+  }
 }
 
 bool Device::is_up() const {
   if (is_virtual()) return plan_.interface->has_carrier();
   const std::lock_guard lock(control_mutex_);
-  rte_eth_link link{};
-  return rte_eth_link_get_nowait(id_, &link) == 0 && link.link_status == RTE_ETH_LINK_UP;
+  return std::ranges::any_of(cards_, &Card::has_link) && may_carry_traffic(id_);
+}
+
+std::string Device::fault() const {
+  if (is_virtual() && plan_.interface->is_gone()) return plan_.config.to_string() + " was removed";
+  for (const Card& card : cards_) {
+    if (const char* fault = card.fault()) return card.settings().to_string() + " " + fault;
+  }
+  return "";
+}
+
+std::vector<Device::Member> Device::members() const {
+  std::vector<Member> members;
+  if (!bond_) return members;
+  const std::lock_guard lock(control_mutex_);
+  for (const config::Card& listed : plan_.config.cards) {
+    Member& member = members.emplace_back(Member{listed.name + listed.suffix});
+    for (const Card& card : cards_) {
+      if (&card.settings() == &listed)
+        member = {member.name, true, card.has_link(), is_distributing(id_, card.id())};
+    }
+  }
+  return members;
 }
 
 uint64_t Device::missed() const {

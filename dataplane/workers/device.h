@@ -1,14 +1,19 @@
-// One DPDK Ethernet device: a NIC, or a Linux interface under AF_XDP or AF_PACKET.
+// One DPDK Ethernet device: a NIC, a bond of them, or a Linux interface under AF_XDP or AF_PACKET.
 #pragma once
 
 #include <cstdint>
+#include <deque>
 #include <memory>
 #include <mutex>
+#include <optional>
+#include <string>
 #include <string_view>
 #include <vector>
 
 #include "dataplane/packets/packet.h"
 #include "dataplane/services/kernel/interfaces.h"
+#include "dataplane/workers/bond.h"
+#include "dataplane/workers/card.h"
 #include "parsers/config/node.h"
 
 struct rte_eth_conf;
@@ -25,6 +30,7 @@ struct DevicePlan {
   uint16_t queues = 1;
   size_t workers = 1;
   std::vector<inet::Address> access_addresses;  // those of the access listeners on its ports
+  std::vector<uint16_t> vlans;
 
   // Returns one plan for each distinct device among the node's ports. Throws if an interface cannot be used.
   static std::vector<DevicePlan> of(const config::Node& node);
@@ -45,28 +51,48 @@ class Device {
   const DevicePlan& plan() const { return plan_; }
   uint16_t id() const { return id_; }
   uint16_t queues() const { return queues_; }
-  rte_mempool* pool() const { return pool_; }
+  rte_mempool* pool() const { return pool_.get(); }
   const packets::Mac& mac() const { return mac_; }
   bool is_virtual() const { return plan_.interface != nullptr; }
   bool offloads_checksums() const { return offloads_checksums_; }
-  // Any thread may call these two.
+
+  // Any thread may call the rest.
   bool is_up() const;
   // The number of received frames that the device dropped for lack of descriptors or buffers.
   uint64_t missed() const;
+  // What has made it useless until it is opened again, as in "0000:3b:00.0 was reset"; empty if nothing has.
+  std::string fault() const;
+  // Has each VF receive these multicast groups. Other cards take all multicast anyway.
+  void join(std::vector<packets::Mac> groups);
+
+  struct Member {
+    std::string name;
+    bool is_present = false;
+    bool has_link = false;
+    bool is_distributing = false;  // the switch has agreed to use it
+  };
+  // Empty unless it is a bond from node.json.
+  std::vector<Member> members() const;
 
  private:
-  void attach();
+  void open_cards();
   void configure();
   rte_eth_conf negotiate(const rte_eth_dev_info& info);
   void make_pool(int numa_node);
   void take_address();
+  void join_vlans() const;
+  bool is_pci() const { return plan_.config.first().is_pci(); }
   bool steer_phones(const rte_eth_dev_info& info) const;
   void check(int result, std::string_view step) const;
 
   const DevicePlan& plan_;
+  std::unique_ptr<rte_mempool, void (*)(rte_mempool*)> pool_;  // it must outlast the cards
+  std::deque<Card> cards_;
+  std::optional<Bond> bond_;
   uint16_t id_ = 0;
   uint16_t queues_;
-  rte_mempool* pool_ = nullptr;
+  bool filters_vlans_ = false;
+  std::vector<packets::Mac> groups_;
   packets::Mac mac_{};
   bool offloads_checksums_ = false;
   mutable std::mutex control_mutex_;  // DPDK's control-path calls take no lock of their own

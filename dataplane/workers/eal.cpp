@@ -55,7 +55,9 @@ Eal::Eal(const config::Node& node, size_t buffer_bytes)
                  "--no-telemetry",      "--log-level", "warning"} {
   std::set<std::string> cards;
   for (const config::Port& port : node.ports) {
-    if (port.device.driver == config::Device::Driver::pci) cards.insert(port.device.name);
+    for (const config::Card& card : port.device.cards) {
+      if (card.is_pci()) cards.insert(card.name + (card.arguments.empty() ? "" : "," + card.arguments));
+    }
   }
   for (const std::string& card : cards) arguments_.insert(arguments_.end(), {"--allow", card});
   if (cards.empty()) arguments_.emplace_back("--no-pci");

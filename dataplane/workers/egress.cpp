@@ -12,6 +12,7 @@
 
 #include "dataplane/base/tables/packing.h"
 #include "dataplane/services/kernel/kernel_path.h"
+#include "dataplane/workers/bond.h"
 
 namespace sos::workers {
 namespace {
@@ -44,7 +45,12 @@ Egress::Egress(SharedResources& shared, size_t worker, Counters& counters)
       streams_(shared.streams, worker),
       names_(shared.names, worker),
       lost_(shared.lost, worker),
-      policy_(shared.policy, worker) {}
+      policy_(shared.policy, worker) {
+  for (size_t device = 0; device < queues_.size(); ++device) {
+    if (worker == kernel::transmitting_worker && is_bond(shared.devices[device].id()))
+      queues_[device].next_idle_call = {};
+  }
+}
 
 Egress::~Egress() {
   for (Queue& queue : queues_) rte_pktmbuf_free_bulk(queue.frames.data(), queue.size);
@@ -68,7 +74,8 @@ void Egress::end_turn() {
 // Frames that the device does not accept now stay queued for the next turn.
 void Egress::flush(size_t device) {
   Queue& queue = queues_[device];
-  if (queue.size == 0) return;
+  if (queue.size == 0 && now_ < queue.next_idle_call) return;
+  if (queue.next_idle_call != never) queue.next_idle_call = now_ + std::chrono::milliseconds(20);
   const uint16_t sent = rte_eth_tx_burst(shared_.devices[device].id(), static_cast<uint16_t>(worker_),
                                          queue.frames.data(), queue.size);
   std::copy(queue.frames.begin() + sent, queue.frames.begin() + queue.size, queue.frames.begin());
@@ -93,34 +100,46 @@ rte_mbuf* Egress::enqueue(size_t device, bool urgent) {
 }
 
 template <class Content, class SlowPath>
-void Egress::transmit(const Content& content, const inet::Address& destination, uint8_t listener,
+bool Egress::transmit(const Content& content, const inet::Endpoint& destination, uint8_t listener,
                       const SlowPath& slow_path) {
+  using Kind = packets::NextHopTable::NextHop::Kind;
   const bool urgent = slow_path.urgent;
   const size_t port_number = shared_.listeners[listener].mirror;
-  const auto next_hop = (*next_hops_)[port_number].find(destination);
-  if (!next_hop) slow_path_.note(destination, now_);
+  const packets::NextHopTable::NextHop next_hop = (*next_hops_)[port_number].find(destination);
+  if (next_hop.kind == Kind::refused) {
+    counters_.add(Counter::dropped_no_route);
+    return false;
+  }
+  if (next_hop.kind == Kind::unknown) slow_path_.note(destination.address, now_);
   // Keep to the slow path while earlier datagrams to this destination may still be in it. Otherwise a 200
   // could overtake its 180.
-  if (!next_hop || slow_path_.keeps_to_it(destination, now_, [this] { return kernel_is_busy(); })) {
+  if (next_hop.kind == Kind::unknown ||
+      slow_path_.keeps_to_it(destination.address, now_, [this] { return kernel_is_busy(); })) {
     counters_.add(Counter::datagrams_through_kernel);
-    return count_if_dropped(kernel_.push(slow_path, content.payload));
+    count_if_dropped(kernel_.push(slow_path, content.payload));
+    return true;
   }
   const Port& port = shared_.ports[port_number];
   const Device& device = shared_.devices[port.device];
   const bool has_queue = worker_ < device.queues();
-  const packets::Link link{device.mac(), next_hop->mac, has_queue ? port.vlan : uint16_t{0},
-                           path_mtus_.limit(destination, std::min<size_t>(next_hop->mtu, port.mtu), now_),
-                           has_queue && device.offloads_checksums()};
+  const packets::Link link{
+      device.mac(),
+      next_hop.mac,
+      has_queue ? port.tag(urgent) : uint16_t{0},
+      path_mtus_.limit(destination.address, std::min<size_t>(next_hop.mtu, port.mtu), now_),
+      has_queue && device.offloads_checksums(),
+      shared_.node.dscp.of(urgent)};
   const packets::FrameWriter writer(
       link, content, ++next_id_ * std::bit_ceil(shared_.node.workers) + static_cast<uint32_t>(worker_));
   if (writer.frame_count() > 1) counters_.add(Counter::datagrams_fragmented);
-  if (!has_queue) return send_by_other_worker(port_number, writer, urgent);
-  for (size_t index = 0; index < writer.frame_count(); ++index) {
+  if (!has_queue) send_by_other_worker(port_number, writer, urgent);
+  for (size_t index = 0; has_queue && index < writer.frame_count(); ++index) {
     rte_mbuf* buffer = enqueue(port.device, urgent);
-    if (buffer == nullptr) return;
+    if (buffer == nullptr) break;
     set_size(buffer, writer.write(index, bytes_of(buffer)));
     if (writer.is_offloaded()) ask_for_checksums(buffer, link, writer.ip_header_size());
   }
+  return true;
 }
 
 void Egress::send(const output::Outgoing& message) {
@@ -130,22 +149,25 @@ void Egress::send(const output::Outgoing& message) {
     count_if_dropped(streams_.push(services::SendOnStream{flow, message.reconnect_port, message.emergency},
                                    message.bytes));
   } else if (!flow.is_protected()) {
-    transmit(packets::UdpDatagram{shared_.listeners.local(flow), flow.remote, message.bytes},
-             flow.remote.address, flow.listener, services::SendUdp{flow, message.emergency});
+    const packets::UdpDatagram datagram{shared_.listeners.local(flow), flow.remote, message.bytes};
+    // The engine is in the middle of this message, so it gets the news by way of the kernel thread.
+    if (!transmit(datagram, flow.remote, flow.listener, services::SendUdp{flow, message.emergency}) &&
+        !message.bytes.starts_with("SIP/"))
+      count_if_dropped(kernel_.push(services::Unreachable{flow, message.emergency}));
   } else if (const auto packet = esp_->seal_datagram(flow, message.bytes, message.emergency, now_)) {
     send_esp(*packet, flow.listener, message.emergency);
   }
 }
 
-void Egress::send_segment(uint8_t listener, std::string_view ip) {
+void Egress::send_segment(uint8_t listener, std::string_view ip, bool urgent) {
   packets::IpPacket packet;
   packets::read_ip(ip, packet);
   if (const ipsec::Association* association = esp_->seal_segment(packet, listener, now_))
-    send_esp(packet, listener, association->sos);
+    send_esp(packet, listener, urgent || association->sos);
 }
 
 void Egress::send_esp(const packets::IpPacket& packet, uint8_t listener, bool urgent) {
-  transmit(packet, packet.destination, listener, services::SendEsp{packet.destination, listener, urgent});
+  transmit(packet, {packet.destination}, listener, services::SendEsp{packet.destination, listener, urgent});
 }
 
 bool Egress::kernel_is_busy() const {
@@ -170,7 +192,7 @@ void Egress::send_frame(size_t port_number, std::string_view frame, bool urgent)
   if (buffer == nullptr) return;
   std::array<packets::Mac, 2> addresses;
   std::memcpy(addresses.data(), frame.data(), sizeof addresses);
-  const size_t header = packets::write_ethernet(addresses[0], addresses[1], port.vlan,
+  const size_t header = packets::write_ethernet(addresses[0], addresses[1], port.tag(urgent),
                                                 packets::word_at(frame, 12), bytes_of(buffer));
   set_size(buffer,
            header + frame.copy(bytes_of(buffer) + header, frame.size(), packets::ethernet_header_size));

@@ -39,6 +39,9 @@ class Egress : public output::Sink {
   void tell_other_workers(const output::FailedAttempt& failed) override {
     tell_other_workers(services::UnusableResponse{failed});
   }
+  void tell_worker(size_t worker, const output::AcceptedBye& bye) override {
+    count_if_dropped(shared_.between(worker_, worker).push(services::ByeAccepted{bye}));
+  }
   void record(const output::Outcome& outcome) override;
   void confirm(const output::Confirmation& confirmation) override;
   void want_name(std::string_view key) override;
@@ -55,7 +58,7 @@ class Egress : public output::Sink {
   // Transmits an untagged frame from the kernel, or from a worker that has no transmit queue on the device.
   void send_frame(size_t port, std::string_view frame, bool urgent);
   // Wraps in ESP, and transmits, a TCP segment that the kernel sent from a protected port of `listener`.
-  void send_segment(uint8_t listener, std::string_view ip);
+  void send_segment(uint8_t listener, std::string_view ip, bool urgent);
   void send_receipt(const services::PolicyReceipt& receipt) { count_if_dropped(policy_.push(receipt)); }
   void hand_over_esp(size_t worker, const inet::Address& source, uint8_t listener, std::string_view esp);
   // Passes a frame, given in two pieces, to the port's mirror interface.
@@ -76,6 +79,7 @@ class Egress : public output::Sink {
     static constexpr uint16_t ordinary_share = 384;  // the rest is kept for emergency messages
     std::array<rte_mbuf*, capacity> frames;
     uint16_t size = 0;
+    TimePoint next_idle_call = never;  // only a bond needs those
   };
   // Sends to one service thread, and wakes it at most once for each turn of the poll loop.
   template <class Channels>
@@ -100,9 +104,9 @@ class Egress : public output::Sink {
 
   void send_esp(const packets::IpPacket& packet, uint8_t listener, bool urgent);
   // Sends a UdpDatagram or an IpPacket. If its next hop is unknown, the kernel thread gets `slow_path`
-  // instead.
+  // instead. Returns false if the kernel's routes refuse the destination.
   template <class Content, class SlowPath>
-  void transmit(const Content& content, const inet::Address& destination, uint8_t listener,
+  bool transmit(const Content& content, const inet::Endpoint& destination, uint8_t listener,
                 const SlowPath& slow_path);
   bool kernel_is_busy() const;
   void send_by_other_worker(size_t port, const packets::FrameWriter& writer, bool urgent);

@@ -17,6 +17,7 @@ namespace sos::workers {
 
 using packets::ChecksumPolicy;
 using packets::PacketFault;
+using Admitted = packets::KernelRateLimiter::Admitted;
 
 Ingress::Ingress(SharedResources& shared, size_t worker, engine::Engine& engine,
                  overload::Admission& admission, Egress& egress, packets::EspProcessor* esp,
@@ -242,7 +243,7 @@ void Ingress::take_esp(const Flow& from, std::string_view esp, bool behind) {
 }
 
 void Ingress::segment_to_kernel(size_t port, const packets::IpPacket& packet, bool urgent) {
-  if (!kernel_limiters_[port].admit(packets::KernelRateLimiter::classify(0, &packet), packet.source, now_))
+  if (kernel_limiters_[port].admit(0, &packet, now_) == Admitted::no)
     return counters_.add(Counter::dropped_kernel_limit);
   const packets::Link link{.source = {2},
                            .destination = shared_.devices[shared_.ports[port].device].mac(),
@@ -270,18 +271,14 @@ void Ingress::on_icmp_error(size_t port, const packets::IcmpError& error) {
 }
 
 void Ingress::to_kernel(const Arrival& arrival, const packets::IpPacket* packet) {
-  const packets::KernelRateLimiter::Kind kind =
-      packets::KernelRateLimiter::classify(arrival.ethernet.type, packet);
-  if (!kernel_limiters_[arrival.port].admit(kind, packet != nullptr ? packet->source : inet::Address{},
-                                            now_)) {
-    return counters_.add(Counter::dropped_kernel_limit);
-  }
+  const Admitted admitted = kernel_limiters_[arrival.port].admit(arrival.ethernet.type, packet, now_);
+  if (admitted == Admitted::no) return counters_.add(Counter::dropped_kernel_limit);
   std::array<char, packets::ethernet_header_size> untagged;
   packets::Mac source;
   std::memcpy(source.data(), &arrival.frame[6], source.size());
   packets::write_ethernet(arrival.ethernet.destination, source, 0, arrival.ethernet.type, untagged.data());
   egress_.to_kernel(arrival.port, {untagged.data(), untagged.size()}, arrival.ethernet.payload,
-                    kind == packets::KernelRateLimiter::Kind::neighbour);
+                    admitted == Admitted::urgently);
 }
 
 std::optional<uint8_t> Ingress::listener_at(const inet::Endpoint& local) const {

@@ -15,10 +15,12 @@ crypto_device = declare_dependency(
   dependencies: [headers['workers'], packets],
 )
 
-workers_needs = [headers['workers'], overload, crypto_device, services, dpdk]
+workers_needs = [headers['workers'], overload, crypto_device, services, dpdk, cpp.find_library('rte_net_bond')]
 workers_library = static_library(
   'workers',
   files(
+    'bond.cpp',
+    'card.cpp',
     'device.cpp',
     'eal.cpp',
     'egress.cpp',
@@ -28,6 +30,7 @@ workers_library = static_library(
     'shared_resources.cpp',
     'worker.cpp',
   ),
+  cpp_args: '-DALLOW_EXPERIMENTAL_API', # the only way to hear that the kernel wants a card back
   dependencies: workers_needs,
 )
 workers = declare_dependency(link_with: workers_library, dependencies: workers_needs)

@@ -33,7 +33,7 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
   for (const config::Port& port : node.ports) {
     size_t device = 0;
     while (plans[device].config != port.device) ++device;
-    ports.push_back({device, port.vlan, port.mtu != 0 ? port.mtu : plans[device].mtu});
+    ports.push_back({device, port.vlan, port.mtu != 0 ? port.mtu : plans[device].mtu, port.vlan_priority});
     mirrors.emplace_back(port, mirrors.size(), devices[device].mac(), ports.back().mtu);
   }
   next_hops.publish(std::make_shared<packets::NextHops>(ports.size()));

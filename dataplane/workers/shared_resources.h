@@ -11,6 +11,7 @@
 #include "dataplane/base/published.h"
 #include "dataplane/engine/proxy/tokens.h"
 #include "dataplane/engine/routing/snapshot.h"
+#include "dataplane/packets/frame_writer.h"
 #include "dataplane/packets/next_hops.h"
 #include "dataplane/services/journal/change_rings.h"
 #include "dataplane/services/kernel/interfaces.h"
@@ -28,6 +29,9 @@ struct Port {
   size_t device = 0;  // in SharedResources::devices
   uint16_t vlan = 0;
   uint16_t mtu = 0;
+  config::Marking priority;
+
+  uint16_t tag(bool urgent) const { return packets::vlan_tag(vlan, priority.of(urgent)); }
 };
 
 struct SharedResources {

@@ -138,7 +138,7 @@ size_t Worker::drain_channels(TimePoint now) {
         ingress_.take_esp({{message.source}, message.listener}, esp, is_behind());
       },
       [&](const services::ProtectedSegment& message, Payload ip) {
-        egress_.send_segment(message.listener, ip);
+        egress_.send_segment(message.listener, ip, message.urgent);
       },
       [&](const services::Frame& message, Payload frame) {
         egress_.send_frame(message.port, frame, message.urgent);
@@ -147,6 +147,7 @@ size_t Worker::drain_channels(TimePoint now) {
       [&](const services::UnusableResponse& message, Payload) {
         engine_.on_unusable_response(message.failed, now);
       },
+      [&](const services::ByeAccepted& message, Payload) { engine_.on_accepted_bye(message.bye, now); },
       [&](const services::ConnectionClosed& message, Payload) {
         engine_.on_connection_closed(message.flow, now);
       },

@@ -84,6 +84,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has lost call records"
+      - alert: SosrouterNetworkImpaired
+        expr: sosrouter_alarm{name=~"bond_member_down|gateway_down|device_reset"} == 1
+        for: 15s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} raises {{ $labels.name }}; see sosctl status"
       - alert: SosrouterFleetImpaired
         expr: sosrouter_alarm{name=~"fleet_.*"} == 1
         for: 1m

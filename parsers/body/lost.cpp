@@ -5,6 +5,7 @@
 #include <ctime>
 
 #include "parsers/body/gml.h"
+#include "parsers/text/unicode.h"
 
 namespace sos::body {
 namespace {
@@ -73,7 +74,7 @@ std::string find_service(std::string_view service, const Location& location) {
 LostAnswer read_lost_answer(std::string_view document) {
   // A service boundary can make the document exceed our XML size limits. It is then cut out, since the
   // mapping is usable without it.
-  std::string shortened(text::trim_front(document));
+  std::string shortened(text::trim_front(text::to_utf8(document).value_or("")));  // RFC 5222 16
   const auto xml = std::make_unique<xml::Document>();
   xml::Fault fault = xml->parse(shortened);
   const size_t first = shortened.rfind('<', shortened.find("serviceBoundary"));

@@ -5,38 +5,11 @@
 #include "parsers/config/schema.h"
 #include "parsers/sip/uri.h"
 #include "parsers/text/ascii.h"
-#include "parsers/text/unicode.h"
 
 namespace sos::config {
 namespace {
 
 using inet::Transport;
-
-std::optional<std::string> parse_interface(std::string_view text) {
-  const bool valid =
-      !text.empty() && text.size() <= 15 && text.front() != '.' &&
-      text::all_of(text, [](char c) { return text::is_alphanumeric(c) || c == '-' || c == '_' || c == '.'; });
-  return valid ? std::optional<std::string>(text) : std::nullopt;
-}
-
-std::optional<Device> parse_device(std::string_view text) {
-  for (const auto driver : {Device::Driver::af_xdp, Device::Driver::af_packet}) {
-    const std::string prefix = Device{driver, ""}.to_string();
-    if (!text.starts_with(prefix)) continue;
-    const auto interface = parse_interface(text.substr(prefix.size()));
-    return interface ? std::optional(Device{driver, *interface}) : std::nullopt;
-  }
-  if (text.starts_with("vdev:net_") && text::printable(text) == text)
-    return Device{Device::Driver::vdev, std::string(text.substr(5))};
-  constexpr std::string_view shape = "xxxx:xx:xx.x";
-  std::string address = (text.size() == 7 ? "0000:" : "") + std::string(text);
-  if (address.size() != shape.size()) return std::nullopt;
-  for (size_t i = 0; i < shape.size(); ++i) {
-    if (shape[i] == 'x' ? text::hex_value(address[i]) < 0 : address[i] != shape[i]) return std::nullopt;
-    address[i] = text::lower(address[i]);
-  }
-  return Device{Device::Driver::pci, address};
-}
 
 std::optional<inet::Address> read_address(const Field& field) {
   return field.required("an IP address").parsed("a unicast IP address", [](std::string_view text) {
@@ -73,21 +46,50 @@ void read_routes(const Field& field, Port& port) {
       const auto to =
           key("to").required("a prefix").parsed(R"(a prefix, such as "0.0.0.0/0")", inet::Prefix::parse);
       const auto via = read_address(key("via"));
+      const uint32_t metric = key("metric").number(0, 0, 1000);
       if (!to || !via) return;
       if (to->address.is_v4() != via->is_v4())
         key("via").expected(R"(an address of the same IP family as "to")");
-      port.routes.push_back({*to, *via});
+      port.routes.push_back({*to, *via, metric});
     });
+  }
+}
+
+Marking read_marking(const Field& field, Marking marking, uint32_t most) {
+  field.object([&](const Field::Lookup& key) {
+    marking.emergency = static_cast<uint8_t>(key("emergency").number(marking.emergency, 0, most));
+    marking.ordinary = static_cast<uint8_t>(key("ordinary").number(marking.ordinary, 0, most));
+  });
+  return marking;
+}
+
+void check_device(const Field::Lookup& key, const Port& port, const Node& node) {
+  for (const Card& card : port.device.cards) {
+    if (port.name == card.name) key("name").fail("the mirror needs a name of its own, not the device's");
+    if (card.driver == Card::Driver::af_xdp && port.mtu > largest_af_xdp_mtu)
+      key("mtu").expected("at most " + std::to_string(largest_af_xdp_mtu) +
+                          ", the limit of AF_XDP; af_packet and PCI cards take 9000");
+    if ((card.name.starts_with("net_memif") || card.name.starts_with("net_tap")) &&
+        card.driver == Card::Driver::vdev && port.mtu > 1504)
+      key("mtu").expected("at most 1500, the limit of memif and tap");
+    for (const Port& other : node.ports) {
+      const auto clashes = [&](const Card& theirs) {
+        return theirs.name == card.name &&
+               (theirs.suffix == card.suffix || theirs.arguments != card.arguments);
+      };
+      if (std::ranges::any_of(other.device.cards, clashes) &&
+          (other.vlan == port.vlan || other.device != port.device))
+        return key("device").fail(
+            R"(another port has this device; to share it, write it alike in both, and use a different "vlan")");
+    }
   }
 }
 
 void read_port(const Field::Lookup& key, Node& node) {
   constexpr std::string_view a_name = "an interface name of at most 15 characters";
-  constexpr std::string_view a_device =
-      R"(a PCI address, "af_xdp:IFACE", "af_packet:IFACE" or "vdev:net_NAME,ARGUMENTS")";
   Port port;
   port.name = key("name").required(a_name).parsed(a_name, parse_interface).value_or("");
-  port.device = key("device").required(a_device).parsed(a_device, parse_device).value_or(Device{});
+  port.device = read_device(key("device"));
   port.vlan = static_cast<uint16_t>(key("vlan").number(0, 1, 4094));
   port.mtu = static_cast<uint16_t>(key("mtu").number(0, 1280, 9000));
   for (const Field& element : key("addresses").elements()) {
@@ -96,15 +98,12 @@ void read_port(const Field::Lookup& key, Node& node) {
     if (address) port.addresses.push_back(*address);
   }
   read_routes(key("routes"), port);
-  if (!port.name.empty() && port.name == port.device.name)
-    key("name").fail("the mirror needs a name of its own, not the device's");
+  port.vlan_priority = read_marking(key("vlan_priority"), port.vlan_priority, 7);
+  if (key("vlan_priority").present() && !key("vlan").present())
+    key("vlan_priority").fail(R"(a priority is part of the VLAN tag, so this needs "vlan")");
+  check_device(key, port, node);
   for (const Port& other : node.ports) {
     if (!port.name.empty() && other.name == port.name) key("name").fail("another port has this name");
-    const bool shared = !port.device.name.empty() && other.device.name == port.device.name;
-    if (shared && (other.vlan == port.vlan || other.device != port.device)) {
-      key("device").fail(
-          R"(another port has this device; to share it, use one driver and a different "vlan")");
-    }
   }
   node.ports.push_back(port);
 }
@@ -205,7 +204,7 @@ void read_tuning(const Field::Lookup& top, Node& node) {
         key("sleep_us").number(static_cast<uint32_t>(node.idle_sleep.count()), 0, 10000));
   });
   const bool has_nic = std::any_of(node.ports.begin(), node.ports.end(), [](const Port& port) {
-    return port.device.driver == Device::Driver::pci;
+    return std::ranges::any_of(port.device.cards, &Card::is_pci);
   });
   // Intel's vector drivers round a burst down to a multiple of 8, so a smaller one would receive nothing.
   if (has_nic && node.burst % 8 != 0) top("burst").expected("a multiple of 8, since a port is a PCI card");
@@ -274,6 +273,9 @@ void read_node(const Field::Lookup& key, Node& node) {
   read_listeners(key("listen").required("the addresses to listen on"), node);
   read_tuning(key, node);
   read_observation(key, node);
+  node.dscp = read_marking(key("dscp"), node.dscp, 63);
+  if (node.policy_control.rx) node.policy_control.rx->dscp = node.dscp.emergency;
+  if (node.policy_control.n5) node.policy_control.n5->dscp = node.dscp.emergency;
   node.fleet = read_fleet(key("fleet"));
   for (const Field& element : key("dns_servers").elements()) {
     if (const auto server = read_endpoint(element, 53)) node.dns_servers.push_back(*server);
@@ -282,8 +284,11 @@ void read_node(const Field::Lookup& key, Node& node) {
 
 }  // namespace
 
-std::string Device::to_string() const {
-  return std::array{"", "af_xdp:", "af_packet:", "vdev:"}.at(static_cast<size_t>(driver)) + name;
+std::optional<std::string> parse_interface(std::string_view text) {
+  const bool valid =
+      !text.empty() && text.size() <= 15 && text.front() != '.' &&
+      text::all_of(text, [](char c) { return text::is_alphanumeric(c) || c == '-' || c == '_' || c == '.'; });
+  return valid ? std::optional<std::string>(text) : std::nullopt;
 }
 
 tl::expected<Node, Errors> parse_node(std::string_view file) {

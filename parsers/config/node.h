@@ -2,6 +2,7 @@
 #pragma once
 
 #include "parsers/config/field.h"
+#include "parsers/config/node_devices.h"
 #include "parsers/config/node_fleet.h"
 #include "parsers/config/node_ipsec.h"
 #include "parsers/config/node_policy_control.h"
@@ -13,19 +14,22 @@ constexpr size_t max_workers = 32;
 constexpr size_t max_listeners = 64;
 constexpr std::string_view default_run_dir = "/run/sosrouter";
 
-struct Device {
-  enum class Driver : uint8_t { pci, af_xdp, af_packet, vdev };
-  Driver driver = Driver::pci;
-  std::string name;  // a PCI address, a Linux interface, or the name and arguments of any DPDK virtual device
-
-  bool borrows_interface() const { return driver == Driver::af_xdp || driver == Driver::af_packet; }
-  std::string to_string() const;
-  bool operator==(const Device&) const = default;
-};
-
+// Routes with the same prefix and metric share the traffic.
 struct StaticRoute {
   inet::Prefix to;
   inet::Address via;
+  uint32_t metric = 0;
+
+  bool has_prefix_of(const StaticRoute& other) const {
+    return to.length == other.to.length && to.contains(other.to.address);
+  }
+};
+
+// What goes into a packet's DSCP, or into the priority bits of its VLAN tag.
+struct Marking {
+  uint8_t emergency = 0, ordinary = 0;
+
+  uint8_t of(bool is_emergency) const { return is_emergency ? emergency : ordinary; }
 };
 
 // Several ports may share a device, each on its own VLAN.
@@ -36,6 +40,7 @@ struct Port {
   uint16_t mtu = 0;   // 0 is the device's own
   std::vector<inet::Prefix> addresses;
   std::vector<StaticRoute> routes;
+  Marking vlan_priority{5, 0};
 };
 
 enum class Side : uint8_t { access, core };
@@ -91,6 +96,7 @@ struct Node {
   std::vector<uint32_t> worker_cpus;  // empty: the workers are not pinned
   std::vector<Port> ports;
   std::vector<Listener> listeners;
+  Marking dscp{40, 0};
   uint32_t burst = 32;
   std::chrono::microseconds idle_spin{100};
   std::chrono::microseconds idle_sleep{250};  // 0: never sleep
@@ -109,6 +115,9 @@ struct Node {
   uint32_t hep_id = 1;
   std::vector<inet::Endpoint> dns_servers;  // empty: those of /etc/resolv.conf
 };
+
+// Returns nothing if Linux would not take `text` as the name of an interface.
+std::optional<std::string> parse_interface(std::string_view text);
 
 tl::expected<Node, Errors> parse_node(std::string_view file);
 json::Value node_schema();

@@ -20,6 +20,7 @@ struct Rx {
 
   std::string origin_host, origin_realm, destination_realm;
   std::vector<Peer> peers;
+  uint8_t dscp = 0;  // a copy of dscp.emergency
 };
 
 struct N5 {
@@ -28,6 +29,7 @@ struct N5 {
   std::vector<std::string> servers;  // API roots, without a slash at the end
   inet::Endpoint notify;
   std::string ca, certificate, private_key;  // PEM files; each may be empty
+  uint8_t dscp = 0;                          // a copy of dscp.emergency
 };
 
 struct PolicyControl {

@@ -83,7 +83,7 @@ struct Lost {
     std::string url;
   };
   std::vector<Server> servers;
-  std::string ca;
+  std::string ca, certificate, private_key;  // PEM files; each may be empty
 };
 
 // Pools, areas and LoST servers are indexes into Routing's vectors. If the route asks an LRF or a LoST server

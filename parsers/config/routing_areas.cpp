@@ -73,6 +73,10 @@ Lost read_lost(const Field& field) {
       lost.servers.push_back({member.name(), url.value_or("")});
     }
     lost.ca = key("ca").text("the path of a PEM file").value_or("");
+    lost.certificate = key("certificate").text("the path of a PEM file").value_or("");
+    lost.private_key = key("private_key").text("the path of a PEM file").value_or("");
+    if (key("certificate").present()) key("private_key").required("a PEM file with the certificate's key");
+    if (key("private_key").present()) key("certificate").required("a PEM file with our certificate chain");
   });
   return lost;
 }

@@ -93,6 +93,7 @@ class Pcf:
             self.settings["n5"].update(files)
         self.sessions, self.seen, self.faults, self.connections = {}, [], [], []
         self.refuses = False
+        self.detour = lambda method, path: None  # may give an answer in its place
         self.listener = open_socket(network.core, address, 7777, socket.SOCK_STREAM)
         self.listener.settimeout(None)
         self.listener.listen()
@@ -134,7 +135,7 @@ class Pcf:
         if method == "GET":
             return 404, [], None
         try:
-            return self._carry_out(method, path, headers.get("content-type"), body)
+            return self.detour(method, path) or self._carry_out(method, path, headers.get("content-type"), body)
         except (AssertionError, KeyError, ValueError) as fault:
             self.faults.append((repr(fault), path, body))
             return 400, [], None

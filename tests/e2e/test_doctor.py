@@ -12,6 +12,7 @@ from lab.node import BUILD
 INTEL, NVIDIA = "sys/bus/pci/devices/0000:81:00.0", "sys/bus/pci/devices/0000:82:00.0"
 CPUS, NUMA = "sys/devices/system/cpu", "sys/devices/system/node"
 FAR_PAGES, PAGES = (f"{NUMA}/node{n}/hugepages/hugepages-2048kB" for n in (0, 1))
+PLUGINS = "usr/lib/x86_64-linux-gnu/dpdk/pmds-23.0"
 # Two processors with four cores each, and two threads a core. "->" makes a symbolic link.
 TUNED_SERVER = {
     "proc/cpuinfo": "processor\t: 0\nvendor_id\t: GenuineIntel",
@@ -43,16 +44,29 @@ TUNED_SERVER = {
     f"{NVIDIA}/vendor": "0x15b3",
     f"{NVIDIA}/driver": "->../../drivers/mlx5_core",
     f"{NVIDIA}/infiniband_verbs/uverbs0": "",
+    f"{INTEL}/modalias": "pci:v00008086d00001592sv00008086sd00000002bc02sc00i00",
+    "proc/sys/kernel/osrelease": "6.1.0",
+    "lib/modules/6.1.0/modules.alias": "alias pci:v00008086d00001592sv*sd*bc*sc*i* ice\n"
+    "alias pci:v00008086d000010EDsv*sd*bc*sc*i* ixgbevf",
+    **{f"{PLUGINS}/librte_net_{name}.so.23.0": "" for name in ("ice", "ixgbe", "mlx5")},
     "sys/class/net/eth9/ifindex": "9",
     "ethtool/eth9": "Features for eth9:\nlarge-receive-offload: off [fixed]\nrx-vlan-offload: on",
 }
+VF = {
+    f"{INTEL}/modalias": "pci:v00008086d000010EDsv00008086sd00000002bc02sc00i00",
+    f"{INTEL}/physfn/net/eth9/ifindex": "9",
+    f"{INTEL}/physfn/virtfn1": "->../0000:81:00.0",
+    "sys/class/net/eth9/mtu": "1500",
+}
+VF_LINES = "9: eth9: <UP> mtu 1500\n    vf 0     link/ether 0, trust on\n    vf 1     link/ether 0, trust off"
+BOND = ["81:00.0", "82:00.0"]
 LOW_LIMIT = "Max locked memory         8388608  8388608  bytes"
 
 
-def node_file(folder, devices=("0000:81:00.0", "0000:82:00.0"), vlan=None, **settings):
+def node_file(folder, devices=("0000:81:00.0", "0000:82:00.0"), vlan=None, mtu=None, **settings):
     node = {**json.loads((ROOT / "deploy/examples/node.json").read_text()), "workers": [6, 7], **settings}
     for port, device in zip(node["ports"], devices):
-        port.update(device=device, **({"vlan": vlan} if vlan else {}))
+        port.update(device=device, **({"vlan": vlan} if vlan else {}), **({"mtu": mtu} if mtu else {}))
     (folder / "node.json").write_text(json.dumps(node))
     return folder / "node.json"
 
@@ -85,6 +99,12 @@ def test_a_tuned_server_has_no_findings_whatever_its_running_dataplane_has_taken
         ({f"{NVIDIA}/driver": "->vfio-pci"}, {}, "fault", "driver", "set-override 0000:82:00.0 mlx5_core"),
         ({f"{NVIDIA}/infiniband_verbs/uverbs0": None}, {}, "fault", "driver", "mlx5_ib"),
         ({"lib/firmware/intel/ice/ddp/ice.pkg": None}, {}, "fault", "driver", "firmware-misc-nonfree"),
+        ({f"{PLUGINS}/librte_net_ice.so.23.0": None}, {}, "fault", "driver", "apt-get install librte-net-ice23"),
+        ({}, {"devices": ["vdev:net_memif0", "82:00.0"]}, "fault", "driver", "apt-get install librte-net-memif23"),
+        ({**VF, "ip-link/eth9": VF_LINES}, {}, "advice", "trust", "ip link set eth9 vf 1 trust on"),
+        ({**VF, "ip-link/eth9": VF_LINES}, {"devices": [BOND, "af_packet:eth9"]}, "fault", "trust", "spoofchk off"),
+        (VF, {"mtu": 2000}, "fault", "mtu", "ip link set eth9 mtu 2000"),
+        ({"sys/class/net/eth9/mtu": "9000"}, {"devices": ["af_xdp:eth9", "82:00.0"]}, "fault", "mtu", '"mtu": 1500'),
         ({f"{INTEL}/iommu_group": None}, {}, "fault", "iommu", "intel_iommu=on"),
         ({"sys/kernel/iommu_groups/40/name": "vfio-noiommu", "proc/cpuinfo": ""}, {}, "fault", "iommu", "AMD-Vi"),
         ({"sys/bus/pci/devices/0000:80:01.0/driver": "->nvme"}, {}, "fault", "iommu", "0000:80:01.0 vfio-pci"),

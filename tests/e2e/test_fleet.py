@@ -291,6 +291,44 @@ def test_writers_take_turns_and_nodes_outlast_what_befalls_etcd(network):
     wait_for("edge-1 to follow", lambda: versions(one) == [12])
     assert one.ask("explain", "120")["verdict"] == "emergency" and one.ask("status")["token_keys"] == keys
 
+    network.etcdctl("del", "--prefix", "/sosrouter/")  # which leaves the leases alive
+    assert two.ask("list", "add", "local", "122")["version"] == 13
+    wait_for("edge-1 to follow", lambda: versions(one) == [13])
+
+
+def test_an_etcd_without_its_json_gateway_is_named_as_such(network):
+    urls = "".join(f"{key}-client-urls: {network.etcd_url}\n" for key in ("listen", "advertise"))
+    (network.folder / "etcd.yml").write_text(f"data-dir: {network.folder}/etcd\n{urls}")
+    etcd = network.router.start("etcd", "etcd", "--config-file", network.folder / "etcd.yml")
+    etcd.wait_for_output("ready to serve client requests")
+    node = network.node(1)
+    node.start_control()
+    wait_for("the message", lambda: "enable-grpc-gateway" in node.ask("node", "show")["trouble"])
+
+
+def test_junk_udp_does_not_take_bfd_down(network):
+    start_ecscf(network, "10.60.0.11", trace=False)
+    node = network.node(1)
+    del node.config["fleet"]
+    node.start(ROUTING)
+    network.start_bgp()
+    network.wait_for_paths(1)
+
+    def sessions():
+        listed = network.router.run("birdc", "-s", network.folder / f"{network.router.name}.ctl", "show bfd sessions")
+        return listed.count(" Up ")
+
+    wait_for("both BFD sessions", lambda: sessions() == 2)
+    watch = network.router.start("routes", "ip", "monitor", "route")
+    phone = start_phone(network, "112", calls=60, rate=20)
+    junk = open_socket(network.phones, "10.45.0.8", 0, socket.SOCK_DGRAM)
+    for count in range(200000):  # for about 3 s, at several times the limit
+        junk.sendto(b"junk", ("10.45.1.1", 9 if count % 4 else 3784))
+        if count % 200 == 0:
+            time.sleep(0.002)
+    assert phone.finish() == (60, 0) and node.counter("dropped_kernel_limit") > 50000
+    assert SHARED[0] not in watch.output()
+
 
 def test_etcd_and_a_node_check_each_others_certificates(network, certificates):
     server, client, stranger = certificates("etcd", f"IP:{ETCD}"), certificates("edge"), certificates("x", signed=False)

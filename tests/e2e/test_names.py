@@ -1,30 +1,32 @@
-"""Members and Service-Routes by host name, with dnsmasq as the DNS server."""
+"""Members, Service-Routes, LoST servers and PSAPs by host name, with dnsmasq as the DNS server."""
 
 import signal
+import socket
+import ssl
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from dns_relay import DnsRelay
+from peers import body_with_location
+from scapy.layers.dns import DNSRR
 
 from lab.network import wait_for
-from lab.node import Node, example_routing
-from lab.peer import Peer, request
+from lab.node import Node, ecscf_routing, example_routing
+from lab.peer import Peer, open_socket, request
 from lab.sipp import start_ecscf, start_phone
 
+A, SERVFAIL = 1, 2
 
-def start_dnsmasq(network, hosts):
+
+def start_dnsmasq(network, hosts, *more, address="10.60.0.53"):
     process = network.core.start(
         "dnsmasq",
-        "dnsmasq",
-        "--no-daemon",
-        "--conf-file=/dev/null",
-        "--no-resolv",
-        "--no-hosts",
-        "--bind-interfaces",
-        "--listen-address=10.60.0.53",
-        "--local=/example/",
-        "--local-ttl=1",
-        f"--addn-hosts={hosts}",
+        *("dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts", "--bind-interfaces"),
+        *(f"--listen-address={address}", "--local=/example/", "--local-ttl=1", f"--addn-hosts={hosts}", *more),
         "--srv-host=_sip._udp.ecscf.example,first.example,5060,10",
         "--srv-host=_sip._udp.ecscf.example,second.example,5060,20",
     )
-    network.core.wait_for_listener("10.60.0.53", 53)
+    network.core.wait_for_listener(address, 53)
     return process
 
 
@@ -83,3 +85,109 @@ def test_a_service_route_is_resolved_when_the_phone_registers(network):
 
     wait_for("the answer to reach the worker", goes_straight)
     assert scscf.expect("MESSAGE").header("Route") == "<sip:orig@scscf.example;lr>"
+
+
+class Lost(BaseHTTPRequestHandler):
+    """Names a PSAP that has not been heard of before, in UTF-16."""
+
+    def do_POST(self):
+        self.rfile.read(int(self.headers["Content-Length"]))
+        mapping = f'<mapping expires="NO-CACHE"><uri>sip:desk@{self.server.psap}</uri></mapping>'
+        answer = f'<findServiceResponse xmlns="urn:ietf:params:xml:ns:lost1">{mapping}</findServiceResponse>'
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(answer.encode("utf-16"))))
+        self.end_headers()
+        self.wfile.write(answer.encode("utf-16"))
+
+
+def test_calls_reach_the_psap_that_lost_names_while_a_dns_server_and_then_its_first_target_die(network, certificates):
+    hosts = network.folder / "hosts"
+    hosts.write_text("10.60.0.11 a.example\n10.60.0.13 b.example\n10.60.0.20 lost.example\n")
+    records = [f"--naptr-record={name}.example,10,10,S,SIP+D2U,,_desk.example" for name in ("north", "south")]
+    records += ["--srv-host=_desk.example,a.example,5060,1", "--srv-host=_desk.example,b.example,5060,2"]
+    first_dns, _ = (start_dnsmasq(network, hosts, *records, address=f"10.60.0.{n}") for n in (53, 20))
+    psaps = [start_ecscf(network, f"10.60.0.{n}") for n in (11, 13, 12)]
+
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=network.folder / "ca.crt")
+    tls.load_cert_chain(f"{certificates('lost', 'DNS:lost.example')}.pem")
+    tls.verify_mode = ssl.CERT_REQUIRED
+    server = ThreadingHTTPServer(("", 0), Lost, bind_and_activate=False)
+    server.socket = tls.wrap_socket(open_socket(network.core, "10.60.0.20", 443, socket.SOCK_STREAM), server_side=True)
+    server.psap = "north.example"
+    server.server_activate()
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    own = certificates("router")
+    files = {"ca": f"{network.folder}/ca.crt", "certificate": f"{own}.crt", "private_key": f"{own}.key"}
+    routing = {**ecscf_routing(), "lost": {"servers": {"lost": "https://lost.example/"}, **files}}
+    routing["routes"] = [{"service": "urn:service:sos", "lost": "lost", "fallback_pool": "psap-default"}]
+    node = Node(network, dns_servers=["10.60.0.53", "10.60.0.20"]).start(routing)
+
+    def calls_at(psap):
+        return sum(each.text.startswith("INVITE") for each in psap.messages())
+
+    try:
+        phone = start_phone(network, "112", calls=60, rate=15, body=body_with_location(900))
+        wait_for("calls at the first target", lambda: calls_at(psaps[0]) > 5)
+        first_dns.child.send_signal(signal.SIGSTOP)
+        server.psap = "south.example"
+        node.dataplane.wait_for_output("south.example is at 10.60.0.11:5060 10.60.0.13:5060")
+        before = calls_at(psaps[0])
+        wait_for("calls to the new name", lambda: calls_at(psaps[0]) > before + 5)
+        # It dies for new calls, and still ends those that it has.
+        refuse = "udp dport 5060 ip daddr 10.60.0.11 @th,64,32 0x494e5649 drop"  # "INVI"
+        network.core.run("nft", f"table ip t {{ chain c {{ type filter hook input priority 0; {refuse}; }}; }}")
+        assert phone.finish() == (60, 0)
+    finally:
+        server.shutdown()
+        server.server_close()
+    assert calls_at(psaps[1]) > 5 and calls_at(psaps[2]) == 0
+    assert node.counter("emergency_answered") == 60 and node.counter("dns_servers_silent") == 1
+
+
+def test_no_call_fails_while_only_a_queries_do_and_no_search_list_applies(network):
+    hosts = network.folder / "hosts"
+    hosts.write_text("10.60.0.11 both.example\nfd60::99 both.example\n10.60.0.12 short.corp.example\n")
+    start_dnsmasq(network, hosts)
+    relay = DnsRelay(network, "10.60.0.20", "10.60.0.53")
+    start_ecscf(network, "10.60.0.11", trace=False)
+    node = Node(network, dns_servers=["10.60.0.20"])
+    node.start_control()
+    node.start_dataplane("env", "LOCALDOMAIN=corp.example")
+    assert len(node.apply(example_routing("sip:both.example:5060", "sip:short:5060"))["warnings"]) == 1
+
+    def fail_a(name, kind, blank):
+        blank.rcode = SERVFAIL
+        return blank if kind == A else None
+
+    relay.spoil = fail_a
+    phone = start_phone(network, "112", calls=40, rate=15)
+    node.dataplane.wait_for_output("(A for both.example: ")
+    assert phone.finish() == (40, 0) and node.counter("emergency_answered") == 40
+    node.dataplane.stop()
+    node.start_dataplane()
+    node.dataplane.wait_for_output("(A for both.example: ")
+    assert start_phone(network, "112").finish() == (1, 0) and node.counter("emergency_answered") == 1
+    assert relay.names == {"both.example", "short"}
+
+
+def test_answers_that_loop_or_are_huge_or_truncated_end_with_a_counter(network):
+    hosts = network.folder / "hosts"
+    hosts.write_text("".join(f"10.62.{n // 200}.{n % 200 + 1} huge.example\n" for n in range(400)))
+    start_dnsmasq(network, hosts)
+    relay = DnsRelay(network, "10.60.0.20", "10.60.0.53")
+
+    def spoil(name, kind, blank):
+        blank.tc = name != "loop.example"  # and this server takes no TCP
+        blank.an = None if blank.tc else DNSRR(rrname=name, type="CNAME", rdata=name)
+        return blank
+
+    relay.spoil = spoil
+    node = Node(network, dns_servers=["10.60.0.20"]).start()
+    assert len(node.apply(example_routing("sip:loop.example", "sip:cut.example"))["warnings"]) == 2
+    assert node.counter("dns_answers_malformed") > 0 and node.counter("dns_failures") > 0
+
+    node.dataplane.stop()
+    node.config["dns_servers"].append("10.60.0.53")
+    node.start_dataplane()
+    node.apply(example_routing("sip:huge.example:5060"))
+    assert len(node.ask("status")["pools"][0]["members"]) == 32 and node.counter("dns_answers_shortened") > 0

@@ -253,7 +253,7 @@ def test_two_ports_share_a_device_by_vlan(network, driver):
         while True:
             data, ancillary, _, address = wire.socket.recvmsg(2000, 100)
             if address[2] != socket.PACKET_OUTGOING and wanted(Ether(data)):
-                assert int.from_bytes(ancillary[0][2][16:18], "little") == 46
+                assert int.from_bytes(ancillary[0][2][16:18], "little") == 5 << 13 | 46  # with its priority
                 return
 
     for attempt in range(20):
@@ -281,3 +281,13 @@ def test_datagrams_keep_their_order_while_the_next_hop_is_being_resolved(network
             ecscf.send(invite.answer(f"183 {number}"))
         assert [phone.expect("SIP/2.0 183").start.split()[2] for _ in range(60)] == [str(n) for n in range(60)]
     assert node.counter("datagrams_through_kernel") >= 8
+
+
+def test_af_xdp_takes_frames_up_to_its_largest_mtu(network):
+    node = Node(network, "af_xdp")
+    node.config["ports"][0]["mtu"] = 3400
+    network.phones.ip("link set eth0 mtu 3400")
+    ecscf, phone = Peer.connect(network.core, "10.60.0.11"), Peer.connect(network.phones, "10.45.0.7")
+    node.start(example_routing("sip:10.60.0.11;transport=udp", **PATIENT))
+    phone.send(request(call_id="large", body=b"x" * 100).ljust(3400 - 28, b"x"))
+    assert ecscf.expect("INVITE").header("Call-ID") == "large" and node.counter("datagrams_reassembled") == 0

@@ -133,3 +133,31 @@ def test_a_second_pcf_takes_over(network):
     wait_for("the sessions to be closed", lambda: second.requests().count("close") == 20)
     assert not first.sessions and not second.sessions
     wait_for_servers(node, "down", "up")
+
+
+@pytest.mark.parametrize("fault", ["a proxy says 504", "an unlisted PCF dies", "308"])
+def test_a_session_leaves_a_pcf_that_is_gone(network, fault):
+    first, second = Pcf(network, "10.60.0.12"), Pcf(network, "10.60.0.13")
+
+    def redirect(status, path):
+        return status, [("location", second.root + path)], None
+
+    def detour(method, path):
+        if fault == "an unlisted PCF dies":
+            first.detour = lambda method, path: None
+            second.detour = lambda method, path: second.stop() if method == "PATCH" else None
+            return redirect(307, path)
+        if fault == "308" and method == "PATCH":
+            second.sessions.update(first.sessions)
+            first.detour = lambda method, path: (500, [], None)
+            return redirect(308, path)
+        return (504, [], None) if first.sessions else None
+
+    first.detour = detour
+    if fault == "a proxy says 504":
+        first.settings["n5"]["servers"].append(second.root)
+    node, _ = start_node(network, {**first.settings, "wait_ms": 1000})
+    wait_for_servers(node, *["up"] * len(first.settings["n5"]["servers"]))
+    assert start_phone(network, "112", hold_ms=1000).finish() == (1, 0)
+    survivor = first if fault == "an unlisted PCF dies" else second
+    wait_for("the session to be closed where it went", lambda: "close" in survivor.requests())

@@ -82,9 +82,10 @@ def test_registrations_survive_a_crash_while_the_disk_is_full(network):
         for user in users:
             register(phone, core, user)
         wait_for("the write to fail", lambda: node.counter("state_not_saved") > 0)
-        node.dataplane.stop()
-        node.start_dataplane()
-        assert registered(node) == [f"sip:{user}@example.net" for user in users]
+        for _ in range(2):
+            node.dataplane.stop()
+            node.start_dataplane()
+            assert registered(node) == [f"sip:{user}@example.net" for user in users]
     finally:
         subprocess.run(["umount", "--lazy", state], check=True)
 

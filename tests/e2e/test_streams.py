@@ -385,7 +385,14 @@ def test_tls_versions_core_certificates_and_a_reload(network, certificates):
     old.expect("SIP/2.0 200")
 
 
-@pytest.mark.parametrize("name, is_accepted", [("pcscf.example", True), ("other.example", False)])
+@pytest.mark.parametrize(
+    "name, is_accepted",
+    [
+        ("DNS:pcscf.example", True),
+        ("URI:sip:pcscf.example", True),
+        ("DNS:other.example,URI:sip:other.example,URI:sip:alice@pcscf.example,URI:sips:pcscf.example", False),
+    ],
+)
 def test_a_response_reconnects_by_tls_to_the_name_in_its_via(network, certificates, name, is_accepted):
     own = certificates("router", "IP:10.60.0.1")
     files = {"certificate": f"{own}.crt", "private_key": f"{own}.key", "core_ca": str(network.folder / "ca.crt")}
@@ -406,7 +413,7 @@ def test_a_response_reconnects_by_tls_to_the_name_in_its_via(network, certificat
 
     psap.send(invite.answer("200 OK"))
     server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    server.load_cert_chain(f"{certificates('pcscf', f'DNS:{name}')}.pem")
+    server.load_cert_chain(f"{certificates('pcscf', name)}.pem")
     connection = accept(listener).socket
     if is_accepted:
         Peer(server.wrap_socket(connection, server_side=True)).expect("SIP/2.0 200")

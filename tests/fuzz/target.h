@@ -20,11 +20,11 @@ struct Target {
 };
 
 extern const Target packets, sip_messages, streams, bodies, configs, imports, control_protocol, state_file,
-    record_files, pending_calls, policy_messages, protected_phone, whole_engine;
-inline const std::array targets{&packets,      &sip_messages,  &streams,          &bodies,
-                                &configs,      &imports,       &control_protocol, &state_file,
-                                &record_files, &pending_calls, &policy_messages,  &protected_phone,
-                                &whole_engine};
+    record_files, pending_calls, policy_messages, dns_answers, protected_phone, whole_engine;
+inline const std::array targets{&packets,         &sip_messages,  &streams,          &bodies,
+                                &configs,         &imports,       &control_protocol, &state_file,
+                                &record_files,    &pending_calls, &policy_messages,  &dns_answers,
+                                &protected_phone, &whole_engine};
 
 inline void require(bool holds, const char* property) {
   if (!holds) throw std::logic_error(property);

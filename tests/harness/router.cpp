@@ -202,6 +202,8 @@ void Router::deliver() {
       check_triage(engine, {exact.data(), exact.size()}, handed.flow, decision);
     }
   }
+  for (const auto& [worker, bye] : std::exchange(accepted_byes_, {}))
+    engines_[worker]->on_accepted_bye(bye, now_);
   for (const output::FailedAttempt& failed : std::exchange(failed_attempts_, {})) {
     for (const auto& engine : engines_) engine->on_unusable_response(failed, now_);
   }

@@ -132,6 +132,9 @@ class Router : output::Sink {
   void tell_other_workers(const output::FailedAttempt& failed) override {
     failed_attempts_.push_back(failed);
   }
+  void tell_worker(size_t worker, const output::AcceptedBye& bye) override {
+    accepted_byes_.emplace_back(worker, bye);
+  }
   void record(const output::Outcome& outcome) override;
   void confirm(const output::Confirmation& confirmation) override { confirmations.push_back(confirmation); }
   void want_name(std::string_view key) override { wanted_names.emplace_back(key); }
@@ -150,6 +153,7 @@ class Router : output::Sink {
   Output output_;
   std::vector<Handed> in_flight_;
   std::vector<output::FailedAttempt> failed_attempts_;
+  std::vector<std::pair<size_t, output::AcceptedBye>> accepted_byes_;
   std::vector<system::MappedFile> earlier_;  // files of pending calls, until a process has resumed them all
   int serial_ = 0;
 };

@@ -75,6 +75,9 @@ class VirtualNode : output::Sink {
   };
   void send(const output::Outgoing& message) override;
   void hand_over(size_t worker, const Flow& from, std::string_view bytes, bool emergency) override;
+  void tell_worker(size_t worker, const output::AcceptedBye& bye) override {
+    engines_[worker]->on_accepted_bye(bye, now_);
+  }
   void record(const output::Outcome& outcome) override { observers_.recorded(outcome); }
   void confirm(const output::Confirmation& confirmation) override { observers_.confirmed(confirmation); }
   void want_name(std::string_view /*key*/) override {}

@@ -94,6 +94,14 @@ TEST(Config, RefusesANodeThatCannotWork) {
       {"af_packet:eth1", "afpacket:eth1", "ports[0].device: expected a PCI address"},
       {"af_packet:eth2", "af_packet:eth1", "another port has this device"},
       {"af_packet:eth2", "af_packet:eth2,qpairs=9", "ports[1].device"},
+      {R"(af_packet:eth2")", R"(af_xdp:eth2", "mtu": 3401)", "at most 3400, the limit of AF_XDP"},
+      {R"(af_packet:eth2")", R"(vdev:net_tap0", "mtu": 9000)", "the limit of memif and tap"},
+      {R"(af_packet:eth2")", R"(af_packet:eth2", "vlan_priority": {"emergency": 6})", R"(this needs "vlan")"},
+      {R"("af_packet:eth2")", "[]", "ports[1].device"},
+      {R"("af_packet:eth2")", R"(["af_packet:eth2", "af_packet:eth3"])", "make the bond in Linux"},
+      {R"("af_packet:eth2")", R"(["3b:00.0", "0000:3B:00.0"])", "has this member already"},
+      {R"("af_packet:eth2")", R"(["3b:00.0", "vdev:net_tap0"])", "all PCI cards, or all virtual"},
+      {R"("workers": 1)", R"("dscp": {"emergency": 64})", "dscp.emergency"},
       {R"("address": "10.60.0.1")", R"("address": "10.60.0.2")", "one of the addresses under"},
       {R"("address": "10.60.0.1")", R"("address": "10.45.0.1")",
        "another listener has this address and port"},
@@ -103,7 +111,8 @@ TEST(Config, RefusesANodeThatCannotWork) {
   for (const auto& [part, by, expected] : cases) {
     EXPECT_NE(node_errors(part, by).find(expected), std::string::npos) << by << "\n" << node_errors(part, by);
   }
-  EXPECT_EQ(node_errors("af_packet:eth1", "3b:00.0"), "");
+  for (const char* card : {"3b:00.0", "0000:3b:00.0_mlx5_bond_0", "3b:00.0,rx_low_latency=1"})
+    EXPECT_EQ(node_errors("af_packet:eth1", card), "");
   EXPECT_EQ(node_errors(R"("address": "10.60.0.1")", R"("address": "10.45.0.1", "port": 5070)"), "");
 }
 

@@ -33,10 +33,22 @@ const routing::Pool* bgcfs_for(const Transaction& transaction, const Referral& r
   return referral.is_number() ? transaction.snapshot->bgcf_pool() : nullptr;
 }
 
+// The first of `hops` that the referral whose turn it is has not been tried at (RFC 3263 4.3).
+std::optional<Target> next_direct(const Transaction& transaction, const proxy::Hops& hops) {
+  const History history(transaction.latest);
+  const uint8_t referral = transaction.lookup.position;
+  for (const Flow& hop : hops) {
+    const auto went_there = [&](const Attempt& a) {
+      return a.target.referral == referral && a.target.flow == hop;
+    };
+    if (!history.is_full() && !history.any(went_there))
+      return Target{.flow = hop, .attempt = history.next_number(), .external = true, .referral = referral};
+  }
+  return std::nullopt;
+}
+
 // The next path to the referral whose turn it is: through another IBCF, or for a number through another BGCF.
-// `direct` is where the referral's own URI leads.
-std::optional<Target> next_path(const Transaction& transaction, const Referral& referral,
-                                const std::optional<Flow>& direct, TimePoint now) {
+std::optional<Target> next_path(const Transaction& transaction, const Referral& referral, TimePoint now) {
   const routing::Pool* via = transaction.route->via;
   Selection selection = transaction.selection(now);
   selection.through_ibcf = via != nullptr;
@@ -56,12 +68,10 @@ std::optional<Target> next_path(const Transaction& transaction, const Referral& 
   if (const routing::Pool* bgcfs = bgcfs_for(transaction, referral)) {
     target.member = select(*bgcfs, nullptr, selection, [&](const Member& bgcf) { return was_tried(&bgcf); });
     if (target.member == nullptr) return std::nullopt;
-  } else if (was_tried(nullptr) || (via == nullptr && !direct)) {
+  } else if (was_tried(nullptr) || via == nullptr) {
     return std::nullopt;
   }
-  const Member* first = target.ibcf != nullptr ? target.ibcf : target.member;
-  target.flow = first != nullptr ? first->flow : direct.value_or(Flow{});
-  target.external = first == nullptr;
+  target.flow = (target.ibcf != nullptr ? target.ibcf : target.member)->flow;
   return target;
 }
 
@@ -109,11 +119,16 @@ Next LookupTargets::next_referral(Transaction& transaction, TimePoint now) const
     const sip::Uri uri = sip::parse_uri(referral.uri).value_or(sip::Uri{});
     const bool is_direct =
         uri.is_sip() && bgcfs_for(transaction, referral) == nullptr && transaction.route->via == nullptr;
-    const auto direct = is_direct ? proxy::hop_named_by(uri, node_, sink_) : std::nullopt;
+    routing::NameKey unknown;
+    const proxy::Hops hops =
+        is_direct ? proxy::hops_named_by(uri, transaction.origin.call, node_, unknown) : proxy::Hops();
+    if (unknown.size() > 0) sink_.want_name(unknown.view());
     const bool awaits_dns =
-        is_direct && !direct && !inet::Address::parse(proxy::with_maddr_as_host(uri).host);
+        is_direct && hops.empty() && !inet::Address::parse(proxy::with_maddr_as_host(uri).host);
     if (awaits_dns && now < transaction.lookup.deadline) return {.until = now + dns_poll_interval};
-    if (const auto target = next_path(transaction, referral, direct, now)) return {target};
+    if (const auto target =
+            is_direct ? next_direct(transaction, hops) : next_path(transaction, referral, now))
+      return {target};
   }
 }
 
@@ -153,8 +168,8 @@ void LookupTargets::take_referrals(Transaction& transaction, std::string_view re
   if (transaction.route->via != nullptr) return;
   // DNS is asked about the later referrals now, so that their addresses are known if their turn comes.
   for (size_t number = 2; !referral_at(referrals, number).uri.empty(); ++number)
-    proxy::hop_named_by(sip::parse_uri(referral_at(referrals, number).uri).value_or(sip::Uri{}), node_,
-                        sink_);
+    proxy::look_up_early(sip::parse_uri(referral_at(referrals, number).uri).value_or(sip::Uri{}), node_,
+                         sink_);
 }
 
 void LookupTargets::end_lookup(Transaction& transaction, bool answered) const {

@@ -79,7 +79,7 @@ void Prober::send(const ProbeTarget& target, TimePoint now) {
 // Its answer says nothing about the member's health, only that large requests may take the connection.
 void Prober::send_by_tcp(const Member& member, TimePoint now) {
   routing::MemberState& state = *member.state;
-  const bool is_untested = !member.config->transport && state.connected() && !state.serves_tcp();
+  const bool is_untested = member.may_take_tcp() && state.connected() && !state.serves_tcp();
   if (!is_untested) state.probe().next_by_tcp = {};
   if (!is_untested || now < state.probe().next_by_tcp) return;
   state.probe().next_by_tcp = now + member.pool->config->timers.probe_interval;

@@ -61,11 +61,10 @@ void Race::resume(Transaction& transaction, bool is_hopeless, TimePoint now) {
   race.attempt_deadline = std::max(race.attempt_deadline, now + attempt_grace);
   race.give_up_deadline = std::max(race.give_up_deadline, now + search_grace);
   if (!transaction.is_pending()) return;
-  // The search may also be made longer by search_grace, for an answer that we have missed.
+
   const Duration setup = transaction.timers().setup;
-  const TimePoint search_ends = std::max(
-      {race.search_started + setup, now + search_grace,
-       std::min(race.search_started + setup + search_grace, missed_answer_is_repeated(transaction))});
+  const TimePoint search_ends =
+      std::max({race.search_started + setup, now + search_grace, missed_answer_is_repeated(transaction)});
   race.search_started = search_ends - setup;
   if (race.state == RaceState::searching)
     race.give_up_deadline = std::max(race.give_up_deadline, search_ends);

@@ -23,8 +23,8 @@ bool prefers_tcp(const proxy::LocalNode& node, const Flow& flow, size_t size) {
       node.side(flow) != Side::core)
     return false;
   const routing::Member* member = node.snapshot->member_at(flow.remote);
-  return member != nullptr && member->flow == flow && !member->config->transport &&
-         member->state->connected() && member->state->serves_tcp();
+  return member != nullptr && member->flow == flow && member->may_take_tcp() && member->state->connected() &&
+         member->state->serves_tcp();
 }
 
 }  // namespace sos::failover

@@ -41,6 +41,13 @@ struct FailedAttempt {
   uint8_t attempt = 0;
 };
 
+// A BYE has had a final response that is no refusal.
+struct AcceptedBye {
+  uint64_t call = 0, transaction = 0;
+  uint64_t far_tag = 0;  // a digest
+  inet::Address home;    // the address that the phone began the call at
+};
+
 class Sink {
  public:
   virtual ~Sink() = default;
@@ -49,6 +56,8 @@ class Sink {
   virtual void hand_over(size_t worker, const Flow& flow, std::string_view bytes, bool emergency) = 0;
   // Each other worker's engine is to get this in Engine::on_unusable_response.
   virtual void tell_other_workers(const FailedAttempt& /*failed*/) {}
+  // That worker has the call, and its engine is to get this in Engine::on_accepted_bye.
+  virtual void tell_worker(size_t /*worker*/, const AcceptedBye& /*bye*/) {}
   virtual void record(const Outcome& outcome) = 0;
   virtual void confirm(const Confirmation& /*confirmation*/) {}
   // Asks DNS about a host name. `key` is from NameQuery::key(); the answer comes with a later snapshot.

@@ -1,6 +1,7 @@
 #include "dataplane/engine/pcscf/call_tracker.h"
 
 #include <utility>
+
 #include "dataplane/engine/pcscf/steering.h"
 #include "dataplane/engine/role/dialog_routes.h"
 #include "dataplane/engine/role/role.h"
@@ -153,7 +154,7 @@ void CallTracker::try_other_way(Call& call, Leg leg, const Incoming& answer) {
 void CallTracker::on_dialog_response(const Incoming& response, const proxy::BranchToken& token) {
   const std::string_view method = response.envelope.cseq_method_text;
   const uint16_t status = response.message.status();
-  if (method == "BYE") return status < 200 ? void() : on_bye_answered(response, token);
+
   if (!role::is_refresh(method)) return;
   const inet::Address home = home_of(response, token);
   if (response.side == Side::core) {
@@ -175,47 +176,35 @@ void CallTracker::on_dialog_response(const Incoming& response, const proxy::Bran
   if (const Leg* leg = legs.find(far_tag_of(response))) refresh_target(*call, leg->tag, leg->target_before);
 }
 
-// Another worker may pass on the 2xx to a phone's BYE, so the entry does not always hear of it. A phone that
-// has hung up must not get its call back by sending a further BYE that is refused. So that makes the end
-// final.
-void CallTracker::on_bye(Call& call, const Incoming& request) {
-  const bool from_phone = request.side == Side::access;
-  const EndingBye bye{request.transaction, !from_phone, tokens_.digest({request.message.bytes()}),
-                      request.now + proxy::transaction_timeout};
-  const bool is_repeat = bye.digest == call.bye.digest && request.now < call.bye.repeats_until;
-  if (from_phone && call.bye.transaction != 0 && !is_repeat) {
-    call.bye = {};
-    calls_.on_changed(call, call.expires);
-  }
-  end_dialog(call, far_tag_of(request), bye, request.now);
-}
-
-void CallTracker::on_bye_answered(const Incoming& response, const proxy::BranchToken& token) {
-  Call* call = calls_.with_bye(response.call, home_of(response, token), token.transaction);
+// It is final, whichever of the dialog's BYEs it answers, and whatever comes of the others.
+void CallTracker::on_bye_accepted(const output::AcceptedBye& bye, TimePoint now) {
+  Call* call = calls_.with_bye(bye.call, bye.home, bye.transaction);
+  if (call == nullptr) call = calls_.with_dialog(bye.call, bye.home, bye.far_tag);
   if (call == nullptr) return;
-  const uint16_t status = response.message.status();
-  const uint64_t tag = far_tag_of(response);
-  const bool was_in_doubt = std::exchange(call->bye.may_be_missed, false);
-  if (role::refuses_bye(status)) return on_bye_refused(*call, tag, response.now);
-  call->bye = {};
+  const bool is_its_dialog = call->bye.transaction == bye.transaction || call->bye.far_tag == bye.far_tag;
+  const bool was_in_doubt = is_its_dialog && std::exchange(call->bye, {}).may_be_missed;
   // A copy of the BYE may have been refused meanwhile.
-  if (call->phase != Phase::ended) return end_dialog(*call, tag, {}, response.now);
+  if (call->phase != Phase::ended) return end_dialog(*call, bye.far_tag, {}, now);
   if (was_in_doubt) calls_.on_changed(*call, call->expires);
 }
 
-void CallTracker::on_bye_refused(Call& call, uint64_t tag, TimePoint now) {
-  const Legs legs = call.legs();
-  const Leg* known = legs.find(tag);
-  if (known != nullptr ? known->state != Leg::State::ended : tag != call.callee_tag) return;
-  const bool was_answered = call.callee_tag != 0;
-  if (known != nullptr) {
+// The dialog becomes what it was. A fork that only rang does not keep the call alive.
+void CallTracker::on_bye_refused(const Incoming& response, const proxy::BranchToken& token) {
+  Call* call = calls_.with_bye(response.call, home_of(response, token), token.transaction);
+  if (call == nullptr) return;
+  call->bye.may_be_missed = false;
+  const uint64_t tag = call->bye.far_tag;
+  const bool is_answered = call->bye.was_answered || (tag != 0 && tag == call->callee_tag);
+  const Legs legs = call->legs();
+  if (const Leg* known = legs.find(tag)) {
+    if (known->state != Leg::State::ended) return;
     Leg leg = *known;
-    leg.state = was_answered ? Leg::State::answered : Leg::State::early;
-    calls_.put_leg(call, leg);
+    leg.state = is_answered ? Leg::State::answered : Leg::State::early;
+    calls_.put_leg(*call, leg);
   }
-  if (!was_answered) return;
-  calls_.revive(call);
-  calls_.on_changed(call, now + answered_lifetime);
+  if (!is_answered) return calls_.on_changed(*call, call->expires);
+  calls_.revive(*call);
+  calls_.on_changed(*call, response.now + answered_lifetime);
 }
 
 bool CallTracker::refresh_target(Call& call, uint64_t tag, std::string_view target) {
@@ -231,9 +220,11 @@ bool CallTracker::refresh_target(Call& call, uint64_t tag, std::string_view targ
 }
 
 // Two PSAPs may both answer one INVITE. The phone then hangs up on one of them, and the call goes on.
-void CallTracker::end_dialog(Call& call, uint64_t tag, const EndingBye& bye, TimePoint now) {
+void CallTracker::end_dialog(Call& call, uint64_t tag, EndingBye bye, TimePoint now) {
   const Legs legs = call.legs();
   const Leg* known = tag == 0 ? legs.main() : legs.find(tag);
+  bye.was_answered = known == nullptr || known->state == Leg::State::answered;
+  bye.far_tag = known != nullptr ? known->tag : call.callee_tag;
   if (known == nullptr) {
     if (call.phase != Phase::answered || (tag != 0 && tag != call.callee_tag)) return;
     call.bye = bye;
@@ -260,7 +251,8 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
   if (from_phone) call->acks.on_request(request);
   // All else that an ACK can show is that the phone has a connection again.
   if (request.is(sip::Method::ack) && !request.flow.is_stream()) return;
-  if (method == "BYE") return on_bye(*call, request);
+  if (method == "BYE")
+    return end_dialog(*call, far_tag_of(request), {request.transaction, !from_phone}, request.now);
   if (!from_phone && role::is_refresh(method) &&
       refresh_target(*call, far_tag_of(request), role::remote_target_of(request.message)))
     call->refresh = request.transaction;

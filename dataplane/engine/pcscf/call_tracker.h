@@ -12,8 +12,7 @@ class CallTracker {
  public:
   CallTracker(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
               const Registrations& registrations, failover::StatefulProxy& stateful, size_t capacity)
-      : tokens_(node.tokens),
-        counters_(counters),
+      : counters_(counters),
         calls_(node, sink, counters, capacity),
         follower_(counters, registrations, stateful, calls_) {}
 
@@ -33,8 +32,11 @@ class CallTracker {
   // absent if the response lacks our Record-Route.
   void on_dialog_begun(const proxy::Incoming& response, const proxy::BranchToken& token,
                        std::optional<std::string_view> routes, std::string_view target);
-  // For a response above 100 to any other request, from either side.
+  // For a response above 100 to any other request but BYE, from either side.
   void on_dialog_response(const proxy::Incoming& response, const proxy::BranchToken& token);
+
+  void on_bye_accepted(const output::AcceptedBye& bye, TimePoint now);
+  void on_bye_refused(const proxy::Incoming& response, const proxy::BranchToken& token);
 
   // For a request in the dialog, from either side. `token` is the dialog's.
   void on_dialog_request(const proxy::Incoming& request, const proxy::RouteToken& token);
@@ -47,14 +49,11 @@ class CallTracker {
   Call* entry_of(const failover::Origin& origin) const;
   Call* adopt(const proxy::Incoming& request, const proxy::RouteToken& token);
   void try_other_way(Call& call, Leg leg, const proxy::Incoming& answer);
-  void end_dialog(Call& call, uint64_t tag, const EndingBye& bye, TimePoint now);
-  void on_bye(Call& call, const proxy::Incoming& request);
-  void on_bye_answered(const proxy::Incoming& response, const proxy::BranchToken& token);
-  void on_bye_refused(Call& call, uint64_t tag, TimePoint now);
+  void end_dialog(Call& call, uint64_t tag, EndingBye bye, TimePoint now);
+
   // Returns true if the leg has changed.
   bool refresh_target(Call& call, uint64_t tag, std::string_view target);
 
-  const proxy::Tokens& tokens_;
   Counters& counters_;
   Calls calls_;
   PhoneFollower follower_;

@@ -29,8 +29,7 @@ int progress_of(const Call& call) {
   return !call.has_failed ? 3 : call.has_legs() || call.lacks_legs ? 2 : 0;
 }
 
-bool knows_dialog(const Call& call, const proxy::Incoming& message) {
-  const uint64_t tag = far_tag_of(message);
+bool knows_dialog(const Call& call, uint64_t tag) {
   return call.legs().find(tag) != nullptr || (tag != 0 && tag == call.callee_tag);
 }
 
@@ -50,6 +49,10 @@ Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
 Call* Calls::of_invite(uint64_t call, const inet::Address& home, uint64_t transaction) const {
   return by_call_.find_if(key_of(call, home),
                           [&](const Call& each) { return each.transaction == transaction; });
+}
+
+Call* Calls::with_dialog(uint64_t call, const inet::Address& home, uint64_t far_tag) const {
+  return by_call_.find_if(key_of(call, home), [&](const Call& each) { return knows_dialog(each, far_tag); });
 }
 
 Call* Calls::with_bye(uint64_t call, const inet::Address& home, uint64_t transaction) const {
@@ -76,7 +79,7 @@ Call* Calls::best(uint64_t call, const inet::Address& home, Rank rank) const {
 
 Call* Calls::find(const proxy::Incoming& message, const inet::Address& home) const {
   return best(message.call, home, [&](const Call& call, bool has_rivals) {
-    return progress_of(call) + (has_rivals && knows_dialog(call, message) ? 8 : 0);
+    return progress_of(call) + (has_rivals && knows_dialog(call, far_tag_of(message)) ? 8 : 0);
   });
 }
 
@@ -88,7 +91,7 @@ Call* Calls::find(const proxy::Incoming& message, const proxy::RouteToken& token
     if (call.phase == Phase::early && !call.has_legs() && !call.lacks_legs) return 0;
     // The saved call of a restart lacks the legs that it got since.
     const bool may_know = call.lacks_legs && call.phase != Phase::ended && !call.has_failed;
-    return progress_of(call) + (has_rivals && (may_know || knows_dialog(call, message)) ? 8 : 0);
+    return progress_of(call) + (has_rivals && (may_know || knows_dialog(call, far_tag_of(message))) ? 8 : 0);
   });
 }
 
@@ -196,7 +199,7 @@ void Calls::free(Call& call) {
 void Calls::pack(const Call& call, tables::Packer& out) {
   call_fields(out, call);
   out(call.packed_legs);
-  out(call.lacks_legs, call.bye.may_be_missed, call.bye.transaction);
+  out(call.lacks_legs, call.bye.may_be_missed, call.bye.transaction, call.bye.was_answered, call.bye.far_tag);
 }
 
 void Calls::save(const Call& call) {
@@ -217,7 +220,7 @@ Call* Calls::restore(std::string_view packed, TimePoint expires) {
   std::string_view legs;
   bool lacks_legs = false;
   EndingBye bye;
-  unpacker(legs, lacks_legs, bye.may_be_missed, bye.transaction);
+  unpacker(legs, lacks_legs, bye.may_be_missed, bye.transaction, bye.was_answered, bye.far_tag);
   const auto is_on = [&](const Flow& flow, Side side) {
     return node_.listeners.can_carry(flow) && node_.listeners.side(flow) == side;
   };

@@ -47,9 +47,8 @@ struct EndingBye {
   // It is the far end's, and has had no response. A request from the phone may yet show it the way.
   bool may_be_missed = false;
 
-  // These two tell a retransmission from another BYE with the same branch. A restart loses them.
-  uint64_t digest = 0;
-  TimePoint repeats_until;
+  bool was_answered = false;  // its dialog was, and so was no early one
+  uint64_t far_tag = 0;
 };
 
 struct Call : CallState {
@@ -90,6 +89,8 @@ class Calls {
 
   // The entry of that INVITE.
   Call* of_invite(uint64_t call, const inet::Address& home, uint64_t transaction) const;
+  // The entry that knows the dialog with that tag of the far end.
+  Call* with_dialog(uint64_t call, const inet::Address& home, uint64_t far_tag) const;
   // The entry whose EndingBye is that transaction.
   Call* with_bye(uint64_t call, const inet::Address& home, uint64_t transaction) const;
   // The entry that a message in a dialog belongs to. Of several with its Call-ID, that is the one which knows

@@ -84,6 +84,8 @@ bool OfferAnswer::on_dialog_request(const proxy::Incoming& request, Sdp sdp, Med
 }
 
 bool OfferAnswer::on_dialog_response(const proxy::Incoming& response, Sdp sdp, MediaTexts& texts) {
+  // SDP in a provisional response that is not reliable is only a preview, and the request may yet be refused.
+  if (response.message.status() < 200 && !response.message.has(sip::HeaderId::require)) return false;
   const auto number = find(dialog_tag_of(response));
   return number && on_response(*number, response, sdp, texts);
 }

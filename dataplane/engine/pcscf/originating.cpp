@@ -166,11 +166,13 @@ bool Originating::follow_service_route(const Registration& registration) {
   const std::string_view service_route = registration.texts().service_route;
   if (service_route.empty()) return false;
   std::string_view rest = service_route;
-  forwarding_.hop = proxy::hop_named_by(sip::uri_of(sip::take_value(rest)), node_, decision_.unknown_name);
-  if (!forwarding_.hop) {
+  const proxy::Hops hops =
+      proxy::hops_named_by(sip::uri_of(sip::take_value(rest)), request_.call, node_, decision_.unknown_name);
+  if (hops.empty()) {
     decision_.findings.push(Counter::route_names_unresolved);
     return false;
   }
+  forwarding_.hop = hops[0];
   role::add_routes(service_route, forwarding_.hop_routes);
   return true;
 }

@@ -3,6 +3,7 @@
 #include "dataplane/engine/pcscf/identity.h"
 #include "dataplane/engine/pcscf/in_dialog.h"
 #include "dataplane/engine/pcscf/originating.h"
+#include "dataplane/engine/pcscf/steering.h"
 #include "dataplane/engine/pcscf/trust.h"
 #include "dataplane/engine/proxy/message_writer.h"
 #include "dataplane/engine/proxy/named_hop.h"
@@ -116,11 +117,37 @@ void Pcscf::on_response(const Incoming& response, const proxy::BranchToken& toke
                         role::Scratch& scratch) {
   const Flow& phone = response.side == Side::access ? response.flow : token.reply_to;
   if (phone.is_protected()) agreements_.follow_call(response, phone);
-  if (!token.marks.new_call && response.message.status() > 100) tracker_.on_dialog_response(response, token);
-  if (policy_.is_on() && token.marks.emergency && response.message.status() > 100)
-    policy_.on_response(response, token);
+  if (response.envelope.cseq_method_text == "BYE") {
+    on_response_to_bye(response, token);
+  } else if (response.message.status() > 100) {
+    if (!token.marks.new_call) tracker_.on_dialog_response(response, token);
+    // The token of a callback lacks its mark if the callback got no transaction.
+    if (policy_.is_on() && (token.marks.emergency || response.side == Side::access))
+      policy_.on_response(response, token);
+  }
   if (response.side == Side::access) return terminating_.on_response(response, token, edits, scratch);
   on_response_from_core(response, token, edits, scratch);
+}
+
+// A 2xx may be passed on by a worker that does not have the call (see PhoneSteering).
+void Pcscf::on_response_to_bye(const Incoming& response, const proxy::BranchToken& token) {
+  const uint16_t status = response.message.status();
+  if (status < 200 || token.marks.new_call) return;
+  if (role::refuses_bye(status)) {
+    tracker_.on_bye_refused(response, token);
+    if (policy_.is_on()) policy_.on_bye_refused(response, token);
+    return;
+  }
+  const output::AcceptedBye bye{response.call, token.transaction, far_tag_of(response),
+                                home_of(response, token)};
+  const size_t owner = sos::owner_of(bye.home, node_.workers);
+  if (owner == node_.worker) return on_accepted_bye(bye, response.now);
+  if (token.marks.emergency) sink_.tell_worker(owner, bye);
+}
+
+void Pcscf::on_accepted_bye(const output::AcceptedBye& bye, TimePoint now) {
+  tracker_.on_bye_accepted(bye, now);
+  if (policy_.is_on()) policy_.on_bye_accepted(bye, now);
 }
 
 void Pcscf::on_response_from_core(const Incoming& response, const proxy::BranchToken& token,

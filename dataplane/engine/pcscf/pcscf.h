@@ -66,6 +66,7 @@ class Pcscf : public role::Role {
   }
 
   void on_connection_closed(const Flow& flow, TimePoint now);
+  void on_accepted_bye(const output::AcceptedBye& bye, TimePoint now);
   void on_timer(TimePoint now) override;
   TimePoint next_deadline() const override;
   void restore(const output::SavedState& state, TimePoint started) override;
@@ -93,6 +94,7 @@ class Pcscf : public role::Role {
   void from_phone_without_token(const proxy::Incoming& request, const Recognition& recognition,
                                 const Caller& caller, Decision& decision) const;
   void from_core(const proxy::Incoming& request, const proxy::RouteSet& routes, Decision& decision) const;
+  void on_response_to_bye(const proxy::Incoming& response, const proxy::BranchToken& token);
   void on_response_from_core(const proxy::Incoming& response, const proxy::BranchToken& token,
                              proxy::Edits& edits, role::Scratch& scratch);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "dataplane/base/tables/checksum.h"
 #include "dataplane/engine/pcscf/steering.h"
 #include "dataplane/engine/pcscf/trust.h"
 #include "dataplane/engine/role/role.h"
@@ -133,31 +134,40 @@ void PolicyControl::begin(const Incoming& invite, const role::Decision& decision
   client_.advance(*session, invite.now);
 }
 
-void PolicyControl::on_bye(Session& session, const Incoming& bye, role::Decision& decision) {
+void PolicyControl::on_bye(Session& session, const Incoming& bye, const role::Decision& decision) {
   // It may have ended only one fork.
   const Call* call = calls_.find(bye, *decision.dialog);
   if (call != nullptr && call->phase == Call::Phase::answered && call->has_legs()) {
     const Legs legs = call->legs();
-    if (const Leg* leg = legs.main()) session.media.choose(leg->tag);
-    sessions_.save(session);
-    return client_.advance(session, bye.now);
+    SessionTexts texts = session.texts();
+    if (const Leg* leg = legs.main()) {
+      session.media.choose(leg->tag);
+      if (tables::checksum_of(sip::tag_of(texts.other_far_party)) == leg->tag)
+        std::swap(texts.far_party, texts.other_far_party);
+    }
+    return store(session, texts, bye.now);
   }
   if (call != nullptr ? call->phase != Call::Phase::ended : session.phase != SessionPhase::answered) return;
-  // Without a transaction, the core's 2xx would be relayed by any worker.
-  decision.forwarding.needs_state = bye.side == Side::access;
   if (std::exchange(session.bye, bye.transaction) != 0) return;
   session.expires = bye.now + last_chance;
   sessions_.save(session);
   client_.advance(session, bye.now);
 }
 
-void PolicyControl::on_bye_answered(const Incoming& response, const proxy::BranchToken& token) {
-  const uint16_t status = response.message.status();
-  Session* session = status >= 200
-                         ? sessions_.with_bye(response.call, home_of(response, token), token.transaction)
-                         : nullptr;
+void PolicyControl::on_bye_accepted(const output::AcceptedBye& bye, TimePoint now) {
+  Session* session = sessions_.with_bye(bye.call, bye.home, bye.transaction);
+  // It may answer another BYE than the latest, or a copy of one that was refused.
+  const Call* call = session == nullptr ? calls_.with_dialog(bye.call, bye.home, bye.far_tag) : nullptr;
+  if (call != nullptr && call->phase == Call::Phase::ended)
+    session = sessions_.of_invite(bye.call, bye.home, call->transaction);
+  if (session != nullptr) client_.end(*session, now);
+}
+
+void PolicyControl::on_bye_refused(const Incoming& response, const proxy::BranchToken& token) {
+  Session* session = sessions_.with_bye(response.call, home_of(response, token), token.transaction);
   if (session == nullptr) return;
-  if (!role::refuses_bye(status)) return client_.end(*session, response.now);
+  const Call* call = calls_.of_invite(session->call, session->home, session->transaction);
+  if (call != nullptr && call->phase == Call::Phase::ended) return;
   session->bye = 0;
   session->expires = response.now + answered_silence;
   sessions_.save(*session);
@@ -204,7 +214,8 @@ Session* PolicyControl::replace(Session& session, inet::Address phone, TimePoint
   state.number = node_.tokens.digest({"session", proxy::bytes_of(session.number)});
   state.phone = phone;
   state.presence = Session::Presence::absent;
-  state.was_open = false;
+  state.follows_open_one |= std::exchange(state.was_open, false);
+  state.bearer = output::SessionReport::Bearer::unknown;
   SessionTexts texts = session.texts();
   texts.handle = "";
   if (phone != session.phone) texts.identity.cell = "";
@@ -219,7 +230,7 @@ Session* PolicyControl::replace(Session& session, inet::Address phone, TimePoint
 
 void PolicyControl::on_response(const Incoming& response, const proxy::BranchToken& token) {
   const std::string_view method = response.envelope.cseq_method_text;
-  if (method == "BYE") return on_bye_answered(response, token);
+
   if (!role::is_refresh(method) && method != "PRACK") return;
   const inet::Address home = home_of(response, token);
   if (Session* own = sessions_.of_invite(response.call, home, token.transaction)) {
@@ -245,13 +256,19 @@ void PolicyControl::on_response_to_invite(Session& session, const Incoming& resp
   SessionTexts texts = session.texts();
   const bool has_changed = session.media.on_response_to_invite(response, sdp_in(response), texts.media);
   if (is_early) session.expires = response.now + (status >= 200 ? answered_silence : early_silence);
-  if (!is_early || status < 200)
-    return has_changed ? store(session, texts, response.now) : client_.advance(session, response.now);
+  const std::string_view to = unless_long(response.message.first(HeaderId::to));
+  const bool is_other_fork =
+      !is_early && !session.is_callback && sip::tag_of(to) != sip::tag_of(texts.far_party);
+  if (is_other_fork) texts.other_far_party = to;
+  // The first response has given a callback's session a longer life, which a restart must know of.
+  if (!is_early || status < 200) {
+    return has_changed || is_other_fork || session.is_callback ? store(session, texts, response.now)
+                                                               : client_.advance(session, response.now);
+  }
 
   session.phase = SessionPhase::answered;
   session.media.choose(far_tag_of(response));
-  (session.is_callback ? texts.phone_party : texts.far_party) =
-      unless_long(response.message.first(HeaderId::to));
+  (session.is_callback ? texts.phone_party : texts.far_party) = to;
   if (session.is_callback) texts.phone_contact = unless_long(role::remote_target_of(response.message));
   if (session.presence == Session::Presence::absent && !session.asked && session.is_callback)
     session.must_ask = true;

@@ -23,8 +23,10 @@ class PolicyControl {
 
   // For a request that is about to be forwarded, after the table of calls has seen it. It may add a header.
   void on_request(const proxy::Incoming& request, role::Decision& decision);
-  // The same for a response above 100 with emergency priority.
+  // These three likewise, for responses above 100.
   void on_response(const proxy::Incoming& response, const proxy::BranchToken& token);
+  void on_bye_accepted(const output::AcceptedBye& bye, TimePoint now);
+  void on_bye_refused(const proxy::Incoming& response, const proxy::BranchToken& token);
   // The INVITE has had a failure.
   void on_ended(const failover::Origin& origin, TimePoint now);
 
@@ -39,8 +41,8 @@ class PolicyControl {
  private:
   void begin(const proxy::Incoming& invite, const role::Decision& decision, const inet::Address& phone);
   Session* session_of(const proxy::Incoming& message, const Call* call, const inet::Address& home) const;
-  void on_bye(Session& session, const proxy::Incoming& bye, role::Decision& decision);
-  void on_bye_answered(const proxy::Incoming& response, const proxy::BranchToken& token);
+  void on_bye(Session& session, const proxy::Incoming& bye, const role::Decision& decision);
+
   void on_dialog_request(Session& known, const proxy::Incoming& request, role::Decision& decision);
   Session* follow_phone(Session& session, const proxy::Incoming& request);
   Session* replace(Session& session, inet::Address phone, TimePoint now);

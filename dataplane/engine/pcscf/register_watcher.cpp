@@ -143,7 +143,7 @@ void RegisterWatcher::on_response(const proxy::Incoming& response, const proxy::
     const routing::Member* member = ordinary_member_at(response.flow.remote, node_.snapshot);
     pending->binding.core = member != nullptr ? member->flow : response.flow;
     const inet::Address& phone = pending->binding.flow.remote.address;
-    if (status == 401 && member != nullptr)
+    if ((status == 401 || status == 407) && member != nullptr)
       challenges_[phone.hash() % challenges_.size()] = {phone, member->id};
   }
   if (status < 300) on_success(response, *pending);
@@ -210,7 +210,7 @@ TimePoint RegisterWatcher::learn(const proxy::Incoming& response, const PendingR
   auto routes = message.values(HeaderId::service_route);
   for (std::string_view value = routes.next(); !value.empty(); value = routes.next()) {
     if (service_route.size() == 0)
-      proxy::hop_named_by(sip::uri_of(value), node_, sink_);  // so that DNS is asked before the first call
+      proxy::look_up_early(sip::uri_of(value), node_, sink_);  // so that DNS is asked before the first call
     service_route << (service_route.size() > 0 ? ", " : "") << value;
   }
 

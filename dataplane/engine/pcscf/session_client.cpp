@@ -188,7 +188,9 @@ void SessionClient::on_report(Session& session, PolicyStep step) {
 void SessionClient::learn(Session& session, const output::PolicyEvent& event) {
   const SessionTexts before = session.texts();
   SessionTexts texts = before;
-  take_digits(event.identity.number, texts.identity.number);
+  // A subscriber without a number may be given one of zeros.
+  if (event.identity.number.find_first_not_of('0') != std::string_view::npos)
+    take_digits(event.identity.number, texts.identity.number);
   take_digits(event.identity.imsi, texts.identity.imsi);
   take_digits(event.identity.imei, texts.identity.imei);
   if (sip::parse_cell_id(event.identity.cell)) texts.identity.cell = event.identity.cell;
@@ -221,7 +223,9 @@ void SessionClient::finish(Session& session) {
   const bool is_abandoned = session.presence != Presence::absent;
   if (is_abandoned) counters_.add(Counter::policy_sessions_abandoned);
   if (!is_abandoned && session.was_open) counters_.add(Counter::policy_sessions_closed);
-  report(session, is_abandoned ? Recorded::abandoned : session.was_open ? Recorded::closed : Recorded::none);
+  report(session, is_abandoned                                   ? Recorded::abandoned
+                  : session.was_open || session.follows_open_one ? Recorded::closed
+                                                                 : Recorded::none);
   sessions_.erase(session);
 }
 

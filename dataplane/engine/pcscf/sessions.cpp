@@ -18,14 +18,14 @@ void session_text_fields(Archive& archive, Texts& t) {
   archive(t.handle, t.service, t.icid);
   output::identity_fields(archive, t.identity);
   MediaTexts::fields(archive, t.media);
-  archive(t.call_id, t.phone_party, t.far_party, t.phone_contact);
+  archive(t.call_id, t.phone_party, t.far_party, t.other_far_party, t.phone_contact);
 }
 
 template <class Archive, class Saved>
 void session_fields(Archive& archive, Saved& s) {
   archive(s.number, s.call, s.transaction, s.received, s.home, s.phone, s.interface, s.presence, s.phase,
-          s.is_callback, s.wants_identities, s.was_open, s.has_record, s.phone_cseq, s.far_cseq, s.bye,
-          s.cell_carrier, s.bearer, s.step_count, s.steps);
+          s.is_callback, s.wants_identities, s.was_open, s.follows_open_one, s.has_record, s.phone_cseq,
+          s.far_cseq, s.bye, s.cell_carrier, s.bearer, s.step_count, s.steps);
   OfferAnswer::fields(archive, s.media);
   archive(s.stored);
 }

@@ -22,6 +22,7 @@ struct SessionTexts {
   // The call's dialog, for the BYEs after an abort.
   std::string_view call_id;
   std::string_view phone_party, far_party;  // From and To, with their tags
+  std::string_view other_far_party;         // of a second fork that has answered, and that the phone may keep
   std::string_view phone_contact;
 };
 
@@ -41,7 +42,8 @@ struct SessionState {
   bool is_callback = false;
   bool wants_identities = false;
   bool was_open = false;
-  bool has_record = false;  // not that of a callback, nor one whose call has moved to another session
+  bool follows_open_one = false;  // it has replaced a session of its call that was open
+  bool has_record = false;        // not that of a callback, nor one whose call has moved to another session
 
   OfferAnswer media;
   uint32_t phone_cseq = 0, far_cseq = 0;

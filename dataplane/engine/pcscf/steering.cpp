@@ -11,7 +11,8 @@ namespace {
 
 using proxy::Incoming;
 
-// The call has ended with the BYE itself, so its 2xx has only to be passed on.
+// The call has ended with the BYE itself, so its 2xx has only to be passed on. The call's worker is told of
+// it.
 bool answers_stateless_bye(const Incoming& response, const proxy::BranchToken& token) {
   return response.envelope.cseq_method_text == "BYE" && response.message.status() < 300 &&
          token.attempt != failover::stateful_bye_attempt && !token.marks.own && !token.marks.new_call &&

@@ -16,6 +16,7 @@ struct LocalNode {
   const routing::Snapshot* snapshot = nullptr;      // null until there is routing config
   bool draining = false;                            // OPTIONS to a listener gets 503; calls are still routed
   std::array<Side, config::max_listeners> sides{};  // of each listener's peers, as the role sees them
+  size_t workers = 1;
 
   Side side(const Flow& flow) const { return sides[flow.listener]; }
   // The value for the Via parameter `keep` in a response to `flow` (RFC 6223); 0 for none.

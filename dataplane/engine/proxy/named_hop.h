@@ -5,14 +5,18 @@
 
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/engine/proxy/local_node.h"
+#include "parsers/text/bounded_list.h"
 
 namespace sos::proxy {
 
-// Returns nothing for our own address, and for a host name that the snapshot has no answer for yet. In the
-// second case it sets `unknown` to the name that DNS should be asked about.
-std::optional<Flow> hop_named_by(const sip::Uri& uri, const LocalNode& node, routing::NameKey& unknown);
-// The same, but it has DNS asked at once.
-std::optional<Flow> hop_named_by(const sip::Uri& uri, const LocalNode& node, output::Sink& sink);
+using Hops = text::BoundedList<Flow, routing::most_name_targets>;
+
+// The flows that a URI leads to, in the order in which to try them (RFC 2782). Equal `hash`es give the same
+// order. There is none for our own address, nor for a host name that the snapshot has no answer for yet. In
+// that case it sets `unknown` to the name that DNS should be asked about.
+Hops hops_named_by(const sip::Uri& uri, uint64_t hash, const LocalNode& node, routing::NameKey& unknown);
+// Has DNS asked about the URI's host, unless that is an address or is known.
+void look_up_early(const sip::Uri& uri, const LocalNode& node, output::Sink& sink);
 
 // The next hop in a dialog that was set up through `usual`. It is `usual` if the URI leads there too, as a
 // cluster's name does, or leads nowhere that we know.

@@ -132,7 +132,7 @@ bool seal_response(const proxy::Incoming& response, const proxy::BranchToken& to
   const uint64_t seal = sign_hosts(node.tokens, response.call, token.marks.emergency, next, route.routes);
   edits.old_in_record_route = placeholder;
   edits.new_in_record_route = scratch.make([&](auto& out) { out.hex(seal); });
-  if (has_host_name(next)) proxy::hop_named_by(next, node, sink);
+  if (has_host_name(next)) proxy::look_up_early(next, node, sink);
   return true;
 }
 

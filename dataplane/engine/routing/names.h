@@ -6,26 +6,33 @@
 #include <vector>
 
 #include "parsers/inet/address.h"
+#include "parsers/sip/uri.h"
 
 namespace sos::routing {
 
 using NameKey = text::Buffer<280>;
 
-// What a URI asks of DNS. With a port it means A and AAAA; without, SRV first.
+constexpr size_t most_name_targets = 32;
+
+// What a URI asks of DNS. With a port that is A and AAAA. Without one SRV comes first, and before that NAPTR,
+// unless the URI states its transport.
 struct NameQuery {
   std::string_view host;
   uint16_t port = 0;
-  inet::Transport transport = inet::Transport::udp;
+  inet::Transport transport = inet::Transport::udp;  // if it states none: UDP, or TLS for sips:
+  bool states_transport = true;
 
-  // "transport/port/host", in lower case.
+  static NameQuery of(const sip::Uri& uri);
+  // "transport/port/host", in lower case. Where DNS chooses the transport, that is "any", or "sec" for sips:.
   NameKey key() const;
   static std::optional<NameQuery> from_key(std::string_view key);
 };
 
 struct NameTarget {
   inet::Endpoint endpoint;
-  uint16_t priority = 0;  // from SRV
-  uint16_t weight = 1;
+  uint16_t priority = 0;  // lower goes first
+  uint32_t weight = 1;    // its share among those of its priority
+  inet::Transport transport = inet::Transport::udp;
   bool operator==(const NameTarget&) const = default;
 };
 

@@ -22,6 +22,9 @@ struct Member {
   uint32_t priority = 0;
   double weight = 1;
   std::shared_ptr<MemberState> state;
+
+  // It is reached by UDP, but its URI does not insist on that. So a large request may take TCP.
+  bool may_take_tcp() const { return !config->transport && flow.transport == Transport::udp; }
 };
 
 struct Pool {

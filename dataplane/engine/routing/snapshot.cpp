@@ -12,13 +12,14 @@ namespace sos::routing {
 namespace {
 
 NameQuery query_of(const config::Member& member) {
-  return {member.host, member.port, member.transport.value_or(Transport::udp)};
+  return NameQuery::of(sip::parse_uri(member.uri).value_or(sip::Uri{}));
 }
 
 std::vector<NameTarget> targets_of(const config::Member& member, const Names& names) {
   const NameQuery query = query_of(member);
   if (const auto address = inet::Address::parse(member.host)) {
-    return {{{*address, member.port != 0 ? member.port : inet::default_port(query.transport)}}};
+    return {{.endpoint = {*address, member.port != 0 ? member.port : inet::default_port(query.transport)},
+             .transport = query.transport}};
   }
   const auto found = names.find(query.key().view());
   return found != names.end() ? found->second : std::vector<NameTarget>{};
@@ -133,8 +134,7 @@ void Snapshot::build_pools(const Inputs& inputs) {
       std::vector<NameTarget> targets = targets_of(configured, names_);
       if (targets.empty() && behind_ibcf) targets.emplace_back();  // the IBCF resolves the name
       for (const NameTarget& target : targets) {
-        const auto flow =
-            inputs.listeners.toward(Side::core, target.endpoint, query_of(configured).transport);
+        const auto flow = inputs.listeners.toward(Side::core, target.endpoint, target.transport);
         if (!flow && !behind_ibcf) continue;
         double level_weight = 0;  // the targets of one SRV priority share the member's weight
         for (const NameTarget& peer : targets)
@@ -254,9 +254,10 @@ const std::vector<NameTarget>* Snapshot::resolve(std::string_view key) const {
 std::string_view Snapshot::name_of(const inet::Endpoint& endpoint) const {
   for (const auto& [key, targets] : names_) {
     const auto query = NameQuery::from_key(key);
-    const auto is_it = [&](const NameTarget& target) { return target.endpoint == endpoint; };
-    if (query && query->transport == Transport::tls && std::any_of(targets.begin(), targets.end(), is_it))
-      return query->host;
+    const auto is_it = [&](const NameTarget& target) {
+      return target.endpoint == endpoint && target.transport == Transport::tls;
+    };
+    if (query && std::any_of(targets.begin(), targets.end(), is_it)) return query->host;
   }
   return "";
 }

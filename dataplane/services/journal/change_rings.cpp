@@ -78,10 +78,13 @@ void ChangeRings::note_block(TimePoint time) {
   for (StoredRing& ring : rings_) ring.note_time(time);
 }
 
-void ChangeRings::remove_earlier() {
+void ChangeRings::forget_earlier() {
   earlier_starts_.clear();
   sodium_memzero(earlier_.data(), earlier_.size());
   std::string().swap(earlier_);
+}
+
+void ChangeRings::remove_earlier() {
   for (const std::string& path : std::exchange(earlier_paths_, {})) unlink(path.c_str());
 }
 

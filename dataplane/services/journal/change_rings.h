@@ -32,6 +32,9 @@ class ChangeRings {
   std::string_view earlier(TimePoint last_block) const;
   // Call it with a block's time before writing the block.
   void note_block(TimePoint time);
+  // The first wipes them from memory. The second removes their files, once the state file has all that they
+  // hold.
+  void forget_earlier();
   void remove_earlier();
 
   // Appends changes to `block` until it has `size` bytes, and returns their number. They stay in their rings

@@ -36,7 +36,8 @@ JournalThread::JournalThread(std::vector<WorkerAccess> workers, ChangeRings& cha
       now, [&](TimePoint last_block) { return changes.earlier(last_block); },
       [&](const std::vector<output::SavedState>& saved) { restore(saved, started); });
   restoring = false;
-  changes.remove_earlier();
+  changes.forget_earlier();
+  if (file_.takes_blocks()) changes.remove_earlier();
   if (file_.size() == 0) sync_and_compact();  // there is no file to append to yet
   loop_.when_readable(changes.wakeup().descriptor(),
                       [this] { changes_.wakeup().serve([this] { flush(); }); });
@@ -135,7 +136,10 @@ system::Result<> JournalThread::rewrite() {
     }
   }
   if (write_error_.empty()) write_error_ = error_of(file_.promote_successor());
-  if (write_error_.empty()) changes_.free_taken();
+  if (write_error_.empty()) {
+    changes_.free_taken();
+    changes_.remove_earlier();
+  }
   file_.drop_successor();
   rewritten_size_ = file_.size();
   return write_error_.empty() ? system::Result<>{} : tl::make_unexpected(write_error_);

@@ -9,13 +9,16 @@
 #include <sys/ioctl.h>
 
 #include <algorithm>
+#include <array>
 #include <cstring>
+#include <sstream>
 #include <stdexcept>
 #include <string>
 #include <string_view>
 #include <utility>
 
 #include "parsers/json/value.h"
+#include "parsers/text/ascii.h"
 #include "system/files.h"
 
 namespace sos::kernel {
@@ -83,15 +86,16 @@ void ask_for_lasting_index(const system::Descriptor& tap, const std::string& nam
 }  // namespace
 
 BorrowedInterface::BorrowedInterface(std::string name, uint16_t mtu, const std::string& run_dir)
-    : name_(std::move(name)), record_path_(run_dir + "/interface-" + name_ + ".json") {
-  const unsigned index = if_nametoindex(name_.c_str());
-  if (index == 0) throw std::runtime_error("there is no interface " + name_ + "; `ip link` lists them");
+    : name_(std::move(name)),
+      index_(if_nametoindex(name_.c_str())),
+      record_path_(run_dir + "/interface-" + name_ + ".json") {
+  if (index_ == 0) throw std::runtime_error("there is no interface " + name_ + "; `ip link` lists them");
   original_ = read_settings();
   const auto record = json::parse(system::read_file(record_path_).value_or(""));
-  if (record && (*record)["version"].integer() == 1 && (*record)["index"].integer() == index) {
+  if (record && (*record)["version"].integer() == 1 && (*record)["index"].integer() == index_) {
     for (auto& [key, value] : original_) value = static_cast<int>((*record)[key].integer());
   } else {
-    json::Value fresh = json::Value::object({{"version", 1}, {"index", index}});
+    json::Value fresh = json::Value::object({{"version", 1}, {"index", index_}});
     for (const auto& [key, value] : original_) fresh.set(key, value);
     // The file is needed only to restore the settings after a crash, so a failure is ignored.
     (void)system::replace_file(record_path_, fresh.pretty());
@@ -110,7 +114,7 @@ BorrowedInterface::BorrowedInterface(std::string name, uint16_t mtu, const std::
 }
 
 BorrowedInterface::~BorrowedInterface() {
-  apply(original_);
+  if (!is_gone()) apply(original_);
   unlink(record_path_.c_str());
 }
 
@@ -157,8 +161,17 @@ bool BorrowedInterface::has_carrier() const {
          ethtool(name_, ethtool_value{ETHTOOL_GLINK}).data != 0;
 }
 
+// Any other error, such as a lack of descriptors, says nothing about the interface.
+bool BorrowedInterface::is_gone() const {
+  std::array<char, IF_NAMESIZE> name{};
+  return if_indextoname(index_, name.data()) == nullptr && (errno == ENXIO || errno == ENODEV);
+}
+
 Mirror::Mirror(const config::Port& port, size_t position, const packets::Mac& mac, uint16_t mtu)
-    : tap_(checked(open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC), "cannot open /dev/net/tun")) {
+    : port_(port),
+      base_metric_(static_cast<uint32_t>(2000 + position)),
+      mac_(mac),
+      tap_(checked(open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC), "cannot open /dev/net/tun")) {
   const std::string& name = port.name;
   ifreq request{};
   request.ifr_flags = static_cast<short>(IFF_TAP | IFF_NO_PI | IFF_TUN_EXCL);
@@ -194,8 +207,48 @@ Mirror::Mirror(const config::Port& port, size_t position, const packets::Mac& ma
   Netlink netlink;
   for (const inet::Prefix& address : port.addresses) netlink.add_address(index_, address);
   checked(set_flags(name, IFF_UP, IFF_UP), "cannot bring up " + name);
-  for (const config::StaticRoute& route : port.routes)
-    netlink.add_route(index_, route, static_cast<uint32_t>(2000 + position));
+  if (const auto done = set_routes(netlink, {}); !done) throw std::runtime_error(done.error());
+}
+
+// Routes are added before others are removed, so that a prefix is never without one.
+system::Result<> Mirror::set_routes(Netlink& netlink, const std::vector<inet::Address>& dead) const {
+  const std::vector<config::StaticRoute>& routes = port_.routes;
+  const auto is_alive = [&](const config::StaticRoute& route) {
+    return std::ranges::count(dead, route.via) == 0;
+  };
+  system::Result<> result;
+  for (const bool removes : {false, true}) {
+    for (const config::StaticRoute& route : routes) {
+      const bool has_live = std::ranges::any_of(routes, [&](const config::StaticRoute& other) {
+        return other.has_prefix_of(route) && is_alive(other);
+      });
+      std::vector<inet::Address> gateways;
+      for (const config::StaticRoute& other : routes) {
+        if (other.has_prefix_of(route) && other.metric == route.metric && (is_alive(other) || !has_live) &&
+            std::ranges::count(gateways, other.via) == 0)
+          gateways.push_back(other.via);
+      }
+      if (gateways.empty() != removes) continue;
+      if (auto done = netlink.set_route(index_, route.to, base_metric_ + 1000 * route.metric, gateways);
+          !done)
+        result = std::move(done);
+    }
+  }
+  return result;
+}
+
+// Each line has an index, a name, two counts, and the address in hex.
+std::vector<packets::Mac> Mirror::groups() const {
+  std::vector<packets::Mac> groups;
+  std::istringstream lines(system::read_file("/proc/net/dev_mcast").value_or(""));
+  int index = 0;
+  for (std::string ignored, hex; lines >> index >> ignored >> ignored >> ignored >> hex;) {
+    if (index != index_ || hex.size() != 12) continue;
+    packets::Mac& group = groups.emplace_back();
+    for (size_t i = 0; i < group.size(); ++i)
+      group[i] = static_cast<uint8_t>(text::hex_value(hex[2 * i]) * 16 + text::hex_value(hex[2 * i + 1]));
+  }
+  return groups;
 }
 
 }  // namespace sos::kernel

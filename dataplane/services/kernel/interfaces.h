@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <map>
 #include <string>
+#include <vector>
 
 #include "dataplane/packets/packet.h"
 #include "dataplane/services/kernel/netlink.h"
@@ -27,6 +28,8 @@ class BorrowedInterface {
   // The number of queues that AF_XDP must serve. Throws if the interface has queues that it cannot serve.
   uint16_t receive_queues() const;
   bool has_carrier() const;
+  // True once it has been removed, even if another has taken its name.
+  bool is_gone() const;
 
  private:
   using Settings = std::map<std::string, int>;
@@ -34,6 +37,7 @@ class BorrowedInterface {
   void apply(const Settings& settings) const;
 
   std::string name_;
+  unsigned index_;
   std::string record_path_;
   Settings original_;
 };
@@ -47,8 +51,16 @@ class Mirror {
 
   int descriptor() const { return tap_.get(); }
   int index() const { return index_; }
+  const packets::Mac& mac() const { return mac_; }
+  // Sets the port's routes from node.json, without the `dead` gateways. A prefix with no other keeps those.
+  system::Result<> set_routes(Netlink& netlink, const std::vector<inet::Address>& dead) const;
+  // The multicast groups that the kernel has joined on it.
+  std::vector<packets::Mac> groups() const;
 
  private:
+  const config::Port& port_;
+  uint32_t base_metric_;
+  packets::Mac mac_;
   system::Descriptor tap_;
   int index_ = 0;
 };

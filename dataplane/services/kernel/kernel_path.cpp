@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "dataplane/base/affinity.h"
+#include "dataplane/packets/kernel_rate_limiter.h"
 #include "dataplane/packets/packet.h"
 #include "system/sockets.h"
 
@@ -66,22 +67,30 @@ void KernelPath::from_kernel(size_t port) {
 bool KernelPath::pass_on(size_t port, std::string_view frame) {
   const std::string_view ip = frame.substr(packets::ethernet_header_size);
   packets::IpPacket packet;
-  const bool is_segment = packets::word_at(frame, 12) != packets::ether_type::arp &&
-                          packets::read_ip(ip, packet) == packets::PacketFault::none &&
-                          packet.protocol == packets::protocol::tcp && !packet.fragment &&
-                          packet.payload.size() >= 4;
+  const uint16_t type = packets::word_at(frame, 12);
+  const bool is_ip =
+      type != packets::ether_type::arp && packets::read_ip(ip, packet) == packets::PacketFault::none;
+  const bool is_segment =
+      is_ip && packet.protocol == packets::protocol::tcp && !packet.fragment && packet.payload.size() >= 4;
+  // A socket's DSCP is all that tells us what its packet carries.
+  const bool is_emergency =
+      is_ip && packet.dscp == node_.dscp.emergency && packet.dscp != node_.dscp.ordinary;
+  const bool urgent =
+      is_emergency || packets::KernelRateLimiter::is_network_control(
+                          packets::KernelRateLimiter::classify(type, is_ip ? &packet : nullptr));
   const auto listener =
       is_segment
           ? listeners_.ipsec_listener_at(inet::Endpoint{packet.source, packets::word_at(packet.payload, 0)})
           : std::nullopt;
   if (!listener)
-    return channels_.to_worker(transmitting_worker).push(services::Frame{static_cast<uint16_t>(port)}, frame);
+    return channels_.to_worker(transmitting_worker)
+        .push(services::Frame{static_cast<uint16_t>(port), urgent}, frame);
   return channels_.to_worker(owner_of(packet.destination, channels_.workers()))
-      .push(services::ProtectedSegment{*listener}, ip);
+      .push(services::ProtectedSegment{*listener, is_emergency}, ip);
 }
 
 void KernelPath::to_kernel(const services::Frame& message, std::span<char> frame) {
-  if (node_.ports[message.port].device.driver != config::Device::Driver::pci)
+  if (!node_.ports[message.port].device.first().is_pci())
     packets::finish_checksum(frame.subspan(packets::ethernet_header_size));
   if (write(mirrors_[message.port].descriptor(), frame.data(), frame.size()) < 0)
     return counters_.add(Counter::dropped_kernel_send);
@@ -91,22 +100,27 @@ void KernelPath::to_kernel(const services::Frame& message, std::span<char> frame
 
 void KernelPath::to_kernel(const services::SendUdp& message, std::span<char> datagram) {
   const Flow& flow = message.flow;
-  const int error = send_on(udp_sockets_[flow.listener], flow.listener, flow.remote, datagram);
-  if (error != ENETUNREACH && error != EHOSTUNREACH) return;
+  const int error =
+      send_on(udp_sockets_[flow.listener], flow.listener, flow.remote, datagram, message.urgent);
+  if (error == ENETUNREACH || error == EHOSTUNREACH)
+    to_kernel(services::Unreachable{flow, message.urgent}, {});
+}
+
+void KernelPath::to_kernel(const services::Unreachable& message, std::span<char> /*nothing*/) {
   for (size_t worker = 0; worker < channels_.workers(); ++worker) {
-    if (!channels_.to_worker(worker).push(services::Unreachable{flow, message.urgent}))
-      counters_.add(Counter::dropped_ring_full);
+    if (!channels_.to_worker(worker).push(message)) counters_.add(Counter::dropped_ring_full);
   }
 }
 
 void KernelPath::to_kernel(const services::SendEsp& message, std::span<char> packet) {
-  send_on(esp_sockets_[message.listener], message.listener, {message.destination}, packet);
+  send_on(esp_sockets_[message.listener], message.listener, {message.destination}, packet, message.urgent);
 }
 
 // Returns 0, or the errno of a failure, which it counts.
 int KernelPath::send_on(const system::Descriptor& socket, uint8_t listener, const inet::Endpoint& destination,
-                        std::span<char> bytes) {
+                        std::span<char> bytes, bool urgent) {
   const system::SocketAddress to(destination);
+  system::set_dscp(socket.get(), node_.dscp.of(urgent));
   if (sendto(socket.get(), bytes.data(), bytes.size(), 0, to.get(), to.size()) < 0) {
     counters_.add(Counter::dropped_kernel_send);
     return errno;

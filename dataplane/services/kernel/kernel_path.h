@@ -33,9 +33,10 @@ class KernelPath {
   bool pass_on(size_t port, std::string_view frame);
   void to_kernel(const services::Frame& message, std::span<char> frame);
   void to_kernel(const services::SendUdp& message, std::span<char> datagram);
+  void to_kernel(const services::Unreachable& message, std::span<char> nothing);
   void to_kernel(const services::SendEsp& message, std::span<char> packet);
   int send_on(const system::Descriptor& socket, uint8_t listener, const inet::Endpoint& destination,
-              std::span<char> bytes);
+              std::span<char> bytes, bool urgent);
 
   Counters counters_;
   const config::Node& node_;

@@ -53,35 +53,48 @@ uint32_t number_in(const nlattr* attribute) { return attribute != nullptr ? mnl_
 
 using TableOf = std::function<packets::NextHopTable*(int interface)>;
 
-void read_route(const nlmsghdr* message, const TableOf& table_of) {
-  const auto opened = open_message<rtmsg>(message);
-  const rtmsg& header = opened.first;
-  const Attributes& attributes = opened.second;
-  if (header.rtm_table != RT_TABLE_MAIN || header.rtm_type != RTN_UNICAST) return;
-  if (header.rtm_family != AF_INET && header.rtm_family != AF_INET6) return;
+std::optional<inet::Address> gateway_in(const Attributes& hop) {
+  return hop[RTA_VIA] != nullptr ? address_in(hop[RTA_VIA], 2) : address_in(hop[RTA_GATEWAY]);
+}
+
+// The route's paths through one interface.
+std::vector<packets::NextHopTable::Path> paths_in(const Attributes& route, int interface) {
+  std::vector<packets::NextHopTable::Path> paths;
+  if (route[RTA_MULTIPATH] == nullptr) {
+    if (static_cast<int>(number_in(route[RTA_OIF])) == interface) paths.push_back({gateway_in(route)});
+    return paths;
+  }
+  const char* hops = static_cast<const char*>(mnl_attr_get_payload(route[RTA_MULTIPATH]));
+  for (size_t at = 0; at + sizeof(rtnexthop) <= mnl_attr_get_payload_len(route[RTA_MULTIPATH]);) {
+    const auto* hop = reinterpret_cast<const rtnexthop*>(hops + at);
+    Attributes own{};
+    mnl_attr_parse_payload(hop + 1, hop->rtnh_len - sizeof *hop, note_attribute, &own);
+    if ((hop->rtnh_flags & RTNH_F_DEAD) == 0 && hop->rtnh_ifindex == interface)
+      paths.push_back({gateway_in(own), hop->rtnh_hops + 1U});
+    at += hop->rtnh_len;
+  }
+  return paths;
+}
+
+// A route that refuses its destination has no interface, and holds for every port.
+void read_route(const nlmsghdr* message, const std::vector<int>& interfaces, packets::NextHops& tables) {
+  const auto [header, attributes] = open_message<rtmsg>(message);
+  const bool refuses = header.rtm_type == RTN_BLACKHOLE || header.rtm_type == RTN_UNREACHABLE ||
+                       header.rtm_type == RTN_PROHIBIT;
+  if (header.rtm_table != RT_TABLE_MAIN || (header.rtm_type != RTN_UNICAST && !refuses) ||
+      (header.rtm_family != AF_INET && header.rtm_family != AF_INET6) || header.rtm_src_len != 0 ||
+      header.rtm_tos != 0 || (header.rtm_flags & RTM_F_CLONED) != 0)
+    return;
   const inet::Address any =
       inet::Address::from_bytes(std::array<uint8_t, 16>{}.data(), header.rtm_family == AF_INET ? 4 : 16);
   const inet::Prefix to{address_in(attributes[RTA_DST]).value_or(any), header.rtm_dst_len};
   Attributes metrics{};
   if (attributes[RTA_METRICS] != nullptr)
     mnl_attr_parse_nested(attributes[RTA_METRICS], note_attribute, &metrics);
-  const auto add = [&](int interface, const Attributes& hop) {
-    const auto gateway = hop[RTA_VIA] != nullptr ? address_in(hop[RTA_VIA], 2) : address_in(hop[RTA_GATEWAY]);
-    if (packets::NextHopTable* table = table_of(interface)) {
-      table->add_route(to, {gateway, number_in(attributes[RTA_PRIORITY]), number_in(metrics[RTAX_MTU])});
-    }
-  };
-  if (attributes[RTA_MULTIPATH] == nullptr)
-    return add(static_cast<int>(number_in(attributes[RTA_OIF])), attributes);
-
-  // Of several next hops, each port uses its first live one.
-  const char* hops = static_cast<const char*>(mnl_attr_get_payload(attributes[RTA_MULTIPATH]));
-  for (size_t at = 0; at + sizeof(rtnexthop) <= mnl_attr_get_payload_len(attributes[RTA_MULTIPATH]);) {
-    const auto* hop = reinterpret_cast<const rtnexthop*>(hops + at);
-    Attributes own{};
-    mnl_attr_parse_payload(hop + 1, hop->rtnh_len - sizeof *hop, note_attribute, &own);
-    if ((hop->rtnh_flags & RTNH_F_DEAD) == 0) add(hop->rtnh_ifindex, own);
-    at += hop->rtnh_len;
+  for (size_t port = 0; port < tables.size(); ++port) {
+    packets::NextHopTable::Route route{{}, number_in(attributes[RTA_PRIORITY]), number_in(metrics[RTAX_MTU])};
+    if (!refuses) route.paths = paths_in(attributes, interfaces[port]);
+    if (refuses || !route.paths.empty()) tables[port].add_route(to, route);
   }
 }
 
@@ -97,7 +110,7 @@ void read_neighbour(const nlmsghdr* message, const TableOf& table_of) {
     return;
   }
   std::memcpy(mac.data(), mnl_attr_get_payload(link_address), mac.size());
-  table->add_neighbour(*address, mac);
+  table->add_neighbour(*address, mac, (header.ndm_state & NUD_PERMANENT) != 0);
 }
 
 void read_link(const nlmsghdr* message, const TableOf& table_of) {
@@ -158,19 +171,36 @@ void Netlink::add_address(int interface, const inet::Prefix& address) {
   if (!run(request)) system::checked(-1, "cannot add the address " + address.to_string());
 }
 
-void Netlink::add_route(int interface, const config::StaticRoute& route, uint32_t metric) {
-  nlmsghdr* request = start_request(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_ACK);
-  put_header<rtmsg>(request) = {.rtm_family = family_of(route.via),
-                                .rtm_dst_len = route.to.length,
+system::Result<> Netlink::set_route(int interface, const inet::Prefix& to, uint32_t metric,
+                                    const std::vector<inet::Address>& gateways) {
+  nlmsghdr* request = gateways.empty()
+                          ? start_request(RTM_DELROUTE, NLM_F_ACK)
+                          : start_request(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE | NLM_F_ACK);
+  put_header<rtmsg>(request) = {.rtm_family = family_of(to.address),
+                                .rtm_dst_len = to.length,
                                 .rtm_table = RT_TABLE_MAIN,
                                 .rtm_protocol = RTPROT_STATIC,
                                 .rtm_type = RTN_UNICAST};
-  put_address(request, RTA_DST, route.to.address.masked(route.to.length));
-  put_address(request, RTA_GATEWAY, route.via);
-  mnl_attr_put_u32(request, RTA_OIF, static_cast<uint32_t>(interface));
+  put_address(request, RTA_DST, to.address.masked(to.length));
   mnl_attr_put_u32(request, RTA_PRIORITY, metric);
-  if (!run(request))
-    system::checked(-1, "cannot add the route to " + route.to.to_string() + " via " + route.via.to_string());
+  if (gateways.empty()) {
+    run(request);  // this fails, harmlessly, if it is gone already
+    return {};
+  }
+
+  nlattr* hops = mnl_attr_nest_start(request, RTA_MULTIPATH);
+  std::string names;
+  for (const inet::Address& gateway : gateways) {
+    const uint32_t before = request->nlmsg_len;
+    auto& hop = put_header<rtnexthop>(request);
+    put_address(request, RTA_GATEWAY, gateway);
+    hop = {.rtnh_len = static_cast<uint16_t>(request->nlmsg_len - before), .rtnh_ifindex = interface};
+    names += (names.empty() ? "" : " and ") + gateway.to_string();
+  }
+  mnl_attr_nest_end(request, hops);
+  if (run(request)) return {};
+  return tl::make_unexpected("cannot add the route to " + to.to_string() + " via " + names + ": " +
+                             system::last_error());
 }
 
 void Netlink::set_host_route(uint8_t table, int interface, const inet::Address& address, bool present) {
@@ -192,31 +222,47 @@ std::optional<packets::NextHops> Netlink::read_next_hops(const std::vector<int>&
     const auto found = std::find(interfaces.begin(), interfaces.end(), interface);
     return found == interfaces.end() ? nullptr : &tables[static_cast<size_t>(found - interfaces.begin())];
   };
+  const auto read_routes = [&](const nlmsghdr* message, const TableOf&) {
+    read_route(message, interfaces, tables);
+  };
   const auto dump = [&](uint16_t type, size_t header_size, auto read) {
     nlmsghdr* request = start_request(type, NLM_F_DUMP);
     mnl_nlmsg_put_extra_header(request, header_size);
     return run(request, [&](const nlmsghdr* message) { read(message, table_of); });
   };
   const bool whole = dump(RTM_GETLINK, sizeof(ifinfomsg), read_link) &&
-                     dump(RTM_GETROUTE, sizeof(rtmsg), read_route) &&
+                     dump(RTM_GETROUTE, sizeof(rtmsg), read_routes) &&
                      dump(RTM_GETNEIGH, sizeof(ndmsg), read_neighbour);
   if (!whole) return std::nullopt;
   return tables;
 }
 
-// Reads the entry first: NTF_USE would turn a permanent one into a dynamic one.
+nlmsghdr* Netlink::neighbour_request(uint16_t type, uint16_t flags, int interface,
+                                     const inet::Address& address) {
+  nlmsghdr* request = start_request(type, NLM_F_ACK | flags);
+  put_header<ndmsg>(request) = {.ndm_family = family_of(address),
+                                .ndm_ifindex = interface,
+                                .ndm_flags = static_cast<uint8_t>(type == RTM_NEWNEIGH ? NTF_USE : 0)};
+  put_address(request, NDA_DST, address);
+  return request;
+}
+
+// NTF_USE would turn a permanent entry into a dynamic one, so these two read the entry first.
+uint16_t Netlink::neighbour_state(int interface, const inet::Address& address) {
+  uint16_t state = NUD_NONE;
+  run(neighbour_request(RTM_GETNEIGH, 0, interface, address),
+      [&](const nlmsghdr* message) { state = open_message<ndmsg>(message).first.ndm_state; });
+  return state;
+}
+
 void Netlink::touch_neighbour(int interface, const inet::Address& address) {
-  const auto request_for = [&](uint16_t type, uint8_t flags) {
-    nlmsghdr* request = start_request(type, NLM_F_ACK);
-    put_header<ndmsg>(request) = {
-        .ndm_family = family_of(address), .ndm_ifindex = interface, .ndm_flags = flags};
-    put_address(request, NDA_DST, address);
-    return request;
-  };
-  bool stale = false;
-  run(request_for(RTM_GETNEIGH, 0),
-      [&](const nlmsghdr* message) { stale = open_message<ndmsg>(message).first.ndm_state == NUD_STALE; });
-  if (stale) run(request_for(RTM_NEWNEIGH, NTF_USE));
+  if (neighbour_state(interface, address) == NUD_STALE)
+    run(neighbour_request(RTM_NEWNEIGH, 0, interface, address));
+}
+
+void Netlink::resolve_neighbour(int interface, const inet::Address& address) {
+  if ((neighbour_state(interface, address) & NUD_PERMANENT) == 0)
+    run(neighbour_request(RTM_NEWNEIGH, NLM_F_CREATE, interface, address));
 }
 
 }  // namespace sos::kernel

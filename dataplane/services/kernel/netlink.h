@@ -9,6 +9,7 @@
 
 #include "dataplane/packets/next_hops.h"
 #include "parsers/config/node.h"
+#include "system/files.h"
 
 struct mnl_socket;
 struct nlmsghdr;
@@ -20,9 +21,11 @@ class Netlink {
   // With `watching`, descriptor() becomes readable when a link, route or neighbour changes.
   explicit Netlink(bool watching = false);
 
-  // These two throw if the kernel refuses.
+  // Throws if the kernel refuses.
   void add_address(int interface, const inet::Prefix& address);
-  void add_route(int interface, const config::StaticRoute& route, uint32_t metric);
+  // Replaces the route with that prefix and metric. With no `gateways` it is removed.
+  system::Result<> set_route(int interface, const inet::Prefix& to, uint32_t metric,
+                             const std::vector<inet::Address>& gateways);
 
   // Puts a route to `address` into that routing table, or takes it out.
   void set_host_route(uint8_t table, int interface, const inet::Address& address, bool present);
@@ -32,6 +35,9 @@ class Netlink {
   // Tells the kernel that a neighbour is in use, so that it checks the MAC address as it would for its own
   // traffic.
   void touch_neighbour(int interface, const inet::Address& address);
+
+  // Has the kernel ask for its MAC address.
+  void resolve_neighbour(int interface, const inet::Address& address);
 
   int descriptor() const;
   void discard_notifications();
@@ -43,6 +49,8 @@ class Netlink {
   using OnMessage = std::function<void(const nlmsghdr*)>;
 
   nlmsghdr* start_request(uint16_t type, uint16_t flags);
+  nlmsghdr* neighbour_request(uint16_t type, uint16_t flags, int interface, const inet::Address& address);
+  uint16_t neighbour_state(int interface, const inet::Address& address);
   bool run(const nlmsghdr* request, OnMessage on_message = nullptr);
 
   std::unique_ptr<mnl_socket, Close> socket_;

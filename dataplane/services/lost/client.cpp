@@ -33,9 +33,12 @@ std::string url_of(const config::Lost& lost, const std::string& name) {
 
 }  // namespace
 
-Client::Client(services::LostChannels& channels, SnapshotSource snapshots)
+Client::Client(services::LostChannels& channels, SnapshotSource snapshots, dns::Resolver& resolver,
+               uint8_t dscp)
     : channels_(channels),
       snapshots_(std::move(snapshots)),
+      resolver_(resolver),
+      dscp_(dscp),
       transfers_(curl_multi_init()),
       thread_([this] { run(); }) {}
 
@@ -101,11 +104,16 @@ bool Client::ask(Lookup& lookup, const std::string& server) {
 
   const auto left =
       std::max(1ms, std::chrono::ceil<std::chrono::milliseconds>(lookup.deadline - Clock::now()));
-  lookup.post = std::make_unique<system::HttpPost>(system::HttpRequest{.url = url,
-                                                                       .content_type = "application/lost+xml",
-                                                                       .body = lookup.question.request,
-                                                                       .timeout = left,
-                                                                       .ca = lost.ca});
+  system::HttpRequest request{.url = url,
+                              .content_type = "application/lost+xml",
+                              .body = lookup.question.request,
+                              .timeout = left,
+                              .ca = lost.ca,
+                              .certificate = lost.certificate,
+                              .private_key = lost.private_key,
+                              .dscp = dscp_};
+  resolver_.add_addresses(request);
+  lookup.post = std::make_unique<system::HttpPost>(std::move(request));
   return curl_multi_add_handle(transfers_, lookup.post->handle()) == CURLM_OK ||
          fail(lookup, "libcurl could not start the request");
 }

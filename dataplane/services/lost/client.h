@@ -15,6 +15,7 @@
 
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/routing/snapshot.h"
+#include "dataplane/services/dns/resolver.h"
 #include "dataplane/services/lost/mapping_cache.h"
 #include "dataplane/services/messages.h"
 #include "parsers/body/pidf.h"
@@ -26,7 +27,7 @@ class Client {
  public:
   using SnapshotSource = std::function<std::shared_ptr<const routing::Snapshot>()>;
 
-  Client(services::LostChannels& channels, SnapshotSource snapshots);
+  Client(services::LostChannels& channels, SnapshotSource snapshots, dns::Resolver& resolver, uint8_t dscp);
   ~Client();
 
   const Counters& counters() const { return counters_; }
@@ -53,6 +54,8 @@ class Client {
   Counters counters_;
   services::LostChannels& channels_;
   SnapshotSource snapshots_;
+  dns::Resolver& resolver_;
+  const uint8_t dscp_;
   body::PidfReader reader_;
   MappingCache cache_;
   std::list<Lookup> lookups_;

@@ -43,6 +43,7 @@ void DiameterPeer::connect(TimePoint now) {
 void DiameterPeer::on_connected() {
   const int socket = bufferevent_getfd(connection_.get());
   system::set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
+  system::set_dscp(socket, settings_.dscp);
   sockaddr_storage own{};
   socklen_t size = sizeof own;
   getsockname(socket, reinterpret_cast<sockaddr*>(&own), &size);

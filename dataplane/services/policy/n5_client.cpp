@@ -28,20 +28,29 @@ std::string absolute_url(const std::string& location, const std::string& asked) 
 
 }  // namespace
 
-N5Client::N5Client(event_base* base, const config::N5& settings, Counters& counters, Deliver deliver)
-    : settings_(settings), counters_(counters), deliver_(std::move(deliver)), transfers_(base) {
+N5Client::N5Client(event_base* base, const config::N5& settings, dns::Resolver& resolver, Counters& counters,
+                   Deliver deliver)
+    : settings_(settings),
+      resolver_(resolver),
+      counters_(counters),
+      deliver_(std::move(deliver)),
+      transfers_(base) {
   for (const std::string& root : settings.servers) servers_.push_back({root});
 }
 
 system::HttpRequest N5Client::http_request(std::string url) const {
-  return {.url = std::move(url),
-          .content_type = "application/json",
-          .timeout = std::chrono::duration_cast<std::chrono::milliseconds>(longest_remembered),
-          .ca = settings_.ca,
-          .certificate = settings_.certificate,
-          .private_key = settings_.private_key,
-          .over_http2 = true,
-          .user_agent = "AF-sosrouter"};
+  system::HttpRequest request{
+      .url = std::move(url),
+      .content_type = "application/json",
+      .timeout = std::chrono::duration_cast<std::chrono::milliseconds>(longest_remembered),
+      .ca = settings_.ca,
+      .certificate = settings_.certificate,
+      .private_key = settings_.private_key,
+      .over_http2 = true,
+      .user_agent = "AF-sosrouter",
+      .dscp = settings_.dscp};
+  resolver_.add_addresses(request);
+  return request;
 }
 
 N5Client::Server* N5Client::server_of(std::string_view url) {
@@ -53,16 +62,17 @@ N5Client::Server* N5Client::server_of(std::string_view url) {
 void N5Client::ask(std::string_view packed_request) {
   const auto question = std::make_shared<Question>(packed_request);
   const output::PolicyRequest& request = question->request.fields();
-  if (transfers_.size() >= most_transfers) return question->give_up(deliver_);
+  if (transfers_.size() >= most_transfers) return give_up(*question);
   questions_.push_back(question);
   if (request.kind == Operation::open) return try_next(question);
   // A session that no PCF has confirmed has no URL.
-  const Server* own = server_of(request.handle);
+  const std::string url = url_of(request);
+  const Server* own = server_of(url);
   const bool moves =
       request.kind == Operation::update && own != nullptr && !own->trouble.empty() &&
       std::ranges::any_of(servers_, [](const Server& server) { return server.trouble.empty(); });
   if (!request.handle.empty() && !moves)
-    return send(question, std::string(request.handle) + (request.kind == Operation::close ? "/delete" : ""));
+    return send(question, url + (request.kind == Operation::close ? "/delete" : ""));
   question->is_settled = true;
   deliver_(Event::answer_to(request, moves ? output::PolicyStep::stranded : output::PolicyStep::gone), {});
 }
@@ -77,7 +87,7 @@ void N5Client::try_next(const std::shared_ptr<Question>& question) {
       return send(question, server.root + std::string(n5::sessions_path));
     }
   }
-  if (question->copies_out == 0) question->give_up(deliver_);
+  if (question->copies_out == 0) give_up(*question);
 }
 
 void N5Client::send(const std::shared_ptr<Question>& question, const std::string& url) {
@@ -107,8 +117,10 @@ void N5Client::on_done(const std::shared_ptr<Question>& question, const std::str
   const std::string location = absolute_url(answer.location, url);
 
   const bool is_redirect = (answer.status == 307 || answer.status == 308) && !location.empty();
-  if (is_redirect && !question->is_settled && ++question->redirects <= most_redirects)
+  if (is_redirect && !question->is_settled && ++question->redirects <= most_redirects) {
+    if (answer.status == 308) note_move(*question, location);
     return send(question, location);
+  }
   std::optional<Event> event =
       n5::read_answer(question->request.fields(), {answer.status, location, answer.body});
   if (!event) {  // a repeat would only leave one more session that we cannot close
@@ -119,13 +131,40 @@ void N5Client::on_done(const std::shared_ptr<Question>& question, const std::str
     question->last_error = static_cast<uint16_t>(answer.status);
     return try_next(question);
   }
+  if (question->request.fields().kind == Operation::close)
+    moved_.erase(std::string(question->request.fields().handle));
   question->settle(*event, deliver_, counters_);
+}
+
+std::string N5Client::url_of(const output::PolicyRequest& request) const {
+  const auto found = moved_.find(std::string(request.handle));
+  return found != moved_.end() ? found->second : std::string(request.handle);
+}
+
+void N5Client::note_move(const Question& question, const std::string& location) {
+  const output::PolicyRequest& request = question.request.fields();
+  if (request.kind != Operation::update) return;
+  if (moved_.size() >= most_requests) moved_.erase(moved_.begin());
+  moved_[std::string(request.handle)] = location;
+}
+
+// A proxy says 502 or 504 for a PCF that is dead. A host that is not listed has no probes to tell of its
+// death.
+void N5Client::give_up(Question& question) {
+  const output::PolicyRequest& request = question.request.fields();
+  const Server* own = server_of(url_of(request));
+  const bool is_out_of_reach =
+      question.last_error == 502 || question.last_error == 504 ||
+      (own == nullptr && question.last_error == 0 && question.latest_sent != TimePoint{});
+  const auto may_take_over = [&](const Server& server) { return &server != own && server.trouble.empty(); };
+  question.give_up(deliver_, request.kind == Operation::update && is_out_of_reach &&
+                                 std::ranges::any_of(servers_, may_take_over));
 }
 
 // Any answer shows that a PCF is there, so a probe asks for a session that does not exist.
 void N5Client::on_tick(TimePoint now) {
   for (const std::shared_ptr<Question>& question : questions_) {
-    if (now - question->began >= longest_unanswered) question->give_up(deliver_);
+    if (now - question->began >= longest_unanswered) give_up(*question);
     if (question->is_settled || now - question->latest_sent < turn_of_a_server || question->tried.empty())
       continue;
     Server* slow = question->tried.back();

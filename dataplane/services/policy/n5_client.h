@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "dataplane/base/counters.h"
+#include "dataplane/services/dns/resolver.h"
 #include "dataplane/services/policy/n5_messages.h"
 #include "system/http_transfers.h"
 
@@ -14,7 +15,8 @@ namespace sos::policy {
 
 class N5Client {
  public:
-  N5Client(event_base* base, const config::N5& settings, Counters& counters, Deliver deliver);
+  N5Client(event_base* base, const config::N5& settings, dns::Resolver& resolver, Counters& counters,
+           Deliver deliver);
 
   void ask(std::string_view packed_request);
   void on_tick(TimePoint now);
@@ -44,13 +46,19 @@ class N5Client {
   // Sends an `open` to another server, or tells the worker that nobody has answered.
   void try_next(const std::shared_ptr<Question>& question);
 
+  void give_up(Question& question);
+  // Where the session is now.
+  std::string url_of(const output::PolicyRequest& request) const;
+  void note_move(const Question& question, const std::string& location);
   static void set_trouble(Server* server, const std::string& why);
 
   const config::N5& settings_;
+  dns::Resolver& resolver_;
   Counters& counters_;
   const Deliver deliver_;
   std::vector<Server> servers_;
-  std::list<std::shared_ptr<Question>> questions_;  // the oldest first, until a tick finds them settled
+  std::unordered_map<std::string, std::string> moved_;  // the new URLs that a 308 has given, by the old
+  std::list<std::shared_ptr<Question>> questions_;      // the oldest first, until a tick finds them settled
   system::HttpTransfers transfers_;
 };
 

@@ -170,6 +170,7 @@ void N5Server::listen() {
                                             LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_REUSEABLE,
                                             -1, address.get(), static_cast<int>(address.size())));
     if (!listener_) why = system::last_error();
+    if (listener_) system::set_dscp(evconnlistener_get_fd(listener_.get()), settings_.dscp);
   } catch (const std::runtime_error& error) {
     why = error.what();
   }

@@ -16,7 +16,8 @@ namespace sos::policy {
 class PolicyThread {
  public:
   // It starts no thread unless `settings` turn policy control on.
-  PolicyThread(const config::PolicyControl& settings, services::PolicyChannels& channels);
+  PolicyThread(const config::PolicyControl& settings, services::PolicyChannels& channels,
+               dns::Resolver& resolver);
   ~PolicyThread();
 
   // Any thread may call these.

@@ -13,6 +13,7 @@
 #include <string_view>
 
 #include "dataplane/services/streams/tls_contexts.h"
+#include "system/sockets.h"
 
 namespace sos::streams {
 namespace {
@@ -96,6 +97,12 @@ void Connection::flush() {
     const std::string message = queue_.pop();
     bufferevent_write(events_, message.data(), message.size());
   }
+}
+
+void Connection::set_dscp(uint8_t dscp) {
+  if (std::exchange(dscp_, dscp) == dscp) return;
+  if (shared_.gathering == this) shared_.write_gathered();
+  system::set_dscp(bufferevent_getfd(events_), dscp);
 }
 
 void Connection::resume() {

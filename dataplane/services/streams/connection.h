@@ -59,6 +59,8 @@ class Connection {
   // Returns false, and drops the message, if more than `backlog` bytes of the same urgency would be waiting.
   bool send(std::string_view message, bool urgent, size_t backlog);
   void resume();
+  // For all that it sends from now on, which includes what the kernel has yet to send or to repeat.
+  void set_dscp(uint8_t dscp);
 
   const Flow& flow() const { return flow_; }
   bool is_outgoing() const { return outgoing_; }
@@ -90,6 +92,7 @@ class Connection {
   sip::Framer framer_;
   SendQueue queue_;
   TimePoint deadline_ = never;
+  int dscp_ = -1;  // until set_dscp(), it has that of the socket that it came from
   bool outgoing_;
   bool established_;
   bool is_trunk_;  // it is in the core, and so carries the calls of many phones

@@ -73,7 +73,9 @@ ConnectionManager::ConnectionManager(const config::Node& node, const routing::Li
 }
 
 void ConnectionManager::send(const services::SendOnStream& message, std::string_view bytes) {
-  Entry* entry = find_or_reconnect(message.flow, message.reconnect_port, bytes);
+  Entry* entry = find_or_reconnect(message.flow, message.reconnect_port, message.urgent, bytes);
+  const TimePoint now = Clock::now();
+  if (entry != nullptr) choose_dscp(*entry, message.urgent, bytes, now);
   const bool request = !bytes.starts_with("SIP/");
   if (entry == nullptr ||
       !entry->connection->send(bytes, message.urgent, entry->access ? access_backlog : core_backlog)) {
@@ -83,7 +85,6 @@ void ConnectionManager::send(const services::SendOnStream& message, std::string_
       observer_.on_unreachable(message.flow, message.urgent);
     return;
   }
-  const TimePoint now = Clock::now();
   if (request) entry->last_request_sent = now;
   if (message.urgent && entry->access) {
     sent_.parse(bytes);
@@ -92,9 +93,17 @@ void ConnectionManager::send(const services::SendOnStream& message, std::string_
   table_.touch(*entry, now);
 }
 
+// A connection has one DSCP at a time, and delivers in order. So ordinary messages keep the emergency DSCP
+// for as long as an emergency message before them may need to be sent again. A probe is not worth that.
+void ConnectionManager::choose_dscp(Entry& entry, bool urgent, std::string_view message,
+                                    TimePoint now) const {
+  if (urgent && !message.starts_with("OPTIONS ")) entry.keeps_emergency_dscp_until = now + 1s;
+  entry.connection->set_dscp(node_.dscp.of(urgent || now < entry.keeps_emergency_dscp_until));
+}
+
 // Returns null if the flow has no connection, and none can be opened in its place (RFC 3261 18.2.2).
 ConnectionManager::Entry* ConnectionManager::find_or_reconnect(const Flow& flow, uint16_t reconnect_port,
-                                                               std::string_view message) {
+                                                               bool urgent, std::string_view message) {
   Entry* entry = table_.find(flow);
   if (entry == nullptr && flow.is_protected()) entry = table_.find(flow.in_slot(Flow::accepted));
   if (entry != nullptr || reconnect_port == 0 || flow.slot == Flow::accepted) return entry;
@@ -102,7 +111,7 @@ ConnectionManager::Entry* ConnectionManager::find_or_reconnect(const Flow& flow,
   Flow replacement = flow;
   replacement.remote.port = reconnect_port;
   entry = table_.find(replacement);
-  if (entry == nullptr) entry = connect(replacement, message);
+  if (entry == nullptr) entry = connect(replacement, urgent, message);
   if (entry == nullptr || replacement == flow) return entry;
   std::vector<Flow>& replaced = entry->replaced_flows;
   if (replaced.size() < 16 && std::count(replaced.begin(), replaced.end(), flow) == 0)
@@ -128,11 +137,14 @@ void ConnectionManager::maintain() {
   close_overdue();
 }
 
-system::Descriptor ConnectionManager::open_socket(const Flow& flow, const inet::Endpoint& local) const {
+system::Descriptor ConnectionManager::open_socket(const Flow& flow, const inet::Endpoint& local,
+                                                  bool urgent) const {
   system::Descriptor socket =
       system::bound_socket(SOCK_STREAM, local, node_.ports[listeners_[flow.listener].mirror].name);
   if (!socket.is_open()) return socket;
-  tune(socket.get(), listeners_.side(flow));  // an accepted socket inherits this from the listening one
+  // An accepted socket inherits these from the listening one.
+  tune(socket.get(), listeners_.side(flow));
+  system::set_dscp(socket.get(), node_.dscp.of(urgent));
   if (!flow.is_protected()) return socket;
   // The kernel does not allow for ESP's overhead. With it, a segment of this size still fits IPv6's minimum
   // MTU.
@@ -146,7 +158,7 @@ system::Descriptor ConnectionManager::open_socket(const Flow& flow, const inet::
 void ConnectionManager::listen(const Flow& flow, system::EventLoop& loop) {
   const inet::Endpoint local = listeners_.local(flow);
   if (local.port == 0) return;
-  const int socket = listening_.emplace_back(open_socket(flow, local)).get();
+  const int socket = listening_.emplace_back(open_socket(flow, local, false)).get();
   system::checked(socket < 0 ? socket : ::listen(socket, 65535),
                   fmt::format("cannot listen on {}:{}", name(flow.transport), local.to_string()));
   loop.when_readable(socket, [this, socket, flow] { accept_all(socket, flow); });
@@ -182,11 +194,14 @@ bool ConnectionManager::make_room(const Flow& flow) {
   return victim != nullptr;
 }
 
-ConnectionManager::Entry* ConnectionManager::connect(const Flow& flow, std::string_view first_message) {
+ConnectionManager::Entry* ConnectionManager::connect(const Flow& flow, bool urgent,
+                                                     std::string_view first_message) {
   if (!make_room(flow)) return nullptr;
   system::Descriptor socket =
-      open_socket(flow, flow.is_protected() ? listeners_.protected_client(flow)
-                                            : inet::Endpoint{listeners_.local(flow).address});
+      open_socket(flow,
+                  flow.is_protected() ? listeners_.protected_client(flow)
+                                      : inet::Endpoint{listeners_.local(flow).address},
+                  urgent);
   const system::SocketAddress peer(flow.remote);
   if (!socket.is_open() || (::connect(socket.get(), peer.get(), peer.size()) != 0 && errno != EINPROGRESS)) {
     counters_.add(Counter::connections_failed);
@@ -286,14 +301,14 @@ void ConnectionManager::connect_to_members() {
   const TimePoint now = Clock::now();
   for (const routing::Snapshot::ProbeTarget& target : snapshot_->probe_targets()) {
     const routing::Member& member = *target.member;
-    const bool optional = !member.config->transport;
+    const bool optional = member.may_take_tcp();
     const Flow flow{member.flow.remote, member.flow.listener,
                     optional ? Transport::tcp : member.flow.transport};
     if (target.via != nullptr || !flow.is_stream() || !listeners_.can_carry(flow)) continue;
     Entry* entry = table_.find(flow);
     if (entry == nullptr && now >= reconnect_at_[flow]) {
       reconnect_at_[flow] = now + (optional ? 5s : 1s);
-      entry = connect(flow);
+      entry = connect(flow, true);
       if (entry != nullptr) entry->optional = optional;
     }
     if (entry != nullptr) table_.touch(*entry, now);

@@ -65,16 +65,17 @@ class ConnectionManager : Connection::Owner {
  private:
   using Entry = ConnectionTable::Entry;
 
-  system::Descriptor open_socket(const Flow& flow, const inet::Endpoint& local) const;
+  system::Descriptor open_socket(const Flow& flow, const inet::Endpoint& local, bool urgent) const;
+  void choose_dscp(Entry& entry, bool urgent, std::string_view message, TimePoint now) const;
   void listen(const Flow& flow, system::EventLoop& loop);
   void accept_all(int socket, Flow flow);
   bool make_room(const Flow& flow);
   // `first_message` is what the connection is opened for, if anything.
-  Entry* connect(const Flow& flow, std::string_view first_message = "");
+  Entry* connect(const Flow& flow, bool urgent, std::string_view first_message = "");
   // Takes `tls`, which is null for plain TCP.
   Entry* add(const Flow& flow, system::Descriptor socket, ssl_st* tls, bool outgoing);
   std::string name_to_verify(const Flow& flow, std::string_view first_message);
-  Entry* find_or_reconnect(const Flow& flow, uint16_t reconnect_port, std::string_view message);
+  Entry* find_or_reconnect(const Flow& flow, uint16_t reconnect_port, bool urgent, std::string_view message);
   void connect_to_members();
   void close_overdue();
   void mark_connected(const Flow& flow, bool connected);

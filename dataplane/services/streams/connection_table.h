@@ -23,6 +23,7 @@ class ConnectionTable {
     std::vector<Flow> replaced_flows;  // closed flows whose messages this connection now carries
     TimePoint last_active;
     TimePoint last_request_sent;
+    TimePoint keeps_emergency_dscp_until;
     EmergencyUse emergency_use;  // kept only on the access side
     bool access = false;
     bool optional = false;  // the peer is a UDP member, which need not accept TCP

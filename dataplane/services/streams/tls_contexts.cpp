@@ -9,6 +9,8 @@
 #include <system_error>
 #include <utility>
 
+#include "parsers/sip/uri.h"
+#include "parsers/text/ascii.h"
 #include "system/log.h"
 
 namespace sos::streams {
@@ -22,6 +24,35 @@ int select_http2(SSL* /*session*/, const unsigned char** chosen, unsigned char* 
   *chosen = offered + at + 1;
   *size = 2;
   return SSL_TLSEXT_ERR_OK;
+}
+
+// RFC 5922 7.1: a SIP URI without a user names a domain too.
+bool has_sip_uri_of(X509* certificate, std::string_view domain) {
+  const std::unique_ptr<GENERAL_NAMES, void (*)(GENERAL_NAMES*)> names(
+      static_cast<GENERAL_NAMES*>(X509_get_ext_d2i(certificate, NID_subject_alt_name, nullptr, nullptr)),
+      GENERAL_NAMES_free);
+  for (int i = 0; i < sk_GENERAL_NAME_num(names.get()); ++i) {
+    int type = 0;
+    const void* value = GENERAL_NAME_get0_value(sk_GENERAL_NAME_value(names.get(), i), &type);
+    if (type != GEN_URI) continue;
+    const auto* string = static_cast<const ASN1_IA5STRING*>(value);
+    const std::string_view written(reinterpret_cast<const char*>(ASN1_STRING_get0_data(string)),
+                                   static_cast<size_t>(ASN1_STRING_length(string)));
+    const auto uri = text::all_of(written, text::is_visible) ? sip::parse_uri(written) : std::nullopt;
+    if (uri && uri->scheme == sip::Scheme::sip && written.find('@') == std::string_view::npos &&
+        text::equals_any_case(uri->host, domain))
+      return true;
+  }
+  return false;
+}
+
+// OpenSSL itself compares only the DNS names, or else the common name.
+int accept_sip_uri(int is_valid, X509_STORE_CTX* check) {
+  if (is_valid != 0 || X509_STORE_CTX_get_error(check) != X509_V_ERR_HOSTNAME_MISMATCH) return is_valid;
+  const char* domain = X509_VERIFY_PARAM_get0_host(X509_STORE_CTX_get0_param(check), 0);
+  if (domain == nullptr || !has_sip_uri_of(X509_STORE_CTX_get0_cert(check), domain)) return 0;
+  X509_STORE_CTX_set_error(check, X509_V_OK);
+  return 1;
 }
 
 }  // namespace
@@ -104,13 +135,14 @@ ssl_st* TlsContexts::new_client(config::Side side, const std::string& name,
                                 const inet::Address& address) const {
   SSL* session = SSL_new(context_.get());
   if (session == nullptr || side == config::Side::access) return session;
-  SSL_set_verify(session, SSL_VERIFY_PEER, nullptr);
+  SSL_set_verify(session, SSL_VERIFY_PEER, accept_sip_uri);
   if (name.empty()) {
     X509_VERIFY_PARAM_set1_ip(SSL_get0_param(session), address.bytes().data(), address.bytes().size());
   } else {
     SSL_set_hostflags(session, X509_CHECK_FLAG_NO_WILDCARDS);  // RFC 5922 7.2
-    SSL_set1_host(session, name.c_str());
-    SSL_set_tlsext_host_name(session, name.c_str());
+    const std::string bare = name.substr(0, name.find_last_not_of('.') + 1);
+    SSL_set1_host(session, bare.c_str());
+    SSL_set_tlsext_host_name(session, bare.c_str());
   }
   return session;
 }

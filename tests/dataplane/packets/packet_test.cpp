@@ -165,25 +165,6 @@ TEST(Packet, AChecksumLeftToTheDeviceIsTheOneThatADeviceWouldFinish) {
             packets_of(std::string(2000, 'x'), "fd45::7", 1500));
 }
 
-TEST(NextHops, TheLongestPrefixAndThenTheLowestMetricWin) {
-  packets::NextHopTable table;
-  const auto prefix = [](const char* text) { return inet::Prefix::parse(text).value_or(inet::Prefix{}); };
-  table.add_route(prefix("0.0.0.0/0"), {address("10.0.0.1"), 20});
-  table.add_route(prefix("10.0.0.0/24"), {});
-  table.add_route(prefix("::/0"), {address("fe80::1")});
-  table.add_route(prefix("0.0.0.0/0"), {address("10.0.0.2"), 10});
-  table.add_route(prefix("172.16.0.0/12"), {address("10.0.0.1"), 0, 1400});
-  for (const auto& [host, byte] :
-       {std::pair<const char*, uint8_t>{"10.0.0.1", 1}, {"10.0.0.2", 2}, {"fe80::1", 6}})
-    table.add_neighbour(address(host), {byte});
-  const auto via = [&](const char* host) {
-    const auto hop = table.find(address(host));
-    return hop ? std::to_string(hop->mac[0]) + "/" + std::to_string(hop->mtu) : "unknown";
-  };
-  EXPECT_EQ((Texts{via("10.0.0.1"), via("10.0.0.9"), via("172.31.0.1"), via("172.32.0.1"), via("fd00::1")}),
-            (Texts{"1/1500", "unknown", "1/1400", "2/1500", "6/1500"}));
-}
-
 TEST(SlowPathCache, ADestinationLeavesTheSlowPathOnceThatIsIdleOrAfterASecond) {
   packets::SlowPathCache cache;
   const inet::Address host = address("10.0.0.1");
@@ -210,6 +191,29 @@ TEST(KernelRateLimiter, AFloodOfOneKindOrFromOneSourceLeavesRoomForTheRest) {
   EXPECT_EQ(admitted(Kind::syn, "10.45.6.6"), packets::KernelRateLimiter::syn_rate_per_source);
   EXPECT_EQ(admitted(Kind::syn, "10.45.0.7"), packets::KernelRateLimiter::syn_rate_per_source);
   EXPECT_EQ(admitted(Kind::neighbour, "10.45.6.6"), packets::KernelRateLimiter::neighbour_rate);
+}
+
+TEST(KernelRateLimiter, JunkLeavesRoomForBfdAndBgpEvenIfItGoesToTheirPorts) {
+  using Admitted = packets::KernelRateLimiter::Admitted;
+  packets::KernelRateLimiter gate(1);
+  const auto offer = [&](const std::string& source, uint8_t protocol, uint16_t port, uint8_t hop_limit) {
+    std::string header(20, '\0');
+    header[2] = static_cast<char>(port >> 8);
+    header[3] = static_cast<char>(port);
+    const packets::IpPacket packet{
+        .source = address(source.c_str()), .protocol = protocol, .payload = header, .hop_limit = hop_limit};
+    return gate.admit(packets::ether_type::ipv4, &packet, now);
+  };
+  for (int count = 0; count < 30000; ++count) {
+    offer("10.45.6." + std::to_string(count % 250), packets::protocol::udp, count % 2 == 0 ? 9 : 3784, 254);
+    offer("10.45.7.7", packets::protocol::udp, 3784, 255);
+    offer("10.45.7.7", packets::protocol::tcp, 179, 255);
+  }
+  EXPECT_EQ(offer("10.45.0.254", packets::protocol::udp, 9, 255), Admitted::no);
+  EXPECT_EQ(offer("10.45.0.254", packets::protocol::udp, 3784, 255), Admitted::urgently);
+  EXPECT_EQ(offer("10.45.0.254", packets::protocol::tcp, 179, 1), Admitted::urgently);
+  EXPECT_EQ(offer("10.45.0.254", packets::protocol::ospf, 0, 1), Admitted::urgently);
+  EXPECT_EQ(offer("10.45.7.7", packets::protocol::tcp, 179, 255), Admitted::yes);
 }
 
 }  // namespace

@@ -209,6 +209,38 @@ TEST(Lrf, AContactByNameWaitsForDnsUntilTheDeadline) {
   }
 }
 
+TEST(Lrf, EveryTargetOfANameIsTriedBeforeTheFallback) {
+  Router router(with_lrf());
+  router.configure(with_lrf(), {{"any/0/psap.example.net",
+                                 {{flow("10.60.0.61").remote, 0},
+                                  {flow("10.60.0.62").remote, 1, 1, Transport::tcp},
+                                  {flow("10.60.0.63").remote, 2}}}});
+  const Sent first =
+      router.answer(router.receive(from_pcscf()).at(0), 302, "Contact: <sip:psap.example.net>\n").at(1);
+  EXPECT_EQ(first.flow, flow("10.60.0.61"));
+  const Sent second = router.answer(first, 503).only("INVITE").at(0);
+  EXPECT_EQ(second.flow, flow("10.60.0.62", Transport::tcp));
+  EXPECT_EQ(second.header("Route"), "<sip:psap.example.net;lr>");
+  const Sent third = router.wait(550ms).only("INVITE").at(0);
+  EXPECT_EQ(third.flow, flow("10.60.0.63"));
+  EXPECT_EQ(router.unreachable(third.flow).summary(), "INVITE>12");
+}
+
+TEST(Lrf, TargetsOfOnePriorityShareTheCallsByWeight) {
+  Router router(with_lrf(), {4096, 4, 64, 1024});
+  router.configure(with_lrf(), {{"any/0/psap.example.net",
+                                 {{flow("10.60.0.61").remote, 0, 3}, {flow("10.60.0.62").remote, 0, 1}}}});
+  double heavier = 0;
+  for (int call = 0; call < 400; ++call) {
+    Request invite = from_pcscf();
+    invite.call_id += std::to_string(call);
+    invite.branch += std::to_string(call);
+    const Output sent = router.answer(router.receive(invite).at(0), 302, "Contact: <sip:psap.example.net>\n");
+    heavier += sent.at(1).flow == flow("10.60.0.61") ? 1 : 0;
+  }
+  EXPECT_NEAR(heavier, 300, 35);
+}
+
 TEST(Lost, TheCallWaitsForTheMappingAndNoLongerThanItsDeadline) {
   Router router(with_lost());
   EXPECT_EQ(router.receive(located(pidf(point(hamburg)))).summary(), "100>phone");

@@ -368,7 +368,7 @@ TEST(Names, AMemberStandsForEachOfItsAddressesBySrvPriority) {
   Router router(ecscf_pool(one_member));
   const std::string named =
       ecscf_pool(R"({"uri": "sip:ecscf.example"}, {"uri": "sip:10.60.0.13", "priority": 2})");
-  router.configure(named, {{"udp/0/ecscf.example",
+  router.configure(named, {{"any/0/ecscf.example",
                             {{flow("10.60.0.12").remote, 10}, {flow("[fd60::11]:5070").remote, 20}}}});
   EXPECT_EQ(order_tried(router), "INVITE>12 INVITE>11 INVITE>13");
   EXPECT_EQ(router.receive(router.new_call()).at(0).header("Route"), "<sip:ecscf.example;lr>");

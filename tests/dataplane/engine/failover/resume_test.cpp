@@ -260,5 +260,14 @@ TEST(Resume, AFullFileCostsOnlyTheProtection) {
   EXPECT_EQ(router.crash().size(), 6 - unprotected);
 }
 
+TEST(Resume, AnAnswerThatCameDuringALongOutageIsWaitedFor) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  router.answer(sent, 100);
+  router.crash(12s);
+  EXPECT_EQ(router.wait(4s).only("380").summary(), "");
+  EXPECT_EQ(router.answer(sent, 200).only("200").summary(), "200>phone");
+}
+
 }  // namespace
 }  // namespace sos::test::resume

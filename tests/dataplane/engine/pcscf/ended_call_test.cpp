@@ -136,9 +136,9 @@ TEST(EndedCall, IsKnownHoweverManyInvitesHaveHadItsCallId) {
 
 // With several workers, the 200 is passed on by one that does not have the call.
 TEST(EndedCall, ASecondByeThatIsRefusedDoesNotBringItBack) {
-  enum class Second { altered, late, with_new_branch };
+  enum class Second { repeated, altered, late, with_new_branch };
   for (const size_t workers : {1U, 3U}) {
-    for (const Second kind : {Second::altered, Second::late, Second::with_new_branch}) {
+    for (const Second kind : {Second::repeated, Second::altered, Second::late, Second::with_new_branch}) {
       Router router("{}", {64, 4, 64}, workers);
       Call call(router);
       const Sent answer = call.respond(200, psap);
@@ -150,6 +150,7 @@ TEST(EndedCall, ASecondByeThatIsRefusedDoesNotBringItBack) {
       if (kind == Second::with_new_branch) bye.branch += "-second";
       const Sent second = router.receive(bye).at(0);
       router.answer(kind == Second::with_new_branch ? first : second, 420);
+      if (kind == Second::with_new_branch) router.answer(second, 200);
       EXPECT_EQ(router.receive(call.request(answer, "MESSAGE")).summary(), "481>phone")
           << workers << static_cast<int>(kind);
     }
@@ -163,8 +164,32 @@ TEST(EndedCall, GoesOnIfItsByeIsRefusedOnlyAfterARetransmission) {
   const Request bye = call.request(answer, "BYE");
   router.receive(bye);
   router.wait(500ms);
+  router.restart();
   router.answer(router.receive(bye).at(0), 500);
   EXPECT_EQ(router.receive(call.request(answer, "INVITE")).summary(), "INVITE>61");
+}
+
+TEST(EndedCall, AForkThatOnlyRangDoesNotKeepItAlive) {
+  for (const bool hangs_up_first : {false, true}) {
+    Router router;
+    Call call(router);
+    const Sent ringing = call.respond(180, psap, "", "b");
+    const Sent answer = call.respond(200, psap);
+    if (hangs_up_first) router.answer(router.receive(call.request(answer, "BYE")).at(0), 200);
+    router.answer(router.receive(call.request(ringing, "BYE")).at(0), 420);
+    if (!hangs_up_first) router.answer(router.receive(call.request(answer, "BYE")).at(0), 200);
+    EXPECT_EQ(router.receive(call.request(ringing, "MESSAGE")).summary(), "481>phone");
+  }
+}
+
+TEST(EndedCall, OfTwoByesThatCrossOneThatIsAcceptedIsEnough) {
+  Router router("{}", {64, 4, 64}, 3);
+  Call call(router);
+  const Sent answer = call.respond(200, psap);
+  const Sent own = router.receive(call.request(answer, "BYE")).at(0);
+  router.answer(router.receive(toward_phone(call.forwarded, "BYE"), flow("10.60.0.61")).at(0), 200);
+  router.answer(own, 500);
+  EXPECT_EQ(router.receive(call.request(answer, "MESSAGE")).summary(), "481>phone");
 }
 
 }  // namespace

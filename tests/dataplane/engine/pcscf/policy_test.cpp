@@ -419,5 +419,65 @@ TEST_F(PolicySession, AFullTableCostsNoCall) {
   EXPECT_EQ(router.count(Counter::policy_sessions_refused), 4U);
 }
 
+TEST_F(PolicySession, ACallbackKeepsItsOwnWhileItRingsAcrossARestart) {
+  const Request callback = along_path(router.register_phone(), "Priority: psap-callback\n");
+  const Sent called = router.receive(callback, flow("10.60.0.30")).at(0);
+  accept();
+  router.answer(called, 180);
+  router.restart();
+  EXPECT_EQ(asked(), "open update");
+  accept();
+  router.wait(1min);
+  EXPECT_EQ(asked(), "");
+}
+
+TEST_F(PolicySession, TheResponseToTheByeOfAPhoneThatHasMovedFindsIt) {
+  set_up();
+  const Flow moved = flow("10.45.1.8");
+  router.receive(in_dialog(invite, answer, "UPDATE"), moved);
+  ASSERT_EQ(asked(), "open close");
+  router.engine(owner_of(request(2).session.affinity, 3))
+      .on_policy_event({.step = PolicyStep::accepted,
+                        .serial = request(2).serial,
+                        .session = request(2).session,
+                        .handle = "pcrf"},
+                       router.now());
+  Request bye = in_dialog(invite, answer, "BYE");
+  router.answer(router.receive(bye, moved).at(0), 407);
+  EXPECT_EQ(router.receive(in_dialog(invite, answer, "INFO"), moved).summary(), "INFO>61");
+  bye.branch += "-again";
+  router.answer(router.receive(bye, moved).at(0), 200);
+  EXPECT_EQ(asked(), "close");
+  EXPECT_EQ(latest().session, request(2).session);
+}
+
+TEST_F(PolicySession, ThePreviewOfAnAnswerToAReInviteChangesNothing) {
+  set_up();
+  Request again = in_dialog(invite, answer, "INVITE");
+  again.cseq = 5;
+  again.headers += has_sdp;
+  again.body = sdp_at("10.45.0.7", "a=sendonly\r\n");
+  const Sent sent = router.receive(again).at(0);
+  router.answer(sent, 183, has_sdp, sdp_at("10.60.0.66"));
+  EXPECT_EQ(asked(), "");
+  router.answer(sent, 200, has_sdp, sdp_at("10.60.0.66"));
+  EXPECT_EQ(asked(), "update");
+}
+
+TEST_F(PolicySession, AnAbortEndsTheForkThatThePhoneHasKept) {
+  set_up();
+  router.receive(replaced(response_to(forwarded, 200, "Contact: <sip:10.60.0.62>\n"), "tag=far", "tag=b"),
+                 forwarded.flow);
+  router.answer(router.receive(in_dialog(invite, answer, "BYE")).at(0), 200);
+  const Output byes = router.policy_news({.step = PolicyStep::abort}).only("BYE");
+  ASSERT_EQ(byes.summary(), "BYE>62 BYE>phone");
+  EXPECT_TRUE(byes[0].header("To").ends_with("tag=b") && byes[1].header("From").ends_with("tag=b"));
+}
+
+TEST_F(PolicySession, ANumberOfZerosIsNone) {
+  router.receive(invite);
+  EXPECT_FALSE(accept({.number = "000000000000000"}).at(0).contains("P-Asserted-Identity"));
+}
+
 }  // namespace
 }  // namespace sos::test
