@@ -2,8 +2,8 @@
 
 namespace sos::simulation {
 
-// After a restart the members need this long to repeat what the node has missed.
-constexpr milliseconds time_to_repeat = 2s;
+// After a restart a member may need T2, and T1 for the way, to repeat a 200 that the node has missed.
+constexpr milliseconds time_to_repeat = 4500ms;
 
 void Passage::came_from_caller(const Message& request, milliseconds now) {
   const bool is_new =

@@ -61,7 +61,6 @@ void Race::resume(Transaction& transaction, bool is_hopeless, TimePoint now) {
   race.attempt_deadline = std::max(race.attempt_deadline, now + attempt_grace);
   race.give_up_deadline = std::max(race.give_up_deadline, now + search_grace);
   if (!transaction.is_pending()) return;
-
   const Duration setup = transaction.timers().setup;
   const TimePoint search_ends =
       std::max({race.search_started + setup, now + search_grace, missed_answer_is_repeated(transaction)});

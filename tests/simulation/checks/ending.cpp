@@ -85,9 +85,8 @@ Finding check_waiting(const Story& story) {
     return {fmt::format("waited {} ms for a response above 100", front.longest_wait.count()),
             lost_180 ? Limit::lost_ringing : limit};
   }
-  // After a restart, a silent member may have answered meanwhile.
-  if (front.heard.empty() && story.caller.is_invite() && !front.was_interrupted() &&
-      !story.caller.cancelled && front.longest_wait > longest_wait_in_silence)
+  if (front.heard.empty() && story.caller.is_invite() && !story.caller.cancelled &&
+      front.longest_wait > longest_wait_in_silence)
     return {fmt::format("waited {} ms for members that were all silent", front.longest_wait.count()), limit};
   return {};
 }
