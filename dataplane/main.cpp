@@ -112,7 +112,8 @@ void run(const config::Node& node) {
     log::warning(
         "the dataplane needs CAP_NET_ADMIN and CAP_NET_RAW at least; run it as root or through systemd");
   TokenKeys keys(node.state_dir);
-  const std::vector<workers::DevicePlan> plans = workers::DevicePlan::of(node);
+  const std::vector<workers::DevicePlan> plans =
+      workers::DevicePlan::of(node, DeviceFaults::has_had_one(node));
   const workers::Eal eal(node, buffer_bytes(plans));
   workers::SharedResources shared(node, plans, keys.own());
   shared.fleet_keys.publish(std::make_shared<proxy::FleetKeys>(keys.shared()));

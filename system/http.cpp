@@ -129,8 +129,18 @@ Result<std::string> HttpPost::finish(int code) {
   return std::move(answer_);
 }
 
+HttpContact HttpPost::contact() const {
+  if (!request_.addresses || request_.addresses->empty()) return {};
+  long status = 0;
+  char* peer = nullptr;
+  curl_easy_getinfo(handle_, CURLINFO_RESPONSE_CODE, &status);
+  curl_easy_getinfo(handle_, CURLINFO_PRIMARY_IP, &peer);
+  return {request_.url, request_.addresses->front(),
+          status != 0 && peer != nullptr ? inet::Address::parse(peer) : std::nullopt};
+}
+
 HttpAnswer HttpPost::answer(int code) {
-  HttpAnswer result{.body = std::move(answer_)};
+  HttpAnswer result{.body = std::move(answer_), .contact = contact()};
   if (code != CURLE_OK) result.failure = finish(code).error();
   long sent = 0;
   curl_easy_getinfo(handle_, CURLINFO_REQUEST_SIZE, &sent);

@@ -44,12 +44,20 @@ struct Origin {
 };
 Origin origin_of(const std::string& url);
 
+// How a request fared with the addresses that it was given.
+struct HttpContact {
+  std::string url;
+  std::optional<inet::Address> first;  // absent if it was given none
+  std::optional<inet::Address> answered;
+};
+
 // An answer with any status.
 struct HttpAnswer {
   std::string failure;  // why none came; empty if one did
   bool was_sent = false;
   long status = 0;
   std::string location, body;
+  HttpContact contact;
 };
 
 // One request, which is a POST unless it says otherwise.
@@ -72,6 +80,7 @@ class HttpPost {
   void* handle() const { return handle_; }
   Result<std::string> finish(int code);
   HttpAnswer answer(int code);
+  HttpContact contact() const;
 
  private:
   void use_addresses(const std::vector<inet::Address>& addresses);

@@ -51,7 +51,11 @@ def call(what, *address, **how):
 
 
 def wait_for_links(*states):
-    wait_for(f"links {states}", lambda: tuple(port["link"] for port in status()["ports"]) == states, PATIENCE)
+    def links():
+        failed, output = machine.attempt("sosctl --json status 2>/dev/null")
+        return not failed and tuple(port["link"] for port in json.loads(output)["ports"])
+
+    wait_for(f"links {states}", lambda: links() == states, PATIENCE)
 
 
 def on_kernel_drivers():
@@ -148,12 +152,13 @@ def through_the_removal_of_a_card():
     machine.run(f"(echo 1 > /sys/bus/pci/devices/{CORE_CARD}/remove) >/dev/null 2>&1 &")
     wait_for("the card to go", lambda: machine.attempt(f"test -e /sys/bus/pci/devices/{CORE_CARD}")[0], PATIENCE)
     assert f"{CORE_CARD} was removed" in machine.run(f"journalctl -u {DATAPLANE}")
+    wait_for("a start without it", lambda: "is missing" in machine.run(f"journalctl -u {DATAPLANE}"), PATIENCE)
+    wait_for_links("up", "down")
     machine.run("echo 1 > /sys/bus/pci/rescan; udevadm settle")
-    wait_for("the restart", lambda: unit("ActiveState") == "active", PATIENCE)
     wait_for_links("up", "up")
     wait_for("the alarm", lambda: "device_reset" in [alarm["name"] for alarm in status()["alarms"]])
     call("after the card's return")
-    print("a card was removed: the dataplane exited, and a call was answered once the card was back")
+    print("a card was removed: the dataplane ran on without it, and a call was answered once it was back")
 
 
 def through_the_removal_of_the_package():

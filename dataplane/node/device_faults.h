@@ -15,6 +15,9 @@ class DeviceFaults {
   // Counts the fault that an earlier process has left word of.
   explicit DeviceFaults(const workers::SharedResources& shared);
 
+  // Whether an earlier process has left word of one. Only then is a missing device no mistake in node.json.
+  static bool has_had_one(const config::Node& node);
+
   // Returns what has befallen a device, if anything has, and leaves word of it.
   std::optional<std::string> check() const;
   const Counters& counters() const { return counters_; }

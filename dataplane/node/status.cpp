@@ -37,7 +37,7 @@ Value ports(const workers::SharedResources& shared) {
   for (size_t i = 0; i < shared.ports.size(); ++i) {
     const workers::Device& device = shared.devices[shared.ports[i].device];
     list.push(Value::object({{"name", shared.node.ports[i].name},
-                             {"device", device.plan().config.to_string()},
+                             {"device", device.plan().named.to_string()},
                              {"mac", fmt::format("{:02x}", fmt::join(device.mac(), ":"))},
                              {"vlan", shared.ports[i].vlan},
                              {"mtu", shared.ports[i].mtu},

@@ -39,7 +39,7 @@ bool may_carry_traffic(uint16_t port) {
                              [&](uint16_t member) { return is_distributing(port, member); });
 }
 
-Bond::Bond(const std::deque<Card>& members) : name_(fmt::format("net_bonding_sos{}", members.front().id())) {
+Bond::Bond(const std::list<Card>& members) : name_(fmt::format("net_bonding_sos{}", members.front().id())) {
   const auto numa_node = static_cast<uint8_t>(std::max(rte_eth_dev_socket_id(members.front().id()), 0));
   const int id = rte_eth_bond_create(name_.c_str(), BONDING_MODE_8023AD, numa_node);
   if (id < 0) throw std::runtime_error(fmt::format("cannot make a bond: {}", rte_strerror(-id)));

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
+#include <list>
 #include <string>
 
 #include "dataplane/workers/card.h"
@@ -19,7 +19,7 @@ bool may_carry_traffic(uint16_t port);
 class Bond {
  public:
   // Throws.
-  explicit Bond(const std::deque<Card>& members);
+  explicit Bond(const std::list<Card>& members);
   Bond(const Bond&) = delete;
   Bond& operator=(const Bond&) = delete;
   ~Bond();

@@ -1,6 +1,7 @@
 #include "dataplane/workers/card.h"
 
 #include <fmt/core.h>
+#include <net/if.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
 
@@ -26,6 +27,8 @@ int on_port_event(uint16_t /*port*/, rte_eth_event_type event, void* fault, void
 void on_device_event(const char* /*name*/, rte_dev_event_type event, void* fault) {
   if (event == RTE_DEV_EVENT_REMOVE) *static_cast<std::atomic<const char*>*>(fault) = was_removed;
 }
+
+std::string folder_of(const config::Card& card) { return "/sys/bus/pci/devices/" + card.name; }
 
 std::string port_name_of(const config::Card& card) {
   if (card.driver == config::Card::Driver::af_packet) return "net_af_packet_" + card.name;
@@ -57,6 +60,14 @@ Card::Card(const config::Card& settings, uint16_t queues, size_t buffer_size, ui
 Card::~Card() {
   watch(false);
   rte_eth_dev_close(id_);
+}
+
+// A card that has come back may have no driver yet, or the kernel's. DPDK shares only an RDMA card with that.
+bool Card::exists(const config::Card& settings) {
+  if (!settings.is_pci()) return !settings.borrows_interface() || if_nametoindex(settings.name.c_str()) != 0;
+  const std::string folder = folder_of(settings);
+  return system::exists(folder + "/driver") &&
+         (!system::exists(folder + "/net") || system::exists(folder + "/infiniband"));
 }
 
 // Some drivers do not name a port by its PCI address alone, as mlx5 does for a bond in the card.
@@ -105,8 +116,7 @@ bool Card::has_link() const {
 // Most drivers raise no event for a card that is pulled without warning.
 const char* Card::fault() const {
   if (const char* reported = fault_) return reported;
-  return settings_.is_pci() && !system::exists("/sys/bus/pci/devices/" + settings_.name) ? was_removed
-                                                                                         : nullptr;
+  return settings_.is_pci() && !system::exists(folder_of(settings_)) ? was_removed : nullptr;
 }
 
 void Card::join(const std::vector<packets::Mac>& groups) const {

@@ -19,6 +19,9 @@ class Card {
   Card& operator=(const Card&) = delete;
   ~Card();
 
+  // Whether it is there for DPDK to open. A virtual device is made as it is opened, and so always counts.
+  static bool exists(const config::Card& settings);
+
   const config::Card& settings() const { return settings_; }
   uint16_t id() const { return id_; }
   bool is_virtual_function() const;

@@ -42,20 +42,34 @@ uint64_t hashed_fields(uint64_t offered) {
   return offered & ((offered & RTE_ETH_RSS_IPV4) != 0 ? RTE_ETH_RSS_IP : RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP);
 }
 
+bool is_present(const config::Device& device) { return std::ranges::any_of(device.cards, Card::exists); }
+
+config::Device stand_in(size_t number) {
+  return {
+      {{.driver = Driver::vdev, .name = fmt::format("net_null_missing{}", number), .arguments = "no-rx=1"}}};
+}
+
 }  // namespace
 
-std::vector<DevicePlan> DevicePlan::of(const config::Node& node) {
+std::vector<DevicePlan> DevicePlan::of(const config::Node& node, bool may_be_missing) {
   std::vector<DevicePlan> plans;
   for (const config::Port& port : node.ports) {
     if (std::any_of(plans.begin(), plans.end(),
-                    [&](const DevicePlan& plan) { return plan.config == port.device; }))
+                    [&](const DevicePlan& plan) { return plan.named == port.device; }))
       continue;
     uint16_t mtu = 0;
     for (const config::Port& sharer : node.ports)
       mtu = sharer.device == port.device ? std::max(mtu, sharer.mtu) : mtu;
-    DevicePlan plan{port.device, nullptr, mtu != 0 ? mtu : uint16_t{1500},
-                    static_cast<uint16_t>(node.workers), node.workers};
-    const config::Card& card = port.device.first();
+    const bool is_missing = may_be_missing && !is_present(port.device);
+    if (is_missing)
+      log::warning("{} is missing; the dataplane starts again once it is back", port.device.to_string());
+    DevicePlan plan{port.device,
+                    is_missing ? stand_in(plans.size()) : port.device,
+                    nullptr,
+                    mtu != 0 ? mtu : uint16_t{1500},
+                    static_cast<uint16_t>(node.workers),
+                    node.workers};
+    const config::Card& card = plan.config.first();
     if (card.borrows_interface()) {
       plan.interface = std::make_unique<kernel::BorrowedInterface>(card.name, mtu, node.run_dir);
       plan.mtu = std::min<uint16_t>(plan.interface->mtu(), 16000);
@@ -96,13 +110,42 @@ size_t DevicePlan::buffer_count() const {
 
 Device::Device(const DevicePlan& plan) : plan_(plan), pool_(nullptr, rte_mempool_free), queues_(plan.queues) {
   open_cards();
-  id_ = plan.config.is_bond ? bond_.emplace(cards_).id() : cards_.front().id();
+  make_pool();
+  try {
+    start();
+  } catch (const std::runtime_error&) {
+    // DPDK does not say which member has kept a bond from starting.
+    bond_.reset();
+    const auto is_bad = [this](const Card& card) { return !can_start_alone(card); };
+    if (!plan.config.is_bond || cards_.remove_if(is_bad) == 0 || cards_.empty()) throw;
+    start();
+  }
+}
+
+void Device::start() {
+  id_ = plan_.config.is_bond ? bond_.emplace(cards_).id() : cards_.front().id();
   try {
     configure();
   } catch (...) {
     rte_eth_dev_stop(id_);
     throw;
   }
+}
+
+bool Device::can_start_alone(const Card& card) const {
+  const rte_eth_conf settings{};
+  const auto numa = static_cast<unsigned>(numa_node());
+  const bool starts = rte_eth_dev_configure(card.id(), 1, 1, &settings) == 0 &&
+                      rte_eth_rx_queue_setup(card.id(), 0, 0, numa, nullptr, pool()) == 0 &&
+                      rte_eth_tx_queue_setup(card.id(), 0, 0, numa, nullptr) == 0 &&
+                      rte_eth_dev_start(card.id()) == 0;
+  if (starts) rte_eth_dev_stop(card.id());
+  if (!starts) log::warning("{} does not start; its bond starts without it", card.settings().to_string());
+  return starts;
+}
+
+int Device::numa_node() const {
+  return is_pci() ? rte_eth_dev_socket_id(cards_.front().id()) : SOCKET_ID_ANY;
 }
 
 Device::~Device() { rte_eth_dev_stop(id_); }
@@ -156,16 +199,16 @@ rte_eth_conf Device::negotiate(const rte_eth_dev_info& info) {
   return settings;
 }
 
-void Device::make_pool(int numa_node) {
+void Device::make_pool() {
   const auto create = [&](int where) {
-    return rte_pktmbuf_pool_create(fmt::format("packets{}", id_).c_str(),
+    return rte_pktmbuf_pool_create(fmt::format("packets{}", cards_.front().id()).c_str(),
                                    static_cast<unsigned>(plan_.buffer_count()), pool_cache, 0,
                                    static_cast<uint16_t>(plan_.buffer_size() + RTE_PKTMBUF_HEADROOM), where);
   };
-  pool_.reset(create(numa_node));
-  if (pool_ == nullptr && numa_node != SOCKET_ID_ANY) {
+  pool_.reset(create(numa_node()));
+  if (pool_ == nullptr && numa_node() != SOCKET_ID_ANY) {
     log::warning("{}: NUMA node {} has no room for its packet buffers; see `sosctl doctor`",
-                 plan_.config.to_string(), numa_node);
+                 plan_.config.to_string(), numa_node());
     pool_.reset(create(SOCKET_ID_ANY));
   }
   check(pool_ != nullptr ? 0 : -rte_errno, "allocate its packet buffers");
@@ -180,16 +223,14 @@ void Device::configure() {
   uint16_t receive = descriptors;
   uint16_t transmit = descriptors;
   check(rte_eth_dev_adjust_nb_rx_tx_desc(id_, &receive, &transmit), "size its queues");
-  const int numa_node = is_pci() ? rte_eth_dev_socket_id(cards_.front().id()) : SOCKET_ID_ANY;
-  make_pool(numa_node);
+  const auto numa = static_cast<unsigned>(numa_node());
   for (uint16_t queue = 0; queue < queues_; ++queue) {
     check(
-        rte_eth_rx_queue_setup(id_, queue, receive, static_cast<unsigned>(numa_node), nullptr, pool()),
+        rte_eth_rx_queue_setup(id_, queue, receive, numa, nullptr, pool()),
         plan_.config.first().driver == Driver::af_xdp
             ? "set up a receive queue, for which it needs a kernel driver with native XDP, and CAP_SYS_ADMIN"
             : "set up a receive queue");
-    check(rte_eth_tx_queue_setup(id_, queue, transmit, static_cast<unsigned>(numa_node), nullptr),
-          "set up a transmit queue");
+    check(rte_eth_tx_queue_setup(id_, queue, transmit, numa, nullptr), "set up a transmit queue");
   }
   check(rte_eth_dev_start(id_), "start it");
   take_address();
@@ -256,12 +297,14 @@ void Device::join(std::vector<packets::Mac> groups) {
 }
 
 bool Device::is_up() const {
+  if (plan_.is_missing()) return false;
   if (is_virtual()) return plan_.interface->has_carrier();
   const std::lock_guard lock(control_mutex_);
   return std::ranges::any_of(cards_, &Card::has_link) && may_carry_traffic(id_);
 }
 
 std::string Device::fault() const {
+  if (plan_.is_missing() && is_present(plan_.named)) return plan_.named.to_string() + " is back";
   if (is_virtual() && plan_.interface->is_gone()) return plan_.config.to_string() + " was removed";
   for (const Card& card : cards_) {
     if (const char* fault = card.fault()) return card.settings().to_string() + " " + fault;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
+#include <list>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -24,7 +24,8 @@ namespace sos::workers {
 
 // What is known of a device before DPDK starts.
 struct DevicePlan {
-  config::Device config;
+  config::Device named;   // as node.json has it
+  config::Device config;  // the same, or a stand-in that carries nothing while that one is missing
   std::unique_ptr<kernel::BorrowedInterface> interface;  // null unless the driver is AF_XDP or AF_PACKET
   uint16_t mtu = 1500;
   uint16_t queues = 1;
@@ -33,7 +34,10 @@ struct DevicePlan {
   std::vector<uint16_t> vlans;
 
   // Returns one plan for each distinct device among the node's ports. Throws if an interface cannot be used.
-  static std::vector<DevicePlan> of(const config::Node& node);
+  // With `may_be_missing`, a device that the machine does not have gets a stand-in.
+  static std::vector<DevicePlan> of(const config::Node& node, bool may_be_missing);
+
+  bool is_missing() const { return config != named; }
 
   size_t buffer_size() const;
   size_t buffer_count() const;
@@ -76,9 +80,12 @@ class Device {
 
  private:
   void open_cards();
+  void start();
+  bool can_start_alone(const Card& card) const;
   void configure();
   rte_eth_conf negotiate(const rte_eth_dev_info& info);
-  void make_pool(int numa_node);
+  int numa_node() const;
+  void make_pool();
   void take_address();
   void join_vlans() const;
   bool is_pci() const { return plan_.config.first().is_pci(); }
@@ -87,7 +94,7 @@ class Device {
 
   const DevicePlan& plan_;
   std::unique_ptr<rte_mempool, void (*)(rte_mempool*)> pool_;  // it must outlast the cards
-  std::deque<Card> cards_;
+  std::list<Card> cards_;
   std::optional<Bond> bond_;
   uint16_t id_ = 0;
   uint16_t queues_;

@@ -146,17 +146,28 @@ void Egress::send(const output::Outgoing& message) {
   const Flow& flow = message.flow;
   if (is_tracing()) trace(services::TracedSip::Direction::sent, flow, message.bytes, message.emergency);
   if (flow.is_stream()) {
+    // The kernel would take a blackholed peer to be on the link, since our sockets are bound to it.
+    const auto& listener = shared_.listeners[flow.listener];
+    if (listener.side == config::Side::core && (*next_hops_)[listener.mirror].find(flow.remote).kind ==
+                                                   packets::NextHopTable::NextHop::Kind::refused) {
+      counters_.add(Counter::dropped_no_route);
+      return report_unreachable(message);
+    }
     count_if_dropped(streams_.push(services::SendOnStream{flow, message.reconnect_port, message.emergency},
                                    message.bytes));
   } else if (!flow.is_protected()) {
     const packets::UdpDatagram datagram{shared_.listeners.local(flow), flow.remote, message.bytes};
-    // The engine is in the middle of this message, so it gets the news by way of the kernel thread.
-    if (!transmit(datagram, flow.remote, flow.listener, services::SendUdp{flow, message.emergency}) &&
-        !message.bytes.starts_with("SIP/"))
-      count_if_dropped(kernel_.push(services::Unreachable{flow, message.emergency}));
+    if (!transmit(datagram, flow.remote, flow.listener, services::SendUdp{flow, message.emergency}))
+      report_unreachable(message);
   } else if (const auto packet = esp_->seal_datagram(flow, message.bytes, message.emergency, now_)) {
     send_esp(*packet, flow.listener, message.emergency);
   }
+}
+
+// The engine is in the middle of this message, so it gets the news by way of the kernel thread.
+void Egress::report_unreachable(const output::Outgoing& message) {
+  if (!message.bytes.starts_with("SIP/"))
+    count_if_dropped(kernel_.push(services::Unreachable{message.flow, message.emergency}));
 }
 
 void Egress::send_segment(uint8_t listener, std::string_view ip, bool urgent) {

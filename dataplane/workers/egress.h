@@ -102,6 +102,7 @@ class Egress : public output::Sink {
     bool needs_wakeup_ = false;
   };
 
+  void report_unreachable(const output::Outgoing& message);
   void send_esp(const packets::IpPacket& packet, uint8_t listener, bool urgent);
   // Sends a UdpDatagram or an IpPacket. If its next hop is unknown, the kernel thread gets `slow_path`
   // instead. Returns false if the kernel's routes refuse the destination.

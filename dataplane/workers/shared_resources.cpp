@@ -32,7 +32,7 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
   for (const DevicePlan& plan : plans) devices.emplace_back(plan);
   for (const config::Port& port : node.ports) {
     size_t device = 0;
-    while (plans[device].config != port.device) ++device;
+    while (plans[device].named != port.device) ++device;
     ports.push_back({device, port.vlan, port.mtu != 0 ? port.mtu : plans[device].mtu, port.vlan_priority});
     mirrors.emplace_back(port, mirrors.size(), devices[device].mac(), ports.back().mtu);
   }

@@ -1,6 +1,7 @@
 #include "parsers/config/node.h"
 
 #include <algorithm>
+#include <map>
 
 #include "parsers/config/schema.h"
 #include "parsers/sip/uri.h"
@@ -301,6 +302,18 @@ tl::expected<Node, Errors> parse_node(std::string_view file) {
 json::Value node_schema() {
   Node node;
   return schema_of("sosrouter's node.json", [&](const Field::Lookup& key) { read_node(key, node); });
+}
+
+std::vector<std::vector<StaticRoute>> by_prefix(const std::vector<StaticRoute>& routes) {
+  std::map<std::pair<inet::Address, uint8_t>, size_t> places;
+  std::vector<std::vector<StaticRoute>> groups;
+  for (const StaticRoute& route : routes) {
+    const auto [place, is_new] =
+        places.try_emplace({route.to.address.masked(route.to.length), route.to.length}, groups.size());
+    if (is_new) groups.emplace_back();
+    groups[place->second].push_back(route);
+  }
+  return groups;
 }
 
 }  // namespace sos::config

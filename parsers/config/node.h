@@ -19,11 +19,10 @@ struct StaticRoute {
   inet::Prefix to;
   inet::Address via;
   uint32_t metric = 0;
-
-  bool has_prefix_of(const StaticRoute& other) const {
-    return to.length == other.to.length && to.contains(other.to.address);
-  }
 };
+
+// One list for each prefix.
+std::vector<std::vector<StaticRoute>> by_prefix(const std::vector<StaticRoute>& routes);
 
 // What goes into a packet's DSCP, or into the priority bits of its VLAN tag.
 struct Marking {

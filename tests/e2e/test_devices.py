@@ -107,10 +107,21 @@ def test_after_a_fault_of_its_device_a_new_process_takes_over_the_ringing_call(n
     log = node.dataplane.output()
     assert f"af_packet:spare was {fault}" in log and "the shared addresses are withdrawn" in log
 
-    if fault == "removed":
-        network.router.ip("link add spare type veth peer name far", "link set far up")
     node.start_dataplane()
     wait_for("the alarm", lambda: "device_reset" in alarms(node))
     ecscf.send(invite.answer("200 OK"))
     phone.expect("SIP/2.0 200")
     node.wait_for_record("ringing", outcome="answered")
+    if fault == "removed":
+        assert [port["link"] for port in node.ask("status")["ports"]] == ["up", "up", "down"]
+        network.router.ip("link add spare type veth peer name far", "link set far up")
+        assert node.dataplane.child.wait(10) == 1
+        node.start_dataplane()
+        node.dataplane.wait_for_output("the shared addresses are announced")
+
+
+def test_a_bond_starts_without_a_member_that_does_not(network):
+    node = Node(network)
+    roles = enumerate(("server", "client"))  # the client finds no server
+    node.config["ports"][1]["device"] = [f"vdev:net_memif{n},role={role},socket=memif{n}" for n, role in roles]
+    assert [link for link, _ in members(node.start())] == ["down", "missing"]

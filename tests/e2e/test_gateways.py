@@ -95,7 +95,8 @@ def test_a_backup_route_serves_from_the_start_and_a_blackhole_fails_over_at_once
     network.answer_through(2)
     routes = [{"to": "10.61.0.0/24", "via": f"10.60.0.25{n}", "metric": n} for n in (1, 2)]
     node = start(network, routes, "10.61.0.11", "10.61.0.12")
-    node.apply(example_routing("sip:10.61.0.13", "sip:10.61.0.11", answer_timeout_ms=5000, give_up_ms=8000))
+    members = ("sip:10.61.0.13", "sip:10.61.0.13;transport=tcp", "sip:10.61.0.11")
+    node.apply(example_routing(*members, answer_timeout_ms=5000, give_up_ms=8000))
     network.router.ip("route add blackhole 10.61.0.13")
     wait_for("it to be left", lambda: gateways(node) == ["down", "up"] and node.counter("dropped_no_route") > 0)
     assert start_phone(network, "112").finish() == (1, 0)

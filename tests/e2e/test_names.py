@@ -8,14 +8,16 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from dns_relay import DnsRelay
 from peers import body_with_location
+from policy_peers import Pcf
 from scapy.layers.dns import DNSRR
 
 from lab.network import wait_for
 from lab.node import Node, ecscf_routing, example_routing
+from lab.pcrf import wait_for_servers
 from lab.peer import Peer, open_socket, request
 from lab.sipp import start_ecscf, start_phone
 
-A, SERVFAIL = 1, 2
+A, NAPTR, SERVFAIL = 1, 35, 2
 
 
 def start_dnsmasq(network, hosts, *more, address="10.60.0.53"):
@@ -168,6 +170,43 @@ def test_no_call_fails_while_only_a_queries_do_and_no_search_list_applies(networ
     node.dataplane.wait_for_output("(A for both.example: ")
     assert start_phone(network, "112").finish() == (1, 0) and node.counter("emergency_answered") == 1
     assert relay.names == {"both.example", "short"}
+
+
+def test_a_host_that_moves_is_followed_while_naptr_and_the_backups_zone_always_fail(network):
+    hosts = network.folder / "hosts"
+    hosts.write_text("10.60.0.11 first.example\n")
+    dns = start_dnsmasq(network, hosts)
+    relay = DnsRelay(network, "10.60.0.20", "10.60.0.53")
+
+    def fail(name, kind, blank):
+        blank.rcode = SERVFAIL
+        return blank if kind == NAPTR or name == "second.example" else None
+
+    def addresses():
+        return [member["address"] for member in node.ask("pool", "show", "ecscf")["pools"][0]["members"]]
+
+    relay.spoil = fail
+    node = Node(network, dns_servers=["10.60.0.20"]).start(example_routing("sip:ecscf.example"))
+    assert addresses() == ["udp:10.60.0.11:5060"]
+    hosts.write_text("10.60.0.12 first.example\n")
+    dns.child.send_signal(signal.SIGHUP)
+    wait_for("the new address alone", lambda: addresses() == ["udp:10.60.0.12:5060"])
+
+
+def test_a_pcf_is_found_behind_dead_addresses_and_a_redirect_to_a_new_name_waits_for_dns(network):
+    hosts = network.folder / "hosts"
+    hosts.write_text("".join(f"10.60.0.{n} pcf.example\n" for n in (8, 9, 12)) + "10.60.0.13 other.example\n")
+    start_dnsmasq(network, hosts)
+    first, second = Pcf(network, "10.60.0.12"), Pcf(network, "10.60.0.13")
+    first.settings["n5"]["servers"] = ["http://pcf.example:7777"]
+    second.root = "http://other.example:7777"
+    first.detour = lambda method, path: (307, [("location", second.root + path)], None)
+    start_ecscf(network, "10.60.0.11")
+    node = Node(network, dns_servers=["10.60.0.53"], policy_control={**first.settings, "wait_ms": 400})
+    wait_for_servers(node.start(example_routing("sip:10.60.0.11")), "up")
+    assert start_phone(network, "112").finish() == (1, 0)
+    wait_for("the session's end", lambda: node.counter("policy_sessions_closed") == 1)
+    assert node.counter("policy_waits_expired") == 0
 
 
 def test_answers_that_loop_or_are_huge_or_truncated_end_with_a_counter(network):

@@ -18,6 +18,7 @@ from scapy.layers.l2 import ARP, Dot1Q, Ether
 from lab.network import PHONES, wait_for
 from lab.node import Node, example_routing
 from lab.peer import Message, Peer, request
+from lab.sipp import start_ecscf, start_phone
 
 both_drivers = pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
 PATIENT = {"answer_timeout_ms": 30000, "setup_timeout_ms": 60000, "probe_interval_ms": 600000}
@@ -291,3 +292,10 @@ def test_af_xdp_takes_frames_up_to_its_largest_mtu(network):
     node.start(example_routing("sip:10.60.0.11;transport=udp", **PATIENT))
     phone.send(request(call_id="large", body=b"x" * 100).ljust(3400 - 28, b"x"))
     assert ecscf.expect("INVITE").header("Call-ID") == "large" and node.counter("datagrams_reassembled") == 0
+
+
+def test_an_ipv6_route_that_guards_private_addresses_does_not_hide_ours(network):
+    network.router.ip("link set lo up", "route add unreachable fd60::11/128")
+    start_ecscf(network, "fd60::11")
+    node = Node(network).start(example_routing("sip:[fd60::11]"))
+    assert start_phone(network, "112").finish() == (1, 0) and node.counter("dropped_no_route") == 0

@@ -16,12 +16,15 @@ void run_dns_answers(std::string_view input) {
     if (is_new) entry->second = dns::read_answer(question, message.view());
     return entry->second ? &*entry->second : nullptr;
   };
-  const dns::Location location =
-      dns::locate({"psap", 0, inet::Transport::udp, false}, {true, true, true}, source, {});
-  require(location.targets.size() <= routing::most_name_targets && answers.size() < 500,
-          "a lookup is bounded");
-  const auto saved = dns::read_names(dns::write_names({{"any/0/psap", {location}}}));
-  require(saved && saved->at("any/0/psap").location.targets == location.targets, "its result can be saved");
+  dns::SavedName name{dns::locate({"psap", 0, inet::Transport::udp, false}, {true, true, true}, source)};
+  require(name.targets.size() <= routing::most_name_targets && answers.size() < 500, "a lookup is bounded");
+  for (const auto& [question, answer] : answers) {
+    if (answer) name.answers[question] = *answer;
+  }
+  const auto saved = dns::read_names(dns::write_names({{"any/0/psap", name}}));
+  require(saved && saved->at("any/0/psap").targets == name.targets &&
+              saved->at("any/0/psap").answers == name.answers,
+          "its result can be saved");
   dns::read_names(message.view());
 }
 

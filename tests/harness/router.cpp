@@ -299,7 +299,7 @@ Sent Router::call_from_another_phone(const std::string& uri) {
 }
 
 void Router::open_connection(const std::string& host) {
-  snapshot().member_at(flow(host).remote)->state->set_connected(true);
+  snapshot().member_at(flow(host).remote, Transport::udp)->state->set_connected(true);
   engine().on_member_connected();
   wait(0s);
 }

@@ -34,9 +34,13 @@ const routing::Pool* bgcfs_for(const Transaction& transaction, const Referral& r
 }
 
 // The first of `hops` that the referral whose turn it is has not been tried at (RFC 3263 4.3).
-std::optional<Target> next_direct(const Transaction& transaction, const proxy::Hops& hops) {
+// In the second half of the search a referral gets only one try, so that those behind it get theirs.
+std::optional<Target> next_direct(const Transaction& transaction, const proxy::Hops& hops, TimePoint now) {
   const History history(transaction.latest);
   const uint8_t referral = transaction.lookup.position;
+  if (now - transaction.race.search_started >= transaction.timers().setup / 2 &&
+      history.any([&](const Attempt& a) { return a.target.external && a.target.referral == referral; }))
+    return std::nullopt;
   for (const Flow& hop : hops) {
     const auto went_there = [&](const Attempt& a) {
       return a.target.referral == referral && a.target.flow == hop;
@@ -115,6 +119,9 @@ Next LookupTargets::next_referral(Transaction& transaction, TimePoint now) const
   for (;; leave_referral(transaction)) {
     const Referral referral = referral_at(transaction.lookup.referrals, transaction.lookup.position);
     if (referral.uri.empty()) return PoolTargets::next(transaction, now);
+    // The last quarter of the search belongs to the fallback pool. The first referral is tried in any case.
+    const bool is_late = now - transaction.race.search_started >= transaction.timers().setup * 3 / 4;
+    if (is_late && transaction.lookup.position > 1) continue;
 
     const sip::Uri uri = sip::parse_uri(referral.uri).value_or(sip::Uri{});
     const bool is_direct =
@@ -127,7 +134,7 @@ Next LookupTargets::next_referral(Transaction& transaction, TimePoint now) const
         is_direct && hops.empty() && !inet::Address::parse(proxy::with_maddr_as_host(uri).host);
     if (awaits_dns && now < transaction.lookup.deadline) return {.until = now + dns_poll_interval};
     if (const auto target =
-            is_direct ? next_direct(transaction, hops) : next_path(transaction, referral, now))
+            is_direct ? next_direct(transaction, hops, now) : next_path(transaction, referral, now))
       return {target};
   }
 }

@@ -105,7 +105,8 @@ void ClientSide::on_timer(const Transaction& transaction, Attempt& attempt, Time
     attempt.udp_deadline = never;
     if (!attempt.is_live()) return;
     counters_.add(Counter::tcp_fallbacks);
-    if (const routing::Member* member = transaction.snapshot->member_at(attempt.target.flow.remote))
+    if (const routing::Member* member =
+            transaction.snapshot->member_at(attempt.target.flow.remote, Transport::udp))
       member->state->set_serves_tcp(false);
     restart_over_udp(transaction, attempt, now);
   }

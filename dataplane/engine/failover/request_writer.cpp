@@ -22,7 +22,7 @@ bool prefers_tcp(const proxy::LocalNode& node, const Flow& flow, size_t size) {
   if (size <= largest_for_udp || flow.is_stream() || node.snapshot == nullptr ||
       node.side(flow) != Side::core)
     return false;
-  const routing::Member* member = node.snapshot->member_at(flow.remote);
+  const routing::Member* member = node.snapshot->member_at(flow.remote, flow.transport);
   return member != nullptr && member->flow == flow && member->may_take_tcp() && member->state->connected() &&
          member->state->serves_tcp();
 }

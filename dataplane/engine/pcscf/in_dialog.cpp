@@ -88,7 +88,8 @@ void follow_known_call(const Call& call, const Leg* leg, const proxy::LocalNode&
   follow_leg(leg != nullptr ? *leg : Leg{}, call.member, node, decision);
   if (leg != nullptr && leg->has_route_set) return;
   if (const routing::Member* member =
-          node.snapshot != nullptr ? node.snapshot->member_at(call.member.remote) : nullptr)
+          node.snapshot != nullptr ? node.snapshot->member_at(call.member.remote, call.member.transport)
+                                   : nullptr)
     decision.forwarding.hop_routes.push(member->route);
 }
 

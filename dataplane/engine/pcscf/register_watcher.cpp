@@ -47,12 +47,16 @@ void add_word(std::string_view uri, text::Buffer<Capacity>& words) {
     words << (words.size() > 0 ? " " : "") << uri;
 }
 
-const routing::Member* ordinary_member_at(const inet::Endpoint& endpoint, const routing::Snapshot* snapshot) {
+const routing::Member* ordinary_member_at(const Flow& flow, const routing::Snapshot* snapshot) {
   const routing::Pool* pool = snapshot != nullptr ? snapshot->ordinary_pool() : nullptr;
   if (pool == nullptr) return nullptr;
-  const auto found = std::ranges::find(pool->members, endpoint,
-                                       [](const routing::Member& member) { return member.flow.remote; });
-  return found != pool->members.end() ? &*found : nullptr;
+  const routing::Member* found = nullptr;
+  for (const routing::Member& member : pool->members) {
+    if (member.flow.remote != flow.remote) continue;
+    if (member.flow.transport == flow.transport) return &member;
+    if (found == nullptr) found = &member;
+  }
+  return found;
 }
 
 }  // namespace
@@ -140,7 +144,7 @@ void RegisterWatcher::on_response(const proxy::Incoming& response, const proxy::
   if (pending == nullptr) return;
   if (token.marks.emergency) {
     if (failover::fails_registration_over(status)) return;  // the next member may yet accept it
-    const routing::Member* member = ordinary_member_at(response.flow.remote, node_.snapshot);
+    const routing::Member* member = ordinary_member_at(response.flow, node_.snapshot);
     pending->binding.core = member != nullptr ? member->flow : response.flow;
     const inet::Address& phone = pending->binding.flow.remote.address;
     if ((status == 401 || status == 407) && member != nullptr)

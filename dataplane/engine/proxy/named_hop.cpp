@@ -35,7 +35,7 @@ Hops in_order(const std::vector<NameTarget>& targets, uint64_t hash, const Local
   std::array<std::tuple<bool, uint16_t, double, size_t>, routing::most_name_targets> ranks;
   const size_t count = std::min(targets.size(), ranks.size());
   for (size_t i = 0; i < count; ++i) {
-    const routing::Member* member = node.snapshot->member_at(targets[i].endpoint);
+    const routing::Member* member = node.snapshot->member_at(targets[i].endpoint, targets[i].transport);
     const double uniform = (static_cast<double>(targets[i].endpoint.hash(hash) >> 12) + 0.5) * 0x1p-52;
     ranks[i] = {member != nullptr && member->state->health().down != 0, targets[i].priority,
                 -std::log(uniform) / targets[i].weight, i};

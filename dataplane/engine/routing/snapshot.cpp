@@ -25,8 +25,16 @@ std::vector<NameTarget> targets_of(const config::Member& member, const Names& na
   return found != names.end() ? found->second : std::vector<NameTarget>{};
 }
 
-uint64_t member_id(std::string_view uri, const inet::Endpoint& endpoint) {
-  uint64_t id = endpoint.hash();
+// With the transport, and without.
+std::array<uint64_t, 2> keys_of(const inet::Endpoint& endpoint, Transport transport) {
+  const uint64_t hash = endpoint.hash();
+  return {hash + 1 + static_cast<uint64_t>(transport), hash};
+}
+
+// A name may lead to one endpoint by several transports. Only for the later ones does the transport count.
+uint64_t member_id(std::string_view uri, const NameTarget& target, const std::vector<NameTarget>& all) {
+  const bool is_first = &*std::ranges::find(all, target.endpoint, &NameTarget::endpoint) == &target;
+  uint64_t id = keys_of(target.endpoint, target.transport)[is_first ? 1 : 0];
   for (const char c : uri) id = inet::mix(id + static_cast<unsigned char>(c));
   return id;
 }
@@ -145,7 +153,7 @@ void Snapshot::build_pools(const Inputs& inputs) {
                       .flow = flow.value_or(Flow{target.endpoint}),
                       .direct = flow && target.endpoint.port != 0,
                       .route = "<" + configured.uri + (loose ? ">" : ";lr>"),
-                      .id = member_id(configured.uri, target.endpoint),
+                      .id = member_id(configured.uri, target, targets),
                       .priority = configured.priority << 16 |
                                   static_cast<uint32_t>(target.priority - targets.front().priority),
                       .weight = configured.weight * (target.weight / level_weight)};
@@ -187,7 +195,10 @@ void Snapshot::build_probe_targets() {
       if ((!member.direct && via == nullptr) ||
           !targets_by_id_.emplace(member.id >> 32, probe_targets_.size()).second)
         continue;
-      if (via == nullptr) targets_by_endpoint_.emplace(member.flow.remote.hash(), probe_targets_.size());
+      if (via == nullptr) {
+        for (const uint64_t key : keys_of(member.flow.remote, member.flow.transport))
+          targets_by_endpoint_.emplace(key, probe_targets_.size());
+      }
       probe_targets_.push_back({&member, via});
     }
   };
@@ -262,10 +273,14 @@ std::string_view Snapshot::name_of(const inet::Endpoint& endpoint) const {
   return "";
 }
 
-const Member* Snapshot::member_at(const inet::Endpoint& endpoint) const {
-  const auto found = targets_by_endpoint_.find(endpoint.hash());
-  const Member* member = found != targets_by_endpoint_.end() ? probe_targets_[found->second].member : nullptr;
-  return member != nullptr && member->flow.remote == endpoint ? member : nullptr;
+const Member* Snapshot::member_at(const inet::Endpoint& endpoint, Transport transport) const {
+  for (const uint64_t key : keys_of(endpoint, transport)) {
+    const auto found = targets_by_endpoint_.find(key);
+    const Member* member =
+        found != targets_by_endpoint_.end() ? probe_targets_[found->second].member : nullptr;
+    if (member != nullptr && member->flow.remote == endpoint) return member;
+  }
+  return nullptr;
 }
 
 const Snapshot::ProbeTarget* Snapshot::probe_target(uint32_t id) const {

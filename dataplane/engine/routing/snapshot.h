@@ -57,8 +57,8 @@ class Snapshot {
   const std::vector<NameTarget>* resolve(std::string_view key) const;
   // The host name that led to `endpoint`, for checking its certificate; empty if none did.
   std::string_view name_of(const inet::Endpoint& endpoint) const;
-  // The first member at `endpoint`; null if there is none.
-  const Member* member_at(const inet::Endpoint& endpoint) const;
+  // The first member at `endpoint` by that transport, or else by any; null if there is none.
+  const Member* member_at(const inet::Endpoint& endpoint, Transport transport) const;
 
   // Each member once, with the IBCFs that its calls go through, if any.
   struct ProbeTarget {

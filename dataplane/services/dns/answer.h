@@ -3,6 +3,7 @@
 #pragma once
 
 #include <chrono>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -21,6 +22,7 @@ struct Question {
   Type type = Type::a;
 
   static Question of(std::string_view host, Type type);
+  bool operator==(const Question&) const = default;
   bool operator<(const Question& other) const {
     return type != other.type ? type < other.type : host.compare(other.host) < 0;
   }
@@ -32,6 +34,8 @@ struct Service {
   uint32_t priority = 0;                             // for NAPTR, its order and then its preference
   uint16_t weight = 0, port = 0;                     // only for SRV
   inet::Transport transport = inet::Transport::udp;  // only for NAPTR
+
+  bool operator==(const Service&) const = default;
 };
 
 // It has no records if the name does not exist, or has none of that type.
@@ -42,7 +46,13 @@ struct Answer {
   std::vector<Service> services;         // the lowest priority first
   std::chrono::seconds lifetime{3600};   // the shortest TTL, also of the CNAMEs on the way
   bool is_shortened = false;             // it had more than `most_records`
+
+  // Only the records count.
+  bool operator==(const Answer& other) const {
+    return addresses == other.addresses && services == other.services;
+  }
 };
+using Answers = std::map<Question, Answer>;
 
 // Returns nothing if the message is malformed, or its CNAMEs form a loop.
 std::optional<Answer> read_answer(const Question& question, std::string_view message);

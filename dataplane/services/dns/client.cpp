@@ -172,7 +172,10 @@ void Client::send(const Copy& copy) {
 void Client::on_reply(const Copy& copy, int status, std::string_view message) {
   Exchange& exchange = *copy.exchange;
   const TimePoint now = Clock::now();
-  if (!message.empty()) copy.server->heard = now;
+  if (!message.empty()) {
+    copy.server->heard = now;
+    copy.server->suspect_until = std::min(copy.server->suspect_until, now);
+  }
   // c-ares itself cuts a datagram that is larger than we asked for.
   const bool is_truncated =
       message.size() >= largest_datagram || (message.size() > 2 && (message[2] & 2) != 0);

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <functional>
+#include <string>
 #include <vector>
 
 #include "dataplane/engine/routing/names.h"
@@ -15,14 +16,13 @@ using AnswerSource = std::function<const Answer*(const Question&)>;
 // Whether this node has a core listener for each inet::Transport.
 using Transports = std::array<bool, 3>;
 
-struct Location {
-  std::vector<routing::NameTarget> targets;
-  bool is_from_srv = false;
-};
+using Targets = std::vector<routing::NameTarget>;
 
-// Calls `answers` with every question that the result depends on. A question without an answer does not stop
-// the search, and takes nothing away from `before`, which is the name's last result.
-Location locate(const routing::NameQuery& query, const Transports& usable, const AnswerSource& answers,
-                const Location& before);
+// The name of the SRV records that a host has for a transport, such as "_sip._udp.HOST".
+std::string srv_name(std::string_view host, inet::Transport transport);
+
+// Calls `answers` with every question that the result depends on. A question without an answer counts as one
+// without records.
+Targets locate(const routing::NameQuery& query, const Transports& usable, const AnswerSource& answers);
 
 }  // namespace sos::dns

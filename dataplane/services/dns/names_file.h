@@ -1,4 +1,4 @@
-// names.json, which keeps the last good result for each name across a restart.
+// names.json, which keeps what is known of each name across a restart.
 #pragma once
 
 #include <map>
@@ -10,7 +10,8 @@
 namespace sos::dns {
 
 struct SavedName {
-  Location location;
+  Targets targets;            // its last result that had any
+  Answers answers;            // the latest good one for each question that its result depends on
   bool is_for_route = false;  // a message named it, and not the config
 };
 using SavedNames = std::map<std::string, SavedName>;  // by NameQuery::key

@@ -111,27 +111,43 @@ void Resolver::want(std::string_view key) {
   name.wanted_at = Clock::now();
 }
 
-void Resolver::add_addresses(system::HttpRequest& request) {
+bool Resolver::add_addresses(system::HttpRequest& request) {
   const std::string key = key_of_url(request.url);
-  if (key.empty()) return;
+  if (key.empty()) return true;
   request.addresses.emplace();
   {
     const std::lock_guard lock(mutex_);
     if (const auto found = names_.find(key); found != names_.end()) {
-      found->second.wanted_at = Clock::now();
-      for (const routing::NameTarget& target : found->second.location.targets)
-        request.addresses->push_back(target.endpoint.address);
-      return;
+      Name& name = found->second;
+      name.wanted_at = Clock::now();
+      for (size_t i = 0; i < name.targets.size(); ++i)
+        request.addresses->push_back(
+            name.targets[(name.first_for_http + i) % name.targets.size()].endpoint.address);
+      return name.has_result;
     }
   }
   want(key);
+  return false;
+}
+
+void Resolver::note_contact(const system::HttpContact& contact) {
+  if (!contact.first) return;
+  const std::string key = key_of_url(contact.url);
+  const std::lock_guard lock(mutex_);
+  const auto found = names_.find(key);
+  if (found == names_.end()) return;
+  Name& name = found->second;
+  for (size_t i = 0; i < name.targets.size(); ++i) {
+    if (name.targets[i].endpoint.address == contact.answered.value_or(*contact.first))
+      name.first_for_http = contact.answered ? i : i + 1;
+  }
 }
 
 routing::Names Resolver::names() const {
   const std::lock_guard lock(mutex_);
   routing::Names names;
   for (const auto& [key, name] : names_) {
-    if (name.has_result) names[key] = name.location.targets;
+    if (name.has_result) names[key] = name.targets;
   }
   return names;
 }
@@ -171,6 +187,7 @@ TimePoint Resolver::update(const std::string& key, Name& name, TimePoint now) {
   bool is_awaited = false;
   std::string trouble;
   std::vector<Cached*> used;
+  Answers known;
   const AnswerSource answers = [&](const Question& question) {
     Cached& cached = cache_.try_emplace(question, Cached{.first_asked = now}).first->second;
     cached.is_needed = true;
@@ -180,44 +197,46 @@ TimePoint Resolver::update(const std::string& key, Name& name, TimePoint now) {
       is_awaited = true;
       wait_until = std::max(wait_until, cached.first_asked + patience);
     }
-    return cached.answer ? &*cached.answer : nullptr;
+    if (cached.answer) return &(known[question] = *cached.answer);
+    const auto saved = name.answers.find(question);  // from before the restart
+    return saved != name.answers.end() ? &(known[question] = saved->second) : nullptr;
   };
-  Location location = locate(routing::NameQuery::from_key(key).value_or(routing::NameQuery{}), usable_,
-                             answers, name.location);
+  Targets targets =
+      locate(routing::NameQuery::from_key(key).value_or(routing::NameQuery{}), usable_, answers);
   if (now < wait_until) return wait_until;
-  if (is_awaited && location.targets.empty()) return never;
+  if (is_awaited && targets.empty()) return never;
   // The name may be made at any moment, so DNS's word that it does not exist is not trusted for long.
-  if (location.targets.empty()) {
+  if (targets.empty()) {
     for (Cached* cached : used)
       cached->next_try = std::min(cached->next_try, now + (name.is_configured ? 2s : 10s));
   }
-  take_result(key, name, std::move(location), trouble);
+  const bool has_new_answers = !targets.empty() && known != name.answers;
+  if (has_new_answers) name.answers = std::move(known);
+  if (!take_result(key, name, std::move(targets), trouble) && !has_new_answers) return never;
+  has_news_ = true;
+  changed_.notify_all();
   return never;
 }
 
 // Even a name that DNS says is gone keeps its last targets: they are a better guess than none.
-void Resolver::take_result(const std::string& key, Name& name, Location location,
-                           const std::string& trouble) {
-  const bool is_empty = location.targets.empty();
-  const bool is_new = !is_empty && location.targets != name.location.targets;
-  if (!is_empty) name.location = std::move(location);
+bool Resolver::take_result(const std::string& key, Name& name, Targets targets, const std::string& trouble) {
+  const bool is_empty = targets.empty();
+  const bool is_new = !is_empty && targets != name.targets;
+  if (!is_empty) name.targets = std::move(targets);
   if (is_new) {
     std::string list;
-    for (const routing::NameTarget& target : name.location.targets) list += " " + target.endpoint.to_string();
+    for (const routing::NameTarget& target : name.targets) list += " " + target.endpoint.to_string();
     log::info("{} is at{}", host_of(key), list);
   }
   const bool is_failing = is_empty || !trouble.empty();
   if (!std::exchange(name.is_failing, is_failing) && is_failing) {
     if (trouble.empty()) counters_.add(Counter::dns_failures);
-    log::warning("DNS has no answer for {} ({}); {}", host_of(key),
-                 trouble.empty() ? "it has no address" : trouble,
-                 name.location.targets.empty() ? "it has no address until there is one"
-                                               : "the last good answer stays");
+    log::warning(
+        "DNS has no answer for {} ({}); {}", host_of(key), trouble.empty() ? "it has no address" : trouble,
+        name.targets.empty() ? "it has no address until there is one" : "the last good answer stays");
   }
   // The workers must also learn that a name has no targets, or they would keep asking for it.
-  if (std::exchange(name.has_result, true) && !is_new) return;
-  has_news_ = true;
-  changed_.notify_all();
+  return !std::exchange(name.has_result, true) || is_new;
 }
 
 TimePoint Resolver::ask_what_is_due(TimePoint now) {
@@ -245,7 +264,7 @@ void Resolver::publish_changes() {
     if (!std::exchange(has_news_, false)) return;
     SavedNames saved;
     for (const auto& [key, name] : names_) {
-      if (!name.location.targets.empty()) saved[key] = static_cast<const SavedName&>(name);
+      if (!name.targets.empty()) saved[key] = static_cast<const SavedName&>(name);
     }
     lock.unlock();
     on_change_();

@@ -1,5 +1,5 @@
 // Keeps the targets of host names fresh, on a thread of its own (sos-dns). Each DNS question keeps its own
-// last good answer, so a failure takes nothing away. Each name's last result also outlasts a restart.
+// last good answer, so a failure takes nothing away. The answers also outlast a restart.
 #pragma once
 
 #include <condition_variable>
@@ -36,7 +36,10 @@ class Resolver {
   // Starts to resolve a name from a message, and returns at once.
   void want(std::string_view key);
   // Gives the request the addresses that are known for its host, so that libcurl asks no resolver of its own.
-  void add_addresses(system::HttpRequest& request);
+  // Returns false while the first lookup of that host is under way.
+  bool add_addresses(system::HttpRequest& request);
+  // The next request goes first to the address that has answered, or else to the one after the silent one.
+  void note_contact(const system::HttpContact& contact);
 
   // Those that have a result, which may be that they have no targets.
   routing::Names names() const;
@@ -48,6 +51,7 @@ class Resolver {
     bool is_configured = false;
     bool has_result = false;
     bool is_failing = false;
+    size_t first_for_http = 0;  // a position in `targets`
   };
   struct Cached {
     std::optional<Answer> answer;  // the latest good one
@@ -65,7 +69,8 @@ class Resolver {
   // These two return when they must run again at the latest.
   TimePoint update(const std::string& key, Name& name, TimePoint now);
   TimePoint ask_what_is_due(TimePoint now);
-  void take_result(const std::string& key, Name& name, Location location, const std::string& trouble);
+  // Returns true if the workers must learn of it.
+  bool take_result(const std::string& key, Name& name, Targets targets, const std::string& trouble);
   void publish_changes();
 
   Counters counters_;  // written by the loop's thread

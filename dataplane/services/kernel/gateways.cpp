@@ -9,11 +9,10 @@ namespace sos::kernel {
 
 void Gateways::follow(const packets::NextHopTable& table) {
   std::vector<inet::Address> wanted;
-  for (const config::StaticRoute& route : port_.routes) {
-    const auto is_alternative = [&](const config::StaticRoute& other) {
-      return other.has_prefix_of(route) && other.via != route.via;
-    };
-    if (std::ranges::any_of(port_.routes, is_alternative)) wanted.push_back(route.via);
+  for (const std::vector<config::StaticRoute>& routes : config::by_prefix(port_.routes)) {
+    const auto is_first = [&](const config::StaticRoute& route) { return route.via == routes.front().via; };
+    if (std::ranges::all_of(routes, is_first)) continue;
+    for (const config::StaticRoute& route : routes) wanted.push_back(route.via);
   }
   for (const inet::Address& gateway : table.gateways_with_an_alternative()) wanted.push_back(gateway);
   // One with a permanent entry need not answer at all.

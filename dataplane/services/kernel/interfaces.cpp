@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <map>
 #include <sstream>
 #include <stdexcept>
 #include <string>
@@ -212,26 +213,25 @@ Mirror::Mirror(const config::Port& port, size_t position, const packets::Mac& ma
 
 // Routes are added before others are removed, so that a prefix is never without one.
 system::Result<> Mirror::set_routes(Netlink& netlink, const std::vector<inet::Address>& dead) const {
-  const std::vector<config::StaticRoute>& routes = port_.routes;
   const auto is_alive = [&](const config::StaticRoute& route) {
     return std::ranges::count(dead, route.via) == 0;
   };
   system::Result<> result;
-  for (const bool removes : {false, true}) {
+  for (const std::vector<config::StaticRoute>& routes : config::by_prefix(port_.routes)) {
+    const bool has_live = std::ranges::any_of(routes, is_alive);
+    std::map<uint32_t, std::vector<inet::Address>> by_metric;
     for (const config::StaticRoute& route : routes) {
-      const bool has_live = std::ranges::any_of(routes, [&](const config::StaticRoute& other) {
-        return other.has_prefix_of(route) && is_alive(other);
-      });
-      std::vector<inet::Address> gateways;
-      for (const config::StaticRoute& other : routes) {
-        if (other.has_prefix_of(route) && other.metric == route.metric && (is_alive(other) || !has_live) &&
-            std::ranges::count(gateways, other.via) == 0)
-          gateways.push_back(other.via);
+      std::vector<inet::Address>& gateways = by_metric[route.metric];
+      if ((is_alive(route) || !has_live) && std::ranges::count(gateways, route.via) == 0)
+        gateways.push_back(route.via);
+    }
+    for (const bool removes : {false, true}) {
+      for (const auto& [metric, gateways] : by_metric) {
+        if (gateways.empty() != removes) continue;
+        if (auto done = netlink.set_route(index_, routes.front().to, base_metric_ + 1000 * metric, gateways);
+            !done)
+          result = std::move(done);
       }
-      if (gateways.empty() != removes) continue;
-      if (auto done = netlink.set_route(index_, route.to, base_metric_ + 1000 * route.metric, gateways);
-          !done)
-        result = std::move(done);
     }
   }
   return result;

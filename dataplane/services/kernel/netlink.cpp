@@ -76,11 +76,14 @@ std::vector<packets::NextHopTable::Path> paths_in(const Attributes& route, int i
   return paths;
 }
 
-// A route that refuses its destination has no interface, and holds for every port.
+// A route that refuses its destination has no interface, and holds for every port. In IPv6 the kernel passes
+// over such a route for a socket that is bound to an interface, as ours are, and hosts often have one such as
+// "unreachable fc00::/7". So there only a blackhole counts.
 void read_route(const nlmsghdr* message, const std::vector<int>& interfaces, packets::NextHops& tables) {
   const auto [header, attributes] = open_message<rtmsg>(message);
-  const bool refuses = header.rtm_type == RTN_BLACKHOLE || header.rtm_type == RTN_UNREACHABLE ||
-                       header.rtm_type == RTN_PROHIBIT;
+  const bool refuses = header.rtm_type == RTN_BLACKHOLE ||
+                       (header.rtm_family == AF_INET &&
+                        (header.rtm_type == RTN_UNREACHABLE || header.rtm_type == RTN_PROHIBIT));
   if (header.rtm_table != RT_TABLE_MAIN || (header.rtm_type != RTN_UNICAST && !refuses) ||
       (header.rtm_family != AF_INET && header.rtm_family != AF_INET6) || header.rtm_src_len != 0 ||
       header.rtm_tos != 0 || (header.rtm_flags & RTM_F_CLONED) != 0)

@@ -66,6 +66,7 @@ void Client::run() {
         return each.post->handle() == done->easy_handle;
       });
       const auto document = lookup->post->finish(done->data.result);
+      resolver_.note_contact(lookup->post->contact());
       curl_multi_remove_handle(transfers_, lookup->post->handle());
       if (!on_answer(*lookup, document)) lookups_.erase(lookup);
     }

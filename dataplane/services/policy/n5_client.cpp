@@ -15,6 +15,8 @@ constexpr Duration probe_interval = std::chrono::seconds(2);
 // libcurl looks at every transfer for each event, so it is given far fewer than Diameter.
 constexpr size_t most_transfers = 2048;
 constexpr int most_redirects = 3;
+constexpr Duration longest_wait_for_dns = std::chrono::seconds(1);
+constexpr std::chrono::milliseconds dns_poll_interval{5};
 
 // A session's URL may name another host, but must not take it out of TLS.
 std::string absolute_url(const std::string& location, const std::string& asked) {
@@ -28,29 +30,42 @@ std::string absolute_url(const std::string& location, const std::string& asked) 
 
 }  // namespace
 
-N5Client::N5Client(event_base* base, const config::N5& settings, dns::Resolver& resolver, Counters& counters,
-                   Deliver deliver)
+N5Client::N5Client(system::EventLoop& loop, const config::N5& settings, dns::Resolver& resolver,
+                   Counters& counters, Deliver deliver)
     : settings_(settings),
       resolver_(resolver),
       counters_(counters),
       deliver_(std::move(deliver)),
-      transfers_(base) {
+      look_again_(loop.timer([this] {
+        for (Transfer& transfer : std::exchange(awaiting_dns_, {})) start(std::move(transfer));
+      })),
+      transfers_(loop.base()) {
   for (const std::string& root : settings.servers) servers_.push_back({root});
 }
 
 system::HttpRequest N5Client::http_request(std::string url) const {
-  system::HttpRequest request{
-      .url = std::move(url),
-      .content_type = "application/json",
-      .timeout = std::chrono::duration_cast<std::chrono::milliseconds>(longest_remembered),
-      .ca = settings_.ca,
-      .certificate = settings_.certificate,
-      .private_key = settings_.private_key,
-      .over_http2 = true,
-      .user_agent = "AF-sosrouter",
-      .dscp = settings_.dscp};
-  resolver_.add_addresses(request);
-  return request;
+  return {.url = std::move(url),
+          .content_type = "application/json",
+          .timeout = std::chrono::duration_cast<std::chrono::milliseconds>(longest_remembered),
+          .ca = settings_.ca,
+          .certificate = settings_.certificate,
+          .private_key = settings_.private_key,
+          .over_http2 = true,
+          .user_agent = "AF-sosrouter",
+          .dscp = settings_.dscp};
+}
+
+void N5Client::start(Transfer transfer) {
+  const bool is_known = resolver_.add_addresses(transfer.request);
+  if (!is_known && Clock::now() < transfer.began + longest_wait_for_dns) {
+    if (awaiting_dns_.empty()) look_again_(dns_poll_interval);
+    return awaiting_dns_.push_back(std::move(transfer));
+  }
+  transfers_.start(std::move(transfer.request),
+                   [this, done = std::move(transfer.done)](const system::HttpAnswer& answer) {
+                     resolver_.note_contact(answer.contact);
+                     done(answer);
+                   });
 }
 
 N5Client::Server* N5Client::server_of(std::string_view url) {
@@ -62,7 +77,7 @@ N5Client::Server* N5Client::server_of(std::string_view url) {
 void N5Client::ask(std::string_view packed_request) {
   const auto question = std::make_shared<Question>(packed_request);
   const output::PolicyRequest& request = question->request.fields();
-  if (transfers_.size() >= most_transfers) return give_up(*question);
+  if (transfers_.size() + awaiting_dns_.size() >= most_transfers) return give_up(*question);
   questions_.push_back(question);
   if (request.kind == Operation::open) return try_next(question);
   // A session that no PCF has confirmed has no URL.
@@ -101,9 +116,8 @@ void N5Client::send(const std::shared_ptr<Question>& question, const std::string
   }
   ++question->copies_out;
   question->latest_sent = Clock::now();
-  transfers_.start(std::move(http), [this, question, url](const system::HttpAnswer& answer) {
-    on_done(question, url, answer);
-  });
+  start({std::move(http),
+         [this, question, url](const system::HttpAnswer& answer) { on_done(question, url, answer); }});
 }
 
 void N5Client::on_done(const std::shared_ptr<Question>& question, const std::string& url,
@@ -179,8 +193,8 @@ void N5Client::on_tick(TimePoint now) {
     probe.method = "GET";
     probe.content_type = "";
     probe.timeout = std::chrono::duration_cast<std::chrono::milliseconds>(probe_interval);
-    transfers_.start(std::move(probe),
-                     [&server](const system::HttpAnswer& answer) { set_trouble(&server, answer.failure); });
+    start({std::move(probe),
+           [&server](const system::HttpAnswer& answer) { set_trouble(&server, answer.failure); }});
   }
 }
 

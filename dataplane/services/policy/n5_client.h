@@ -15,7 +15,7 @@ namespace sos::policy {
 
 class N5Client {
  public:
-  N5Client(event_base* base, const config::N5& settings, dns::Resolver& resolver, Counters& counters,
+  N5Client(system::EventLoop& loop, const config::N5& settings, dns::Resolver& resolver, Counters& counters,
            Deliver deliver);
 
   void ask(std::string_view packed_request);
@@ -38,7 +38,15 @@ class N5Client {
     int redirects = 0;
   };
 
+  struct Transfer {
+    system::HttpRequest request;
+    system::HttpTransfers::Done done;
+    TimePoint began = Clock::now();
+  };
+
   system::HttpRequest http_request(std::string url) const;
+  // A request to a host name that is new to the resolver waits for its addresses.
+  void start(Transfer transfer);
   Server* server_of(std::string_view url);
   void send(const std::shared_ptr<Question>& question, const std::string& url);
   void on_done(const std::shared_ptr<Question>& question, const std::string& url,
@@ -59,6 +67,8 @@ class N5Client {
   std::vector<Server> servers_;
   std::unordered_map<std::string, std::string> moved_;  // the new URLs that a 308 has given, by the old
   std::list<std::shared_ptr<Question>> questions_;      // the oldest first, until a tick finds them settled
+  std::vector<Transfer> awaiting_dns_;
+  const std::function<void(std::chrono::milliseconds)> look_again_;
   system::HttpTransfers transfers_;
 };
 

@@ -15,7 +15,7 @@ PolicyThread::PolicyThread(const config::PolicyControl& settings, services::Poli
   };
   if (settings.rx) rx_.emplace(loop_.base(), *settings.rx, counters_, to_worker);
   if (settings.n5) {
-    n5_.emplace(loop_.base(), *settings.n5, resolver, counters_, to_worker);
+    n5_.emplace(loop_, *settings.n5, resolver, counters_, to_worker);
     n5_callbacks_.emplace(loop_.base(), *settings.n5, counters_, to_worker);
   }
   on_tick();

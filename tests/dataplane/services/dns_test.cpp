@@ -68,10 +68,10 @@ struct DnsLocation : testing::Test {
     const auto answers = [&](const dns::Question& question) {
       return failing.contains(question.type) ? nullptr : &zone[question];
     };
-    known =
-        dns::locate(routing::NameQuery::of(sip::parse_uri(uri).value_or(sip::Uri{})), usable, answers, known);
+    const dns::Targets found =
+        dns::locate(routing::NameQuery::of(sip::parse_uri(uri).value_or(sip::Uri{})), usable, answers);
     Texts all;
-    for (const routing::NameTarget& target : known.targets)
+    for (const routing::NameTarget& target : found)
       all.push_back(std::string(name(target.transport)) + ":" + target.endpoint.to_string() + "/" +
                     std::to_string(target.priority) + "/" + std::to_string(target.weight));
     return all;
@@ -79,7 +79,6 @@ struct DnsLocation : testing::Test {
 
   std::map<dns::Question, dns::Answer> zone;
   std::set<Type> failing;
-  dns::Location known;
 };
 
 TEST_F(DnsLocation, GoesByNaptrThenBySrvAndThenByTheHostItself) {
@@ -98,32 +97,26 @@ TEST_F(DnsLocation, GoesByNaptrThenBySrvAndThenByTheHostItself) {
   zone[{"plain", Type::srv}].services = {{"a", 0, 1, 5060}, {"psap", 0, 1, 5080}};
   EXPECT_EQ(targets("sip:psap"), (Texts{"udp:10.0.0.1:5060/0/1024", "udp:10.0.0.9:5080/0/1024"}));
   EXPECT_EQ(targets("sip:psap", {true, true, true}),
-            (Texts{"tls:10.0.0.1:5061/0/1024", "udp:10.0.0.9:5080/1/1024"}));
+            (Texts{"tls:10.0.0.1:5061/0/1024", "udp:10.0.0.1:5060/1/1024", "udp:10.0.0.9:5080/1/1024"}));
   EXPECT_EQ(targets("sips:psap"), Texts{"tls:10.0.0.1:5061/0/1024"});
   EXPECT_EQ(targets("sip:psap;transport=udp"), Texts{"udp:10.0.0.9:5060/0/1024"});
   EXPECT_EQ(targets("sip:psap:5090"), Texts{"udp:10.0.0.9:5090/0/1024"});
 }
 
-TEST_F(DnsLocation, ADotSaysThatThereIsNoService) {
+TEST_F(DnsLocation, ADotRulesOutOnlyItsOwnTransport) {
   host("psap", "10.0.0.9");
+  zone[{"_sip._tcp.psap", Type::srv}].services = {{"", 0, 0, 0}};
+  EXPECT_EQ(targets("sip:psap"), Texts{"udp:10.0.0.9:5060/0/1024"});
+  EXPECT_EQ(targets("sip:psap;transport=tcp"), Texts{});
   zone[{"_sip._udp.psap", Type::srv}].services = {{"", 0, 0, 0}};
   EXPECT_EQ(targets("sip:psap"), Texts{});
 }
 
-TEST_F(DnsLocation, AQuestionWithoutAnAnswerTakesNothingAway) {
-  host("psap", "10.0.0.9");
-  host("a", "10.0.0.1");
+TEST_F(DnsLocation, AQuestionWithoutAnAnswerDoesNotStopTheOthers) {
   host("a", "fd00::1");
   zone[{"_sip._udp.psap", Type::srv}].services = {{"a", 0, 2, 5060}};
-  const Texts whole = targets("sip:psap");
-  for (const Type type : {Type::naptr, Type::srv}) {
-    failing = {type};
-    EXPECT_EQ(targets("sip:psap"), whole);
-  }
-  failing = {Type::a};
-  zone[{"a", Type::aaaa}].addresses.clear();
-  host("a", "fd00::2");
-  EXPECT_EQ(targets("sip:psap"), (Texts{"udp:[fd00::2]:5060/0/2048", "udp:10.0.0.1:5060/0/1024"}));
+  failing = {Type::naptr, Type::a};
+  EXPECT_EQ(targets("sip:psap"), Texts{"udp:[fd00::1]:5060/0/2048"});
 }
 
 TEST(NamesFile, ThatOfRelease010ServesUrisWithAndWithoutATransport) {
@@ -134,11 +127,14 @@ TEST(NamesFile, ThatOfRelease010ServesUrisWithAndWithoutATransport) {
   const dns::SavedNames again = dns::read_names(dns::write_names(names)).value_or(dns::SavedNames{});
   ASSERT_EQ(again.size(), 2U);
   for (const char* uri : {"sips:psap", "sip:psap;transport=tls"}) {
-    const dns::SavedName& saved =
-        again.at(std::string(routing::NameQuery::of(sip::parse_uri(uri).value_or(sip::Uri{})).key().view()));
-    ASSERT_TRUE(saved.is_for_route && saved.location.is_from_srv && saved.location.targets.size() == 1);
-    EXPECT_TRUE(saved.location.targets[0].transport == inet::Transport::tls &&
-                saved.location.targets[0].weight == 3);
+    const auto query = routing::NameQuery::of(sip::parse_uri(uri).value_or(sip::Uri{}));
+    const dns::SavedName& saved = again.at(std::string(query.key().view()));
+    ASSERT_TRUE(saved.is_for_route && saved.targets.size() == 1);
+    EXPECT_TRUE(saved.targets[0].transport == inet::Transport::tls && saved.targets[0].weight == 3);
+    const dns::Targets without_dns = dns::locate(query, {}, [&](const dns::Question& question) {
+      return saved.answers.contains(question) ? &saved.answers.at(question) : nullptr;
+    });
+    EXPECT_TRUE(without_dns.size() == 1 && without_dns[0].endpoint == saved.targets[0].endpoint);
   }
   EXPECT_FALSE(dns::read_names(R"({"version": 3, "names": {}})"));
 }

@@ -226,6 +226,19 @@ TEST(Lrf, EveryTargetOfANameIsTriedBeforeTheFallback) {
   EXPECT_EQ(router.unreachable(third.flow).summary(), "INVITE>12");
 }
 
+TEST(Lrf, ManySilentTargetsLeaveTheFallbackItsTurn) {
+  std::vector<routing::NameTarget> targets;
+  std::string contacts;
+  for (int n = 100; n < 130; ++n) targets.push_back({flow("10.60.0." + std::to_string(n)).remote});
+  for (int n = 0; n < 16; ++n) contacts += "Contact: <sip:" + std::to_string(n) + "@psap.example.net>\n";
+  Router router(with_lrf());
+  router.configure(with_lrf(), {{"any/0/psap.example.net", targets}});
+  router.answer(router.receive(from_pcscf()).at(0), 302, contacts);
+  const Output sent = router.wait(7100ms);
+  EXPECT_NE(sent.summary().find("INVITE>12"), std::string::npos);
+  EXPECT_EQ(sent.only("480").summary(), "");
+}
+
 TEST(Lrf, TargetsOfOnePriorityShareTheCallsByWeight) {
   Router router(with_lrf(), {4096, 4, 64, 1024});
   router.configure(with_lrf(), {{"any/0/psap.example.net",
