@@ -91,7 +91,7 @@ executable(
   link_args: '-Wl,--export-dynamic-symbol=setsockopt', # see packet_fanout.cpp
   install: true,
 )
-executable('sosrouter-control', control_main, dependencies: control, install: true)
+executable('sosrouter-control', control_main, dependencies: control_daemon, install: true)
 sosctl = executable('sosctl', sosctl_main, dependencies: [control, dependency('CLI11')], install: true)
 
 share = get_option('datadir')

@@ -31,34 +31,34 @@ host_library = static_library(
   override_options: quick_to_build,
 )
 
+importing_library = static_library(
+  'importing',
+  files(
+    'importing/area_survey.cpp',
+    'importing/confined_program.cpp',
+    'importing/gdal.cpp',
+    'importing/source.cpp',
+    'importing/unpack.cpp',
+  ),
+  dependencies: [headers['control'], system, routing, dependency('libarchive'), dependency('geos')],
+  override_options: quick_to_build,
+)
+
 control_library = static_library(
   'control',
   files(
     'capture/pcapng.cpp',
+    'capture/pcapng_reader.cpp',
     'capture/reader.cpp',
+    'capture/sngrep_text.cpp',
     'capture/tcp_stream.cpp',
     'changes/area_edits.cpp',
+    'changes/coverage.cpp',
     'changes/diff.cpp',
     'changes/guards.cpp',
     'changes/list_edits.cpp',
     'changes/pool_edits.cpp',
-    'cli/area_commands.cpp',
-    'cli/arguments.cpp',
-    'cli/call_commands.cpp',
-    'cli/capture_commands.cpp',
-    'cli/command.cpp',
-    'cli/config_commands.cpp',
-    'cli/explain_commands.cpp',
-    'cli/ladder.cpp',
-    'cli/list_commands.cpp',
-    'cli/location_text.cpp',
-    'cli/manual.cpp',
-    'cli/node_commands.cpp',
-    'cli/output.cpp',
-    'cli/pool_commands.cpp',
-    'cli/status_commands.cpp',
-    'cli/status_view.cpp',
-    'cli/test_call_commands.cpp',
+    'changes/route_edits.cpp',
     'daemon/alarms.cpp',
     'daemon/call_store.cpp',
     'daemon/commands.cpp',
@@ -81,6 +81,37 @@ control_library = static_library(
   link_with: [fleet_library, host_library],
   override_options: quick_to_build,
 )
-control = declare_dependency(link_with: control_library, dependencies: [headers['control'], packets, system])
+# Apart, so that the daemon does not load GEOS and libarchive.
+cli_library = static_library(
+  'cli',
+  files(
+    'cli/area_commands.cpp',
+    'cli/area_files.cpp',
+    'cli/area_import_commands.cpp',
+    'cli/arguments.cpp',
+    'cli/call_commands.cpp',
+    'cli/capture_commands.cpp',
+    'cli/command.cpp',
+    'cli/config_commands.cpp',
+    'cli/editor.cpp',
+    'cli/explain_commands.cpp',
+    'cli/ladder.cpp',
+    'cli/list_commands.cpp',
+    'cli/location_text.cpp',
+    'cli/manual.cpp',
+    'cli/node_commands.cpp',
+    'cli/output.cpp',
+    'cli/pool_commands.cpp',
+    'cli/route_commands.cpp',
+    'cli/status_commands.cpp',
+    'cli/status_view.cpp',
+    'cli/test_call_commands.cpp',
+  ),
+  dependencies: [headers['control'], packets, system],
+  link_with: [control_library, importing_library],
+  override_options: quick_to_build,
+)
+control_daemon = declare_dependency(link_with: control_library, dependencies: [headers['control'], packets, system])
+control = declare_dependency(link_with: cli_library, dependencies: control_daemon)
 control_main = files('daemon/main.cpp')
 sosctl_main = files('cli/main.cpp')

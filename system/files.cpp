@@ -41,7 +41,11 @@ Result<> replace_file(const std::string& path, std::string_view content, mode_t 
   if (!file.is_open()) return failure("write", path);
   while (!content.empty()) {
     const ssize_t size = write(file.get(), content.data(), content.size());
-    if (size < 0 && errno != EINTR) return failure("write", path);
+    if (size < 0 && errno != EINTR) {
+      auto failed = failure("write", path);
+      unlink(temporary.c_str());  // it would keep the disk full
+      return failed;
+    }
     if (size > 0) content.remove_prefix(static_cast<size_t>(size));
   }
   if (fsync(file.get()) != 0 || rename(temporary.c_str(), path.c_str()) != 0) return failure("write", path);

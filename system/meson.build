@@ -8,6 +8,7 @@ system_library = static_library(
     'http_transfers.cpp',
     'log.cpp',
     'mapped_file.cpp',
+    'part_folder.cpp',
     'record_batch.cpp',
     'rpc.cpp',
     'service_manager.cpp',

@@ -1,9 +1,13 @@
 #include "control/capture/reader.h"
 
 #include <pcap/pcap.h>
-#include <sys/stat.h>
 
+#include <filesystem>
+#include <fstream>
 #include <memory>
+
+#include "control/capture/pcapng_reader.h"
+#include "control/capture/sngrep_text.h"
 #include "control/capture/tcp_stream.h"
 #include "dataplane/packets/reassembler.h"
 
@@ -18,7 +22,9 @@ constexpr uint16_t gtp_u_port = 2152;
 
 // Returns the frame's IP packet: an empty view if it holds none, and nullopt if the link type is unknown.
 std::optional<std::string_view> behind_link_header(int link_type, std::string_view frame) {
-  if (link_type == DLT_RAW || link_type == DLT_IPV4 || link_type == DLT_IPV6) return frame;
+  constexpr int raw_in_a_file = 101;
+  if (link_type == DLT_RAW || link_type == raw_in_a_file || link_type == DLT_IPV4 || link_type == DLT_IPV6)
+    return frame;
   if (link_type == DLT_NULL || link_type == DLT_LOOP) return text::from(frame, 4);
   if (link_type != DLT_EN10MB && link_type != DLT_LINUX_SLL && link_type != DLT_LINUX_SLL2)
     return std::nullopt;
@@ -155,35 +161,65 @@ class Dissector {
   uint64_t gaps_ = 0;
 };
 
+// Fails as read_pcapng() does. `position` is kept at the number of bytes read.
+system::Result<> read_pcap(const std::string& path, const OnFrame& on_frame, int64_t& position) {
+  std::array<char, PCAP_ERRBUF_SIZE> error{};
+  const std::unique_ptr<pcap_t, decltype(&pcap_close)> file(pcap_open_offline(path.c_str(), error.data()),
+                                                            pcap_close);
+  if (!file) return tl::make_unexpected(error.data());
+  pcap_pkthdr* header = nullptr;
+  const u_char* data = nullptr;
+  int result = 0;
+  while ((result = pcap_next_ex(file.get(), &header, &data)) == 1) {
+    position += header->caplen + 16;
+    on_frame(pcap_datalink(file.get()), {reinterpret_cast<const char*>(data), header->caplen},
+             std::clamp<int64_t>(header->ts.tv_sec, 0, UINT32_MAX) * 1000000 + header->ts.tv_usec);
+  }
+  if (result == PCAP_ERROR) return tl::make_unexpected(pcap_geterr(file.get()));
+  return {};
+}
+
 }  // namespace
 
 system::Result<Summary> read_capture(const std::string& path,
                                      const std::function<void(const Message&)>& on_message,
                                      const std::function<void(double)>& progress) {
-  std::array<char, PCAP_ERRBUF_SIZE> error{};
-  const std::unique_ptr<pcap_t, decltype(&pcap_close)> file(pcap_open_offline(path.c_str(), error.data()),
-                                                            pcap_close);
-  if (!file) return tl::make_unexpected("cannot read " + path + " as pcap or pcapng: " + error.data());
-  const int link_type = pcap_datalink(file.get());
-  if (!behind_link_header(link_type, ""))
-    return tl::make_unexpected(path + " has the link type " +
-                               pcap_datalink_val_to_description_or_dlt(link_type) +
-                               "; expected Ethernet, Linux cooked or raw IP");
-  struct stat status {};
-  fstat(fileno(pcap_file(file.get())), &status);
+  // A pipe can be read only once, and so goes to libpcap unseen.
+  std::error_code is_no_file;
+  const auto size = static_cast<double>(std::filesystem::file_size(path, is_no_file));
+  std::ifstream file(is_no_file ? "" : path, std::ios::binary);
+  std::string start(400, '\0');
+  file.read(start.data(), std::ssize(start));
+  file.clear();
+  file.seekg(0);
+  if (!read_sngrep_text(start).empty()) {
+    return system::read_file(path).map([&](const std::string& saved) {
+      const std::vector<Message> messages = read_sngrep_text(saved);
+      for (const Message& message : messages) on_message(message);
+      return Summary{messages.size()};
+    });
+  }
   Summary summary;
   Dissector dissector(summary, on_message);
-  pcap_pkthdr* header = nullptr;
-  const u_char* data = nullptr;
-  int result = 0;
-  while ((result = pcap_next_ex(file.get(), &header, &data)) == 1) {
-    const std::string_view frame(reinterpret_cast<const char*>(data), header->caplen);
-    dissector.on_frame(behind_link_header(link_type, frame).value_or(""),
-                       std::clamp<int64_t>(header->ts.tv_sec, 0, UINT32_MAX) * 1000000 + header->ts.tv_usec);
-    if (summary.frames % 4096 == 0 && status.st_size > 0)
-      progress(static_cast<double>(ftell(pcap_file(file.get()))) / static_cast<double>(status.st_size));
-  }
-  if (result == PCAP_ERROR) summary.read_error = pcap_geterr(file.get());
+  int64_t position = 0;
+  uint64_t unreadable = 0;
+  std::string strange_link;
+  const bool is_pcapng = start.starts_with(pcapng_magic);
+  const OnFrame on_frame = [&](int link_type, std::string_view frame, int64_t at_us) {
+    const auto ip = behind_link_header(link_type, frame);
+    if (!ip && unreadable++ == 0) strange_link = pcap_datalink_val_to_description_or_dlt(link_type);
+    dissector.on_frame(ip.value_or(""), at_us);
+    if (summary.frames % 4096 == 0 && !is_no_file)
+      progress(static_cast<double>(is_pcapng ? int64_t{file.tellg()} : position) / size);
+  };
+  const auto read = is_pcapng ? read_pcapng(file, on_frame) : read_pcap(path, on_frame, position);
+  if (!read && summary.frames == 0)
+    return tl::make_unexpected("cannot read " + path + " as pcap or pcapng: " + read.error());
+  if (unreadable > 0 && unreadable == summary.frames)
+    return tl::make_unexpected(path + " has the link type " + strange_link +
+                               "; expected Ethernet, Linux cooked or raw IP");
+  if (unreadable > 0) summary.skipped["frames of another link type, such as " + strange_link] = unreadable;
+  if (!read) summary.read_error = read.error();
   dissector.finish();
   return summary;
 }

@@ -1,4 +1,4 @@
-// Finds the SIP messages in a pcap or pcapng file.
+// Finds the SIP messages in a pcap or pcapng file, or in sngrep's text.
 #pragma once
 
 #include <functional>

@@ -1,5 +1,10 @@
-// Changes to the service areas of a valid routing.json.
+// Changes to the service areas of a valid routing.json. Two names mean the same area if text::fold makes them
+// equal.
 #pragma once
+
+#include <map>
+#include <optional>
+#include <string>
 
 #include "parsers/json/value.h"
 #include "system/files.h"
@@ -7,7 +12,22 @@
 namespace sos::control {
 
 // `wanted` has the form of "areas" in routing.json. Its geometry replaces that of the area with the same
-// name. Its cells are added to the area's, or with `replace` they replace them. Other areas are unchanged.
+// name. Its cells are added to the area's. With `replace` they replace them, and are taken from any other
+// area that competes for a service.
 system::Result<> merge_areas(json::Value& routing, const json::Value& wanted, bool replace);
+// Their routes go too.
+void remove_areas(json::Value& routing, const json::Value& names);
+
+// Finds the members of "areas" by name.
+class AreaNames {
+ public:
+  explicit AreaNames(const json::Value& areas);
+
+  std::optional<size_t> find(const std::string& name) const;
+
+ private:
+  std::map<std::string, size_t> exact_;
+  std::map<std::u32string, size_t> folded_;
+};
 
 }  // namespace sos::control

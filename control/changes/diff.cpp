@@ -72,18 +72,28 @@ Facts facts_of(const Parsed& parsed) {
       facts[fmt::format("list {}: {} {}", list.name, name(entry.kind), entry.value)] =
           treatment_of(entry, routing);
   }
+  for (const Value& pool : parsed.document["pools"].items())
+    add_settings("pool " + pool.key() + ": ", pool, {"members"}, facts);
   for (const config::Pool& pool : routing.pools) {
-    add_settings("pool " + pool.name + ": ", parsed.document["pools"][pool.name], {"members"}, facts);
     for (const config::Member& member : pool.members)
       facts["pool " + pool.name + ": member " + member.uri] = describe(member);
   }
+  return facts;
+}
+
+void add_routes(const config::Routing& routing, Facts& facts) {
   for (const config::Route& route : routing.routes)
     facts["route " + route.service + (route.area ? " in " + routing.areas[*route.area].name : "")] =
         describe(route, routing);
-  for (const Value& area : parsed.document["areas"].items()) {
-    for (const Value& part : area.items()) facts["area " + area.key() + ": " + part.key()] = abridged(part);
+}
+
+void add_areas(const Parsed& parsed, Facts& facts) {
+  const auto& part = parsed.file.parts[config::RoutingFile::areas];
+  const Value apart = part ? json::parse(part->text).value_or(Value()) : Value();
+  for (const Value& area : (part ? apart : parsed.document["areas"]).items()) {
+    if (area.items().empty()) facts["area " + area.key()] = "empty";
+    for (const Value& each : area.items()) facts["area " + area.key() + ": " + each.key()] = abridged(each);
   }
-  return facts;
 }
 
 }  // namespace
@@ -95,12 +105,19 @@ tl::expected<Parsed, config::Errors> parse_valid(std::string_view file, const co
 }
 
 Value diff(const Parsed& before, const Parsed& after) {
+  if (&before == &after) return Value::array();
   std::map<std::string, std::pair<Value, Value>> both;
-  for (const auto& [what, value] : facts_of(before)) both[what].first = value;
-  for (const auto& [what, value] : facts_of(after)) both[what].second = value;
+  const bool same_areas = before.routing.areas == after.routing.areas;
+  const bool same_routes = before.routing.has_routes_of(after.routing);
+  for (const Parsed* side : {&before, &after}) {
+    Facts facts = facts_of(*side);
+    if (!same_areas) add_areas(*side, facts);
+    if (!same_routes) add_routes(side->routing, facts);
+    for (const auto& [what, value] : facts) (side == &before ? both[what].first : both[what].second) = value;
+  }
   Value changes = Value::array();
   for (const auto& [what, values] : both) {
-    if (values.first.dump() != values.second.dump())
+    if (values.first.type() != values.second.type() || values.first.text() != values.second.text())
       changes.push(Value::object({{"what", what}, {"before", values.first}, {"after", values.second}}));
   }
   return changes;

@@ -2,13 +2,15 @@
 #pragma once
 
 #include "parsers/config/routing.h"
+#include "parsers/config/routing_file.h"
 
 namespace sos::control {
 
 // A valid routing.json, both as a JSON document and as parsed settings.
 struct Parsed {
-  json::Value document;
+  json::Value document;  // of the file's outline
   config::Routing routing;
+  config::RoutingFile file;
 };
 tl::expected<Parsed, config::Errors> parse_valid(std::string_view file,
                                                  const config::RoutingChecks& checks = {});

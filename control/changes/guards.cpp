@@ -123,6 +123,39 @@ void guard_route(const std::string& service, const Uris& before, const Uris& aft
   }
 }
 
+void guard_routes(const Routing& running, const Routing& wanted, const KnownHealth& health,
+                  std::vector<std::string>& found) {
+  const auto guard = [&](const std::string& area, const std::string& service, const config::Route* before,
+                         const config::Route* after) {
+    if (!sip::is_under(service, sip::sos_urn)) return;
+    const std::string name = service + (area.empty() ? "" : " in " + area);
+    for (const bool ibcfs : {false, true})
+      guard_route((ibcfs ? "the IBCF pool for " : "the route for ") + name,
+                  serving_members(running, before, ibcfs), serving_members(wanted, after, ibcfs), health,
+                  found);
+  };
+  if (!running.has_routes_of(wanted)) {
+    const Routes before = routes_of(running), after = routes_of(wanted);
+    Routes all = before;
+    all.insert(after.begin(), after.end());
+    for (const auto& [key, route] : all)
+      guard(key.first, key.second, best_of(before, key.first, key.second),
+            best_of(after, key.first, key.second));
+    return;
+  }
+  // Of thousands of routes, only those through a pool that has changed are looked at.
+  std::vector<bool> has_changed(wanted.pools.size());
+  for (size_t pool = 0; pool < has_changed.size(); ++pool) {
+    const config::Route alone{.pool = pool};
+    has_changed[pool] = serving_members(running, &alone, false) != serving_members(wanted, &alone, false);
+  }
+  for (const config::Route& route : wanted.routes) {
+    if (has_changed[route.pool] || has_changed[route.fallback_pool.value_or(route.pool)] ||
+        has_changed[route.via.value_or(route.pool)])
+      guard(route.area ? wanted.areas[*route.area].name : "", route.service, &route, &route);
+  }
+}
+
 // Samples for finding patterns that match too much: every three-digit code, and subscriber numbers, some of
 // which start or end like an emergency number.
 std::vector<std::string> ordinary_numbers(const std::vector<std::string>& patterns) {
@@ -182,28 +215,26 @@ std::vector<std::string> objections(const Routing& running, const Routing& wante
       found.push_back(
           fmt::format("with the new \"{}\" policy, such a caller's 112 would no longer be routed", name));
   }
-  const KnownHealth health(pools);
-  const Routes before = routes_of(running);
-  const Routes after = routes_of(wanted);
-  Routes all = before;
-  all.insert(after.begin(), after.end());
-  for (const auto& [key, route] : all) {
-    const auto& [area, service] = key;
-    if (!sip::is_under(service, sip::sos_urn)) continue;
-    const std::string name = service + (area.empty() ? "" : " in " + area);
-    for (const bool ibcfs : {false, true})
-      guard_route((ibcfs ? "the IBCF pool for " : "the route for ") + name,
-                  serving_members(running, best_of(before, area, service), ibcfs),
-                  serving_members(wanted, best_of(after, area, service), ibcfs), health, found);
-  }
+  guard_routes(running, wanted, KnownHealth(pools), found);
   if (running.role != wanted.role)
     found.emplace_back("the node would change its role, which ends the calls in progress");
   return found;
 }
 
-std::vector<std::string> warnings(const Routing& routing) {
+std::vector<std::string> warnings(const Routing& routing, const Routing* running) {
   std::vector<std::string> found = wide_patterns(routing);
-  for (std::string& warning : routing::area_warnings(routing)) found.push_back(std::move(warning));
+  for (const config::List& list : routing.lists) {
+    for (const Entry& entry : list.entries) {
+      if (entry.kind == Entry::Kind::pattern && !Matcher::may_match_a_number(entry.value))
+        found.push_back(
+            fmt::format("no number can match the pattern {} in the list {}; a dialled number has only "
+                        "digits, +, * and #",
+                        entry.value, list.name));
+    }
+  }
+  if (running == nullptr || !routing.has_routes_of(*running) || routing.networks != running->networks) {
+    for (std::string& warning : routing::area_warnings(routing)) found.push_back(std::move(warning));
+  }
   if (routing.policy.session_expires_s != 0 && routing.policy.session_expires_s < 1800)
     found.emplace_back(
         "with session_expires_s below 1800, a PSAP that wants longer may refuse calls with 422");

@@ -10,8 +10,9 @@ namespace sos::control {
 std::vector<std::string> objections(const config::Routing& running, const config::Routing& wanted,
                                     const json::Value& pools);
 
-// Warns of patterns that match ordinary numbers, services that look misspelt, areas that look wrong, and a
-// local list that has neither 112 nor 911.
-std::vector<std::string> warnings(const config::Routing& routing);
+// Warns of patterns that match ordinary numbers or none, services that look misspelt, areas that look wrong,
+// and a local list that has neither 112 nor 911. What only repeats a warning about the areas of `running` is
+// left out, if they and their routes are unchanged.
+std::vector<std::string> warnings(const config::Routing& routing, const config::Routing* running = nullptr);
 
 }  // namespace sos::control

@@ -1,5 +1,7 @@
 #include "control/changes/pool_edits.h"
 
+#include <algorithm>
+
 #include "control/changes/list_edits.h"
 #include "parsers/config/field.h"
 #include "parsers/sip/uri.h"
@@ -36,6 +38,32 @@ system::Result<> in_pool(Value& routing, const std::string& name, const std::str
 }
 
 }  // namespace
+
+system::Result<> create_pool(Value& routing, const std::string& pool, const Value& settings) {
+  Value& target = routing.find("pools")->find_or_set(pool, settings);
+  const auto is_same = [](const Value& a, const Value& b) {
+    return same_member(a["uri"].text(), b["uri"].text());
+  };
+  if (!std::ranges::is_permutation(target["members"].items(), settings["members"].items(), is_same))
+    return tl::make_unexpected("there is a pool \"" + pool +
+                               "\" with other members; `sosctl pool add` changes those");
+  for (const Value& setting : settings.items()) {
+    if (setting.key() != "members") target.set(setting.key(), setting);
+  }
+  return {};
+}
+
+system::Result<> delete_pool(Value& routing, const std::string& pool) {
+  for (const Value& route : routing["routes"].items()) {
+    if (route["pool"].text() != pool && route["fallback_pool"].text() != pool && route["via"].text() != pool)
+      continue;
+    return tl::make_unexpected("the route for " + route["service"].text() +
+                               (route["area"].is_null() ? "" : " in " + route["area"].text()) +
+                               " still names this pool; `sosctl route show` lists them all");
+  }
+  std::erase_if(routing.find("pools")->items(), [&](const Value& each) { return each.key() == pool; });
+  return {};
+}
 
 system::Result<> add_member(Value& routing, const std::string& pool, const Value& member) {
   return in_pool(routing, pool, member["uri"].text(), [&](auto& members, auto found) {

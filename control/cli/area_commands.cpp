@@ -1,35 +1,24 @@
-// sosctl area.
+// sosctl area show, check, export and remove.
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cmath>
+
+#include "control/cli/area_files.h"
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
-#include "parsers/table/area_file.h"
+#include "control/importing/area_survey.h"
+#include "dataplane/engine/routing/area_checks.h"
+#include "dataplane/engine/routing/area_index.h"
+#include "parsers/geo/geojson.h"
+#include "parsers/table/csv.h"
+#include "parsers/text/folding.h"
 
 namespace sos::cli {
 namespace {
 
 using json::Value;
 using Kind = Parameter::Kind;
-
-Value area_import(const Invocation& call) {
-  // NAME is optional but comes first, so a single argument is parsed as NAME and means FILE.
-  if (!call.has("NAME")) return wrong_usage("FILE is required");
-  const std::string path = call.get("FILE", call.get("NAME"));
-  if (call.has("--decimal") && call.has("--hex")) return wrong_usage("give either --decimal or --hex");
-  using Base = table::AreaImport::Base;
-  const Base base = call.has("--decimal") ? Base::decimal : call.has("--hex") ? Base::hex : Base::unspecified;
-  const table::AreaImport options{call.has("FILE") ? call.get("NAME") : "", call.get("--name-property"),
-                                  base};
-  table::ImportedAreas imported = valid(table::read_area_file(contents_of(path), options), path);
-
-  Value arguments = Value::object({{"replace", call.has("--replace")}});
-  arguments.set("areas", std::move(imported.areas));
-  const std::string what = "area import " + (options.name.empty() ? "" : options.name + " ") + path +
-                           (call.has("--replace") ? " --replace" : "");
-  Value reply = accepted(ask_for_change(call, "area-merge", what, std::move(arguments)));
-  for (const std::string& warning : imported.warnings) reply.find("warnings")->push(warning);
-  return reply;
-}
 
 Value area_show(const Invocation& call) {
   const config::Routing routing = routing_option(call, "--routing");
@@ -55,6 +44,110 @@ void show_areas(const Value& result) {
   table.size() > 1 ? print_table(table) : print_line("no areas");
 }
 
+Value patches_as_json(const std::vector<importing::AreaSurvey::Patch>& patches) {
+  Value list = Value::array();
+  for (const importing::AreaSurvey::Patch& patch : patches) {
+    list.push(Value::object(
+        {{"areas", Value::array_of(patch.areas)},
+         {"km2", Value::decimal(std::round(patch.km2 * 100) / 100)},
+         {"position", fmt::format("{:.5f},{:.5f}", patch.inside.latitude, patch.inside.longitude)}}));
+  }
+  return list;
+}
+
+// The sites that lie outside the surface of the area which has their cell.
+Value stray_cells(const config::Routing& routing, const std::vector<table::CellSite>& sites) {
+  const routing::AreaIndex index(routing.areas);
+  Value strays = Value::array();
+  for (const table::CellSite& site : sites) {
+    const routing::Areas owners = index.at(site.cell.cell), holders = index.at(site.position);
+    if (owners.empty() || routing.areas[owners[0]].polygons.empty() ||
+        std::ranges::count(holders, owners[0]) > 0)
+      continue;
+    Value& stray = strays.push(to_json(site));
+    stray.set("area", routing.areas[owners[0]].name);
+    stray.set("lies_in", holders.empty() ? Value() : Value(routing.areas[holders[0]].name));
+  }
+  return strays;
+}
+
+Value area_check(const Invocation& call) {
+  const config::Routing routing = routing_option(call, "--routing");
+  Value strays;
+  if (call.has("--cells")) {
+    const auto sites = read_areas(call, call.get("--cells"), {}).sites;
+    if (sites.empty())
+      return system::refusal(call.get("--cells") + R"( has no columns "latitude" and "longitude")");
+    strays = stray_cells(routing, sites);
+  }
+  const importing::AreaSurvey survey = importing::AreaSurvey::of(routing);
+  const std::vector<routing::Services> services = routing::services_by_area(routing);
+  Value unrouted = Value::array();
+  for (size_t area = 0; area < services.size(); ++area) {
+    if (services[area].empty()) unrouted.push(routing.areas[area].name);
+  }
+  return Value::object({{"gaps", patches_as_json(survey.gaps)},
+                        {"overlaps", patches_as_json(survey.overlaps)},
+                        {"slivers", survey.slivers},
+                        {"cells_outside", strays},
+                        {"without_route", unrouted}});
+}
+
+void show_area_check(const Value& result) {
+  const auto section = [&](const std::string& key, const std::string& title, const auto& describe) {
+    constexpr size_t most_shown = 20;
+    const std::vector<Value>& items = result[key].items();
+    print_line(fmt::format("{}: {}", title, items.size()), items.empty() ? Colour::none : Colour::yellow);
+    for (size_t i = 0; i < std::min(items.size(), most_shown); ++i) print_line("  " + describe(items[i]));
+    if (items.size() > most_shown)
+      print_line(fmt::format("  and {} more, which --json lists", items.size() - most_shown));
+  };
+  const auto patch = [](const Value& item) {
+    return fmt::format("{} km² at {}: {:.200}", item["km2"].text(), item["position"].text(),
+                       join(item["areas"], ", "));
+  };
+  section("gaps", "gaps", patch);
+  section("overlaps", "overlaps", patch);
+  print_line("slivers under 100 m wide, which are not listed: " + result["slivers"].text());
+  section("without_route", "areas without a route", [](const Value& name) { return name.text(); });
+  if (result["cells_outside"].is_null())
+    return print_line("cells outside their area: not checked; --cells gives their positions");
+  section("cells_outside", "cells outside their area", [](const Value& cell) {
+    return fmt::format("{} on line {} belongs to {}, and lies in {}", cell["cell"].text(),
+                       cell["line"].text(), cell["area"].text(),
+                       cell["lies_in"].is_null() ? "no area" : cell["lies_in"].text());
+  });
+}
+
+Value area_export(const Invocation& call) {
+  const config::Routing routing = routing_option(call, "--routing");
+  const std::u32string wanted = text::folded(call.get("NAME"));
+  Value items = Value::array();
+  bool is_known = wanted.empty();
+  for (const config::Area& area : routing.areas) {
+    if (!wanted.empty() && text::folded(area.name) != wanted) continue;
+    is_known = true;
+    if (call.has("--cells")) {
+      for (const geo::CellPrefix& cell : area.cells)
+        items.push(Value::object({{"area", area.name}, {"cell", cell.to_string()}}));
+    } else if (!area.polygons.empty()) {
+      items.push(Value::object({{"type", "Feature"}, {"properties", Value::object({{"name", area.name}})}}))
+          .set("geometry", geo::to_geojson(area.polygons));
+    }
+  }
+  if (!is_known) return system::refusal("there is no area \"" + call.get("NAME") + "\"");
+  Value result = call.has("--cells") ? Value::object() : Value::object({{"type", "FeatureCollection"}});
+  result.set(call.has("--cells") ? "cells" : "features", std::move(items));
+  return result;
+}
+
+void show_area_export(const Value& result) {
+  if (result["cells"].is_null()) return fmt::print("{}", result.pretty());
+  fmt::print("{}", table::csv_line({"area", "cell"}));
+  for (const Value& row : result["cells"].items())
+    fmt::print("{}", table::csv_line({row["area"].text(), row["cell"].text()}));
+}
+
 }  // namespace
 
 std::vector<Command> area_commands() {
@@ -65,19 +158,25 @@ std::vector<Command> area_commands() {
        {routing_parameter()},
        area_show,
        show_areas},
-      {"area import",
-       "Import service areas from GeoJSON, or their cells from CSV; any error refuses the whole file",
-       "sosctl area import districts.geojson --name-property GEN",
-       with_change_options(
-           {{"NAME", "the one area that the file is for; leave it out if the file names its areas"},
-            {"FILE", "GeoJSON, or CSV with the columns area and cell, or area, mcc, mnc, tac and cell"},
-            {"--name-property", "the property of a feature that names its area (area, name or id)",
-             Kind::optional, "KEY"},
-            {"--decimal", "the columns tac and cell are decimal", Kind::flag},
-            {"--hex", "the columns tac and cell are hex, even if they have only digits", Kind::flag},
-            {"--replace", "replace the cells of the areas in the file, instead of adding to them",
-             Kind::flag}}),
-       area_import, show_change},
+      {"area check", "Find gaps, overlaps, areas without a route, and cells outside their area",
+       "sosctl area check --cells sites.csv",
+       with_cell_options(
+           {routing_parameter(),
+            {"--cells", "a table of cells with their latitude and longitude", Kind::optional, "FILE"}}),
+       area_check, show_area_check},
+      {"area export",
+       "Print the areas' boundaries as GeoJSON, or their cells as CSV; import takes both",
+       "sosctl area export > areas.geojson",
+       {{"NAME", "only this area"}, {"--cells", "print the cells", Kind::flag}, routing_parameter()},
+       area_export,
+       show_area_export},
+      {"area remove", "Remove an area and its routes", "sosctl area remove north",
+       with_change_options({{"NAME", "the area", Kind::required}}),
+       [](const Invocation& call) {
+         return ask_for_change(call, "area-remove", "area remove " + call.get("NAME"),
+                               Value::object({{"remove", Value::array_of({call.get("NAME")})}}));
+       },
+       show_change},
   };
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "control/cli/command.h"
+#include "control/importing/source.h"
 #include "parsers/config/node.h"
 #include "parsers/config/routing.h"
 
@@ -22,6 +23,9 @@ T valid(tl::expected<T, config::Errors> parsed, const std::string& path) {
   throw Refusal{reply};
 }
 std::string contents_of(const std::string& path);
+// Like contents_of(), but it unpacks or converts the file if need be. It goes by --layer, --crs, --encoding
+// and --force, where the command has them.
+importing::Source source_of(const Invocation& call, const std::string& path);
 int64_t number_option(const Invocation& call, const std::string& name, int64_t fallback, uint32_t least,
                       uint32_t most);
 // A duration such as "5m"; 0 if the option is not given.
@@ -37,12 +41,13 @@ config::Routing routing_option(const Invocation& call, const std::string& name);
 std::vector<config::Listener> listeners_of(const Invocation& call);
 
 Parameter routing_parameter();
+Parameter layer_parameter();
 Parameter cell_parameter();
 Parameter position_parameter();
 
-// Returns `own`, followed by --dry-run, --confirm-within and --force.
+// Returns `own`, followed by the options that every change takes, such as --dry-run.
 std::vector<Parameter> with_change_options(std::vector<Parameter> own);
-// Sends a config change to control, with those three options. `what` describes it in the history.
+// Sends a config change to control, with those options. `what` describes it in the history.
 json::Value ask_for_change(const Invocation& call, std::string_view command, const std::string& what,
                            json::Value arguments);
 

@@ -28,9 +28,9 @@ std::vector<Parameter> global_parameters() {
 
 std::vector<Command> all_commands() {
   std::vector<Command> commands;
-  for (const auto& table :
-       {status_commands(), call_commands(), config_commands(), list_commands(), pool_commands(),
-        area_commands(), node_commands(), explain_commands(), capture_commands(), test_call_commands()})
+  for (const auto& table : {status_commands(), call_commands(), config_commands(), list_commands(),
+                            pool_commands(), route_commands(), area_commands(), area_import_commands(),
+                            node_commands(), explain_commands(), capture_commands(), test_call_commands()})
     commands.insert(commands.end(), table.begin(), table.end());
   const auto generated = [&](const char* name, const char* summary, const char* example,
                              std::string (*write)(const std::vector<Command>&)) {

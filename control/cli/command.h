@@ -55,6 +55,8 @@ std::vector<Command> all_commands();
 std::vector<Command> config_commands();
 std::vector<Command> list_commands();
 std::vector<Command> area_commands();
+std::vector<Command> area_import_commands();
+std::vector<Command> route_commands();
 std::vector<Command> status_commands();
 std::vector<Command> explain_commands();
 std::vector<Command> call_commands();

@@ -1,7 +1,9 @@
 // sosctl check, diff, apply, confirm, schema and config.
+#include "control/changes/coverage.h"
 #include "control/changes/diff.h"
 #include "control/changes/guards.h"
 #include "control/cli/arguments.h"
+#include "control/cli/editor.h"
 #include "control/cli/output.h"
 #include "dataplane/engine/routing/snapshot.h"
 #include "parsers/text/unicode.h"
@@ -60,17 +62,37 @@ void show_check(const Value& result) {
   print_line(fmt::format("valid {} config: {}", result["kind"].text(), counts));
 }
 
+Value compare(const control::Parsed& before, const control::Parsed& after) {
+  return Value::object(
+      {{"changes", control::diff(before, after)},
+       {"coverage", control::CoverageChange::between(before.routing, after.routing).to_json()}});
+}
+
 Value diff(const Invocation& call) {
   const control::Parsed after =
       valid(control::parse_valid(contents_of(call.get("FILE")), {routing::Matcher::check}), call.get("FILE"));
   const std::string old = call.has("--routing") ? contents_of(call.get("--routing"))
                                                 : accepted(call.ask_control("config"))["routing"].text();
-  return Value::object(
-      {{"changes", control::diff(valid(control::parse_valid(old), call.get("--routing")), after)}});
+  return compare(valid(control::parse_valid(old), call.get("--routing")), after);
 }
 
-Value apply(const Invocation& call) {
-  const std::string path = call.get("FILE");
+Value diff_versions(const Invocation& call) {
+  const auto version = [&](const std::string& name) {
+    const Value asked = Value::object({{"version", number_option(call, name, 0, 1, UINT32_MAX)}});
+    return valid(control::parse_valid(accepted(call.ask_control("config", asked))["routing"].text()),
+                 "version " + call.get(name));
+  };
+  return compare(version("N"), version("M"));
+}
+
+void show_comparison(const Value& result) {
+  result["changes"].items().empty() ? print_line("no change") : show_diff(result["changes"], SIZE_MAX);
+  show_coverage(result);
+}
+
+// `if_version` is 0 for none. --if-version takes its place.
+Value apply_file(const Invocation& call, const std::string& path, const std::string& what,
+                 int64_t if_version) {
   const std::string file = contents_of(path);
   // Check the syntax here: the request to control would replace invalid UTF-8, and so hide it.
   const auto as_errors = [](const json::SyntaxError& error) {
@@ -79,9 +101,35 @@ Value apply(const Invocation& call) {
   if (is_node_file(valid(json::parse(file).map_error(as_errors), path)))
     return system::refusal(path +
                            " is a node.json, which the daemons read at start; apply takes a routing.json");
-  Value reply = ask_for_change(call, "apply", "apply " + path,
-                               Value::object({{"routing", text::to_utf8(file).value_or("")}}));
+  Value reply = ask_for_change(
+      call, "apply", what,
+      Value::object({{"routing", text::to_utf8(file).value_or("")}, {"if_version", if_version}}));
   if (!reply["errors"].is_null()) reply.set("file", path);
+  return reply;
+}
+
+Value apply(const Invocation& call) {
+  return apply_file(call, call.get("FILE"), "apply " + call.get("FILE"), 0);
+}
+
+// The file stays unless it has been applied, so that nobody's work is lost.
+Value edit_config(const Invocation& call) {
+  const Value running = accepted(call.ask_control("config"));
+  const auto path = edit_in_editor(running["routing"].text());
+  if (!path) return system::refusal(path.error());
+  Value reply;
+  try {
+    reply = apply_file(call, *path, "config edit", running["version"].integer());
+  } catch (const Refusal& refusal) {
+    reply = refusal.reply;
+  }
+  if (system::is_refusal(reply)) {
+    reply.set("error", reply["error"].text() + "; your edit is kept in " + *path);
+  } else if (call.has("--dry-run")) {
+    reply.find("warnings")->push("your edit is kept in " + *path);
+  } else {
+    (void)std::remove(path->c_str());
+  }
   return reply;
 }
 
@@ -120,9 +168,7 @@ std::vector<Command> config_commands() {
        "sosctl diff routing.json",
        {{"FILE", "the new routing.json", Kind::required}, routing_parameter()},
        diff,
-       [](const Value& result) {
-         result["changes"].items().empty() ? print_line("no change") : show_diff(result["changes"], SIZE_MAX);
-       }},
+       show_comparison},
       {"apply", "Push a whole routing.json; returns when the workers use it",
        "sosctl apply routing.json --confirm-within 5m",
        with_change_options({{"FILE", "the new routing.json", Kind::required}}), apply, show_change},
@@ -149,6 +195,16 @@ std::vector<Command> config_commands() {
        {{"N", "print this version, not the running one"}},
        show_config,
        print_json},
+      {"config edit",
+       "Change the running routing.json in $EDITOR; refused if someone else changes it meanwhile",
+       "sosctl config edit --comment \"new PSAP for the coast\"", with_change_options({}), edit_config,
+       show_change},
+      {"config diff",
+       "Show what differs between two versions",
+       "sosctl config diff 4 7",
+       {{"N", "the earlier version", Kind::required}, {"M", "the later version (the running one)"}},
+       diff_versions,
+       show_comparison},
       {"config history",
        "Who changed what, and when",
        "sosctl config history",

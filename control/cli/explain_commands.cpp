@@ -1,4 +1,5 @@
 // sosctl explain.
+#include "control/capture/sngrep_text.h"
 #include "control/cli/arguments.h"
 #include "control/cli/command.h"
 #include "control/cli/location_text.h"
@@ -20,11 +21,13 @@ bool is_plain_uri(std::string_view text) {
 }
 
 // Reads a saved SIP message, and undoes what an editor may have done: UTF-16, a byte-order mark, or CRLF
-// turned into LF so that Content-Length no longer fits.
+// turned into LF so that Content-Length no longer fits. Of sngrep's text it takes the first message.
 system::Result<std::string> read_message(const std::string& path) {
   auto file = system::read_file(path);
   if (!file) return file;
   std::string saved = text::to_utf8(*file).value_or(*file);
+  if (const auto messages = capture::read_sngrep_text(saved); !messages.empty())
+    saved = std::string(messages.front().bytes);
   if (text::trim(saved).empty()) throw Refusal{system::refusal(path + " is empty")};
   if (saved.find('\n') == std::string::npos) std::replace(saved.begin(), saved.end(), '\r', '\n');
   if (saved.find('\r') != std::string::npos) return saved;

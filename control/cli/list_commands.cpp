@@ -118,7 +118,10 @@ Value lists_from_eccdata(const Invocation& call, const std::string& file, Value&
 }
 
 Value list_import(const Invocation& call) {
-  const std::string file = contents_of(call.get("FILE"));
+  const importing::Source source = source_of(call, call.get("FILE"));
+  if (source.is_layer)
+    return system::refusal(call.get("FILE") + " is a GIS layer, and no list; see `sosctl area import`");
+  const std::string& file = source.content;
   const bool is_eccdata = table::is_eccdata(file);
   if (call.has("--country") && !is_eccdata)
     return wrong_usage("--country is for Android's eccdata.txt, and this file is not that");
@@ -175,9 +178,10 @@ std::vector<Command> list_commands() {
        "sosctl list import france eccdata.txt --country FR",
        with_change_options(
            {name,
-            {"FILE", "CSV with the columns number and service, JSON, or Android's eccdata.txt",
+            {"FILE", "CSV or a workbook with the columns number and service, JSON, or Android's eccdata.txt",
              Kind::required},
             {"--replace", "take all other entries off the list", Kind::flag},
+            layer_parameter(),
             {"--country", "for eccdata.txt: an ISO country code, or all for one list NAME-CODE per country",
              Kind::optional, "CODE"},
             network}),

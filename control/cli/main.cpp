@@ -49,12 +49,14 @@ CLI::Option* add_parameter(CLI::App& parser, const Parameter& parameter) {
 
 BoundCommand bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command command,
                   Globals& globals) {
-  const std::map<std::string, std::string> summaries{{"config", "The routing config and its versions"},
-                                                     {"list", "Show and edit the emergency lists"},
-                                                     {"pool", "Show and edit the pools"},
-                                                     {"area", "Show and import the E-CSCF's service areas"},
-                                                     {"node", "This node, and the others of its fleet"},
-                                                     {"call", "Look at or act on one call"}};
+  const std::map<std::string, std::string> summaries{
+      {"config", "The routing config and its versions"},
+      {"list", "Show and edit the emergency lists"},
+      {"pool", "Show and edit the pools"},
+      {"route", "Show and edit the routes"},
+      {"area", "Show, import and check the E-CSCF's service areas"},
+      {"node", "This node, and the others of its fleet"},
+      {"call", "Look at or act on one call"}};
   const size_t space = command.name.find(' ');
   CLI::App* parent = &top;
   if (space != std::string::npos) {
@@ -84,6 +86,7 @@ void show_refusal(const json::Value& refusal) {
   }
   show_findings(refusal);
   show_diff(refusal["changes"], 30);
+  show_coverage(refusal);
   show_warnings(refusal);
   print_error("sosctl: " + refusal["error"].text());
 }

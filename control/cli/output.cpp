@@ -66,6 +66,16 @@ void show_diff(const json::Value& changes, size_t most) {
   }
 }
 
+void show_coverage(const json::Value& result) {
+  const json::Value& coverage = result["coverage"];
+  for (const auto& [kind, what] : {std::pair<std::string, const char*>{"moved", "change their PSAP"},
+                                   {"lost", "lose the route of their own area"}}) {
+    const int64_t cells = coverage["cells_" + kind].integer(), km2 = coverage["km2_" + kind].integer();
+    if (cells + km2 > 0)
+      print_line(fmt::format("{} cell{} and about {} km² {}", cells, cells == 1 ? "" : "s", km2, what));
+  }
+}
+
 void show_warnings(const json::Value& result) {
   for (const json::Value& warning : result["warnings"].items()) print_error("warning: " + warning.text());
   for (const json::Value& objection : result["objections"].items())
@@ -84,7 +94,9 @@ void show_findings(const json::Value& result) {
 
 void show_change(const json::Value& result) {
   const bool dry_run = result["dry_run"].is_true();
+  for (const json::Value& note : result["notes"].items()) print_line(note.text());
   show_diff(result["changes"], dry_run ? SIZE_MAX : 30);
+  show_coverage(result);
   show_warnings(result);
   const std::string running = result["version"].is_null()
                                   ? "no config is running"

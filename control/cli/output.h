@@ -22,6 +22,8 @@ void print_table(const Table& table, const std::vector<Colour>& row_colours = {}
 
 // Prints up to `most` items of a result's "changes".
 void show_diff(const json::Value& changes, size_t most);
+// Prints a result's "coverage", if anything changes its PSAP.
+void show_coverage(const json::Value& result);
 void show_warnings(const json::Value& result);
 // Prints the "findings" of `sosctl doctor`.
 void show_findings(const json::Value& result);

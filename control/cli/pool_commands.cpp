@@ -41,6 +41,23 @@ Value pool_add(const Invocation& call) {
   return change(call, "add", "pool-add", Value::object({{"member", member}}));
 }
 
+Value pool_create(const Invocation& call) {
+  Value settings = Value::object();
+  if (call.has("--kind")) settings.set("kind", call.get("--kind"));
+  settings.set("members", Value::array()).push(Value::object({{"uri", call.get("URI")}}));
+  if (call.has("--test-calls")) settings.set("test_calls", true);
+  return change(call, "create", "pool-create", Value::object({{"settings", settings}}));
+}
+
+Value pool_export(const Invocation& call) {
+  const Value routing = json::parse(accepted(call.ask_control("config"))["routing"].text()).value_or(Value());
+  const Value& pools = routing["pools"];
+  if (!call.has("POOL")) return Value::object({{"pools", pools}});
+  if (pools[call.get("POOL")].is_null())
+    return system::refusal("there is no pool \"" + call.get("POOL") + "\"");
+  return Value::object({{"pools", Value::object({{call.get("POOL"), pools[call.get("POOL")]}})}});
+}
+
 }  // namespace
 
 std::vector<Command> pool_commands() {
@@ -53,6 +70,31 @@ std::vector<Command> pool_commands() {
        {{"POOL", "only this pool"}},
        pool_show,
        show_pools},
+      {"pool export",
+       "Print the pools as routing.json has them",
+       "sosctl pool export > pools.json",
+       {{"POOL", "only this pool"}},
+       pool_export,
+       [](const Value& result) { fmt::print("{}", result.pretty()); }},
+      {"pool create", "Make a pool, with its first member",
+       "sosctl pool create psap-north sip:north@10.60.0.11",
+       with_change_options(
+           {pool,
+            uri,
+            {"--kind",
+             "what its members are (ecscf; on an E-CSCF psap)",
+             Kind::optional,
+             "",
+             {"ecscf", "core", "ibcf", "psap", "bgcf", "lrf"}},
+            {"--test-calls", "let test calls follow the emergency routes to it", Kind::flag}}),
+       pool_create, show_change},
+      {"pool delete", "Remove a pool that no route names", "sosctl pool delete psap-north",
+       with_change_options({pool}),
+       [](const Invocation& call) {
+         return ask_for_change(call, "pool-delete", "pool delete " + call.get("POOL"),
+                               Value::object({{"pool", call.get("POOL")}}));
+       },
+       show_change},
       {"pool add", "Add a member, or change its settings",
        "sosctl pool add ecscf sip:10.60.0.14 --priority 2",
        with_change_options(

@@ -108,6 +108,25 @@ void check_lookups_and_volume(Alarms::Counts& grown, const Alarms::Volume& volum
                               volume.yesterday));
 }
 
+// Some calls always lack a location. So their share is held against what it was before the window.
+void check_locating(const Value& status, Alarms::Counts& grown, AlarmList& alarms) {
+  constexpr double least_calls = 10, share_if_unknown = 0.1, least_rise = 0.25;
+  std::array<double, 2> recent{}, earlier{};  // those that took the default route, and all
+  for (const std::string name : {"located_nowhere", "located_by_cell", "located_by_pidf_lo"}) {
+    for (size_t i = name == "located_nowhere" ? 0 : 1; i < recent.size(); ++i) {
+      recent[i] += static_cast<double>(grown[name]);
+      earlier[i] += static_cast<double>(status["counters"][name].integer() - grown[name]);
+    }
+  }
+  const double usual = earlier[1] >= 5 * least_calls ? earlier[0] / earlier[1] : share_if_unknown;
+  alarms.raise_if(
+      status["areas"].integer() > 0 && recent[0] >= least_calls &&
+          recent[0] > (usual + least_rise) * recent[1],
+      "many_calls_unlocated",
+      fmt::format("{} of {} calls in the last 5 minutes lay in no area, and went to the default PSAP",
+                  recent[0], recent[1]));
+}
+
 void check_policy_control(const Value& status, Alarms::Counts& grown, AlarmList& alarms) {
   const std::vector<Value>& servers = status["policy_servers"].items();
   for (const Value& server : servers) {
@@ -196,6 +215,7 @@ Value Alarms::update(const Value& status, const Volume& volume, TimePoint now) {
   check_failed_calls(status, grown, alarms);
   check_pools(status, grown, alarms);
   check_lookups_and_volume(grown, volume, alarms);
+  check_locating(status, grown, alarms);
   check_policy_control(status, grown, alarms);
   check_losses(grown, alarms);
   check_fleet(status["fleet"], alarms);

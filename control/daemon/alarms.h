@@ -20,7 +20,8 @@ class Alarms {
       "member_failing_calls", "pool_exhausted",         "unusual_silence",     "shedding",
       "records_lost",         "fleet_cut_off",          "fleet_node_down",     "fleet_discord",
       "lookups_failing",      "policy_control_failing", "calls_without_state", "pending_calls_lost",
-      "calls_not_picked_up",  "bond_member_down",       "gateway_down",        "device_reset"};
+      "calls_not_picked_up",  "bond_member_down",       "gateway_down",        "device_reset",
+      "many_calls_unlocated"};
 
   // Emergency requests in the last half hour, and in the same half hour of the day before. Only silence
   // raises an alarm, so counting may stop at the first recent one.

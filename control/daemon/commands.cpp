@@ -5,6 +5,7 @@
 #include "control/changes/area_edits.h"
 #include "control/changes/list_edits.h"
 #include "control/changes/pool_edits.h"
+#include "control/changes/route_edits.h"
 #include "control/daemon/dataplane_link.h"
 
 namespace sos::control {
@@ -14,15 +15,21 @@ using namespace std::chrono_literals;
 using json::Value;
 
 Change change_of(const Value& request, uid_t peer) {
-  return {user_name(request, peer), request["what"].text(), request["force"].is_true(),
-          request["dry_run"].is_true(), request["confirm_within_s"].integer()};
+  return {user_name(request, peer),
+          request["what"].text(),
+          request["force"].is_true(),
+          request["dry_run"].is_true(),
+          request["confirm_within_s"].integer(),
+          request["if_version"].integer()};
 }
 
 // The commands that edit one part of the running routing.json.
 system::RpcServer::Handlers edit_commands(Controller& controller) {
-  const auto editing = [&](system::Result<> (*edit)(Value & routing, const Value& request)) {
-    return [&controller, edit](const Value& request, uid_t peer) {
-      return controller.edit([&](Value& routing) { return edit(routing, request); },
+  using Needs = Controller::Needs;
+  const auto editing = [&](system::Result<> (*edit)(Value & routing, const Value& request),
+                           Needs needs = Needs::outline) {
+    return [&controller, edit, needs](const Value& request, uid_t peer) {
+      return controller.edit([&](Value& routing) { return edit(routing, request); }, needs,
                              change_of(request, peer));
     };
   };
@@ -33,9 +40,34 @@ system::RpcServer::Handlers edit_commands(Controller& controller) {
       {"list-remove", editing([](Value& routing, const Value& request) {
          return remove_entry(routing, request["list"].text(), request["value"].text());
        })},
-      {"area-merge", editing([](Value& routing, const Value& request) {
-         return merge_areas(routing, request["areas"], request["replace"].is_true());
+      {"area-merge",
+       editing(
+           [](Value& routing, const Value& request) {
+             remove_areas(routing, request["remove"]);
+             return merge_areas(routing, request["areas"], request["replace"].is_true()).and_then([&] {
+               return route_areas(routing, request["psaps"]);
+             });
+           },
+           Needs::areas_and_routes)},
+      {"area-remove", editing(
+                          [](Value& routing, const Value& request) {
+                            remove_areas(routing, request["remove"]);
+                            return system::Result<>();
+                          },
+                          Needs::areas_and_routes)},
+      {"route-add",
+       editing([](Value& routing, const Value& request) { return add_route(routing, request["route"]); },
+               Needs::routes)},
+      {"route-remove",
+       editing([](Value& routing, const Value& request) { return remove_route(routing, request["route"]); },
+               Needs::routes)},
+      {"pool-create", editing([](Value& routing, const Value& request) {
+         return create_pool(routing, request["pool"].text(), request["settings"]);
        })},
+      {"pool-delete",
+       editing(
+           [](Value& routing, const Value& request) { return delete_pool(routing, request["pool"].text()); },
+           Needs::routes)},
       {"pool-add", editing([](Value& routing, const Value& request) {
          return add_member(routing, request["pool"].text(), request["member"]);
        })},
@@ -79,11 +111,19 @@ system::RpcServer::Handlers commands(const config::Node& node, Controller& contr
        }},
       {"rollback",
        [&](const Value& request, uid_t peer) {
-         return controller.roll_back(request["to"].integer(), change_of(request, peer));
+         Change change = change_of(request, peer);
+         change.what = request["comment"].text();
+         return controller.roll_back(request["to"].integer(), change);
        }},
       {"confirm", [&](const Value&, uid_t) { return controller.confirm(); }},
       {"config",
        [&](const Value& request, uid_t) { return controller.config(request["version"].integer()); }},
+      // Release 0.1.0 lacks this command, and would ignore those keys of a change.
+      {"change-keys",
+       [](const Value&, uid_t) {
+         return Value::object({{"keys", Value::array_of({"if_version", "psaps", "remove"})}});
+       }},
+      {"area-names", [&](const Value&, uid_t) { return controller.area_names(); }},
       {"history",
        [&](const Value& request, uid_t) { return controller.history(request["limit"].integer()); }},
       {"calls", [&](const Value& request, uid_t) { return monitor.calls().find(request); }},

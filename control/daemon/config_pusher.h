@@ -18,7 +18,7 @@ class ConfigPusher {
   explicit ConfigPusher(const config::Node& node);
 
   // Pushes the file, and stores it as a new version: {"version", "warnings"}, or a refusal.
-  json::Value run(const std::string& file, const std::string& who, const std::string& what,
+  json::Value run(const config::RoutingFile& file, const std::string& who, const std::string& what,
                   int64_t release = 0);
   // Compares the dataplane's config with the newest stored version. A config that the store has never held is
   // stored as a new version; on any other difference the stored one is pushed. Returns a refusal if that
@@ -27,18 +27,23 @@ class ConfigPusher {
 
   // The newest version; null if there is none. Does not wait for a push in progress.
   std::shared_ptr<const Version> current() const;
+  // As RoutingFile::of, sharing parts with current().
+  config::RoutingFile file_of(std::string text) const;
   // Whether the dataplane has accepted current().
   bool is_in_force() const { return in_force_; }
   VersionStore& store() { return store_; }
 
  private:
-  json::Value push(const std::string& file);
+  json::Value push(const config::RoutingFile& file);
   void set_current(Version version);
+  system::Result<> store_current();
 
   const std::string& run_dir_;
   VersionStore store_;
   std::mutex push_mutex_;
   std::optional<std::string> agreed_id_;  // the dataplane's config id at the last push or reconcile()
+  std::optional<std::pair<std::string, std::string>>
+      unstored_;  // who made current(), and how, until it is stored
   std::atomic<bool> in_force_{false};
   mutable std::mutex current_mutex_;
   std::shared_ptr<const Version> current_;

@@ -2,8 +2,10 @@
 
 #include <fmt/core.h>
 
+#include "control/changes/coverage.h"
 #include "control/changes/guards.h"
 #include "control/daemon/dataplane_link.h"
+#include "dataplane/engine/routing/area_checks.h"
 #include "dataplane/engine/routing/snapshot.h"
 
 namespace sos::control {
@@ -13,60 +15,91 @@ using json::Value;
 using system::is_refusal;
 using system::refusal;
 
+constexpr size_t largest_config = size_t{256} << 20;
+
 Value no_config() { return refusal("there is no routing config yet; start with `sosctl apply FILE`"); }
 
 }  // namespace
 
 // Runs `attempt` on the current version. In a fleet, another node's change may be committed first; `attempt`
 // then runs again on top of that change.
-Value Controller::attempt_change(const std::function<Value(const BaseVersion&)>& attempt) {
+Value Controller::attempt_change(const Change& change,
+                                 const std::function<Value(const BaseVersion&)>& attempt) {
   constexpr int most_attempts = 20;
   const std::lock_guard lock(change_mutex_);
   for (int count = 1;; ++count) {
     const auto base = versions_.prepare();
-    Value result = base ? attempt(*base) : refusal(base.error());
+    if (!base) return refusal(base.error());
+    const int64_t running = number_of(base->version).integer();
+    if (change.if_version != 0 && change.if_version != running)
+      return refusal(changed_meanwhile(running, change.if_version));
+    Value result = attempt(*base);
     if (!result["overtaken"].is_true() || count == most_attempts) return result;
   }
 }
 
-Value Controller::apply(const std::string& file, const Change& change) {
-  auto checked = routing::check_routing(file, &listeners_);
-  if (!checked) return config::to_refusal(checked.error());
-  const Parsed after{json::parse(file).value_or(Value()), std::move(*checked)};
-  return attempt_change([&](const BaseVersion& base) { return change_to(file, after, base, change); });
+tl::expected<std::shared_ptr<const Parsed>, config::Errors> Controller::parse(
+    const config::RoutingFile& file, const routing::Listeners* listeners) const {
+  auto checked = routing::check_routing(file, listeners, latest_ ? &latest_->routing : nullptr);
+  if (!checked) return tl::make_unexpected(std::move(checked.error()));
+  return std::make_shared<const Parsed>(
+      Parsed{json::parse(file.outline).value_or(Value()), std::move(*checked), file});
 }
 
-Value Controller::edit(const Edit& edit, const Change& change) {
-  return attempt_change([&](const BaseVersion& base) {
+std::shared_ptr<const Parsed> Controller::parsed(const BaseVersion& base) {
+  if (!base.version) return nullptr;
+  if (!latest_ || latest_->file != base.version->file)
+    latest_ = parse(base.version->file, nullptr).value_or(nullptr);
+  return latest_;
+}
+
+Value Controller::apply(const std::string& file, const Change& change) {
+  std::unique_lock lock(change_mutex_);
+  const auto after = parse(pusher_.file_of(file), &listeners_);
+  lock.unlock();
+  if (!after) return config::to_refusal(after.error());
+  return attempt_change(change, [&](const BaseVersion& base) { return change_to(*after, base, change); });
+}
+
+Value Controller::edit(const Edit& edit, Needs needs, const Change& change) {
+  return attempt_change(change, [&](const BaseVersion& base) {
     if (!base.version) return no_config();
-    auto document = json::parse(base.version->file);
+    const config::RoutingFile& old = base.version->file;
+    auto document = json::parse(needs == Needs::outline  ? old.outline
+                                : needs == Needs::routes ? old.with(config::RoutingFile::routes)
+                                                         : old.whole());
     if (!document) return refusal("the stored config cannot be read: " + document.error().message);
     const std::string before = document->pretty();
     if (const auto edited = edit(*document); !edited) return refusal(edited.error());
-    const std::string file = document->pretty();
-    auto checked = routing::check_routing(file, &listeners_);
+    std::string text = std::exchange(*document, {}).pretty();
+    if (text.size() > largest_config)
+      return refusal("the config would have more than 256 MiB, which is the limit");
+    parsed(base);  // so that its parts are read only once
+    const auto after =
+        parse(text == before ? old : config::RoutingFile::of(std::move(text), &old), &listeners_);
     // Leave out the line number: it refers to a generated file that the user has not seen.
-    if (!checked) return refusal(checked.error().front().key + ": " + checked.error().front().message);
-    return change_to(file == before ? base.version->file : file, {std::move(*document), std::move(*checked)},
-                     base, change);
+    if (!after) return refusal(after.error().front().key + ": " + after.error().front().message);
+    return change_to(*after, base, change);
   });
 }
 
 Value Controller::roll_back(int64_t version, Change change) {
   change.is_rollback = true;
-  return attempt_change([&](const BaseVersion& base) {
+  const std::string comment = change.what;
+  return attempt_change(change, [&](const BaseVersion& base) {
     if (!base.version) return no_config();
     const auto old = find(version != 0 ? version : versions_.number_of(*base.version) - 1, version != 0);
     if (!old) return refusal(old.error());
-    const auto after = parse_valid(old->file);
+    const auto after = parse(old->file, nullptr);
     if (!after) return config::to_refusal(after.error());
-    change.what = fmt::format("rollback to version {}", old->number);
-    return change_to(old->file, *after, base, change);
+    change.what = fmt::format("rollback to version {}{}", old->number, comment);
+    return change_to(*after, base, change);
   });
 }
 
-Value Controller::change_to(const std::string& file, const Parsed& after, const BaseVersion& base,
+Value Controller::change_to(const std::shared_ptr<const Parsed>& after, const BaseVersion& base,
                             const Change& change) {
+  const config::RoutingFile& file = after->file;
   Value result = Value::object({{"version", number_of(base.version)},
                                 {"changed", false},
                                 {"changes", Value::array()},
@@ -74,7 +107,7 @@ Value Controller::change_to(const std::string& file, const Parsed& after, const 
                                 {"objections", Value::array()}});
   if (change.dry_run) result.set("dry_run", true);
   if (!base.version || !base.is_in_force || base.version->file != file) {
-    const Value reviewed = review(after, base);
+    const Value reviewed = review(*after, parsed(base).get(), change);
     for (const Value& part : reviewed.items()) result.set(part.key(), part);
     if (const std::string why = reason_to_refuse(reviewed, base, change); !why.empty()) {
       result.set("error", why);
@@ -85,6 +118,7 @@ Value Controller::change_to(const std::string& file, const Parsed& after, const 
       if (is_refusal(committed)) return committed;
       result.set("version", committed["version"]);
       result.set("changed", true);
+      latest_ = after;
       for (const Value& warning : committed["warnings"].items()) result.find("warnings")->push(warning);
     }
   }
@@ -92,14 +126,20 @@ Value Controller::change_to(const std::string& file, const Parsed& after, const 
   return result;
 }
 
-// Compares `after` with the base version. Returns {"changes", "warnings", "objections"}.
-Value Controller::review(const Parsed& after, const BaseVersion& base) const {
-  auto before = base.version ? parse_valid(base.version->file) : tl::make_unexpected(config::Errors{});
-  const std::vector<std::string> objected =
-      before ? objections(before->routing, after.routing, ask_dataplane(node_.run_dir, "status")["pools"])
-             : std::vector<std::string>{};
-  return Value::object({{"changes", diff(std::move(before).value_or(Parsed{}), after)},
-                        {"warnings", Value::array_of(warnings(after.routing))},
+// `before` may be null. Returns {"changes", "coverage", "warnings", "objections"}.
+Value Controller::review(const Parsed& after, const Parsed* before, const Change& change) const {
+  const Parsed nothing;
+  const config::Routing& running = (before != nullptr ? *before : nothing).routing;
+  const CoverageChange coverage = CoverageChange::between(running, after.routing);
+  std::vector<std::string> objected;
+  if (before != nullptr)
+    objected = objections(running, after.routing, ask_dataplane(node_.run_dir, "status")["pools"]);
+  const bool undoes_a_trial = change.is_rollback && !versions_.unconfirmed().is_null();
+  if (const auto objection = coverage.objection(); objection && !undoes_a_trial)
+    objected.push_back(*objection);
+  return Value::object({{"changes", diff(before != nullptr ? *before : nothing, after)},
+                        {"coverage", coverage.to_json()},
+                        {"warnings", Value::array_of(warnings(after.routing, &running))},
                         {"objections", Value::array_of(objected)}});
 }
 
@@ -148,10 +188,28 @@ system::Result<Version> Controller::find(int64_t number, bool exactly) const {
 Value Controller::config(int64_t version) const {
   if (version != 0) {
     const auto found = find(version, true);
-    return found ? Value::object({{"version", version}, {"routing", found->file}}) : refusal(found.error());
+    return found ? Value::object({{"version", version}, {"routing", found->file.whole()}})
+                 : refusal(found.error());
   }
   const auto running = pusher_.current();
-  return running ? Value::object({{"version", number_of(running)}, {"routing", running->file}}) : no_config();
+  return running ? Value::object({{"version", number_of(running)}, {"routing", running->file.whole()}})
+                 : no_config();
+}
+
+Value Controller::area_names() {
+  const std::lock_guard lock(change_mutex_);
+  const auto running = parsed({pusher_.current()});
+  if (!running) return no_config();
+  const std::vector<routing::Services> services = routing::services_by_area(running->routing);
+  Value areas = Value::object();
+  for (size_t number = 0; number < services.size(); ++number) {
+    const config::Area& area = running->routing.areas[number];
+    areas.append(
+        area.name,
+        Value::object({{"has_geometry", !area.polygons.empty()},
+                       {"services", Value::array_of({services[number].begin(), services[number].end()})}}));
+  }
+  return Value::object({{"areas", areas}});
 }
 
 Value Controller::history(int64_t limit) const {

@@ -18,7 +18,9 @@ class Controller {
       : node_(node), listeners_(node.listeners), pusher_(pusher), versions_(versions) {}
 
   json::Value apply(const std::string& file, const Change& change);
-  json::Value edit(const Edit& edit, const Change& change);
+  // What an edit needs to see of the sections that may be apart.
+  enum class Needs : uint8_t { outline, routes, areas_and_routes };
+  json::Value edit(const Edit& edit, Needs needs, const Change& change);
   // Runs an earlier version again. `version` 0 means the one before the running one.
   json::Value roll_back(int64_t version, Change change);
   json::Value confirm();
@@ -29,15 +31,22 @@ class Controller {
 
   // Returns {"version", "routing"}. `version` 0 means the running one.
   json::Value config(int64_t version) const;
+  // Returns {"areas": {NAME: {"has_geometry", "services"}, ...}} for the running version.
+  json::Value area_names();
   json::Value history(int64_t limit) const;
   // Adds "config_version" and "unconfirmed".
   void describe(json::Value& status) const;
 
  private:
-  json::Value attempt_change(const std::function<json::Value(const BaseVersion&)>& attempt);
-  json::Value change_to(const std::string& file, const Parsed& after, const BaseVersion& base,
+  json::Value attempt_change(const Change& change,
+                             const std::function<json::Value(const BaseVersion&)>& attempt);
+  // Null if there is no such version, or it is not valid.
+  std::shared_ptr<const Parsed> parsed(const BaseVersion& base);
+  tl::expected<std::shared_ptr<const Parsed>, config::Errors> parse(
+      const config::RoutingFile& file, const routing::Listeners* listeners) const;
+  json::Value change_to(const std::shared_ptr<const Parsed>& after, const BaseVersion& base,
                         const Change& change);
-  json::Value review(const Parsed& after, const BaseVersion& base) const;
+  json::Value review(const Parsed& after, const Parsed* before, const Change& change) const;
   std::string reason_to_refuse(const json::Value& reviewed, const BaseVersion& base,
                                const Change& change) const;
   system::Result<Version> find(int64_t number, bool exactly) const;
@@ -48,6 +57,7 @@ class Controller {
   const ConfigPusher& pusher_;
   Versions& versions_;
   std::mutex change_mutex_;
+  std::shared_ptr<const Parsed> latest_;  // kept, since the next change most likely starts from it
 };
 
 }  // namespace sos::control

@@ -26,14 +26,14 @@ class ThisNode : public fleet::LocalNode {
   Running running() override {
     const auto current = pusher_.current();
     if (!current || !pusher_.is_in_force()) return {};
-    if (std::exchange(digested_, current) != current) digest_ = fleet::digest_of(current->file);
+    if (std::exchange(digested_, current) != current) digest_ = fleet::digest_of(current->file.whole());
     return {current->release, digest_};
   }
   std::optional<std::string> file_of(const Release& release) override {
     return pusher_.store().file_of_release(release.number);
   }
   Value run(const Release& release, const std::string& file) override {
-    return pusher_.run(file, release.who, release.what, release.number);
+    return pusher_.run(pusher_.file_of(file), release.who, release.what, release.number);
   }
   Value use_keys(const std::vector<std::string>& keys) override {
     return ask_dataplane(run_dir_, "token-keys", Value::object({{"keys", Value::array_of(keys)}}));
@@ -84,7 +84,7 @@ system::Result<Version> FleetVersions::load(const Release& release) const {
   if (!file) return tl::make_unexpected(file.error());
   if (!*file)
     return tl::make_unexpected(fmt::format("version {} is damaged or missing in etcd", release.number));
-  return Version{release.number, std::move(**file), release.number};
+  return Version{release.number, pusher_.file_of(std::move(**file)), release.number};
 }
 
 system::Result<BaseVersion> FleetVersions::prepare() {
@@ -101,20 +101,21 @@ system::Result<BaseVersion> FleetVersions::prepare() {
     auto file = fleet::file_of(*stable, *local_, etcd_store_.config_files());
     if (!file) return tl::make_unexpected(file.error());
     if (*file)
-      return BaseVersion{std::make_shared<const Version>(Version{0, std::move(**file), stable->number}),
-                         true};
+      return BaseVersion{
+          std::make_shared<const Version>(Version{0, pusher_.file_of(std::move(**file)), stable->number}),
+          true};
   }
   // etcd has no config, or has lost it, so the change starts from the one that this node runs.
   return BaseVersion{pusher_.current(), false};
 }
 
-Value FleetVersions::commit(const std::string& file, const Change& change) {
+Value FleetVersions::commit(const config::RoutingFile& file, const Change& change) {
   const std::string canary = fleet::choose_canary(prepared_, node_.name);
   const bool is_first = prepared_.ledger.stable() == nullptr;
   if (canary.empty()) return refusal("no node of the fleet has a running dataplane to try the change on");
   if (is_first && change.confirm_within_s > 0)
     return refusal("the fleet has no earlier version to go back to; leave out --confirm-within");
-  const auto stored = etcd_store_.config_files().store(file, prepared_);
+  const auto stored = etcd_store_.config_files().store(file.whole(), prepared_);
   if (!stored) return refusal(stored.error() + "; nothing has changed");
 
   // Number the release above this node's own, in case etcd has lost its data.

@@ -12,7 +12,7 @@ class FleetVersions : public Versions {
   FleetVersions(const config::Node& node, ConfigPusher& pusher, fleet::EtcdStore& etcd_store);
 
   system::Result<BaseVersion> prepare() override;
-  json::Value commit(const std::string& file, const Change& change) override;
+  json::Value commit(const config::RoutingFile& file, const Change& change) override;
   system::Result<bool> confirm() override;
   void tick() override {}  // the reconciler has its own thread
 

@@ -26,13 +26,14 @@ system::Result<BaseVersion> LocalVersions::prepare() {
   return BaseVersion{pusher_.current(), pusher_.is_in_force()};
 }
 
-Value LocalVersions::commit(const std::string& file, const Change& change) {
+Value LocalVersions::commit(const config::RoutingFile& file, const Change& change) {
   const bool needs_confirmation = change.confirm_within_s > 0;
   // Store the deadline before the push, so that a crash cannot leave the change running with no rollback due.
   if (needs_confirmation) {
     const auto noted = set_pending_confirmation(PendingConfirmation{
         pusher_.current()->number, text::seconds_now() + change.confirm_within_s, change.confirm_within_s});
     if (!noted) return system::refusal(noted.error());
+    fallback_ = pusher_.current();
   }
   Value pushed = pusher_.run(file, change.who, change.what);
   // Cancel the pending rollback if the dataplane rejected this change, or if this change is a rollback that
@@ -44,6 +45,7 @@ Value LocalVersions::commit(const std::string& file, const Change& change) {
 
 system::Result<bool> LocalVersions::confirm() {
   if (!rollback_timer_) return false;
+  fallback_.reset();
   return set_pending_confirmation(std::nullopt).map([] { return true; });
 }
 
@@ -51,7 +53,9 @@ void LocalVersions::tick() {
   if (is_unanswered(pusher_.reconcile()) || !rollback_timer_ ||
       steady_clock::now() < rollback_timer_->deadline)
     return;
-  const auto old = pusher_.store().at_most(rollback_timer_->fallback);
+  const auto old = fallback_ ? *fallback_ : pusher_.store().at_most(rollback_timer_->fallback);
+  if (!old)
+    log::warning("version {} cannot be read, so the unconfirmed change stays", rollback_timer_->fallback);
   if (old && old->file != pusher_.current()->file) {
     const Value pushed =
         pusher_.run(old->file, "sosrouter-control",
@@ -71,6 +75,7 @@ system::Result<> LocalVersions::set_pending_confirmation(const std::optional<Pen
 }
 
 void LocalVersions::drop_pending_confirmation() {
+  fallback_.reset();
   (void)pusher_.store().set_pending_confirmation(std::nullopt);
   const std::lock_guard lock(mutex_);
   rollback_timer_.reset();

@@ -11,7 +11,7 @@ class LocalVersions : public Versions {
   explicit LocalVersions(ConfigPusher& pusher);
 
   system::Result<BaseVersion> prepare() override;
-  json::Value commit(const std::string& file, const Change& change) override;
+  json::Value commit(const config::RoutingFile& file, const Change& change) override;
   system::Result<bool> confirm() override;
   void tick() override;
 
@@ -34,6 +34,7 @@ class LocalVersions : public Versions {
   void drop_pending_confirmation();
 
   ConfigPusher& pusher_;
+  std::shared_ptr<const Version> fallback_;  // so that the rollback needs no disk; null after a restart
   mutable std::mutex mutex_;
   std::optional<RollbackTimer> rollback_timer_;
 };

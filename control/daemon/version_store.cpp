@@ -1,4 +1,5 @@
 #include "control/daemon/version_store.h"
+#include "system/log.h"
 
 namespace sos::control {
 namespace {
@@ -28,7 +29,16 @@ Database open_versions(const std::string& path) {
 }  // namespace
 
 VersionStore::VersionStore(const std::string& path, int64_t most_bytes)
-    : most_bytes_(most_bytes), database_(open_versions(path)) {}
+    : most_bytes_(most_bytes), database_(open_versions(path)), parts_(path + "-parts") {}
+
+std::optional<config::RoutingFile> VersionStore::load(std::string stored) const {
+  if (stored.empty()) return std::nullopt;
+  config::RoutingFile file = config::RoutingFile::of(std::move(stored));
+  const auto loaded = parts_.load(file);
+  if (loaded) return file;
+  log::warning("a stored version is not whole: {}", loaded.error());
+  return std::nullopt;
+}
 
 std::optional<Version> VersionStore::at_most(int64_t number) const {
   const std::lock_guard lock(mutex_);
@@ -36,22 +46,26 @@ std::optional<Version> VersionStore::at_most(int64_t number) const {
   (void)database_.run(
       "SELECT number, file, release FROM versions WHERE number <= ? ORDER BY number DESC LIMIT 1", {number},
       [&](const Row& row) {
-        found = {row.integer(0), row.text(1), row.integer(2)};
+        if (auto file = load(row.text(1))) found = {row.integer(0), std::move(*file), row.integer(2)};
       });
-  return found && found->file.empty() ? std::nullopt : found;
+  return found;
 }
 
 std::optional<std::string> VersionStore::file_of_release(int64_t release) const {
   const std::lock_guard lock(mutex_);
   std::optional<std::string> found;
   (void)database_.run("SELECT file FROM versions WHERE release = ? ORDER BY number DESC LIMIT 1", {release},
-                      [&](const Row& row) { found = row.text(0); });
+                      [&](const Row& row) {
+                        if (const auto file = load(row.text(0))) found = file->whole();
+                      });
   return found;
 }
 
-bool VersionStore::contains_file(const std::string& file) const {
+// Release 0.1.0 stored each file whole.
+bool VersionStore::contains_file(const config::RoutingFile& file) const {
   const std::lock_guard lock(mutex_);
-  return database_.integer("SELECT 1 FROM versions WHERE file = ? LIMIT 1", {file}) != 0;
+  return database_.integer("SELECT 1 FROM versions WHERE file IN (?, ?) LIMIT 1",
+                           {file.outline, file.whole()}) != 0;
 }
 
 json::Value VersionStore::history(int64_t limit) const {
@@ -66,11 +80,13 @@ json::Value VersionStore::history(int64_t limit) const {
   return versions;
 }
 
-system::Result<int64_t> VersionStore::add(const std::string& file, const std::string& who,
+system::Result<int64_t> VersionStore::add(const config::RoutingFile& file, const std::string& who,
                                           const std::string& what, int64_t release) {
   const std::lock_guard lock(mutex_);
+  if (const auto stored = parts_.store(file); !stored) return tl::make_unexpected(stored.error());
   return database_
-      .run("INSERT INTO versions (who, what, file, release) VALUES (?, ?, ?, ?)", {who, what, file, release})
+      .run("INSERT INTO versions (who, what, file, release) VALUES (?, ?, ?, ?)",
+           {who, what, file.outline, release})
       .map([&] {
         const int64_t number = database_.integer("SELECT last_insert_rowid()");
         prune_old_files(number);
@@ -81,7 +97,8 @@ system::Result<int64_t> VersionStore::add(const std::string& file, const std::st
 void VersionStore::prune_old_files(int64_t newest) {
   const auto used = [&] {
     return (database_.integer("PRAGMA page_count") - database_.integer("PRAGMA freelist_count")) *
-           database_.integer("PRAGMA page_size");
+               database_.integer("PRAGMA page_size") +
+           parts_.bytes();
   };
   while (used() > most_bytes_) {
     const int64_t oldest =
@@ -89,6 +106,12 @@ void VersionStore::prune_old_files(int64_t newest) {
     if (oldest == 0 || oldest > newest - 3 ||
         !database_.run("UPDATE versions SET file = '' WHERE number = ?", {oldest}))
       return;
+    parts_.remove_unless([&](const std::string& digest) {
+      bool is_needed = false;  // but if the query fails, the part stays
+      return !database_.run("SELECT 1 FROM versions WHERE instr(file, ?) ORDER BY number DESC LIMIT 1",
+                            {digest}, [&](const Row&) { is_needed = true; }) ||
+             is_needed;
+    });
   }
 }
 

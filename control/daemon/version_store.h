@@ -1,4 +1,5 @@
-// Every routing.json that has run on this node, in SQLite.
+// Every routing.json that has run on this node. SQLite has the outlines, and a folder beside it the large
+// parts.
 #pragma once
 
 #include <mutex>
@@ -6,12 +7,13 @@
 
 #include "control/daemon/database.h"
 #include "parsers/json/value.h"
+#include "system/part_folder.h"
 
 namespace sos::control {
 
 struct Version {
   int64_t number = 0;
-  std::string file;
+  config::RoutingFile file;
   int64_t release = 0;  // its number in a fleet; 0 if it came from no fleet
 };
 
@@ -28,28 +30,32 @@ class VersionStore {
  public:
   // Throws if the database cannot be opened, or is from a newer release. When it grows beyond `most_bytes`,
   // the files of the oldest versions are deleted and only their history entries stay. The newest three always
-  // keep theirs. With a country's service areas, one file has 80 MB.
+  // keep theirs. A country's service areas have 80 MB.
   explicit VersionStore(const std::string& path, int64_t most_bytes = int64_t{1} << 30);
 
   // The newest version up to `number`; nullopt if there is none, or its file has been deleted.
   std::optional<Version> at_most(int64_t number = INT64_MAX) const;
   std::optional<std::string> file_of_release(int64_t release) const;
-  bool contains_file(const std::string& file) const;
+  bool contains_file(const config::RoutingFile& file) const;
   // [{"version", "at", "who", "what"}, ...], the newest first.
   json::Value history(int64_t limit) const;
+  // add() does this too. It is the step that may need much room.
+  system::Result<> keep_parts(const config::RoutingFile& file) const { return parts_.store(file); }
   // Returns the new version's number, once it is on the disk.
-  system::Result<int64_t> add(const std::string& file, const std::string& who, const std::string& what,
-                              int64_t release = 0);
+  system::Result<int64_t> add(const config::RoutingFile& file, const std::string& who,
+                              const std::string& what, int64_t release = 0);
 
   std::optional<PendingConfirmation> pending_confirmation() const;
   system::Result<> set_pending_confirmation(const std::optional<PendingConfirmation>& pending);
 
  private:
+  std::optional<config::RoutingFile> load(std::string stored) const;
   void prune_old_files(int64_t newest);
 
   const int64_t most_bytes_;
   mutable std::mutex mutex_;
   Database database_;
+  const system::PartFolder parts_;
 };
 
 }  // namespace sos::control

@@ -13,8 +13,14 @@ struct Change {
   bool force = false;
   bool dry_run = false;
   int64_t confirm_within_s = 0;  // 0: it needs no confirmation
+  int64_t if_version = 0;        // unless 0, the change is refused if another version runs
   bool is_rollback = false;
 };
+
+inline std::string changed_meanwhile(int64_t running, int64_t expected) {
+  return "version " + std::to_string(running) + " is running, not version " + std::to_string(expected) +
+         ", so nothing has changed; `sosctl config history` shows who came first";
+}
 
 // What a change starts from.
 struct BaseVersion {
@@ -31,7 +37,7 @@ class Versions {
   virtual system::Result<BaseVersion> prepare() = 0;
   // Commits `file` on top of the version that prepare() last returned. Returns {"version", "warnings"}, or a
   // refusal, which has "overtaken": true if another node's change came first.
-  virtual json::Value commit(const std::string& file, const Change& change) = 0;
+  virtual json::Value commit(const config::RoutingFile& file, const Change& change) = 0;
   // Confirms the change that waits for it. Returns false if none does.
   virtual system::Result<bool> confirm() = 0;
   // Call a few times a second.

@@ -187,8 +187,8 @@ system::RpcServer::Handlers commands(const Components& components) {
          return Value::object({{"id", components.store.running_id()}});
        }},
       {"routing",
-       [&](const Value&, uid_t) {
-         const RoutingStore::Running running = components.store.running();
+       [&](const Value& request, uid_t) {
+         const RoutingStore::Running running = components.store.running(request["outline"].is_true());
          return Value::object({{"id", running.id}, {"routing", running.file}});
        }},
       {"records", [&](const Value& request, uid_t) { return call_records(components.recorder, request); }},

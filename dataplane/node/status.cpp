@@ -183,6 +183,7 @@ Value status(const Components& components) {
       {{"node", components.shared.node.name},
        {"ready", snapshot != nullptr},
        {"role", snapshot && snapshot->is_ecscf() ? "ecscf" : "pcscf"},
+       {"areas", snapshot ? snapshot->config().areas.size() : 0},
        {"drained", components.readiness.is_drained()},
        {"can_route", components.readiness.can_route()},
        {"token_keys", fingerprints(components.keys.shared())},

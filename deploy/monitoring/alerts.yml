@@ -58,6 +58,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.instance }} gets no PSAP from its LRF or LoST server, and calls take the fallback"
+      - alert: SosrouterManyCallsUnlocated
+        expr: sosrouter_alarm{name="many_calls_unlocated"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Unusually many calls at {{ $labels.instance }} lie in no area, and go to the default PSAP"
       - alert: SosrouterPolicyControlFails
         expr: sosrouter_alarm{name="policy_control_failing"} == 1
         for: 10s

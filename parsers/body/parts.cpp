@@ -36,7 +36,10 @@ size_t find_delimiter(std::string_view body, std::string_view boundary, size_t s
 // Takes a part's headers off `part`, and returns its Content-Type.
 std::string_view take_headers(std::string_view& part, std::string_view& id) {
   std::string_view type = "text/plain";
-  for (std::string_view line = take_line(part); !text::trim(line).empty(); line = take_line(part)) {
+  // Some phones leave out the blank line. No header starts as XML or SDP does.
+  while (!part.starts_with('<') && !part.starts_with("v=0")) {
+    std::string_view line = take_line(part);
+    if (text::trim(line).empty()) break;
     while (!part.empty() && (part.front() == ' ' || part.front() == '\t')) {
       line = {line.data(), line.size() + 1 + take_line(part).size()};
     }

@@ -45,7 +45,8 @@ std::string summary(const json::Value& value) {
 }  // namespace
 
 std::string describe(const Error& error, std::string_view file) {
-  return text::printable(fmt::format("{}:{}: {}{}{}", file, error.line, error.key,
+  return text::printable(fmt::format("{}{}: {}{}{}", file,
+                                     error.line != 0 ? fmt::format(":{}", error.line) : "", error.key,
                                      error.key.empty() ? "" : ": ", error.message));
 }
 

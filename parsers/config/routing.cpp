@@ -87,9 +87,10 @@ void read_routing(const Field::Lookup& key, const RoutingChecks& checks, Routing
     key("lists").fail(R"(expected a list named "local" with the emergency numbers of our own country)");
   }
   routing.pools = read_pools(key("pools"), routing.role, checks);
-  routing.areas = read_areas(key("areas"));
+  const Field areas = key("areas");
+  routing.areas = checks.areas != nullptr ? *checks.areas : AreaList(read_areas(areas));
   routing.lost = read_lost(key("lost"));
-  read_routes(key, routing);
+  read_routes(key, checks, routing);
   const bool ecscf = routing.role == Role::ecscf;
   for (const std::string& name :
        ecscf ? std::vector<std::string>{"ordinary_pool"} : std::vector<std::string>{"areas", "lost"}) {
@@ -116,11 +117,19 @@ std::optional<std::string> read_domain(const Field& field) {
   });
 }
 
+bool is_valid_name(std::string_view name) {
+  return !name.empty() && name.size() <= longest_name && text::printable(name) == name;
+}
+
 void check_name(const Field& field) {
-  const std::string name = field.name();
-  if (name.empty() || name.size() > 64 || text::printable(name) != name) {
-    field.fail("expected a name of 1 to 64 printable characters");
-  }
+  if (!is_valid_name(field.name())) field.fail("expected a name of 1 to 64 printable characters");
+}
+
+bool Routing::has_names_of(const Routing& other) const {
+  const auto is_alike = [](const Pool& a, const Pool& b) { return a.name == b.name && a.kind == b.kind; };
+  return std::ranges::equal(pools, other.pools, is_alike) &&
+         std::ranges::equal(lost.servers, other.lost.servers, {}, &Lost::Server::name, &Lost::Server::name) &&
+         areas == other.areas;
 }
 
 const Route* Routing::route_for(std::string_view service, std::optional<size_t> area) const {
@@ -138,6 +147,16 @@ tl::expected<Routing, Errors> parse_routing(std::string_view file, const Routing
   Errors errors = read_document(file, [&](const Field::Lookup& key) { read_routing(key, checks, routing); });
   if (!errors.empty()) return tl::make_unexpected(std::move(errors));
   return routing;
+}
+
+tl::expected<AreaList, Errors> parse_areas(std::string_view text) {
+  const auto document = json::parse(text);
+  if (!document)
+    return tl::make_unexpected(Errors{{document.error().line, "areas", document.error().message}});
+  Errors errors;
+  AreaList areas(read_areas(Field(&*document, "areas", 1, errors)));
+  if (!errors.empty()) return tl::make_unexpected(std::move(errors));
+  return areas;
 }
 
 json::Value routing_schema() {

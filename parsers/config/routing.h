@@ -65,6 +65,7 @@ struct Pool {
   std::vector<Member> members;
   Timers timers;
   StatusSet failover_on = default_failover_statuses();
+  bool test_calls = false;  // a test call may follow the emergency routes to it
 };
 
 // Pairs of an index into geo::civic_fields and a value. An address matches if it has all of them.
@@ -75,6 +76,25 @@ struct Area {
   std::vector<geo::CellPrefix> cells;
   std::vector<geo::Polygon> polygons;
   std::vector<Civic> civic;
+
+  bool operator==(const Area&) const = default;
+};
+
+// It never changes, so its copies share the areas.
+class AreaList {
+ public:
+  AreaList() : AreaList(std::vector<Area>()) {}
+  explicit AreaList(std::vector<Area> areas)
+      : areas_(std::make_shared<const std::vector<Area>>(std::move(areas))) {}
+
+  auto begin() const { return areas_->begin(); }
+  auto end() const { return areas_->end(); }
+  size_t size() const { return areas_->size(); }
+  const Area& operator[](size_t number) const { return (*areas_)[number]; }
+  bool operator==(const AreaList& other) const { return areas_ == other.areas_ || *areas_ == *other.areas_; }
+
+ private:
+  std::shared_ptr<const std::vector<Area>> areas_;
 };
 
 struct Lost {
@@ -97,6 +117,8 @@ struct Route {
   std::optional<size_t> lrf;
   std::optional<size_t> lost;
   std::string request_uri;  // toward a BGCF
+
+  bool operator==(const Route&) const = default;
 };
 
 struct Policy {
@@ -128,12 +150,16 @@ struct Routing {
   std::string domain;
   std::vector<List> lists;
   std::vector<Pool> pools;
-  std::vector<Area> areas;
+  AreaList areas;
   Lost lost;
   std::vector<Route> routes;
   std::optional<size_t> ordinary_pool;
   Policy policy;
+  std::string areas_digest, routes_digest;  // each empty unless it was read from a part of a RoutingFile
 
+  // Whether its areas, pools and LoST servers are those of `other`, as far as a route can tell.
+  bool has_names_of(const Routing& other) const;
+  bool has_routes_of(const Routing& other) const { return routes == other.routes && has_names_of(other); }
   // Among the routes for exactly this area, the one with the longest service that covers `service`; null if
   // there is none.
   const Route* route_for(std::string_view service, std::optional<size_t> area = std::nullopt) const;
@@ -143,11 +169,21 @@ struct Routing {
 struct RoutingChecks {
   std::function<std::optional<std::string>(const std::string& pattern)> pattern;
   std::function<std::optional<std::string>(const Member& member)> member;
+  // What has been read already, and is taken in place of the file's own "areas" or "routes".
+  const AreaList* areas = nullptr;
+  const Routing* routes_of = nullptr;
 };
 
 tl::expected<Routing, Errors> parse_routing(std::string_view file, const RoutingChecks& checks = {});
 
+// `text` is the value of "areas".
+tl::expected<AreaList, Errors> parse_areas(std::string_view text);
+
 json::Value routing_schema();
+
+// Of a list, a pool or an area, in bytes of UTF-8.
+constexpr size_t longest_name = 64;
+bool is_valid_name(std::string_view name);
 
 // Returns the number without separators, as lists store it; nullopt if `text` is not a number.
 std::optional<std::string> normalise_number(std::string_view text);

@@ -104,6 +104,7 @@ std::vector<Pool> read_pools(const Field& field, Role role, const RoutingChecks&
       pool.members = read_members(key("members"), checks);
       pool.timers = read_timers(key, role);
       if (key("failover_on").present()) pool.failover_on = read_statuses(key("failover_on"));
+      pool.test_calls = key("test_calls").flag(false);
     });
   }
   return pools;

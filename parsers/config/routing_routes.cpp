@@ -12,8 +12,8 @@ namespace {
 class Directory {
  public:
   template <class Named>
-  Directory(std::string kind, const std::vector<Named>& all) : kind_(std::move(kind)) {
-    for (const Named& each : all) {
+  Directory(std::string kind, const Named& all) : kind_(std::move(kind)) {
+    for (const auto& each : all) {
       positions_.emplace(each.name, names_.size());
       names_.push_back(each.name);
     }
@@ -73,11 +73,17 @@ void read_pools_of(const Field::Lookup& key, const Routing& routing, const Direc
 
 }  // namespace
 
-void read_routes(const Field::Lookup& top, Routing& routing) {
+void read_routes(const Field::Lookup& top, const RoutingChecks& checks, Routing& routing) {
   const Directory pools("pool", routing.pools);
+  const Field field = top("routes").required("which pool takes which service");
+  if (checks.routes_of != nullptr) {
+    if (!routing.has_names_of(*checks.routes_of)) return field.fail("they must be read again");
+    routing.routes = checks.routes_of->routes;
+    routing.ordinary_pool = pools.read(top("ordinary_pool"));
+    return;
+  }
   const Directory areas("area", routing.areas);
   const Directory servers("LoST server", routing.lost.servers);
-  const Field field = top("routes").required("which pool takes which service");
 
   std::set<std::pair<std::string, std::string>> seen;
   for (const Field& element : field.elements()) {

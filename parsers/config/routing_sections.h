@@ -12,7 +12,7 @@ std::vector<Pool> read_pools(const Field& field, Role role, const RoutingChecks&
 std::vector<Area> read_areas(const Field& field);
 Lost read_lost(const Field& field);
 // Reads "routes" and "ordinary_pool". `routing` must already have its pools, areas and LoST servers.
-void read_routes(const Field::Lookup& top, Routing& routing);
+void read_routes(const Field::Lookup& top, const RoutingChecks& checks, Routing& routing);
 
 // A sos or test URN, in lower case.
 std::optional<std::string> read_service(const Field& field);

@@ -19,7 +19,7 @@ tl::unexpected<json::SyntaxError> fault_at(const Value& value, std::string messa
 class Coordinates {
  public:
   using Wrong = std::optional<std::string>;
-  explicit Coordinates(std::string_view text) : rest_(text) {}
+  Coordinates(std::string_view text, bool past_180) : rest_(text), past_180_(past_180) {}
 
   Wrong read_polygons(std::vector<Polygon>& polygons) {
     return each([&] { return read_polygon(polygons); });
@@ -71,7 +71,8 @@ class Coordinates {
       return std::nullopt;
     });
     if (wrong || count < 2) return wrong.value_or("a position needs a longitude and a latitude");
-    if (position.is_on_earth()) return std::nullopt;
+    if (Position{position.latitude, position.longitude / (past_180_ ? 2 : 1)}.is_on_earth())
+      return std::nullopt;
     const bool swapped = Position{position.longitude, position.latitude}.is_on_earth();
     return fmt::format("[{}, {}] is not on the earth; {}", position.longitude, position.latitude,
                        swapped ? "it looks swapped, as GeoJSON has the longitude first"
@@ -79,17 +80,20 @@ class Coordinates {
   }
 
   std::string_view rest_;
+  bool past_180_;
 };
 
 // NOLINTNEXTLINE(misc-no-recursion): the JSON reader bounds the depth
-Checked add_polygons(const Value& object, std::string_view within, std::vector<Polygon>& polygons) {
+Checked add_polygons(const Value& object, std::string_view within, bool past_180,
+                     std::vector<Polygon>& polygons) {
   if (Checked system = check_reference_system(object); !system) return system;
   const std::string& type = object["type"].text();
   if (type == "Feature")
-    return object["geometry"].is_null() ? Checked() : add_polygons(object["geometry"], type, polygons);
+    return object["geometry"].is_null() ? Checked()
+                                        : add_polygons(object["geometry"], type, past_180, polygons);
   if (type == "FeatureCollection" || type == "GeometryCollection") {
     for (const Value& item : object[type == "FeatureCollection" ? "features" : "geometries"].items()) {
-      if (Checked added = add_polygons(item, type, polygons); !added) return added;
+      if (Checked added = add_polygons(item, type, past_180, polygons); !added) return added;
     }
     return {};
   }
@@ -110,7 +114,7 @@ Checked add_polygons(const Value& object, std::string_view within, std::vector<P
   if (matrix.type() == Value::Type::array && matrix.items().empty()) return {};  // as null (RFC 7946 3.1)
   if (matrix.type() != Value::Type::matrix)
     return fault_at(object, R"(expected "coordinates" with rings of [LONGITUDE, LATITUDE])");
-  Coordinates coordinates(matrix.text());
+  Coordinates coordinates(matrix.text(), past_180);
   const auto wrong =
       type == "Polygon" ? coordinates.read_polygon(polygons) : coordinates.read_polygons(polygons);
   return wrong ? fault_at(matrix, *wrong) : Checked();
@@ -128,9 +132,26 @@ Checked check_reference_system(const Value& object) {
                   fmt::format("the reference system is {:.60}; export the file in WGS 84 (EPSG:4326)", name));
 }
 
-tl::expected<std::vector<Polygon>, json::SyntaxError> read_geojson(const Value& object) {
+Checked check_not_truncated(const Value& layer) {
+  for (const char* key : {"numberMatched", "totalFeatures"}) {
+    if (layer[key].integer() > std::ssize(layer["features"].items()))
+      return fault_at(layer[key],
+                      fmt::format("{} says that the server has {} features, and this page has {}; export the "
+                                  "whole layer, or give --force to import this part",
+                                  key, layer[key].text(), layer["features"].items().size()));
+  }
+  for (const Value* holder : {&layer, &layer["properties"]}) {
+    if (const Value& flag = (*holder)["exceededTransferLimit"]; flag.is_true())
+      return fault_at(flag,
+                      "exceededTransferLimit says that the server has left features out; export the whole "
+                      "layer, or give --force to import this part");
+  }
+  return {};
+}
+
+tl::expected<std::vector<Polygon>, json::SyntaxError> read_geojson(const Value& object, bool past_180) {
   std::vector<Polygon> polygons;
-  return add_polygons(object, "", polygons).map([&] { return std::move(polygons); });
+  return add_polygons(object, "", past_180, polygons).map([&] { return std::move(polygons); });
 }
 
 Value to_geojson(const std::vector<Polygon>& polygons) {

@@ -4,6 +4,7 @@
 
 #include <charconv>
 #include <cmath>
+#include <numbers>
 
 #include "parsers/text/ascii.h"
 
@@ -26,6 +27,17 @@ Surface surface_of(std::span<const Position> ring) {
   return {
       std::abs(twice) / 2,
       {origin.latitude + moment.latitude / (3 * twice), origin.longitude + moment.longitude / (3 * twice)}};
+}
+
+double in_km2(double square_degrees, double latitude) {
+  constexpr double km_in_a_degree = 111.195;
+  return square_degrees * km_in_a_degree * km_in_a_degree * std::cos(latitude * std::numbers::pi / 180);
+}
+
+// The two steps are powers of the plastic number's reciprocal.
+std::pair<double, double> spread_evenly(int number) {
+  const auto fraction = [](double value) { return value - std::floor(value); };
+  return {fraction(number * 0.5698402910), fraction(number * 0.7548776662)};
 }
 
 std::optional<double> parse_decimal(std::string_view text) {

@@ -43,6 +43,11 @@ struct Surface {
 };
 Surface surface_of(std::span<const Position> ring);
 
+// The size of a small surface at that latitude.
+double in_km2(double square_degrees, double latitude);
+// The `number`th of a series of points that fills the unit square evenly, however early it ends.
+std::pair<double, double> spread_evenly(int number);
+
 // All of `text` as a decimal number.
 std::optional<double> parse_decimal(std::string_view text);
 
@@ -54,6 +59,7 @@ struct CellPrefix {
 
   static std::optional<CellPrefix> parse(std::string_view text);  // MCC-MNC[-TAC[-CELL]], the last two in hex
   std::string to_string() const;
+  bool operator==(const CellPrefix&) const = default;
 };
 
 // The elements of a civic address (RFC 4119, RFC 5139).

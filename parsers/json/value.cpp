@@ -10,6 +10,14 @@
 namespace sos::json {
 namespace {
 
+// Whether its members alone are too many for one line, which saves writing them to find that out.
+bool is_surely_long(const Value& value, size_t limit) {
+  size_t size = 0;
+  for (const Value& item : value.items())
+    size += item.key().size() + item.text().size() + item.items().size() + 1;
+  return size > limit;
+}
+
 // With a negative `indent`, all on one line.
 void write(const Value& value, int indent, std::string& out) {
   if (value.type() == Value::Type::string) return write_string(value.text(), out);
@@ -19,7 +27,8 @@ void write(const Value& value, int indent, std::string& out) {
   }
   constexpr size_t short_enough = 90;
   const bool is_object = value.type() == Value::Type::object;
-  const bool broken = indent >= 0 && value.dump().size() > short_enough;
+  const bool broken =
+      indent >= 0 && (is_surely_long(value, short_enough) || value.dump().size() > short_enough);
   const auto new_line = [&](int depth) { (out += '\n').append(static_cast<size_t>(depth) * 2, ' '); };
   out += is_object ? '{' : '[';
   for (const Value& item : value.items()) {
@@ -99,6 +108,11 @@ Value* Value::find(std::string_view key) {
 Value& Value::set(std::string_view key, Value value) {
   value.key_ = key;
   if (Value* existing = find(key)) return *existing = std::move(value);
+  return push(std::move(value));
+}
+
+Value& Value::append(std::string_view key, Value value) {
+  value.key_ = key;
   return push(std::move(value));
 }
 

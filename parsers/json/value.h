@@ -55,6 +55,8 @@ class Value {
   const Value& operator[](std::string_view key) const;
   Value* find(std::string_view key);
   Value& set(std::string_view key, Value value);
+  // Like set(), for a key that is known to be new. It does not look through the others.
+  Value& append(std::string_view key, Value value);
   // Returns the member `key`, after setting it to `initial` if it is absent or null.
   Value& find_or_set(std::string_view key, Value initial);
   Value& push(Value value);

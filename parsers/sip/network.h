@@ -26,6 +26,7 @@ struct Cell {
   bool is_of_5g_core = false;  // its TAC has six digits
 
   std::string to_string() const;  // MCC-MNC-TAC-CELL, the last two in hex
+  bool operator==(const Cell&) const = default;
 };
 
 // True for a mobile country code that ITU-T E.212 assigns, and for its test and international codes.

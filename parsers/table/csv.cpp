@@ -132,7 +132,7 @@ tl::expected<Rows, Errors> by_heading(const Row& heading, const Rows& rows,
 tl::expected<Rows, Errors> read_csv(std::string_view file, const std::vector<Column>& columns,
                                     bool (*is_data)(const std::string& cell)) {
   if (file.starts_with("PK\3\4") || file.starts_with("\xD0\xCF\x11\xE0"))
-    return refuse(1, "this is a workbook; save it as CSV");
+    return refuse(1, "this is a workbook or an archive; save the table as CSV");
   const auto decoded = text::to_utf8_from_any(file);
   if (!decoded) return refuse(1, decoded.error());
   std::string_view content = *decoded;

@@ -1,6 +1,7 @@
 #include "parsers/xml/document.h"
 
 #include <csetjmp>
+#include <cstring>
 
 namespace sos::xml {
 namespace {
@@ -40,6 +41,39 @@ bool is_too_deep(const Node& root) {
   return true;
 }
 
+bool is_text(const Node* node) { return node != nullptr && node->type() != rapidxml::node_element; }
+
+// rapidxml makes no node of text that is only white space, as between two comments.
+bool has_blank_text(std::string_view markup) {
+  for (size_t at = text::find_any<'>'>(markup, 2); at + 1 < markup.size();
+       at = text::find_any<'>'>(markup, at + 1)) {
+    const std::string_view before = markup.substr(0, at);
+    if (text::is_space(markup[at + 1]) &&
+        (before.ends_with("--") || before.ends_with("]]") || before.ends_with('?')))
+      return true;
+  }
+  return false;
+}
+
+// A comment or a CDATA section cuts an element's text into several nodes. This moves them all into the first.
+void join_text(Node& element) {
+  Node* const first = element.first_node();
+  if (!is_text(first)) return;
+  const char* end_of_last = first->value() + first->value_size();
+  for (const Node* next = first->next_sibling(); is_text(next); next = next->next_sibling()) {
+    if (next->value_size() == 0) continue;
+    if (first->value_size() == 0) {
+      first->value(next->value(), next->value_size());
+    } else {
+      char* end = first->value() + first->value_size();
+      if (has_blank_text({end_of_last, next->value()})) *end++ = ' ';
+      std::memmove(end, next->value(), next->value_size());
+      first->value(first->value(), static_cast<size_t>(end - first->value()) + next->value_size());
+    }
+    end_of_last = next->value() + next->value_size();
+  }
+}
+
 }  // namespace
 
 const char* parse_in_place(rapidxml::xml_document<>& tree, char* text) {
@@ -56,6 +90,8 @@ Fault Document::parse(std::string_view text) {
   if (parse_in_place(tree_, const_cast<char*>(copy_.view().data())) != nullptr) return Fault::broken;
   root_ = next_below(tree_, tree_);
   if (root_ == nullptr) return Fault::broken;
+  for (const Node* node = root_; node != nullptr; node = next_below(*root_, *node))
+    join_text(const_cast<Node&>(*node));
   return is_too_deep(*root_) ? Fault::too_deep : Fault::none;
 }
 

@@ -42,7 +42,7 @@ inline std::string_view name_of(const rapidxml::xml_base<>& node) {
   const size_t colon = text::find_any<':'>(name);
   return colon < name.size() ? text::from(name, colon + 1) : name;
 }
-// Without the space around it.
+// All of its text up to its first child element, without the space around it.
 std::string_view text_of(const Node& element);
 // Empty if there is none.
 std::string_view attribute_of(const Node& element, std::string_view name);

@@ -1,5 +1,6 @@
 #include <gtest/gtest.h>
 
+#include "control/changes/coverage.h"
 #include "control/changes/diff.h"
 #include "control/changes/guards.h"
 #include "control/changes/pool_edits.h"
@@ -137,6 +138,43 @@ TEST(Guards, WarnOfAPatternThatCatchesOrdinaryNumbers) {
     EXPECT_TRUE(warns(wide)) << wide;
   for (const char* narrow : {"11[02]", "1[0-9][0-9]", "116[0-9]{3}", "[+]4930110"})
     EXPECT_FALSE(warns(narrow)) << narrow;
+}
+
+TEST(Guards, WarnOfAPatternThatNoNumberCanMatch) {
+  const auto warns = [](const std::string& pattern) {
+    return !control::warnings(
+                config_with(local_list(R"({"number": "112"}, {"pattern": ")" + pattern + "\"}")).routing)
+                .empty();
+  };
+  for (const char* pattern : {"11O", "11[a-z]", R"(1\\s1)", "/110/", "1-1-0|sos"})
+    EXPECT_TRUE(warns(pattern)) << pattern;
+  for (const char* pattern :
+       {R"(1(?:\n 10|\n 1\\d\n))", "110|sos", "11-?0", "(?i)1[ 1]0", R"(\\*11\\x30{1,2})", "110 ?"})
+    EXPECT_FALSE(warns(pattern)) << pattern;
+}
+
+TEST(Guards, WhiteSpaceInAPatternIsLayoutUnlessItIsRepeated) {
+  for (const char* pattern : {R"(1 1\n\t2)", "112 ?", "1{1, 2}2", R"(1\n {2}2)"})
+    EXPECT_EQ(objections(local_list(R"({"number": "112"})"),
+                         local_list(R"({"pattern": ")" + std::string(pattern) + "\"}")),
+              "");
+  EXPECT_NE(objections(local_list(R"({"number": "112"})"), local_list(R"({"pattern": "1123 ?"})")), "");
+}
+
+TEST(Coverage, CountsTheCellsThatMoveAndObjectsOnlyIfManyLoseTheirRoute) {
+  const auto change = [](const std::string& north, const std::string& south) {
+    const auto with = [](const std::string& a, const std::string& b) {
+      return config_with(as_ecscf(R"({"areas": {"north": {"cells": [)" + a + R"(]}, "south": {"cells": [)" +
+                                  b + "]}}}"))
+          .routing;
+    };
+    return control::CoverageChange::between(with(R"("262-01-1", "262-01-1-1")", R"("262-01-2")"),
+                                            with(north, south));
+  };
+  const auto moved = change(R"("262-01-1")", R"("262-01-2", "262-01-1-1", "262-01-3")");
+  EXPECT_TRUE(moved.cells.moved == 2 && !moved.objection());
+  EXPECT_EQ(change(R"("262-01-1")", R"("262-01-2")").cells.moved, 0);
+  EXPECT_TRUE(change(R"("262-01-1")", "").objection().value_or("").starts_with("33 % of the cells"));
 }
 
 TEST(Diff, SpeaksOfNumbersAndRoutesAndNotOfLayout) {

@@ -51,15 +51,45 @@ TEST(CallRecord, ARedirectedCallerCanBeCalledBackAndNobodyCanClaimANumber) {
   EXPECT_EQ(router.count(Counter::emergency_unrouted), 0);
 }
 
+TEST(Alarms, TheShareOfCallsInNoAreaIsHeldAgainstWhatIsUsual) {
+  const auto is_raised = [](int usual, int recent, int areas = 2) {
+    control::Alarms alarms;
+    const auto update = [&](int nowhere, int all) {
+      const Value counters =
+          Value::object({{"located_nowhere", nowhere}, {"located_by_cell", all - nowhere}});
+      return alarms.update(
+          Value::object({{"ready", true}, {"uptime_s", 900}, {"areas", areas}, {"counters", counters}}), {},
+          {});
+    };
+    update(usual, 100);
+    return update(usual + recent, 200).dump().find("many_calls_unlocated") != std::string::npos;
+  };
+  EXPECT_TRUE(is_raised(5, 40));
+  EXPECT_FALSE(is_raised(5, 20) || is_raised(40, 50) || is_raised(5, 40, 0));
+}
+
+TEST(VersionStore, APartGoesWithTheLastVersionThatHasIt) {
+  const std::string folder = testing::TempDir() + "parts-" + std::to_string(getpid());
+  std::filesystem::create_directory(folder);
+  control::VersionStore store(folder + "/control.db", 250000);
+  const auto text = [](char name) { return R"({"areas": [")" + std::string(100000, name) + R"("]})"; };
+  for (const char name : std::string("abbcddd"))
+    ASSERT_TRUE(store.add(config::RoutingFile::of(text(name)), "root", "apply"));
+  EXPECT_FALSE(store.at_most(3));
+  EXPECT_TRUE(store.at_most(4).value_or(control::Version{}).file.whole() == text('c'));
+  EXPECT_EQ(system::PartFolder(folder + "/control.db-parts").bytes(), 2 * 100004);
+  std::filesystem::remove_all(folder);
+}
+
 TEST(VersionStore, OldVersionsGiveUpTheirFilesButNotTheirLinesInTheHistory) {
   const std::string folder = testing::TempDir() + "versions-" + std::to_string(getpid());
   std::filesystem::create_directory(folder);
   control::VersionStore store(folder + "/control.db", 550000);
   for (char name = 'a'; name <= 'h'; ++name)
-    ASSERT_TRUE(store.add(std::string(100000, name), "root", "apply"));
+    ASSERT_TRUE(store.add({std::string(100000, name)}, "root", "apply"));
   EXPECT_FALSE(store.at_most(3));
-  EXPECT_EQ(store.at_most(4).value_or(control::Version{}).file, std::string(100000, 'd'));
-  ASSERT_TRUE(store.add(std::string(900000, 'i'), "root", "apply"));
+  EXPECT_EQ(store.at_most(4).value_or(control::Version{}).file.outline, std::string(100000, 'd'));
+  ASSERT_TRUE(store.add({std::string(900000, 'i')}, "root", "apply"));
   EXPECT_FALSE(store.at_most(6));
   EXPECT_TRUE(store.at_most(7));
   EXPECT_EQ(store.history(100).items().size(), 9U);

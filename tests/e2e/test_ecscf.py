@@ -58,7 +58,7 @@ def test_imported_areas_route_calls(network):
     feature = {"type": "Feature", "properties": {"name": "north"}, "geometry": geometry}
     (network.folder / "map.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))
     (network.folder / "cells.csv").write_text("MCC;MNC;TAC\r\n262;1;119\r\n", encoding="utf-16")
-    assert node.ask("area", "import", network.folder / "map.geojson")["changed"]
+    assert node.ask("area", "import", network.folder / "map.geojson", "--force")["changed"]
     for changed in (True, False):
         assert node.ask("area", "import", "north", network.folder / "cells.csv", "--decimal")["changed"] == changed
     assert [answered_by(node, *place) for place in places] == ["10.60.0.11"] * 2

@@ -80,8 +80,10 @@ def test_a_full_disk_stops_no_call_change_or_restart_and_loses_no_record(network
     node.dataplane.stop()
     node.start_dataplane()
     callers.call()
+    node.ask("list", "add", "local", "119")
     (small_disk / "ballast").unlink()
     wait_for_records(node, 3)
+    wait_for("the change to be stored", lambda: "119" in node.ask("config", "history")["versions"][0]["what"])
     node.control.stop(signal.SIGTERM)
     assert list(small_disk.glob("calls.db-*")) == []  # SQLite's side files, which the next start has to make again
     fill(small_disk / "ballast")

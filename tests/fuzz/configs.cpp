@@ -18,6 +18,7 @@ void use_routing(std::string_view file) {
   const control::Parsed wanted = control::parse_valid(file).value();
   require(control::diff(wanted, wanted).items().empty(), "a config does not differ from itself");
   control::diff(running, wanted);
+  require(config::RoutingFile::of(std::string(file)).whole() == file, "a file comes back whole");
   control::objections(running.routing, wanted.routing, json::Value::array());
   control::warnings(wanted.routing);
   const auto snapshot = routing::Snapshot::build(

@@ -32,7 +32,10 @@ void run_imports(std::string_view input) {
       require(table::read_list_file(table::to_csv(*list)).has_value(), "an export imports again");
   } else if (input[0] == 'a' || input[0] == 'd') {
     using Base = table::AreaImport::Base;
-    const auto read = table::read_area_file(file, {.base = input[0] == 'd' ? Base::decimal : Base::hex});
+    const Base base = input[0] == 'd' ? Base::decimal : Base::unspecified;
+    const auto read = table::read_area_file(
+        file, {.wants_psaps = input[0] == 'd', .tac_base = base, .cell_base = base, .gnb_bits = 24});
+    (void)table::read_psap_table(file);
     if (read) require(json::parse(read->areas.dump()).has_value(), "imported areas are JSON");
   } else if (input[0] == 'e') {
     table::is_eccdata(file);

@@ -2,7 +2,6 @@
 #include <gtest/gtest.h>
 
 #include "parsers/body/pidf.h"
-#include "parsers/table/area_file.h"
 #include "tests/harness/ecscf_text.h"
 
 namespace sos::test {
@@ -70,74 +69,10 @@ TEST(Pidf, ADeviceGoesBeforeATupleAndThatBeforeAPerson) {
             "3.000 3.000 0");
 }
 
-using Base = table::AreaImport::Base;
-
-std::string imported_areas(const std::string& file, const table::AreaImport& options = {}) {
-  const auto result = table::read_area_file(file, options);
-  return result ? result->areas.dump() + (result->warnings.empty() ? "" : " warned")
-                : config::describe(result.error(), "");
-}
-
-TEST(AreaFile, TakesGeoJsonAsGisToolsExportIt) {
-  const std::string file =
-      R"({"type": "FeatureCollection", "name": "layer", "crs": {"properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}}, "features": [
-    {"type": "Feature", "properties": {"AREA": 12.5, "NAME": "Insel", "key": 7}, "geometry": {"type": "Polygon", "coordinates": [ [ [ 9.0, 53.0, 0.0 ], [ 1e1, 53, 0 ], [ 10, 54.5, 0 ] ] ]}},
-    {"type": "Feature", "properties": {"NAME": "Leer"}, "geometry": null},
-    {"type": "Feature", "properties": {"NAME": "Insel", "key": 7}, "geometry": {"type": "MultiPolygon", "coordinates": [[[[1,1],[2,1],[2,2],[1,1]]]]}}]})";
-  const std::string geometry =
-      R"(": {"geometry": {"type": "MultiPolygon", "coordinates": [[[[9,53],[10,53],[10,54.5],[9,53]]],[[[1,1],[2,1],[2,2],[1,1]]]]}}} warned)";
-  EXPECT_EQ(imported_areas(file), "{\"Insel" + geometry);
-  EXPECT_EQ(imported_areas(file, {.name_property = "key"}), "{\"7" + geometry);
-  EXPECT_EQ(imported_areas(file, {"all"}), "{\"all" + geometry);
-  EXPECT_TRUE(
-      imported_areas(replaced(file, "OGC:1.3:CRS84", "EPSG::25832")).starts_with(":1: the reference system"));
-  EXPECT_TRUE(imported_areas(replaced(file, "9.0, 53.0", "9.0 53.0")).starts_with(":2: not valid JSON"));
-}
-
-TEST(AreaFile, LeavesOutLabelsAndScrapsButNotABorderThatIsALine) {
-  const auto with = [](const std::string& geometry) {
-    return imported_areas(
-        R"({"type": "FeatureCollection", "features": [{"type": "Feature", "id": "a", "geometry":
-        {"type": "GeometryCollection", "geometries": [{"type": "LineString", "coordinates": [[1,1],[0,0]]},
-        {"type": "Polygon", "coordinates": [[[1,1],[2,1],[2,2],[1,1]]]}]}},
-        {"type": "Feature", "properties": {"GEN": "b", "AGS": 1}, "geometry": )" +
-        geometry + "}]}");
-  };
-  const std::string rest =
-      R"({"a": {"geometry": {"type": "Polygon", "coordinates": [[[1,1],[2,1],[2,2],[1,1]]]}}} warned)";
-  EXPECT_EQ(with(R"({"type": "Point", "coordinates": [1, 1]})"), rest);
-  EXPECT_EQ(with(R"({"type": "MultiPolygon", "coordinates": []})"), rest);
-  EXPECT_TRUE(with(R"({"type": "LineString", "coordinates": [[1,1],[0,0]]})").ends_with("lines to polygons"));
-  EXPECT_TRUE(
-      with(R"({"type": "Polygon", "coordinates": [[[1,1],[2,1],[2,2]]]})").ends_with("one of GEN, AGS"));
-  EXPECT_NE(imported_areas("<?xml version='1.0'?><kml/>").find("export it as GeoJSON"), std::string::npos);
-}
-
-TEST(AreaFile, GuessesNeitherTheBaseNorWhatAnUnknownColumnHolds) {
-  const std::string digits = "area,mcc,mnc,tac,cell\nnorth,262,1,2576,255\n";
-  EXPECT_EQ(imported_areas(digits), ":2: the TAC 2576 may be decimal or hex; give --decimal or --hex");
-  EXPECT_EQ(imported_areas(digits, {.base = Base::hex}), R"({"north": {"cells": ["262-01-2576-0000255"]}})");
-  EXPECT_TRUE(imported_areas(replaced(digits, "2576", "A10")).starts_with(":2: the cell 255 may be"));
-  EXPECT_TRUE(
-      imported_areas("area,mcc,mnc,TAC (dec)\nnorth,262,1,2576\n").starts_with(":2: this row has nothing"));
-  EXPECT_TRUE(imported_areas("area,mcc,mnc,tac,sector\nnorth,262,1,A10,FF\n").ends_with("warned"));
-
-  std::string nameless = "cell\n";
-  for (int row = 0; row < 1000; ++row) nameless += "262-01\n";
-  EXPECT_TRUE(imported_areas(nameless).ends_with(":52: 950 more errors from here on"));
-}
-
-TEST(AreaFile, TakesCellTablesAsSpreadsheetsSaveThem) {
-  const std::string north = R"({"north": {"cells": ["262-01-0A10", "262-01-0A10-00000FF"]}})";
-  EXPECT_EQ(imported_areas("\xEF\xBB\xBF"
-                           "Area;Cell;Note\r\nnorth;262-01-a10;x\r\nnorth;262010A1000000FF;\r\n"),
-            north);
-  EXPECT_EQ(imported_areas("MCC,MNC,TAC,ECI\n262,1,A10,\n262,1,0xA10,ff\n", {"north"}), north + " warned");
-  EXPECT_EQ(imported_areas("mcc,mnc,tac,cell\n262,1,2576,\n262,1,2576,255\n", {"north", "", Base::decimal}),
-            north + " warned");
-  EXPECT_NE(imported_areas("mcc,mnc,tac,cell\n262,1,1.00E+10,1\n", {"north"}).find("reformatted"),
-            std::string::npos);
-  EXPECT_TRUE(imported_areas("cell\n262-01\n").starts_with(":2: this row has no area"));
+TEST(Pidf, AnElementsTextIsAllOfItsText) {
+  for (const char* text : {"5<!-- a -> b -->3.5 <!---->9.25", "53<!---->.5<!----> <!---->9.2<![CDATA[5]]>",
+                           "<!---->53.5<![CDATA[ ]]>9.2&#53;"})
+    EXPECT_EQ(place_in(pidf(point(text))), "53.500 9.250 0") << text;
 }
 
 }  // namespace

@@ -53,6 +53,13 @@ Warnings swapped(const config::Routing& routing) {
                        [&](const sip::NetworkCode& own) { return lies_in_zone(at, own.mcc / 100); });
   };
 
+  // If most areas lie where they should, one that lies far off may be an overseas territory. It looks swapped
+  // only if its mirror image is among the others.
+  const double reach =
+      1 + 2 * std::max(latitudes[latitudes.size() * 3 / 4] - latitudes[latitudes.size() / 4],
+                       longitudes[longitudes.size() * 3 / 4] - longitudes[longitudes.size() / 4]);
+  const bool has_mainland = latitudes.size() > 4 && is_ours(middle);
+
   Warnings found;
   for (const config::Area& area : routing.areas) {
     for (const geo::Polygon& polygon : area.polygons) {
@@ -60,7 +67,8 @@ Warnings swapped(const config::Routing& routing) {
       const geo::Position mirrored{at.longitude, at.latitude};
       const bool is_apart = latitudes.size() > 2 && distance(at, middle) > 10 &&
                             distance(mirrored, middle) < distance(at, middle) / 3;
-      if (!mirrored.is_on_earth() || !(is_ours(at) != is_ours(mirrored) ? is_ours(mirrored) : is_apart))
+      if (!mirrored.is_on_earth() || (has_mainland && distance(mirrored, middle) > reach) ||
+          !(is_ours(at) != is_ours(mirrored) ? is_ours(mirrored) : is_apart))
         continue;
       found.push_back(
           fmt::format("the area {} looks swapped: it lies at latitude {:.1f}, longitude {:.1f}, and GeoJSON "
@@ -82,8 +90,9 @@ Warnings wrapping(const config::Routing& routing) {
   Warnings found;
   for (const config::Area& area : routing.areas) {
     if (std::any_of(area.polygons.begin(), area.polygons.end(), leaps))
-      found.push_back("the area " + area.name +
-                      " reaches the long way round the earth; cut it in two at the antimeridian");
+      found.push_back(
+          "the area " + area.name +
+          " reaches the long way round the earth; `sosctl area import` cuts it at the antimeridian");
   }
   return found;
 }
@@ -108,17 +117,11 @@ Warnings misspelt_networks(const config::Routing& routing) {
   return found;
 }
 
-// Areas for different services, such as those of the police and of the fire brigade, are meant to overlap.
-Warnings overlapping(const config::Routing& routing, const std::vector<std::set<std::string>>& services) {
-  const auto compete = [&](AreaNumber a, AreaNumber b) {
-    return services[a].empty() || services[b].empty() ||
-           std::any_of(services[a].begin(), services[a].end(),
-                       [&](const std::string& service) { return services[b].contains(service); });
-  };
+Warnings overlapping(const config::Routing& routing, const std::vector<Services>& services) {
   const AreaIndex index(routing.areas);
   Warnings found;
   for (const auto& [a, b] : index.overlaps()) {
-    if (compete(a, b))
+    if (compete(services[a], services[b]))
       found.push_back(fmt::format("the areas {} and {} overlap; the smaller one wins there",
                                   routing.areas[a].name, routing.areas[b].name));
   }
@@ -136,7 +139,8 @@ Warnings overlapping(const config::Routing& routing, const std::vector<std::set<
   for (size_t i = 1; i < cells.size(); ++i) {
     const auto& [upper, lower, a, prefix] = cells[i - 1];
     const AreaNumber b = std::get<2>(cells[i]);
-    if (upper == std::get<0>(cells[i]) && lower == std::get<1>(cells[i]) && a != b && compete(a, b))
+    if (upper == std::get<0>(cells[i]) && lower == std::get<1>(cells[i]) && a != b &&
+        compete(services[a], services[b]))
       found.push_back(fmt::format("the areas {0} and {1} overlap in the cells {2}; {0} wins there",
                                   routing.areas[a].name, routing.areas[b].name, prefix->to_string()));
   }
@@ -145,23 +149,35 @@ Warnings overlapping(const config::Routing& routing, const std::vector<std::set<
 
 }  // namespace
 
-std::vector<std::string> area_warnings(const config::Routing& routing) {
-  std::vector<std::set<std::string>> services(routing.areas.size());
+std::vector<Services> services_by_area(const config::Routing& routing) {
+  std::vector<Services> services(routing.areas.size());
   for (const config::Route& route : routing.routes) {
     if (route.area) services[*route.area].insert(route.service);
   }
+  return services;
+}
+
+bool compete(const Services& first, const Services& second) {
+  return first.empty() || second.empty() ||
+         std::ranges::any_of(first, [&](const std::string& service) { return second.contains(service); });
+}
+
+std::vector<std::string> area_warnings(const config::Routing& routing) {
+  const std::vector<Services> services = services_by_area(routing);
   Warnings unrouted;
   for (size_t i = 0; i < services.size(); ++i) {
     if (services[i].empty()) unrouted.push_back("no route names the area " + routing.areas[i].name);
   }
 
-  constexpr size_t most_of_a_kind = 10;
+  constexpr size_t most_of_a_kind = 3;
   Warnings all;
   for (const Warnings& kind : {swapped(routing), wrapping(routing), misspelt_networks(routing),
                                overlapping(routing, services), unrouted}) {
     std::copy_n(kind.begin(), std::min(kind.size(), most_of_a_kind), std::back_inserter(all));
     if (kind.size() > most_of_a_kind)
-      all.push_back(fmt::format("and {} more of that kind", kind.size() - most_of_a_kind));
+      all.push_back(
+          fmt::format("and {} more of that kind; `sosctl area check` lists overlaps and missing routes",
+                      kind.size() - most_of_a_kind));
   }
   return all;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "dataplane/engine/routing/polygon_index.h"
+#include "parsers/text/folding.h"
 
 namespace sos::routing {
 namespace {
@@ -17,21 +18,17 @@ uint64_t key_of(const sip::Cell& cell, Level level) {
                    (level == Level::cell ? cell.id : 0));
 }
 
-// Letter case does not count, in ASCII and in Latin-1.
 uint64_t key_of(size_t field, std::string_view value) {
+  text::FoldedText folded;
   uint64_t key = field + 1;
-  for (size_t i = 0; i < value.size(); ++i) {
-    const auto byte = static_cast<uint8_t>(text::lower(value[i]));
-    const bool latin_capital = i > 0 && value[i - 1] == '\xC3' && byte >= 0x80 && byte <= 0x9E;
-    key = inet::mix(key << 8 ^ key >> 56 ^ (latin_capital ? byte | 0x20U : byte));
-  }
+  for (const int32_t character : text::fold(value, folded))
+    key = inet::mix(key << 8 ^ key >> 56 ^ static_cast<uint32_t>(character));
   return key;
 }
 
 }  // namespace
 
-AreaIndex::AreaIndex(const std::vector<config::Area>& areas)
-    : polygons_(std::make_unique<PolygonIndex>(areas)) {
+AreaIndex::AreaIndex(const config::AreaList& areas) : polygons_(std::make_unique<PolygonIndex>(areas)) {
   std::array<size_t, 3> cells{};
   size_t addresses = 0;
   for (const config::Area& area : areas) {

@@ -14,7 +14,7 @@ class PolygonIndex;
 
 class AreaIndex {
  public:
-  explicit AreaIndex(const std::vector<config::Area>& areas);
+  explicit AreaIndex(const config::AreaList& areas);
   ~AreaIndex();
 
   // Each returns the most specific area first: the smallest surface, the longest prefix, the most fields.
@@ -22,8 +22,8 @@ class AreaIndex {
   Areas at(const sip::Cell& cell) const;
   Areas at(std::span<const body::Location::CivicField> address) const;
 
-  // Pairs of areas whose surfaces overlap. It may miss an overlap of less than about 1 % of the box that the
-  // two share. That is intended, since real borders overlap in slivers.
+  // Pairs of areas that share more than about 0.5 % of the smaller one's surface. Real borders overlap in
+  // slivers.
   std::vector<std::pair<AreaNumber, AreaNumber>> overlaps() const;
 
  private:

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <hs.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <numeric>
 
@@ -13,8 +14,51 @@ namespace {
 
 constexpr unsigned flags = HS_FLAG_SINGLEMATCH | HS_FLAG_ALLOWEMPTY;
 
+// Takes an escape, a class, a count in braces, the opening of a special group, or one character.
+std::string_view take_token(std::string_view& rest) {
+  size_t size = 1;
+  if (rest.starts_with('[')) {
+    size = rest.starts_with("[^") ? 3 : 2;  // a ] right at the start does not close it
+    if (rest.size() >= size && rest[size - 1] == '\\') ++size;
+    while (size < rest.size() && rest[size] != ']')
+      size = rest.substr(size).starts_with("[:") ? text::find_any<']'>(rest, size) + 1
+                                                 : size + (rest[size] == '\\' ? 2 : 1);
+    ++size;
+  }
+  if (rest.starts_with('\\'))
+    size = rest.starts_with("\\Q") ? std::min(rest.find("\\E"), rest.size()) + 2 : 2;
+  if (rest.starts_with("\\x") && !rest.starts_with("\\x{")) size = 4;
+  if (rest.starts_with('{')) size = text::find_any<'}'>(rest) + 1;
+  if (rest.starts_with("(?")) size = text::find_any<':', ')', '>'>(rest) + 1;
+  const std::string_view token = rest.substr(0, size);
+  rest.remove_prefix(token.size());
+  return token;
+}
+
+// Public number metadata lays its patterns out over several lines. One space before a quantifier stays, or
+// that would apply to something else.
+std::string without_layout(std::string_view rest) {
+  if (rest.find("(?x") != std::string_view::npos)
+    return std::string(rest);  // Hyperscan does it, comments too
+  std::string expression;
+  bool follows_blank = false;
+  while (!rest.empty()) {
+    const std::string_view token = take_token(rest);
+    const bool is_blank = text::is_space(token.front());
+    const bool is_repeated =
+        !rest.empty() && std::string_view("?*+{").find(rest.front()) != std::string_view::npos;
+    if (token.front() == '{') {
+      std::ranges::remove_copy_if(token, std::back_inserter(expression), text::is_space);
+    } else if (!is_blank || (token == " " && !follows_blank && is_repeated)) {
+      expression += token;
+    }
+    follows_blank = is_blank;
+  }
+  return expression;
+}
+
 // Not `$`, which also matches before a final newline.
-std::string anchored(const std::string& expression) { return "^(?:" + expression + ")\\z"; }
+std::string anchored(const std::string& expression) { return "^(?:" + without_layout(expression) + ")\\z"; }
 
 std::string take_message(hs_compile_error_t* error) {
   std::string message = error->message;
@@ -49,6 +93,28 @@ std::optional<std::string> Matcher::check(const std::string& pattern) {
     std::free(info);
   }
   return std::nullopt;
+}
+
+// Each letter or sign that no number has is replaced by a class that matches nothing. Hyperscan then refuses
+// a pattern that cannot do without one.
+bool Matcher::may_match_a_number(const std::string& pattern) {
+  const std::string plain = without_layout(pattern);
+  if (plain.find("(?x") != std::string::npos) return true;
+  std::string expression;
+  bool is_changed = false;
+  for (std::string_view rest = plain; !rest.empty();) {
+    const std::string_view token = take_token(rest);
+    const std::string_view letters = token == "\\\\" || token == "\\." || token == "\\-" ? "-" : token;
+    const bool is_never =
+        token == "\\s" || ((letters.size() == 1 || letters.front() == '[') &&
+                           letters.find_first_of("0123456789+*#?.|()^$\\:") == std::string_view::npos);
+    is_changed = is_changed || is_never;
+    expression += is_never ? "[^\\x00-\\xff]" : token;
+  }
+  if (widths(plain).most == 0) return false;
+  if (!is_changed) return true;
+  const auto built = build({expression}, 0, "");
+  return built || built.error().find("never match") == std::string::npos;
 }
 
 Matcher::Widths Matcher::widths(const std::string& pattern) {
@@ -112,7 +178,7 @@ std::string Matcher::cache_header() const {
   std::string header =
       fmt::format("sosrouter-matcher 1\n{}\n{} {}\n", hs_version(), platform.tune, platform.cpu_features);
   for (const std::string& expression : expressions_)
-    header += fmt::format("{} {}\n", expression.size(), expression);
+    header += fmt::format("{} {}\n", without_layout(expression).size(), without_layout(expression));
   return header + '\n';
 }
 

@@ -29,6 +29,8 @@ class Matcher {
     size_t least = 0;
     size_t most = SIZE_MAX;
   };
+  // False if it surely matches no dialled number, as one that needs a letter.
+  static bool may_match_a_number(const std::string& pattern);
   static Widths widths(const std::string& pattern);
 
   const std::vector<std::string>& expressions() const { return expressions_; }

@@ -9,6 +9,7 @@ routing_needs = [headers['routing'], base]
 routing_library = static_library(
   'routing',
   files(
+    'area_cache.cpp',
     'health.cpp',
     'listeners.cpp',
     'lists.cpp',

@@ -11,6 +11,8 @@ namespace geometry = boost::geometry;
 
 namespace {
 
+constexpr double least_overlap = 0.005;
+
 float at_most(double degrees) { return std::nextafter(static_cast<float>(degrees), -1000.F); }
 float at_least(double degrees) { return std::nextafter(static_cast<float>(degrees), 1000.F); }
 
@@ -22,7 +24,7 @@ void prefetch(std::span<const Item> items) {
 
 }  // namespace
 
-PolygonIndex::PolygonIndex(const std::vector<config::Area>& areas) : sizes_(areas.size()) {
+PolygonIndex::PolygonIndex(const config::AreaList& areas) : sizes_(areas.size()) {
   size_t corners = 0;
   for (const config::Area& area : areas) {
     for (const geo::Polygon& polygon : area.polygons) {
@@ -112,11 +114,16 @@ bool PolygonIndex::overlap(const Entry& a, const Entry& b) const {
   const double south = std::max(a.first.min_corner().get<1>(), b.first.min_corner().get<1>());
   const double width = std::min(a.first.max_corner().get<0>(), b.first.max_corner().get<0>()) - west;
   const double height = std::min(a.first.max_corner().get<1>(), b.first.max_corner().get<1>()) - south;
-  const auto fraction = [](double number) { return number - static_cast<int>(number); };
-  for (int sample = 1; sample <= 200 && width > 0 && height > 0; ++sample) {
-    const geo::Position position{south + height * fraction(sample * 0.5698402910),
-                                 west + width * fraction(sample * 0.7548776662)};
-    if (contains(a.second, position) && contains(b.second, position)) return true;
+  const double least = least_overlap * std::min(sizes_[a.second.area], sizes_[b.second.area]);
+  if (width <= 0 || height <= 0 || width * height < least) return false;
+  constexpr int first_look = 200, samples = 4000;
+  int hits = 0;
+  for (int sample = 1; sample <= (hits > 0 ? samples : first_look); ++sample) {
+    const auto [north, east] = geo::spread_evenly(sample);
+    const geo::Position position{south + height * north, west + width * east};
+    if (contains(a.second, position) && contains(b.second, position) &&
+        ++hits * width * height / samples > least)
+      return true;
   }
   return false;
 }

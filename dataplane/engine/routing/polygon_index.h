@@ -15,7 +15,7 @@ namespace sos::routing {
 
 class PolygonIndex {
  public:
-  explicit PolygonIndex(const std::vector<config::Area>& areas);
+  explicit PolygonIndex(const config::AreaList& areas);
 
   // See the functions of the same names in AreaIndex.
   Areas at(geo::Position position) const;

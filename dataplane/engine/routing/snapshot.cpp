@@ -54,11 +54,9 @@ std::vector<bool> only_behind_ibcf(const config::Routing& config) {
   return behind;
 }
 
-}  // namespace
-
-tl::expected<config::Routing, config::Errors> check_routing(std::string_view file,
-                                                            const Listeners* listeners) {
-  config::RoutingChecks checks{.pattern = Matcher::check};
+tl::expected<config::Routing, config::Errors> check_text(std::string_view file, const Listeners* listeners,
+                                                         config::RoutingChecks checks) {
+  checks.pattern = Matcher::check;
   if (listeners == nullptr) return config::parse_routing(file, checks);
 
   std::set<std::string> exempt;
@@ -79,10 +77,10 @@ tl::expected<config::Routing, config::Errors> check_routing(std::string_view fil
   if (config && config->role == config::Role::pcscf && !listeners->has(Side::access))
     return tl::make_unexpected(
         config::Errors{{1, "role", "node.json has no access listener, which a P-CSCF needs"}});
-  if (unreachable == 0 || file.find("\"via\"") == std::string_view::npos) return config;
+  if (unreachable == 0) return config;
 
   // Only the routes say which members need a listener. So read those first, and then all again.
-  auto unchecked = config::parse_routing(file, {checks.pattern});
+  auto unchecked = config::parse_routing(file, {checks.pattern, {}, checks.areas, checks.routes_of});
   if (!unchecked) return unchecked;
   const std::vector<bool> behind_ibcf = only_behind_ibcf(*unchecked);
   for (size_t pool = 0; pool < behind_ibcf.size(); ++pool) {
@@ -90,6 +88,36 @@ tl::expected<config::Routing, config::Errors> check_routing(std::string_view fil
     for (const config::Member& member : unchecked->pools[pool].members) exempt.insert(member.uri);
   }
   return config::parse_routing(file, checks);
+}
+
+}  // namespace
+
+tl::expected<config::Routing, config::Errors> check_routing(std::string_view file,
+                                                            const Listeners* listeners) {
+  return check_text(file, listeners, {});
+}
+
+tl::expected<config::Routing, config::Errors> check_routing(const config::RoutingFile& file,
+                                                            const Listeners* listeners,
+                                                            const config::Routing* earlier) {
+  using File = config::RoutingFile;
+  const std::string areas_digest = file.digest(File::areas), routes_digest = file.digest(File::routes);
+  if (areas_digest.empty() && routes_digest.empty()) return check_text(file.outline, listeners, {});
+  std::optional<config::AreaList> areas;
+  if (!areas_digest.empty() && earlier != nullptr && earlier->areas_digest == areas_digest) {
+    areas = earlier->areas;
+  } else if (!areas_digest.empty()) {
+    if (auto parsed = config::parse_areas(file.parts[File::areas]->text)) areas = std::move(*parsed);
+  }
+  const config::AreaList* known_areas = areas ? &*areas : nullptr;
+  tl::expected<config::Routing, config::Errors> config = tl::make_unexpected(config::Errors{});
+  if (!routes_digest.empty() && earlier != nullptr && earlier->routes_digest == routes_digest)
+    config = check_text(file.outline, listeners, {.areas = known_areas, .routes_of = earlier});
+  if (!config) config = check_text(file.with(File::routes), listeners, {.areas = known_areas});
+  // An error must have its line in the whole file.
+  if (!config && !areas_digest.empty()) config = check_text(file.whole(), listeners, {});
+  if (config) std::tie(config->areas_digest, config->routes_digest) = std::tie(areas_digest, routes_digest);
+  return config;
 }
 
 std::vector<std::string> member_names(const config::Routing& config) {
@@ -116,11 +144,11 @@ tl::expected<std::shared_ptr<const Snapshot>, std::string> Snapshot::build(Input
   snapshot->build_routes();
   snapshot->build_probe_targets();
   snapshot->build_numbers();
-  snapshot->build_countries();
+  const bool same_areas =
+      inputs.previous != nullptr && inputs.previous->config_->areas == inputs.config->areas;
+  snapshot->build_countries(same_areas ? inputs.previous : nullptr);
   snapshot->ecscf_ = inputs.config->role == config::Role::ecscf;
-  const bool same_config = inputs.previous != nullptr && inputs.previous->config_ == inputs.config;
-  snapshot->areas_ =
-      same_config ? inputs.previous->areas_ : std::make_shared<AreaIndex>(inputs.config->areas);
+  snapshot->areas_ = same_areas ? inputs.previous->areas_ : std::make_shared<AreaIndex>(inputs.config->areas);
   return snapshot;
 }
 
@@ -174,23 +202,40 @@ void Snapshot::build_routes() {
                                                       .setup = std::chrono::seconds(4)};
   registration_route_ = {.pool = ordinary_pool(), .timers = &registration_timers};
   first_routes_.resize(config_->areas.size() + 2);
-  std::set<std::string_view> services;  // thousands of routes share one text, which so stays in the cache
   for (const config::Route& route : config_->routes) {
-    routes_.push_back({*services.insert(route.service).first, &pools_[route.pool],
+    routes_.push_back({*services_.insert(route.service).first, &pools_[route.pool],
                        pool_at(route.fallback_pool), pool_at(route.via), pool_at(route.lrf),
                        route.lost ? config_->lost.servers[*route.lost].name : std::string_view(),
                        route.request_uri, route.area});
-    ++first_routes_[route.area ? *route.area + 2 : 1];
   }
+  add_test_routes();
+  for (const Route& route : routes_) ++first_routes_[route.area ? *route.area + 2 : 1];
   std::partial_sum(first_routes_.begin(), first_routes_.end(), first_routes_.begin());
   std::stable_sort(routes_.begin(), routes_.end(), [](const Route& a, const Route& b) {
     return std::pair(a.area, b.service.size()) < std::pair(b.area, a.service.size());
   });
 }
 
+// They come last, so a route that names the same test service wins. A lookup may lead to any PSAP, and so
+// gets no test call this way.
+void Snapshot::add_test_routes() {
+  for (size_t i = 0, count = routes_.size(); i < count; ++i) {
+    Route route = routes_[i];
+    if (!route.pool->config->test_calls || route.lrf != nullptr || !route.lost.empty() ||
+        !sip::is_under(route.service, sip::sos_urn))
+      continue;
+    route.service =
+        *services_.insert("urn:service:test.sos" + std::string(route.service.substr(sip::sos_urn.size())))
+             .first;
+    if (route.fallback != nullptr && !route.fallback->config->test_calls) route.fallback = nullptr;
+    routes_.push_back(route);
+  }
+}
+
 void Snapshot::build_probe_targets() {
+  std::set<std::pair<const Pool*, const Pool*>> seen;
   const auto probe = [&](const Pool* pool, const Pool* via) {
-    if (pool == nullptr) return;
+    if (pool == nullptr || !seen.emplace(pool, via).second) return;
     for (const Member& member : pool->members) {
       if ((!member.direct && via == nullptr) ||
           !targets_by_id_.emplace(member.id >> 32, probe_targets_.size()).second)
@@ -225,16 +270,21 @@ void Snapshot::build_numbers() {
   });
 }
 
-void Snapshot::build_countries() {
+void Snapshot::build_countries(const Snapshot* with_same_areas) {
   for (size_t mcc = 0; mcc < countries_.size(); ++mcc)
     countries_[mcc] = sip::is_assigned_country(static_cast<uint16_t>(mcc));
   for (const sip::NetworkCode& network : config_->networks) countries_.set(network.mcc);
   for (const config::List& list : config_->lists) {
     for (const sip::NetworkCode& network : list.networks) countries_.set(network.mcc);
   }
-  for (const config::Area& area : config_->areas) {
-    for (const auto& prefix : area.cells) countries_.set(prefix.cell.network.mcc);
+  if (with_same_areas != nullptr) {
+    countries_of_areas_ = with_same_areas->countries_of_areas_;
+  } else {
+    for (const config::Area& area : config_->areas) {
+      for (const auto& prefix : area.cells) countries_of_areas_.set(prefix.cell.network.mcc);
+    }
   }
+  countries_ |= countries_of_areas_;
 }
 
 std::optional<sip::Cell> Snapshot::serving_cell(const sip::Message& request, bool trusted) const {

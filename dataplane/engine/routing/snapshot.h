@@ -2,17 +2,24 @@
 #pragma once
 
 #include <bitset>
+#include <set>
 #include <unordered_map>
 #include "dataplane/engine/routing/area_index.h"
 #include "dataplane/engine/routing/lists.h"
 #include "dataplane/engine/routing/names.h"
 #include "dataplane/engine/routing/pool.h"
+#include "parsers/config/routing_file.h"
 
 namespace sos::routing {
 
 // Parses and validates a routing.json. With `listeners`, also that the node can reach each member.
 tl::expected<config::Routing, config::Errors> check_routing(std::string_view file,
                                                             const Listeners* listeners = nullptr);
+
+// The same, but a part that `earlier` was also read from is not read again.
+tl::expected<config::Routing, config::Errors> check_routing(const config::RoutingFile& file,
+                                                            const Listeners* listeners,
+                                                            const config::Routing* earlier);
 
 // The names that `config` needs from DNS, as NameQuery keys.
 std::vector<std::string> member_names(const config::Routing& config);
@@ -86,16 +93,18 @@ class Snapshot {
   }
   void build_pools(const Inputs& inputs);
   void build_routes();
+  void add_test_routes();
   void build_probe_targets();
   void build_numbers();
-  void build_countries();
+  void build_countries(const Snapshot* with_same_areas);
 
   std::shared_ptr<const config::Routing> config_;
   Names names_;
   Lists lists_;
   std::vector<Pool> pools_;
   bool ecscf_ = false;
-  std::bitset<1000> countries_;
+  std::bitset<1000> countries_, countries_of_areas_;
+  std::set<std::string> services_;  // thousands of routes share one text, which so stays in the cache
   std::shared_ptr<const AreaIndex> areas_;
   const Pool* bgcf_pool_ = nullptr;
   Route registration_route_;

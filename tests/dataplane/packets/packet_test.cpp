@@ -201,7 +201,7 @@ TEST(KernelRateLimiter, JunkLeavesRoomForBfdAndBgpEvenIfItGoesToTheirPorts) {
     header[2] = static_cast<char>(port >> 8);
     header[3] = static_cast<char>(port);
     const packets::IpPacket packet{
-        .source = address(source.c_str()), .protocol = protocol, .payload = header, .hop_limit = hop_limit};
+        .source = address(source), .protocol = protocol, .payload = header, .hop_limit = hop_limit};
     return gate.admit(packets::ether_type::ipv4, &packet, now);
   };
   for (int count = 0; count < 30000; ++count) {

@@ -1,6 +1,7 @@
 // A call's session at the PCRF, as the engine keeps it.
 #include <gtest/gtest.h>
 
+#include "tests/harness/ecscf_text.h"
 #include "tests/harness/router.h"
 
 namespace sos::test {

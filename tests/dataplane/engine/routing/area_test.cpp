@@ -3,6 +3,7 @@
 #include <cmath>
 #include <random>
 
+#include "dataplane/engine/routing/area_cache.h"
 #include "dataplane/engine/routing/area_checks.h"
 #include "dataplane/engine/routing/area_index.h"
 #include "tests/harness/ecscf_text.h"
@@ -58,7 +59,7 @@ TEST(AreaIndex, FindsWhatAPlainSearchFinds) {
         area.cells.push_back({any_cell(), static_cast<geo::CellPrefix::Level>(random() % 3)});
       }
     }
-    const routing::AreaIndex index(areas);
+    const routing::AreaIndex index{config::AreaList(areas)};
     for (int tries = 0; tries < 30; ++tries) {
       const Position at{between(-4, 4), between(-4, 4)};
       const sip::Cell serving = any_cell();
@@ -104,6 +105,52 @@ TEST(AreaIndex, TheSmallerSurfaceAndTheFullerAddressComeFirstAndABorderHasOneOwn
   const std::array<body::Location::CivicField, 3> address{{{3, "MÜNCHEN"}, {1, "Bayern"}, {0, "de"}}};
   const routing::Areas found = routing::AreaIndex(civic.areas).at(address);
   EXPECT_EQ(std::vector(found.begin(), found.end()), (std::vector<uint32_t>{1, 0}));
+}
+
+TEST(AreaIndex, ACivicNameMatchesInAnyCaseFormAndSpacing) {
+  const config::Routing civic = with_areas(R"({"civic": {"A3": "Großer Łódź"}})", "{}");
+  const routing::AreaIndex index(civic.areas);
+  const auto count = [&](std::string_view town) {
+    return index.at(std::array<body::Location::CivicField, 1>{{{3, town}}}).size();
+  };
+  EXPECT_EQ(count("GROSSER\n \u00A0łO\u0301DŹ"), 1U);
+  EXPECT_EQ(count("Großer Lodz") + count("\xFF") + count(std::string(2000, 'x')), 0U);
+}
+
+TEST(AreaCache, GivesBackTheAreasUnlessItIsDamaged) {
+  const config::Routing config =
+      with_areas(square(9, 53, 1), R"({"cells": ["262-01-A"], "civic": {"A1": "Bayern"}})");
+  std::string bytes = routing::pack_areas(config.areas);
+  EXPECT_TRUE(routing::unpack_areas(bytes) == config.areas);
+  EXPECT_FALSE(routing::unpack_areas(bytes.substr(0, bytes.size() - 1)));
+  bytes[60] ^= 1;
+  EXPECT_FALSE(routing::unpack_areas(bytes));
+}
+
+TEST(AreaChecks, TakeNoSliverForAnOverlapAndNoOverseasTerritoryForASwap) {
+  std::string areas = R"("north": )" + square(55.2, -21.4, 0.5) + R"(, "south": )" + square(48.5, 3.2, 0.1);
+  for (int n = 0; n < 16; ++n) {
+    const int row = n / 4;
+    areas += ", \"" + std::to_string(n) + "\": " + square(n % 4, 46 + row, 1.001);
+  }
+  std::string all;
+  for (const std::string& warning : routing::area_warnings(
+           config::parse_routing(routing_with(as_ecscf(R"({"areas": {)" + areas + "}}"))).value()))
+    all += warning.starts_with("the area") ? warning.substr(0, 28) : "";
+  EXPECT_EQ(all, "the area south looks swapped");
+}
+
+TEST(Snapshot, ATestCallFollowsTheRealRoutesToAPoolThatAllowsIt) {
+  const Router router(
+      as_ecscf(R"({"pools": {"psap-north": {"test_calls": true, "members": [{"uri": "sip:10.60.0.11"}]}},
+      "routes": [{"service": "urn:service:sos", "pool": "psap-default"},
+                 {"service": "urn:service:sos", "area": "north", "pool": "psap-north", "fallback_pool": "psap-default"},
+                 {"service": "urn:service:sos", "area": "south", "pool": "psap-default"}]})"));
+  const routing::Route* route = router.snapshot().route_for("urn:service:test.sos.fire", 0);
+  ASSERT_NE(route, nullptr);
+  EXPECT_TRUE(route->pool->config->name == "psap-north" && route->fallback == nullptr);
+  EXPECT_EQ(router.snapshot().route_for("urn:service:test.sos", 1), nullptr);
+  EXPECT_EQ(router.snapshot().route_for("urn:service:test.sos"), nullptr);
 }
 
 TEST(AreaChecks, WarnOfOverlapsAndSwapsButNotOfNeighbours) {

@@ -1,0 +1,28 @@
+// How many cells and how much surface a change of the config gives to another PSAP, for urn:service:sos.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "parsers/config/routing.h"
+
+namespace sos::control {
+
+struct CoverageChange {
+  struct Tally {
+    double routed = 0;  // before the change, by a route of its own area
+    double moved = 0;   // goes elsewhere after it
+    double lost = 0;    // had such a route, and has none after it
+  };
+  Tally cells;  // each entry of "cells" counts as one
+  Tally km2;    // estimated, from points that are spread evenly over each polygon
+
+  static CoverageChange between(const config::Routing& before, const config::Routing& after);
+
+  // Why the change needs --force, if it does.
+  std::optional<std::string> objection() const;
+  // {"cells_moved", "km2_moved", "cells_lost", "km2_lost"}
+  json::Value to_json() const;
+};
+
+}  // namespace sos::control

@@ -1,0 +1,173 @@
+#include "control/changes/route_edits.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include "control/changes/area_edits.h"
+#include "dataplane/base/tables/checksum.h"
+#include "parsers/config/routing.h"
+#include "parsers/sip/service_urn.h"
+#include "parsers/sip/uri.h"
+#include "parsers/text/folding.h"
+#include "parsers/text/unicode.h"
+
+namespace sos::control {
+namespace {
+
+using json::Value;
+using RouteKey = std::pair<std::string, std::string>;
+
+RouteKey key_of_route(const Value& route) {
+  return {route["area"].text(), text::lower_case(route["service"].text())};
+}
+
+void erase_members(Value& object, std::initializer_list<std::string_view> keys) {
+  std::erase_if(object.items(),
+                [&](const Value& member) { return std::ranges::count(keys, member.key()) > 0; });
+}
+
+// The same URI always gives the same name, so that the order of a file's features does not count.
+std::string pool_name_for(const std::string& uri) {
+  std::string name = uri.starts_with("sip:") ? uri.substr(4) : uri;
+  if (name.size() <= config::longest_name) return name;
+  return fmt::format("{:.55}-{:08x}", name, tables::checksum_of(uri) & 0xFFFFFFFF);
+}
+
+class AreaRouter {
+ public:
+  explicit AreaRouter(Value& routing)
+      : areas_(routing["areas"]),
+        names_(areas_),
+        pools_(*routing.find("pools")),
+        routes_(*routing.find("routes")) {
+    for (size_t i = 0; i < routes_.items().size(); ++i) places_[key_of_route(routes_.items()[i])] = i;
+    for (const Value& pool : pools_.items()) {
+      const std::vector<Value>& members = pool["members"].items();
+      const std::string& kind = pool["kind"].text();
+      for (const Value& member : members) uris_[pool.key()].insert(member["uri"].text());
+      if (members.size() == 1 && (kind.empty() || kind == "psap"))
+        own_pools_.emplace(members[0]["uri"].text(), pool.key());
+      if (kind == "bgcf") bgcfs_.push_back(pool.key());
+    }
+    default_ = routes_.items().at(places_.at({"", std::string(sip::sos_urn)}));
+    const bool looks_up =
+        !default_["lost"].is_null() || pools_[default_["pool"].text()]["kind"].text() == "lrf";
+    default_pool_ = default_[looks_up ? "fallback_pool" : "pool"].text();
+  }
+
+  system::Result<> add(const Value& psap) {
+    const auto position = names_.find(psap["area"].text());
+    if (!position)
+      return tl::make_unexpected("there is no area \"" + psap["area"].text() + "\" for " +
+                                 psap["uri"].text());
+    const std::string& area = areas_.items()[*position].key();
+    const std::string& uri = psap["uri"].text();
+    const bool is_number = !sip::parse_uri(uri).value_or(sip::Uri{}).is_sip();
+    if (is_number && bgcfs_.empty())
+      return tl::make_unexpected(uri + " needs a pool of the kind bgcf; `sosctl pool create` makes one");
+    const auto [place, is_new] = places_.try_emplace({area, psap["service"].text()}, routes_.items().size());
+    if (is_new) routes_.push(Value::object({{"service", psap["service"]}, {"area", area}}));
+    Value& route = routes_.items()[place->second];
+    const std::string old_pool = route["pool"].text();
+    const auto members = uris_.find(old_pool);
+    if (is_number ? route["request_uri"].text() == uri
+                  : members != uris_.end() && members->second.contains(uri))
+      return {};
+    left_pools_.insert(old_pool);
+    route.set("pool", is_number ? bgcfs_.front() : pool_for(uri));
+    if (is_new) fall_back_on_default(route, is_number);
+    erase_members(route, {"lost"});
+    if (is_number) route.set("request_uri", uri);
+    if (!is_number && !is_bgcf(route["fallback_pool"].text())) erase_members(route, {"request_uri"});
+    return {};
+  }
+
+  // A pool that an earlier import made would otherwise stay, and raise alarms once its PSAP is gone.
+  void remove_pools_left_unused() {
+    for (const Value& route : routes_.items()) {
+      for (const char* key : {"pool", "fallback_pool", "via"}) left_pools_.erase(route[key].text());
+    }
+    std::erase_if(pools_.items(), [&](const Value& pool) {
+      const std::vector<Value>& members = pool["members"].items();
+      return left_pools_.contains(pool.key()) && members.size() == 1 &&
+             pool.key() == pool_name_for(members[0]["uri"].text());
+    });
+  }
+
+ private:
+  bool is_bgcf(const std::string& pool) const { return std::ranges::count(bgcfs_, pool) > 0; }
+
+  std::string pool_for(const std::string& uri) {
+    const auto [own, is_new] = own_pools_.try_emplace(uri, pool_name_for(uri));
+    if (!is_new) return own->second;
+    if (uris_.contains(own->second) && uris_[own->second].contains(uri))
+      return own->second;  // it has got more members
+    for (int number = 2; uris_.contains(own->second); ++number)
+      own->second = fmt::format("{:.55}-{}", pool_name_for(uri), number);
+    uris_[own->second] = {uri};
+    Value& pool = pools_.append(own->second, Value::object({{"kind", "psap"}, {"members", Value::array()}}));
+    pool.find("members")->push(Value::object({{"uri", uri}}));
+    return own->second;
+  }
+
+  // Without this, a new route would leave its area worse off when its PSAP fails. A route has only one
+  // number.
+  void fall_back_on_default(Value& route, bool is_number) const {
+    if (!default_["via"].is_null()) route.set("via", default_["via"]);
+    if (route["pool"].text() == default_pool_ || (is_number && is_bgcf(default_pool_))) return;
+    route.set("fallback_pool", default_pool_);
+    if (is_bgcf(default_pool_)) route.set("request_uri", default_["request_uri"]);
+  }
+
+  const Value& areas_;
+  const AreaNames names_;
+  Value &pools_, &routes_;
+  Value default_;  // the route without an area
+  std::string default_pool_;
+  std::map<RouteKey, size_t> places_;
+  std::map<std::string, std::set<std::string>> uris_;  // by pool
+  std::map<std::string, std::string> own_pools_;       // by URI
+  std::vector<std::string> bgcfs_;
+  std::set<std::string> left_pools_;
+};
+
+}  // namespace
+
+system::Result<> add_route(Value& routing, const Value& route) {
+  std::vector<Value>& routes = routing.find("routes")->items();
+  const auto found = std::ranges::find(routes, key_of_route(route), key_of_route);
+  (found != routes.end() ? *found : routes.emplace_back()) = route;
+  return {};
+}
+
+system::Result<> remove_route(Value& routing, const Value& route) {
+  RouteKey key = key_of_route(route);
+  const std::vector<Value>& routes = routing["routes"].items();
+  const std::u32string area = text::folded(key.first);
+  if (std::ranges::count(routes, key, key_of_route) == 0) {
+    for (const Value& each : routes) {
+      if (text::folded(each["area"].text()) == area) key.first = each["area"].text();
+    }
+  }
+  if (key == RouteKey("", sip::sos_urn))
+    return tl::make_unexpected(
+        "this route takes every call that no other does; `sosctl route add` changes it");
+  std::erase_if(routing.find("routes")->items(),
+                [&](const Value& each) { return key_of_route(each) == key; });
+  return {};
+}
+
+system::Result<> route_areas(Value& routing, const Value& psaps) {
+  if (psaps.items().empty()) return {};
+  AreaRouter router(routing);
+  for (const Value& psap : psaps.items()) {
+    if (auto added = router.add(psap); !added) return added;
+  }
+  router.remove_pools_left_unused();
+  return {};
+}
+
+}  // namespace sos::control

@@ -1,0 +1,230 @@
+// Areas from a GIS layer in GeoJSON.
+#include <fmt/format.h>
+
+#include <set>
+
+#include "parsers/geo/antimeridian.h"
+#include "parsers/geo/geojson.h"
+#include "parsers/sip/service_urn.h"
+#include "parsers/table/area_readers.h"
+#include "parsers/text/clock.h"
+#include "parsers/text/folding.h"
+
+namespace sos::table {
+namespace {
+
+using json::Value;
+
+// Null if the feature has no such property, or an empty one.
+const Value* property_of(const Value& feature, std::string_view key) {
+  for (const Value& property : feature["properties"].items()) {
+    if (text::equals_any_case(property.key(), key) && !text::trim(property.text()).empty()) return &property;
+  }
+  return nullptr;
+}
+
+bool is_numeric(const Value& value) {
+  return text::all_of(text::trim(value.text()),
+                      [](char c) { return text::is_digit(c) || c == '.' || c == ','; }) ||
+         value.type() == Value::Type::number;
+}
+
+// Digits in quotes, such as "01001", are a district's code.
+bool is_size(const Value& area) {
+  return is_numeric(area) &&
+         (area.type() == Value::Type::number || area.text().find_first_of(".,") != std::string::npos);
+}
+
+// A WFS server numbers its rows as in "districts.17".
+bool is_row_number(const Value& id) {
+  const size_t last = id.text().find_last_not_of("0123456789");
+  return is_numeric(id) || (last + 1 < id.text().size() && id.text()[last] == '.');
+}
+
+std::string keys_of(const Value& feature) {
+  std::string keys;
+  for (const Value& property : feature["properties"].items())
+    keys += (keys.empty() ? "" : ", ") + property.key();
+  return keys.empty() ? "" : fmt::format(" with one of {:.300}", keys);
+}
+
+bool has_expired(const Value& feature) {
+  const Value* expires = property_of(feature, "Expire");
+  std::string date = expires != nullptr ? expires->text().substr(0, 10) : "";
+  std::replace(date.begin(), date.end(), '/', '-');
+  return date.size() == 10 && date[4] == '-' && date < text::utc_time(text::microseconds_now()).substr(0, 10);
+}
+
+class LayerReader {
+ public:
+  explicit LayerReader(const AreaImport& options) : options_(options) {}
+
+  void read(const Value& feature) {
+    feature_ = &feature;
+    ++number_;
+    std::string name = name_of_feature();
+    auto polygons = geo::read_geojson(feature, !options_.keeps_long_edges);
+    if (!polygons) return fail(name, polygons.error().message, polygons.error().line);
+    if (polygons->empty()) return left_out_.push_back(place());
+    if (name.empty())
+      return fail("", "this has no name; give the area's NAME, or --name-property" + keys_of(feature));
+    const bool needs_service = options_.wants_psaps || options_.names_by_service;
+    const std::string service = needs_service ? service_of_feature(name) : "";
+    const std::string urn = service_of_psap(service).value_or("");
+    if (options_.names_by_service && urn.size() > sip::sos_urn.size())
+      name += " (" + urn.substr(sip::sos_urn.size() + 1) + ")";
+    if (const auto fault = fault_of_name(name))
+      return fail("", *fault + "; --name-property takes another property");
+    Area& area = areas_.try_emplace(text::folded(name), Area{name}).first->second;
+    if (area.polygons.contains(urn) && options_.name.empty()) joined_.insert(name);
+    for (geo::Polygon& polygon : *polygons) add_polygon(std::move(polygon), name, area.polygons[urn]);
+    if (options_.wants_psaps) add_psap(area.name, service);
+    if (has_expired(feature)) expired_.insert(name);
+  }
+
+  tl::expected<ImportedAreas, config::Errors> result() {
+    if (errors_.empty() && areas_.empty())
+      errors_.add({options_.is_converted ? 0 : 1, "", "the file has no polygons"});
+    for (const auto& [key, area] : areas_) {
+      const auto& first = area.polygons.begin()->second;
+      if (std::ranges::any_of(area.polygons, [&](const auto& each) { return each.second != first; }))
+        errors_.add({0, "",
+                     "the area \"" + area.name +
+                         "\" has other borders for each service; --name-by-service makes an area for each"});
+    }
+    if (!errors_.empty()) return errors_.refusal();
+    ImportedAreas imported{.psaps = psaps_.all(), .notes = {notes_.begin(), notes_.end()}};
+    for (const auto& [key, area] : areas_)
+      imported.areas.append(area.name, Value::object())
+          .set("geometry", geo::to_geojson(area.polygons.begin()->second));
+    const auto warn_of = [&](const std::set<std::string>& names, std::string_view what) {
+      if (!names.empty())
+        imported.warnings.push_back(
+            fmt::format("{}: {:.300}", what, fmt::format("{}", fmt::join(names, ", "))));
+    };
+    if (!left_out_.empty())
+      imported.warnings.push_back(fmt::format("features without a polygon are left out: {}, the first {}",
+                                              left_out_.size(), left_out_.front()));
+    // Two towns may share a name, and need different PSAPs.
+    warn_of(joined_, "features of the same name became one area");
+    warn_of(cut_, "these cross the antimeridian, and were cut there, which --no-cut prevents");
+    warn_of(expired_, "these are past their date under Expire, and are imported nevertheless");
+    warn_of(numbered_,
+            "for want of a name, these areas are named by a number that the next export may change");
+    return imported;
+  }
+
+ private:
+  struct Area {
+    std::string name;
+    std::map<std::string, std::vector<geo::Polygon>> polygons;  // by service
+  };
+
+  std::string place() const {
+    return options_.is_converted ? fmt::format("is feature {}", number_)
+                                 : fmt::format("on line {}", feature_->line());
+  }
+
+  void fail(const std::string& name, const std::string& message, int line = 0) {
+    errors_.add({options_.is_converted ? 0
+                 : line != 0           ? line
+                                       : feature_->line(),
+                 fmt::format("feature {}{}", number_, name.empty() ? "" : fmt::format(" ({:.70})", name)),
+                 message});
+  }
+
+  std::string take(const Value* property, std::string_view as) {
+    if (property == nullptr) return "";
+    notes_.insert(fmt::format("took \"{}\" for {}", property->key(), as));
+    return std::string(text::trim(property->text()));
+  }
+
+  std::string name_of_feature() {
+    constexpr std::string_view as = "the area's name";
+    if (!options_.name.empty()) return options_.name;
+    const Value* own_id = (*feature_)["id"].text().empty() ? nullptr : &(*feature_)["id"];
+    if (!options_.name_property.empty()) {
+      const Value* asked = property_of(*feature_, options_.name_property);
+      return take(asked == nullptr && options_.name_property == "id" ? own_id : asked, as);
+    }
+    const Value* area = property_of(*feature_, "area");
+    const Value* id = property_of(*feature_, "id");
+    if (id == nullptr) id = own_id;
+    const bool is_imported_by_id = id != nullptr && options_.is_area(std::string(text::trim(id->text())));
+    const Value* display_name = property_of(*feature_, "DsplayName");
+    if (area != nullptr && !is_size(*area)) return take(area, as);
+    if (const Value* name = property_of(*feature_, "name")) return take(name, as);
+    if (id != nullptr && !is_row_number(*id) && (display_name == nullptr || is_imported_by_id))
+      return take(id, as);
+    // A new name would leave the routes with the old area, and its old borders.
+    if (display_name != nullptr && is_imported_by_id &&
+        !options_.is_area(std::string(text::trim(display_name->text()))))
+      fail("",
+           "an area is named by this row's number; give --name-property id to go on so, or --name-property "
+           "DsplayName --routes --prune to replace it");
+    if (display_name != nullptr) return take(display_name, as);
+    const auto may_be_a_name = [&](const Value& property) {
+      return &property != id && property.type() == Value::Type::string && !is_numeric(property);
+    };
+    if (std::ranges::any_of((*feature_)["properties"].items(), may_be_a_name)) return "";
+    std::string number = take(id, as);
+    if (!number.empty()) numbered_.insert(number);
+    return number;
+  }
+
+  void add_polygon(geo::Polygon polygon, const std::string& area, std::vector<geo::Polygon>& polygons) {
+    if (options_.keeps_long_edges || !geo::crosses_antimeridian(polygon))
+      return polygons.push_back(std::move(polygon));
+    const auto pieces = geo::cut_at_antimeridian(std::move(polygon));
+    if (!pieces || pieces->empty())
+      return fail(area, "this runs round the earth; if its long edges are meant so, give --no-cut");
+    cut_.insert(area);
+    polygons.insert(polygons.end(), pieces->begin(), pieces->end());
+  }
+
+  std::string service_of_feature(const std::string& area) {
+    const std::string& asked = options_.service_property;
+    const Value* service = property_of(*feature_, asked.empty() ? "ServiceURN" : asked);
+    if (service == nullptr && !asked.empty())
+      fail(area, "this names no service; give --service-property" + keys_of(*feature_));
+    return take(service, "the service");
+  }
+
+  void add_psap(const std::string& area, const std::string& service) {
+    const Value* uri =
+        property_of(*feature_, options_.uri_property.empty() ? "ServiceURI" : options_.uri_property);
+    if (uri == nullptr)
+      return fail(area, "this names no PSAP; give --psaps, or --uri-property" + keys_of(*feature_));
+    if (const auto fault = psaps_.add(area, service, take(uri, "the PSAP"))) fail(area, *fault);
+  }
+
+  const AreaImport& options_;
+  const Value* feature_ = nullptr;
+  size_t number_ = 0;
+  std::map<std::u32string, Area> areas_;
+  PsapList psaps_;
+  ErrorList errors_;
+  std::vector<std::string> left_out_;
+  std::set<std::string> notes_, joined_, cut_, numbered_, expired_;
+};
+
+}  // namespace
+
+tl::expected<ImportedAreas, config::Errors> read_layer(std::string_view geojson, const AreaImport& options) {
+  const auto refused = [](const json::SyntaxError& error) {
+    return tl::make_unexpected(config::Errors{{error.line, "", error.message}});
+  };
+  const auto document = json::parse(geojson);
+  if (!document) return refused(document.error());
+  if (const auto system = geo::check_reference_system(*document); !system) return refused(system.error());
+  if (const auto whole = geo::check_not_truncated(*document); !whole && !options.takes_truncated)
+    return refused(whole.error());
+  LayerReader reader(options);
+  const bool is_collection = (*document)["type"].text() == "FeatureCollection";
+  for (const Value& feature :
+       is_collection ? std::span((*document)["features"].items()) : std::span(&*document, 1))
+    reader.read(feature);
+  return reader.result();
+}
+
+}  // namespace sos::table

@@ -1,0 +1,298 @@
+// Areas' cells from a table, as radio planning or OpenCellID exports it.
+#include <fmt/format.h>
+
+#include <charconv>
+#include <set>
+
+#include "parsers/table/area_readers.h"
+#include "parsers/table/csv.h"
+#include "parsers/text/folding.h"
+#include "parsers/text/unicode.h"
+
+namespace sos::table {
+namespace {
+
+using Base = AreaImport::Base;
+using Cells = std::vector<std::string>;
+using ReadNumber = tl::expected<uint64_t, std::string>;
+
+enum CellColumn : size_t {
+  cell_column,
+  area_column,
+  mcc_column,
+  mnc_column,
+  tac_column,
+  eci_column,
+  nci_column,
+  enb_column,
+  gnb_column,
+  latitude_column,
+  longitude_column,
+  radio_column,
+  net_column,
+  local_column,
+  rnc_column
+};
+
+constexpr uint32_t tac_bits = 24, eci_bits = 28, nci_bits = 36, enb_bits = 20, rnc_bits = 12;
+
+std::vector<Column> cell_columns() {
+  return {{{"cell", "cells", "cell id", "cell-id", "cellid", "cell identity", "cid", "ci"}, nullptr, true},
+          {{"area", "areas", "area name", "service area"}},
+          {{"mcc"}, nullptr, true},
+          {{"mnc"}},
+          {{"tac", "lac", "tracking area", "tracking area code"}},
+          {{"eci"}, nullptr, true},
+          {{"nci"}, nullptr, true},
+          {{"enodeb", "enodeb id", "enodeb-id", "enodebid", "enb", "enb id", "enb-id", "enbid", "lnbtsid"}},
+          {{"gnodeb", "gnodeb id", "gnodeb-id", "gnodebid", "gnb", "gnb id", "gnb-id", "gnbid"}},
+          {{"latitude", "lat"}},
+          {{"longitude", "lon", "long", "lng"}},
+          {{"radio"}},
+          {{"net"}},
+          {{"local cell id", "localcellid", "lcrid"}},
+          {{"rnc", "rnc id", "rncid"}}};
+}
+
+// The column that has the row's cell.
+CellColumn id_column(const Cells& row) {
+  for (const CellColumn column : {eci_column, nci_column, cell_column, local_column}) {
+    if (!row[column].empty()) return column;
+  }
+  return cell_column;
+}
+
+// The row's base station, which for UMTS is its RNC. It is empty if the row has the whole id, or a site's
+// name in place of a number.
+std::string station_of(const Cells& row) {
+  const bool prefers_gnb = !text::equals_any_case(row[radio_column], "LTE") && !row[gnb_column].empty();
+  const std::string& station = row[prefers_gnb               ? gnb_column
+                                   : row[enb_column].empty() ? rnc_column
+                                                             : enb_column];
+  const bool is_number = station.find_first_not_of("0123456789abcdefABCDEFx+.,") == std::string::npos;
+  return is_number && id_column(row) != eci_column && id_column(row) != nci_column ? station : "";
+}
+
+// Whether the row gives its network, TAC and cell in columns of their own.
+bool is_in_parts(const Cells& row) {
+  return !row[mcc_column].empty() && row[id_column(row)].find('-') == std::string::npos;
+}
+
+uint32_t bits_of_id(const Cells& row) {
+  return id_column(row) == eci_column || text::equals_any_case(row[radio_column], "LTE") ? eci_bits
+                                                                                         : nci_bits;
+}
+
+ReadNumber number_in(const std::string& written, Base base, uint32_t bits, std::string_view what) {
+  const bool has_prefix = text::starts_any_case(written, "0x");
+  const std::string_view digits = text::from(written, has_prefix ? 2 : 0);
+  const bool is_hex = has_prefix || base != Base::decimal;
+  uint64_t value = 0;
+  const auto [end, error] = std::from_chars(digits.begin(), digits.end(), value, is_hex ? 16 : 10);
+  if (error == std::errc{} && end == digits.end() && value >> bits == 0) return value;
+  const char* flag = what == "TAC" ? "--tac-base" : "--cell-base";
+  if (written.find_first_of("+.,/") != std::string::npos)
+    return tl::make_unexpected(fmt::format(
+        R"(expected the {}, found "{:.60}"; a spreadsheet seems to have reformatted it, so make the column text)",
+        what, written));
+  return tl::make_unexpected(
+      fmt::format(R"(the {} "{:.60}" is no {} number of at most {} bits; {} sets the base)", what, written,
+                  is_hex ? "hex" : "decimal", bits, flag));
+}
+
+// A base station's id and the cell's number within it make the whole id (TS 36.300 8.2, TS 38.300 8.2).
+ReadNumber id_of(const Cells& row, const AreaImport& options) {
+  const std::string station = station_of(row);
+  const std::string& radio = row[radio_column];
+  const std::string& written = row[id_column(row)];
+  ReadNumber id = number_in(written, options.cell_base, bits_of_id(row), "cell");
+  if (!id || station.empty()) return id;
+  const bool is_nr = text::equals_any_case(radio, "NR") ||
+                     (!text::equals_any_case(radio, "LTE") && !row[gnb_column].empty());
+  if (is_nr && options.gnb_bits == 0)
+    return tl::make_unexpected("a gNB's id has from 22 to 32 bits; give its length with --gnb-bits");
+  const uint32_t station_bits = is_nr ? options.gnb_bits : row[enb_column].empty() ? rnc_bits : enb_bits;
+  const uint32_t local_bits = (is_nr ? nci_bits : eci_bits) - station_bits;
+  ReadNumber upper = number_in(station, options.cell_base, station_bits, "base station");
+  if (!upper) return upper;
+  if (*upper != 0 && *id >> local_bits == *upper) return id;  // it is whole already
+  return number_in(written, options.cell_base, local_bits, "cell within its station")
+      .map([&](uint64_t local) { return *upper << local_bits | local; });
+}
+
+tl::expected<geo::CellPrefix, std::string> cells_of(const Cells& row, const AreaImport& options) {
+  std::string written = row[id_column(row)];
+  if (is_in_parts(row)) {
+    // Require both: if a heading was not recognised, the row would otherwise give the whole network to this
+    // area.
+    if (row[mnc_column].empty() || row[tac_column].empty())
+      return tl::make_unexpected(fmt::format(
+          R"(this row has nothing in a column "{}"; a whole network is MCC-MNC in the column "cell")",
+          row[mnc_column].empty() ? "mnc" : "tac"));
+    if (written.empty() && !(row[enb_column] + row[gnb_column]).empty())
+      return tl::make_unexpected(R"(this row has a base station, but nothing in a column "cell")");
+    const ReadNumber tac = number_in(row[tac_column], options.tac_base, tac_bits, "TAC");
+    const ReadNumber id = written.empty() ? ReadNumber(0) : id_of(row, options);
+    if (!tac || !id) return tl::make_unexpected((tac ? id : tac).error());
+    // A spreadsheet drops the leading zeros of both.
+    written = fmt::format("{:0>3}-{:0>2}-{:X}{}", row[mcc_column], row[mnc_column], *tac,
+                          written.empty() ? "" : fmt::format("-{:X}", *id));
+  } else if (const auto whole = sip::parse_cell_id(written)) {
+    return geo::CellPrefix{*whole, geo::CellPrefix::Level::cell};
+  }
+  if (const auto prefix = geo::CellPrefix::parse(written)) return *prefix;
+  const bool reformatted = written.find_first_of("+.,/") != std::string::npos;
+  return tl::make_unexpected(fmt::format(
+      "expected MCC-MNC[-TAC[-CELL]], found \"{:.60}\"{}", written,
+      reformatted ? "; a spreadsheet seems to have reformatted it, so make the column text" : ""));
+}
+
+// A letter makes a column hex, and a value that is too wide as hex makes it decimal. Each is judged alone,
+// since some tables have a hex TAC and a decimal cell id.
+tl::expected<Base, config::Error> base_of(const std::vector<Row>& rows, bool of_tac) {
+  std::optional<config::Error> doubt;
+  bool is_too_wide = false;
+  for (const Row& row : rows) {
+    if (!is_in_parts(row.cells)) continue;
+    const std::string& own = row.cells[of_tac ? tac_column : id_column(row.cells)];
+    if (!text::all_of(own, text::is_digit)) return Base::hex;
+    is_too_wide = is_too_wide ||
+                  (!own.empty() && !number_in(own, Base::hex, of_tac ? tac_bits : bits_of_id(row.cells), ""));
+    for (const std::string& written : {own, of_tac ? "" : station_of(row.cells)}) {
+      const bool reads_alike = written.size() < 2 || written.find_first_not_of('0') >= written.size() - 1;
+      if (doubt || reads_alike || !text::all_of(written, text::is_digit)) continue;
+      doubt = {
+          row.line, "",
+          fmt::format(
+              "the {} {:.20} may be decimal or hex; give --decimal or --hex, or for this column alone {}",
+              of_tac ? "TAC" : "cell", written, of_tac ? "--tac-base" : "--cell-base")};
+    }
+  }
+  if (doubt && !is_too_wide) return tl::make_unexpected(*doubt);
+  return is_too_wide ? Base::decimal : Base::hex;
+}
+
+// OpenCellID's table has the MNC under "net" and the TAC under "area", all in decimal. Its CDMA cells are no
+// 3GPP cells.
+bool adapt_opencellid(std::vector<Row>& rows) {
+  const auto is_theirs = [](const Row& row) {
+    return !row.cells[radio_column].empty() && !row.cells[net_column].empty() &&
+           row.cells[tac_column].empty();
+  };
+  if (rows.empty() || !std::ranges::all_of(rows, is_theirs)) return false;
+  std::erase_if(rows, [](const Row& row) { return row.cells[radio_column] == "CDMA"; });
+  for (Row& row : rows) {
+    row.cells[mnc_column] = row.cells[net_column];
+    row.cells[tac_column] = std::exchange(row.cells[area_column], "");
+  }
+  return true;
+}
+
+tl::expected<std::optional<geo::Position>, std::string> position_of(const Cells& row) {
+  if (row[latitude_column].empty() && row[longitude_column].empty()) return std::nullopt;
+  const auto degrees = [](std::string written) {
+    std::replace(written.begin(), written.end(), ',', '.');
+    return geo::parse_decimal(written).value_or(1000);
+  };
+  const geo::Position position{degrees(row[latitude_column]), degrees(row[longitude_column])};
+  if (position.is_on_earth()) return position;
+  return tl::make_unexpected(
+      fmt::format(R"(expected a latitude and a longitude in degrees, found "{:.30}" and "{:.30}")",
+                  row[latitude_column], row[longitude_column]));
+}
+
+class CellTableReader {
+ public:
+  explicit CellTableReader(const AreaImport& options) : options_(options) {}
+
+  void read(const Row& row) {
+    const std::string& own = row.cells[area_column];
+    const std::string& name = options_.name.empty() ? own : options_.name;
+    const auto cells = cells_of(row.cells, options_);
+    const auto position = position_of(row.cells);
+    if (!cells) return errors_.add({row.line, "", cells.error()});
+    if (!position && name.empty()) return errors_.add({row.line, "", position.error()});
+    if (const auto at = position.value_or(std::nullopt))
+      imported_.sites.push_back({*cells, *at, row.line, !name.empty()});
+    if (row.cells[id_column(row.cells)].empty()) wide_rows_.push_back(row.line);
+    note_width(row, *cells);
+    if (name.empty() && *position) return;
+    if (const auto fault = fault_of_area(name, own)) return errors_.add({row.line, "", *fault});
+    auto& area = areas_.try_emplace(text::folded(name), name, std::set<std::string>()).first->second;
+    if (area.first != name) respelt_ = fmt::format(R"("{}" and "{}")", area.first, name);
+    area.second.insert(cells->to_string());
+  }
+
+  tl::expected<ImportedAreas, config::Errors> result() {
+    if (has_stations_ && !short_rows_.empty())
+      errors_.add({short_rows_.front(), "",
+                   "this row has a cell's number within a base station, but no station's id"});
+    if (!errors_.empty()) return errors_.refusal();
+    if (short_rows_.size() > 1 && !has_long_ids_)
+      imported_.warnings.emplace_back(
+          R"(every cell's id is below 256, as if it counted within a base station; if so, name that column "enodeb" or "gnb")");
+    if (!respelt_.empty())
+      imported_.warnings.push_back("names that differ only in their spelling became one area, such as " +
+                                   respelt_);
+    if (!wide_rows_.empty())
+      imported_.warnings.push_back(fmt::format(
+          R"(rows with nothing in a column "cell" are whole tracking areas: {}, the first on line {})",
+          wide_rows_.size(), wide_rows_.front()));
+    for (const auto& [key, area] : areas_) {
+      imported_.areas.append(area.first, json::Value::object())
+          .set("cells", json::Value::array_of({area.second.begin(), area.second.end()}));
+    }
+    return std::move(imported_);
+  }
+
+ private:
+  void note_width(const Row& row, const geo::CellPrefix& cells) {
+    if (cells.level != geo::CellPrefix::Level::cell || !is_in_parts(row.cells)) return;
+    const bool has_station = !station_of(row.cells).empty();
+    const bool is_gsm = text::equals_any_case(row.cells[radio_column], "GSM");
+    has_stations_ = has_stations_ || has_station || (!row.cells[enb_column].empty() && cells.cell.id < 256);
+    has_long_ids_ = has_long_ids_ || cells.cell.id >= 256;
+    if (!has_station && !is_gsm && cells.cell.id < 256) short_rows_.push_back(row.line);
+  }
+
+  static std::optional<std::string> fault_of_area(const std::string& name, const std::string& own) {
+    if (name.empty())
+      return R"(this row has no area; give the area's NAME, or add a column "area", or "latitude" and "longitude")";
+    if (!own.empty() && own != name && text::folded(own) != text::folded(name))
+      return fmt::format("this row is for the area \"{}\"; leave out NAME to import all areas", own);
+    return fault_of_name(name);
+  }
+
+  const AreaImport& options_;
+  ImportedAreas imported_;
+  ErrorList errors_;
+  std::map<std::u32string, std::pair<std::string, std::set<std::string>>> areas_;  // the name, and the cells
+  std::vector<int> wide_rows_, short_rows_;
+  bool has_stations_ = false, has_long_ids_ = false;
+  std::string respelt_;
+};
+
+}  // namespace
+
+tl::expected<ImportedAreas, config::Errors> read_cell_table(std::string_view csv, const AreaImport& options) {
+  auto rows = read_csv(csv, cell_columns(),
+                       [](const std::string& cell) { return geo::CellPrefix::parse(cell).has_value(); });
+  if (!rows) return tl::make_unexpected(rows.error());
+  const bool is_opencellid = adapt_opencellid(*rows);
+  if (rows->empty()) return tl::make_unexpected(config::Errors{{1, "", "the file has no cells"}});
+  AreaImport settled = options;
+  for (Base* base : {&settled.tac_base, &settled.cell_base}) {
+    if (*base != Base::unspecified) continue;
+    const auto found = is_opencellid ? Base::decimal : base_of(*rows, base == &settled.tac_base);
+    if (!found) return tl::make_unexpected(config::Errors{found.error()});
+    *base = *found;
+  }
+  CellTableReader reader(settled);
+  for (const Row& row : *rows) reader.read(row);
+  auto imported = reader.result();
+  if (imported && is_opencellid)
+    imported->notes.emplace_back(R"(took "area" for the TAC, as OpenCellID has it)");
+  return imported;
+}
+
+}  // namespace sos::table

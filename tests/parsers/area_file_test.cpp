@@ -1,0 +1,175 @@
+#include <gtest/gtest.h>
+
+#include "parsers/table/area_file.h"
+#include "tests/harness/ecscf_text.h"
+
+namespace sos::test {
+namespace {
+
+using Base = table::AreaImport::Base;
+
+std::string imported_areas(const std::string& file, const table::AreaImport& options = {}) {
+  const auto result = table::read_area_file(file, options);
+  return result ? result->areas.dump() + (result->warnings.empty() ? "" : " warned")
+                : config::describe(result.error(), "");
+}
+
+TEST(AreaFile, TakesGeoJsonAsGisToolsExportIt) {
+  const std::string file =
+      R"({"type": "FeatureCollection", "name": "layer", "crs": {"properties": {"name": "urn:ogc:def:crs:OGC:1.3:CRS84"}}, "features": [
+    {"type": "Feature", "properties": {"AREA": 12.5, "NAME": "Insel", "key": 7}, "geometry": {"type": "Polygon", "coordinates": [ [ [ 9.0, 53.0, 0.0 ], [ 1e1, 53, 0 ], [ 10, 54.5, 0 ] ] ]}},
+    {"type": "Feature", "properties": {"NAME": "Leer"}, "geometry": null},
+    {"type": "Feature", "properties": {"NAME": "Insel", "key": 7}, "geometry": {"type": "MultiPolygon", "coordinates": [[[[1,1],[2,1],[2,2],[1,1]]]]}}]})";
+  const std::string geometry =
+      R"(": {"geometry": {"type": "MultiPolygon", "coordinates": [[[[9,53],[10,53],[10,54.5],[9,53]]],[[[1,1],[2,1],[2,2],[1,1]]]]}}} warned)";
+  EXPECT_EQ(imported_areas(file), "{\"Insel" + geometry);
+  EXPECT_EQ(imported_areas(file, {.name_property = "key"}), "{\"7" + geometry);
+  EXPECT_EQ(imported_areas(file, {"all"}), "{\"all" + geometry);
+  EXPECT_TRUE(
+      imported_areas(replaced(file, "OGC:1.3:CRS84", "EPSG::25832")).starts_with(":1: the reference system"));
+  EXPECT_TRUE(imported_areas(replaced(file, "9.0, 53.0", "9.0 53.0")).starts_with(":2: not valid JSON"));
+}
+
+TEST(AreaFile, LeavesOutLabelsAndScrapsButNotABorderThatIsALine) {
+  const auto with = [](const std::string& geometry) {
+    return imported_areas(
+        R"({"type": "FeatureCollection", "features": [{"type": "Feature", "id": "a", "geometry":
+        {"type": "GeometryCollection", "geometries": [{"type": "LineString", "coordinates": [[1,1],[0,0]]},
+        {"type": "Polygon", "coordinates": [[[1,1],[2,1],[2,2],[1,1]]]}]}},
+        {"type": "Feature", "properties": {"GEN": "b", "AGS": 1}, "geometry": )" +
+        geometry + "}]}");
+  };
+  const std::string rest =
+      R"({"a": {"geometry": {"type": "Polygon", "coordinates": [[[1,1],[2,1],[2,2],[1,1]]]}}} warned)";
+  EXPECT_EQ(with(R"({"type": "Point", "coordinates": [1, 1]})"), rest);
+  EXPECT_EQ(with(R"({"type": "MultiPolygon", "coordinates": []})"), rest);
+  EXPECT_TRUE(with(R"({"type": "LineString", "coordinates": [[1,1],[0,0]]})").ends_with("lines to polygons"));
+  EXPECT_TRUE(
+      with(R"({"type": "Polygon", "coordinates": [[[1,1],[2,1],[2,2]]]})").ends_with("one of GEN, AGS"));
+}
+
+TEST(AreaFile, GuessesNeitherTheBaseNorWhatAnUnknownColumnHolds) {
+  const std::string digits = "area,mcc,mnc,tac,cell\nnorth,262,1,2576,255\n";
+  EXPECT_EQ(
+      imported_areas(digits),
+      ":2: the TAC 2576 may be decimal or hex; give --decimal or --hex, or for this column alone --tac-base");
+  EXPECT_EQ(imported_areas(digits, {.tac_base = Base::hex, .cell_base = Base::hex}),
+            R"({"north": {"cells": ["262-01-2576-0000255"]}})");
+  EXPECT_TRUE(imported_areas(replaced(digits, "2576", "A10")).starts_with(":2: the cell 255 may be"));
+  EXPECT_TRUE(
+      imported_areas("area,mcc,mnc,TAC (dec)\nnorth,262,1,2576\n").starts_with(":2: this row has nothing"));
+  EXPECT_TRUE(imported_areas("area,mcc,mnc,tac,sector\nnorth,262,1,A10,FF\n").ends_with("warned"));
+
+  std::string nameless = "cell\n";
+  for (int row = 0; row < 1000; ++row) nameless += "262-01\n";
+  EXPECT_TRUE(imported_areas(nameless).ends_with("(and 999 more like it)"));
+}
+
+TEST(AreaFile, TakesCellTablesAsSpreadsheetsSaveThem) {
+  const std::string north = R"({"north": {"cells": ["262-01-0A10", "262-01-0A10-00000FF"]}})";
+  EXPECT_EQ(imported_areas("\xEF\xBB\xBF"
+                           "Area;Cell;Note\r\nnorth;262-01-a10;x\r\nnorth;262010A1000000FF;\r\n"),
+            north);
+  EXPECT_EQ(imported_areas("MCC,MNC,TAC,ECI\n262,1,A10,\n262,1,0xA10,ff\n", {"north"}), north + " warned");
+  EXPECT_EQ(imported_areas("mcc,mnc,tac,cell\n262,1,2576,\n262,1,2576,255\n",
+                           {.name = "north", .tac_base = Base::decimal, .cell_base = Base::decimal}),
+            north + " warned");
+  EXPECT_NE(imported_areas("mcc,mnc,tac,cell\n262,1,1.00E+10,1\n", {"north"}).find("reformatted"),
+            std::string::npos);
+  EXPECT_TRUE(imported_areas("cell\n262-01\n").starts_with(":2: this row has no area"));
+}
+
+std::string feature_with(const std::string& properties, const std::string& ring = "[1,1],[2,1],[2,2]") {
+  return R"({"type": "Feature", "id": 7, "properties": {)" + properties +
+         R"(}, "geometry": {"type": "Polygon", "coordinates": [[)" + ring + "]]}}";
+}
+
+TEST(AreaFile, ANumberNamesAnAreaOnlyIfAskedForOrIfThereIsNothingElse) {
+  EXPECT_TRUE(imported_areas(feature_with(R"("area": "12.5", "id": 3, "DsplayName": "Alder")"))
+                  .starts_with(R"({"Alder")"));
+  EXPECT_TRUE(imported_areas(feature_with(R"("id": 3, "GEN": "Alder")")).ends_with("one of id, GEN"));
+  const std::string numbered = feature_with(R"("area": 12.5)");
+  EXPECT_TRUE(imported_areas(numbered).starts_with(R"({"7")") &&
+              imported_areas(numbered).ends_with("warned"));
+  EXPECT_EQ(imported_areas(numbered, {.name_property = "id"}) + " warned", imported_areas(numbered));
+  EXPECT_NE(imported_areas(feature_with(R"("name": ")" + std::string(65, 'x') + '"'))
+                .find(":1: feature 1: the name"),
+            std::string::npos);
+}
+
+TEST(AreaFile, ANameStaysWhatAnEarlierImportMadeIt) {
+  const table::AreaImport known{
+      .is_area = [](const std::string& name) { return name == "a" || name == "7"; }};
+  EXPECT_TRUE(imported_areas(feature_with(R"("area": "01", "name": "Aa")")).starts_with(R"({"01")"));
+  EXPECT_TRUE(imported_areas(feature_with(R"("area": "12,5", "name": "Aa")")).starts_with(R"({"Aa")"));
+  EXPECT_TRUE(imported_areas(feature_with(R"("id": "kreise.1", "gen": "Aa")")).ends_with("one of id, gen"));
+  EXPECT_TRUE(imported_areas(feature_with(R"("id": "a", "DsplayName": "Aa")"), known).starts_with(R"({"a")"));
+  EXPECT_TRUE(imported_areas(feature_with(R"("DsplayName": "Aa")"), known).ends_with("to replace it"));
+}
+
+TEST(AreaFile, APageOfALayerAndOneNameForTwoBordersAreRefused) {
+  const auto layer = [](const std::string& more, const std::string& fire_ring) {
+    const std::string lee = R"("name": "Lee", "ServiceURI": "sip:a@b", "ServiceURN": )";
+    return R"({"type": "FeatureCollection", )" + more + R"("features": [)" +
+           feature_with(lee + R"("police")") + "," + feature_with(lee + R"("fire")", fire_ring) + "]}";
+  };
+  EXPECT_TRUE(imported_areas(layer(R"("numberMatched": 3, )", "[1,1],[2,1],[2,2]")).ends_with("this part"));
+  EXPECT_TRUE(imported_areas(layer("", "[1,1],[2,1],[2,2]"), {.wants_psaps = true}).ends_with("[1,1]]]}}}"));
+  const std::string two = layer("", "[1,1],[3,1],[2,2]");
+  EXPECT_TRUE(imported_areas(two, {.wants_psaps = true}).ends_with("an area for each"));
+  EXPECT_TRUE(
+      imported_areas(two, {.wants_psaps = true, .names_by_service = true}).starts_with("{\"Lee (fire)"));
+}
+
+TEST(AreaFile, IsCutAtTheAntimeridianHoweverItsLongitudesRun) {
+  for (const char* ring : {"[170,0],[-170,0],[-170,2],[170,2]", "[170,0],[190,0],[190,2],[170,2]"}) {
+    EXPECT_EQ(
+        imported_areas(feature_with("", ring), {"a"}),
+        R"({"a": {"geometry": {"type": "MultiPolygon", "coordinates": [[[[170,0],[180,0],[180,2],[170,2],[170,0]]],)"
+        R"([[[-180,0],[-170,0],[-170,2],[-180,2],[-180,0]]]]}}} warned)");
+  }
+  EXPECT_TRUE(
+      imported_areas(feature_with("", "[170,0],[180,0],[-180,0],[-170,0],[-170,2],[-180,2],[180,2],[170,2]"),
+                     {"a"})
+          .ends_with("warned"));
+  EXPECT_FALSE(
+      imported_areas(feature_with("", "[-180,0],[180,0],[180,2],[-180,2]"), {"a"}).ends_with("warned"));
+  EXPECT_NE(imported_areas(feature_with("", "[0,80],[120,80],[-120,80]"), {"a"}).find("round the earth"),
+            std::string::npos);
+}
+
+TEST(AreaFile, JoinsABaseStationAndItsCellAndRefusesWhatIsTooWide) {
+  table::AreaImport options{.name = "a", .tac_base = Base::decimal, .cell_base = Base::decimal};
+  const auto cell = [&](const std::string& headings, const std::string& values) {
+    return imported_areas("mcc,mnc,tac," + headings + "\n262,1,1," + values + "\n", options);
+  };
+  EXPECT_EQ(cell("enb,cell", "2,1"), R"({"a": {"cells": ["262-01-0001-0000201"]}})");
+  EXPECT_EQ(cell("enb,cell", "2,513"), cell("eci", "513"));
+  EXPECT_NE(cell("enb,cell", "2,256").find("at most 8 bits"), std::string::npos);
+  EXPECT_NE(cell("eci", "268435456").find("at most 28 bits"), std::string::npos);
+  EXPECT_TRUE(cell("gnb,cell", "2,1").ends_with("--gnb-bits"));
+  EXPECT_EQ(cell("enodeb,local cell id,cell id", "2,0,1"), cell("enodeb,cell", "Hamburg,513"));
+  EXPECT_EQ(cell("rnc,ci", "2,1"), cell("eci", "131073"));
+  EXPECT_EQ(cell("radio,enb,gnb,cell", "LTE,2,9,1"), cell("eci", "513"));
+  EXPECT_TRUE(cell("enb,cell", "2,1\n262,1,1,,2").ends_with("no station's id"));
+  EXPECT_TRUE(cell("site,cell", "2,1\n262,1,1,2,2").ends_with("warned"));
+  EXPECT_TRUE(
+      imported_areas("mcc,mnc,tac,eci,enodeb\n262,1,A,2560001,Hamburg\n", {"a"}).ends_with("--cell-base"));
+  options.gnb_bits = 24;
+  EXPECT_EQ(cell("gnb,cell", "2,1"), cell("nci", "8193"));
+}
+
+TEST(AreaFile, NenasServicesBecomeThoseThatACallerDials) {
+  const auto psaps = table::read_psap_table(
+      "area,psap,service\na,sip:a@b,urn:emergency:service:sos.psap\na,+1555,urn:nena:service:responder."
+      "ems\n");
+  ASSERT_TRUE(psaps && psaps->size() == 2);
+  EXPECT_EQ(psaps->front().service, "urn:service:sos");
+  EXPECT_EQ(psaps->back().service + " " + psaps->back().uri, "urn:service:sos.ambulance tel:+1555");
+  for (const char* doubtful : {"area,psap\na,sip:a@b\nA,sip:c@d\n", "area,psap,kind\na,sip:a@b,police\n",
+                               "area,psap,service\na,sip:a@b,police\nb,sip:a@b,\n"})
+    EXPECT_FALSE(table::read_psap_table(doubtful)) << doubtful;
+}
+
+}  // namespace
+}  // namespace sos::test
