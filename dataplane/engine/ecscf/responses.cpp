@@ -15,6 +15,19 @@ using proxy::Incoming;
 using sip::HeaderId;
 using Phase = Dialog::Phase;
 
+namespace {
+
+// Of two BYEs that cross, the one that is accepted counts. `callee` is the From or To with the PSAP's tag.
+bool settles_bye(const Incoming& response, const proxy::BranchToken& token, const Dialog& dialog,
+                 std::string_view callee) {
+  const uint16_t status = response.message.status();
+  if (dialog.bye == 0 || status < 200) return false;
+  return token.transaction == dialog.bye ||
+         (response.envelope.cseq_method_text == "BYE" && status < 300 && dialog.is_with(callee));
+}
+
+}  // namespace
+
 void Responses::on_response(const Incoming& response, const proxy::BranchToken& token, proxy::Edits& edits,
                             Scratch& scratch) {
   const sip::Message& message = response.message;
@@ -39,8 +52,7 @@ void Responses::on_response(const Incoming& response, const proxy::BranchToken& 
       counters_.add(Counter::dialogs_rerouted);
     }
   }
-  if (dialog != nullptr && status >= 200 && token.transaction == dialog->bye)
-    on_bye_answered(response, *dialog);
+  if (dialog != nullptr && settles_bye(response, token, *dialog, to)) on_bye_answered(response, *dialog);
   const bool answers_call =
       token.marks.new_call && response.envelope.cseq_method == sip::Method::invite && status / 100 == 2;
   const bool is_first_answer = dialog != nullptr && answers_call && dialog->phase == Phase::early;
@@ -78,7 +90,8 @@ void Responses::from_caller(const Incoming& response, const proxy::BranchToken& 
   if (dialog == nullptr || !dialog->is_with(message.first(HeaderId::from))) return;
   renumber(response, dialog->callee_cseq.toward_psap(response.envelope.cseq), edits, scratch);
   if (status > 100 && status < 300) on_progress(response, Toward::callee, *dialog, edits, scratch);
-  if (status >= 200 && token.transaction == dialog->bye) on_bye_answered(response, *dialog);
+  if (settles_bye(response, token, *dialog, message.first(HeaderId::from)))
+    on_bye_answered(response, *dialog);
   if (status >= 300 && token.transaction == dialog->refresh.transaction) undo_refresh(*dialog);
 }
 

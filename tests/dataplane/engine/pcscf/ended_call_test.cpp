@@ -183,13 +183,30 @@ TEST(EndedCall, AForkThatOnlyRangDoesNotKeepItAlive) {
 }
 
 TEST(EndedCall, OfTwoByesThatCrossOneThatIsAcceptedIsEnough) {
-  Router router("{}", {64, 4, 64}, 3);
-  Call call(router);
-  const Sent answer = call.respond(200, psap);
-  const Sent own = router.receive(call.request(answer, "BYE")).at(0);
-  router.answer(router.receive(toward_phone(call.forwarded, "BYE"), flow("10.60.0.61")).at(0), 200);
-  router.answer(own, 500);
-  EXPECT_EQ(router.receive(call.request(answer, "MESSAGE")).summary(), "481>phone");
+  for (const std::string& role : {std::string("{}"), as_ecscf("{}")}) {
+    for (const bool accepts_callers : {false, true}) {
+      for (const bool callers_is_first : {false, true}) {
+        Router router(role, {64, 4, 64}, 3);
+        Call call(router);
+        const Sent answer = call.respond(200, psap);
+        router.receive(call.request(answer, "ACK"));
+        const auto bye = [&](bool of_caller) {
+          return (of_caller ? router.receive(call.request(answer, "BYE"))
+                            : router.receive(toward_phone(call.forwarded, "BYE"), flow("10.60.0.61")))
+              .at(0);
+        };
+        const std::array byes{bye(callers_is_first), bye(!callers_is_first)};
+        const size_t accepted = accepts_callers == callers_is_first ? 0 : 1;
+        router.answer(byes[accepted], 200);
+        router.answer(byes[1 - accepted], 500);
+        router.crash(40min);
+        size_t live = 0;
+        for (size_t worker = 0; worker < 3; ++worker)
+          live += router.engine(worker).dialogs().size() + router.engine(worker).calls().size();
+        EXPECT_EQ(live, 0U) << router.snapshot().is_ecscf() << accepts_callers << callers_is_first;
+      }
+    }
+  }
 }
 
 }  // namespace
