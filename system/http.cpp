@@ -7,18 +7,35 @@
 #include "system/sockets.h"
 
 namespace sos::system {
+namespace {
+
+using Url = std::unique_ptr<CURLU, void (*)(CURLU*)>;
+
+// A relative `text` is resolved against what `url` holds already.
+bool set_url(const Url& url, const std::string& text) {
+  return curl_url_set(url.get(), CURLUPART_URL, text.c_str(), 0) == CURLUE_OK;
+}
+
+std::string part_of(const Url& url, CURLUPart which, unsigned flags = 0) {
+  char* text = nullptr;
+  curl_url_get(url.get(), which, &text, flags);
+  const std::unique_ptr<char, void (*)(void*)> owner(text, curl_free);
+  return text != nullptr ? text : "";
+}
+
+}  // namespace
 
 Origin origin_of(const std::string& url) {
-  const std::unique_ptr<CURLU, void (*)(CURLU*)> parsed(curl_url(), curl_url_cleanup);
-  if (curl_url_set(parsed.get(), CURLUPART_URL, url.c_str(), 0) != CURLUE_OK) return {};
-  const auto part = [&](CURLUPart which) {
-    char* text = nullptr;
-    curl_url_get(parsed.get(), which, &text, CURLU_DEFAULT_PORT);
-    const std::unique_ptr<char, void (*)(void*)> owner(text, curl_free);
-    return std::string(text != nullptr ? text : "");
-  };
-  return {part(CURLUPART_HOST),
-          static_cast<uint16_t>(text::to_number(part(CURLUPART_PORT), UINT16_MAX).value_or(0))};
+  const Url parsed(curl_url(), curl_url_cleanup);
+  if (!set_url(parsed, url)) return {};
+  const std::string port = part_of(parsed, CURLUPART_PORT, CURLU_DEFAULT_PORT);
+  return {part_of(parsed, CURLUPART_HOST),
+          static_cast<uint16_t>(text::to_number(port, UINT16_MAX).value_or(0))};
+}
+
+std::string resolve_url(const std::string& base, const std::string& reference) {
+  const Url url(curl_url(), curl_url_cleanup);
+  return set_url(url, base) && set_url(url, reference) ? part_of(url, CURLUPART_URL) : "";
 }
 
 HttpPost::HttpPost(HttpRequest request) : request_(std::move(request)), handle_(curl_easy_init()) {

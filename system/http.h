@@ -43,6 +43,8 @@ struct Origin {
   uint16_t port = 0;
 };
 Origin origin_of(const std::string& url);
+// The URL that `reference` means in an answer from `base` (RFC 3986 section 5). Empty if there is none.
+std::string resolve_url(const std::string& base, const std::string& reference);
 
 // How a request fared with the addresses that it was given.
 struct HttpContact {

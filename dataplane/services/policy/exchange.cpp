@@ -12,7 +12,8 @@ namespace sos::policy {
 
 void Question::settle(const Event& answer, const Deliver& deliver, Counters& counters) {
   const bool is_late = std::exchange(is_settled, true);
-  is_late&& answer.handle.empty() ? counters.add(Counter::policy_messages_ignored) : deliver(answer, {});
+  if (is_late && answer.handle.empty()) return counters.add(Counter::policy_messages_ignored);
+  deliver(answer, {});
 }
 
 void Question::give_up(const Deliver& deliver, bool is_stranded) {

@@ -21,8 +21,7 @@ constexpr std::chrono::milliseconds dns_poll_interval{5};
 // A session's URL may name another host, but must not take it out of TLS.
 std::string absolute_url(const std::string& location, const std::string& asked) {
   const size_t host = asked.find("//") + 2;
-  const std::string url =
-      location.starts_with('/') ? asked.substr(0, asked.find('/', host)) + location : location;
+  const std::string url = location.empty() ? "" : system::resolve_url(asked, location);
   const bool is_usable = (url.starts_with("https://") || url.starts_with(asked.substr(0, host))) &&
                          url.size() <= 512 && text::all_of(url, text::is_visible);
   return is_usable ? url : "";

@@ -4,6 +4,7 @@
 #include "dataplane/services/policy/media.h"
 #include "dataplane/services/policy/n5_messages.h"
 #include "dataplane/services/policy/rx_messages.h"
+#include "system/http.h"
 #include "tests/harness/sip_text.h"
 
 namespace sos::test {
@@ -132,6 +133,16 @@ TEST(N5Messages, ACallbackNamesItsSessionAndMedia) {
   for (const char* path :
        {"/sessions/0-7-5/terminate", "/sessions/0-7/notify", "/sessions/0-7-5-/notify", "/"})
     EXPECT_FALSE(sos::policy::n5::read_callback(path, body)) << path;
+}
+
+TEST(N5, ALocationMayBeAnyKindOfReference) {
+  const std::string asked = "http://[fd60::9]:7777/npcf/v1/app-sessions";
+  EXPECT_EQ(system::resolve_url(asked, "app-sessions/1"), asked + "/1");
+  EXPECT_EQ(system::resolve_url(asked, "../v1/app-sessions/1"), asked + "/1");
+  EXPECT_EQ(system::resolve_url(asked, "/other/1"), "http://[fd60::9]:7777/other/1");
+  EXPECT_EQ(system::resolve_url(asked, "//pcf2.example/1"), "http://pcf2.example/1");
+  EXPECT_EQ(system::resolve_url(asked, "HTTPS://pcf2.example/1"), "https://pcf2.example/1");
+  EXPECT_EQ(system::resolve_url(asked, "http://[broken/1"), "");
 }
 
 }  // namespace
