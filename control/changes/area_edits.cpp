@@ -85,16 +85,20 @@ system::Result<> merge_areas(Value& routing, const Value& wanted, bool replace) 
   return {};
 }
 
-void remove_areas(Value& routing, const Value& names) {
+std::set<std::string> remove_areas(Value& routing, const Value& names) {
   const AreaNames known(routing["areas"]);
-  std::set<std::string> gone;
+  std::set<std::string> gone, pools;
   for (const Value& name : names.items()) {
     if (const auto position = known.find(name.text())) gone.insert(routing["areas"].items()[*position].key());
   }
-  if (gone.empty()) return;
-  std::erase_if(routing.find("routes")->items(),
-                [&](const Value& route) { return gone.contains(route["area"].text()); });
+  if (gone.empty()) return {};
+  const auto is_gone = [&](const Value& route) { return gone.contains(route["area"].text()); };
+  for (const Value& route : routing["routes"].items()) {
+    if (is_gone(route)) pools.insert(route["pool"].text());
+  }
+  std::erase_if(routing.find("routes")->items(), is_gone);
   std::erase_if(routing.find("areas")->items(), [&](const Value& area) { return gone.contains(area.key()); });
+  return pools;
 }
 
 }  // namespace sos::control

@@ -4,6 +4,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 
 #include "parsers/json/value.h"
@@ -16,7 +17,8 @@ namespace sos::control {
 // area that competes for a service.
 system::Result<> merge_areas(json::Value& routing, const json::Value& wanted, bool replace);
 // Their routes go too.
-void remove_areas(json::Value& routing, const json::Value& names);
+// Returns the pools that those routes led to.
+std::set<std::string> remove_areas(json::Value& routing, const json::Value& names);
 
 // Finds the members of "areas" by name.
 class AreaNames {

@@ -85,17 +85,8 @@ class AreaRouter {
     return {};
   }
 
-  // A pool that an earlier import made would otherwise stay, and raise alarms once its PSAP is gone.
-  void remove_pools_left_unused() {
-    for (const Value& route : routes_.items()) {
-      for (const char* key : {"pool", "fallback_pool", "via"}) left_pools_.erase(route[key].text());
-    }
-    std::erase_if(pools_.items(), [&](const Value& pool) {
-      const std::vector<Value>& members = pool["members"].items();
-      return left_pools_.contains(pool.key()) && members.size() == 1 &&
-             pool.key() == pool_name_for(members[0]["uri"].text());
-    });
-  }
+  // The pools from which add() has taken a route.
+  const std::set<std::string>& left_pools() const { return left_pools_; }
 
  private:
   bool is_bgcf(const std::string& pool) const { return std::ranges::count(bgcfs_, pool) > 0; }
@@ -166,8 +157,19 @@ system::Result<> route_areas(Value& routing, const Value& psaps) {
   for (const Value& psap : psaps.items()) {
     if (auto added = router.add(psap); !added) return added;
   }
-  router.remove_pools_left_unused();
+  remove_unused_imported_pools(routing, router.left_pools());
   return {};
+}
+
+void remove_unused_imported_pools(Value& routing, std::set<std::string> names) {
+  for (const Value& route : routing["routes"].items()) {
+    for (const char* key : {"pool", "fallback_pool", "via"}) names.erase(route[key].text());
+  }
+  std::erase_if(routing.find("pools")->items(), [&](const Value& pool) {
+    const std::vector<Value>& members = pool["members"].items();
+    return names.contains(pool.key()) && members.size() == 1 &&
+           pool.key() == pool_name_for(members[0]["uri"].text());
+  });
 }
 
 }  // namespace sos::control

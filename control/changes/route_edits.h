@@ -1,6 +1,8 @@
 // Changes to the routes of a valid routing.json.
 #pragma once
 
+#include <set>
+
 #include "parsers/json/value.h"
 #include "system/files.h"
 
@@ -14,5 +16,9 @@ system::Result<> remove_route(json::Value& routing, const json::Value& route);
 // `psaps` is [{"area", "service", "uri"}, ...]. Each gets a route, to a pool with that SIP URI or through a
 // BGCF to that number. A route whose pool has the URI already is left as it is.
 system::Result<> route_areas(json::Value& routing, const json::Value& psaps);
+
+// Removes those of the pools `names` that an import has made and no route names any more. Such a pool would
+// raise alarms once its PSAP is gone.
+void remove_unused_imported_pools(json::Value& routing, std::set<std::string> names);
 
 }  // namespace sos::control

@@ -148,6 +148,16 @@ void show_area_export(const Value& result) {
     fmt::print("{}", table::csv_line({row["area"].text(), row["cell"].text()}));
 }
 
+// A repeat must be harmless, so an unknown name is no error. But it may be a typing mistake.
+Value area_remove(const Invocation& call) {
+  const std::string name = call.get("NAME");
+  Value reply = accepted(ask_for_change(call, "area-remove", "area remove " + name,
+                                        Value::object({{"remove", Value::array_of({name})}})));
+  if (reply["changes"].items().empty())
+    reply.find_or_set("warnings", Value::array()).push("there is no area \"" + name + "\"");
+  return reply;
+}
+
 }  // namespace
 
 std::vector<Command> area_commands() {
@@ -171,12 +181,7 @@ std::vector<Command> area_commands() {
        area_export,
        show_area_export},
       {"area remove", "Remove an area and its routes", "sosctl area remove north",
-       with_change_options({{"NAME", "the area", Kind::required}}),
-       [](const Invocation& call) {
-         return ask_for_change(call, "area-remove", "area remove " + call.get("NAME"),
-                               Value::object({{"remove", Value::array_of({call.get("NAME")})}}));
-       },
-       show_change},
+       with_change_options({{"NAME", "the area", Kind::required}}), area_remove, show_change},
   };
 }
 

@@ -95,7 +95,8 @@ void refuse_another_service(const Value& known, const table::ImportedAreas& impo
   }
 }
 
-// The areas with borders that the layer lacks, and that are for a service of its own.
+// The areas with borders that the layer lacks, and that are for one of the layer's services. If nothing tells
+// which those are, only areas without a route count.
 Value areas_left_behind(const Value& known, const table::ImportedAreas& imported) {
   const control::AreaNames in_file(imported.areas);
   routing::Services services;
@@ -105,9 +106,9 @@ Value areas_left_behind(const Value& known, const table::ImportedAreas& imported
   }
   Value names = Value::array();
   for (const Value& area : known.items()) {
-    if (area["has_geometry"].is_true() && !in_file.find(area.key()) &&
-        routing::compete(services_of(area), services))
-      names.push(area.key());
+    const routing::Services own = services_of(area);
+    const bool is_replaced = services.empty() ? own.empty() : routing::compete(own, services);
+    if (area["has_geometry"].is_true() && !in_file.find(area.key()) && is_replaced) names.push(area.key());
   }
   return names;
 }

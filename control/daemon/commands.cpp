@@ -23,6 +23,14 @@ Change change_of(const Value& request, uid_t peer) {
           request["if_version"].integer()};
 }
 
+// The pools go last, so that one keeps its settings if only the name of its area changes.
+system::Result<> import_areas(Value& routing, const Value& request) {
+  const std::set<std::string> left_pools = remove_areas(routing, request["remove"]);
+  return merge_areas(routing, request["areas"], request["replace"].is_true())
+      .and_then([&] { return route_areas(routing, request["psaps"]); })
+      .map([&] { remove_unused_imported_pools(routing, left_pools); });
+}
+
 // The commands that edit one part of the running routing.json.
 system::RpcServer::Handlers edit_commands(Controller& controller) {
   using Needs = Controller::Needs;
@@ -40,18 +48,10 @@ system::RpcServer::Handlers edit_commands(Controller& controller) {
       {"list-remove", editing([](Value& routing, const Value& request) {
          return remove_entry(routing, request["list"].text(), request["value"].text());
        })},
-      {"area-merge",
-       editing(
-           [](Value& routing, const Value& request) {
-             remove_areas(routing, request["remove"]);
-             return merge_areas(routing, request["areas"], request["replace"].is_true()).and_then([&] {
-               return route_areas(routing, request["psaps"]);
-             });
-           },
-           Needs::areas_and_routes)},
+      {"area-merge", editing(import_areas, Needs::areas_and_routes)},
       {"area-remove", editing(
                           [](Value& routing, const Value& request) {
-                            remove_areas(routing, request["remove"]);
+                            remove_unused_imported_pools(routing, remove_areas(routing, request["remove"]));
                             return system::Result<>();
                           },
                           Needs::areas_and_routes)},

@@ -180,6 +180,11 @@ def test_a_district_that_the_new_layer_lacks_is_named_and_pruned(node, tmp_path)
     assert node.ask("area", "import", layer, "--dry-run")["warnings"][-1].endswith("--prune: Birch County 911")
     node.ask("area", "import", layer, "--prune")
     assert [area["name"] for area in node.ask("area", "show")["areas"]] == ["south", "Alder County 911"]
+    assert not [pool for pool in node.ask("pool", "export")["pools"] if "birch" in pool]
+    assert node.ask("area", "remove", "Adler County 911")["warnings"][-1] == 'there is no area "Adler County 911"'
+    unrelated = write_layer(tmp_path / "lakes.json", [({"name": "Lake"}, [box(1, 46, 2, 47)])])
+    changes = node.ask("area", "import", unrelated, "--prune", "--dry-run")["changes"]
+    assert [change for change in changes if change["after"] is None] == []
     both[0][0]["ServiceURN"] = "urn:service:sos.fire"
     assert "--name-by-service" in refusal(node, "area", "import", write_layer(layer, both), "--routes")
 
