@@ -31,16 +31,21 @@ host_library = static_library(
   override_options: quick_to_build,
 )
 
+survey_library = static_library(
+  'survey',
+  'survey/area_survey.cpp',
+  dependencies: [headers['control'], routing, dependency('geos')],
+  override_options: quick_to_build,
+)
 importing_library = static_library(
   'importing',
   files(
-    'importing/area_survey.cpp',
     'importing/confined_program.cpp',
     'importing/gdal.cpp',
     'importing/source.cpp',
     'importing/unpack.cpp',
   ),
-  dependencies: [headers['control'], system, routing, dependency('libarchive'), dependency('geos')],
+  dependencies: [headers['control'], system, routing, dependency('libarchive')],
   override_options: quick_to_build,
 )
 
@@ -76,12 +81,37 @@ control_library = static_library(
     'offline/replay.cpp',
     'phone/sip_socket.cpp',
     'phone/test_call.cpp',
+    'queries/calls.cpp',
+    'queries/explain.cpp',
+    'queries/ladder.cpp',
+    'queries/options.cpp',
+    'queries/request.cpp',
+    'queries/state.cpp',
   ),
-  dependencies: [headers['control'], packets, system, sqlite, dependency('libpcap'), dependency('prometheus-cpp-pull')],
+  dependencies: [headers['control'], packets, system, sqlite, dependency('libpcap'), dependency('openssl'), dependency('prometheus-cpp-pull')],
   link_with: [fleet_library, host_library],
   override_options: quick_to_build,
 )
-# Apart, so that the daemon does not load GEOS and libarchive.
+
+console_folder = get_option('prefix') / get_option('datadir') / 'sosrouter/console'
+install_subdir('console/web', install_dir: console_folder, strip_directory: true, exclude_directories: ['types'])
+run_command('ln', '-sfn', meson.current_source_dir() / 'console/web', meson.project_build_root() / 'console', check: true)
+console_library = static_library(
+  'console',
+  files(
+    'console/api.cpp',
+    'console/console.cpp',
+    'console/http_server.cpp',
+    'console/pages.cpp',
+    'console/running_config.cpp',
+    'console/token.cpp',
+  ),
+  cpp_args: '-DSOSROUTER_CONSOLE_FOLDER="@0@"'.format(console_folder),
+  dependencies: [headers['control'], packets, system, sodium, dependency('libmicrohttpd')],
+  link_with: [control_library, survey_library],
+  override_options: quick_to_build,
+)
+# Apart, so that the daemon does not load libarchive.
 cli_library = static_library(
   'cli',
   files(
@@ -95,6 +125,8 @@ cli_library = static_library(
     'cli/config_commands.cpp',
     'cli/editor.cpp',
     'cli/explain_commands.cpp',
+    'cli/help.cpp',
+    'cli/keyboard.cpp',
     'cli/ladder.cpp',
     'cli/list_commands.cpp',
     'cli/location_text.cpp',
@@ -106,12 +138,13 @@ cli_library = static_library(
     'cli/status_commands.cpp',
     'cli/status_view.cpp',
     'cli/test_call_commands.cpp',
+    'cli/wrapping.cpp',
   ),
   dependencies: [headers['control'], packets, system],
-  link_with: [control_library, importing_library],
+  link_with: [control_library, importing_library, survey_library],
   override_options: quick_to_build,
 )
-control_daemon = declare_dependency(link_with: control_library, dependencies: [headers['control'], packets, system])
+control_daemon = declare_dependency(link_with: [console_library, control_library], dependencies: [headers['control'], packets, system])
 control = declare_dependency(link_with: cli_library, dependencies: control_daemon)
 control_main = files('daemon/main.cpp')
 sosctl_main = files('cli/main.cpp')

@@ -2,12 +2,11 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <cmath>
 
 #include "control/cli/area_files.h"
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
-#include "control/importing/area_survey.h"
+#include "control/survey/area_survey.h"
 #include "dataplane/engine/routing/area_checks.h"
 #include "dataplane/engine/routing/area_index.h"
 #include "parsers/geo/geojson.h"
@@ -44,14 +43,9 @@ void show_areas(const Value& result) {
   table.size() > 1 ? print_table(table) : print_line("no areas");
 }
 
-Value patches_as_json(const std::vector<importing::AreaSurvey::Patch>& patches) {
+Value patches_as_json(const std::vector<survey::AreaSurvey::Patch>& patches) {
   Value list = Value::array();
-  for (const importing::AreaSurvey::Patch& patch : patches) {
-    list.push(Value::object(
-        {{"areas", Value::array_of(patch.areas)},
-         {"km2", Value::decimal(std::round(patch.km2 * 100) / 100)},
-         {"position", fmt::format("{:.5f},{:.5f}", patch.inside.latitude, patch.inside.longitude)}}));
-  }
+  for (const survey::AreaSurvey::Patch& patch : patches) list.push(patch.to_json());
   return list;
 }
 
@@ -80,15 +74,15 @@ Value area_check(const Invocation& call) {
       return system::refusal(call.get("--cells") + R"( has no columns "latitude" and "longitude")");
     strays = stray_cells(routing, sites);
   }
-  const importing::AreaSurvey survey = importing::AreaSurvey::of(routing);
+  const auto found = survey::AreaSurvey::of(routing);
   const std::vector<routing::Services> services = routing::services_by_area(routing);
   Value unrouted = Value::array();
   for (size_t area = 0; area < services.size(); ++area) {
     if (services[area].empty()) unrouted.push(routing.areas[area].name);
   }
-  return Value::object({{"gaps", patches_as_json(survey.gaps)},
-                        {"overlaps", patches_as_json(survey.overlaps)},
-                        {"slivers", survey.slivers},
+  return Value::object({{"gaps", patches_as_json(found.gaps)},
+                        {"overlaps", patches_as_json(found.overlaps)},
+                        {"slivers", found.slivers},
                         {"cells_outside", strays},
                         {"without_route", unrouted}});
 }

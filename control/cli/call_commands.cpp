@@ -3,8 +3,7 @@
 #include "control/cli/ladder.h"
 #include "control/cli/location_text.h"
 #include "control/cli/output.h"
-#include "parsers/table/csv.h"
-#include "parsers/text/clock.h"
+#include "control/queries/calls.h"
 
 namespace sos::cli {
 namespace {
@@ -12,55 +11,15 @@ namespace {
 using json::Value;
 using Kind = Parameter::Kind;
 
-constexpr int64_t most_calls = 1000000000;  // the highest records.max_count
-
-// Scripts may rely on the order, so a new column goes last.
-const std::vector<std::string> csv_columns{"started_at",    "outcome",    "status", "callback", "caller",
-                                           "device",        "source",     "cell",   "dialled",  "service",
-                                           "attempt_count", "elapsed_us", "why",    "call_id",  "area",
-                                           "confirmed",     "late_answer"};
-
-void print_csv_row(const Value& record) {
-  std::vector<std::string> cells;
-  cells.reserve(csv_columns.size());
-  for (const std::string& column : csv_columns) cells.push_back(record[column].text());
-  fmt::print("{}", table::csv_line(cells));
-}
-
 Value calls(const Invocation& call) {
-  const bool csv = call.has("--csv");
-  if (csv && call.json) return wrong_usage("give either --csv or --json");
-  const int64_t since =
-      call.has("--since") ? text::microseconds_now() - span_option(call, "--since").count() * 1000000 : 0;
-  // --failed and --csv feed welfare checks, so by default they must list every call.
-  const int64_t limit =
-      number_option(call, "--limit", csv || call.has("--failed") ? most_calls : 100, 1, most_calls);
-  Value query = Value::object(
-      {{"failed", call.has("--failed")}, {"since_us", since}, {"match", call.get("MATCH")}, {"page", 5000}});
-  Value records = Value::array();
-  int64_t total = 0, listed = 0;
-  do {
-    // The control of release 0.1.0 knows no pages, and could not send more than this in one reply.
-    query.set("limit", std::min<int64_t>(limit - listed, 100000));
-    Value reply = accepted(call.ask_control("calls", query));
-    if (listed == 0) total = reply["total"].integer();
-    if (listed == 0 && csv) fmt::print("{}", table::csv_line(csv_columns));
-    for (Value& record : reply.find_or_set("calls", Value::array()).items()) {
-      ++listed;
-      if (csv) {
-        print_csv_row(record);
-      } else {
-        records.push(std::move(record));
-      }
-    }
-    query.set("from", reply["next"]);
-  } while (listed < limit && !query["from"].is_null());
-  if (csv && total > listed)
-    print_error(fmt::format("warning: these are the newest {} of {}", listed, total));
-  if (csv) return {};
-  Value result = Value::object({{"total", total}});
-  result.set("calls", std::move(records));
-  return result;
+  if (!call.has("--csv")) return queries::calls().run(call);
+  if (call.json) return wrong_usage("give either --csv or --json");
+  const Value counts =
+      queries::write_calls_csv(call, [](const std::string& line) { fmt::print("{}", line); });
+  if (counts["total"].integer() > counts["listed"].integer())
+    print_error(fmt::format("warning: these are the newest {} of {}", counts["listed"].text(),
+                            counts["total"].text()));
+  return {};
 }
 
 bool is_unconfirmed(const Value& record) { return record["confirmed"].text() == "false"; }
@@ -73,14 +32,16 @@ std::string describe_outcome(const Value& record) {
 }
 
 void show_calls(const Value& result) {
-  Table table{{"TIME", "OUTCOME", "CALLBACK", "CELL", "SERVICE", "TOOK", "CALL-ID"}};
+  Table table{
+      {"TIME", "OUTCOME", "CALLBACK", "CALLER", "CELL", "AREA", "SENT TO", "SERVICE", "TOOK", "CALL-ID"}};
   std::vector<Colour> colours;
   const auto& records = result["calls"].items();
   for (size_t i = records.size(); i-- > 0;) {
     const Value* record = &records[i];
     const auto text = [&](const char* key) { return (*record)[key].is_null() ? "-" : (*record)[key].text(); };
-    table.push_back({text("started_at"), describe_outcome(*record), text("callback"), text("cell"),
-                     text("service"), as_milliseconds((*record)["elapsed_us"]), text("call_id")});
+    table.push_back({text("started_at"), describe_outcome(*record), text("callback"), text("caller"),
+                     text("cell"), text("area"), text("sent_to"), text("service"),
+                     as_milliseconds((*record)["elapsed_us"]), text("call_id")});
     colours.push_back(text("outcome") == "answered" && !is_unconfirmed(*record) ? Colour::none : Colour::red);
   }
   records.empty() ? print_line("no calls") : print_table(table, colours);
@@ -89,13 +50,8 @@ void show_calls(const Value& result) {
     print_line(fmt::format("and {} earlier ones; give --since, a MATCH, or a higher --limit", hidden));
 }
 
-Value call_show(const Invocation& call) {
-  Value reply =
-      accepted(call.ask_control("calls", Value::object({{"call_id", call.get("ID")}, {"limit", 20}})));
-  if (reply["total"].integer() == 0)
-    return system::refusal("there is no record with the Call-ID \"" + call.get("ID") +
-                           "\"; a call has one once it is answered or has failed");
-  return reply;
+void print_field(std::string_view name, std::string_view value) {
+  print_labelled(fmt::format("{:12}", name), value);
 }
 
 void show_session(const Value& session) {
@@ -107,7 +63,7 @@ void show_session(const Value& session) {
     if (!session[key].is_null())
       facts += fmt::format("{}{} {}", facts.empty() ? "" : ", ", key, session[key].text());
   }
-  if (!facts.empty()) print_line(fmt::format("{:12}{}", "network", facts));
+  if (!facts.empty()) print_field("network", facts);
 }
 
 void show_records(const Value& result) {
@@ -116,7 +72,7 @@ void show_records(const Value& result) {
     if (record != records.rbegin()) print_line("");
     for (const char* key : {"call_id", "started_at", "caller", "callback", "device", "source", "cell",
                             "dialled", "service", "area", "outcome", "why"}) {
-      if (!(*record)[key].is_null()) print_line(fmt::format("{:12}{}", key, (*record)[key].text()));
+      if (!(*record)[key].is_null()) print_field(key, (*record)[key].text());
     }
     if (!(*record)["confirmed"].is_null())
       print_line(fmt::format(
@@ -127,7 +83,7 @@ void show_records(const Value& result) {
                              (*record)["status"].text()));
     show_session((*record)["policy_control"]);
     for (const Value& location : (*record)["locations"].items())
-      print_line(fmt::format("{:12}{}", "location", describe_location(location)));
+      print_field("location", describe_location(location));
     print_line("");
     for (const std::string& line : ladder(*record)) print_line(line);
   }
@@ -149,22 +105,11 @@ std::vector<Command> call_commands() {
   };
   const Parameter id{"ID", "the call's Call-ID", Kind::required};
   return {
-      {"calls",
-       "The records of emergency requests",
-       "sosctl calls --failed --since 1h --csv > welfare-checks.csv",
-       {{"MATCH", "only those with this text, such as a number or a cell"},
-        {"--failed", "only those that got no 2xx or never acknowledged it, without test calls", Kind::flag},
-        {"--since", "only those of the last 30m, 1h or 2d", Kind::optional, "SPAN"},
-        {"--csv", "print CSV that is safe to open in a spreadsheet", Kind::flag},
-        {"--limit", "list the newest this many (100; all with --failed or --csv)", Kind::optional, "N"}},
-       calls,
+      {"calls", "List the records of emergency calls",
+       "sosctl calls --failed --since 1h --csv > welfare-checks.csv", queries::calls().parameters, calls,
        show_calls},
-      {"call show",
-       "One call's record, with each attempt in a ladder diagram",
-       "sosctl call show 5b0e7c1a9d4f42c6@10.45.0.7",
-       {id},
-       call_show,
-       show_records},
+      {"call show", "Show one call's record, with each attempt in a ladder diagram",
+       "sosctl call show 5b0e7c1a", queries::call().parameters, queries::call().run, show_records},
       {"call deny-resources",
        "Act as if the PCRF had refused the bearer for a call that is being set up",
        "sosctl call deny-resources 5b0e7c1a9d4f42c6@10.45.0.7",

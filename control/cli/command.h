@@ -5,33 +5,22 @@
 #include <map>
 
 #include <fmt/core.h>
-#include "parsers/json/value.h"
-#include "system/rpc.h"
+#include "control/queries/request.h"
 
 namespace sos::cli {
 
-struct Parameter {
-  enum class Kind : uint8_t { required, optional, flag, repeated };
-  std::string name;  // "--option", or "POSITIONAL"
-  std::string help;
-  Kind kind = Kind::optional;
-  std::string placeholder = "TEXT";
-  std::vector<std::string> choices;
-};
+using queries::accepted;
+using queries::Parameter;
+using queries::Refusal;
+using queries::wrong_usage;
 
-struct Invocation {
+struct Invocation : queries::Request {
   std::string run_dir;
   bool json = false;
-  std::map<std::string, std::vector<std::string>> given;  // by Parameter::name
-
-  bool has(const std::string& name) const { return !all(name).empty(); }
-  std::string get(const std::string& name, const std::string& fallback = "") const {
-    return has(name) ? all(name).back() : fallback;
-  }
-  const std::vector<std::string>& all(const std::string& name) const { return given.at(name); }
-
-  json::Value ask_control(std::string_view command, json::Value arguments = json::Value::object()) const;
 };
+
+// The control process that has its socket in `run_dir`.
+queries::Control control_in(const std::string& run_dir);
 
 // `run` returns what --json prints: the result, or a refusal. `show` puts a result into words.
 // A command that prints as it goes returns null.
@@ -42,10 +31,11 @@ struct Command {
   std::vector<Parameter> parameters;
   std::function<json::Value(const Invocation&)> run;
   std::function<void(const json::Value&)> show;
+
+  // As in "sosctl list show [NAME]".
+  std::string usage() const;
 };
 
-// A refusal that makes sosctl exit with status 2.
-json::Value wrong_usage(const std::string& why);
 // A refusal that makes sosctl exit with status 1 and print nothing more.
 json::Value failure_already_shown();
 

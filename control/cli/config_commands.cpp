@@ -49,7 +49,7 @@ Value check(const Invocation& call) {
                         {"workers", node.workers},
                         {"ports", node.ports.size()},
                         {"listeners", node.listeners.size()},
-                        {"warnings", Value::array()}});
+                        {"warnings", Value::array_of(config::warnings(node))}});
 }
 
 void show_check(const Value& result) {

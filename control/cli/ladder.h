@@ -4,7 +4,7 @@
 
 namespace sos::cli {
 
-// A call record as the lines of a ladder diagram: the phone, the router, and each member that was tried.
+// Draws the "ladder" of a call record, as lines of text.
 std::vector<std::string> ladder(const json::Value& record);
 
 }  // namespace sos::cli

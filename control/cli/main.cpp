@@ -7,6 +7,7 @@
 
 #include "control/cli/arguments.h"
 #include "control/cli/command.h"
+#include "control/cli/help.h"
 #include "control/cli/output.h"
 #include "parsers/config/node.h"
 
@@ -26,22 +27,20 @@ struct Globals {
   bool json = false;
 };
 
-// Adds --json and --run-dir. Every subcommand gets them, so that they work before or after the command's name
-// and show in its help.
-void add_globals(CLI::App& parser, Globals& globals) {
-  parser.add_flag_callback(
-      "--json", [&] { globals.json = true; }, global_parameters()[0].help);
-  parser
-      .add_option_function<std::string>(
-          "--run-dir", [&](const std::string& path) { globals.run_dir = path; }, global_parameters()[1].help)
-      ->type_name("DIR");
+// Gives a command or a group its help, and --json and --run-dir, so that those work before or after its name.
+CLI::App* prepared(CLI::App* parser, const std::string& name, Globals& globals) {
+  parser->formatter_fn(
+      [name](const CLI::App*, const std::string&, CLI::AppFormatMode) { return help_for(name); });
+  parser->add_flag_callback("--json", [&] { globals.json = true; });
+  parser->add_option_function<std::string>("--run-dir",
+                                           [&](const std::string& path) { globals.run_dir = path; });
+  return parser;
 }
 
 CLI::Option* add_parameter(CLI::App& parser, const Parameter& parameter) {
-  if (parameter.kind == Kind::flag) return parser.add_flag(parameter.name, parameter.help);
-  CLI::Option* option =
-      parser.add_option(parameter.name, parameter.help)->required(parameter.kind == Kind::required);
-  option->type_name(parameter.name.starts_with("--") ? parameter.placeholder : "");
+  if (parameter.kind == Kind::flag) return parser.add_flag(parameter.name);
+  CLI::Option* option = parser.add_option(parameter.name)->required(parameter.kind == Kind::required);
+  option->type_name(parameter.placeholder);
   if (parameter.kind == Kind::repeated) option->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
   if (!parameter.choices.empty()) option->check(CLI::IsMember(parameter.choices));
   return option;
@@ -49,32 +48,18 @@ CLI::Option* add_parameter(CLI::App& parser, const Parameter& parameter) {
 
 BoundCommand bind(CLI::App& top, std::map<std::string, CLI::App*>& groups, Command command,
                   Globals& globals) {
-  const std::map<std::string, std::string> summaries{
-      {"config", "The routing config and its versions"},
-      {"list", "Show and edit the emergency lists"},
-      {"pool", "Show and edit the pools"},
-      {"route", "Show and edit the routes"},
-      {"area", "Show, import and check the E-CSCF's service areas"},
-      {"node", "This node, and the others of its fleet"},
-      {"call", "Look at or act on one call"}};
   const size_t space = command.name.find(' ');
   CLI::App* parent = &top;
   if (space != std::string::npos) {
     const std::string group = command.name.substr(0, space);
-    if (!groups.contains(group)) {
-      groups[group] = top.add_subcommand(group, summaries.at(group))
-                          ->require_subcommand(1)
-                          ->footer("Example:\n  " + command.example);
-      add_globals(*groups[group], globals);
-    }
+    if (!groups.contains(group))
+      groups[group] = prepared(top.add_subcommand(group)->require_subcommand(1), group, globals);
     parent = groups[group];
   }
-  CLI::App* parser = parent->add_subcommand(command.name.substr(space + 1), command.summary)
-                         ->footer("Example:\n  " + command.example);
+  CLI::App* parser = prepared(parent->add_subcommand(command.name.substr(space + 1)), command.name, globals);
   BoundCommand bound{std::move(command), parser, {}};
   for (const Parameter& parameter : bound.command.parameters)
     bound.options[parameter.name] = add_parameter(*parser, parameter);
-  add_globals(*parser, globals);
   return bound;
 }
 
@@ -92,16 +77,9 @@ void show_refusal(const json::Value& refusal) {
 }
 
 int execute(const BoundCommand& bound, const Globals& globals) {
-  Invocation invocation{globals.run_dir, globals.json, {}};
+  Invocation invocation{{control_in(globals.run_dir)}, globals.run_dir, globals.json};
   for (const auto& [name, option] : bound.options) invocation.given[name] = option->results();
-  json::Value result;
-  try {
-    result = bound.command.run(invocation);
-  } catch (const Refusal& refusal) {
-    result = refusal.reply;
-  } catch (const std::exception& error) {
-    result = system::refusal(error.what());
-  }
+  const json::Value result = queries::result_or_refusal([&] { return bound.command.run(invocation); });
   if (result.is_null()) return 0;
   if (system::is_refusal(result) && result["error"].text().empty()) return 1;
   if (globals.json) {
@@ -113,25 +91,33 @@ int execute(const BoundCommand& bound, const Globals& globals) {
   return result["usage"].is_true() ? 2 : 1;
 }
 
-// The error message for a misspelt command; empty if the usage error is of another kind.
-std::string unknown_command(CLI::App& top) {
-  CLI::App* level = top.get_subcommands().empty() ? &top : top.get_subcommands().front();
+std::string describe_usage_error(const CLI::App& top, const CLI::ParseError& error) {
+  const CLI::App* level = &top;
+  std::string name;
+  while (!level->get_subcommands().empty()) {
+    level = level->get_subcommands().front();
+    name += (name.empty() ? "" : " ") + level->get_name();
+  }
   const std::vector<std::string> rest = level->remaining();
-  std::vector<std::string> names;
-  for (const CLI::App* known : level->get_subcommands({})) names.push_back(known->get_name());
-  if (names.empty() || !level->get_subcommands().empty() || rest.empty() || rest.front().starts_with('-'))
-    return "";
-  return fmt::format(R"(there is no command "{}{}"{})", level == &top ? "" : level->get_name() + " ",
-                     rest.front(), config::suggest(rest.front(), names));
+  const bool is_group = !level->get_subcommands({}).empty();
+  if (is_group && !rest.empty() && !rest.front().starts_with('-'))
+    return describe_unknown_command(name, rest.front());
+  if (!is_group && !rest.empty() && rest.front().starts_with("--")) {
+    std::vector<std::string> options;
+    for (const CLI::Option* option : level->get_options()) {
+      if (option->nonpositional()) options.push_back(option->get_name());
+    }
+    return name + " has no option " + rest.front() + config::suggest(rest.front(), options);
+  }
+  return fmt::format("{}; `sosctl help{}{}` shows the usage", error.what(), name.empty() ? "" : " ", name);
 }
 
 int run(int argc, char** argv) {
   Globals globals;
   if (const char* from_environment = std::getenv("SOSROUTER_RUN_DIR")) globals.run_dir = from_environment;
-  CLI::App top("Manages a sosrouter node.", "sosctl");
+  CLI::App top("", "sosctl");
   top.set_version_flag("--version", "sosctl " SOSROUTER_VERSION);
-  top.require_subcommand(0, 1)->footer("Example:\n  sosctl explain --routing routing.json 112");
-  add_globals(top, globals);
+  prepared(top.require_subcommand(0, 1), "", globals);
   std::map<std::string, CLI::App*> groups;
   std::list<BoundCommand> commands;
   for (const Command& command : all_commands()) commands.push_back(bind(top, groups, command, globals));
@@ -139,9 +125,7 @@ int run(int argc, char** argv) {
     top.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     if (error.get_exit_code() == 0) return top.exit(error);
-    const std::string unknown = unknown_command(top);
-    print_error("sosctl: " +
-                (unknown.empty() ? fmt::format("{}; --help shows the usage", error.what()) : unknown));
+    print_error("sosctl: " + describe_usage_error(top, error));
     return 2;
   }
   for (const BoundCommand& bound : commands) {

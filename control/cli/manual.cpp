@@ -15,20 +15,10 @@ std::string roff(std::string_view text) {
   return escaped;
 }
 
-bool is_option(const Parameter& parameter) { return parameter.name.starts_with("--"); }
-
-std::string synopsis_of(const Parameter& parameter) {
-  const std::string choices = fmt::format("{}", fmt::join(parameter.choices, "|"));
-  if (!is_option(parameter)) return choices.empty() ? parameter.name : choices;
-  return parameter.kind == Kind::flag
-             ? parameter.name
-             : parameter.name + " " + (choices.empty() ? parameter.placeholder : choices);
-}
-
 std::string entries(const std::vector<Parameter>& parameters) {
   std::string text;
   for (const Parameter& parameter : parameters)
-    text += fmt::format(".TP\n.B {}\n{}\n", roff(synopsis_of(parameter)), roff(parameter.help));
+    text += fmt::format(".TP\n.B {}\n{}\n", roff(parameter.synopsis()), roff(parameter.help));
   return text;
 }
 
@@ -40,8 +30,8 @@ std::string cases_of(const Command& command) {
   for (const Parameter& global : global_parameters()) parameters.push_back(global);
   for (const Parameter& parameter : parameters) {
     const std::string choices = fmt::format("{}", fmt::join(parameter.choices, " "));
-    words += is_option(parameter) ? " " + parameter.name : choices.empty() ? "" : " " + choices;
-    if (is_option(parameter) && parameter.kind != Kind::flag)
+    words += parameter.is_option() ? " " + parameter.name : choices.empty() ? "" : " " + choices;
+    if (parameter.is_option() && parameter.kind != Kind::flag)
       cases += fmt::format("    \"{}:{}\") words=\"{}\" ;;\n", command.name, parameter.name, choices);
   }
   return cases + fmt::format("    \"{}:\"*) words=\"{}\" ;;\n", command.name, words);
@@ -57,13 +47,7 @@ std::string man_page(const std::vector<Command>& commands) {
                      "rollback.\n.SH OPTIONS\n" +
                      entries(global_parameters()) + ".SH COMMANDS\n";
   for (const Command& command : commands) {
-    std::string usage = "sosctl " + command.name;
-    for (const Parameter& parameter : command.parameters) {
-      if (!is_option(parameter))
-        usage += parameter.kind == Kind::required ? " " + synopsis_of(parameter)
-                                                  : " [" + synopsis_of(parameter) + "]";
-    }
-    page += fmt::format(".SS {}\n{}.\n{}.PP\n.B {}\n", roff(usage), roff(command.summary),
+    page += fmt::format(".SS {}\n{}.\n{}.PP\n.B {}\n", roff(command.usage()), roff(command.summary),
                         entries(command.parameters), roff(command.example));
   }
   return page + ".SH EXIT STATUS\n0 if it is done, 1 if it was refused or has failed, 2 for wrong usage.\n";

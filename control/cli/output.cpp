@@ -1,6 +1,7 @@
 #include "control/cli/output.h"
 
 #include <fmt/core.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -15,9 +16,10 @@ bool is_terminal(int descriptor) {
   return isatty(descriptor) == 1 && (kind == nullptr || std::string_view(kind) != "dumb");
 }
 
-size_t width_of(const std::string& text) {
-  return static_cast<size_t>(
-      std::count_if(text.begin(), text.end(), [](char c) { return (c & 0xC0) != 0x80; }));
+// Output for a file or a pipe is not wrapped, so that grep finds whole lines.
+size_t columns_of(int descriptor) {
+  winsize size{};
+  return ioctl(descriptor, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : SIZE_MAX;
 }
 
 }  // namespace
@@ -30,7 +32,13 @@ void print_line(std::string_view line, Colour colour) {
 
 void print_error(std::string_view line) {
   (void)std::fflush(stdout);
-  fmt::print(stderr, "{}\n", text::printable(line));
+  for (const std::string& part : wrapped("", text::printable(line), columns_of(STDERR_FILENO)))
+    fmt::print(stderr, "{}\n", part);
+}
+
+void print_labelled(const std::string& label, std::string_view text, Colour colour) {
+  for (const std::string& line : wrapped(label, text::printable(text), columns_of(STDOUT_FILENO)))
+    print_line(line, colour);
 }
 
 void print_progress(std::string_view line) {
@@ -39,20 +47,12 @@ void print_progress(std::string_view line) {
 
 void clear_screen() { fmt::print("{}", is_terminal(STDOUT_FILENO) ? "\x1b[H\x1b[J" : "\n"); }
 
-void print_table(const Table& table, const std::vector<Colour>& row_colours) {
-  std::vector<size_t> widths(table.front().size());
-  for (const auto& row : table) {
-    for (size_t i = 0; i < row.size(); ++i)
-      widths[i] = std::max(widths[i], width_of(text::printable(row[i])));
-  }
-  for (size_t number = 0; number < table.size(); ++number) {
-    std::string line;
-    for (size_t i = 0; i < table[number].size(); ++i) {
-      const std::string cell = text::printable(table[number][i]);
-      line += cell + std::string(widths[i] - width_of(cell) + 2, ' ');
-    }
-    print_line(line.substr(0, line.find_last_not_of(' ') + 1),
-               number > 0 && number <= row_colours.size() ? row_colours[number - 1] : Colour::none);
+void print_table(Table table, const std::vector<Colour>& row_colours) {
+  for (auto& row : table) std::ranges::transform(row, row.begin(), text::printable);
+  const std::vector<Lines> rows = laid_out(table, columns_of(STDOUT_FILENO));
+  for (size_t number = 0; number < rows.size(); ++number) {
+    for (const std::string& line : rows[number])
+      print_line(line, number > 0 && number <= row_colours.size() ? row_colours[number - 1] : Colour::none);
   }
 }
 
@@ -61,8 +61,8 @@ void show_diff(const json::Value& changes, size_t most) {
     if (i == most) return print_line(fmt::format("and {} more changes", changes.items().size() - i));
     const json::Value& change = changes.items()[i];
     const std::string what = change["what"].text() + ": ";
-    if (!change["before"].is_null()) print_line("- " + what + change["before"].text(), Colour::red);
-    if (!change["after"].is_null()) print_line("+ " + what + change["after"].text(), Colour::green);
+    if (!change["before"].is_null()) print_labelled("- ", what + change["before"].text(), Colour::red);
+    if (!change["after"].is_null()) print_labelled("+ ", what + change["after"].text(), Colour::green);
   }
 }
 
@@ -85,16 +85,15 @@ void show_warnings(const json::Value& result) {
 void show_findings(const json::Value& result) {
   for (const json::Value& finding : result["findings"].items()) {
     const bool is_fault = finding["level"].text() == "fault";
-    print_line(fmt::format("{} {}: {}", is_fault ? "FAULT " : "advice", finding["check"].text(),
-                           finding["text"].text()),
-               is_fault ? Colour::red : Colour::yellow);
+    print_labelled(is_fault ? "FAULT  " : "advice ", finding["check"].text() + ": " + finding["text"].text(),
+                   is_fault ? Colour::red : Colour::yellow);
     for (const json::Value& command : finding["mend"].items()) print_line("       " + command.text());
   }
 }
 
 void show_change(const json::Value& result) {
   const bool dry_run = result["dry_run"].is_true();
-  for (const json::Value& note : result["notes"].items()) print_line(note.text());
+  for (const json::Value& note : result["notes"].items()) print_labelled("", note.text());
   show_diff(result["changes"], dry_run ? SIZE_MAX : 30);
   show_coverage(result);
   show_warnings(result);

@@ -2,6 +2,7 @@
 // the network cannot send commands to the terminal.
 #pragma once
 
+#include "control/cli/wrapping.h"
 #include "parsers/json/value.h"
 
 namespace sos::cli {
@@ -10,15 +11,15 @@ namespace sos::cli {
 enum class Colour : uint8_t { none, red, green, yellow };
 
 void print_line(std::string_view line, Colour colour = Colour::none);
+// On a terminal, these two and print_table() fit their text to its width.
+void print_labelled(const std::string& label, std::string_view text, Colour colour = Colour::none);
 void print_error(std::string_view line);
 // Overwrites the progress line on standard error, if that is a terminal. An empty `line` clears it.
 void print_progress(std::string_view line);
 // Clears a terminal. For any other output it prints an empty line.
 void clear_screen();
 
-// Columns as wide as their widest cell. The first row is the heading.
-using Table = std::vector<std::vector<std::string>>;
-void print_table(const Table& table, const std::vector<Colour>& row_colours = {});
+void print_table(Table table, const std::vector<Colour>& row_colours = {});
 
 // Prints up to `most` items of a result's "changes".
 void show_diff(const json::Value& changes, size_t most);

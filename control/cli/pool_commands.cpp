@@ -2,26 +2,13 @@
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
 #include "control/cli/status_view.h"
+#include "control/queries/state.h"
 
 namespace sos::cli {
 namespace {
 
 using json::Value;
 using Kind = Parameter::Kind;
-
-Value pool_show(const Invocation& call) {
-  const Value status = accepted(call.ask_control("status"));
-  Value pools = Value::array();
-  std::vector<std::string> names;
-  for (const Value& pool : status["pools"].items()) {
-    names.push_back(pool["name"].text());
-    if (!call.has("POOL") || call.get("POOL") == names.back()) pools.push(pool);
-  }
-  if (call.has("POOL") && pools.items().empty())
-    return system::refusal("there is no pool \"" + call.get("POOL") + "\"" +
-                           config::suggest(call.get("POOL"), names));
-  return Value::object({{"pools", pools}});
-}
 
 Value change(const Invocation& call, const std::string& verb, std::string_view command, Value arguments) {
   arguments.set("pool", call.get("POOL"));
@@ -64,12 +51,8 @@ std::vector<Command> pool_commands() {
   const Parameter pool{"POOL", "the pool", Kind::required};
   const Parameter uri{"URI", "the member, as routing.json has it", Kind::required};
   return {
-      {"pool show",
-       "The members, their health, and the calls that each took and missed",
-       "sosctl pool show ecscf",
-       {{"POOL", "only this pool"}},
-       pool_show,
-       show_pools},
+      {"pool show", "The members, their health, and the calls that each took and missed",
+       "sosctl pool show ecscf", queries::pools().parameters, queries::pools().run, show_pools},
       {"pool export",
        "Print the pools as routing.json has them",
        "sosctl pool export > pools.json",

@@ -59,7 +59,7 @@ Value change_route(const Invocation& call, const std::string& verb) {
                                     {"--fallback-pool", "fallback_pool"},
                                     {"--via", "via"},
                                     {"--request-uri", "request_uri"}}) {
-    if (call.given.contains(option) && call.has(option)) route.set(key, call.get(option));
+    if (call.has(option)) route.set(key, call.get(option));
   }
   return ask_for_change(
       call, "route-" + verb,

@@ -1,8 +1,10 @@
 // sosctl status, top, counters and registrations.
 #include "control/cli/arguments.h"
 #include "control/cli/command.h"
+#include "control/cli/keyboard.h"
 #include "control/cli/output.h"
 #include "control/cli/status_view.h"
+#include "control/queries/state.h"
 #include "dataplane/base/counters.h"
 #include "parsers/text/ascii.h"
 #include "system/daemon.h"
@@ -17,6 +19,7 @@ using Kind = Parameter::Kind;
 Value top(const Invocation& call) {
   const int64_t most = number_option(call, "--count", INT64_MAX, 1, UINT32_MAX);
   system::hold_stop_signals();
+  const Keyboard keyboard;
   Value before;
   Clock::time_point then;
   int64_t count = 0;
@@ -24,16 +27,18 @@ Value top(const Invocation& call) {
     const Value status = call.ask_control("status");
     const Clock::time_point now = Clock::now();
     call.json ? fmt::print("{}\n", status.dump()) : clear_screen();
-    if (!call.json && system::is_refusal(status)) print_line("ALARM " + status["error"].text(), Colour::red);
+    if (!call.json && system::is_refusal(status))
+      print_labelled("ALARM ", status["error"].text(), Colour::red);
     if (!call.json && !system::is_refusal(status)) {
       show_status(status);
       if (!before["counters"].is_null())
         show_rates(before, status, std::chrono::duration<double>(now - then).count());
     }
+    if (!call.json && keyboard.is_there()) print_line("Press q to quit.");
     (void)std::fflush(stdout);
     before = status;
     then = now;
-  } while (++count < most && !system::wait_for_stop(std::chrono::seconds(1)));
+  } while (++count < most && !keyboard.wait_for_quit(std::chrono::seconds(1)));
   return system::is_refusal(before) ? failure_already_shown() : Value();
 }
 
@@ -48,13 +53,6 @@ void show_counters(const Value& values) {
     table.push_back({std::string(counter.name), values[counter.name].text(), std::string(counter.help)});
   }
   print_table(table);
-}
-
-Value registrations(const Invocation& call) {
-  return call.ask_control("registrations",
-                          Value::object({{"match", call.get("MATCH")},
-                                         {"emergency", call.has("--emergency")},
-                                         {"limit", number_option(call, "--limit", 1000, 0, 100000)}}));
 }
 
 void show_registrations(const Value& result) {
@@ -78,7 +76,7 @@ std::vector<Command> status_commands() {
        "Alarms, ports, pools and traffic on one screen",
        "sosctl status",
        {},
-       [](const Invocation& call) { return call.ask_control("status"); },
+       queries::status().run,
        show_status},
       {"top",
        "The status, refreshed each second, with rates; --json prints one line a second",
@@ -87,14 +85,8 @@ std::vector<Command> status_commands() {
        top,
        show_status},
       {"counters", "Every counter, with its meaning", "sosctl counters", {}, counters, show_counters},
-      {"registrations",
-       "Who is registered",
-       "sosctl registrations +4915550100123",
-       {{"MATCH", "only those with this text in an identity, contact or address"},
-        {"--emergency", "only emergency registrations", Kind::flag},
-        {"--limit", "list at most this many (1000)", Kind::optional, "N"}},
-       registrations,
-       show_registrations},
+      {"registrations", "Who is registered", "sosctl registrations +4915550100123",
+       queries::registrations().parameters, queries::registrations().run, show_registrations},
   };
 }
 

@@ -93,10 +93,11 @@ void show_fleet(const Value& fleet) {
                      state + (node["note"].is_null() ? "" : "; " + node["note"].text())});
   }
   if (!fleet["trouble"].is_null())
-    print_line("the fleet as last seen; " + fleet["trouble"].text(), Colour::red);
+    print_labelled("", "the fleet as last seen; " + fleet["trouble"].text(), Colour::red);
   if (table.size() > 1) print_table(table, colours);
   if (const Value& rollout = fleet["rollout"]; !rollout.is_null())
-    print_line(
+    print_labelled(
+        "",
         fmt::format("version {} is rolling out, {}: {} by {}", rollout["version"].text(),
                     rollout["canary"].is_null() ? "on all nodes" : "first on " + rollout["canary"].text(),
                     rollout["what"].text(), rollout["who"].text()),
@@ -119,7 +120,7 @@ void show_status(const Value& status) {
                Colour::yellow);
   if (status["alarms"].items().empty()) print_line("no alarms", Colour::green);
   for (const Value& alarm : status["alarms"].items())
-    print_line("ALARM " + alarm["text"].text(), Colour::red);
+    print_labelled("ALARM ", alarm["text"].text(), Colour::red);
   print_line("");
   if (!status["fleet"].is_null()) {
     show_fleet(status["fleet"]);
@@ -130,18 +131,20 @@ void show_status(const Value& status) {
   show_pools(status);
   print_line("");
   show_policy_servers(status);
-  print_line("emergency  " + counted(counters, "emergency_"));
+  print_labelled("emergency  ", counted(counters, "emergency_"));
   if (!status["policy_servers"].items().empty())
-    print_line(fmt::format("policy     sessions now {}; {}", sum(status["workers"], "policy_sessions"),
-                           counted(counters, "policy_")));
+    print_labelled("policy     ",
+                   fmt::format("sessions now {}; {}", sum(status["workers"], "policy_sessions"),
+                               counted(counters, "policy_")));
   if (counters["test_calls"].integer() > 0) print_line("test       calls " + counters["test_calls"].text());
   print_line(fmt::format("ordinary   requests {}, in dialogs {}", counters["ordinary_requests"].text(),
                          counters["dialog_requests"].text()));
-  print_line("rejected   " + counted(counters, "rejected_"));
-  print_line("dropped    " + counted(counters, "dropped_"));
-  print_line(fmt::format("now        workers {}, transactions {}, registrations {}, connections {}",
-                         status["workers"].items().size(), sum(status["workers"], "transactions"),
-                         sum(status["workers"], "registrations"), status["connections"].text()));
+  print_labelled("rejected   ", counted(counters, "rejected_"));
+  print_labelled("dropped    ", counted(counters, "dropped_"));
+  print_labelled("now        ",
+                 fmt::format("workers {}, transactions {}, registrations {}, connections {}",
+                             status["workers"].items().size(), sum(status["workers"], "transactions"),
+                             sum(status["workers"], "registrations"), status["connections"].text()));
 }
 
 void show_rates(const Value& before, const Value& after, double seconds) {
@@ -153,10 +156,11 @@ void show_rates(const Value& before, const Value& after, double seconds) {
   };
   const double busy =
       rate(before["histograms"]["worker_turn"]["sum_ns"], after["histograms"]["worker_turn"]["sum_ns"]) / 1e7;
-  print_line(fmt::format(
-      "a second   emergency {:.0f}, ordinary {:.0f}, frames in {:.0f}, out {:.0f}; workers {:.0f} % busy",
-      of("emergency_requests"), of("ordinary_requests"), of("packets_received"), of("packets_sent"),
-      busy / static_cast<double>(after["workers"].items().size())));
+  print_labelled(
+      "a second   ",
+      fmt::format("emergency {:.0f}, ordinary {:.0f}, frames in {:.0f}, out {:.0f}; workers {:.0f} % busy",
+                  of("emergency_requests"), of("ordinary_requests"), of("packets_received"),
+                  of("packets_sent"), busy / static_cast<double>(after["workers"].items().size())));
 }
 
 }  // namespace sos::cli

@@ -1,4 +1,6 @@
 // sosctl test-call.
+#include <csignal>
+
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
 #include "control/phone/test_call.h"
@@ -14,18 +16,25 @@ using namespace std::chrono_literals;
 using json::Value;
 using Kind = Parameter::Kind;
 
-phone::CallPlan plan_of(const Invocation& call) {
-  const auto router = inet::Endpoint::parse(call.get("ROUTER"), 5060);
+phone::Connection connection_of(const Invocation& call) {
+  using inet::Transport;
+  const Transport transport = call.has("--tls")   ? Transport::tls
+                              : call.has("--tcp") ? Transport::tcp
+                                                  : Transport::udp;
+  const auto router = inet::Endpoint::parse(call.get("ROUTER"), inet::default_port(transport));
   if (!router)
     throw Refusal{wrong_usage("ROUTER is an access listener's IP address, with or without a port")};
-  phone::CallPlan plan{*router,
-                       inet::Address::parse(call.get("--source")),
-                       call.has("--tcp") ? inet::Transport::tcp : inet::Transport::udp,
-                       call.get("--dial", std::string(sip::test_urn)),
-                       access_info_option(call),
-                       position_option(call)};
-  if (call.has("--source") && !plan.source)
+  const auto source = inet::Address::parse(call.get("--source"));
+  if (call.has("--source") && !source)
     throw Refusal{wrong_usage("--source takes an IP address of this machine")};
+  if (transport != Transport::tls && (call.has("--ca") || call.has("--server-name")))
+    throw Refusal{wrong_usage("--ca and --server-name go with --tls")};
+  return {*router, source, transport, call.get("--ca"), call.get("--server-name")};
+}
+
+phone::CallPlan plan_of(const Invocation& call) {
+  phone::CallPlan plan{connection_of(call), call.get("--dial", std::string(sip::test_urn)),
+                       access_info_option(call), position_option(call)};
   if (const auto number = config::normalise_number(plan.uri)) plan.uri = "tel:" + *number;
   if (!sip::has_scheme(plan.uri) ||
       !text::all_of(plan.uri, [](char c) { return c > ' ' && c != '<' && c != '>'; }))
@@ -48,7 +57,8 @@ void show_test_call(const Value& result) {
     line += fmt::format(": {} after {}", result["status"].text(), as_milliseconds(result["setup_us"]));
   if (!result["cause"].is_null()) line += ": " + result["cause"].text();
   if (!answered) line += "; a phone would now " + result["next"].text();
-  print_line(line + " (Call-ID " + result["call_id"].text() + ")", answered ? Colour::green : Colour::red);
+  print_labelled("", line + " (Call-ID " + result["call_id"].text() + ")",
+                 answered ? Colour::green : Colour::red);
 }
 
 // For node_exporter's textfile collector.
@@ -75,11 +85,12 @@ Value test_call(const Invocation& call) {
   const int64_t most = number_option(call, "--count", call.has("--every") ? INT64_MAX : 1, 1, UINT32_MAX);
   if (call.has("--count") && !call.has("--every")) return wrong_usage("--count goes with --every");
   system::hold_stop_signals();  // a call in progress is ended properly first
+  (void)std::signal(SIGPIPE, SIG_IGN);
   int64_t made = 0, failed = 0;
   do {
     const Value result = phone::place_call(plan);
     failed += result["outcome"].text() == "answered" ? 0 : 1;
-    if (call.has("--metrics-file")) write_metrics(call.get("--metrics-file"), plan.router, result);
+    if (call.has("--metrics-file")) write_metrics(call.get("--metrics-file"), plan.connection.router, result);
     call.json ? fmt::print("{}\n", result.dump()) : show_test_call(result);
     (void)std::fflush(stdout);
   } while (++made < most && !system::wait_for_stop(interval));
@@ -96,6 +107,13 @@ std::vector<Command> test_call_commands() {
             {"--dial", "a number or URI (urn:service:test.sos)", Kind::optional, "TARGET"},
             {"--real-emergency-call", "allow --dial to name anything but a test URN", Kind::flag},
             {"--tcp", "use TCP, not UDP", Kind::flag},
+            {"--tls", "use TLS, by default on port 5061", Kind::flag},
+            {"--ca",
+             "a PEM file with the authority that signed the router's certificate (default: the system's "
+             "authorities)",
+             Kind::optional, "FILE"},
+            {"--server-name", "the name that the certificate must have (default: ROUTER's address)",
+             Kind::optional, "NAME"},
             {"--source", "call from this address", Kind::optional, "ADDRESS"},
             cell_parameter(),
             position_parameter(),

@@ -58,6 +58,16 @@ int64_t has_succeeded(const Value& record) {
 
 Value parsed(std::string_view record) { return json::parse(record).value_or(Value::object()); }
 
+// A text as it stands between the quotes in a record.
+std::string escaped(const Value& text) {
+  const std::string quoted = Value(text.text()).dump();
+  return quoted.substr(1, quoted.size() - 2);
+}
+
+std::string as_recorded(const std::string& call_id) {
+  return text::valid_utf8(call_id.substr(0, system::longest_recorded_call_id));
+}
+
 void set_confirmed(Value& record, const Value& confirmed) {
   if (!confirmed.is_null() && !record["confirmed"].is_true()) record.set("confirmed", confirmed.is_true());
 }
@@ -215,18 +225,24 @@ bool CallStore::forget_old(const config::Records& limits, int64_t now_us) {
 }
 
 Value CallStore::find(const Value& query) const {
-  const std::string where =
-      std::string(
-          " FROM calls WHERE started_us >= ?1 AND (NOT ?2 OR NOT (answered OR test)) "
-          "AND (?4 = '' OR instr(record, ?4) OR instr(record, ?8) OR instr(call_id, ?4) "
-          "OR call_id IN (SELECT call_id FROM locations WHERE instr(record, ?8))) AND ") +
-      (query["call_id"].is_null() ? "?3 = ''" : "call_id = ?3");
+  // The conditions on the record's text come before those that parse it, which cost ten times as much.
+  const std::string where = std::string(R"( FROM calls WHERE started_us >= ?1 AND started_us < ?9
+      AND (NOT ?2 OR NOT (answered OR test))
+      AND (?4 = '' OR instr(record, ?4) OR instr(record, ?8) OR instr(call_id, ?4)
+           OR call_id IN (SELECT call_id FROM locations WHERE instr(record, ?8)))
+      AND (?10 = '' OR (instr(record, ?10) AND instr(json_extract(record, '$.caller', '$.identities', '$.device',
+           '$.policy_control.number', '$.policy_control.imsi', '$.policy_control.imei'), ?10)))
+      AND (?11 = '' OR json_extract(record, '$.area') = ?11 COLLATE NOCASE)
+      AND (?12 = '' OR (instr(record, ?13) AND EXISTS (SELECT 1 FROM json_each(record, '$.attempts')
+           WHERE json_extract(value, '$.pool') = ?12 OR instr(json_extract(value, '$.member'), ?12))))
+      AND (?14 = '' OR (instr(record, ?14) AND json_extract(record, '$.outcome') = ?14)) AND )") +
+                            (query["call_id"].is_null() ? "?3 = ''" : "call_id = ?3");
   const Value& from = query["from"];
   const int64_t page = query["page"].integer();
   const int64_t limit = page > 0 ? std::min(page, query["limit"].integer()) : query["limit"].integer();
-  const std::string quoted = Value(query["match"].text()).dump();  // as it stands in a record
-  const std::string call_id =
-      text::valid_utf8(query["call_id"].text().substr(0, system::longest_recorded_call_id));
+  const std::string call_id = as_recorded(query["call_id"].text());
+  const std::string match = escaped(query["match"]), caller = escaped(query["caller"]),
+                    psap = escaped(query["psap"]);
   const Database::Values values{query["since_us"].integer(),
                                 int64_t{query["failed"].is_true()},
                                 call_id,
@@ -234,21 +250,35 @@ Value CallStore::find(const Value& query) const {
                                 limit,
                                 from["started_us"].integer(),
                                 from["row"].integer(),
-                                std::string_view(quoted).substr(1, quoted.size() - 2)};
+                                match,
+                                query["until_us"].is_null() ? INT64_MAX : query["until_us"].integer(),
+                                caller,
+                                query["area"].text(),
+                                query["psap"].text(),
+                                psap,
+                                query["outcome"].text()};
   const std::lock_guard lock(reading_);
-  Value reply = Value::object();
-  if (from.is_null()) reply.set("total", reader_.integer(("SELECT count(*)" + where).c_str(), values));
+  const Database::TimeLimit time_limit(reader_, query["time_limit_ms"].integer());
+  Value reply = Value::object({{"filters", 2}});
   Value calls = Value::array(), last;
-  const auto done =
-      reader_.run(("SELECT record, started_us, rowid" + where +
-                   (from.is_null() ? "" : " AND started_us <= ?6 AND (started_us < ?6 OR rowid < ?7)") +
-                   " ORDER BY started_us DESC, rowid DESC LIMIT ?5")
-                      .c_str(),
-                  values, [&](const Database::Row& row) {
-                    calls.push(parsed(row.text(0)));
-                    last = Value::object({{"started_us", row.integer(1)}, {"row", row.integer(2)}});
-                  });
-  if (!done) return system::refusal(done.error());
+  const auto note_total = [&](const Database::Row& row) { reply.set("total", row.integer(0)); };
+  const auto take = [&](const Database::Row& row) {
+    calls.push(parsed(row.text(0)));
+    last = Value::object({{"started_us", row.integer(1)}, {"row", row.integer(2)}});
+  };
+  const std::string rest = from.is_null() ? "" : " AND started_us <= ?6 AND (started_us < ?6 OR rowid < ?7)";
+  auto done = reader_.run(
+      ("SELECT record, started_us, rowid" + where + rest + " ORDER BY started_us DESC, rowid DESC LIMIT ?5")
+          .c_str(),
+      values, take);
+  if (done && from.is_null()) {
+    reply.set("total", calls.items().size());
+    if (std::ssize(calls.items()) == limit)
+      done = reader_.run(("SELECT count(*)" + where).c_str(), values, note_total);
+  }
+  if (!done)
+    return system::refusal(time_limit.has_passed() ? "the search takes too long; choose a shorter period"
+                                                   : done.error());
   for (Value& call : calls.items()) {
     // Release 0.1.0 stored neither key.
     call.find_or_set("confirmed", Value());
@@ -261,6 +291,32 @@ Value CallStore::find(const Value& query) const {
   if (page > 0 && std::ssize(calls.items()) == page) reply.set("next", last);
   reply.set("calls", std::move(calls));
   return reply;
+}
+
+Value CallStore::call_ids(const std::string& start, int64_t limit) const {
+  const std::lock_guard lock(reading_);
+  Value ids = Value::array();
+  const auto done = reader_.run(
+      "SELECT DISTINCT call_id FROM calls WHERE substr(call_id, 1, length(?1)) = ?1 ORDER BY started_us DESC "
+      "LIMIT ?2",
+      {as_recorded(start), limit}, [&](const Database::Row& row) { ids.push(row.text(0)); });
+  return done ? Value::object({{"call_ids", ids}}) : system::refusal(done.error());
+}
+
+Value CallStore::count_by_step(int64_t start_us, int64_t step_us, int64_t steps) const {
+  const std::lock_guard lock(reading_);
+  Value calls = Value::array(), failed = Value::array();
+  for (int64_t step = 0; step < steps; ++step) {
+    const auto done = reader_.run(
+        "SELECT count(*), total(NOT answered) FROM calls WHERE started_us >= ?1 AND started_us < ?1 + ?2 AND "
+        "NOT test",
+        {start_us + step * step_us, step_us}, [&](const Database::Row& row) {
+          calls.push(row.integer(0));
+          failed.push(row.integer(1));
+        });
+    if (!done) return system::refusal(done.error());
+  }
+  return Value::object({{"start_us", start_us}, {"step_us", step_us}, {"calls", calls}, {"failed", failed}});
 }
 
 void CallStore::add_location_updates(Value& call) const {

@@ -29,10 +29,17 @@ class CallStore {
   // Deletes one batch of the records that exceed `limits`. Returns true if more may be left to delete.
   bool forget_old(const config::Records& limits, int64_t now_us);
 
-  // Filters by the query's "since_us", "failed", "call_id", "match" and "limit". Returns {"total", "calls"},
-  // the newest first. With "page", it returns at most that many calls, and "next" if more may follow. A query
-  // with that value as its "from" goes on there, and its reply has no "total".
+  // Filters by the query's "since_us", "until_us", "failed", "call_id", "match", "caller", "area", "psap" and
+  // "outcome". Returns {"total", "calls"} with the newest "limit" calls, and "filters": 2, which release
+  // 0.1.0 lacks along with the last four of those and "until_us". With "page", it returns at most that many
+  // calls, and "next" if more may follow. A query with that value as its "from" goes on there, and its reply
+  // has no "total". It gives up after "time_limit_ms", if that is set.
   json::Value find(const json::Value& query) const;
+  // Returns {"call_ids"}: up to `limit` different ones that begin with `start`.
+  json::Value call_ids(const std::string& start, int64_t limit) const;
+  // Returns {"start_us", "step_us", "calls", "failed"}; the last two have a count for each step, without test
+  // calls.
+  json::Value count_by_step(int64_t start_us, int64_t step_us, int64_t steps) const;
   // The number of records that started in this period, without test calls. It stops counting at `most`.
   int64_t count_between(int64_t from_us, int64_t to_us, int64_t most = INT64_MAX) const;
 

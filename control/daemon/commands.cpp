@@ -2,6 +2,8 @@
 
 #include <pwd.h>
 
+#include <algorithm>
+
 #include "control/changes/area_edits.h"
 #include "control/changes/list_edits.h"
 #include "control/changes/pool_edits.h"
@@ -127,6 +129,18 @@ system::RpcServer::Handlers commands(const config::Node& node, Controller& contr
       {"history",
        [&](const Value& request, uid_t) { return controller.history(request["limit"].integer()); }},
       {"calls", [&](const Value& request, uid_t) { return monitor.calls().find(request); }},
+      {"call-ids",
+       [&](const Value& request, uid_t) {
+         return monitor.calls().call_ids(request["start"].text(), request["limit"].integer());
+       }},
+      {"call-counts",
+       [&](const Value& request, uid_t) {
+         constexpr int64_t far_future = int64_t{1} << 52;
+         return monitor.calls().count_by_step(
+             std::clamp(request["start_us"].integer(), -far_future, far_future),
+             std::clamp<int64_t>(request["step_us"].integer(), 1, far_future),
+             std::min<int64_t>(request["steps"].integer(), 1000));
+       }},
       {"registrations", forward_to_dataplane},
       {"deny-resources", forward_to_dataplane},
       {"release", forward_to_dataplane},

@@ -17,6 +17,19 @@ std::string Database::Row::text(int column) const {
                           : "";
 }
 
+Database::TimeLimit::TimeLimit(const Database& database, int64_t milliseconds)
+    : database_(database.database_.get()) {
+  if (milliseconds <= 0) return;
+  deadline_ = std::chrono::steady_clock::now() +
+              std::chrono::milliseconds(std::min<int64_t>(milliseconds, INT32_MAX));
+  constexpr int instructions_between_checks = 10000;
+  sqlite3_progress_handler(
+      database_, instructions_between_checks,
+      [](void* self) { return static_cast<TimeLimit*>(self)->has_passed() ? 1 : 0; }, this);
+}
+
+Database::TimeLimit::~TimeLimit() { sqlite3_progress_handler(database_, 0, nullptr, nullptr); }
+
 tl::unexpected<std::string> Database::failure() const {
   return tl::make_unexpected(fmt::format("cannot use {}: {}", path_, sqlite3_errmsg(database_.get())));
 }

@@ -1,9 +1,11 @@
 // A SQLite file with a format version. One thread at a time.
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <variant>
 
 #include "system/files.h"
@@ -21,6 +23,21 @@ class Database {
     int64_t integer(int column) const;
     std::string text(int column) const;
     sqlite3_stmt* statement;
+  };
+
+  // While it lives, the database's statements fail once `milliseconds` have passed. 0 is no limit.
+  class TimeLimit {
+   public:
+    TimeLimit(const Database& database, int64_t milliseconds);
+    TimeLimit(const TimeLimit&) = delete;
+    TimeLimit& operator=(const TimeLimit&) = delete;
+    ~TimeLimit();
+
+    bool has_passed() const { return deadline_ && std::chrono::steady_clock::now() > *deadline_; }
+
+   private:
+    sqlite3* database_;
+    std::optional<std::chrono::steady_clock::time_point> deadline_;
   };
 
   struct OpenError {

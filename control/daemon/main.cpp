@@ -1,6 +1,7 @@
 // sosrouter-control. No call depends on it: the dataplane routes on while it is gone.
 #include <grp.h>
 
+#include "control/console/console.h"
 #include "control/daemon/commands.h"
 #include "control/daemon/fleet_versions.h"
 #include "control/daemon/local_versions.h"
@@ -31,6 +32,22 @@ std::unique_ptr<Versions> versions_of(const config::Node& node, ConfigPusher& pu
   return std::make_unique<LocalVersions>(pusher);
 }
 
+// Null unless node.json asks for one. It uses the handlers that serve sosctl, without the socket in between.
+std::unique_ptr<console::Console> console_of(const config::Node& node,
+                                             const system::RpcServer::Handlers& handlers,
+                                             const ConfigPusher& pusher) {
+  if (!node.console) return nullptr;
+  for (const std::string& warning : config::warnings(node)) log::warning("{}", warning);
+  const auto ask = [handlers](std::string_view command, json::Value arguments) {
+    arguments.set("command", command);
+    return handlers.at(std::string(command))(arguments, getuid());
+  };
+  return std::make_unique<console::Console>(*node.console, ask, [&pusher] {
+    const auto running = pusher.current();
+    return running ? running->file : config::RoutingFile();
+  });
+}
+
 void run(const config::Node& node) {
   ConfigPusher pusher(node);
   pusher.reconcile();
@@ -41,6 +58,7 @@ void run(const config::Node& node) {
   std::optional<MetricsServer> metrics;
   if (node.metrics) metrics.emplace(*node.metrics, [&] { return status(controller, monitor); });
   system::RpcServer::Handlers handlers = commands(node, controller, monitor);
+  const auto console = console_of(node, handlers, pusher);
   handlers.merge(node_commands(node, etcd_store.get()));
   const system::RpcServer server(system::control_socket(node.run_dir), std::move(handlers));
   admit_group(node);
@@ -61,8 +79,8 @@ void run(const config::Node& node) {
 }  // namespace sos::control
 
 int main(int argc, char** argv) {
-  sos::system::run_daemon(
-      argc, argv, "sosrouter-control",
-      "Stores and pushes routing config, keeps the call records, and serves sosctl and the metrics.",
-      sos::control::run);
+  sos::system::run_daemon(argc, argv, "sosrouter-control",
+                          "Stores and pushes the routing config, and keeps the call records.\nIt serves "
+                          "sosctl, the metrics and the web console.",
+                          sos::control::run);
 }

@@ -1,7 +1,6 @@
 #include "control/offline/explain.h"
 
 #include <fmt/core.h>
-#include "control/offline/offline_engine.h"
 #include "control/phone/test_call.h"
 
 namespace sos::offline {
@@ -89,16 +88,18 @@ std::string with_position(const std::string& message, const std::string& positio
       body.size(), body);
 }
 
-system::Result<Value> explain_message(const config::Routing& routing, std::vector<config::Listener> listeners,
-                                      const Sender& sender, const std::string& message) {
+system::Result<Value> Explainer::explain(const config::Routing& routing,
+                                         std::vector<config::Listener> listeners, const Sender& sender,
+                                         const std::string& message) {
   sip::Message parsed;
   parsed.parse(message);
   const sip::Via via = sip::parse_via(parsed.first(HeaderId::via)).value_or(sip::Via{});
   const inet::Address source =
       sender.address.value_or(inet::Address::parse(via.host).value_or(address("192.0.2.7")));
-  auto made = OfflineEngine::make(routing, std::move(listeners), 16);
+  auto made = OfflineEngine::make(routing, std::move(listeners), 16, engine_.get());
   if (!made) return tl::make_unexpected(made.error());
-  OfflineEngine& engine = **made;
+  engine_ = std::move(*made);
+  OfflineEngine& engine = *engine_;
   const auto phone = engine.flow_from({source, via.port != 0 ? via.port : uint16_t{5060}});
   if (!phone)
     return tl::make_unexpected("no access listener has the IP family of " + source.to_string() +

@@ -1,7 +1,7 @@
 // Runs one message through the real engine, with no network and no daemon.
 #pragma once
 
-#include "dataplane/engine/engine.h"
+#include "control/offline/offline_engine.h"
 #include "parsers/json/value.h"
 #include "system/files.h"
 
@@ -28,9 +28,15 @@ std::string with_access_info(const std::string& message, const std::string& valu
 // place of its own Geolocation.
 std::string with_position(const std::string& message, const std::string& position);
 
-// What `sosctl explain --json` prints.
-system::Result<json::Value> explain_message(const config::Routing& routing,
-                                            std::vector<config::Listener> listeners, const Sender& sender,
-                                            const std::string& message);
+class Explainer {
+ public:
+  // Returns what `sosctl explain --json` prints.
+  system::Result<json::Value> explain(const config::Routing& routing, std::vector<config::Listener> listeners,
+                                      const Sender& sender, const std::string& message);
+
+ private:
+  // Each message gets a fresh engine. That borrows the matcher and the index of areas from the one before.
+  std::unique_ptr<OfflineEngine> engine_;
+};
 
 }  // namespace sos::offline

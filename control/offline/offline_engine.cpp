@@ -77,8 +77,10 @@ OfflineEngine::OfflineEngine(const config::Routing& routing, std::vector<config:
 
 system::Result<std::unique_ptr<OfflineEngine>> OfflineEngine::make(const config::Routing& routing,
                                                                    std::vector<config::Listener> listeners,
-                                                                   uint32_t registrations) {
+                                                                   uint32_t registrations,
+                                                                   const OfflineEngine* lender) {
   auto engine = std::make_unique<OfflineEngine>(routing, std::move(listeners), registrations);
+  if (lender != nullptr) engine->snapshot_ = lender->snapshot_;
   return engine->build_snapshots().map([&] { return std::move(engine); });
 }
 

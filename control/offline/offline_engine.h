@@ -14,9 +14,11 @@ class OfflineEngine : output::Sink {
     std::string bytes;
   };
 
+  // What `lender` has compiled for the same lists or areas is used again.
   static system::Result<std::unique_ptr<OfflineEngine>> make(const config::Routing& routing,
                                                              std::vector<config::Listener> listeners,
-                                                             uint32_t registrations);
+                                                             uint32_t registrations,
+                                                             const OfflineEngine* lender = nullptr);
   OfflineEngine(const config::Routing& routing, std::vector<config::Listener> listeners,
                 uint32_t registrations);
 

@@ -2,17 +2,28 @@
 #pragma once
 
 #include <chrono>
+#include <memory>
 
 #include "parsers/inet/address.h"
 #include "parsers/sip/framer.h"
 #include "system/descriptor.h"
 
+struct ssl_st;
+
 namespace sos::phone {
+
+struct Connection {
+  inet::Endpoint router;
+  std::optional<inet::Address> source;
+  inet::Transport transport = inet::Transport::udp;
+  std::string ca;           // for TLS, a PEM file; empty: the system's authorities
+  std::string server_name;  // what the router's certificate must name; empty: the router's address
+};
 
 class SipSocket {
  public:
-  SipSocket(const inet::Endpoint& router, const std::optional<inet::Address>& source,
-            inet::Transport transport, std::chrono::milliseconds timeout);
+  // With TLS, the caller must ignore SIGPIPE.
+  SipSocket(const Connection& connection, std::chrono::milliseconds timeout);
 
   // Empty until something has gone wrong; from then on nothing is sent or received.
   const std::string& error() const { return error_; }
@@ -22,8 +33,16 @@ class SipSocket {
   std::string receive(std::chrono::steady_clock::time_point deadline);
 
  private:
+  struct Free {
+    void operator()(ssl_st* tls) const;
+  };
+
+  void start_tls(const Connection& connection);
+  std::string read_block();
+
   bool is_stream_;
   system::Descriptor socket_;
+  std::unique_ptr<ssl_st, Free> tls_;
   inet::Endpoint local_;
   std::string error_, buffer_;
   sip::Framer framer_;

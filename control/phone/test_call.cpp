@@ -4,7 +4,6 @@
 
 #include <random>
 
-#include "control/phone/sip_socket.h"
 #include "parsers/sip/envelope.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/text/hex.h"
@@ -74,13 +73,19 @@ class Call {
         "{0} {1} SIP/2.0\r\nVia: SIP/2.0/{2} {3};branch=z9hG4bK{4};rport;keep\r\nMax-Forwards: 70\r\n{5}"
         "From: \"Anonymous\" <sip:anonymous@anonymous.invalid>;tag={6}\r\nTo: {7}\r\nCall-ID: {8}\r\nCSeq: "
         "{9} {0}\r\n",
-        method, target_, is_udp() ? "UDP" : "TCP", socket_.local().to_string(), branch, routes_,
-        call_id_.substr(10, 8), to_, call_id_, cseq);
+        method, target_,
+        is_udp()   ? "UDP"
+        : is_tls() ? "TLS"
+                   : "TCP",
+        socket_.local().to_string(), branch, routes_, call_id_.substr(10, 8), to_, call_id_, cseq);
   }
 
   std::string contact() const {
     return fmt::format("Contact: <sip:{}{}>;+sip.instance=\"<urn:gsma:imei:00000000-000000-0>\"\r\n",
-                       socket_.local().to_string(), is_udp() ? "" : ";transport=tcp");
+                       socket_.local().to_string(),
+                       is_udp()   ? ""
+                       : is_tls() ? ";transport=tls"
+                                  : ";transport=tcp");
   }
 
   std::string invite(const std::string& branch) const {
@@ -171,7 +176,8 @@ class Call {
     transact(start("BYE", text::random_id(), ++cseq) + with_body("", ""), "BYE", Clock::now() + 4s);
   }
 
-  bool is_udp() const { return plan_.transport == inet::Transport::udp; }
+  bool is_udp() const { return plan_.connection.transport == inet::Transport::udp; }
+  bool is_tls() const { return plan_.connection.transport == inet::Transport::tls; }
 
   const CallPlan& plan_;
   SipSocket& socket_;
@@ -200,7 +206,7 @@ std::string presence_document(const std::string& position) {
 }
 
 Value place_call(const CallPlan& plan) {
-  SipSocket socket(plan.router, plan.source, plan.transport, plan.timeout);
+  SipSocket socket(plan.connection, plan.timeout);
   return Call(plan, socket).place();
 }
 

@@ -3,15 +3,13 @@
 
 #include <chrono>
 
-#include "parsers/inet/address.h"
+#include "control/phone/sip_socket.h"
 #include "parsers/json/value.h"
 
 namespace sos::phone {
 
 struct CallPlan {
-  inet::Endpoint router;
-  std::optional<inet::Address> source;
-  inet::Transport transport = inet::Transport::udp;  // or tcp
+  Connection connection;
   std::string uri;
   std::string access_info;  // the value of P-Access-Network-Info, if any
   std::string position;     // "LATITUDE LONGITUDE", if any

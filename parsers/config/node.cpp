@@ -244,9 +244,20 @@ std::optional<inet::Endpoint> read_endpoint(const Field& field, uint16_t default
                       [&](std::string_view text) { return inet::Endpoint::parse(text, default_port); });
 }
 
+Console read_console(const Field::Lookup& key) {
+  Console console{
+      read_endpoint(key("listen").required("the address to listen on"), 8112).value_or(inet::Endpoint{}),
+      read_path(key("token_file").required("a file with the token that users log in with"), ""),
+      read_path(key("certificate"), ""), read_path(key("private_key"), "")};
+  if (!console.certificate.empty()) key("private_key").required("a PEM file with the certificate's key");
+  if (!console.private_key.empty()) key("certificate").required("a PEM file with the key's certificate");
+  return console;
+}
+
 void read_observation(const Field::Lookup& top, Node& node) {
   node.control_group = top("control_group").text("the name of a Unix group").value_or("");
   node.metrics = read_endpoint(top("metrics"), 9464);
+  top("console").object([&](const Field::Lookup& key) { node.console = read_console(key); });
   top("hep").object([&](const Field::Lookup& key) {
     node.hep_collector = read_endpoint(key("collector").required("the collector's address"), 9060);
     node.hep_id = key("id").number(node.hep_id, 0, UINT32_MAX);
@@ -297,6 +308,15 @@ tl::expected<Node, Errors> parse_node(std::string_view file) {
   Errors errors = read_document(file, [&](const Field::Lookup& key) { read_node(key, node); });
   if (!errors.empty()) return tl::make_unexpected(std::move(errors));
   return node;
+}
+
+std::vector<std::string> warnings(const Node& node) {
+  if (!node.console || !node.console->certificate.empty()) return {};
+  const inet::Address& address = node.console->listen.address;
+  if (address.is_v4() ? address.bytes()[0] == 127 : address == inet::Address::parse("::1")) return {};
+  return {"the console listens on " + node.console->listen.to_string() +
+          " without TLS, so its token and the callers' data would cross the network unencrypted; set "
+          "console.certificate and console.private_key"};
 }
 
 json::Value node_schema() {

@@ -87,6 +87,12 @@ struct Records {
   uint32_t buffer_mb = 64;  // in the dataplane, for those that control has yet to take
 };
 
+struct Console {
+  inet::Endpoint listen;
+  std::string token_file;
+  std::string certificate, private_key;  // PEM files; both are empty for plain HTTP
+};
+
 struct Node {
   std::string name = "sosrouter";
   std::string run_dir{default_run_dir};
@@ -110,6 +116,7 @@ struct Node {
   Fleet fleet;
   std::string control_group;  // empty: the control process's own group
   std::optional<inet::Endpoint> metrics;
+  std::optional<Console> console;
   std::optional<inet::Endpoint> hep_collector;
   uint32_t hep_id = 1;
   std::vector<inet::Endpoint> dns_servers;  // empty: those of /etc/resolv.conf
@@ -119,6 +126,8 @@ struct Node {
 std::optional<std::string> parse_interface(std::string_view text);
 
 tl::expected<Node, Errors> parse_node(std::string_view file);
+// What is valid, but probably a mistake.
+std::vector<std::string> warnings(const Node& node);
 json::Value node_schema();
 
 }  // namespace sos::config

@@ -1,15 +1,17 @@
-#include "control/importing/area_survey.h"
+#include "control/survey/area_survey.h"
 
+#include <fmt/core.h>
 #include <geos_c.h>
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <stdexcept>
 
 #include "dataplane/engine/routing/area_checks.h"
 #include "parsers/sip/service_urn.h"
 
-namespace sos::importing {
+namespace sos::survey {
 namespace {
 
 using Geometry = std::unique_ptr<GEOSGeometry, void (*)(GEOSGeometry*)>;
@@ -26,6 +28,20 @@ GEOSGeometry* ring_of(const geo::Ring& ring) {
   for (unsigned i = 0; i < ring.size(); ++i)
     GEOSCoordSeq_setXY(corners, i, ring[i].longitude, ring[i].latitude);
   return GEOSGeom_createLinearRing(corners);
+}
+
+geo::Polygon outline_of(const GEOSGeometry* polygon) {
+  geo::Polygon rings;
+  for (int hole = -1; hole < GEOSGetNumInteriorRings(polygon); ++hole) {
+    const GEOSCoordSequence* corners =
+        GEOSGeom_getCoordSeq(hole < 0 ? GEOSGetExteriorRing(polygon) : GEOSGetInteriorRingN(polygon, hole));
+    unsigned count = 0;
+    GEOSCoordSeq_getSize(corners, &count);
+    geo::Ring& ring = rings.emplace_back(count);
+    for (unsigned i = 0; i < count; ++i)
+      GEOSCoordSeq_getXY(corners, i, &ring[i].longitude, &ring[i].latitude);
+  }
+  return rings;
 }
 
 Geometry union_of(std::vector<Geometry> parts) {
@@ -112,6 +128,7 @@ class Surveyor {
                      if (counts(area) && GEOSDistanceWithin(part, surfaces_[area].get(), 1e-7) == 1)
                        gap->areas.push_back(areas_[area].name);
                    }
+                   gap->outline = outline_of(part);
                    survey.gaps.push_back(*gap);
                  });
   }
@@ -157,10 +174,16 @@ class Surveyor {
 
 }  // namespace
 
-AreaSurvey AreaSurvey::of(const config::Routing& routing) {
+json::Value AreaSurvey::Patch::to_json() const {
+  return json::Value::object({{"areas", json::Value::array_of(areas)},
+                              {"km2", json::Value::decimal(std::round(km2 * 100) / 100)},
+                              {"position", fmt::format("{:.5f},{:.5f}", inside.latitude, inside.longitude)}});
+}
+
+AreaSurvey AreaSurvey::of(const config::Routing& routing, Scope scope) {
   initGEOS(nullptr, nullptr);
   Surveyor surveyor(routing);
-  surveyor.find_overlaps();
+  if (scope == Scope::all) surveyor.find_overlaps();
   surveyor.find_gaps();
   for (std::vector<Patch>* patches : {&surveyor.survey.gaps, &surveyor.survey.overlaps})
     std::stable_sort(patches->begin(), patches->end(),
@@ -168,4 +191,4 @@ AreaSurvey AreaSurvey::of(const config::Routing& routing) {
   return surveyor.survey;
 }
 
-}  // namespace sos::importing
+}  // namespace sos::survey
