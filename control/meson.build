@@ -33,7 +33,7 @@ host_library = static_library(
 
 survey_library = static_library(
   'survey',
-  'survey/area_survey.cpp',
+  files('survey/area_survey.cpp', 'survey/thinning.cpp'),
   dependencies: [headers['control'], routing, dependency('geos')],
   override_options: quick_to_build,
 )
@@ -102,6 +102,7 @@ console_library = static_library(
     'console/api.cpp',
     'console/console.cpp',
     'console/http_server.cpp',
+    'console/map_layers.cpp',
     'console/pages.cpp',
     'console/running_config.cpp',
     'console/token.cpp',

@@ -113,6 +113,7 @@ unit_tests = executable(
     'dataplane/engine/proxy/transport_test.cpp',
     'fuzz/replay_test.cpp',
     'control/changes_test.cpp',
+    'control/queries_test.cpp',
     'control/rollout_test.cpp',
     'control/monitoring_test.cpp',
     'parsers/list_file_test.cpp',

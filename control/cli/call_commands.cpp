@@ -31,17 +31,22 @@ std::string describe_outcome(const Value& record) {
          (is_unconfirmed(record) ? ", no ACK" : "");
 }
 
+// The identity that the network asserted, or else the one that the phone claimed.
+std::string describe_caller(const Value& record) {
+  if (!record["callback"].is_null()) return record["callback"].text();
+  return record["caller"].is_null() ? "-" : record["caller"].text() + " (claimed)";
+}
+
 void show_calls(const Value& result) {
-  Table table{
-      {"TIME", "OUTCOME", "CALLBACK", "CALLER", "CELL", "AREA", "SENT TO", "SERVICE", "TOOK", "CALL-ID"}};
+  Table table{{"TIME", "OUTCOME", "CALLER", "CELL", "AREA", "SENT TO", "SERVICE", "TOOK", "CALL-ID"}};
   std::vector<Colour> colours;
   const auto& records = result["calls"].items();
   for (size_t i = records.size(); i-- > 0;) {
     const Value* record = &records[i];
     const auto text = [&](const char* key) { return (*record)[key].is_null() ? "-" : (*record)[key].text(); };
-    table.push_back({text("started_at"), describe_outcome(*record), text("callback"), text("caller"),
-                     text("cell"), text("area"), text("sent_to"), text("service"),
-                     as_milliseconds((*record)["elapsed_us"]), text("call_id")});
+    table.push_back({text("started_at"), describe_outcome(*record), describe_caller(*record), text("cell"),
+                     text("area"), text("sent_to"), text("service"), as_milliseconds((*record)["elapsed_us"]),
+                     text("call_id")});
     colours.push_back(text("outcome") == "answered" && !is_unconfirmed(*record) ? Colour::none : Colour::red);
   }
   records.empty() ? print_line("no calls") : print_table(table, colours);

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "control/console/map_layers.h"
 #include "control/queries/calls.h"
 #include "control/queries/explain.h"
 #include "control/queries/state.h"
@@ -19,6 +20,7 @@ using queries::Refusal;
 using queries::wrong_usage;
 
 constexpr int64_t most_calls_as_json = 10000, most_calls_as_csv = 100000;
+constexpr const char* geojson = "application/geo+json";
 constexpr int64_t search_time_ms = 10000;
 constexpr auto longest_wait_for_slot = 10s;
 
@@ -95,11 +97,6 @@ Api::Api(queries::Control control, RunningConfig::Source config)
     return Route{query.parameters,
                  [query](const queries::Request& request) { return response_of(query.run(request)); }};
   };
-  const auto as_geojson = [this](RunningConfig::Text (RunningConfig::*layer)()) {
-    return Route{{}, [this, layer](const queries::Request&) {
-                   return HttpResponse{200, "application/geo+json", (config_.*layer)()};
-                 }};
-  };
   routes_.emplace("status", as_json(queries::status()));
   routes_.emplace("pools", as_json(queries::pools()));
   routes_.emplace("registrations", as_json(queries::registrations()));
@@ -109,8 +106,15 @@ Api::Api(queries::Control control, RunningConfig::Source config)
   routes_.emplace("explain", as_json({queries::explain_parameters(), [this](const queries::Request& request) {
                                         return config_.explain(request);
                                       }}));
-  routes_.emplace("areas", as_geojson(&RunningConfig::areas));
-  routes_.emplace("gaps", as_geojson(&RunningConfig::gaps));
+  routes_.emplace("areas", Route{viewport_parameters(), [this](const queries::Request& request) {
+                                   return HttpResponse{200, geojson, config_.areas(request)};
+                                 }});
+  // The gaps are worked out only once. Those who wait for them meanwhile must not use up the slots.
+  routes_.emplace("gaps", Route{{},
+                                [this](const queries::Request&) {
+                                  return HttpResponse{200, geojson, config_.gaps()};
+                                },
+                                false});
 }
 
 HttpResponse Api::answer(const HttpRequest& http) {
@@ -120,7 +124,7 @@ HttpResponse Api::answer(const HttpRequest& http) {
   if (route == routes_.end()) return error_response(404, "there is no such query");
   queries::Request request{control_};
   if (path != name) request.given["ID"] = {std::string(path.substr(name.size()))};
-  if (!free_slots_.try_acquire_for(longest_wait_for_slot))
+  if (route->second.needs_slot && !free_slots_.try_acquire_for(longest_wait_for_slot))
     return error_response(503, "too many queries are running; try again");
   HttpResponse response;
   const Value refusal = queries::result_or_refusal([&] {
@@ -128,7 +132,7 @@ HttpResponse Api::answer(const HttpRequest& http) {
     response = route->second.respond(request);
     return Value();
   });
-  free_slots_.release();
+  if (route->second.needs_slot) free_slots_.release();
   return refusal.is_null() ? response : response_of(refusal);
 }
 

@@ -25,6 +25,7 @@ class Api {
   struct Route {
     std::vector<queries::Parameter> parameters;
     std::function<HttpResponse(queries::Request&)> respond;
+    bool needs_slot = true;
   };
 
   const queries::Control control_;

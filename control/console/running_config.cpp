@@ -1,49 +1,12 @@
 #include "control/console/running_config.h"
 
+#include "control/console/map_layers.h"
 #include "control/queries/explain.h"
-#include "control/survey/area_survey.h"
 #include "dataplane/engine/routing/snapshot.h"
-#include "parsers/geo/geojson.h"
 
 namespace sos::console {
-namespace {
 
 using json::Value;
-
-Value feature(Value properties, const std::vector<geo::Polygon>& polygons) {
-  Value result = Value::object({{"type", "Feature"}});
-  result.set("properties", std::move(properties));
-  result.set("geometry", polygons.empty() ? Value() : geo::to_geojson(polygons));
-  return result;
-}
-
-// If a route asks an LRF or a LoST server first, its "pool" here is the one that it falls back on.
-Value area_features(const config::Routing& routing) {
-  std::vector<Value> routes(routing.areas.size(), Value::array());
-  for (const config::Route& route : routing.routes) {
-    if (route.area)
-      routes[*route.area].push(
-          Value::object({{"service", route.service}, {"pool", routing.pools[route.pool].name}}));
-  }
-  Value features = Value::array();
-  for (size_t number = 0; number < routes.size(); ++number) {
-    const config::Area& area = routing.areas[number];
-    features.push(feature(
-        Value::object({{"name", area.name}, {"cells", area.cells.size()}, {"routes", routes[number]}}),
-        area.polygons));
-  }
-  return features;
-}
-
-Value gap_features(const config::Routing& routing) {
-  using survey::AreaSurvey;
-  Value features = Value::array();
-  for (const AreaSurvey::Patch& gap : AreaSurvey::of(routing, AreaSurvey::Scope::only_gaps).gaps)
-    features.push(feature(gap.to_json(), {gap.outline}));
-  return features;
-}
-
-}  // namespace
 
 RunningConfig::Routing RunningConfig::routing() {
   const std::lock_guard lock(routing_mutex_);
@@ -64,17 +27,19 @@ Value RunningConfig::explain(const queries::Request& request) {
   return queries::explain(request, explainer_, *running, std::move(listeners));
 }
 
-RunningConfig::Text RunningConfig::areas() { return layer(areas_, area_features); }
-RunningConfig::Text RunningConfig::gaps() { return layer(gaps_, gap_features); }
+RunningConfig::Text RunningConfig::areas(const queries::Request& request) {
+  if (const auto viewport = viewport_of(request))
+    return std::make_shared<const std::string>(areas_for_drawing(*routing(), *viewport));
+  return layer(areas_, whole_areas);
+}
 
-RunningConfig::Text RunningConfig::layer(Layer& kept, Value (*features_of)(const config::Routing&)) {
+RunningConfig::Text RunningConfig::gaps() { return layer(gaps_, gaps_between_areas); }
+
+RunningConfig::Text RunningConfig::layer(Layer& kept, std::string (*make)(const config::Routing&)) {
   const std::lock_guard lock(kept.mutex);
   const Routing running = routing();
-  if (!kept.text || kept.made_from->areas != running->areas || !kept.made_from->has_routes_of(*running)) {
-    Value collection = Value::object({{"type", "FeatureCollection"}});
-    collection.set("features", features_of(*running));
-    kept.text = std::make_shared<const std::string>(collection.dump() + "\n");
-  }
+  if (!kept.text || kept.made_from->areas != running->areas || !kept.made_from->has_routes_of(*running))
+    kept.text = std::make_shared<const std::string>(make(*running));
   kept.made_from = running;
   return kept.text;
 }

@@ -21,7 +21,7 @@ class RunningConfig {
 
   json::Value explain(const queries::Request& request);
   // These return a GeoJSON FeatureCollection.
-  Text areas();
+  Text areas(const queries::Request& request);
   Text gaps();
 
  private:
@@ -34,7 +34,7 @@ class RunningConfig {
   };
 
   Routing routing();
-  Text layer(Layer& kept, json::Value (*features_of)(const config::Routing&));
+  Text layer(Layer& kept, std::string (*make)(const config::Routing&));
 
   const Source source_;
   std::mutex routing_mutex_, explainer_mutex_;

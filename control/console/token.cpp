@@ -19,7 +19,8 @@ std::array<unsigned char, 32> digest_of(std::string_view token) {
 system::Result<Token> Token::from_file(std::string_view file) {
   const std::string content = text::to_utf8(file).value_or("");
   const std::string_view word = text::trim(content);
-  if (word.empty() || word.size() > 1024 || !text::all_of(word, text::is_visible))
+  const auto is_plain = [](char c) { return c > ' ' && c <= '~'; };  // a browser sends no others in a header
+  if (word.empty() || word.size() > 1024 || !text::all_of(word, is_plain))
     return tl::make_unexpected(
         "it must hold one word of at most 1024 ASCII characters, such as `openssl rand -hex 24` prints");
   Token token;

@@ -230,8 +230,9 @@ Value CallStore::find(const Value& query) const {
       AND (NOT ?2 OR NOT (answered OR test))
       AND (?4 = '' OR instr(record, ?4) OR instr(record, ?8) OR instr(call_id, ?4)
            OR call_id IN (SELECT call_id FROM locations WHERE instr(record, ?8)))
-      AND (?10 = '' OR (instr(record, ?10) AND instr(json_extract(record, '$.caller', '$.identities', '$.device',
-           '$.policy_control.number', '$.policy_control.imsi', '$.policy_control.imei'), ?10)))
+      AND (?10 = '' OR (instr(record, ?15) AND EXISTS (SELECT 1 FROM json_tree(json_extract(record, '$.caller',
+           '$.identities', '$.device', '$.policy_control.number', '$.policy_control.imsi',
+           '$.policy_control.imei')) WHERE instr(atom, ?10))))
       AND (?11 = '' OR json_extract(record, '$.area') = ?11 COLLATE NOCASE)
       AND (?12 = '' OR (instr(record, ?13) AND EXISTS (SELECT 1 FROM json_each(record, '$.attempts')
            WHERE json_extract(value, '$.pool') = ?12 OR instr(json_extract(value, '$.member'), ?12))))
@@ -252,11 +253,12 @@ Value CallStore::find(const Value& query) const {
                                 from["row"].integer(),
                                 match,
                                 query["until_us"].is_null() ? INT64_MAX : query["until_us"].integer(),
-                                caller,
+                                query["caller"].text(),
                                 query["area"].text(),
                                 query["psap"].text(),
                                 psap,
-                                query["outcome"].text()};
+                                query["outcome"].text(),
+                                caller};
   const std::lock_guard lock(reading_);
   const Database::TimeLimit time_limit(reader_, query["time_limit_ms"].integer());
   Value reply = Value::object({{"filters", 2}});

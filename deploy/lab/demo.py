@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from . import demo_location
+from . import demo_location, playground
 from .demo_calls import dial, expect, reached
 from .network import LabError, Network
 from .node import Node, example_routing
@@ -65,14 +65,15 @@ def tell_both_acts() -> None:
 def main() -> int:
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, signal.default_int_handler)
+    keeps = sys.argv[1:] == ["--keep"]
     try:
-        tell_both_acts()
+        playground.run() if keeps else tell_both_acts()
     except LabError as error:
         print(f"The demo failed: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("\nInterrupted; all is cleaned up.", file=sys.stderr)
-        return 130
+        return 0 if keeps else 130
     return 0
 
 

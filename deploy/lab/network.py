@@ -85,9 +85,7 @@ class Host:
         self.run("ip", "-batch", "-", script="\n".join(lines) + "\n")
 
     def start(self, name: str, *words: Argument) -> Process:
-        process = Process(self.command(*words), self.network.folder / f"{name}-{next(serial)}.log")
-        self.network.processes.append(process)
-        return process
+        return self.network.start(name, *self.command(*words))
 
     def wait_for_listener(self, address: str, port: int = 5060) -> None:
         where = f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
@@ -134,6 +132,11 @@ class Network:
         mounted = subprocess.run(command, capture_output=True, text=True)
         if mounted.returncode != 0:
             raise LabError(f"cannot mount a tmpfs: {mounted.stderr.strip()}")
+
+    def start(self, name: str, *words: Argument) -> Process:
+        """Starts a process outside the namespaces, which ends with the network."""
+        self.processes.append(Process(list(map(str, words)), self.folder / f"{name}-{next(serial)}.log"))
+        return self.processes[-1]
 
     def add_host(self, role: str) -> Host:
         """Adds a host that has no link yet."""

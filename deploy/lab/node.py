@@ -2,6 +2,8 @@
 
 import json
 import os
+import secrets
+import socket
 import subprocess
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,16 @@ def ecscf_routing() -> Json:
     return routing
 
 
+def free_port(preferred: int) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", preferred)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError:
+        if preferred == 0:
+            raise
+        return free_port(0)
+
+
 class Node:
     """Runs on deploy/examples/node.json, with IPv6 on the core side too, and with `settings` on top."""
 
@@ -42,10 +54,20 @@ class Node:
         self.run_dir = network.run_folder / self.host.role
         self.config.update(run_dir=str(self.run_dir), state_dir=str(self.folder / "state"), **settings)
 
+    def add_console(self, token: str = "", port: int = 0) -> "Node":
+        """On this machine's loopback, at `port` if that is free. Call it before control starts."""
+        self.token = token or secrets.token_hex(12)
+        (self.folder / "token").write_text(self.token + "\n")
+        self.config["console"] = {"listen": f"127.0.0.1:{free_port(port)}", "token_file": str(self.folder / "token")}
+        self.console_url = f"http://{self.config['console']['listen']}/"
+        return self
+
     def _start(self, program: str, binary: Path, *wrapper: str) -> Process:
         path = self.folder / "node.json"
         path.write_text(json.dumps(self.config))
-        process = self.host.start(program, *wrapper, binary, "--node", path)
+        # Control needs only Unix sockets. Outside the namespace, a browser can reach its console.
+        place = self.network if program == "sosrouter-control" and "console" in self.config else self.host
+        process = place.start(program, *wrapper, binary, "--node", path)
         process.wait_for_output("is running")
         return process
 

@@ -28,6 +28,13 @@ class Message:
         to = self.header("To") + ("" if ";tag=" in self.header("To") else ";tag=far")
         return build(f"SIP/2.0 {status}", *copied, f"To: {to}", *headers, body=body)
 
+    def acknowledging(self, invite: bytes) -> bytes:
+        """The ACK of this response to `invite`, which is not a 2xx."""
+        sent = Message(invite)
+        copied = [f"{name}: {sent.header(name)}" for name in ("Via", "Max-Forwards", "From", "Call-ID")]
+        cseq = f"CSeq: {sent.header('CSeq').split()[0]} ACK"
+        return build(sent.start.replace("INVITE", "ACK", 1), *copied, f"To: {self.header('To')}", cseq)
+
 
 def build(*lines: str, body: bytes = b"") -> bytes:
     return "\r\n".join([*lines, f"Content-Length: {len(body)}", "", ""]).encode() + body

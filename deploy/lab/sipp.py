@@ -101,11 +101,14 @@ def _start(host: Host, scenario: str, address: str, transport: str, trace: bool,
     return Sipp(process, files, host, control_port)
 
 
-def start_ecscf(network: Network, address: str, transport: str = "udp", trace: bool = True) -> Sipp:
-    """Answers every call, and every OPTIONS probe."""
+def start_ecscf(
+    network: Network, address: str, transport: str = "udp", trace: bool = True, lasts: bool = False
+) -> Sipp:
+    """Answers every call, and every OPTIONS probe. It ends after half an hour, unless it `lasts`."""
     # SIPp would abort a call over a repeated INVITE that crosses its 200, as happens on a busy machine.
     lenient = ["-default_behaviors", "all,-abortunexp"]
-    ecscf = _start(network.core, "ecscf", address, transport, trace, "-aa", *lenient)
+    lasting = ["-timeout", "0", "-fd", "1h"] if lasts else []
+    ecscf = _start(network.core, "ecscf", address, transport, trace, "-aa", *lenient, *lasting)
     network.core.wait_for_listener(address)
     return ecscf
 

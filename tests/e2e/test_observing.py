@@ -5,9 +5,12 @@ import grp
 import io
 import json
 import os
+import pty
 import re
+import select
 import signal
 import subprocess
+import termios
 import urllib.parse
 import urllib.request
 from pathlib import Path
@@ -219,3 +222,38 @@ def test_a_test_call_acts_as_a_phone_and_dials_112_only_when_told(network):
         380,
     ]
     assert node.counter("emergency_requests") == 1
+
+
+def test_a_test_call_over_tls_checks_the_certificate(network, certificates):
+    stem = certificates("router", "IP:10.45.0.1", "DNS:pcscf.example")
+    node = Node(network, tls={"certificate": f"{stem}.crt", "private_key": f"{stem}.key"})
+    node.config["listen"][0]["transports"] = ["udp", "tls"]
+    start_ecscf(network, "10.60.0.11")
+    node.start(example_routing("sip:10.60.0.11"))
+
+    def result(*words):
+        phone = network.phones.start("test-call", BUILD / "sosctl", "test-call", "10.45.0.1", "--tls", *words)
+        return phone.child.wait(20), phone.output()
+
+    trusting = ["--ca", network.folder / "ca.crt"]
+    assert result(*trusting)[0] == result(*trusting, "--server-name", "pcscf.example")[0] == 0
+    for words in ([], [*trusting, "--server-name", "other.example"]):
+        status, output = result(*words)
+        assert status == 1 and "certificate is refused" in output
+    assert node.counter("test_calls") == 2
+
+
+def test_top_fits_80_columns_and_ends_with_q(network):
+    node = Node(network).start(example_routing("sip:a-member-with-a-rather-long-name@10.60.0.11"))
+    master, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    before = termios.tcgetattr(terminal)
+    words = ["setsid", "--ctty", "--wait", BUILD / "sosctl", "--run-dir", node.run_dir, "top"]
+    with subprocess.Popen(words, stdin=terminal, stdout=terminal, env={"TERM": "dumb", "PATH": os.defpath}) as top:
+        screen = b""
+        while b"Press q" not in screen and select.select([master], [], [], 10)[0]:
+            screen += os.read(master, 65536)
+        os.write(master, b"q")
+        assert top.wait(10) == 0
+    assert b"rather-long-name" in screen and max(map(len, screen.splitlines())) <= 80
+    assert termios.tcgetattr(terminal) == before

@@ -111,6 +111,7 @@ def test_every_command_has_help_with_an_example_and_is_in_the_manual():
         words = waiting.pop()
         text = sosctl(*words, "--help").stdout
         assert "--json" in text and "Example:\n  sosctl " + " ".join(words) in text
+        assert max(map(len, text.splitlines())) <= 80 and sosctl("help", *words).stdout == text
         assert "sosctl " + " ".join(words) in manual
         waiting += [
             [*words, name]
@@ -118,3 +119,18 @@ def test_every_command_has_help_with_an_example_and_is_in_the_manual():
         ]
         seen += 1
     assert seen > 10
+
+
+def test_a_typing_mistake_gets_a_suggestion():
+    for words, meant in (
+        (["stauts"], "status"),
+        (["pool", "drian"], "drain"),
+        (["help", "pool", "drian"], "drain"),
+        (["calls", "--sinse", "1h"], "--since"),
+    ):
+        done = sosctl(*words)
+        assert done.returncode == 2 and f'did you mean "{meant}"?' in done.stderr
+
+
+def test_the_example_invite_comes_from_an_example_area():
+    assert explain(EXAMPLES / "invite-112.sip", routing=EXAMPLES / "routing-ecscf.json")["area"] == "north"

@@ -5,7 +5,7 @@ import * as L from "./leaflet/leaflet.js";
 import { poolHealth } from "./wording.js";
 
 /** @typedef {import("./dom.js").Level} Level */
-/** @typedef {{name: string, pool: string, shape: L.Polygon, bounds: L.LatLngBounds, health: string}} Area */
+/** @typedef {{name: string, pool: string, shape: L.Polygon, bounds: L.LatLngBounds, health: string, coarse?: unknown[]}} Area */
 
 const MOST_LABELS = 60;
 // None of these is red, which is kept for trouble.
@@ -19,13 +19,17 @@ const BORDERS = {
 };
 const GAP = { color: "#1b2430", weight: 1.5, dashArray: "3 3", fillColor: "#1b2430", fillOpacity: 0.3 };
 
+/** @param {Surface} geometry */
+function cornersOf(geometry) {
+  return L.GeoJSON.coordsToLatLngs(geometry.coordinates, geometry.type === "Polygon" ? 1 : 2);
+}
+
 /**
  * @param {Surface} geometry
  * @param {L.PathOptions} style
  */
 function polygonOf(geometry, style) {
-  const corners = L.GeoJSON.coordsToLatLngs(geometry.coordinates, geometry.type === "Polygon" ? 1 : 2);
-  return L.polygon(corners, { ...style, interactive: false });
+  return L.polygon(cornersOf(geometry), { ...style, interactive: false });
 }
 
 /** @param {AreaProperties} area */
@@ -72,6 +76,20 @@ export class AreaLayer {
     this.drawLabels();
   }
 
+  /**
+   * Gives these areas their finer borders, and all others the coarse ones that setAreas() gave them.
+   * @param {Feature<AreaProperties>[]} features
+   */
+  setDetail(features) {
+    const fine = new Map(features.map(({ properties, geometry }) => [properties.name, geometry]));
+    for (const area of this.areas) {
+      const geometry = fine.get(area.name);
+      const coarse = area.coarse || area.shape.getLatLngs();
+      if (geometry || area.coarse) area.shape.setLatLngs(geometry ? cornersOf(geometry) : coarse);
+      area.coarse = geometry ? coarse : undefined;
+    }
+  }
+
   /** @param {Feature<unknown>[]} features */
   setGaps(features) {
     this.gapShapes.clearLayers();
@@ -85,6 +103,7 @@ export class AreaLayer {
     for (const area of this.areas) {
       const [level] = this.healthOf(area);
       if (level !== area.health) area.shape.setStyle(BORDERS[level]);
+      if (level !== area.health && level !== "good") area.shape.bringToFront(); // or its neighbours would hide its border
       area.health = level;
     }
     this.drawLabels();

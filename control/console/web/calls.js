@@ -52,12 +52,13 @@ function callTable(found) {
   if (!found.calls.length) return html("p", { class: "faint" }, "No call matches.");
   const rows = found.calls.map((call) => [
     html("a", { href: linkTo(call) }, dateAndTime(call.started_us)), outcome(call),
-    call.callback, call.caller, call.cell, call.area, call.sent_to, call.service, duration(call.elapsed_us), call.call_id,
+    call.callback || (call.caller && `${call.caller} (claimed)`),
+    call.cell, call.area, call.sent_to, call.service, duration(call.elapsed_us), call.call_id,
   ]);
   const shown = found.total > rows.length ? `The newest ${rows.length} of ` : "";
   return html("div", {},
     html("p", { role: "status" }, shown + counted(found.total, "call")),
-    table(["Time (UTC)", "Outcome", "Callback", "Caller", "Cell", "Area", "Sent to", "Service", "Took", "Call-ID"], rows));
+    table(["Time (UTC)", "Outcome", "Caller", "Cell", "Area", "Sent to", "Service", "Took", "Call-ID"], rows));
 }
 
 /**

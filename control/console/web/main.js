@@ -55,7 +55,10 @@ function showLogin(why) {
     html("h1", {}, "Log in"),
     html("p", { class: "faint" }, "The token is in the file that console.token_file names in node.json."),
     why && errorText(why),
-    form(submit, field("Token", token), html("button", { type: "submit" }, "Log in"))));
+    form(submit,
+      html("input", { autocomplete: "username", value: "sosrouter", hidden: "" }), // a password manager wants a name
+      field("Token", token),
+      html("button", { type: "submit" }, "Log in"))));
   token.focus();
 }
 

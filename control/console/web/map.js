@@ -5,11 +5,12 @@ import { AreaLayer } from "./area_layer.js";
 import { errorText, facts, field, form, html, section, state, update } from "./dom.js";
 import * as L from "./leaflet/leaflet.js";
 import { hasPosition } from "./locations.js";
-import { counted, dateAndTime, hasSucceeded, linkTo, memberHealth, outcome, urgency } from "./wording.js";
+import { counted, dateAndTime, hasSucceeded, linkTo, memberHealth, outcome, poolHealth, urgency } from "./wording.js";
 
 const MOST_CALLS = 300;
 const MOST_IN_LEGEND = 40;
 const CALLS_REFRESH_MS = 10000;
+const PIXELS = "1500"; // how finely the borders are fetched
 
 /**
  * @param {Explanation} found
@@ -26,6 +27,7 @@ function describe(found, pools) {
     ["Pool", found.pool],
     ["Members", members.length > 0 && html("div", {}, ...members)],
     ["Why", found.why],
+    ["But", pool && poolHealth(pool)[0] === "bad" && "no member is in service, so a fallback pool would be tried first"],
   ]);
 }
 
@@ -101,7 +103,10 @@ class MapView {
     this.version = null;
     this.callsAskedAt = 0;
     this.questions = 0;
+    this.detailRequests = 0;
+    this.coarseZoom = Infinity;
     this.isClosed = false;
+    this.map.on("moveend", () => this.loadDetail());
     this.map.on("click", (event) => this.explainAt(event.latlng));
     this.canvas.addEventListener("keydown", (event) => {
       if (event.key === "Enter" && event.target === this.canvas) this.explainAt(this.map.getCenter());
@@ -110,7 +115,7 @@ class MapView {
 
   close() {
     this.isClosed = true;
-    this.map.remove();
+    this.map.remove().off(); // after a resize, Leaflet would still send "moveend"
   }
 
   /** @param {L.LatLng} place */
@@ -126,31 +131,42 @@ class MapView {
     const found = await ask("explain", { target: this.number.value.trim(), position }).catch((/** @type {Error} */ error) => error);
     if (question !== this.questions || this.isClosed) return;
     this.pin.clearLayers();
-    if (found instanceof Error) return update(this.answer, errorText(found));
-    update(this.answer, describe(found, this.pools));
+    this.showAnswer(found);
+    if (found instanceof Error) return;
     const [latitude, longitude] = position.trim().split(/[ ,]+/).map(Number);
     const icon = L.divIcon({ html: html("div", { class: "map-pin" }), className: "", iconSize: [22, 22] });
     L.marker([latitude, longitude], { icon, interactive: false, keyboard: false }).addTo(this.pin);
     if (!this.map.getBounds().contains([latitude, longitude])) this.map.panTo([latitude, longitude], { animate: false });
   }
 
+  /** @param {Explanation | Error} found */
+  showAnswer(found) {
+    this.found = found;
+    update(this.answer, found instanceof Error ? errorText(found) : describe(found, this.pools));
+  }
+
   findArea() {
     const wanted = this.areaName.value.trim().toLowerCase();
     const matches = this.layer.areas.filter((area) => area.name.toLowerCase().includes(wanted));
     const area = matches.find((each) => each.name.toLowerCase() === wanted) || matches[0];
-    if (!area) return update(this.answer, errorText("No area with a border has that name."));
+    if (!area) return this.showAnswer(new Error("No area with a border has that name."));
     this.map.fitBounds(area.bounds.pad(0.5));
     return this.explainAt(area.shape.getCenter());
   }
 
   async loadAreas() {
-    const { features } = await ask("areas");
+    const { features } = await ask("areas", { pixels: PIXELS });
     if (this.isClosed) return;
     const isFirst = this.layer.areas.length === 0;
     this.layer.setAreas(features);
     const { areas } = this.layer;
-    if (isFirst && areas.length) this.map.fitBounds(areas.reduce((all, area) => all.extend(area.bounds), L.latLngBounds([])).pad(0.03));
+    if (areas.length) {
+      const all = areas.reduce((bounds, area) => bounds.extend(area.bounds), L.latLngBounds([])).pad(0.03);
+      this.coarseZoom = this.map.getBoundsZoom(all) + 1.5;
+      if (isFirst) this.map.fitBounds(all);
+    }
     this.layer.draw();
+    this.loadDetail();
     update(this.areaNames, ...areas.map((area) => html("option", { value: area.name })));
     const borderless = features.length - areas.length;
     update(this.notes.areas,
@@ -163,6 +179,17 @@ class MapView {
       this.layer.setGaps(gaps.features);
       update(this.notes.gaps, `${counted(gaps.features.length, "gap")}. `);
     }, (error) => update(this.notes.gaps, `The gaps are not known: ${error.message}. `));
+  }
+
+  /** Closer in, the borders that are in view are fetched again with more corners. */
+  async loadDetail() {
+    const number = ++this.detailRequests;
+    if (this.map.getZoom() <= this.coarseZoom) return this.layer.setDetail([]);
+    await new Promise((resolve) => setTimeout(resolve, 300)); // the user may not have stopped yet
+    if (number !== this.detailRequests || this.isClosed) return;
+    const within = this.map.getBounds().pad(0.2).toBBoxString();
+    const detail = await ask("areas", { within, pixels: PIXELS }).catch(() => null); // the next refresh tells of trouble
+    if (detail && number === this.detailRequests && !this.isClosed) this.layer.setDetail(detail.features);
   }
 
   async loadCalls() {
@@ -187,6 +214,7 @@ class MapView {
     if (this.isClosed) return;
     this.layer.setHealth(this.pools);
     update(this.legend, legend(this.layer));
+    if (this.found) this.showAnswer(this.found); // with the members' present health
     const isInUse = this.canvas.querySelector(".leaflet-popup, .leaflet-marker-icon:focus");
     if (!isInUse && Date.now() - this.callsAskedAt > CALLS_REFRESH_MS) await this.loadCalls();
   }

@@ -11,6 +11,7 @@ export interface LatLng {
 
 export interface LatLngBounds {
   extend(other: LatLngBounds): LatLngBounds;
+  toBBoxString(): string;
   pad(share: number): LatLngBounds;
   intersects(other: LatLngBounds): boolean;
   contains(place: Place): boolean;
@@ -22,9 +23,12 @@ export interface Map {
   fitBounds(bounds: LatLngBounds): Map;
   getBounds(): LatLngBounds;
   getCenter(): LatLng;
+  getZoom(): number;
+  getBoundsZoom(bounds: LatLngBounds): number;
   hasLayer(layer: Layer): boolean;
   on(event: "click", listener: (event: { latlng: LatLng }) => void): Map;
   on(event: "moveend", listener: () => void): Map;
+  off(): Map;
   remove(): Map;
 }
 
@@ -49,6 +53,9 @@ export interface PathOptions {
 export interface Polygon extends Layer {
   getBounds(): LatLngBounds;
   getCenter(): LatLng;
+  getLatLngs(): unknown[];
+  setLatLngs(corners: unknown[]): this;
+  bringToFront(): this;
   setStyle(style: PathOptions): this;
 }
 
