@@ -49,10 +49,10 @@ Parameter layer_parameter() {
 std::vector<Parameter> with_change_options(std::vector<Parameter> own) {
   own.insert(
       own.end(),
-      {{"--dry-run", "only say what would change, and whether that is safe", Kind::flag},
+      {{"--dry-run", "change nothing; say what would change, and whether that is safe", Kind::flag},
        {"--confirm-within", "undo the change unless `sosctl confirm` comes in time", Kind::optional, "SPAN"},
        {"--if-version", "refuse the change unless this version is running", Kind::optional, "N"},
-       {"--comment", "why it is made, for `sosctl config history`", Kind::optional},
+       {"--comment", "the reason for the change, which is shown by `sosctl config history`", Kind::optional},
        {"--force", "make the change even if it is unsafe", Kind::flag}});
   return own;
 }

@@ -177,7 +177,7 @@ std::vector<Command> capture_commands() {
        {{"CAPTURE", "a pcap or pcapng file", Kind::required},
         routing_parameter(),
         {"--compare", "list only the verdicts that this routing.json would change", Kind::optional, "FILE"},
-        {"--limit", "list at most this many (10000)", Kind::optional, "N"}},
+        {"--limit", "list at most this many (default: 10000)", Kind::optional, "N"}},
        replay,
        show_replay},
   };

@@ -51,7 +51,7 @@ std::vector<Command> pool_commands() {
   const Parameter pool{"POOL", "the pool", Kind::required};
   const Parameter uri{"URI", "the member, as routing.json has it", Kind::required};
   return {
-      {"pool show", "The members, their health, and the calls that each took and missed",
+      {"pool show", "List the members, their health, and the calls that each took and missed",
        "sosctl pool show ecscf", queries::pools().parameters, queries::pools().run, show_pools},
       {"pool export",
        "Print the pools as routing.json has them",
@@ -65,7 +65,7 @@ std::vector<Command> pool_commands() {
            {pool,
             uri,
             {"--kind",
-             "what its members are (ecscf; on an E-CSCF psap)",
+             "what its members are (default: ecscf, or psap on an E-CSCF)",
              Kind::optional,
              "",
              {"ecscf", "core", "ibcf", "psap", "bgcf", "lrf"}},
@@ -83,12 +83,13 @@ std::vector<Command> pool_commands() {
        with_change_options(
            {pool,
             uri,
-            {"--priority", "members with a lower number are tried first (1)", Kind::optional, "N"},
-            {"--weight", "its share of calls among members of equal priority (1)", Kind::optional, "N"},
+            {"--priority", "members with a lower number are tried first (default: 1)", Kind::optional, "N"},
+            {"--weight", "its share of calls among members of equal priority (default: 1)", Kind::optional,
+             "N"},
             {"--max-calls-per-s", "calls beyond this rate go to the next member", Kind::optional, "N"},
             {"--drained", "probe it, but give it no calls until `pool enable`", Kind::flag}}),
        pool_add, show_change},
-      {"pool remove", "Take a member out", "sosctl pool remove ecscf sip:10.60.0.14",
+      {"pool remove", "Remove a member from a pool", "sosctl pool remove ecscf sip:10.60.0.14",
        with_change_options({pool, uri}),
        [](const Invocation& call) { return change(call, "remove", "pool-remove", Value::object()); },
        show_change},
@@ -98,7 +99,7 @@ std::vector<Command> pool_commands() {
          return change(call, "drain", "pool-drain", Value::object({{"drained", true}}));
        },
        show_change},
-      {"pool enable", "Undo a drain", "sosctl pool enable ecscf sip:10.60.0.11",
+      {"pool enable", "Put a drained member back into service", "sosctl pool enable ecscf sip:10.60.0.11",
        with_change_options({pool, uri}),
        [](const Invocation& call) {
          return change(call, "enable", "pool-drain", Value::object({{"drained", false}}));

@@ -73,19 +73,19 @@ void show_registrations(const Value& result) {
 std::vector<Command> status_commands() {
   return {
       {"status",
-       "Alarms, ports, pools and traffic on one screen",
+       "Show the alarms, ports, pools and traffic on one screen",
        "sosctl status",
        {},
        queries::status().run,
        show_status},
       {"top",
-       "The status, refreshed each second, with rates; --json prints one line a second",
+       "Show the status and the rates each second, until you press q",
        "sosctl top",
        {{"--count", "stop after this many screens", Kind::optional, "N"}},
        top,
        show_status},
-      {"counters", "Every counter, with its meaning", "sosctl counters", {}, counters, show_counters},
-      {"registrations", "Who is registered", "sosctl registrations +4915550100123",
+      {"counters", "List every counter, with its meaning", "sosctl counters", {}, counters, show_counters},
+      {"registrations", "List the phones that are registered", "sosctl registrations +4915550100123",
        queries::registrations().parameters, queries::registrations().run, show_registrations},
   };
 }

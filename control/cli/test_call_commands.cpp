@@ -100,32 +100,33 @@ Value test_call(const Invocation& call) {
 }  // namespace
 
 std::vector<Command> test_call_commands() {
-  return {{"test-call",
-           "Call as a phone would, from a machine on the access side; needs no daemon",
-           "sosctl test-call 10.45.0.1 --cell 262-01-0A10 --every 1m",
-           {{"ROUTER", "an access listener's address, with or without a port", Kind::required},
-            {"--dial", "a number or URI (urn:service:test.sos)", Kind::optional, "TARGET"},
-            {"--real-emergency-call", "allow --dial to name anything but a test URN", Kind::flag},
-            {"--tcp", "use TCP, not UDP", Kind::flag},
-            {"--tls", "use TLS, by default on port 5061", Kind::flag},
-            {"--ca",
-             "a PEM file with the authority that signed the router's certificate (default: the system's "
-             "authorities)",
-             Kind::optional, "FILE"},
-            {"--server-name", "the name that the certificate must have (default: ROUTER's address)",
-             Kind::optional, "NAME"},
-            {"--source", "call from this address", Kind::optional, "ADDRESS"},
-            cell_parameter(),
-            position_parameter(),
-            {"--timeout", "give up after this long (15s)", Kind::optional, "SPAN"},
-            {"--hold", "stay in the call this long, and answer requests for the location", Kind::optional,
-             "SPAN"},
-            {"--every", "call again and again; --json then prints one line for each", Kind::optional, "SPAN"},
-            {"--count", "stop after this many", Kind::optional, "N"},
-            {"--metrics-file", "write the last result to this file, for node_exporter's textfile collector",
-             Kind::optional, "FILE"}},
-           test_call,
-           show_test_call}};
+  return {
+      {"test-call",
+       "Call as a phone would, from a machine on the access side; needs no daemon",
+       "sosctl test-call 10.45.0.1 --cell 262-01-0A10 --every 1m",
+       {{"ROUTER", "an access listener's address, with or without a port", Kind::required},
+        {"--dial", "the number or URI to call (default: urn:service:test.sos)", Kind::optional, "TARGET"},
+        {"--real-emergency-call", "let --dial name a real emergency number, or any other target", Kind::flag},
+        {"--tcp", "use TCP, not UDP", Kind::flag},
+        {"--tls", "use TLS, by default on port 5061", Kind::flag},
+        {"--ca",
+         "a PEM file with the authority that signed the router's certificate (default: the system's "
+         "authorities)",
+         Kind::optional, "FILE"},
+        {"--server-name", "the name that the certificate must have (default: ROUTER's address)",
+         Kind::optional, "NAME"},
+        {"--source", "call from this address", Kind::optional, "ADDRESS"},
+        cell_parameter(),
+        position_parameter(),
+        {"--timeout", "give up after this long (default: 15s)", Kind::optional, "SPAN"},
+        {"--hold", "stay in the call this long, and answer requests for the location", Kind::optional,
+         "SPAN"},
+        {"--every", "call again and again; --json then prints one line for each", Kind::optional, "SPAN"},
+        {"--count", "stop after this many", Kind::optional, "N"},
+        {"--metrics-file", "write the last result to this file, for node_exporter's textfile collector",
+         Kind::optional, "FILE"}},
+       test_call,
+       show_test_call}};
 }
 
 }  // namespace sos::cli

@@ -7,7 +7,7 @@
 namespace sos::cli {
 namespace {
 
-constexpr size_t column_gap = 2, further_line_indent = 4, narrowest_wrapped_column = 12;
+constexpr size_t further_line_indent = 4, narrowest_wrapped_column = 10;
 
 size_t width_of(std::string_view text) {
   return static_cast<size_t>(std::ranges::count_if(text, [](char c) { return (c & 0xC0) != 0x80; }));
@@ -25,7 +25,7 @@ struct Place {
   bool is_on_new_line = false;
 };
 
-std::vector<Place> places_of_columns(const Table& table, size_t width) {
+std::vector<Place> places_of_columns(const Table& table, size_t width, size_t column_gap) {
   std::vector<Place> places;
   size_t next = 0;
   for (size_t column = 0; column < table.front().size(); ++column) {
@@ -61,7 +61,12 @@ Lines wrapped(const std::string& label, std::string_view text, size_t width) {
 }
 
 std::vector<Lines> laid_out(const Table& table, size_t width) {
-  const std::vector<Place> places = places_of_columns(table, width);
+  const auto fits = [](const std::vector<Place>& tried) {
+    return std::ranges::none_of(tried, &Place::is_on_new_line);
+  };
+  const std::vector<Place> roomy = places_of_columns(table, width, 2),
+                           tight = places_of_columns(table, width, 1);
+  const std::vector<Place>& places = !fits(roomy) && fits(tight) ? tight : roomy;
   std::vector<Lines> rows;
   for (const auto& cells : table) {
     Lines& lines = rows.emplace_back(1);

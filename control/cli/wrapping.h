@@ -14,8 +14,9 @@ using Lines = std::vector<std::string>;
 // that is too long stays whole, so that it can be copied.
 Lines wrapped(const std::string& label, std::string_view text, size_t width);
 
-// The lines of each row, with columns as wide as their widest cell. If that is too wide, the last column is
-// wrapped. If it still is, the columns that do not fit go to further lines, which are indented.
+// The lines of each row, with columns as wide as their widest cell. If that is too wide, the columns move
+// closer, and the last is wrapped. If it still is, the columns that do not fit go to further lines, which are
+// indented.
 std::vector<Lines> laid_out(const Table& table, size_t width);
 
 }  // namespace sos::cli

@@ -66,8 +66,8 @@ class Node:
         path = self.folder / "node.json"
         path.write_text(json.dumps(self.config))
         # Control needs only Unix sockets. Outside the namespace, a browser can reach its console.
-        place = self.network if program == "sosrouter-control" and "console" in self.config else self.host
-        process = place.start(program, *wrapper, binary, "--node", path)
+        start = self.network.start if program == "sosrouter-control" and "console" in self.config else self.host.start
+        process = start(program, *wrapper, binary, "--node", path)
         process.wait_for_output("is running")
         return process
 

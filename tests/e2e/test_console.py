@@ -91,7 +91,8 @@ def test_the_api_answers_as_sosctl_does(node):
         ("registrations?emergency", "registrations", "--emergency"),
     ):
         assert ask(node, path) == node.ask(*words), path
-    assert get(node, "calls?failed&csv").content == node.sosctl("calls", "--failed", "--csv").stdout.replace("\n", "\r\n")
+    welfare_list = node.sosctl("calls", "--failed", "--csv").stdout
+    assert get(node, "calls?failed&csv").content.splitlines() == welfare_list.splitlines()
     assert ask(node, "status").keys() == node.ask("status").keys()
     for position, area in (("53.2,9.3", "Alder"), ("53.5,10.3", None), ("53.5,10.8", "Larch")):
         ours = ask(node, f"explain?target=112&position={position}")

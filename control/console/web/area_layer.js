@@ -7,7 +7,7 @@ import { poolHealth } from "./wording.js";
 /** @typedef {import("./dom.js").Level} Level */
 /** @typedef {{name: string, pool: string, shape: L.Polygon, bounds: L.LatLngBounds, health: string, coarse?: unknown[]}} Area */
 
-const MOST_LABELS = 60;
+const MOST_LABELS = 90;
 // None of these is red, which is kept for trouble.
 const COLOURS = ["#4e79a7", "#59a14f", "#edc948", "#b07aa1", "#76b7b2", "#9c755f", "#a0cbe8", "#8cd17d", "#6f63bb", "#d7b5a6", "#b6992d"];
 const NO_ROUTE = "#c9ced6";

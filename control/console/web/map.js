@@ -197,6 +197,7 @@ class MapView {
     const { calls, total } = await ask("calls", { since: "1h", limit: String(MOST_CALLS) });
     if (this.isClosed) return;
     const marked = markCalls(calls, this.calls);
+    if (!calls.length) return update(this.notes.calls, "No call has come in the last hour.");
     update(this.notes.calls, `Of ${total > calls.length ? "the newest " : ""}${counted(calls.length, "call")} in the last hour, `,
       `${marked} sent a position: ● answered, ✕ not answered.`);
   }

@@ -8,6 +8,7 @@ import { counted, memberHealth, poolHealth, sum, urgency } from "./wording.js";
 /** @typedef {import("./dom.js").Level} Level */
 
 const MOST_MEMBERS_SHOWN = 50;
+const MOST_ALARMS_SHOWN = 10;
 const ALARMS_OF_LOST_CALLS = ["emergency_failures", "calls_not_picked_up", "pending_calls_lost"];
 /** @type {[string, string][]} */
 const SPANS = [["10m", "10 minutes"], ["1h", "hour"], ["6h", "6 hours"], ["1d", "day"], ["7d", "week"]];
@@ -26,7 +27,9 @@ function judge(status, answered, failed) {
   }
   if (status.drained) return ["warn", "This node is drained, and asks that new calls go elsewhere"];
   if (status.alarms.length) {
-    return ["warn", answered ? "Emergency calls are getting through, but there are alarms" : "Emergency calls are at risk"];
+    const hasDeadPool = status.alarms.some((alarm) => alarm.name === "pool_exhausted");
+    if (hasDeadPool || !answered) return [hasDeadPool ? "bad" : "warn", "Emergency calls are at risk"];
+    return ["warn", "Emergency calls are getting through, but there are alarms"];
   }
   if (answered) return ["good", "Emergency calls are getting through"];
   return failed ? ["warn", "No recent emergency call was answered"] : ["good", "Ready for emergency calls"];
@@ -49,6 +52,7 @@ function verdictOn(status, recent) {
   const calls = sum(recent.calls);
   const failed = sum(recent.failed);
   const waiting = status.unconfirmed;
+  const hidden = status.alarms.length - MOST_ALARMS_SHOWN;
   return verdict(...judge(status, calls - failed, failed),
     html("p", {},
       calls ? `In the last 5 minutes: ${counted(calls, "call")}, ` : "No call has come in the last 5 minutes.",
@@ -57,7 +61,8 @@ function verdictOn(status, recent) {
       status.config_version !== null && ` Config version ${status.config_version} is running.`,
       waiting && ` Version ${waiting.fallback} comes back in ${waiting.seconds_left} s, unless the change is confirmed.`),
     status.alarms.length > 0 && html("ul", { "aria-label": "Alarms" },
-      ...status.alarms.map((alarm) => html("li", {}, html("strong", {}, `${alarm.name}: `), alarm.text))));
+      ...status.alarms.slice(0, MOST_ALARMS_SHOWN).map((alarm) => html("li", {}, html("strong", {}, `${alarm.name}: `), alarm.text)),
+      hidden > 0 && html("li", {}, `and ${hidden} more, which "sosctl status" lists`)));
 }
 
 /** @param {Pool[]} pools */
