@@ -109,7 +109,7 @@ foreach generated : [
 endforeach
 
 subdir('deploy')
-install_data('README.md', install_dir: share / 'doc/sosrouter')
+install_data('README.md', 'CONTRIBUTING.md', install_dir: share / 'doc/sosrouter')
 install_subdir('docs', install_dir: share / 'doc/sosrouter')
 
 if get_option('tests')
