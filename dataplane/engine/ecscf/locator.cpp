@@ -21,17 +21,12 @@ routing::Areas Locator::areas_at(const body::Location& location) const {
   const routing::AreaIndex& index = node_.snapshot->areas();
   routing::Areas areas;
   if (location.position) areas = index.at(*location.position);
-  if (location.civic.empty()) return areas;
-  for (const routing::AreaNumber area : index.at({location.civic.begin(), location.civic.size()}))
-    areas.push(area);
+  if (!location.civic.empty()) areas.append(index.at({location.civic.begin(), location.civic.size()}));
   return areas;
 }
 
-const routing::Route* Locator::first_route(const routing::Areas& areas, std::string_view service) const {
-  for (const routing::AreaNumber area : areas) {
-    if (const routing::Route* route = node_.snapshot->route_for(service, area)) return route;
-  }
-  return nullptr;
+const routing::Route* Locator::best_route(const routing::Areas& areas, std::string_view service) const {
+  return areas.best_route([&](routing::AreaNumber area) { return node_.snapshot->route_for(service, area); });
 }
 
 const routing::Route* Locator::by_documents(const body::Conveyed& conveyed, role::Decision& decision) const {
@@ -40,7 +35,7 @@ const routing::Route* Locator::by_documents(const body::Conveyed& conveyed, role
     if (const auto counter = counter_for(location.fault)) decision.findings.push(*counter);
     if (!location.is_empty() && decision.forwarding.location.empty())
       decision.forwarding.location = conveyed.documents[i];
-    if (const routing::Route* route = first_route(areas_at(location), decision.service)) {
+    if (const routing::Route* route = best_route(areas_at(location), decision.service)) {
       decision.forwarding.own.located = {Source::pidf_lo, static_cast<uint8_t>(i)};
       decision.forwarding.location = conveyed.documents[i];
       decision.because(conveyed.may_route
@@ -61,7 +56,7 @@ const routing::Route* Locator::by_cell(const sip::Message& request, role::Decisi
     const auto cell = sip::serving_cell(request, of_network);
     if (!cell && of_network) return nullptr;
     if (const routing::Route* route =
-            cell ? first_route(node_.snapshot->areas().at(*cell), decision.service) : nullptr) {
+            cell ? best_route(node_.snapshot->areas().at(*cell), decision.service) : nullptr) {
       decision.forwarding.own.located = {Source::cell,
                                          of_network ? uint8_t{0} : output::Located::phones_cell};
       if (!of_network) decision.because("the network's cell lies in no area, so the phone's is used");

@@ -22,7 +22,7 @@ class Locator {
  private:
   const routing::Route* by_cell(const sip::Message& request, role::Decision& decision) const;
   routing::Areas areas_at(const body::Location& location) const;
-  const routing::Route* first_route(const routing::Areas& areas, std::string_view service) const;
+  const routing::Route* best_route(const routing::Areas& areas, std::string_view service) const;
   const routing::Route* by_documents(const body::Conveyed& conveyed, role::Decision& decision) const;
 
   const proxy::LocalNode& node_;

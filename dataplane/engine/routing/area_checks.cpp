@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <set>
 
-#include "dataplane/engine/routing/area_index.h"
+#include "dataplane/engine/routing/area_routes.h"
 
 namespace sos::routing {
 namespace {
@@ -117,10 +117,10 @@ Warnings misspelt_networks(const config::Routing& routing) {
   return found;
 }
 
-Warnings overlapping(const config::Routing& routing, const std::vector<Services>& services) {
-  const AreaIndex index(routing.areas);
+Warnings overlapping(const config::Routing& routing, const std::vector<Services>& services,
+                     const std::vector<Overlap>& overlaps) {
   Warnings found;
-  for (const auto& [a, b] : index.overlaps()) {
+  for (const auto& [a, b, shared] : overlaps) {
     if (compete(services[a], services[b]))
       found.push_back(fmt::format("the areas {} and {} overlap; the smaller one wins there",
                                   routing.areas[a].name, routing.areas[b].name));
@@ -169,15 +169,21 @@ std::vector<std::string> area_warnings(const config::Routing& routing) {
     if (services[i].empty()) unrouted.push_back("no route names the area " + routing.areas[i].name);
   }
 
+  const AreaIndex index(routing.areas);
+  const std::vector<Overlap> overlaps = index.overlaps();
+  Warnings shadowed;
+  for (const ShadowedRoute& each : shadowed_routes(routing, index, overlaps))
+    shadowed.push_back(each.describe(routing));
+
   constexpr size_t most_of_a_kind = 3;
   Warnings all;
   for (const Warnings& kind : {swapped(routing), wrapping(routing), misspelt_networks(routing),
-                               overlapping(routing, services), unrouted}) {
+                               overlapping(routing, services, overlaps), shadowed, unrouted}) {
     std::copy_n(kind.begin(), std::min(kind.size(), most_of_a_kind), std::back_inserter(all));
     if (kind.size() > most_of_a_kind)
-      all.push_back(
-          fmt::format("and {} more of that kind; `sosctl area check` lists overlaps and missing routes",
-                      kind.size() - most_of_a_kind));
+      all.push_back(fmt::format(
+          "and {} more of that kind; `sosctl area check` lists overlaps, and shadowed and missing routes",
+          kind.size() - most_of_a_kind));
   }
   return all;
 }

@@ -8,7 +8,7 @@
 namespace sos::routing {
 
 // Warns of areas that overlap, seem to have latitude and longitude swapped, wrap around the earth, misspell
-// our network's code, or have no route.
+// our network's code, take the calls of another area's service, or have no route.
 std::vector<std::string> area_warnings(const config::Routing& routing);
 
 using Services = std::set<std::string>;

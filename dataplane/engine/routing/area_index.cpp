@@ -87,6 +87,6 @@ Areas AreaIndex::at(std::span<const body::Location::CivicField> address) const {
   return found;
 }
 
-std::vector<std::pair<AreaNumber, AreaNumber>> AreaIndex::overlaps() const { return polygons_->overlaps(); }
+std::vector<Overlap> AreaIndex::overlaps() const { return polygons_->overlaps(); }
 
 }  // namespace sos::routing

@@ -12,6 +12,11 @@ namespace sos::routing {
 
 class PolygonIndex;
 
+struct Overlap {
+  AreaNumber first, second;
+  geo::Position at;  // one that both hold
+};
+
 class AreaIndex {
  public:
   explicit AreaIndex(const config::AreaList& areas);
@@ -24,7 +29,7 @@ class AreaIndex {
 
   // Pairs of areas that share more than about 0.5 % of the smaller one's surface. Real borders overlap in
   // slivers.
-  std::vector<std::pair<AreaNumber, AreaNumber>> overlaps() const;
+  std::vector<Overlap> overlaps() const;
 
  private:
   std::unique_ptr<const PolygonIndex> polygons_;

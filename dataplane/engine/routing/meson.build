@@ -1,7 +1,7 @@
 # Apart, since Boost.Geometry is slow to compile and little that it includes ever changes.
 areas_library = static_library(
   'areas',
-  files('area_checks.cpp', 'area_index.cpp', 'polygon_index.cpp'),
+  files('area_checks.cpp', 'area_index.cpp', 'area_routes.cpp', 'polygon_index.cpp'),
   dependencies: [headers['routing'], base, dependency('boost')],
 )
 

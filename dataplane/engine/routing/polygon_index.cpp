@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <boost/iterator/function_output_iterator.hpp>
 #include <cmath>
-#include <set>
+#include <map>
 
 namespace sos::routing {
 
@@ -12,6 +12,8 @@ namespace geometry = boost::geometry;
 namespace {
 
 constexpr double least_overlap = 0.005;
+// One border gives slightly different surfaces if it starts at another corner, or has been projected.
+constexpr double same_surface = 1e-6;
 
 float at_most(double degrees) { return std::nextafter(static_cast<float>(degrees), -1000.F); }
 float at_least(double degrees) { return std::nextafter(static_cast<float>(degrees), 1000.F); }
@@ -103,19 +105,21 @@ Areas PolygonIndex::at(geo::Position position) const {
             [&](AreaNumber a, AreaNumber b) { return std::pair(sizes_[a], a) < std::pair(sizes_[b], b); });
   Areas found;
   for (size_t i = 0; i < count; ++i) {
-    if (found.empty() || found.back() != holders[i]) found.push(holders[i]);
+    if (i > 0 && holders[i - 1] == holders[i]) continue;
+    const double size = sizes_[holders[i]];
+    found.push(holders[i], i > 0 && size - sizes_[holders[i - 1]] <= same_surface * size);
   }
   return found;
 }
 
 // Tries points that are spread evenly over the box that both share.
-bool PolygonIndex::overlap(const Entry& a, const Entry& b) const {
+std::optional<geo::Position> PolygonIndex::overlap(const Entry& a, const Entry& b) const {
   const double west = std::max(a.first.min_corner().get<0>(), b.first.min_corner().get<0>());
   const double south = std::max(a.first.min_corner().get<1>(), b.first.min_corner().get<1>());
   const double width = std::min(a.first.max_corner().get<0>(), b.first.max_corner().get<0>()) - west;
   const double height = std::min(a.first.max_corner().get<1>(), b.first.max_corner().get<1>()) - south;
   const double least = least_overlap * std::min(sizes_[a.second.area], sizes_[b.second.area]);
-  if (width <= 0 || height <= 0 || width * height < least) return false;
+  if (width <= 0 || height <= 0 || width * height < least) return std::nullopt;
   constexpr int first_look = 200, samples = 4000;
   int hits = 0;
   for (int sample = 1; sample <= (hits > 0 ? samples : first_look); ++sample) {
@@ -123,22 +127,26 @@ bool PolygonIndex::overlap(const Entry& a, const Entry& b) const {
     const geo::Position position{south + height * north, west + width * east};
     if (contains(a.second, position) && contains(b.second, position) &&
         ++hits * width * height / samples > least)
-      return true;
+      return position;
   }
-  return false;
+  return std::nullopt;
 }
 
-std::vector<std::pair<AreaNumber, AreaNumber>> PolygonIndex::overlaps() const {
-  std::set<std::pair<AreaNumber, AreaNumber>> pairs;
+std::vector<Overlap> PolygonIndex::overlaps() const {
+  std::map<std::pair<AreaNumber, AreaNumber>, geo::Position> pairs;
   for (const Entry& first : boxes_) {
     std::vector<Entry> near;
     boxes_.query(geometry::index::intersects(first.first), std::back_inserter(near));
     for (const Entry& second : near) {
       const std::pair areas(first.second.area, second.second.area);
-      if (areas.first < areas.second && !pairs.contains(areas) && overlap(first, second)) pairs.insert(areas);
+      if (areas.first >= areas.second || pairs.contains(areas)) continue;
+      if (const auto shared = overlap(first, second)) pairs.emplace(areas, *shared);
     }
   }
-  return {pairs.begin(), pairs.end()};
+  std::vector<Overlap> found;
+  found.reserve(pairs.size());
+  for (const auto& [areas, shared] : pairs) found.push_back({areas.first, areas.second, shared});
+  return found;
 }
 
 }  // namespace sos::routing

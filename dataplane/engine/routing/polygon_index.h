@@ -8,7 +8,7 @@
 #include <boost/geometry/index/rtree.hpp>
 #include <boost/geometry/strategies/strategies.hpp>
 
-#include "dataplane/engine/routing/key_index.h"
+#include "dataplane/engine/routing/area_index.h"
 #include "parsers/config/routing.h"
 
 namespace sos::routing {
@@ -19,7 +19,7 @@ class PolygonIndex {
 
   // See the functions of the same names in AreaIndex.
   Areas at(geo::Position position) const;
-  std::vector<std::pair<AreaNumber, AreaNumber>> overlaps() const;
+  std::vector<Overlap> overlaps() const;
 
  private:
   // Longitude and latitude. Bounds are floats, rounded outward, so that more fit into the cache.
@@ -39,7 +39,7 @@ class PolygonIndex {
 
   Box add_stretches(const geo::Ring& ring);
   bool contains(const Shape& shape, geo::Position position) const;
-  bool overlap(const Entry& a, const Entry& b) const;
+  std::optional<geo::Position> overlap(const Entry& a, const Entry& b) const;
 
   std::vector<double> sizes_;                   // by area
   tables::LargeVector<geo::Position> corners_;  // a copy, for the sake of huge pages

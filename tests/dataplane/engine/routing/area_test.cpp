@@ -169,6 +169,38 @@ TEST(AreaChecks, WarnOfOverlapsAndSwapsButNotOfNeighbours) {
             "the area south has cells of 262-0");
 }
 
+// North takes every call, and south those for the police.
+std::string with_police_in_south(const std::string& north, const std::string& south) {
+  return as_ecscf(R"({"areas": {"north": )" + north + R"(, "south": )" + south + R"(}, "routes": [
+      {"service": "urn:service:sos", "pool": "psap-default"},
+      {"service": "urn:service:sos", "area": "north", "pool": "psap-north"},
+      {"service": "urn:service:sos.police", "area": "south", "pool": "bgcf", "request_uri": "tel:+49110"}]})");
+}
+
+TEST(Areas, TheLongestServiceWinsOnlyAmongEquallySpecificOnesAndCheckWarnsOfTheRest) {
+  const auto outcome = [](const std::string& north, const std::string& south, const char* service) {
+    const std::string changes = with_police_in_south(north, south);
+    Request request = located(pidf(point(hamburg) + bavaria), cell(northern_cell));
+    request.uri = service;
+    std::string seen = Router(changes).receive(request).summary().substr(0, 9);
+    for (const std::string& warning :
+         routing::area_warnings(config::parse_routing(routing_with(changes)).value()))
+      seen +=
+          warning.starts_with("calls for urn:service:sos.police in north take") ? " shadowed" : " " + warning;
+    return seen;
+  };
+  const std::vector<std::pair<std::string, std::string>> narrow_and_wide{
+      {square(9.1, 53.1, 1), square(8, 52, 4)},
+      {R"({"cells": ["262-01-0A10"]})", R"({"cells": ["262-01"]})"},
+      {R"({"civic": {"country": "DE", "A1": "Bayern"}})", R"({"civic": {"country": "DE"}})"}};
+  for (const auto& [narrow, wide] : narrow_and_wide) {
+    EXPECT_EQ(outcome(narrow, narrow, "urn:service:sos.police"), "INVITE>13") << narrow;
+    EXPECT_EQ(outcome(narrow, narrow, "urn:service:sos.fire"), "INVITE>11") << narrow;
+    EXPECT_EQ(outcome(wide, narrow, "urn:service:sos.police"), "INVITE>13") << narrow;
+    EXPECT_EQ(outcome(narrow, wide, "urn:service:sos.police"), "INVITE>11 shadowed") << narrow;
+  }
+}
+
 TEST(Config, RefusesAnEcscfThatCouldLoseOrMisrouteCalls) {
   const auto geometry = [](const std::string& text) {
     return R"({"areas": {"south": {}, "north": {"geometry": )" + text + "}}}";
