@@ -40,10 +40,14 @@ survey_library = static_library(
 importing_library = static_library(
   'importing',
   files(
+    'importing/completeness.cpp',
     'importing/confined_program.cpp',
+    'importing/datasets.cpp',
     'importing/gdal.cpp',
+    'importing/kml.cpp',
     'importing/source.cpp',
     'importing/unpack.cpp',
+    'importing/xml_tags.cpp',
   ),
   dependencies: [headers['control'], system, routing, dependency('libarchive')],
   override_options: quick_to_build,

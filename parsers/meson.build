@@ -44,6 +44,7 @@ parsers_library = static_library(
     'table/cell_table.cpp',
     'table/csv.cpp',
     'table/eccdata.cpp',
+    'table/feature_properties.cpp',
     'table/list_file.cpp',
     'table/psap_table.cpp',
     'text/clock.cpp',

@@ -35,7 +35,9 @@ table::ImportedAreas read_areas(const Invocation& call, const std::string& path,
   options.gnb_bits = static_cast<uint32_t>(number_option(call, "--gnb-bits", 0, 22, 32));
   const importing::Source source = source_of(call, path);
   options.is_converted = source.is_layer;
-  return valid(table::read_area_file(source.content, options), path);
+  table::ImportedAreas imported = valid(table::read_area_file(source.content, options), path);
+  for (const std::string& warning : source.warnings) imported.warnings.push_back(path + ": " + warning);
+  return imported;
 }
 
 json::Value to_json(const table::CellSite& site) {

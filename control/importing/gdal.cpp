@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <sstream>
 
 #include "control/importing/confined_program.h"
 #include "parsers/json/value.h"
@@ -14,6 +13,10 @@ namespace sos::importing {
 namespace {
 
 using Words = std::vector<std::string>;
+
+constexpr const char* no_reference_system =
+    "it does not state its reference system, as a shapefile does in its .prj; give --crs, such as --crs "
+    "EPSG:25832";
 
 // GDAL goes on after some errors, as for a record that it cannot read. Nothing is imported in part, so each
 // counts.
@@ -32,9 +35,7 @@ system::Result<std::string> run_gdal(const Words& words) {
   if (run->has_succeeded && error == std::string::npos) return std::move(run->out);
   if (run->errors.find("no coordinate system") != std::string::npos ||
       run->errors.find("source layer has no") != std::string::npos)
-    return tl::make_unexpected(
-        "it does not state its reference system, as a shapefile does in its .prj; give --crs, such as --crs "
-        "EPSG:25832");
+    return tl::make_unexpected(no_reference_system);
   if (run->errors.find("SHAPE_RESTORE_SHX") != std::string::npos)
     return tl::make_unexpected("a shapefile needs its .shx and .dbf beside it, and none of them in gzip");
   const std::string_view why =
@@ -44,47 +45,65 @@ system::Result<std::string> run_gdal(const Words& words) {
                   why.empty() || why == "FAILURE:" ? "it is damaged, or of no known format" : why));
 }
 
-// GDAL makes a layer of each of its folders.
-bool is_kml(const std::string& path) { return path.ends_with(".kml") || path.ends_with(".kmz"); }
+struct Layer {
+  std::string path, name;
+  bool may_have_surfaces = true;
+  bool is_system_undefined = false;  // a GeoPackage has a reference system that stands for none
+};
+using Layers = std::vector<Layer>;
 
-// ogrinfo lists each as "1: NAME (Multi Polygon)", or in a File Geodatabase as "Layer: NAME (Multi Polygon)".
-system::Result<Words> layers_of(const std::string& path, const Choices& choices, bool wants_surfaces) {
-  const auto listing = run_gdal({"ogrinfo", "-ro", "-q", path});
+// ogrinfo describes each as "Layer name: NAME", "Geometry: 3D Multi Polygon", and then its reference system.
+// A name may have brackets and line breaks.
+system::Result<Layers> layers_in(const std::string& path) {
+  constexpr std::string_view heading = "\nLayer name: ";
+  const auto listing = run_gdal({"ogrinfo", "-ro", "-so", "-al", "-nomd", "-nocount", "-noextent", path});
   if (!listing) return tl::make_unexpected(listing.error());
-  Words all, likely;
-  std::istringstream lines(*listing);
-  for (std::string line; std::getline(lines, line);) {
-    const std::string_view label = text::trim(text::before<':'>(line));
-    if (line.find(": ") == std::string::npos || (label != "Layer" && !text::all_of(label, text::is_digit)))
-      continue;
-    std::string name = line.substr(line.find(": ") + 2);
-    const size_t bracket = name.ends_with(')') ? name.rfind(" (") : std::string::npos;
-    std::string_view type =
-        bracket != std::string::npos ? text::slice(name, bracket + 2, name.size() - 1) : "";
-    for (const std::string_view prefix : {"3D ", "Measured ", "Multi ", "Curve "})
-      type.remove_prefix(type.starts_with(prefix) ? prefix.size() : 0);
-    const bool has_no_surfaces = type == "None" || type == "Point" || type == "Line String";
-    if (has_no_surfaces || type == "Polygon" || type == "Surface" || type == "Geometry Collection")
-      name.erase(bracket);
-    if (std::ranges::count(all, name) > 0)
-      return tl::make_unexpected("two of its layers or folders are named " + name + "; rename one");
-    all.push_back(name);
-    if (!wants_surfaces || !has_no_surfaces) likely.push_back(name);
+  Layers layers;
+  for (size_t at = 0; (at = listing->find(heading, at)) != std::string::npos;) {
+    at += heading.size();
+    const std::string_view block = std::string_view(*listing).substr(at, listing->find(heading, at) - at);
+    const std::string_view name = block.substr(0, block.find("\nGeometry"));
+    const std::string_view rest = text::trim_front(block.substr(name.size()));
+    const std::string_view type = text::before<'\n'>(rest);
+    layers.push_back({path, std::string(name),
+                      !type.ends_with("None") && !type.ends_with("Point") && !type.ends_with("Line String"),
+                      rest.find("CRS[\"Undefined") != std::string_view::npos ||
+                          rest.find("CRS[\"GCS_Undefined") != std::string_view::npos});
   }
-  const auto is_there = [&](const std::string& name) { return std::ranges::count(all, name) > 0; };
-  if (choices.layers.empty() && (likely.size() == 1 || (is_kml(path) && !likely.empty()))) return likely;
-  if (!choices.layers.empty() && std::ranges::all_of(choices.layers, is_there)) return choices.layers;
+  return layers;
+}
+
+// GDAL makes a layer of each folder in KML, and all are wanted unless the user names some.
+system::Result<Layers> chosen_layers(const Words& paths, const Choices& choices, bool wants_surfaces) {
+  Layers chosen;
+  Words all;
+  for (const std::string& path : paths) {
+    const auto layers = layers_in(path);
+    if (!layers) return layers;
+    for (const Layer& layer : *layers) {
+      if (std::ranges::count(*layers, layer.name, &Layer::name) > 1)
+        return tl::make_unexpected("two of its layers or folders are named " + layer.name + "; rename one");
+      all.push_back(layer.name);
+      if (choices.layers.empty() ? !wants_surfaces || layer.may_have_surfaces
+                                 : std::ranges::count(choices.layers, layer.name) > 0)
+        chosen.push_back(layer);
+    }
+  }
   const char* kind = wants_surfaces ? "layer" : "sheet";
-  if (choices.layers.empty() && likely.empty())
+  if (choices.layers.empty() && chosen.empty())
     return tl::make_unexpected(fmt::format("it has no {}", wants_surfaces ? "layer with polygons" : kind));
+  const auto is_there = [&](const std::string& name) { return std::ranges::count(all, name) > 0; };
+  if (choices.layers.empty() ? chosen.size() == 1 || paths.front().ends_with(".kml")
+                             : std::ranges::all_of(choices.layers, is_there))
+    return chosen;
   return tl::make_unexpected(
       fmt::format("choose a {} with --layer; it has {:.500}", kind, fmt::format("{}", fmt::join(all, ", "))));
 }
 
 // An edge that is straight on a projected map is curved in degrees. With a corner every 500 of its units it
 // stays within a centimetre. Nine decimals of a degree are a tenth of a millimetre.
-system::Result<std::string> one_layer(const std::string& path, const std::string& layer,
-                                      const Choices& choices) {
+system::Result<std::string> one_layer(const Layer& layer, const Choices& choices) {
+  if (layer.is_system_undefined && choices.crs.empty()) return tl::make_unexpected(no_reference_system);
   Words words{"ogr2ogr",
               "-f",
               "GeoJSON",
@@ -99,10 +118,10 @@ system::Result<std::string> one_layer(const std::string& path, const std::string
               "-lco",
               "COORDINATE_PRECISION=9"};
   if (!choices.crs.empty()) words.insert(words.end(), {"-s_srs", choices.crs});
-  if (layer.starts_with('-'))
-    return tl::make_unexpected("GDAL would take the layer " + layer + " for an option; rename it");
+  if (layer.name.starts_with('-'))
+    return tl::make_unexpected("GDAL would take the layer " + layer.name + " for an option; rename it");
   if (!choices.encoding.empty()) words.insert(words.end(), {"-oo", "ENCODING=" + choices.encoding});
-  words.insert(words.end(), {"/vsistdout/", path, layer});
+  words.insert(words.end(), {"/vsistdout/", layer.path, layer.name});
   auto geojson = run_gdal(words);
   if (geojson && text::valid_utf8(*geojson) != *geojson)
     return tl::make_unexpected(
@@ -113,13 +132,13 @@ system::Result<std::string> one_layer(const std::string& path, const std::string
 
 }  // namespace
 
-system::Result<std::string> layer_as_geojson(const std::string& path, const Choices& choices) {
-  const auto layers = layers_of(path, choices, true);
+system::Result<std::string> layers_as_geojson(const std::vector<std::string>& paths, const Choices& choices) {
+  const auto layers = chosen_layers(paths, choices, true);
   if (!layers) return tl::make_unexpected(layers.error());
-  if (layers->size() == 1) return one_layer(path, layers->front(), choices);
+  if (layers->size() == 1) return one_layer(layers->front(), choices);
   json::Value all = json::Value::object({{"type", "FeatureCollection"}, {"features", json::Value::array()}});
-  for (const std::string& layer : *layers) {
-    auto converted = one_layer(path, layer, choices);
+  for (const Layer& layer : *layers) {
+    auto converted = one_layer(layer, choices);
     if (!converted) return converted;
     const auto collection = json::parse(*converted);
     if (!collection)
@@ -131,15 +150,16 @@ system::Result<std::string> layer_as_geojson(const std::string& path, const Choi
 
 // GDAL puts a heading of its own on top.
 system::Result<std::string> sheet_as_csv(const std::string& path, const Choices& choices) {
-  return layers_of(path, choices, false).and_then([&](const Words& sheets) -> system::Result<std::string> {
-    if (sheets.size() > 1) return tl::make_unexpected("import one sheet at a time");
-    if (sheets.front().starts_with('-'))
-      return tl::make_unexpected("GDAL would take the sheet's name for an option; rename it");
-    return run_gdal({"ogr2ogr", "-f", "CSV", "/vsistdout/", path, sheets.front()})
-        .map([](const std::string& csv) {
-          return std::string(text::from(csv, text::find_any<'\n'>(csv) + 1));
-        });
-  });
+  return chosen_layers({path}, choices, false)
+      .and_then([&](const Layers& sheets) -> system::Result<std::string> {
+        if (sheets.size() > 1) return tl::make_unexpected("import one sheet at a time");
+        if (sheets.front().name.starts_with('-'))
+          return tl::make_unexpected("GDAL would take the sheet's name for an option; rename it");
+        return run_gdal({"ogr2ogr", "-f", "CSV", "/vsistdout/", path, sheets.front().name})
+            .map([](const std::string& csv) {
+              return std::string(text::from(csv, text::find_any<'\n'>(csv) + 1));
+            });
+      });
 }
 
 }  // namespace sos::importing

@@ -16,8 +16,8 @@ struct Choices {
   bool takes_truncated = false;     // an export that says that it is not whole
 };
 
-// `path` is absolute, and is an existing file or folder.
-system::Result<std::string> layer_as_geojson(const std::string& path, const Choices& choices);
+// Each path is absolute, and is an existing file or folder. Only the files of a KMZ come several at a time.
+system::Result<std::string> layers_as_geojson(const std::vector<std::string>& paths, const Choices& choices);
 system::Result<std::string> sheet_as_csv(const std::string& path, const Choices& choices);
 
 }  // namespace sos::importing

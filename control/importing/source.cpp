@@ -1,12 +1,10 @@
 #include "control/importing/source.h"
 
-#include <fmt/format.h>
-
-#include <algorithm>
 #include <filesystem>
-#include <fstream>
-#include <set>
 
+#include "control/importing/completeness.h"
+#include "control/importing/datasets.h"
+#include "control/importing/kml.h"
 #include "control/importing/unpack.h"
 #include "parsers/geo/geojson.h"
 #include "parsers/text/ascii.h"
@@ -19,14 +17,12 @@ namespace fs = std::filesystem;
 using namespace std::string_view_literals;
 using Opened = system::Result<Source>;
 
-constexpr const char* links_elsewhere =
-    "it has a NetworkLink, which is not followed; save the linked content itself";
 constexpr uintmax_t largest_source = uintmax_t{256} << 20;
 
 std::string extension_of(const fs::path& path) { return text::lower_case(path.extension().string()); }
 
 Opened layer_at(const fs::path& path, const Choices& choices) {
-  return layer_as_geojson(fs::absolute(path), choices).map([](std::string geojson) {
+  return layers_as_geojson({fs::absolute(path)}, choices).map([](std::string geojson) {
     return Source{std::move(geojson), true};
   });
 }
@@ -37,103 +33,85 @@ Opened sheet_at(const fs::path& path, const Choices& choices) {
   });
 }
 
-// GDAL tells many formats by the file's extension.
-system::Result<fs::path> copy_as(std::string_view content, const ScratchFolder& scratch,
-                                 const std::string& name) {
-  const fs::path path = scratch.path() / name;
-  if (std::ofstream(path, std::ios::binary) << content << std::flush) return path;
-  return tl::make_unexpected("cannot write " + path.string() + ": " + system::last_error());
+// GDAL tells many formats by the file's extension, so it gets a copy with the right one.
+Opened layer_in(std::string_view content, const fs::path& copy, const Choices& choices) {
+  return write_copy(content, copy).and_then([&](const fs::path& path) { return layer_at(path, choices); });
 }
 
-bool is_projected_geojson(std::string_view content) {
-  return content.find("\"crs\"") != std::string_view::npos &&
-         !geo::check_reference_system(json::parse(content).value_or(json::Value()));
+Opened sheet_in(std::string_view content, const fs::path& copy, const Choices& choices) {
+  return write_copy(content, copy).and_then([&](const fs::path& path) { return sheet_at(path, choices); });
+}
+
+// `page` says why the content is only a page of a server's layer, if it is.
+Opened page_in(std::string_view content, const std::optional<std::string>& page, const fs::path& copy,
+               const Choices& choices) {
+  if (page && !choices.takes_truncated) return tl::make_unexpected(*page + geo::page_refused);
+  Opened source = layer_in(content, copy, choices);
+  if (source && page) source->warnings.push_back(*page + geo::page_taken);
+  return source;
+}
+
+// GDAL takes a "crs" that it does not know for WGS 84, so it is given the code in place of that member.
+Opened open_json(std::string content, bool is_esri, const ScratchFolder& scratch, Choices choices) {
+  const bool must_convert = is_esri || !choices.crs.empty();
+  if (!must_convert && content.find("\"crs\"") == std::string::npos) return Source{std::move(content)};
+  json::Value layer = json::parse(content).value_or(json::Value());
+  if (!must_convert && !geo::check_reference_system(layer)) choices.crs = geo::reference_system_code(layer);
+  if (!is_esri && choices.crs.empty()) return Source{std::move(content)};
+  if (std::erase_if(layer.items(), [](const json::Value& member) { return member.key() == "crs"; }) > 0)
+    content = layer.dump();
+  const auto whole = geo::check_not_truncated(layer);
+  return page_in(content, whole ? std::nullopt : std::optional(whole.error().message),
+                 scratch.path() / "layer.json", choices);
+}
+
+// A shapefile needs the files beside it, so GDAL reads it where it is.
+Opened open_shapefile(const fs::path& path, const Choices& choices) {
+  if (extension_of(path) != ".shp")
+    return tl::make_unexpected(
+        "a shapefile is several files, so it must be named .shp, and may be in a zip but not in gzip");
+  return check_shapefile(path).and_then([&] { return layer_at(path, choices); });
 }
 
 // For anything but an archive.
 Opened open_plain(std::string content, const fs::path& path, const ScratchFolder& scratch,
                   const Choices& choices) {
-  const auto converted = [&](const std::string& name, Opened (*convert)(const fs::path&, const Choices&)) {
-    return copy_as(content, scratch, name).and_then([&](const fs::path& copy) {
-      return convert(copy, choices);
-    });
-  };
-  if (content.starts_with("\0\0\x27\x0A"sv) && extension_of(path) != ".shp")
-    return tl::make_unexpected(
-        "a shapefile is several files, so it must be named .shp, and may be in a zip but not in gzip");
-  if (content.starts_with("\0\0\x27\x0A"sv))
-    return layer_at(path, choices);  // a shapefile needs the files beside it
-  if (content.starts_with("SQLite format")) return converted("layer.gpkg", layer_at);
-  if (content.starts_with("\xD0\xCF\x11\xE0")) return converted("book.xls", sheet_at);
-  const std::string decoded = text::to_utf8_from_any(content).value_or("");
+  if (content.starts_with("\0\0\x27\x0A"sv)) return open_shapefile(path, choices);
+  if (content.starts_with("SQLite format"))
+    return check_geopackage(path).and_then(
+        [&] { return layer_in(content, scratch.path() / "layer.gpkg", choices); });
+  if (content.starts_with("fgb\3")) return layer_in(content, scratch.path() / "layer.fgb", choices);
+  if (content.starts_with("\xD0\xCF\x11\xE0")) return sheet_in(content, scratch.path() / "book.xls", choices);
+  std::string decoded = text::to_utf8_from_any(content).value_or("");
   const std::string_view start = text::trim_front(decoded).substr(0, 4096);
-  const bool is_kml = start.find("kml") != std::string_view::npos;
-  const bool is_gml = start.find("opengis.net/gml") != std::string_view::npos;
-  if (start.starts_with('<') && !is_kml && !is_gml)
-    return tl::make_unexpected("this is XML, but neither KML nor GML");
-  if (start.starts_with('<') && decoded.find("<NetworkLink>") != std::string::npos)
-    return tl::make_unexpected(links_elsewhere);
-  const bool is_esri = start.find("\"esriGeometry") != std::string_view::npos;
-  if (start.starts_with('<') ||
-      (start.starts_with('{') && (is_esri || !choices.crs.empty() || is_projected_geojson(decoded)))) {
-    if (start.starts_with('{')) content = decoded;
-    const auto whole = geo::check_not_truncated(json::parse(content).value_or(json::Value()));
-    if (!whole && !choices.takes_truncated) return tl::make_unexpected(whole.error().message);
-    return converted(start.starts_with('{') ? "layer.json" : is_gml ? "layer.gml" : "layer.kml", layer_at);
-  }
-  return Source{std::move(content)};
+  const auto mentions = [&](std::string_view word) { return start.find(word) != std::string_view::npos; };
+  const bool is_esri = mentions("\"esriGeometry");
+  if (start.starts_with('{')) return open_json(std::move(decoded), is_esri, scratch, choices);
+  if (!start.starts_with('<')) return Source{std::move(content)};
+  if (mentions("opengis.net/gml"))
+    return page_in(content, sign_of_a_page(decoded), scratch.path() / "layer.gml", choices);
+  if (mentions("kml")) return open_kml(content, scratch.path(), choices);
+  return tl::make_unexpected("this is XML, but neither KML nor GML");
 }
 
-// The GIS files in a folder, or if it has none the tables.
-std::vector<fs::path> datasets_in(const fs::path& folder) {
-  const std::set<std::string> layer_kinds{".shp", ".gpkg", ".kml", ".gml", ".geojson"},
-      table_kinds{".csv", ".json", ".tsv"};
-  std::set<fs::path> layers, tables;
-  for (const auto& entry : fs::recursive_directory_iterator(folder)) {
-    const std::string extension = extension_of(entry.path());
-    if (extension == ".gdbtable") layers.insert(entry.path().parent_path());
-    if (layer_kinds.contains(extension)) layers.insert(entry.path());
-    if (table_kinds.contains(extension)) tables.insert(entry.path());
+Opened open_dataset(const fs::path& path, const ScratchFolder& scratch, const Choices& choices) {
+  if (!fs::is_directory(path)) {
+    return system::read_file(path).and_then(
+        [&](std::string content) { return open_plain(std::move(content), path, scratch, choices); });
   }
-  const std::set<fs::path>& found = layers.empty() ? tables : layers;
-  return {found.begin(), found.end()};
-}
-
-Opened open_folder(const fs::path& folder, const ScratchFolder& scratch, Choices choices) {
-  std::vector<fs::path> found = datasets_in(folder);
-  if (found.empty())
-    return tl::make_unexpected(
-        "it holds no shapefile, GeoPackage, File Geodatabase, KML, GeoJSON or CSV; a workbook must be "
-        "unpacked first");
-  if (found.size() > 1) {
-    std::string names;
-    for (const fs::path& each : found) names += (names.empty() ? "" : ", ") + each.stem().string();
-    std::erase_if(found,
-                  [&](const fs::path& each) { return choices.layers != std::vector{each.stem().string()}; });
-    if (found.size() != 1)
-      return tl::make_unexpected(fmt::format("choose one with --layer; it holds {:.500}", names));
-    choices.layers.clear();
-  }
-  if (!fs::is_directory(found.front())) {
-    return system::read_file(found.front()).and_then([&](std::string content) {
-      return open_plain(std::move(content), found.front(), scratch, choices);
-    });
-  }
-  if (extension_of(found.front()) == ".gdb") return layer_at(found.front(), choices);
-  fs::create_directory_symlink(fs::absolute(found.front()), scratch.path() / "layer.gdb");
+  if (extension_of(path) == ".gdb") return layer_at(path, choices);
+  fs::create_directory_symlink(fs::absolute(path), scratch.path() / "layer.gdb");
   return layer_at(scratch.path() / "layer.gdb", choices);
 }
 
-// GDAL follows the links to the other files in it.
-Opened open_kmz(std::string_view content, const fs::path& folder, const ScratchFolder& scratch,
-                const Choices& choices) {
-  const std::string top = system::read_file(folder / "doc.kml").value_or("");
-  for (size_t at = 0; (at = top.find("<NetworkLink>", at)) != std::string::npos; ++at) {
-    if (top.find("://", at) < top.find("</NetworkLink>", at)) return tl::make_unexpected(links_elsewhere);
-  }
-  return copy_as(content, scratch, "layer.kmz").and_then([&](const fs::path& copy) {
-    return layer_at(copy, choices);
-  });
+Opened open_folder(const fs::path& folder, const ScratchFolder& scratch, Choices choices) {
+  const auto dataset = dataset_in(folder, choices.layers);
+  if (!dataset) return tl::make_unexpected(dataset.error());
+  choices.layers = dataset->layers;
+  Opened source = open_dataset(dataset->path, scratch, choices);
+  if (source)
+    source->warnings.insert(source->warnings.end(), dataset->warnings.begin(), dataset->warnings.end());
+  return source;
 }
 
 // A workbook is a zip too. Unpacking it first holds it to the same limits.
@@ -141,13 +119,11 @@ Opened open_zip(std::string_view content, const ScratchFolder& scratch, const Ch
   const fs::path folder = scratch.path() / "unpacked";
   fs::create_directory(folder);
   return unzip(content, folder).and_then([&]() -> Opened {
-    if (fs::exists(folder / "doc.kml")) return open_kmz(content, folder, scratch, choices);
+    if (fs::exists(folder / "doc.kml")) return open_kmz(folder, scratch.path(), choices);
     const bool is_excel = fs::exists(folder / "xl/workbook.xml");
     if (!is_excel && !(fs::exists(folder / "mimetype") && fs::exists(folder / "content.xml")))
       return open_folder(folder, scratch, choices);
-    return copy_as(content, scratch, is_excel ? "book.xlsx" : "book.ods").and_then([&](const fs::path& copy) {
-      return sheet_at(copy, choices);
-    });
+    return sheet_in(content, scratch.path() / (is_excel ? "book.xlsx" : "book.ods"), choices);
   });
 }
 

@@ -10,6 +10,7 @@ namespace sos::importing {
 struct Source {
   std::string content;    // text, such as GeoJSON or CSV
   bool is_layer = false;  // GDAL has made it from a GIS format
+  std::vector<std::string> warnings;
 };
 
 // The format is told from the content. `path` may be the folder of a File Geodatabase or of a shapefile.

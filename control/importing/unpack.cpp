@@ -80,6 +80,13 @@ ScratchFolder::~ScratchFolder() {
   fs::remove_all(path_, ignored);
 }
 
+system::Result<fs::path> write_copy(std::string_view content, const fs::path& path) {
+  std::error_code ignored;  // writing the file then fails
+  fs::create_directories(path.parent_path(), ignored);
+  if (std::ofstream(path, std::ios::binary) << content << std::flush) return path;
+  return tl::make_unexpected("cannot write " + path.string() + ": " + system::last_error());
+}
+
 system::Result<std::string> gunzip(std::string_view bytes) {
   const Archive source(archive_read_new(), archive_read_free);
   archive_read_support_filter_gzip(source.get());
@@ -111,10 +118,8 @@ system::Result<> unzip(std::string_view bytes, const fs::path& folder) {
     const auto content = read_entry(source, room);
     if (!content) return tl::make_unexpected(content.error());
     room -= content->size();
-    std::error_code ignored;  // writing the file then fails
-    fs::create_directories((folder / place).parent_path(), ignored);
-    if (!(std::ofstream(folder / place, std::ios::binary) << *content << std::flush))
-      return tl::make_unexpected("cannot write " + (folder / place).string() + ": " + system::last_error());
+    if (const auto copy = write_copy(*content, folder / place); !copy)
+      return tl::make_unexpected(copy.error());
   }
 }
 

@@ -23,6 +23,9 @@ class ScratchFolder {
   std::filesystem::path path_;
 };
 
+// Makes the folders on the way too. Returns `path`.
+system::Result<std::filesystem::path> write_copy(std::string_view content, const std::filesystem::path& path);
+
 // Each stops as soon as it has more than 256 MiB, or a zip more than 10,000 entries.
 system::Result<std::string> gunzip(std::string_view bytes);
 // Makes only plain files and folders, and only below `folder`.

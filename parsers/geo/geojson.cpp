@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "parsers/text/ascii.h"
+#include "parsers/text/unicode.h"
 
 namespace sos::geo {
 namespace {
@@ -83,10 +84,29 @@ class Coordinates {
   bool past_180_;
 };
 
+// ETRS89 and NAD83 are within two metres of WGS 84.
+bool names_degrees(std::string_view name) {
+  return name.ends_with("CRS84") || name.ends_with(":4326") || name.ends_with(":4979") ||
+         name.ends_with(":4258") || name.ends_with(":4269");
+}
+
+// GeoJSON of 2008 has a "name" or a link, and its drafts had a "code" or a "urn".
+std::string name_in_crs(const Value& crs) {
+  const Value& properties = crs["properties"];
+  for (const char* key : {"name", "urn", "href"}) {
+    if (!properties[key].text().empty()) return properties[key].text();
+  }
+  return properties["code"].is_null() ? crs.text() : crs["type"].text() + ":" + properties["code"].text();
+}
+
 // NOLINTNEXTLINE(misc-no-recursion): the JSON reader bounds the depth
 Checked add_polygons(const Value& object, std::string_view within, bool past_180,
                      std::vector<Polygon>& polygons) {
-  if (Checked system = check_reference_system(object); !system) return system;
+  if (const std::string& name = object["crs"]["properties"]["name"].text();
+      !name.empty() && !names_degrees(name))
+    return fault_at(
+        object["crs"],
+        fmt::format("the reference system is {:.60}; export the file in WGS 84 (EPSG:4326)", name));
   const std::string& type = object["type"].text();
   if (type == "Feature")
     return object["geometry"].is_null() ? Checked()
@@ -122,29 +142,44 @@ Checked add_polygons(const Value& object, std::string_view within, bool past_180
 
 }  // namespace
 
-Checked check_reference_system(const Value& object) {
-  const std::string& name = object["crs"]["properties"]["name"].text();
-  // ETRS89 and NAD83 are within two metres of WGS 84.
-  for (const char* known : {"CRS84", ":4326", ":4979", ":4258", ":4269"}) {
-    if (name.empty() || name.ends_with(known)) return {};
+// The code is the first number of four digits or more behind the authority, as in
+// "urn:ogc:def:crs:EPSG:6.6:25832".
+std::string reference_system_code(const Value& object) {
+  const std::string name = text::lower_case(name_in_crs(object["crs"]));
+  for (const auto& [written, authority] : {std::pair{"epsg", "EPSG:"}, {"esri", "ESRI:"}}) {
+    for (size_t at = name.find(written); at < name.size(); ++at) {
+      const size_t end = std::min(name.find_first_not_of("0123456789", at), name.size());
+      if (end - at >= 4) return authority + name.substr(at, end - at);
+    }
   }
-  return fault_at(object["crs"],
-                  fmt::format("the reference system is {:.60}; export the file in WGS 84 (EPSG:4326)", name));
+  return "";
+}
+
+Checked check_reference_system(const Value& object) {
+  const Value& crs = object["crs"];
+  const std::string name = name_in_crs(crs);
+  const bool is_blank = name.empty() && crs["properties"].items().empty();
+  if (is_blank || names_degrees(name) || names_degrees(reference_system_code(object))) return {};
+  return fault_at(crs, fmt::format("the reference system is {:.100}; give its code with --crs, or export the "
+                                   "file in WGS 84 (EPSG:4326)",
+                                   name.empty() ? crs.dump() : name));
 }
 
 Checked check_not_truncated(const Value& layer) {
+  bool has_total = false;
   for (const char* key : {"numberMatched", "totalFeatures"}) {
+    has_total = has_total || layer[key].type() == Value::Type::number;
     if (layer[key].integer() > std::ssize(layer["features"].items()))
-      return fault_at(layer[key],
-                      fmt::format("{} says that the server has {} features, and this page has {}; export the "
-                                  "whole layer, or give --force to import this part",
-                                  key, layer[key].text(), layer["features"].items().size()));
+      return fault_at(layer[key], fmt::format("{} says that the server has {} features, and this page has {}",
+                                              key, layer[key].text(), layer["features"].items().size()));
+  }
+  for (const Value& link : layer["links"].items()) {
+    if (!has_total && link["rel"].text() == "next")
+      return fault_at(link, R"(the link "next" says that the server has another page)");
   }
   for (const Value* holder : {&layer, &layer["properties"]}) {
     if (const Value& flag = (*holder)["exceededTransferLimit"]; flag.is_true())
-      return fault_at(flag,
-                      "exceededTransferLimit says that the server has left features out; export the whole "
-                      "layer, or give --force to import this part");
+      return fault_at(flag, "exceededTransferLimit says that the server has left features out");
   }
   return {};
 }

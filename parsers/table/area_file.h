@@ -30,6 +30,13 @@ struct AreaPsap {
   std::string area, service, uri;
 };
 
+// The service that a layer states for one of its areas.
+struct AreaService {
+  std::string feature;  // the name in the file, which is the area's unless that is named by service
+  std::string area;
+  std::string service;  // a URN; as it is written if we do not know it, and empty if there is none
+};
+
 // A row of a table that has a position.
 struct CellSite {
   geo::CellPrefix cell;
@@ -41,13 +48,16 @@ struct CellSite {
 struct ImportedAreas {
   json::Value areas = json::Value::object();  // in the form of "areas" in routing.json
   std::vector<AreaPsap> psaps;
+  std::vector<AreaService> services;
   std::vector<CellSite> sites;
   std::vector<std::string> notes;  // which property was taken for what
   std::vector<std::string> warnings;
 };
 
 tl::expected<ImportedAreas, config::Errors> read_area_file(std::string_view file, const AreaImport& options);
-// A table with the columns area and psap, and perhaps service.
-tl::expected<std::vector<AreaPsap>, config::Errors> read_psap_table(std::string_view file);
+// A table with the columns area and psap, and perhaps service. A row without a service is for the one that
+// `layer` states for its area, or else for urn:service:sos.
+tl::expected<std::vector<AreaPsap>, config::Errors> read_psap_table(
+    std::string_view file, const std::vector<AreaService>& layer = {});
 
 }  // namespace sos::table

@@ -5,8 +5,10 @@
 
 #include "parsers/geo/antimeridian.h"
 #include "parsers/geo/geojson.h"
+#include "parsers/inet/address.h"
 #include "parsers/sip/service_urn.h"
 #include "parsers/table/area_readers.h"
+#include "parsers/table/feature_properties.h"
 #include "parsers/text/clock.h"
 #include "parsers/text/folding.h"
 
@@ -15,32 +17,6 @@ namespace {
 
 using json::Value;
 
-// Null if the feature has no such property, or an empty one.
-const Value* property_of(const Value& feature, std::string_view key) {
-  for (const Value& property : feature["properties"].items()) {
-    if (text::equals_any_case(property.key(), key) && !text::trim(property.text()).empty()) return &property;
-  }
-  return nullptr;
-}
-
-bool is_numeric(const Value& value) {
-  return text::all_of(text::trim(value.text()),
-                      [](char c) { return text::is_digit(c) || c == '.' || c == ','; }) ||
-         value.type() == Value::Type::number;
-}
-
-// Digits in quotes, such as "01001", are a district's code.
-bool is_size(const Value& area) {
-  return is_numeric(area) &&
-         (area.type() == Value::Type::number || area.text().find_first_of(".,") != std::string::npos);
-}
-
-// A WFS server numbers its rows as in "districts.17".
-bool is_row_number(const Value& id) {
-  const size_t last = id.text().find_last_not_of("0123456789");
-  return is_numeric(id) || (last + 1 < id.text().size() && id.text()[last] == '.');
-}
-
 std::string keys_of(const Value& feature) {
   std::string keys;
   for (const Value& property : feature["properties"].items())
@@ -48,12 +24,27 @@ std::string keys_of(const Value& feature) {
   return keys.empty() ? "" : fmt::format(" with one of {:.300}", keys);
 }
 
-bool has_expired(const Value& feature) {
-  const Value* expires = property_of(feature, "Expire");
-  std::string date = expires != nullptr ? expires->text().substr(0, 10) : "";
-  std::replace(date.begin(), date.end(), '/', '-');
-  return date.size() == 10 && date[4] == '-' && date < text::utc_time(text::microseconds_now()).substr(0, 10);
+// The same for two polygons with the same edges, wherever their rings start and whichever way they wind.
+uint64_t fingerprint_of(const geo::Polygon& polygon) {
+  const auto hash = [](geo::Position at) {
+    return inet::mix(inet::mix(std::hash<double>()(at.latitude)) + std::hash<double>()(at.longitude));
+  };
+  uint64_t sum = 0;
+  for (const geo::Ring& ring : polygon) {
+    for (size_t i = 1; i < ring.size(); ++i)
+      sum += ring[i - 1] == ring[i] ? 0 : inet::mix(hash(ring[i - 1]) + hash(ring[i]));
+  }
+  return sum;
 }
+
+// A polygon that is listed twice counts once. It would double the surface, by which the smaller area wins.
+struct Border {
+  void add(geo::Polygon polygon) {
+    if (fingerprints.insert(fingerprint_of(polygon)).second) polygons.push_back(std::move(polygon));
+  }
+  std::vector<geo::Polygon> polygons;
+  std::set<uint64_t> fingerprints;
+};
 
 class LayerReader {
  public:
@@ -63,40 +54,50 @@ class LayerReader {
     feature_ = &feature;
     ++number_;
     std::string name = name_of_feature();
+    for (const Value* part : {&feature, &feature["geometry"]}) {
+      if (const auto system = geo::check_reference_system(*part); !system)
+        return fail(name, system.error().message, system.error().line);
+    }
     auto polygons = geo::read_geojson(feature, !options_.keeps_long_edges);
     if (!polygons) return fail(name, polygons.error().message, polygons.error().line);
     if (polygons->empty()) return left_out_.push_back(place());
     if (name.empty())
       return fail("", "this has no name; give the area's NAME, or --name-property" + keys_of(feature));
-    const bool needs_service = options_.wants_psaps || options_.names_by_service;
-    const std::string service = needs_service ? service_of_feature(name) : "";
+    const std::string own_name = name, service = service_of_feature(name);
     const std::string urn = service_of_psap(service).value_or("");
     if (options_.names_by_service && urn.size() > sip::sos_urn.size())
       name += " (" + urn.substr(sip::sos_urn.size() + 1) + ")";
     if (const auto fault = fault_of_name(name))
       return fail("", *fault + "; --name-property takes another property");
     Area& area = areas_.try_emplace(text::folded(name), Area{name}).first->second;
-    if (area.polygons.contains(urn) && options_.name.empty()) joined_.insert(name);
-    for (geo::Polygon& polygon : *polygons) add_polygon(std::move(polygon), name, area.polygons[urn]);
+    // With NAME alone, the user has asked for one border around all of the file.
+    const std::string border = options_.name.empty() || options_.wants_psaps ? urn : "";
+    if (area.borders.contains(border) && options_.name.empty()) joined_.insert(name);
+    for (geo::Polygon& polygon : *polygons) add_polygon(std::move(polygon), name, area.borders[border]);
+    services_.push_back({own_name, area.name, urn.empty() || service.empty() ? service : urn});
     if (options_.wants_psaps) add_psap(area.name, service);
-    if (has_expired(feature)) expired_.insert(name);
+    if (const std::string end = date_under(feature, "Expire"); !end.empty() && end < today_)
+      expired_.insert(name);
+    if (date_under(feature, "Effective") > today_) premature_.insert(name);
   }
 
   tl::expected<ImportedAreas, config::Errors> result() {
     if (errors_.empty() && areas_.empty())
       errors_.add({options_.is_converted ? 0 : 1, "", "the file has no polygons"});
     for (const auto& [key, area] : areas_) {
-      const auto& first = area.polygons.begin()->second;
-      if (std::ranges::any_of(area.polygons, [&](const auto& each) { return each.second != first; }))
+      const auto& first = area.borders.begin()->second.fingerprints;
+      if (std::ranges::any_of(area.borders,
+                              [&](const auto& each) { return each.second.fingerprints != first; }))
         errors_.add({0, "",
                      "the area \"" + area.name +
                          "\" has other borders for each service; --name-by-service makes an area for each"});
     }
     if (!errors_.empty()) return errors_.refusal();
-    ImportedAreas imported{.psaps = psaps_.all(), .notes = {notes_.begin(), notes_.end()}};
+    ImportedAreas imported{
+        .psaps = psaps_.all(), .services = services_, .notes = {notes_.begin(), notes_.end()}};
     for (const auto& [key, area] : areas_)
       imported.areas.append(area.name, Value::object())
-          .set("geometry", geo::to_geojson(area.polygons.begin()->second));
+          .set("geometry", geo::to_geojson(area.borders.begin()->second.polygons));
     const auto warn_of = [&](const std::set<std::string>& names, std::string_view what) {
       if (!names.empty())
         imported.warnings.push_back(
@@ -109,6 +110,8 @@ class LayerReader {
     warn_of(joined_, "features of the same name became one area");
     warn_of(cut_, "these cross the antimeridian, and were cut there, which --no-cut prevents");
     warn_of(expired_, "these are past their date under Expire, and are imported nevertheless");
+    warn_of(premature_,
+            "these are not yet at their date under Effective, and take calls from now on nevertheless");
     warn_of(numbered_,
             "for want of a name, these areas are named by a number that the next export may change");
     return imported;
@@ -117,7 +120,7 @@ class LayerReader {
  private:
   struct Area {
     std::string name;
-    std::map<std::string, std::vector<geo::Polygon>> polygons;  // by service
+    std::map<std::string, Border> borders;  // by service
   };
 
   std::string place() const {
@@ -152,17 +155,16 @@ class LayerReader {
     if (id == nullptr) id = own_id;
     const bool is_imported_by_id = id != nullptr && options_.is_area(std::string(text::trim(id->text())));
     const Value* display_name = property_of(*feature_, "DsplayName");
-    if (area != nullptr && !is_size(*area)) return take(area, as);
-    if (const Value* name = property_of(*feature_, "name")) return take(name, as);
-    if (id != nullptr && !is_row_number(*id) && (display_name == nullptr || is_imported_by_id))
+    const Value* name = area != nullptr && !is_size(*area) ? area : property_of(*feature_, "name");
+    if (name != nullptr && (!is_row_number(*name) || is_code(*name))) return take(name, as);
+    if (name == nullptr && id != nullptr && !is_row_number(*id) &&
+        (display_name == nullptr || is_imported_by_id))
       return take(id, as);
-    // A new name would leave the routes with the old area, and its old borders.
-    if (display_name != nullptr && is_imported_by_id &&
-        !options_.is_area(std::string(text::trim(display_name->text()))))
-      fail("",
-           "an area is named by this row's number; give --name-property id to go on so, or --name-property "
-           "DsplayName --routes --prune to replace it");
-    if (display_name != nullptr) return take(display_name, as);
+    if (display_name != nullptr) {
+      refuse_renaming(name != nullptr ? name : id, *display_name);
+      return take(display_name, as);
+    }
+    if (name != nullptr) return *numbered_.insert(take(name, as)).first;
     const auto may_be_a_name = [&](const Value& property) {
       return &property != id && property.type() == Value::Type::string && !is_numeric(property);
     };
@@ -172,14 +174,29 @@ class LayerReader {
     return number;
   }
 
-  void add_polygon(geo::Polygon polygon, const std::string& area, std::vector<geo::Polygon>& polygons) {
+  // No program numbers its rows with a zero in front.
+  static bool is_code(const Value& name) { return name.text().size() > 1 && name.text().starts_with('0'); }
+
+  // A new name would leave the routes with the area that an earlier import named by `number`, and its old
+  // borders.
+  void refuse_renaming(const Value* number, const Value& display_name) {
+    const auto is_area = [&](const Value& name) {
+      return options_.is_area(std::string(text::trim(name.text())));
+    };
+    if (number != nullptr && is_area(*number) && !is_area(display_name))
+      fail("", fmt::format("an area is named by this row's number; give --name-property {} to go on so, or "
+                           "--name-property DsplayName --routes --prune to replace it",
+                           number->key()));
+  }
+
+  void add_polygon(geo::Polygon polygon, const std::string& area, Border& border) {
     if (options_.keeps_long_edges || !geo::crosses_antimeridian(polygon))
-      return polygons.push_back(std::move(polygon));
+      return border.add(std::move(polygon));
     const auto pieces = geo::cut_at_antimeridian(std::move(polygon));
     if (!pieces || pieces->empty())
       return fail(area, "this runs round the earth; if its long edges are meant so, give --no-cut");
     cut_.insert(area);
-    polygons.insert(polygons.end(), pieces->begin(), pieces->end());
+    for (const geo::Polygon& piece : *pieces) border.add(piece);
   }
 
   std::string service_of_feature(const std::string& area) {
@@ -202,10 +219,12 @@ class LayerReader {
   const Value* feature_ = nullptr;
   size_t number_ = 0;
   std::map<std::u32string, Area> areas_;
+  const std::string today_ = text::utc_time(text::microseconds_now()).substr(0, 10);
   PsapList psaps_;
+  std::vector<AreaService> services_;
   ErrorList errors_;
   std::vector<std::string> left_out_;
-  std::set<std::string> notes_, joined_, cut_, numbered_, expired_;
+  std::set<std::string> notes_, joined_, cut_, numbered_, expired_, premature_;
 };
 
 }  // namespace
@@ -217,14 +236,17 @@ tl::expected<ImportedAreas, config::Errors> read_layer(std::string_view geojson,
   const auto document = json::parse(geojson);
   if (!document) return refused(document.error());
   if (const auto system = geo::check_reference_system(*document); !system) return refused(system.error());
-  if (const auto whole = geo::check_not_truncated(*document); !whole && !options.takes_truncated)
-    return refused(whole.error());
+  const auto whole = geo::check_not_truncated(*document);
+  if (!whole && !options.takes_truncated)
+    return refused({whole.error().line, whole.error().message + geo::page_refused});
   LayerReader reader(options);
   const bool is_collection = (*document)["type"].text() == "FeatureCollection";
   for (const Value& feature :
        is_collection ? std::span((*document)["features"].items()) : std::span(&*document, 1))
     reader.read(feature);
-  return reader.result();
+  auto imported = reader.result();
+  if (imported && !whole) imported->warnings.push_back(whole.error().message + geo::page_taken);
+  return imported;
 }
 
 }  // namespace sos::table

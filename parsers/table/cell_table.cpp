@@ -38,7 +38,7 @@ constexpr uint32_t tac_bits = 24, eci_bits = 28, nci_bits = 36, enb_bits = 20, r
 
 std::vector<Column> cell_columns() {
   return {{{"cell", "cells", "cell id", "cell-id", "cellid", "cell identity", "cid", "ci"}, nullptr, true},
-          {{"area", "areas", "area name", "service area"}},
+          {{"area", "areas", "area name", "service area"}, nullptr, false, true},
           {{"mcc"}, nullptr, true},
           {{"mnc"}},
           {{"tac", "lac", "tracking area", "tracking area code"}},
@@ -62,15 +62,35 @@ CellColumn id_column(const Cells& row) {
   return cell_column;
 }
 
-// The row's base station, which for UMTS is its RNC. It is empty if the row has the whole id, or a site's
-// name in place of a number.
+enum class Radio : uint8_t { unknown, gsm, umts, lte, nr };
+
+Radio radio_of(const Cells& row) {
+  static const std::map<std::string, Radio> names{
+      {"gsm", Radio::gsm}, {"2g", Radio::gsm},      {"geran", Radio::gsm},  {"umts", Radio::umts},
+      {"3g", Radio::umts}, {"wcdma", Radio::umts},  {"utran", Radio::umts}, {"lte", Radio::lte},
+      {"4g", Radio::lte},  {"e-utran", Radio::lte}, {"nr", Radio::nr},      {"5g", Radio::nr}};
+  const auto found = names.find(text::lower_case(row[radio_column]));
+  return found != names.end() ? found->second : Radio::unknown;
+}
+
+// The column of the row's base station, which for UMTS is its RNC. A row may name all that share a site.
+CellColumn station_column(const Cells& row) {
+  const Radio radio = radio_of(row);
+  if (radio == Radio::umts) return rnc_column;
+  if (radio != Radio::lte && !row[gnb_column].empty()) return gnb_column;
+  return radio == Radio::unknown && row[enb_column].empty() ? rnc_column : enb_column;
+}
+
+bool is_station_id(const std::string& written) {
+  return !written.empty() && written.find_first_not_of("0123456789abcdefABCDEFx+.,") == std::string::npos;
+}
+
+// Empty if the row has the whole id, as a GSM cell always does, or a site's name in place of a number.
 std::string station_of(const Cells& row) {
-  const bool prefers_gnb = !text::equals_any_case(row[radio_column], "LTE") && !row[gnb_column].empty();
-  const std::string& station = row[prefers_gnb               ? gnb_column
-                                   : row[enb_column].empty() ? rnc_column
-                                                             : enb_column];
-  const bool is_number = station.find_first_not_of("0123456789abcdefABCDEFx+.,") == std::string::npos;
-  return is_number && id_column(row) != eci_column && id_column(row) != nci_column ? station : "";
+  const std::string& station = row[station_column(row)];
+  const bool is_whole =
+      radio_of(row) == Radio::gsm || id_column(row) == eci_column || id_column(row) == nci_column;
+  return is_station_id(station) && !is_whole ? station : "";
 }
 
 // Whether the row gives its network, TAC and cell in columns of their own.
@@ -79,8 +99,8 @@ bool is_in_parts(const Cells& row) {
 }
 
 uint32_t bits_of_id(const Cells& row) {
-  return id_column(row) == eci_column || text::equals_any_case(row[radio_column], "LTE") ? eci_bits
-                                                                                         : nci_bits;
+  if (id_column(row) == nci_column) return nci_bits;
+  return id_column(row) == eci_column || radio_of(row) == Radio::lte ? eci_bits : nci_bits;
 }
 
 ReadNumber number_in(const std::string& written, Base base, uint32_t bits, std::string_view what) {
@@ -103,21 +123,52 @@ ReadNumber number_in(const std::string& written, Base base, uint32_t bits, std::
 // A base station's id and the cell's number within it make the whole id (TS 36.300 8.2, TS 38.300 8.2).
 ReadNumber id_of(const Cells& row, const AreaImport& options) {
   const std::string station = station_of(row);
-  const std::string& radio = row[radio_column];
   const std::string& written = row[id_column(row)];
   ReadNumber id = number_in(written, options.cell_base, bits_of_id(row), "cell");
   if (!id || station.empty()) return id;
-  const bool is_nr = text::equals_any_case(radio, "NR") ||
-                     (!text::equals_any_case(radio, "LTE") && !row[gnb_column].empty());
+  if (radio_of(row) == Radio::unknown && is_station_id(row[enb_column]) && is_station_id(row[gnb_column]))
+    return tl::make_unexpected(
+        R"(this row has an eNodeB and a gNB; say in a column "radio" whether its cell is LTE or NR)");
+  const bool is_nr = radio_of(row) == Radio::nr || station_column(row) == gnb_column;
   if (is_nr && options.gnb_bits == 0)
     return tl::make_unexpected("a gNB's id has from 22 to 32 bits; give its length with --gnb-bits");
-  const uint32_t station_bits = is_nr ? options.gnb_bits : row[enb_column].empty() ? rnc_bits : enb_bits;
+  const uint32_t station_bits = is_nr                               ? options.gnb_bits
+                                : station_column(row) == rnc_column ? rnc_bits
+                                                                    : enb_bits;
   const uint32_t local_bits = (is_nr ? nci_bits : eci_bits) - station_bits;
   ReadNumber upper = number_in(station, options.cell_base, station_bits, "base station");
   if (!upper) return upper;
   if (*upper != 0 && *id >> local_bits == *upper) return id;  // it is whole already
   return number_in(written, options.cell_base, local_bits, "cell within its station")
       .map([&](uint64_t local) { return *upper << local_bits | local; });
+}
+
+// A cell that is written whole must agree with the row's other columns, in one base or the other. Tools also
+// write MCC-MNC-ENODEB-CELL and ENODEB-CELL, which look like our form and mean something else.
+tl::expected<geo::CellPrefix, std::string> unless_contradicted(const geo::CellPrefix& prefix,
+                                                               const Cells& row, const AreaImport& options) {
+  using Level = geo::CellPrefix::Level;
+  const auto differs = [](const std::string& written, Level least, Level level, uint64_t value) {
+    return is_station_id(written) &&
+           (level < least || (number_in(written, Base::hex, nci_bits, "") != value &&
+                              number_in(written, Base::decimal, nci_bits, "") != value));
+  };
+  const sip::Cell& cell = prefix.cell;
+  const CellColumn station = station_column(row);
+  const bool is_nr = radio_of(row) == Radio::nr || station == gnb_column;
+  const uint32_t local_bits =
+      is_nr ? nci_bits - options.gnb_bits : eci_bits - (station == rnc_column ? rnc_bits : enb_bits);
+  const bool knows_station = !is_nr || options.gnb_bits != 0 || prefix.level != Level::cell;
+  const char* column = nullptr;
+  if (differs(row[mcc_column], Level::network, prefix.level, cell.network.mcc)) column = "mcc";
+  if (differs(row[mnc_column], Level::network, prefix.level, cell.network.mnc)) column = "mnc";
+  if (differs(row[tac_column], Level::area, prefix.level, cell.area)) column = "tac";
+  if (knows_station && differs(station_of(row), Level::cell, prefix.level, cell.id >> local_bits))
+    column = is_nr ? "gnb" : station == rnc_column ? "rnc" : "enodeb";
+  if (column == nullptr) return prefix;
+  return tl::make_unexpected(fmt::format(
+      R"(the cell "{:.60}", read as MCC-MNC-TAC-CELL in hex, contradicts the column "{}"; write only the cell's number, or remove that column)",
+      row[id_column(row)], column));
 }
 
 tl::expected<geo::CellPrefix, std::string> cells_of(const Cells& row, const AreaImport& options) {
@@ -138,9 +189,10 @@ tl::expected<geo::CellPrefix, std::string> cells_of(const Cells& row, const Area
     written = fmt::format("{:0>3}-{:0>2}-{:X}{}", row[mcc_column], row[mnc_column], *tac,
                           written.empty() ? "" : fmt::format("-{:X}", *id));
   } else if (const auto whole = sip::parse_cell_id(written)) {
-    return geo::CellPrefix{*whole, geo::CellPrefix::Level::cell};
+    return unless_contradicted({*whole, geo::CellPrefix::Level::cell}, row, options);
   }
-  if (const auto prefix = geo::CellPrefix::parse(written)) return *prefix;
+  if (const auto prefix = geo::CellPrefix::parse(written))
+    return is_in_parts(row) ? *prefix : unless_contradicted(*prefix, row, options);
   const bool reformatted = written.find_first_of("+.,/") != std::string::npos;
   return tl::make_unexpected(fmt::format(
       "expected MCC-MNC[-TAC[-CELL]], found \"{:.60}\"{}", written,
@@ -148,14 +200,14 @@ tl::expected<geo::CellPrefix, std::string> cells_of(const Cells& row, const Area
 }
 
 // A letter makes a column hex, and a value that is too wide as hex makes it decimal. Each is judged alone,
-// since some tables have a hex TAC and a decimal cell id.
+// since some tables have a hex TAC and a decimal cell id. A value with 0x says nothing about the others.
 tl::expected<Base, config::Error> base_of(const std::vector<Row>& rows, bool of_tac) {
   std::optional<config::Error> doubt;
   bool is_too_wide = false;
   for (const Row& row : rows) {
     if (!is_in_parts(row.cells)) continue;
     const std::string& own = row.cells[of_tac ? tac_column : id_column(row.cells)];
-    if (!text::all_of(own, text::is_digit)) return Base::hex;
+    if (!text::all_of(own, text::is_digit) && !text::starts_any_case(own, "0x")) return Base::hex;
     is_too_wide = is_too_wide ||
                   (!own.empty() && !number_in(own, Base::hex, of_tac ? tac_bits : bits_of_id(row.cells), ""));
     for (const std::string& written : {own, of_tac ? "" : station_of(row.cells)}) {
@@ -170,6 +222,19 @@ tl::expected<Base, config::Error> base_of(const std::vector<Row>& rows, bool of_
   }
   if (doubt && !is_too_wide) return tl::make_unexpected(*doubt);
   return is_too_wide ? Base::decimal : Base::hex;
+}
+
+// A row for a site may have both an LTE and an NR cell. Each gets a row of its own.
+void split_rows_of_two_cells(std::vector<Row>& rows) {
+  std::vector<Row> split_rows;
+  for (Row& row : rows) {
+    if (!row.cells[eci_column].empty() && !row.cells[nci_column].empty()) {
+      split_rows.emplace_back(row).cells[nci_column].clear();
+      row.cells[eci_column].clear();
+    }
+    split_rows.push_back(std::move(row));
+  }
+  rows = std::move(split_rows);
 }
 
 // OpenCellID's table has the MNC under "net" and the TAC under "area", all in decimal. Its CDMA cells are no
@@ -249,7 +314,7 @@ class CellTableReader {
   void note_width(const Row& row, const geo::CellPrefix& cells) {
     if (cells.level != geo::CellPrefix::Level::cell || !is_in_parts(row.cells)) return;
     const bool has_station = !station_of(row.cells).empty();
-    const bool is_gsm = text::equals_any_case(row.cells[radio_column], "GSM");
+    const bool is_gsm = radio_of(row.cells) == Radio::gsm;
     has_stations_ = has_stations_ || has_station || (!row.cells[enb_column].empty() && cells.cell.id < 256);
     has_long_ids_ = has_long_ids_ || cells.cell.id >= 256;
     if (!has_station && !is_gsm && cells.cell.id < 256) short_rows_.push_back(row.line);
@@ -280,6 +345,7 @@ tl::expected<ImportedAreas, config::Errors> read_cell_table(std::string_view csv
   if (!rows) return tl::make_unexpected(rows.error());
   const bool is_opencellid = adapt_opencellid(*rows);
   if (rows->empty()) return tl::make_unexpected(config::Errors{{1, "", "the file has no cells"}});
+  split_rows_of_two_cells(*rows);
   AreaImport settled = options;
   for (Base* base : {&settled.tac_base, &settled.cell_base}) {
     if (*base != Base::unspecified) continue;

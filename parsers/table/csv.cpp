@@ -15,8 +15,8 @@ tl::unexpected<Errors> refuse(int line, const std::string& message) {
   return tl::make_unexpected(Errors{{line, "", message}});
 }
 
-// Trims a cell, including Unicode spaces. Also removes ="112" and '112, the two ways to make a spreadsheet
-// treat digits as text.
+// Trims a cell, including Unicode spaces. Also removes ="112", which makes a spreadsheet treat digits as
+// text.
 std::string cleaned(std::string cell) {
   for (const std::string_view blank : {"\xC2\xA0", "\xE2\x80\xAF", "\xE2\x80\x8B", "\xEF\xBB\xBF"}) {
     for (size_t at = 0; (at = cell.find(blank, at)) != std::string::npos;)
@@ -24,8 +24,21 @@ std::string cleaned(std::string cell) {
   }
   std::string_view view = text::trim(cell);
   if (view.starts_with("=\"")) view = text::unquote(view.substr(1));
-  if (view.starts_with('\'')) view.remove_prefix(1);
   return std::string(view);
+}
+
+// Removes the apostrophe of '112, which does the same. A name loses only those that guard a number or a
+// formula.
+std::string unmarked(std::string cell, bool is_name = false) {
+  const auto is_before = [&](size_t at, std::string_view characters) {
+    const size_t next = cell.find_first_not_of(" \"", at + 1);
+    return next != std::string::npos && characters.find(cell[next]) != std::string_view::npos;
+  };
+  if (cell.starts_with('\'') && (!is_name || is_before(0, "=+-@'0123456789"))) cell.erase(0, 1);
+  for (size_t at = 0; is_name && (at = cell.find(";'", at)) != std::string::npos; ++at) {
+    if (is_before(at + 1, "=+-@")) cell.erase(at + 1, 1);
+  }
+  return cell;
 }
 
 // Without the blank rows.
@@ -50,7 +63,7 @@ tl::expected<Rows, Errors> split(std::string_view file, char separator, int line
       row.cells.push_back(cleaned(std::exchange(cell, "")));
       if (!ends_line) continue;
       if (std::any_of(row.cells.begin(), row.cells.end(),
-                      [](const std::string& each) { return !each.empty(); }))
+                      [](const std::string& each) { return !each.empty() && each != "'"; }))
         rows.push_back(row);
       row = {line};
     }
@@ -60,7 +73,7 @@ tl::expected<Rows, Errors> split(std::string_view file, char separator, int line
 }
 
 size_t column_named(const std::string& cell, const std::vector<Column>& columns) {
-  std::string name = text::lower_case(cell);
+  std::string name = text::lower_case(unmarked(cell));
   std::replace(name.begin(), name.end(), '_', ' ');
   size_t column = 0;
   while (column < columns.size() &&
@@ -106,16 +119,17 @@ tl::expected<Rows, Errors> by_heading(const Row& heading, const Rows& rows,
     if (row.line <= heading.line || row.cells == heading.cells) continue;
     Row& ordered = result.emplace_back(Row{row.line, std::vector<std::string>(columns.size())});
     for (size_t i = 0; i < row.cells.size(); ++i) {
-      if (i >= places.size() && !row.cells[i].empty())
+      if (i >= places.size() && !unmarked(row.cells[i]).empty())
         return refuse(
             row.line,
             "this row has more cells than there are columns; put a cell that holds the separator in quotes");
       if (i >= places.size()) continue;
-      if (places[i] < columns.size()) ordered.cells[places[i]] = row.cells[i];
+      if (places[i] < columns.size())
+        ordered.cells[places[i]] = unmarked(row.cells[i], columns[places[i]].is_name);
       for (size_t column = 0; column < columns.size() && places[i] == columns.size(); ++column) {
         const Column& absent = columns[column];
         if (absent.looks_like != nullptr && std::count(places.begin(), places.end(), column) == 0 &&
-            absent.looks_like(row.cells[i]))
+            absent.looks_like(unmarked(row.cells[i])))
           return refuse(
               row.line,
               fmt::format(
@@ -146,7 +160,7 @@ tl::expected<Rows, Errors> read_csv(std::string_view file, const std::vector<Col
   if (rows->empty()) return refuse(1, "the file is empty");
   for (const Row& row : *rows) {
     if (is_heading(row, columns)) return by_heading(row, *rows, columns);
-    if (!is_data(row.cells.front())) continue;
+    if (!is_data(unmarked(row.cells.front()))) continue;
     if (std::any_of(rows->begin(), rows->end(), [&](const Row& later) { return is_heading(later, columns); }))
       return refuse(row.line, "this row looks like data, but stands above the heading");
     if (&row != &rows->front()) break;

@@ -16,8 +16,9 @@ struct Row {
 struct Column {
   std::vector<std::string> names;  // accepted headings, in lower case; messages use the first
   bool (*looks_like)(const std::string& cell) =
-      nullptr;          // detects this column's data under an unknown heading
-  bool is_key = false;  // the heading is the first row that names a key column
+      nullptr;           // detects this column's data under an unknown heading
+  bool is_key = false;   // the heading is the first row that names a key column
+  bool is_name = false;  // an apostrophe before a letter belongs to the text, as in 's-Hertogenbosch
 };
 
 // Takes UTF-8, UTF-16 and Windows code pages; commas, semicolons, tabs and `sep=`; titles above the heading;

@@ -10,6 +10,54 @@
 #include "parsers/text/unicode.h"
 
 namespace sos::table {
+namespace {
+
+// A SIP URI becomes a pool's member, and a number a Request-URI. Neither may have headers.
+bool is_psap_uri(const std::string& written) {
+  const auto uri = sip::parse_uri(written);
+  sip::Normalised number;
+  return uri && written.size() <= 255 && text::all_of(written, text::is_visible) &&
+         written.find_first_of("<>\"?") == std::string::npos &&
+         (uri->is_sip() || (uri->scheme == sip::Scheme::tel && sip::dialled_number(*uri, number)));
+}
+
+// Finds the area and the service that a row of a table means, given the layer that the table goes with.
+class LayerServices {
+ public:
+  explicit LayerServices(const std::vector<AreaService>& layer) {
+    for (const AreaService& each : layer) {
+      by_area_[text::folded(each.area)].emplace(each.service, each.area);
+      by_feature_[text::folded(each.feature)].emplace(each.service, each.area);
+      all_.emplace(each.service, "");
+    }
+  }
+
+  tl::expected<AreaPsap, std::string> complete(AreaPsap row) const {
+    const std::u32string name = text::folded(row.area);
+    const auto area = by_area_.find(name), feature = by_feature_.find(name);
+    const bool is_feature = feature != by_feature_.end();
+    if (!row.service.empty()) {
+      const std::string urn = service_of_psap(row.service).value_or("");
+      if (is_feature && feature->second.contains(urn)) row.area = feature->second.at(urn);
+      return row;
+    }
+    const AreaByService& stated = area != by_area_.end() ? area->second : is_feature ? feature->second : all_;
+    if (stated.size() > 1)
+      return tl::make_unexpected(fmt::format(
+          R"(the layer has several services that "{}" may be for; name this row's in a column "service")",
+          row.area));
+    for (const auto& [service, own_name] : stated)
+      row = {own_name.empty() ? row.area : own_name, service, row.uri};
+    return row;
+  }
+
+ private:
+  using AreaByService = std::map<std::string, std::string>;
+  std::map<std::u32string, AreaByService> by_area_, by_feature_;
+  AreaByService all_;  // without the areas
+};
+
+}  // namespace
 
 // NENA's layers name the services of an ESInet (NENA-STA-010), which a caller never dials.
 tl::expected<std::string, std::string> service_of_psap(std::string_view written) {
@@ -40,9 +88,7 @@ std::optional<std::string> PsapList::add(const std::string& area, std::string_vi
   uri = text::trim(uri);
   if (uri.starts_with('<') && uri.ends_with('>')) uri = uri.substr(1, uri.size() - 2);
   const std::string whole = (uri.starts_with('+') ? "tel:" : "") + std::string(uri);
-  const auto parsed = sip::parse_uri(whole);
-  if (!parsed || (!parsed->is_sip() && parsed->scheme != sip::Scheme::tel) ||
-      !text::all_of(whole, text::is_visible))
+  if (!is_psap_uri(whole))
     return fmt::format("expected a PSAP's sip:, sips: or tel: URI, found \"{:.100}\"", uri);
   const auto [known, is_new] = uris_.try_emplace({text::folded(area), *urn}, whole);
   if (is_new) psaps_.push_back({area, *urn, whole});
@@ -51,10 +97,11 @@ std::optional<std::string> PsapList::add(const std::string& area, std::string_vi
                      *urn, known->second, whole);
 }
 
-tl::expected<std::vector<AreaPsap>, config::Errors> read_psap_table(std::string_view file) {
+tl::expected<std::vector<AreaPsap>, config::Errors> read_psap_table(std::string_view file,
+                                                                    const std::vector<AreaService>& layer) {
   const auto rows =
       read_csv(file,
-               {{{"area", "area name", "service area", "name", "dsplayname"}, nullptr, true},
+               {{{"area", "area name", "service area", "name", "dsplayname"}, nullptr, true, true},
                 {{"psap", "uri", "psap uri", "serviceuri", "service uri"}, nullptr, true},
                 {{"service", "urn", "serviceurn", "service urn", "service type"},
                  [](const std::string& cell) { return !cell.empty() && service_of_psap(cell).has_value(); }}},
@@ -62,9 +109,12 @@ tl::expected<std::vector<AreaPsap>, config::Errors> read_psap_table(std::string_
   if (!rows) return tl::make_unexpected(rows.error());
   ErrorList errors;
   PsapList psaps;
+  const LayerServices services(layer);
   for (const Row& row : *rows) {
+    const auto psap = services.complete({row.cells[0], row.cells[2], row.cells[1]});
     const auto fault = row.cells[0].empty() ? R"(this row has nothing in a column "area")"
-                                            : psaps.add(row.cells[0], row.cells[2], row.cells[1]);
+                       : !psap              ? psap.error()
+                                            : psaps.add(psap->area, psap->service, psap->uri);
     if (fault) errors.add({row.line, "", *fault});
   }
   if (rows->empty()) errors.add({1, "", "the file has no rows"});

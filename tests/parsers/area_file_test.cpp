@@ -1,6 +1,8 @@
 #include <gtest/gtest.h>
 
+#include "parsers/geo/geojson.h"
 #include "parsers/table/area_file.h"
+#include "parsers/table/csv.h"
 #include "tests/harness/ecscf_text.h"
 
 namespace sos::test {
@@ -169,6 +171,116 @@ TEST(AreaFile, NenasServicesBecomeThoseThatACallerDials) {
   for (const char* doubtful : {"area,psap\na,sip:a@b\nA,sip:c@d\n", "area,psap,kind\na,sip:a@b,police\n",
                                "area,psap,service\na,sip:a@b,police\nb,sip:a@b,\n"})
     EXPECT_FALSE(table::read_psap_table(doubtful)) << doubtful;
+}
+
+std::string layer_of(const std::string& features, const std::string& more = "") {
+  return R"({"type": "FeatureCollection", )" + more + R"("features": [)" + features + "]}";
+}
+
+TEST(AreaFile, ARowNumberOrASizeYieldsToTheDisplayName) {
+  for (const std::string doubtful : {R"("name": 1)", R"("Name": "2")", R"("name": "kml_1")",
+                                     R"("name": "Placemark 3")", R"("id": "kml_1")", R"("AREA": "1.2e+09")",
+                                     R"("AREA": "512 km²")", R"("area": "40ha")", R"("area": "512")"})
+    EXPECT_TRUE(
+        imported_areas(feature_with(doubtful + R"(, "DsplayName": "Alder")")).starts_with(R"({"Alder")"))
+        << doubtful;
+  for (const std::string name : {"01001", "Zone 1", "3rd District", "1e"})
+    EXPECT_TRUE(imported_areas(feature_with(R"("DsplayName": "Alder", "area": ")" + name + '"'))
+                    .starts_with("{\"" + name));
+  const std::string alone = imported_areas(feature_with(R"("name": "kml_1")"));
+  EXPECT_TRUE(alone.starts_with(R"({"kml_1")") && alone.ends_with("warned"));
+  EXPECT_NE(imported_areas(feature_with(R"("name": "1", "DsplayName": "Alder")"),
+                           {.is_area = [](const std::string& name) { return name == "1"; }})
+                .find("--name-property name to go on so"),
+            std::string::npos);
+}
+
+TEST(AreaFile, APolygonThatIsListedTwiceCountsOnce) {
+  const std::string once = feature_with(R"("name": "a")"),
+                    reversed = feature_with(R"("name": "a")", "[2,2],[2,1],[1,1]");
+  EXPECT_EQ(imported_areas(layer_of(once + "," + once + "," + reversed)), imported_areas(once) + " warned");
+}
+
+TEST(AreaFile, WarnsOfAFutureBorderAndOfAPageThatIsForced) {
+  EXPECT_TRUE(imported_areas(feature_with(R"("name": "a", "Effective": "2999-01-01T00:00:00Z")"))
+                  .ends_with("warned"));
+  const std::string current = feature_with(R"("name": "a", "Effective": "2001/01/01")");
+  EXPECT_FALSE(imported_areas(current).ends_with("warned"));
+  for (const char* sign : {R"("exceededTransferLimit": true, )", R"("links": [{"rel": "next"}], )"}) {
+    EXPECT_TRUE(imported_areas(layer_of(current, sign)).ends_with("--force to import this part"));
+    EXPECT_EQ(imported_areas(layer_of(current, sign), {.takes_truncated = true}),
+              imported_areas(current) + " warned");
+  }
+}
+
+TEST(AreaFile, AnUnknownReferenceSystemIsRefusedInAnImportButNotInAConfig) {
+  const auto with = [](const std::string& crs) {
+    return layer_of(feature_with(R"("name": "a")"), R"("crs": )" + crs + ", ");
+  };
+  for (const char* other : {R"({"type": "EPSG", "properties": {"code": 4314}})", R"("EPSG:4314")",
+                            R"({"type": "link", "properties": {"href": "data.crs"}})"}) {
+    EXPECT_NE(imported_areas(with(other)).find("--crs"), std::string::npos) << other;
+    EXPECT_TRUE(geo::read_geojson(json::parse(with(other)).value()));
+  }
+  for (const char* degrees :
+       {"null", R"({"type": "EPSG", "properties": {"code": 4326}})",
+        R"({"type": "link", "properties": {"href": "http://example.net/ref/epsg/4326/proj4/"}})"})
+    EXPECT_TRUE(imported_areas(with(degrees)).starts_with(R"({"a")")) << degrees;
+}
+
+TEST(AreaFile, ATableOfPsapsIsForTheServiceOfItsLayer) {
+  const std::string fire = feature_with(R"("name": "Lee", "ServiceURN": "urn:service:sos.fire")");
+  const std::string both = layer_of(fire + "," + feature_with(R"("name": "Lee", "ServiceURN": "police")"));
+  const auto route = [](const std::string& layer, const std::string& row, bool by_service = false) {
+    const auto psaps =
+        table::read_psap_table("area,psap,service\n" + row,
+                               table::read_area_file(layer, {.names_by_service = by_service})->services);
+    return psaps ? psaps->front().area + " " + psaps->front().service : config::describe(psaps.error(), "");
+  };
+  EXPECT_EQ(route(fire, "lee,sip:a@b,"), "Lee urn:service:sos.fire");
+  EXPECT_EQ(route(fire, "Ash,sip:a@b,"), "Ash urn:service:sos.fire");
+  EXPECT_EQ(route(fire, "Lee,sip:a@b,police"), "Lee urn:service:sos.police");
+  EXPECT_EQ(route(fire, "Lee,sip:a@b,", true), "Lee (fire) urn:service:sos.fire");
+  EXPECT_EQ(route(both, "Lee,sip:a@b,police", true), "Lee (police) urn:service:sos.police");
+  EXPECT_EQ(route(layer_of(fire + "," + feature_with(R"("name": "Ash")")), "Ash,sip:a@b,"),
+            "Ash urn:service:sos");
+  EXPECT_TRUE(route(both, "Lee,sip:a@b,").starts_with(":2: the layer has several services"));
+  EXPECT_TRUE(route(fire, "Lee,sip:a@b?subject=x,").starts_with(":2: expected a PSAP's"));
+}
+
+TEST(AreaFile, TwoServicesBordersAreNotJoinedEvenWithoutRoutes) {
+  const std::string layer =
+      layer_of(feature_with(R"("name": "Lee")") + "," +
+               feature_with(R"("name": "Lee", "ServiceURN": "fire")", "[1,1],[3,1],[2,2]"));
+  EXPECT_TRUE(imported_areas(layer).ends_with("an area for each"));
+  EXPECT_TRUE(imported_areas(layer, {"all"}).starts_with(R"({"all")"));
+}
+
+TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
+  const auto cell = [](const std::string& headings, const std::string& values, Base base = Base::decimal) {
+    return imported_areas("mcc,mnc,tac," + headings + "\n262,1,17," + values + "\n",
+                          {.name = "a", .tac_base = Base::decimal, .cell_base = base});
+  };
+  EXPECT_EQ(cell("enb,cell", "2,262-01-0011-0000201"), cell("eci", "513"));
+  EXPECT_NE(cell("cell", "262-01-180931-1").find(R"(contradicts the column "tac")"), std::string::npos);
+  EXPECT_NE(cell("enb,cell", "731,731-12").find("contradicts"), std::string::npos);
+  EXPECT_NE(cell("enb,cell", "17,262-01-17-1").find(R"(contradicts the column "enodeb")"), std::string::npos);
+  EXPECT_EQ(cell("eci,nci", "513,68719476735"),
+            R"({"a": {"cells": ["262-01-0011-0000201", "262-01-0011-FFFFFFFFF"]}})");
+  EXPECT_TRUE(cell("cell", "0x0B2C301\n262,1,17,11715330", Base::unspecified)
+                  .starts_with(":3: the cell 11715330 may be"));
+  EXPECT_EQ(cell("radio,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
+  EXPECT_EQ(cell("radio,enb,rnc,ci", "UMTS,9,2,1"), cell("rnc,ci", "2,1"));
+  EXPECT_TRUE(cell("enb,gnb,cell", "2,9,1").ends_with("LTE or NR"));
+}
+
+TEST(AreaFile, ANameKeepsItsApostropheAndAnExportReadsBack) {
+  for (const std::string name : {"'s-Hertogenbosch", "=a", "'1", "a;-b"})
+    EXPECT_EQ(imported_areas("area,cell\n" + table::csv_line({name, "262-01"})),
+              "{\"" + name + R"(": {"cells": ["262-01"]}})");
+  EXPECT_EQ(imported_areas("area,mcc,mnc,tac,cell\n't Zand,'262,'01,'A10,'FF\n'01,262,1,B,FFF\n"),
+            R"({"'t Zand": {"cells": ["262-01-0A10-00000FF"]}, "01": {"cells": ["262-01-000B-0000FFF"]}})");
+  EXPECT_EQ(table::read_psap_table("area,psap\n't Zand,sip:a@b\n")->front().area, "'t Zand");
 }
 
 }  // namespace
