@@ -65,6 +65,7 @@ control_library = static_library(
     'changes/coverage.cpp',
     'changes/diff.cpp',
     'changes/guards.cpp',
+    'changes/layer_review.cpp',
     'changes/list_edits.cpp',
     'changes/pool_edits.cpp',
     'changes/route_edits.cpp',

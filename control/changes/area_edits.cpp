@@ -4,7 +4,7 @@
 #include <set>
 
 #include "dataplane/engine/routing/area_checks.h"
-#include "parsers/geo/places.h"
+#include "parsers/geo/geojson.h"
 #include "parsers/text/folding.h"
 #include "parsers/text/unicode.h"
 
@@ -82,6 +82,22 @@ system::Result<> merge_areas(Value& routing, const Value& wanted, bool replace) 
     takers.insert(position);
   }
   if (replace && !takers.empty()) take_from_rivals(routing, takers);
+  return {};
+}
+
+system::Result<> check_borders_stay(const Value& routing, const Value& wanted, const Value& names) {
+  if (names.items().empty()) return {};
+  const AreaNames old_names(routing["areas"]), new_names(wanted);
+  const auto border = [](const Value& areas, size_t position) {
+    return geo::read_geojson(areas.items()[position]["geometry"]).value_or(std::vector<geo::Polygon>());
+  };
+  for (const Value& name : names.items()) {
+    const auto old = old_names.find(name.text()), fresh = new_names.find(name.text());
+    if (old && fresh && border(routing["areas"], *old) != border(wanted, *fresh))
+      return tl::make_unexpected("the layer would move the border that the area \"" + name.text() +
+                                 "\" also has for urn:service:sos; --name-by-service makes an area for each "
+                                 "service, and --force moves it for all");
+  }
   return {};
 }
 

@@ -16,6 +16,9 @@ namespace sos::control {
 // name. Its cells are added to the area's. With `replace` they replace them, and are taken from any other
 // area that competes for a service.
 system::Result<> merge_areas(json::Value& routing, const json::Value& wanted, bool replace);
+// Refuses if `wanted` would move the border of one of the areas `names`, which another service depends on.
+system::Result<> check_borders_stay(const json::Value& routing, const json::Value& wanted,
+                                    const json::Value& names);
 // Their routes go too.
 // Returns the pools that those routes led to.
 std::set<std::string> remove_areas(json::Value& routing, const json::Value& names);

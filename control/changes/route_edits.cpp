@@ -29,11 +29,22 @@ void erase_members(Value& object, std::initializer_list<std::string_view> keys) 
                 [&](const Value& member) { return std::ranges::count(keys, member.key()) > 0; });
 }
 
-// The same URI always gives the same name, so that the order of a file's features does not count.
-std::string pool_name_for(const std::string& uri) {
-  std::string name = uri.starts_with("sip:") ? uri.substr(4) : uri;
-  if (name.size() <= config::longest_name) return name;
-  return fmt::format("{:.55}-{:08x}", name, tables::checksum_of(uri) & 0xFFFFFFFF);
+// Of a pool's other members, one that takes the calls which are meant for `uri`: it goes first, or it is the
+// PSAP that an import made the pool for.
+std::optional<std::string> member_ahead_of(const std::string& uri, const std::string& name,
+                                           const Value& pool) {
+  const auto rank = [](const Value& member) {
+    return std::pair(member["drained"].is_true(),
+                     member["priority"].is_null() ? 1 : member["priority"].integer());
+  };
+  const std::vector<Value>& members = pool["members"].items();
+  const auto own = std::ranges::find(members, uri, [](const Value& member) { return member["uri"].text(); });
+  for (const Value& other : members) {
+    if (own == members.end() || &other == &*own || other["drained"].is_true()) continue;
+    if (rank(other) < rank(*own) || (rank(other) == rank(*own) && name == pool_name_for(other["uri"].text())))
+      return other["uri"].text();
+  }
+  return std::nullopt;
 }
 
 class AreaRouter {
@@ -50,6 +61,7 @@ class AreaRouter {
       for (const Value& member : members) uris_[pool.key()].insert(member["uri"].text());
       if (members.size() == 1 && (kind.empty() || kind == "psap"))
         own_pools_.emplace(members[0]["uri"].text(), pool.key());
+      if (members.size() > 1) shared_pools_.emplace(pool.key(), pool);
       if (kind == "bgcf") bgcfs_.push_back(pool.key());
     }
     default_ = routes_.items().at(places_.at({"", std::string(sip::sos_urn)}));
@@ -73,16 +85,25 @@ class AreaRouter {
     Value& route = routes_.items()[place->second];
     const std::string old_pool = route["pool"].text();
     const auto members = uris_.find(old_pool);
-    if (is_number ? route["request_uri"].text() == uri
-                  : members != uris_.end() && members->second.contains(uri))
-      return {};
-    left_pools_.insert(old_pool);
-    route.set("pool", is_number ? bgcfs_.front() : pool_for(uri));
-    if (is_new) fall_back_on_default(route, is_number);
-    erase_members(route, {"lost"});
-    if (is_number) route.set("request_uri", uri);
-    if (!is_number && !is_bgcf(route["fallback_pool"].text())) erase_members(route, {"request_uri"});
+    const bool has_it = is_number ? is_bgcf(old_pool) && route["request_uri"].text() == uri
+                                  : members != uris_.end() && members->second.contains(uri);
+    if (is_new && !default_["via"].is_null()) route.set("via", default_["via"]);
+    if (!has_it) redirect(route, uri, is_number, is_new);
+    if (const auto pool = shared_pools_.find(route["pool"].text()); pool != shared_pools_.end()) {
+      if (const auto other = member_ahead_of(uri, pool->first, pool->second))
+        warn(
+            fmt::format("the file names {} for {}, but the pool {} still sends its calls to {}; `sosctl pool "
+                        "remove` takes that member out",
+                        uri, area, pool->first, *other));
+    }
     return {};
+  }
+
+  std::vector<std::string> warnings() const {
+    std::vector<std::string> all = warnings_;
+    if (warning_count_ > all.size())
+      all.push_back(fmt::format("and {} more about routes", warning_count_ - all.size()));
+    return all;
   }
 
   // The pools from which add() has taken a route.
@@ -90,6 +111,33 @@ class AreaRouter {
 
  private:
   bool is_bgcf(const std::string& pool) const { return std::ranges::count(bgcfs_, pool) > 0; }
+
+  void warn(std::string warning) {
+    constexpr size_t most_shown = 10;
+    if (++warning_count_ <= most_shown) warnings_.push_back(std::move(warning));
+  }
+
+  // A route has only one number. It is the PSAP's if the pool is of BGCFs, and else that of the fallback. So
+  // a fallback of BGCFs cannot stay when the PSAP changes between a SIP URI and a number.
+  void redirect(Value& route, const std::string& uri, bool is_number, bool is_new) {
+    const std::string old_pool = route["pool"].text(), fallback = route["fallback_pool"].text();
+    const std::string pool = !is_number ? pool_for(uri) : is_bgcf(old_pool) ? old_pool : bgcfs_.front();
+    const bool changes_kind = is_number != is_bgcf(old_pool);
+    const bool loses_fallback = fallback == pool || (is_bgcf(fallback) && changes_kind);
+    if (const std::string& number = route["request_uri"].text();
+        is_number && changes_kind && loses_fallback && number != uri)
+      warn(fmt::format("the route for {} in {} no longer falls back on {}, since a route has only one number",
+                       route["service"].text(), route["area"].text(), number));
+    left_pools_.insert(old_pool);
+    route.set("pool", pool);
+    erase_members(route, {"lost"});
+    if (loses_fallback) erase_members(route, {"fallback_pool"});
+    if (!is_bgcf(route["fallback_pool"].text())) erase_members(route, {"request_uri"});
+    if (is_number) route.set("request_uri", uri);
+    const bool could_have_none =
+        is_new || old_pool == default_pool_ || (changes_kind && is_bgcf(default_pool_));
+    if (loses_fallback || (fallback.empty() && could_have_none)) fall_back_on_default(route, is_number);
+  }
 
   std::string pool_for(const std::string& uri) {
     const auto [own, is_new] = own_pools_.try_emplace(uri, pool_name_for(uri));
@@ -104,10 +152,8 @@ class AreaRouter {
     return own->second;
   }
 
-  // Without this, a new route would leave its area worse off when its PSAP fails. A route has only one
-  // number.
+  // Without this, a route would leave its area worse off when its PSAP fails.
   void fall_back_on_default(Value& route, bool is_number) const {
-    if (!default_["via"].is_null()) route.set("via", default_["via"]);
     if (route["pool"].text() == default_pool_ || (is_number && is_bgcf(default_pool_))) return;
     route.set("fallback_pool", default_pool_);
     if (is_bgcf(default_pool_)) route.set("request_uri", default_["request_uri"]);
@@ -122,7 +168,10 @@ class AreaRouter {
   std::map<std::string, std::set<std::string>> uris_;  // by pool
   std::map<std::string, std::string> own_pools_;       // by URI
   std::vector<std::string> bgcfs_;
+  std::map<std::string, Value> shared_pools_;  // those with several members
   std::set<std::string> left_pools_;
+  std::vector<std::string> warnings_;
+  size_t warning_count_ = 0;
 };
 
 }  // namespace
@@ -151,14 +200,32 @@ system::Result<> remove_route(Value& routing, const Value& route) {
   return {};
 }
 
-system::Result<> route_areas(Value& routing, const Value& psaps) {
-  if (psaps.items().empty()) return {};
+std::set<std::string> remove_routes(Value& routing, const Value& routes) {
+  std::set<RouteKey> keys;
+  for (const Value& route : routes.items()) keys.insert(key_of_route(route));
+  std::set<std::string> pools;
+  std::erase_if(routing.find("routes")->items(), [&](const Value& route) {
+    if (!keys.contains(key_of_route(route))) return false;
+    pools.insert(route["pool"].text());
+    return true;
+  });
+  return pools;
+}
+
+std::string pool_name_for(const std::string& uri) {
+  std::string name = uri.starts_with("sip:") ? uri.substr(4) : uri;
+  if (name.size() <= config::longest_name) return name;
+  return fmt::format("{:.55}-{:08x}", name, tables::checksum_of(uri) & 0xFFFFFFFF);
+}
+
+system::Result<std::vector<std::string>> route_areas(Value& routing, const Value& psaps) {
+  if (psaps.items().empty()) return std::vector<std::string>();
   AreaRouter router(routing);
   for (const Value& psap : psaps.items()) {
-    if (auto added = router.add(psap); !added) return added;
+    if (auto added = router.add(psap); !added) return tl::make_unexpected(added.error());
   }
   remove_unused_imported_pools(routing, router.left_pools());
-  return {};
+  return router.warnings();
 }
 
 void remove_unused_imported_pools(Value& routing, std::set<std::string> names) {

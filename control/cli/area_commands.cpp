@@ -8,7 +8,7 @@
 #include "control/cli/output.h"
 #include "control/survey/area_survey.h"
 #include "dataplane/engine/routing/area_checks.h"
-#include "dataplane/engine/routing/area_index.h"
+#include "dataplane/engine/routing/area_routes.h"
 #include "parsers/geo/geojson.h"
 #include "parsers/table/csv.h"
 #include "parsers/text/folding.h"
@@ -65,6 +65,17 @@ Value stray_cells(const config::Routing& routing, const std::vector<table::CellS
   return strays;
 }
 
+Value shadowed_routes_of(const config::Routing& routing) {
+  const routing::AreaIndex index(routing.areas);
+  Value list = Value::array();
+  for (const routing::ShadowedRoute& each : routing::shadowed_routes(routing, index, index.overlaps()))
+    list.push(Value::object({{"service", each.hidden->service},
+                             {"area", routing.areas[each.hidden->area.value_or(0)].name},
+                             {"shadowed_by", routing.areas[each.winner->area.value_or(0)].name},
+                             {"why", each.describe(routing)}}));
+  return list;
+}
+
 Value area_check(const Invocation& call) {
   const config::Routing routing = routing_option(call, "--routing");
   Value strays;
@@ -84,6 +95,7 @@ Value area_check(const Invocation& call) {
                         {"overlaps", patches_as_json(found.overlaps)},
                         {"slivers", found.slivers},
                         {"cells_outside", strays},
+                        {"shadowed", shadowed_routes_of(routing)},
                         {"without_route", unrouted}});
 }
 
@@ -103,6 +115,7 @@ void show_area_check(const Value& result) {
   section("gaps", "gaps", patch);
   section("overlaps", "overlaps", patch);
   print_line("slivers under 100 m wide, which are not listed: " + result["slivers"].text());
+  section("shadowed", "shadowed routes", [](const Value& route) { return route["why"].text(); });
   section("without_route", "areas without a route", [](const Value& name) { return name.text(); });
   if (result["cells_outside"].is_null())
     return print_line("cells outside their area: not checked; --cells gives their positions");
@@ -162,7 +175,7 @@ std::vector<Command> area_commands() {
        {routing_parameter()},
        area_show,
        show_areas},
-      {"area check", "Find gaps, overlaps, areas without a route, and cells outside their area",
+      {"area check", "Find gaps, overlaps, shadowed or missing routes, and cells outside their area",
        "sosctl area check --cells sites.csv",
        with_cell_options(
            {routing_parameter(),

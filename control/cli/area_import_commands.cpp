@@ -4,6 +4,8 @@
 #include <algorithm>
 
 #include "control/changes/area_edits.h"
+#include "control/changes/layer_review.h"
+#include "control/changes/route_edits.h"
 #include "control/cli/area_files.h"
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
@@ -61,7 +63,7 @@ Value psaps_of(const Invocation& call, table::ImportedAreas& imported) {
     auto source = importing::open_source(path, {});
     if (!source)
       throw Refusal{system::refusal(source.error() + "; --psaps takes CSV, or a workbook with one sheet")};
-    imported.psaps = valid(table::read_psap_table(source->content), path);
+    imported.psaps = valid(table::read_psap_table(source->content, imported.services), path);
   }
   if (call.has("--routes") && imported.psaps.empty())
     throw Refusal{wrong_usage("a table of cells names no PSAPs; give them with --psaps")};
@@ -71,63 +73,62 @@ Value psaps_of(const Invocation& call, table::ImportedAreas& imported) {
   return psaps;
 }
 
-routing::Services services_of(const Value& known_area) {
-  routing::Services services;
-  for (const Value& service : known_area["services"].items()) services.insert(service.text());
-  return services;
-}
-
-// A layer for the fire brigade may have the names of that for the police, and would move their borders.
-void refuse_another_service(const Value& known, const table::ImportedAreas& imported) {
-  const control::AreaNames names(known), in_file(imported.areas);
-  std::map<size_t, routing::Services> wanted;
-  for (const table::AreaPsap& psap : imported.psaps) {
-    const auto old = names.find(psap.area), fresh = in_file.find(psap.area);
-    if (old && fresh && !imported.areas.items()[*fresh]["geometry"].is_null())
-      wanted[*old].insert(psap.service);
-  }
-  for (const auto& [position, services] : wanted) {
-    const Value& area = known.items()[position];
-    if (area["has_geometry"].is_true() && !routing::compete(services_of(area), services))
-      throw Refusal{system::refusal("the area \"" + area.key() +
-                                    "\" has its borders for another service; --name-by-service makes an area "
-                                    "for each, and --force replaces them")};
-  }
-}
-
-// The areas with borders that the layer lacks, and that are for one of the layer's services. If nothing tells
-// which those are, only areas without a route count.
-Value areas_left_behind(const Value& known, const table::ImportedAreas& imported) {
-  const control::AreaNames in_file(imported.areas);
-  routing::Services services;
-  for (const table::AreaPsap& psap : imported.psaps) services.insert(psap.service);
-  for (const Value& area : known.items()) {
-    if (in_file.find(area.key())) services.merge(services_of(area));
-  }
-  Value names = Value::array();
-  for (const Value& area : known.items()) {
-    const routing::Services own = services_of(area);
-    const bool is_replaced = services.empty() ? own.empty() : routing::compete(own, services);
-    if (area["has_geometry"].is_true() && !in_file.find(area.key()) && is_replaced) names.push(area.key());
-  }
+std::vector<std::string> names_of_routes(const Value& routes) {
+  std::vector<std::string> names;
+  for (const Value& route : routes.items())
+    names.push_back(route["service"].text() + " in " + route["area"].text());
   return names;
 }
 
-// Returns the names of the areas to remove.
-Value hold_against_known_areas(const Invocation& call, const Value& known, table::ImportedAreas& imported) {
-  if (!call.has("--force")) refuse_another_service(known, imported);
+// Adds to `arguments` which borders must stay, and what --prune removes.
+void hold_against_known_areas(const Invocation& call, const Value& known, table::ImportedAreas& imported,
+                              Value& arguments) {
+  control::LayerReview review = control::LayerReview::of(known, imported);
+  if (review.foreign_area && !call.has("--force"))
+    throw Refusal{system::refusal("the area \"" + *review.foreign_area +
+                                  "\" has its borders for another service; --name-by-service makes an area "
+                                  "for each, and --force replaces them")};
+  if (!call.has("--force")) arguments.set("keep_borders", Value::array_of(review.shared_borders));
   const std::vector<Value>& areas = imported.areas.items();
   const bool is_layer = !call.has("FILE") && !areas.empty() && !areas.front()["geometry"].is_null();
   if (call.has("--prune") && !is_layer)
     throw Refusal{wrong_usage("--prune takes a layer that names its areas")};
-  Value left = is_layer ? areas_left_behind(known, imported) : Value::array();
-  if (call.has("--prune")) return left;
+  if (!is_layer) return;
+
+  // A table of PSAPs may list only those that have changed.
+  for (const Value& route : review.dropped_routes.items())
+    (call.has("--psaps") ? review.other_routes : review.lacking_routes).push(route);
+  const auto warn_of = [&](const std::vector<std::string>& names, std::string_view what) {
+    if (!names.empty())
+      imported.warnings.push_back(fmt::format("{}: {:.300}", what, join(Value::array_of(names), ", ")));
+  };
+  warn_of(names_of_routes(review.other_routes),
+          "routes of these areas that the file does not name keep their calls; if one is out of date, use "
+          "`sosctl route remove`");
+  if (call.has("--prune")) {
+    arguments.set("remove", Value::array_of(review.lacking_areas));
+    arguments.set("remove_routes", std::move(review.lacking_routes));
+    return;
+  }
   const control::AreaNames names(known);
-  if (!left.items().empty() &&
-      std::ranges::any_of(areas, [&](const Value& area) { return names.find(area.key()).has_value(); }))
-    imported.warnings.push_back(fmt::format(
-        "areas that the file lacks keep their calls, unless you give --prune: {:.300}", join(left, ", ")));
-  return Value::array();
+  if (std::ranges::none_of(areas, [&](const Value& area) { return names.find(area.key()).has_value(); }))
+    return;
+  warn_of(names_of_routes(review.lacking_routes),
+          "routes that the file lacks keep their calls, unless you give --prune");
+  warn_of(review.lacking_areas, "areas that the file lacks keep their calls, unless you give --prune");
+}
+
+// Control names a URI that it cannot use by the key of the pool that it would have made, which is in no file.
+void name_refused_psap(const std::string& path, const std::vector<table::AreaPsap>& psaps, Value& reply) {
+  const std::string error = reply["error"].text();
+  if (!error.starts_with("pools.")) return;
+  for (const table::AreaPsap& psap : psaps) {
+    const std::string key = "pools." + control::pool_name_for(psap.uri) + ".members[0].uri";
+    if (!error.starts_with(key)) continue;
+    reply.set("error", fmt::format(R"({}: the PSAP {} of the area "{}"{})", path, psap.uri, psap.area,
+                                   error.substr(key.size())));
+    return;
+  }
 }
 
 Value area_import(const Invocation& call) {
@@ -151,7 +152,7 @@ Value area_import(const Invocation& call) {
                   .keeps_long_edges = call.has("--no-cut"),
                   .takes_truncated = call.has("--force")});
   Value arguments = Value::object({{"replace", call.has("--replace")}, {"psaps", psaps_of(call, imported)}});
-  arguments.set("remove", hold_against_known_areas(call, known, imported));
+  hold_against_known_areas(call, known, imported, arguments);
   Value unplaced = Value::array();
   if (!std::ranges::all_of(imported.sites, &table::CellSite::has_area)) {
     const Value running = accepted(call.ask_control("config"));
@@ -168,6 +169,7 @@ Value area_import(const Invocation& call) {
   for (const std::string flag : {"--routes", "--replace", "--prune"})
     what += call.has(flag) ? " " + flag : "";
   Value reply = ask_for_change(call, "area-merge", what, std::move(arguments));
+  name_refused_psap(call.get("--psaps", path), imported.psaps, reply);
   for (const std::string& warning : imported.warnings)
     reply.find_or_set("warnings", Value::array()).push(warning);
   reply.set("notes", Value::array_of(imported.notes));
@@ -194,8 +196,7 @@ std::vector<Command> area_import_commands() {
             {"--service-property", "the property that has its service (ServiceURN)", Kind::optional, "KEY"},
             {"--psaps", "make the routes from this table, with the columns area, psap and perhaps service",
              Kind::optional, "FILE"},
-            {"--prune", "remove the areas for the same service that the layer lacks, and their routes",
-             Kind::flag},
+            {"--prune", "remove the areas and routes for the layer's services that it lacks", Kind::flag},
             {"--name-by-service", "name an area for one service as in \"Lee (police)\"", Kind::flag},
             {"--no-cut", "an edge of more than 180 degrees is meant so, and does not cross the antimeridian",
              Kind::flag},

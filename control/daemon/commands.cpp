@@ -26,11 +26,24 @@ Change change_of(const Value& request, uid_t peer) {
 }
 
 // The pools go last, so that one keeps its settings if only the name of its area changes.
-system::Result<> import_areas(Value& routing, const Value& request) {
-  const std::set<std::string> left_pools = remove_areas(routing, request["remove"]);
-  return merge_areas(routing, request["areas"], request["replace"].is_true())
+system::Result<> import_areas(Value& routing, const Value& request, std::vector<std::string>& warnings) {
+  std::set<std::string> left_pools = remove_areas(routing, request["remove"]);
+  left_pools.merge(remove_routes(routing, request["remove_routes"]));
+  return check_borders_stay(routing, request["areas"], request["keep_borders"])
+      .and_then([&] { return merge_areas(routing, request["areas"], request["replace"].is_true()); })
       .and_then([&] { return route_areas(routing, request["psaps"]); })
-      .map([&] { remove_unused_imported_pools(routing, left_pools); });
+      .map([&](std::vector<std::string> found) {
+        warnings = std::move(found);
+        remove_unused_imported_pools(routing, left_pools);
+      });
+}
+
+Value area_merge(Controller& controller, const Value& request, uid_t peer) {
+  std::vector<std::string> warnings;
+  Value reply = controller.edit([&](Value& routing) { return import_areas(routing, request, warnings); },
+                                Controller::Needs::areas_and_routes, change_of(request, peer));
+  for (const std::string& warning : warnings) reply.find_or_set("warnings", Value::array()).push(warning);
+  return reply;
 }
 
 // The commands that edit one part of the running routing.json.
@@ -50,7 +63,8 @@ system::RpcServer::Handlers edit_commands(Controller& controller) {
       {"list-remove", editing([](Value& routing, const Value& request) {
          return remove_entry(routing, request["list"].text(), request["value"].text());
        })},
-      {"area-merge", editing(import_areas, Needs::areas_and_routes)},
+      {"area-merge",
+       [&controller](const Value& request, uid_t peer) { return area_merge(controller, request, peer); }},
       {"area-remove", editing(
                           [](Value& routing, const Value& request) {
                             remove_unused_imported_pools(routing, remove_areas(routing, request["remove"]));

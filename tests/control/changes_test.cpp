@@ -1,9 +1,12 @@
 #include <gtest/gtest.h>
 
+#include "control/changes/area_edits.h"
 #include "control/changes/coverage.h"
 #include "control/changes/diff.h"
 #include "control/changes/guards.h"
+#include "control/changes/layer_review.h"
 #include "control/changes/pool_edits.h"
+#include "control/changes/route_edits.h"
 #include "tests/harness/ecscf_text.h"
 #include "tests/harness/router.h"
 
@@ -175,6 +178,117 @@ TEST(Coverage, CountsTheCellsThatMoveAndObjectsOnlyIfManyLoseTheirRoute) {
   EXPECT_TRUE(moved.cells.moved == 2 && !moved.objection());
   EXPECT_EQ(change(R"("262-01-1")", R"("262-01-2")").cells.moved, 0);
   EXPECT_TRUE(change(R"("262-01-1")", "").objection().value_or("").starts_with("33 % of the cells"));
+}
+
+TEST(Coverage, CountsAndGuardsEachService) {
+  const auto with = [](const std::string& police) {
+    return config_with(
+               as_ecscf(R"({"routes": [{"service": "urn:service:sos", "pool": "psap-default"})" +
+                        (police.empty()
+                             ? ""
+                             : R"(, {"service": "urn:service:sos.police", "area": "north", "pool": ")" +
+                                   police + "\"}") +
+                        "]}"))
+        .routing;
+  };
+  const auto removed = control::CoverageChange::between(with("psap-north"), with(""));
+  EXPECT_TRUE(removed.km2.moved > 0 && removed.km2.lost == removed.km2.moved && removed.cells.lost == 2);
+  EXPECT_TRUE(removed.objection().value_or("").ends_with("of their own for urn:service:sos.police"));
+  EXPECT_FALSE(control::CoverageChange::between(with("psap-default"), with("")).objection());
+}
+
+// Gives the area north that PSAP. Returns its route's pool, fallback and number, and then the warnings.
+std::string reroute_north(Value& routing, const std::string& uri) {
+  Value psaps = Value::array();
+  psaps.push(Value::object({{"area", "north"}, {"service", "urn:service:sos"}, {"uri", uri}}));
+  const Texts warnings = control::route_areas(routing, psaps).value();
+  EXPECT_TRUE(config::parse_routing(routing.dump())) << routing.dump();
+  const Value& route = routing["routes"].items().back();
+  std::string all =
+      route["pool"].text() + "|" + route["fallback_pool"].text() + "|" + route["request_uri"].text();
+  for (const std::string& warning : warnings) all += "|" + warning;
+  return all;
+}
+
+TEST(RouteEdits, APsapMayChangeBetweenASipUriAndANumberAndBack) {
+  Value routing =
+      config_with(
+          as_ecscf(
+              R"({"routes": [{"service": "urn:service:sos", "pool": "bgcf", "request_uri": "tel:+999"}]})"))
+          .document;
+  EXPECT_EQ(reroute_north(routing, "sip:a@10.60.0.11"), "a@10.60.0.11|bgcf|tel:+999");
+  EXPECT_EQ(reroute_north(routing, "tel:+999"), "bgcf||tel:+999");
+  EXPECT_EQ(reroute_north(routing, "sip:a@10.60.0.11"), "a@10.60.0.11|bgcf|tel:+999");
+  EXPECT_TRUE(
+      reroute_north(routing, "tel:+111")
+          .starts_with(
+              "bgcf||tel:+111|the route for urn:service:sos in north no longer falls back on tel:+999"));
+  EXPECT_EQ(reroute_north(routing, "sip:a@10.60.0.11"), "a@10.60.0.11|bgcf|tel:+999");
+}
+
+TEST(RouteEdits, NoPoolIsItsOwnFallbackAndAMemberAheadOfThePsapIsNamed) {
+  Value routing =
+      config_with(as_ecscf(R"({"routes": [{"service": "urn:service:sos", "pool": "psap-default"}]})"))
+          .document;
+  const std::string usual = "a@10.60.0.11|psap-default|";
+  EXPECT_EQ(reroute_north(routing, "sip:a@10.60.0.11"), usual);
+  EXPECT_EQ(reroute_north(routing, "sip:default@10.60.0.12"), "psap-default||");
+  EXPECT_EQ(reroute_north(routing, "sip:a@10.60.0.11"), usual);
+  for (const int priority : {1, 2}) {
+    const std::string backup = "sip:10.60.0.2" + std::to_string(priority);
+    ASSERT_TRUE(control::add_member(routing, "a@10.60.0.11",
+                                    Value::object({{"uri", backup}, {"priority", priority}})));
+    EXPECT_EQ(reroute_north(routing, "sip:a@10.60.0.11"), usual);
+    EXPECT_NE(reroute_north(routing, backup).find("still sends its calls to sip:a@10.60.0.11"),
+              std::string::npos);
+  }
+}
+
+// Each feature is a name and a service. The running areas a and b have routes for sos and fire, c for fire,
+// and d for sos.
+control::LayerReview review_of(const std::vector<std::pair<std::string, std::string>>& features,
+                               bool has_psaps) {
+  const Value known = json::parse(R"({
+      "a": {"has_geometry": true, "services": ["urn:service:sos", "urn:service:sos.fire"]},
+      "b": {"has_geometry": true, "services": ["urn:service:sos", "urn:service:sos.fire"]},
+      "c": {"has_geometry": true, "services": ["urn:service:sos.fire"]},
+      "d": {"has_geometry": true, "services": ["urn:service:sos"]}})")
+                          .value();
+  table::ImportedAreas imported;
+  for (const auto& [name, service] : features) {
+    imported.areas.set(name, Value::object({{"geometry", Value::object()}}));
+    imported.services.push_back({name, name, "urn:service:" + service});
+    if (has_psaps) imported.psaps.push_back({name, "urn:service:" + service, "sip:a@b"});
+  }
+  return control::LayerReview::of(known, imported);
+}
+
+TEST(LayerReview, ALayerLacksOnlyWhatIsForItsOwnServices) {
+  for (const bool has_psaps : {false, true}) {
+    const control::LayerReview review = review_of({{"A", "sos.fire"}}, has_psaps);
+    EXPECT_EQ(review.lacking_areas, Texts{"c"});
+    EXPECT_EQ(review.lacking_routes.dump(), R"([{"area": "b", "service": "urn:service:sos.fire"}])");
+    EXPECT_EQ(review.shared_borders, Texts{"a"});
+    EXPECT_FALSE(review.foreign_area);
+    EXPECT_EQ(review_of({{"d", "sos.fire"}}, has_psaps).foreign_area, "d");
+  }
+}
+
+TEST(LayerReview, FindsTheRoutesThatAnAreaNoLongerHasInTheFile) {
+  const std::string fire = R"([{"area": "a", "service": "urn:service:sos.fire"}])";
+  const control::LayerReview alone = review_of({{"a", "sos"}}, true),
+                             mixed = review_of({{"a", "sos"}, {"c", "sos.fire"}}, true);
+  EXPECT_EQ(alone.other_routes.dump() + alone.dropped_routes.dump(), fire + "[]");
+  EXPECT_EQ(mixed.other_routes.dump() + mixed.dropped_routes.dump(), "[]" + fire);
+}
+
+TEST(AreaEdits, ABorderThatMustStayMayOnlyBeRepeated) {
+  const Value routing = config_with(as_ecscf()).document, names = Value::array_of({"north"});
+  EXPECT_TRUE(control::check_borders_stay(routing, routing["areas"], names));
+  const Value moved =
+      json::parse(R"({"North": {"geometry": {"type": "Polygon", "coordinates": [[[1,1],[2,1],[2,2]]]}}})")
+          .value();
+  EXPECT_FALSE(control::check_borders_stay(routing, moved, names));
 }
 
 TEST(Diff, SpeaksOfNumbersAndRoutesAndNotOfLayout) {

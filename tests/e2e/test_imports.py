@@ -6,6 +6,7 @@ import json
 import os
 import random
 import socket
+import sqlite3
 import subprocess
 import textwrap
 import zipfile
@@ -71,6 +72,11 @@ def refusal(node, *words):
 
 def explain(node, *where, target="112"):
     return node.ask("explain", target, *where)
+
+
+def added(node, *words):
+    changes = node.ask("area", "import", *words, "--dry-run")["changes"]
+    return [change["what"].removesuffix(": geometry") for change in changes]
 
 
 def cells(node):
@@ -190,21 +196,99 @@ def test_a_district_that_the_new_layer_lacks_is_named_and_pruned(node, tmp_path)
 
 
 def test_all_folders_of_a_kmz_and_a_zip_with_any_name_are_read(node, tmp_path):
-    def added(*words):
-        changes = node.ask("area", "import", *words, "--dry-run")["changes"]
-        return [change["what"].removesuffix(": geometry") for change in changes]
-
     for name, folder in (("Łódź", "County"), ("b", "City (High Point)")):
         layer = write_layer(tmp_path / "one.json", [({"name": name}, [box(1, 46, 2, 47)])])
         gdal("-append", "-nln", folder, tmp_path / "all.gpkg", layer)
     for kind in ("kml", "kmz"):
         gdal("-f", "LIBKML", tmp_path / f"all.{kind}", tmp_path / "all.gpkg")
-        assert added(tmp_path / f"all.{kind}") == ["area b", "area Łódź"]
+        assert added(node, tmp_path / f"all.{kind}") == ["area b", "area Łódź"]
     gdal("-lco", "ENCODING=CP1250", tmp_path / "Köln.shp", tmp_path / "all.gpkg", "County")
     (tmp_path / "Köln.cpg").unlink()
     archive = zipped(tmp_path / "a.zip", tmp_path.glob("Köln.*"), "Zuständigkeit/")
     assert "--encoding" in refusal(node, "area", "import", archive)
-    assert added(archive, "--encoding", "CP1250") == ["area Łódź"]
+    assert added(node, archive, "--encoding", "CP1250") == ["area Łódź"]
+
+
+def test_a_fire_layer_leaves_the_routes_and_borders_of_112_alone(node, tmp_path):
+    def layer(service, *names, north=51):
+        features = [
+            (
+                {"name": name, "ServiceURI": f"sip:{service}@10.60.0.11", "ServiceURN": f"urn:service:{service}"},
+                [box(6 + n, 50, 7 + n, north)],
+            )
+            for n, name in enumerate(names)
+        ]
+        return write_layer(tmp_path / "layer.json", features)
+
+    def routes(area):
+        return [route["pool"].split("@")[0] for route in node.ask("route", "show", "--area", area)["routes"]]
+
+    node.ask("area", "import", layer("sos", "A", "B"), "--routes")
+    assert "--name-by-service" in refusal(node, "area", "import", layer("sos.fire", "A", "B"))
+    (tmp_path / "psaps.csv").write_text("area,psap\nA,sip:sos.fire@10.60.0.11\nB,sip:sos.fire@10.60.0.11\n")
+    node.ask("area", "import", layer("sos.fire", "A", "B"), "--psaps", tmp_path / "psaps.csv", "--force")
+    assert "would move the border" in refusal(node, "area", "import", layer("sos.fire", "A", north=52))
+    prune = ("area", "import", layer("sos.fire", "A"), "--routes", "--prune")
+    assert "of their own for urn:service:sos.fire" in refusal(node, *prune)
+    assert node.ask(*prune, "--force")["warnings"][-1].endswith("urn:service:sos in A")
+    assert (routes("A"), routes("B")) == (["sos", "sos.fire"], ["sos"])
+
+    node.ask("area", "import", layer("sos.police", "County", north=52), "--routes")
+    assert [(each["area"], each["shadowed_by"]) for each in node.ask("area", "check")["shadowed"]] == [("County", "A")]
+    (tmp_path / "psaps.csv").write_text("area,psap\nA,sips:a@10.60.0.11\n")
+    error = refusal(node, "area", "import", layer("sos", "A"), "--psaps", tmp_path / "psaps.csv")
+    assert 'psaps.csv: the PSAP sips:a@10.60.0.11 of the area "A"' in error
+
+
+def test_nothing_in_kml_is_left_out_in_silence(node, tmp_path):
+    def ring(*bounds):
+        corners = " ".join(f"{x},{y}" for x, y in box(*bounds))
+        return f"<LinearRing><coordinates>{corners}</coordinates></LinearRing>"
+
+    def placemark(name, holes="", polygons=1):
+        polygon = f"<Polygon><outerBoundaryIs>{ring(1, 40, 9, 49)}</outerBoundaryIs>{holes}</Polygon>"
+        return f"<Placemark><name>{name}</name>{polygon * polygons}</Placemark>"
+
+    def kml(content):
+        return f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{content}</Document></kml>'
+
+    link = '<NetworkLink id="n"><Link><href>files/b.kml</href></Link></NetworkLink>'
+    holes = f"<innerBoundaryIs>{ring(2, 41, 3, 42)}{ring(4, 41, 5, 42)}</innerBoundaryIs>"
+    with zipfile.ZipFile(tmp_path / "a.kmz", "w") as archive:
+        archive.writestr("doc.kml", kml(f"<Folder><name>Zone (Point)</name>{placemark('A', holes)}{link}</Folder>"))
+        archive.writestr("files/b.kml", kml(f"<name>two\nlines</name>{placemark('B')}"))
+    node.ask("area", "import", tmp_path / "a.kmz")
+    features = node.ask("area", "export")["features"][1:]
+    assert {each["properties"]["name"]: len(each["geometry"]["coordinates"]) for each in features} == {"A": 3, "B": 1}
+    for content, cause in ((placemark("A") + link, "NetworkLink"), (placemark("A", polygons=2), "only 1 of")):
+        (tmp_path / "a.kml").write_text(kml(content))
+        assert cause in refusal(node, "area", "import", tmp_path / "a.kml")
+
+
+def test_a_file_that_is_not_whole_is_refused_with_the_way_out(node, tmp_path):
+    one = write_layer(tmp_path / "one.json", [({"name": "a"}, [box(1, 46, 2, 47)])])
+    two = write_layer(tmp_path / "two.json", [({"name": name}, [box(1, 46, 2, 47)]) for name in "bc"])
+    gdal("-a_srs", "None", tmp_path / "a.gpkg", one)
+    assert "--crs" in refusal(node, "area", "import", tmp_path / "a.gpkg")
+    editor = sqlite3.connect(tmp_path / "a.gpkg")
+    editor.executescript("PRAGMA journal_mode = WAL; CREATE TABLE note (text)")
+    assert "a.gpkg-wal; close the program" in refusal(node, "area", "import", tmp_path / "a.gpkg")
+    editor.close()
+
+    for layer in (one, two):
+        gdal(layer.with_suffix(".shp"), layer)
+    os.replace(tmp_path / "one.dbf", tmp_path / "two.dbf")
+    assert "2 shapes, and its .dbf has rows for 1" in refusal(node, "area", "import", tmp_path / "two.shp")
+    page = tmp_path / "page.gml"
+    page.write_text('<FeatureCollection xmlns:g="http://www.opengis.net/gml" numberMatched="9" numberReturned="2"/>')
+    assert "has 9 features, and this page has 2" in refusal(node, "area", "import", page)
+
+    gdal(tmp_path / "one.fgb", one)
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.write(tmp_path / "one.fgb", "fire/areas.fgb")
+        archive.write(two, "police/areas.json")
+    assert "it holds fire/areas.fgb, police/areas.json" in refusal(node, "area", "import", tmp_path / "a.zip")
+    assert added(node, tmp_path / "a.zip", "--layer", "fire/areas") == ["area a"]
 
 
 def test_cells_come_from_planning_exports_and_find_their_area_by_position(node, tmp_path):
