@@ -40,10 +40,14 @@ survey_library = static_library(
 importing_library = static_library(
   'importing',
   files(
+    'importing/completeness.cpp',
     'importing/confined_program.cpp',
+    'importing/datasets.cpp',
     'importing/gdal.cpp',
+    'importing/kml.cpp',
     'importing/source.cpp',
     'importing/unpack.cpp',
+    'importing/xml_tags.cpp',
   ),
   dependencies: [headers['control'], system, routing, dependency('libarchive')],
   override_options: quick_to_build,
@@ -61,6 +65,7 @@ control_library = static_library(
     'changes/coverage.cpp',
     'changes/diff.cpp',
     'changes/guards.cpp',
+    'changes/layer_review.cpp',
     'changes/list_edits.cpp',
     'changes/pool_edits.cpp',
     'changes/route_edits.cpp',
