@@ -19,8 +19,7 @@ system::Result<> merge_areas(json::Value& routing, const json::Value& wanted, bo
 // Refuses if `wanted` would move the border of one of the areas `names`, which another service depends on.
 system::Result<> check_borders_stay(const json::Value& routing, const json::Value& wanted,
                                     const json::Value& names);
-// Their routes go too.
-// Returns the pools that those routes led to.
+// Their routes go too. Returns the pools that those routes led to.
 std::set<std::string> remove_areas(json::Value& routing, const json::Value& names);
 
 // Finds the members of "areas" by name.

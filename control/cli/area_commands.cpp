@@ -104,7 +104,7 @@ void show_area_check(const Value& result) {
     constexpr size_t most_shown = 20;
     const std::vector<Value>& items = result[key].items();
     print_line(fmt::format("{}: {}", title, items.size()), items.empty() ? Colour::none : Colour::yellow);
-    for (size_t i = 0; i < std::min(items.size(), most_shown); ++i) print_line("  " + describe(items[i]));
+    for (size_t i = 0; i < std::min(items.size(), most_shown); ++i) print_labelled("  ", describe(items[i]));
     if (items.size() > most_shown)
       print_line(fmt::format("  and {} more, which --json lists", items.size() - most_shown));
   };
