@@ -1,8 +1,11 @@
 // sosctl: turns the table of commands into a command line. Exit status: 0 done, 1 refused or failed, 2 wrong
 // usage.
+#include <fmt/format.h>
+
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
+#include <algorithm>
 #include <list>
 
 #include "control/cli/arguments.h"
@@ -10,6 +13,7 @@
 #include "control/cli/help.h"
 #include "control/cli/output.h"
 #include "parsers/config/node.h"
+#include "parsers/text/ascii.h"
 
 namespace sos::cli {
 namespace {
@@ -42,7 +46,12 @@ CLI::Option* add_parameter(CLI::App& parser, const Parameter& parameter) {
   CLI::Option* option = parser.add_option(parameter.name)->required(parameter.kind == Kind::required);
   option->type_name(parameter.placeholder);
   if (parameter.kind == Kind::repeated) option->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
-  if (!parameter.choices.empty()) option->check(CLI::IsMember(parameter.choices));
+  if (!parameter.choices.empty())
+    option->check([choices = parameter.choices](const std::string& value) {
+      return std::ranges::count(choices, value) > 0
+                 ? ""
+                 : fmt::format("expected one of {}", fmt::join(choices, ", "));
+    });
   return option;
 }
 
@@ -107,9 +116,17 @@ std::string describe_usage_error(const CLI::App& top, const CLI::ParseError& err
     for (const CLI::Option* option : level->get_options()) {
       if (option->nonpositional()) options.push_back(option->get_name());
     }
-    return name + " has no option " + rest.front() + config::suggest(rest.front(), options);
+    const std::string written = rest.front().substr(0, rest.front().find('='));
+    return name + " has no option " + written + config::suggest(written, options);
   }
-  return fmt::format("{}; `sosctl help{}{}` shows the usage", error.what(), name.empty() ? "" : " ", name);
+  if (name == "calls" && !rest.empty() &&
+      level->get_option("MATCH")->results() == std::vector<std::string>{"show"})
+    return R"(did you mean "call show"?)";
+  const bool lacks_value = dynamic_cast<const CLI::ArgumentMismatch*>(&error) != nullptr &&
+                           std::string_view(error.what()).ends_with("missing");
+  const std::string why =
+      lacks_value ? std::string(text::before<':'>(error.what())) + " needs a value" : error.what();
+  return fmt::format("{}; `sosctl help{}{}` shows the usage", why, name.empty() ? "" : " ", name);
 }
 
 int run(int argc, char** argv) {

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "parsers/text/unicode.h"
 
@@ -16,15 +17,24 @@ bool is_terminal(int descriptor) {
   return isatty(descriptor) == 1 && (kind == nullptr || std::string_view(kind) != "dumb");
 }
 
+winsize size_of_terminal(int descriptor) {
+  winsize size{};
+  return ioctl(descriptor, TIOCGWINSZ, &size) == 0 ? size : winsize{};
+}
+
 // Output for a file or a pipe is not wrapped, so that grep finds whole lines.
 size_t columns_of(int descriptor) {
-  winsize size{};
-  return ioctl(descriptor, TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : SIZE_MAX;
+  const size_t columns = size_of_terminal(descriptor).ws_col;
+  return columns > 0 ? columns : SIZE_MAX;
 }
+
+size_t lines_left = SIZE_MAX, lines_left_out = 0;  // see print_screen()
 
 }  // namespace
 
 void print_line(std::string_view line, Colour colour) {
+  if (lines_left == 0) return void(++lines_left_out);
+  --lines_left;
   static const bool coloured = is_terminal(STDOUT_FILENO) && std::getenv("NO_COLOR") == nullptr;
   if (!coloured || colour == Colour::none) return fmt::print("{}\n", text::printable(line));
   fmt::print("\x1b[3{}m{}\x1b[0m\n", static_cast<int>(colour), text::printable(line));
@@ -45,7 +55,19 @@ void print_progress(std::string_view line) {
   if (is_terminal(STDERR_FILENO)) fmt::print(stderr, "\r\x1b[K{}", text::printable(line));
 }
 
-void clear_screen() { fmt::print("{}", is_terminal(STDOUT_FILENO) ? "\x1b[H\x1b[J" : "\n"); }
+void print_screen(const std::function<void()>& print, size_t lines_below) {
+  fmt::print("{}", is_terminal(STDOUT_FILENO) ? "\x1b[H\x1b[J" : "\n");
+  const size_t rows = size_of_terminal(STDOUT_FILENO).ws_row, needed = lines_below + 2;
+  lines_left = rows > needed ? rows - needed : SIZE_MAX;
+  print();
+  lines_left = SIZE_MAX;
+  if (const size_t count = std::exchange(lines_left_out, 0))
+    print_line(fmt::format("and {} more lines, which `sosctl status` shows", count));
+}
+
+bool fits_terminal(const Table& table) {
+  return laid_out(table, columns_of(STDOUT_FILENO)).front().size() == 1;
+}
 
 void print_table(Table table, const std::vector<Colour>& row_colours) {
   for (auto& row : table) std::ranges::transform(row, row.begin(), text::printable);

@@ -2,6 +2,8 @@
 // the network cannot send commands to the terminal.
 #pragma once
 
+#include <functional>
+
 #include "control/cli/wrapping.h"
 #include "parsers/json/value.h"
 
@@ -16,9 +18,12 @@ void print_labelled(const std::string& label, std::string_view text, Colour colo
 void print_error(std::string_view line);
 // Overwrites the progress line on standard error, if that is a terminal. An empty `line` clears it.
 void print_progress(std::string_view line);
-// Clears a terminal. For any other output it prints an empty line.
-void clear_screen();
+// Clears a terminal, and shows as much of what `print` prints as leaves room for `lines_below`. Any other
+// output gets an empty line, and then all of it.
+void print_screen(const std::function<void()>& print, size_t lines_below);
 
+// Whether print_table() would put all columns side by side.
+bool fits_terminal(const Table& table);
 void print_table(Table table, const std::vector<Colour>& row_colours = {});
 
 // Prints up to `most` items of a result's "changes".

@@ -26,11 +26,12 @@ Value top(const Invocation& call) {
   do {
     const Value status = call.ask_control("status");
     const Clock::time_point now = Clock::now();
-    call.json ? fmt::print("{}\n", status.dump()) : clear_screen();
-    if (!call.json && system::is_refusal(status))
-      print_labelled("ALARM ", status["error"].text(), Colour::red);
-    if (!call.json && !system::is_refusal(status)) {
-      show_status(status);
+    if (call.json) {
+      fmt::print("{}\n", status.dump());
+    } else if (system::is_refusal(status)) {
+      print_screen([&] { print_labelled("ALARM ", status["error"].text(), Colour::red); }, 1);
+    } else {
+      print_screen([&] { show_status(status); }, 3);
       if (!before["counters"].is_null())
         show_rates(before, status, std::chrono::duration<double>(now - then).count());
     }

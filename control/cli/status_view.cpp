@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
+
 #include "control/cli/output.h"
 
 namespace sos::cli {
@@ -76,6 +78,14 @@ void show_pools(const Value& status) {
                        member["priority"].text(), member["weight"].text(), member["calls_taken"].text(),
                        member["calls_missed"].text(), state});
     }
+  }
+  // Where room is short, the addresses go, unless DNS has given some that the URIs do not show.
+  const auto shows_address = [](const std::vector<std::string>& row) {
+    const size_t start = row[2].find(':') + 1;
+    return row[1].find(row[2].substr(start, row[2].rfind(':') - start)) != std::string::npos;
+  };
+  if (!fits_terminal(table) && std::all_of(table.begin() + 1, table.end(), shows_address)) {
+    for (std::vector<std::string>& row : table) row.erase(row.begin() + 2);
   }
   if (table.size() > 1) print_table(table, colours);
 }

@@ -33,6 +33,17 @@ HttpResponse response_of(const Value& result) {
   return json_response(result["usage"].is_true() ? 400 : result["not_found"].is_true() ? 404 : 503, result);
 }
 
+// A query's messages name its options as the command line has them.
+Value without_dashes(Value refusal, const std::vector<Parameter>& parameters) {
+  std::string why = refusal["error"].text();
+  for (const Parameter& parameter : parameters) {
+    for (size_t at = 0; parameter.is_option() && (at = why.find(parameter.name, at)) != std::string::npos;)
+      why.erase(at, 2);
+  }
+  refusal.set("error", why);
+  return refusal;
+}
+
 HttpResponse respond_with_calls(queries::Request& request) {
   const bool as_csv = request.has("--csv");
   request.most_listed = as_csv ? most_calls_as_csv : most_calls_as_json;
@@ -106,6 +117,8 @@ Api::Api(queries::Control control, RunningConfig::Source config)
   routes_.emplace("explain", as_json({queries::explain_parameters(), [this](const queries::Request& request) {
                                         return config_.explain(request);
                                       }}));
+  // These are quick, and the overview must not wait for others' searches.
+  for (const char* name : {"status", "call-counts"}) routes_.at(name).needs_slot = false;
   routes_.emplace("areas", Route{viewport_parameters(), [this](const queries::Request& request) {
                                    return HttpResponse{200, geojson, config_.areas(request)};
                                  }});
@@ -133,7 +146,7 @@ HttpResponse Api::answer(const HttpRequest& http) {
     return Value();
   });
   if (route->second.needs_slot) free_slots_.release();
-  return refusal.is_null() ? response : response_of(refusal);
+  return refusal.is_null() ? response : response_of(without_dashes(refusal, route->second.parameters));
 }
 
 }  // namespace sos::console

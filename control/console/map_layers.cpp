@@ -7,6 +7,7 @@
 #include "control/survey/area_survey.h"
 #include "control/survey/thinning.h"
 #include "parsers/geo/geojson.h"
+#include "parsers/sip/service_urn.h"
 #include "parsers/text/ascii.h"
 
 namespace sos::console {
@@ -21,8 +22,10 @@ Value feature(Value properties, const std::vector<geo::Polygon>& polygons) {
   return result;
 }
 
-std::string collection(Value features) {
+std::string collection(const config::Routing& routing, Value features) {
   Value result = Value::object({{"type", "FeatureCollection"}});
+  if (const config::Route* route = routing.route_for(sip::sos_urn))
+    result.set("default_pool", routing.pools[route->pool].name);
   result.set("features", std::move(features));
   return result.dump() + "\n";
 }
@@ -84,7 +87,7 @@ std::string whole_areas(const config::Routing& routing) {
   Value features = Value::array();
   for (size_t area = 0; area < properties.size(); ++area)
     features.push(feature(std::move(properties[area]), routing.areas[area].polygons));
-  return collection(std::move(features));
+  return collection(routing, std::move(features));
 }
 
 std::string areas_for_drawing(const config::Routing& routing, const Viewport& viewport) {
@@ -101,7 +104,7 @@ std::string areas_for_drawing(const config::Routing& routing, const Viewport& vi
       features.push(
           feature(std::move(properties[area]), survey::thinned(routing.areas[area].polygons, pixel)));
   }
-  return collection(std::move(features));
+  return collection(routing, std::move(features));
 }
 
 std::string gaps_between_areas(const config::Routing& routing) {
@@ -109,7 +112,7 @@ std::string gaps_between_areas(const config::Routing& routing) {
   Value features = Value::array();
   for (const AreaSurvey::Patch& gap : AreaSurvey::of(routing, AreaSurvey::Scope::only_gaps).gaps)
     features.push(feature(gap.to_json(), {gap.outline}));
-  return collection(std::move(features));
+  return collection(routing, std::move(features));
 }
 
 }  // namespace sos::console

@@ -1,4 +1,5 @@
-// What the map draws, each as the text of a GeoJSON FeatureCollection.
+// What the map draws, each as the text of a GeoJSON FeatureCollection. Its member "default_pool" names the
+// pool that gets the calls from no area.
 #pragma once
 
 #include <optional>

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <deque>
+#include "parsers/text/ascii.h"
+#include "parsers/text/folding.h"
 #include "parsers/text/unicode.h"
 #include "system/log.h"
 #include "system/rpc.h"
@@ -68,6 +70,28 @@ std::string as_recorded(const std::string& call_id) {
   return text::valid_utf8(call_id.substr(0, system::longest_recorded_call_id));
 }
 
+// A number may be written with these or without them (RFC 3966 5.1.1).
+bool has_without_separators(std::string_view text, std::string_view wanted) {
+  const auto bare = [](std::string_view written) {
+    std::string rest(written);
+    std::erase_if(rest, [](char c) { return c == '-' || c == '.' || c == '(' || c == ')' || c == ' '; });
+    return rest;
+  };
+  return bare(text).find(bare(wanted)) != std::string::npos;
+}
+
+// So "east" is not found in sip:northeast@psap, nor "10.60.0.1" in sip:10.60.0.11.
+bool has_whole_word(std::string_view text, std::string_view wanted) {
+  const auto splits_word = [&](size_t at) {
+    return at > 0 && at < text.size() && text::is_alphanumeric(text[at - 1]) &&
+           text::is_alphanumeric(text[at]);
+  };
+  for (size_t at = text.find(wanted); at != std::string_view::npos; at = text.find(wanted, at + 1)) {
+    if (!splits_word(at) && !splits_word(at + wanted.size())) return true;
+  }
+  return false;
+}
+
 void set_confirmed(Value& record, const Value& confirmed) {
   if (!confirmed.is_null() && !record["confirmed"].is_true()) record.set("confirmed", confirmed.is_true());
 }
@@ -89,7 +113,16 @@ Value merged(const Value& stored, const Value& later) {
 
 }  // namespace
 
-CallStore::CallStore(const std::string& path) : writer_(open_calls(path)), reader_(open_calls(path)) {
+CallStore::Reader::Reader(const std::string& path) : database(open_calls(path)) {
+  database.define("has_without_separators", has_without_separators);
+  database.define("has_whole_word", has_whole_word);
+  database.define("is_same_name", [](std::string_view a, std::string_view b) {
+    return a == b || text::folded(a) == text::folded(b);
+  });
+}
+
+CallStore::CallStore(const std::string& path)
+    : writer_(open_calls(path)), searches_(path), timed_searches_(path), counts_(path) {
   update_indexes(writer_);
 }
 
@@ -230,12 +263,12 @@ Value CallStore::find(const Value& query) const {
       AND (NOT ?2 OR NOT (answered OR test))
       AND (?4 = '' OR instr(record, ?4) OR instr(record, ?8) OR instr(call_id, ?4)
            OR call_id IN (SELECT call_id FROM locations WHERE instr(record, ?8)))
-      AND (?10 = '' OR (instr(record, ?15) AND EXISTS (SELECT 1 FROM json_tree(json_extract(record, '$.caller',
-           '$.identities', '$.device', '$.policy_control.number', '$.policy_control.imsi',
-           '$.policy_control.imei')) WHERE instr(atom, ?10))))
-      AND (?11 = '' OR json_extract(record, '$.area') = ?11 COLLATE NOCASE)
+      AND (?10 = '' OR (has_without_separators(record, ?15) AND EXISTS (SELECT 1 FROM json_tree(
+           json_extract(record, '$.caller', '$.identities', '$.device', '$.policy_control.number',
+           '$.policy_control.imsi', '$.policy_control.imei')) WHERE has_without_separators(atom, ?10))))
+      AND (?11 = '' OR is_same_name(json_extract(record, '$.area'), ?11))
       AND (?12 = '' OR (instr(record, ?13) AND EXISTS (SELECT 1 FROM json_each(record, '$.attempts')
-           WHERE json_extract(value, '$.pool') = ?12 OR instr(json_extract(value, '$.member'), ?12))))
+           WHERE json_extract(value, '$.pool') = ?12 OR has_whole_word(json_extract(value, '$.member'), ?12))))
       AND (?14 = '' OR (instr(record, ?14) AND json_extract(record, '$.outcome') = ?14)) AND )") +
                             (query["call_id"].is_null() ? "?3 = ''" : "call_id = ?3");
   const Value& from = query["from"];
@@ -259,8 +292,9 @@ Value CallStore::find(const Value& query) const {
                                 psap,
                                 query["outcome"].text(),
                                 caller};
-  const std::lock_guard lock(reading_);
-  const Database::TimeLimit time_limit(reader_, query["time_limit_ms"].integer());
+  auto& [reader, mutex] = query["time_limit_ms"].is_null() ? searches_ : timed_searches_;
+  const std::lock_guard lock(mutex);
+  const Database::TimeLimit time_limit(reader, query["time_limit_ms"].integer());
   Value reply = Value::object({{"filters", 2}});
   Value calls = Value::array(), last;
   const auto note_total = [&](const Database::Row& row) { reply.set("total", row.integer(0)); };
@@ -269,14 +303,14 @@ Value CallStore::find(const Value& query) const {
     last = Value::object({{"started_us", row.integer(1)}, {"row", row.integer(2)}});
   };
   const std::string rest = from.is_null() ? "" : " AND started_us <= ?6 AND (started_us < ?6 OR rowid < ?7)";
-  auto done = reader_.run(
+  auto done = reader.run(
       ("SELECT record, started_us, rowid" + where + rest + " ORDER BY started_us DESC, rowid DESC LIMIT ?5")
           .c_str(),
       values, take);
   if (done && from.is_null()) {
     reply.set("total", calls.items().size());
     if (std::ssize(calls.items()) == limit)
-      done = reader_.run(("SELECT count(*)" + where).c_str(), values, note_total);
+      done = reader.run(("SELECT count(*)" + where).c_str(), values, note_total);
   }
   if (!done)
     return system::refusal(time_limit.has_passed() ? "the search takes too long; choose a shorter period"
@@ -288,7 +322,7 @@ Value CallStore::find(const Value& query) const {
     const std::string number = call.find_or_set("policy_control", Value())["number"].text();
     if (!number.empty() && !call["callback"].text().starts_with("tel:"))
       call.set("callback", "tel:" + number);
-    add_location_updates(call);
+    add_location_updates(reader, call);
   }
   if (page > 0 && std::ssize(calls.items()) == page) reply.set("next", last);
   reply.set("calls", std::move(calls));
@@ -296,9 +330,9 @@ Value CallStore::find(const Value& query) const {
 }
 
 Value CallStore::call_ids(const std::string& start, int64_t limit) const {
-  const std::lock_guard lock(reading_);
+  const std::lock_guard lock(counts_.mutex);
   Value ids = Value::array();
-  const auto done = reader_.run(
+  const auto done = counts_.database.run(
       "SELECT DISTINCT call_id FROM calls WHERE substr(call_id, 1, length(?1)) = ?1 ORDER BY started_us DESC "
       "LIMIT ?2",
       {as_recorded(start), limit}, [&](const Database::Row& row) { ids.push(row.text(0)); });
@@ -306,10 +340,10 @@ Value CallStore::call_ids(const std::string& start, int64_t limit) const {
 }
 
 Value CallStore::count_by_step(int64_t start_us, int64_t step_us, int64_t steps) const {
-  const std::lock_guard lock(reading_);
+  const std::lock_guard lock(counts_.mutex);
   Value calls = Value::array(), failed = Value::array();
   for (int64_t step = 0; step < steps; ++step) {
-    const auto done = reader_.run(
+    const auto done = counts_.database.run(
         "SELECT count(*), total(NOT answered) FROM calls WHERE started_us >= ?1 AND started_us < ?1 + ?2 AND "
         "NOT test",
         {start_us + step * step_us, step_us}, [&](const Database::Row& row) {
@@ -321,12 +355,12 @@ Value CallStore::count_by_step(int64_t start_us, int64_t step_us, int64_t steps)
   return Value::object({{"start_us", start_us}, {"step_us", step_us}, {"calls", calls}, {"failed", failed}});
 }
 
-void CallStore::add_location_updates(Value& call) const {
+void CallStore::add_location_updates(const Database& reader, Value& call) {
   Value* locations = call.find("locations");
   if (locations == nullptr) return;
   const std::string tag = call["caller_tag"].text();
   // Of very many, the latest matter most. Release 0.1.0 stored no tags.
-  (void)reader_.run(
+  (void)reader.run(
       "SELECT json_remove(record, '$.caller_tag') FROM (SELECT record, started_us FROM locations WHERE "
       "call_id = ?1 AND started_us >= ?2 "
       "AND (?3 = '' OR ifnull(json_extract(record, '$.caller_tag'), ?3) = ?3) ORDER BY started_us DESC LIMIT "

@@ -44,16 +44,25 @@ class CallStore {
   int64_t count_between(int64_t from_us, int64_t to_us, int64_t most = INT64_MAX) const;
 
  private:
+  struct Reader {
+    explicit Reader(const std::string& path);
+    Database database;
+    std::mutex mutex;
+  };
+
   system::Result<> store(const system::BatchedRecord& record);
   system::Result<> store_location(const system::BatchedRecord& update);
   system::Result<> confirm(const std::string& id, bool confirmed);
   system::Result<> store_session(std::string_view id, const std::string& session);
   system::Result<json::Value> stored_record(std::string_view id) const;
   system::Result<> replace(json::Value record);
-  void add_location_updates(json::Value& call) const;
+  static void add_location_updates(const Database& reader, json::Value& call);
 
-  mutable std::mutex writing_, reading_;
-  Database writer_, reader_;  // two connections, so that a long search delays no write
+  mutable std::mutex writing_;
+  Database writer_;
+  // Each has its own connection, so that a long search delays no write, and the console's delay neither
+  // sosctl nor the counts.
+  mutable Reader searches_, timed_searches_, counts_;
   // Confirmations that have overtaken their record, as one from another worker can. Guarded by writing_.
   std::map<std::string, bool, std::less<>> early_confirmations_;
   std::map<std::string, std::string, std::less<>> early_sessions_;  // likewise

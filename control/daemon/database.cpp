@@ -37,7 +37,10 @@ tl::unexpected<std::string> Database::failure() const {
 tl::expected<Database, Database::OpenError> Database::open(const std::string& path,
                                                            const std::vector<std::string>& migrations,
                                                            int page_size) {
-  close(::open(path.c_str(), O_CREAT | O_WRONLY | O_CLOEXEC, 0640));  // SQLite would let everyone read it
+  // SQLite would let everyone read a new file. An existing one must not be opened here: closing it would drop
+  // the locks of this process's other connections, and another program could then delete their journal.
+  if (const int made = ::open(path.c_str(), O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0640); made >= 0)
+    close(made);
   Database result;
   sqlite3* opened = nullptr;
   sqlite3_open_v2(path.c_str(), &opened, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX,
@@ -98,6 +101,19 @@ system::Result<> Database::run(const char* sql, Values values,
     if (each) each({prepared});
   }
   return status == SQLITE_DONE ? system::Result<>{} : failure();
+}
+
+void Database::define(const char* name, Predicate predicate) const {
+  const auto call = [](sqlite3_context* context, int, sqlite3_value** arguments) {
+    const auto text = [&](int place) {
+      const auto* bytes = reinterpret_cast<const char*>(sqlite3_value_text(arguments[place]));
+      return std::string_view(bytes, static_cast<size_t>(sqlite3_value_bytes(arguments[place])));
+    };
+    sqlite3_result_int(context,
+                       reinterpret_cast<Predicate>(sqlite3_user_data(context))(text(0), text(1)) ? 1 : 0);
+  };
+  sqlite3_create_function(database_.get(), name, 2, SQLITE_UTF8 | SQLITE_DETERMINISTIC,
+                          reinterpret_cast<void*>(predicate), call, nullptr, nullptr);
 }
 
 int64_t Database::integer(const char* sql, Values values) const {

@@ -55,6 +55,9 @@ class Database {
   // statements, but not the same one.
   system::Result<> run(const char* sql, Values values = {},
                        const std::function<void(const Row&)>& each = nullptr) const;
+  // Lets statements call `predicate` by this name. A NULL argument counts as an empty text.
+  using Predicate = bool (*)(std::string_view, std::string_view);
+  void define(const char* name, Predicate predicate) const;
   // The first column of the last row; 0 if there is none.
   int64_t integer(const char* sql, Values values = {}) const;
   // How many rows the last INSERT, UPDATE or DELETE changed.

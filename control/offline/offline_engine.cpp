@@ -44,6 +44,8 @@ Value describe(const engine::Decision& decision, const routing::Snapshot& snapsh
   if (route != nullptr && route->area) result.set("area", snapshot.area_name(*route));
   if (route != nullptr && !route->lost.empty()) result.set("lost", route->lost);
   if (decision.pool != nullptr && decision.forwards()) result.set("pool", decision.pool->config->name);
+  if (route != nullptr && route->fallback != nullptr)
+    result.set("fallback_pool", route->fallback->config->name);
   if (decision.reply.status != 0) result.set("status", decision.reply.status);
   if (decision.forwards() && decision.verdict != Verdict::response)
     result.set("priority", bool{decision.forwarding.own.marks.emergency});

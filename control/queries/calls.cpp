@@ -37,9 +37,7 @@ void add_sent_to(Value& record) {
 Value newer_filters(const Request& request) {
   Value filters = Value::object();
   for (const std::string key : {"caller", "area", "psap", "outcome"}) {
-    std::string value = request.get("--" + key);
-    if (key == "caller") std::erase(value, ' ');  // a number may be written in groups
-    if (!value.empty()) filters.set(key, value);
+    if (const std::string value = request.get("--" + key); !value.empty()) filters.set(key, value);
   }
   if (const auto until = time_option(request, "--until")) filters.set("until_us", *until);
   return filters;
@@ -153,7 +151,7 @@ Query calls() {
        {"--until", "only those before this time", Kind::optional, "TIME"},
        {"--caller", "only those with this text in the caller's number, identities or device"},
        {"--area", "only those from this area", Kind::optional, "NAME"},
-       {"--psap", "only those sent to this pool, or to a member with this text in its URI"},
+       {"--psap", "only those sent to this pool, or to a member with this name or address in its URI"},
        {"--outcome",
         "only those that ended so",
         Kind::optional,

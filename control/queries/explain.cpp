@@ -49,7 +49,7 @@ std::vector<Parameter> explain_parameters() {
 Value explain(const Request& request, offline::Explainer& explainer, const config::Routing& routing,
               std::vector<config::Listener> listeners, const std::optional<std::string>& saved) {
   const auto sender = sender_of(request, routing.domain);
-  if (!sender) return wrong_usage(sender.error());
+  if (!sender) throw Refusal{wrong_usage(sender.error())};
   const std::string target = request.get("TARGET");
   if (!saved && !is_number(target) && !is_plain_uri(target))
     return wrong_usage("\"" + target + "\" is neither a number nor a URI");

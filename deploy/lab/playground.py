@@ -16,7 +16,7 @@ SHELL_FILE = BUILD / "lab.sh"
 INTRODUCTION = """
 The lab is running, with a call every few seconds. Ctrl-C ends it.
 
-  phones --- edge-1 (P-CSCF) --- ecscf1, ecscf2 --- PSAPs west, north, east
+  phones --- edge-1 (P-CSCF) --- ecscf1, ecscf2 --- PSAPs west, north, east, default
 
 The consoles, which both take the token {token}:
 

@@ -21,8 +21,8 @@ class CallQueries : public testing::Test {
     std::filesystem::create_directory(folder_);
     store_.emplace(folder_ + "/calls.db");
     const auto records = json::parse(R"({"records": [
-      {"id": "1", "call_id": "abc", "started_us": 1000000, "outcome": "answered", "area": "North",
-       "caller": "sip:a@b", "identities": ["tel:+49155501"], "dialled": "tel:112",
+      {"id": "1", "call_id": "abc", "started_us": 1000000, "outcome": "answered", "area": "Nörth",
+       "caller": "sip:a@b", "identities": ["tel:+49-155-501"], "dialled": "tel:112",
        "attempts": [{"pool": "p1", "member": "sip:one", "status": 200}, {"pool": "p2", "member": "sip:two"}]},
       {"id": "2", "call_id": "abcd", "started_us": 2000000, "outcome": "failed", "area": "North coast",
        "caller": "sip:\"q\"@b", "identities": [], "why": "answered by p1", "policy_control": {"number": "+49112"},
@@ -58,13 +58,14 @@ class CallQueries : public testing::Test {
 };
 
 TEST_F(CallQueries, EachFilterLooksOnlyAtItsOwnFields) {
-  EXPECT_EQ(found("--caller", "+49 155"), "1");
+  EXPECT_EQ(found("--caller", "+49 (1555) 01"), "1");
   EXPECT_EQ(found("--caller", "112"), "2");
   EXPECT_EQ(found("--caller", "\"q\""), "2");
   EXPECT_EQ(found("--caller", "null"), "");
-  EXPECT_EQ(found("--area", "north"), "1");
+  EXPECT_EQ(found("--area", "NÖRTH"), "1");
   EXPECT_EQ(found("--psap", "p1"), "1");
   EXPECT_EQ(found("--psap", "two"), "21");
+  EXPECT_EQ(found("--psap", "wo") + found("--psap", "tw"), "");
   EXPECT_EQ(found("--outcome", "answered"), "1");
   EXPECT_EQ(found("--from", "1970-01-01T00:00:02"), "32");
   EXPECT_EQ(found("--until", "1970-01-01T00:00:02"), "1");

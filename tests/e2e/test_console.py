@@ -125,7 +125,7 @@ def test_bad_requests_get_their_status_and_cause(node):
             assert get(node, path, token).status == 401
     for path, status, cause in (
         ("calls?sinse=1h", 400, 'did you mean "since"'),
-        ("calls?since=soon", 400, "a span such as"),
+        ("calls?since=soon", 400, "since takes a span"),
         ("calls?from=2026-02-30", 400, "a time such as"),
         ("calls?limit=1&limit=2", 400, "twice"),
         ("calls?outcome=good", 400, "redirected"),
@@ -155,7 +155,7 @@ def test_an_operator_finds_a_failed_call_and_asks_the_map(node, tmp_path):
         browser.find(".error", "That token is wrong")
         assert all("401" in line for line in browser.complaints())
         browser.find("#token").send_keys(node.token, Keys.ENTER)
-        browser.find(".verdict", "Some emergency calls have not got through")
+        assert "1 not answered" in browser.find(".verdict.bad").text
         browser.find(".keys", "2 answered")
 
         browser.find("nav a", "Calls").send_keys(Keys.ENTER)
@@ -163,7 +163,7 @@ def test_an_operator_finds_a_failed_call_and_asks_the_map(node, tmp_path):
         Select(browser.find("[name=outcome]")).select_by_visible_text("any but answered")
         browser.find("[name=area]").send_keys("larch", Keys.ENTER)
         browser.find("[role=status]", "1 call")
-        browser.find("td", HOSTILE_ID)
+        assert browser.find("td .short").get_attribute("textContent") == HOSTILE_ID
         browser.find("#welfare-list").click()
         saved = tmp_path / "welfare-list.csv"
         rows = wait_for("the download", lambda: saved.exists() and list(csv.DictReader(saved.open())))
@@ -175,11 +175,13 @@ def test_an_operator_finds_a_failed_call_and_asks_the_map(node, tmp_path):
         assert browser.all("main script, main img") == []
 
         browser.find("td a", "53.5,10.8").click()
-        browser.find("#explanation", "Larch")
+        assert "Fallback" not in browser.find("#explanation", "Larch").text
+        browser.find(".legend li", "default (outside the areas)")
         browser.find("#map-notes", "1 gap")
         browser.find(".map-call.bad")
         ActionChains(browser.driver).move_to_element(browser.find(".map-label", "Oak")).click().perform()
         assert "lies in the area" in browser.find("#explanation", "north@10.60.0.12").text
+        assert "sip:default@" in browser.find("#explanation", "would probably fail").text  # neither PSAP runs
 
         browser.resize(360, 700)
         for view, ready in (("Overview", ".bars"), ("Map", ".map-label"), ("Calls", "td")):

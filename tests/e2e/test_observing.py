@@ -243,10 +243,10 @@ def test_a_test_call_over_tls_checks_the_certificate(network, certificates):
     assert node.counter("test_calls") == 2
 
 
-def test_top_fits_80_columns_and_ends_with_q(network):
+def test_top_fits_its_terminal_and_ends_with_q(network):
     node = Node(network).start(example_routing("sip:a-member-with-a-rather-long-name@10.60.0.11"))
     master, terminal = pty.openpty()
-    termios.tcsetwinsize(terminal, (24, 80))
+    termios.tcsetwinsize(terminal, (16, 80))
     before = termios.tcgetattr(terminal)
     words = ["setsid", "--ctty", "--wait", BUILD / "sosctl", "--run-dir", node.run_dir, "top"]
     with subprocess.Popen(words, stdin=terminal, stdout=terminal, env={"TERM": "dumb", "PATH": os.defpath}) as top:
@@ -256,4 +256,5 @@ def test_top_fits_80_columns_and_ends_with_q(network):
         os.write(master, b"q")
         assert top.wait(10) == 0
     assert b"rather-long-name" in screen and max(map(len, screen.splitlines())) <= 80
+    assert b"more lines" in screen and len(screen.splitlines()) <= 16
     assert termios.tcgetattr(terminal) == before

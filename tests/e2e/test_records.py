@@ -12,6 +12,7 @@ from pathlib import Path
 from lab.network import wait_for
 from lab.node import Node, example_routing
 from lab.peer import Peer, request
+from lab.sipp import start_ecscf, start_phone
 
 
 def test_each_call_has_one_record_after_crashes_and_stops_while_control_was_down(network):
@@ -58,3 +59,19 @@ def test_failed_calls_are_listed_to_the_last_one_and_say_what_went_wrong(network
     assert "answered 200, no ACK" in table and "redirected 380, answered late" in table
     assert "no ACK came" in node.sosctl("call", "show", "unheard").stdout
     assert "answered after the phone had got 380" in node.sosctl("call", "show", "late").stdout
+
+
+def test_another_program_may_read_the_records_while_control_runs(network):
+    start_ecscf(network, "10.60.0.11")
+    node = Node(network).start(example_routing("sip:10.60.0.11"))
+    node.control.stop()
+    node.start_control()  # on a file that exists
+
+    def count():
+        with contextlib.closing(sqlite3.connect(node.folder / "state/calls.db")) as database:
+            return database.execute("SELECT count(*) FROM calls").fetchone()[0]
+
+    assert count() == 0
+    assert start_phone(network, "112").finish() == (1, 0)
+    wait_for("the record", lambda: node.ask("calls")["total"] == 1)
+    assert count() == 1

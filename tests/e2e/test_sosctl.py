@@ -126,7 +126,8 @@ def test_a_typing_mistake_gets_a_suggestion():
         (["stauts"], "status"),
         (["pool", "drian"], "drain"),
         (["help", "pool", "drian"], "drain"),
-        (["calls", "--sinse", "1h"], "--since"),
+        (["calls", "--sinse=1h"], "--since"),
+        (["calls", "show", "abc"], "call show"),
     ):
         done = sosctl(*words)
         assert done.returncode == 2 and f'did you mean "{meant}"?' in done.stderr

@@ -36,7 +36,7 @@ export async function request(path, options, waitMs = LONGEST_WAIT_MS) {
     headers: { Authorization: `Bearer ${token}` },
     signal: patience.signal,
   }).catch(() => {
-    throw new Error("sosrouter-control does not answer");
+    throw new Error(patience.signal.aborted ? "the node does not answer in time" : "sosrouter-control cannot be reached");
   });
   if (response.ok) return response;
   if (response.status === 401 && token === sessionStorage.getItem(TOKEN_KEY)) logOut("That token is wrong.");

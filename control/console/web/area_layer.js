@@ -10,7 +10,7 @@ import { poolHealth } from "./wording.js";
 const MOST_LABELS = 90;
 // None of these is red, which is kept for trouble.
 const COLOURS = ["#4e79a7", "#59a14f", "#edc948", "#b07aa1", "#76b7b2", "#9c755f", "#a0cbe8", "#8cd17d", "#6f63bb", "#d7b5a6", "#b6992d"];
-const NO_ROUTE = "#c9ced6";
+const DEFAULT_COLOUR = "#a9aeb6";
 /** @type {Record<Level, L.PathOptions>} */
 const BORDERS = {
   good: { color: "#ffffff", weight: 1, dashArray: "", fillOpacity: 0.65 },
@@ -32,10 +32,35 @@ function polygonOf(geometry, style) {
   return L.polygon(cornersOf(geometry), { ...style, interactive: false });
 }
 
-/** @param {AreaProperties} area */
+/**
+ * The pool that gets a plain emergency call from the area; empty if the area has no route for that.
+ * @param {AreaProperties} area
+ */
 function mainPool({ routes }) {
-  const route = routes.find((each) => each.service === "urn:service:sos") || routes[0];
+  const route = routes.find((each) => each.service === "urn:service:sos");
   return route ? route.pool : "";
+}
+
+/**
+ * A place inside a shape, which its centroid need not be: the middle of the widest stretch along its tallest ring's middle latitude.
+ * @param {L.Polygon} shape
+ */
+export function placeInside(shape) {
+  const nested = /** @type {L.LatLng[][] | L.LatLng[][][]} */ (shape.getLatLngs());
+  const rings = /** @type {L.LatLng[][]} */ (Array.isArray(nested[0][0]) ? nested.flat() : nested);
+  const [south, north] = rings
+    .map((ring) => ring.reduce(([low, high], { lat }) => [Math.min(low, lat), Math.max(high, lat)], [90, -90]))
+    .reduce((tallest, span) => (span[1] - span[0] > tallest[1] - tallest[0] ? span : tallest));
+  const lat = (south + north) / 2;
+  const crossings = rings.flatMap((ring) => ring.flatMap((a, place) => {
+    const b = ring[(place + 1) % ring.length];
+    return a.lat > lat !== b.lat > lat ? [a.lng + ((lat - a.lat) / (b.lat - a.lat)) * (b.lng - a.lng)] : [];
+  })).sort((a, b) => a - b);
+  let widest = 0;
+  for (let at = 2; at < crossings.length; at += 2) {
+    if (crossings[at + 1] - crossings[at] > crossings[widest + 1] - crossings[widest]) widest = at;
+  }
+  return crossings.length ? L.latLng(lat, (crossings[widest] + crossings[widest + 1]) / 2) : shape.getBounds().getCenter();
 }
 
 export class AreaLayer {
@@ -53,19 +78,25 @@ export class AreaLayer {
     this.colours = new Map();
     /** @type {Map<string, [Level, string]>} by pool */
     this.health = new Map();
+    this.defaultPool = "";
     map.on("moveend", () => this.drawLabels());
   }
 
-  /** @param {Feature<AreaProperties>[]} features */
-  setAreas(features) {
+  /**
+   * @param {Feature<AreaProperties>[]} features
+   * @param {string} defaultPool which gets the calls from the gaps, and from outside all areas
+   */
+  setAreas(features, defaultPool) {
     this.shapes.clearLayers();
-    this.colours.clear();
+    this.defaultPool = defaultPool;
+    this.colours = new Map([[defaultPool, DEFAULT_COLOUR]]);
     this.areas = [];
     for (const { properties, geometry } of features) {
       if (!geometry) continue;
       const pool = mainPool(properties);
-      if (pool && !this.colours.has(pool)) this.colours.set(pool, COLOURS[this.colours.size % COLOURS.length]);
-      const shape = polygonOf(geometry, { ...BORDERS.good, fillColor: this.colours.get(pool) || NO_ROUTE });
+      if (pool && !this.colours.has(pool)) this.colours.set(pool, COLOURS[(this.colours.size - 1) % COLOURS.length]);
+      // Without a route of its own it is only an outline, since what lies below it gets the call.
+      const shape = polygonOf(geometry, { ...BORDERS.good, fill: pool !== "", fillColor: this.colours.get(pool) });
       this.areas.push({ name: properties.name, pool, shape, bounds: shape.getBounds(), health: "good" });
     }
   }
@@ -101,7 +132,7 @@ export class AreaLayer {
   setHealth(pools) {
     this.health = new Map(pools.map((pool) => [pool.name, poolHealth(pool)]));
     for (const area of this.areas) {
-      const [level] = this.healthOf(area);
+      const [level] = this.healthOf(area.pool);
       if (level !== area.health) area.shape.setStyle(BORDERS[level]);
       if (level !== area.health && level !== "good") area.shape.bringToFront(); // or its neighbours would hide its border
       area.health = level;
@@ -110,11 +141,11 @@ export class AreaLayer {
   }
 
   /**
-   * @param {Area} area
+   * @param {string} pool
    * @returns {[Level, string]}
    */
-  healthOf(area) {
-    return area.pool ? this.health.get(area.pool) || ["good", ""] : ["warn", "no route"];
+  healthOf(pool) {
+    return pool ? this.health.get(pool) || ["warn", "not known"] : ["warn", "no sos route"];
   }
 
   /** Names only as many areas as can be read. Further out, only the areas in trouble have a label. */
@@ -123,16 +154,19 @@ export class AreaLayer {
     /** @param {L.Polygon} shape @param {import("./dom.js").Child[]} content */
     const label = (shape, ...content) => {
       const icon = L.divIcon({ html: html("div", { class: "map-label" }, ...content), className: "", iconSize: [0, 0] });
-      L.marker(shape.getCenter(), { icon, interactive: false, keyboard: false }).addTo(this.labels);
+      L.marker(placeInside(shape), { icon, interactive: false, keyboard: false }).addTo(this.labels);
     };
     this.labels.clearLayers();
     const visible = this.areas.filter((area) => this.map.hasLayer(area.shape) && view.intersects(area.bounds));
     const hasRoom = visible.length <= MOST_LABELS;
     const labelled = hasRoom ? visible : visible.filter((area) => area.health === "bad");
     for (const area of labelled.length <= MOST_LABELS ? labelled : []) {
-      const [level, text] = this.healthOf(area);
+      const [level, text] = this.healthOf(area.pool);
       label(area.shape, hasRoom && area.name, level !== "good" && state(level, text));
     }
-    for (const gap of this.gaps.filter((each) => view.intersects(each.getBounds())).slice(0, MOST_LABELS / 3)) label(gap, "gap");
+    const elsewhere = this.healthOf(this.defaultPool);
+    for (const gap of this.gaps.filter((each) => view.intersects(each.getBounds())).slice(0, MOST_LABELS / 3)) {
+      label(gap, "gap", elsewhere[0] !== "good" && state(...elsewhere));
+    }
   }
 }

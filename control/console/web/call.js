@@ -1,7 +1,7 @@
 // One call: its record, its ladder and its locations.
 
 import { ask } from "./api.js";
-import { facts, html, section, update } from "./dom.js";
+import { errorText, facts, html, section, update } from "./dom.js";
 import { drawLadder } from "./ladder.js";
 import { locationTable } from "./locations.js";
 import { dateAndTime, duration, outcome } from "./wording.js";
@@ -34,14 +34,21 @@ function sectionsOf(call) {
 
 /** @type {View} */
 export async function showCall(parent, options) {
-  // A path could not hold every Call-ID: a browser takes ".." for the folder above.
+  let mayChange = true; // an ACK or a new location may still come
+  let isDrawn = false;
   const draw = async () => {
-    const found = await ask("calls/", { id: options.get("id") || "" });
-    update(parent, ...found.calls.flatMap(sectionsOf));
-    return found.calls.some((call) => Date.now() * 1000 - call.started_us < 3600e6);
+    if (!mayChange) return;
+    try {
+      // A path could not hold every Call-ID: a browser takes ".." for the folder above.
+      const found = await ask("calls/", { id: options.get("id") || "" });
+      update(parent, ...found.calls.flatMap(sectionsOf));
+      mayChange = found.calls.some((call) => Date.now() * 1000 - call.started_us < 3600e6);
+      isDrawn = true;
+    } catch (error) {
+      if (isDrawn) throw error;
+      update(parent, html("section", {}, errorText(error)));
+    }
   };
-  let mayChange = await draw(); // an ACK or a new location may still come
-  return async () => {
-    if (mayChange) mayChange = await draw();
-  };
+  await draw();
+  return draw;
 }

@@ -15,12 +15,13 @@ function filterFields(options) {
   /** @param {string} name @param {string} placeholder */
   const text = (name, placeholder) => html("input", { type: "text", name, placeholder, value: given(name) });
   /** @param {string} name */
-  const time = (name) => html("input", { type: "datetime-local", step: 1, name, value: given(name) });
+  const time = (name) => html("input", { type: "text", class: "time", name, placeholder: "2026-03-01 09:30", value: given(name) });
   /** @type {[string, string][]} */
   const spans = [["", "any time"], ["5m", "last 5 minutes"], ["1h", "last hour"], ["1d", "last day"], ["7d", "last week"]];
   /** @type {[string, string][]} */
   const outcomes = [["", "any"], [NOT_ANSWERED, "any but answered"]];
   for (const name of OUTCOMES) outcomes.push([name, name]);
+  const isFailed = options.has("failed") && !["false", "0"].includes(given("failed"));
 
   const since = choice({ name: "since" }, spans, given("since"));
   const from = time("from");
@@ -31,7 +32,7 @@ function filterFields(options) {
     field("Caller", text("caller", "number or IMEI")),
     field("Area", text("area", "its whole name")),
     field("Sent to", text("psap", "pool or PSAP")),
-    field("Outcome", choice({ name: "outcome" }, outcomes, options.has("failed") ? NOT_ANSWERED : given("outcome"))),
+    field("Outcome", choice({ name: "outcome" }, outcomes, isFailed ? NOT_ANSWERED : given("outcome"))),
     field("Any text", text("match", "cell or Call-ID")),
   ];
 }
@@ -53,10 +54,11 @@ function callTable(found) {
   const rows = found.calls.map((call) => [
     html("a", { href: linkTo(call) }, dateAndTime(call.started_us)), outcome(call),
     call.callback || (call.caller && `${call.caller} (claimed)`),
-    call.cell, call.area, call.sent_to, call.service, duration(call.elapsed_us), call.call_id,
+    call.cell, call.area, call.sent_to, call.service, duration(call.elapsed_us),
+    html("span", { class: "short", title: call.call_id }, call.call_id),
   ]);
   const shown = found.total > rows.length ? `The newest ${rows.length} of ` : "";
-  return html("div", {},
+  return html("div", { class: "calls" },
     html("p", { role: "status" }, shown + counted(found.total, "call")),
     table(["Time (UTC)", "Outcome", "Caller", "Cell", "Area", "Sent to", "Service", "Took", "Call-ID"], rows));
 }

@@ -47,9 +47,11 @@ export function update(parent, ...children) {
   const old = parent.childNodes;
   if (fresh.length === old.length && fresh.every((node, place) => node.isEqualNode(old[place]))) return;
   const focused = document.activeElement;
-  const target = focused instanceof HTMLAnchorElement && parent.contains(focused) ? focused.href : "";
+  const target = focused instanceof HTMLAnchorElement && parent.contains(focused) ? focused : null;
+  const alike = () => Array.from(parent.querySelectorAll("a")).filter((link) => target && link.href === target.href);
+  const place = target ? alike().indexOf(target) : 0;
   parent.replaceChildren(...fresh);
-  const same = target && Array.from(parent.querySelectorAll("a")).find((link) => link.href === target);
+  const same = alike()[place];
   if (same) same.focus({ preventScroll: true });
 }
 
@@ -109,10 +111,11 @@ export function field(label, input) {
 /**
  * @param {Attributes} attributes
  * @param {[string, string][]} options each a value and its text
- * @param {string} chosen
+ * @param {string} chosen it is added if it is not among them, as when a URL has given it
  */
 export function choice(attributes, options, chosen) {
-  const select = html("select", attributes, ...options.map(([value, text]) => html("option", { value }, text)));
+  const all = options.some(([value]) => value === chosen) ? options : [...options, [chosen, chosen]];
+  const select = html("select", attributes, ...all.map(([value, text]) => html("option", { value }, text)));
   select.value = chosen;
   return select;
 }

@@ -37,7 +37,8 @@ export function drawLadder({ rails, arrows }) {
   const height = ROW * (arrows.length + 1.5);
   const inWords = arrows.map((arrow) => `${duration(arrow.at_us)}: ${arrow.label}, ${rails[arrow.from]} to ${rails[arrow.to]}`);
   return html("div", { class: "scroll", tabindex: 0 },
-    svg("svg", { class: "ladder", width: width + 30, height, role: "img", "aria-label": inWords.join(". ") },
+    svg("svg", { class: "ladder", width: width + 30, height, viewBox: `0 0 ${width + 30} ${height}`,
+      role: "img", "aria-label": inWords.join(". ") },
       ...names.map((name, rail) => svg("text", { class: "name", x: places[rail], y: 16 }, name)),
       ...places.map((x) => svg("path", { class: "rail", d: `M${x} 24V${height}` })),
       ...arrows.map((arrow, row) => drawArrow(arrow, places, ROW * (row + 1.7)))));

@@ -8,7 +8,7 @@ import { showOverview } from "./overview.js";
 import { counted, dateAndTime } from "./wording.js";
 
 const REFRESH_MS = 3000;
-const STATUS_WAIT_MS = 15000;
+const STATUS_WAIT_MS = 5000;
 
 /** @type {Record<string, View>} */
 const VIEWS = {
@@ -82,15 +82,20 @@ function showInHeader(status) {
  */
 async function keepFresh(refresh, left) {
   let since = "";
+  /** @param {Error | null} failure */
+  const tell = (failure) => {
+    since = failure ? since || dateAndTime(Date.now() * 1000) : "";
+    part("trouble").hidden = !failure;
+    if (failure) update(part("trouble"), `✕ Not up to date since ${since} UTC: ${failure.message}`);
+  };
   while (!left.aborted) {
     const status = await ask("status", {}, STATUS_WAIT_MS).catch((/** @type {Error} */ error) => error);
     if (left.aborted) return;
     showInHeader(status);
+    if (status instanceof Error) tell(status);
     const failure = await refresh(status).then(() => status, (/** @type {Error} */ error) => error);
     if (left.aborted) return;
-    since = failure instanceof Error ? since || dateAndTime(Date.now() * 1000) : "";
-    part("trouble").hidden = !since;
-    if (failure instanceof Error) update(part("trouble"), `✕ Not up to date since ${since} UTC: ${failure.message}`);
+    tell(failure instanceof Error ? failure : null);
     await new Promise((resolve) => setTimeout(resolve, REFRESH_MS));
   }
 }

@@ -1,7 +1,7 @@
 // An E-CSCF's map. It has no background, since tiles would have to come from another host.
 
 import { ask } from "./api.js";
-import { AreaLayer } from "./area_layer.js";
+import { AreaLayer, placeInside } from "./area_layer.js";
 import { errorText, facts, field, form, html, section, state, update } from "./dom.js";
 import * as L from "./leaflet/leaflet.js";
 import { hasPosition } from "./locations.js";
@@ -17,30 +17,33 @@ const PIXELS = "1500"; // how finely the borders are fetched
  * @param {Pool[]} pools
  */
 function describe(found, pools) {
-  const pool = pools.find((each) => each.name === found.pool);
-  const members = (pool ? pool.members : []).map((member) => html("div", {}, `${member.uri} `, state(...memberHealth(member))));
+  const [pool, fallback] = [found.pool, found.fallback_pool].map((name) => pools.find((each) => each.name === name));
+  /** @param {Pool | undefined} each */
+  const members = (each) =>
+    each && html("div", {}, ...each.members.map((member) => html("div", {}, `${member.uri} `, state(...memberHealth(member)))));
+  const [isDown, isFallbackDown] = [pool, fallback].map((each) => !each || poolHealth(each)[0] === "bad");
+  const outlook = isFallbackDown ? state("bad", "would probably fail") : state("warn", "would take the fallback");
   return facts([
     ["Verdict", `${found.verdict} ${found.status || ""}`],
     ["Service", found.service],
     ["Area", found.area ? html("a", { href: `#/calls?${new URLSearchParams({ area: found.area })}` }, found.area) : "none"],
     ["Asks first", found.lost],
     ["Pool", found.pool],
-    ["Members", members.length > 0 && html("div", {}, ...members)],
+    ["Members", members(pool)],
+    ["Fallback", members(fallback)],
     ["Why", found.why],
-    ["But", pool && poolHealth(pool)[0] === "bad" && "no member is in service, so a fallback pool would be tried first"],
+    ["Right now", pool && isDown && outlook],
   ]);
 }
 
 /** @param {AreaLayer} layer */
-function legend({ colours, health }) {
-  /** @type {[import("./dom.js").Level, string]} */
-  const unknown = ["warn", "not known"];
-  const pools = Array.from(colours, ([name, colour]) => ({ name, colour, condition: health.get(name) || unknown }));
+function legend(layer) {
+  const pools = Array.from(layer.colours, ([name, colour]) => ({ name, colour, condition: layer.healthOf(name) }));
   pools.sort((a, b) => urgency(a.condition[0]) - urgency(b.condition[0]));
   const items = pools.slice(0, MOST_IN_LEGEND).map(({ name, colour, condition }) => {
     const key = html("span", { class: "key" });
     key.style.background = colour;
-    return html("li", {}, key, name, state(...condition));
+    return html("li", {}, key, name, name === layer.defaultPool && " (outside the areas)", state(...condition));
   });
   return html("ul", { class: "legend" }, ...items,
     pools.length > items.length &&
@@ -151,14 +154,14 @@ class MapView {
     const area = matches.find((each) => each.name.toLowerCase() === wanted) || matches[0];
     if (!area) return this.showAnswer(new Error("No area with a border has that name."));
     this.map.fitBounds(area.bounds.pad(0.5));
-    return this.explainAt(area.shape.getCenter());
+    return this.explainAt(placeInside(area.shape));
   }
 
   async loadAreas() {
-    const { features } = await ask("areas", { pixels: PIXELS });
+    const { features, default_pool: defaultPool } = await ask("areas", { pixels: PIXELS });
     if (this.isClosed) return;
     const isFirst = this.layer.areas.length === 0;
-    this.layer.setAreas(features);
+    this.layer.setAreas(features, defaultPool);
     const { areas } = this.layer;
     if (areas.length) {
       const all = areas.reduce((bounds, area) => bounds.extend(area.bounds), L.latLngBounds([])).pad(0.03);
@@ -207,6 +210,8 @@ class MapView {
     const isKnown = !(status instanceof Error);
     this.pools = isKnown ? status.pools : [];
     const version = isKnown ? status.config_version : this.version || 0;
+    if (version === null) return update(this.notes.areas, "No config is running. ");
+    this.layer.setHealth(this.pools);
     if (version !== this.version) {
       await this.loadAreas();
       this.version = version;

@@ -8,31 +8,44 @@ import { counted, memberHealth, poolHealth, sum, urgency } from "./wording.js";
 /** @typedef {import("./dom.js").Level} Level */
 
 const MOST_MEMBERS_SHOWN = 50;
+const COUNTS_WAIT_MS = 5000;
 const MOST_ALARMS_SHOWN = 10;
 const ALARMS_OF_LOST_CALLS = ["emergency_failures", "calls_not_picked_up", "pending_calls_lost"];
 /** @type {[string, string][]} */
 const SPANS = [["10m", "10 minutes"], ["1h", "hour"], ["6h", "6 hours"], ["1d", "day"], ["7d", "week"]];
 
 /**
- * It says that calls get through only if some have.
+ * It says that calls get through only if some have. A restart clears the alarms, so the records count too. Some
+ * callers always hang up, so a few unanswered calls alone are no cause for a warning.
  * @param {Status} status
  * @param {number} answered in the last 5 minutes
  * @param {number} failed
  * @returns {[Level, string]}
  */
 function judge(status, answered, failed) {
+  const hasDeadPool = status.alarms.some((alarm) => alarm.name === "pool_exhausted");
+  const hasLostCalls = status.alarms.some((alarm) => ALARMS_OF_LOST_CALLS.includes(alarm.name));
   if (!status.ready) return ["bad", "This node is not routing emergency calls"];
-  if (status.alarms.some((alarm) => ALARMS_OF_LOST_CALLS.includes(alarm.name))) {
-    return ["bad", answered ? "Some emergency calls have not got through" : "Emergency calls are not getting through"];
+  if (hasLostCalls && hasDeadPool) return ["bad", "Emergency calls are failing, and a pool is down"];
+  if (hasLostCalls || (failed >= 3 && failed > answered)) {
+    return ["bad", `${failed > answered ? "Most" : "Some"} emergency calls have not got through`];
   }
+  if (hasDeadPool) return ["bad", "Emergency calls are at risk: a pool is down"];
+  if (failed > (answered + failed) / 10) return ["warn", "Some recent emergency calls were not answered"];
   if (status.drained) return ["warn", "This node is drained, and asks that new calls go elsewhere"];
   if (status.alarms.length) {
-    const hasDeadPool = status.alarms.some((alarm) => alarm.name === "pool_exhausted");
-    if (hasDeadPool || !answered) return [hasDeadPool ? "bad" : "warn", "Emergency calls are at risk"];
-    return ["warn", "Emergency calls are getting through, but there are alarms"];
+    return ["warn", answered ? "Emergency calls are getting through, but there are alarms" : "Emergency calls may be at risk"];
   }
-  if (answered) return ["good", "Emergency calls are getting through"];
-  return failed ? ["warn", "No recent emergency call was answered"] : ["good", "Ready for emergency calls"];
+  return ["good", answered ? "Emergency calls are getting through" : "Ready for emergency calls"];
+}
+
+/**
+ * An alarm's text has its commands between backticks.
+ * @param {{name: string, text: string}} alarm
+ */
+function alarmItem({ name, text }) {
+  const parts = (text[0].toUpperCase() + text.slice(1)).split("`").map((part, place) => (place % 2 ? html("code", {}, part) : part));
+  return html("li", {}, ...parts, html("span", { class: "faint" }, ` (${name})`));
 }
 
 /**
@@ -61,7 +74,7 @@ function verdictOn(status, recent) {
       status.config_version !== null && ` Config version ${status.config_version} is running.`,
       waiting && ` Version ${waiting.fallback} comes back in ${waiting.seconds_left} s, unless the change is confirmed.`),
     status.alarms.length > 0 && html("ul", { "aria-label": "Alarms" },
-      ...status.alarms.slice(0, MOST_ALARMS_SHOWN).map((alarm) => html("li", {}, html("strong", {}, `${alarm.name}: `), alarm.text)),
+      ...status.alarms.slice(0, MOST_ALARMS_SHOWN).map(alarmItem),
       hidden > 0 && html("li", {}, `and ${hidden} more, which "sosctl status" lists`)));
 }
 
@@ -112,7 +125,7 @@ export async function showOverview(parent, options) {
   const [headline, bars, fleet, pools, links] = Array.from({ length: 5 }, () => html("div"));
   const wanted = options.get("since") || "";
   const span = choice({ id: "span" }, SPANS, SPANS.some(([value]) => value === wanted) ? wanted : "1h");
-  const drawChart = async () => update(bars, chart(await ask("call-counts", { since: span.value })));
+  const drawChart = async () => update(bars, chart(await ask("call-counts", { since: span.value }, COUNTS_WAIT_MS)));
   span.addEventListener("change", () => {
     history.replaceState(null, "", `#/?since=${span.value}`);
     drawChart().catch((error) => update(bars, error.message));
@@ -127,7 +140,7 @@ export async function showOverview(parent, options) {
       update(headline, verdict("bad", "This node's state is not known", html("p", {}, status.message)));
       for (const stale of [fleet, pools, links]) update(stale);
     } else {
-      update(headline, verdictOn(status, await ask("call-counts", { since: "5m" })));
+      update(headline, verdictOn(status, await ask("call-counts", { since: "5m" }, COUNTS_WAIT_MS)));
       update(fleet, status.fleet && fleetTable(status.fleet));
       update(pools, poolTable(status.pools));
       update(links, linkTable(status));

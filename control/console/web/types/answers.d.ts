@@ -117,6 +117,7 @@ interface Explanation {
   area?: string;
   lost?: string;
   pool?: string;
+  fallback_pool?: string;
   status?: number;
 }
 
@@ -142,7 +143,7 @@ interface Answers {
   "calls/": Calls;
   "call-counts": CallCounts;
   explain: Explanation;
-  areas: { features: Feature<AreaProperties>[] };
+  areas: { default_pool: string; features: Feature<AreaProperties>[] };
   gaps: { features: Feature<unknown>[] };
 }
 

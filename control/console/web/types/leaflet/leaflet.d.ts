@@ -11,6 +11,7 @@ export interface LatLng {
 
 export interface LatLngBounds {
   extend(other: LatLngBounds): LatLngBounds;
+  getCenter(): LatLng;
   toBBoxString(): string;
   pad(share: number): LatLngBounds;
   intersects(other: LatLngBounds): boolean;
@@ -45,6 +46,7 @@ export interface PathOptions {
   color?: string;
   weight?: number;
   dashArray?: string;
+  fill?: boolean;
   fillColor?: string;
   fillOpacity?: number;
   interactive?: boolean;
@@ -52,7 +54,6 @@ export interface PathOptions {
 
 export interface Polygon extends Layer {
   getBounds(): LatLngBounds;
-  getCenter(): LatLng;
   getLatLngs(): unknown[];
   setLatLngs(corners: unknown[]): this;
   bringToFront(): this;
@@ -65,6 +66,7 @@ export interface Icon {
 
 export function map(element: HTMLElement, options: Record<string, boolean | number>): Map;
 export function layerGroup(): LayerGroup;
+export function latLng(latitude: number, longitude: number): LatLng;
 export function latLngBounds(corners: Place[]): LatLngBounds;
 export function polygon(corners: unknown[], options: PathOptions): Polygon;
 export function divIcon(options: { html: HTMLElement; className: string; iconSize: [number, number] }): Icon;
