@@ -12,7 +12,10 @@ void Passage::came_from_caller(const Message& request, milliseconds now) {
   if (request.method == "CANCEL" && final_status == 0) waiting_since = now;
   // The ACK of a failure has the INVITE's branch, and the caller names every other branch after its method.
   const bool in_dialog = !tag_in(request.to).empty() && (request.method != "ACK" || request.contains("-ACK"));
-  if (in_dialog && !confirmed) confirmed = now;
+  // A caller who has had a 180 can send any other request without having had the 200.
+  const bool needs_answer = !has_early_dialog || request.method == "ACK" || request.method == "INVITE";
+  if (in_dialog && needs_answer && !confirmed) confirmed = now;
+  if (in_dialog && request.method == "ACK" && !acknowledged) acknowledged = now;
 }
 
 void Passage::came_from_member(const Message& response, milliseconds now) {
@@ -37,7 +40,7 @@ void Passage::went_to_caller(int status, milliseconds now) {
                             now - wait.from - node->downtime(wait) - node->restarts(wait) * time_to_repeat);
   }
   waiting_since.reset();
-  if (status < 200) return;
+  if (status < 200) return void(has_early_dialog = true);
   final_status = status;
   ended = now;
 }

@@ -34,9 +34,11 @@ struct Passage {
   bool met_full_table = false;           // as one of its messages came or went
   int final_status = 0;                  // the first that left
   milliseconds ended{0};
-  std::optional<milliseconds> answered;   // when the first 2xx left
-  std::optional<milliseconds> confirmed;  // when the caller's first request in a dialog came
-  milliseconds longest_wait{0};           // for anything above 100, less what the node's restarts took
+  std::optional<milliseconds> answered;      // when the first 2xx left
+  std::optional<milliseconds> confirmed;     // when the caller first showed that it had a 2xx
+  std::optional<milliseconds> acknowledged;  // when its first ACK of one came
+  bool has_early_dialog = false;
+  milliseconds longest_wait{0};  // for anything above 100, less what the node's restarts took
   std::optional<milliseconds> waiting_since;
 
   int first_member = 0;

@@ -34,8 +34,8 @@ struct SavedProgress {
   Flow reply_to;
   uint16_t held_status, status;
   uint8_t race_state, server_state, result, current, lookup_position, merged, late_answer, attempts,
-      withholds_trying;
-  std::array<uint8_t, 5> unused;
+      withholds_trying, early_dialog;
+  std::array<uint8_t, 4> unused;
 };
 
 struct SavedAttempt {
@@ -168,6 +168,7 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
                         byte(race.late_answer),
                         attempts,
                         byte(transaction.withholds_trying),
+                        byte(transaction.early_dialog),
                         {}});
   for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
     const Target& target = attempt->target;
@@ -286,6 +287,7 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
   saved_at = saved.saved_at;
   transaction.reply_to = saved.reply_to;
   transaction.withholds_trying = saved.withholds_trying != 0;
+  transaction.early_dialog = saved.early_dialog != 0 ? EarlyDialog::open : EarlyDialog::none;
   transaction.server =
       proxy::ServerTransaction(transaction.is_invite(), static_cast<ServerState>(saved.server_state));
   transaction.lookup = {.deadline = saved.lookup_deadline, .position = saved.lookup_position};

@@ -184,6 +184,7 @@ void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relay
   for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
     if (other != &attempt && other->is_live() && !other->missed) other->outrun = true;
   }
+  transaction.early_dialog = EarlyDialog::open;
   transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
   server_.relay(transaction, relayed);
   cancel_all_but(transaction, &attempt, now);

@@ -28,6 +28,13 @@ bool refuses_only_the_repeat(const Attempt& attempt, uint16_t status) {
   return status == 482 && attempt.repeated && attempt.is_live();
 }
 
+// True if the caller could not have sent `message` without having had the 2xx. An early dialog allows every
+// request but ACK and a re-INVITE, so an UPDATE or a BYE may come from a caller who still hears it ring.
+bool proves_answer(const Transaction& transaction, const Incoming& message) {
+  return transaction.early_dialog == EarlyDialog::none || !message.message.is_request() ||
+         message.is(Method::ack) || message.is(Method::invite);
+}
+
 // True if a proxy has sent us this call on another branch too, and that may still be answered.
 bool is_second_copy(const Transaction& transaction, const TransactionTable& table,
                     const proxy::LocalNode& node) {
@@ -221,19 +228,14 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
   // A PRACK belongs to a provisional response, and may cross the 2xx.
   const std::string_view method = message.envelope.cseq_method_text;
   if (from_callee ? method != "BYE" : method == "PRACK") return;
-  const bool is_request = message.message.is_request();
   for (const uint64_t key : table_.of_call(message.call)) {
     Transaction* transaction = table_.find(key);
     if (transaction == nullptr ||
         (!is_verified && message.flow.remote.address != transaction->origin.source.remote.address))
       continue;
-    if (is_request && !from_callee && !message.is(Method::ack)) {
-      // So may the retransmission of any request from before the 2xx.
-      if (transaction->is_pending())
-        transaction->early_cseq = std::max(transaction->early_cseq, message.envelope.cseq);
-      if (transaction->early_cseq != 0 && message.envelope.cseq <= transaction->early_cseq) continue;
-    }
-    if (transaction->race.state != RaceState::unconfirmed) continue;
+    if (transaction->race.state != RaceState::unconfirmed ||
+        (!from_callee && !proves_answer(*transaction, message)))
+      continue;
     race_.handle(*transaction,
                  {from_callee ? RaceEvent::callee_hung_up : RaceEvent::dialog_used, message.now});
     reschedule(*transaction, message.now);
@@ -249,6 +251,12 @@ void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& t
     server_.resend_last_response(*transaction, now);
     reschedule(*transaction, now);
   }
+}
+
+bool StatefulProxy::may_have_missed_answer(uint64_t key) const {
+  const Transaction* transaction = table_.find(key);
+  return transaction != nullptr && transaction->race.state == RaceState::unconfirmed &&
+         transaction->early_dialog != EarlyDialog::none;
 }
 
 void StatefulProxy::on_role_changed(uint64_t call, TimePoint now) {

@@ -34,11 +34,14 @@ class StatefulProxy {
   bool on_unusable_response(const output::FailedAttempt& failed, TimePoint now);
 
   // For each request in a dialog that is passed on, and for a 2xx to a BYE. It ends the repeats of the call's
-  // 2xx. Unless a token or its side vouches for the message, it counts only from the caller's address.
+  // 2xx if it shows that the caller has that. Unless a token or its side vouches for the message, it counts
+  // only from the caller's address.
   void on_dialog_message(const proxy::Incoming& message, bool from_callee, bool is_verified);
   // The caller can no longer be reached on `from`. The call's responses take `to`, and the last is sent
   // again.
   void follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now);
+  // True if the INVITE with this key has had its 2xx, but the caller may still be in the early dialog.
+  bool may_have_missed_answer(uint64_t key) const;
   // What TransactionUser::save_pending would write for this call has changed.
   void on_role_changed(uint64_t call, TimePoint now);
   // `key` is the transaction's. `referrals` is empty if the lookup named nobody.

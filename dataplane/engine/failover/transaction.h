@@ -108,6 +108,12 @@ struct StoredRequest {
   std::string_view routes() const { return bytes.substr(bytes.size() - routes_size); }
 };
 
+// What the caller has from our provisional responses. The file of pending calls stores these numbers.
+enum class EarlyDialog : uint8_t {
+  none,  // it has been sent nothing from 101 to 199
+  open,
+};
+
 struct Transaction {
   Origin origin;
   TransactionUser* user = nullptr;
@@ -118,8 +124,8 @@ struct Transaction {
   uint16_t reply_port = 0;         // to reconnect to the request's sender,
   uint16_t reconnect_port = 0;     // and to a phone that is its target
   std::string_view last_response;  // in the table's arena
-  uint32_t early_cseq = 0;         // of the caller's latest request in an early dialog
-  bool withholds_trying = false;   // our 100 waits until a member has responded
+  EarlyDialog early_dialog = EarlyDialog::none;
+  bool withholds_trying = false;  // our 100 waits until a member has responded
   // It was resumed before our 100 had left, so its phone may since have gone to another node. It does nothing
   // until the phone or a member is heard from.
   bool is_asleep = false;

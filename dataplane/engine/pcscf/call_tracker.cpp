@@ -251,8 +251,11 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
   if (from_phone) call->acks.on_request(request);
   // All else that an ACK can show is that the phone has a connection again.
   if (request.is(sip::Method::ack) && !request.flow.is_stream()) return;
-  if (method == "BYE")
+  if (method == "BYE") {
+    // A phone that hangs up in an early dialog still waits for its INVITE's final response.
+    if (from_phone) follower_.on_heard(*call, request, false);
     return end_dialog(*call, far_tag_of(request), {request.transaction, !from_phone}, request.now);
+  }
   if (!from_phone && role::is_refresh(method) &&
       refresh_target(*call, far_tag_of(request), role::remote_target_of(request.message)))
     call->refresh = request.transaction;

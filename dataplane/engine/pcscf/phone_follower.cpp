@@ -72,11 +72,12 @@ void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes
   const bool has_rebound = !call.phone.is_stream() && !flow.is_stream() && request.reply_to == flow;
   // We hear of closed connections only from the address that the call began at.
   const bool may_be_gone = call.phone.is_stream() && call.phone.remote.address != call.origin.remote.address;
-  if (!refreshes_target && !call.is_gone && !may_be_gone && !is_repeat &&
+  const bool misses_answer = stateful_.may_have_missed_answer(call.transaction);
+  if (!refreshes_target && !call.is_gone && !may_be_gone && !is_repeat && !misses_answer &&
       !(has_rebound && call.phase == Phase::early))
     return;
   // Responses stay on their request's flow while that lives. A repeated INVITE has moved its own already.
-  move(call, flow, !is_repeat && (call.is_gone || has_rebound), request.now);
+  move(call, flow, !is_repeat && (call.is_gone || has_rebound || misses_answer), request.now);
 }
 
 void PhoneFollower::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {

@@ -69,7 +69,7 @@ Finding check_confirmation(const Story& story) {
   }
   if (*record.confirmed && !front.confirmed) return {"is recorded as confirmed, but no ACK came"};
   // The router waits for 32 s from the 2xx, whose first copy a crash may have taken.
-  if (!*record.confirmed && front.confirmed && *front.confirmed < front.answered.value_or(0s) + 25s)
+  if (!*record.confirmed && front.acknowledged && *front.acknowledged < front.answered.value_or(0s) + 25s)
     return {"is recorded as unconfirmed, but its ACK came", limit};
   return {};
 }

@@ -288,5 +288,25 @@ TEST(Race, AnEcscfCanReleaseACallWhose200CrossedItsCancel) {
   EXPECT_EQ(router.engine().release("call-1", router.now()), engine::Engine::Intervention::done);
 }
 
+TEST(Answer, OfACallThatRangIsConfirmedOnlyByAnAckOrAReInvite) {
+  for (const bool is_ecscf : {false, true}) {
+    for (const bool restarts : {false, true}) {
+      for (const std::string method : {"UPDATE", "INFO", "BYE", "INVITE", "ACK"}) {
+        Router router(is_ecscf ? as_ecscf() : "{}");
+        const Request invite{.uri = "urn:service:sos"};
+        const Sent sent = router.receive(invite).at(0);
+        const Sent ringing = router.answer(sent, 180).at(0);
+        router.answer(sent, 200);
+        if (restarts) router.crash();
+        router.receive(in_dialog(invite, ringing, method));
+        const bool is_proof = method == "INVITE" || method == "ACK";
+        EXPECT_EQ(router.wait(40s).only("200").empty(), is_proof) << method;
+        if (is_ecscf) continue;
+        EXPECT_EQ(router.confirmations.at(0).confirmed, is_proof) << method;
+      }
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::race

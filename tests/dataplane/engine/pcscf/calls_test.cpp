@@ -315,5 +315,22 @@ TEST(Calls, AFullTableCostsNoCall) {
   EXPECT_EQ(router.count(Counter::dialogs_refused), 3);
 }
 
+TEST(Calls, A200ThatWentIntoADeadFlowFollowsARequestInTheEarlyDialog) {
+  for (const Transport transport : {Transport::udp, Transport::tcp}) {
+    for (const std::string method : {"UPDATE", "INFO", "PRACK", "BYE"}) {
+      Router router("{}", {64, 4, 64}, 2);
+      const Request invite = transport == Transport::tcp ? Request{.via = tcp_via} : Request{};
+      const Sent sent = router.receive(invite, flow("10.45.0.7:41000", transport)).at(0);
+      const Sent ringing = router.answer(sent, 180).at(0);
+      router.answer(sent, 200);
+      const Flow new_flow = flow("10.45.0.7:41001", transport);
+      const Output again = router.receive(in_dialog(invite, ringing, method), new_flow).only("200");
+      ASSERT_EQ(again.size(), 1) << method;
+      EXPECT_EQ(again[0].flow, new_flow);
+      EXPECT_TRUE(router.confirmations.empty());
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::calls
