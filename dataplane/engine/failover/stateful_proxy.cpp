@@ -242,10 +242,12 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
   }
 }
 
-void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now) {
+void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now,
+                                  std::optional<uint64_t> invite) {
   for (const uint64_t key : table_.of_call(call)) {
     Transaction* transaction = table_.find(key);
-    if (transaction == nullptr || (transaction->reply_to != from && transaction->origin.source != from))
+    if (transaction == nullptr ||
+        (key != invite && transaction->reply_to != from && transaction->origin.source != from))
       continue;
     transaction->reply_to = to;
     server_.resend_last_response(*transaction, now);

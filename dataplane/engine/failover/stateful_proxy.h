@@ -38,8 +38,9 @@ class StatefulProxy {
   // only from the caller's address.
   void on_dialog_message(const proxy::Incoming& message, bool from_callee, bool is_verified);
   // The caller can no longer be reached on `from`. The call's responses take `to`, and the last is sent
-  // again.
-  void follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now);
+  // again. The transaction with the key `invite` follows even if it had stayed on a flow before `from`.
+  void follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now,
+                     std::optional<uint64_t> invite = std::nullopt);
   // True if the INVITE with this key has had its 2xx, but the caller may still be in the early dialog.
   bool may_have_missed_answer(uint64_t key) const;
   // What TransactionUser::save_pending would write for this call has changed.

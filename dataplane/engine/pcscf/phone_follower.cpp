@@ -76,8 +76,11 @@ void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes
   if (!refreshes_target && !call.is_gone && !may_be_gone && !is_repeat && !misses_answer &&
       !(has_rebound && call.phase == Phase::early))
     return;
-  // Responses stay on their request's flow while that lives. A repeated INVITE has moved its own already.
-  move(call, flow, !is_repeat && (call.is_gone || has_rebound || misses_answer), request.now);
+  // Responses stay on their request's flow while that lives. A phone that has left an address cannot close
+  // its connection from there, so that counts as dead. A repeated INVITE has moved its responses already.
+  const bool has_new_address = flow.remote.address != call.phone.remote.address;
+  const bool is_dead = call.is_gone || may_be_gone || has_rebound || has_new_address || misses_answer;
+  move(call, flow, is_dead && !is_repeat, request.now);
 }
 
 void PhoneFollower::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {
@@ -115,7 +118,7 @@ void PhoneFollower::move(Call& call, const Flow& to, bool with_responses, TimePo
   calls_.on_changed(call, call.expires);
   counters_.add(Counter::emergency_calls_moved);
   stateful_.on_role_changed(call.call, now);
-  if (with_responses) stateful_.follow_caller(call.call, from, to, now);
+  if (with_responses) stateful_.follow_caller(call.call, from, to, now, call.transaction);
 }
 
 }  // namespace sos::pcscf

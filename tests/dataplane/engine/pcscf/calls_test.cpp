@@ -332,5 +332,23 @@ TEST(Calls, A200ThatWentIntoADeadFlowFollowsARequestInTheEarlyDialog) {
   }
 }
 
+TEST(Calls, The200FollowsEveryMoveOfARingingCallThatHasLeftItsAddress) {
+  for (const Texts& places : {Texts{"10.45.0.8:41001"}, Texts{"10.45.0.8:41001", "10.45.0.8:41002"},
+                              Texts{"10.45.0.7:41001", "10.45.0.8:41002"}}) {
+    for (const bool has_closed : {true, false}) {
+      Router router("{}", {64, 4, 64}, 2);
+      const Request invite{.via = tcp_via};
+      const Sent sent = router.receive(invite, tcp("41000")).at(0);
+      Request update = in_dialog(invite, router.answer(sent, 180).at(0), "UPDATE");
+      if (has_closed) router.close(tcp("41000"));
+      for (const std::string& place : places) {
+        ++update.cseq;
+        router.receive(update, flow(place, Transport::tcp));
+      }
+      EXPECT_EQ(router.answer(sent, 200).at(0).flow, flow(places.back(), Transport::tcp));
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::calls
