@@ -14,6 +14,16 @@ using sip::Fault;
 using sip::Method;
 using Result = output::Outcome::Result;
 
+namespace {
+
+// True for a message from the core that shows a dialog of an emergency call to go on.
+bool is_sign_of_life(const Incoming& message, proxy::Marks marks) {
+  return marks.emergency && !marks.new_call && message.side == Side::core &&
+         message.envelope.cseq_method_text != "BYE";
+}
+
+}  // namespace
+
 Engine::Engine(const Settings& settings, output::Sink& sink, Counters& counters)
     : keeps_state_(settings.keeps_state),
       workers_(settings.workers),
@@ -190,6 +200,8 @@ void Engine::on_response(const Incoming& response, const role::OwnTokens& tokens
     if (!next_via) next_via = proxy::second_via(response);
     stateless_.on_response(relayed, *role_);
   }
+  if (message_.status() / 100 == 2 && is_sign_of_life(response, tokens.branch->marks))
+    stateful_.on_callee_heard(response);
   // A caller who accepts a BYE knew of the dialog. A phone's own BYE has shown that already.
   if (!own && message_.status() / 100 == 2 && response.envelope.cseq_method_text == "BYE" &&
       node_.side(tokens.branch->reply_to) == Side::core)
@@ -231,6 +243,7 @@ void Engine::act(const Incoming& request, Decision& decision) {
     if (decision.verdict == Verdict::in_dialog || request.is(Method::ack))
       stateful_.on_dialog_message(request, decision.from_callee,
                                   request.side == Side::core || decision.dialog);
+    if (decision.from_callee && is_sign_of_life(request, marks)) stateful_.on_callee_heard(request);
   }
   if (decision.forwards() && !forward(request, decision)) {
     if (marks.new_call) {

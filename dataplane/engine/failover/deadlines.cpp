@@ -9,7 +9,8 @@ namespace {
 
 // A caller should not wait long for a member that is known to stall.
 constexpr Duration longest_trial = std::chrono::seconds(2);
-// A member that has just rung again is alive, however many probes it ignores.
+// A member that has just rung again, or taken part in the early dialog, is alive, however many probes it
+// ignores.
 constexpr Duration sign_of_life_lasts = std::chrono::seconds(5);
 constexpr Duration time_for_next_target = std::chrono::seconds(2);
 
@@ -57,12 +58,17 @@ TimePoint give_up_deadline(const Transaction& transaction, TimePoint now) {
                 missed_answer_is_repeated(transaction)}));
 }
 
-TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
+bool seems_dead(const Attempt& attempt, TimePoint now) {
   const Target& target = attempt.target;
-  const bool is_judged_by_probes = !target.preloaded && now - attempt.heard > sign_of_life_lasts;
-  for (const routing::Member* member : {target.ibcf, target.member}) {
-    if (member != nullptr && is_judged_by_probes && member->state->health().is_gone(now)) return now;
-  }
+  if (target.preloaded || now - std::max(attempt.heard, attempt.heard_in_dialog) <= sign_of_life_lasts)
+    return false;
+  return std::ranges::any_of(std::array{target.ibcf, target.member}, [&](const routing::Member* member) {
+    return member != nullptr && member->state->health().is_gone(now);
+  });
+}
+
+TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
+  if (seems_dead(attempt, now)) return now;
   return std::min(transaction.race.ring_deadline, now + std::chrono::seconds(1));
 }
 

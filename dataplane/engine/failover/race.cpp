@@ -97,6 +97,7 @@ void Race::handle(Transaction& transaction, const Input& input) {
     case Action::replace_slow_attempt: return replace_slow_attempt(transaction, now);
     case Action::reconsider_wait: return reconsider_wait(transaction, now);
     case Action::ring: return ring(transaction, *input.attempt, *input.relayed);
+    case Action::resume_ringing: return resume_ringing(transaction, *input.attempt, now);
     case Action::check_ringing: return check_ringing(transaction, now);
     case Action::limit_ringing: return limit_ringing(transaction, now);
     case Action::answer: return answer(transaction, *input.attempt, *input.relayed);
@@ -171,11 +172,26 @@ void Race::reconsider_wait(Transaction& transaction, TimePoint now) {
 
 // The first attempt to respond above 100 wins the race.
 void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relayed) {
-  RaceProgress& race = transaction.race;
   const TimePoint now = relayed.response.now;
+  transaction.race.ring_deadline = now + transaction.pool_of(attempt.target).timers.ring;
+  enter_ringing(transaction, attempt, now);
+  transaction.early_dialog = EarlyDialog::open;
+  transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
+  server_.relay(transaction, relayed);
+  cancel_all_but(transaction, &attempt, now);
+}
+
+// The member was taken for dead, but still serves the call. Its Timer C runs on.
+void Race::resume_ringing(Transaction& transaction, Attempt& attempt, TimePoint now) {
+  attempt.missed = false;
+  enter_ringing(transaction, attempt, now);
+  cancel_all_but(transaction, &attempt, now);
+}
+
+void Race::enter_ringing(Transaction& transaction, Attempt& attempt, TimePoint now) {
+  RaceProgress& race = transaction.race;
   race.state = RaceState::ringing;
   race.current = &attempt;
-  race.ring_deadline = now + transaction.pool_of(attempt.target).timers.ring;
   race.attempt_deadline = next_ringing_check(transaction, attempt, now);
   race.give_up_deadline = never;
   race.merged = false;
@@ -184,10 +200,6 @@ void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relay
   for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
     if (other != &attempt && other->is_live() && !other->missed) other->outrun = true;
   }
-  transaction.early_dialog = EarlyDialog::open;
-  transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
-  server_.relay(transaction, relayed);
-  cancel_all_but(transaction, &attempt, now);
 }
 
 void Race::check_ringing(Transaction& transaction, TimePoint now) {

@@ -47,6 +47,7 @@ class Race {
   void replace_slow_attempt(Transaction& transaction, TimePoint now);
   void reconsider_wait(Transaction& transaction, TimePoint now);
   void ring(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
+  void resume_ringing(Transaction& transaction, Attempt& attempt, TimePoint now);
   void check_ringing(Transaction& transaction, TimePoint now);
   static void limit_ringing(Transaction& transaction, TimePoint now);
   void answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed);
@@ -60,6 +61,7 @@ class Race {
   void terminate(Transaction& transaction, TimePoint now);
 
   // The search.
+  void enter_ringing(Transaction& transaction, Attempt& attempt, TimePoint now);
   void count_if_rang_long(const Transaction& transaction, TimePoint now);
   static void begin_search(Transaction& transaction, TimePoint now);
   void try_next(Transaction& transaction, TimePoint now);

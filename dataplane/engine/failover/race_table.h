@@ -32,6 +32,7 @@ enum class RaceEvent : uint8_t {
   final_failure,      // any other from 300 to 699
   cancelled_failure,  // 300 to 699 after we had cancelled it
   transport_error,    // ICMP unreachable, a connection that failed, or a final response that is unusable
+  dialog_alive,       // it has rung, and its next hop has now sent a request or a 2xx in the early dialog
   // From a lookup.
   redirector_trying,  // a redirect server's provisional response
   redirector_final,   // its 300 to 699
@@ -61,6 +62,7 @@ enum class RaceAction : uint8_t {
   replace_slow_attempt,
   reconsider_wait,
   ring,
+  resume_ringing,
   check_ringing,
   limit_ringing,
   answer,
@@ -116,6 +118,7 @@ constexpr auto race_rules = [] {
 
       {State::searching, Event::trying, Action::await_progress},
       {State::searching, Event::progress, Action::ring},
+      {State::searching, Event::dialog_alive, Action::resume_ringing},
       {State::searching, Event::success, Action::answer},
       {State::searching, Event::retryable_failure, Action::replace_failed_attempt},
       {State::searching, Event::merged_request, Action::await_first_copy},
@@ -129,6 +132,7 @@ constexpr auto race_rules = [] {
 
       {State::exhausted, Event::trying, Action::reconsider_wait},
       {State::exhausted, Event::progress, Action::ring},
+      {State::exhausted, Event::dialog_alive, Action::resume_ringing},
       {State::exhausted, Event::success, Action::answer},
       {State::exhausted, Event::retryable_failure, Action::reconsider_wait},
       {State::exhausted, Event::merged_request, Action::await_first_copy},

@@ -242,6 +242,24 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
   }
 }
 
+// The INVITE's responses can come only through the attempt's next hop. So a message from a PSAP that has
+// bypassed that hop says nothing.
+void StatefulProxy::on_callee_heard(const Incoming& message) {
+  for (const uint64_t key : table_.of_call(message.call)) {
+    Transaction* transaction = table_.find(key);
+    if (transaction == nullptr || !transaction->marks().new_call || !transaction->is_pending()) continue;
+    Attempt* attempt = transaction->find_attempt([&](const Attempt& a) {
+      return a.is_live() && a.timeline.progress != 0 &&
+             a.target.flow.remote.address == message.flow.remote.address;
+    });
+    if (attempt == nullptr) continue;
+    wake(*transaction, message.now);
+    attempt->heard_in_dialog = message.now;
+    race_.handle(*transaction, {RaceEvent::dialog_alive, message.now, attempt});
+    reschedule(*transaction, message.now);
+  }
+}
+
 void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now,
                                   std::optional<uint64_t> invite) {
   for (const uint64_t key : table_.of_call(call)) {

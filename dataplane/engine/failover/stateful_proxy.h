@@ -37,6 +37,9 @@ class StatefulProxy {
   // 2xx if it shows that the caller has that. Unless a token or its side vouches for the message, it counts
   // only from the caller's address.
   void on_dialog_message(const proxy::Incoming& message, bool from_callee, bool is_verified);
+  // For a request or a 2xx from the core in an emergency call's dialog. While the call rings, it is a sign of
+  // life from the member.
+  void on_callee_heard(const proxy::Incoming& message);
   // The caller can no longer be reached on `from`. The call's responses take `to`, and the last is sent
   // again. The transaction with the key `invite` follows even if it had stayed on a flow before `from`.
   void follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now,

@@ -20,16 +20,17 @@ class TransactionUser;
 struct Attempt {
   Target target;
   proxy::ClientTransaction client;
-  bool over_tcp = false;  // it is large, and took the open connection to a UDP member (RFC 3261 18.1.1)
-  bool trial = false;     // its member is down, and this call tests whether it has recovered
-  bool outrun = false;    // we cancelled it only because another attempt rang first
-  bool missed = false;    // it was silent, stalled after 100, could not be reached, or said 5xx
-  bool blamed = false;    // that has been weighed against its member's health
-  bool credited = false;  // it has counted in its member's favour
-  bool repeated = false;  // its INVITE was sent again while it rang, and it has not rung since
-  uint8_t reminders = 0;  // how often that was done since `heard`
-  bool garbled = false;   // its final response has come, but could not be used
-  TimePoint heard;        // its latest response; unset after a restart or a lost connection
+  bool over_tcp = false;      // it is large, and took the open connection to a UDP member (RFC 3261 18.1.1)
+  bool trial = false;         // its member is down, and this call tests whether it has recovered
+  bool outrun = false;        // we cancelled it only because another attempt rang first
+  bool missed = false;        // it was silent, stalled after 100, could not be reached, or said 5xx
+  bool blamed = false;        // that has been weighed against its member's health
+  bool credited = false;      // it has counted in its member's favour
+  bool repeated = false;      // its INVITE was sent again while it rang, and it has not rung since
+  uint8_t reminders = 0;      // how often that was done since `heard`
+  bool garbled = false;       // its final response has come, but could not be used
+  TimePoint heard;            // its latest response; unset after a restart or a lost connection
+  TimePoint heard_in_dialog;  // the latest sign that its early dialog goes on; unset after a restart
   TimePoint udp_deadline = never;  // when it is sent again by UDP, if TCP has stayed silent
   TimePoint started;
   output::Timeline timeline;

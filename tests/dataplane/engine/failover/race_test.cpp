@@ -308,5 +308,42 @@ TEST(Answer, OfACallThatRangIsConfirmedOnlyByAnAckOrAReInvite) {
   }
 }
 
+TEST(Race, AMemberThatIgnoresProbesKeepsACallInWhoseEarlyDialogItTakesPart) {
+  const std::string probed_psap =
+      R"({"areas": null, "routes": [{"service": "urn:service:sos", "pool": "probed"}],
+      "pools": {"probed": {"kind": "psap", "probe_interval_ms": 1000, "members": [{"uri": "sip:10.60.0.11"}]}}})";
+  for (const bool is_ecscf : {false, true}) {
+    for (const bool member_asks : {false, true}) {
+      for (const Duration interval : {3s, 7s}) {
+        Router router(is_ecscf ? as_ecscf(probed_psap) : "{}", {64, 4, 64}, 2);
+        router.wait(2s);
+        const Request invite{.uri = "urn:service:sos"};
+        const Sent sent = router.receive(invite).at(0);
+        Request update = in_dialog(invite, router.answer(sent, 183).at(0), "UPDATE");
+        if (member_asks) update = toward_phone(sent, "UPDATE");
+        router.probe_answers["10.60.0.11"] = 0;
+        for (int round = 0; round < 8; ++round, ++update.cseq) {
+          router.answer(router.receive(update, member_asks ? sent.flow : flow("10.45.0.7")).at(0), 200);
+          router.wait(interval);
+        }
+        EXPECT_TRUE(router.is_down("10.60.0.11"));
+        EXPECT_TRUE(router.outcomes.empty());
+        EXPECT_EQ(router.answer(sent, 200).only("200").size(), 1);
+      }
+    }
+  }
+}
+
+TEST(Race, APsapThatBypassesADeadMemberDoesNotKeepTheCallThere) {
+  Router router;
+  router.wait(2s);
+  const Sent sent = router.receive(Request{}).at(0);
+  router.answer(sent, 183);
+  router.probe_answers["10.60.0.11"] = 0;
+  router.wait(5s);
+  router.receive(toward_phone(sent, "UPDATE"), flow("10.60.0.99"));
+  EXPECT_EQ(router.wait(4s).only("INVITE").at(0).flow, flow("10.60.0.12"));
+}
+
 }  // namespace
 }  // namespace sos::test::race
