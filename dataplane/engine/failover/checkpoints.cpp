@@ -275,7 +275,7 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
   if (!unpacker.is_whole() ||
       !are_plausible({saved.search_started, saved.ring_deadline, saved.lookup_deadline}) ||
       saved.race_state >= race_state_count || saved.race_state == byte(RaceState::relaying) ||
-      saved.server_state > byte(ServerState::accepted) ||
+      saved.server_state > byte(ServerState::accepted) || saved.early_dialog > byte(EarlyDialog::hung_up) ||
       saved.result > byte(output::Outcome::Result::cancelled) || !node_.listeners.can_carry(saved.reply_to) ||
       unpacker.rest().size() != saved.attempts * sizeof(SavedAttempt))
     return false;
@@ -287,7 +287,7 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
   saved_at = saved.saved_at;
   transaction.reply_to = saved.reply_to;
   transaction.withholds_trying = saved.withholds_trying != 0;
-  transaction.early_dialog = saved.early_dialog != 0 ? EarlyDialog::open : EarlyDialog::none;
+  transaction.early_dialog = static_cast<EarlyDialog>(saved.early_dialog);
   transaction.server =
       proxy::ServerTransaction(transaction.is_invite(), static_cast<ServerState>(saved.server_state));
   transaction.lookup = {.deadline = saved.lookup_deadline, .position = saved.lookup_position};

@@ -175,7 +175,9 @@ void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relay
   const TimePoint now = relayed.response.now;
   transaction.race.ring_deadline = now + transaction.pool_of(attempt.target).timers.ring;
   enter_ringing(transaction, attempt, now);
-  transaction.early_dialog = EarlyDialog::open;
+  if (transaction.early_dialog != EarlyDialog::hung_up ||
+      !server_.is_in_latest_dialog(transaction, relayed.response.message))
+    transaction.early_dialog = EarlyDialog::open;
   transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
   server_.relay(transaction, relayed);
   cancel_all_but(transaction, &attempt, now);

@@ -233,6 +233,7 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
     if (transaction == nullptr ||
         (!is_verified && message.flow.remote.address != transaction->origin.source.remote.address))
       continue;
+    if (transaction->is_pending() && !from_callee && method == "BYE") on_early_bye(*transaction, message);
     if (transaction->race.state != RaceState::unconfirmed ||
         (!from_callee && !proves_answer(*transaction, message)))
       continue;
@@ -240,6 +241,22 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
                  {from_callee ? RaceEvent::callee_hung_up : RaceEvent::dialog_used, message.now});
     reschedule(*transaction, message.now);
   }
+}
+
+// RFC 3261 15: the BYE ends one early dialog. Another fork may still answer, so nothing is cancelled yet.
+void StatefulProxy::on_early_bye(Transaction& transaction, const Incoming& bye) {
+  if (transaction.early_dialog != EarlyDialog::open || !server_.is_in_latest_dialog(transaction, bye.message))
+    return;
+  transaction.early_dialog = EarlyDialog::hung_up;
+  checkpoints_.save(transaction, bye.now);
+}
+
+// True for the failure with which a ringing member ends the INVITE after the caller's BYE.
+bool StatefulProxy::follows_early_bye(const Transaction& transaction, const Attempt& attempt,
+                                      const sip::Message& response) {
+  return transaction.early_dialog == EarlyDialog::hung_up && response.status() >= 300 && attempt.is_live() &&
+         attempt.timeline.progress != 0 &&
+         (response.status() == 487 || server_.is_in_latest_dialog(transaction, response));
 }
 
 // The INVITE's responses can come only through the attempt's next hop. So a message from a PSAP that has
@@ -319,12 +336,15 @@ void StatefulProxy::on_response(Transaction& transaction, Attempt& attempt, cons
     client_.on_repeat_refused(transaction, attempt, relayed.response.message, now);
     return race_.handle(transaction, {RaceEvent::repeat_refused, now, &attempt});
   }
-  const std::optional<RaceEvent> event = event_of(transaction, attempt, status, table_, node_);
+  const bool has_hung_up = follows_early_bye(transaction, attempt, relayed.response.message);
+  const std::optional<RaceEvent> event =
+      has_hung_up ? RaceEvent::cancelled_failure : event_of(transaction, attempt, status, table_, node_);
   const bool tells_of_health =
       status > 100 && !attempt.client.is_cancelled() && !attempt.client.has_final_response();
   client_.on_response(transaction, attempt, relayed.response.message, now);
   if (tells_of_health) blame_.on_response(transaction, attempt, status, now);
   if (event == RaceEvent::trying && transaction.withholds_trying) server_.send_trying(transaction, now);
+  if (has_hung_up) race_.handle(transaction, {RaceEvent::cancel, now});
   if (event) race_.handle(transaction, {*event, now, &attempt, &relayed});
 }
 

@@ -113,6 +113,7 @@ struct StoredRequest {
 enum class EarlyDialog : uint8_t {
   none,  // it has been sent nothing from 101 to 199
   open,
+  hung_up,  // it has sent BYE in the dialog of the latest one
 };
 
 struct Transaction {

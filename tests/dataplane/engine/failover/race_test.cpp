@@ -345,5 +345,43 @@ TEST(Race, APsapThatBypassesADeadMemberDoesNotKeepTheCallThere) {
   EXPECT_EQ(router.wait(4s).only("INVITE").at(0).flow, flow("10.60.0.12"));
 }
 
+TEST(Race, ACallerWhoHangsUpWithByeWhileItRingsHasCancelled) {
+  for (const auto& [is_ecscf, uri] :
+       {std::pair{false, "tel:112"}, {false, "urn:service:sos"}, {true, "urn:service:sos"}}) {
+    const Request invite{.uri = uri};
+    for (const bool restarts : {false, true}) {
+      for (const int status : {487, 480}) {
+        Router router(is_ecscf ? as_ecscf() : "{}", {64, 4, 64}, 2);
+        const Sent sent = router.receive(invite).at(0);
+        const Sent ringing = router.answer(sent, 180).at(0);
+        router.answer(router.receive(in_dialog(invite, ringing, "BYE")).at(0), 200);
+        if (restarts) router.crash();
+        router.answer(sent, 180);
+        const Output output = router.answer(sent, status);
+        ASSERT_EQ(output.size(), 2);
+        EXPECT_EQ(output[1].status(), 487);
+        EXPECT_EQ(router.outcomes.at(0)["outcome"].text(), "cancelled");
+      }
+    }
+  }
+}
+
+TEST(Race, AByeForOneForkLeavesTheOthersTheirAnswerAndTheirFailover) {
+  for (const bool bye_comes_first : {false, true}) {
+    for (const int status : {200, 480}) {
+      Router router;
+      const Sent sent = router.receive(Request{}).at(0);
+      const auto other_fork = [&](int code) {
+        return router.receive(replaced(response_to(sent, code), "tag=far", "tag=other"), sent.flow);
+      };
+      const Request bye = in_dialog({}, router.answer(sent, 180).at(0), "BYE");
+      if (!bye_comes_first) other_fork(180);
+      router.receive(bye);
+      if (bye_comes_first) other_fork(180);
+      EXPECT_EQ(other_fork(status).summary(), status == 200 ? "200>phone" : "ACK>11 INVITE>12");
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::race
