@@ -108,11 +108,12 @@ void ServerSide::forget_response(Transaction& transaction) {
 }
 
 // One of branch and CSeq number may be wrong. A proxy sends one request on several branches, so from the core
-// only the branch counts.
+// only the branch counts. A caller whose responses have followed it to a new address may send from there.
 bool ServerSide::is_meant_for(const Transaction& transaction, const Incoming& request) {
   const Flow& source = transaction.origin.source;
+  const inet::Address& sender = request.flow.remote.address;
   if (!transaction.is_invite() || transaction.request.bytes.empty() ||
-      source.remote.address != request.flow.remote.address ||
+      (sender != source.remote.address && sender != transaction.reply_to.remote.address) ||
       source.is_protected() != request.flow.is_protected() || node_.side(source) != request.side)
     return false;
   request_.parse(transaction.request.message());

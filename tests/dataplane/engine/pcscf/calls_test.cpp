@@ -350,5 +350,25 @@ TEST(Calls, The200FollowsEveryMoveOfARingingCallThatHasLeftItsAddress) {
   }
 }
 
+TEST(Calls, ARingingCallIsCancelledFromItsNewAddressButNotFromAStrangers) {
+  for (const bool restarts : {false, true}) {
+    Router router;
+    const Request invite;
+    const Sent sent = router.receive(invite).at(0);
+    const Flow moved = flow("10.45.0.8");
+    router.receive(in_dialog(invite, router.answer(sent, 180).at(0), "UPDATE"), moved);
+    if (restarts) router.crash();
+    EXPECT_EQ(router.receive(invite.as("CANCEL"), flow("10.45.0.9")).only("200").size(), 0);
+    const Output output = router.receive(invite.as("CANCEL"), moved);
+    ASSERT_EQ(output.summary(), "200>phone CANCEL>11");
+    EXPECT_EQ(output[1].header("Via"), sent.header("Via"));
+    router.answer(output[1], 200);
+    const Sent terminated = router.answer(sent, 487).at(1);
+    EXPECT_EQ(terminated.flow, moved);
+    EXPECT_EQ(router.receive(invite.ack_for(terminated), moved).summary(), "");
+    EXPECT_EQ(router.wait(5s).summary(), "");
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::calls
