@@ -84,7 +84,7 @@ void Blame::convict(const Transaction& transaction, Attempt& attempt, const Targ
   const bool was_heard = attempt.client.has_response();
   if (target.ibcf != nullptr && was_heard) target.ibcf->state->report(&Health::call_answered, now);
   const Member* guilty = target.ibcf != nullptr && !was_heard ? target.ibcf : target.member;
-  if (guilty == nullptr || guilty == taker.member || guilty == taker.ibcf) return;
+  if (guilty == nullptr || are_same(guilty, taker.member) || are_same(guilty, taker.ibcf)) return;
   if (!was_heard || guilty->state->proven().add(caller_of(transaction)) > 0)
     guilty->state->report(&Health::call_missed, now);
 }

@@ -84,19 +84,6 @@ const Member* find_member(const Transaction& transaction, uint64_t id) {
   return nullptr;
 }
 
-// The config may have changed meanwhile. Without its area, the call takes the route that has none.
-const routing::Route* find_route(const routing::Snapshot& snapshot, std::string_view service,
-                                 std::string_view area_name) {
-  const auto& areas = snapshot.config().areas;
-  const auto area =
-      area_name.empty() ? areas.end() : std::ranges::find(areas, area_name, &config::Area::name);
-  const routing::Route* route =
-      area != areas.end()
-          ? snapshot.route_for(service, static_cast<routing::AreaNumber>(area - areas.begin()))
-          : nullptr;
-  return route != nullptr ? route : snapshot.route_for(service);
-}
-
 // A member may repeat its failure, and then needs our ACK again. If it is a proxy, a 2xx may even follow.
 bool has_failed_attempt(const Transaction& transaction) {
   return transaction.any_attempt([](const Attempt& attempt) {

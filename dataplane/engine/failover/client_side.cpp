@@ -38,9 +38,10 @@ void note(output::Timeline& timeline, uint16_t status, uint32_t age) {
 
 }  // namespace
 
-TargetSource::Addressing addressing_of(const Transaction& transaction, const Target& target) {
-  if (transaction.route == nullptr) return {};
-  return transaction.user->targets().addressing(*transaction.route, transaction.lookup.referrals, target);
+TargetSource::Addressing addressing_of(const Transaction& transaction, const Attempt& attempt) {
+  const routing::Route* route = attempt.old_route != nullptr ? attempt.old_route : transaction.route;
+  if (route == nullptr) return {};
+  return transaction.user->targets().addressing(*route, transaction.lookup.referrals, attempt.target);
 }
 
 proxy::ClientTransaction new_client_transaction(const Transaction& transaction) {
@@ -154,7 +155,7 @@ void ClientSide::send_first_cancel(const Transaction& transaction, Attempt& atte
 }
 
 bool ClientSide::write_request(const Transaction& transaction, const Attempt& attempt) {
-  TargetSource::Addressing addressing = addressing_of(transaction, attempt.target);
+  TargetSource::Addressing addressing = addressing_of(transaction, attempt);
   write_request(transaction, attempt, addressing);
   if (addressing.part.empty() || !proxy::is_too_large(out_)) return true;
   addressing.part = "";
@@ -199,7 +200,7 @@ void ClientSide::write_request(const Transaction& transaction, const Attempt& at
 void ClientSide::write_ack_or_cancel(const Transaction& transaction, const Attempt& attempt,
                                      const sip::Message* failure) {
   request_.parse(transaction.request.message());
-  const TargetSource::Addressing addressing = addressing_of(transaction, attempt.target);
+  const TargetSource::Addressing addressing = addressing_of(transaction, attempt);
   const std::string_view method = failure != nullptr ? "ACK" : "CANCEL";
   out_.clear() << method << ' '
                << (addressing.request_uri.empty() ? request_.request_uri() : addressing.request_uri)

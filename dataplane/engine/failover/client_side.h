@@ -7,8 +7,8 @@
 
 namespace sos::failover {
 
-// What the transaction's source of targets says about `target`; nothing if the request has no route.
-TargetSource::Addressing addressing_of(const Transaction& transaction, const Target& target);
+// What the transaction's source of targets says about the attempt; nothing if the request has no route.
+TargetSource::Addressing addressing_of(const Transaction& transaction, const Attempt& attempt);
 
 proxy::ClientTransaction new_client_transaction(const Transaction& transaction);
 

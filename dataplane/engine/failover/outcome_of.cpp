@@ -24,7 +24,7 @@ output::Outcome outcome_of(const Transaction& transaction) {
     const routing::Member* member = target.member;
     ++outcome.attempts;
     const std::string_view uri =
-        member != nullptr ? member->config->uri : addressing_of(transaction, target).route;
+        member != nullptr ? member->config->uri : addressing_of(transaction, *attempt).route;
     // A member that had left the config by the time of a restart is known only by its address.
     if (uri.empty() && (transaction.route == nullptr || target.preloaded)) continue;
     outcome.latest.push({.pool = member != nullptr ? member->pool->config->name : std::string_view(),

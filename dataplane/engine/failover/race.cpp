@@ -286,7 +286,8 @@ void Race::await_first_copy(Transaction& transaction, const Attempt& attempt, Ti
   }
   // If an attempt went to the same member through another IBCF, that is the first copy. Else any may be.
   const Attempt* twin = transaction.find_attempt([&](const Attempt& other) {
-    return other.is_live() && other.target.member != nullptr && other.target.member == attempt.target.member;
+    return other.is_live() && other.target.member != nullptr &&
+           are_same(other.target.member, attempt.target.member);
   });
   Attempt* first = nullptr;
   for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
@@ -360,9 +361,24 @@ void Race::begin_search(Transaction& transaction, TimePoint now) {
   transaction.race.give_up_deadline = now + transaction.timers().setup;
 }
 
+// A call may ring for minutes, and a push may replace its backups meanwhile. But if the push has taken away
+// the route of the call's area, the old one still leads to a nearer PSAP than the default would.
+void Race::use_latest_config(Transaction& transaction) {
+  const routing::Snapshot* latest = node_.snapshot;
+  if (latest == transaction.snapshot || latest == nullptr ||
+      latest->is_ecscf() != transaction.snapshot->is_ecscf())
+    return;
+  const std::string_view area = transaction.snapshot->area_name(*transaction.route);
+  const routing::Route* route = find_route(*latest, transaction.route->service, area);
+  if (route != nullptr && latest->area_name(*route) == area)
+    table_.change_route(transaction, *latest, *route);
+}
+
 void Race::try_next(Transaction& transaction, TimePoint now) {
-  if (transaction.race.state == RaceState::ringing)
-    begin_search(transaction, now);  // it rang, and then failed
+  if (transaction.race.state == RaceState::ringing) {  // it rang, and then failed
+    use_latest_config(transaction);
+    begin_search(transaction, now);
+  }
   if (transaction.race.held_status != 0 && !transaction.has_live_attempt())
     return end_with_held_failure(transaction, now);
   follow(transaction, transaction.user->targets().next(transaction, now), now);

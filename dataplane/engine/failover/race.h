@@ -64,6 +64,7 @@ class Race {
   void enter_ringing(Transaction& transaction, Attempt& attempt, TimePoint now);
   void count_if_rang_long(const Transaction& transaction, TimePoint now);
   static void begin_search(Transaction& transaction, TimePoint now);
+  void use_latest_config(Transaction& transaction);
   void try_next(Transaction& transaction, TimePoint now);
   void follow(Transaction& transaction, TargetSource::Next next, TimePoint now);
   bool start_attempt(Transaction& transaction, const Target& target, TimePoint now);

@@ -1,6 +1,9 @@
 #include "dataplane/engine/failover/selection.h"
 
+#include <algorithm>
 #include <cmath>
+
+#include "dataplane/engine/routing/snapshot.h"
 
 namespace sos::failover {
 
@@ -21,6 +24,18 @@ Rank rank(const routing::Member& member, bool fallback, const Selection& selecti
   const double uniform = (static_cast<double>(inet::mix(selection.hash ^ member.id) >> 12) + 0.5) * 0x1p-52;
   rank.draw = member.pool->equal_weights ? -uniform : -std::log(uniform) / member.weight;
   return rank;
+}
+
+const routing::Route* find_route(const routing::Snapshot& snapshot, std::string_view service,
+                                 std::string_view area_name) {
+  const auto& areas = snapshot.config().areas;
+  const auto area =
+      area_name.empty() ? areas.end() : std::ranges::find(areas, area_name, &config::Area::name);
+  const routing::Route* route =
+      area != areas.end()
+          ? snapshot.route_for(service, static_cast<routing::AreaNumber>(area - areas.begin()))
+          : nullptr;
+  return route != nullptr ? route : snapshot.route_for(service);
 }
 
 }  // namespace sos::failover

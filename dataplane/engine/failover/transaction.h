@@ -34,6 +34,9 @@ struct Attempt {
   TimePoint udp_deadline = never;  // when it is sent again by UDP, if TCP has stayed silent
   TimePoint started;
   output::Timeline timeline;
+  // Set once the transaction has taken a newer snapshot. `target` points into this one, which stays pinned.
+  const routing::Snapshot* old_snapshot = nullptr;
+  const routing::Route* old_route = nullptr;
   Attempt* earlier = nullptr;
 
   // The flow that its messages really take.

@@ -160,8 +160,22 @@ void TransactionTable::leave_queue(Transaction& transaction) {
   transaction.is_in_unconfirmed = false;
 }
 
+void TransactionTable::change_route(Transaction& transaction, const routing::Snapshot& snapshot,
+                                    const routing::Route& route) const {
+  for (Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
+    if (attempt->old_snapshot != nullptr) continue;
+    attempt->old_snapshot = transaction.snapshot;
+    attempt->old_route = transaction.route;
+    attempt->old_snapshot->pin(worker_);
+  }
+  snapshot.pin(worker_);
+  std::exchange(transaction.snapshot, &snapshot)->unpin(worker_);
+  transaction.route = &route;
+}
+
 void TransactionTable::strip(Transaction& transaction) {
   while (Attempt* attempt = transaction.latest) {
+    if (attempt->old_snapshot != nullptr) attempt->old_snapshot->unpin(worker_);
     transaction.latest = attempt->earlier;
     attempts_.give_back(attempt);
   }

@@ -37,6 +37,9 @@ class TransactionTable {
   void prefetch(uint64_t key) const { by_key_.prefetch(key); }
   // Call after each event, to set the transaction's timer or to let it linger.
   void reschedule(Transaction& transaction, TimePoint now);
+  // Later attempts follow `route`, which is of `snapshot`. Those made so far keep what they were made with.
+  void change_route(Transaction& transaction, const routing::Snapshot& snapshot,
+                    const routing::Route& route) const;
   // Frees all but what it takes to recognise a retransmission.
   void strip(Transaction& transaction);
   void destroy(Transaction& transaction);

@@ -50,15 +50,17 @@ Finding check_route(const Story& story) {
     const Passage& passage = story.passage_of(*leg);
     if (!chooses_directly(story, passage) || passage.branches.size() > 1) continue;
     const Limit limit = limit_if(story.met_full_table(), Limit::full_table);
-    // A call that a new process resumes goes by the config of that time.
-    const bool has_new_route = passage.was_interrupted() && story.scenario.pushes > 0;
+    const auto rang_before = [&](const Leg& other) {
+      return other.member != leg->member && other.rang && *other.rang < leg->began;
+    };
+    // A call that a new process resumes, or that searches again after it rang, goes by the config of that
+    // time.
+    const bool has_new_route =
+        story.scenario.pushes > 0 && (passage.was_interrupted() || story.any_leg(rang_before));
     if (!has_new_route && std::ranges::count(route_of(story, passage), leg->member) == 0)
       return {fmt::format("reached .{}, which is not on its route", leg->member), limit};
     // One that was cancelled because another rang may be asked again, if that other fails.
     const bool is_again = !asked.emplace(leg->node->number, leg->member).second;
-    const auto rang_before = [&](const Leg& other) {
-      return other.member != leg->member && other.rang && *other.rang < leg->began;
-    };
     if (is_again && !has_new_route && !story.any_leg(rang_before))
       return {fmt::format("was offered to .{} twice", leg->member), limit};
   }

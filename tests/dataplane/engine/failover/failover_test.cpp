@@ -267,7 +267,7 @@ TEST(Failover, WhenAllAreDownTheMostRecentlyHealthyGoesFirst) {
   EXPECT_EQ(order_tried(router), "INVITE>12 INVITE>13 INVITE>11");
 }
 
-TEST(Failover, ACallKeepsTheConfigThatItBeganUnder) {
+TEST(Failover, ASearchKeepsTheConfigThatItBeganUnder) {
   Router router;
   const Sent first = router.receive(Request{}).at(0);
   const routing::Snapshot& old = router.snapshot();
