@@ -30,7 +30,7 @@ void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
                   .call = request.call,
                   .transaction = request.transaction,
                   .origin = request.flow,
-                  .phone = request.flow};
+                  .phone = request.listening_flow()};
   follower_.recognise_phone(request, state);
   // An INVITE without a transaction comes here again when it is repeated.
   const bool replaces_legs =

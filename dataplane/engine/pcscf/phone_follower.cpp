@@ -40,7 +40,7 @@ void PhoneFollower::recognise_phone(const Incoming& request, CallState& state) c
                 .for_emergency();
   if (registration != nullptr) {
     state.is_registered = true;
-    state.registered = registration->flow;
+    state.registered = registration->listening_flow();
     state.user = registration->user;
     state.contact = registration->contact;
     state.device = registration->device;
@@ -63,13 +63,13 @@ void PhoneFollower::after_restart(Call& call, TimePoint now) {
 // A request that refreshes the target moves the call to any flow. Any other moves it only within its address,
 // and only if the old flow is of no more use.
 void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes_target) {
-  const Flow& flow = request.flow;
+  const Flow& flow = request.listening_flow();
   if ((flow == call.phone && !call.is_gone) || !may_move(call, flow)) return;
   if (!refreshes_target && flow.remote.address != call.phone.remote.address) return;
 
   const bool is_repeat = request.transaction == call.transaction && request.is(sip::Method::invite);
-  // A NAT that has given a new port has dropped the old. Without `rport`, the phone listens on neither.
-  const bool has_rebound = !call.phone.is_stream() && !flow.is_stream() && request.reply_to == flow;
+  // A NAT that has given a new port has dropped the old.
+  const bool has_rebound = !call.phone.is_stream() && !flow.is_stream();
   // We hear of closed connections only from the address that the call began at.
   const bool may_be_gone = call.phone.is_stream() && call.phone.remote.address != call.origin.remote.address;
   const bool misses_answer = stateful_.may_have_missed_answer(call.transaction);
@@ -89,11 +89,12 @@ void PhoneFollower::on_registered(const Binding& binding, TimePoint requested, T
     // The 2xx for a REGISTER on a flow that the phone has left may come after that for its new flow.
     if (requested < call.register_requested) return;
     call.register_requested = requested;
-    const bool replaces_flow = binding.flow != call.phone && binding.flow.transport == call.phone.transport &&
+    const Flow flow = binding.listening_flow();
+    const bool replaces_flow = flow != call.phone && flow.transport == call.phone.transport &&
                                call.is_registered && call.registered == call.phone;
     call.is_registered = true;
-    call.registered = binding.flow;
-    if (may_move(call, binding.flow) && (call.is_gone || replaces_flow)) move(call, binding.flow, true, now);
+    call.registered = flow;
+    if (may_move(call, flow) && (call.is_gone || replaces_flow)) move(call, flow, true, now);
   });
 }
 

@@ -118,6 +118,7 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
              .offer = offer,
              .requested = request.now,
              .in_use = true};
+  if (request.listening_flow() != request.flow) pending.binding.listening_port = request.reply_to.remote.port;
   auto contacts = message.values(HeaderId::contact);
   for (std::string_view contact = contacts.next(); !contact.empty(); contact = contacts.next()) {
     const sip::NameAddress address = sip::parse_name_address(contact).value_or(sip::NameAddress{});

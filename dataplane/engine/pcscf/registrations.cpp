@@ -175,6 +175,7 @@ void Registrations::save(const Registration& registration, bool alive) {
   if (registration.flow.transport == Transport::tls) return;  // it ends with its connection
   tables::Packer packer;
   if (alive) registration_fields(packer, registration);
+  if (alive && registration.listening_port != 0) packer(registration.listening_port);
   const uint64_t key =
       inet::mix(inet::mix(registration.by_flow.key + registration.user) + registration.contact) +
       (registration.emergency ? 16 : 0);
@@ -187,6 +188,7 @@ void Registrations::restore(const output::SavedState& state) {
   saved.expires = state.expires;
   tables::Unpacker unpacker(state.bytes);
   registration_fields(unpacker, saved);
+  if (!unpacker.rest().empty()) unpacker(saved.listening_port);  // it is saved only if it is set
   const auto is_on = [&](const Flow& flow, Side side) {
     return node_.listeners.can_carry(flow) && node_.listeners.side(flow) == side;
   };

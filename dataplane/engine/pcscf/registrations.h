@@ -27,6 +27,14 @@ struct Binding {
   uint32_t signer = 0;    // of its Path's token
   TimePoint expires;
   Device device;  // it is not saved, and so unknown after a restart
+  // Set if the phone receives datagrams at another port than it sends from. It has no part in its identity.
+  uint16_t listening_port = 0;
+
+  Flow listening_flow() const {
+    Flow listening = flow;
+    if (listening_port != 0) listening.remote.port = listening_port;
+    return listening;
+  }
 };
 
 struct RegistrationTexts {

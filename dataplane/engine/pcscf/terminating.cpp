@@ -39,7 +39,7 @@ void Terminating::decide(const Incoming& request, const proxy::RouteSet& routes,
       phone = call->phone;
     }
   } else {
-    decide_initial(request, token, decision);
+    phone = decide_initial(request, token, decision);
   }
   forwarding.hop = phone;
   forwarding.hop_routes = routes.rest;
@@ -56,7 +56,7 @@ void Terminating::decide(const Incoming& request, const proxy::RouteSet& routes,
   }
 }
 
-void Terminating::decide_initial(const Incoming& request, const proxy::RouteToken& path,
+Flow Terminating::decide_initial(const Incoming& request, const proxy::RouteToken& path,
                                  Decision& decision) const {
   failover::Forwarding& forwarding = decision.forwarding;
   const std::string_view to = sip::uri_text_of(request.message.first(HeaderId::to));
@@ -71,11 +71,15 @@ void Terminating::decide_initial(const Incoming& request, const proxy::RouteToke
     forwarding.own.marks.emergency = true;
   }
 
-  if (request.is_ack_or_cancel()) return;
-  std::string_view called = sip::uri_text_of(request.message.first(HeaderId::p_called_party_id));
   const Registration* registration = registered.normal != nullptr ? registered.normal : registered.emergency;
+  const Flow phone = registration != nullptr && registration->flow == path.phone
+                         ? registration->listening_flow()
+                         : path.phone;
+  if (request.is_ack_or_cancel()) return phone;
+  std::string_view called = sip::uri_text_of(request.message.first(HeaderId::p_called_party_id));
   if (called.empty() && registration != nullptr) called = identity_or_default(*registration, to);
   forwarding.role_text = called_parameter(called, request.transaction, node_.tokens, decision.scratch);
+  return phone;
 }
 
 void Terminating::stay_in_dialog(const Incoming& request, const proxy::RouteToken& token,

@@ -20,7 +20,8 @@ class Terminating {
                    role::Scratch& scratch);
 
  private:
-  void decide_initial(const proxy::Incoming& request, const proxy::RouteToken& path,
+  // Returns the flow on which the phone listens.
+  Flow decide_initial(const proxy::Incoming& request, const proxy::RouteToken& path,
                       role::Decision& decision) const;
   void stay_in_dialog(const proxy::Incoming& request, const proxy::RouteToken& token,
                       role::Decision& decision) const;

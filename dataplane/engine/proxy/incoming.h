@@ -29,6 +29,9 @@ struct Incoming {
     return has_to_tag() || is(sip::Method::ack) || method == "BYE" || method == "PRACK" ||
            method == "UPDATE" || method == "INFO";
   }
+  // The flow that reaches the sender of a request. It differs from `flow` only in the port, and only for a
+  // datagram whose Via asks for responses at another port than it came from.
+  const Flow& listening_flow() const { return flow.is_protected() ? flow : reply_to; }
   // Where the sender of a request listens, should its connection be gone (RFC 3261 18.2.2).
   uint16_t sent_by_port() const {
     return envelope.via.port != 0 ? envelope.via.port : inet::default_port(flow.transport);

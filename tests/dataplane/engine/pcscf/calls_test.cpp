@@ -370,5 +370,25 @@ TEST(Calls, ARingingCallIsCancelledFromItsNewAddressButNotFromAStrangers) {
   }
 }
 
+TEST(Calls, APhoneThatSendsFromAnotherPortThanItListensOnGetsThePsapsRequests) {
+  for (const std::string rport : {"", ";rport"}) {
+    Router router("{}", {64, 4, 64}, 2);
+    const Flow source = flow("10.45.0.7:40000");
+    const Flow listening = rport.empty() ? flow("10.45.0.7:5060") : source;
+    const Request invite{.via = "SIP/2.0/UDP 10.45.0.7:5060" + rport};
+    const Sent registered = router.register_phone({.from = source, .via = invite.via});
+    const Sent sent = router.receive(invite, source).at(0);
+    const Sent ok = router.answer(sent, 200).at(0);
+    EXPECT_EQ(router.receive(toward_phone(sent, "UPDATE"), sent.flow).at(0).flow, listening);
+    router.receive(in_dialog(invite, ok, "UPDATE"), source);
+    router.register_phone({.from = source, .via = invite.via});
+    router.crash(1s);
+    EXPECT_EQ(bye_goes_to(router, sent), listening);
+
+    const Request callback = along_path(registered, "Priority: psap-callback\n");
+    EXPECT_EQ(router.receive(callback, flow("10.60.0.30")).only("INVITE").at(0).flow, listening);
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::calls
