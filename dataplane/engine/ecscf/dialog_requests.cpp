@@ -71,7 +71,8 @@ void DialogRequests::decide(const Incoming& request, const proxy::RouteSet& rout
 
 bool DialogRequests::decide_without_token(const Incoming& request, Decision& decision) const {
   const Dialog* dialog = dialog_of(request, false);
-  if (dialog == nullptr || dialog->phase == Phase::early) return false;
+  if (dialog == nullptr) return decide_for_second_answer(request, decision);
+  if (dialog->phase == Phase::early) return false;
   decision.verdict = role::Verdict::in_dialog;
   decision.because("it has no token of ours, but the saved call names the way to the PSAP");
   decision.forwarding.own.marks = {
@@ -79,6 +80,22 @@ bool DialogRequests::decide_without_token(const Incoming& request, Decision& dec
   follow_saved_call(*dialog, decision);
   from_caller(request, dialog, decision);
   decision.forwarding.reconnect_port = decision.forwarding.hop.value_or(Flow{}).remote.port;
+  return true;
+}
+
+// A second PSAP has answered, and has dropped our Record-Route. The caller must be able to hang up on it.
+bool DialogRequests::decide_for_second_answer(const Incoming& request, Decision& decision) const {
+  if (!request.is(sip::Method::ack) && request.message.method_text() != "BYE") return false;
+  const Dialog* dialog = dialogs_.of_caller(request.call, request.message.first(HeaderId::from));
+  if (dialog == nullptr || dialog->second.callee != proxy::Tokens::call_of(request.envelope.to_tag))
+    return false;
+  decision.verdict = role::Verdict::in_dialog;
+  decision.because("it has no token of ours, but its To tag is that of a second PSAP that answered the call");
+  decision.forwarding.own.marks = {
+      .emergency = dialog->emergency, .external = true, .next_hop_external = true};
+  decision.forwarding.hop = dialog->second.hop;
+  decision.forwarding.reconnect_port = dialog->second.hop.remote.port;
+  from_caller(request, nullptr, decision);
   return true;
 }
 

@@ -33,6 +33,7 @@ class DialogRequests {
   void route_to_callee(const proxy::Incoming& request, const proxy::RouteSet& routes,
                        const proxy::RouteToken& token, const Dialog* dialog, role::Decision& decision) const;
   void follow_saved_call(const Dialog& dialog, role::Decision& decision) const;
+  bool decide_for_second_answer(const proxy::Incoming& request, role::Decision& decision) const;
   void end_second_dialog(const proxy::Incoming& bye, bool from_callee);
   void from_caller(const proxy::Incoming& request, const Dialog* dialog, role::Decision& decision) const;
   void update_dialog(const proxy::Incoming& request, Dialog& dialog, role::Decision& decision);

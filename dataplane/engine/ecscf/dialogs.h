@@ -80,11 +80,12 @@ struct DialogState {
   uint32_t last_publish = 0;
 };
 
-// A second PSAP has answered the same INVITE. Its dialog is routed by its token and seal alone. We note only
+// A second PSAP has answered the same INVITE. Its dialog is routed by its token and seal. We note
 // whether it goes on, since an LRF must not be told that the call has ended while it does.
 struct SecondAnswer {
   uint64_t callee = 0;  // a digest of its tag; 0 if there is none
   bool is_live = false;
+  Flow hop;  // where its 2xx came from, for requests that have no token
 };
 
 // A request of the PSAP that has changed its remote target, and may yet be refused (RFC 6141 4).

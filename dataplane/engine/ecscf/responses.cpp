@@ -155,6 +155,7 @@ void Responses::on_further_answer(const Incoming& response, Dialog& dialog) {
     if (dialog.second.callee != 0 || dialog.phase != Phase::confirmed) return;
     dialog.second.callee = proxy::Tokens::call_of(sip::tag_of(to));
     dialog.second.is_live = true;
+    dialog.second.hop = response.flow;
   } else if (dialog.phase == Phase::confirmed && dialog.acks.on_response(response.message)) {
     if (dialog.restored && dialog.other_hop == Flow{}) dialog.other_hop = response.flow;
     if (dialog.other_hop == dialog.callee_hop) return;

@@ -296,6 +296,14 @@ bool StatefulProxy::may_have_missed_answer(uint64_t key) const {
          transaction->early_dialog != EarlyDialog::none;
 }
 
+std::optional<Flow> StatefulProxy::hop_of(const proxy::BranchToken& branch) const {
+  const Transaction* transaction = table_.find(branch.transaction);
+  if (transaction == nullptr) return std::nullopt;
+  const Attempt* attempt =
+      transaction->find_attempt([&](const Attempt& a) { return a.target.attempt == branch.attempt; });
+  return attempt != nullptr ? std::optional(attempt->target.flow) : std::nullopt;
+}
+
 void StatefulProxy::on_role_changed(uint64_t call, TimePoint now) {
   for (const uint64_t key : table_.of_call(call)) {
     Transaction& transaction = *table_.find(key);

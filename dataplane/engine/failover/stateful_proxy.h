@@ -46,6 +46,8 @@ class StatefulProxy {
                      std::optional<uint64_t> invite = std::nullopt);
   // True if the INVITE with this key has had its 2xx, but the caller may still be in the early dialog.
   bool may_have_missed_answer(uint64_t key) const;
+  // Where the attempt with this branch was sent; nothing if it has been freed.
+  std::optional<Flow> hop_of(const proxy::BranchToken& branch) const;
   // What TransactionUser::save_pending would write for this call has changed.
   void on_role_changed(uint64_t call, TimePoint now);
   // `key` is the transaction's. `referrals` is empty if the lookup named nobody.

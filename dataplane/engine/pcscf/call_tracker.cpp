@@ -18,6 +18,12 @@ using Phase = Call::Phase;
 constexpr Duration early_lifetime = std::chrono::hours(1);
 constexpr Duration answered_lifetime = std::chrono::hours(12);
 
+void write_route_to(const Flow& hop, text::Buffer<96>& out) {
+  out << "<sip:" << hop.remote.text().view();
+  if (hop.is_stream()) out << (hop.transport == Transport::tls ? ";transport=tls" : ";transport=tcp");
+  out << ";lr>";
+}
+
 }  // namespace
 
 void CallTracker::on_invite(const Incoming& request, proxy::Marks marks) {
@@ -118,6 +124,16 @@ void CallTracker::on_dialog_begun(const Incoming& response, const proxy::BranchT
   if (call == nullptr || call->emergency != token.marks.emergency ||
       (!answers && call->phase != Phase::early))
     return;
+
+  // A leg without a route set goes to the member that took the call. If another member has answered as well,
+  // a route to that one stands in for its route set.
+  text::Buffer<96> other_member;
+  if (!routes && call->phase != Phase::early) {
+    if (const std::optional<Flow> hop = stateful_.hop_of(token); hop && *hop != call->member) {
+      write_route_to(*hop, other_member);
+      routes = other_member.view();
+    }
+  }
 
   // A 2xx sets the route set anew (RFC 3261 13.2.2.4).
   Leg leg{.tag = tag,

@@ -13,6 +13,7 @@ class CallTracker {
   CallTracker(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
               const Registrations& registrations, failover::StatefulProxy& stateful, size_t capacity)
       : counters_(counters),
+        stateful_(stateful),
         calls_(node, sink, counters, capacity),
         follower_(counters, registrations, stateful, calls_) {}
 
@@ -55,6 +56,7 @@ class CallTracker {
   bool refresh_target(Call& call, uint64_t tag, std::string_view target);
 
   Counters& counters_;
+  const failover::StatefulProxy& stateful_;
   Calls calls_;
   PhoneFollower follower_;
 };

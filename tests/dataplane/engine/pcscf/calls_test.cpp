@@ -390,5 +390,31 @@ TEST(Calls, APhoneThatSendsFromAnotherPortThanItListensOnGetsThePsapsRequests) {
   }
 }
 
+TEST(Calls, WithoutRecordRouteEachOfTwoAnswersGetsItsOwnAckAndBye) {
+  for (const bool is_ecscf : {false, true}) {
+    Router router(is_ecscf
+                      ? as_ecscf(R"({"routes": [{"service": "urn:service:sos", "pool": "two"}], "areas": null,
+        "pools": {"two": {"kind": "psap", "members": [{"uri": "sip:10.60.0.11"},
+                                                      {"uri": "sip:10.60.0.12", "priority": 2}]}}})")
+                      : "{}");
+    const Request invite = is_ecscf ? from_pcscf() : Request{};
+    const Sent first = router.receive(invite).at(0);
+    const Sent second = router.wait(500ms).back();
+    const auto answer = [&](Sent sent, const std::string& tag) {
+      for (const std::string& route : sent.all("Record-Route"))
+        sent.text = replaced(sent.text, "Record-Route: " + route + "\r\n", "");
+      const std::string ok = response_to(sent, 200, "Contact: <sip:far@10.60.0.99>\n");
+      return router.receive(replaced(ok, "tag=far", "tag=" + tag), sent.flow).only("200").at(0);
+    };
+    const Sent first_ok = answer(first, "one");
+    const Sent second_ok = answer(second, "two");
+    if (!is_ecscf) router.crash();
+    for (const std::string method : {"ACK", "BYE"}) {
+      EXPECT_EQ(router.receive(in_dialog(invite, second_ok, method)).only(method).at(0).flow, second.flow);
+      EXPECT_EQ(router.receive(in_dialog(invite, first_ok, method)).only(method).at(0).flow, first.flow);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::calls
