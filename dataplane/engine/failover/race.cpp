@@ -291,12 +291,15 @@ void Race::await_first_copy(Transaction& transaction, const Attempt& attempt, Ti
   });
   Attempt* first = nullptr;
   for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
-    if (!other->is_live() || !other->client.has_response() || (twin != nullptr && other != twin)) continue;
+    if (!other->is_live() || !other->client.has_response() || (twin != nullptr && other != twin) ||
+        seems_dead(*other, now))
+      continue;
     other->missed = false;
     if (first == nullptr) first = other;
   }
   if (race.state == RaceState::exhausted) return reconsider_wait(transaction, now);
-  // A silent attempt may have reached the PSAP, but its responses may never reach us.
+  // An attempt that is silent, or whose member has died, may have reached the PSAP. But its responses may
+  // never reach us, so it stays alive while the search goes on.
   if (first == nullptr) return replace_failed_attempt(transaction, attempt, now);
   race.current = first;
   race.attempt_deadline = never;

@@ -417,5 +417,21 @@ TEST(Race, ASnapshotThatACallHasMovedFromOrToIsLetGoWhenTheCallEnds) {
   EXPECT_FALSE(before.is_pinned() || router.snapshot().is_pinned());
 }
 
+TEST(Race, A482DoesNotStopTheSearchIfTheFirstCopysMemberHasDied) {
+  for (const bool first_answers : {false, true}) {
+    Router router;
+    router.wait(2s);
+    const Sent first = router.receive(Request{}).at(0);
+    router.answer(first, 180);
+    router.probe_answers["10.60.0.11"] = 0;
+    Output invites;
+    for (int step = 0; step < 100 && invites.empty(); ++step) invites = router.wait(100ms).only("INVITE");
+    const Output output = router.answer(invites.at(0), 482);
+    ASSERT_EQ(output.summary(), "ACK>12 INVITE>13");
+    if (first_answers) router.answer(output[1], 482);
+    EXPECT_EQ(router.answer(first_answers ? first : output[1], 200).at(0).status(), 200);
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::race
