@@ -60,7 +60,7 @@ inline const routing::Member* select(const routing::Pool& pool, const Selection&
 
 // True if both are null, or both are one member. That may be listed in two pools, or in two snapshots.
 inline bool are_same(const routing::Member* one, const routing::Member* other) {
-  return one == nullptr || other == nullptr ? one == other : one->state == other->state;
+  return one == nullptr || other == nullptr ? one == other : one->id == other->id;
 }
 
 // Finds a call's route again after the config may have changed. If its area is gone, that is the route which

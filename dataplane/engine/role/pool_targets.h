@@ -50,7 +50,7 @@ class History {
 
 // One member may be listed both in a pool and in its fallback pool. `listed` may be null.
 inline bool is_same_member(const routing::Member* listed, const routing::Member& member) {
-  return listed != nullptr && listed->state == member.state;
+  return failover::are_same(listed, &member);
 }
 
 // False for an attempt that was silent on its way through an IBCF or the S-CSCF: its member may never have

@@ -41,9 +41,16 @@ bool would_complete(const Story& story, const Leg& leg) {
 // Whether the node could have had the call taken by trying each member in turn.
 bool has_working_member(const Story& story, const Passage& passage) {
   const Scenario& scenario = story.scenario;
-  const std::vector<int> route =
-      scenario.members(passage.node->number, passage.version, story.caller.from_north);
-  return std::ranges::any_of(route, [&](int member) { return scenario.takes_calls(member); });
+  const auto has_one = [&](size_t version) {
+    return std::ranges::any_of(scenario.members(passage.node->number, version, story.caller.from_north),
+                               [&](int member) { return scenario.takes_calls(member); });
+  };
+  // A call that has rung searches again by the config of that time, which may be any.
+  const bool may_have_new_route = scenario.pushes > 0 && !passage.rang.empty();
+  for (size_t version = 0; version < Scenario::versions; ++version) {
+    if ((may_have_new_route || version == passage.version) && !has_one(version)) return false;
+  }
+  return true;
 }
 
 // The first branch to respond above 100 wins, and the others are cancelled. The winner may still come to

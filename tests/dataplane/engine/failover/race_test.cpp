@@ -405,6 +405,15 @@ TEST(Race, ACallThatFailsAfterAPushGoesToTheNewConfigsMembers) {
   EXPECT_EQ(router.outcomes.at(0)["attempts"].items().at(1)["member"].text(), "sip:10.60.0.13");
 }
 
+TEST(Race, AMemberThatPushesHaveRemovedAndAddedAgainStillCountsAsTried) {
+  Router router;
+  const Sent first = router.receive(Request{}).at(0);
+  router.answer(first, 180);
+  router.configure(R"({"pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.14"}]}}})");
+  router.configure("{}");
+  EXPECT_EQ(router.answer(first, 480).summary(), "ACK>11 INVITE>12");
+}
+
 TEST(Race, ASnapshotThatACallHasMovedFromOrToIsLetGoWhenTheCallEnds) {
   Router router;
   const routing::Snapshot& before = router.snapshot();
