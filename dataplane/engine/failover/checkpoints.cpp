@@ -34,8 +34,8 @@ struct SavedProgress {
   Flow reply_to;
   uint16_t held_status, status;
   uint8_t race_state, server_state, result, current, lookup_position, merged, late_answer, attempts,
-      withholds_trying;
-  std::array<uint8_t, 5> unused;
+      withholds_trying, early_dialog;
+  std::array<uint8_t, 4> unused;
 };
 
 struct SavedAttempt {
@@ -82,19 +82,6 @@ const Member* find_member(const Transaction& transaction, uint64_t id) {
     if (found != pool->members.end()) return &*found;
   }
   return nullptr;
-}
-
-// The config may have changed meanwhile. Without its area, the call takes the route that has none.
-const routing::Route* find_route(const routing::Snapshot& snapshot, std::string_view service,
-                                 std::string_view area_name) {
-  const auto& areas = snapshot.config().areas;
-  const auto area =
-      area_name.empty() ? areas.end() : std::ranges::find(areas, area_name, &config::Area::name);
-  const routing::Route* route =
-      area != areas.end()
-          ? snapshot.route_for(service, static_cast<routing::AreaNumber>(area - areas.begin()))
-          : nullptr;
-  return route != nullptr ? route : snapshot.route_for(service);
 }
 
 // A member may repeat its failure, and then needs our ACK again. If it is a proxy, a 2xx may even follow.
@@ -168,6 +155,7 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
                         byte(race.late_answer),
                         attempts,
                         byte(transaction.withholds_trying),
+                        byte(transaction.early_dialog),
                         {}});
   for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
     const Target& target = attempt->target;
@@ -274,7 +262,7 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
   if (!unpacker.is_whole() ||
       !are_plausible({saved.search_started, saved.ring_deadline, saved.lookup_deadline}) ||
       saved.race_state >= race_state_count || saved.race_state == byte(RaceState::relaying) ||
-      saved.server_state > byte(ServerState::accepted) ||
+      saved.server_state > byte(ServerState::accepted) || saved.early_dialog > byte(EarlyDialog::hung_up) ||
       saved.result > byte(output::Outcome::Result::cancelled) || !node_.listeners.can_carry(saved.reply_to) ||
       unpacker.rest().size() != saved.attempts * sizeof(SavedAttempt))
     return false;
@@ -286,6 +274,7 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
   saved_at = saved.saved_at;
   transaction.reply_to = saved.reply_to;
   transaction.withholds_trying = saved.withholds_trying != 0;
+  transaction.early_dialog = static_cast<EarlyDialog>(saved.early_dialog);
   transaction.server =
       proxy::ServerTransaction(transaction.is_invite(), static_cast<ServerState>(saved.server_state));
   transaction.lookup = {.deadline = saved.lookup_deadline, .position = saved.lookup_position};

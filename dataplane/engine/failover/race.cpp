@@ -97,6 +97,7 @@ void Race::handle(Transaction& transaction, const Input& input) {
     case Action::replace_slow_attempt: return replace_slow_attempt(transaction, now);
     case Action::reconsider_wait: return reconsider_wait(transaction, now);
     case Action::ring: return ring(transaction, *input.attempt, *input.relayed);
+    case Action::resume_ringing: return resume_ringing(transaction, *input.attempt, now);
     case Action::check_ringing: return check_ringing(transaction, now);
     case Action::limit_ringing: return limit_ringing(transaction, now);
     case Action::answer: return answer(transaction, *input.attempt, *input.relayed);
@@ -171,11 +172,28 @@ void Race::reconsider_wait(Transaction& transaction, TimePoint now) {
 
 // The first attempt to respond above 100 wins the race.
 void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relayed) {
-  RaceProgress& race = transaction.race;
   const TimePoint now = relayed.response.now;
+  transaction.race.ring_deadline = now + transaction.pool_of(attempt.target).timers.ring;
+  enter_ringing(transaction, attempt, now);
+  if (transaction.early_dialog != EarlyDialog::hung_up ||
+      !server_.is_in_latest_dialog(transaction, relayed.response.message))
+    transaction.early_dialog = EarlyDialog::open;
+  transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
+  server_.relay(transaction, relayed);
+  cancel_all_but(transaction, &attempt, now);
+}
+
+// The member was taken for dead, but still serves the call. Its Timer C runs on.
+void Race::resume_ringing(Transaction& transaction, Attempt& attempt, TimePoint now) {
+  attempt.missed = false;
+  enter_ringing(transaction, attempt, now);
+  cancel_all_but(transaction, &attempt, now);
+}
+
+void Race::enter_ringing(Transaction& transaction, Attempt& attempt, TimePoint now) {
+  RaceProgress& race = transaction.race;
   race.state = RaceState::ringing;
   race.current = &attempt;
-  race.ring_deadline = now + transaction.pool_of(attempt.target).timers.ring;
   race.attempt_deadline = next_ringing_check(transaction, attempt, now);
   race.give_up_deadline = never;
   race.merged = false;
@@ -184,9 +202,6 @@ void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relay
   for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
     if (other != &attempt && other->is_live() && !other->missed) other->outrun = true;
   }
-  transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
-  server_.relay(transaction, relayed);
-  cancel_all_but(transaction, &attempt, now);
 }
 
 void Race::check_ringing(Transaction& transaction, TimePoint now) {
@@ -271,16 +286,20 @@ void Race::await_first_copy(Transaction& transaction, const Attempt& attempt, Ti
   }
   // If an attempt went to the same member through another IBCF, that is the first copy. Else any may be.
   const Attempt* twin = transaction.find_attempt([&](const Attempt& other) {
-    return other.is_live() && other.target.member != nullptr && other.target.member == attempt.target.member;
+    return other.is_live() && other.target.member != nullptr &&
+           are_same(other.target.member, attempt.target.member);
   });
   Attempt* first = nullptr;
   for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
-    if (!other->is_live() || !other->client.has_response() || (twin != nullptr && other != twin)) continue;
+    if (!other->is_live() || !other->client.has_response() || (twin != nullptr && other != twin) ||
+        seems_dead(*other, now))
+      continue;
     other->missed = false;
     if (first == nullptr) first = other;
   }
   if (race.state == RaceState::exhausted) return reconsider_wait(transaction, now);
-  // A silent attempt may have reached the PSAP, but its responses may never reach us.
+  // An attempt that is silent, or whose member has died, may have reached the PSAP. But its responses may
+  // never reach us, so it stays alive while the search goes on.
   if (first == nullptr) return replace_failed_attempt(transaction, attempt, now);
   race.current = first;
   race.attempt_deadline = never;
@@ -345,9 +364,24 @@ void Race::begin_search(Transaction& transaction, TimePoint now) {
   transaction.race.give_up_deadline = now + transaction.timers().setup;
 }
 
+// A call may ring for minutes, and a push may replace its backups meanwhile. But if the push has taken away
+// the route of the call's area, the old one still leads to a nearer PSAP than the default would.
+void Race::use_latest_config(Transaction& transaction) {
+  const routing::Snapshot* latest = node_.snapshot;
+  if (latest == transaction.snapshot || latest == nullptr ||
+      latest->is_ecscf() != transaction.snapshot->is_ecscf())
+    return;
+  const std::string_view area = transaction.snapshot->area_name(*transaction.route);
+  const routing::Route* route = find_route(*latest, transaction.route->service, area);
+  if (route != nullptr && latest->area_name(*route) == area)
+    table_.change_route(transaction, *latest, *route);
+}
+
 void Race::try_next(Transaction& transaction, TimePoint now) {
-  if (transaction.race.state == RaceState::ringing)
-    begin_search(transaction, now);  // it rang, and then failed
+  if (transaction.race.state == RaceState::ringing) {  // it rang, and then failed
+    use_latest_config(transaction);
+    begin_search(transaction, now);
+  }
   if (transaction.race.held_status != 0 && !transaction.has_live_attempt())
     return end_with_held_failure(transaction, now);
   follow(transaction, transaction.user->targets().next(transaction, now), now);

@@ -28,6 +28,13 @@ bool refuses_only_the_repeat(const Attempt& attempt, uint16_t status) {
   return status == 482 && attempt.repeated && attempt.is_live();
 }
 
+// True if the caller could not have sent `message` without having had the 2xx. An early dialog allows every
+// request but ACK and a re-INVITE, so an UPDATE or a BYE may come from a caller who still hears it ring.
+bool proves_answer(const Transaction& transaction, const Incoming& message) {
+  return transaction.early_dialog == EarlyDialog::none || !message.message.is_request() ||
+         message.is(Method::ack) || message.is(Method::invite);
+}
+
 // True if a proxy has sent us this call on another branch too, and that may still be answered.
 bool is_second_copy(const Transaction& transaction, const TransactionTable& table,
                     const proxy::LocalNode& node) {
@@ -221,34 +228,80 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
   // A PRACK belongs to a provisional response, and may cross the 2xx.
   const std::string_view method = message.envelope.cseq_method_text;
   if (from_callee ? method != "BYE" : method == "PRACK") return;
-  const bool is_request = message.message.is_request();
   for (const uint64_t key : table_.of_call(message.call)) {
     Transaction* transaction = table_.find(key);
     if (transaction == nullptr ||
         (!is_verified && message.flow.remote.address != transaction->origin.source.remote.address))
       continue;
-    if (is_request && !from_callee && !message.is(Method::ack)) {
-      // So may the retransmission of any request from before the 2xx.
-      if (transaction->is_pending())
-        transaction->early_cseq = std::max(transaction->early_cseq, message.envelope.cseq);
-      if (transaction->early_cseq != 0 && message.envelope.cseq <= transaction->early_cseq) continue;
-    }
-    if (transaction->race.state != RaceState::unconfirmed) continue;
+    if (transaction->is_pending() && !from_callee && method == "BYE") on_early_bye(*transaction, message);
+    if (transaction->race.state != RaceState::unconfirmed ||
+        (!from_callee && !proves_answer(*transaction, message)))
+      continue;
     race_.handle(*transaction,
                  {from_callee ? RaceEvent::callee_hung_up : RaceEvent::dialog_used, message.now});
     reschedule(*transaction, message.now);
   }
 }
 
-void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now) {
+// RFC 3261 15: the BYE ends one early dialog. Another fork may still answer, so nothing is cancelled yet.
+void StatefulProxy::on_early_bye(Transaction& transaction, const Incoming& bye) {
+  if (transaction.early_dialog != EarlyDialog::open || !server_.is_in_latest_dialog(transaction, bye.message))
+    return;
+  transaction.early_dialog = EarlyDialog::hung_up;
+  checkpoints_.save(transaction, bye.now);
+}
+
+// True for the failure with which a ringing member ends the INVITE after the caller's BYE.
+bool StatefulProxy::follows_early_bye(const Transaction& transaction, const Attempt& attempt,
+                                      const sip::Message& response) {
+  return transaction.early_dialog == EarlyDialog::hung_up && response.status() >= 300 && attempt.is_live() &&
+         attempt.timeline.progress != 0 &&
+         (response.status() == 487 || server_.is_in_latest_dialog(transaction, response));
+}
+
+// The INVITE's responses can come only through the attempt's next hop. So a message from a PSAP that has
+// bypassed that hop says nothing.
+void StatefulProxy::on_callee_heard(const Incoming& message) {
+  for (const uint64_t key : table_.of_call(message.call)) {
+    Transaction* transaction = table_.find(key);
+    if (transaction == nullptr || !transaction->marks().new_call || !transaction->is_pending()) continue;
+    Attempt* attempt = transaction->find_attempt([&](const Attempt& a) {
+      return a.is_live() && a.timeline.progress != 0 &&
+             a.target.flow.remote.address == message.flow.remote.address;
+    });
+    if (attempt == nullptr) continue;
+    wake(*transaction, message.now);
+    attempt->heard_in_dialog = message.now;
+    race_.handle(*transaction, {RaceEvent::dialog_alive, message.now, attempt});
+    reschedule(*transaction, message.now);
+  }
+}
+
+void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now,
+                                  std::optional<uint64_t> invite) {
   for (const uint64_t key : table_.of_call(call)) {
     Transaction* transaction = table_.find(key);
-    if (transaction == nullptr || (transaction->reply_to != from && transaction->origin.source != from))
+    if (transaction == nullptr ||
+        (key != invite && transaction->reply_to != from && transaction->origin.source != from))
       continue;
     transaction->reply_to = to;
     server_.resend_last_response(*transaction, now);
     reschedule(*transaction, now);
   }
+}
+
+bool StatefulProxy::may_have_missed_answer(uint64_t key) const {
+  const Transaction* transaction = table_.find(key);
+  return transaction != nullptr && transaction->race.state == RaceState::unconfirmed &&
+         transaction->early_dialog != EarlyDialog::none;
+}
+
+std::optional<Flow> StatefulProxy::hop_of(const proxy::BranchToken& branch) const {
+  const Transaction* transaction = table_.find(branch.transaction);
+  if (transaction == nullptr) return std::nullopt;
+  const Attempt* attempt =
+      transaction->find_attempt([&](const Attempt& a) { return a.target.attempt == branch.attempt; });
+  return attempt != nullptr ? std::optional(attempt->target.flow) : std::nullopt;
 }
 
 void StatefulProxy::on_role_changed(uint64_t call, TimePoint now) {
@@ -291,12 +344,15 @@ void StatefulProxy::on_response(Transaction& transaction, Attempt& attempt, cons
     client_.on_repeat_refused(transaction, attempt, relayed.response.message, now);
     return race_.handle(transaction, {RaceEvent::repeat_refused, now, &attempt});
   }
-  const std::optional<RaceEvent> event = event_of(transaction, attempt, status, table_, node_);
+  const bool has_hung_up = follows_early_bye(transaction, attempt, relayed.response.message);
+  const std::optional<RaceEvent> event =
+      has_hung_up ? RaceEvent::cancelled_failure : event_of(transaction, attempt, status, table_, node_);
   const bool tells_of_health =
       status > 100 && !attempt.client.is_cancelled() && !attempt.client.has_final_response();
   client_.on_response(transaction, attempt, relayed.response.message, now);
   if (tells_of_health) blame_.on_response(transaction, attempt, status, now);
   if (event == RaceEvent::trying && transaction.withholds_trying) server_.send_trying(transaction, now);
+  if (has_hung_up) race_.handle(transaction, {RaceEvent::cancel, now});
   if (event) race_.handle(transaction, {*event, now, &attempt, &relayed});
 }
 

@@ -34,11 +34,20 @@ class StatefulProxy {
   bool on_unusable_response(const output::FailedAttempt& failed, TimePoint now);
 
   // For each request in a dialog that is passed on, and for a 2xx to a BYE. It ends the repeats of the call's
-  // 2xx. Unless a token or its side vouches for the message, it counts only from the caller's address.
+  // 2xx if it shows that the caller has that. Unless a token or its side vouches for the message, it counts
+  // only from the caller's address.
   void on_dialog_message(const proxy::Incoming& message, bool from_callee, bool is_verified);
+  // For a request or a 2xx from the core in an emergency call's dialog. While the call rings, it is a sign of
+  // life from the member.
+  void on_callee_heard(const proxy::Incoming& message);
   // The caller can no longer be reached on `from`. The call's responses take `to`, and the last is sent
-  // again.
-  void follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now);
+  // again. The transaction with the key `invite` follows even if it had stayed on a flow before `from`.
+  void follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now,
+                     std::optional<uint64_t> invite = std::nullopt);
+  // True if the INVITE with this key has had its 2xx, but the caller may still be in the early dialog.
+  bool may_have_missed_answer(uint64_t key) const;
+  // Where the attempt with this branch was sent; nothing if it has been freed.
+  std::optional<Flow> hop_of(const proxy::BranchToken& branch) const;
   // What TransactionUser::save_pending would write for this call has changed.
   void on_role_changed(uint64_t call, TimePoint now);
   // `key` is the transaction's. `referrals` is empty if the lookup named nobody.
@@ -77,6 +86,9 @@ class StatefulProxy {
   bool start(Transaction& transaction, const Forwarding& forwarding, bool from_phone, TimePoint now);
   Transaction* find_despite_mismatch(const proxy::Incoming& request);
   void on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
+  void on_early_bye(Transaction& transaction, const proxy::Incoming& bye);
+  bool follows_early_bye(const Transaction& transaction, const Attempt& attempt,
+                         const sip::Message& response);
   void on_transport_error(Transaction& transaction, Attempt& attempt, TimePoint now);
   // Call before each message that belongs to the transaction.
   void wake(Transaction& transaction, TimePoint now);

@@ -20,19 +20,23 @@ class TransactionUser;
 struct Attempt {
   Target target;
   proxy::ClientTransaction client;
-  bool over_tcp = false;  // it is large, and took the open connection to a UDP member (RFC 3261 18.1.1)
-  bool trial = false;     // its member is down, and this call tests whether it has recovered
-  bool outrun = false;    // we cancelled it only because another attempt rang first
-  bool missed = false;    // it was silent, stalled after 100, could not be reached, or said 5xx
-  bool blamed = false;    // that has been weighed against its member's health
-  bool credited = false;  // it has counted in its member's favour
-  bool repeated = false;  // its INVITE was sent again while it rang, and it has not rung since
-  uint8_t reminders = 0;  // how often that was done since `heard`
-  bool garbled = false;   // its final response has come, but could not be used
-  TimePoint heard;        // its latest response; unset after a restart or a lost connection
+  bool over_tcp = false;      // it is large, and took the open connection to a UDP member (RFC 3261 18.1.1)
+  bool trial = false;         // its member is down, and this call tests whether it has recovered
+  bool outrun = false;        // we cancelled it only because another attempt rang first
+  bool missed = false;        // it was silent, stalled after 100, could not be reached, or said 5xx
+  bool blamed = false;        // that has been weighed against its member's health
+  bool credited = false;      // it has counted in its member's favour
+  bool repeated = false;      // its INVITE was sent again while it rang, and it has not rung since
+  uint8_t reminders = 0;      // how often that was done since `heard`
+  bool garbled = false;       // its final response has come, but could not be used
+  TimePoint heard;            // its latest response; unset after a restart or a lost connection
+  TimePoint heard_in_dialog;  // the latest sign that its early dialog goes on; unset after a restart
   TimePoint udp_deadline = never;  // when it is sent again by UDP, if TCP has stayed silent
   TimePoint started;
   output::Timeline timeline;
+  // Set once the transaction has taken a newer snapshot. `target` points into this one, which stays pinned.
+  const routing::Snapshot* old_snapshot = nullptr;
+  const routing::Route* old_route = nullptr;
   Attempt* earlier = nullptr;
 
   // The flow that its messages really take.
@@ -108,6 +112,13 @@ struct StoredRequest {
   std::string_view routes() const { return bytes.substr(bytes.size() - routes_size); }
 };
 
+// What the caller has from our provisional responses. The file of pending calls stores these numbers.
+enum class EarlyDialog : uint8_t {
+  none,  // it has been sent nothing from 101 to 199
+  open,
+  hung_up,  // it has sent BYE in the dialog of the latest one
+};
+
 struct Transaction {
   Origin origin;
   TransactionUser* user = nullptr;
@@ -118,8 +129,8 @@ struct Transaction {
   uint16_t reply_port = 0;         // to reconnect to the request's sender,
   uint16_t reconnect_port = 0;     // and to a phone that is its target
   std::string_view last_response;  // in the table's arena
-  uint32_t early_cseq = 0;         // of the caller's latest request in an early dialog
-  bool withholds_trying = false;   // our 100 waits until a member has responded
+  EarlyDialog early_dialog = EarlyDialog::none;
+  bool withholds_trying = false;  // our 100 waits until a member has responded
   // It was resumed before our 100 had left, so its phone may since have gone to another node. It does nothing
   // until the phone or a member is heard from.
   bool is_asleep = false;

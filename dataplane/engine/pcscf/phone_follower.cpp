@@ -40,7 +40,7 @@ void PhoneFollower::recognise_phone(const Incoming& request, CallState& state) c
                 .for_emergency();
   if (registration != nullptr) {
     state.is_registered = true;
-    state.registered = registration->flow;
+    state.registered = registration->listening_flow();
     state.user = registration->user;
     state.contact = registration->contact;
     state.device = registration->device;
@@ -63,20 +63,24 @@ void PhoneFollower::after_restart(Call& call, TimePoint now) {
 // A request that refreshes the target moves the call to any flow. Any other moves it only within its address,
 // and only if the old flow is of no more use.
 void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes_target) {
-  const Flow& flow = request.flow;
+  const Flow& flow = request.listening_flow();
   if ((flow == call.phone && !call.is_gone) || !may_move(call, flow)) return;
   if (!refreshes_target && flow.remote.address != call.phone.remote.address) return;
 
   const bool is_repeat = request.transaction == call.transaction && request.is(sip::Method::invite);
-  // A NAT that has given a new port has dropped the old. Without `rport`, the phone listens on neither.
-  const bool has_rebound = !call.phone.is_stream() && !flow.is_stream() && request.reply_to == flow;
+  // A NAT that has given a new port has dropped the old.
+  const bool has_rebound = !call.phone.is_stream() && !flow.is_stream();
   // We hear of closed connections only from the address that the call began at.
   const bool may_be_gone = call.phone.is_stream() && call.phone.remote.address != call.origin.remote.address;
-  if (!refreshes_target && !call.is_gone && !may_be_gone && !is_repeat &&
+  const bool misses_answer = stateful_.may_have_missed_answer(call.transaction);
+  if (!refreshes_target && !call.is_gone && !may_be_gone && !is_repeat && !misses_answer &&
       !(has_rebound && call.phase == Phase::early))
     return;
-  // Responses stay on their request's flow while that lives. A repeated INVITE has moved its own already.
-  move(call, flow, !is_repeat && (call.is_gone || has_rebound), request.now);
+  // Responses stay on their request's flow while that lives. A phone that has left an address cannot close
+  // its connection from there, so that counts as dead. A repeated INVITE has moved its responses already.
+  const bool has_new_address = flow.remote.address != call.phone.remote.address;
+  const bool is_dead = call.is_gone || may_be_gone || has_rebound || has_new_address || misses_answer;
+  move(call, flow, is_dead && !is_repeat, request.now);
 }
 
 void PhoneFollower::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {
@@ -85,11 +89,12 @@ void PhoneFollower::on_registered(const Binding& binding, TimePoint requested, T
     // The 2xx for a REGISTER on a flow that the phone has left may come after that for its new flow.
     if (requested < call.register_requested) return;
     call.register_requested = requested;
-    const bool replaces_flow = binding.flow != call.phone && binding.flow.transport == call.phone.transport &&
+    const Flow flow = binding.listening_flow();
+    const bool replaces_flow = flow != call.phone && flow.transport == call.phone.transport &&
                                call.is_registered && call.registered == call.phone;
     call.is_registered = true;
-    call.registered = binding.flow;
-    if (may_move(call, binding.flow) && (call.is_gone || replaces_flow)) move(call, binding.flow, true, now);
+    call.registered = flow;
+    if (may_move(call, flow) && (call.is_gone || replaces_flow)) move(call, flow, true, now);
   });
 }
 
@@ -114,7 +119,7 @@ void PhoneFollower::move(Call& call, const Flow& to, bool with_responses, TimePo
   calls_.on_changed(call, call.expires);
   counters_.add(Counter::emergency_calls_moved);
   stateful_.on_role_changed(call.call, now);
-  if (with_responses) stateful_.follow_caller(call.call, from, to, now);
+  if (with_responses) stateful_.follow_caller(call.call, from, to, now, call.transaction);
 }
 
 }  // namespace sos::pcscf

@@ -288,5 +288,159 @@ TEST(Race, AnEcscfCanReleaseACallWhose200CrossedItsCancel) {
   EXPECT_EQ(router.engine().release("call-1", router.now()), engine::Engine::Intervention::done);
 }
 
+TEST(Answer, OfACallThatRangIsConfirmedOnlyByAnAckOrAReInvite) {
+  for (const bool is_ecscf : {false, true}) {
+    for (const bool restarts : {false, true}) {
+      for (const std::string method : {"UPDATE", "INFO", "BYE", "INVITE", "ACK"}) {
+        Router router(is_ecscf ? as_ecscf() : "{}");
+        const Request invite{.uri = "urn:service:sos"};
+        const Sent sent = router.receive(invite).at(0);
+        const Sent ringing = router.answer(sent, 180).at(0);
+        router.answer(sent, 200);
+        if (restarts) router.crash();
+        router.receive(in_dialog(invite, ringing, method));
+        const bool is_proof = method == "INVITE" || method == "ACK";
+        EXPECT_EQ(router.wait(40s).only("200").empty(), is_proof) << method;
+        if (is_ecscf) continue;
+        EXPECT_EQ(router.confirmations.at(0).confirmed, is_proof) << method;
+      }
+    }
+  }
+}
+
+TEST(Race, AMemberThatIgnoresProbesKeepsACallInWhoseEarlyDialogItTakesPart) {
+  const std::string probed_psap =
+      R"({"areas": null, "routes": [{"service": "urn:service:sos", "pool": "probed"}],
+      "pools": {"probed": {"kind": "psap", "probe_interval_ms": 1000, "members": [{"uri": "sip:10.60.0.11"}]}}})";
+  for (const bool is_ecscf : {false, true}) {
+    for (const bool member_asks : {false, true}) {
+      for (const Duration interval : {3s, 7s}) {
+        Router router(is_ecscf ? as_ecscf(probed_psap) : "{}", {64, 4, 64}, 2);
+        router.wait(2s);
+        const Request invite{.uri = "urn:service:sos"};
+        const Sent sent = router.receive(invite).at(0);
+        Request update = in_dialog(invite, router.answer(sent, 183).at(0), "UPDATE");
+        if (member_asks) update = toward_phone(sent, "UPDATE");
+        router.probe_answers["10.60.0.11"] = 0;
+        for (int round = 0; round < 8; ++round, ++update.cseq) {
+          router.answer(router.receive(update, member_asks ? sent.flow : flow("10.45.0.7")).at(0), 200);
+          router.wait(interval);
+        }
+        EXPECT_TRUE(router.is_down("10.60.0.11"));
+        EXPECT_TRUE(router.outcomes.empty());
+        EXPECT_EQ(router.answer(sent, 200).only("200").size(), 1);
+      }
+    }
+  }
+}
+
+TEST(Race, APsapThatBypassesADeadMemberDoesNotKeepTheCallThere) {
+  Router router;
+  router.wait(2s);
+  const Sent sent = router.receive(Request{}).at(0);
+  router.answer(sent, 183);
+  router.probe_answers["10.60.0.11"] = 0;
+  router.wait(5s);
+  router.receive(toward_phone(sent, "UPDATE"), flow("10.60.0.99"));
+  EXPECT_EQ(router.wait(4s).only("INVITE").at(0).flow, flow("10.60.0.12"));
+}
+
+TEST(Race, ACallerWhoHangsUpWithByeWhileItRingsHasCancelled) {
+  for (const auto& [is_ecscf, uri] :
+       {std::pair{false, "tel:112"}, {false, "urn:service:sos"}, {true, "urn:service:sos"}}) {
+    const Request invite{.uri = uri};
+    for (const bool restarts : {false, true}) {
+      for (const int status : {487, 480}) {
+        Router router(is_ecscf ? as_ecscf() : "{}", {64, 4, 64}, 2);
+        const Sent sent = router.receive(invite).at(0);
+        const Sent ringing = router.answer(sent, 180).at(0);
+        router.answer(router.receive(in_dialog(invite, ringing, "BYE")).at(0), 200);
+        if (restarts) router.crash();
+        router.answer(sent, 180);
+        const Output output = router.answer(sent, status);
+        ASSERT_EQ(output.size(), 2);
+        EXPECT_EQ(output[1].status(), 487);
+        EXPECT_EQ(router.outcomes.at(0)["outcome"].text(), "cancelled");
+      }
+    }
+  }
+}
+
+TEST(Race, AByeForOneForkLeavesTheOthersTheirAnswerAndTheirFailover) {
+  for (const bool bye_comes_first : {false, true}) {
+    for (const int status : {200, 480}) {
+      Router router;
+      const Sent sent = router.receive(Request{}).at(0);
+      const auto other_fork = [&](int code) {
+        return router.receive(replaced(response_to(sent, code), "tag=far", "tag=other"), sent.flow);
+      };
+      const Request bye = in_dialog({}, router.answer(sent, 180).at(0), "BYE");
+      if (!bye_comes_first) other_fork(180);
+      router.receive(bye);
+      if (bye_comes_first) other_fork(180);
+      EXPECT_EQ(other_fork(status).summary(), status == 200 ? "200>phone" : "ACK>11 INVITE>12");
+    }
+  }
+}
+
+TEST(Race, ACallThatFailsAfterAPushGoesToTheNewConfigsMembers) {
+  const auto with_backup = [](const std::string& host) {
+    return R"({"pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.11"}, {"uri": "sip:)" + host +
+           R"(", "priority": 2}]}}})";
+  };
+  Router router(with_backup("10.60.0.12"), {64, 4, 64}, 2);
+  const Sent first = router.receive(Request{}).at(0);
+  router.answer(first, 180);
+  router.configure(with_backup("10.60.0.13"));
+  const Output second = router.answer(first, 480);
+  ASSERT_EQ(second.summary(), "ACK>11 INVITE>13");
+  router.answer(second[1], 180);
+  router.configure(with_backup("10.60.0.14"));
+  const Output third = router.answer(second[1], 480);
+  ASSERT_EQ(third.summary(), "ACK>13 INVITE>14");
+
+  router.configure("{}");
+  EXPECT_EQ(router.answer(second[1], 480).at(0).all("Route"), second[1].all("Route"));
+  router.answer(third[1], 200);
+  EXPECT_EQ(router.outcomes.at(0)["attempts"].items().at(1)["member"].text(), "sip:10.60.0.13");
+}
+
+TEST(Race, AMemberThatPushesHaveRemovedAndAddedAgainStillCountsAsTried) {
+  Router router;
+  const Sent first = router.receive(Request{}).at(0);
+  router.answer(first, 180);
+  router.configure(R"({"pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.14"}]}}})");
+  router.configure("{}");
+  EXPECT_EQ(router.answer(first, 480).summary(), "ACK>11 INVITE>12");
+}
+
+TEST(Race, ASnapshotThatACallHasMovedFromOrToIsLetGoWhenTheCallEnds) {
+  Router router;
+  const routing::Snapshot& before = router.snapshot();
+  const Sent first = router.receive(Request{}).at(0);
+  router.answer(first, 180);
+  router.configure("{}");
+  router.answer(router.answer(first, 480).at(1), 200);
+  EXPECT_TRUE(before.is_pinned());
+  router.wait(70s);
+  EXPECT_FALSE(before.is_pinned() || router.snapshot().is_pinned());
+}
+
+TEST(Race, A482DoesNotStopTheSearchIfTheFirstCopysMemberHasDied) {
+  for (const bool first_answers : {false, true}) {
+    Router router;
+    router.wait(2s);
+    const Sent first = router.receive(Request{}).at(0);
+    router.answer(first, 180);
+    router.probe_answers["10.60.0.11"] = 0;
+    Output invites;
+    for (int step = 0; step < 100 && invites.empty(); ++step) invites = router.wait(100ms).only("INVITE");
+    const Output output = router.answer(invites.at(0), 482);
+    ASSERT_EQ(output.summary(), "ACK>12 INVITE>13");
+    if (first_answers) router.answer(output[1], 482);
+    EXPECT_EQ(router.answer(first_answers ? first : output[1], 200).at(0).status(), 200);
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::race

@@ -315,5 +315,106 @@ TEST(Calls, AFullTableCostsNoCall) {
   EXPECT_EQ(router.count(Counter::dialogs_refused), 3);
 }
 
+TEST(Calls, A200ThatWentIntoADeadFlowFollowsARequestInTheEarlyDialog) {
+  for (const Transport transport : {Transport::udp, Transport::tcp}) {
+    for (const std::string method : {"UPDATE", "INFO", "PRACK", "BYE"}) {
+      Router router("{}", {64, 4, 64}, 2);
+      const Request invite = transport == Transport::tcp ? Request{.via = tcp_via} : Request{};
+      const Sent sent = router.receive(invite, flow("10.45.0.7:41000", transport)).at(0);
+      const Sent ringing = router.answer(sent, 180).at(0);
+      router.answer(sent, 200);
+      const Flow new_flow = flow("10.45.0.7:41001", transport);
+      const Output again = router.receive(in_dialog(invite, ringing, method), new_flow).only("200");
+      ASSERT_EQ(again.size(), 1) << method;
+      EXPECT_EQ(again[0].flow, new_flow);
+      EXPECT_TRUE(router.confirmations.empty());
+    }
+  }
+}
+
+TEST(Calls, The200FollowsEveryMoveOfARingingCallThatHasLeftItsAddress) {
+  for (const Texts& places : {Texts{"10.45.0.8:41001"}, Texts{"10.45.0.8:41001", "10.45.0.8:41002"},
+                              Texts{"10.45.0.7:41001", "10.45.0.8:41002"}}) {
+    for (const bool has_closed : {true, false}) {
+      Router router("{}", {64, 4, 64}, 2);
+      const Request invite{.via = tcp_via};
+      const Sent sent = router.receive(invite, tcp("41000")).at(0);
+      Request update = in_dialog(invite, router.answer(sent, 180).at(0), "UPDATE");
+      if (has_closed) router.close(tcp("41000"));
+      for (const std::string& place : places) {
+        ++update.cseq;
+        router.receive(update, flow(place, Transport::tcp));
+      }
+      EXPECT_EQ(router.answer(sent, 200).at(0).flow, flow(places.back(), Transport::tcp));
+    }
+  }
+}
+
+TEST(Calls, ARingingCallIsCancelledFromItsNewAddressButNotFromAStrangers) {
+  for (const bool restarts : {false, true}) {
+    Router router;
+    const Request invite;
+    const Sent sent = router.receive(invite).at(0);
+    const Flow moved = flow("10.45.0.8");
+    router.receive(in_dialog(invite, router.answer(sent, 180).at(0), "UPDATE"), moved);
+    if (restarts) router.crash();
+    EXPECT_EQ(router.receive(invite.as("CANCEL"), flow("10.45.0.9")).only("200").size(), 0);
+    const Output output = router.receive(invite.as("CANCEL"), moved);
+    ASSERT_EQ(output.summary(), "200>phone CANCEL>11");
+    EXPECT_EQ(output[1].header("Via"), sent.header("Via"));
+    router.answer(output[1], 200);
+    const Sent terminated = router.answer(sent, 487).at(1);
+    EXPECT_EQ(terminated.flow, moved);
+    EXPECT_EQ(router.receive(invite.ack_for(terminated), moved).summary(), "");
+    EXPECT_EQ(router.wait(5s).summary(), "");
+  }
+}
+
+TEST(Calls, APhoneThatSendsFromAnotherPortThanItListensOnGetsThePsapsRequests) {
+  for (const std::string rport : {"", ";rport"}) {
+    Router router("{}", {64, 4, 64}, 2);
+    const Flow source = flow("10.45.0.7:40000");
+    const Flow listening = rport.empty() ? flow("10.45.0.7:5060") : source;
+    const Request invite{.via = "SIP/2.0/UDP 10.45.0.7:5060" + rport};
+    const Sent registered = router.register_phone({.from = source, .via = invite.via});
+    const Sent sent = router.receive(invite, source).at(0);
+    const Sent ok = router.answer(sent, 200).at(0);
+    EXPECT_EQ(router.receive(toward_phone(sent, "UPDATE"), sent.flow).at(0).flow, listening);
+    router.receive(in_dialog(invite, ok, "UPDATE"), source);
+    router.register_phone({.from = source, .via = invite.via});
+    router.crash(1s);
+    EXPECT_EQ(bye_goes_to(router, sent), listening);
+
+    const Request callback = along_path(registered, "Priority: psap-callback\n");
+    EXPECT_EQ(router.receive(callback, flow("10.60.0.30")).only("INVITE").at(0).flow, listening);
+  }
+}
+
+TEST(Calls, WithoutRecordRouteEachOfTwoAnswersGetsItsOwnAckAndBye) {
+  for (const bool is_ecscf : {false, true}) {
+    Router router(is_ecscf
+                      ? as_ecscf(R"({"routes": [{"service": "urn:service:sos", "pool": "two"}], "areas": null,
+        "pools": {"two": {"kind": "psap", "members": [{"uri": "sip:10.60.0.11"},
+                                                      {"uri": "sip:10.60.0.12", "priority": 2}]}}})")
+                      : "{}");
+    const Request invite = is_ecscf ? from_pcscf() : Request{};
+    const Sent first = router.receive(invite).at(0);
+    const Sent second = router.wait(500ms).back();
+    const auto answer = [&](Sent sent, const std::string& tag) {
+      for (const std::string& route : sent.all("Record-Route"))
+        sent.text = replaced(sent.text, "Record-Route: " + route + "\r\n", "");
+      const std::string ok = response_to(sent, 200, "Contact: <sip:far@10.60.0.99>\n");
+      return router.receive(replaced(ok, "tag=far", "tag=" + tag), sent.flow).only("200").at(0);
+    };
+    const Sent first_ok = answer(first, "one");
+    const Sent second_ok = answer(second, "two");
+    if (!is_ecscf) router.crash();
+    for (const std::string method : {"ACK", "BYE"}) {
+      EXPECT_EQ(router.receive(in_dialog(invite, second_ok, method)).only(method).at(0).flow, second.flow);
+      EXPECT_EQ(router.receive(in_dialog(invite, first_ok, method)).only(method).at(0).flow, first.flow);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::calls
