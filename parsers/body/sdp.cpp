@@ -39,8 +39,11 @@ void read_attribute(std::string_view value, Media& media) {
   } else if (value == "rtcp-mux") {
     media.has_rtcp_mux = true;
   } else if (value.starts_with("rtcp:")) {
-    const auto port = text::to_number(text::before<' ', '\t'>(value.substr(5)), UINT16_MAX);
-    if (port) media.rtcp_port = static_cast<uint16_t>(*port);
+    value.remove_prefix(5);
+    const auto port = text::to_number(take_sdp_field(value), UINT16_MAX);
+    if (!port) return;
+    media.rtcp_port = static_cast<uint16_t>(*port);
+    media.rtcp_address = read_connection(value);
   }
 }
 
@@ -51,6 +54,7 @@ bool read_media_line(std::string_view value, Media& media) {
   media.protocol = take_sdp_field(value);
   media.port = static_cast<uint16_t>(port.value_or(0));
   media.rtcp_port = static_cast<uint16_t>(media.port + 1);
+  media.rtcp_address.reset();
   return port && !media.type.empty() && !media.protocol.empty();
 }
 

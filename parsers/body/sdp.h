@@ -13,11 +13,12 @@ namespace sos::body {
 
 // One m= line, with what the session's lines say of it too.
 struct Media {
-  std::string_view type;                 // as in "audio"
-  std::string_view protocol;             // as in "RTP/AVP"
-  uint16_t port = 0;                     // 0 if the stream is refused or removed
-  std::optional<inet::Address> address;  // absent for a host name, and for 0.0.0.0 or ::
-  uint16_t rtcp_port = 0;                // from a=rtcp (RFC 3605), else the next port
+  std::string_view type;                      // as in "audio"
+  std::string_view protocol;                  // as in "RTP/AVP"
+  uint16_t port = 0;                          // 0 if the stream is refused or removed
+  std::optional<inet::Address> address;       // absent for a host name, and for 0.0.0.0 or ::
+  uint16_t rtcp_port = 0;                     // from a=rtcp (RFC 3605), else the next port
+  std::optional<inet::Address> rtcp_address;  // only if a=rtcp has one
   bool has_rtcp_mux = false;
   bool sends = true, receives = true;  // as its author sees it
   // In bit/s, from b=AS, b=RR and b=RS (RFC 3556).

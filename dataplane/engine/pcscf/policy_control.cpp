@@ -287,7 +287,12 @@ void PolicyControl::on_dialog_response(Session& session, const Incoming& respons
                        call->callee_tag == far_tag_of(response);
   if (is_over) session.expires = response.now + last_chance;
   SessionTexts texts = session.texts();
-  if (session.media.on_dialog_response(response, sdp_in(response), texts.media) || is_over)
+  const bool refreshes_phone = response.side == Side::access && response.message.status() / 100 == 2 &&
+                               role::is_refresh(response.envelope.cseq_method_text);
+  const std::string_view contact =
+      refreshes_phone ? unless_long(role::remote_target_of(response.message)) : "";
+  const bool has_new_contact = !contact.empty() && std::exchange(texts.phone_contact, contact) != contact;
+  if (session.media.on_dialog_response(response, sdp_in(response), texts.media) || is_over || has_new_contact)
     store(session, texts, response.now);
 }
 

@@ -50,7 +50,10 @@ std::string codec_data(const Media& media, bool of_phone, bool is_offer) {
 // A phone gets filters only for an address of its own, whatever its SDP says. Ports 9 and below stand for one
 // that is not known, as at the active end of a TCP connection (RFC 4145).
 Component::Stream stream_of(const Ends& ends, const inet::Address& bearer, bool is_rtcp) {
-  const auto address_of = [](const Media* media) { return media != nullptr ? media->address : std::nullopt; };
+  const auto address_of = [&](const Media* media) -> std::optional<inet::Address> {
+    if (media == nullptr) return std::nullopt;
+    return is_rtcp && media->rtcp_address ? media->rtcp_address : media->address;
+  };
   const auto port_of = [&](const Media& media) {
     const uint16_t port = is_rtcp ? media.rtcp_port : media.port;
     return port > 9 ? fmt::format(" {}", port) : "";

@@ -38,6 +38,7 @@ Value med_component(const Component& component, bool is_patch) {
         std::pair("rrBw", component.receiver_reports), std::pair("rsBw", component.sender_reports)}) {
     if (rate)
       out.set(key, *rate % 1000 == 0 ? fmt::format("{} Kbps", *rate / 1000) : fmt::format("{} bps", *rate));
+    if (!rate && is_patch) out.set(key, Value());
   }
   if (component.streams.empty()) return out;
   out.set("codecs", Value::array_of(component.codecs));

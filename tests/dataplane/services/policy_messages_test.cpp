@@ -4,6 +4,7 @@
 #include "dataplane/services/policy/media.h"
 #include "dataplane/services/policy/n5_messages.h"
 #include "dataplane/services/policy/rx_messages.h"
+#include "parsers/json/value.h"
 #include "system/http.h"
 #include "tests/harness/sip_text.h"
 
@@ -143,6 +144,26 @@ TEST(N5, ALocationMayBeAnyKindOfReference) {
   EXPECT_EQ(system::resolve_url(asked, "//pcf2.example/1"), "http://pcf2.example/1");
   EXPECT_EQ(system::resolve_url(asked, "HTTPS://pcf2.example/1"), "https://pcf2.example/1");
   EXPECT_EQ(system::resolve_url(asked, "http://[broken/1"), "");
+}
+
+TEST(PolicyMedia, RtcpMayHaveAnAddressOfItsOwn) {
+  output::PolicyRequest request = opening();
+  request.answer = "v=0\nc=IN IP4 10.60.0.61\nm=audio 5000 RTP/AVP 96\na=rtcp:7777 IN IP4 10.60.0.53\n";
+  const auto streams = sos::policy::components_of(request).at(0).streams;
+  EXPECT_EQ(streams.at(0).filters.at(1), "permit in 17 from 10.45.0.7 to 10.60.0.61 5000");
+  EXPECT_EQ(streams.at(1).filters, (Texts{"permit out 17 from 10.60.0.53 to 10.45.0.7 4001",
+                                          "permit in 17 from 10.45.0.7 to 10.60.0.53 7777"}));
+}
+
+TEST(N5Messages, APatchRemovesTheRatesThatAStreamDoesNotHave) {
+  output::PolicyRequest request = opening();
+  request.offer = request.answer = "v=0\nm=text 4002 RTP/AVP 98\n";
+  EXPECT_EQ(sos::policy::n5::request_body({}, request).find("marBwUl"), std::string::npos);
+  request.kind = output::PolicyRequest::Kind::update;
+  const json::Value patch = json::parse(sos::policy::n5::request_body({}, request)).value();
+  const json::Value& component = patch["ascReqData"]["medComponents"]["1"];
+  for (const char* rate : {"marBwUl", "marBwDl", "rrBw", "rsBw"})
+    EXPECT_TRUE(component.dump().find(rate) != std::string::npos && component[rate].is_null()) << rate;
 }
 
 }  // namespace

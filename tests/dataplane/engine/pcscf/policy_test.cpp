@@ -480,5 +480,13 @@ TEST_F(PolicySession, ANumberOfZerosIsNone) {
   EXPECT_FALSE(accept({.number = "000000000000000"}).at(0).contains("P-Asserted-Identity"));
 }
 
+TEST_F(PolicySession, AnAbortsByeGoesToTheContactOfThePhonesLatest200) {
+  set_up();
+  router.answer(router.receive(toward_phone(forwarded, "UPDATE"), flow("10.60.0.61")).at(0), 200,
+                "Contact: <sip:new@10.45.0.7>\n");
+  router.restart();
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort}).only("BYE").at(1).uri(), "sip:new@10.45.0.7");
+}
+
 }  // namespace
 }  // namespace sos::test
