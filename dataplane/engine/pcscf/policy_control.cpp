@@ -312,7 +312,7 @@ void PolicyControl::store(Session& session, const SessionTexts& texts, TimePoint
     session.media.keep_one(fewer.media);
     sessions_.rewrite(session, fewer);
   }
-  if (session.media.has_news()) session.failures = 0;
+  if (session.media.has_news()) session.end_pause(now);
   sessions_.save(session);
   client_.advance(session, now);
 }

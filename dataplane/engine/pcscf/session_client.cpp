@@ -62,8 +62,7 @@ void SessionClient::end(Session& session, TimePoint now) {
   if (session.phase == Session::Phase::early) report(session);
   sessions_.set_ending(session);
   session.holds_invite = false;
-  session.failures = 0;
-  if (!session.asked) session.next_try = now;
+  session.end_pause(now);
   sessions_.save(session);
   sessions_.schedule(session, now);
 }

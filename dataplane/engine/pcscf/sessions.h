@@ -58,6 +58,11 @@ struct SessionState {
 struct Session : SessionState {
   SessionTexts texts() const;
   output::SessionId id() const;
+  // Earlier failures no longer delay the next request.
+  void end_pause(TimePoint now) {
+    failures = 0;
+    if (!asked) next_try = now;
+  }
 
   TimePoint expires;  // when its call is taken to have ended unseen
 

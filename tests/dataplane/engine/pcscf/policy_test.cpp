@@ -488,5 +488,13 @@ TEST_F(PolicySession, AnAbortsByeGoesToTheContactOfThePhonesLatest200) {
   EXPECT_EQ(router.policy_news({.step = PolicyStep::abort}).only("BYE").at(1).uri(), "sip:new@10.45.0.7");
 }
 
+TEST_F(PolicySession, AnSdpAnswerDoesNotWaitForThePauseAfterAFailure) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::unreachable}).at(0);
+  respond(200);
+  EXPECT_EQ(asked(), "open open");
+  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
+}
+
 }  // namespace
 }  // namespace sos::test
