@@ -23,6 +23,8 @@ constexpr Duration early_silence = std::chrono::minutes(10);
 constexpr Duration answered_silence = std::chrono::hours(12);
 // A BYE may be refused until its transaction times out, and a phone that is there rings before then.
 constexpr Duration last_chance = proxy::transaction_timeout;
+// Twice the usual session interval (RFC 4028), so that a call which goes on is likely to show it.
+constexpr Duration doubtful_silence = std::chrono::hours(1);
 constexpr size_t longest_dialog_text = 512;
 
 std::string_view unless_long(std::string_view text) { return text.size() <= longest_dialog_text ? text : ""; }
@@ -44,6 +46,15 @@ bool concerns_voice(uint16_t lines, std::string_view offer) {
   uint32_t voice = 0;
   for (size_t line = 0; line < media.size(); ++line) voice |= media[line].type == "audio" ? 1U << line : 0;
   return lines == 0 || voice == 0 || (lines & voice) != 0;
+}
+
+// The sender of a BYE stops its media at once (RFC 3261 15.1.1), and seldom tries again after a 5xx. If the
+// phone's BYE could not be delivered, that is as if it had no response. Any other 5xx may be the answer to a
+// stale or forged BYE, in a call that goes on.
+Duration silence_after_refused_bye(const Incoming& response) {
+  const uint16_t status = response.message.status();
+  if (status / 100 != 5) return answered_silence;
+  return response.side == Side::core && status >= 502 && status <= 504 ? last_chance : doubtful_silence;
 }
 
 // TS 24.229 7.2A.4: the network names only the class of the access.
@@ -169,7 +180,8 @@ void PolicyControl::on_bye_refused(const Incoming& response, const proxy::Branch
   const Call* call = calls_.of_invite(session->call, session->home, session->transaction);
   if (call != nullptr && call->phase == Call::Phase::ended) return;
   session->bye = 0;
-  session->expires = response.now + answered_silence;
+  const bool is_answered = session->phase == SessionPhase::answered;
+  session->expires = response.now + (is_answered ? silence_after_refused_bye(response) : early_silence);
   sessions_.save(*session);
   client_.advance(*session, response.now);
 }

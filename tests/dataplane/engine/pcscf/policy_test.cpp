@@ -496,5 +496,29 @@ TEST_F(PolicySession, AnSdpAnswerDoesNotWaitForThePauseAfterAFailure) {
   EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
 }
 
+TEST_F(PolicySession, EndsSoonAfterA503ToThePhonesByeAlsoAcrossARestart) {
+  set_up();
+  router.answer(router.receive(in_dialog(invite, answer, "BYE")).at(0), 503);
+  router.crash(33s);
+  EXPECT_EQ(asked(), "close");
+}
+
+TEST_F(PolicySession, OutlastsA503ToAByeIfARequestFollows) {
+  set_up();
+  router.answer(router.receive(in_dialog(invite, answer, "BYE")).at(0), 503);
+  router.receive(toward_phone(forwarded, "INFO"), flow("10.60.0.61"));
+  router.wait(61min);
+  EXPECT_EQ(asked(), "");
+}
+
+TEST_F(PolicySession, EndsAnHourAfterThePhoneHasAnsweredAByeWith500) {
+  set_up();
+  router.answer(router.receive(toward_phone(forwarded, "BYE"), flow("10.60.0.61")).at(0), 500);
+  router.wait(59min);
+  EXPECT_EQ(asked(), "");
+  router.wait(61s);
+  EXPECT_EQ(asked(), "close");
+}
+
 }  // namespace
 }  // namespace sos::test
