@@ -34,8 +34,10 @@ void run_policy_messages(std::string_view input) {
   body::write_brief_sdp(first, brief);
   require(!brief.overflowed(), "brief SDP fits");
 
-  const output::PolicyRequest request{
-      .phone_offered = input.size() % 2 == 0, .offer = first, .answer = pieces.back().view()};
+  const output::PolicyRequest request{.phone_offered = input.size() % 2 == 0,
+                                      .offer = first,
+                                      .answer = pieces.back().view(),
+                                      .withdrawn_offer = pieces.back().view()};
   const std::string message = policy::rx::session_request(diameter_names, request);
   require(diameter::Avps::read(std::string_view(message).substr(diameter::header_size)).has_value(),
           "our AAR can be read");

@@ -41,6 +41,8 @@ struct PolicyRequest {
   std::string_view service;  // the URN; empty for a callback
   std::string_view icid;
   std::string_view offer, answer;  // SDP; the answer is empty until there is one
+  // The offer of a failed re-INVITE. An update removes the m= lines that it has beyond those of `offer`.
+  std::string_view withdrawn_offer;
 };
 
 // Who the network says that the caller is, and where. Each is empty if it is unknown.
@@ -124,7 +126,7 @@ template <class Archive, class Request>
 void policy_request_fields(Archive& archive, Request& r) {
   archive(r.kind, r.interface, r.wants_identities, r.wants_cell, r.phone_offered, r.is_forked, r.serial,
           r.session, r.phone);
-  archive(r.handle, r.service, r.icid, r.offer, r.answer);
+  archive(r.handle, r.service, r.icid, r.offer, r.answer, r.withdrawn_offer);
 }
 
 template <class Archive, class Event>

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "dataplane/engine/pcscf/legs.h"
+#include "parsers/body/sdp.h"
 
 namespace sos::pcscf {
 namespace {
@@ -17,6 +18,8 @@ size_t asking_side(const proxy::Incoming& message) {
 
 // Never 0, even if the far end has given no tag.
 uint64_t dialog_tag_of(const proxy::Incoming& message) { return far_tag_of(message) | 1; }
+
+size_t media_lines_in(std::string_view sdp) { return body::read_sdp(sdp).value_or(body::MediaList{}).size(); }
 
 }  // namespace
 
@@ -72,6 +75,10 @@ bool OfferAnswer::on_dialog_request(const proxy::Incoming& request, Sdp sdp, Med
   if (method == "ACK" ? cseq != exchange.cseq : !is_new) return false;
   exchange.latest_cseq = std::max(exchange.latest_cseq, cseq);
   exchange.has_begun = true;
+  if (method == "INVITE") {
+    reinvites_[side] = {dialogs_[number].tag, cseq};
+    texts.before_reinvite[side] = {};
+  }
 
   if (acknowledges && exchange.state == Exchange::State::response_has_offer) {
     close_exchange(number, side, sdp.value_or(""), texts);
@@ -87,7 +94,32 @@ bool OfferAnswer::on_dialog_response(const proxy::Incoming& response, Sdp sdp, M
   // SDP in a provisional response that is not reliable is only a preview, and the request may yet be refused.
   if (response.message.status() < 200 && !response.message.has(sip::HeaderId::require)) return false;
   const auto number = find(dialog_tag_of(response));
-  return number && on_response(*number, response, sdp, texts);
+  if (!number) return false;
+  const bool has_changed = on_response(*number, response, sdp, texts);
+  return end_reinvite(*number, response, texts) || has_changed;
+}
+
+// A failure also undoes each UPDATE that has followed the re-INVITE's answer.
+bool OfferAnswer::end_reinvite(size_t number, const proxy::Incoming& response, MediaTexts& texts) {
+  Dialog& dialog = dialogs_[number];
+  const size_t side = asking_side(response);
+  if (response.message.status() < 200 || reinvites_[side].tag != dialog.tag ||
+      reinvites_[side].cseq != response.envelope.cseq)
+    return false;
+  const Reinvite reinvite = std::exchange(reinvites_[side], {});
+  const MediaTexts::Pair before = std::exchange(texts.before_reinvite[side], {});
+  if (before.answer.empty()) return false;
+  if (response.message.status() < 300) return true;
+
+  MediaTexts::OfDialog& own = texts.dialogs[number];
+  if (media_lines_in(own.offer) >
+      std::max(media_lines_in(before.offer), media_lines_in(texts.withdrawn_offer)))
+    texts.withdrawn_offer = own.offer;
+  own.offer = before.offer;
+  own.answer = before.answer;
+  dialog.phone_offered = reinvite.phone_had_offered;
+  dialog.is_news = true;
+  return true;
 }
 
 bool OfferAnswer::on_response(size_t number, const proxy::Incoming& response, Sdp sdp, MediaTexts& texts) {
@@ -114,6 +146,12 @@ void OfferAnswer::close_exchange(size_t number, size_t side, std::string_view an
                              Exchange::State::request_has_offer;
   const std::string_view offer = std::exchange(own.open_offers[side], "");
   if (offer.empty() || answer.empty()) return;
+  Reinvite& reinvite = reinvites_[side];
+  if (reinvite.tag == dialog.tag && reinvite.cseq == dialog.exchanges[side].cseq) {
+    const Agreed before = agreed_in(number, texts);
+    texts.before_reinvite[side] = {before.offer, before.answer};
+    reinvite.phone_had_offered = before.phone_offered;
+  }
   own.offer = offer;
   own.answer = answer;
   dialog.phone_offered = asker_offered == (side == phones_side);
@@ -144,10 +182,12 @@ OfferAnswer::Agreed OfferAnswer::take_news(const MediaTexts& texts) {
   return latest(texts);
 }
 
-OfferAnswer::Agreed OfferAnswer::latest(const MediaTexts& texts) const {
-  const Dialog& dialog = dialogs_[latest_];
+OfferAnswer::Agreed OfferAnswer::latest(const MediaTexts& texts) const { return agreed_in(latest_, texts); }
+
+OfferAnswer::Agreed OfferAnswer::agreed_in(size_t number, const MediaTexts& texts) const {
+  const Dialog& dialog = dialogs_[number];
   if (!dialog.has_media) return {texts.invite_offer, "", phone_invited_};
-  const MediaTexts::OfDialog& own = texts.dialogs[latest_];
+  const MediaTexts::OfDialog& own = texts.dialogs[number];
   return {dialog.is_past_invite ? own.offer : texts.invite_offer, own.answer, dialog.phone_offered,
           std::ranges::count_if(dialogs_, [&](const Dialog& each) { return counts(each); }) > 1};
 }
@@ -161,6 +201,7 @@ void OfferAnswer::keep_one(MediaTexts& texts) {
     dialogs_[number] = {};
     texts.dialogs[number] = {};
   }
+  texts.before_reinvite = {};
 }
 
 void OfferAnswer::make_all_news() {

@@ -17,10 +17,20 @@ struct MediaTexts {
     std::string_view answer;
     std::array<std::string_view, 2> open_offers;  // by whose request began the exchange: the phone's first
   };
+  struct Pair {
+    std::string_view offer, answer;
+  };
   std::string_view invite_offer;
   std::array<OfDialog, most_media_dialogs> dialogs;
+  std::array<Pair, 2> before_reinvite;  // what holds again if that end's re-INVITE fails: the phone's first
+  std::string_view withdrawn_offer;     // see output::PolicyRequest
 
-  // This is a stored format.
+  // These two are a stored format.
+  template <class Archive, class Self>
+  static void reinvite_fields(Archive& archive, Self& self) {
+    for (auto& each : self.before_reinvite) archive(each.offer, each.answer);
+    archive(self.withdrawn_offer);
+  }
   template <class Archive, class Self>
   static void fields(Archive& archive, Self& self) {
     archive(self.invite_offer);
@@ -29,7 +39,8 @@ struct MediaTexts {
   }
 };
 
-// An offer changes nothing until it is answered, since it may be refused.
+// An offer changes nothing until it is answered, since it may be refused. If a re-INVITE fails after its
+// offer was answered, the earlier media holds again (RFC 3261 14.1).
 class OfferAnswer {
  public:
   using Sdp = std::optional<std::string_view>;  // absent if the message has none
@@ -56,11 +67,16 @@ class OfferAnswer {
   // For a PCRF that knows nothing of the call.
   void make_all_news();
 
-  // Forgets all dialogs but the chosen one, or else one that has news.
+  // Forgets all dialogs but the chosen one, or else one that has news, and what a failed re-INVITE would
+  // restore.
   void keep_one(MediaTexts& texts);
 
   bool is_valid() const { return latest_ < dialogs_.size(); }
-  // This is a stored format.
+  // These two are a stored format.
+  template <class Archive, class Self>
+  static void reinvite_fields(Archive& archive, Self& self) {
+    for (auto& each : self.reinvites_) archive(each.tag, each.cseq, each.phone_had_offered);
+  }
   template <class Archive, class Self>
   static void fields(Archive& archive, Self& self) {
     archive(self.chosen_, self.invite_cseq_, self.latest_, self.phone_invited_, self.invite_has_offer_);
@@ -88,11 +104,19 @@ class OfferAnswer {
     bool is_news = false;
     std::array<Exchange, 2> exchanges;  // the phone's first
   };
+  // One that has had no final response.
+  struct Reinvite {
+    uint64_t tag = 0;  // of its dialog; 0 if there is none
+    uint32_t cseq = 0;
+    bool phone_had_offered = false;  // in MediaTexts::before_reinvite
+  };
 
   std::optional<size_t> find(uint64_t tag) const;
   size_t find_or_add(uint64_t tag, MediaTexts& texts);
   bool on_response(size_t number, const proxy::Incoming& response, Sdp sdp, MediaTexts& texts);
   void close_exchange(size_t number, size_t side, std::string_view answer, MediaTexts& texts);
+  bool end_reinvite(size_t number, const proxy::Incoming& response, MediaTexts& texts);
+  Agreed agreed_in(size_t number, const MediaTexts& texts) const;
   bool counts(const Dialog& dialog) const {
     return dialog.has_media && (chosen_ == 0 || dialog.tag == chosen_);
   }
@@ -103,6 +127,7 @@ class OfferAnswer {
   bool phone_invited_ = false;
   bool invite_has_offer_ = false;
   std::array<Dialog, most_media_dialogs> dialogs_{};
+  std::array<Reinvite, 2> reinvites_{};  // the phone's first
 };
 
 }  // namespace sos::pcscf

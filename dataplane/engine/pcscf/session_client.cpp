@@ -86,6 +86,7 @@ void SessionClient::send(Session& session, RequestKind kind, TimePoint now) {
     request.icid = texts.icid;
     request.offer = agreed.offer;
     request.answer = agreed.answer;
+    if (kind == RequestKind::update) request.withdrawn_offer = texts.media.withdrawn_offer;
   }
   session.asked = kind;
   session.must_ask = false;

@@ -19,6 +19,7 @@ void session_text_fields(Archive& archive, Texts& t) {
   output::identity_fields(archive, t.identity);
   MediaTexts::fields(archive, t.media);
   archive(t.call_id, t.phone_party, t.far_party, t.other_far_party, t.phone_contact);
+  MediaTexts::reinvite_fields(archive, t.media);
 }
 
 template <class Archive, class Saved>
@@ -28,6 +29,7 @@ void session_fields(Archive& archive, Saved& s) {
           s.far_cseq, s.bye, s.cell_carrier, s.bearer, s.step_count, s.steps);
   OfferAnswer::fields(archive, s.media);
   archive(s.stored);
+  OfferAnswer::reinvite_fields(archive, s.media);
 }
 
 bool is_valid(const SessionState& s) {

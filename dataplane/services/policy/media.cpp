@@ -106,6 +106,11 @@ std::vector<Component> components_of(const output::PolicyRequest& request) {
     components.push_back(component_of(offer[line], line < answer.size() ? &answer[line] : nullptr, request));
     components.back().number = static_cast<uint32_t>(line + 1);
   }
+  if (request.withdrawn_offer.empty()) return components;
+  const body::MediaList withdrawn = body::read_sdp(request.withdrawn_offer).value_or(body::MediaList{});
+  for (size_t line = offer.size(); line < withdrawn.size(); ++line)
+    components.push_back(
+        {static_cast<uint32_t>(line + 1), type_of(withdrawn[line].type), Component::Status::removed});
   return components;
 }
 

@@ -166,5 +166,16 @@ TEST(N5Messages, APatchRemovesTheRatesThatAStreamDoesNotHave) {
     EXPECT_TRUE(component.dump().find(rate) != std::string::npos && component[rate].is_null()) << rate;
 }
 
+TEST(PolicyMedia, TheLinesThatAFailedReInviteAddedAreRemoved) {
+  output::PolicyRequest request = opening();
+  request.offer = request.answer = "v=0\nm=audio 4000 RTP/AVP 0\n";
+  request.withdrawn_offer = phones_sdp;
+  const auto components = sos::policy::components_of(request);
+  ASSERT_EQ(components.size(), 3U);
+  EXPECT_EQ(components[0].status, Status::enabled);
+  EXPECT_TRUE(components[1].number == 2 && components[1].type == sos::policy::Component::Type::video &&
+              components[1].status == Status::removed);
+}
+
 }  // namespace
 }  // namespace sos::test

@@ -520,5 +520,24 @@ TEST_F(PolicySession, EndsAnHourAfterThePhoneHasAnsweredAByeWith500) {
   EXPECT_EQ(asked(), "close");
 }
 
+TEST_F(PolicySession, AReInviteThatFailsAfterItsAnswerRestoresTheMediaAlsoAcrossARestart) {
+  set_up();
+  Request again = toward_phone(forwarded, "INVITE");
+  again.headers += has_sdp;
+  again.body = sdp_at("10.60.0.66", "m=video 4002 RTP/AVP 99\r\n");
+  const Sent sent = router.receive(again, flow("10.60.0.61")).at(0);
+  router.answer(sent, 183, std::string(has_sdp) + "Require: 100rel\n",
+                sdp_at("10.45.0.7", "m=video 4002 RTP/AVP 99\r\n"));
+  router.restart();
+  EXPECT_EQ(asked(), "update update");
+  EXPECT_EQ(latest().offer, again.body);
+  accept();
+  router.answer(sent, 580);
+  EXPECT_EQ(asked(), "update");
+  EXPECT_TRUE(latest().phone_offered && latest().offer == invite.body &&
+              latest().answer == sdp_at("10.60.0.61"));
+  EXPECT_EQ(latest().withdrawn_offer, again.body);
+}
+
 }  // namespace
 }  // namespace sos::test
