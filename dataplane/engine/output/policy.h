@@ -81,6 +81,7 @@ struct PolicyEvent {
   PolicyStep step = PolicyStep::report;
   PolicyInterface interface = PolicyInterface::rx;
   bool promises_cell = false;  // the network can report the cell, so such a report should follow
+  bool existed = false;        // an `open` has found the session there, and its media was not taken
   uint16_t code = 0;           // the Diameter result or the HTTP status; 0 if none came
   uint16_t media = 0;          // bit n is set if a report concerns the m= line n, counted from 0; 0 for all
   uint32_t serial = 0;         // of the request that it answers
@@ -131,7 +132,7 @@ void policy_request_fields(Archive& archive, Request& r) {
 
 template <class Archive, class Event>
 void policy_event_fields(Archive& archive, Event& e) {
-  archive(e.step, e.interface, e.promises_cell, e.code, e.media, e.serial, e.session);
+  archive(e.step, e.interface, e.promises_cell, e.existed, e.code, e.media, e.serial, e.session);
   archive(e.handle);
   identity_fields(archive, e.identity);
 }

@@ -101,8 +101,11 @@ void SessionClient::send(Session& session, RequestKind kind, TimePoint now) {
 }
 
 bool SessionClient::on_event(Session& session, const output::PolicyEvent& event, TimePoint now) {
-  if (!event.handle.empty()) take_handle(session, event);
-  if (event.is_answer() && (!session.asked || event.serial != session.serial)) {
+  const bool is_late = event.is_answer() && (!session.asked || event.serial != session.serial);
+  // An answer that gives the session its handle counts however late it is, in place of any that is awaited.
+  const bool is_adopted = !event.handle.empty() && take_handle(session, event);
+  if (is_adopted && (is_late || event.existed)) session.media.make_all_news();
+  if (is_late && !is_adopted) {
     if (event.serial != 0) counters_.add(Counter::policy_messages_ignored);
     return false;
   }
@@ -119,16 +122,24 @@ void SessionClient::on_stray(const output::PolicyEvent& event) {
 }
 
 // After a failover or a repeat, two servers may each have opened the session. The first to say so keeps it.
-void SessionClient::take_handle(Session& session, const output::PolicyEvent& event) {
+// Returns true for that one.
+bool SessionClient::take_handle(Session& session, const output::PolicyEvent& event) {
   SessionTexts texts = session.texts();
-  if (texts.handle == event.handle) return;
-  if (!texts.handle.empty() || session.asked == RequestKind::close || event.handle.size() > longest_handle)
-    return close_surplus(event);
-  texts.handle = event.handle;
-  if (!sessions_.rewrite(session, texts)) return close_surplus(event);
+  if (texts.handle == event.handle) {
+    // The server may have carried out this older request after a newer one.
+    session.media.make_all_news();
+    return false;
+  }
+  const bool is_first =
+      std::exchange(texts.handle, event.handle).empty() && session.asked != RequestKind::close;
+  if (!is_first || event.handle.size() > longest_handle || !sessions_.rewrite(session, texts)) {
+    close_surplus(event);
+    return false;
+  }
   if (!std::exchange(session.was_open, true)) counters_.add(Counter::policy_sessions_opened);
   session.presence = Presence::present;
   sessions_.save(session);
+  return true;
 }
 
 // No request waits for its answer, which has the serial number 0.

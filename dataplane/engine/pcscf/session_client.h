@@ -30,7 +30,7 @@ class SessionClient {
   void send(Session& session, output::PolicyRequest::Kind kind, TimePoint now);
   void on_answer(Session& session, output::PolicyStep step, TimePoint now);
   void on_report(Session& session, output::PolicyStep step);
-  void take_handle(Session& session, const output::PolicyEvent& event);
+  bool take_handle(Session& session, const output::PolicyEvent& event);
   void close_surplus(const output::PolicyEvent& event);
   void learn(Session& session, const output::PolicyEvent& event);
   void finish(Session& session);

@@ -144,6 +144,7 @@ std::optional<Event> read_answer(const output::PolicyRequest& request, const Ans
   if (request.kind == Asked::open) {
     if (answer.location.empty()) return std::nullopt;
     event.handle = answer.location;
+    event.head.existed = answer.status == 303;
   }
   for (const Value& identity : body["ascRespData"]["ueIds"].items()) {
     take_identity(identity["gpsi"], "msisdn-", event.number);

@@ -177,5 +177,10 @@ TEST(PolicyMedia, TheLinesThatAFailedReInviteAddedAreRemoved) {
               components[1].status == Status::removed);
 }
 
+TEST(N5Messages, A303NamesASessionThatLacksTheMedia) {
+  EXPECT_TRUE(sos::policy::n5::read_answer(opening(), {303, "http://pcf/1"}).value().head.existed);
+  EXPECT_FALSE(sos::policy::n5::read_answer(opening(), {201, "http://pcf/1"}).value().head.existed);
+}
+
 }  // namespace
 }  // namespace sos::test

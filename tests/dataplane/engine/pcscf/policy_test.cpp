@@ -539,5 +539,38 @@ TEST_F(PolicySession, AReInviteThatFailsAfterItsAnswerRestoresTheMediaAlsoAcross
   EXPECT_EQ(latest().withdrawn_offer, again.body);
 }
 
+TEST_F(PolicySession, OneThatAnOlderRequestHasOpenedGetsTheMediaAtOnce) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::unanswered}).at(0);
+  respond(200);
+  ASSERT_EQ(asked(), "open open");
+  router.policy_news({.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"});
+  EXPECT_EQ(asked(), "update");
+  EXPECT_TRUE(latest().handle == "slow" && latest().answer == sdp_at("10.60.0.61"));
+}
+
+TEST_F(PolicySession, OneThatIsAcceptedAfterARejectionGetsTheMediaAndIsRecorded) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::rejected}).at(0);
+  respond(200);
+  router.policy_answer({.step = PolicyStep::rejected});
+  router.policy_news({.step = PolicyStep::accepted,
+                      .serial = request(0).serial,
+                      .handle = "slow",
+                      .identity = {.imsi = "262011234567890"}});
+  EXPECT_EQ(asked(), "open open update");
+  EXPECT_EQ(router.session_records.back()["session"].text(), "open");
+  EXPECT_EQ(router.session_records.back()["imsi"].text(), "262011234567890");
+}
+
+TEST_F(PolicySession, OneThatExistedAlreadyGetsTheMedia) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::unanswered}).at(0);
+  respond(200);
+  router.policy_answer({.step = PolicyStep::accepted, .existed = true});
+  EXPECT_EQ(asked(), "open open update");
+  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
+}
+
 }  // namespace
 }  // namespace sos::test
