@@ -335,9 +335,9 @@ void PolicyControl::on_ended(const failover::Origin& origin, TimePoint now) {
 }
 
 bool PolicyControl::on_event(const output::PolicyEvent& event, TimePoint now) {
-  Session* session = sessions_.find(event.session);
+  Session* session = client_.session_for(event);
   if (session == nullptr) {
-    client_.on_stray(event);
+    client_.on_stray(event, now);
     return false;
   }
   output::PolicyEvent news = event;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "dataplane/base/tables/checksum.h"
 #include "parsers/sip/network.h"
 
 namespace sos::pcscf {
@@ -19,6 +20,9 @@ constexpr Duration longest_request = std::chrono::seconds(10);
 // With the pauses below, these span about ten minutes.
 constexpr uint8_t most_failures = 40;
 constexpr size_t longest_handle = 512;
+// Each request for a surplus session has Session::surplus as its serial number, and so its answer finds the
+// entry.
+constexpr uint32_t surplus_bit = 1U << 31;
 
 Duration pause_after(uint8_t failures) {
   return std::chrono::milliseconds(500) * (1 << std::min<int>(failures - 1, 5));
@@ -44,7 +48,12 @@ void take_digits(std::string_view given, std::string_view& known) {
 
 }  // namespace
 
+Session* SessionClient::session_for(const output::PolicyEvent& event) const {
+  return sessions_.find(event.session, (event.serial & surplus_bit) != 0 ? event.serial : 0);
+}
+
 void SessionClient::advance(Session& session, TimePoint now) {
+  if (session.surplus != 0 && is_in_use_again(session)) session.presence = Presence::absent;
   if (!session.asked && has_work(session) && session.next_try <= now) {
     send(session,
          is_ending(session)                      ? RequestKind::close
@@ -69,9 +78,10 @@ void SessionClient::end(Session& session, TimePoint now) {
 
 void SessionClient::send(Session& session, RequestKind kind, TimePoint now) {
   const SessionTexts texts = session.texts();
+  session.serial = session.surplus != 0 ? session.surplus : (session.serial + 1) & ~surplus_bit;
   output::PolicyRequest request{.kind = kind,
                                 .interface = session.interface,
-                                .serial = ++session.serial,
+                                .serial = session.serial,
                                 .session = session.id(),
                                 .phone = session.phone,
                                 .handle = kind != RequestKind::open ? texts.handle : ""};
@@ -103,7 +113,7 @@ void SessionClient::send(Session& session, RequestKind kind, TimePoint now) {
 bool SessionClient::on_event(Session& session, const output::PolicyEvent& event, TimePoint now) {
   const bool is_late = event.is_answer() && (!session.asked || event.serial != session.serial);
   // An answer that gives the session its handle counts however late it is, in place of any that is awaited.
-  const bool is_adopted = !event.handle.empty() && take_handle(session, event);
+  const bool is_adopted = !event.handle.empty() && take_handle(session, event, now);
   if (is_adopted && (is_late || event.existed)) session.media.make_all_news();
   if (is_late && !is_adopted) {
     if (event.serial != 0) counters_.add(Counter::policy_messages_ignored);
@@ -116,14 +126,14 @@ bool SessionClient::on_event(Session& session, const output::PolicyEvent& event,
   return true;
 }
 
-void SessionClient::on_stray(const output::PolicyEvent& event) {
-  if (!event.handle.empty()) close_surplus(event);
+void SessionClient::on_stray(const output::PolicyEvent& event, TimePoint now) {
+  if (!event.handle.empty()) close_surplus(event, event.handle, now);
   if (!event.is_answer() || event.serial != 0) counters_.add(Counter::policy_messages_ignored);
 }
 
 // After a failover or a repeat, two servers may each have opened the session. The first to say so keeps it.
 // Returns true for that one.
-bool SessionClient::take_handle(Session& session, const output::PolicyEvent& event) {
+bool SessionClient::take_handle(Session& session, const output::PolicyEvent& event, TimePoint now) {
   SessionTexts texts = session.texts();
   if (texts.handle == event.handle) {
     // The server may have carried out this older request after a newer one.
@@ -133,7 +143,7 @@ bool SessionClient::take_handle(Session& session, const output::PolicyEvent& eve
   const bool is_first =
       std::exchange(texts.handle, event.handle).empty() && session.asked != RequestKind::close;
   if (!is_first || event.handle.size() > longest_handle || !sessions_.rewrite(session, texts)) {
-    close_surplus(event);
+    close_surplus(event, event.handle, now);
     return false;
   }
   if (!std::exchange(session.was_open, true)) counters_.add(Counter::policy_sessions_opened);
@@ -142,12 +152,40 @@ bool SessionClient::take_handle(Session& session, const output::PolicyEvent& eve
   return true;
 }
 
-// No request waits for its answer, which has the serial number 0.
-void SessionClient::close_surplus(const output::PolicyEvent& event) {
-  sink_.ask_policy({.kind = RequestKind::close,
-                    .interface = event.interface,
-                    .session = event.session,
-                    .handle = event.handle});
+// It gets an entry of its own, so that its close is repeated and outlasts a restart like any other. Half of
+// the table is kept for calls. Without an entry it gets one close, with the serial number 0, which nothing
+// waits for.
+void SessionClient::close_surplus(const output::PolicyEvent& event, std::string_view handle, TimePoint now) {
+  const SessionState state{.number = event.session.number,
+                           .received = now,
+                           .interface = event.interface,
+                           .presence = Presence::present,
+                           .phase = Session::Phase::ending,
+                           .was_open = true,
+                           .surplus = static_cast<uint32_t>(tables::checksum_of(handle)) | surplus_bit,
+                           .surplus_affinity = event.session.affinity};
+  if (sessions_.find(event.session, state.surplus) != nullptr) return;
+  counters_.add(Counter::policy_sessions_opened);
+  const bool has_room = sessions_.size() < sessions_.capacity() / 2;
+  if (Session* surplus = has_room ? sessions_.add(state, {.handle = handle}, now) : nullptr)
+    return sessions_.save(*surplus);
+  counters_.add(Counter::policy_sessions_abandoned);
+  sink_.ask_policy(
+      {.kind = RequestKind::close, .interface = event.interface, .session = event.session, .handle = handle});
+}
+
+// On Rx, a call that has lost its session may open it again at the server that has the surplus one.
+bool SessionClient::is_in_use_again(const Session& surplus) const {
+  const Session* kept = sessions_.find(surplus.id());
+  return kept != nullptr && kept->texts().handle == surplus.texts().handle;
+}
+
+// An update shows whether the session is still there. If it is not, it is opened again.
+void SessionClient::confirm(Session& session, TimePoint now) {
+  if (is_ending(session)) return;
+  session.must_ask = true;
+  session.media.make_all_news();
+  sessions_.schedule(session, now);
 }
 
 void SessionClient::on_answer(Session& session, PolicyStep step, TimePoint now) {
@@ -226,11 +264,14 @@ void SessionClient::on_timer(TimePoint now) {
     if (session->asked && session->next_try <= now)
       on_event(*session, {.step = PolicyStep::unanswered, .serial = session->serial}, now);
     if (!is_ending(*session) && session->expires <= now) end(*session, now);
-    is_ending(*session) && !session->asked && !has_work(*session) ? finish(*session) : advance(*session, now);
+    is_ending(*session) && !session->asked && !has_work(*session) ? finish(*session, now)
+                                                                  : advance(*session, now);
   }
 }
 
-void SessionClient::finish(Session& session) {
+void SessionClient::finish(Session& session, TimePoint now) {
+  // Two servers may share their sessions, and the close has then ended the call's own too.
+  if (Session* kept = session.surplus != 0 ? sessions_.find(session.id()) : nullptr) confirm(*kept, now);
   const bool is_abandoned = session.presence != Presence::absent;
   if (is_abandoned) counters_.add(Counter::policy_sessions_abandoned);
   if (!is_abandoned && session.was_open) counters_.add(Counter::policy_sessions_closed);

@@ -30,6 +30,7 @@ void session_fields(Archive& archive, Saved& s) {
   OfferAnswer::fields(archive, s.media);
   archive(s.stored);
   OfferAnswer::reinvite_fields(archive, s.media);
+  archive(s.surplus, s.surplus_affinity);
 }
 
 bool is_valid(const SessionState& s) {
@@ -47,7 +48,9 @@ SessionTexts Session::texts() const {
   return texts;
 }
 
-output::SessionId Session::id() const { return {number, sos::affinity_of(home)}; }
+output::SessionId Session::id() const {
+  return {number, surplus != 0 ? surplus_affinity : sos::affinity_of(home)};
+}
 
 Sessions::Sessions(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity)
     : sink_(sink),
@@ -74,7 +77,7 @@ Session* Sessions::add(const SessionState& state, const SessionTexts& texts, Tim
     return nullptr;
   }
   static_cast<SessionState&>(*session) = state;
-  by_number_.insert(*session, state.number);
+  by_number_.insert(*session, session->key());
   if (state.phase != Session::Phase::ending) by_call_.insert(*session, key_of(state.call, state.home));
   timers_.schedule(*session, session->expires = expires);
   return session;
@@ -127,7 +130,7 @@ void Sessions::save(const Session& session) {
 }
 
 void Sessions::save(const Session& session, std::string_view bytes) {
-  sink_.save({output::SavedState::Kind::session, session.number, session.id().affinity,
+  sink_.save({output::SavedState::Kind::session, session.key(), session.id().affinity,
               session.expires + kept_after_expiry, bytes});
 }
 
@@ -139,7 +142,8 @@ Session* Sessions::restore(const output::SavedState& saved) {
     counters_.add(Counter::state_not_restored);
     return nullptr;
   }
-  return find(read.id()) == nullptr ? add(read, read.texts(), saved.expires - kept_after_expiry) : nullptr;
+  return find(read.id(), read.surplus) == nullptr ? add(read, read.texts(), saved.expires - kept_after_expiry)
+                                                  : nullptr;
 }
 
 }  // namespace sos::pcscf

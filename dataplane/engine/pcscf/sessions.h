@@ -45,6 +45,11 @@ struct SessionState {
   bool follows_open_one = false;  // it has replaced a session of its call that was open
   bool has_record = false;        // not that of a callback, nor one whose call has moved to another session
 
+  // A surplus session is one that a second server has opened for the same SessionId. Its entry has no call,
+  // and lasts until it is closed.
+  uint32_t surplus = 0;  // 0 for any other; else it tells the entry from the others of that SessionId
+  uint64_t surplus_affinity = 0;
+
   OfferAnswer media;
   uint32_t phone_cseq = 0, far_cseq = 0;
   uint64_t bye = 0;           // the transaction of a BYE that has ended the call, and may yet be refused
@@ -58,6 +63,7 @@ struct SessionState {
 struct Session : SessionState {
   SessionTexts texts() const;
   output::SessionId id() const;
+  uint64_t key() const { return number + surplus; }
   // Earlier failures no longer delay the next request.
   void end_pause(TimePoint now) {
     failures = 0;
@@ -90,7 +96,9 @@ class Sessions {
   bool rewrite(Session& session, const SessionTexts& texts);
   void erase(Session& session);
 
-  Session* find(const output::SessionId& id) const { return by_number_.find(id.number); }
+  Session* find(const output::SessionId& id, uint32_t surplus = 0) const {
+    return by_number_.find(id.number + surplus);
+  }
   // These two find only sessions whose call goes on. Each INVITE has its own, as in the table of calls.
   Session* of_invite(uint64_t call, const inet::Address& home, uint64_t transaction) const;
   // For a call that has no entry there: an answered one, else the newest.

@@ -373,8 +373,44 @@ TEST_F(PolicySession, OneThatASecondPcrfOpensLateIsClosedThere) {
   EXPECT_EQ(asked(), "close");
   EXPECT_EQ(latest().handle, "slow");
   accept();
+  EXPECT_EQ(asked(), "update");
+  EXPECT_EQ(latest().handle, "pcrf");
   EXPECT_EQ(sessions(), 1U);
   EXPECT_EQ(router.count(Counter::policy_messages_ignored), 1U);
+}
+
+TEST_F(PolicySession, TheCloseOfASurplusOneIsRepeatedAlsoAcrossARestartAndThenCounted) {
+  set_up();
+  router.policy_news({.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"});
+  EXPECT_EQ(asked(), "close");
+  router.policy_answer({.step = PolicyStep::unreachable});
+  router.wait(1s);
+  EXPECT_EQ(asked(), "close");
+  router.restart();
+  const std::string kinds = asked();
+  ASSERT_TRUE(kinds == "update close" || kinds == "close update") << kinds;
+  const output::PolicyRequest& close = request(seen - (kinds.ends_with("close") ? 1 : 2));
+  EXPECT_TRUE(close.handle == "slow" && close.session == request(0).session);
+  router.policy_news({.step = PolicyStep::rejected, .serial = close.serial});
+  router.wait(0s);
+  EXPECT_EQ(router.count(Counter::policy_sessions_abandoned), 1U);
+  EXPECT_EQ(sessions(), 1U);
+}
+
+TEST_F(PolicySession, ASurplusOneIsNotClosedOnceTheCallUsesIt) {
+  set_up();
+  const output::PolicyEvent late{.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"};
+  router.policy_news(late);
+  EXPECT_EQ(asked(), "close");
+  Request update = toward_phone(forwarded, "UPDATE");
+  update.headers += has_sdp;
+  update.body = sdp_at("10.60.0.62");
+  router.answer(router.receive(update, flow("10.60.0.61")).at(0), 200, has_sdp, invite.body);
+  router.policy_answer({.step = PolicyStep::gone});
+  router.policy_news(late);
+  router.wait(1min);
+  EXPECT_EQ(asked().find("close"), std::string::npos);
+  EXPECT_EQ(sessions(), 1U);
 }
 
 TEST_F(PolicySession, OutlastsASecondCopyOfItsInvite) {
