@@ -80,13 +80,15 @@ enum class PolicyStep : uint8_t {
 struct PolicyEvent {
   PolicyStep step = PolicyStep::report;
   PolicyInterface interface = PolicyInterface::rx;
-  bool promises_cell = false;  // the network can report the cell, so such a report should follow
-  bool existed = false;        // an `open` has found the session there, and its media was not taken
-  uint16_t code = 0;           // the Diameter result or the HTTP status; 0 if none came
-  uint16_t media = 0;          // bit n is set if a report concerns the m= line n, counted from 0; 0 for all
-  uint32_t serial = 0;         // of the request that it answers
+  bool promises_cell = false;    // the network can report the cell, so such a report should follow
+  bool existed = false;          // an `open` has found the session there, and its media was not taken
+  bool may_have_copies = false;  // the `open` that this accepts may have reached another server too
+  uint16_t code = 0;             // the Diameter result or the HTTP status; 0 if none came
+  uint16_t media = 0;            // bit n is set if a report concerns the m= line n, counted from 0; 0 for all
+  uint32_t serial = 0;           // of the request that it answers
   SessionId session;
   std::string_view handle;  // only where an `open` is accepted, however late; see PolicyRequest
+  std::string_view sender;  // the handle that a report or an abort gives for its session; it may be empty
   NetworkIdentity identity;
 
   bool is_answer() const { return step < PolicyStep::report; }
@@ -132,8 +134,9 @@ void policy_request_fields(Archive& archive, Request& r) {
 
 template <class Archive, class Event>
 void policy_event_fields(Archive& archive, Event& e) {
-  archive(e.step, e.interface, e.promises_cell, e.existed, e.code, e.media, e.serial, e.session);
-  archive(e.handle);
+  archive(e.step, e.interface, e.promises_cell, e.existed, e.may_have_copies, e.code, e.media, e.serial,
+          e.session);
+  archive(e.handle, e.sender);
   identity_fields(archive, e.identity);
 }
 

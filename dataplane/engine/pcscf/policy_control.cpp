@@ -226,6 +226,7 @@ Session* PolicyControl::replace(Session& session, inet::Address phone, TimePoint
   state.number = node_.tokens.digest({"session", proxy::bytes_of(session.number)});
   state.phone = phone;
   state.presence = Session::Presence::absent;
+  state.may_have_copies = false;
   state.follows_open_one |= std::exchange(state.was_open, false);
   state.bearer = output::SessionReport::Bearer::unknown;
   SessionTexts texts = session.texts();
@@ -341,6 +342,10 @@ bool PolicyControl::on_event(const output::PolicyEvent& event, TimePoint now) {
     return false;
   }
   output::PolicyEvent news = event;
+  if (SessionClient::is_from_copy(*session, event)) {
+    client_.on_event_from_copy(*session, event, now);
+    news.step = PolicyStep::report;  // its cell is true all the same
+  }
   const bool is_loss = event.step == PolicyStep::allocation_failed || event.step == PolicyStep::bearer_lost ||
                        event.step == PolicyStep::bearer_released;
   if (is_loss && !concerns_voice(event.media, session->media.latest(session->texts().media).offer))
@@ -354,7 +359,7 @@ bool PolicyControl::on_event(const output::PolicyEvent& event, TimePoint now) {
     replace(*session, session->phone, now);
     return true;
   }
-  if (event.step == PolicyStep::abort || event.step == PolicyStep::abort_only) {
+  if (news.step == PolicyStep::abort || news.step == PolicyStep::abort_only) {
     if (session->phase != SessionPhase::ending) on_abort(*session, event.step == PolicyStep::abort, now);
     return true;
   }

@@ -36,6 +36,23 @@ bool has_work(const Session& session) {
                              : session.must_ask || session.media.has_news());
 }
 
+// Whether two handles name the same session. Case and a final dot or slash do not count. A host name may lack
+// its domain, and a URL its scheme, its host or all but its last segment.
+bool is_same_handle(output::PolicyInterface interface, std::string_view one, std::string_view other) {
+  for (std::string_view* handle : {&one, &other}) {
+    if (handle->ends_with('.') || handle->ends_with('/')) handle->remove_suffix(1);
+    if (const size_t slashes = handle->find("//"); slashes != std::string_view::npos)
+      handle->remove_prefix(slashes + 2);
+  }
+  if (one.size() > other.size()) std::swap(one, other);
+  if (one.empty()) return false;
+  const size_t extra = other.size() - one.size();
+  if (extra == 0) return text::equals_any_case(one, other);
+  if (interface == output::PolicyInterface::rx)
+    return other[one.size()] == '.' && text::equals_any_case(one, other.substr(0, one.size()));
+  return other.ends_with(one) && (one.starts_with('/') || other[extra - 1] == '/');
+}
+
 void note_step(Session& session, PolicyStep step, uint16_t code, TimePoint now) {
   if (session.step_count < session.steps.size()) ++session.step_count;
   session.steps[session.step_count - 1U] = {now - session.received, code, step};
@@ -126,6 +143,22 @@ bool SessionClient::on_event(Session& session, const output::PolicyEvent& event,
   return true;
 }
 
+// Every copy of a session has the same Session-Id or callback URL. If there can be only one, then the
+// sender's name does not matter: it may be a standby's, or be spelled in some other way.
+bool SessionClient::is_from_copy(const Session& session, const output::PolicyEvent& event) {
+  return session.may_have_copies && !event.sender.empty() &&
+         !is_same_handle(session.interface, session.texts().handle, event.sender);
+}
+
+// A copy is closed only when it aborts. It may be the call's own session under another name, and a close
+// would then take a working bearer away.
+void SessionClient::on_event_from_copy(Session& session, const output::PolicyEvent& event, TimePoint now) {
+  counters_.add(Counter::policy_messages_ignored);
+  if (event.step != PolicyStep::abort && event.step != PolicyStep::abort_only) return;
+  close_surplus(event, event.sender, now);
+  confirm(session, now);
+}
+
 void SessionClient::on_stray(const output::PolicyEvent& event, TimePoint now) {
   if (!event.handle.empty()) close_surplus(event, event.handle, now);
   if (!event.is_answer() || event.serial != 0) counters_.add(Counter::policy_messages_ignored);
@@ -135,7 +168,8 @@ void SessionClient::on_stray(const output::PolicyEvent& event, TimePoint now) {
 // Returns true for that one.
 bool SessionClient::take_handle(Session& session, const output::PolicyEvent& event, TimePoint now) {
   SessionTexts texts = session.texts();
-  if (texts.handle == event.handle) {
+  if (event.may_have_copies) session.may_have_copies = true;
+  if (is_same_handle(session.interface, texts.handle, event.handle)) {
     // The server may have carried out this older request after a newer one.
     session.media.make_all_news();
     return false;
@@ -143,6 +177,8 @@ bool SessionClient::take_handle(Session& session, const output::PolicyEvent& eve
   const bool is_first =
       std::exchange(texts.handle, event.handle).empty() && session.asked != RequestKind::close;
   if (!is_first || event.handle.size() > longest_handle || !sessions_.rewrite(session, texts)) {
+    session.may_have_copies = true;
+    sessions_.save(session);
     close_surplus(event, event.handle, now);
     return false;
   }
@@ -177,7 +213,7 @@ void SessionClient::close_surplus(const output::PolicyEvent& event, std::string_
 // On Rx, a call that has lost its session may open it again at the server that has the surplus one.
 bool SessionClient::is_in_use_again(const Session& surplus) const {
   const Session* kept = sessions_.find(surplus.id());
-  return kept != nullptr && kept->texts().handle == surplus.texts().handle;
+  return kept != nullptr && is_same_handle(surplus.interface, kept->texts().handle, surplus.texts().handle);
 }
 
 // An update shows whether the session is still there. If it is not, it is opened again.
@@ -205,6 +241,7 @@ void SessionClient::on_answer(Session& session, PolicyStep step, TimePoint now) 
     session.presence = Presence::possible;
   }
 
+  if (kind == RequestKind::open && may_succeed_later) session.may_have_copies = true;
   if (step == PolicyStep::refused) {
     session.bearer = Bearer::refused;
     counters_.add(Counter::policy_media_refused);
@@ -251,6 +288,7 @@ void SessionClient::learn(Session& session, const output::PolicyEvent& event) {
 
 // Its last request may or may not have been carried out, so the media is sent once more.
 void SessionClient::after_restart(Session& session, TimePoint now) {
+  if (session.presence != Presence::present) session.may_have_copies = true;
   if (session.presence == Presence::absent) session.presence = Presence::possible;
   session.must_ask = true;
   session.media.make_all_news();

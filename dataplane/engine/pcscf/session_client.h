@@ -21,6 +21,9 @@ class SessionClient {
   // Returns false, and counts it, if the event is an answer that no request waits for. Else call advance()
   // next.
   bool on_event(Session& session, const output::PolicyEvent& event, TimePoint now);
+  // Whether a report or an abort is about a copy of the session that the call does not use.
+  static bool is_from_copy(const Session& session, const output::PolicyEvent& event);
+  void on_event_from_copy(Session& session, const output::PolicyEvent& event, TimePoint now);
   // For an event whose session is not in the table.
   void on_stray(const output::PolicyEvent& event, TimePoint now);
   // The call's record takes reports only once it exists, which is from the final response on.

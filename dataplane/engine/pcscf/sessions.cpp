@@ -30,7 +30,7 @@ void session_fields(Archive& archive, Saved& s) {
   OfferAnswer::fields(archive, s.media);
   archive(s.stored);
   OfferAnswer::reinvite_fields(archive, s.media);
-  archive(s.surplus, s.surplus_affinity);
+  archive(s.may_have_copies, s.surplus, s.surplus_affinity);
 }
 
 bool is_valid(const SessionState& s) {

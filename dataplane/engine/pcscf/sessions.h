@@ -45,6 +45,7 @@ struct SessionState {
   bool follows_open_one = false;  // it has replaced a session of its call that was open
   bool has_record = false;        // not that of a callback, nor one whose call has moved to another session
 
+  bool may_have_copies = false;  // more than one server may have opened it
   // A surplus session is one that a second server has opened for the same SessionId. Its entry has no call,
   // and lasts until it is closed.
   uint32_t surplus = 0;  // 0 for any other; else it tells the entry from the others of that SessionId

@@ -10,9 +10,10 @@
 
 namespace sos::policy {
 
-void Question::settle(const Event& answer, const Deliver& deliver, Counters& counters) {
+void Question::settle(Event answer, const Deliver& deliver, Counters& counters) {
   const bool is_late = std::exchange(is_settled, true);
   if (is_late && answer.handle.empty()) return counters.add(Counter::policy_messages_ignored);
+  if (is_late || copies_out > 0 || may_have_arrived || last_error != 0) answer.head.may_have_copies = true;
   deliver(answer, {});
 }
 

@@ -41,7 +41,7 @@ class Request {
 // A PolicyEvent with its texts.
 struct Event {
   output::PolicyEvent head;  // without them
-  std::string handle, number, imsi, imei, cell;
+  std::string handle, sender, number, imsi, imei, cell;
 
   static Event answer_to(const output::PolicyRequest& request, output::PolicyStep step) {
     return {
@@ -62,7 +62,7 @@ struct Question {
   explicit Question(std::string_view packed) : request(packed) {}
 
   // Gives the worker a server's answer. One that comes late is of use only if it has opened a session.
-  void settle(const Event& answer, const Deliver& deliver, Counters& counters);
+  void settle(Event answer, const Deliver& deliver, Counters& counters);
   // Tells the worker that nobody has answered, unless it has had an answer. `is_stranded` is as in
   // PolicyStep.
   void give_up(const Deliver& deliver, bool is_stranded = false);

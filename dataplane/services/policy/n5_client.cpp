@@ -19,15 +19,38 @@ constexpr Duration longest_wait_for_dns = std::chrono::seconds(1);
 constexpr std::chrono::milliseconds dns_poll_interval{5};
 
 // A session's URL may name another host, but must not take it out of TLS.
+bool is_usable(std::string_view url, std::string_view asked) {
+  return (url.starts_with("https://") || url.starts_with(asked.substr(0, asked.find("//") + 2))) &&
+         url.size() <= n5::longest_url && text::all_of(url, text::is_visible);
+}
+
 std::string absolute_url(const std::string& location, const std::string& asked) {
-  const size_t host = asked.find("//") + 2;
   const std::string url = location.empty() ? "" : system::resolve_url(asked, location);
-  const bool is_usable = (url.starts_with("https://") || url.starts_with(asked.substr(0, host))) &&
-                         url.size() <= 512 && text::all_of(url, text::is_visible);
-  return is_usable ? url : "";
+  return is_usable(url, asked) ? url : "";
 }
 
 }  // namespace
+
+void MovedSessions::add(const std::string& handle, const std::string& url) {
+  erase(handle);
+  if (urls_.size() >= most_requests) erase(std::string(urls_.begin()->first));
+  urls_[handle] = url;
+  handles_[url] = handle;
+}
+
+void MovedSessions::erase(const std::string& handle) {
+  if (const auto entry = urls_.extract(handle)) handles_.erase(entry.mapped());
+}
+
+std::string MovedSessions::url_of(const std::string& handle) const {
+  const auto found = urls_.find(handle);
+  return found != urls_.end() ? found->second : handle;
+}
+
+std::string MovedSessions::handle_of(const std::string& url) const {
+  const auto found = handles_.find(url);
+  return found != handles_.end() ? found->second : url;
+}
 
 N5Client::N5Client(system::EventLoop& loop, const config::N5& settings, dns::Resolver& resolver,
                    Counters& counters, Deliver deliver)
@@ -81,6 +104,10 @@ void N5Client::ask(std::string_view packed_request) {
   if (request.kind == Operation::open) return try_next(question);
   // A session that no PCF has confirmed has no URL.
   const std::string url = url_of(request);
+  // The URL of a surplus session may come from a callback, and gets the same check as a Location.
+  const auto allows_url = [&](const Server& server) { return is_usable(url, server.root); };
+  if (request.kind == Operation::close && !url.empty() && std::ranges::none_of(servers_, allows_url))
+    return question->settle(Event::answer_to(request, output::PolicyStep::rejected), deliver_, counters_);
   const Server* own = server_of(url);
   const bool moves =
       request.kind == Operation::update && own != nullptr && !own->trouble.empty() &&
@@ -146,19 +173,18 @@ void N5Client::on_done(const std::shared_ptr<Question>& question, const std::str
   }
   if (question->request.fields().kind == Operation::close)
     moved_.erase(std::string(question->request.fields().handle));
-  question->settle(*event, deliver_, counters_);
+  // A proxy may have tried another PCF first.
+  event->head.may_have_copies = server_of(event->handle) != server_of(url);
+  question->settle(std::move(*event), deliver_, counters_);
 }
 
 std::string N5Client::url_of(const output::PolicyRequest& request) const {
-  const auto found = moved_.find(std::string(request.handle));
-  return found != moved_.end() ? found->second : std::string(request.handle);
+  return moved_.url_of(std::string(request.handle));
 }
 
 void N5Client::note_move(const Question& question, const std::string& location) {
   const output::PolicyRequest& request = question.request.fields();
-  if (request.kind != Operation::update) return;
-  if (moved_.size() >= most_requests) moved_.erase(moved_.begin());
-  moved_[std::string(request.handle)] = location;
+  if (request.kind == Operation::update) moved_.add(std::string(request.handle), location);
 }
 
 // A proxy says 502 or 504 for a PCF that is dead. A host that is not listed has no probes to tell of its

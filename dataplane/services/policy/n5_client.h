@@ -13,6 +13,20 @@
 
 namespace sos::policy {
 
+// The sessions that a 308 has given a new URL. A worker goes on knowing each by its first one, the handle.
+class MovedSessions {
+ public:
+  // When it is full, it forgets another one.
+  void add(const std::string& handle, const std::string& url);
+  void erase(const std::string& handle);
+  // For a session that has not moved, these two return their argument.
+  std::string url_of(const std::string& handle) const;
+  std::string handle_of(const std::string& url) const;
+
+ private:
+  std::unordered_map<std::string, std::string> urls_, handles_;
+};
+
 class N5Client {
  public:
   N5Client(system::EventLoop& loop, const config::N5& settings, dns::Resolver& resolver, Counters& counters,
@@ -21,6 +35,7 @@ class N5Client {
   void ask(std::string_view packed_request);
   void on_tick(TimePoint now);
   void add_states(std::vector<ServerState>& states) const;
+  const MovedSessions& moved() const { return moved_; }
 
  private:
   struct Server {
@@ -65,8 +80,8 @@ class N5Client {
   Counters& counters_;
   const Deliver deliver_;
   std::vector<Server> servers_;
-  std::unordered_map<std::string, std::string> moved_;  // the new URLs that a 308 has given, by the old
-  std::list<std::shared_ptr<Question>> questions_;      // the oldest first, until a tick finds them settled
+  MovedSessions moved_;
+  std::list<std::shared_ptr<Question>> questions_;  // the oldest first, until a tick finds them settled
   std::vector<Transfer> awaiting_dns_;
   const std::function<void(std::chrono::milliseconds)> look_again_;
   system::HttpTransfers transfers_;

@@ -96,6 +96,14 @@ PolicyStep step_for_status(long status, const std::string& cause, Asked kind) {
   return is_passing ? PolicyStep::unreachable : PolicyStep::rejected;
 }
 
+// The URL of a session, from its own or from that of its subscription.
+std::string_view session_url_in(std::string_view url) {
+  constexpr std::string_view subscription_path = "/events-subscription";
+  if (url.ends_with('/')) url.remove_suffix(1);
+  if (url.ends_with(subscription_path)) url.remove_suffix(subscription_path.size());
+  return url.size() <= longest_url ? url : "";
+}
+
 void read_notification(const Value& notification, Event& event) {
   event.cell = cell_in(notification["ueLoc"]);
   const auto add_flows = [&](const Value& report) {
@@ -175,6 +183,7 @@ std::optional<Event> read_callback(std::string_view path, std::string_view body)
   const bool terminates = path.ends_with("/terminate");
   if (!session || document[terminates ? "termCause" : "evNotifs"].is_null()) return std::nullopt;
   Event event{{.interface = output::PolicyInterface::n5, .session = *session}};
+  event.sender = session_url_in(document[terminates ? "resUri" : "evSubsUri"].text());
   if (terminates) {
     const std::string& cause = document["termCause"].text();
     const bool call_goes_on = cause == "PS_TO_CS_HO" || cause == "INSUFFICIENT_SERVER_RESOURCES";

@@ -7,6 +7,7 @@
 namespace sos::policy::n5 {
 
 constexpr std::string_view sessions_path = "/npcf-policyauthorization/v1/app-sessions";
+constexpr size_t longest_url = 512;  // of a session
 
 // For `open` and `update`.
 std::string request_body(const config::N5& settings, const output::PolicyRequest& request);

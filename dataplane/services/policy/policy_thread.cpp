@@ -16,7 +16,11 @@ PolicyThread::PolicyThread(const config::PolicyControl& settings, services::Poli
   if (settings.rx) rx_.emplace(loop_.base(), *settings.rx, counters_, to_worker);
   if (settings.n5) {
     n5_.emplace(loop_, *settings.n5, resolver, counters_, to_worker);
-    n5_callbacks_.emplace(loop_.base(), *settings.n5, counters_, to_worker);
+    n5_callbacks_.emplace(loop_.base(), *settings.n5, counters_,
+                          [this](Event event, std::function<void(bool)> then) {
+                            event.sender = n5_->moved().handle_of(event.sender);
+                            deliver(event, std::move(then));
+                          });
   }
   on_tick();
   loop_.when_readable(channels.descriptor(), [this] {
@@ -47,6 +51,7 @@ void PolicyThread::on_message(const services::PolicyReceipt& message, std::strin
 void PolicyThread::deliver(const Event& event, std::function<void(bool)> then) {
   output::PolicyEvent whole = event.head;
   whole.handle = event.handle;
+  whole.sender = event.sender;
   whole.identity = {event.number, event.imsi, event.imei, event.cell};
   tables::Packer packer;
   output::policy_event_fields(packer, whole);

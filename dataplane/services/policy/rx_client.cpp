@@ -85,10 +85,15 @@ void RxClient::on_message(DiameterPeer& peer, const diameter::Header& header,
   const std::shared_ptr<Question> question = std::move(found->second.question);
   copies_.erase(found);
   --question->copies_out;
-  on_answer(question, avps ? rx::read_answer(settings_, question->request.fields(), *avps) : std::nullopt);
+  std::optional<Event> event =
+      avps ? rx::read_answer(settings_, question->request.fields(), *avps) : std::nullopt;
+  // A relay may have tried another PCRF first.
+  if (event && !event->handle.empty())
+    event->head.may_have_copies = !text::equals_any_case(event->handle, peer.host());
+  on_answer(question, std::move(event));
 }
 
-void RxClient::on_answer(const std::shared_ptr<Question>& question, const std::optional<Event>& event) {
+void RxClient::on_answer(const std::shared_ptr<Question>& question, std::optional<Event> event) {
   if (!event) {
     counters_.add(Counter::policy_messages_malformed);
     question->may_have_arrived = true;
@@ -98,7 +103,7 @@ void RxClient::on_answer(const std::shared_ptr<Question>& question, const std::o
     question->last_error = event->head.code;
     return try_next(question);
   }
-  question->settle(*event, deliver_, counters_);
+  question->settle(std::move(*event), deliver_, counters_);
 }
 
 void RxClient::on_request(DiameterPeer& peer, const diameter::Header& header, const diameter::Avps& avps) {

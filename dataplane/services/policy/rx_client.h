@@ -41,7 +41,7 @@ class RxClient : DiameterPeer::Owner {
   uint32_t next_identifier() override { return ++identifier_; }
 
   void on_request(DiameterPeer& peer, const diameter::Header& header, const diameter::Avps& avps);
-  void on_answer(const std::shared_ptr<Question>& question, const std::optional<Event>& event);
+  void on_answer(const std::shared_ptr<Question>& question, std::optional<Event> event);
   DiameterPeer* next_peer(const Question& question);
   // Sends another copy, or tells the worker that nobody has answered.
   void try_next(const std::shared_ptr<Question>& question);

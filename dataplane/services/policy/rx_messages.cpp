@@ -279,6 +279,7 @@ std::optional<Event> read_request(const config::Rx& settings, uint32_t command_c
   }
   if (!session) return std::nullopt;
   Event event{{.step = step_for_actions(request), .session = *session}};
+  event.sender = request.bytes(avp::origin_host).substr(0, 255);
   if (command_code == command::abort) {
     const uint32_t cause = request.number(avp::abort_cause).value_or(0);
     event.head.step =

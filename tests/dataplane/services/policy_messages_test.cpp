@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 
 #include "dataplane/services/policy/media.h"
+#include "dataplane/services/policy/n5_client.h"
 #include "dataplane/services/policy/n5_messages.h"
 #include "dataplane/services/policy/rx_messages.h"
 #include "parsers/json/value.h"
@@ -180,6 +181,41 @@ TEST(PolicyMedia, TheLinesThatAFailedReInviteAddedAreRemoved) {
 TEST(N5Messages, A303NamesASessionThatLacksTheMedia) {
   EXPECT_TRUE(sos::policy::n5::read_answer(opening(), {303, "http://pcf/1"}).value().head.existed);
   EXPECT_FALSE(sos::policy::n5::read_answer(opening(), {201, "http://pcf/1"}).value().head.existed);
+}
+
+TEST(PolicyMessages, AReportOrAnAbortNamesItsSender) {
+  EXPECT_EQ(rx_request(274, of_session()).sender, "pcrf");
+  const auto sender = [](const char* path, const char* body) {
+    return sos::policy::n5::read_callback(path, body).value().sender;
+  };
+  EXPECT_EQ(sender("/sessions/0-7-5/terminate", R"({"termCause": "x", "resUri": "http://pcf/1"})"),
+            "http://pcf/1");
+  EXPECT_EQ(sender("/sessions/0-7-5/notify",
+                   R"({"evNotifs": [], "evSubsUri": "http://pcf/1/events-subscription"})"),
+            "http://pcf/1");
+}
+
+TEST(PolicyMessages, AnAnswerSaysWhetherAnotherServerWasAskedToo) {
+  for (const int others : {0, 1}) {
+    sos::policy::Question question("");
+    question.copies_out = others;
+    Counters counters;
+    std::optional<bool> said;
+    question.settle(
+        {}, [&](const sos::policy::Event& event, const auto&) { said = event.head.may_have_copies; },
+        counters);
+    EXPECT_EQ(said, others == 1);
+  }
+}
+
+TEST(N5, ASessionThatHasMovedKeepsItsHandle) {
+  sos::policy::MovedSessions moved;
+  moved.add("http://a/1", "http://b/2");
+  moved.add("http://a/1", "http://c/3");
+  EXPECT_EQ(moved.url_of("http://a/1"), "http://c/3");
+  EXPECT_EQ(moved.handle_of("http://c/3"), "http://a/1");
+  moved.erase("http://a/1");
+  EXPECT_EQ(moved.handle_of("http://c/3"), "http://c/3");
 }
 
 }  // namespace

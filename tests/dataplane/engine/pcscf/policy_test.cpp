@@ -608,5 +608,39 @@ TEST_F(PolicySession, OneThatExistedAlreadyGetsTheMedia) {
   EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
 }
 
+TEST_F(PolicySession, AServerThatHasOnlyACopyCanNeitherFailNorEndTheCall) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::accepted, .may_have_copies = true}).at(0);
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::allocation_failed, .sender = "pcrf2"}).summary(), "");
+  respond(200);
+  router.restart();
+  EXPECT_EQ(asked(), "open update update");
+  accept();
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "pcrf2"}).summary(), "");
+  EXPECT_EQ(asked(), "update close");
+  EXPECT_EQ(latest().handle, "pcrf2");
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "PCRF.example.net."}).summary(),
+            "BYE>61 BYE>phone");
+}
+
+TEST_F(PolicySession, OnN5ACopyIsKnownByItsUrl) {
+  router.policy_control.rx.reset();
+  router.policy_control.n5.emplace();
+  router.restart();
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::unanswered}).at(0);
+  respond(200);
+  router.policy_news({.step = PolicyStep::accepted, .serial = latest().serial, .handle = "http://pcf/s/12"});
+  for (const char* copy : {"http://pcf/s/2", "http://other-pcf/s/12", "2"})
+    EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = copy}).summary(), "") << copy;
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "/s/12"}).summary(), "BYE>61 BYE>phone");
+}
+
+TEST_F(PolicySession, OneThatWasOpenedOnlyOnceMayBeAbortedUnderAnyName) {
+  set_up();
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "standby"}).summary(),
+            "BYE>61 BYE>phone");
+}
+
 }  // namespace
 }  // namespace sos::test
