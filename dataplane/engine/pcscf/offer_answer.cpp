@@ -202,6 +202,7 @@ void OfferAnswer::keep_one(MediaTexts& texts) {
     texts.dialogs[number] = {};
   }
   texts.before_reinvite = {};
+  texts.withdrawn_offer = "";
 }
 
 void OfferAnswer::make_all_news() {

@@ -309,7 +309,8 @@ void SessionClient::on_timer(TimePoint now) {
 
 void SessionClient::finish(Session& session, TimePoint now) {
   // Two servers may share their sessions, and the close has then ended the call's own too.
-  if (Session* kept = session.surplus != 0 ? sessions_.find(session.id()) : nullptr) confirm(*kept, now);
+  Session* kept = session.surplus != 0 ? sessions_.find(session.id()) : nullptr;
+  if (kept != nullptr && kept->presence == Presence::present) confirm(*kept, now);
   const bool is_abandoned = session.presence != Presence::absent;
   if (is_abandoned) counters_.add(Counter::policy_sessions_abandoned);
   if (!is_abandoned && session.was_open) counters_.add(Counter::policy_sessions_closed);
