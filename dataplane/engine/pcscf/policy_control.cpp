@@ -23,6 +23,8 @@ constexpr Duration early_silence = std::chrono::minutes(10);
 constexpr Duration answered_silence = std::chrono::hours(12);
 // A BYE may be refused until its transaction times out, and a phone that is there rings before then.
 constexpr Duration last_chance = proxy::transaction_timeout;
+// Twice the usual session interval (RFC 4028), so that a call which goes on is likely to show it.
+constexpr Duration doubtful_silence = std::chrono::hours(1);
 constexpr size_t longest_dialog_text = 512;
 
 std::string_view unless_long(std::string_view text) { return text.size() <= longest_dialog_text ? text : ""; }
@@ -44,6 +46,15 @@ bool concerns_voice(uint16_t lines, std::string_view offer) {
   uint32_t voice = 0;
   for (size_t line = 0; line < media.size(); ++line) voice |= media[line].type == "audio" ? 1U << line : 0;
   return lines == 0 || voice == 0 || (lines & voice) != 0;
+}
+
+// The sender of a BYE stops its media at once (RFC 3261 15.1.1), and seldom tries again after a 5xx. If the
+// phone's BYE could not be delivered, that is as if it had no response. Any other 5xx may be the answer to a
+// stale or forged BYE, in a call that goes on.
+Duration silence_after_refused_bye(const Incoming& response) {
+  const uint16_t status = response.message.status();
+  if (status / 100 != 5) return answered_silence;
+  return response.side == Side::core && status >= 502 && status <= 504 ? last_chance : doubtful_silence;
 }
 
 // TS 24.229 7.2A.4: the network names only the class of the access.
@@ -169,7 +180,8 @@ void PolicyControl::on_bye_refused(const Incoming& response, const proxy::Branch
   const Call* call = calls_.of_invite(session->call, session->home, session->transaction);
   if (call != nullptr && call->phase == Call::Phase::ended) return;
   session->bye = 0;
-  session->expires = response.now + answered_silence;
+  const bool is_answered = session->phase == SessionPhase::answered;
+  session->expires = response.now + (is_answered ? silence_after_refused_bye(response) : early_silence);
   sessions_.save(*session);
   client_.advance(*session, response.now);
 }
@@ -214,6 +226,7 @@ Session* PolicyControl::replace(Session& session, inet::Address phone, TimePoint
   state.number = node_.tokens.digest({"session", proxy::bytes_of(session.number)});
   state.phone = phone;
   state.presence = Session::Presence::absent;
+  state.may_have_copies = false;
   state.follows_open_one |= std::exchange(state.was_open, false);
   state.bearer = output::SessionReport::Bearer::unknown;
   SessionTexts texts = session.texts();
@@ -287,7 +300,12 @@ void PolicyControl::on_dialog_response(Session& session, const Incoming& respons
                        call->callee_tag == far_tag_of(response);
   if (is_over) session.expires = response.now + last_chance;
   SessionTexts texts = session.texts();
-  if (session.media.on_dialog_response(response, sdp_in(response), texts.media) || is_over)
+  const bool refreshes_phone = response.side == Side::access && response.message.status() / 100 == 2 &&
+                               role::is_refresh(response.envelope.cseq_method_text);
+  const std::string_view contact =
+      refreshes_phone ? unless_long(role::remote_target_of(response.message)) : "";
+  const bool has_new_contact = !contact.empty() && std::exchange(texts.phone_contact, contact) != contact;
+  if (session.media.on_dialog_response(response, sdp_in(response), texts.media) || is_over || has_new_contact)
     store(session, texts, response.now);
 }
 
@@ -307,7 +325,7 @@ void PolicyControl::store(Session& session, const SessionTexts& texts, TimePoint
     session.media.keep_one(fewer.media);
     sessions_.rewrite(session, fewer);
   }
-  if (session.media.has_news()) session.failures = 0;
+  if (session.media.has_news()) session.end_pause(now);
   sessions_.save(session);
   client_.advance(session, now);
 }
@@ -318,12 +336,16 @@ void PolicyControl::on_ended(const failover::Origin& origin, TimePoint now) {
 }
 
 bool PolicyControl::on_event(const output::PolicyEvent& event, TimePoint now) {
-  Session* session = sessions_.find(event.session);
+  Session* session = client_.session_for(event);
   if (session == nullptr) {
-    client_.on_stray(event);
+    client_.on_stray(event, now);
     return false;
   }
   output::PolicyEvent news = event;
+  if (SessionClient::is_from_copy(*session, event)) {
+    client_.on_event_from_copy(*session, event, now);
+    news.step = PolicyStep::report;  // its cell is true all the same
+  }
   const bool is_loss = event.step == PolicyStep::allocation_failed || event.step == PolicyStep::bearer_lost ||
                        event.step == PolicyStep::bearer_released;
   if (is_loss && !concerns_voice(event.media, session->media.latest(session->texts().media).offer))
@@ -337,7 +359,7 @@ bool PolicyControl::on_event(const output::PolicyEvent& event, TimePoint now) {
     replace(*session, session->phone, now);
     return true;
   }
-  if (event.step == PolicyStep::abort || event.step == PolicyStep::abort_only) {
+  if (news.step == PolicyStep::abort || news.step == PolicyStep::abort_only) {
     if (session->phase != SessionPhase::ending) on_abort(*session, event.step == PolicyStep::abort, now);
     return true;
   }

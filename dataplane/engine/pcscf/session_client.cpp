@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "dataplane/base/tables/checksum.h"
 #include "parsers/sip/network.h"
 
 namespace sos::pcscf {
@@ -19,6 +20,9 @@ constexpr Duration longest_request = std::chrono::seconds(10);
 // With the pauses below, these span about ten minutes.
 constexpr uint8_t most_failures = 40;
 constexpr size_t longest_handle = 512;
+// Each request for a surplus session has Session::surplus as its serial number, and so its answer finds the
+// entry.
+constexpr uint32_t surplus_bit = 1U << 31;
 
 Duration pause_after(uint8_t failures) {
   return std::chrono::milliseconds(500) * (1 << std::min<int>(failures - 1, 5));
@@ -30,6 +34,23 @@ bool has_work(const Session& session) {
   return session.failures < most_failures &&
          (is_ending(session) ? session.presence != Presence::absent
                              : session.must_ask || session.media.has_news());
+}
+
+// Whether two handles name the same session. Case and a final dot or slash do not count. A host name may lack
+// its domain, and a URL its scheme, its host or all but its last segment.
+bool is_same_handle(output::PolicyInterface interface, std::string_view one, std::string_view other) {
+  for (std::string_view* handle : {&one, &other}) {
+    if (handle->ends_with('.') || handle->ends_with('/')) handle->remove_suffix(1);
+    if (const size_t slashes = handle->find("//"); slashes != std::string_view::npos)
+      handle->remove_prefix(slashes + 2);
+  }
+  if (one.size() > other.size()) std::swap(one, other);
+  if (one.empty()) return false;
+  const size_t extra = other.size() - one.size();
+  if (extra == 0) return text::equals_any_case(one, other);
+  if (interface == output::PolicyInterface::rx)
+    return other[one.size()] == '.' && text::equals_any_case(one, other.substr(0, one.size()));
+  return other.ends_with(one) && (one.starts_with('/') || other[extra - 1] == '/');
 }
 
 void note_step(Session& session, PolicyStep step, uint16_t code, TimePoint now) {
@@ -44,7 +65,12 @@ void take_digits(std::string_view given, std::string_view& known) {
 
 }  // namespace
 
+Session* SessionClient::session_for(const output::PolicyEvent& event) const {
+  return sessions_.find(event.session, (event.serial & surplus_bit) != 0 ? event.serial : 0);
+}
+
 void SessionClient::advance(Session& session, TimePoint now) {
+  if (session.surplus != 0 && is_in_use_again(session)) session.presence = Presence::absent;
   if (!session.asked && has_work(session) && session.next_try <= now) {
     send(session,
          is_ending(session)                      ? RequestKind::close
@@ -62,17 +88,17 @@ void SessionClient::end(Session& session, TimePoint now) {
   if (session.phase == Session::Phase::early) report(session);
   sessions_.set_ending(session);
   session.holds_invite = false;
-  session.failures = 0;
-  if (!session.asked) session.next_try = now;
+  session.end_pause(now);
   sessions_.save(session);
   sessions_.schedule(session, now);
 }
 
 void SessionClient::send(Session& session, RequestKind kind, TimePoint now) {
   const SessionTexts texts = session.texts();
+  session.serial = session.surplus != 0 ? session.surplus : (session.serial + 1) & ~surplus_bit;
   output::PolicyRequest request{.kind = kind,
                                 .interface = session.interface,
-                                .serial = ++session.serial,
+                                .serial = session.serial,
                                 .session = session.id(),
                                 .phone = session.phone,
                                 .handle = kind != RequestKind::open ? texts.handle : ""};
@@ -87,6 +113,7 @@ void SessionClient::send(Session& session, RequestKind kind, TimePoint now) {
     request.icid = texts.icid;
     request.offer = agreed.offer;
     request.answer = agreed.answer;
+    if (kind == RequestKind::update) request.withdrawn_offer = texts.media.withdrawn_offer;
   }
   session.asked = kind;
   session.must_ask = false;
@@ -101,8 +128,11 @@ void SessionClient::send(Session& session, RequestKind kind, TimePoint now) {
 }
 
 bool SessionClient::on_event(Session& session, const output::PolicyEvent& event, TimePoint now) {
-  if (!event.handle.empty()) take_handle(session, event);
-  if (event.is_answer() && (!session.asked || event.serial != session.serial)) {
+  const bool is_late = event.is_answer() && (!session.asked || event.serial != session.serial);
+  // An answer that gives the session its handle counts however late it is, in place of any that is awaited.
+  const bool is_adopted = !event.handle.empty() && take_handle(session, event, now);
+  if (is_adopted && (is_late || event.existed)) session.media.make_all_news();
+  if (is_late && !is_adopted) {
     if (event.serial != 0) counters_.add(Counter::policy_messages_ignored);
     return false;
   }
@@ -113,30 +143,85 @@ bool SessionClient::on_event(Session& session, const output::PolicyEvent& event,
   return true;
 }
 
-void SessionClient::on_stray(const output::PolicyEvent& event) {
-  if (!event.handle.empty()) close_surplus(event);
+// Every copy of a session has the same Session-Id or callback URL. If there can be only one, then the
+// sender's name does not matter: it may be a standby's, or be spelled in some other way.
+bool SessionClient::is_from_copy(const Session& session, const output::PolicyEvent& event) {
+  return session.may_have_copies && !event.sender.empty() &&
+         !is_same_handle(session.interface, session.texts().handle, event.sender);
+}
+
+// A copy is closed only when it aborts. It may be the call's own session under another name, and a close
+// would then take a working bearer away.
+void SessionClient::on_event_from_copy(Session& session, const output::PolicyEvent& event, TimePoint now) {
+  counters_.add(Counter::policy_messages_ignored);
+  if (event.step != PolicyStep::abort && event.step != PolicyStep::abort_only) return;
+  close_surplus(event, event.sender, now);
+  confirm(session, now);
+}
+
+void SessionClient::on_stray(const output::PolicyEvent& event, TimePoint now) {
+  if (!event.handle.empty()) close_surplus(event, event.handle, now);
   if (!event.is_answer() || event.serial != 0) counters_.add(Counter::policy_messages_ignored);
 }
 
 // After a failover or a repeat, two servers may each have opened the session. The first to say so keeps it.
-void SessionClient::take_handle(Session& session, const output::PolicyEvent& event) {
+// Returns true for that one.
+bool SessionClient::take_handle(Session& session, const output::PolicyEvent& event, TimePoint now) {
   SessionTexts texts = session.texts();
-  if (texts.handle == event.handle) return;
-  if (!texts.handle.empty() || session.asked == RequestKind::close || event.handle.size() > longest_handle)
-    return close_surplus(event);
-  texts.handle = event.handle;
-  if (!sessions_.rewrite(session, texts)) return close_surplus(event);
+  if (event.may_have_copies) session.may_have_copies = true;
+  if (is_same_handle(session.interface, texts.handle, event.handle)) {
+    // The server may have carried out this older request after a newer one.
+    session.media.make_all_news();
+    return false;
+  }
+  const bool is_first =
+      std::exchange(texts.handle, event.handle).empty() && session.asked != RequestKind::close;
+  if (!is_first || event.handle.size() > longest_handle || !sessions_.rewrite(session, texts)) {
+    session.may_have_copies = true;
+    sessions_.save(session);
+    close_surplus(event, event.handle, now);
+    return false;
+  }
   if (!std::exchange(session.was_open, true)) counters_.add(Counter::policy_sessions_opened);
   session.presence = Presence::present;
   sessions_.save(session);
+  return true;
 }
 
-// No request waits for its answer, which has the serial number 0.
-void SessionClient::close_surplus(const output::PolicyEvent& event) {
-  sink_.ask_policy({.kind = RequestKind::close,
-                    .interface = event.interface,
-                    .session = event.session,
-                    .handle = event.handle});
+// It gets an entry of its own, so that its close is repeated and outlasts a restart like any other. Half of
+// the table is kept for calls. Without an entry it gets one close, with the serial number 0, which nothing
+// waits for.
+void SessionClient::close_surplus(const output::PolicyEvent& event, std::string_view handle, TimePoint now) {
+  const SessionState state{.number = event.session.number,
+                           .received = now,
+                           .interface = event.interface,
+                           .presence = Presence::present,
+                           .phase = Session::Phase::ending,
+                           .was_open = true,
+                           .surplus = static_cast<uint32_t>(tables::checksum_of(handle)) | surplus_bit,
+                           .surplus_affinity = event.session.affinity};
+  if (sessions_.find(event.session, state.surplus) != nullptr) return;
+  counters_.add(Counter::policy_sessions_opened);
+  const bool has_room = sessions_.size() < sessions_.capacity() / 2;
+  if (Session* surplus = has_room ? sessions_.add(state, {.handle = handle}, now) : nullptr)
+    return sessions_.save(*surplus);
+  counters_.add(Counter::policy_sessions_abandoned);
+  sink_.ask_policy(
+      {.kind = RequestKind::close, .interface = event.interface, .session = event.session, .handle = handle});
+}
+
+// On Rx, a call that has lost its session may open it again at the server that has the surplus one.
+bool SessionClient::is_in_use_again(const Session& surplus) const {
+  const Session* kept = sessions_.find(surplus.id());
+  return kept != nullptr && is_same_handle(surplus.interface, kept->texts().handle, surplus.texts().handle);
+}
+
+// An update shows whether the session is still there. If it is not, it is opened again.
+void SessionClient::confirm(Session& session, TimePoint now) {
+  if (is_ending(session)) return;
+  session.must_ask = true;
+  session.media.make_all_news();
+  sessions_.schedule(session, now);
 }
 
 void SessionClient::on_answer(Session& session, PolicyStep step, TimePoint now) {
@@ -156,6 +241,7 @@ void SessionClient::on_answer(Session& session, PolicyStep step, TimePoint now) 
     session.presence = Presence::possible;
   }
 
+  if (kind == RequestKind::open && may_succeed_later) session.may_have_copies = true;
   if (step == PolicyStep::refused) {
     session.bearer = Bearer::refused;
     counters_.add(Counter::policy_media_refused);
@@ -202,6 +288,7 @@ void SessionClient::learn(Session& session, const output::PolicyEvent& event) {
 
 // Its last request may or may not have been carried out, so the media is sent once more.
 void SessionClient::after_restart(Session& session, TimePoint now) {
+  if (session.presence != Presence::present) session.may_have_copies = true;
   if (session.presence == Presence::absent) session.presence = Presence::possible;
   session.must_ask = true;
   session.media.make_all_news();
@@ -215,11 +302,15 @@ void SessionClient::on_timer(TimePoint now) {
     if (session->asked && session->next_try <= now)
       on_event(*session, {.step = PolicyStep::unanswered, .serial = session->serial}, now);
     if (!is_ending(*session) && session->expires <= now) end(*session, now);
-    is_ending(*session) && !session->asked && !has_work(*session) ? finish(*session) : advance(*session, now);
+    is_ending(*session) && !session->asked && !has_work(*session) ? finish(*session, now)
+                                                                  : advance(*session, now);
   }
 }
 
-void SessionClient::finish(Session& session) {
+void SessionClient::finish(Session& session, TimePoint now) {
+  // Two servers may share their sessions, and the close has then ended the call's own too.
+  Session* kept = session.surplus != 0 ? sessions_.find(session.id()) : nullptr;
+  if (kept != nullptr && kept->presence == Presence::present) confirm(*kept, now);
   const bool is_abandoned = session.presence != Presence::absent;
   if (is_abandoned) counters_.add(Counter::policy_sessions_abandoned);
   if (!is_abandoned && session.was_open) counters_.add(Counter::policy_sessions_closed);

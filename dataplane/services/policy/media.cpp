@@ -50,7 +50,10 @@ std::string codec_data(const Media& media, bool of_phone, bool is_offer) {
 // A phone gets filters only for an address of its own, whatever its SDP says. Ports 9 and below stand for one
 // that is not known, as at the active end of a TCP connection (RFC 4145).
 Component::Stream stream_of(const Ends& ends, const inet::Address& bearer, bool is_rtcp) {
-  const auto address_of = [](const Media* media) { return media != nullptr ? media->address : std::nullopt; };
+  const auto address_of = [&](const Media* media) -> std::optional<inet::Address> {
+    if (media == nullptr) return std::nullopt;
+    return is_rtcp && media->rtcp_address ? media->rtcp_address : media->address;
+  };
   const auto port_of = [&](const Media& media) {
     const uint16_t port = is_rtcp ? media.rtcp_port : media.port;
     return port > 9 ? fmt::format(" {}", port) : "";
@@ -103,6 +106,11 @@ std::vector<Component> components_of(const output::PolicyRequest& request) {
     components.push_back(component_of(offer[line], line < answer.size() ? &answer[line] : nullptr, request));
     components.back().number = static_cast<uint32_t>(line + 1);
   }
+  if (request.withdrawn_offer.empty()) return components;
+  const body::MediaList withdrawn = body::read_sdp(request.withdrawn_offer).value_or(body::MediaList{});
+  for (size_t line = offer.size(); line < withdrawn.size(); ++line)
+    components.push_back(
+        {static_cast<uint32_t>(line + 1), type_of(withdrawn[line].type), Component::Status::removed});
   return components;
 }
 

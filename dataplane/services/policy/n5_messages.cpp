@@ -38,6 +38,7 @@ Value med_component(const Component& component, bool is_patch) {
         std::pair("rrBw", component.receiver_reports), std::pair("rsBw", component.sender_reports)}) {
     if (rate)
       out.set(key, *rate % 1000 == 0 ? fmt::format("{} Kbps", *rate / 1000) : fmt::format("{} bps", *rate));
+    if (!rate && is_patch) out.set(key, Value());
   }
   if (component.streams.empty()) return out;
   out.set("codecs", Value::array_of(component.codecs));
@@ -95,6 +96,14 @@ PolicyStep step_for_status(long status, const std::string& cause, Asked kind) {
   return is_passing ? PolicyStep::unreachable : PolicyStep::rejected;
 }
 
+// The URL of a session, from its own or from that of its subscription.
+std::string_view session_url_in(std::string_view url) {
+  constexpr std::string_view subscription_path = "/events-subscription";
+  if (url.ends_with('/')) url.remove_suffix(1);
+  if (url.ends_with(subscription_path)) url.remove_suffix(subscription_path.size());
+  return url.size() <= longest_url ? url : "";
+}
+
 void read_notification(const Value& notification, Event& event) {
   event.cell = cell_in(notification["ueLoc"]);
   const auto add_flows = [&](const Value& report) {
@@ -143,6 +152,7 @@ std::optional<Event> read_answer(const output::PolicyRequest& request, const Ans
   if (request.kind == Asked::open) {
     if (answer.location.empty()) return std::nullopt;
     event.handle = answer.location;
+    event.head.existed = answer.status == 303;
   }
   for (const Value& identity : body["ascRespData"]["ueIds"].items()) {
     take_identity(identity["gpsi"], "msisdn-", event.number);
@@ -173,6 +183,7 @@ std::optional<Event> read_callback(std::string_view path, std::string_view body)
   const bool terminates = path.ends_with("/terminate");
   if (!session || document[terminates ? "termCause" : "evNotifs"].is_null()) return std::nullopt;
   Event event{{.interface = output::PolicyInterface::n5, .session = *session}};
+  event.sender = session_url_in(document[terminates ? "resUri" : "evSubsUri"].text());
   if (terminates) {
     const std::string& cause = document["termCause"].text();
     const bool call_goes_on = cause == "PS_TO_CS_HO" || cause == "INSUFFICIENT_SERVER_RESOURCES";

@@ -2,8 +2,10 @@
 #include <gtest/gtest.h>
 
 #include "dataplane/services/policy/media.h"
+#include "dataplane/services/policy/n5_client.h"
 #include "dataplane/services/policy/n5_messages.h"
 #include "dataplane/services/policy/rx_messages.h"
+#include "parsers/json/value.h"
 #include "system/http.h"
 #include "tests/harness/sip_text.h"
 
@@ -143,6 +145,77 @@ TEST(N5, ALocationMayBeAnyKindOfReference) {
   EXPECT_EQ(system::resolve_url(asked, "//pcf2.example/1"), "http://pcf2.example/1");
   EXPECT_EQ(system::resolve_url(asked, "HTTPS://pcf2.example/1"), "https://pcf2.example/1");
   EXPECT_EQ(system::resolve_url(asked, "http://[broken/1"), "");
+}
+
+TEST(PolicyMedia, RtcpMayHaveAnAddressOfItsOwn) {
+  output::PolicyRequest request = opening();
+  request.answer = "v=0\nc=IN IP4 10.60.0.61\nm=audio 5000 RTP/AVP 96\na=rtcp:7777 IN IP4 10.60.0.53\n";
+  const auto streams = sos::policy::components_of(request).at(0).streams;
+  EXPECT_EQ(streams.at(0).filters.at(1), "permit in 17 from 10.45.0.7 to 10.60.0.61 5000");
+  EXPECT_EQ(streams.at(1).filters, (Texts{"permit out 17 from 10.60.0.53 to 10.45.0.7 4001",
+                                          "permit in 17 from 10.45.0.7 to 10.60.0.53 7777"}));
+}
+
+TEST(N5Messages, APatchRemovesTheRatesThatAStreamDoesNotHave) {
+  output::PolicyRequest request = opening();
+  request.offer = request.answer = "v=0\nm=text 4002 RTP/AVP 98\n";
+  EXPECT_EQ(sos::policy::n5::request_body({}, request).find("marBwUl"), std::string::npos);
+  request.kind = output::PolicyRequest::Kind::update;
+  const json::Value patch = json::parse(sos::policy::n5::request_body({}, request)).value();
+  const json::Value& component = patch["ascReqData"]["medComponents"]["1"];
+  for (const char* rate : {"marBwUl", "marBwDl", "rrBw", "rsBw"})
+    EXPECT_TRUE(component.dump().find(rate) != std::string::npos && component[rate].is_null()) << rate;
+}
+
+TEST(PolicyMedia, TheLinesThatAFailedReInviteAddedAreRemoved) {
+  output::PolicyRequest request = opening();
+  request.offer = request.answer = "v=0\nm=audio 4000 RTP/AVP 0\n";
+  request.withdrawn_offer = phones_sdp;
+  const auto components = sos::policy::components_of(request);
+  ASSERT_EQ(components.size(), 3U);
+  EXPECT_EQ(components[0].status, Status::enabled);
+  EXPECT_TRUE(components[1].number == 2 && components[1].type == sos::policy::Component::Type::video &&
+              components[1].status == Status::removed);
+}
+
+TEST(N5Messages, A303NamesASessionThatLacksTheMedia) {
+  EXPECT_TRUE(sos::policy::n5::read_answer(opening(), {303, "http://pcf/1"}).value().head.existed);
+  EXPECT_FALSE(sos::policy::n5::read_answer(opening(), {201, "http://pcf/1"}).value().head.existed);
+}
+
+TEST(PolicyMessages, AReportOrAnAbortNamesItsSender) {
+  EXPECT_EQ(rx_request(274, of_session()).sender, "pcrf");
+  const auto sender = [](const char* path, const char* body) {
+    return sos::policy::n5::read_callback(path, body).value().sender;
+  };
+  EXPECT_EQ(sender("/sessions/0-7-5/terminate", R"({"termCause": "x", "resUri": "http://pcf/1"})"),
+            "http://pcf/1");
+  EXPECT_EQ(sender("/sessions/0-7-5/notify",
+                   R"({"evNotifs": [], "evSubsUri": "http://pcf/1/events-subscription"})"),
+            "http://pcf/1");
+}
+
+TEST(PolicyMessages, AnAnswerSaysWhetherAnotherServerWasAskedToo) {
+  for (const int others : {0, 1}) {
+    sos::policy::Question question("");
+    question.copies_out = others;
+    Counters counters;
+    std::optional<bool> said;
+    question.settle(
+        {}, [&](const sos::policy::Event& event, const auto&) { said = event.head.may_have_copies; },
+        counters);
+    EXPECT_EQ(said, others == 1);
+  }
+}
+
+TEST(N5, ASessionThatHasMovedKeepsItsHandle) {
+  sos::policy::MovedSessions moved;
+  moved.add("http://a/1", "http://b/2");
+  moved.add("http://a/1", "http://c/3");
+  EXPECT_EQ(moved.url_of("http://a/1"), "http://c/3");
+  EXPECT_EQ(moved.handle_of("http://c/3"), "http://a/1");
+  moved.erase("http://a/1");
+  EXPECT_EQ(moved.handle_of("http://c/3"), "http://c/3");
 }
 
 }  // namespace

@@ -373,8 +373,44 @@ TEST_F(PolicySession, OneThatASecondPcrfOpensLateIsClosedThere) {
   EXPECT_EQ(asked(), "close");
   EXPECT_EQ(latest().handle, "slow");
   accept();
+  EXPECT_EQ(asked(), "update");
+  EXPECT_EQ(latest().handle, "pcrf");
   EXPECT_EQ(sessions(), 1U);
   EXPECT_EQ(router.count(Counter::policy_messages_ignored), 1U);
+}
+
+TEST_F(PolicySession, TheCloseOfASurplusOneIsRepeatedAlsoAcrossARestartAndThenCounted) {
+  set_up();
+  router.policy_news({.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"});
+  EXPECT_EQ(asked(), "close");
+  router.policy_answer({.step = PolicyStep::unreachable});
+  router.wait(1s);
+  EXPECT_EQ(asked(), "close");
+  router.restart();
+  const std::string kinds = asked();
+  ASSERT_TRUE(kinds == "update close" || kinds == "close update") << kinds;
+  const output::PolicyRequest& close = request(seen - (kinds.ends_with("close") ? 1 : 2));
+  EXPECT_TRUE(close.handle == "slow" && close.session == request(0).session);
+  router.policy_news({.step = PolicyStep::rejected, .serial = close.serial});
+  router.wait(0s);
+  EXPECT_EQ(router.count(Counter::policy_sessions_abandoned), 1U);
+  EXPECT_EQ(sessions(), 1U);
+}
+
+TEST_F(PolicySession, ASurplusOneIsNotClosedOnceTheCallUsesIt) {
+  set_up();
+  const output::PolicyEvent late{.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"};
+  router.policy_news(late);
+  EXPECT_EQ(asked(), "close");
+  Request update = toward_phone(forwarded, "UPDATE");
+  update.headers += has_sdp;
+  update.body = sdp_at("10.60.0.62");
+  router.answer(router.receive(update, flow("10.60.0.61")).at(0), 200, has_sdp, invite.body);
+  router.policy_answer({.step = PolicyStep::gone});
+  router.policy_news(late);
+  router.wait(1min);
+  EXPECT_EQ(asked().find("close"), std::string::npos);
+  EXPECT_EQ(sessions(), 1U);
 }
 
 TEST_F(PolicySession, OutlastsASecondCopyOfItsInvite) {
@@ -478,6 +514,132 @@ TEST_F(PolicySession, AnAbortEndsTheForkThatThePhoneHasKept) {
 TEST_F(PolicySession, ANumberOfZerosIsNone) {
   router.receive(invite);
   EXPECT_FALSE(accept({.number = "000000000000000"}).at(0).contains("P-Asserted-Identity"));
+}
+
+TEST_F(PolicySession, AnAbortsByeGoesToTheContactOfThePhonesLatest200) {
+  set_up();
+  router.answer(router.receive(toward_phone(forwarded, "UPDATE"), flow("10.60.0.61")).at(0), 200,
+                "Contact: <sip:new@10.45.0.7>\n");
+  router.restart();
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort}).only("BYE").at(1).uri(), "sip:new@10.45.0.7");
+}
+
+TEST_F(PolicySession, AnSdpAnswerDoesNotWaitForThePauseAfterAFailure) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::unreachable}).at(0);
+  respond(200);
+  EXPECT_EQ(asked(), "open open");
+  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
+}
+
+TEST_F(PolicySession, EndsSoonAfterA503ToThePhonesByeAlsoAcrossARestart) {
+  set_up();
+  router.answer(router.receive(in_dialog(invite, answer, "BYE")).at(0), 503);
+  router.crash(33s);
+  EXPECT_EQ(asked(), "close");
+}
+
+TEST_F(PolicySession, OutlastsA503ToAByeIfARequestFollows) {
+  set_up();
+  router.answer(router.receive(in_dialog(invite, answer, "BYE")).at(0), 503);
+  router.receive(toward_phone(forwarded, "INFO"), flow("10.60.0.61"));
+  router.wait(61min);
+  EXPECT_EQ(asked(), "");
+}
+
+TEST_F(PolicySession, EndsAnHourAfterThePhoneHasAnsweredAByeWith500) {
+  set_up();
+  router.answer(router.receive(toward_phone(forwarded, "BYE"), flow("10.60.0.61")).at(0), 500);
+  router.wait(59min);
+  EXPECT_EQ(asked(), "");
+  router.wait(61s);
+  EXPECT_EQ(asked(), "close");
+}
+
+TEST_F(PolicySession, AReInviteThatFailsAfterItsAnswerRestoresTheMediaAlsoAcrossARestart) {
+  set_up();
+  Request again = toward_phone(forwarded, "INVITE");
+  again.headers += has_sdp;
+  again.body = sdp_at("10.60.0.66", "m=video 4002 RTP/AVP 99\r\n");
+  const Sent sent = router.receive(again, flow("10.60.0.61")).at(0);
+  router.answer(sent, 183, std::string(has_sdp) + "Require: 100rel\n",
+                sdp_at("10.45.0.7", "m=video 4002 RTP/AVP 99\r\n"));
+  router.restart();
+  EXPECT_EQ(asked(), "update update");
+  EXPECT_EQ(latest().offer, again.body);
+  accept();
+  router.answer(sent, 580);
+  EXPECT_EQ(asked(), "update");
+  EXPECT_TRUE(latest().phone_offered && latest().offer == invite.body &&
+              latest().answer == sdp_at("10.60.0.61"));
+  EXPECT_EQ(latest().withdrawn_offer, again.body);
+}
+
+TEST_F(PolicySession, OneThatAnOlderRequestHasOpenedGetsTheMediaAtOnce) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::unanswered}).at(0);
+  respond(200);
+  ASSERT_EQ(asked(), "open open");
+  router.policy_news({.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"});
+  EXPECT_EQ(asked(), "update");
+  EXPECT_TRUE(latest().handle == "slow" && latest().answer == sdp_at("10.60.0.61"));
+}
+
+TEST_F(PolicySession, OneThatIsAcceptedAfterARejectionGetsTheMediaAndIsRecorded) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::rejected}).at(0);
+  respond(200);
+  router.policy_answer({.step = PolicyStep::rejected});
+  router.policy_news({.step = PolicyStep::accepted,
+                      .serial = request(0).serial,
+                      .handle = "slow",
+                      .identity = {.imsi = "262011234567890"}});
+  EXPECT_EQ(asked(), "open open update");
+  EXPECT_EQ(router.session_records.back()["session"].text(), "open");
+  EXPECT_EQ(router.session_records.back()["imsi"].text(), "262011234567890");
+}
+
+TEST_F(PolicySession, OneThatExistedAlreadyGetsTheMedia) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::unanswered}).at(0);
+  respond(200);
+  router.policy_answer({.step = PolicyStep::accepted, .existed = true});
+  EXPECT_EQ(asked(), "open open update");
+  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
+}
+
+TEST_F(PolicySession, AServerThatHasOnlyACopyCanNeitherFailNorEndTheCall) {
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::accepted, .may_have_copies = true}).at(0);
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::allocation_failed, .sender = "pcrf2"}).summary(), "");
+  respond(200);
+  router.restart();
+  EXPECT_EQ(asked(), "open update update");
+  accept();
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "pcrf2"}).summary(), "");
+  EXPECT_EQ(asked(), "update close");
+  EXPECT_EQ(latest().handle, "pcrf2");
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "PCRF.example.net."}).summary(),
+            "BYE>61 BYE>phone");
+}
+
+TEST_F(PolicySession, OnN5ACopyIsKnownByItsUrl) {
+  router.policy_control.rx.reset();
+  router.policy_control.n5.emplace();
+  router.restart();
+  router.receive(invite);
+  forwarded = router.policy_answer({.step = PolicyStep::unanswered}).at(0);
+  respond(200);
+  router.policy_news({.step = PolicyStep::accepted, .serial = latest().serial, .handle = "http://pcf/s/12"});
+  for (const char* copy : {"http://pcf/s/2", "http://other-pcf/s/12", "2"})
+    EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = copy}).summary(), "") << copy;
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "/s/12"}).summary(), "BYE>61 BYE>phone");
+}
+
+TEST_F(PolicySession, OneThatWasOpenedOnlyOnceMayBeAbortedUnderAnyName) {
+  set_up();
+  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "standby"}).summary(),
+            "BYE>61 BYE>phone");
 }
 
 }  // namespace
