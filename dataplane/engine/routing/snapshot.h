@@ -77,7 +77,7 @@ class Snapshot {
   // By the upper half of its member's id; null if there is none.
   const ProbeTarget* probe_target(uint32_t id) const;
 
-  // A transaction pins the snapshot that it began under. Each reader writes only its own count.
+  // A transaction pins each snapshot that it uses. Each reader writes only its own count.
   void pin(size_t reader) const { add_pins(reader, 1); }
   void unpin(size_t reader) const { add_pins(reader, -1); }
   // Final only once no reader can pin it again.
