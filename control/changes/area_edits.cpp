@@ -5,6 +5,7 @@
 
 #include "dataplane/engine/routing/area_checks.h"
 #include "parsers/geo/geojson.h"
+#include "parsers/sip/service_urn.h"
 #include "parsers/text/folding.h"
 #include "parsers/text/unicode.h"
 
@@ -12,6 +13,7 @@ namespace sos::control {
 namespace {
 
 using json::Value;
+using routing::Services;
 
 std::string spelling_of(const Value& cells) {
   return geo::CellPrefix::parse(cells.text()).value_or(geo::CellPrefix{}).to_string();
@@ -28,28 +30,55 @@ void merge_cells(Value& area, const Value& wanted, bool replace) {
   for (const std::string& cells : missing) list.push(cells);
 }
 
-// The areas of the police and of the fire brigade may share a cell. `takers` are the areas that got new
-// cells.
-void take_from_rivals(Value& routing, const std::set<size_t>& takers) {
-  std::map<std::string, std::set<std::string>> services;
+// The services that each area has a route for, by the area's name.
+std::map<std::string, Services> services_of_areas(const Value& routing) {
+  std::map<std::string, Services> services;
   for (const Value& route : routing["routes"].items())
     services[route["area"].text()].insert(text::lower_case(route["service"].text()));
+  return services;
+}
+
+// Whether routes for `wide` would take every emergency call that routes for `narrow` take.
+bool covers(const Services& wide, const Services& narrow) {
+  return std::ranges::all_of(narrow, [&](const std::string& service) {
+    return !sip::is_under(service, sip::sos_urn) ||
+           std::ranges::any_of(wide, [&](const std::string& each) { return sip::is_under(service, each); });
+  });
+}
+
+// `takers` are the areas that got new cells. The areas of the police and of the fire brigade may share a
+// cell, so an area keeps one that it needs for a service which the cell's takers lack. Of two areas that
+// share a cell and a service the first wins, so the more specialised one is moved ahead.
+void settle_shared_cells(Value& routing, const std::set<size_t>& takers, bool replace) {
+  std::map<std::string, Services> services = services_of_areas(routing);
   std::vector<Value>& areas = routing.find("areas")->items();
   std::multimap<std::string, size_t> owners;
   for (const size_t taker : takers) {
     for (const Value& cells : areas[taker]["cells"].items()) owners.emplace(spelling_of(cells), taker);
   }
+  std::set<std::string> specialised;
   for (size_t number = 0; number < areas.size(); ++number) {
     Value* list = areas[number].find("cells");
-    if (list == nullptr || takers.contains(number)) continue;
-    const std::set<std::string>& own = services[areas[number].key()];
+    if (list == nullptr) continue;
+    const Services& own = services[areas[number].key()];
     std::erase_if(list->items(), [&](const Value& cells) {
-      const auto [first, end] = owners.equal_range(spelling_of(cells));
-      return std::any_of(first, end, [&](const auto& owner) {
-        return routing::compete(own, services[areas[owner.second].key()]);
-      });
+      Services taken;
+      bool has_rival = false;
+      for (auto [owner, end] = owners.equal_range(spelling_of(cells)); owner != end; ++owner) {
+        const std::string& name = areas[owner->second].key();
+        const Services& its = services[name];
+        taken.insert(its.begin(), its.end());
+        if (owner->second == number || !routing::compete(own, its)) continue;
+        has_rival = true;
+        if (owner->second > number && !its.empty() && !covers(its, own)) specialised.insert(name);
+      }
+      return replace && has_rival && !takers.contains(number) && (taken.empty() || covers(taken, own));
     });
   }
+  const auto others = std::ranges::stable_partition(
+      areas, [&](const Value& area) { return specialised.contains(area.key()); });
+  std::ranges::stable_sort(areas.begin(), others.begin(), {},
+                           [&](const Value& area) { return services[area.key()].size(); });
 }
 
 }  // namespace
@@ -81,7 +110,7 @@ system::Result<> merge_areas(Value& routing, const Value& wanted, bool replace) 
     merge_cells(area, each["cells"], replace);
     takers.insert(position);
   }
-  if (replace && !takers.empty()) take_from_rivals(routing, takers);
+  if (!takers.empty()) settle_shared_cells(routing, takers, replace);
   return {};
 }
 
@@ -95,7 +124,7 @@ system::Result<> check_borders_stay(const Value& routing, const Value& wanted, c
     const auto old = old_names.find(name.text()), fresh = new_names.find(name.text());
     if (old && fresh && border(routing["areas"], *old) != border(wanted, *fresh))
       return tl::make_unexpected("the layer would move the border that the area \"" + name.text() +
-                                 "\" also has for urn:service:sos; --name-by-service makes an area for each "
+                                 "\" also has for another service; --name-by-service makes an area for each "
                                  "service, and --force moves it for all");
   }
   return {};

@@ -39,8 +39,14 @@ struct StatedServices {
   std::set<size_t> routed;             // those that get a PSAP
 };
 
-void review_lacking_area(const Value& area, const Services& of_layer, LayerReview& review) {
+void review_lacking_area(const Value& area, const Services& of_layer, bool is_stated, LayerReview& review) {
   const Services own = services_of_known(area);
+  // An area without routes may await those of any other layer. And a layer of counties that states no service
+  // is not that of the police's precincts, although the counties have police routes too.
+  const bool is_general = of_layer.contains(std::string(sip::sos_urn));
+  if (own.empty() ? is_stated && !is_general
+                  : !is_stated && is_general && !own.contains(std::string(sip::sos_urn)))
+    return;
   if (std::ranges::includes(of_layer, own)) return review.lacking_areas.push_back(area.key());
   for (const std::string& service : own) {
     if (of_layer.contains(service))
@@ -52,7 +58,11 @@ void review_border(const Value& area, const Services& stated, LayerReview& revie
   const std::string general(sip::sos_urn);
   const Services own = services_of_known(area);
   if (!routing::compete(own, stated) && !review.foreign_area) review.foreign_area = area.key();
-  if (own.contains(general) && !stated.contains(general)) review.shared_borders.push_back(area.key());
+  const auto is_other = [&](const std::string& service) {
+    return sip::is_under(service, general) && !stated.contains(service);
+  };
+  if (!stated.contains(general) && std::ranges::any_of(own, is_other))
+    review.shared_borders.push_back(area.key());
 }
 
 }  // namespace
@@ -68,7 +78,7 @@ LayerReview LayerReview::of(const Value& known, const table::ImportedAreas& impo
   LayerReview review;
   for (const Value& area : known.items()) {
     if (area["has_geometry"].is_true() && !in_file.find(area.key()))
-      review_lacking_area(area, of_layer, review);
+      review_lacking_area(area, of_layer, !stated.all.empty(), review);
   }
   for (const auto& [position, services] : stated.by_area) {
     const Value& area = known.items()[position];

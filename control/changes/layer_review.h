@@ -17,7 +17,7 @@ struct LayerReview {
 
   // The first area of the layer that has its border for other services only.
   std::optional<std::string> foreign_area;
-  // Areas of a layer for the police or the like, whose border also decides where urn:service:sos goes.
+  // Areas of a layer for the police or the like, whose border also decides another service's calls.
   std::vector<std::string> shared_borders;
   // Areas with a border that the layer lacks, and that have a route for no other service than its own. If
   // nothing tells which those are, only areas without a route count.

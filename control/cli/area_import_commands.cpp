@@ -9,8 +9,7 @@
 #include "control/cli/area_files.h"
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
-#include "dataplane/engine/routing/area_checks.h"
-#include "dataplane/engine/routing/area_index.h"
+#include "dataplane/engine/routing/area_routes.h"
 #include "dataplane/engine/routing/snapshot.h"
 
 namespace sos::cli {
@@ -23,17 +22,18 @@ using Kind = Parameter::Kind;
 // the sites that lie in none.
 Value place_sites(const config::Routing& routing, table::ImportedAreas& imported) {
   const routing::AreaIndex index(routing.areas);
-  const std::vector<routing::Services> services = routing::services_by_area(routing);
+  const routing::AreaRoutes routes(routing);
   std::map<size_t, std::vector<std::string>> cells;
   Value unplaced = Value::array();
   for (const table::CellSite& site : imported.sites) {
     if (site.has_area) continue;
     const routing::Areas holders = index.at(site.position);
-    routing::Services taken;
     for (const routing::AreaNumber area : holders) {
-      const size_t before = taken.size();
-      taken.insert(services[area].begin(), services[area].end());
-      if (area == holders[0] || taken.size() > before) cells[area].push_back(site.cell.to_string());
+      const auto wins = [&](const config::Route* route) {
+        return routes.best(holders, route->service) == route;
+      };
+      if (area == holders[0] || std::ranges::any_of(routes.of(area), wins))
+        cells[area].push_back(site.cell.to_string());
     }
     if (holders.empty()) unplaced.push(to_json(site));
   }

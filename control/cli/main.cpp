@@ -42,7 +42,7 @@ CLI::App* prepared(CLI::App* parser, const std::string& name, Globals& globals) 
 }
 
 CLI::Option* add_parameter(CLI::App& parser, const Parameter& parameter) {
-  if (parameter.kind == Kind::flag) return parser.add_flag(parameter.name);
+  if (parameter.kind == Kind::flag) return parser.add_flag_callback(parameter.name, [] {});
   CLI::Option* option = parser.add_option(parameter.name)->required(parameter.kind == Kind::required);
   option->type_name(parameter.placeholder);
   if (parameter.kind == Kind::repeated) option->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
@@ -87,7 +87,11 @@ void show_refusal(const json::Value& refusal) {
 
 int execute(const BoundCommand& bound, const Globals& globals) {
   Invocation invocation{{control_in(globals.run_dir)}, globals.run_dir, globals.json};
-  for (const auto& [name, option] : bound.options) invocation.given[name] = option->results();
+  for (const Parameter& parameter : bound.command.parameters) {
+    const CLI::Option& option = *bound.options.at(parameter.name);
+    const bool is_off = parameter.kind == Kind::flag && !option.as<bool>();  // as in --force=false
+    invocation.given[parameter.name] = is_off ? std::vector<std::string>() : option.results();
+  }
   const json::Value result = queries::result_or_refusal([&] { return bound.command.run(invocation); });
   if (result.is_null()) return 0;
   if (system::is_refusal(result) && result["error"].text().empty()) return 1;

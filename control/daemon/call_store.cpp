@@ -77,14 +77,18 @@ bool has_without_separators(std::string_view text, std::string_view wanted) {
     std::erase_if(rest, [](char c) { return c == '-' || c == '.' || c == '(' || c == ')' || c == ' '; });
     return rest;
   };
-  return bare(text).find(bare(wanted)) != std::string::npos;
+  const std::string part = bare(wanted);
+  return part.empty() ? text.find(wanted) != std::string_view::npos
+                      : bare(text).find(part) != std::string::npos;
 }
 
-// So "east" is not found in sip:northeast@psap, nor "10.60.0.1" in sip:10.60.0.11.
+// So "east" is not found in sip:north-east@psap, nor "10.60.0.1" in sip:10.60.0.11.
 bool has_whole_word(std::string_view text, std::string_view wanted) {
   const auto splits_word = [&](size_t at) {
-    return at > 0 && at < text.size() && text::is_alphanumeric(text[at - 1]) &&
-           text::is_alphanumeric(text[at]);
+    const auto is_of_word = [](char c) {
+      return text::is_alphanumeric(c) || c == '-' || c == '.' || c == '_';
+    };
+    return at > 0 && at < text.size() && is_of_word(text[at - 1]) && is_of_word(text[at]);
   };
   for (size_t at = text.find(wanted); at != std::string_view::npos; at = text.find(wanted, at + 1)) {
     if (!splits_word(at) && !splits_word(at + wanted.size())) return true;
@@ -330,9 +334,9 @@ Value CallStore::find(const Value& query) const {
 }
 
 Value CallStore::call_ids(const std::string& start, int64_t limit) const {
-  const std::lock_guard lock(counts_.mutex);
+  const std::lock_guard lock(timed_searches_.mutex);
   Value ids = Value::array();
-  const auto done = counts_.database.run(
+  const auto done = timed_searches_.database.run(
       "SELECT DISTINCT call_id FROM calls WHERE substr(call_id, 1, length(?1)) = ?1 ORDER BY started_us DESC "
       "LIMIT ?2",
       {as_recorded(start), limit}, [&](const Database::Row& row) { ids.push(row.text(0)); });

@@ -19,7 +19,7 @@ namespace fs = std::filesystem;
 struct KmlDocument {
   std::string text;  // for GDAL
   std::vector<std::string> links;
-  size_t rings = 0;  // of its polygons
+  size_t rings = 0;
 };
 
 // The target of a link, given the text that follows its <href>.
@@ -40,17 +40,16 @@ KmlDocument read_kml(std::string_view xml) {
   KmlDocument document;
   size_t copied = 0, holes = 0;
   std::string_view inner_boundary;  // as it is written, while one is open
-  bool is_in_link = false, is_in_polygon = false;
+  bool is_in_link = false;
   for (auto tag = next_tag(xml, 0); tag; tag = next_tag(xml, tag->end)) {
     if (tag->name == "NetworkLink") is_in_link = !tag->closes;
-    if (tag->name == "Polygon") is_in_polygon = !tag->closes;
     if (tag->name == "innerBoundaryIs") {
       inner_boundary = tag->closes ? "" : tag->written;
       holes = 0;
     }
     if (tag->closes) continue;
     if (tag->name == "href" && is_in_link) document.links.push_back(target_in(xml.substr(tag->end)));
-    if (tag->name != "LinearRing" || !is_in_polygon) continue;
+    if (tag->name != "LinearRing") continue;
     ++document.rings;
     if (inner_boundary.empty() || ++holes == 1) continue;
     document.text += fmt::format("{0}</{1}><{1}>", text::slice(xml, copied, tag->begin), inner_boundary);
@@ -80,7 +79,7 @@ system::Result<> check_rings(const std::string& geojson, size_t written) {
   for (const geo::Polygon& polygon : *polygons) read += polygon.size();
   if (read >= written) return {};
   return tl::make_unexpected(
-      fmt::format("GDAL reads only {} of its polygons' {} rings; give each Polygon one outline, and put "
+      fmt::format("GDAL reads only {} of its {} rings; give each outline a Polygon of its own, and put "
                   "several of them in a MultiGeometry",
                   read, written));
 }
@@ -117,9 +116,10 @@ system::Result<Source> open_kml(std::string_view content, const fs::path& scratc
 }
 
 system::Result<Source> open_kmz(const fs::path& folder, const fs::path& scratch, const Choices& choices) {
+  const std::set<std::string> of_layers{".kml", ".geojson", ".gml", ".shp", ".gpkg", ".gdb", ".fgb"};
   std::set<fs::path> all, reached{"doc.kml"};
   for (const auto& entry : fs::recursive_directory_iterator(folder)) {
-    if (text::lower_case(entry.path().extension().string()) == ".kml")
+    if (of_layers.contains(text::lower_case(entry.path().extension().string())))
       all.insert(entry.path().lexically_relative(folder));
   }
   std::vector<NamedDocument> documents;
@@ -130,7 +130,8 @@ system::Result<Source> open_kmz(const fs::path& folder, const fs::path& scratch,
     documents.push_back({file.stem(), read_kml_in_any_encoding(*content)});
     for (const std::string& link : documents.back().document.links) {
       const fs::path target = (file.parent_path() / link).lexically_normal();
-      if (!all.contains(target)) return tl::make_unexpected(not_followed(link));
+      if (!all.contains(target) || text::lower_case(target.extension().string()) != ".kml")
+        return tl::make_unexpected(not_followed(link));
       if (reached.insert(target).second) order.push_back(target);
     }
   }

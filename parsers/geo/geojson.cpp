@@ -174,8 +174,9 @@ Checked check_not_truncated(const Value& layer) {
                                               key, layer[key].text(), layer["features"].items().size()));
   }
   for (const Value& link : layer["links"].items()) {
-    if (!has_total && link["rel"].text() == "next")
-      return fault_at(link, R"(the link "next" says that the server has another page)");
+    const std::string& relation = link["rel"].text();
+    if (!has_total && (relation == "next" || relation == "prev" || relation == "previous"))
+      return fault_at(link, fmt::format(R"(the link "{}" says that the server has another page)", relation));
   }
   for (const Value* holder : {&layer, &layer["properties"]}) {
     if (const Value& flag = (*holder)["exceededTransferLimit"]; flag.is_true())

@@ -155,7 +155,9 @@ class LayerReader {
     if (id == nullptr) id = own_id;
     const bool is_imported_by_id = id != nullptr && options_.is_area(std::string(text::trim(id->text())));
     const Value* display_name = property_of(*feature_, "DsplayName");
-    const Value* name = area != nullptr && !is_size(*area) ? area : property_of(*feature_, "name");
+    const Value* name = property_of(*feature_, "name");
+    if (area != nullptr && is_name_in_place_of(*area, name)) name = area;
+    if (name != nullptr && name == area && is_size(*area)) return take(name, as);
     if (name != nullptr && (!is_row_number(*name) || is_code(*name))) return take(name, as);
     if (name == nullptr && id != nullptr && !is_row_number(*id) &&
         (display_name == nullptr || is_imported_by_id))
@@ -172,6 +174,15 @@ class LayerReader {
     std::string number = take(id, as);
     if (!number.empty()) numbered_.insert(number);
     return number;
+  }
+
+  // Whether the property "area" names the feature. What looks like a size or a number does so if an earlier
+  // import has made an area of it.
+  bool is_name_in_place_of(const Value& area, const Value* name) const {
+    if (area.type() == Value::Type::string && options_.is_area(std::string(text::trim(area.text()))))
+      return true;
+    return !is_size(area) &&
+           (name == nullptr || !is_row_number(area) || is_code(area) || is_row_number(*name));
   }
 
   // No program numbers its rows with a zero in front.

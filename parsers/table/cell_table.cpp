@@ -129,6 +129,9 @@ ReadNumber id_of(const Cells& row, const AreaImport& options) {
   if (radio_of(row) == Radio::unknown && is_station_id(row[enb_column]) && is_station_id(row[gnb_column]))
     return tl::make_unexpected(
         R"(this row has an eNodeB and a gNB; say in a column "radio" whether its cell is LTE or NR)");
+  if (radio_of(row) == Radio::unknown && !row[radio_column].empty())
+    return tl::make_unexpected(fmt::format(
+        R"(expected GSM, UMTS, LTE or NR in the column "radio", found "{:.30}")", row[radio_column]));
   const bool is_nr = radio_of(row) == Radio::nr || station_column(row) == gnb_column;
   if (is_nr && options.gnb_bits == 0)
     return tl::make_unexpected("a gNB's id has from 22 to 32 bits; give its length with --gnb-bits");
@@ -136,9 +139,12 @@ ReadNumber id_of(const Cells& row, const AreaImport& options) {
                                 : station_column(row) == rnc_column ? rnc_bits
                                                                     : enb_bits;
   const uint32_t local_bits = (is_nr ? nci_bits : eci_bits) - station_bits;
+  for (const Base base : {Base::hex, Base::decimal}) {
+    if (*id >> local_bits != 0 && number_in(station, base, station_bits, "") == *id >> local_bits)
+      return id;  // it is whole already
+  }
   ReadNumber upper = number_in(station, options.cell_base, station_bits, "base station");
   if (!upper) return upper;
-  if (*upper != 0 && *id >> local_bits == *upper) return id;  // it is whole already
   return number_in(written, options.cell_base, local_bits, "cell within its station")
       .map([&](uint64_t local) { return *upper << local_bits | local; });
 }
@@ -200,17 +206,23 @@ tl::expected<geo::CellPrefix, std::string> cells_of(const Cells& row, const Area
 }
 
 // A letter makes a column hex, and a value that is too wide as hex makes it decimal. Each is judged alone,
-// since some tables have a hex TAC and a decimal cell id. A value with 0x says nothing about the others.
-tl::expected<Base, config::Error> base_of(const std::vector<Row>& rows, bool of_tac) {
+// since some tables have a hex TAC and a decimal cell id. A value with 0x says nothing about the others, and
+// nor does the letter of a sector beside its station's number.
+tl::expected<Base, config::Error> base_of(const std::vector<Row>& rows, CellColumn column) {
+  const auto has_letter = [](const std::string& written) {
+    return !text::all_of(written, text::is_digit) && !text::starts_any_case(written, "0x");
+  };
+  const bool of_tac = column == tac_column;
   std::optional<config::Error> doubt;
   bool is_too_wide = false;
   for (const Row& row : rows) {
-    if (!is_in_parts(row.cells)) continue;
-    const std::string& own = row.cells[of_tac ? tac_column : id_column(row.cells)];
-    if (!text::all_of(own, text::is_digit) && !text::starts_any_case(own, "0x")) return Base::hex;
-    is_too_wide = is_too_wide ||
-                  (!own.empty() && !number_in(own, Base::hex, of_tac ? tac_bits : bits_of_id(row.cells), ""));
-    for (const std::string& written : {own, of_tac ? "" : station_of(row.cells)}) {
+    if (!is_in_parts(row.cells) || (!of_tac && id_column(row.cells) != column)) continue;
+    const std::string& own = row.cells[column];
+    const std::string station = of_tac ? "" : station_of(row.cells);
+    if (has_letter(station) || (has_letter(own) && (station.empty() || own.size() > 1))) return Base::hex;
+    is_too_wide = is_too_wide || (!own.empty() && !has_letter(own) &&
+                                  !number_in(own, Base::hex, of_tac ? tac_bits : bits_of_id(row.cells), ""));
+    for (const std::string& written : {own, station}) {
       const bool reads_alike = written.size() < 2 || written.find_first_not_of('0') >= written.size() - 1;
       if (doubt || reads_alike || !text::all_of(written, text::is_digit)) continue;
       doubt = {
@@ -270,10 +282,11 @@ class CellTableReader {
  public:
   explicit CellTableReader(const AreaImport& options) : options_(options) {}
 
-  void read(const Row& row) {
+  // `settled` has the bases of this row's columns.
+  void read(const Row& row, const AreaImport& settled) {
     const std::string& own = row.cells[area_column];
     const std::string& name = options_.name.empty() ? own : options_.name;
-    const auto cells = cells_of(row.cells, options_);
+    const auto cells = cells_of(row.cells, settled);
     const auto position = position_of(row.cells);
     if (!cells) return errors_.add({row.line, "", cells.error()});
     if (!position && name.empty()) return errors_.add({row.line, "", position.error()});
@@ -346,15 +359,22 @@ tl::expected<ImportedAreas, config::Errors> read_cell_table(std::string_view csv
   const bool is_opencellid = adapt_opencellid(*rows);
   if (rows->empty()) return tl::make_unexpected(config::Errors{{1, "", "the file has no cells"}});
   split_rows_of_two_cells(*rows);
-  AreaImport settled = options;
-  for (Base* base : {&settled.tac_base, &settled.cell_base}) {
-    if (*base != Base::unspecified) continue;
-    const auto found = is_opencellid ? Base::decimal : base_of(*rows, base == &settled.tac_base);
-    if (!found) return tl::make_unexpected(config::Errors{found.error()});
-    *base = *found;
+  std::map<CellColumn, Base> bases;
+  for (const CellColumn column : {tac_column, cell_column, eci_column, nci_column, local_column}) {
+    const Base given = column == tac_column ? options.tac_base : options.cell_base;
+    const auto base = given != Base::unspecified ? given
+                      : is_opencellid            ? Base::decimal
+                                                 : base_of(*rows, column);
+    if (!base) return tl::make_unexpected(config::Errors{base.error()});
+    bases[column] = *base;
   }
-  CellTableReader reader(settled);
-  for (const Row& row : *rows) reader.read(row);
+  AreaImport settled = options;
+  settled.tac_base = bases[tac_column];
+  CellTableReader reader(options);
+  for (const Row& row : *rows) {
+    settled.cell_base = bases[id_column(row.cells)];
+    reader.read(row, settled);
+  }
   auto imported = reader.result();
   if (imported && is_opencellid)
     imported->notes.emplace_back(R"(took "area" for the TAC, as OpenCellID has it)");

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "parsers/text/ascii.h"
+#include "parsers/text/clock.h"
 #include "parsers/text/unicode.h"
 
 namespace sos::table {
@@ -50,6 +51,12 @@ bool is_row_number(const json::Value& value) {
 
 std::string date_under(const json::Value& feature, std::string_view key) {
   const json::Value* property = property_of(feature, key);
+  if (property != nullptr && property->type() == json::Value::Type::number) {
+    // ArcGIS writes milliseconds since 1970. A smaller number is a year, or a date without its dashes.
+    constexpr int64_t year_1973 = 100'000'000'000, year_9999 = 253'370'764'800'000;
+    const int64_t milliseconds = std::min(property->integer(), year_9999);
+    return milliseconds >= year_1973 ? text::utc_time(milliseconds * 1000).substr(0, 10) : "";
+  }
   std::string date = property != nullptr ? property->text().substr(0, 10) : "";
   std::replace(date.begin(), date.end(), '/', '-');
   return date.size() == 10 && date[4] == '-' ? date : "";

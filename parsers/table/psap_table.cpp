@@ -1,6 +1,8 @@
 // Which PSAP serves which area.
 #include <fmt/format.h>
 
+#include <set>
+
 #include "parsers/sip/service_urn.h"
 #include "parsers/sip/uri.h"
 #include "parsers/table/area_readers.h"
@@ -19,6 +21,23 @@ bool is_psap_uri(const std::string& written) {
   return uri && written.size() <= 255 && text::all_of(written, text::is_visible) &&
          written.find_first_of("<>\"?") == std::string::npos &&
          (uri->is_sip() || (uri->scheme == sip::Scheme::tel && sip::dialled_number(*uri, number)));
+}
+
+// NENA's layers name the services of an ESInet (NENA-STA-010), such as "responder.police". Returns the label
+// under urn:service:sos that a caller dials for it. An agency such as "responder.ems.air" has none: its area
+// lies over those of the agencies that take the calls.
+std::optional<std::string> dialled_service_for(std::string_view labels) {
+  const std::map<std::string_view, std::string> ours{{"ems", "ambulance"},
+                                                     {"poison_control", "poison"},
+                                                     {"coast_guard", "marine"},
+                                                     {"mountain_rescue", "mountain"},
+                                                     {"psap", ""}};
+  const std::set<std::string_view> territorial{"", "local", "sheriff", "countyparish", "tribal"};
+  const std::string_view kind = text::before<'.'>(labels), rest = text::from(labels, kind.size() + 1);
+  const std::string_view service = text::before<'.'>(rest), agency = text::from(rest, service.size() + 1);
+  if ((kind != "sos" && (kind != "responder" || service.empty())) || !territorial.contains(agency))
+    return std::nullopt;
+  return ours.contains(service) ? ours.at(service) : std::string(service);
 }
 
 // Finds the area and the service that a row of a table means, given the layer that the table goes with.
@@ -59,20 +78,17 @@ class LayerServices {
 
 }  // namespace
 
-// NENA's layers name the services of an ESInet (NENA-STA-010), which a caller never dials.
 tl::expected<std::string, std::string> service_of_psap(std::string_view written) {
-  const std::map<std::string, std::string> ours{{"ems", "ambulance"},
-                                                {"poison_control", "poison"},
-                                                {"coast_guard", "marine"},
-                                                {"mountain_rescue", "mountain"},
-                                                {"psap", ""}};
-  std::string service = text::lower_case(text::trim(written));
+  std::optional<std::string> service = text::lower_case(text::trim(written));
   for (const std::string_view prefix : {"urn:emergency:service:", "urn:nena:service:"}) {
-    if (!service.starts_with(prefix)) continue;
-    service = std::string(text::before<'.'>(text::from(service, text::find_any<'.'>(service) + 1)));
-    if (const auto found = ours.find(service); found != ours.end()) service = found->second;
+    if (service && service->starts_with(prefix))
+      service = dialled_service_for(service->substr(prefix.size()));
   }
-  return service.empty() ? std::string(sip::sos_urn) : service_urn_for(service);
+  if (!service)
+    return tl::make_unexpected(fmt::format(
+        R"(no caller dials the service "{:.100}"; leave it out, or give its calls' service in a table for --psaps)",
+        text::trim(written)));
+  return service->empty() ? std::string(sip::sos_urn) : service_urn_for(*service);
 }
 
 std::optional<std::string> PsapList::add(const std::string& area, std::string_view service,

@@ -282,6 +282,23 @@ TEST(LayerReview, FindsTheRoutesThatAnAreaNoLongerHasInTheFile) {
   EXPECT_EQ(mixed.other_routes.dump() + mixed.dropped_routes.dump(), "[]" + fire);
 }
 
+TEST(LayerReview, LeavesAloneWhatMayBelongToAnotherLayer) {
+  const Value known = json::parse(R"({
+      "county": {"has_geometry": true, "services": ["urn:service:sos", "urn:service:sos.police"]},
+      "gone": {"has_geometry": true, "services": ["urn:service:sos", "urn:service:sos.police"]},
+      "lee": {"has_geometry": true, "services": ["urn:service:sos.fire", "urn:service:sos.police"]},
+      "precinct": {"has_geometry": true, "services": ["urn:service:sos.police"]},
+      "unrouted": {"has_geometry": true, "services": []}})")
+                          .value();
+  table::ImportedAreas counties, police;
+  counties.areas.set("county", Value::object({{"geometry", Value::object()}}));
+  EXPECT_EQ(control::LayerReview::of(known, counties).lacking_areas, (Texts{"gone", "unrouted"}));
+  police.areas.set("lee", Value::object({{"geometry", Value::object()}}));
+  police.services.push_back({"lee", "lee", "urn:service:sos.police"});
+  EXPECT_EQ(control::LayerReview::of(known, police).lacking_areas, Texts{"precinct"});
+  EXPECT_EQ(control::LayerReview::of(known, police).shared_borders, Texts{"lee"});
+}
+
 TEST(AreaEdits, ABorderThatMustStayMayOnlyBeRepeated) {
   const Value routing = config_with(as_ecscf()).document, names = Value::array_of({"north"});
   EXPECT_TRUE(control::check_borders_stay(routing, routing["areas"], names));

@@ -66,6 +66,7 @@ TEST_F(CallQueries, EachFilterLooksOnlyAtItsOwnFields) {
   EXPECT_EQ(found("--psap", "p1"), "1");
   EXPECT_EQ(found("--psap", "two"), "21");
   EXPECT_EQ(found("--psap", "wo") + found("--psap", "tw"), "");
+  EXPECT_EQ(found("--caller", "( )"), "");
   EXPECT_EQ(found("--outcome", "answered"), "1");
   EXPECT_EQ(found("--from", "1970-01-01T00:00:02"), "32");
   EXPECT_EQ(found("--until", "1970-01-01T00:00:02"), "1");

@@ -260,7 +260,10 @@ def test_nothing_in_kml_is_left_out_in_silence(node, tmp_path):
     node.ask("area", "import", tmp_path / "a.kmz")
     features = node.ask("area", "export")["features"][1:]
     assert {each["properties"]["name"]: len(each["geometry"]["coordinates"]) for each in features} == {"A": 3, "B": 1}
-    for content, cause in ((placemark("A") + link, "NetworkLink"), (placemark("A", polygons=2), "only 1 of")):
+    bare_ring = placemark("A").replace("<Polygon>", "<MultiGeometry><Polygon>")
+    bare_ring = bare_ring.replace("</Polygon>", f"</Polygon>{ring(20, 40, 21, 41)}</MultiGeometry>")
+    causes = {placemark("A") + link: "NetworkLink", placemark("A", polygons=2): "only 1 of", bare_ring: "only 1 of"}
+    for content, cause in causes.items():
         (tmp_path / "a.kml").write_text(kml(content))
         assert cause in refusal(node, "area", "import", tmp_path / "a.kml")
 
@@ -308,6 +311,35 @@ def test_cells_come_from_planning_exports_and_find_their_area_by_position(node, 
 
     node.ask("area", "import", SAMPLES / "cell-moved.csv", "--replace", "--force")
     assert explain(node, "--cell", "262-01-0A10")["area"] == "south"
+
+
+def test_a_cell_goes_where_its_position_does_for_each_service(node, tmp_path):
+    county, sos = box(6, 50, 8, 52), "urn:service:sos"
+    features = [
+        ({"name": name, "ServiceURI": f"sip:{psap}@10.60.0.11", "ServiceURN": service}, [border])
+        for name, psap, service, border in (
+            ("County", "county", sos, county),
+            ("County", "sheriff", f"{sos}.police", county),
+            ("Precinct", "precinct", f"{sos}.police", box(7.4, 50.4, 7.6, 50.6)),
+            ("Town", "town", sos, box(6.4, 50.4, 6.6, 50.6)),
+        )
+    ]
+    layer = write_layer(tmp_path / "layer.geojson", features)
+    node.ask("area", "import", layer, "--routes", "--prune=false", "--force=false")
+    assert "north" in node.ask("config", "show")["areas"]
+    sites = {"262-01-0C10-1": "50.5,6.5", "262-01-0C10-2": "50.5,7.5", "262-01-0C10-3": "51.5,7"}
+    table = tmp_path / "cells.csv"
+    table.write_text("cell,latitude,longitude\n" + "".join(f"{cell},{at}\n" for cell, at in sites.items()))
+    node.ask("area", "import", table)
+
+    def psaps(*where):
+        return [explain(node, *where, target=service)["pool"].split("@")[0] for service in (sos, f"{sos}.police")]
+
+    expected = [["town", "town"], ["county", "precinct"], ["county", "sheriff"]]
+    assert [psaps("--cell", cell) for cell in sites] == [psaps("--position", at) for at in sites.values()] == expected
+    table.write_text("area,cell\nPrecinct,262-01-0C10-3\n")
+    node.ask("area", "import", table, "--replace")
+    assert psaps("--cell", "262-01-0C10-3") == ["county", "precinct"]
 
 
 def test_a_list_comes_from_a_workbook(node, tmp_path):

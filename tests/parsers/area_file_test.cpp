@@ -274,6 +274,49 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
   EXPECT_TRUE(cell("enb,gnb,cell", "2,9,1").ends_with("LTE or NR"));
 }
 
+TEST(AreaFile, OneColumnsBaseOrAnUnknownRadioMisreadsNoCell) {
+  const std::string head = "area,mcc,mnc,tac,";
+  const auto north = [](const std::string& cells) { return R"({"n": {"cells": [)" + cells + "]}}"; };
+  EXPECT_TRUE(
+      imported_areas(head + "enodeb,cell\nn,262,01,0A11,45763,A\n").starts_with(":2: the cell 45763 may be"));
+  EXPECT_EQ(imported_areas(head + "enodeb,cell\nn,262,01,0A11,B2C3,A\n"), north(R"("262-01-0A11-0B2C30A")"));
+  EXPECT_EQ(imported_areas(head + "enodeb,cell\nn,262,01,0A11,45763,0B2C301\n"),
+            north(R"("262-01-0A11-0B2C301")"));
+  EXPECT_TRUE(imported_areas(head + "eci,nci\nn,262,01,0A11,0B2C301,187445249\n")
+                  .starts_with(":2: the cell 187445249 may be"));
+  EXPECT_TRUE(
+      imported_areas(head + "radio,rnc,cell\nn,262,01,0A11,GSM900,12,4711\n", {.cell_base = Base::decimal})
+          .ends_with(R"(found "GSM900")"));
+}
+
+TEST(AreaFile, AServiceThatNoCallerDialsIsRefused) {
+  const auto service = [](const std::string& labels) {
+    const auto psaps =
+        table::read_psap_table("area,psap,service\na,sip:a@b,urn:emergency:service:" + labels, {});
+    return psaps ? psaps->front().service : "refused";
+  };
+  EXPECT_EQ(service("responder.police.sheriff"), "urn:service:sos.police");
+  EXPECT_EQ(service("sos"), "urn:service:sos");
+  for (const char* labels : {"test.sos", "serviceagencylocator", "responder", "responder.ems.air"})
+    EXPECT_EQ(service(labels), "refused") << labels;
+}
+
+TEST(AreaFile, ANumberUnderAreaYieldsToANameUnlessItIsAnAreaAlready) {
+  const auto layer = [](const std::string& properties) {
+    return R"({"type": "Feature", "properties": {"name": "Mitte", )" + properties +
+           R"(}, "geometry": {"type": "Polygon", "coordinates": [[[1,1],[2,1],[2,2],[1,1]]]}})";
+  };
+  for (const std::string number : {"3.1", "512"}) {
+    const std::string file = layer(R"("area": ")" + number + '"');
+    EXPECT_TRUE(imported_areas(file).starts_with(R"({"Mitte")"));
+    const auto is_area = [&](const std::string& name) { return name == number; };
+    EXPECT_TRUE(imported_areas(file, {.is_area = is_area}).starts_with("{\"" + number));
+  }
+  EXPECT_TRUE(imported_areas(layer(R"("Expire": 1577836800000)")).ends_with(" warned"));
+  EXPECT_TRUE(imported_areas(replaced(layer(R"("a": 1)"), "{", R"({"links": [{"rel": "prev"}], )"))
+                  .starts_with(R"(:1: the link "prev")"));
+}
+
 TEST(AreaFile, ANameKeepsItsApostropheAndAnExportReadsBack) {
   for (const std::string name : {"'s-Hertogenbosch", "=a", "'1", "a;-b"})
     EXPECT_EQ(imported_areas("area,cell\n" + table::csv_line({name, "262-01"})),

@@ -2,12 +2,13 @@
 
 import { html, state } from "./dom.js";
 import * as L from "./leaflet/leaflet.js";
-import { poolHealth } from "./wording.js";
+import { poolHealth, urgency } from "./wording.js";
 
 /** @typedef {import("./dom.js").Level} Level */
-/** @typedef {{name: string, pool: string, shape: L.Polygon, bounds: L.LatLngBounds, health: string, coarse?: unknown[]}} Area */
+/** @typedef {{name: string, pool: string, routes: AreaProperties["routes"], shape: L.Polygon, bounds: L.LatLngBounds, health: string, coarse?: unknown[]}} Area */
 
 const MOST_LABELS = 90;
+const SPECIAL_SERVICE = "urn:service:sos.";
 // None of these is red, which is kept for trouble.
 const COLOURS = ["#4e79a7", "#59a14f", "#edc948", "#b07aa1", "#76b7b2", "#9c755f", "#a0cbe8", "#8cd17d", "#6f63bb", "#d7b5a6", "#b6992d"];
 const DEFAULT_COLOUR = "#a9aeb6";
@@ -97,7 +98,7 @@ export class AreaLayer {
       if (pool && !this.colours.has(pool)) this.colours.set(pool, COLOURS[(this.colours.size - 1) % COLOURS.length]);
       // Without a route of its own it is only an outline, since what lies below it gets the call.
       const shape = polygonOf(geometry, { ...BORDERS.good, fill: pool !== "", fillColor: this.colours.get(pool) });
-      this.areas.push({ name: properties.name, pool, shape, bounds: shape.getBounds(), health: "good" });
+      this.areas.push({ name: properties.name, pool, routes: properties.routes, shape, bounds: shape.getBounds(), health: "good" });
     }
   }
 
@@ -132,7 +133,7 @@ export class AreaLayer {
   setHealth(pools) {
     this.health = new Map(pools.map((pool) => [pool.name, poolHealth(pool)]));
     for (const area of this.areas) {
-      const [level] = this.healthOf(area.pool);
+      const [level] = this.healthOfArea(area);
       if (level !== area.health) area.shape.setStyle(BORDERS[level]);
       if (level !== area.health && level !== "good") area.shape.bringToFront(); // or its neighbours would hide its border
       area.health = level;
@@ -148,6 +149,20 @@ export class AreaLayer {
     return pool ? this.health.get(pool) || ["warn", "not known"] : ["warn", "no sos route"];
   }
 
+  /**
+   * That of its PSAP for plain calls, unless one for another emergency service is worse off.
+   * @param {Area} area
+   * @returns {[Level, string]}
+   */
+  healthOfArea(area) {
+    let worst = this.healthOf(area.pool);
+    for (const { service, pool } of area.routes.filter((route) => route.service.startsWith(SPECIAL_SERVICE))) {
+      const [level, text] = this.healthOf(pool);
+      if (urgency(level) < urgency(worst[0])) worst = [level, `${service.slice(SPECIAL_SERVICE.length)}: ${text}`];
+    }
+    return worst;
+  }
+
   /** Names only as many areas as can be read. Further out, only the areas in trouble have a label. */
   drawLabels() {
     const view = this.map.getBounds();
@@ -161,7 +176,7 @@ export class AreaLayer {
     const hasRoom = visible.length <= MOST_LABELS;
     const labelled = hasRoom ? visible : visible.filter((area) => area.health === "bad");
     for (const area of labelled.length <= MOST_LABELS ? labelled : []) {
-      const [level, text] = this.healthOf(area.pool);
+      const [level, text] = this.healthOfArea(area);
       label(area.shape, hasRoom && area.name, level !== "good" && state(level, text));
     }
     const elsewhere = this.healthOf(this.defaultPool);

@@ -57,6 +57,14 @@ function verdict(level, headline, ...details) {
   return html("section", { class: `verdict ${level}` }, html("h1", {}, `${sign(level)} ${headline}`), ...details);
 }
 
+/** @param {Status} status */
+function verdictWithoutCounts(status) {
+  const [level, headline] = judge(status, 0, 0);
+  return verdict(level === "good" ? "warn" : level, level === "good" ? "It is not known whether calls are getting through" : headline,
+    html("p", {}, "The call records cannot be read at the moment."),
+    html("ul", {}, ...status.alarms.slice(0, MOST_ALARMS_SHOWN).map(alarmItem)));
+}
+
 /**
  * @param {Status} status
  * @param {CallCounts} recent
@@ -140,7 +148,8 @@ export async function showOverview(parent, options) {
       update(headline, verdict("bad", "This node's state is not known", html("p", {}, status.message)));
       for (const stale of [fleet, pools, links]) update(stale);
     } else {
-      update(headline, verdictOn(status, await ask("call-counts", { since: "5m" }, COUNTS_WAIT_MS)));
+      const recent = await ask("call-counts", { since: "5m" }, COUNTS_WAIT_MS).catch(() => null);
+      update(headline, recent ? verdictOn(status, recent) : verdictWithoutCounts(status));
       update(fleet, status.fleet && fleetTable(status.fleet));
       update(pools, poolTable(status.pools));
       update(links, linkTable(status));
