@@ -204,7 +204,7 @@ void Engine::on_response(const Incoming& response, const role::OwnTokens& tokens
     stateful_.on_callee_heard(response);
   // A caller who accepts a BYE knew of the dialog. A phone's own BYE has shown that already.
   if (!own && message_.status() / 100 == 2 && response.envelope.cseq_method_text == "BYE" &&
-      node_.side(tokens.branch->reply_to) == Side::core)
+      (response.side == Side::access || tokens.branch->marks.is_toward_caller()))
     stateful_.on_dialog_message(response, false, true);
 }
 

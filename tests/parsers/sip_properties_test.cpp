@@ -57,6 +57,20 @@ TEST(SipProperties, EveryScannerAgreesWithAPlainLoop) {
   });
 }
 
+TEST(SipProperties, EveryScannerStopsAtTheLimitOfLinesHoweverShortTheyAre) {
+  for (const sip::Scanner& scanner : sip::scanners()) {
+    for (size_t count = sip::max_lines - 40; count <= sip::max_lines + 40; ++count) {
+      std::string text;
+      for (size_t line = 0; line < count; ++line) text += "a\n";
+      sip::LineIndex lines{};
+      scanner.scan(text + "\n", lines);
+      ASSERT_EQ(lines.end == sip::LineIndex::End::too_many_lines, count > sip::max_lines) << count;
+      ASSERT_EQ(lines.count, std::min(count, sip::max_lines));
+      ASSERT_EQ(lines.next.at(lines.count - 1), 2 * lines.count);
+    }
+  }
+}
+
 TEST(SipProperties, EveryHeaderIndexAgreesWithTheGeneralOne) {
   const auto index_with = [](auto function, std::string_view bytes) {
     sip::LineIndex lines{};

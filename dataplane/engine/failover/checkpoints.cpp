@@ -262,7 +262,7 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
   if (!unpacker.is_whole() ||
       !are_plausible({saved.search_started, saved.ring_deadline, saved.lookup_deadline}) ||
       saved.race_state >= race_state_count || saved.race_state == byte(RaceState::relaying) ||
-      saved.server_state > byte(ServerState::accepted) || saved.early_dialog > byte(EarlyDialog::hung_up) ||
+      saved.server_state > byte(ServerState::accepted) || saved.early_dialog > byte(EarlyDialog::several) ||
       saved.result > byte(output::Outcome::Result::cancelled) || !node_.listeners.can_carry(saved.reply_to) ||
       unpacker.rest().size() != saved.attempts * sizeof(SavedAttempt))
     return false;

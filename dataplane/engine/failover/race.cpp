@@ -5,6 +5,7 @@
 #include "dataplane/engine/failover/deadlines.h"
 #include "dataplane/engine/failover/outcome_of.h"
 #include "dataplane/engine/output/report.h"
+#include "parsers/sip/service_urn.h"
 
 namespace sos::failover {
 namespace {
@@ -34,6 +35,15 @@ bool may_relay_failure(const Transaction& transaction, uint16_t status) {
   return !transaction.marks().dialled && !is_forbidden_timeout(transaction, status);
 }
 constexpr const char* refused = "a member refused it, and the phone may not know that it is an emergency";
+
+bool needs_lookup(const routing::Route& route) { return route.lrf != nullptr || !route.lost.empty(); }
+
+// The call's own service may be narrower than its route's. An E-CSCF leaves a number in the Request-URI.
+std::string_view service_of(const Transaction& transaction) {
+  const std::string_view line = transaction.request.bytes.substr(0, transaction.request.line_size);
+  const std::string_view uri = text::before<' '>(text::from(line, line.find(' ') + 1));
+  return sip::is_under(uri, transaction.route->service) ? uri : transaction.route->service;
+}
 
 }  // namespace
 
@@ -174,13 +184,20 @@ void Race::reconsider_wait(Transaction& transaction, TimePoint now) {
 void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relayed) {
   const TimePoint now = relayed.response.now;
   transaction.race.ring_deadline = now + transaction.pool_of(attempt.target).timers.ring;
+  note_early_dialog(transaction, attempt, relayed.response.message);
   enter_ringing(transaction, attempt, now);
-  if (transaction.early_dialog != EarlyDialog::hung_up ||
-      !server_.is_in_latest_dialog(transaction, relayed.response.message))
-    transaction.early_dialog = EarlyDialog::open;
   transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
   server_.relay(transaction, relayed);
   cancel_all_but(transaction, &attempt, now);
+}
+
+void Race::note_early_dialog(Transaction& transaction, const Attempt& attempt, const sip::Message& response) {
+  EarlyDialog& state = transaction.early_dialog;
+  if (state != EarlyDialog::none && server_.is_in_latest_dialog(transaction, response)) return;
+  const bool has_another = (state == EarlyDialog::open || state == EarlyDialog::several) &&
+                           transaction.race.state == RaceState::ringing &&
+                           transaction.race.current == &attempt;
+  state = has_another ? EarlyDialog::several : EarlyDialog::open;
 }
 
 // The member was taken for dead, but still serves the call. Its Timer C runs on.
@@ -365,20 +382,27 @@ void Race::begin_search(Transaction& transaction, TimePoint now) {
 }
 
 // A call may ring for minutes, and a push may replace its backups meanwhile. But if the push has taken away
-// the route of the call's area, the old one still leads to a nearer PSAP than the default would.
+// the route of the call's area, the old one still leads to a nearer PSAP than the default would. It also
+// stays if only one of the two routes asks an LRF or a LoST server, since a call has one lookup, at its
+// start.
 void Race::use_latest_config(Transaction& transaction) {
   const routing::Snapshot* latest = node_.snapshot;
   if (latest == transaction.snapshot || latest == nullptr ||
       latest->is_ecscf() != transaction.snapshot->is_ecscf())
     return;
   const std::string_view area = transaction.snapshot->area_name(*transaction.route);
-  const routing::Route* route = find_route(*latest, transaction.route->service, area);
-  if (route != nullptr && latest->area_name(*route) == area)
+  const routing::Route* route = find_route(*latest, service_of(transaction), area);
+  if (route != nullptr && latest->area_name(*route) == area &&
+      needs_lookup(*route) == needs_lookup(*transaction.route))
     table_.change_route(transaction, *latest, *route);
 }
 
 void Race::try_next(Transaction& transaction, TimePoint now) {
   if (transaction.race.state == RaceState::ringing) {  // it rang, and then failed
+    // Its member has died, or never ended the INVITE. No other PSAP should ring for a caller who has left.
+    if (transaction.early_dialog == EarlyDialog::hung_up &&
+        !transaction.race.current->client.has_final_response())
+      return cancel_attempts(transaction, now);
     use_latest_config(transaction);
     begin_search(transaction, now);
   }

@@ -117,6 +117,7 @@ enum class EarlyDialog : uint8_t {
   none,  // it has been sent nothing from 101 to 199
   open,
   hung_up,  // it has sent BYE in the dialog of the latest one
+  several,  // the member has forked, so a BYE need not mean that the caller has left
 };
 
 struct Transaction {

@@ -83,6 +83,7 @@ void CallTracker::on_taken(const failover::Origin& origin, const Flow& member, c
   if (response.message.status() < 200) return;
   call->phase = Phase::answered;
   call->callee_tag = far_tag_of(response);
+  if (call->is_hung_up_in(call->callee_tag)) return calls_.end(*call, response.now);
   calls_.on_changed(*call, response.now + answered_lifetime);
 }
 

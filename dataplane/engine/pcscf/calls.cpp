@@ -35,6 +35,12 @@ bool knows_dialog(const Call& call, uint64_t tag) {
 
 }  // namespace
 
+bool Call::is_hung_up_in(uint64_t far_tag) const {
+  const Legs all = legs();
+  const Leg* leg = all.find(far_tag);
+  return leg != nullptr && leg->state == Leg::State::ended && !all.has_answered();
+}
+
 Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counters, size_t capacity)
     : node_(node),
       sink_(sink),

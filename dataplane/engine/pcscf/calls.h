@@ -62,6 +62,8 @@ struct Call : CallState {
 
   Legs legs() const { return Legs(packed_legs); }
   bool has_legs() const { return !packed_legs.empty(); }
+  // Whether a BYE has ended the dialog with that tag, and no other is answered. A 2xx may cross that BYE.
+  bool is_hung_up_in(uint64_t far_tag) const;
 
   // Only Calls uses these.
   std::string_view packed_legs;

@@ -72,7 +72,9 @@ void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes
   const bool has_rebound = !call.phone.is_stream() && !flow.is_stream();
   // We hear of closed connections only from the address that the call began at.
   const bool may_be_gone = call.phone.is_stream() && call.phone.remote.address != call.origin.remote.address;
-  const bool misses_answer = stateful_.may_have_missed_answer(call.transaction);
+  // A phone may send one large request by TCP, or one small one by UDP, while its flow lives.
+  const bool misses_answer = flow.transport == call.phone.transport && !request.is(sip::Method::ack) &&
+                             stateful_.may_have_missed_answer(call.transaction);
   if (!refreshes_target && !call.is_gone && !may_be_gone && !is_repeat && !misses_answer &&
       !(has_rebound && call.phase == Phase::early))
     return;

@@ -280,6 +280,11 @@ void PolicyControl::on_response_to_invite(Session& session, const Incoming& resp
   }
 
   session.phase = SessionPhase::answered;
+  const Call* call = calls_.of_invite(session.call, session.home, session.transaction);
+  if (call != nullptr && call->is_hung_up_in(far_tag_of(response))) {
+    session.bye = call->bye.transaction;
+    session.expires = response.now + last_chance;
+  }
   session.media.choose(far_tag_of(response));
   (session.is_callback ? texts.phone_party : texts.far_party) = to;
   if (session.is_callback) texts.phone_contact = unless_long(role::remote_target_of(response.message));

@@ -383,6 +383,60 @@ TEST(Race, AByeForOneForkLeavesTheOthersTheirAnswerAndTheirFailover) {
   }
 }
 
+TEST(Race, NoOtherMemberRingsForACallerWhoHasHungUpWithBye) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  router.answer(router.receive(in_dialog({}, router.answer(sent, 180).at(0), "BYE")).at(0), 200);
+  const Output later = router.wait(1h);
+  EXPECT_EQ(later.only("487").at(0).flow, flow("10.45.0.7"));
+  EXPECT_EQ(router.outcomes.at(0)["attempts"].items().size(), 1);
+  EXPECT_EQ(router.outcomes.at(0)["outcome"].text(), "cancelled");
+}
+
+TEST(Race, ACallerWhoEndsTheLaterOfTwoForksStillWaits) {
+  for (const bool restarts : {false, true}) {
+    Router router;
+    const Sent sent = router.receive(Request{}).at(0);
+    router.answer(sent, 180);
+    const Sent second =
+        router.receive(replaced(response_to(sent, 180), "tag=far", "tag=other"), sent.flow).at(0);
+    if (restarts) router.crash();
+    router.answer(router.receive(in_dialog({}, second, "BYE")).at(0), 200);
+    EXPECT_EQ(router.answer(sent, 487).summary(), "ACK>11 380>phone");
+  }
+}
+
+TEST(Answer, IsNotConfirmedWhenThePsapAcceptsAByeThatCrossedIt) {
+  Router router(as_ecscf());
+  const Request invite{.uri = "urn:service:sos"};
+  const Sent sent = router.receive(invite).at(0);
+  const Sent ringing = router.answer(sent, 180).at(0);
+  router.answer(sent, 200);
+  router.answer(router.receive(in_dialog(invite, ringing, "BYE")).at(0), 200);
+  EXPECT_FALSE(router.wait(2s).only("200").empty());
+  EXPECT_TRUE(router.confirmations.empty());
+}
+
+TEST(Race, AfterAPushACallKeepsToItsOwnServiceAndStartsNoLookup) {
+  const auto with = [](const std::string& routes) {
+    return as_ecscf(R"({"pools": {
+        "local": {"kind": "psap", "members": [{"uri": "sip:10.60.0.31"}, {"uri": "sip:10.60.0.32", "priority": 2}]},
+        "other": {"kind": "psap", "members": [{"uri": "sip:10.60.0.33"}]},
+        "asked": {"kind": "lrf", "members": [{"uri": "sip:10.60.0.34"}]}}, "routes": [)" +
+                    routes + "]}");
+  };
+  for (
+      const char* pushed :
+      {R"({"service": "urn:service:sos", "pool": "other"}, {"service": "urn:service:sos.fire", "pool": "local"})",
+       R"({"service": "urn:service:sos", "pool": "asked", "fallback_pool": "other"})"}) {
+    Router router(with(R"({"service": "urn:service:sos", "pool": "local"})"));
+    const Sent sent = router.receive(Request{.uri = "urn:service:sos.fire"}).at(0);
+    router.answer(sent, 180);
+    router.configure(with(pushed));
+    EXPECT_EQ(router.answer(sent, 503).summary(), "ACK>31 INVITE>32") << pushed;
+  }
+}
+
 TEST(Race, ACallThatFailsAfterAPushGoesToTheNewConfigsMembers) {
   const auto with_backup = [](const std::string& host) {
     return R"({"pools": {"ecscf": {"members": [{"uri": "sip:10.60.0.11"}, {"uri": "sip:)" + host +

@@ -332,6 +332,17 @@ TEST(Calls, A200ThatWentIntoADeadFlowFollowsARequestInTheEarlyDialog) {
   }
 }
 
+TEST(Calls, OneRequestByAnotherTransportJustAfterThe200MovesNoCall) {
+  for (const std::string method : {"ACK", "INFO"}) {
+    Router router;
+    const Sent sent = router.receive(Request{}).at(0);
+    router.answer(sent, 180);
+    router.receive(in_dialog({}, router.answer(sent, 200).at(0), method), tcp("41000"));
+    router.close(tcp("41000"));
+    EXPECT_EQ(router.receive(toward_phone(sent, "BYE"), sent.flow).at(0).flow, flow("10.45.0.7")) << method;
+  }
+}
+
 TEST(Calls, The200FollowsEveryMoveOfARingingCallThatHasLeftItsAddress) {
   for (const Texts& places : {Texts{"10.45.0.8:41001"}, Texts{"10.45.0.8:41001", "10.45.0.8:41002"},
                               Texts{"10.45.0.7:41001", "10.45.0.8:41002"}}) {

@@ -208,6 +208,22 @@ TEST_F(PolicySession, HasTheMediaOfTheForkThatThePhoneKeeps) {
   EXPECT_EQ(latest().answer, sdp_at("10.60.0.62"));
 }
 
+TEST_F(PolicySession, EndsWithAByeThatCrossesThe200) {
+  dial();
+  const Sent bye = router.receive(in_dialog(invite, router.answer(forwarded, 180).at(0), "BYE")).at(0);
+  router.answer(forwarded, 200);
+  router.answer(bye, 200);
+  EXPECT_EQ(asked(), "open close");
+}
+
+TEST_F(PolicySession, EndsSoonIfThe200FollowsAnAcceptedBye) {
+  dial();
+  router.answer(router.receive(in_dialog(invite, router.answer(forwarded, 180).at(0), "BYE")).at(0), 200);
+  router.answer(forwarded, 200);
+  router.wait(33s);
+  EXPECT_EQ(asked(), "open close");
+}
+
 TEST_F(PolicySession, LongSdpLosesOnlyTheLinesThatThePcrfDoesNotNeed) {
   const std::string brief = invite.body;
   for (int line = 0; line < 100; ++line)
