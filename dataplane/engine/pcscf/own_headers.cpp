@@ -4,13 +4,22 @@
 namespace sos::pcscf {
 namespace {
 
+// A phone may listen on another port than it sends from. But calls and registrations are known by the source,
+// so the token of an emergency call or of a subscription to the reg event must name that.
+const Flow& flow_for_dialog(const failover::Origin& origin) {
+  const failover::OwnHeaders& own = origin.own;
+  const bool needs_source =
+      own.marks.emergency || own.marks.new_call || own.reg_event || origin.source.is_protected();
+  return needs_source ? origin.source : origin.reply_to;
+}
+
 // Two values, since the two sides never share an address and port (RFC 5658).
 void write_record_route(const proxy::LocalNode& node, const failover::Origin& origin, const Flow& next_hop,
                         sip::MessageBuffer& out) {
   const bool from_phone = node.listeners.side(origin.source) == Side::access;
   const proxy::RouteToken route{
       .marks = {.emergency = origin.own.marks.emergency, .external = origin.own.marks.external},
-      .phone = from_phone ? origin.source : next_hop,
+      .phone = from_phone ? flow_for_dialog(origin) : next_hop,
       .core = from_phone ? next_hop : origin.own.dialog_hop,
       .is_sealed = true,
       .is_reg_event = origin.own.reg_event};

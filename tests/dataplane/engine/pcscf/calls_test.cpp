@@ -398,6 +398,10 @@ TEST(Calls, APhoneThatSendsFromAnotherPortThanItListensOnGetsThePsapsRequests) {
 
     const Request callback = along_path(registered, "Priority: psap-callback\n");
     EXPECT_EQ(router.receive(callback, flow("10.60.0.30")).only("INVITE").at(0).flow, listening);
+
+    Request ordinary{.uri = "sip:bob@example.net", .via = invite.via};
+    ordinary.call_id = "ordinary";
+    EXPECT_EQ(bye_goes_to(router, router.receive(ordinary, source).at(0)), listening);
   }
 }
 
