@@ -170,6 +170,7 @@ void add_benchmarks() {
   benchmark::RegisterBenchmark("write", write);
   benchmark::RegisterBenchmark("checksum", checksum);
   benchmark::RegisterBenchmark("call", whole_call);
+  benchmark::RegisterBenchmark("counted-calls", whole_call)->Iterations(1000);  // for callgrind
 }
 
 }  // namespace

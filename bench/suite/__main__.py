@@ -11,6 +11,7 @@ from .results import Results
 
 PARTS = {
     "stages": stages.each_stage,
+    "instructions": stages.instructions,
     "scale": stages.at_scale,
     "areas": areas.country,
     "calls": traffic.whole_calls,

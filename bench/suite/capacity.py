@@ -7,7 +7,7 @@ from typing import Callable
 from lab.node import Json
 
 from .results import Results, ratio
-from .rig import ROUTER_CPUS, Router, kamailio, sosrouter
+from .rig import ROUTER_CPUS, Router, kamailio, sosrouter, testpmd
 from .usage import threads_of
 
 TARGETS = {"udp": 5, "tcp": 2}
@@ -30,6 +30,11 @@ def kamailios(transport: str, calls: int, rate: int) -> Json:
         return offer_to(router, transport, calls, rate)
 
 
+def testpmds(_: str, calls: int, rate: int) -> Json:
+    with testpmd() as router:
+        return router.load(calls=calls, rate=rate, forwarder=1)
+
+
 def highest_rate(results: Results, transport: str, offer: Callable[[str, int, int], Json]) -> float:
     """To within 7 %. For two seconds every call must be completed and recorded, and no INVITE wait for 500 ms.
 
@@ -48,7 +53,10 @@ def highest_rate(results: Results, transport: str, offer: Callable[[str, int, in
 def capacity(results: Results) -> None:
     """The most calls a second with none lost, on one CPU, against Kamailio"""
     for transport, target in TARGETS.items():
-        rounds = range(min(results.rounds, 3))
-        own, peer = zip(*([highest_rate(results, transport, each) for each in (ours, kamailios)] for _ in rounds))
-        name = f"the most calls a second over {transport.upper()} with none lost: ours over Kamailio's"
-        results.add(ratio(name, list(own), list(peer), "a second", target))
+        offers = [ours, kamailios] + [testpmds] * (transport == "udp")
+        rounds = [[highest_rate(results, transport, each) for each in offers] for _ in range(min(results.rounds, 3))]
+        own, peer, *ceilings = (list(column) for column in zip(*rounds))
+        name = f"the most calls a second over {transport.upper()} with none lost"
+        results.add(ratio(f"{name}: ours over Kamailio's", own, peer, "a second", target))
+        for ceiling in ceilings:
+            results.add(ratio(f"{name}: testpmd's over Kamailio's", ceiling, peer, "a second"))

@@ -6,6 +6,7 @@ One host plays both the phones and the core, so that one clock times a message's
 import contextlib
 import json
 import os
+import re
 import signal
 import sys
 import time
@@ -141,32 +142,32 @@ def kamailio(*options: str) -> Iterator[Router]:
         yield Router(rig, start_kamailio(rig, *options), VETHS)
 
 
+def start_testpmd(network: Network) -> Process:
+    """DPDK's own forwarder, which passes frames from one port to the other untouched. No router can do less."""
+    network.router.ip("link set eth1 up", "link set eth2 up")
+    command: list[Argument] = [
+        *("stdbuf", "-oL", "dpdk-testpmd", "--no-pci", "--no-huge", "--no-shconf", "--no-telemetry", "-m", "512"),
+        f"--lcores=0@{GENERATOR_CPU},1@{ROUTER_CPUS[0]}",
+        *(f"--vdev=net_af_xdp{n},iface=eth{n},busy_budget=0" for n in (1, 2)),
+        *("--", "--forward-mode=io", "--total-num-mbufs=32768", "--no-mlockall"),
+        *("--record-core-cycles", "--stats-period=3600"),
+    ]
+    process = network.router.start("testpmd", *command)
+    process.wait_for_output("io packet forwarding packets/burst")
+    favour(process)
+    return process
+
+
+def stop_testpmd(process: Process) -> float:
+    """Returns the seconds of its turns that had work."""
+    process.stop(signal.SIGINT)
+    spent = re.search(r"total cycles=(\d+).* at (\d+) MHz", process.output())
+    if not spent:
+        raise LabError(f"testpmd did not report its cycles:\n{process.output()}")
+    return int(spent[1]) / int(spent[2]) / 1e6
+
+
 @contextlib.contextmanager
 def testpmd() -> Iterator[Router]:
-    """DPDK's own forwarder, which passes frames from one port to the other untouched."""
     with Rig() as rig:
-        rig.router.ip("link set eth1 up", "link set eth2 up")
-        ports = [f"--vdev=net_af_xdp{n},iface=eth{n},busy_budget=0" for n in (1, 2)]
-        process = rig.router.start(
-            "testpmd",
-            "stdbuf",
-            "-oL",
-            "dpdk-testpmd",
-            "--no-pci",
-            "--no-huge",
-            "--no-shconf",
-            "--no-telemetry",
-            "-m",
-            512,
-            f"--lcores=0@{GENERATOR_CPU},1@{ROUTER_CPUS[0]}",
-            *ports,
-            "--",
-            "--forward-mode=io",
-            "--total-num-mbufs=32768",
-            "--no-mlockall",
-            "--record-core-cycles",
-            "--stats-period=3600",
-        )
-        process.wait_for_output("io packet forwarding packets/burst")
-        favour(process)
-        yield Router(rig, process, VETHS)
+        yield Router(rig, start_testpmd(rig), VETHS)

@@ -9,19 +9,22 @@ from lab.pcrf import RELAY, rx_settings, start_pcrf, start_relay, wait_for_serve
 from lab.sipp import start_ecscf, start_phone
 
 from .results import Measure, Results, ratio
-from .rig import CORE, GENERATOR_CPU, ROUTER_CPUS, start_kamailio, start_node
+from .rig import CORE, GATEWAY, GENERATOR_CPU, ROUTER_CPUS, start_kamailio, start_node, start_testpmd, stop_testpmd
 from .usage import process_seconds, seconds_of, threads_of, totals_of
 
 Totals = dict[str, float]
 TARGETS = {"udp": 3, "tcp": 2}
 
 
-def costs_of_a_call(network: Network, transport: str, calls: int, totals: Callable[[], Totals]) -> Totals:
-    """How much each total grows for a call, in millionths. `transport` is that of the phones."""
-    ecscf = start_ecscf(network, CORE, trace=False)
+def costs_of_a_call(
+    network: Network, transport: str, calls: int, totals: Callable[[], Totals], is_direct: bool = False
+) -> Totals:
+    """Each total's growth for a call, in millionths. `transport` is the phones', or if `is_direct` both ends'."""
+    ecscf = start_ecscf(network, CORE, transport if is_direct else "udp", trace=False)
     os.sched_setaffinity(ecscf.process.child.pid, {GENERATOR_CPU})
     before = totals()
-    phone = start_phone(network, "112", transport=transport, calls=calls, rate=1000)
+    router = f"{CORE}:5060" if is_direct else ""
+    phone = start_phone(network, "112", router=router, transport=transport, calls=calls, rate=1000)
     os.sched_setaffinity(phone.process.child.pid, {GENERATOR_CPU})
     completed, failed = phone.finish()
     costs = {name: (total - before[name]) / calls * 1e6 for name, total in totals().items()}
@@ -61,17 +64,31 @@ def kamailios(transport: str, calls: int) -> Totals:
         return costs_of_a_call(network, transport, calls, lambda: {"cpu_s": seconds_of(threads_of(process))})
 
 
+def testpmds(transport: str, calls: int) -> float:
+    """The microseconds that it takes only to move a call's frames between the two SIPps."""
+    with Network() as network:
+        network.phones.ip(f"route add {CORE} dev eth0")
+        network.core.ip(f"route add {GATEWAY} dev eth0")
+        process = start_testpmd(network)
+        costs_of_a_call(network, transport, calls, dict, is_direct=True)
+        return stop_testpmd(process) / calls * 1e6
+
+
 def steady_calls(results: Results) -> None:
     """CPU of all processes under SIPp at 1,000 calls a second, against Kamailio"""
     calls = results.scaled(5000)
     for transport, target in TARGETS.items():
-        rounds = [(ours(transport, calls), kamailios(transport, calls)) for _ in range(results.rounds)]
+        rounds = [
+            (ours(transport, calls), kamailios(transport, calls), testpmds(transport, calls))
+            for _ in range(results.rounds)
+        ]
         keys = ("working_s", "cpu_s", "beside_workers_s")
-        working, polling, beside = ([own[key] for own, _ in rounds] for key in keys)
-        peer = [other["cpu_s"] for _, other in rounds]
+        working, polling, beside = ([own[key] for own, _, _ in rounds] for key in keys)
+        peer, floor = [other["cpu_s"] for _, other, _ in rounds], [least for _, _, least in rounds]
         name = f"CPU for SIPp's call over {transport.upper()}"
         results.add(ratio(f"{name}, without idle polling: Kamailio's over ours", peer, working, "µs", target))
         results.add(ratio(f"{name}, with idle polling: Kamailio's over ours", peer, polling, "µs"))
+        results.add(ratio(f"{name}, without idle polling: Kamailio's over testpmd's", peer, floor, "µs"))
         if transport == "udp":
             results.add(Measure("CPU of all threads but the worker, for each stored record", "µs", beside, at_most=16))
 

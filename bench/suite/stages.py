@@ -1,7 +1,9 @@
 """The measures that need no network: Google Benchmark on each stage of the engine."""
 
 import json
+import re
 import subprocess
+import tempfile
 from collections import defaultdict
 
 from lab.network import ROOT, LabError
@@ -53,6 +55,25 @@ def each_stage(results: Results) -> None:
     for name in sorted(times):
         if not name.startswith("parse") or name.startswith("parse/varied/sosrouter"):
             results.add(Measure(f"stage {name}", "ns", times[name]))
+
+
+def instructions(results: Results) -> None:
+    """Instructions for a call through the engine, by callgrind"""
+    with tempfile.TemporaryDirectory() as folder:
+        counter = ["valgrind", "--tool=callgrind", "--toggle-collect=*play_call*", f"--callgrind-out-file={folder}/out"]
+        done = subprocess.run(
+            [*counter, str(BUILD / "bench/stages"), "--benchmark_filter=^counted-calls", "--benchmark_format=json"],
+            cwd=ROOT,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+    [row] = json.loads(done.stdout)["benchmarks"]
+    total = re.search(r"Collected : (\d+)", done.stderr)
+    if row.get("error_occurred") or not total:
+        raise LabError(f"callgrind counted no calls:\n{done.stdout}{done.stderr}")
+    count = int(total[1]) / row["iterations"]
+    results.add(Measure("a call through the engine", "instructions", [count], at_most=30000))
 
 
 def at_scale(results: Results) -> None:

@@ -1,7 +1,5 @@
 """The real dataplane under the load generator, taking turns with its peers."""
 
-import re
-import signal
 from collections import Counter
 from typing import Callable, ContextManager
 
@@ -9,7 +7,7 @@ from lab.network import LabError
 from lab.node import Json
 
 from .results import Measure, Results, ratio
-from .rig import Router, kamailio, sosrouter, testpmd
+from .rig import Router, kamailio, sosrouter, stop_testpmd, testpmd
 
 FLAT_OUT = 1e9
 ROUTERS: dict[str, Callable[[], ContextManager[Router]]] = {"sosrouter": sosrouter, "Kamailio": kamailio}
@@ -25,11 +23,7 @@ def microseconds_to_forward_a_call(calls: int) -> float:
     """What testpmd needs for the seven frames, in its turns that had work."""
     with testpmd() as router:
         run = router.load(calls=calls, forwarder=1)
-        router.process.stop(signal.SIGINT)
-        spent = re.search(r"total cycles=(\d+).* at (\d+) MHz", router.process.output())
-        if not spent:
-            raise LabError(f"testpmd did not report its cycles:\n{router.process.output()}")
-    return cost_of_a_call({**run, "busy_s": int(spent[1]) / int(spent[2]) / 1e6}, calls, "busy_s")
+        return cost_of_a_call({**run, "busy_s": stop_testpmd(router.process)}, calls, "busy_s")
 
 
 def cost_of_a_call(run: Json, calls: int, cost: str) -> float:
