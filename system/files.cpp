@@ -11,8 +11,6 @@
 namespace sos::system {
 namespace {
 
-constexpr size_t largest_file = size_t{256} << 20;
-
 tl::unexpected<std::string> failure(std::string_view action, const std::string& path) {
   return tl::make_unexpected(fmt::format("cannot {} {}: {}", action, path, last_error()));
 }

@@ -10,6 +10,10 @@
 
 namespace sos::system {
 
+// The limit for a file that is read whole, and so for a config and for whatever an import unpacks or
+// converts.
+constexpr size_t largest_file = size_t{256} << 20;
+
 template <class T = void>
 using Result = tl::expected<T, std::string>;
 

@@ -6,8 +6,6 @@
 #include <sys/un.h>
 
 #include <array>
-#include <future>
-#include <list>
 
 namespace sos::system {
 namespace {
@@ -129,32 +127,40 @@ RpcServer::RpcServer(std::string path, Handlers handlers)
           "cannot listen on " + path_);
   checked(chmod(path_.c_str(), 0660), "cannot restrict " + path_);  // nobody can connect before listen()
   checked(listen(socket_.get(), 64), "cannot listen on " + path_);
-  acceptor_ = std::thread([this] { accept_all(); });
+  const std::lock_guard lock(mutex_);
+  threads_.emplace_back([this] { serve_clients(); });
 }
 
 RpcServer::~RpcServer() {
-  stopping_ = true;
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+  }
   shutdown(socket_.get(), SHUT_RDWR);
-  acceptor_.join();
+  for (std::thread& thread : threads_) thread.join();
   unlink(path_.c_str());
 }
 
-void RpcServer::accept_all() {
-  std::list<std::future<void>> clients;
+void RpcServer::serve_clients() {
   while (!stopping_) {
-    Descriptor client(accept4(socket_.get(), nullptr, nullptr, SOCK_CLOEXEC));
-    clients.remove_if(
-        [](const std::future<void>& done) { return done.wait_for(0s) == std::future_status::ready; });
+    const Descriptor client(accept4(socket_.get(), nullptr, nullptr, SOCK_CLOEXEC));
     if (!client.is_open()) {
       std::this_thread::sleep_for(10ms);
-    } else if (clients.size() >= most_clients) {
-      send_line(client, refusal("too many requests at once; try again"));
+    } else if (become_busy()) {
+      serve(client);
+      --busy_;
     } else {
-      clients.push_back(std::async(std::launch::async, [this, own = std::move(client)]() mutable {
-        serve(Descriptor(std::move(own)));
-      }));
+      send_line(client, refusal("too many requests at once; try again"));
     }
   }
+}
+
+// Sees to it that another thread is free to accept. Returns false if there are too many clients for that.
+bool RpcServer::become_busy() {
+  const std::lock_guard lock(mutex_);
+  if (busy_ >= most_clients) return false;
+  if (++busy_ == threads_.size() && !stopping_) threads_.emplace_back([this] { serve_clients(); });
+  return true;
 }
 
 void RpcServer::serve(const Descriptor& client) const {

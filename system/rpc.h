@@ -9,7 +9,9 @@
 #include <chrono>
 #include <functional>
 #include <map>
+#include <mutex>
 #include <thread>
+#include <vector>
 
 #include "parsers/json/value.h"
 #include "system/files.h"
@@ -31,7 +33,8 @@ struct Timeouts {
 json::Value call(const std::string& socket_path, std::string_view command, json::Value arguments,
                  Timeouts timeouts);
 
-// Serves each request on a thread of its own, so that a slow one holds up no other.
+// Serves each request on a thread of its own, so that a slow one holds up no other. The threads are kept,
+// since starting one costs as much as storing dozens of call records.
 class RpcServer {
  public:
   using Handler = std::function<json::Value(const json::Value& request, uid_t peer)>;
@@ -43,14 +46,17 @@ class RpcServer {
   ~RpcServer();
 
  private:
-  void accept_all();
+  void serve_clients();
+  bool become_busy();
   void serve(const Descriptor& client) const;
 
   std::string path_;
   Handlers handlers_;
   Descriptor socket_;
   std::atomic<bool> stopping_{false};
-  std::thread acceptor_;
+  std::atomic<size_t> busy_{0};
+  std::mutex mutex_;  // for threads_
+  std::vector<std::thread> threads_;
 };
 
 }  // namespace sos::system

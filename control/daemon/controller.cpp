@@ -15,8 +15,6 @@ using json::Value;
 using system::is_refusal;
 using system::refusal;
 
-constexpr size_t largest_config = size_t{256} << 20;
-
 Value no_config() { return refusal("there is no routing config yet; start with `sosctl apply FILE`"); }
 
 }  // namespace
@@ -72,7 +70,7 @@ Value Controller::edit(const Edit& edit, Needs needs, const Change& change) {
     const std::string before = document->pretty();
     if (const auto edited = edit(*document); !edited) return refusal(edited.error());
     std::string text = std::exchange(*document, {}).pretty();
-    if (text.size() > largest_config)
+    if (text.size() > system::largest_file)
       return refusal("the config would have more than 256 MiB, which is the limit");
     parsed(base);  // so that its parts are read only once
     const auto after =

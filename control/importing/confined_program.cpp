@@ -19,7 +19,6 @@ namespace sos::importing {
 namespace {
 
 constexpr std::chrono::minutes longest_run{5};
-constexpr size_t most_output = size_t{256} << 20;
 constexpr rlim_t most_memory = rlim_t{4} << 30;
 constexpr int status_not_installed = 127, status_not_confined = 126;
 
@@ -46,7 +45,7 @@ bool confine_this_process() {
                                          {BPF_RET | BPF_K, 0, 0, SECCOMP_RET_ERRNO | EACCES},
                                          {BPF_RET | BPF_K, 0, 0, SECCOMP_RET_ALLOW}}};
   const sock_fprog filter{no_sockets.size(), no_sockets.data()};
-  const rlimit memory{most_memory, most_memory}, file_size{most_output, most_output};
+  const rlimit memory{most_memory, most_memory}, file_size{system::largest_file, system::largest_file};
   setrlimit(RLIMIT_DATA, &memory);  // these two fail only if the limit is lower already
   setrlimit(RLIMIT_FSIZE, &file_size);
   return prctl(PR_SET_PDEATHSIG, SIGKILL) == 0 && prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
@@ -67,7 +66,7 @@ system::Result<> collect(const Pipe& out, const Pipe& errors, ProgramOutput& out
       std::string& text = &end == ends.data() ? output.out : output.errors;
       const ssize_t size = read(end.fd, block.data(), block.size());
       size > 0 ? void(text.append(block.data(), static_cast<size_t>(size))) : void(end.fd = -1);
-      if (text.size() > most_output)
+      if (text.size() > system::largest_file)
         return tl::make_unexpected("it converts to more than 256 MiB, which is the limit");
     }
   }

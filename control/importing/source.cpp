@@ -17,8 +17,6 @@ namespace fs = std::filesystem;
 using namespace std::string_view_literals;
 using Opened = system::Result<Source>;
 
-constexpr uintmax_t largest_source = uintmax_t{256} << 20;
-
 std::string extension_of(const fs::path& path) { return text::lower_case(path.extension().string()); }
 
 Opened layer_at(const fs::path& path, const Choices& choices) {
@@ -145,7 +143,7 @@ system::Result<Source> open_source(const std::string& path, const Choices& choic
   const auto with_path = [&](const std::string& why) { return path + ": " + why; };
   std::error_code error;
   if (fs::is_directory(path, error)) return open_folder(path, ScratchFolder(), choices).map_error(with_path);
-  if (const auto size = fs::file_size(path, error); !error && size > largest_source)
+  if (const auto size = fs::file_size(path, error); !error && size > system::largest_file)
     return tl::make_unexpected(with_path("it has more than 256 MiB, which is the limit"));
   return system::read_file(path).and_then([&](std::string content) {
     return open_content(std::move(content), path, choices).map_error(with_path);

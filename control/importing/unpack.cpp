@@ -16,7 +16,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr size_t most_unpacked = size_t{256} << 20;
 constexpr size_t most_entries = 10000;
 constexpr const char* too_much = "it unpacks to more than 256 MiB, which is the limit";
 
@@ -95,7 +94,7 @@ system::Result<std::string> gunzip(std::string_view bytes) {
   if (archive_read_open_memory(source.get(), bytes.data(), bytes.size()) != ARCHIVE_OK ||
       archive_read_next_header(source.get(), &entry) != ARCHIVE_OK)
     return damage_of(source);
-  return read_entry(source, most_unpacked);
+  return read_entry(source, system::largest_file);
 }
 
 system::Result<> unzip(std::string_view bytes, const fs::path& folder) {
@@ -104,7 +103,7 @@ system::Result<> unzip(std::string_view bytes, const fs::path& folder) {
   archive_read_support_format_zip_seekable(source.get());
   if (archive_read_open_memory(source.get(), bytes.data(), bytes.size()) != ARCHIVE_OK)
     return damage_of(source);
-  size_t room = most_unpacked;
+  size_t room = system::largest_file;
   for (size_t number = 1;; ++number) {
     archive_entry* entry = nullptr;
     const int status = archive_read_next_header(source.get(), &entry);

@@ -32,9 +32,10 @@ constexpr int managed_flags = IFF_UP | IFF_NOARP | IFF_PROMISC | IFF_ALLMULTI;
 // Runs an interface ioctl. Most callers ignore a failure: their settings are only a precaution, and not every
 // driver has them.
 int control(const std::string& name, unsigned long command, ifreq& request) {
-  const system::Descriptor any(socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  // It stays open, since the links are looked at ten times a second.
+  static const int any = checked(socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0), "cannot open a socket");
   name.copy(request.ifr_name, IFNAMSIZ - 1);
-  return ioctl(any.get(), command, &request);
+  return ioctl(any, command, &request);
 }
 
 ifreq query(const std::string& name, unsigned long command) {
@@ -162,10 +163,10 @@ bool BorrowedInterface::has_carrier() const {
          ethtool(name_, ethtool_value{ETHTOOL_GLINK}).data != 0;
 }
 
-// Any other error, such as a lack of descriptors, says nothing about the interface.
 bool BorrowedInterface::is_gone() const {
-  std::array<char, IF_NAMESIZE> name{};
-  return if_indextoname(index_, name.data()) == nullptr && (errno == ENXIO || errno == ENODEV);
+  ifreq request{};
+  request.ifr_ifindex = static_cast<int>(index_);
+  return control("", SIOCGIFNAME, request) != 0 && errno == ENODEV;
 }
 
 Mirror::Mirror(const config::Port& port, size_t position, const packets::Mac& mac, uint16_t mtu)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <unordered_map>
 #include <utility>
 
 #include "dataplane/services/records/session_record.h"
@@ -21,13 +22,17 @@ constexpr size_t usual_record_size = 1280;
 constexpr size_t most_recent_calls = 65536;
 constexpr int64_t highest_number = int64_t{1} << 62;
 
+uint64_t key_of(const RecordId& id) { return inet::mix(RecordId::Hash()(id)); }
+
 }  // namespace
 
 CallLog::CallLog(const std::string& run_dir, size_t capacity, Counters& counters)
     : run_(text::random_id()),
       counters_(counters),
       queues_{Queue{open_ring(run_dir + "/records-answered.ring", capacity, counters)},
-              Queue{open_ring(run_dir + "/records-failed.ring", capacity, counters)}} {
+              Queue{open_ring(run_dir + "/records-failed.ring", capacity, counters)}},
+      recent_(most_recent_calls),
+      recent_by_id_(most_recent_calls) {
   for (Queue& queue : queues_) load(queue);
 }
 
@@ -86,30 +91,37 @@ void CallLog::append(Queue& queue, Entry::Kind kind, int64_t started_us, std::st
   queue.index({stamp.number, stamped, next, kind});
 }
 
+CallLog::Recent* CallLog::find_recent(const RecordId& id) const {
+  return recent_by_id_.find_if(key_of(id), [&](const Recent& each) { return each.id == id; });
+}
+
 // Returns true if this is the call's first final outcome.
 bool CallLog::remember(const Outcome& outcome, int64_t number) {
   if (outcome.result == Outcome::Result::interrupted || outcome.result == Outcome::Result::location)
     return false;
-  if (!recent_.insert_or_assign(RecordId::of(outcome), number).second) return false;
-  recent_order_.push_back(RecordId::of(outcome));
-  if (recent_order_.size() > most_recent_calls) {
-    recent_.erase(recent_order_.front());
-    recent_order_.pop_front();
+  const RecordId id = RecordId::of(outcome);
+  if (Recent* known = find_recent(id)) {
+    known->number = number;
+    return false;
   }
+  Recent& slot = recent_[remembered_ % recent_.size()];
+  if (remembered_++ >= recent_.size()) recent_by_id_.erase(slot);
+  slot = {id, number};
+  recent_by_id_.insert(slot, key_of(id));
   return !outcome.late_answer;
 }
 
 // An answered call has turned out to be a failure, so its record, if it still waits, must no longer give way
 // to successes.
 void CallLog::move_to_failures(const RecordId& id) {
-  const auto known = recent_.find(id);
-  if (known == recent_.end()) return;
+  Recent* known = find_recent(id);
+  if (known == nullptr) return;
   const auto entry = std::partition_point(successes().entries.begin(), successes().entries.end(),
-                                          [&](const Entry& each) { return each.number < known->second; });
-  if (entry == successes().entries.end() || entry->number != known->second) return;
+                                          [&](const Entry& each) { return each.number < known->number; });
+  if (entry == successes().entries.end() || entry->number != known->number) return;
   append(failures(), Entry::Kind::record, stamp_of(entry->stamped).started_us,
          entry->stamped.substr(sizeof(Stamp)));
-  known->second = last_number_;
+  known->number = last_number_;
   entry->kind = Entry::Kind::moved;
   --successes().records;
 }

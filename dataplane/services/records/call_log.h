@@ -9,10 +9,10 @@
 #include <mutex>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <vector>
 
 #include "dataplane/base/counters.h"
+#include "dataplane/base/tables/hash_index.h"
 #include "dataplane/services/records/call_record.h"
 #include "dataplane/services/records/packed_outcome.h"
 #include "dataplane/services/records/ring_file.h"
@@ -63,12 +63,18 @@ class CallLog {
     void index(const Entry& entry);
     void pop();
   };
+  struct Recent {
+    RecordId id;
+    int64_t number = 0;  // of its final outcome
+    tables::HashLink<Recent> link;
+  };
   Queue& successes() { return queues_[0]; }
   Queue& failures() { return queues_[1]; }
 
   static Stamp stamp_of(std::string_view stamped);
   void load(Queue& queue);
   void append(Queue& queue, Entry::Kind kind, int64_t started_us, std::string_view packed);
+  Recent* find_recent(const RecordId& id) const;
   bool remember(const output::Outcome& outcome, int64_t number);
   void move_to_failures(const RecordId& id);
   std::vector<std::string> next_batch(const std::string& run, int64_t after);
@@ -82,9 +88,10 @@ class CallLog {
   mutable std::mutex mutex_;
   std::array<Queue, 2> queues_;
   int64_t last_number_ = 0;
-  // The latest calls that have a final outcome, with its number, also if control has stored it.
-  std::unordered_map<RecordId, int64_t, RecordId::Hash> recent_;
-  std::deque<RecordId> recent_order_;
+  // The latest calls that have a final outcome, also if control has stored it. The oldest is overwritten.
+  std::vector<Recent> recent_;
+  tables::HashIndex<Recent, &Recent::link> recent_by_id_;
+  size_t remembered_ = 0;
 };
 
 }  // namespace sos::records
