@@ -75,9 +75,9 @@ void settle_shared_cells(Value& routing, const std::set<size_t>& takers, bool re
       return replace && has_rival && !takers.contains(number) && (taken.empty() || covers(taken, own));
     });
   }
-  const auto others = std::ranges::stable_partition(
-      areas, [&](const Value& area) { return specialised.contains(area.key()); });
-  std::ranges::stable_sort(areas.begin(), others.begin(), {},
+  const auto others = std::stable_partition(
+      areas.begin(), areas.end(), [&](const Value& area) { return specialised.contains(area.key()); });
+  std::ranges::stable_sort(areas.begin(), others, {},
                            [&](const Value& area) { return services[area.key()].size(); });
 }
 

@@ -78,7 +78,7 @@ system::Result<Layers> chosen_layers(const Words& paths, const Choices& choices,
   Layers chosen;
   Words all;
   for (const std::string& path : paths) {
-    const auto layers = layers_in(path);
+    auto layers = layers_in(path);
     if (!layers) return layers;
     for (const Layer& layer : *layers) {
       if (std::ranges::count(*layers, layer.name, &Layer::name) > 1)

@@ -5,7 +5,10 @@ import * as L from "./leaflet/leaflet.js";
 import { poolHealth, urgency } from "./wording.js";
 
 /** @typedef {import("./dom.js").Level} Level */
-/** @typedef {{name: string, pool: string, routes: AreaProperties["routes"], shape: L.Polygon, bounds: L.LatLngBounds, health: string, coarse?: unknown[]}} Area */
+/**
+ * @typedef {{name: string, pool: string, routes: AreaProperties["routes"], shape: L.Polygon, bounds: L.LatLngBounds,
+ *   health: string, coarse?: unknown[]}} Area
+ */
 
 const MOST_LABELS = 90;
 const SPECIAL_SERVICE = "urn:service:sos.";

@@ -33,7 +33,7 @@ constexpr int managed_flags = IFF_UP | IFF_NOARP | IFF_PROMISC | IFF_ALLMULTI;
 // driver has them.
 int control(const std::string& name, unsigned long command, ifreq& request) {
   // It stays open, since the links are looked at ten times a second.
-  static const int any = checked(socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0), "cannot open a socket");
+  static const int any = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
   name.copy(request.ifr_name, IFNAMSIZ - 1);
   return ioctl(any, command, &request);
 }
