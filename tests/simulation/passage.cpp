@@ -12,8 +12,10 @@ void Passage::came_from_caller(const Message& request, milliseconds now) {
   if (request.method == "CANCEL" && final_status == 0) waiting_since = now;
   // The ACK of a failure has the INVITE's branch, and the caller names every other branch after its method.
   const bool in_dialog = !tag_in(request.to).empty() && (request.method != "ACK" || request.contains("-ACK"));
-  // A caller who has had a 180 can send any other request without having had the 200.
-  const bool needs_answer = !has_early_dialog || request.method == "ACK" || request.method == "INVITE";
+  // A caller who has had a 180 can send any other request without having had the 200. A BYE behind the 200
+  // counts all the same, since nothing tells it from the BYE of a call whose ACK was lost.
+  const bool needs_answer = !has_early_dialog || request.method == "ACK" || request.method == "INVITE" ||
+                            (request.method == "BYE" && final_status != 0);
   if (in_dialog && needs_answer && !confirmed) confirmed = now;
   if (in_dialog && request.method == "ACK" && !acknowledged) acknowledged = now;
 }

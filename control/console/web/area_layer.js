@@ -172,7 +172,7 @@ export class AreaLayer {
     /** @param {L.Polygon} shape @param {import("./dom.js").Child[]} content */
     const label = (shape, ...content) => {
       const icon = L.divIcon({ html: html("div", { class: "map-label" }, ...content), className: "", iconSize: [0, 0] });
-      L.marker(placeInside(shape), { icon, interactive: false, keyboard: false }).addTo(this.labels);
+      L.marker(placeInside(shape), { icon, interactive: false, keyboard: false, zIndexOffset: 500 }).addTo(this.labels);
     };
     this.labels.clearLayers();
     const visible = this.areas.filter((area) => this.map.hasLayer(area.shape) && view.intersects(area.bounds));

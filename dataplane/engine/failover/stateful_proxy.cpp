@@ -28,11 +28,13 @@ bool refuses_only_the_repeat(const Attempt& attempt, uint16_t status) {
   return status == 482 && attempt.repeated && attempt.is_live();
 }
 
-// True if the caller could not have sent `message` without having had the 2xx. An early dialog allows every
-// request but ACK and a re-INVITE, so an UPDATE or a BYE may come from a caller who still hears it ring.
+// Whether `message` shows that the caller has had the 2xx. An early dialog allows every request but ACK and a
+// re-INVITE, so an UPDATE may come from a caller who still hears it ring. So may a BYE, but such a caller
+// nearly always sends CANCEL. A BYE therefore counts, unless it first came before the 2xx.
 bool proves_answer(const Transaction& transaction, const Incoming& message) {
-  return transaction.early_dialog == EarlyDialog::none || !message.message.is_request() ||
-         message.is(Method::ack) || message.is(Method::invite);
+  if (transaction.early_dialog == EarlyDialog::none || !message.message.is_request()) return true;
+  return message.is(Method::ack) || message.is(Method::invite) ||
+         (message.message.method_text() == "BYE" && transaction.early_dialog != EarlyDialog::hung_up);
 }
 
 // True if a proxy has sent us this call on another branch too, and that may still be answered.

@@ -288,7 +288,7 @@ TEST(Race, AnEcscfCanReleaseACallWhose200CrossedItsCancel) {
   EXPECT_EQ(router.engine().release("call-1", router.now()), engine::Engine::Intervention::done);
 }
 
-TEST(Answer, OfACallThatRangIsConfirmedOnlyByAnAckOrAReInvite) {
+TEST(Answer, OfACallThatRangIsConfirmedOnlyByAnAckAReInviteOrABye) {
   for (const bool is_ecscf : {false, true}) {
     for (const bool restarts : {false, true}) {
       for (const std::string method : {"UPDATE", "INFO", "BYE", "INVITE", "ACK"}) {
@@ -299,7 +299,7 @@ TEST(Answer, OfACallThatRangIsConfirmedOnlyByAnAckOrAReInvite) {
         router.answer(sent, 200);
         if (restarts) router.crash();
         router.receive(in_dialog(invite, ringing, method));
-        const bool is_proof = method == "INVITE" || method == "ACK";
+        const bool is_proof = method != "UPDATE" && method != "INFO";
         EXPECT_EQ(router.wait(40s).only("200").empty(), is_proof) << method;
         if (is_ecscf) continue;
         EXPECT_EQ(router.confirmations.at(0).confirmed, is_proof) << method;
@@ -411,8 +411,10 @@ TEST(Answer, IsNotConfirmedWhenThePsapAcceptsAByeThatCrossedIt) {
   const Request invite{.uri = "urn:service:sos"};
   const Sent sent = router.receive(invite).at(0);
   const Sent ringing = router.answer(sent, 180).at(0);
+  const Request bye = in_dialog(invite, ringing, "BYE");
+  router.receive(bye);
   router.answer(sent, 200);
-  router.answer(router.receive(in_dialog(invite, ringing, "BYE")).at(0), 200);
+  router.answer(router.receive(bye).at(0), 200);
   EXPECT_FALSE(router.wait(2s).only("200").empty());
   EXPECT_TRUE(router.confirmations.empty());
 }

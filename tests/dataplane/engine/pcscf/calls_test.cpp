@@ -317,7 +317,7 @@ TEST(Calls, AFullTableCostsNoCall) {
 
 TEST(Calls, A200ThatWentIntoADeadFlowFollowsARequestInTheEarlyDialog) {
   for (const Transport transport : {Transport::udp, Transport::tcp}) {
-    for (const std::string method : {"UPDATE", "INFO", "PRACK", "BYE"}) {
+    for (const std::string method : {"UPDATE", "INFO", "PRACK"}) {
       Router router("{}", {64, 4, 64}, 2);
       const Request invite = transport == Transport::tcp ? Request{.via = tcp_via} : Request{};
       const Sent sent = router.receive(invite, flow("10.45.0.7:41000", transport)).at(0);
