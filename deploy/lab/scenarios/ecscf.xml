@@ -1,15 +1,16 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <scenario name="E-CSCF">
   <recv request="INVITE"/>
+  <!-- A SIPp phone takes the first "CSeq" in a response for that header. A token in Record-Route may have those letters. -->
   <send>
     <![CDATA[
       SIP/2.0 180 Ringing
       [last_Via:]
+      [last_CSeq:]
       [last_Record-Route:]
       [last_From:]
       [last_To:];tag=[pid]-[call_number]
       [last_Call-ID:]
-      [last_CSeq:]
       Contact: <sip:psap@[local_ip]:[local_port];transport=[transport]>
       Content-Length: 0
     ]]>
@@ -18,11 +19,11 @@
     <![CDATA[
       SIP/2.0 200 OK
       [last_Via:]
+      [last_CSeq:]
       [last_Record-Route:]
       [last_From:]
       [last_To:];tag=[pid]-[call_number]
       [last_Call-ID:]
-      [last_CSeq:]
       Contact: <sip:psap@[local_ip]:[local_port];transport=[transport]>
       Content-Type: application/sdp
       Content-Length: [len]
