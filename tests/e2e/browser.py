@@ -37,6 +37,11 @@ class Browser:
         screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
 
+    def block(self, url_pattern):
+        """Makes the requests for such URLs fail."""
+        self.driver.execute_cdp_cmd("Network.enable", {})
+        self.driver.execute_cdp_cmd("Network.setBlockedURLs", {"urls": [url_pattern]})
+
     def all(self, selector):
         return self.driver.find_elements(By.CSS_SELECTOR, selector)
 

@@ -191,6 +191,19 @@ def test_an_operator_finds_a_failed_call_and_asks_the_map(node, tmp_path):
         assert browser.complaints() == []
 
 
+def test_the_pages_never_look_better_than_the_node_is(node, tmp_path):
+    node.wait_for_member("sip:north@10.60.0.12", state="down")
+    node.ask("route", "add", "police", "north@10.60.0.12", "--area", "Alder", "--force")  # its own PSAP is up
+    with Browser(tmp_path) as browser:
+        browser.block("*call-counts*")
+        browser.log_in(node.console_url, node.token)
+        assert "pool_exhausted" in browser.find(".verdict.bad", "records cannot be read").text
+        browser.find("#trouble", "Not up to date")
+        browser.find("nav a", "Map").click()
+        assert "police: down" in browser.find(".map-label", "police").text
+    node.ask("config", "rollback", "--force")
+
+
 def test_slow_clients_delay_nothing_and_are_cut_off(node):
     with contextlib.ExitStack() as stack:
         slow = [stack.enter_context(socket.create_connection(address_of(node))) for _ in range(40)]

@@ -57,12 +57,19 @@ function verdict(level, headline, ...details) {
   return html("section", { class: `verdict ${level}` }, html("h1", {}, `${sign(level)} ${headline}`), ...details);
 }
 
+/** @param {Status["alarms"]} alarms */
+function alarmList(alarms) {
+  const hidden = alarms.length - MOST_ALARMS_SHOWN;
+  return alarms.length > 0 && html("ul", { "aria-label": "Alarms" },
+    ...alarms.slice(0, MOST_ALARMS_SHOWN).map(alarmItem),
+    hidden > 0 && html("li", {}, `and ${hidden} more, which "sosctl status" lists`));
+}
+
 /** @param {Status} status */
 function verdictWithoutCounts(status) {
   const [level, headline] = judge(status, 0, 0);
   return verdict(level === "good" ? "warn" : level, level === "good" ? "It is not known whether calls are getting through" : headline,
-    html("p", {}, "The call records cannot be read at the moment."),
-    html("ul", {}, ...status.alarms.slice(0, MOST_ALARMS_SHOWN).map(alarmItem)));
+    html("p", {}, "The call records cannot be read at the moment."), alarmList(status.alarms));
 }
 
 /**
@@ -73,7 +80,6 @@ function verdictOn(status, recent) {
   const calls = sum(recent.calls);
   const failed = sum(recent.failed);
   const waiting = status.unconfirmed;
-  const hidden = status.alarms.length - MOST_ALARMS_SHOWN;
   return verdict(...judge(status, calls - failed, failed),
     html("p", {},
       calls ? `In the last 5 minutes: ${counted(calls, "call")}, ` : "No call has come in the last 5 minutes.",
@@ -81,9 +87,7 @@ function verdictOn(status, recent) {
       calls > 0 && ".",
       status.config_version !== null && ` Config version ${status.config_version} is running.`,
       waiting && ` Version ${waiting.fallback} comes back in ${waiting.seconds_left} s, unless the change is confirmed.`),
-    status.alarms.length > 0 && html("ul", { "aria-label": "Alarms" },
-      ...status.alarms.slice(0, MOST_ALARMS_SHOWN).map(alarmItem),
-      hidden > 0 && html("li", {}, `and ${hidden} more, which "sosctl status" lists`)));
+    alarmList(status.alarms));
 }
 
 /** @param {Pool[]} pools */

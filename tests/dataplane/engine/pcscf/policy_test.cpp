@@ -1,72 +1,8 @@
-// A call's session at the PCRF, as the engine keeps it.
-#include <gtest/gtest.h>
-
-#include "tests/harness/ecscf_text.h"
-#include "tests/harness/router.h"
+// What a call gets from its session at the PCRF, and how each of the two ends the other.
+#include "tests/dataplane/engine/pcscf/policy_fixture.h"
 
 namespace sos::test {
 namespace {
-
-using output::PolicyStep;
-
-constexpr const char* has_sdp = "Content-Type: application/sdp\n";
-constexpr const char* true_cell = "2620100010000A01";
-
-std::string sdp_at(const std::string& address, const std::string& more = "") {
-  return "v=0\r\nc=IN IP4 " + address + "\r\nm=audio 4000 RTP/AVP 0\r\n" + more;
-}
-
-// With three workers, so that each message must find that of its session.
-struct PolicySession : testing::Test {
-  PolicySession() {
-    router.policy_control.rx.emplace();
-    router.restart();
-    invite.headers = std::string(has_sdp) + "Contact: <sip:phone@10.45.0.7>\n" + cell(northern_cell);
-    invite.body = sdp_at("10.45.0.7");
-  }
-
-  Output accept(const output::NetworkIdentity& identity = {}, bool promises_cell = false) {
-    return router.policy_answer(
-        {.step = PolicyStep::accepted, .promises_cell = promises_cell, .identity = identity});
-  }
-  Output respond(int status, const std::string& address = "10.60.0.61") {
-    return router.answer(forwarded, status, std::string(has_sdp) + "Contact: <sip:psap@10.60.0.61>\n",
-                         sdp_at(address));
-  }
-  void dial() {
-    router.receive(invite);
-    forwarded = accept().at(0);
-  }
-  void set_up() {
-    dial();
-    answer = respond(200).at(0);
-    accept();
-    router.receive(in_dialog(invite, answer, "ACK"));
-    ASSERT_EQ(asked(), "open update");
-  }
-  // The kinds of the requests since the last call.
-  std::string asked() {
-    router.wait(0s);
-    std::string kinds;
-    for (; seen < router.policy_requests.size(); ++seen)
-      kinds += (kinds.empty() ? "" : " ") +
-               std::string(std::array{"open", "update", "close"}[static_cast<size_t>(request(seen).kind)]);
-    return kinds;
-  }
-  const output::PolicyRequest& request(size_t number) const {
-    return router.policy_requests.at(number).fields();
-  }
-  const output::PolicyRequest& latest() const { return router.policy_requests.back().fields(); }
-  size_t sessions() {
-    return router.engine(0).sessions().size() + router.engine(1).sessions().size() +
-           router.engine(2).sessions().size();
-  }
-
-  Router router{"{}", {64, 4, 64, 16}, 3};
-  Request invite;
-  Sent forwarded, answer;
-  size_t seen = 0;
-};
 
 TEST_F(PolicySession, AnAnonymousCallerGetsTheNetworksNumberAndCell) {
   invite.uri = "urn:service:sos.fire";
@@ -126,88 +62,6 @@ TEST_F(PolicySession, NoErrorAndNoSilenceFailsACall) {
   }
 }
 
-TEST_F(PolicySession, EachAnswerOfEachForkIsSentOnce) {
-  dial();
-  respond(183);
-  respond(183);
-  EXPECT_EQ(asked(), "open update");
-  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
-  EXPECT_TRUE(latest().phone_offered && !latest().is_forked);
-  const auto other = [&](int status) {
-    router.receive(
-        replaced(response_to(forwarded, status, has_sdp, sdp_at("10.60.0.62")), "tag=far", "tag=b"),
-        forwarded.flow);
-  };
-  other(183);
-  EXPECT_EQ(asked(), "");  // until the one before is answered
-  accept();
-  EXPECT_TRUE(latest().is_forked);
-  accept();
-  other(200);
-  EXPECT_EQ(asked(), "update update");
-  EXPECT_TRUE(latest().answer == sdp_at("10.60.0.62") && !latest().is_forked);
-}
-
-TEST_F(PolicySession, AnOfferMayComeFromEitherEndAndInAResponse) {
-  set_up();
-  Request again = toward_phone(forwarded, "INVITE");
-  const Sent sent = router.receive(again, flow("10.60.0.61")).at(0);
-  router.answer(sent, 200, has_sdp, sdp_at("10.45.0.7", "m=text 4002 RTP/AVP 98\r\n"));
-  EXPECT_EQ(asked(), "");
-  again.method = "ACK";
-  again.headers += has_sdp;
-  again.body = sdp_at("10.60.0.63", "m=text 5002 RTP/AVP 98\r\n");
-  router.receive(again, flow("10.60.0.61"));
-  EXPECT_EQ(asked(), "update");
-  EXPECT_TRUE(latest().phone_offered && latest().answer == again.body);
-}
-
-TEST_F(PolicySession, A200ThatRepeatsTheSdpOfAnUpdateChangesNothing) {
-  dial();
-  Request update = in_dialog(invite, respond(183).at(0), "UPDATE");
-  accept();
-  update.headers += has_sdp;
-  update.body = sdp_at("10.45.0.7", "a=sendrecv\r\n");
-  router.answer(router.receive(update).at(0), 200, has_sdp, sdp_at("10.60.0.62"));
-  accept();
-  respond(200, "10.60.0.62");
-  EXPECT_EQ(asked(), "open update update");
-  EXPECT_EQ(latest().offer, update.body);
-}
-
-TEST_F(PolicySession, NorDoesAnOfferThatIsRefused) {
-  set_up();
-  Request again = toward_phone(forwarded, "INVITE");
-  again.headers += has_sdp;
-  again.body = sdp_at("10.60.0.66");
-  router.answer(router.receive(again, flow("10.60.0.61")).at(0), 488, has_sdp, invite.body);
-  router.restart();
-  EXPECT_EQ(asked(), "update");
-  EXPECT_TRUE(latest().phone_offered && latest().offer == invite.body &&
-              latest().answer == sdp_at("10.60.0.61"));
-}
-
-TEST_F(PolicySession, HasTheMediaOfTheForkThatThePhoneKeeps) {
-  dial();
-  answer = respond(183).at(0);
-  accept();
-  const auto other = [&](int status) {
-    router.receive(
-        replaced(response_to(forwarded, status, has_sdp, sdp_at("10.60.0.62")), "tag=far", "tag=b"),
-        forwarded.flow);
-  };
-  other(183);
-  accept();
-  answer = router.answer(forwarded, 200).at(0);
-  EXPECT_TRUE(latest().answer == sdp_at("10.60.0.61") && !latest().is_forked);
-  accept();
-  other(200);
-  EXPECT_EQ(asked(), "open update update update");
-  router.answer(router.receive(in_dialog(invite, answer, "BYE")).at(0), 200);
-  EXPECT_EQ(asked(), "update");
-  EXPECT_EQ(latest().answer, sdp_at("10.60.0.62"));
-}
-
 TEST_F(PolicySession, EndsWithAByeThatCrossesThe200) {
   dial();
   const Sent bye = router.receive(in_dialog(invite, router.answer(forwarded, 180).at(0), "BYE")).at(0);
@@ -222,28 +76,6 @@ TEST_F(PolicySession, EndsSoonIfThe200FollowsAnAcceptedBye) {
   router.answer(forwarded, 200);
   router.wait(33s);
   EXPECT_EQ(asked(), "open close");
-}
-
-TEST_F(PolicySession, LongSdpLosesOnlyTheLinesThatThePcrfDoesNotNeed) {
-  const std::string brief = invite.body;
-  for (int line = 0; line < 100; ++line)
-    invite.body += "a=candidate:1 1 UDP 2130706431 10.45.0.7 4000 typ host\r\n";
-  dial();
-  EXPECT_EQ(request(0).offer, brief);
-}
-
-TEST_F(PolicySession, OneThatHasLeftItsPcrfIsClosedThereAndCannotEndTheCall) {
-  dial();
-  respond(200);
-  router.policy_answer({.step = PolicyStep::stranded});
-  const std::string kinds = asked();
-  ASSERT_TRUE(kinds == "open update open close" || kinds == "open update close open") << kinds;
-  const bool closes_last = kinds.ends_with("close");
-  EXPECT_EQ(request(closes_last ? 3 : 2).session, request(0).session);
-  EXPECT_NE(request(closes_last ? 2 : 3).session, request(0).session);
-  const output::PolicyEvent abort{.step = PolicyStep::abort, .session = request(0).session};
-  router.engine(owner_of(abort.session.affinity, 3)).on_policy_event(abort, router.now());
-  EXPECT_EQ(router.count(Counter::policy_calls_released), 0U);
 }
 
 TEST_F(PolicySession, EndsWithADialogThatThePhoneHasForgotten) {
@@ -265,14 +97,6 @@ TEST_F(PolicySession, ACallbackThatIsAnsweredAfterAnAbortGetsANewOne) {
   accept();
   router.answer(called, 200);
   EXPECT_EQ(asked(), "open");
-}
-
-TEST_F(PolicySession, SdpThatCannotBeReadMeansNoMedia) {
-  invite.body = "v=0\r\nm=audio x\r\n";
-  dial();
-  EXPECT_EQ(request(0).offer, "");
-  EXPECT_EQ(respond(200).summary(), "200>phone");
-  EXPECT_EQ(router.count(Counter::policy_sdp_unreadable), 1U);
 }
 
 TEST_F(PolicySession, ARefusalRedirectsAPhoneThatDialledANumber) {
@@ -362,73 +186,6 @@ TEST_F(PolicySession, EndsWhenItsCallFailsOrExpires) {
   EXPECT_EQ(asked(), "open close");
 }
 
-TEST_F(PolicySession, IsClosedOnceThePcrfIsBackAndAbandonedOnlyAfterMinutes) {
-  set_up();
-  router.answer(router.receive(in_dialog(invite, answer, "BYE")).at(0), 200);
-  router.wait(9min);
-  EXPECT_EQ(sessions(), 1U);
-  EXPECT_EQ(latest().kind, output::PolicyRequest::Kind::close);
-  router.wait(10min);
-  EXPECT_EQ(router.count(Counter::policy_sessions_abandoned), 1U);
-  EXPECT_EQ(router.session_records.back()["session"].text(), "abandoned");
-}
-
-TEST_F(PolicySession, IsOpenedAgainIfThePcrfHasLostIt) {
-  dial();
-  respond(200);
-  router.policy_answer({.step = PolicyStep::gone});
-  router.wait(1s);
-  EXPECT_EQ(asked(), "open update open");
-  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
-}
-
-TEST_F(PolicySession, OneThatASecondPcrfOpensLateIsClosedThere) {
-  set_up();
-  const output::PolicyEvent late{.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"};
-  router.policy_news(late);
-  EXPECT_EQ(asked(), "close");
-  EXPECT_EQ(latest().handle, "slow");
-  accept();
-  EXPECT_EQ(asked(), "update");
-  EXPECT_EQ(latest().handle, "pcrf");
-  EXPECT_EQ(sessions(), 1U);
-  EXPECT_EQ(router.count(Counter::policy_messages_ignored), 1U);
-}
-
-TEST_F(PolicySession, TheCloseOfASurplusOneIsRepeatedAlsoAcrossARestartAndThenCounted) {
-  set_up();
-  router.policy_news({.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"});
-  EXPECT_EQ(asked(), "close");
-  router.policy_answer({.step = PolicyStep::unreachable});
-  router.wait(1s);
-  EXPECT_EQ(asked(), "close");
-  router.restart();
-  const std::string kinds = asked();
-  ASSERT_TRUE(kinds == "update close" || kinds == "close update") << kinds;
-  const output::PolicyRequest& close = request(seen - (kinds.ends_with("close") ? 1 : 2));
-  EXPECT_TRUE(close.handle == "slow" && close.session == request(0).session);
-  router.policy_news({.step = PolicyStep::rejected, .serial = close.serial});
-  router.wait(0s);
-  EXPECT_EQ(router.count(Counter::policy_sessions_abandoned), 1U);
-  EXPECT_EQ(sessions(), 1U);
-}
-
-TEST_F(PolicySession, ASurplusOneIsNotClosedOnceTheCallUsesIt) {
-  set_up();
-  const output::PolicyEvent late{.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"};
-  router.policy_news(late);
-  EXPECT_EQ(asked(), "close");
-  Request update = toward_phone(forwarded, "UPDATE");
-  update.headers += has_sdp;
-  update.body = sdp_at("10.60.0.62");
-  router.answer(router.receive(update, flow("10.60.0.61")).at(0), 200, has_sdp, invite.body);
-  router.policy_answer({.step = PolicyStep::gone});
-  router.policy_news(late);
-  router.wait(1min);
-  EXPECT_EQ(asked().find("close"), std::string::npos);
-  EXPECT_EQ(sessions(), 1U);
-}
-
 TEST_F(PolicySession, OutlastsASecondCopyOfItsInvite) {
   dial();
   Request copy = invite;
@@ -504,19 +261,6 @@ TEST_F(PolicySession, TheResponseToTheByeOfAPhoneThatHasMovedFindsIt) {
   EXPECT_EQ(latest().session, request(2).session);
 }
 
-TEST_F(PolicySession, ThePreviewOfAnAnswerToAReInviteChangesNothing) {
-  set_up();
-  Request again = in_dialog(invite, answer, "INVITE");
-  again.cseq = 5;
-  again.headers += has_sdp;
-  again.body = sdp_at("10.45.0.7", "a=sendonly\r\n");
-  const Sent sent = router.receive(again).at(0);
-  router.answer(sent, 183, has_sdp, sdp_at("10.60.0.66"));
-  EXPECT_EQ(asked(), "");
-  router.answer(sent, 200, has_sdp, sdp_at("10.60.0.66"));
-  EXPECT_EQ(asked(), "update");
-}
-
 TEST_F(PolicySession, AnAbortEndsTheForkThatThePhoneHasKept) {
   set_up();
   router.receive(replaced(response_to(forwarded, 200, "Contact: <sip:10.60.0.62>\n"), "tag=far", "tag=b"),
@@ -538,14 +282,6 @@ TEST_F(PolicySession, AnAbortsByeGoesToTheContactOfThePhonesLatest200) {
                 "Contact: <sip:new@10.45.0.7>\n");
   router.restart();
   EXPECT_EQ(router.policy_news({.step = PolicyStep::abort}).only("BYE").at(1).uri(), "sip:new@10.45.0.7");
-}
-
-TEST_F(PolicySession, AnSdpAnswerDoesNotWaitForThePauseAfterAFailure) {
-  router.receive(invite);
-  forwarded = router.policy_answer({.step = PolicyStep::unreachable}).at(0);
-  respond(200);
-  EXPECT_EQ(asked(), "open open");
-  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
 }
 
 TEST_F(PolicySession, EndsSoonAfterA503ToThePhonesByeAlsoAcrossARestart) {
@@ -570,92 +306,6 @@ TEST_F(PolicySession, EndsAnHourAfterThePhoneHasAnsweredAByeWith500) {
   EXPECT_EQ(asked(), "");
   router.wait(61s);
   EXPECT_EQ(asked(), "close");
-}
-
-TEST_F(PolicySession, AReInviteThatFailsAfterItsAnswerRestoresTheMediaAlsoAcrossARestart) {
-  set_up();
-  Request again = toward_phone(forwarded, "INVITE");
-  again.headers += has_sdp;
-  again.body = sdp_at("10.60.0.66", "m=video 4002 RTP/AVP 99\r\n");
-  const Sent sent = router.receive(again, flow("10.60.0.61")).at(0);
-  router.answer(sent, 183, std::string(has_sdp) + "Require: 100rel\n",
-                sdp_at("10.45.0.7", "m=video 4002 RTP/AVP 99\r\n"));
-  router.restart();
-  EXPECT_EQ(asked(), "update update");
-  EXPECT_EQ(latest().offer, again.body);
-  accept();
-  router.answer(sent, 580);
-  EXPECT_EQ(asked(), "update");
-  EXPECT_TRUE(latest().phone_offered && latest().offer == invite.body &&
-              latest().answer == sdp_at("10.60.0.61"));
-  EXPECT_EQ(latest().withdrawn_offer, again.body);
-}
-
-TEST_F(PolicySession, OneThatAnOlderRequestHasOpenedGetsTheMediaAtOnce) {
-  router.receive(invite);
-  forwarded = router.policy_answer({.step = PolicyStep::unanswered}).at(0);
-  respond(200);
-  ASSERT_EQ(asked(), "open open");
-  router.policy_news({.step = PolicyStep::accepted, .serial = request(0).serial, .handle = "slow"});
-  EXPECT_EQ(asked(), "update");
-  EXPECT_TRUE(latest().handle == "slow" && latest().answer == sdp_at("10.60.0.61"));
-}
-
-TEST_F(PolicySession, OneThatIsAcceptedAfterARejectionGetsTheMediaAndIsRecorded) {
-  router.receive(invite);
-  forwarded = router.policy_answer({.step = PolicyStep::rejected}).at(0);
-  respond(200);
-  router.policy_answer({.step = PolicyStep::rejected});
-  router.policy_news({.step = PolicyStep::accepted,
-                      .serial = request(0).serial,
-                      .handle = "slow",
-                      .identity = {.imsi = "262011234567890"}});
-  EXPECT_EQ(asked(), "open open update");
-  EXPECT_EQ(router.session_records.back()["session"].text(), "open");
-  EXPECT_EQ(router.session_records.back()["imsi"].text(), "262011234567890");
-}
-
-TEST_F(PolicySession, OneThatExistedAlreadyGetsTheMedia) {
-  router.receive(invite);
-  forwarded = router.policy_answer({.step = PolicyStep::unanswered}).at(0);
-  respond(200);
-  router.policy_answer({.step = PolicyStep::accepted, .existed = true});
-  EXPECT_EQ(asked(), "open open update");
-  EXPECT_EQ(latest().answer, sdp_at("10.60.0.61"));
-}
-
-TEST_F(PolicySession, AServerThatHasOnlyACopyCanNeitherFailNorEndTheCall) {
-  router.receive(invite);
-  forwarded = router.policy_answer({.step = PolicyStep::accepted, .may_have_copies = true}).at(0);
-  EXPECT_EQ(router.policy_news({.step = PolicyStep::allocation_failed, .sender = "pcrf2"}).summary(), "");
-  respond(200);
-  router.restart();
-  EXPECT_EQ(asked(), "open update update");
-  accept();
-  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "pcrf2"}).summary(), "");
-  EXPECT_EQ(asked(), "update close");
-  EXPECT_EQ(latest().handle, "pcrf2");
-  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "PCRF.example.net."}).summary(),
-            "BYE>61 BYE>phone");
-}
-
-TEST_F(PolicySession, OnN5ACopyIsKnownByItsUrl) {
-  router.policy_control.rx.reset();
-  router.policy_control.n5.emplace();
-  router.restart();
-  router.receive(invite);
-  forwarded = router.policy_answer({.step = PolicyStep::unanswered}).at(0);
-  respond(200);
-  router.policy_news({.step = PolicyStep::accepted, .serial = latest().serial, .handle = "http://pcf/s/12"});
-  for (const char* copy : {"http://pcf/s/2", "http://other-pcf/s/12", "2"})
-    EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = copy}).summary(), "") << copy;
-  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "/s/12"}).summary(), "BYE>61 BYE>phone");
-}
-
-TEST_F(PolicySession, OneThatWasOpenedOnlyOnceMayBeAbortedUnderAnyName) {
-  set_up();
-  EXPECT_EQ(router.policy_news({.step = PolicyStep::abort, .sender = "standby"}).summary(),
-            "BYE>61 BYE>phone");
 }
 
 }  // namespace
