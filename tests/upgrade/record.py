@@ -41,17 +41,21 @@ COMMANDS = {
         *("list add local 119", "list add local 120 --dry-run", "list remove local 119", "list import local list.csv"),
         *(f"pool {verb} ecscf sip:10.60.0.13 --force" for verb in ("add", "drain", "enable", "remove")),
         *("apply other.json --force --confirm-within 5m", "status", "confirm", "config rollback --force"),
+        *("config diff 1 2", "pool export", "route show", "route export", "calls --outcome failed --psap ecscf"),
+        *("pool create spare sip:10.60.0.14", "route add fire spare --force", "route remove fire --force"),
+        "pool delete spare",
     ],
     "ecscf": [
         *("calls", "call show held", "explain 112 --position 53.55,9.99", "area show"),
         *("call locate held", "call release held", "area import north cells.csv"),
+        *("area check", "area export", "area export --cells", "area remove north --force"),
     ],
     "fleet": [
         *("status", "node show", "config history", "node forget edge-2", "node rotate-key", "node retire-keys"),
         *("node enable", "config abort"),
     ],
 }
-WITHOUT_JSON = ["man", "completion"]
+WITHOUT_JSON = ["help", "man", "completion", "config edit"]
 # With this in front, the dataplane finds no boot id and makes one up. The journal is then from another boot on every
 # machine, so its age goes by the wall clock, which the test can set. The mount is private to the process.
 HIDE_BOOT_ID = 'mount --bind /dev/null /proc/sys/kernel/random/boot_id && exec "$@"'

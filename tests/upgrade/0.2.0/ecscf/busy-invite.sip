@@ -1,0 +1,17 @@
+INVITE urn:service:sos SIP/2.0
+Via: SIP/2.0/UDP 10.60.0.1:5060;branch=z9hG4bKsr1.KwIAxBMKPAANSBvc3CdUSFkA6oO_6MUdI0c
+Route: <sip:north@10.60.0.11;lr>
+Record-Route: <sip:sr1.vQIAxBMKPAANAgDEEwo8AAs4qv1YWQnT5g@10.60.0.1:5060;lr;psap>
+Record-Route: <sip:sr1.vQIAxBMKPAANAgDEEwo8AAs4qv1YWQnT5g@10.60.0.1:5060;lr;rs=59485427dcdc1b48>
+Max-Forwards: 69
+Via: SIP/2.0/UDP 10.60.0.13:5060;rport=5060;branch=z9hG4bK-29;received=10.60.0.13
+From: <sip:alice@example.net>;tag=near
+To: <urn:service:sos>
+Call-ID: busy
+CSeq: 1 INVITE
+Contact: <sip:alice@10.60.0.13:5060>
+P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=262010A100000001
+Recv-Info: g.3gpp.current-location-discovery
+Accept: application/vnd.3gpp.current-location-discovery+xml
+Content-Length: 0
+
