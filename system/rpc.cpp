@@ -128,7 +128,7 @@ RpcServer::RpcServer(std::string path, Handlers handlers)
   checked(chmod(path_.c_str(), 0660), "cannot restrict " + path_);  // nobody can connect before listen()
   checked(listen(socket_.get(), 64), "cannot listen on " + path_);
   const std::lock_guard lock(mutex_);
-  threads_.emplace_back([this] { serve_clients(); });
+  add_thread();
 }
 
 RpcServer::~RpcServer() {
@@ -137,7 +137,7 @@ RpcServer::~RpcServer() {
     stopping_ = true;
   }
   shutdown(socket_.get(), SHUT_RDWR);
-  for (std::thread& thread : threads_) thread.join();
+  threads_.clear();  // which waits for each
   unlink(path_.c_str());
 }
 
@@ -148,7 +148,7 @@ void RpcServer::serve_clients() {
       std::this_thread::sleep_for(10ms);
     } else if (become_busy()) {
       serve(client);
-      --busy_;
+      if (!become_idle()) return;
     } else {
       send_line(client, refusal("too many requests at once; try again"));
     }
@@ -159,8 +159,27 @@ void RpcServer::serve_clients() {
 bool RpcServer::become_busy() {
   const std::lock_guard lock(mutex_);
   if (busy_ >= most_clients) return false;
-  if (++busy_ == threads_.size() && !stopping_) threads_.emplace_back([this] { serve_clients(); });
+  ++busy_;
+  if (--idle_ == 0 && !stopping_) add_thread();
   return true;
+}
+
+// Returns false if the thread should end instead. Idle threads take turns, and malloc would keep as much
+// memory for each as its largest request took.
+bool RpcServer::become_idle() {
+  constexpr size_t most_idle = 2;
+  const std::lock_guard lock(mutex_);
+  --busy_;
+  if (idle_ == most_idle) return false;
+  ++idle_;
+  return true;
+}
+
+void RpcServer::add_thread() {
+  threads_.remove_if(
+      [](const std::future<void>& thread) { return thread.wait_for(0s) == std::future_status::ready; });
+  threads_.push_back(std::async(std::launch::async, [this] { serve_clients(); }));
+  ++idle_;
 }
 
 void RpcServer::serve(const Descriptor& client) const {

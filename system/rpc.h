@@ -8,10 +8,11 @@
 #include <atomic>
 #include <chrono>
 #include <functional>
+#include <future>
+#include <list>
 #include <map>
 #include <mutex>
 #include <thread>
-#include <vector>
 
 #include "parsers/json/value.h"
 #include "system/files.h"
@@ -33,7 +34,7 @@ struct Timeouts {
 json::Value call(const std::string& socket_path, std::string_view command, json::Value arguments,
                  Timeouts timeouts);
 
-// Serves each request on a thread of its own, so that a slow one holds up no other. The threads are kept,
+// Serves each request on a thread of its own, so that a slow one holds up no other. Two threads are kept,
 // since starting one costs as much as storing dozens of call records.
 class RpcServer {
  public:
@@ -48,15 +49,17 @@ class RpcServer {
  private:
   void serve_clients();
   bool become_busy();
+  bool become_idle();
+  void add_thread();
   void serve(const Descriptor& client) const;
 
   std::string path_;
   Handlers handlers_;
   Descriptor socket_;
   std::atomic<bool> stopping_{false};
-  std::atomic<size_t> busy_{0};
-  std::mutex mutex_;  // for threads_
-  std::vector<std::thread> threads_;
+  std::mutex mutex_;  // for the three below
+  size_t busy_ = 0, idle_ = 0;
+  std::list<std::future<void>> threads_;
 };
 
 }  // namespace sos::system

@@ -13,9 +13,12 @@
 namespace sos::control {
 
 // `wanted` has the form of "areas" in routing.json. Its geometry replaces that of the area with the same
-// name. Its cells are added to the area's. With `replace` they replace them, and are taken from any other
-// area that competes for a service, unless that needs them for a service which their new areas lack.
-system::Result<> merge_areas(json::Value& routing, const json::Value& wanted, bool replace);
+// name. Its cells are added to the area's, or with `replace` replace them. shared_cells.h says what becomes
+// of a cell that another area has too, and what `ahead` is.
+system::Result<> merge_areas(json::Value& routing, const json::Value& wanted, bool replace,
+                             const json::Value& ahead);
+// `by_area` is {AREA: [CELL, ...], ...}.
+void remove_cells(json::Value& routing, const json::Value& by_area);
 // Refuses if `wanted` would move the border of one of the areas `names`, which another service depends on.
 system::Result<> check_borders_stay(const json::Value& routing, const json::Value& wanted,
                                     const json::Value& names);

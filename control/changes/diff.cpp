@@ -96,6 +96,26 @@ void add_areas(const Parsed& parsed, Facts& facts) {
   }
 }
 
+// Of two areas that match a caller equally well the first wins, so their order counts. Names one pair that
+// has changed places, if there is one.
+std::optional<Value> change_of_order(const config::Routing& before, const config::Routing& after) {
+  std::map<std::string_view, size_t> positions;
+  for (const config::Area& area : before.areas) positions.emplace(area.name, positions.size());
+  std::optional<size_t> previous;
+  for (const config::Area& area : after.areas) {
+    const auto known = positions.find(area.name);
+    if (known == positions.end()) continue;
+    if (previous && *previous > known->second) {
+      const std::string& other = before.areas[*previous].name;
+      return Value::object({{"what", "order of the areas"},
+                            {"before", area.name + " before " + other},
+                            {"after", other + " before " + area.name}});
+    }
+    previous = known->second;
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 tl::expected<Parsed, config::Errors> parse_valid(std::string_view file, const config::RoutingChecks& checks) {
@@ -120,6 +140,8 @@ Value diff(const Parsed& before, const Parsed& after) {
     if (values.first.type() != values.second.type() || values.first.text() != values.second.text())
       changes.push(Value::object({{"what", what}, {"before", values.first}, {"after", values.second}}));
   }
+  if (const auto order = same_areas ? std::nullopt : change_of_order(before.routing, after.routing))
+    changes.push(*order);
   return changes;
 }
 

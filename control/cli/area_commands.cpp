@@ -49,17 +49,23 @@ Value patches_as_json(const std::vector<survey::AreaSurvey::Patch>& patches) {
   return list;
 }
 
-// The sites that lie outside the surface of the area which has their cell.
+// The sites that lie outside the border of an area which takes their cell's calls for some service.
 Value stray_cells(const config::Routing& routing, const std::vector<table::CellSite>& sites) {
   const routing::AreaIndex index(routing.areas);
+  const routing::AreaRoutes routes(routing);
   Value strays = Value::array();
   for (const table::CellSite& site : sites) {
     const routing::Areas owners = index.at(site.cell.cell), holders = index.at(site.position);
-    if (owners.empty() || routing.areas[owners[0]].polygons.empty() ||
-        std::ranges::count(holders, owners[0]) > 0)
-      continue;
+    const auto wins = [&](const config::Route* route) {
+      return routes.best(owners, route->service) == route;
+    };
+    const auto* owner = std::ranges::find_if(owners, [&](routing::AreaNumber area) {
+      return !routing.areas[area].polygons.empty() && std::ranges::count(holders, area) == 0 &&
+             (area == owners[0] || std::ranges::any_of(routes.of(area), wins));
+    });
+    if (owner == owners.end()) continue;
     Value& stray = strays.push(to_json(site));
-    stray.set("area", routing.areas[owners[0]].name);
+    stray.set("area", routing.areas[*owner].name);
     stray.set("lies_in", holders.empty() ? Value() : Value(routing.areas[holders[0]].name));
   }
   return strays;

@@ -4,12 +4,12 @@
 #include <algorithm>
 
 #include "control/changes/area_edits.h"
+#include "control/changes/cell_placement.h"
 #include "control/changes/layer_review.h"
 #include "control/changes/route_edits.h"
 #include "control/cli/area_files.h"
 #include "control/cli/arguments.h"
 #include "control/cli/output.h"
-#include "dataplane/engine/routing/area_routes.h"
 #include "dataplane/engine/routing/snapshot.h"
 
 namespace sos::cli {
@@ -17,36 +17,6 @@ namespace {
 
 using json::Value;
 using Kind = Parameter::Kind;
-
-// Gives each site without an area to the area that a call from there would be in, for each service. Returns
-// the sites that lie in none.
-Value place_sites(const config::Routing& routing, table::ImportedAreas& imported) {
-  const routing::AreaIndex index(routing.areas);
-  const routing::AreaRoutes routes(routing);
-  std::map<size_t, std::vector<std::string>> cells;
-  Value unplaced = Value::array();
-  for (const table::CellSite& site : imported.sites) {
-    if (site.has_area) continue;
-    const routing::Areas holders = index.at(site.position);
-    for (const routing::AreaNumber area : holders) {
-      const auto wins = [&](const config::Route* route) {
-        return routes.best(holders, route->service) == route;
-      };
-      if (area == holders[0] || std::ranges::any_of(routes.of(area), wins))
-        cells[area].push_back(site.cell.to_string());
-    }
-    if (holders.empty()) unplaced.push(to_json(site));
-  }
-  const control::AreaNames named(imported.areas);
-  for (const auto& [area, list] : cells) {
-    const auto position = named.find(routing.areas[area].name);
-    Value& target = position ? imported.areas.items()[*position]
-                             : imported.areas.append(routing.areas[area].name, Value::object());
-    Value& all = target.find_or_set("cells", Value::array());
-    for (const std::string& cell : list) all.push(cell);
-  }
-  return unplaced;
-}
 
 std::string describe_unplaced(const Value& unplaced) {
   constexpr size_t most_named = 10;
@@ -103,8 +73,8 @@ void hold_against_known_areas(const Invocation& call, const Value& known, table:
       imported.warnings.push_back(fmt::format("{}: {:.300}", what, join(Value::array_of(names), ", ")));
   };
   warn_of(names_of_routes(review.other_routes),
-          "routes of these areas that the file does not name keep their calls; if one is out of date, use "
-          "`sosctl route remove`");
+          "routes of these areas that the file does not name stay, and follow the area's new border; if one "
+          "is out of date, use `sosctl route remove`");
   if (call.has("--prune")) {
     arguments.set("remove", Value::array_of(review.lacking_areas));
     arguments.set("remove_routes", std::move(review.lacking_routes));
@@ -136,7 +106,8 @@ Value area_import(const Invocation& call) {
   if (!call.has("NAME")) return wrong_usage("FILE is required");
   const std::string path = call.get("FILE", call.get("NAME"));
   const std::string name = call.has("FILE") ? call.get("NAME") : "";
-  const Value known = call.ask_control("area-names")["areas"];
+  const Value at_start = call.ask_control("area-names");
+  const Value& known = at_start["areas"];
   const control::AreaNames known_names(known);
   const bool wants_routes =
       call.has("--routes") || call.has("--uri-property") || call.has("--service-property");
@@ -153,11 +124,16 @@ Value area_import(const Invocation& call) {
                   .takes_truncated = call.has("--force")});
   Value arguments = Value::object({{"replace", call.has("--replace")}, {"psaps", psaps_of(call, imported)}});
   hold_against_known_areas(call, known, imported, arguments);
+  // Reading the file may have taken minutes, and what is to be removed was worked out from the config before.
+  if (call.has("--prune")) arguments.set("if_version", at_start["version"]);
   Value unplaced = Value::array();
   if (!std::ranges::all_of(imported.sites, &table::CellSite::has_area)) {
     const Value running = accepted(call.ask_control("config"));
-    unplaced =
-        place_sites(valid(routing::check_routing(running["routing"].text()), "the running config"), imported);
+    auto placement = control::CellPlacement::of(
+        valid(routing::check_routing(running["routing"].text()), "the running config"), imported);
+    for (const table::CellSite& site : placement.unplaced) unplaced.push(to_json(site));
+    arguments.set("ahead", std::move(placement.ahead));
+    if (call.has("--replace")) arguments.set("remove_cells", std::move(placement.former));
     arguments.set("if_version", running["version"]);
     if (imported.areas.items().empty())
       return system::refusal(

@@ -133,6 +133,16 @@ std::string describe_usage_error(const CLI::App& top, const CLI::ParseError& err
   return fmt::format("{}; `sosctl help{}{}` shows the usage", why, name.empty() ? "" : " ", name);
 }
 
+// CLI11 would take "--force=$UNSET" for "--force".
+bool has_flag_with_empty_value(const Command& command, std::span<char*> words) {
+  for (const Parameter& parameter : command.parameters) {
+    if (parameter.kind != Kind::flag || std::ranges::count(words, parameter.name + "=") == 0) continue;
+    print_error(fmt::format("sosctl: {0}= has no value; give {0} alone, or {0}=false", parameter.name));
+    return true;
+  }
+  return false;
+}
+
 int run(int argc, char** argv) {
   Globals globals;
   if (const char* from_environment = std::getenv("SOSROUTER_RUN_DIR")) globals.run_dir = from_environment;
@@ -150,7 +160,10 @@ int run(int argc, char** argv) {
     return 2;
   }
   for (const BoundCommand& bound : commands) {
-    if (bound.parser->parsed()) return execute(bound, globals);
+    if (!bound.parser->parsed()) continue;
+    return has_flag_with_empty_value(bound.command, {argv, static_cast<size_t>(argc)})
+               ? 2
+               : execute(bound, globals);
   }
   fmt::print(stderr, "{}", top.help());
   return 2;

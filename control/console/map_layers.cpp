@@ -37,9 +37,10 @@ std::vector<Value> properties_of_areas(const config::Routing& routing) {
     properties.push_back(
         Value::object({{"name", area.name}, {"cells", area.cells.size()}, {"routes", Value::array()}}));
   for (const config::Route& route : routing.routes) {
-    if (route.area)
-      properties[*route.area].find("routes")->push(
-          Value::object({{"service", route.service}, {"pool", routing.pools[route.pool].name}}));
+    if (!route.area) continue;
+    Value& listed = properties[*route.area].find("routes")->push(
+        Value::object({{"service", route.service}, {"pool", routing.pools[route.pool].name}}));
+    if (route.via) listed.set("via", routing.pools[*route.via].name);
   }
   return properties;
 }

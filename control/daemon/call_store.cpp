@@ -335,6 +335,7 @@ Value CallStore::find(const Value& query) const {
 
 Value CallStore::call_ids(const std::string& start, int64_t limit) const {
   const std::lock_guard lock(timed_searches_.mutex);
+  const Database::TimeLimit time_limit(timed_searches_.database, 10000);
   Value ids = Value::array();
   const auto done = timed_searches_.database.run(
       "SELECT DISTINCT call_id FROM calls WHERE substr(call_id, 1, length(?1)) = ?1 ORDER BY started_us DESC "

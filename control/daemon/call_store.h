@@ -35,7 +35,7 @@ class CallStore {
   // calls, and "next" if more may follow. A query with that value as its "from" goes on there, and its reply
   // has no "total". It gives up after "time_limit_ms", if that is set.
   json::Value find(const json::Value& query) const;
-  // Returns {"call_ids"}: up to `limit` different ones that begin with `start`.
+  // Returns {"call_ids"}: up to `limit` different ones that begin with `start`. It gives up after 10 s.
   json::Value call_ids(const std::string& start, int64_t limit) const;
   // Returns {"start_us", "step_us", "calls", "failed"}; the last two have a count for each step, without test
   // calls.

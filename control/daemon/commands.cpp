@@ -29,8 +29,11 @@ Change change_of(const Value& request, uid_t peer) {
 system::Result<> import_areas(Value& routing, const Value& request, std::vector<std::string>& warnings) {
   std::set<std::string> left_pools = remove_areas(routing, request["remove"]);
   left_pools.merge(remove_routes(routing, request["remove_routes"]));
+  remove_cells(routing, request["remove_cells"]);
   return check_borders_stay(routing, request["areas"], request["keep_borders"])
-      .and_then([&] { return merge_areas(routing, request["areas"], request["replace"].is_true()); })
+      .and_then([&] {
+        return merge_areas(routing, request["areas"], request["replace"].is_true(), request["ahead"]);
+      })
       .and_then([&] { return route_areas(routing, request["psaps"]); })
       .map([&](std::vector<std::string> found) {
         warnings = std::move(found);

@@ -25,9 +25,14 @@ Value Controller::attempt_change(const Change& change,
                                  const std::function<Value(const BaseVersion&)>& attempt) {
   constexpr int most_attempts = 20;
   const std::lock_guard lock(change_mutex_);
+  if (stopping_) return refusal("sosrouter-control is stopping, so nothing has changed");
+  if (change.arrived < unready_at_) return refusal(why_unready_);
   for (int count = 1;; ++count) {
     const auto base = versions_.prepare();
-    if (!base) return refusal(base.error());
+    if (!base) {
+      unready_at_ = std::chrono::steady_clock::now();
+      return refusal(why_unready_ = base.error());
+    }
     const int64_t running = number_of(base->version).integer();
     if (change.if_version != 0 && change.if_version != running)
       return refusal(changed_meanwhile(running, change.if_version));
@@ -196,7 +201,8 @@ Value Controller::config(int64_t version) const {
 
 Value Controller::area_names() {
   const std::lock_guard lock(change_mutex_);
-  const auto running = parsed({pusher_.current()});
+  const auto version = pusher_.current();
+  const auto running = parsed({version});
   if (!running) return no_config();
   const std::vector<routing::Services> services = routing::services_by_area(running->routing);
   Value areas = Value::object();
@@ -207,7 +213,7 @@ Value Controller::area_names() {
         Value::object({{"has_geometry", !area.polygons.empty()},
                        {"services", Value::array_of({services[number].begin(), services[number].end()})}}));
   }
-  return Value::object({{"areas", areas}});
+  return Value::object({{"version", number_of(version)}, {"areas", areas}});
 }
 
 Value Controller::history(int64_t limit) const {

@@ -1,6 +1,8 @@
 // Validates and guards each change of the routing config. Changes are made one at a time.
 #pragma once
 
+#include <atomic>
+
 #include "control/changes/diff.h"
 #include "control/daemon/config_pusher.h"
 #include "control/daemon/versions.h"
@@ -24,6 +26,8 @@ class Controller {
   // Runs an earlier version again. `version` 0 means the one before the running one.
   json::Value roll_back(int64_t version, Change change);
   json::Value confirm();
+  // Refuses the changes that still wait for their turn, and all later ones.
+  void stop() { stopping_ = true; }
 
   // Call a few times a second. Synchronises a newly started dataplane with the stored config, and rolls back
   // a change that was not confirmed in time.
@@ -31,7 +35,7 @@ class Controller {
 
   // Returns {"version", "routing"}. `version` 0 means the running one.
   json::Value config(int64_t version) const;
-  // Returns {"areas": {NAME: {"has_geometry", "services"}, ...}} for the running version.
+  // Returns {"version", "areas": {NAME: {"has_geometry", "services"}, ...}} for the running version.
   json::Value area_names();
   json::Value history(int64_t limit) const;
   // Adds "config_version" and "unconfirmed".
@@ -58,6 +62,11 @@ class Controller {
   Versions& versions_;
   std::mutex change_mutex_;
   std::shared_ptr<const Parsed> latest_;  // kept, since the next change most likely starts from it
+  std::atomic<bool> stopping_{false};
+  // When a change last gave up waiting for the dataplane or the fleet. Those behind it have waited too, and
+  // get the same refusal at once.
+  std::chrono::steady_clock::time_point unready_at_;
+  std::string why_unready_;
 };
 
 }  // namespace sos::control

@@ -72,6 +72,7 @@ void run(const config::Node& node) {
     if (monitor.is_alive()) system::notify_alive();
   }
   system::notify_stopping();
+  controller.stop();
   if (etcd_store) etcd_store->stop();  // releases the requests that wait for a rollout
 }
 

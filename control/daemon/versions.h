@@ -15,6 +15,7 @@ struct Change {
   int64_t confirm_within_s = 0;  // 0: it needs no confirmation
   int64_t if_version = 0;        // unless 0, the change is refused if another version runs
   bool is_rollback = false;
+  std::chrono::steady_clock::time_point arrived = std::chrono::steady_clock::now();
 };
 
 inline std::string changed_meanwhile(int64_t running, int64_t expected) {

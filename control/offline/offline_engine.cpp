@@ -46,6 +46,7 @@ Value describe(const engine::Decision& decision, const routing::Snapshot& snapsh
   if (decision.pool != nullptr && decision.forwards()) result.set("pool", decision.pool->config->name);
   if (route != nullptr && route->fallback != nullptr)
     result.set("fallback_pool", route->fallback->config->name);
+  if (route != nullptr && route->via != nullptr) result.set("via", route->via->config->name);
   if (decision.reply.status != 0) result.set("status", decision.reply.status);
   if (decision.forwards() && decision.verdict != Verdict::response)
     result.set("priority", bool{decision.forwarding.own.marks.emergency});

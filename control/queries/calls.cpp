@@ -102,9 +102,11 @@ Value find_calls(const Request& request) {
   return result;
 }
 
-// Returns the one Call-ID that begins with `start`.
-std::string completed(const Request& request, const std::string& start) {
-  const Value reply = request.ask_control("call-ids", Value::object({{"start", start}, {"limit", 5}}));
+// Returns the one Call-ID that begins with `start`. The control of release 0.1.0 cannot search for it.
+std::string completed(const Request& request, const std::string& start, bool control_can) {
+  const Value reply =
+      control_can ? accepted(request.ask_control("call-ids", Value::object({{"start", start}, {"limit", 5}})))
+                  : Value();
   std::vector<std::string> ids;
   for (const Value& id : reply["call_ids"].items()) ids.push_back(id.text());
   if (ids.empty() || start.empty())
@@ -121,7 +123,8 @@ Value find_call(const Request& request) {
     return accepted(request.ask_control("calls", Value::object({{"call_id", id}, {"limit", 20}})));
   };
   Value reply = records_of(request.get("ID"));
-  if (reply["total"].integer() == 0) reply = records_of(completed(request, request.get("ID")));
+  if (reply["total"].integer() == 0)
+    reply = records_of(completed(request, request.get("ID"), !reply["filters"].is_null()));
   Value result = Value::object({{"total", reply["total"]}, {"calls", reply["calls"]}});
   for (Value& record : result.find("calls")->items()) {
     add_sent_to(record);

@@ -48,7 +48,7 @@ std::vector<Column> cell_columns() {
           {{"gnodeb", "gnodeb id", "gnodeb-id", "gnodebid", "gnb", "gnb id", "gnb-id", "gnbid"}},
           {{"latitude", "lat"}},
           {{"longitude", "lon", "long", "lng"}},
-          {{"radio"}},
+          {{"radio", "rat"}},
           {{"net"}},
           {{"local cell id", "localcellid", "lcrid"}},
           {{"rnc", "rnc id", "rncid"}}};
@@ -289,6 +289,10 @@ class CellTableReader {
     const auto cells = cells_of(row.cells, settled);
     const auto position = position_of(row.cells);
     if (!cells) return errors_.add({row.line, "", cells.error()});
+    if (may_be_meant_in_decimal(row.cells, *cells))
+      return errors_.add(
+          {row.line, "",
+           R"(a cell that is written whole is always hex; for decimal numbers, give it in the columns "mcc", "mnc", "tac" and "cell")"});
     if (!position && name.empty()) return errors_.add({row.line, "", position.error()});
     if (const auto at = position.value_or(std::nullopt))
       imported_.sites.push_back({*cells, *at, row.line, !name.empty()});
@@ -302,6 +306,9 @@ class CellTableReader {
   }
 
   tl::expected<ImportedAreas, config::Errors> result() {
+    for (const auto& [radio, line] : first_local_row_) {
+      if (radios_with_stations_.contains(radio)) short_rows_.push_back(line);
+    }
     if (has_stations_ && !short_rows_.empty())
       errors_.add({short_rows_.front(), "",
                    "this row has a cell's number within a base station, but no station's id"});
@@ -324,13 +331,28 @@ class CellTableReader {
   }
 
  private:
+  bool may_be_meant_in_decimal(const Cells& row, const geo::CellPrefix& cells) const {
+    return !is_in_parts(row) && (options_.tac_base == Base::decimal || options_.cell_base == Base::decimal) &&
+           (cells.cell.area > 9 || cells.cell.id > 9) &&
+           text::all_of(row[id_column(row)], [](char c) { return text::is_digit(c) || c == '-'; });
+  }
+
   void note_width(const Row& row, const geo::CellPrefix& cells) {
-    if (cells.level != geo::CellPrefix::Level::cell || !is_in_parts(row.cells)) return;
+    const Radio radio = radio_of(row.cells);
+    if (cells.level != geo::CellPrefix::Level::cell || !is_in_parts(row.cells) || radio == Radio::gsm) return;
     const bool has_station = !station_of(row.cells).empty();
-    const bool is_gsm = radio_of(row.cells) == Radio::gsm;
     has_stations_ = has_stations_ || has_station || (!row.cells[enb_column].empty() && cells.cell.id < 256);
     has_long_ids_ = has_long_ids_ || cells.cell.id >= 256;
-    if (!has_station && !is_gsm && cells.cell.id < 256) short_rows_.push_back(row.line);
+    if (!has_station && cells.cell.id < 256) short_rows_.push_back(row.line);
+    // An RNC or a gNB may have more than 256 cells.
+    const uint32_t local_bits = radio == Radio::umts ? eci_bits - rnc_bits
+                                : radio == Radio::nr ? nci_bits - options_.gnb_bits
+                                                     : 0;
+    if (has_station) {
+      radios_with_stations_.insert(radio);
+    } else if (local_bits != 0 && cells.cell.id >> local_bits == 0) {
+      first_local_row_.emplace(radio, row.line);
+    }
   }
 
   static std::optional<std::string> fault_of_area(const std::string& name, const std::string& own) {
@@ -347,6 +369,8 @@ class CellTableReader {
   std::map<std::u32string, std::pair<std::string, std::set<std::string>>> areas_;  // the name, and the cells
   std::vector<int> wide_rows_, short_rows_;
   bool has_stations_ = false, has_long_ids_ = false;
+  std::set<Radio> radios_with_stations_;
+  std::map<Radio, int> first_local_row_;  // with no station, and an id that would fit within one
   std::string respelt_;
 };
 

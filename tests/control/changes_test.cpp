@@ -308,6 +308,28 @@ TEST(AreaEdits, ABorderThatMustStayMayOnlyBeRepeated) {
   EXPECT_FALSE(control::check_borders_stay(routing, moved, names));
 }
 
+TEST(AreaEdits, AnImportReordersAreasOnlyIfEveryOtherCellKeepsItsWinner) {
+  Value routing = json::parse(R"({"role": "ecscf", "areas": {
+      "county": {"cells": ["262-01-2"]}, "precinct": {"cells": ["262-01-1"]}, "unit": {"cells": ["262-01-1"]}},
+      "routes": [{"area": "county", "service": "urn:service:sos"}, {"area": "county", "service": "urn:service:sos.police"},
+                 {"area": "precinct", "service": "urn:service:sos.police"},
+                 {"area": "unit", "service": "urn:service:sos.police"}, {"area": "unit", "service": "urn:service:sos.fire"}]})")
+                      .value();
+  const Value wanted = json::parse(R"({"unit": {"cells": ["262-01-2"]}})").value();
+  for (int repeat = 0; repeat < 2; ++repeat) {
+    ASSERT_TRUE(control::merge_areas(routing, wanted, false, {}));
+    std::string order;
+    for (const Value& area : routing["areas"].items()) order += area.key() + " ";
+    EXPECT_EQ(order, "precinct unit county ");
+  }
+  const Value both =
+      json::parse(R"({"unit": {"cells": ["262-01-3"]}, "precinct": {"cells": ["262-01-3"]}})").value();
+  const auto refused = control::merge_areas(routing, both, false,
+                                            json::parse(R"({"a": [["unit", "precinct"]]})").value()["a"]);
+  EXPECT_TRUE(!refused &&
+              refused.error().starts_with(R"(the area "unit" would have to go before "precinct")"));
+}
+
 TEST(Diff, SpeaksOfNumbersAndRoutesAndNotOfLayout) {
   const control::Parsed before =
       config_with(local_list(R"({"number": "112"}, {"number": "110", "service": "urn:service:sos.police"})"));

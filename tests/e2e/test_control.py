@@ -115,6 +115,32 @@ def test_either_daemon_makes_good_what_the_other_has_lost(network):
     assert second.child.wait(30) == 1 and "give each node its own run_dir" in second.output()
 
 
+def test_changes_that_wait_for_the_dataplane_keep_no_threads_and_hold_up_no_stop(network):
+    node = Node(network).start(example_routing("sip:10.60.0.11"))
+
+    def threads():
+        return len(list(Path(f"/proc/{node.control.child.pid}/task").iterdir()))
+
+    def queue_changes(pool):
+        changes = [pool.submit(node.sosctl, "list", "add", "local", 7000 + n) for n in range(8)]
+        wait_for("a thread for each change", lambda: threads() >= usual + 7)
+        return changes
+
+    usual = threads()
+    node.dataplane.stop(signal.SIGTERM)
+    with ThreadPoolExecutor(8) as pool:
+        changes = queue_changes(pool)
+        node.start_dataplane()
+        assert [change.result().returncode for change in changes] == [0] * 8
+        wait_for("the spare threads to end", lambda: threads() <= usual + 1)
+
+        node.dataplane.stop(signal.SIGTERM)
+        changes = queue_changes(pool)
+        node.control.child.send_signal(signal.SIGTERM)
+        assert sum("is stopping" in change.result().stderr for change in changes) >= 6
+    assert node.control.child.wait(30) == 0
+
+
 def test_deny_resources_redirects_a_ringing_call_and_the_log_stays_text(network):
     ecscf, phone = Peer.connect(network.core, "10.60.0.11"), Peer.connect(network.phones, "10.45.0.7")
     node = Node(network, workers=2).start(example_routing("sip:10.60.0.11"))

@@ -10,6 +10,7 @@ import sqlite3
 import subprocess
 import textwrap
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -340,6 +341,48 @@ def test_a_cell_goes_where_its_position_does_for_each_service(node, tmp_path):
     table.write_text("area,cell\nPrecinct,262-01-0C10-3\n")
     node.ask("area", "import", table, "--replace")
     assert psaps("--cell", "262-01-0C10-3") == ["county", "precinct"]
+
+
+def test_shared_cells_keep_their_psaps_when_imported_again_or_moved(node, tmp_path):
+    city, county, sos = box(7.4, 50.4, 7.6, 50.6), box(6, 50, 8, 52), "urn:service:sos"
+    features = [
+        ({"name": name, "ServiceURI": f"sip:{name}@10.60.0.11", "ServiceURN": f"{sos}.{service}"}, [border])
+        for name, border, services in (("a-county", county, "police ambulance"), ("city", city, "police fire"))
+        for service in services.split()
+    ]
+    town = {"name": "town", "ServiceURI": "sip:town@10.60.0.11", "ServiceURN": sos}
+    features.append((town, [box(6.4, 50.4, 6.6, 50.6)]))
+    node.ask("area", "import", write_layer(tmp_path / "layer.geojson", features), "--routes")
+    node.ask("route", "add", "urn:service:test.sos", "a-county@10.60.0.11", "--area", "a-county")
+    table = tmp_path / "cells.csv"
+
+    def place(position, *flags):
+        """Returns the changes, once each service's calls go by the cell as they do by the position."""
+        table.write_text(f"cell,latitude,longitude\n262-01-0C10-1,{position}\n")
+        changes = node.ask("area", "import", table, *flags)["changes"]
+        for service in (sos, f"{sos}.police", f"{sos}.fire", f"{sos}.ambulance"):
+            by_cell = explain(node, "--cell", "262-01-0C10-1", target=service)["pool"]
+            assert by_cell == explain(node, "--position", position, target=service)["pool"], service
+        return [change["what"] for change in changes]
+
+    assert "order of the areas" in place("50.5,7.5")
+    assert place("50.5,7.5") == place("50.5,7.5", "--replace") == []
+    table.write_text("cell,latitude,longitude\n262-01-0C10-1,51.5,7\n")
+    assert [each["area"] for each in node.ask("area", "check", "--cells", table)["cells_outside"]] == ["city"]
+    place("51.5,7", "--replace", "--force")
+    place("50.5,6.5", "--replace", "--force")
+
+
+def test_prune_is_refused_if_the_config_has_changed_while_the_file_was_read(node, tmp_path):
+    content = write_layer(tmp_path / "layer.json", [({"name": "north"}, [box(9, 53, 10, 54)])]).read_text()
+    os.mkfifo(slow := tmp_path / "slow")
+    assert node.sosctl("area", "import", tmp_path / "layer.json", "--force=").returncode == 2
+    with ThreadPoolExecutor() as pool:
+        importing = pool.submit(node.sosctl, "area", "import", slow, "--prune", "--force")
+        with slow.open("w") as pipe:
+            node.ask("list", "add", "local", "118")
+            pipe.write(content)
+        assert "so nothing has changed" in importing.result().stderr
 
 
 def test_a_list_comes_from_a_workbook(node, tmp_path):

@@ -153,15 +153,20 @@ export class AreaLayer {
   }
 
   /**
-   * That of its PSAP for plain calls, unless one for another emergency service is worse off.
+   * That of its PSAP for plain calls, unless one for another emergency service, or an IBCF on the way, is worse off.
    * @param {Area} area
    * @returns {[Level, string]}
    */
   healthOfArea(area) {
     let worst = this.healthOf(area.pool);
-    for (const { service, pool } of area.routes.filter((route) => route.service.startsWith(SPECIAL_SERVICE))) {
+    /** @param {string} name @param {string} pool */
+    const weigh = (name, pool) => {
       const [level, text] = this.healthOf(pool);
-      if (urgency(level) < urgency(worst[0])) worst = [level, `${service.slice(SPECIAL_SERVICE.length)}: ${text}`];
+      if (urgency(level) < urgency(worst[0])) worst = [level, `${name}: ${text}`];
+    };
+    for (const { service, pool, via } of area.routes.filter((route) => route.service.startsWith("urn:service:sos"))) {
+      if (service.startsWith(SPECIAL_SERVICE)) weigh(service.slice(SPECIAL_SERVICE.length), pool);
+      if (via) weigh("IBCF", via);
     }
     return worst;
   }

@@ -17,12 +17,13 @@ const PIXELS = "1500"; // how finely the borders are fetched
  * @param {Pool[]} pools
  */
 function describe(found, pools) {
-  const [pool, fallback] = [found.pool, found.fallback_pool].map((name) => pools.find((each) => each.name === name));
+  const [pool, fallback, via] = [found.pool, found.fallback_pool, found.via].map((name) => pools.find((each) => each.name === name));
   /** @param {Pool | undefined} each */
   const members = (each) =>
     each && html("div", {}, ...each.members.map((member) => html("div", {}, `${member.uri} `, state(...memberHealth(member)))));
   const [isDown, isFallbackDown] = [pool, fallback].map((each) => !each || poolHealth(each)[0] === "bad");
-  const outlook = isFallbackDown ? state("bad", "would probably fail") : state("warn", "would take the fallback");
+  const isCutOff = via !== undefined && poolHealth(via)[0] === "bad";
+  const outlook = isFallbackDown || isCutOff ? state("bad", "would probably fail") : state("warn", "would take the fallback");
   return facts([
     ["Verdict", `${found.verdict} ${found.status || ""}`],
     ["Service", found.service],
@@ -31,8 +32,9 @@ function describe(found, pools) {
     ["Pool", found.pool],
     ["Members", members(pool)],
     ["Fallback", members(fallback)],
+    ["Through", members(via)],
     ["Why", found.why],
-    ["Right now", pool && isDown && outlook],
+    ["Right now", pool && (isDown || isCutOff) && outlook],
   ]);
 }
 

@@ -118,6 +118,7 @@ interface Explanation {
   lost?: string;
   pool?: string;
   fallback_pool?: string;
+  via?: string;
   status?: number;
 }
 
@@ -133,7 +134,7 @@ interface Feature<Properties> {
 
 interface AreaProperties {
   name: string;
-  routes: { service: string; pool: string }[];
+  routes: { service: string; pool: string; via?: string }[];
 }
 
 // By the path under /api/v1/.
