@@ -34,8 +34,8 @@ struct SavedProgress {
   Flow reply_to;
   uint16_t held_status, status;
   uint8_t race_state, server_state, result, current, lookup_position, merged, late_answer, attempts,
-      withholds_trying, early_dialog;
-  std::array<uint8_t, 4> unused;
+      withholds_trying, unused;
+  EarlyDialogs early_dialogs;
 };
 
 struct SavedAttempt {
@@ -155,8 +155,8 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
                         byte(race.late_answer),
                         attempts,
                         byte(transaction.withholds_trying),
-                        byte(transaction.early_dialog),
-                        {}});
+                        0,
+                        transaction.early_dialogs});
   for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
     const Target& target = attempt->target;
     packer_(SavedAttempt{id_of(target.member), id_of(target.ibcf), attempt->started, attempt->timeline,
@@ -262,7 +262,7 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
   if (!unpacker.is_whole() ||
       !are_plausible({saved.search_started, saved.ring_deadline, saved.lookup_deadline}) ||
       saved.race_state >= race_state_count || saved.race_state == byte(RaceState::relaying) ||
-      saved.server_state > byte(ServerState::accepted) || saved.early_dialog > byte(EarlyDialog::several) ||
+      saved.server_state > byte(ServerState::accepted) ||
       saved.result > byte(output::Outcome::Result::cancelled) || !node_.listeners.can_carry(saved.reply_to) ||
       unpacker.rest().size() != saved.attempts * sizeof(SavedAttempt))
     return false;
@@ -274,7 +274,7 @@ bool Checkpoints::read_progress(Transaction& transaction, std::string_view bytes
   saved_at = saved.saved_at;
   transaction.reply_to = saved.reply_to;
   transaction.withholds_trying = saved.withholds_trying != 0;
-  transaction.early_dialog = static_cast<EarlyDialog>(saved.early_dialog);
+  transaction.early_dialogs = saved.early_dialogs;
   transaction.server =
       proxy::ServerTransaction(transaction.is_invite(), static_cast<ServerState>(saved.server_state));
   transaction.lookup = {.deadline = saved.lookup_deadline, .position = saved.lookup_position};

@@ -120,13 +120,16 @@ void ClientSide::resume(const Transaction& transaction, Attempt& attempt, TimePo
   transmit(transaction, attempt, attempt.client.resume(attempt.flow().is_stream(), now));
 }
 
-void ClientSide::remind(const Transaction& transaction, Attempt& attempt) {
+bool ClientSide::needs_reminder(const Attempt& attempt) {
   const routing::Member* member = attempt.target.member;
-  if (member == nullptr || !attempt.is_live() || attempt.reminders == most_reminders) return;
+  if (member == nullptr || !attempt.is_live() || attempt.reminders == most_reminders) return false;
   // Probes say nothing of the time when we were down ourselves, nor of a connection that was opened again.
   const bool may_have_been_away =
       attempt.heard == TimePoint{} || member->state->last_silence() > attempt.heard;
-  if (!may_have_been_away || member->state->health().silences != 0) return;
+  return may_have_been_away && member->state->health().silences == 0;
+}
+
+void ClientSide::remind(const Transaction& transaction, Attempt& attempt) {
   ++attempt.reminders;
   attempt.repeated = true;
   transmit(transaction, attempt, Send::request);

@@ -29,8 +29,10 @@ class ClientSide {
   void on_timer(const Transaction& transaction, Attempt& attempt, TimePoint now);
   // After a restart. It sends the request or its CANCEL again, which the next hop takes for a retransmission.
   void resume(const Transaction& transaction, Attempt& attempt, TimePoint now);
-  // Repeats a ringing attempt's INVITE if its member has been away since it last responded. One that has
-  // restarted meanwhile takes that as a new call, and any other as a retransmission.
+  // True if a ringing attempt's member may have been away since it last responded, and is back.
+  static bool needs_reminder(const Attempt& attempt);
+  // Repeats its INVITE. A member that has restarted takes that as a new call, and any other as a
+  // retransmission.
   void remind(const Transaction& transaction, Attempt& attempt);
   // Sends CANCEL as soon as that is allowed.
   void cancel(const Transaction& transaction, Attempt& attempt, TimePoint now);

@@ -6,6 +6,7 @@ failover_library = static_library(
     'checkpoints.cpp',
     'client_side.cpp',
     'deadlines.cpp',
+    'early_dialogs.cpp',
     'outcome_of.cpp',
     'pending_store.cpp',
     'prober.cpp',

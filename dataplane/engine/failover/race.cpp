@@ -5,6 +5,7 @@
 #include "dataplane/engine/failover/deadlines.h"
 #include "dataplane/engine/failover/outcome_of.h"
 #include "dataplane/engine/output/report.h"
+#include "parsers/sip/name_address.h"
 #include "parsers/sip/service_urn.h"
 
 namespace sos::failover {
@@ -38,11 +39,18 @@ constexpr const char* refused = "a member refused it, and the phone may not know
 
 bool needs_lookup(const routing::Route& route) { return route.lrf != nullptr || !route.lost.empty(); }
 
-// The call's own service may be narrower than its route's. An E-CSCF leaves a number in the Request-URI.
+// The call's own service may be narrower than its route's. It is empty if it is not known, as at an E-CSCF
+// that has left a number in the Request-URI.
 std::string_view service_of(const Transaction& transaction) {
   const std::string_view line = transaction.request.bytes.substr(0, transaction.request.line_size);
   const std::string_view uri = text::before<' '>(text::from(line, line.find(' ') + 1));
-  return sip::is_under(uri, transaction.route->service) ? uri : transaction.route->service;
+  if (sip::is_under(uri, transaction.route->service)) return uri;
+  return transaction.snapshot->is_ecscf() ? std::string_view() : transaction.route->service;
+}
+
+void note_dialog(Transaction& transaction, const Relayed& relayed) {
+  transaction.early_dialogs.on_response(relayed.status(),
+                                        sip::tag_of(relayed.response.message.first(sip::HeaderId::to)));
 }
 
 }  // namespace
@@ -65,6 +73,8 @@ void Race::resume(Transaction& transaction, bool is_hopeless, TimePoint now) {
     if (race.state == RaceState::cancelling) return terminate(transaction, now);
     return give_up(transaction, now, "the dataplane restarted, and could not go on with the call");
   }
+  // Its member might take a repeat of the INVITE for a new call.
+  if (transaction.early_dialogs.has_caller_left()) handle(transaction, {RaceEvent::cancel, now});
   for (Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier)
     client_.resume(transaction, *attempt, now);
   server_.resend_last_response(transaction, now);
@@ -184,20 +194,11 @@ void Race::reconsider_wait(Transaction& transaction, TimePoint now) {
 void Race::ring(Transaction& transaction, Attempt& attempt, const Relayed& relayed) {
   const TimePoint now = relayed.response.now;
   transaction.race.ring_deadline = now + transaction.pool_of(attempt.target).timers.ring;
-  note_early_dialog(transaction, attempt, relayed.response.message);
+  note_dialog(transaction, relayed);
   enter_ringing(transaction, attempt, now);
   transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
   server_.relay(transaction, relayed);
   cancel_all_but(transaction, &attempt, now);
-}
-
-void Race::note_early_dialog(Transaction& transaction, const Attempt& attempt, const sip::Message& response) {
-  EarlyDialog& state = transaction.early_dialog;
-  if (state != EarlyDialog::none && server_.is_in_latest_dialog(transaction, response)) return;
-  const bool has_another = (state == EarlyDialog::open || state == EarlyDialog::several) &&
-                           transaction.race.state == RaceState::ringing &&
-                           transaction.race.current == &attempt;
-  state = has_another ? EarlyDialog::several : EarlyDialog::open;
 }
 
 // The member was taken for dead, but still serves the call. Its Timer C runs on.
@@ -224,7 +225,10 @@ void Race::enter_ringing(Transaction& transaction, Attempt& attempt, TimePoint n
 void Race::check_ringing(Transaction& transaction, TimePoint now) {
   Attempt& attempt = *transaction.race.current;
   transaction.race.attempt_deadline = next_ringing_check(transaction, attempt, now);
-  if (transaction.race.attempt_deadline > now) return client_.remind(transaction, attempt);
+  const bool rings_on = transaction.race.attempt_deadline > now;
+  if (rings_on && !ClientSide::needs_reminder(attempt)) return;
+  if (transaction.early_dialogs.has_caller_left()) return cancel_attempts(transaction, now);
+  if (rings_on) return client_.remind(transaction, attempt);
   // A member that only ignores our probes may yet answer, so it is not cancelled until another rings.
   if (now >= transaction.race.ring_deadline) {
     count_if_rang_long(transaction, now);
@@ -253,6 +257,7 @@ void Race::count_if_rang_long(const Transaction& transaction, TimePoint now) {
 void Race::answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed) {
   if (transaction.marks().new_call && transaction.is_invite())
     transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
+  if (transaction.early_dialogs.has_rung()) note_dialog(transaction, relayed);
   transaction.checkpoint.role_changed = true;
   end_by_relaying(transaction, relayed);
 }
@@ -391,18 +396,17 @@ void Race::use_latest_config(Transaction& transaction) {
       latest->is_ecscf() != transaction.snapshot->is_ecscf())
     return;
   const std::string_view area = transaction.snapshot->area_name(*transaction.route);
-  const routing::Route* route = find_route(*latest, service_of(transaction), area);
+  const std::string_view service = service_of(transaction);
+  const routing::Route* route = service.empty() ? nullptr : find_route(*latest, service, area);
   if (route != nullptr && latest->area_name(*route) == area &&
       needs_lookup(*route) == needs_lookup(*transaction.route))
     table_.change_route(transaction, *latest, *route);
 }
 
 void Race::try_next(Transaction& transaction, TimePoint now) {
+  // No other PSAP should ring for a caller who has left.
+  if (transaction.early_dialogs.has_caller_left()) return cancel_attempts(transaction, now);
   if (transaction.race.state == RaceState::ringing) {  // it rang, and then failed
-    // Its member has died, or never ended the INVITE. No other PSAP should ring for a caller who has left.
-    if (transaction.early_dialog == EarlyDialog::hung_up &&
-        !transaction.race.current->client.has_final_response())
-      return cancel_attempts(transaction, now);
     use_latest_config(transaction);
     begin_search(transaction, now);
   }

@@ -61,7 +61,6 @@ class Race {
   void terminate(Transaction& transaction, TimePoint now);
 
   // The search.
-  void note_early_dialog(Transaction& transaction, const Attempt& attempt, const sip::Message& response);
   void enter_ringing(Transaction& transaction, Attempt& attempt, TimePoint now);
   void count_if_rang_long(const Transaction& transaction, TimePoint now);
   static void begin_search(Transaction& transaction, TimePoint now);

@@ -126,12 +126,6 @@ bool ServerSide::is_meant_for(const Transaction& transaction, const Incoming& re
              sip::tag_of(request.message.first(sip::HeaderId::from));
 }
 
-bool ServerSide::is_in_latest_dialog(const Transaction& transaction, const sip::Message& message) {
-  if (transaction.last_response.empty()) return false;
-  request_.parse(transaction.last_response);
-  return sip::tag_of(request_.first(sip::HeaderId::to)) == sip::tag_of(message.first(sip::HeaderId::to));
-}
-
 void ServerSide::resend(const Transaction& transaction) {
   sender_.resend(
       {transaction.reply_to, transaction.last_response, transaction.is_emergency(), transaction.reply_port});

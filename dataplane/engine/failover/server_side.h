@@ -42,8 +42,6 @@ class ServerSide {
   void forget_response(Transaction& transaction);
   // True if a CANCEL or an ACK is meant for the stored INVITE, although it does not match as RFC 3261 says.
   bool is_meant_for(const Transaction& transaction, const proxy::Incoming& request);
-  // True if `message` has the To tag of the last response that the caller was sent.
-  bool is_in_latest_dialog(const Transaction& transaction, const sip::Message& message);
 
   void on_retransmission(Transaction& transaction, const proxy::Incoming& request, bool has_moved);
   void on_timer(Transaction& transaction, TimePoint now);

@@ -30,11 +30,13 @@ bool refuses_only_the_repeat(const Attempt& attempt, uint16_t status) {
 
 // Whether `message` shows that the caller has had the 2xx. An early dialog allows every request but ACK and a
 // re-INVITE, so an UPDATE may come from a caller who still hears it ring. So may a BYE, but such a caller
-// nearly always sends CANCEL. A BYE therefore counts, unless it first came before the 2xx.
+// nearly always sends CANCEL. A BYE in the 2xx's dialog therefore counts, unless it first came before the
+// 2xx.
 bool proves_answer(const Transaction& transaction, const Incoming& message) {
-  if (transaction.early_dialog == EarlyDialog::none || !message.message.is_request()) return true;
+  if (!transaction.early_dialogs.has_rung() || !message.message.is_request()) return true;
   return message.is(Method::ack) || message.is(Method::invite) ||
-         (message.message.method_text() == "BYE" && transaction.early_dialog != EarlyDialog::hung_up);
+         (message.message.method_text() == "BYE" &&
+          transaction.early_dialogs.is_of_answer(message.envelope.to_tag));
 }
 
 // True if a proxy has sent us this call on another branch too, and that may still be answered.
@@ -235,7 +237,10 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
     if (transaction == nullptr ||
         (!is_verified && message.flow.remote.address != transaction->origin.source.remote.address))
       continue;
-    if (transaction->is_pending() && !from_callee && method == "BYE") on_early_bye(*transaction, message);
+    // RFC 3261 15: the BYE ends one early dialog. Another fork may still answer, so nothing is cancelled yet.
+    if (transaction->is_pending() && !from_callee && method == "BYE" &&
+        transaction->early_dialogs.on_bye(message.envelope.to_tag))
+      checkpoints_.save(*transaction, message.now);
     if (transaction->race.state != RaceState::unconfirmed ||
         (!from_callee && !proves_answer(*transaction, message)))
       continue;
@@ -243,22 +248,6 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
                  {from_callee ? RaceEvent::callee_hung_up : RaceEvent::dialog_used, message.now});
     reschedule(*transaction, message.now);
   }
-}
-
-// RFC 3261 15: the BYE ends one early dialog. Another fork may still answer, so nothing is cancelled yet.
-void StatefulProxy::on_early_bye(Transaction& transaction, const Incoming& bye) {
-  if (transaction.early_dialog != EarlyDialog::open || !server_.is_in_latest_dialog(transaction, bye.message))
-    return;
-  transaction.early_dialog = EarlyDialog::hung_up;
-  checkpoints_.save(transaction, bye.now);
-}
-
-// True for the failure with which a ringing member ends the INVITE after the caller's BYE.
-bool StatefulProxy::follows_early_bye(const Transaction& transaction, const Attempt& attempt,
-                                      const sip::Message& response) {
-  return transaction.early_dialog == EarlyDialog::hung_up && response.status() >= 300 && attempt.is_live() &&
-         attempt.timeline.progress != 0 &&
-         (response.status() == 487 || server_.is_in_latest_dialog(transaction, response));
 }
 
 // The INVITE's responses can come only through the attempt's next hop. So a message from a PSAP that has
@@ -295,7 +284,7 @@ void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& t
 bool StatefulProxy::may_have_missed_answer(uint64_t key) const {
   const Transaction* transaction = table_.find(key);
   return transaction != nullptr && transaction->race.state == RaceState::unconfirmed &&
-         transaction->early_dialog != EarlyDialog::none;
+         transaction->early_dialogs.has_rung();
 }
 
 std::optional<Flow> StatefulProxy::hop_of(const proxy::BranchToken& branch) const {
@@ -346,7 +335,7 @@ void StatefulProxy::on_response(Transaction& transaction, Attempt& attempt, cons
     client_.on_repeat_refused(transaction, attempt, relayed.response.message, now);
     return race_.handle(transaction, {RaceEvent::repeat_refused, now, &attempt});
   }
-  const bool has_hung_up = follows_early_bye(transaction, attempt, relayed.response.message);
+  const bool has_hung_up = status >= 300 && attempt.is_live() && transaction.early_dialogs.has_caller_left();
   const std::optional<RaceEvent> event =
       has_hung_up ? RaceEvent::cancelled_failure : event_of(transaction, attempt, status, table_, node_);
   const bool tells_of_health =

@@ -86,9 +86,6 @@ class StatefulProxy {
   bool start(Transaction& transaction, const Forwarding& forwarding, bool from_phone, TimePoint now);
   Transaction* find_despite_mismatch(const proxy::Incoming& request);
   void on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
-  void on_early_bye(Transaction& transaction, const proxy::Incoming& bye);
-  bool follows_early_bye(const Transaction& transaction, const Attempt& attempt,
-                         const sip::Message& response);
   void on_transport_error(Transaction& transaction, Attempt& attempt, TimePoint now);
   // Call before each message that belongs to the transaction.
   void wake(Transaction& transaction, TimePoint now);

@@ -4,6 +4,7 @@
 
 #include "dataplane/base/tables/hash_index.h"
 #include "dataplane/base/tables/timer_heap.h"
+#include "dataplane/engine/failover/early_dialogs.h"
 #include "dataplane/engine/failover/forwarding.h"
 #include "dataplane/engine/failover/pending_store.h"
 #include "dataplane/engine/failover/race_table.h"
@@ -112,14 +113,6 @@ struct StoredRequest {
   std::string_view routes() const { return bytes.substr(bytes.size() - routes_size); }
 };
 
-// What the caller has from our provisional responses. The file of pending calls stores these numbers.
-enum class EarlyDialog : uint8_t {
-  none,  // it has been sent nothing from 101 to 199
-  open,
-  hung_up,  // it has sent BYE in the dialog of the latest one
-  several,  // the member has forked, so a BYE need not mean that the caller has left
-};
-
 struct Transaction {
   Origin origin;
   TransactionUser* user = nullptr;
@@ -130,7 +123,7 @@ struct Transaction {
   uint16_t reply_port = 0;         // to reconnect to the request's sender,
   uint16_t reconnect_port = 0;     // and to a phone that is its target
   std::string_view last_response;  // in the table's arena
-  EarlyDialog early_dialog = EarlyDialog::none;
+  EarlyDialogs early_dialogs;
   bool withholds_trying = false;  // our 100 waits until a member has responded
   // It was resumed before our 100 had left, so its phone may since have gone to another node. It does nothing
   // until the phone or a member is heard from.

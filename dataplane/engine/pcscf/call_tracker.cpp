@@ -266,8 +266,8 @@ void CallTracker::on_dialog_request(const Incoming& request, const proxy::RouteT
   if (call == nullptr && method == "BYE") calls_.note_hang_up(request.call, token.phone.remote.address);
   if (call == nullptr) return;
   if (from_phone) call->acks.on_request(request);
-  // All else that an ACK can show is that the phone has a connection again.
-  if (request.is(sip::Method::ack) && !request.flow.is_stream()) return;
+  // All else that an ACK can show is that the phone can be reached again.
+  if (request.is(sip::Method::ack) && !request.flow.is_stream() && !call->is_gone) return;
   if (method == "BYE") {
     // A phone that hangs up in an early dialog still waits for its INVITE's final response.
     if (from_phone) follower_.on_heard(*call, request, false);

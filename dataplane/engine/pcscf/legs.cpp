@@ -50,6 +50,8 @@ const Leg* Legs::main() const {
   return answered != legs_.end() ? answered : legs_.empty() ? nullptr : &legs_.back();
 }
 
+bool Legs::has_early() const { return std::ranges::count(legs_, Leg::State::early, &Leg::state) > 0; }
+
 bool Legs::has_answered() const { return std::any_of(legs_.begin(), legs_.end(), is_answered); }
 
 bool Legs::put(const Leg& leg) {

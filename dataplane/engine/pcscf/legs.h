@@ -42,6 +42,7 @@ class Legs {
   // The one that the call is about: an answered one, else the newest. Null if there is none.
   const Leg* main() const;
   bool has_answered() const;
+  bool has_early() const;
 
   // Adds the leg, or replaces the one with its tag. Returns false if an older leg had to go for it.
   bool put(const Leg& leg);

@@ -57,6 +57,12 @@ Duration silence_after_refused_bye(const Incoming& response) {
   return response.side == Side::core && status >= 502 && status <= 504 ? last_chance : doubtful_silence;
 }
 
+// True if a BYE has crossed the call's only 2xx, while another fork was ringing. That one may still answer.
+bool awaits_other_fork(const Call& call, const Session& session, TimePoint now) {
+  return call.phase == Call::Phase::ended && session.bye == 0 && session.expires <= now + last_chance &&
+         call.legs().has_early();
+}
+
 // TS 24.229 7.2A.4: the network names only the class of the access.
 template <class Buffer>
 void write_access_info(std::string_view cell, Buffer& out) {
@@ -171,7 +177,8 @@ void PolicyControl::on_bye_accepted(const output::AcceptedBye& bye, TimePoint no
   const Call* call = session == nullptr ? calls_.with_dialog(bye.call, bye.home, bye.far_tag) : nullptr;
   if (call != nullptr && call->phase == Call::Phase::ended)
     session = sessions_.of_invite(bye.call, bye.home, call->transaction);
-  if (session != nullptr) client_.end(*session, now);
+  if (session != nullptr && (call == nullptr || !awaits_other_fork(*call, *session, now)))
+    client_.end(*session, now);
 }
 
 void PolicyControl::on_bye_refused(const Incoming& response, const proxy::BranchToken& token) {
@@ -188,7 +195,8 @@ void PolicyControl::on_bye_refused(const Incoming& response, const proxy::Branch
 
 void PolicyControl::on_dialog_request(Session& known, const Incoming& request, role::Decision& decision) {
   const std::string_view method = request.message.method_text();
-  if (known.bye != 0) return;
+  const Call* call = calls_.of_invite(known.call, known.home, known.transaction);
+  if (known.bye != 0 || (call != nullptr && call->phase == Call::Phase::ended)) return;
   const bool from_phone = request.side == Side::access;
   Session* session = from_phone && role::is_refresh(method) ? follow_phone(known, request) : &known;
   if (session == nullptr) return;
@@ -247,11 +255,23 @@ void PolicyControl::on_response(const Incoming& response, const proxy::BranchTok
   if (!role::is_refresh(method) && method != "PRACK") return;
   const inet::Address home = home_of(response, token);
   if (Session* own = sessions_.of_invite(response.call, home, token.transaction)) {
-    if (own->bye == 0 && method == "INVITE") on_response_to_invite(*own, response, token);
+    if (method == "INVITE" && (own->bye == 0 || revives_call(*own, response)))
+      on_response_to_invite(*own, response, token);
     return;
   }
   Session* session = token.marks.new_call ? nullptr : session_of(response, calls_.find(response, home), home);
   if (session != nullptr && session->bye == 0) on_dialog_response(*session, response);
+}
+
+// True for the 2xx of another fork, after the caller has sent BYE to the one that answered first. The table
+// of calls has not seen that 2xx yet.
+bool PolicyControl::revives_call(const Session& session, const Incoming& response) const {
+  if (response.message.status() / 100 != 2 || session.phase != SessionPhase::answered || session.is_callback)
+    return false;
+  const Call* call = calls_.of_invite(session.call, session.home, session.transaction);
+  return call != nullptr &&
+         call->is_hung_up_in(tables::checksum_of(sip::tag_of(session.texts().far_party))) &&
+         !call->is_hung_up_in(far_tag_of(response));
 }
 
 void PolicyControl::on_response_to_invite(Session& session, const Incoming& response,
@@ -273,6 +293,12 @@ void PolicyControl::on_response_to_invite(Session& session, const Incoming& resp
   const bool is_other_fork =
       !is_early && !session.is_callback && sip::tag_of(to) != sip::tag_of(texts.far_party);
   if (is_other_fork) texts.other_far_party = to;
+  if (is_other_fork && revives_call(session, response)) {
+    session.bye = 0;
+    session.expires = response.now + answered_silence;
+    session.media.choose(far_tag_of(response));
+    std::swap(texts.far_party, texts.other_far_party);
+  }
   // The first response has given a callback's session a longer life, which a restart must know of.
   if (!is_early || status < 200) {
     return has_changed || is_other_fork || session.is_callback ? store(session, texts, response.now)
@@ -282,7 +308,7 @@ void PolicyControl::on_response_to_invite(Session& session, const Incoming& resp
   session.phase = SessionPhase::answered;
   const Call* call = calls_.of_invite(session.call, session.home, session.transaction);
   if (call != nullptr && call->is_hung_up_in(far_tag_of(response))) {
-    session.bye = call->bye.transaction;
+    session.bye = call->legs().has_early() ? 0 : call->bye.transaction;
     session.expires = response.now + last_chance;
   }
   session.media.choose(far_tag_of(response));

@@ -46,6 +46,7 @@ class PolicyControl {
   void on_dialog_request(Session& known, const proxy::Incoming& request, role::Decision& decision);
   Session* follow_phone(Session& session, const proxy::Incoming& request);
   Session* replace(Session& session, inet::Address phone, TimePoint now);
+  bool revives_call(const Session& session, const proxy::Incoming& response) const;
   void on_response_to_invite(Session& session, const proxy::Incoming& response,
                              const proxy::BranchToken& token);
   void on_dialog_response(Session& session, const proxy::Incoming& response);

@@ -105,5 +105,64 @@ TEST(Race, ACallerWhoEndsTheLaterOfTwoForksStillWaits) {
   }
 }
 
+// The member's response as it would come from the fork with that tag.
+Output from_fork(Router& router, const Sent& sent, int status, const std::string& tag) {
+  return router.receive(replaced(response_to(sent, status), ";tag=far", tag.empty() ? "" : ";tag=" + tag),
+                        sent.flow);
+}
+
+TEST(Race, ACallerWhoHasEndedEveryEarlyDialogHasCancelled) {
+  for (const std::string other : {"is left too", "ends with 199", "has no tag", "stays"}) {
+    for (const bool restarts : {false, true}) {
+      Router router;
+      const Sent sent = router.receive(Request{}).at(0);
+      const Sent first = from_fork(router, sent, 181, other == "has no tag" ? "" : "other").at(0);
+      const Sent second = router.answer(sent, 180).at(0);
+      if (other == "is left too") router.receive(in_dialog({}, first, "BYE"));
+      if (other == "ends with 199") from_fork(router, sent, 199, "other");
+      if (restarts) router.crash();
+      router.receive(in_dialog({}, second, "BYE"));
+      EXPECT_EQ(router.answer(sent, 487).at(1).status(), other == "stays" ? 380 : 487) << other;
+    }
+  }
+}
+
+TEST(Race, ACallerWhoLeavesDuringTheSecondSearchEndsIt) {
+  for (const int status : {0, 486, 503}) {
+    Router router;
+    const Sent first = router.receive(Request{}).at(0);
+    const Request bye = in_dialog({}, router.answer(first, 180).at(0), "BYE");
+    const Sent second = router.answer(first, 503).at(1);
+    router.receive(bye);
+    if (status != 0) router.answer(second, status);
+    router.wait(10s);
+    EXPECT_EQ(router.outcomes.at(0)["outcome"].text(), "cancelled") << status;
+    EXPECT_EQ(router.outcomes.at(0)["attempts"].items().size(), 2) << status;
+  }
+}
+
+TEST(Race, TheInviteOfACallerWhoHasLeftIsNotRepeatedAfterARestart) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  router.receive(in_dialog({}, router.answer(sent, 180).at(0), "BYE"));
+  const Output at_once = router.crash();
+  EXPECT_EQ(at_once.only("INVITE").summary() + router.wait(10s).only("INVITE").summary(), "");
+  EXPECT_EQ(router.outcomes.at(0)["outcome"].text(), "cancelled");
+}
+
+TEST(Answer, IsNotConfirmedByAByeForAnotherFork) {
+  for (const bool came_before : {false, true}) {
+    Router router;
+    const Sent sent = router.receive(Request{}).at(0);
+    router.answer(sent, 180);
+    const Request bye = in_dialog({}, from_fork(router, sent, 180, "other").at(0), "BYE");
+    if (came_before) router.receive(bye);
+    router.answer(sent, 200);
+    router.receive(bye);
+    EXPECT_FALSE(router.wait(2s).only("200").empty());
+    EXPECT_TRUE(router.confirmations.empty());
+  }
+}
+
 }  // namespace
 }  // namespace sos::test::early_dialog

@@ -19,11 +19,13 @@ TEST(Race, AfterAPushACallKeepsToItsOwnServiceAndStartsNoLookup) {
       const char* pushed :
       {R"({"service": "urn:service:sos", "pool": "other"}, {"service": "urn:service:sos.fire", "pool": "local"})",
        R"({"service": "urn:service:sos", "pool": "asked", "fallback_pool": "other"})"}) {
-    Router router(with(R"({"service": "urn:service:sos", "pool": "local"})"));
-    const Sent sent = router.receive(Request{.uri = "urn:service:sos.fire"}).at(0);
-    router.answer(sent, 180);
-    router.configure(with(pushed));
-    EXPECT_EQ(router.answer(sent, 503).summary(), "ACK>31 INVITE>32") << pushed;
+    for (const char* uri : {"urn:service:sos.fire", "tel:112"}) {
+      Router router(with(R"({"service": "urn:service:sos", "pool": "local"})"));
+      const Sent sent = router.receive(Request{.uri = uri}).at(0);
+      router.answer(sent, 180);
+      router.configure(with(pushed));
+      EXPECT_EQ(router.answer(sent, 503).summary(), "ACK>31 INVITE>32") << pushed;
+    }
   }
 }
 

@@ -343,6 +343,15 @@ TEST(Calls, OneRequestByAnotherTransportJustAfterThe200MovesNoCall) {
   }
 }
 
+TEST(Calls, AnAckByUdpMovesACallWhoseConnectionHasClosed) {
+  Router router;
+  const Sent sent = router.receive(Request{.via = tcp_via}, tcp("41000")).at(0);
+  const Sent ok = router.answer(sent, 200).at(0);
+  router.close(tcp("41000"));
+  router.receive(in_dialog({}, ok, "ACK"));
+  EXPECT_EQ(bye_goes_to(router, sent), flow("10.45.0.7"));
+}
+
 TEST(Calls, The200FollowsEveryMoveOfARingingCallThatHasLeftItsAddress) {
   for (const Texts& places : {Texts{"10.45.0.8:41001"}, Texts{"10.45.0.8:41001", "10.45.0.8:41002"},
                               Texts{"10.45.0.7:41001", "10.45.0.8:41002"}}) {

@@ -74,8 +74,27 @@ TEST_F(PolicySession, EndsSoonIfThe200FollowsAnAcceptedBye) {
   dial();
   router.answer(router.receive(in_dialog(invite, router.answer(forwarded, 180).at(0), "BYE")).at(0), 200);
   router.answer(forwarded, 200);
+  router.answer(router.receive(toward_phone(forwarded, "INFO"), flow("10.60.0.61")).at(0), 481);
   router.wait(33s);
   EXPECT_EQ(asked(), "open close");
+}
+
+// The caller ends one of two forks, whose 200 crosses its BYE. Each letter is a step: the BYE is (a)ccepted,
+// the (d)ropped fork answers, the (k)ept one answers.
+TEST_F(PolicySession, StaysWithTheForkThatAnswersAfterOneThatWasHungUp) {
+  for (const std::string order : {"adk", "dak", "dka", "da"}) {
+    invite.call_id = order;
+    dial();
+    const auto dropped = [&](int status) {
+      return router.receive(replaced(response_to(forwarded, status), "tag=far", "tag=drop"), forwarded.flow);
+    };
+    router.answer(forwarded, 180);
+    const Sent bye = router.receive(in_dialog(invite, dropped(180).at(0), "BYE")).at(0);
+    for (const char step : order)
+      step == 'a' ? router.answer(bye, 200) : step == 'd' ? dropped(200) : router.answer(forwarded, 200);
+    router.wait(1min);
+    EXPECT_EQ(asked().find("close") == std::string::npos, order != "da") << order;
+  }
 }
 
 TEST_F(PolicySession, EndsWithADialogThatThePhoneHasForgotten) {

@@ -1,0 +1,38 @@
+// The early dialogs that our provisional responses have given a caller (RFC 3261 12.1), each known by its To
+// tag. They tell whether a caller who sends BYE has left, and whether it has had the 2xx.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+
+namespace sos::failover {
+
+// The file of pending calls stores it as it is. Any bytes make a valid one.
+class EarlyDialogs {
+ public:
+  // For each response from 101 to 299 that the caller is sent, up to the first 2xx.
+  void on_response(uint16_t status, std::string_view tag);
+  // For the caller's BYE before the final response. Returns true if it has ended a dialog.
+  bool on_bye(std::string_view tag);
+
+  bool has_rung() const { return has_rung_ != 0; }
+  // True if the caller has ended a dialog with BYE, and none is open. Another fork may yet open one.
+  bool has_caller_left() const;
+  // True if `tag` is that of the 2xx, and the caller had not sent BYE in that dialog before.
+  bool is_of_answer(std::string_view tag) const;
+
+ private:
+  enum class State : uint8_t { unused, open, left_by_caller, ended_by_callee };
+  static constexpr size_t most = 6;
+
+  size_t position_of(uint32_t digest) const;  // `most` if it is not there
+
+  std::array<uint32_t, most> digests_{};
+  uint32_t answer_ = 0;
+  std::array<State, most> states_{};
+  uint8_t has_rung_ = 0;
+  uint8_t has_overflowed_ = 0;  // a dialog that found no room counts as open for good
+};
+
+}  // namespace sos::failover
