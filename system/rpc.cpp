@@ -178,7 +178,7 @@ bool RpcServer::become_idle() {
 void RpcServer::add_thread() {
   threads_.remove_if(
       [](const std::future<void>& thread) { return thread.wait_for(0s) == std::future_status::ready; });
-  threads_.push_back(std::async(std::launch::async, [this] { serve_clients(); }));
+  threads_.push_back(std::async(std::launch::async, [this]() noexcept { serve_clients(); }));
   ++idle_;
 }
 

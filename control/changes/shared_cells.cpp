@@ -1,9 +1,10 @@
 #include "control/changes/shared_cells.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "dataplane/engine/routing/area_checks.h"
-#include "parsers/geo/places.h"
+#include "parsers/geo/geojson.h"
 #include "parsers/sip/service_urn.h"
 #include "parsers/text/unicode.h"
 
@@ -48,6 +49,45 @@ void for_each_shared_cell(const Value& areas, const Visit& visit) {
   }
 }
 
+double size_of(const Value& geometry) {
+  double size = 0;
+  for (const geo::Polygon& polygon : geo::read_geojson(geometry).value_or(std::vector<geo::Polygon>())) {
+    for (const geo::Ring& ring : polygon)
+      size += geo::surface_of(ring).size * (&ring == &polygon.front() ? 1 : -1);
+  }
+  return size;
+}
+
+// The order also decides between areas with the same surface, or with the same civic fields. So each area
+// that may be in such a tie stays behind the one before it.
+void keep_other_ties(const std::vector<Value>& areas, const std::vector<Services>& services,
+                     AreaPairs& pairs) {
+  constexpr double of_civic = -1, same_surface = 1e-6;
+  std::map<std::string, std::vector<std::pair<double, size_t>>> by_service;
+  for (size_t area = 0; area < areas.size(); ++area) {
+    const double size = areas[area]["geometry"].is_null() ? 0 : size_of(areas[area]["geometry"]);
+    for (const std::string& service : services[area]) {
+      if (size > 0) by_service[service].emplace_back(size, area);
+      if (!areas[area]["civic"].is_null()) by_service[service].emplace_back(of_civic, area);
+    }
+  }
+  for (auto& [service, sized] : by_service) {
+    std::sort(sized.begin(), sized.end());
+    std::set<size_t> tied;
+    for (size_t i = 0; i < sized.size(); ++i) {
+      tied.insert(sized[i].second);
+      if (i + 1 < sized.size() &&
+          sized[i + 1].first - sized[i].first <= same_surface * std::abs(sized[i].first))
+        continue;
+      while (tied.size() > 1) {
+        const size_t first = tied.extract(tied.begin()).value();
+        pairs.emplace(first, *tied.begin());
+      }
+      tied.clear();
+    }
+  }
+}
+
 // The positions up to `count`, in an order that has each pair right and differs no more than it must. It
 // lacks some if the pairs contradict each other.
 std::vector<size_t> order_with(const AreaPairs& pairs, size_t count) {
@@ -73,7 +113,7 @@ std::string describe_contradiction(const AreaPairs& pairs, const std::vector<siz
   const auto& [first, second] = *std::ranges::find_if(
       pairs, [&](const auto& pair) { return pair.first > pair.second && !placed.contains(pair.first); });
   return "the area \"" + areas[first].key() + "\" would have to go before \"" + areas[second].key() +
-         "\" for some cells and behind it for others; import all cells of both with --replace, or "
+         "\" for some calls and behind it for others; import all cells of both with --replace, or "
          "make an area for each service";
 }
 
@@ -126,6 +166,8 @@ system::Result<> order_by_shared_cells(Value& routing, const ImportedCells& impo
     pairs.emplace(first, second);
   });
 
+  if (std::ranges::all_of(pairs, [](const auto& pair) { return pair.first < pair.second; })) return {};
+  keep_other_ties(areas, services, pairs);
   const std::vector<size_t> order = order_with(pairs, areas.size());
   if (order.size() < areas.size()) return tl::make_unexpected(describe_contradiction(pairs, order, areas));
   std::vector<Value> ordered;

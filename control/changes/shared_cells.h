@@ -25,7 +25,7 @@ void take_from_rivals(json::Value& routing, const ImportedCells& imported);
 //   - the first of a pair in `ahead`, which is [[AREA, AREA], ...];
 //   - else, with `replace`, the one that the cell was imported for;
 //   - else the more specialised one, as a police precinct is beside its county.
-// Every other cell keeps its winner. Refuses if no order does both.
+// Every other cell, position and address keeps its winner. Refuses if no order does both.
 system::Result<> order_by_shared_cells(json::Value& routing, const ImportedCells& imported,
                                        const json::Value& ahead, bool replace);
 

@@ -134,7 +134,7 @@ Value area_import(const Invocation& call) {
     for (const table::CellSite& site : placement.unplaced) unplaced.push(to_json(site));
     arguments.set("ahead", std::move(placement.ahead));
     if (call.has("--replace")) arguments.set("remove_cells", std::move(placement.former));
-    arguments.set("if_version", running["version"]);
+    arguments.find_or_set("if_version", running["version"]);
     if (imported.areas.items().empty())
       return system::refusal(
           path + ": none of its cells lies in an area; import the boundaries first, or give the area's NAME");

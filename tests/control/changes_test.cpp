@@ -330,6 +330,22 @@ TEST(AreaEdits, AnImportReordersAreasOnlyIfEveryOtherCellKeepsItsWinner) {
               refused.error().starts_with(R"(the area "unit" would have to go before "precinct")"));
 }
 
+TEST(AreaEdits, AnAreaThatFallsBehindStaysAheadOfOneWithTheSameBorderOrAddress) {
+  for (const std::string place : {R"("geometry": {"type": "Polygon", "coordinates": [[[1,1],[2,1],[2,2]]]})",
+                                  R"("civic": {"country": "DE"})"}) {
+    Value routing = json::parse(R"({"role": "ecscf", "areas": {"county": {"cells": ["262-01-2"], )" + place +
+                                R"(}, "highway": {)" + place + R"(}, "precinct": {}},
+      "routes": [{"area": "county", "service": "urn:service:sos"}, {"area": "county", "service": "urn:service:sos.police"},
+                 {"area": "highway", "service": "urn:service:sos.police"},
+                 {"area": "precinct", "service": "urn:service:sos.police"}]})")
+                        .value();
+    ASSERT_TRUE(control::merge_areas(routing, json::parse(R"({"precinct": {"cells": ["262-01-2"]}})").value(),
+                                     true, {}));
+    const auto& areas = routing["areas"].items();
+    EXPECT_EQ(areas.at(0).key() + " " + areas.at(1).key(), "precinct county") << place;
+  }
+}
+
 TEST(Diff, SpeaksOfNumbersAndRoutesAndNotOfLayout) {
   const control::Parsed before =
       config_with(local_list(R"({"number": "112"}, {"number": "110", "service": "urn:service:sos.police"})"));

@@ -264,7 +264,7 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
   EXPECT_EQ(cell("enb,cell", "2,262-01-0011-000020A"), cell("eci", "522"));
   for (const char* whole : {"262-01-17-513", "262-01-17"})
     EXPECT_NE(cell("cell", whole).find("written whole is always hex"), std::string::npos) << whole;
-  EXPECT_TRUE(cell("rat,rnc,ci", "UMTS,12,4711\n262,1,17,UMTS,,4712").ends_with("but no station's id"));
+  EXPECT_TRUE(cell("radio,rnc,ci", "UMTS,12,4711\n262,1,17,UMTS,,4712").ends_with("but no station's id"));
   EXPECT_NE(cell("cell", "262-01-180931-1").find(R"(contradicts the column "tac")"), std::string::npos);
   EXPECT_NE(cell("enb,cell", "731,731-12").find("contradicts"), std::string::npos);
   EXPECT_NE(cell("enb,cell", "17,262-01-17-1").find(R"(contradicts the column "enodeb")"), std::string::npos);

@@ -21,13 +21,14 @@ size_t EarlyDialogs::position_of(uint32_t digest) const {
 void EarlyDialogs::on_response(uint16_t status, std::string_view tag) {
   const uint32_t digest = digest_of_tag(tag);
   if (status >= 200) return void(answer_ = digest);
-  has_rung_ = 1;
+  if (phase_ == Phase::silent) phase_ = Phase::ringing;
   if (tag.empty()) return;
   if (const size_t known = position_of(digest); known < most) {
     if (status == 199 && states_[known] == State::open) states_[known] = State::ended_by_callee;
     return;
   }
   if (status == 199) return;
+  phase_ = Phase::ringing;
   const auto free = static_cast<size_t>(std::ranges::find(states_, State::unused) - states_.begin());
   if (free == most) return void(has_overflowed_ = 1);
   digests_[free] = digest;
@@ -38,12 +39,8 @@ bool EarlyDialogs::on_bye(std::string_view tag) {
   const size_t position = position_of(digest_of_tag(tag));
   if (position == most || states_[position] != State::open) return false;
   states_[position] = State::left_by_caller;
+  if (std::ranges::count(states_, State::open) == 0 && has_overflowed_ == 0) phase_ = Phase::left;
   return true;
-}
-
-bool EarlyDialogs::has_caller_left() const {
-  return std::ranges::count(states_, State::left_by_caller) > 0 &&
-         std::ranges::count(states_, State::open) == 0 && has_overflowed_ == 0;
 }
 
 bool EarlyDialogs::is_of_answer(std::string_view tag) const {

@@ -16,13 +16,14 @@ class EarlyDialogs {
   // For the caller's BYE before the final response. Returns true if it has ended a dialog.
   bool on_bye(std::string_view tag);
 
-  bool has_rung() const { return has_rung_ != 0; }
-  // True if the caller has ended a dialog with BYE, and none is open. Another fork may yet open one.
-  bool has_caller_left() const;
+  bool has_rung() const { return phase_ != Phase::silent; }
+  // True if the caller's BYE has ended the last dialog that was open. Another fork may yet open one.
+  bool has_caller_left() const { return phase_ == Phase::left; }
   // True if `tag` is that of the 2xx, and the caller had not sent BYE in that dialog before.
   bool is_of_answer(std::string_view tag) const;
 
  private:
+  enum class Phase : uint8_t { silent, ringing, left };
   enum class State : uint8_t { unused, open, left_by_caller, ended_by_callee };
   static constexpr size_t most = 6;
 
@@ -31,7 +32,7 @@ class EarlyDialogs {
   std::array<uint32_t, most> digests_{};
   uint32_t answer_ = 0;
   std::array<State, most> states_{};
-  uint8_t has_rung_ = 0;
+  Phase phase_ = Phase::silent;
   uint8_t has_overflowed_ = 0;  // a dialog that found no room counts as open for good
 };
 

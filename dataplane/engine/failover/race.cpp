@@ -49,6 +49,7 @@ std::string_view service_of(const Transaction& transaction) {
 }
 
 void note_dialog(Transaction& transaction, const Relayed& relayed) {
+  if (relayed.status() >= 200 && !transaction.early_dialogs.has_rung()) return;
   transaction.early_dialogs.on_response(relayed.status(),
                                         sip::tag_of(relayed.response.message.first(sip::HeaderId::to)));
 }
@@ -257,7 +258,7 @@ void Race::count_if_rang_long(const Transaction& transaction, TimePoint now) {
 void Race::answer(Transaction& transaction, const Attempt& attempt, const Relayed& relayed) {
   if (transaction.marks().new_call && transaction.is_invite())
     transaction.user->on_taken(transaction.origin, attempt.target, relayed.response);
-  if (transaction.early_dialogs.has_rung()) note_dialog(transaction, relayed);
+  note_dialog(transaction, relayed);
   transaction.checkpoint.role_changed = true;
   end_by_relaying(transaction, relayed);
 }
@@ -275,6 +276,7 @@ void Race::relay_late_answer(Transaction& transaction, const Attempt& attempt, c
   if (transaction.is_emergency()) counters_.add(Counter::emergency_late_answers);
   // If the failure may not have reached the phone, this 2xx is repeated in its place.
   const bool repeats = transaction.marks().new_call && !transaction.is_acknowledged();
+  note_dialog(transaction, relayed);
   race.late_answer = true;
   race.state = repeats ? RaceState::unconfirmed : RaceState::answered;
   if (repeats) race.give_up_deadline = now + proxy::transaction_timeout;

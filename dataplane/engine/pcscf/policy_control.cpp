@@ -165,6 +165,7 @@ void PolicyControl::on_bye(Session& session, const Incoming& bye, const role::De
     return store(session, texts, bye.now);
   }
   if (call != nullptr ? call->phase != Call::Phase::ended : session.phase != SessionPhase::answered) return;
+  if (call != nullptr && awaits_other_fork(*call, session, bye.now)) return;
   if (std::exchange(session.bye, bye.transaction) != 0) return;
   session.expires = bye.now + last_chance;
   sessions_.save(session);

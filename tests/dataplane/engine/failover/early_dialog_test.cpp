@@ -127,6 +127,24 @@ TEST(Race, ACallerWhoHasEndedEveryEarlyDialogHasCancelled) {
   }
 }
 
+TEST(Race, ACallerWhoseLastDialogTheCalleeEndsStillWaits) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  router.answer(sent, 180);
+  router.receive(in_dialog({}, from_fork(router, sent, 180, "other").at(0), "BYE"));
+  router.answer(sent, 199);
+  EXPECT_EQ(router.answer(sent, 503).summary(), "ACK>11 INVITE>12");
+}
+
+TEST(Answer, ThatCameAfterOur380IsConfirmedByAByeInItsDialog) {
+  Router router;
+  const Sent sent = router.receive(Request{}).at(0);
+  router.answer(sent, 180);
+  router.engine().deny_resources("call-1", router.now());
+  router.receive(in_dialog({}, router.answer(sent, 200).only("200").at(0), "BYE"));
+  EXPECT_TRUE(router.confirmations.at(0).confirmed);
+}
+
 TEST(Race, ACallerWhoLeavesDuringTheSecondSearchEndsIt) {
   for (const int status : {0, 486, 503}) {
     Router router;

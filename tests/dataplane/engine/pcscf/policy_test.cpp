@@ -79,19 +79,24 @@ TEST_F(PolicySession, EndsSoonIfThe200FollowsAnAcceptedBye) {
   EXPECT_EQ(asked(), "open close");
 }
 
-// The caller ends one of two forks, whose 200 crosses its BYE. Each letter is a step: the BYE is (a)ccepted,
-// the (d)ropped fork answers, the (k)ept one answers.
+// The caller ends one of two forks, whose 200 crosses its BYE. Each letter is a step: the BYE is (r)epeated
+// or (a)ccepted, the (d)ropped fork answers, the (k)ept one answers.
 TEST_F(PolicySession, StaysWithTheForkThatAnswersAfterOneThatWasHungUp) {
-  for (const std::string order : {"adk", "dak", "dka", "da"}) {
+  for (const std::string order : {"adk", "dak", "dka", "drak", "da"}) {
     invite.call_id = order;
     dial();
     const auto dropped = [&](int status) {
       return router.receive(replaced(response_to(forwarded, status), "tag=far", "tag=drop"), forwarded.flow);
     };
     router.answer(forwarded, 180);
-    const Sent bye = router.receive(in_dialog(invite, dropped(180).at(0), "BYE")).at(0);
-    for (const char step : order)
-      step == 'a' ? router.answer(bye, 200) : step == 'd' ? dropped(200) : router.answer(forwarded, 200);
+    const Request bye = in_dialog(invite, dropped(180).at(0), "BYE");
+    const Sent passed = router.receive(bye).at(0);
+    for (const char step : order) {
+      if (step == 'r') router.receive(bye);
+      if (step == 'a') router.answer(passed, 200);
+      if (step == 'd') dropped(200);
+      if (step == 'k') router.answer(forwarded, 200);
+    }
     router.wait(1min);
     EXPECT_EQ(asked().find("close") == std::string::npos, order != "da") << order;
   }
