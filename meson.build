@@ -29,6 +29,8 @@ add_project_arguments(
 )
 # GCC would join the two halves of a string_view into one vector load, which then waits for both stores.
 add_project_arguments('-fno-tree-slp-vectorize', language: 'cpp')
+# A prefetch for writing takes the cache line away from other cores. A CPU without this feature ignores it.
+add_project_arguments('-mprfchw', language: 'cpp')
 # GCC would clear and copy each struct of some hundred bytes with `rep`, which is slow to start. And each of a
 # call's 200 short copies would take one more jump on its way to memcpy.
 if cpp.get_id() == 'gcc' and get_option('optimization') != '0'

@@ -42,10 +42,10 @@ void send_line(const Descriptor& socket, const json::Value& value) {
 
 void send_reply(const Descriptor& socket, json::Value reply) {
   if (reply["attachment"].is_null()) return send_line(socket, reply);
-  const std::string attachment = reply["attachment"].text();
-  reply.set("attachment", attachment.size());
+  const json::Value attachment = std::move(*reply.find("attachment"));
+  reply.set("attachment", attachment.text().size());
   send_line(socket, reply);
-  send_bytes(socket, attachment);
+  send_bytes(socket, attachment.text());
 }
 
 // Appends to `bytes` until `is_enough` says so.

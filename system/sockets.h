@@ -51,6 +51,11 @@ inline void set_dscp(int socket, uint8_t dscp) {
   set_option(socket, IPPROTO_IP, IP_TOS, dscp << 2);
   set_option(socket, IPPROTO_IPV6, IPV6_TCLASS, dscp << 2);
 }
+// The same with one system call, for a socket whose peer is known.
+inline void set_dscp(int socket, uint8_t dscp, const inet::Address& peer) {
+  set_option(socket, peer.is_v4() ? IPPROTO_IP : IPPROTO_IPV6, peer.is_v4() ? IP_TOS : IPV6_TCLASS,
+             dscp << 2);
+}
 
 // A non-blocking socket on `local` that only `interface` can reach, so that the access side cannot talk to a
 // core address. Closed, with errno set, if that fails.

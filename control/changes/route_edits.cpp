@@ -77,7 +77,7 @@ class AreaRouter {
                                  psap["uri"].text());
     const std::string& area = areas_.items()[*position].key();
     const std::string& uri = psap["uri"].text();
-    const bool is_number = !sip::parse_uri(uri).value_or(sip::Uri{}).is_sip();
+    const bool is_number = !sip::read_uri(uri).is_sip();
     if (is_number && bgcfs_.empty())
       return tl::make_unexpected(uri + " needs a pool of the kind bgcf; `sosctl pool create` makes one");
     const auto [place, is_new] = places_.try_emplace({area, psap["service"].text()}, routes_.items().size());

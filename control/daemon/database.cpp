@@ -37,6 +37,8 @@ tl::unexpected<std::string> Database::failure() const {
 tl::expected<Database, Database::OpenError> Database::open(const std::string& path,
                                                            const std::vector<std::string>& migrations,
                                                            int page_size) {
+  // SQLite's count of its memory takes a lock in each allocation. This works only before its first use.
+  [[maybe_unused]] static const int is_uncounted = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
   // SQLite would let everyone read a new file. An existing one must not be opened here: closing it would drop
   // the locks of this process's other connections, and another program could then delete their journal.
   if (const int made = ::open(path.c_str(), O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0640); made >= 0)

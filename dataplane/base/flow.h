@@ -28,7 +28,10 @@ struct Flow {
   bool is_protected() const { return slot != 0; }
 
   bool is_stream() const { return transport != Transport::udp; }
-  std::string to_string() const { return std::string(name(transport)) + ":" + remote.to_string(); }
+  std::string to_string() const {
+    text::Buffer<64> text;
+    return std::string(text.append(name(transport), ':', remote.text().view()).view());
+  }
   bool operator==(const Flow&) const = default;
 };
 

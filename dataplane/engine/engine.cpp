@@ -69,7 +69,7 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
   if (envelope_fault == sip::EnvelopeFault::via)
     return drop(Counter::dropped_unparsable, "its Via cannot be read", decision);
   identify(message, node_.tokens);
-  if (message_.is_request()) stateful_.table().prefetch(message.transaction);
+  if (message_.is_request()) prefetch_for(message);
   role::OwnTokens tokens;
   dispatcher_.read_tokens(message, tokens);
   if (message_.is_response() && (envelope_fault != sip::EnvelopeFault::none || fault != Fault::none)) {
@@ -89,6 +89,14 @@ void Engine::receive(std::string_view bytes, const Flow& flow, TimePoint now, De
   decide(message, tokens.routes, decision);  // to find out whether it is an emergency
   refuse_envelope(envelope_fault, decision);
   act(message, decision);
+}
+
+// A new request has its places in tables that are far larger than the cache.
+void Engine::prefetch_for(const Incoming& request) const {
+  stateful_.table().prefetch(request.transaction);
+  if (!request.is(Method::invite)) return;
+  stateful_.table().prefetch_for_call(request.call, request.flow.remote.address);
+  if (request.side == Side::access) pcscf_.calls().prefetch(request.call, request.flow.remote.address);
 }
 
 Urgency Engine::receive_queued(std::string_view bytes, const Flow& flow, Urgency claimed, TimePoint now) {

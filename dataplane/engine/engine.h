@@ -137,6 +137,7 @@ class Engine {
   sip::Fault parse(std::string_view bytes, const Flow& flow);
   bool repair(std::string_view bytes, const Flow& flow, sip::Fault& fault);
 
+  void prefetch_for(const proxy::Incoming& request) const;
   bool tie_to_association(proxy::Incoming& message);
   void drop(Counter counter, const char* reason, Decision& decision);
   void drop_unusable_response(const role::OwnTokens& tokens, TimePoint now, Decision& decision);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cstring>
 
 #include "dataplane/packets/checksum.h"
@@ -12,9 +13,18 @@ namespace {
 constexpr char hop_limit = 64;
 constexpr size_t fragment_header_size = 8;
 
+// As it stands in a packet, and is summed.
+uint16_t in_network_order(size_t word) { return __builtin_bswap16(static_cast<uint16_t>(word)); }
+
 void put_word(char* out, size_t value) {
-  out[0] = static_cast<char>(value >> 8);
-  out[1] = static_cast<char>(value);
+  const uint16_t word = in_network_order(value);
+  std::memcpy(out, &word, sizeof word);
+}
+
+uint32_t bits_of_v4(const inet::Address& address) {
+  uint32_t bits = 0;
+  std::memcpy(&bits, address.bytes().data(), sizeof bits);
+  return bits;
 }
 
 }  // namespace
@@ -30,21 +40,18 @@ size_t write_ethernet(const Mac& destination, const Mac& source, uint16_t vlan, 
 }
 
 UdpHeader udp_header(const UdpDatagram& datagram, bool offloaded) {
-  UdpHeader header{};
   const size_t length = udp_header_size + datagram.payload.size();
-  put_word(header.data(), datagram.source.port);
-  put_word(&header[2], datagram.destination.port);
-  put_word(&header[4], length);
+  const uint64_t source = in_network_order(datagram.source.port);
+  const uint64_t destination = in_network_order(datagram.destination.port);
+  const uint64_t stated_length = in_network_order(length);
   const uint64_t pseudo =
       pseudo_header_sum(datagram.source.address, datagram.destination.address, protocol::udp, length);
-  uint16_t checksum = fold(pseudo);
+  uint64_t checksum = fold(pseudo);
   if (!offloaded) {
-    checksum = static_cast<uint16_t>(
-        ~fold(add_to_sum(add_to_sum(pseudo, {header.data(), header.size()}), datagram.payload)));
+    checksum = 0xFFFF - fold(add_to_sum(pseudo + source + destination + stated_length, datagram.payload));
     if (checksum == 0) checksum = 0xFFFF;
   }
-  std::memcpy(&header[6], &checksum, sizeof checksum);
-  return header;
+  return std::bit_cast<UdpHeader>(source | destination << 16 | stated_length << 32 | checksum << 48);
 }
 
 FrameWriter::FrameWriter(const Link& link, const IpPacket& packet, size_t header_size, uint32_t id)
@@ -86,19 +93,19 @@ size_t FrameWriter::write(size_t index, char* out) const {
 
 // Without Don't Fragment: a router with a smaller MTU then splits the packet, and does not lose it.
 size_t FrameWriter::write_ipv4(size_t offset, size_t size, bool more, char* out) const {
-  std::array<char, 20> header{0x45, 0, 0, 0, 0, 0, 0, 0, hop_limit, static_cast<char>(packet_.protocol)};
-  header[1] = static_cast<char>(link_.dscp << 2);
-  put_word(&header[2], header.size() + size);
-  put_word(&header[4], id_);
-  put_word(&header[6], offset / 8 | (more ? 0x2000 : 0));
-  std::memcpy(&header[12], packet_.source.bytes().data(), 4);
-  std::memcpy(&header[16], packet_.destination.bytes().data(), 4);
-  if (!is_offloaded()) {
-    const auto checksum = static_cast<uint16_t>(~fold(add_to_sum(0, {header.data(), header.size()})));
-    std::memcpy(&header[10], &checksum, sizeof checksum);
-  }
-  std::memcpy(out, header.data(), header.size());
-  return header.size();
+  constexpr size_t header_size = 20;
+  const auto pair = [](size_t first, size_t second) {
+    return uint32_t{in_network_order(first)} | uint32_t{in_network_order(second)} << 16;
+  };
+  // Whole words are summed. Reading back bytes that were just written one by one would stall the CPU.
+  std::array words{pair(0x4500 | size_t{link_.dscp} << 2, header_size + size),
+                   pair(id_, offset / 8 | (more ? 0x2000 : 0)), pair(hop_limit << 8 | packet_.protocol, 0),
+                   bits_of_v4(packet_.source), bits_of_v4(packet_.destination)};
+  if (!is_offloaded())
+    words[2] |= (0xFFFFU - fold(uint64_t{words[0]} + words[1] + words[2] + words[3] + words[4])) << 16;
+#pragma GCC unroll 5
+  for (size_t i = 0; i < words.size(); ++i) std::memcpy(out + 4 * i, &words[i], 4);
+  return header_size;
 }
 
 size_t FrameWriter::write_ipv6(size_t offset, size_t size, bool more, char* out) const {

@@ -4,6 +4,16 @@
 #include <optional>
 
 namespace sos::packets {
+namespace {
+
+// Most maps here hold an entry or two, and comparing with those is quicker than hashing.
+template <class Map>
+auto find_in(const Map& map, const inet::Address& key) {
+  if (map.size() > 4) return map.find(key);
+  return std::find_if(map.begin(), map.end(), [&](const auto& entry) { return entry.first == key; });
+}
+
+}  // namespace
 
 void NextHopTable::add_route(const inet::Prefix& to, const Route& route) {
   const bool v4 = to.address.is_v4();
@@ -56,7 +66,7 @@ const NextHopTable::Path* NextHopTable::choose(const Route& route, uint64_t hash
 
 NextHopTable::NextHop NextHopTable::follow(const Route& route, const Path& path,
                                            const inet::Address& destination) const {
-  const auto neighbour = neighbours_.find(path.gateway.value_or(destination));
+  const auto neighbour = find_in(neighbours_, path.gateway ? *path.gateway : destination);
   if (neighbour == neighbours_.end()) return {};
   std::atomic<bool>& used = neighbour->second.used;
   if (!used.load(std::memory_order_relaxed)) used.store(true, std::memory_order_relaxed);
@@ -70,7 +80,7 @@ NextHopTable::NextHop NextHopTable::find(const inet::Endpoint& destination) cons
   const bool v4 = address.is_v4();
   for (const Level& level : levels_) {
     if (level.v4 != v4) continue;
-    const auto found = level.routes.find(address.masked(level.length));
+    const auto found = find_in(level.routes, address.masked(level.length));
     if (found == level.routes.end()) continue;
     const std::vector<Route>& routes = found->second;
     if (routes.front().paths.empty()) return {NextHop::Kind::refused};

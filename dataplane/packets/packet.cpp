@@ -68,18 +68,20 @@ PacketFault read_ipv6(std::string_view bytes, IpPacket& packet, bool quoted) {
 }  // namespace
 
 std::optional<EthernetFrame> read_ethernet(std::string_view frame) {
-  if (frame.size() < ethernet_header_size) return std::nullopt;
-  EthernetFrame result;
+  std::optional<EthernetFrame> read;  // filled in place, since a copy of fresh fields stalls the CPU
+  if (frame.size() < ethernet_header_size) return read;
+  EthernetFrame& result = read.emplace();
   std::memcpy(result.destination.data(), frame.data(), result.destination.size());
   result.type = word_at(frame, 12);
   result.payload = frame.substr(ethernet_header_size);
-  if (result.type == ether_type::vlan) {
-    if (result.payload.size() < vlan_tag_size) return std::nullopt;
+  if (result.type == ether_type::vlan && result.payload.size() < vlan_tag_size) {
+    read.reset();
+  } else if (result.type == ether_type::vlan) {
     result.vlan = word_at(result.payload, 0) & 0xFFF;
     result.type = word_at(result.payload, 2);
     result.payload.remove_prefix(vlan_tag_size);
   }
-  return result;
+  return read;
 }
 
 PacketFault read_ip(std::string_view bytes, IpPacket& packet, bool quoted) {

@@ -12,6 +12,7 @@
 #include <optional>
 
 #include "dataplane/base/tables/checksum.h"
+#include "dataplane/base/tables/large.h"
 #include "parsers/inet/address.h"
 #include "system/log.h"
 
@@ -20,6 +21,8 @@ namespace {
 
 constexpr std::string_view ring_magic = "sosrouter queue\n";
 constexpr uint64_t last_position = uint64_t{1} << 62;
+
+constexpr uint64_t most_prefetched = 2048;
 
 struct EntryHead {
   uint32_t size = 0;
@@ -107,6 +110,9 @@ bool StoredRing::push(std::string_view first, std::string_view second) {
   const EntryHead entry_head{static_cast<uint32_t>(size), checksum_of(whole, position + skipped)};
   std::memcpy(entry, &entry_head, sizeof entry_head);
   std::atomic_ref(header().tail).store(position + skipped + needed, std::memory_order_release);
+  // The next entry is likely to be as long as this one.
+  const uint64_t next = (skipped > 0 ? 0 : offset) + needed;
+  tables::prefetch(at(next), std::min({needed, capacity_ - next, most_prefetched}));
   return true;
 }
 

@@ -78,7 +78,7 @@ size_t Ingress::take_burst(size_t device, size_t queue) {
 void Ingress::on_frame(size_t device_number, const rte_mbuf& buffer) {
   const Device& device = shared_.devices[device_number];
   const std::string_view frame(rte_pktmbuf_mtod(&buffer, const char*), buffer.data_len);
-  const auto ethernet = packets::read_ethernet(frame);
+  auto ethernet = packets::read_ethernet(frame);
   if (!ethernet) return count(PacketFault::truncated);
   if (ethernet->destination != device.mac() && (ethernet->destination[0] & 1) == 0)
     return counters_.add(Counter::packets_for_others);

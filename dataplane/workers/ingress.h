@@ -40,7 +40,7 @@ class Ingress {
   struct Arrival {
     size_t port;
     std::string_view frame;
-    packets::EthernetFrame ethernet;
+    packets::EthernetFrame& ethernet;
     packets::ChecksumPolicy checksums;
   };
 

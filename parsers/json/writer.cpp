@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
+#include "parsers/text/ascii.h"
 #include "parsers/text/unicode.h"
 
 namespace sos::json {
@@ -16,6 +18,20 @@ constexpr auto is_plain = [] {
   for (size_t byte = ' '; byte < 0x7F; ++byte) table[byte] = byte != '"' && byte != '\\';
   return table;
 }();
+
+bool is_all_plain(std::string_view text) {
+  if (text.size() < 16)
+    return text::all_of(text, [](char c) { return is_plain[static_cast<unsigned char>(c)]; });
+  for (size_t at = 0; at < text.size(); at += 16) {
+    const __m128i block =
+        _mm_loadu_si128(reinterpret_cast<const __m128i*>(text.data() + std::min(at, text.size() - 16)));
+    // As signed numbers, the bytes beyond ASCII are below a space too.
+    if (_mm_movemask_epi8(_mm_cmplt_epi8(block, _mm_set1_epi8(' '))) != 0 ||
+        text::matches_in<'"', '\\', '\x7F'>(block) != 0)
+      return false;
+  }
+  return true;
+}
 
 }  // namespace
 
@@ -52,9 +68,7 @@ std::string decimal_text(double value) {
 }
 
 void Writer::append_string(std::string_view value) {
-  bool is_all_plain = !value.empty();
-  for (const char c : value) is_all_plain &= is_plain[static_cast<unsigned char>(c)];
-  if (is_all_plain) {
+  if (!value.empty() && is_all_plain(value)) {
     append("\"");
     append(value);
     append("\"");

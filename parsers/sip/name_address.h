@@ -34,11 +34,17 @@ inline std::string_view uri_text_of(std::string_view value) {
   return address ? address->uri : "";
 }
 
-inline Uri uri_of(std::string_view value) { return parse_uri(uri_text_of(value)).value_or(Uri{}); }
+inline Uri uri_of(std::string_view value) { return read_uri(uri_text_of(value)); }
 
 inline std::string_view tag_of(std::string_view value) {
   const auto address = parse_name_address(value);
-  return address ? find_parameter(address->parameters, "tag").value_or("") : "";
+  if (!address || address->parameters.empty()) return "";
+  constexpr std::string_view usual = ";tag=";
+  const std::string_view parameters = address->parameters;
+  const bool is_alone = parameters.starts_with(usual) &&
+                        text::find_any<';', '"'>(parameters, usual.size()) == parameters.size();
+  return is_alone ? text::trim(text::from(parameters, usual.size()))
+                  : find_parameter(parameters, "tag").value_or("");
 }
 
 // A Contact's +sip.instance (RFC 5626 4.1), as it is written: in quotes and angle brackets.

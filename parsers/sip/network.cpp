@@ -1,5 +1,6 @@
 #include "parsers/sip/network.h"
 
+#include <fmt/compile.h>
 #include <fmt/core.h>
 #include <algorithm>
 
@@ -59,10 +60,13 @@ std::optional<NetworkCode> NetworkCode::parse(std::string_view text) {
 }
 
 std::string NetworkCode::to_string() const {
-  return is_country() ? fmt::format("{:03}", mcc) : fmt::format("{:03}-{:0{}}", mcc, mnc, int{mnc_digits});
+  return is_country() ? fmt::format("{:03}", mcc)
+                      : fmt::format(FMT_COMPILE("{:03}-{:0{}}"), mcc, mnc, int{mnc_digits});
 }
 
-std::string Cell::to_string() const { return fmt::format("{}-{:04X}-{:07X}", network.to_string(), area, id); }
+std::string Cell::to_string() const {
+  return fmt::format(FMT_COMPILE("{}-{:04X}-{:07X}"), network.to_string(), area, id);
+}
 
 bool is_assigned_country(uint16_t mcc) {
   // clang-format off

@@ -41,14 +41,13 @@ void append_lower(std::string_view view, Normalised& out) {
 
 }  // namespace
 
-// Every path returns `result`, so that it is filled in place: a copy of fields that were just written stalls
-// the CPU.
-std::optional<Uri> parse_uri(std::string_view text) {
-  std::optional<Uri> result;
+// Every path returns `uri`, so that it is filled in place: a copy of fields that were just written stalls the
+// CPU.
+Uri read_uri(std::string_view text) {
+  Uri uri;
   const bool usual = text.starts_with("sip:");
   const size_t colon = usual ? 3 : text::find_any<':'>(text);
-  if (colon == 0 || colon == text.size() || !text::is_letter(text.front())) return result;
-  Uri& uri = result.emplace();
+  if (colon == 0 || colon == text.size() || !text::is_letter(text.front())) return uri;
   uri.scheme = usual ? Scheme::sip : scheme_of(text::slice(text, 0, colon));
   if (uri.scheme == Scheme::tel) {
     const size_t end = text::find_any<';'>(text, colon);
@@ -73,7 +72,7 @@ std::optional<Uri> parse_uri(std::string_view text) {
     }
     if (host > colon + 1) uri.user = text::slice(text, colon + 1, host - 1);
   }
-  return result;
+  return uri;
 }
 
 bool Uri::has(std::string_view parameter) const { return find_parameter(parameters, parameter).has_value(); }

@@ -41,8 +41,12 @@ struct Uri {
 inline bool has_scheme(std::string_view text) {
   return text::find_any<':'>(text) < text.size() && text::is_letter(text.front());
 }
-// Fails only if there is no scheme.
-std::optional<Uri> parse_uri(std::string_view text);
+// All of its parts are empty if there is no scheme.
+Uri read_uri(std::string_view text);
+// The same, but it fails in that case.
+inline std::optional<Uri> parse_uri(std::string_view text) {
+  return has_scheme(text) ? std::optional(read_uri(text)) : std::nullopt;
+}
 
 // Appends `escaped` with each %XX as its byte.
 template <size_t Capacity>

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <emmintrin.h>
+
 #include <array>
 #include <charconv>
 #include <cstdint>
@@ -44,12 +46,11 @@ class Buffer {
 
   // Always 16 digits.
   Buffer& hex(uint64_t value) {
-    std::array<char, 16> digits;
-    for (size_t i = digits.size(); i > 0; i -= 2, value >>= 8) {
-      digits[i - 1] = "0123456789abcdef"[value & 15];
-      digits[i - 2] = "0123456789abcdef"[value >> 4 & 15];
-    }
-    return *this << std::string_view(digits.data(), digits.size());
+    const __m128i bytes = _mm_cvtsi64_si128(static_cast<int64_t>(__builtin_bswap64(value)));
+    const __m128i nibbles = _mm_unpacklo_epi8(_mm_srli_epi64(bytes, 4), bytes) & _mm_set1_epi8(15);
+    const __m128i gap_to_letters = _mm_cmpgt_epi8(nibbles, _mm_set1_epi8(9)) & _mm_set1_epi8('a' - '9' - 1);
+    const __m128i digits = _mm_adds_epu8(nibbles | _mm_set1_epi8('0'), gap_to_letters);
+    return append(std::string_view(reinterpret_cast<const char*>(&digits), sizeof digits));
   }
 
   Buffer& clear() {

@@ -1,6 +1,7 @@
 #include "parsers/text/clock.h"
 
 #include <fmt/chrono.h>
+#include <fmt/compile.h>
 
 #include <array>
 #include <utility>
@@ -13,7 +14,7 @@ std::string utc_time(int64_t microseconds) {
   static thread_local std::pair<int64_t, std::string> latest;
   if (const int64_t second = microseconds / 1000000; latest.second.empty() || latest.first != second)
     latest = {second, fmt::format("{:%Y-%m-%dT%H:%M:%S}", fmt::gmtime(second))};
-  return fmt::format("{}.{:03}Z", latest.second, microseconds / 1000 % 1000);
+  return fmt::format(FMT_COMPILE("{}.{:03}Z"), latest.second, microseconds / 1000 % 1000);
 }
 
 std::optional<int64_t> parse_time(std::string_view text) {

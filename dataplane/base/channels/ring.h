@@ -1,6 +1,7 @@
 // A lock-free queue of variable-sized records, from one producer thread to one consumer thread.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cstddef>
@@ -31,7 +32,9 @@ class Ring {
     uint64_t tail = tail_.load(std::memory_order_relaxed);
     const size_t to_end = capacity_ - offset(tail);
     const size_t skipped = to_end < needed ? to_end : 0;  // a record never wraps round
-    if (tail + skipped + needed - head_.load(std::memory_order_acquire) > capacity_) return false;
+    const auto fits = [&] { return tail + skipped + needed - seen_head_ <= capacity_; };
+    if (!fits()) seen_head_ = head_.load(std::memory_order_acquire);
+    if (!fits()) return false;
     if (skipped > 0) set_size(tail, skip_mark);
     tail += skipped;
     set_size(tail, static_cast<uint32_t>(size));
@@ -40,6 +43,8 @@ class Ring {
     first.copy(record + payload_offset, first.size());
     second.copy(record + payload_offset + first.size(), second.size());
     tail_.store(tail + needed, std::memory_order_release);
+    const size_t next = offset(tail + needed);
+    tables::prefetch(at(next), std::min({needed, capacity_ - next, size_t{2048}}));
     return true;
   }
 
@@ -78,6 +83,7 @@ class Ring {
     if (!empty()) return;
     head_.store(0, std::memory_order_relaxed);
     tail_.store(0, std::memory_order_relaxed);
+    seen_head_ = 0;
   }
 
  private:
@@ -106,6 +112,9 @@ class Ring {
   size_t capacity_;
   tables::LargeVector<Block> blocks_;
   alignas(64) std::atomic<uint64_t> tail_{0};  // the producer writes this
+  // The producer's copy of head_, which it renews only when the ring seems full. Reading head_ itself takes a
+  // cache line from the consumer.
+  uint64_t seen_head_ = 0;
   alignas(64) std::atomic<uint64_t> head_{0};  // the consumer writes this
 };
 

@@ -21,6 +21,7 @@ class FairShares {
     return static_cast<Source>(address.subscriber().hash(seed_) % sources);
   }
   bool may_take(Source source, size_t free) const { return held_[source] <= free / 8; }
+  void prefetch(Source source) const { __builtin_prefetch(&held_[source]); }
   void take(Source source, size_t amount) { held_[source] += static_cast<uint32_t>(amount); }
   void give_back(Source source, size_t amount) { held_[source] -= static_cast<uint32_t>(amount); }
 

@@ -36,9 +36,9 @@ struct LargeAllocator {
 template <class T>
 using LargeVector = std::vector<T, LargeAllocator<T>>;
 
-template <class T>
-void prefetch(const T* item) {
-  for (size_t at = 0; at < sizeof(T); at += 64) __builtin_prefetch(reinterpret_cast<const char*>(item) + at);
+// Starts loading memory that is about to be written. A store that misses the cache holds up all later ones.
+inline void prefetch(const void* bytes, size_t size) {
+  for (size_t at = 0; at < size; at += 64) __builtin_prefetch(static_cast<const char*>(bytes) + at, 1);
 }
 
 }  // namespace sos::tables

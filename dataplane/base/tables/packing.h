@@ -3,7 +3,6 @@
 // list the fields for both directions.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <cstring>
 #include <string_view>
@@ -19,10 +18,7 @@ concept Plain = std::has_unique_object_representations_v<T> && !std::is_converti
 // Writes the fields with one append, which costs a worker far less than one for each.
 template <size_t Capacity, Plain... Fields>
 void pack_plain(text::Buffer<Capacity>& out, const Fields&... fields) {
-  std::array<char, (sizeof(Fields) + ...)> bytes;
-  char* end = bytes.data();
-  ((std::memcpy(end, &fields, sizeof fields), end += sizeof fields), ...);
-  out << std::string_view(bytes.data(), bytes.size());
+  out.append(std::string_view(reinterpret_cast<const char*>(&fields), sizeof fields)...);
 }
 
 class Packer {
@@ -42,8 +38,8 @@ class Packer {
  private:
   void put(const Plain auto& value) { pack_plain(bytes_, value); }
   void put(std::string_view text) {
-    put(static_cast<uint16_t>(text.size()));
-    bytes_ << text;
+    const auto size = static_cast<uint16_t>(text.size());
+    bytes_.append(std::string_view(reinterpret_cast<const char*>(&size), sizeof size), text);
   }
 
   text::Buffer<16384> bytes_;
@@ -63,21 +59,27 @@ class Unpacker {
   bool is_whole() const { return whole_; }
 
  private:
-  std::string_view take(size_t size) {
+  // Returns null if the bytes have ended, now or before.
+  const char* take(size_t size) {
     whole_ = whole_ && size <= rest_.size();
-    const std::string_view taken = rest_.substr(0, whole_ ? size : 0);
-    rest_.remove_prefix(taken.size());
+    if (!whole_) return nullptr;
+    const char* taken = rest_.data();
+    rest_.remove_prefix(size);
     return taken;
   }
   template <class T>
   void get(T& value) {
-    take(sizeof value).copy(reinterpret_cast<char*>(&value), sizeof value);
+    if (const char* bytes = take(sizeof value)) std::memcpy(static_cast<void*>(&value), bytes, sizeof value);
   }
-  void get(bool& flag) { flag = take(1) == "\1"; }
+  void get(bool& flag) {
+    const char* byte = take(1);
+    flag = byte != nullptr && *byte == 1;
+  }
   void get(std::string_view& text) {
     uint16_t size = 0;
     get(size);
-    text = take(size);
+    const char* bytes = take(size);
+    text = bytes != nullptr ? std::string_view(bytes, size) : "";
   }
 
   std::string_view rest_;

@@ -113,7 +113,7 @@ void DialogRequests::route_to_caller(const proxy::RouteSet& routes, const proxy:
   forwarding.hop_routes = routes.rest;
   forwarding.hop = known;
   // With no proxy left in the dialog, `known` is where the caller's latest Contact leads, also behind a NAT.
-  const auto host_of = [](std::string_view uri) { return sip::parse_uri(uri).value_or(sip::Uri{}).host; };
+  const auto host_of = [](std::string_view uri) { return sip::read_uri(uri).host; };
   const bool keeps_to_known =
       routes.rest.empty() && (dialog == nullptr || dialog->caller_hop == token.phone ||
                               host_of(routes.request_uri) == host_of(dialog->texts().caller_contact));

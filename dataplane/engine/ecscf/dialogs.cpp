@@ -69,8 +69,8 @@ bool refresh_target(Dialog& dialog, Toward toward, const sip::Message& message, 
   std::string_view& contact = toward == Toward::caller ? texts.caller_contact : texts.callee_contact;
   const std::string_view latest = role::remote_target_of(message);
   if (latest.empty() || latest == contact) return false;
-  const sip::Uri before = proxy::with_maddr_as_host(sip::parse_uri(contact).value_or(sip::Uri{}));
-  const sip::Uri after = proxy::with_maddr_as_host(sip::parse_uri(latest).value_or(sip::Uri{}));
+  const sip::Uri before = proxy::with_maddr_as_host(sip::read_uri(contact));
+  const sip::Uri after = proxy::with_maddr_as_host(sip::read_uri(latest));
   if (toward == Toward::callee) {
     texts.callee_contact_before = contact;
     dialog.refresh = {};

@@ -74,7 +74,7 @@ void Ecscf::decide(const Incoming& request, const proxy::RouteSet& routes, Decis
                            "it has a To tag but no token of ours");
 
   // A P-CSCF may probe us by a host name. So any OPTIONS without a user part counts as a ping.
-  const sip::Uri target = sip::parse_uri(routes.request_uri).value_or(sip::Uri{});
+  const sip::Uri target = sip::read_uri(routes.request_uri);
   if (request.is(Method::options) && target.is_sip() &&
       (target.user.empty() || node_.listeners.is_ours(target)))
     return role::answer_ping(node_, decision);

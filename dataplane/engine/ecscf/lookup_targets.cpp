@@ -123,7 +123,7 @@ Next LookupTargets::next_referral(Transaction& transaction, TimePoint now) const
     const bool is_late = now - transaction.race.search_started >= transaction.timers().setup * 3 / 4;
     if (is_late && transaction.lookup.position > 1) continue;
 
-    const sip::Uri uri = sip::parse_uri(referral.uri).value_or(sip::Uri{});
+    const sip::Uri uri = sip::read_uri(referral.uri);
     const bool is_direct =
         uri.is_sip() && bgcfs_for(transaction, referral) == nullptr && transaction.route->via == nullptr;
     routing::NameKey unknown;
@@ -175,8 +175,7 @@ void LookupTargets::take_referrals(Transaction& transaction, std::string_view re
   if (transaction.route->via != nullptr) return;
   // DNS is asked about the later referrals now, so that their addresses are known if their turn comes.
   for (size_t number = 2; !referral_at(referrals, number).uri.empty(); ++number)
-    proxy::look_up_early(sip::parse_uri(referral_at(referrals, number).uri).value_or(sip::Uri{}), node_,
-                         sink_);
+    proxy::look_up_early(sip::read_uri(referral_at(referrals, number).uri), node_, sink_);
 }
 
 void LookupTargets::end_lookup(Transaction& transaction, bool answered) const {

@@ -65,7 +65,7 @@ void write_dialog_info(const Subscription& subscription, Told state, text::Buffe
 
 std::optional<uint64_t> watched_call(const Incoming& message) {
   if (!Notifier::takes(message)) return std::nullopt;
-  const std::string_view user = sip::parse_uri(message.message.request_uri()).value_or(sip::Uri{}).user;
+  const std::string_view user = sip::read_uri(message.message.request_uri()).user;
   if (user.starts_with(user_prefix)) {
     uint64_t call = 0;
     if (std::from_chars(user.begin() + user_prefix.size(), user.end(), call, 16).ptr == user.end())

@@ -2,14 +2,7 @@
 
 #include <algorithm>
 
-#include "dataplane/base/tables/checksum.h"
-
 namespace sos::failover {
-namespace {
-
-uint32_t digest_of_tag(std::string_view tag) { return static_cast<uint32_t>(tables::checksum_of(tag)); }
-
-}  // namespace
 
 size_t EarlyDialogs::position_of(uint32_t digest) const {
   size_t position = 0;
@@ -18,11 +11,11 @@ size_t EarlyDialogs::position_of(uint32_t digest) const {
 }
 
 // A response without a tag makes no dialog, and a 199 ends one (RFC 6228).
-void EarlyDialogs::on_response(uint16_t status, std::string_view tag) {
-  const uint32_t digest = digest_of_tag(tag);
+void EarlyDialogs::on_response(uint16_t status, uint64_t tag) {
+  const auto digest = static_cast<uint32_t>(tag);
   if (status >= 200) return void(answer_ = digest);
   if (phase_ == Phase::silent) phase_ = Phase::ringing;
-  if (tag.empty()) return;
+  if (tag == 0) return;
   if (const size_t known = position_of(digest); known < most) {
     if (status == 199 && states_[known] == State::open) states_[known] = State::ended_by_callee;
     return;
@@ -35,17 +28,18 @@ void EarlyDialogs::on_response(uint16_t status, std::string_view tag) {
   states_[free] = State::open;
 }
 
-bool EarlyDialogs::on_bye(std::string_view tag) {
-  const size_t position = position_of(digest_of_tag(tag));
+bool EarlyDialogs::on_bye(uint64_t tag) {
+  const size_t position = position_of(static_cast<uint32_t>(tag));
   if (position == most || states_[position] != State::open) return false;
   states_[position] = State::left_by_caller;
   if (std::ranges::count(states_, State::open) == 0 && has_overflowed_ == 0) phase_ = Phase::left;
   return true;
 }
 
-bool EarlyDialogs::is_of_answer(std::string_view tag) const {
+bool EarlyDialogs::is_of_answer(uint64_t tag) const {
   const size_t position = position_of(answer_);
-  return digest_of_tag(tag) == answer_ && (position == most || states_[position] != State::left_by_caller);
+  return static_cast<uint32_t>(tag) == answer_ &&
+         (position == most || states_[position] != State::left_by_caller);
 }
 
 }  // namespace sos::failover

@@ -3,24 +3,25 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
-#include <string_view>
 
 namespace sos::failover {
 
 // The file of pending calls stores it as it is. Any bytes make a valid one.
+// Each `tag` is a result of proxy::digest_of_tag.
 class EarlyDialogs {
  public:
   // For each response from 101 to 299 that the caller is sent, up to the first 2xx.
-  void on_response(uint16_t status, std::string_view tag);
+  void on_response(uint16_t status, uint64_t tag);
   // For the caller's BYE before the final response. Returns true if it has ended a dialog.
-  bool on_bye(std::string_view tag);
+  bool on_bye(uint64_t tag);
 
   bool has_rung() const { return phase_ != Phase::silent; }
   // True if the caller's BYE has ended the last dialog that was open. Another fork may yet open one.
   bool has_caller_left() const { return phase_ == Phase::left; }
   // True if `tag` is that of the 2xx, and the caller had not sent BYE in that dialog before.
-  bool is_of_answer(std::string_view tag) const;
+  bool is_of_answer(uint64_t tag) const;
 
  private:
   enum class Phase : uint8_t { silent, ringing, left };

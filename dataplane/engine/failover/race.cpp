@@ -50,8 +50,7 @@ std::string_view service_of(const Transaction& transaction) {
 
 void note_dialog(Transaction& transaction, const Relayed& relayed) {
   if (relayed.status() >= 200 && !transaction.early_dialogs.has_rung()) return;
-  transaction.early_dialogs.on_response(relayed.status(),
-                                        sip::tag_of(relayed.response.message.first(sip::HeaderId::to)));
+  transaction.early_dialogs.on_response(relayed.status(), relayed.response.to_tag_digest());
 }
 
 }  // namespace

@@ -13,8 +13,7 @@ void write_via_and_route(const proxy::LocalNode& node, const Origin& origin, con
   if (target.ibcf != nullptr) out << "Route: " << target.ibcf->route << "\r\n";
   if (target.member != nullptr) out.append("Route: ", target.member->route, "\r\n");
   if (!routes.referral.empty())
-    out << "Route: <" << routes.referral
-        << (sip::parse_uri(routes.referral).value_or(sip::Uri{}).has("lr") ? ">\r\n" : ";lr>\r\n");
+    out << "Route: <" << routes.referral << (sip::read_uri(routes.referral).has("lr") ? ">\r\n" : ";lr>\r\n");
 }
 
 bool prefers_tcp(const proxy::LocalNode& node, const Flow& flow, size_t size) {

@@ -36,7 +36,7 @@ bool proves_answer(const Transaction& transaction, const Incoming& message) {
   if (!transaction.early_dialogs.has_rung() || !message.message.is_request()) return true;
   return message.is(Method::ack) || message.is(Method::invite) ||
          (message.message.method_text() == "BYE" &&
-          transaction.early_dialogs.is_of_answer(message.envelope.to_tag));
+          transaction.early_dialogs.is_of_answer(message.to_tag_digest()));
 }
 
 // True if a proxy has sent us this call on another branch too, and that may still be answered.
@@ -239,7 +239,7 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
       continue;
     // RFC 3261 15: the BYE ends one early dialog. Another fork may still answer, so nothing is cancelled yet.
     if (transaction->is_pending() && !from_callee && method == "BYE" &&
-        transaction->early_dialogs.on_bye(message.envelope.to_tag))
+        transaction->early_dialogs.on_bye(message.to_tag_digest()))
       checkpoints_.save(*transaction, message.now);
     if (transaction->race.state != RaceState::unconfirmed ||
         (!from_callee && !proves_answer(*transaction, message)))

@@ -115,7 +115,7 @@ bool TransactionTable::reclaim(const Transaction* spared, bool for_emergency) {
     // The next ones to be reclaimed are no longer in the cache.
     if (const Transaction* next = queue->oldest) {
       by_key_.prefetch(next->by_key.key);
-      if (next->newer != nullptr) tables::prefetch(next->newer);
+      if (next->newer != nullptr) tables::prefetch(next->newer, sizeof(Transaction));
     }
     return true;
   }

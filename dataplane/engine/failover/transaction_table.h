@@ -35,6 +35,11 @@ class TransactionTable {
   using Keys = text::BoundedList<uint64_t, 16>;
   Keys of_call(uint64_t call) const;
   void prefetch(uint64_t key) const { by_key_.prefetch(key); }
+  // Starts loading the rest of what create() and charge() need for a new call.
+  void prefetch_for_call(uint64_t call, const inet::Address& source) const {
+    by_call_.prefetch(inet::mix(call ^ seed_));
+    shares_.prefetch(shares_.source_of(source));
+  }
   // Call after each event, to set the transaction's timer or to let it linger.
   void reschedule(Transaction& transaction, TimePoint now);
   // Later attempts follow `route`, which is of `snapshot`. Those made so far keep what they were made with.

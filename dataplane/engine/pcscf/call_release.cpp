@@ -21,8 +21,7 @@ void CallRelease::release(const Session& session, TimePoint now) {
 
   const std::string_view contact =
       texts.phone_contact.empty() ? sip::uri_text_of(texts.phone_party) : texts.phone_contact;
-  const uint16_t port = call->phone.is_protected() ? call->phone.remote.port
-                                                   : sip::parse_uri(contact).value_or(sip::Uri{}).port;
+  const uint16_t port = call->phone.is_protected() ? call->phone.remote.port : sip::read_uri(contact).port;
   failover::Forwarding to_phone{
       .request_uri = contact,
       .hop = call->phone,

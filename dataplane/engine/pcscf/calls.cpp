@@ -113,11 +113,23 @@ bool Calls::limit_namesakes(uint64_t key) {
   return may_go_on;
 }
 
+void Calls::prefetch(uint64_t call, const inet::Address& home) const {
+  by_call_.prefetch(key_of(call, home));
+  by_home_.prefetch(home.hash(seed_));
+  if (size() < capacity()) return;
+  const Call& oldest = *expiry_.entries().front().item;
+  by_call_.prefetch(oldest.by_call.key);
+  tables::prefetch(oldest.packed_legs.data(), std::min<size_t>(oldest.packed_legs.size(), 128));
+}
+
 Call& Calls::add(const CallState& state, TimePoint expires) {
   const uint64_t key = key_of(state.call, state.origin.remote.address);
   if (Call* old = of_invite(state.call, state.origin.remote.address, state.transaction)) erase(*old);
   const bool lacks_legs = limit_namesakes(key);
-  if (size() == capacity()) evict(*expiry_.entries().front().item);
+  if (size() == capacity()) {
+    evict(*expiry_.entries().front().item);
+    if (size() > 0) tables::prefetch(expiry_.entries().front().item, sizeof(Call));  // it goes next
+  }
   Call& call = *slots_.take();
   static_cast<CallState&>(call) = state;
   call.lacks_legs = lacks_legs;

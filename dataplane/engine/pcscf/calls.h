@@ -79,6 +79,8 @@ class Calls {
   // Each INVITE has an entry of its own, even if it shares its Call-ID: it may be a second copy, a fork, or a
   // new attempt. In a full table it takes the place of the entry which would expire first.
   Call& add(const CallState& state, TimePoint expires);
+  // Starts loading what add() will need.
+  void prefetch(uint64_t call, const inet::Address& home) const;
   // Call after each change: it sets the timer, and saves a call for a restart once it is answered.
   void on_changed(Call& call, TimePoint expires);
   // Adds or replaces one of its legs, whose views may point into the call's own. Then call on_changed().

@@ -25,7 +25,7 @@ std::string_view first_domain(const sip::Message& request, HeaderId id) {
   return "";
 }
 
-std::string_view domain_of(std::string_view uri) { return sip::parse_uri(uri).value_or(sip::Uri{}).host; }
+std::string_view domain_of(std::string_view uri) { return sip::read_uri(uri).host; }
 
 }  // namespace
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "dataplane/base/tables/checksum.h"
 #include "parsers/sip/name_address.h"
 
 namespace sos::pcscf {
@@ -19,20 +18,19 @@ bool is_answered(const Leg& leg) { return leg.state == Leg::State::answered; }
 }  // namespace
 
 uint64_t far_tag_of(const proxy::Incoming& message) {
-  const bool from_phone = message.side == Side::access;
-  const bool is_request = message.message.is_request();
-  const std::string_view tag = from_phone && is_request
-                                   ? message.envelope.to_tag
-                                   : sip::tag_of(message.message.first(
-                                         from_phone == is_request ? sip::HeaderId::to : sip::HeaderId::from));
-  return tag.empty() ? 0 : tables::checksum_of(tag);
+  const bool is_to_far_end = (message.side == Side::access) == message.message.is_request();
+  if (is_to_far_end) return message.to_tag_digest();
+  return proxy::digest_of_tag(sip::tag_of(message.message.first(sip::HeaderId::from)));
 }
 
 Legs::Legs(std::string_view packed) {
   for (tables::Unpacker unpacker(packed); !unpacker.rest().empty();) {
-    Leg leg;
-    leg_fields(unpacker, leg);
-    if (!unpacker.is_whole() || !legs_.push(leg)) return;
+    if (!legs_.push({})) return;
+    leg_fields(unpacker, legs_[legs_.size() - 1]);
+    if (!unpacker.is_whole()) {
+      legs_.pop_back();
+      return;
+    }
   }
 }
 

@@ -176,7 +176,7 @@ void Pcscf::on_response_from_core(const Incoming& response, const proxy::BranchT
 
 bool Pcscf::is_ping(const Incoming& request, const RouteSet& routes) const {
   return request.is(Method::options) && !request.has_to_tag() &&
-         node_.listeners.is_ours(sip::parse_uri(routes.request_uri).value_or(sip::Uri{}));
+         node_.listeners.is_ours(sip::read_uri(routes.request_uri));
 }
 
 Caller Pcscf::find_caller(const Incoming& request) const {

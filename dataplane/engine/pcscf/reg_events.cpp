@@ -48,12 +48,11 @@ void RegEvents::on_notify(const proxy::Incoming& request, const proxy::RouteToke
 
 RegEvents::Listed RegEvents::listed(const body::RegistrationInfo& info, const Registration& registration,
                                     std::string_view identity) const {
-  const uint64_t own =
-      registrations_.contact_digest(sip::parse_uri(registration.texts().contact).value_or(sip::Uri{}));
+  const uint64_t own = registrations_.contact_digest(sip::read_uri(registration.texts().contact));
   Listed result = Listed::no;
   for (const body::RegistrationInfo::Binding& binding : info.bindings) {
     if (!sip::same_party(binding.address_of_record, identity)) continue;
-    const sip::Uri contact = sip::parse_uri(binding.contact).value_or(sip::Uri{});
+    const sip::Uri contact = sip::read_uri(binding.contact);
     // A contact that has registered anew is listed twice, and its old binding has ended.
     if (binding.contact.empty() || (!contact.has("sos") && registrations_.contact_digest(contact) == own))
       result = std::max(result, binding.is_active ? Listed::active : Listed::ended);

@@ -103,7 +103,7 @@ void RegisterWatcher::on_request(const proxy::Incoming& request, const Flow& cor
   PendingRegister& pending = ring.entries[ring.next];
   if (++ring.next == ring.entries.size()) ring.next = 0;
   by_transaction_.prefetch(ring.entries[ring.next].by_transaction.key);
-  tables::prefetch(&ring.entries[ring.next + 1 < ring.entries.size() ? ring.next + 1 : 0]);
+  tables::prefetch(&ring.entries[ring.next + 1 < ring.entries.size() ? ring.next + 1 : 0], sizeof pending);
   if (pending.in_use) {
     forget(pending);
     counters_.add(Counter::registers_forgotten);

@@ -262,7 +262,7 @@ Registered Registrations::find(const Flow& flow, const sip::Via& via, std::strin
 
 Registered Registrations::find_called(const Flow& flow, std::string_view contact,
                                       std::string_view identity) const {
-  const sip::Uri uri = sip::parse_uri(contact).value_or(sip::Uri{});
+  const sip::Uri uri = sip::read_uri(contact);
   return find(flow, {.host = uri.host, .port = uri.port}, identity);
 }
 

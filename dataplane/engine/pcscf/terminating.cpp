@@ -46,7 +46,7 @@ void Terminating::decide(const Incoming& request, const proxy::RouteSet& routes,
   if (in_dialog ? request.is(sip::Method::notify) : creates_dialog(request.message.method()))
     stay_in_dialog(request, token, decision);
 
-  const sip::Uri target = sip::parse_uri(routes.request_uri).value_or(sip::Uri{});
+  const sip::Uri target = sip::read_uri(routes.request_uri);
   if (target.has("gr")) {  // 5.2.10.3: a GRUU names no address
     forwarding.request_uri =
         decision.scratch.make([&](auto& out) { out << "sip:" << phone.remote.text().view(); });

@@ -162,7 +162,7 @@ std::string_view without_traffic_leg(std::string_view uri, role::Scratch& scratc
   const std::string_view tail = text::from(uri, text::find_any<';'>(uri));
   if (text::find_any<'%'>(tail) == tail.size() && !text::contains_word<'i', 'o', 't'>(tail, "iotl"))
     return uri;
-  const std::string_view parameters = sip::parse_uri(uri).value_or(sip::Uri{}).parameters;
+  const std::string_view parameters = sip::read_uri(uri).parameters;
   if (parameters.empty()) return uri;
   const std::string_view rest = scratch.make([&](auto& out) {
     out << std::string_view(uri.begin(), parameters.begin());

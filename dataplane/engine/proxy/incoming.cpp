@@ -1,5 +1,6 @@
 #include "dataplane/engine/proxy/incoming.h"
 
+#include "dataplane/base/tables/checksum.h"
 #include "parsers/sip/name_address.h"
 
 namespace sos::proxy {
@@ -37,6 +38,16 @@ void identify_request(Incoming& request, const Tokens& tokens) {
 }
 
 }  // namespace
+
+uint64_t digest_of_tag(std::string_view tag) { return tag.empty() ? 0 : tables::checksum_of(tag); }
+
+uint64_t Incoming::to_tag_digest() const {
+  if (!known_to_tag_digest) {
+    known_to_tag_digest =
+        digest_of_tag(message.is_request() ? envelope.to_tag : sip::tag_of(message.first(sip::HeaderId::to)));
+  }
+  return *known_to_tag_digest;
+}
 
 void identify(Incoming& message, const Tokens& tokens) {
   message.call = Tokens::call_of(message.envelope.call_id);

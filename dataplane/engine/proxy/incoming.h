@@ -7,6 +7,9 @@
 
 namespace sos::proxy {
 
+// It is 0 if there is no tag. Saved calls hold such digests, so this function must not change.
+uint64_t digest_of_tag(std::string_view tag);
+
 struct Incoming {
   const sip::Message& message;
   sip::Envelope envelope;
@@ -20,6 +23,10 @@ struct Incoming {
   Flow reply_to;
   bool via_is_complete = false;  // its sent-by is the source address, and it does not ask for `rport`
 
+  mutable std::optional<uint64_t> known_to_tag_digest;  // only to_tag_digest() uses this
+
+  // See digest_of_tag. A response's tag is read only when this is first called.
+  uint64_t to_tag_digest() const;
   bool is(sip::Method method) const { return message.method() == method; }
   bool is_ack_or_cancel() const { return is(sip::Method::ack) || is(sip::Method::cancel); }
   bool has_to_tag() const { return !envelope.to_tag.empty(); }

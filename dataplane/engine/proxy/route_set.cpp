@@ -46,7 +46,7 @@ sip::Uri uri_of_route(std::string_view value) {
 
   sip::Uri own;
   if (Tokens::looks_like_token(text::from(set.request_uri, 4))) {  // the previous hop is a strict router
-    own = sip::parse_uri(set.request_uri).value_or(sip::Uri{});
+    own = sip::read_uri(set.request_uri);
     set.request_uri = sip::uri_text_of(set.rest.back());
     set.rest.pop_back();
   } else {

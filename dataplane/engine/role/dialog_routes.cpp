@@ -64,12 +64,11 @@ std::string_view seal_in_value(std::string_view value) {
 }  // namespace
 
 sip::Uri next_uri(const proxy::RouteValues& routes, std::string_view target) {
-  return sip::parse_uri(routes.empty() ? target : sip::uri_text_of(routes[0])).value_or(sip::Uri{});
+  return sip::read_uri(routes.empty() ? target : sip::uri_text_of(routes[0]));
 }
 
 sip::Uri next_uri(std::string_view routes, std::string_view target) {
-  return sip::parse_uri(routes.empty() ? target : sip::uri_text_of(sip::take_value(routes)))
-      .value_or(sip::Uri{});
+  return sip::read_uri(routes.empty() ? target : sip::uri_text_of(sip::take_value(routes)));
 }
 
 void add_routes(std::string_view header_value, proxy::RouteValues& routes) {

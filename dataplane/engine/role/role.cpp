@@ -20,7 +20,7 @@ void refuse_forgery(Decision& decision) {
 }
 
 bool is_number(std::string_view uri) {
-  const sip::Uri parsed = sip::parse_uri(uri).value_or(sip::Uri{});
+  const sip::Uri parsed = sip::read_uri(uri);
   return parsed.scheme == sip::Scheme::tel ||
          (!parsed.user.empty() &&
           text::equals_any_case(sip::find_parameter(parsed.parameters, "user").value_or(""), "phone"));
@@ -56,7 +56,7 @@ Flow way_back(const proxy::Incoming& request, const routing::Listeners& listener
 }
 
 bool is_behind_nat(const proxy::Incoming& request, std::string_view contact) {
-  const std::string_view host = sip::parse_uri(contact).value_or(sip::Uri{}).host;
+  const std::string_view host = sip::read_uri(contact).host;
   const inet::Address& source = request.flow.remote.address;
   return host == request.envelope.via.host && inet::Address::parse(host).value_or(source) != source;
 }

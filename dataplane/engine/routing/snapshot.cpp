@@ -11,9 +11,7 @@
 namespace sos::routing {
 namespace {
 
-NameQuery query_of(const config::Member& member) {
-  return NameQuery::of(sip::parse_uri(member.uri).value_or(sip::Uri{}));
-}
+NameQuery query_of(const config::Member& member) { return NameQuery::of(sip::read_uri(member.uri)); }
 
 std::vector<NameTarget> targets_of(const config::Member& member, const Names& names) {
   const NameQuery query = query_of(member);
@@ -66,8 +64,7 @@ tl::expected<config::Routing, config::Errors> check_text(std::string_view file, 
     const std::vector<NameTarget> targets = targets_of(member, {});
     if (targets.empty() || exempt.contains(member.uri)) return std::nullopt;
     const inet::Endpoint& endpoint = targets.front().endpoint;
-    if (listeners->is_ours(sip::parse_uri(member.uri).value_or(sip::Uri{})))
-      return "this is the router's own address";
+    if (listeners->is_ours(sip::read_uri(member.uri))) return "this is the router's own address";
     if (listeners->toward(Side::core, endpoint, transport)) return std::nullopt;
     ++unreachable;
     return fmt::format("node.json has no core listener for {} over IPv{}", name(transport),
@@ -175,7 +172,7 @@ void Snapshot::build_pools(const Inputs& inputs) {
         double level_weight = 0;  // the targets of one SRV priority share the member's weight
         for (const NameTarget& peer : targets)
           level_weight += peer.priority == target.priority ? peer.weight : 0;
-        const bool loose = sip::parse_uri(configured.uri).value_or(sip::Uri{}).has("lr");
+        const bool loose = sip::read_uri(configured.uri).has("lr");
         Member member{.config = &configured,
                       .pool = &pool,
                       .flow = flow.value_or(Flow{target.endpoint}),

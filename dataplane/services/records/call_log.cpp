@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <memory_resource>
 #include <unordered_map>
 #include <utility>
 
@@ -19,6 +20,7 @@ using namespace std::chrono_literals;
 
 constexpr size_t records_in_a_batch = 1000;
 constexpr size_t usual_record_size = 1280;
+constexpr size_t most_reserved = records_in_a_batch * usual_record_size;
 constexpr size_t most_recent_calls = 65536;
 constexpr int64_t highest_number = int64_t{1} << 62;
 
@@ -142,12 +144,13 @@ bool CallLog::add(const Report& report, std::string_view packed, Duration clock_
 
 // Returns copies, so that the lock is not held while they are parsed. Only records count toward the batch's
 // size: the control of release 0.1.0 acknowledges no batch that is without one.
-std::vector<std::string> CallLog::next_batch(const std::string& run, int64_t after) {
+CallLog::Batch CallLog::next_batch(const std::string& run, int64_t after) {
   const std::lock_guard lock(mutex_);
   for (Queue& queue : queues_) {
     while (run == run_ && !queue.entries.empty() && queue.entries.front().number <= after) queue.pop();
   }
-  std::vector<std::string> batch;
+  Batch batch;
+  batch.bytes.reserve(std::min<size_t>(successes().ring.used() + failures().ring.used(), most_reserved));
   auto success = successes().entries.begin(), failure = failures().entries.begin();
   for (size_t records = 0;;) {
     const bool successes_left = success != successes().entries.end();
@@ -156,37 +159,43 @@ std::vector<std::string> CallLog::next_batch(const std::string& run, int64_t aft
     const Entry& entry =
         !failures_left || (successes_left && success->number < failure->number) ? *success++ : *failure++;
     if (entry.kind == Entry::Kind::record && ++records > records_in_a_batch) return batch;
-    if (entry.kind != Entry::Kind::moved) batch.emplace_back(entry.stamped);
+    if (entry.kind == Entry::Kind::moved) continue;
+    batch.last = entry.number;
+    (entry.kind == Entry::Kind::record ? batch.records : batch.additions)
+        .push_back({batch.bytes.size(), entry.stamped.size()});
+    batch.bytes += entry.stamped;
   }
 }
 
 Value CallLog::hand_over_to(const std::string& run, int64_t after, const TakeRecord& take) {
-  const std::vector<std::string> reports = next_batch(run, after);
-  std::vector<std::pair<Outcome, int64_t>> outcomes;  // with their started_us
-  outcomes.reserve(reports.size());
-  std::unordered_map<RecordId, bool, RecordId::Hash> confirmed;
+  const Batch batch = next_batch(run, after);
+  // It gives nothing if the file was overwritten while in use.
+  const auto report_in = [](std::string_view stamped) {
+    return read_report(text::from(stamped, sizeof(Stamp)));
+  };
+  std::pmr::monotonic_buffer_resource memory;
+  std::pmr::unordered_map<RecordId, bool, RecordId::Hash> confirmed(batch.additions.size(), &memory);
   std::unordered_map<RecordId, output::SessionReport, RecordId::Hash> sessions;
-  Stamp stamp;
-  for (const std::string_view stamped : reports) {
-    const auto report = read_report(stamped.substr(std::min(sizeof stamp, stamped.size())));
-    if (!report) continue;  // the file was overwritten while in use
-    stamp = stamp_of(stamped);
+  for (const Batch::Place place : batch.additions) {
+    const auto report = report_in(batch.at(place));
+    if (!report) continue;
     if (const auto* confirmation = std::get_if<Confirmation>(&*report)) {
       confirmed[RecordId::of(*confirmation)] |= confirmation->confirmed;
     } else if (const auto* session = std::get_if<output::SessionReport>(&*report)) {
       sessions[RecordId::of(*session)] = *session;
-    } else {
-      outcomes.emplace_back(std::get<Outcome>(*report), stamp.started_us);
     }
   }
 
-  for (const auto& [outcome, started_us] : outcomes) {
+  for (const Batch::Place place : batch.records) {
+    const auto report = report_in(batch.at(place));
+    const Outcome* outcome = report ? std::get_if<Outcome>(&*report) : nullptr;
+    if (outcome == nullptr) continue;
     // If the call has a further outcome, control carries the confirmation over to that.
-    const auto own = confirmed.extract(RecordId::of(outcome));
-    take(outcome, started_us, own ? std::optional(own.mapped()) : std::nullopt);
+    const auto own = confirmed.extract(RecordId::of(*outcome));
+    take(*outcome, stamp_of(batch.at(place)).started_us, own ? std::optional(own.mapped()) : std::nullopt);
   }
-  Value reply =
-      Value::object({{"run", run_}, {"last", stamp.number}, {"more", outcomes.size() == records_in_a_batch}});
+  Value reply = Value::object(
+      {{"run", run_}, {"last", batch.last}, {"more", batch.records.size() == records_in_a_batch}});
   Value& confirmations = reply.set("confirmations", Value::array());
   for (const auto& [id, is_confirmed] : confirmed)
     confirmations.push(Value::object({{"id", id.to_string()}, {"confirmed", is_confirmed}}));

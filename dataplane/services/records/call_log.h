@@ -63,6 +63,19 @@ class CallLog {
     void index(const Entry& entry);
     void pop();
   };
+  // Copies of stamped reports.
+  struct Batch {
+    struct Place {
+      size_t offset, size;
+    };
+    std::string bytes;
+    std::vector<Place> records, additions;
+    int64_t last = 0;  // the highest number among them
+
+    std::string_view at(Place place) const {
+      return std::string_view(bytes).substr(place.offset, place.size);
+    }
+  };
   struct Recent {
     RecordId id;
     int64_t number = 0;  // of its final outcome
@@ -77,7 +90,7 @@ class CallLog {
   Recent* find_recent(const RecordId& id) const;
   bool remember(const output::Outcome& outcome, int64_t number);
   void move_to_failures(const RecordId& id);
-  std::vector<std::string> next_batch(const std::string& run, int64_t after);
+  Batch next_batch(const std::string& run, int64_t after);
   // Gives each record of the next batch to `take`, and returns the rest of the reply.
   using TakeRecord =
       std::function<void(const output::Outcome&, int64_t started_us, std::optional<bool> confirmed)>;

@@ -31,21 +31,27 @@ std::optional<int64_t> unless_zero(int64_t number) {
   return number != 0 ? std::optional(number) : std::nullopt;
 }
 
+text::Buffer<33> text_of(const RecordId& id) {
+  text::Buffer<33> text;
+  (text.hex(static_cast<uint64_t>(id.received.time_since_epoch().count())) << '-').hex(id.transaction);
+  return text;
+}
+
 void write_attempt(const output::AttemptOutcome& attempt, json::Writer& out) {
   const output::Timeline& times = attempt.timeline;
   const auto at = [&](uint32_t after) {
     return after != 0 ? std::optional(attempt.sent / 1us + after) : std::nullopt;
   };
-  const std::string address = attempt.hop.to_string();
+  const inet::AddressText address = attempt.hop.text();
   out.open_object();
   out.text_or_null("pool", shortened(attempt.pool));
   if (attempt.member.empty()) {
-    out.text("member", "sip:" + address);
+    out.text("member", "sip:" + attempt.hop.to_string());
   } else {
     out.text("member", attempt.member);
   }
   out.text_or_null("via", shortened(attempt.ibcf));
-  out.text("address", address);
+  out.text("address", address.view());
   out.text("result", result_of(attempt));
   out.number("sent_us", attempt.sent / 1us);
   out.number("trying_us", at(times.trying));
@@ -119,17 +125,13 @@ void write_record(const output::Outcome& outcome, const sip::Message& request, i
   write_result(outcome, out);
   out.flag("confirmed", confirmed);
   out.flag("late_answer", outcome.late_answer);
-  out.text("id", RecordId::of(outcome).to_string());
+  out.text("id", text_of(RecordId::of(outcome)).view());
   out.close_object();
 }
 
 }  // namespace
 
-std::string RecordId::to_string() const {
-  text::Buffer<33> id;
-  (id.hex(static_cast<uint64_t>(received.time_since_epoch().count())) << '-').hex(transaction);
-  return std::string(id.view());
-}
+std::string RecordId::to_string() const { return std::string(text_of(*this).view()); }
 
 std::string_view name(output::Outcome::Result result) {
   constexpr std::array names{"answered", "redirected", "failed",   "cancelled",
@@ -160,7 +162,7 @@ void append_record(const output::Outcome& outcome, int64_t started_us, std::opti
                   .is_location = outcome.result == Result::location,
                   .succeeded = outcome.result == Result::answered && confirmed.value_or(true),
                   .test = outcome.test,
-                  .id = RecordId::of(outcome).to_string(),
+                  .id = text_of(RecordId::of(outcome)).view(),
                   .call_id = text::valid_utf8(call_id_of(request)),
                   .json = out.view()},
                  batch);

@@ -4,6 +4,7 @@
 #include <event2/bufferevent.h>
 #include <event2/bufferevent_ssl.h>
 #include <event2/event.h>
+#include <netinet/tcp.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <sys/socket.h>
@@ -59,7 +60,9 @@ Connection::Connection(Shared& shared, const Flow& flow, Side side, system::Desc
   const timeval write_timeout{stall / 1000000, stall % 1000000};
   bufferevent_set_timeouts(events_, nullptr, &write_timeout);
   if (outgoing && tls == nullptr) bufferevent_socket_connect(events_, nullptr, 0);
-  bufferevent_enable(events_, EV_READ | EV_WRITE);
+  // With EV_WRITE, libevent would wait once for the socket to be writable. It does so anyway when it has
+  // bytes.
+  bufferevent_enable(events_, established_ ? EV_READ : EV_READ | EV_WRITE);
   if (!established_) deadline_ = Clock::now() + (outgoing ? connect_timeout : shared.message_timeout);
 }
 
@@ -102,7 +105,7 @@ void Connection::flush() {
 void Connection::set_dscp(uint8_t dscp) {
   if (std::exchange(dscp_, dscp) == dscp) return;
   if (shared_.gathering == this) shared_.write_gathered();
-  system::set_dscp(bufferevent_getfd(events_), dscp);
+  system::set_dscp(bufferevent_getfd(events_), dscp, flow_.remote.address);
 }
 
 void Connection::resume() {
@@ -112,6 +115,7 @@ void Connection::resume() {
 
 void Connection::read() {
   evbuffer* input = bufferevent_get_input(events_);
+  bool is_after_message = false;
   while (!closing_) {
     const std::string_view bytes = contents(input);
     const sip::Framer before = framer_;  // for a frame that must be found again later
@@ -119,8 +123,10 @@ void Connection::read() {
     if (frame.kind == Kind::incomplete) {
       if ((!bytes.empty() || framer_.is_skipping()) && deadline_ == never)
         deadline_ = Clock::now() + shared_.message_timeout;
+      if (!bytes.empty() || !is_after_message) acknowledge_now();
       break;
     }
+    is_after_message = frame.kind == Kind::message || frame.kind == Kind::ping;
     if (!framer_.is_skipping()) deadline_ = never;
     if (frame.kind == Kind::ping) {
       shared_.counters.add(Counter::keep_alives);
@@ -142,6 +148,12 @@ void Connection::read() {
   shared_.write_gathered();  // the answers to pings
   if (closing_) evbuffer_drain(input, evbuffer_get_length(input));
   shared_.owner.on_activity(*this);
+}
+
+// The kernel holds a TCP ACK back for 40 ms, to send it with our response. But a peer that uses Nagle's
+// algorithm waits for that ACK before it sends the rest of its message.
+void Connection::acknowledge_now() {
+  system::set_option(bufferevent_getfd(events_), IPPROTO_TCP, TCP_QUICKACK, 1);
 }
 
 sip::Frame Connection::next_frame(std::string_view bytes) {

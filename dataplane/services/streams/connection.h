@@ -78,6 +78,7 @@ class Connection {
 
  private:
   void read();
+  void acknowledge_now();
   sip::Frame next_frame(std::string_view bytes);
   bool is_last(const sip::Frame& frame) const;
   bool is_incomplete_request(std::string_view bytes);

@@ -161,6 +161,9 @@ void ConnectionManager::listen(const Flow& flow, system::EventLoop& loop) {
   const int socket = listening_.emplace_back(open_socket(flow, local, false)).get();
   system::checked(socket < 0 ? socket : ::listen(socket, 65535),
                   fmt::format("cannot listen on {}:{}", name(flow.transport), local.to_string()));
+  // A new connection would acknowledge each of its first segments by itself. With this, the ACK goes with our
+  // response. A TLS handshake has steps that get none.
+  if (flow.transport == Transport::tcp) system::set_option(socket, IPPROTO_TCP, TCP_QUICKACK, 0);
   loop.when_readable(socket, [this, socket, flow] { accept_all(socket, flow); });
 }
 

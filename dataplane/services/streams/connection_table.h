@@ -28,6 +28,7 @@ class ConnectionTable {
     bool access = false;
     bool optional = false;  // the peer is a UDP member, which need not accept TCP
     std::list<Entry*>::iterator place;
+    std::list<Entry*>* siblings = nullptr;  // those of its source; null unless `access` is set
     std::list<Entry*>::iterator place_in_source;
   };
 
@@ -43,8 +44,8 @@ class ConnectionTable {
         entries_[flow] = {.connection = std::move(connection), .last_active = now, .access = access};
     entry.place = by_activity_.insert(by_activity_.end(), &entry);
     if (access) {
-      ByActivity& siblings = by_source_[source_of(flow)];
-      entry.place_in_source = siblings.insert(siblings.end(), &entry);
+      entry.siblings = &by_source_[source_of(flow)];
+      entry.place_in_source = entry.siblings->insert(entry.siblings->end(), &entry);
     }
     return entry;
   }
@@ -52,9 +53,8 @@ class ConnectionTable {
   void remove(Entry& entry) {
     const Flow flow = entry.connection->flow();
     if (entry.access) {
-      const auto source = by_source_.find(source_of(flow));
-      source->second.erase(entry.place_in_source);
-      if (source->second.empty()) by_source_.erase(source);
+      entry.siblings->erase(entry.place_in_source);
+      if (entry.siblings->empty()) by_source_.erase(source_of(flow));
     }
     by_activity_.erase(entry.place);
     entries_.erase(flow);
@@ -63,9 +63,7 @@ class ConnectionTable {
   void touch(Entry& entry, TimePoint now) {
     entry.last_active = now;
     by_activity_.splice(by_activity_.end(), by_activity_, entry.place);
-    if (!entry.access) return;
-    ByActivity& siblings = by_source_.at(source_of(entry.connection->flow()));
-    siblings.splice(siblings.end(), siblings, entry.place_in_source);
+    if (entry.access) entry.siblings->splice(entry.siblings->end(), *entry.siblings, entry.place_in_source);
   }
 
   size_t size() const { return entries_.size(); }
