@@ -126,6 +126,7 @@ unit_tests = executable(
     'parsers/config_test.cpp',
     'parsers/sip_message_test.cpp',
     'parsers/sip_properties_test.cpp',
+    'parsers/writers_test.cpp',
     'dataplane/services/records_test.cpp',
     'dataplane/services/policy_messages_test.cpp',
     'dataplane/engine/pcscf/policy_test.cpp',

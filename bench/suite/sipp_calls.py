@@ -91,6 +91,8 @@ def steady_calls(results: Results) -> None:
         results.add(ratio(f"{name}, without idle polling: Kamailio's over testpmd's", peer, floor, "µs"))
         if transport == "udp":
             results.add(Measure("CPU of all threads but the worker, for each stored record", "µs", beside, at_most=16))
+        else:
+            results.add(Measure("CPU of all threads but the worker, for each call over TCP", "µs", beside))
 
 
 def calls_with_rx(results: Results) -> None:

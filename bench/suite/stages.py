@@ -11,6 +11,17 @@ from lab.node import BUILD
 
 from .results import Measure, Results, ratio
 
+# What a call needs whatever is decided about it. None of these functions calls another of them.
+STEPS = {
+    "read its seven messages": ["sip::Message::parse", "sip::read_envelope", "proxy::second_via"],
+    "identify them, and to read and sign tokens": [
+        "proxy::identify",
+        "engine::Dispatcher::read_tokens",
+        "proxy::Tokens::write",
+    ],
+    "save it against a crash": ["failover::Checkpoints::save"],
+}
+
 
 def run(results: Results, pattern: str, seconds: float, repetitions: int) -> dict[str, list[float]]:
     """Repetitions are interleaved at random, so that a noisy minute does not fall on one side of a ratio."""
@@ -57,6 +68,14 @@ def each_stage(results: Results) -> None:
             results.add(Measure(f"stage {name}", "ns", times[name]))
 
 
+def instructions_in(profile: str, function: str) -> int:
+    """In all its overloads, and in all that they call."""
+    counts = re.findall(rf"^ *([\d,]+) .*?:sos::{function}\(", profile, re.MULTILINE)
+    if not counts:
+        raise LabError(f"callgrind's profile has no {function}")
+    return sum(int(count.replace(",", "")) for count in counts)
+
+
 def instructions(results: Results) -> None:
     """Instructions for a call through the engine, by callgrind"""
     with tempfile.TemporaryDirectory() as folder:
@@ -68,12 +87,17 @@ def instructions(results: Results) -> None:
             text=True,
             check=True,
         )
+        annotate = ["callgrind_annotate", "--inclusive=yes", "--threshold=100", "--auto=no", f"{folder}/out"]
+        profile = subprocess.run(annotate, capture_output=True, text=True, check=True).stdout
     [row] = json.loads(done.stdout)["benchmarks"]
     total = re.search(r"Collected : (\d+)", done.stderr)
     if row.get("error_occurred") or not total:
         raise LabError(f"callgrind counted no calls:\n{done.stdout}{done.stderr}")
     count = int(total[1]) / row["iterations"]
     results.add(Measure("a call through the engine", "instructions", [count], at_most=30000))
+    for step, functions in STEPS.items():
+        count = sum(instructions_in(profile, function) for function in functions) / row["iterations"]
+        results.add(Measure(f"of those, to {step}", "instructions", [count]))
 
 
 def at_scale(results: Results) -> None:

@@ -72,7 +72,9 @@ std::chrono::milliseconds Monitor::fetch_records() {
   constexpr size_t bytes_of_many_calls = 50000;
   for (int batch = 0; batch < most_batches; ++batch) {
     const Fetched fetched = fetch_batch();
-    if (!fetched.has_more) return batch > 0 || fetched.bytes > bytes_of_many_calls ? 250ms : 100ms;
+    if (fetched.has_more) continue;
+    if (batch > 0) return 250ms;  // at thousands of calls a second, the dataplane's buffer must last
+    return fetched.bytes > bytes_of_many_calls ? 500ms : 100ms;
   }
   return 1ms;
 }

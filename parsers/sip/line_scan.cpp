@@ -70,38 +70,33 @@ Marks read_block(std::string_view bytes, size_t at) {
 template <class Isa>
 void scan(std::string_view bytes, LineIndex& lines) {
   uint16_t* next = lines.next.data();
-  const auto note_ends = [&](size_t at, uint64_t line_feeds) {
-    for (; line_feeds != 0; line_feeds &= line_feeds - 1)
-      *next++ = static_cast<uint16_t>(at + 1 + static_cast<unsigned>(__builtin_ctzll(line_feeds)));
-    return next <= &lines.next[max_lines];
-  };
-  Marks before{0, uint64_t{1} << 63};  // the first byte starts a line
+  size_t line_start = 0;
+  uint64_t carried_cr = 0;
   uint64_t unpaired = 0;
-  lines.end = LineIndex::End::out_of_bytes;
+  const auto finish = [&](LineIndex::End end) {
+    lines.count = static_cast<size_t>(next - lines.next.data());
+    lines.end = end;
+    lines.irregular = unpaired != 0 && end == LineIndex::End::empty_line;
+  };
   for (size_t at = 0; at < bytes.size(); at += block_size) {
     const Marks marks = read_block<Isa>(bytes, at);
-    const uint64_t after_cr = marks.cr << 1 | before.cr >> 63;
-    const uint64_t after_lf = marks.lf << 1 | before.lf >> 63;
-    const uint64_t two_after_lf = marks.lf << 2 | before.lf >> 62;
-    if (const uint64_t empty_lines = marks.lf & (after_lf | (after_cr & two_after_lf))) [[unlikely]] {
-      const uint64_t head = empty_lines ^ (empty_lines - 1);  // the body's line ends do not count
-      unpaired |= (after_cr ^ marks.lf) & head;
-      lines.body = at + 1 + static_cast<unsigned>(__builtin_ctzll(empty_lines));
-      lines.end = LineIndex::End::empty_line;
-      note_ends(at, marks.lf & head >> 1);
-      break;
+    const uint64_t mismatch = (marks.cr * 2 + carried_cr) ^ marks.lf;
+    carried_cr = marks.cr >> 63;
+    for (uint64_t rest = marks.lf; rest != 0; rest &= rest - 1) {
+      const size_t end = at + 1 + static_cast<unsigned>(__builtin_ctzll(rest));
+      if (end - line_start <= 2 && (end - line_start == 1 || bytes[line_start] == '\r')) [[unlikely]] {
+        unpaired |= mismatch & (rest ^ (rest - 1));  // ignore the body's line ends
+        lines.body = end;
+        return finish(LineIndex::End::empty_line);
+      }
+      if (next == lines.next.end()) [[unlikely]]
+        return finish(LineIndex::End::too_many_lines);
+      *next++ = static_cast<uint16_t>(end);
+      line_start = end;
     }
-    unpaired |= after_cr ^ marks.lf;
-    before = marks;
-    if (!note_ends(at, marks.lf)) [[unlikely]]
-      break;
+    unpaired |= mismatch;
   }
-  lines.count = static_cast<size_t>(next - lines.next.data());
-  if (lines.count > max_lines) {
-    lines.count = max_lines;
-    lines.end = LineIndex::End::too_many_lines;
-  }
-  lines.irregular = unpaired != 0 && lines.end == LineIndex::End::empty_line;
+  finish(LineIndex::End::out_of_bytes);
 }
 
 [[gnu::flatten]] void scan_sse2(std::string_view bytes, LineIndex& lines) { scan<Sse2>(bytes, lines); }

@@ -17,9 +17,8 @@ struct LineIndex {
   size_t count = 0;  // the empty line is not counted
   size_t body = 0;   // where the body starts, if `end` is empty_line
   End end = End::out_of_bytes;
-  bool irregular = false;  // the head is complete, and has a bare CR or LF
-  // next[i] is just past the LF of line i. The scan may run one block past max_lines before it stops.
-  std::array<uint16_t, max_lines + 64> next;
+  bool irregular = false;                // the head is complete, and has a bare CR or LF
+  std::array<uint16_t, max_lines> next;  // next[i] is just past the LF of line i
 };
 
 struct HeaderIndex;

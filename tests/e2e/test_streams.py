@@ -3,6 +3,7 @@
 import resource
 import socket
 import ssl
+import struct
 
 import pytest
 
@@ -309,6 +310,10 @@ def test_a_members_connection_is_kept_warm_for_large_requests_and_a_refusal_fail
     )
     by_tcp = accept(listener)
     node.wait_for_member("sip:10.60.0.12", tcp_connected=True)
+    # A connection is used once it has answered a probe. The response to our own request shows that it has.
+    by_tcp.send(by_tcp.expect("OPTIONS").answer("200 OK"))
+    by_tcp.send(request("sip:10.60.0.1", method="OPTIONS", via="TCP 10.60.0.12"))
+    by_tcp.expect("SIP/2.0 200")
     phone = Peer.connect(network.phones, "10.45.0.7")
     phone.send(request(call_id="small"))
     by_udp.expect("INVITE", "small")
@@ -420,3 +425,29 @@ def test_a_response_reconnects_by_tls_to_the_name_in_its_via(network, certificat
     else:
         with pytest.raises(OSError):
             server.wrap_socket(connection, server_side=True)
+
+
+def tcp_counter(host, name):
+    names, values = (line.split() for line in host.run("cat", "/proc/net/netstat").splitlines()[:2])
+    return int(values[names.index(name)])
+
+
+def test_the_tcp_ack_for_a_whole_request_goes_with_its_response_and_that_for_a_part_goes_at_once(network):
+    Node(network).start(UNPROBED)
+    ping, phones = request("sip:10.45.0.1", method="OPTIONS", via=TCP_VIA), []
+
+    def segments_received_for(*parts):
+        phones.append(phone := Peer.connect(network.phones, "10.45.0.7", tcp=True))
+        phone.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 0)  # a part waits for the last one's ACK
+        for part in parts:
+            phone.send(part)
+        phone.expect("SIP/2.0 200")
+        return struct.unpack_from("I", phone.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 144), 140)[0]
+
+    # On a busy machine the kernel's timer may come first now and then, so each case has 20 tries.
+    assert min(segments_received_for(ping) for _ in range(20)) == 2  # the SYN-ACK and the response
+    for parts in ((ping[:100], ping[100:]), (b"\r\n", ping)):
+        before = tcp_counter(network.router, "DelayedACKs")
+        for _ in range(20):
+            segments_received_for(*parts)
+        assert tcp_counter(network.router, "DelayedACKs") - before < 10

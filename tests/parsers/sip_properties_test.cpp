@@ -148,6 +148,15 @@ TEST(SipProperties, FindAnyAgreesWithTheStandardLibrary) {
   });
 }
 
+TEST(SipProperties, TheTagIsTheParameterOfThatName) {
+  EXPECT_PROPERTY([] {
+    const std::string parameters =
+        ";tag=" + joined_from({"a", "0123456789", ";", ";tag=", "=", "\"", " ", ","}).substr(0, below(40));
+    const std::string value = "<sip:a@b>" + parameters;
+    RC_ASSERT(sip::tag_of(value) == sip::find_parameter(parameters, "tag").value_or(""));
+  });
+}
+
 TEST(SipProperties, DamageNeverYieldsAViewOutsideTheMessageAndCanBeMadeRegular) {
   const std::string sound = contents_of("deploy/examples/invite-112.sip");
   EXPECT_PROPERTY([&] {

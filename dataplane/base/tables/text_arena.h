@@ -78,8 +78,9 @@ class TextArena {
   std::unique_ptr<void, decltype(&std::free)> own_memory_{nullptr, std::free};
   Unit* units_;  // left untouched until it is needed
   std::array<FreeBlock*, top_order + 1> free_{};
-  // A few released blocks of each order stay whole, since merging one and splitting it off again is slow.
-  std::array<text::BoundedList<size_t, 4>, top_order + 1> spares_;
+  // A burst's worth of released blocks of each order stay whole, since merging one and splitting it off again
+  // is slow.
+  std::array<text::BoundedList<size_t, 64>, top_order + 1> spares_;
   size_t fresh_ = 0;  // the first unit that has never been used
   size_t used_ = 0;
 };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
 #include <vector>
@@ -48,17 +49,24 @@ class TimerHeap {
   const LargeVector<Entry>& entries() const { return entries_; }
 
  private:
+  // Of each entry. Moving an entry writes to its object, which is seldom in the cache, so few levels are
+  // best.
+  static constexpr size_t children = 4;
+
   // Puts `entry` into the hole at `position`, or wherever above or below it belongs.
   void settle(size_t position, Entry entry) {
-    while (position > 0 && entry.deadline < entries_[(position - 1) / 2].deadline) {
-      place(position, entries_[(position - 1) / 2]);
-      position = (position - 1) / 2;
+    while (position > 0 && entry.deadline < entries_[(position - 1) / children].deadline) {
+      place(position, entries_[(position - 1) / children]);
+      position = (position - 1) / children;
     }
-    for (size_t child = 2 * position + 1; child < entries_.size(); child = 2 * position + 1) {
-      if (child + 1 < entries_.size() && entries_[child + 1].deadline < entries_[child].deadline) ++child;
-      if (entry.deadline <= entries_[child].deadline) break;
-      place(position, entries_[child]);
-      position = child;
+    for (size_t first = children * position + 1; first < entries_.size(); first = children * position + 1) {
+      size_t earliest = first;
+      for (size_t child = first + 1; child < std::min(first + children, entries_.size()); ++child) {
+        if (entries_[child].deadline < entries_[earliest].deadline) earliest = child;
+      }
+      if (entry.deadline <= entries_[earliest].deadline) break;
+      place(position, entries_[earliest]);
+      position = earliest;
     }
     place(position, entry);
   }

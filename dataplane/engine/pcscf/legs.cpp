@@ -18,19 +18,16 @@ bool is_answered(const Leg& leg) { return leg.state == Leg::State::answered; }
 }  // namespace
 
 uint64_t far_tag_of(const proxy::Incoming& message) {
-  const bool is_to_far_end = (message.side == Side::access) == message.message.is_request();
-  if (is_to_far_end) return message.to_tag_digest();
+  const bool is_in_to = (message.side == Side::access) == message.message.is_request();
+  if (is_in_to) return message.to_tag_digest();
   return proxy::digest_of_tag(sip::tag_of(message.message.first(sip::HeaderId::from)));
 }
 
 Legs::Legs(std::string_view packed) {
   for (tables::Unpacker unpacker(packed); !unpacker.rest().empty();) {
-    if (!legs_.push({})) return;
-    leg_fields(unpacker, legs_[legs_.size() - 1]);
-    if (!unpacker.is_whole()) {
-      legs_.pop_back();
-      return;
-    }
+    Leg leg;
+    leg_fields(unpacker, leg);
+    if (!unpacker.is_whole() || !legs_.push(leg)) return;
   }
 }
 
