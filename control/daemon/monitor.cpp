@@ -65,16 +65,22 @@ Monitor::Fetched Monitor::fetch_batch() {
   return {batch.size(), reply["more"].is_null() || reply["more"].is_true()};  // release 0.1.0 does not say
 }
 
-// Returns the pause until the next call. A batch costs as much CPU as a hundred of its records, so with many
-// calls the pause is longer. The limit on batches lets the alarms have their turn.
+// A batch costs as much CPU as a hundred of its records, so with many calls the pause is longer. But the
+// dataplane's buffer must hold all the records of a pause, even in a surge.
+std::chrono::milliseconds pause_after_fetching(size_t bytes, const config::Records& records) {
+  constexpr size_t bytes_of_many_calls = 50000, bytes_of_a_full_batch = 1000000;
+  if (bytes <= bytes_of_many_calls) return 100ms;
+  return bytes < bytes_of_a_full_batch && records.buffer_mb >= 64 ? 500ms : 250ms;
+}
+
+// Returns the pause until the next call. The limit on batches lets the alarms have their turn.
 std::chrono::milliseconds Monitor::fetch_records() {
   constexpr int most_batches = 10;
-  constexpr size_t bytes_of_many_calls = 50000;
+  size_t bytes = 0;
   for (int batch = 0; batch < most_batches; ++batch) {
     const Fetched fetched = fetch_batch();
-    if (fetched.has_more) continue;
-    if (batch > 0) return 250ms;  // at thousands of calls a second, the dataplane's buffer must last
-    return fetched.bytes > bytes_of_many_calls ? 500ms : 100ms;
+    bytes += fetched.bytes;
+    if (!fetched.has_more) return pause_after_fetching(bytes, node_.records);
   }
   return 1ms;
 }

@@ -10,6 +10,9 @@
 
 namespace sos::control {
 
+// How long to wait before asking the dataplane again, once it has handed over `bytes` of records.
+std::chrono::milliseconds pause_after_fetching(size_t bytes, const config::Records& records);
+
 class Monitor {
  public:
   // `etcd_store` is null for a standalone node.

@@ -6,6 +6,7 @@
 
 #include "control/daemon/alarms.h"
 #include "control/daemon/call_store.h"
+#include "control/daemon/monitor.h"
 #include "control/daemon/version_store.h"
 #include "tests/harness/router.h"
 
@@ -188,6 +189,14 @@ TEST(Alarms, EachComesWithItsFaultAndEndsFiveMinutesLater) {
   EXPECT_EQ(raised(4100, R"("policy_requests_rejected": 3, "policy_sessions_opened": 3)"), "");
   EXPECT_EQ(raised(4101, R"("policy_requests_rejected": 4, "policy_sessions_opened": 3)"),
             "policy_control_failing");
+}
+
+TEST(Monitor, PausesLongestOnlyWhereTheBufferLasts) {
+  using namespace std::chrono_literals;
+  EXPECT_EQ(control::pause_after_fetching(1000, {}), 100ms);
+  EXPECT_EQ(control::pause_after_fetching(200000, {}), 500ms);
+  EXPECT_EQ(control::pause_after_fetching(200000, {.buffer_mb = 1}), 250ms);
+  EXPECT_EQ(control::pause_after_fetching(2000000, {}), 250ms);
 }
 
 }  // namespace

@@ -432,22 +432,29 @@ def tcp_counter(host, name):
     return int(values[names.index(name)])
 
 
-def test_the_tcp_ack_for_a_whole_request_goes_with_its_response_and_that_for_a_part_goes_at_once(network):
-    Node(network).start(UNPROBED)
-    ping, phones = request("sip:10.45.0.1", method="OPTIONS", via=TCP_VIA), []
+def test_the_tcp_ack_for_an_invite_goes_with_its_100_and_no_phone_waits_for_one(network, certificates):
+    own = certificates("router", "IP:10.45.0.1")
+    node = Node(network, tls={"certificate": f"{own}.crt", "private_key": f"{own}.key"})
+    node.config["listen"][0]["transports"] = ["udp", "tcp", "tls"]
+    with Peer.connect(network.core, "10.60.0.11").socket:
+        node.start(example_routing("sip:10.60.0.11", probe_interval_ms=600000, answer_timeout_ms=30000))
+        phones = []
 
-    def segments_received_for(*parts):
-        phones.append(phone := Peer.connect(network.phones, "10.45.0.7", tcp=True))
-        phone.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 0)  # a part waits for the last one's ACK
-        for part in parts:
-            phone.send(part)
-        phone.expect("SIP/2.0 200")
-        return struct.unpack_from("I", phone.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 144), 140)[0]
+        def segments_until_100(before=b"", split_at=0, tls=False):
+            phone = Peer.connect(network.phones, "10.45.0.7", tcp=True, router_port=5061 if tls else 5060)
+            phone.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 0)  # a part waits for the last one's ACK
+            phones.append(phone := Peer(ssl._create_unverified_context().wrap_socket(phone.socket)) if tls else phone)
+            invite = request(call_id=f"call-{len(phones)}", via=TCP_VIA)
+            for part in filter(None, (before, invite[:split_at], invite[split_at:])):
+                phone.send(part)
+            phone.expect("SIP/2.0 100")
+            return struct.unpack_from("I", phone.socket.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 144), 140)[0]
 
-    # On a busy machine the kernel's timer may come first now and then, so each case has 20 tries.
-    assert min(segments_received_for(ping) for _ in range(20)) == 2  # the SYN-ACK and the response
-    for parts in ((ping[:100], ping[100:]), (b"\r\n", ping)):
-        before = tcp_counter(network.router, "DelayedACKs")
-        for _ in range(20):
-            segments_received_for(*parts)
-        assert tcp_counter(network.router, "DelayedACKs") - before < 10
+        # On a busy machine the kernel's timer may come first now and then, so each case has 20 tries.
+        assert min(segments_until_100() for _ in range(20)) == 2  # the SYN-ACK and the 100
+        stray_ack = request(method="ACK", call_id="stray", via=TCP_VIA)
+        for case in ({"split_at": 100}, {"before": b"\r\n"}, {"before": stray_ack}, {"tls": True}):
+            sent_by_timer = tcp_counter(network.router, "DelayedACKs")
+            for _ in range(20):
+                segments_until_100(**case)
+            assert tcp_counter(network.router, "DelayedACKs") - sent_by_timer < 10, case

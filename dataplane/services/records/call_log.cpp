@@ -85,8 +85,11 @@ void CallLog::append(Queue& queue, Entry::Kind kind, int64_t started_us, std::st
       queue.ring.free_before(position);  // only damaged entries were left
       continue;
     }
-    if (queue.entries.front().kind == Entry::Kind::record || &queue == &failures())
-      counters_.add(Counter::records_lost);
+    const Entry& oldest = queue.entries.front();
+    if (oldest.kind == Entry::Kind::record || &queue == &failures()) {
+      if (oldest.number <= last_handed_over_) ++dropped_since_handed_over_;
+      if (oldest.number > last_handed_over_) counters_.add(Counter::records_lost);
+    }
     queue.pop();
   }
   const auto [stamped, next] = queue.ring.read(position);
@@ -149,6 +152,9 @@ CallLog::Batch CallLog::next_batch(const std::string& run, int64_t after) {
   for (Queue& queue : queues_) {
     while (run == run_ && !queue.entries.empty() && queue.entries.front().number <= after) queue.pop();
   }
+  const uint64_t dropped = std::exchange(dropped_since_handed_over_, 0);
+  if (run != run_ || after < last_handed_over_) counters_.add(Counter::records_lost, dropped);
+  last_handed_over_ = 0;
   Batch batch;
   batch.bytes.reserve(std::min<size_t>(successes().ring.used() + failures().ring.used(), most_reserved));
   auto success = successes().entries.begin(), failure = failures().entries.begin();
@@ -160,7 +166,7 @@ CallLog::Batch CallLog::next_batch(const std::string& run, int64_t after) {
         !failures_left || (successes_left && success->number < failure->number) ? *success++ : *failure++;
     if (entry.kind == Entry::Kind::record && ++records > records_in_a_batch) return batch;
     if (entry.kind == Entry::Kind::moved) continue;
-    batch.last = entry.number;
+    batch.last = last_handed_over_ = entry.number;
     (entry.kind == Entry::Kind::record ? batch.records : batch.additions)
         .push_back({batch.bytes.size(), entry.stamped.size()});
     batch.bytes += entry.stamped;

@@ -101,6 +101,10 @@ class CallLog {
   mutable std::mutex mutex_;
   std::array<Queue, 2> queues_;
   int64_t last_number_ = 0;
+  // A record of the latest batch that had to make room is lost only if control has not stored that batch. Its
+  // next request tells.
+  int64_t last_handed_over_ = 0;
+  uint64_t dropped_since_handed_over_ = 0;
   // The latest calls that have a final outcome, also if control has stored it. The oldest is overwritten.
   std::vector<Recent> recent_;
   tables::HashIndex<Recent, &Recent::link> recent_by_id_;

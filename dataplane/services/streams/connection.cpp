@@ -75,6 +75,7 @@ Connection::~Connection() {
 }
 
 bool Connection::send(std::string_view message, bool urgent, size_t backlog) {
+  has_sent_ = true;
   if (shared_.gathering != this || shared_.gathered.size() >= max_buffered) shared_.write_gathered();
   if (!established_ || queue_.size() > 0 ||
       evbuffer_get_length(bufferevent_get_output(events_)) >= max_buffered)
@@ -115,7 +116,7 @@ void Connection::resume() {
 
 void Connection::read() {
   evbuffer* input = bufferevent_get_input(events_);
-  bool is_after_message = false;
+  bool may_hold_ack = false;
   while (!closing_) {
     const std::string_view bytes = contents(input);
     const sip::Framer before = framer_;  // for a frame that must be found again later
@@ -123,10 +124,13 @@ void Connection::read() {
     if (frame.kind == Kind::incomplete) {
       if ((!bytes.empty() || framer_.is_skipping()) && deadline_ == never)
         deadline_ = Clock::now() + shared_.message_timeout;
-      if (!bytes.empty() || !is_after_message) acknowledge_now();
+      if (!bytes.empty() || !may_hold_ack) acknowledge_now();
       break;
     }
-    is_after_message = frame.kind == Kind::message || frame.kind == Kind::ping;
+    // A ping and an INVITE are responded to at once. After our first response, Linux holds every ACK anyway.
+    const bool is_message = frame.kind == Kind::message;
+    may_hold_ack = frame.kind == Kind::ping ||
+                   (is_message && (has_sent_ || shared_.parser.method() == sip::Method::invite));
     if (!framer_.is_skipping()) deadline_ = never;
     if (frame.kind == Kind::ping) {
       shared_.counters.add(Counter::keep_alives);
@@ -151,7 +155,7 @@ void Connection::read() {
 }
 
 // The kernel holds a TCP ACK back for 40 ms, to send it with our response. But a peer that uses Nagle's
-// algorithm waits for that ACK before it sends the rest of its message.
+// algorithm waits for that ACK before it sends more.
 void Connection::acknowledge_now() {
   system::set_option(bufferevent_getfd(events_), IPPROTO_TCP, TCP_QUICKACK, 1);
 }
@@ -224,6 +228,7 @@ void Connection::on_event(short what) {
   if ((what & BEV_EVENT_CONNECTED) != 0) {
     established_ = true;
     if (evbuffer_get_length(bufferevent_get_input(events_)) == 0) deadline_ = never;
+    if (!outgoing_) acknowledge_now();  // the last step of a TLS handshake gets no response
     flush();
     shared_.owner.on_established(*this);
     if (what == BEV_EVENT_CONNECTED) return;

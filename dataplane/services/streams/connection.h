@@ -96,6 +96,7 @@ class Connection {
   int dscp_ = -1;  // until set_dscp(), it has that of the socket that it came from
   bool outgoing_;
   bool established_;
+  bool has_sent_ = false;
   bool is_trunk_;  // it is in the core, and so carries the calls of many phones
   // While closing, the connection discards its input, and stays open briefly so that our response gets out.
   bool closing_ = false;

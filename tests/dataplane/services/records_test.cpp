@@ -323,6 +323,18 @@ TEST_F(RecordFiles, SuccessesCrowdOutNeitherAFailedCallNorAnUnconfirmedOne) {
   EXPECT_EQ(stored(true), "answered false; redirected; ");
 }
 
+TEST_F(RecordFiles, ARecordThatMakesRoomAfterItWasHandedOverIsLostOnlyIfControlHasNotStoredIt) {
+  restart(4096);
+  uint64_t call = 0;
+  for (const bool is_stored : {true, false}) {
+    add(outcome_of_call(++call));
+    const json::Value reply = log->hand_over_batch("", 0);
+    for (size_t before = 0; log->waiting() > before; add(outcome_of_call(++call))) before = log->waiting();
+    log->hand_over_batch(reply["run"].text(), is_stored ? reply["last"].integer() : 0);
+    EXPECT_EQ(counters[Counter::records_lost] == 0, is_stored);
+  }
+}
+
 TEST_F(RecordFiles, ConfirmationsNeverKeepARecordFromAControlThatIgnoresThem) {
   restart(1 << 20);
   for (uint64_t call = 1; call <= 1500; ++call) add(confirmation_of_call(call, true));
