@@ -9,17 +9,12 @@ using failover::Target;
 using routing::Member;
 using PoolKind = config::Pool::Kind;
 
-// False for one that has answered nothing since this process started.
-bool has_shown_life(const Member& ibcf) { return ibcf.state->health().ever_healthy != 0; }
-
 // Silence through an IBCF may have been the member's. But if that IBCF is known to be dead, the member is
 // worth trying again through `other`.
 bool died_at_ibcf(const Attempt& attempt, const Member* other) {
   const Member* ibcf = attempt.target.ibcf;
-  if (ibcf == nullptr || other == nullptr || is_same_member(ibcf, *other) || attempt.was_heard())
-    return false;
-  return attempt.client.has_transport_error() ||
-         (ibcf->state->health().probe_misses > 0 && has_shown_life(*other));
+  return ibcf != nullptr && other != nullptr && !is_same_member(ibcf, *other) && !attempt.was_heard() &&
+         (attempt.client.has_transport_error() || ibcf->state->health().probe_misses > 0);
 }
 
 // With `through`, the request passes that hop on its way to the member.
@@ -98,15 +93,8 @@ History::IbcfChoice History::choose_ibcf(const routing::Pool& ibcfs, const Selec
   const Member* best = select(ibcfs, nullptr, selection, [&](const Member& ibcf) {
     return was_unreachable(ibcf) || ibcf.state->health().probe_misses > 1;
   });
-  if (best != nullptr) return {best, false};
-  best = select(ibcfs, nullptr, selection, was_unreachable);
-  if (best == nullptr) return {select(ibcfs, selection), false};
-  if (has_shown_life(*best)) return {best, false};
-  // Nothing speaks for any of them, so they take turns. Else one dead IBCF could use up all the members.
-  const Member* other = select(ibcfs, nullptr, selection, [&](const Member& ibcf) {
-    return was_unreachable(ibcf) || is_same_member(latest_->target.ibcf, ibcf);
-  });
-  return {other != nullptr ? other : best, false};
+  if (best == nullptr) best = select(ibcfs, nullptr, selection, was_unreachable);
+  return {best != nullptr ? best : select(ibcfs, selection), false};
 }
 
 bool reached_its_member(const Attempt& attempt) {

@@ -39,7 +39,7 @@ class History {
   struct IbcfChoice {
     const routing::Member* ibcf;  // null if none has an address
     // False if every IBCF has already been silent for this request. `ibcf` is then one that still answers
-    // probes, if there is such a one. If none has ever answered, they take turns.
+    // probes, if there is such a one.
     bool is_fresh;
   };
   IbcfChoice choose_ibcf(const routing::Pool& ibcfs, const failover::Selection& selection) const;

@@ -1,9 +1,6 @@
 // Emergency requests that pass the S-CSCF or an IBCF on their way.
 #include <gtest/gtest.h>
 
-#include <algorithm>
-#include <set>
-
 #include "tests/harness/router.h"
 
 namespace sos::test {
@@ -102,23 +99,6 @@ TEST(ViaIbcf, ASilentMemberDoesNotSendTheCallBackToAnIbcfThatIsDead) {
   EXPECT_EQ(router.unreachable(router.receive(router.new_call()).at(0).flow).at(0).all("Route"),
             routes("42", "11"));
   EXPECT_EQ(router.wait(500ms).back().all("Route"), routes("42", "12"));
-}
-
-TEST(ViaIbcf, IbcfsThatHaveNeverAnsweredTakeTurnsAndDoNotLengthenTheSearch) {
-  Router router(replaced(through_ibcf, R"({"border")", R"({"ecscf": {"members": [
-      {"uri": "sip:10.60.0.11"}, {"uri": "sip:10.60.0.12", "priority": 2},
-      {"uri": "sip:10.60.0.13", "priority": 3}, {"uri": "sip:10.60.0.14", "priority": 4}]}, "border")"));
-  for (const char* host : {"41", "42", "11", "12", "13", "14"})
-    router.probe_answers[std::string("10.60.0.") + host] = 0;
-  router.wait(3s);
-  std::set<Texts> tried{router.receive(router.new_call()).at(0).all("Route")};
-  const Output later = router.wait(3s);
-  for (const Sent& sent : later) {
-    if (!sent.all("Route").empty()) tried.insert(sent.all("Route"));
-  }
-  EXPECT_EQ(tried, (std::set{routes("41", "11"), routes("42", "11"), routes("41", "12"), routes("42", "13"),
-                             routes("41", "14")}));
-  EXPECT_TRUE(std::ranges::any_of(later, [](const Sent& sent) { return sent.status() == 380; }));
 }
 
 TEST(ViaIbcf, A482FromAMemberThatWasAskedTwiceSaysNothingOfAnotherThatStalls) {
