@@ -109,7 +109,10 @@ Value merged(const Value& stored, const Value& later) {
   // A dataplane that has restarted no longer knows why the call had failed.
   if (result["late_answer"].is_true() && result["why"].is_null() && !is_provisional(stored))
     result.set("why", stored["why"]);
-  if (!stored["policy_control"].is_null()) result.set("policy_control", stored["policy_control"]);
+  for (const Value* record : {&stored, &later}) {
+    if (const Value& session = (*record)["policy_control"]; !session.is_null())
+      result.set("policy_control", session);
+  }
   // The wall clock may have been set meanwhile, and a call must keep its place in the list.
   for (const char* key : {"started_at", "started_us"}) result.set(key, stored[key]);
   return result;
@@ -171,7 +174,9 @@ system::Result<> CallStore::store(const system::BatchedRecord& record) {
     return stored_record(record.id).and_then([&](const Value& stored) {
       return replace(stored.is_null() ? parsed(record.json) : merged(stored, parsed(record.json)));
     });
-  if (const auto session = early_sessions_.find(record.id); result && session != early_sessions_.end())
+  // A session that the record brings along is newer than one that came before it.
+  if (const auto session = early_sessions_.find(record.id);
+      result && session != early_sessions_.end() && parsed(record.json)["policy_control"].is_null())
     result = store_session(record.id, session->second);
   const auto early = early_confirmations_.find(record.id);
   return result && early != early_confirmations_.end() ? confirm(early->first, early->second) : result;

@@ -70,7 +70,7 @@ Monitor::Fetched Monitor::fetch_batch() {
 std::chrono::milliseconds pause_after_fetching(size_t bytes, const config::Records& records) {
   constexpr size_t bytes_of_many_calls = 50000, bytes_of_a_full_batch = 1000000;
   if (bytes <= bytes_of_many_calls) return 100ms;
-  return bytes < bytes_of_a_full_batch && records.buffer_mb >= 64 ? 500ms : 250ms;
+  return bytes < bytes_of_a_full_batch && records.buffer_mb >= config::Records{}.buffer_mb ? 500ms : 250ms;
 }
 
 // Returns the pause until the next call. The limit on batches lets the alarms have their turn.

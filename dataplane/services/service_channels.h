@@ -33,6 +33,17 @@ class InboundChannels {
     }
   }
 
+  // A busy thread may call stay_awake() in place of drain(), and then poll() from time to time. No worker
+  // wakes it until its next drain(). poll() returns the number of messages.
+  void stay_awake() { wakeup_.stay_awake(); }
+  template <class Handle>
+  size_t poll(const Handle& handle) {
+    constexpr size_t most = 4096;
+    size_t count = 0;
+    for (Inbound& channel : from_workers_) count += channel.drain(most, handle);
+    return count;
+  }
+
  private:
   std::deque<Inbound> from_workers_;
   Wakeup wakeup_;

@@ -23,10 +23,15 @@ class Wakeup {
   // the thread must look for such late work afterwards.
   template <class Work>
   void serve(const Work& work) {
-    eventfd_t count = 0;
-    eventfd_read(event_.get(), &count);
+    stay_awake();
     work();
     asleep_.exchange(true);
+  }
+  // In place of serve(), for a thread that will poll for a while. raise() has no effect until the next
+  // serve().
+  void stay_awake() {
+    eventfd_t count = 0;
+    eventfd_read(event_.get(), &count);
   }
 
  private:

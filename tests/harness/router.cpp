@@ -254,8 +254,10 @@ bool Router::ask_policy(const output::PolicyRequest& request) {
 void Router::record_session(const output::SessionReport& report) {
   records::PackedOutcome packed;
   records::pack(report, packed);
-  session_records.push_back(
-      records::session_record(std::get<output::SessionReport>(records::read_report(packed.view()).value())));
+  json::Writer out;
+  records::write_session("", std::get<output::SessionReport>(records::read_report(packed.view()).value()),
+                         out);
+  session_records.push_back(json::parse(out.view()).value());
 }
 
 Output Router::wait(Duration span) {

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "dataplane/base/tables/checksum.h"
 #include "dataplane/engine/pcscf/steering.h"
 #include "dataplane/engine/pcscf/trust.h"
 #include "dataplane/engine/role/role.h"
@@ -159,7 +158,7 @@ void PolicyControl::on_bye(Session& session, const Incoming& bye, const role::De
     SessionTexts texts = session.texts();
     if (const Leg* leg = legs.main()) {
       session.media.choose(leg->tag);
-      if (tables::checksum_of(sip::tag_of(texts.other_far_party)) == leg->tag)
+      if (proxy::digest_of_tag(sip::tag_of(texts.other_far_party)) == leg->tag)
         std::swap(texts.far_party, texts.other_far_party);
     }
     return store(session, texts, bye.now);
@@ -271,7 +270,7 @@ bool PolicyControl::revives_call(const Session& session, const Incoming& respons
     return false;
   const Call* call = calls_.of_invite(session.call, session.home, session.transaction);
   return call != nullptr &&
-         call->is_hung_up_in(tables::checksum_of(sip::tag_of(session.texts().far_party))) &&
+         call->is_hung_up_in(proxy::digest_of_tag(sip::tag_of(session.texts().far_party))) &&
          !call->is_hung_up_in(far_tag_of(response));
 }
 

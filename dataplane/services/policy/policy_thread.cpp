@@ -1,14 +1,20 @@
 #include "dataplane/services/policy/policy_thread.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "dataplane/base/affinity.h"
 
 namespace sos::policy {
+namespace {
+
+constexpr std::chrono::milliseconds longest_poll_interval(5);
+
+}  // namespace
 
 PolicyThread::PolicyThread(const config::PolicyControl& settings, services::PolicyChannels& channels,
                            dns::Resolver& resolver)
-    : channels_(channels) {
+    : channels_(channels), poll_interval_(std::min(longest_poll_interval, settings.wait / 25)) {
   if (!settings.is_on()) return;
   const Deliver to_worker = [this](const Event& event, std::function<void(bool)> then) {
     deliver(event, std::move(then));
@@ -24,9 +30,8 @@ PolicyThread::PolicyThread(const config::PolicyControl& settings, services::Poli
   }
   on_tick();
   loop_.when_readable(channels.descriptor(), [this] {
-    channels_.drain([this](const auto& message, std::span<char> payload) {
-      on_message(message, channels::view_of(payload));
-    });
+    channels_.stay_awake();
+    poll();
   });
   loop_.every(std::chrono::milliseconds(100), [this] { on_tick(); });
   loop_.start("sos-policy");
@@ -35,6 +40,16 @@ PolicyThread::PolicyThread(const config::PolicyControl& settings, services::Poli
 PolicyThread::~PolicyThread() {
   loop_.stop();
   if (rx_) rx_->disconnect();
+}
+
+// A wake-up and a TCP segment cost more than the request that they carry. So only the first message after a
+// quiet time wakes this thread. While more keep coming it fetches them at short intervals, and they leave
+// together.
+void PolicyThread::poll() {
+  const auto handle = [this](const auto& message, std::span<char> payload) {
+    on_message(message, channels::view_of(payload));
+  };
+  channels_.poll(handle) > 0 ? schedule_poll_(poll_interval_) : channels_.drain(handle);
 }
 
 void PolicyThread::on_message(const services::PolicyQuestion& message, std::string_view packed) {

@@ -28,11 +28,14 @@ class PolicyThread {
   void on_message(const services::PolicyQuestion& message, std::string_view packed);
   void on_message(const services::PolicyReceipt& message, std::string_view /*payload*/);
   void deliver(const Event& event, std::function<void(bool)> then);
+  void poll();
   void on_tick();
 
   Counters counters_;
   services::PolicyChannels& channels_;
+  const std::chrono::milliseconds poll_interval_;  // a small part of wait_ms
   system::EventLoop loop_;
+  const std::function<void(std::chrono::milliseconds)> schedule_poll_ = loop_.timer([this] { poll(); });
   std::optional<RxClient> rx_;
   std::optional<N5Client> n5_;
   std::optional<N5Server> n5_callbacks_;

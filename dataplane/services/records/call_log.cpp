@@ -181,7 +181,7 @@ Value CallLog::hand_over_to(const std::string& run, int64_t after, const TakeRec
   };
   std::pmr::monotonic_buffer_resource memory;
   std::pmr::unordered_map<RecordId, bool, RecordId::Hash> confirmed(batch.additions.size(), &memory);
-  std::unordered_map<RecordId, output::SessionReport, RecordId::Hash> sessions;
+  std::pmr::unordered_map<RecordId, output::SessionReport, RecordId::Hash> sessions(&memory);
   for (const Batch::Place place : batch.additions) {
     const auto report = report_in(batch.at(place));
     if (!report) continue;
@@ -196,9 +196,12 @@ Value CallLog::hand_over_to(const std::string& run, int64_t after, const TakeRec
     const auto report = report_in(batch.at(place));
     const Outcome* outcome = report ? std::get_if<Outcome>(&*report) : nullptr;
     if (outcome == nullptr) continue;
-    // If the call has a further outcome, control carries the confirmation over to that.
-    const auto own = confirmed.extract(RecordId::of(*outcome));
-    take(*outcome, stamp_of(batch.at(place)).started_us, own ? std::optional(own.mapped()) : std::nullopt);
+    // If the call has a further outcome, control carries these two over to that.
+    const auto confirmation = confirmed.extract(RecordId::of(*outcome));
+    const auto session = sessions.extract(RecordId::of(*outcome));
+    take(*outcome, stamp_of(batch.at(place)).started_us,
+         {confirmation ? std::optional(confirmation.mapped()) : std::nullopt,
+          session ? &session.mapped() : nullptr});
   }
   Value reply = Value::object(
       {{"run", run_}, {"last", batch.last}, {"more", batch.records.size() == records_in_a_batch}});
@@ -206,28 +209,31 @@ Value CallLog::hand_over_to(const std::string& run, int64_t after, const TakeRec
   for (const auto& [id, is_confirmed] : confirmed)
     confirmations.push(Value::object({{"id", id.to_string()}, {"confirmed", is_confirmed}}));
   Value& updates = reply.set("sessions", Value::array());
-  for (const auto& [id, session] : sessions)
-    updates.push(Value::object({{"id", id.to_string()}})).set("json", session_record(session).dump());
+  json::Writer out;
+  for (const auto& [id, session] : sessions) {
+    write_session("", session, out.clear());
+    updates.push(Value::object({{"id", id.to_string()}, {"json", out.view()}}));
+  }
   return reply;
 }
 
 Value CallLog::hand_over_batch(const std::string& run, int64_t after) {
   std::string batch;
   batch.reserve(std::min(waiting(), records_in_a_batch) * usual_record_size);
-  Value reply = hand_over_to(run, after,
-                             [&](const Outcome& outcome, int64_t started_us, std::optional<bool> confirmed) {
-                               append_record(outcome, started_us, confirmed, batch);
-                             });
+  Value reply =
+      hand_over_to(run, after, [&](const Outcome& outcome, int64_t started_us, const Additions& additions) {
+        append_record(outcome, started_us, additions, batch);
+      });
   reply.set("attachment", std::move(batch));
   return reply;
 }
 
 Value CallLog::hand_over(const std::string& run, int64_t after) {
   Value records = Value::array();
-  Value reply = hand_over_to(run, after,
-                             [&](const Outcome& outcome, int64_t started_us, std::optional<bool> confirmed) {
-                               records.push(call_record(outcome, started_us, confirmed));
-                             });
+  Value reply =
+      hand_over_to(run, after, [&](const Outcome& outcome, int64_t started_us, const Additions& additions) {
+        records.push(call_record(outcome, started_us, additions));
+      });
   reply.set("records", std::move(records));
   return reply;
 }

@@ -8,6 +8,7 @@
 
 #include "dataplane/engine/ecscf/headers.h"
 #include "dataplane/engine/ecscf/location_report.h"
+#include "dataplane/services/records/session_record.h"
 #include "parsers/json/writer.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/network.h"
@@ -109,7 +110,7 @@ void write_result(const output::Outcome& outcome, json::Writer& out) {
 }
 
 void write_record(const output::Outcome& outcome, const sip::Message& request, int64_t started_us,
-                  std::optional<bool> confirmed, json::Writer& out) {
+                  const Additions& additions, json::Writer& out) {
   out.open_object();
   out.text("call_id", call_id_of(request));
   const std::string started_at = text::utc_time(started_us);
@@ -123,9 +124,11 @@ void write_record(const output::Outcome& outcome, const sip::Message& request, i
   out.text_or_null("area", shortened(outcome.area));
   ecscf::write_locations(outcome, request, started_at, out);
   write_result(outcome, out);
-  out.flag("confirmed", confirmed);
+  out.flag("confirmed", additions.confirmed);
   out.flag("late_answer", outcome.late_answer);
   out.text("id", text_of(RecordId::of(outcome)).view());
+  // Control needs this key to be the last.
+  if (additions.session != nullptr) write_session("policy_control", *additions.session, out);
   out.close_object();
 }
 
@@ -150,17 +153,17 @@ std::string_view result_of(const output::AttemptOutcome& attempt) {
   return times.trying != 0 ? "stalled" : "silent";
 }
 
-void append_record(const output::Outcome& outcome, int64_t started_us, std::optional<bool> confirmed,
+void append_record(const output::Outcome& outcome, int64_t started_us, const Additions& additions,
                    std::string& batch) {
   sip::Message request;
   request.parse(outcome.request);
   static thread_local json::Writer out;
-  write_record(outcome, request, started_us, confirmed, out.clear());
+  write_record(outcome, request, started_us, additions, out.clear());
 
   using Result = output::Outcome::Result;
   system::append({.started_us = started_us,
                   .is_location = outcome.result == Result::location,
-                  .succeeded = outcome.result == Result::answered && confirmed.value_or(true),
+                  .succeeded = outcome.result == Result::answered && additions.confirmed.value_or(true),
                   .test = outcome.test,
                   .id = text_of(RecordId::of(outcome)).view(),
                   .call_id = text::valid_utf8(call_id_of(request)),
@@ -168,11 +171,11 @@ void append_record(const output::Outcome& outcome, int64_t started_us, std::opti
                  batch);
 }
 
-json::Value call_record(const output::Outcome& outcome, int64_t started_us, std::optional<bool> confirmed) {
+json::Value call_record(const output::Outcome& outcome, int64_t started_us, const Additions& additions) {
   sip::Message request;
   request.parse(outcome.request);
   json::Writer out;
-  write_record(outcome, request, started_us, confirmed, out);
+  write_record(outcome, request, started_us, additions, out);
   return json::parse(out.view()).value_or(json::Value());
 }
 

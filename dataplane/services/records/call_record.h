@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "dataplane/engine/output/outcome.h"
+#include "dataplane/engine/output/policy.h"
 #include "parsers/json/value.h"
 
 namespace sos::records {
@@ -34,13 +35,18 @@ std::string_view name(output::Outcome::Result result);
 // "answered", "ringing", "refused", "referred", "garbled", "unreachable", "stalled", "silent" or "waiting".
 std::string_view result_of(const output::AttemptOutcome& attempt);
 
+// What later reports have said of a call.
+struct Additions {
+  std::optional<bool> confirmed;
+  const output::SessionReport* session = nullptr;
+};
+
 // Appends the record to a batch for control (system/record_batch.h). `started_us` is when the request came,
-// in microseconds since 1970. `confirmed` is what a Confirmation has said, if there was one.
-void append_record(const output::Outcome& outcome, int64_t started_us, std::optional<bool> confirmed,
+// in microseconds since 1970.
+void append_record(const output::Outcome& outcome, int64_t started_us, const Additions& additions,
                    std::string& batch);
 
 // The same record as a value.
-json::Value call_record(const output::Outcome& outcome, int64_t started_us,
-                        std::optional<bool> confirmed = std::nullopt);
+json::Value call_record(const output::Outcome& outcome, int64_t started_us, const Additions& additions = {});
 
 }  // namespace sos::records

@@ -6,33 +6,33 @@
 
 namespace sos::records {
 
-json::Value session_record(const output::SessionReport& report) {
-  using json::Value;
+void write_session(std::string_view key, const output::SessionReport& report, json::Writer& out) {
   constexpr std::array states{"none", "open", "closed", "abandoned"};
   constexpr std::array bearers{"unknown", "authorised", "allocated", "refused", "failed", "lost", "released"};
   constexpr std::array steps{"open",   "update",      "close",      "accepted", "refused",   "rejected",
                              "gone",   "unreachable", "unanswered", "stranded", "report",    "allocated",
                              "failed", "lost",        "released",   "abort",    "abort_only"};
   static_assert(steps.size() == static_cast<size_t>(output::PolicyStep::abort_only) + 1);
-  const auto or_null = [](std::string_view text) { return text.empty() ? Value() : Value(text); };
   const output::NetworkIdentity& identity = report.identity;
   const auto cell = sip::parse_cell_id(identity.cell);
-  Value record =
-      Value::object({{"interface", output::name(report.interface)},
-                     {"session", states.at(static_cast<size_t>(report.state))},
-                     {"bearer", bearers.at(static_cast<size_t>(report.bearer))},
-                     {"number", identity.number.empty() ? Value() : "+" + std::string(identity.number)},
-                     {"imsi", or_null(identity.imsi)},
-                     {"imei", or_null(identity.imei)},
-                     {"cell", cell ? cell->to_string() : Value()}});
-  Value& list = record.set("steps", Value::array());
+  out.open_object(key);
+  out.text("interface", output::name(report.interface));
+  out.text("session", states.at(static_cast<size_t>(report.state)));
+  out.text("bearer", bearers.at(static_cast<size_t>(report.bearer)));
+  out.text_or_null("number", identity.number.empty() ? "" : "+" + std::string(identity.number));
+  out.text_or_null("imsi", identity.imsi);
+  out.text_or_null("imei", identity.imei);
+  out.text_or_null("cell", cell ? cell->to_string() : "");
+  out.open_array("steps");
   for (const output::TimedStep& step : report.steps) {
-    Value& item = list.push(Value::object());
-    item.set("at_us", step.at / std::chrono::microseconds(1));
-    item.set("step", steps.at(static_cast<size_t>(step.step)));
-    item.set("code", step.code != 0 ? Value(step.code) : Value());
+    out.open_object();
+    out.number("at_us", step.at / std::chrono::microseconds(1));
+    out.text("step", steps.at(static_cast<size_t>(step.step)));
+    out.number("code", step.code != 0 ? std::optional<int64_t>(step.code) : std::nullopt);
+    out.close_object();
   }
-  return record;
+  out.close_array();
+  out.close_object();
 }
 
 }  // namespace sos::records

@@ -2,11 +2,11 @@
 #pragma once
 
 #include "dataplane/engine/output/policy.h"
-#include "parsers/json/value.h"
+#include "parsers/json/writer.h"
 
 namespace sos::records {
 
-// The record's key "policy_control".
-json::Value session_record(const output::SessionReport& report);
+// Writes the value of the record's key "policy_control". With an empty `key` it stands alone.
+void write_session(std::string_view key, const output::SessionReport& report, json::Writer& out);
 
 }  // namespace sos::records

@@ -74,6 +74,7 @@ class RecordFiles : public testing::Test {
     for (Value reply = log->hand_over_batch("", 0); reply["last"].integer() != 0;
          reply = log->hand_over_batch(reply["run"].text(), reply["last"].integer())) {
       EXPECT_TRUE(store->add(system::read_batch(reply["attachment"].text()).value(), reply["confirmations"]));
+      EXPECT_TRUE(store->add_sessions(reply["sessions"]));
       if (first.is_null()) first = reply;
     }
     return first;
@@ -199,6 +200,37 @@ TEST_F(RecordFiles, LaterReportsLeaveOneTrueRecordHoweverTheyFallIntoBatches) {
       fetch();
       EXPECT_EQ(stored(), record) << story << " " << fetches;
       EXPECT_EQ(stored(true), failed ? record : "") << story << " " << fetches;
+    }
+  }
+}
+
+TEST_F(RecordFiles, ARecordEndsWithItsLatestSessionHoweverTheReportsFallIntoBatches) {
+  using State = output::SessionReport::State;
+  const auto reports_of = [](uint64_t call) {
+    const auto session = [&](State state) {
+      return output::SessionReport{
+          .transaction = call, .received = outcome_of_call(call).received, .state = state};
+    };
+    return std::map<char, records::Report>{{'A', outcome_of_call(call)},
+                                           {'I', outcome_of_call(call, Outcome::Result::interrupted)},
+                                           {'-', confirmation_of_call(call, false)},
+                                           {'o', session(State::open)},
+                                           {'c', session(State::closed)}};
+  };
+  uint64_t call = 0;
+  for (const std::string story : {"Aoc", "oAc", "ocA", "IoAc", "oAIc", "oAcA", "Ao-c", "Aoc-"}) {
+    for (unsigned fetches = 0; fetches < 1U << (story.size() - 1); ++fetches) {
+      const auto reports = reports_of(++call);
+      for (size_t step = 0; step < story.size(); ++step) {
+        add(reports.at(story[step]));
+        if ((fetches >> step & 1) != 0) fetch();
+      }
+      fetch();
+      const Value record = store->find(Value::object({{"limit", 1}}))["calls"].items().at(0);
+      EXPECT_EQ(record["id"].text(), records::RecordId::of(outcome_of_call(call)).to_string());
+      EXPECT_EQ(record["outcome"].text() + " " + record["policy_control"]["session"].text(),
+                "answered closed")
+          << story << " " << fetches;
     }
   }
 }
