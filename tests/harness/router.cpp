@@ -174,6 +174,7 @@ void Router::send(const output::Outgoing& message) {
                   message.reconnect_port};
   if (!sent.header("Call-ID").starts_with("probe-")) return output_.push_back(sent);
   probes.push_back(sent);
+  if (sent.flow == loses_probes_of_others && sent.all("Route").size() > 1) return;
   const auto found = probe_answers.find(sent.uri().substr(4));
   const int status = found != probe_answers.end() ? found->second : 200;
   if (status != 0 && (answers_by_tcp || !sent.flow.is_stream()))

@@ -56,8 +56,8 @@ BREAKS = [
     (
         "a member behind a dead IBCF counts as tried",
         "role/pool_targets.cpp",
-        "!died_at_ibcf(a, target.ibcf)",
-        "!died_at_ibcf(a, nullptr)",
+        "transaction.route->via == nullptr || history.is_full()",
+        "transaction.route->via == nullptr || !history.is_full()",
         "though a member was working",
     ),
     (

@@ -76,6 +76,11 @@ Scenario::Scenario(uint64_t seed, Dice& dice)
   manners[host::registrar] = Manner::working;
   if (!is_ecscf() && dice.chance(60)) pcrf = dice.pick(PcrfManner::count);
   if (pcrf != PcrfManner::absent) nodes[host::front].policy_control.rx.emplace();
+  if (layout != Layout::pcscf_through_ibcf) return;
+  // Its probes may say the opposite of what an IBCF does with calls.
+  for (const int ibcf : {host::first_ibcf, host::last_ibcf}) {
+    if (dice.chance(40)) manners[ibcf] = dice.chance(60) ? Manner::shy : Manner::deaf;
+  }
 }
 
 std::vector<int> Scenario::members(int node, size_t version, bool from_north) const {

@@ -159,7 +159,8 @@ class Simulation : Node::Edge {
       node->second.receive(*packet, node->second.flow_to(sender.number));
     } else if (manner != Manner::silent) {
       const int member = next < host::first_ibcf ? next : through_ibcf(*packet, flow);
-      if (member < host::first_ibcf || packet->method == "OPTIONS")
+      const bool is_dropped_by_ibcf = member != next && manner == Manner::deaf;
+      if (member < host::first_ibcf ? !is_dropped_by_ibcf : packet->method == "OPTIONS")
         members_.at(member).receive(packet, sender, flow);
     }
   }

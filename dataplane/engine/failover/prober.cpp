@@ -1,5 +1,7 @@
 #include "dataplane/engine/failover/prober.h"
 
+#include <algorithm>
+
 #include "dataplane/engine/failover/request_writer.h"
 #include "dataplane/engine/failover/selection.h"
 #include "dataplane/engine/proxy/own_headers.h"
@@ -14,6 +16,9 @@ using routing::Member;
 constexpr uint64_t id_mask = 0xFFFFFFFF00000000;
 // This is the attempt's number in the branch of a probe that only tests a UDP member's TCP connection.
 constexpr uint8_t tcp_probe = 1;
+// And this is the lowest in that of a probe's copies, which go through the other IBCFs.
+constexpr uint8_t first_copy = 2;
+constexpr uint8_t most_copies = 8;
 // An answer that is late, but no later than this many probes, still shows life.
 constexpr uint32_t oldest_answer = 8;
 // With thousands of members, all probes at once would fill the transmit queue.
@@ -40,9 +45,7 @@ void Prober::on_timer(TimePoint now) {
     routing::MemberState::Probe& probe = target.member->state->probe();
     const Duration interval = target.member->pool->config->timers.probe_interval;
     if (probe.missed_at <= now) {
-      // Silence behind an IBCF is the member's only if the IBCF answers its own probes, which come first.
-      const Member* ibcf = ibcf_for(target, now);
-      if (ibcf == nullptr || ibcf->state->health().probe_misses == 0) miss(*target.member, now);
+      on_silence(target, now);
       probe.missed_at = never;
       // Ask again at once, so that a member that has gone silent is down within three intervals.
       if (target.member->state->health().down == 0) probe.next = now;
@@ -60,6 +63,23 @@ void Prober::on_timer(TimePoint now) {
   }
 }
 
+// Silence behind an IBCF is the member's if the IBCF answers its own probes, which come first. But an IBCF
+// may also carry probes and ignore its own, or the reverse. So in doubt the next probes go through every
+// IBCF.
+void Prober::on_silence(const ProbeTarget& target, TimePoint now) {
+  const Member& member = *target.member;
+  const Member* ibcf = ibcf_for(target, now);
+  if (ibcf == nullptr) return miss(member, now);
+  const bool ibcf_answers = ibcf->state->health().probe_misses == 0;
+  const bool used_to_answer = member.state->health().takes_probes != 0;
+  const auto ignores_probes = [](const Member& each) { return each.state->health().takes_probes == 0; };
+  bool& takes_every_ibcf = member.state->probe().takes_every_ibcf;
+  if (ibcf_answers ||
+      (takes_every_ibcf && used_to_answer && std::ranges::any_of(target.via->members, ignores_probes)))
+    miss(member, now);
+  if (!ibcf_answers || !used_to_answer) takes_every_ibcf = true;
+}
+
 void Prober::send(const ProbeTarget& target, TimePoint now) {
   const Member& member = *target.member;
   routing::MemberState::Probe& probe = member.state->probe();
@@ -73,7 +93,14 @@ void Prober::send(const ProbeTarget& target, TimePoint now) {
   // Numbering starts from the clock, so that a member does not take the probes after a restart for repeats.
   if (probe.sequence == 0)
     probe.sequence = probe.answered = static_cast<uint32_t>(now.time_since_epoch().count() >> 20);
-  send_options(member, hop, (member.id & id_mask) | ++probe.sequence);
+  const uint64_t id = (member.id & id_mask) | ++probe.sequence;
+  send_options(member, hop, id);
+  if (target.via == nullptr || !probe.takes_every_ibcf) return;
+  uint8_t copy = first_copy;
+  for (const Member& other : target.via->members) {
+    if (&other != hop.ibcf && other.direct && copy < first_copy + most_copies)
+      send_options(member, {.flow = other.flow, .attempt = copy++, .ibcf = &other, .member = &member}, id);
+  }
 }
 
 // Its answer says nothing about the member's health, only that large requests may take the connection.
@@ -117,9 +144,12 @@ void Prober::on_response(const proxy::BranchToken& token, uint16_t status, TimeP
   if (target == nullptr || status < 200) return;
   const Member& member = *target->member;
   if (token.attempt == tcp_probe) return member.state->set_serves_tcp(member.state->connected());
+  // The IBCF of a copy may be out of service, and a failure is then its own.
+  if (token.attempt >= first_copy && status >= 300) return;
   routing::MemberState::Probe& probe = member.state->probe();
   const auto sequence = static_cast<uint32_t>(token.transaction);
   const uint32_t age = probe.sequence - sequence;
+  if (age == 0 && token.attempt == 0) probe.takes_every_ibcf = false;
   if (age > oldest_answer || age >= probe.sequence - probe.answered) return;  // stale, or a repeat
   probe.answered = sequence;
   if (status == 503) return miss(member, now, true);

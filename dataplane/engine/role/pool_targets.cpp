@@ -6,16 +6,12 @@ namespace {
 using failover::Attempt;
 using failover::Selection;
 using failover::Target;
+using failover::Transaction;
 using routing::Member;
 using PoolKind = config::Pool::Kind;
 
-// Silence through an IBCF may have been the member's. But if that IBCF is known to be dead, the member is
-// worth trying again through `other`.
-bool died_at_ibcf(const Attempt& attempt, const Member* other) {
-  const Member* ibcf = attempt.target.ibcf;
-  return ibcf != nullptr && other != nullptr && !is_same_member(ibcf, *other) && !attempt.was_heard() &&
-         (attempt.client.has_transport_error() || ibcf->state->health().probe_misses > 0);
-}
+// The turn of an INVITE in the second round, once give_up_ms is near. Phones do not wait much longer.
+constexpr Duration hurried_turn = std::chrono::milliseconds(100);
 
 // With `through`, the request passes that hop on its way to the member.
 std::optional<Target> next_target(const routing::Route& route, Selection selection, const History& history,
@@ -41,10 +37,7 @@ std::optional<Target> next_target(const routing::Route& route, Selection selecti
   // After the S-CSCF comes a different E-CSCF (TS 24.229 5.2.10.4); the same one only if no other is left.
   target.member = select_member(
       [&](const Attempt& a) { return !fresh_path || a.target.preloaded || reached_its_member(a); });
-  if (target.member == nullptr) {
-    target.member = select_member(
-        [&](const Attempt& a) { return fresh_path ? reached_its_member(a) : !died_at_ibcf(a, target.ibcf); });
-  }
+  if (target.member == nullptr && fresh_path) target.member = select_member(reached_its_member);
   // Last come those that never had their turn, since we cancelled them for one that rang and has now failed.
   if (target.member == nullptr) target.member = select_member([](const Attempt& a) { return !a.outrun; });
   if (target.member == nullptr) return std::nullopt;
@@ -53,15 +46,67 @@ std::optional<Target> next_target(const routing::Route& route, Selection selecti
   return target;
 }
 
+// The target of an earlier attempt, by the config that the transaction has now. Returns nothing if a push has
+// taken its member off the route.
+std::optional<Target> target_again(const Transaction& transaction, const Attempt& attempt) {
+  Target target{.referral = attempt.target.referral, .member = attempt.target.member};
+  if (target.referral != 0) {
+    const bool has_old_bgcf = target.member != nullptr && attempt.old_snapshot != nullptr;
+    return has_old_bgcf ? std::nullopt : std::optional(target);
+  }
+  target.member =
+      select(*transaction.route->pool, transaction.route->fallback, Selection{.through_ibcf = true},
+             [&](const Member& each) { return !is_same_member(attempt.target.member, each); });
+  return target.member != nullptr ? std::optional(target) : std::nullopt;
+}
+
+// Silence through an IBCF does not show whether the IBCF or the member is dead. Nor do probes, since an IBCF
+// may carry calls and ignore OPTIONS, or the reverse. So when all members have had their turn, a second round
+// tries those that were silent through the IBCFs that they have not had: the best IBCF first, and the members
+// in the order of the first round.
+std::optional<Target> next_pair(const Transaction& transaction, const Selection& selection) {
+  const History history(transaction.latest);
+  if (transaction.route->via == nullptr || history.is_full()) return std::nullopt;
+  const auto first_target_for = [&](const Member& ibcf) {
+    std::optional<Target> first;
+    for (const Attempt* attempt = transaction.latest; attempt != nullptr; attempt = attempt->earlier) {
+      if (attempt->target.ibcf == nullptr || !history.is_worth_trying(attempt->target, ibcf)) continue;
+      if (const auto target = target_again(transaction, *attempt)) first = target;
+    }
+    return first;
+  };
+  const Member* ibcf = select(*transaction.route->via, nullptr, selection, [&](const Member& each) {
+    return history.was_unreachable(each) || !first_target_for(each);
+  });
+  std::optional<Target> target = ibcf != nullptr ? first_target_for(*ibcf) : std::nullopt;
+  if (!target) return std::nullopt;
+  target->flow = ibcf->flow;
+  target->attempt = history.next_number();
+  target->ibcf = ibcf;
+  return target;
+}
+
+// Any other request than INVITE is hurried less, since its surplus copies cannot be cancelled.
+TimePoint end_of_turn_in_second_round(const Transaction& transaction, TimePoint now) {
+  const config::Timers& timers = transaction.timers();
+  if (!transaction.is_invite()) return now + timers.answer;
+  return std::max<TimePoint>(now + hurried_turn,
+                             transaction.race.search_started + timers.give_up - timers.answer);
+}
+
 }  // namespace
 
-PoolTargets::Next PoolTargets::first(failover::Transaction& transaction,
-                                     const failover::Forwarding& forwarding, TimePoint now) const {
+PoolTargets::Next PoolTargets::first(Transaction& transaction, const failover::Forwarding& forwarding,
+                                     TimePoint now) const {
   return {next_target(*transaction.route, transaction.selection(now), History(nullptr), forwarding.hop)};
 }
 
-PoolTargets::Next PoolTargets::next(failover::Transaction& transaction, TimePoint now) const {
-  return {next_target(*transaction.route, transaction.selection(now), History(transaction.latest))};
+PoolTargets::Next PoolTargets::next(Transaction& transaction, TimePoint now) const {
+  const Selection selection = transaction.selection(now);
+  if (const auto target = next_target(*transaction.route, selection, History(transaction.latest)))
+    return {target};
+  const auto pair = next_pair(transaction, selection);
+  return {pair, pair ? end_of_turn_in_second_round(transaction, now) : never};
 }
 
 std::optional<Target> PoolTargets::only(const proxy::Incoming& request,
@@ -85,16 +130,25 @@ History::IbcfChoice History::choose_ibcf(const routing::Pool& ibcfs, const Selec
   };
   if (const Member* fresh = select(ibcfs, nullptr, selection, was_silent)) return {fresh, true};
 
-  const auto was_unreachable = [&](const Member& ibcf) {
-    return any([&](const Attempt& a) {
-      return is_same_member(a.target.ibcf, ibcf) && a.client.has_transport_error() && !a.garbled;
-    });
-  };
   const Member* best = select(ibcfs, nullptr, selection, [&](const Member& ibcf) {
     return was_unreachable(ibcf) || ibcf.state->health().probe_misses > 1;
   });
-  if (best == nullptr) best = select(ibcfs, nullptr, selection, was_unreachable);
+  if (best == nullptr)
+    best = select(ibcfs, nullptr, selection, [&](const Member& ibcf) { return was_unreachable(ibcf); });
   return {best != nullptr ? best : select(ibcfs, selection), false};
+}
+
+bool History::was_unreachable(const Member& ibcf) const {
+  return any([&](const Attempt& a) {
+    return is_same_member(a.target.ibcf, ibcf) && a.client.has_transport_error() && !a.garbled;
+  });
+}
+
+bool History::is_worth_trying(const Target& target, const Member& ibcf) const {
+  return !any([&](const Attempt& a) {
+    return a.target.referral == target.referral && failover::are_same(a.target.member, target.member) &&
+           (reached_its_member(a) || (is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded));
+  });
 }
 
 bool reached_its_member(const Attempt& attempt) {

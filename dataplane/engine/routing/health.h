@@ -91,7 +91,8 @@ class MemberState {
     TimePoint missed_at = never;  // while one is outstanding
     TimePoint next_by_tcp{};
     uint32_t sequence = 0;
-    uint32_t answered = 0;  // the last sequence number that was answered
+    uint32_t answered = 0;          // the last sequence number that was answered
+    bool takes_every_ibcf = false;  // until an answer comes through the best one
   };
   Probe& probe() { return probe_; }
 

@@ -198,6 +198,20 @@ TEST(Lrf, IsAskedDirectlyAndItsContactsAreReachedThroughEachIbcfInTurn) {
             (Texts{"<sip:10.60.0.42;lr>", "<sip:psap.example.net;lr>"}));
 }
 
+TEST(Lrf, ASilentContactGetsItsSecondRoundBeforeTheFallbackDoes) {
+  Router router(with_lrf(R"(, "via": "border")"));
+  router.answer(router.receive(from_pcscf()).at(0), 302,
+                "Contact: <sip:one.example.net>;q=1, <sip:two.example.net>;q=0.5\n");
+  Texts through_second;
+  for (const Sent& invite : router.wait(4s).only("INVITE")) {
+    if (invite.flow == flow("10.60.0.42") &&
+        std::ranges::count(through_second, invite.all("Route").at(1)) == 0)
+      through_second.push_back(invite.all("Route").at(1));
+  }
+  EXPECT_EQ(through_second,
+            (Texts{"<sip:one.example.net;lr>", "<sip:two.example.net;lr>", "<sip:default@10.60.0.12;lr>"}));
+}
+
 TEST(Lrf, AContactByNameWaitsForDnsUntilTheDeadline) {
   for (const bool resolves : {true, false}) {
     Router router(with_lrf());

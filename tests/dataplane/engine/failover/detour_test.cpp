@@ -1,6 +1,8 @@
 // Emergency requests that pass the S-CSCF or an IBCF on their way.
 #include <gtest/gtest.h>
 
+#include <set>
+
 #include "tests/harness/router.h"
 
 namespace sos::test {
@@ -101,6 +103,106 @@ TEST(ViaIbcf, ASilentMemberDoesNotSendTheCallBackToAnIbcfThatIsDead) {
   EXPECT_EQ(router.wait(500ms).back().all("Route"), routes("42", "12"));
 }
 
+// Three IBCFs in front of four members. Bit 0 of a mask stands for the first of them.
+struct Border {
+  unsigned working_ibcfs, working_members, ibcfs_that_answer_probes;
+  bool is_second_drained = false;
+
+  // Lets one call run until its end, and returns its final response.
+  Sent outcome_of_a_call() const {
+    Router router(replaced(
+        R"({"pools": {"border": {"kind": "ibcf", "members": [{"uri": "sip:10.60.0.41"},
+              {"uri": "sip:10.60.0.42", "priority": 2, "drained": false}, {"uri": "sip:10.60.0.43", "priority": 3}]},
+            "ecscf": {"members": [{"uri": "sip:10.60.0.11"}, {"uri": "sip:10.60.0.12", "priority": 2},
+              {"uri": "sip:10.60.0.13", "priority": 3}, {"uri": "sip:10.60.0.14", "priority": 4}]}},
+            "routes": [{"service": "urn:service:sos", "pool": "ecscf", "via": "border"}]})",
+        "false", is_second_drained ? "true" : "false"));
+    for (unsigned ibcf = 0; ibcf < 3; ++ibcf)
+      router.probe_answers["10.60.0.4" + std::to_string(ibcf + 1)] =
+          (ibcfs_that_answer_probes >> ibcf & 1) != 0 ? 200 : 0;
+    for (Output sent = router.receive(router.new_call());; sent = router.wait(100ms)) {
+      for (const Sent& invite : sent.only("INVITE")) {
+        if (gets_through(invite)) return router.answer(invite, 200).at(0);
+      }
+      if (!sent.only("380").empty()) return sent.only("380").at(0);
+    }
+  }
+
+  bool gets_through(const Sent& invite) const {
+    const auto works = [&](size_t hop, unsigned mask) {
+      const std::string route = invite.all("Route").at(hop);
+      return (mask >> (route.at(route.find(';') - 1) - '1') & 1) != 0;
+    };
+    return works(0, working_ibcfs) && works(1, working_members);
+  }
+};
+
+TEST(ViaIbcf, AnyWorkingIbcfAndMemberAreFoundWhateverTheProbesSay) {
+  for (const bool is_second_drained : {false, true}) {
+    for (const unsigned probed : {0b000U, 0b001U, 0b110U, 0b111U}) {
+      for (const unsigned ibcfs : {0b001U, 0b010U, 0b100U}) {
+        for (const unsigned members : {0b0001U, 0b0010U, 0b0100U, 0b1000U}) {
+          const Sent outcome = Border{ibcfs, members, probed, is_second_drained}.outcome_of_a_call();
+          EXPECT_TRUE(outcome.contains("SIP/2.0 200") && outcome.at < 4s)
+              << ibcfs << " " << members << " " << probed << " " << is_second_drained;
+        }
+      }
+    }
+  }
+}
+
+TEST(ViaIbcf, WithTwelveSilentPairsThePhoneIsStillRedirectedBeforeItGivesUp) {
+  const Sent outcome = Border{0, 0, 0}.outcome_of_a_call();
+  EXPECT_TRUE(outcome.contains("SIP/2.0 380"));
+  EXPECT_EQ(outcome.at, 4s);
+}
+
+// Each attempt's time and routes, as in "500:42>11".
+std::string pairs_in(const Output& output) {
+  std::string pairs;
+  std::set<std::string> branches;
+  for (const Sent& invite : output.only("INVITE")) {
+    const auto host = [&](size_t hop) { return invite.all("Route").at(hop).substr(13, 2); };
+    if (branches.insert(invite.all("Via").at(0)).second)
+      pairs += std::to_string(invite.at.count()) + ":" + host(0) + ">" + host(1) + " ";
+  }
+  return pairs;
+}
+
+TEST(ViaIbcf, SilentMembersGetASecondRoundThroughTheOtherIbcf) {
+  Router router(through_ibcf);
+  router.receive(router.new_call());
+  const Output output = router.wait(3s);
+  EXPECT_EQ(pairs_in(output), "100:41>11 500:42>11 1000:41>12 1500:41>13 2000:42>12 2500:42>13 ");
+  EXPECT_EQ(output.only("380").timeline(), "3000:380>phone");
+}
+
+TEST(ViaIbcf, AMemberThatHasRespondedIsLeftOutOfTheSecondRound) {
+  Router router(through_ibcf);
+  router.receive(router.new_call());
+  router.wait(999ms);
+  const Sent third = router.wait(1ms).back();
+  ASSERT_EQ(third.all("Route"), routes("41", "12"));
+  router.answer(third, 503);
+  const std::string pairs = pairs_in(router.wait(2s));
+  EXPECT_NE(pairs.find("1500:42>13"), std::string::npos) << pairs;
+  EXPECT_EQ(pairs.find(">12"), std::string::npos) << pairs;
+}
+
+TEST(ViaIbcf, TheSecondRoundLeavesOutAMemberThatAPushHasRemoved) {
+  Router router(through_ibcf);
+  router.receive(router.new_call());
+  const Output sent = router.wait(2s);
+  const auto found =
+      std::ranges::find_if(sent, [](const Sent& each) { return each.all("Route") == routes("42", "12"); });
+  ASSERT_NE(found, sent.end());
+  const Sent& ringing = *found;
+  router.answer(ringing, 180);
+  router.configure(replaced(through_ibcf, R"("border": {)",
+                            R"("ecscf": {"members": [{"uri": "sip:10.60.0.12"}]}, "border": {)"));
+  EXPECT_EQ(router.answer(ringing, 480).summary(), "ACK>42 380>phone");
+}
+
 TEST(ViaIbcf, A482FromAMemberThatWasAskedTwiceSaysNothingOfAnotherThatStalls) {
   Router router(through_ibcf);
   router.answer(router.receive(router.new_call()).at(0), 100);
@@ -121,6 +223,38 @@ TEST(ViaIbcf, ProbesTakeTheSamePath) {
   router.wait(10s);
   EXPECT_TRUE(router.is_down("10.60.0.41"));
   EXPECT_FALSE(router.is_down("10.60.0.12"));
+}
+
+TEST(ViaIbcf, AMemberThatDiesWhileItRingsIsNoticedBehindIbcfsThatIgnoreTheirOwnProbes) {
+  Router router(through_ibcf);
+  router.probe_answers = {{"10.60.0.41", 0}, {"10.60.0.42", 0}};
+  router.wait(3s);
+  router.answer(router.receive(router.new_call()).at(0), 180);
+  EXPECT_EQ(router.wait(20s).only("INVITE").summary(), "");
+  router.probe_answers["10.60.0.11"] = 0;
+  EXPECT_NE(pairs_in(router.wait(10s)).find(">12"), std::string::npos);
+}
+
+TEST(ViaIbcf, OneThatAnswersItsOwnProbesButPassesNoneOnDoesNotTakeTheMembersDown) {
+  Router router(through_ibcf);
+  router.loses_probes_of_others = flow("10.60.0.41");
+  router.wait(10s);
+  EXPECT_FALSE(router.is_down("10.60.0.11"));
+
+  router.loses_probes_of_others.reset();
+  router.wait(2s);
+  router.probes.clear();
+  router.wait(1s);
+  EXPECT_EQ(router.probes.size(), 6U);  // one for each IBCF and member, and for the registrar
+}
+
+TEST(ViaIbcf, AMessageGetsItsWholeSecondRoundWithinTheSetupTimeout) {
+  Router router(through_ibcf);
+  Request message = router.new_call();
+  message.method = "MESSAGE";
+  router.receive(message);
+  EXPECT_TRUE(std::ranges::any_of(router.wait(9s),
+                                  [](const Sent& each) { return each.all("Route") == routes("42", "13"); }));
 }
 
 TEST(ViaIbcf, ProbesGoThroughADrainedIbcfIfTheOtherIsDown) {
