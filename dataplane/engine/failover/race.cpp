@@ -350,6 +350,7 @@ void Race::hold_failure(Transaction& transaction, const Attempt& attempt, const 
 // Nobody has taken the call, and nobody is waited for any longer.
 void Race::end_search(Transaction& transaction, TimePoint now, const char* why) {
   blame_.on_abandoned(transaction, now);
+  if (transaction.early_dialogs.has_caller_left()) return terminate(transaction, now);
   if (transaction.race.held_status != 0) return end_with_held_failure(transaction, now);
   give_up(transaction, now, why);
 }

@@ -5,6 +5,7 @@
 #include "dataplane/engine/failover/outcome_of.h"
 #include "dataplane/engine/output/report.h"
 #include "dataplane/engine/proxy/own_headers.h"
+#include "parsers/sip/name_address.h"
 
 namespace sos::failover {
 namespace {
@@ -37,6 +38,17 @@ bool proves_answer(const Transaction& transaction, const Incoming& message) {
   return message.is(Method::ack) || message.is(Method::invite) ||
          (message.message.method_text() == "BYE" &&
           transaction.early_dialogs.is_of_answer(message.to_tag_digest()));
+}
+
+// Two callers may have chosen the same Call-ID. A phone is known by its flow, and else by its tag. `caller`
+// is the header of `message` that has this tag.
+bool is_of_another_caller(const Transaction& transaction, const Incoming& message, sip::HeaderId caller) {
+  if (message.side == Side::access && message.flow == transaction.origin.source) return false;
+  sip::Message stored;  // the INVITE may have been freed once it was answered
+  stored.parse(transaction.request.bytes.empty() ? transaction.last_response : transaction.request.message());
+  const std::string_view own = sip::tag_of(stored.first(sip::HeaderId::from));
+  const std::string_view given = sip::tag_of(message.message.first(caller));
+  return !own.empty() && !given.empty() && !text::equals_any_case(own, given);
 }
 
 // True if a proxy has sent us this call on another branch too, and that may still be answered.
@@ -232,10 +244,13 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
   // A PRACK belongs to a provisional response, and may cross the 2xx.
   const std::string_view method = message.envelope.cseq_method_text;
   if (from_callee ? method != "BYE" : method == "PRACK") return;
+  const sip::HeaderId caller =
+      !from_callee && message.message.is_request() ? sip::HeaderId::from : sip::HeaderId::to;
   for (const uint64_t key : table_.of_call(message.call)) {
     Transaction* transaction = table_.find(key);
-    if (transaction == nullptr ||
-        (!is_verified && message.flow.remote.address != transaction->origin.source.remote.address))
+    if (transaction == nullptr || transaction->race.state > RaceState::unconfirmed ||
+        (!is_verified && message.flow.remote.address != transaction->origin.source.remote.address) ||
+        is_of_another_caller(*transaction, message, caller))
       continue;
     // RFC 3261 15: the BYE ends one early dialog. Another fork may still answer, so nothing is cancelled yet.
     if (transaction->is_pending() && !from_callee && method == "BYE" &&
@@ -253,6 +268,7 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
 // The INVITE's responses can come only through the attempt's next hop. So a message from a PSAP that has
 // bypassed that hop says nothing.
 void StatefulProxy::on_callee_heard(const Incoming& message) {
+  const sip::HeaderId caller = message.message.is_request() ? sip::HeaderId::to : sip::HeaderId::from;
   for (const uint64_t key : table_.of_call(message.call)) {
     Transaction* transaction = table_.find(key);
     if (transaction == nullptr || !transaction->marks().new_call || !transaction->is_pending()) continue;
@@ -260,7 +276,7 @@ void StatefulProxy::on_callee_heard(const Incoming& message) {
       return a.is_live() && a.timeline.progress != 0 &&
              a.target.flow.remote.address == message.flow.remote.address;
     });
-    if (attempt == nullptr) continue;
+    if (attempt == nullptr || is_of_another_caller(*transaction, message, caller)) continue;
     wake(*transaction, message.now);
     attempt->heard_in_dialog = message.now;
     race_.handle(*transaction, {RaceEvent::dialog_alive, message.now, attempt});

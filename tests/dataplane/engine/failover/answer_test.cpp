@@ -42,6 +42,24 @@ TEST(Answer, NeitherAStrangersAckNorARepeatedEarlyUpdateConfirmsIt) {
   EXPECT_FALSE(router.confirmations.at(0).confirmed);
 }
 
+TEST(Answer, IsNotTouchedByTheCallOfAnotherPhoneWithTheSameCallId) {
+  for (const bool is_ecscf : {false, true}) {
+    Router router(is_ecscf ? as_ecscf("{}") : "{}");
+    const Request other{.branch = "z9hG4bK-other", .from = "<sip:anonymous@anonymous.invalid>;tag=other"};
+    const Flow other_flow = flow(is_ecscf ? "10.60.0.2" : "10.45.0.8");
+    const Sent others_invite = router.receive(other, other_flow).at(0);
+    const Sent others_answer = router.answer(others_invite, 200).at(0);
+    router.answer(router.receive(Request{}, is_ecscf ? other_flow : flow("10.45.0.7")).at(0), 200);
+
+    router.receive(in_dialog(other, others_answer, "ACK"), other_flow);
+    router.answer(router.receive(toward_phone(others_invite, "BYE"), others_invite.flow).at(0), 200);
+    EXPECT_EQ(router.wait(40s).only("200").size(), 10) << is_ecscf;
+    ASSERT_EQ(router.confirmations.size(), 2) << is_ecscf;
+    EXPECT_TRUE(router.confirmations[0].confirmed);
+    EXPECT_FALSE(router.confirmations[1].confirmed) << is_ecscf;
+  }
+}
+
 TEST(Answer, WithoutAnAckIsReportedOnEveryTransport) {
   for (const Transport transport : {Transport::udp, Transport::tcp}) {
     Router router;

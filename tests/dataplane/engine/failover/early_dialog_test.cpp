@@ -159,6 +159,19 @@ TEST(Race, ACallerWhoLeavesDuringTheSecondSearchEndsIt) {
   }
 }
 
+TEST(Race, ACallerWhoLeavesAfterTheLastMembersTurnHasCancelledToo) {
+  Router router;
+  const Sent first = router.receive(Request{}).at(0);
+  const Request bye = in_dialog({}, router.answer(first, 180).at(0), "BYE");
+  router.answer(first, 503);
+  router.wait(1500ms);
+  router.receive(bye);
+  const Output output = router.wait(10s);
+  EXPECT_TRUE(output.only("380").empty());
+  EXPECT_FALSE(output.only("487").empty());
+  EXPECT_EQ(router.outcomes.at(0)["outcome"].text(), "cancelled");
+}
+
 TEST(Race, TheInviteOfACallerWhoHasLeftIsNotRepeatedAfterARestart) {
   Router router;
   const Sent sent = router.receive(Request{}).at(0);
