@@ -77,13 +77,26 @@ void Blame::on_abandoned(const Transaction& transaction, TimePoint now) {
   if (tells_of_health(transaction, *stalled)) suspect(transaction, *stalled, now);
 }
 
-// Silence counts against the IBCF, if there is one, and a response against the member behind it.
+// Silence counts against the IBCF, if there is one, and a response against the member behind it. But if the
+// taker's member has failed through that IBCF too, the responses were the IBCF's own. One request counts once
+// against an IBCF.
 void Blame::convict(const Transaction& transaction, Attempt& attempt, const Target& taker, TimePoint now) {
   if (std::exchange(attempt.blamed, true) || is_server_error(attempt.timeline.final_status)) return;
   const Target& target = attempt.target;
   const bool was_heard = attempt.client.has_response();
-  if (target.ibcf != nullptr && was_heard) target.ibcf->state->report(&Health::call_answered, now);
-  const Member* guilty = target.ibcf != nullptr && !was_heard ? target.ibcf : target.member;
+  const auto missed_at_same_ibcf = [&](const Attempt& a) {
+    return a.missed && are_same(a.target.ibcf, target.ibcf);
+  };
+  const bool is_ibcfs_fault =
+      target.ibcf != nullptr && (!was_heard || transaction.any_attempt([&](const Attempt& a) {
+        return missed_at_same_ibcf(a) && a.client.has_response() && !are_same(a.target.ibcf, taker.ibcf) &&
+               a.target.referral == taker.referral && are_same(a.target.member, taker.member);
+      }));
+  if (target.ibcf != nullptr && !is_ibcfs_fault) target.ibcf->state->report(&Health::call_answered, now);
+  for (Attempt* other = transaction.latest; is_ibcfs_fault && other != nullptr; other = other->earlier) {
+    if (missed_at_same_ibcf(*other) && other->client.has_response() == was_heard) other->blamed = true;
+  }
+  const Member* guilty = is_ibcfs_fault ? target.ibcf : target.member;
   if (guilty == nullptr || are_same(guilty, taker.member) || are_same(guilty, taker.ibcf)) return;
   if (!was_heard || guilty->state->proven().add(caller_of(transaction)) > 0)
     guilty->state->report(&Health::call_missed, now);

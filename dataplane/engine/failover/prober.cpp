@@ -1,7 +1,5 @@
 #include "dataplane/engine/failover/prober.h"
 
-#include <algorithm>
-
 #include "dataplane/engine/failover/request_writer.h"
 #include "dataplane/engine/failover/selection.h"
 #include "dataplane/engine/proxy/own_headers.h"
@@ -16,9 +14,6 @@ using routing::Member;
 constexpr uint64_t id_mask = 0xFFFFFFFF00000000;
 // This is the attempt's number in the branch of a probe that only tests a UDP member's TCP connection.
 constexpr uint8_t tcp_probe = 1;
-// And this is the lowest in that of a probe's copies, which go through the other IBCFs.
-constexpr uint8_t first_copy = 2;
-constexpr uint8_t most_copies = 8;
 // An answer that is late, but no later than this many probes, still shows life.
 constexpr uint32_t oldest_answer = 8;
 // With thousands of members, all probes at once would fill the transmit queue.
@@ -63,21 +58,16 @@ void Prober::on_timer(TimePoint now) {
   }
 }
 
-// Silence behind an IBCF is the member's if the IBCF answers its own probes, which come first. But an IBCF
-// may also carry probes and ignore its own, or the reverse. So in doubt the next probes go through every
-// IBCF.
+// Silence behind an IBCF is the member's if the IBCF answers its own probes, which come first. If the IBCF
+// has never answered those, but has carried the member's answers, then one of the two has died.
 void Prober::on_silence(const ProbeTarget& target, TimePoint now) {
-  const Member& member = *target.member;
+  routing::MemberState& state = *target.member->state;
   const Member* ibcf = ibcf_for(target, now);
-  if (ibcf == nullptr) return miss(member, now);
-  const bool ibcf_answers = ibcf->state->health().probe_misses == 0;
-  const bool used_to_answer = member.state->health().takes_probes != 0;
-  const auto ignores_probes = [](const Member& each) { return each.state->health().takes_probes == 0; };
-  bool& takes_every_ibcf = member.state->probe().takes_every_ibcf;
-  if (ibcf_answers ||
-      (takes_every_ibcf && used_to_answer && std::ranges::any_of(target.via->members, ignores_probes)))
-    miss(member, now);
-  if (!ibcf_answers || !used_to_answer) takes_every_ibcf = true;
+  if (ibcf != nullptr && ibcf->state->health().probe_misses > 0) {
+    if (ibcf->state->health().takes_probes != 0 || state.probe().answered_through != ibcf->id) return;
+    state.set_suspect_ibcf(ibcf->id);
+  }
+  miss(*target.member, now);
 }
 
 void Prober::send(const ProbeTarget& target, TimePoint now) {
@@ -87,20 +77,14 @@ void Prober::send(const ProbeTarget& target, TimePoint now) {
   if (hop.ibcf != nullptr) {
     hop.flow = hop.ibcf->flow;
     hop.member = &member;
+    probe.sent_through = hop.ibcf->id;
   } else if (target.via != nullptr) {
     return;  // no IBCF has an address, so this probe is missed
   }
   // Numbering starts from the clock, so that a member does not take the probes after a restart for repeats.
   if (probe.sequence == 0)
     probe.sequence = probe.answered = static_cast<uint32_t>(now.time_since_epoch().count() >> 20);
-  const uint64_t id = (member.id & id_mask) | ++probe.sequence;
-  send_options(member, hop, id);
-  if (target.via == nullptr || !probe.takes_every_ibcf) return;
-  uint8_t copy = first_copy;
-  for (const Member& other : target.via->members) {
-    if (&other != hop.ibcf && other.direct && copy < first_copy + most_copies)
-      send_options(member, {.flow = other.flow, .attempt = copy++, .ibcf = &other, .member = &member}, id);
-  }
+  send_options(member, hop, (member.id & id_mask) | ++probe.sequence);
 }
 
 // Its answer says nothing about the member's health, only that large requests may take the connection.
@@ -144,14 +128,13 @@ void Prober::on_response(const proxy::BranchToken& token, uint16_t status, TimeP
   if (target == nullptr || status < 200) return;
   const Member& member = *target->member;
   if (token.attempt == tcp_probe) return member.state->set_serves_tcp(member.state->connected());
-  // The IBCF of a copy may be out of service, and a failure is then its own.
-  if (token.attempt >= first_copy && status >= 300) return;
   routing::MemberState::Probe& probe = member.state->probe();
   const auto sequence = static_cast<uint32_t>(token.transaction);
   const uint32_t age = probe.sequence - sequence;
-  if (age == 0 && token.attempt == 0) probe.takes_every_ibcf = false;
   if (age > oldest_answer || age >= probe.sequence - probe.answered) return;  // stale, or a repeat
   probe.answered = sequence;
+  if (age == 0) probe.answered_through = probe.sent_through;
+  member.state->set_suspect_ibcf(0);
   if (status == 503) return miss(member, now, true);
   if (age == 0) probe.missed_at = never;
   member.state->report(&Health::probe_answered, now);

@@ -37,6 +37,12 @@ bool may_relay_failure(const Transaction& transaction, uint16_t status) {
 }
 constexpr const char* refused = "a member refused it, and the phone may not know that it is an emergency";
 
+// True for a silent attempt through an IBCF whose turn the second round has cut short.
+bool was_hurried(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
+  return attempt.target.ibcf != nullptr && !attempt.was_heard() &&
+         now < attempt.started + answer_timeout(transaction, attempt.target);
+}
+
 bool needs_lookup(const routing::Route& route) { return route.lrf != nullptr || !route.lost.empty(); }
 
 // The call's own service may be narrower than its route's. It is empty if it is not known, as at an E-CSCF
@@ -181,7 +187,8 @@ void Race::replace_failed_attempt(Transaction& transaction, const Attempt& attem
 
 // The slow attempt is not cancelled, since it may yet be the first to answer.
 void Race::replace_slow_attempt(Transaction& transaction, TimePoint now) {
-  if (transaction.race.current != nullptr) Blame::on_miss(transaction, *transaction.race.current);
+  Attempt* attempt = transaction.race.current;
+  if (attempt != nullptr && !was_hurried(transaction, *attempt, now)) Blame::on_miss(transaction, *attempt);
   try_next(transaction, now);
 }
 

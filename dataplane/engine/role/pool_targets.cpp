@@ -13,6 +13,13 @@ using PoolKind = config::Pool::Kind;
 // The turn of an INVITE in the second round, once give_up_ms is near. Phones do not wait much longer.
 constexpr Duration hurried_turn = std::chrono::milliseconds(100);
 
+// An IBCF may send a 100 or a 503 of its own.
+bool surely_reached_its_member(const Attempt& attempt) {
+  if (attempt.target.ibcf == nullptr) return reached_its_member(attempt);
+  const uint16_t status = attempt.timeline.final_status;
+  return attempt.garbled || attempt.timeline.progress != 0 || (status != 0 && status != 503);
+}
+
 // With `through`, the request passes that hop on its way to the member.
 std::optional<Target> next_target(const routing::Route& route, Selection selection, const History& history,
                                   const std::optional<Flow>& through = std::nullopt) {
@@ -60,10 +67,10 @@ std::optional<Target> target_again(const Transaction& transaction, const Attempt
   return target.member != nullptr ? std::optional(target) : std::nullopt;
 }
 
-// Silence through an IBCF does not show whether the IBCF or the member is dead. Nor do probes, since an IBCF
-// may carry calls and ignore OPTIONS, or the reverse. So when all members have had their turn, a second round
-// tries those that were silent through the IBCFs that they have not had: the best IBCF first, and the members
-// in the order of the first round.
+// Silence, a stall or a 503 through an IBCF does not show whether the IBCF or the member has failed. Nor do
+// probes, since an IBCF may carry calls and ignore OPTIONS, or the reverse. So when all members have had
+// their turn, a second round tries those members through the IBCFs that they have not had: the best IBCF
+// first, and the members in the order of the first round.
 std::optional<Target> next_pair(const Transaction& transaction, const Selection& selection) {
   const History history(transaction.latest);
   if (transaction.route->via == nullptr || history.is_full()) return std::nullopt;
@@ -147,7 +154,8 @@ bool History::was_unreachable(const Member& ibcf) const {
 bool History::is_worth_trying(const Target& target, const Member& ibcf) const {
   return !any([&](const Attempt& a) {
     return a.target.referral == target.referral && failover::are_same(a.target.member, target.member) &&
-           (reached_its_member(a) || (is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded));
+           !a.outrun &&
+           (surely_reached_its_member(a) || (is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded));
   });
 }
 

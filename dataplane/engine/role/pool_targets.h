@@ -45,7 +45,8 @@ class History {
   IbcfChoice choose_ibcf(const routing::Pool& ibcfs, const failover::Selection& selection) const;
   // True if an attempt has met a transport error at that IBCF.
   bool was_unreachable(const routing::Member& ibcf) const;
-  // True if the target's member or referral has never been heard from, and has not been tried through `ibcf`.
+  // True if the target's member or referral may never have got the request, and has not been tried through
+  // `ibcf`.
   bool is_worth_trying(const failover::Target& target, const routing::Member& ibcf) const;
 
  private:

@@ -34,9 +34,9 @@ class CallLog {
   // Forgets the reports of `run` up to number `after`, which sosrouter-control has stored, and returns the
   // next ones. So each is returned again until it is safely on disk. The reply is {"run", "last", "more",
   // "confirmations", "sessions"}, with the records as its "attachment", in the form of system/record_batch.h.
-  // A confirmation or a session is merged into its record, if that is in the same batch. Else a confirmation
-  // is
-  // {"id", "confirmed"}, and a session is {"id", "json"}, with the text of its record's key "policy_control".
+  // A confirmation or a session is merged into its record, if that is in the same batch. Otherwise a
+  // confirmation is {"id", "confirmed"}. A session is then {"id", "json"}, with the text of its record's key
+  // "policy_control".
   json::Value hand_over_batch(const std::string& run, int64_t after);
   // The same for the control of release 0.1.0, with "records" in place of the attachment.
   json::Value hand_over(const std::string& run, int64_t after);

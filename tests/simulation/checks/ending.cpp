@@ -71,7 +71,8 @@ Finding check_waiting(const Story& story) {
     // The death of a member that is not probed shows only at Timer C.
     const bool unprobed = story.any_leg([&](const Leg& leg) {
       return story.manner(leg.member) == Manner::dying &&
-             !story.scenario.always_probes(leg.node->number, leg.member);
+             (!story.scenario.always_probes(leg.node->number, leg.member) ||
+              story.scenario.has_ibcf_that_drops_probes());
     });
     return {"rang on at a member that had died", unprobed ? Limit::unprobed_death : stateless};
   }

@@ -183,7 +183,7 @@ TEST(ViaIbcf, AMemberThatHasRespondedIsLeftOutOfTheSecondRound) {
   router.wait(999ms);
   const Sent third = router.wait(1ms).back();
   ASSERT_EQ(third.all("Route"), routes("41", "12"));
-  router.answer(third, 503);
+  router.answer(third, 480);
   const std::string pairs = pairs_in(router.wait(2s));
   EXPECT_NE(pairs.find("1500:42>13"), std::string::npos) << pairs;
   EXPECT_EQ(pairs.find(">12"), std::string::npos) << pairs;
@@ -235,17 +235,54 @@ TEST(ViaIbcf, AMemberThatDiesWhileItRingsIsNoticedBehindIbcfsThatIgnoreTheirOwnP
   EXPECT_NE(pairs_in(router.wait(10s)).find(">12"), std::string::npos);
 }
 
-TEST(ViaIbcf, OneThatAnswersItsOwnProbesButPassesNoneOnDoesNotTakeTheMembersDown) {
-  Router router(through_ibcf);
-  router.loses_probes_of_others = flow("10.60.0.41");
-  router.wait(10s);
-  EXPECT_FALSE(router.is_down("10.60.0.11"));
+TEST(ViaIbcf, ACallRingsOnIfAnotherIbcfDiesThatCarriedTheProbes) {
+  for (const int own_answer : {0, 200}) {
+    Router router(through_ibcf);
+    router.probe_answers = {{"10.60.0.41", own_answer}, {"10.60.0.42", 0}};
+    router.receive(router.new_call());
+    router.wait(499ms);
+    const Sent ringing = router.wait(1ms).back();
+    ASSERT_EQ(ringing.all("Route"), routes("42", "11"));
+    router.answer(ringing, 180);
+    // A later call keeps the probes on the first IBCF.
+    router.answer(router.receive(router.new_call()).at(0), 200);
+    router.probe_answers["10.60.0.41"] = 0;
+    router.loses_probes_of_others = flow("10.60.0.41");
+    EXPECT_TRUE(router.wait(30s).only("CANCEL").empty());
+    EXPECT_EQ(router.answer(ringing, 200).only("200").size(), 1);
+    EXPECT_EQ(router.outcomes.back()["attempts"].items().size(), 2);
+  }
+}
 
-  router.loses_probes_of_others.reset();
-  router.wait(2s);
-  router.probes.clear();
-  router.wait(1s);
-  EXPECT_EQ(router.probes.size(), 6U);  // one for each IBCF and member, and for the registrar
+TEST(ViaIbcf, OneCallThatIsSilentThreeTimesAtAnIbcfDoesNotMarkItDown) {
+  Router router(through_ibcf);
+  router.receive(router.new_call());
+  for (const Sent& sent : router.wait(2s)) {
+    if (sent.all("Route") == routes("42", "12")) router.answer(sent, 200);
+  }
+  EXPECT_EQ(router.outcomes.at(0)["outcome"].text(), "answered");
+  EXPECT_FALSE(router.is_down("10.60.0.41"));
+}
+
+TEST(ViaIbcf, OneThatSays503ItselfIsReplacedAndIsBlamedInPlaceOfTheMembers) {
+  Router router(through_ibcf);
+  for (int caller = 0; caller < 3; ++caller) {
+    Sent sent = router.call_from_another_phone();
+    for (int member = 0; member < 3; ++member) sent = router.answer(sent, 503).at(1);
+    ASSERT_EQ(sent.all("Route"), routes("42", "11"));
+    router.answer(sent, 200);
+  }
+  EXPECT_TRUE(router.is_down("10.60.0.41"));
+  EXPECT_FALSE(router.is_down("10.60.0.12"));
+}
+
+TEST(ViaIbcf, OneThatSays100ItselfAndNoMoreIsReplacedInTime) {
+  Router router(through_ibcf);
+  for (Output sent = router.receive(router.new_call()); router.outcomes.empty(); sent = router.wait(50ms)) {
+    for (const Sent& invite : sent.only("INVITE"))
+      router.answer(invite, invite.flow == flow("10.60.0.41") ? 100 : 200);
+  }
+  EXPECT_EQ(router.outcomes.at(0)["outcome"].text(), "answered");
 }
 
 TEST(ViaIbcf, AMessageGetsItsWholeSecondRoundWithinTheSetupTimeout) {
