@@ -59,6 +59,8 @@ def judge_calls(calls: list[Call], recorded: Records, saboteur: Saboteur) -> lis
     print(f"{len(calls)} emergency calls: {summary(fates)}; {sum(call.hung_up for call in calls)} BYEs answered")
     print(f"  to the final response: {spread(waits)}")
     print(f"  {sum(call.reconnections > 0 for call in calls)} phones lost their connection, and made a new one")
+    if slowest := max(calls, key=lambda call: call.ended - call.started, default=None):
+        print(f"  the slowest was {account_of(slowest, recorded[slowest.call_id], saboteur)}")
     return [
         f"an emergency call was lost: {account_of(call, recorded[call.call_id], saboteur)}"
         for call in calls

@@ -22,6 +22,14 @@ bool tells_of_health(const Transaction& transaction, const Attempt& attempt) {
 
 bool is_server_error(uint16_t status) { return status / 100 == 5 && status != 503; }
 
+// True if the member that has taken the call seemed to stall or to say 503 when it was tried through `ibcf`.
+bool ibcf_sent_own_responses(const Transaction& transaction, const Member* ibcf, const Target& taker) {
+  return ibcf != nullptr && !are_same(ibcf, taker.ibcf) && transaction.any_attempt([&](const Attempt& a) {
+    return a.missed && a.client.has_response() && are_same(a.target.ibcf, ibcf) &&
+           have_same_destination(a.target, taker);
+  });
+}
+
 void credit(Attempt& attempt, uint16_t status, TimePoint now) {
   const bool is_first = !std::exchange(attempt.credited, true);
   for (const Member* member : {attempt.target.ibcf, attempt.target.member}) {
@@ -72,29 +80,27 @@ void Blame::on_abandoned(const Transaction& transaction, TimePoint now) {
       now - stalled->started < shortest_stall)
     return;
   // If another member could do no better, the cause probably lies behind them both.
-  if (transaction.any_attempt([&](const Attempt& a) { return &a != stalled && is_heard(a); })) return;
+  const auto is_of_another = [&](const Attempt& a) {
+    return &a != stalled && (a.target.ibcf == nullptr || !have_same_destination(a.target, stalled->target));
+  };
+  if (transaction.any_attempt([&](const Attempt& a) { return is_heard(a) && is_of_another(a); })) return;
   on_miss(transaction, *stalled);
   if (tells_of_health(transaction, *stalled)) suspect(transaction, *stalled, now);
 }
 
-// Silence counts against the IBCF, if there is one, and a response against the member behind it. But if the
-// taker's member has failed through that IBCF too, the responses were the IBCF's own. One request counts once
-// against an IBCF.
+// Silence counts against the IBCF, if there is one, and a response against the member behind it, unless that
+// was the IBCF's own. One request counts only once against an IBCF.
 void Blame::convict(const Transaction& transaction, Attempt& attempt, const Target& taker, TimePoint now) {
   if (std::exchange(attempt.blamed, true) || is_server_error(attempt.timeline.final_status)) return;
   const Target& target = attempt.target;
   const bool was_heard = attempt.client.has_response();
-  const auto missed_at_same_ibcf = [&](const Attempt& a) {
-    return a.missed && are_same(a.target.ibcf, target.ibcf);
-  };
-  const bool is_ibcfs_fault =
-      target.ibcf != nullptr && (!was_heard || transaction.any_attempt([&](const Attempt& a) {
-        return missed_at_same_ibcf(a) && a.client.has_response() && !are_same(a.target.ibcf, taker.ibcf) &&
-               a.target.referral == taker.referral && are_same(a.target.member, taker.member);
-      }));
+  const bool ibcf_responded = ibcf_sent_own_responses(transaction, target.ibcf, taker);
+  const bool is_ibcfs_fault = target.ibcf != nullptr && (!was_heard || ibcf_responded);
   if (target.ibcf != nullptr && !is_ibcfs_fault) target.ibcf->state->report(&Health::call_answered, now);
   for (Attempt* other = transaction.latest; is_ibcfs_fault && other != nullptr; other = other->earlier) {
-    if (missed_at_same_ibcf(*other) && other->client.has_response() == was_heard) other->blamed = true;
+    if (other->missed && are_same(other->target.ibcf, target.ibcf) &&
+        (ibcf_responded || !other->client.has_response()))
+      other->blamed = true;
   }
   const Member* guilty = is_ibcfs_fault ? target.ibcf : target.member;
   if (guilty == nullptr || are_same(guilty, taker.member) || are_same(guilty, taker.ibcf)) return;

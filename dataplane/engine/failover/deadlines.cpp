@@ -63,9 +63,7 @@ bool seems_dead(const Attempt& attempt, TimePoint now) {
   if (target.preloaded || now - std::max(attempt.heard, attempt.heard_in_dialog) <= sign_of_life_lasts)
     return false;
   return std::ranges::any_of(std::array{target.ibcf, target.member}, [&](const routing::Member* member) {
-    if (member == nullptr || !member->state->health().is_gone(now)) return false;
-    const uint64_t suspect = member->state->suspect_ibcf();
-    return suspect == 0 || (target.ibcf != nullptr && target.ibcf->id == suspect);
+    return member != nullptr && member->state->health().is_gone(now);
   });
 }
 

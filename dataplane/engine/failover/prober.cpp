@@ -40,7 +40,9 @@ void Prober::on_timer(TimePoint now) {
     routing::MemberState::Probe& probe = target.member->state->probe();
     const Duration interval = target.member->pool->config->timers.probe_interval;
     if (probe.missed_at <= now) {
-      on_silence(target, now);
+      // Silence behind an IBCF is the member's only if the IBCF answers its own probes, which come first.
+      const Member* ibcf = ibcf_for(target, now);
+      if (ibcf == nullptr || ibcf->state->health().probe_misses == 0) miss(*target.member, now);
       probe.missed_at = never;
       // Ask again at once, so that a member that has gone silent is down within three intervals.
       if (target.member->state->health().down == 0) probe.next = now;
@@ -58,18 +60,6 @@ void Prober::on_timer(TimePoint now) {
   }
 }
 
-// Silence behind an IBCF is the member's if the IBCF answers its own probes, which come first. If the IBCF
-// has never answered those, but has carried the member's answers, then one of the two has died.
-void Prober::on_silence(const ProbeTarget& target, TimePoint now) {
-  routing::MemberState& state = *target.member->state;
-  const Member* ibcf = ibcf_for(target, now);
-  if (ibcf != nullptr && ibcf->state->health().probe_misses > 0) {
-    if (ibcf->state->health().takes_probes != 0 || state.probe().answered_through != ibcf->id) return;
-    state.set_suspect_ibcf(ibcf->id);
-  }
-  miss(*target.member, now);
-}
-
 void Prober::send(const ProbeTarget& target, TimePoint now) {
   const Member& member = *target.member;
   routing::MemberState::Probe& probe = member.state->probe();
@@ -77,7 +67,6 @@ void Prober::send(const ProbeTarget& target, TimePoint now) {
   if (hop.ibcf != nullptr) {
     hop.flow = hop.ibcf->flow;
     hop.member = &member;
-    probe.sent_through = hop.ibcf->id;
   } else if (target.via != nullptr) {
     return;  // no IBCF has an address, so this probe is missed
   }
@@ -133,8 +122,6 @@ void Prober::on_response(const proxy::BranchToken& token, uint16_t status, TimeP
   const uint32_t age = probe.sequence - sequence;
   if (age > oldest_answer || age >= probe.sequence - probe.answered) return;  // stale, or a repeat
   probe.answered = sequence;
-  if (age == 0) probe.answered_through = probe.sent_through;
-  member.state->set_suspect_ibcf(0);
   if (status == 503) return miss(member, now, true);
   if (age == 0) probe.missed_at = never;
   member.state->report(&Health::probe_answered, now);

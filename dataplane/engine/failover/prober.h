@@ -21,7 +21,6 @@ class Prober {
 
  private:
   using ProbeTarget = routing::Snapshot::ProbeTarget;
-  void on_silence(const ProbeTarget& target, TimePoint now);
   void send(const ProbeTarget& target, TimePoint now);
   void send_by_tcp(const routing::Member& member, TimePoint now);
   void send_options(const routing::Member& member, const Target& hop, uint64_t id);

@@ -17,6 +17,11 @@ namespace sos::failover {
 
 class TransactionUser;
 
+// True if both lead to the same member or referral, through whichever IBCF.
+inline bool have_same_destination(const Target& one, const Target& other) {
+  return one.referral == other.referral && are_same(one.member, other.member);
+}
+
 // One branch: the copy of the request that went to one target.
 struct Attempt {
   Target target;

@@ -153,8 +153,7 @@ bool History::was_unreachable(const Member& ibcf) const {
 
 bool History::is_worth_trying(const Target& target, const Member& ibcf) const {
   return !any([&](const Attempt& a) {
-    return a.target.referral == target.referral && failover::are_same(a.target.member, target.member) &&
-           !a.outrun &&
+    return have_same_destination(a.target, target) && !a.outrun &&
            (surely_reached_its_member(a) || (is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded));
   });
 }

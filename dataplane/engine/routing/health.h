@@ -85,11 +85,6 @@ class MemberState {
   TimePoint last_silence() const { return last_silence_.load(std::memory_order_relaxed); }
   void note_silence(TimePoint now) { last_silence_.store(now, std::memory_order_relaxed); }
 
-  // The id of an IBCF that ignores its own probes, and through which this member has stopped answering; else
-  // 0. Either of the two may be dead, so that silence says nothing about a call that takes another IBCF.
-  uint64_t suspect_ibcf() const { return suspect_ibcf_.load(std::memory_order_relaxed); }
-  void set_suspect_ibcf(uint64_t id) { suspect_ibcf_.store(id, std::memory_order_relaxed); }
-
   // Only the worker that sends probes touches this.
   struct Probe {
     TimePoint next{};
@@ -97,8 +92,6 @@ class MemberState {
     TimePoint next_by_tcp{};
     uint32_t sequence = 0;
     uint32_t answered = 0;  // the last sequence number that was answered
-    uint64_t sent_through = 0,
-             answered_through = 0;  // ids of IBCFs, for the latest probe and the latest answer
   };
   Probe& probe() { return probe_; }
 
@@ -107,7 +100,6 @@ class MemberState {
   alignas(64) std::atomic<Health> health_{};
   Witnesses proven_, unproven_;
   std::atomic<TimePoint> last_silence_{};
-  std::atomic<uint64_t> suspect_ibcf_{0};
   std::atomic<bool> connected_{false};
   std::atomic<bool> serves_tcp_{false};
   alignas(64) std::atomic<TimePoint> bucket_full_at_{};

@@ -225,14 +225,15 @@ TEST(ViaIbcf, ProbesTakeTheSamePath) {
   EXPECT_FALSE(router.is_down("10.60.0.12"));
 }
 
-TEST(ViaIbcf, AMemberThatDiesWhileItRingsIsNoticedBehindIbcfsThatIgnoreTheirOwnProbes) {
+TEST(ViaIbcf, ACallRingsOnIfItsIbcfStopsPassingProbesButCarriesCalls) {
   Router router(through_ibcf);
   router.probe_answers = {{"10.60.0.41", 0}, {"10.60.0.42", 0}};
   router.wait(3s);
-  router.answer(router.receive(router.new_call()).at(0), 180);
-  EXPECT_EQ(router.wait(20s).only("INVITE").summary(), "");
-  router.probe_answers["10.60.0.11"] = 0;
-  EXPECT_NE(pairs_in(router.wait(10s)).find(">12"), std::string::npos);
+  const Sent ringing = router.receive(router.new_call()).at(0);
+  router.answer(ringing, 180);
+  router.loses_probes_of_others = ringing.flow;
+  EXPECT_EQ(router.wait(30s).summary(), "");
+  EXPECT_EQ(router.answer(ringing, 200).summary(), "200>phone");
 }
 
 TEST(ViaIbcf, ACallRingsOnIfAnotherIbcfDiesThatCarriedTheProbes) {
@@ -274,6 +275,45 @@ TEST(ViaIbcf, OneThatSays503ItselfIsReplacedAndIsBlamedInPlaceOfTheMembers) {
   }
   EXPECT_TRUE(router.is_down("10.60.0.41"));
   EXPECT_FALSE(router.is_down("10.60.0.12"));
+}
+
+TEST(ViaIbcf, AMemberThatHasSaid503MayRefuseTheRepeatInAnyWay) {
+  for (const int status : {482, 500}) {
+    Router router(through_ibcf);
+    const Request invite = router.new_call("urn:service:sos");
+    for (Output sent = router.receive(invite); router.outcomes.empty(); sent = router.wait(100ms)) {
+      for (const Sent& each : sent.only("INVITE")) {
+        if (each.all("Route").at(1) == routes("41", "12").at(1))
+          router.answer(each, each.flow == flow("10.60.0.41") ? 503 : status);
+      }
+    }
+    EXPECT_EQ(router.outcomes.at(0)["status"].integer(), 380) << status;
+    EXPECT_LE(router.outcomes.at(0)["elapsed_us"].integer(), 3000000) << status;
+  }
+}
+
+TEST(ViaIbcf, ItsSilenceAndItsOwn503InOneCallCountOnce) {
+  Router router(
+      replaced(through_ibcf, R"("border": {)",
+               R"("ecscf": {"members": [{"uri": "sip:10.60.0.11"}, {"uri": "sip:10.60.0.12", "priority": 2}]},
+                            "border": {)"));
+  for (int call = 0; call < 2; ++call) {
+    router.answer(router.call_from_another_phone(), 503);
+    router.wait(499ms);
+    const Sent last = router.answer(router.wait(1ms).only("INVITE").back(), 503).at(1);
+    ASSERT_EQ(last.all("Route"), routes("42", "11"));
+    router.answer(last, 200);
+  }
+  EXPECT_FALSE(router.is_down("10.60.0.41"));
+}
+
+TEST(ViaIbcf, ALoneMemberThatStallsThroughBothGoesDown) {
+  Router router(replaced(through_ibcf, R"("border": {)",
+                         R"("ecscf": {"members": [{"uri": "sip:10.60.0.11"}]}, "border": {)"));
+  for (int caller = 0; caller < 3; ++caller) router.answer(router.call_from_another_phone(), 100);
+  for (const Sent& repeat : router.wait(6s).only("INVITE")) router.answer(repeat, 100);
+  router.wait(4s);
+  EXPECT_TRUE(router.is_down("10.60.0.11"));
 }
 
 TEST(ViaIbcf, OneThatSays100ItselfAndNoMoreIsReplacedInTime) {
