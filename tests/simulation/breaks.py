@@ -119,7 +119,7 @@ BREAKS = [
     (
         "a slow attempt is cancelled when the next one starts",
         "failover/race.cpp",
-        "if (transaction.race.current != nullptr) Blame::on_miss(transaction, *transaction.race.current);",
+        "if (attempt != nullptr && !was_hurried(transaction, *attempt, now)) Blame::on_miss(transaction, *attempt);",
         "cancel_all_but(transaction, nullptr, now);",
         "alone would have completed it",
     ),

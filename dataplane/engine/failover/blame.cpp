@@ -22,10 +22,10 @@ bool tells_of_health(const Transaction& transaction, const Attempt& attempt) {
 
 bool is_server_error(uint16_t status) { return status / 100 == 5 && status != 503; }
 
-// True if the member that has taken the call seemed to stall or to say 503 when it was tried through `ibcf`.
+// True if the member that has taken the call seemed to say 503 when it was tried through `ibcf`.
 bool ibcf_sent_own_responses(const Transaction& transaction, const Member* ibcf, const Target& taker) {
   return ibcf != nullptr && !are_same(ibcf, taker.ibcf) && transaction.any_attempt([&](const Attempt& a) {
-    return a.missed && a.client.has_response() && are_same(a.target.ibcf, ibcf) &&
+    return a.timeline.final_status == 503 && are_same(a.target.ibcf, ibcf) &&
            have_same_destination(a.target, taker);
   });
 }
@@ -60,6 +60,7 @@ void Blame::on_miss(const Transaction& transaction, Attempt& attempt) {
 
 void Blame::on_response(const Transaction& transaction, Attempt& attempt, uint16_t status, TimePoint now) {
   if (!is_routed_invite(transaction)) return;
+  if (status >= 300 && status != 503 && transaction.is_repeat_after_503(attempt)) return;
   attempt.missed = status / 100 == 5 && !attempt.target.preloaded;
   const bool takes_it = status < (attempt.target.redirect_server ? 400 : 300);
   for (Attempt* other = transaction.latest; takes_it && other != nullptr; other = other->earlier) {
@@ -80,10 +81,7 @@ void Blame::on_abandoned(const Transaction& transaction, TimePoint now) {
       now - stalled->started < shortest_stall)
     return;
   // If another member could do no better, the cause probably lies behind them both.
-  const auto is_of_another = [&](const Attempt& a) {
-    return &a != stalled && (a.target.ibcf == nullptr || !have_same_destination(a.target, stalled->target));
-  };
-  if (transaction.any_attempt([&](const Attempt& a) { return is_heard(a) && is_of_another(a); })) return;
+  if (transaction.any_attempt([&](const Attempt& a) { return &a != stalled && is_heard(a); })) return;
   on_miss(transaction, *stalled);
   if (tells_of_health(transaction, *stalled)) suspect(transaction, *stalled, now);
 }

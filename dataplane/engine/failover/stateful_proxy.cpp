@@ -51,14 +51,6 @@ bool is_of_another_caller(const Transaction& transaction, const Incoming& messag
   return !own.empty() && !given.empty() && !text::equals_any_case(own, given);
 }
 
-// True if the attempt's member may itself have refused this request with 503, through another IBCF. It may
-// then refuse the repeat in any way, such as with 482, and that tells nothing new.
-bool follows_503(const Transaction& transaction, const Attempt& attempt) {
-  return attempt.target.ibcf != nullptr && transaction.any_attempt([&](const Attempt& other) {
-    return other.timeline.final_status == 503 && have_same_destination(other.target, attempt.target);
-  });
-}
-
 // True if a proxy has sent us this call on another branch too, and that may still be answered.
 bool is_second_copy(const Transaction& transaction, const TransactionTable& table,
                     const proxy::LocalNode& node) {
@@ -83,7 +75,7 @@ std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt&
   }
   if (attempt.client.is_cancelled()) return RaceEvent::cancelled_failure;
   if (transaction.route == nullptr) return RaceEvent::final_failure;
-  if (status < 600 && follows_503(transaction, attempt)) return RaceEvent::retryable_failure;
+  if (transaction.is_repeat_after_503(attempt)) return RaceEvent::retryable_failure;
   // For a second copy, failing over would take the call to a worse PSAP than the one that has it. The proxy
   // before us waits for the first copy.
   if (status == 482 && !transaction.origin.own.path)

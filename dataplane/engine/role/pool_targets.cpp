@@ -13,13 +13,6 @@ using PoolKind = config::Pool::Kind;
 // The turn of an INVITE in the second round, once give_up_ms is near. Phones do not wait much longer.
 constexpr Duration hurried_turn = std::chrono::milliseconds(100);
 
-// An IBCF may send a 100 or a 503 of its own.
-bool surely_reached_its_member(const Attempt& attempt) {
-  if (attempt.target.ibcf == nullptr) return reached_its_member(attempt);
-  const uint16_t status = attempt.timeline.final_status;
-  return attempt.garbled || attempt.timeline.progress != 0 || (status != 0 && status != 503);
-}
-
 // With `through`, the request passes that hop on its way to the member.
 std::optional<Target> next_target(const routing::Route& route, Selection selection, const History& history,
                                   const std::optional<Flow>& through = std::nullopt) {
@@ -67,10 +60,10 @@ std::optional<Target> target_again(const Transaction& transaction, const Attempt
   return target.member != nullptr ? std::optional(target) : std::nullopt;
 }
 
-// Silence, a stall or a 503 through an IBCF does not show whether the IBCF or the member has failed. Nor do
-// probes, since an IBCF may carry calls and ignore OPTIONS, or the reverse. So when all members have had
-// their turn, a second round tries those members through the IBCFs that they have not had: the best IBCF
-// first, and the members in the order of the first round.
+// Silence or a 503 through an IBCF does not show whether the IBCF or the member has failed. Nor do probes,
+// since an IBCF may carry calls and ignore OPTIONS, or the reverse. So when all members have had their turn,
+// a second round tries those members through the IBCFs that they have not had: the best IBCF first, and the
+// members in the order of the first round.
 std::optional<Target> next_pair(const Transaction& transaction, const Selection& selection) {
   const History history(transaction.latest);
   if (transaction.route->via == nullptr || history.is_full()) return std::nullopt;
@@ -151,10 +144,17 @@ bool History::was_unreachable(const Member& ibcf) const {
   });
 }
 
+// A 503 is most often the member's, so it is no reason to make the caller wait for an IBCF that is down. A
+// member that has sent only 100 is not repeated: if the repeat rang and failed, we would have cancelled the
+// copy that it was about to answer.
 bool History::is_worth_trying(const Target& target, const Member& ibcf) const {
+  const bool is_up = ibcf.state->health().down == 0;
   return !any([&](const Attempt& a) {
-    return have_same_destination(a.target, target) && !a.outrun &&
-           (surely_reached_its_member(a) || (is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded));
+    if (!have_same_destination(a.target, target) || a.outrun) return false;
+    const bool may_be_ibcfs_503 =
+        a.target.ibcf != nullptr && a.timeline.final_status == 503 && a.timeline.progress == 0 && is_up;
+    return (reached_its_member(a) && !may_be_ibcfs_503) ||
+           (is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded);
   });
 }
 

@@ -307,22 +307,40 @@ TEST(ViaIbcf, ItsSilenceAndItsOwn503InOneCallCountOnce) {
   EXPECT_FALSE(router.is_down("10.60.0.41"));
 }
 
-TEST(ViaIbcf, ALoneMemberThatStallsThroughBothGoesDown) {
-  Router router(replaced(through_ibcf, R"("border": {)",
-                         R"("ecscf": {"members": [{"uri": "sip:10.60.0.11"}]}, "border": {)"));
-  for (int caller = 0; caller < 3; ++caller) router.answer(router.call_from_another_phone(), 100);
-  for (const Sent& repeat : router.wait(6s).only("INVITE")) router.answer(repeat, 100);
-  router.wait(4s);
-  EXPECT_TRUE(router.is_down("10.60.0.11"));
+TEST(ViaIbcf, TheRefusalOfARepeatTellsNothingOfTheMembersHealth) {
+  Router router(through_ibcf);
+  for (int caller = 0; caller < 3; ++caller) {
+    Sent sent = router.call_from_another_phone();
+    for (const int status : {503, 503, 503, 500, 603}) sent = router.answer(sent, status).at(1);
+    EXPECT_EQ(router.answer(sent, 500).summary(), "ACK>42 380>phone");
+  }
+  EXPECT_FALSE(router.is_down("10.60.0.11"));
 }
 
-TEST(ViaIbcf, OneThatSays100ItselfAndNoMoreIsReplacedInTime) {
+TEST(ViaIbcf, ARepeatThatRingsHasTheMembersOwnFailure) {
   Router router(through_ibcf);
-  for (Output sent = router.receive(router.new_call()); router.outcomes.empty(); sent = router.wait(50ms)) {
-    for (const Sent& invite : sent.only("INVITE"))
-      router.answer(invite, invite.flow == flow("10.60.0.41") ? 100 : 200);
-  }
-  EXPECT_EQ(router.outcomes.at(0)["outcome"].text(), "answered");
+  Sent sent = router.receive(router.new_call("urn:service:sos")).at(0);
+  for (int member = 0; member < 3; ++member) sent = router.answer(sent, 503).at(1);
+  router.answer(sent, 180);
+  EXPECT_EQ(router.answer(sent, 486).summary(), "ACK>42 486>phone");
+}
+
+TEST(ViaIbcf, ACallerWhomAllRefuseWith503DoesNotWaitForAnIbcfThatIsDown) {
+  Router router(through_ibcf);
+  router.probe_answers["10.60.0.42"] = 0;
+  router.wait(3s);
+  Sent sent = router.receive(router.new_call()).at(0);
+  for (int member = 0; member < 2; ++member) sent = router.answer(sent, 503).at(1);
+  EXPECT_EQ(router.answer(sent, 503).summary(), "ACK>41 380>phone");
+}
+
+TEST(ViaIbcf, AMemberThatHasSent100IsNotRepeated) {
+  Router router(replaced(through_ibcf, R"("border": {)",
+                         R"("ecscf": {"members": [{"uri": "sip:10.60.0.11"}]}, "border": {)"));
+  const Sent slow = router.receive(router.new_call()).at(0);
+  router.answer(slow, 100);
+  EXPECT_EQ(router.wait(9s).summary(), "");
+  EXPECT_EQ(router.answer(slow, 200).summary(), "200>phone");
 }
 
 TEST(ViaIbcf, AMessageGetsItsWholeSecondRoundWithinTheSetupTimeout) {
