@@ -224,8 +224,13 @@ void Race::enter_ringing(Transaction& transaction, Attempt& attempt, TimePoint n
   race.merged = false;
   race.held_status = 0;
   table_.store(transaction, race.held_response, "");
+  // A repeat through another IBCF must not cost a slow member its call, even if that member's turn is over.
+  const bool is_repeat = attempt.target.ibcf != nullptr && transaction.any_attempt([&](const Attempt& other) {
+    return other.target.attempt < attempt.target.attempt &&
+           have_same_destination(other.target, attempt.target);
+  });
   for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
-    if (other != &attempt && other->is_live() && !other->missed) other->outrun = true;
+    if (other != &attempt && other->is_live() && (!other->missed || is_repeat)) other->outrun = true;
   }
 }
 

@@ -144,15 +144,15 @@ bool History::was_unreachable(const Member& ibcf) const {
   });
 }
 
-// A 503 is most often the member's, so it is no reason to make the caller wait for an IBCF that is down. A
-// member that has sent only 100 is not repeated: if the repeat rang and failed, we would have cancelled the
-// copy that it was about to answer.
+// A 503 is most often the member's, so it is no reason to make the caller wait for an IBCF that has stopped
+// answering probes. A member that has sent only 100 has the call, and is not given a second copy of it.
 bool History::is_worth_trying(const Target& target, const Member& ibcf) const {
-  const bool is_up = ibcf.state->health().down == 0;
+  const routing::Health health = ibcf.state->health();
+  const bool may_work = health.down == 0 || health.on_trial != 0 || health.takes_probes == 0;
   return !any([&](const Attempt& a) {
     if (!have_same_destination(a.target, target) || a.outrun) return false;
     const bool may_be_ibcfs_503 =
-        a.target.ibcf != nullptr && a.timeline.final_status == 503 && a.timeline.progress == 0 && is_up;
+        a.target.ibcf != nullptr && a.timeline.final_status == 503 && a.timeline.progress == 0 && may_work;
     return (reached_its_member(a) && !may_be_ibcfs_503) ||
            (is_same_member(a.target.ibcf, ibcf) && !a.target.preloaded);
   });

@@ -46,7 +46,7 @@ class History {
   // True if an attempt has met a transport error at that IBCF.
   bool was_unreachable(const routing::Member& ibcf) const;
   // True if the target's member or referral may never have got the request, and has not been tried through
-  // `ibcf`.
+  // `ibcf`. After a 503, `ibcf` must not be known to be dead.
   bool is_worth_trying(const failover::Target& target, const routing::Member& ibcf) const;
 
  private:

@@ -325,13 +325,45 @@ TEST(ViaIbcf, ARepeatThatRingsHasTheMembersOwnFailure) {
   EXPECT_EQ(router.answer(sent, 486).summary(), "ACK>42 486>phone");
 }
 
-TEST(ViaIbcf, ACallerWhomAllRefuseWith503DoesNotWaitForAnIbcfThatIsDown) {
+TEST(ViaIbcf, ACallerWhomAllRefuseWith503DoesNotWaitForAnIbcfThatHasDied) {
   Router router(through_ibcf);
+  router.wait(1s);
   router.probe_answers["10.60.0.42"] = 0;
   router.wait(3s);
   Sent sent = router.receive(router.new_call()).at(0);
   for (int member = 0; member < 2; ++member) sent = router.answer(sent, 503).at(1);
   EXPECT_EQ(router.answer(sent, 503).summary(), "ACK>41 380>phone");
+}
+
+TEST(ViaIbcf, OneThatHasNeverAnsweredAProbeStillGetsTheRepeatAfterA503) {
+  Router router(through_ibcf);
+  router.probe_answers["10.60.0.42"] = 0;
+  router.wait(3s);
+  Sent sent = router.receive(router.new_call()).at(0);
+  for (int member = 0; member < 3; ++member) sent = router.answer(sent, 503).at(1);
+  EXPECT_EQ(sent.all("Route"), routes("42", "11"));
+}
+
+TEST(ViaIbcf, AnAttemptThatBeganBeforeThe503IsNoRepeat) {
+  Router router(through_ibcf);
+  const Sent first = router.receive(router.new_call("urn:service:sos")).at(0);
+  router.wait(499ms);
+  const Sent second = router.wait(1ms).back();
+  router.wait(100ms);
+  router.answer(first, 503);
+  EXPECT_EQ(router.answer(second, 488).summary(), "ACK>42 488>phone");
+}
+
+TEST(ViaIbcf, ASlowMemberThatWasCancelledForARepeatIsAskedAgainIfThatFails) {
+  Router router(through_ibcf);
+  const Sent slow = router.receive(router.new_call()).at(0);
+  router.answer(slow, 100);
+  Sent sent = router.wait(6s).back();
+  for (int member = 0; member < 2; ++member) sent = router.answer(sent, 503).at(1);
+  ASSERT_EQ(sent.all("Route"), routes("42", "12"));
+  ASSERT_EQ(router.answer(sent, 183).only("CANCEL").size(), 1);
+  router.answer(slow, 487);
+  EXPECT_EQ(router.answer(sent, 503).only("INVITE").at(0).all("Route"), routes("41", "11"));
 }
 
 TEST(ViaIbcf, AMemberThatHasSent100IsNotRepeated) {
