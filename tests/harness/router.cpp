@@ -174,9 +174,11 @@ void Router::send(const output::Outgoing& message) {
                   message.reconnect_port};
   if (!sent.header("Call-ID").starts_with("probe-")) return output_.push_back(sent);
   probes.push_back(sent);
-  if (sent.flow == loses_probes_of_others && sent.all("Route").size() > 1) return;
   const auto found = probe_answers.find(sent.uri().substr(4));
-  const int status = found != probe_answers.end() ? found->second : 200;
+  int status = found != probe_answers.end() ? found->second : 200;
+  for (const auto& [ibcf, answer] : answers_for_members) {
+    if (sent.flow == flow(ibcf) && sent.all("Route").size() > 1) status = answer;
+  }
   if (status != 0 && (answers_by_tcp || !sent.flow.is_stream()))
     in_flight_.push_back({0, sent.flow, response_to(sent, status)});
 }

@@ -100,7 +100,8 @@ class Router : output::Sink {
 
   // What a member says to probes, by its host; 0 is silence. Those not listed say 200.
   std::map<std::string, int> probe_answers;
-  std::optional<Flow> loses_probes_of_others;  // an IBCF that passes none on
+  // The IBCFs that pass no probes on, by their host, and what they say to those; 0 is silence.
+  std::map<std::string, int> answers_for_members;
   bool answers_by_tcp = true;
   // Sending a message that starts with this throws, which stands for a crash at that moment.
   std::string poison;

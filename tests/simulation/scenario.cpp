@@ -96,10 +96,9 @@ bool Scenario::always_probes(int node, int member) const {
          std::ranges::count(members(node, 3, true), member) > 0;
 }
 
-bool Scenario::has_ibcf_that_spoils_probes() const {
-  return std::ranges::any_of(std::array{host::first_ibcf, host::last_ibcf}, [&](int ibcf) {
-    return manners.at(ibcf) == Manner::shy || manners.at(ibcf) == Manner::deaf;
-  });
+bool Scenario::has_ibcf_that_ignores_probes() const {
+  return std::ranges::any_of(std::array{host::first_ibcf, host::last_ibcf},
+                             [&](int ibcf) { return manners.at(ibcf) == Manner::shy; });
 }
 
 bool Scenario::takes_calls(int number) const {

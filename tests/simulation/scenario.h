@@ -82,8 +82,8 @@ struct Scenario {
   // The members that a call's route names. An LRF or a LoST server may add host::last_member.
   std::vector<int> members(int node, size_t version, bool from_north) const;
   bool always_probes(int node, int member) const;  // in every version
-  bool has_ibcf_that_spoils_probes() const;        // it ignores its own, or passes none on
-  bool takes_calls(int number) const;              // always, and at once
+  bool has_ibcf_that_ignores_probes() const;
+  bool takes_calls(int number) const;  // always, and at once
   std::string describe() const;
 
   Layout layout;

@@ -100,6 +100,7 @@ Next LookupTargets::next(Transaction& transaction, TimePoint now) const {
     if (const auto lrf = next_lrf(transaction, now)) return {lrf, lookup.deadline, true};
   }
   if (lookup.is_pending()) end_lookup(transaction, false);
+  if (const auto target = after_failed_trial(transaction, now)) return {target};
   return next_referral(transaction, now);
 }
 

@@ -94,7 +94,9 @@ void Blame::convict(const Transaction& transaction, Attempt& attempt, const Targ
   const bool was_heard = attempt.client.has_response();
   const bool ibcf_responded = ibcf_sent_own_responses(transaction, target.ibcf, taker);
   const bool is_ibcfs_fault = target.ibcf != nullptr && (!was_heard || ibcf_responded);
-  if (target.ibcf != nullptr && !is_ibcfs_fault) target.ibcf->state->report(&Health::call_answered, now);
+  // One that is down may be so for its own 503s, and does not come up by a further one.
+  if (target.ibcf != nullptr && !is_ibcfs_fault && target.ibcf->state->health().down == 0)
+    target.ibcf->state->report(&Health::call_answered, now);
   for (Attempt* other = transaction.latest; is_ibcfs_fault && other != nullptr; other = other->earlier) {
     if (other->missed && are_same(other->target.ibcf, target.ibcf) &&
         (ibcf_responded || !other->client.has_response()))

@@ -45,7 +45,7 @@ struct SavedAttempt {
   Flow flow;
   uint8_t number, referral, client_state;
   uint8_t preloaded, external, redirect_server, over_tcp, outrun, missed, blamed;
-  uint8_t member_takes_probes, ibcf_takes_probes, garbled, unused;
+  uint8_t member_takes_probes, ibcf_takes_probes, garbled, ibcf_passes_probes;
 };
 
 template <class Enum>
@@ -64,6 +64,10 @@ uint64_t id_of(const Member* member) { return member != nullptr ? member->id : 0
 
 uint8_t takes_probes(const Member* member) {
   return member != nullptr ? byte(member->state->health().takes_probes) : 0;
+}
+
+uint8_t passes_probes(const Member* ibcf) {
+  return ibcf != nullptr ? byte(ibcf->state->health().passes_probes) : 0;
 }
 
 // A new process has had no answer to a probe yet. If the member has died meanwhile it never will, and so
@@ -164,7 +168,7 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
                          byte(target.preloaded), byte(target.external), byte(target.redirect_server),
                          byte(attempt->over_tcp), byte(attempt->outrun), byte(attempt->missed),
                          byte(attempt->blamed), takes_probes(target.member), takes_probes(target.ibcf),
-                         byte(attempt->garbled), 0});
+                         byte(attempt->garbled), passes_probes(target.ibcf)});
   }
   return !packer_.bytes().empty() && store_.put(slot, Part::progress, packer_.bytes());
 }
@@ -312,6 +316,8 @@ bool Checkpoints::read_attempt(Transaction& transaction, tables::Unpacker& unpac
                      .member = find_member(transaction, saved.member)};
   recall_probes(attempt->target.member, saved.member_takes_probes, saved.started);
   recall_probes(attempt->target.ibcf, saved.ibcf_takes_probes, saved.started);
+  if (attempt->target.ibcf != nullptr && saved.ibcf_passes_probes != 0)
+    attempt->target.ibcf->state->report(&routing::Health::probe_passed, saved.started);
   attempt->over_tcp = saved.over_tcp != 0;
   attempt->outrun = saved.outrun != 0;
   attempt->missed = saved.missed != 0;

@@ -14,6 +14,16 @@ constexpr Duration longest_trial = std::chrono::seconds(2);
 constexpr Duration sign_of_life_lasts = std::chrono::seconds(5);
 constexpr Duration time_for_next_target = std::chrono::seconds(2);
 
+// True if the member's probes take the path of this target, so that their silence says something about it.
+bool is_probed_that_way(const routing::Snapshot& snapshot, const Target& target) {
+  const auto* probed = snapshot.probe_target(static_cast<uint32_t>(target.member->id >> 32));
+  if (probed == nullptr) return false;
+  if (probed->via == nullptr || target.ibcf == nullptr)
+    return probed->via == nullptr && target.ibcf == nullptr;
+  return target.ibcf->state->health().passes_probes != 0 &&
+         std::ranges::count(probed->via->members, target.ibcf->id, &routing::Member::id) > 0;
+}
+
 }  // namespace
 
 Duration answer_timeout(const Transaction& transaction, const Target& target) {
@@ -58,17 +68,20 @@ TimePoint give_up_deadline(const Transaction& transaction, TimePoint now) {
                 missed_answer_is_repeated(transaction)}));
 }
 
-bool seems_dead(const Attempt& attempt, TimePoint now) {
+bool seems_dead(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
   const Target& target = attempt.target;
   if (target.preloaded || now - std::max(attempt.heard, attempt.heard_in_dialog) <= sign_of_life_lasts)
     return false;
-  return std::ranges::any_of(std::array{target.ibcf, target.member}, [&](const routing::Member* member) {
+  const auto is_gone = [&](const routing::Member* member) {
     return member != nullptr && member->state->health().is_gone(now);
-  });
+  };
+  const routing::Snapshot* snapshot =
+      attempt.old_snapshot != nullptr ? attempt.old_snapshot : transaction.snapshot;
+  return is_gone(target.ibcf) || (is_gone(target.member) && is_probed_that_way(*snapshot, target));
 }
 
 TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now) {
-  if (seems_dead(attempt, now)) return now;
+  if (seems_dead(transaction, attempt, now)) return now;
   return std::min(transaction.race.ring_deadline, now + std::chrono::seconds(1));
 }
 

@@ -18,8 +18,9 @@ TimePoint missed_answer_is_repeated(const Transaction& transaction);
 // When to give up once no target is left. It is `now` if no attempt can still answer.
 TimePoint give_up_deadline(const Transaction& transaction, TimePoint now);
 
-// True if the attempt's member or IBCF has long ignored probes, and has sent nothing in this call of late.
-bool seems_dead(const Attempt& attempt, TimePoint now);
+// True if the attempt's IBCF has long ignored probes, or its member has on the attempt's own path, and
+// nothing has come in this call of late.
+bool seems_dead(const Transaction& transaction, const Attempt& attempt, TimePoint now);
 
 // When to check a ringing attempt again: at Timer C, or in a second to see whether its member still answers
 // probes. It is `now` if the call should move on.

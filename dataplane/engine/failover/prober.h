@@ -21,7 +21,9 @@ class Prober {
 
  private:
   using ProbeTarget = routing::Snapshot::ProbeTarget;
-  void send(const ProbeTarget& target, TimePoint now);
+  // Returns how many requests that took.
+  size_t send(const ProbeTarget& target, TimePoint now);
+  void on_unanswered(const ProbeTarget& target, TimePoint now);
   void send_by_tcp(const routing::Member& member, TimePoint now);
   void send_options(const routing::Member& member, const Target& hop, uint64_t id);
   void miss(const routing::Member& member, TimePoint now, bool refused = false);

@@ -43,6 +43,25 @@ bool was_hurried(const Transaction& transaction, const Attempt& attempt, TimePoi
          now < attempt.started + answer_timeout(transaction, attempt.target);
 }
 
+// Marks the attempts that are about to be cancelled for `winner`, and whose members get another turn if it
+// fails.
+void mark_outrun(const Transaction& transaction, const Attempt& winner) {
+  // A repeat through another IBCF must not cost a slow member its call, even if that member's turn is over.
+  const bool is_repeat = winner.target.ibcf != nullptr && transaction.any_attempt([&](const Attempt& other) {
+    return other.target.attempt < winner.target.attempt && have_same_destination(other.target, winner.target);
+  });
+  for (Attempt* slow = transaction.latest; slow != nullptr; slow = slow->earlier) {
+    if (slow == &winner || !slow->is_live() || (slow->missed && !is_repeat)) continue;
+    slow->outrun = true;
+    // A member that has the call already refuses a later copy, as with 482. That was not its turn either.
+    for (Attempt* copy = transaction.latest; copy != slow; copy = copy->earlier) {
+      if (copy->timeline.final_status >= 400 && copy->timeline.progress == 0 &&
+          copy->target.ibcf != nullptr && have_same_destination(copy->target, slow->target))
+        copy->outrun = true;
+    }
+  }
+}
+
 bool needs_lookup(const routing::Route& route) { return route.lrf != nullptr || !route.lost.empty(); }
 
 // The call's own service may be narrower than its route's. It is empty if it is not known, as at an E-CSCF
@@ -224,14 +243,7 @@ void Race::enter_ringing(Transaction& transaction, Attempt& attempt, TimePoint n
   race.merged = false;
   race.held_status = 0;
   table_.store(transaction, race.held_response, "");
-  // A repeat through another IBCF must not cost a slow member its call, even if that member's turn is over.
-  const bool is_repeat = attempt.target.ibcf != nullptr && transaction.any_attempt([&](const Attempt& other) {
-    return other.target.attempt < attempt.target.attempt &&
-           have_same_destination(other.target, attempt.target);
-  });
-  for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
-    if (other != &attempt && other->is_live() && (!other->missed || is_repeat)) other->outrun = true;
-  }
+  mark_outrun(transaction, attempt);
 }
 
 void Race::check_ringing(Transaction& transaction, TimePoint now) {
@@ -327,7 +339,7 @@ void Race::await_first_copy(Transaction& transaction, const Attempt& attempt, Ti
   Attempt* first = nullptr;
   for (Attempt* other = transaction.latest; other != nullptr; other = other->earlier) {
     if (!other->is_live() || !other->client.has_response() || (twin != nullptr && other != twin) ||
-        seems_dead(*other, now))
+        seems_dead(transaction, *other, now))
       continue;
     other->missed = false;
     if (first == nullptr) first = other;

@@ -40,15 +40,21 @@ bool proves_answer(const Transaction& transaction, const Incoming& message) {
           transaction.early_dialogs.is_of_answer(message.to_tag_digest()));
 }
 
-// Two callers may have chosen the same Call-ID. A phone is known by its flow, and else by its tag. `caller`
-// is the header of `message` that has this tag.
-bool is_of_another_caller(const Transaction& transaction, const Incoming& message, sip::HeaderId caller) {
-  if (message.side == Side::access && message.flow == transaction.origin.source) return false;
+std::string_view callers_tag(const Transaction& transaction) {
   sip::Message stored;  // the INVITE may have been freed once it was answered
   stored.parse(transaction.request.bytes.empty() ? transaction.last_response : transaction.request.message());
-  const std::string_view own = sip::tag_of(stored.first(sip::HeaderId::from));
-  const std::string_view given = sip::tag_of(message.message.first(caller));
-  return !own.empty() && !given.empty() && !text::equals_any_case(own, given);
+  return sip::tag_of(stored.first(sip::HeaderId::from));
+}
+
+// Two callers may have chosen the same Call-ID.
+bool are_two_callers(std::string_view tag, std::string_view other_tag) {
+  return !tag.empty() && !other_tag.empty() && !text::equals_any_case(tag, other_tag);
+}
+
+// A phone is known by its flow, and else by its tag. `caller` is the header of `message` that has this tag.
+bool is_of_another_caller(const Transaction& transaction, const Incoming& message, sip::HeaderId caller) {
+  if (message.side == Side::access && message.flow == transaction.origin.source) return false;
+  return are_two_callers(callers_tag(transaction), sip::tag_of(message.message.first(caller)));
 }
 
 // True if a proxy has sent us this call on another branch too, and that may still be answered.
@@ -57,7 +63,8 @@ bool is_second_copy(const Transaction& transaction, const TransactionTable& tabl
   if (node.side(transaction.origin.source) != Side::core) return false;
   return std::ranges::any_of(table.of_call(transaction.origin.call), [&](uint64_t key) {
     const Transaction& other = *table.find(key);
-    return &other != &transaction && other.marks().new_call && other.has_live_attempt();
+    return &other != &transaction && other.marks().new_call && other.has_live_attempt() &&
+           !are_two_callers(callers_tag(other), callers_tag(transaction));
   });
 }
 

@@ -28,7 +28,7 @@ struct Attempt {
   proxy::ClientTransaction client;
   bool over_tcp = false;      // it is large, and took the open connection to a UDP member (RFC 3261 18.1.1)
   bool trial = false;         // its member is down, and this call tests whether it has recovered
-  bool outrun = false;        // we cancelled it only because another attempt rang first
+  bool outrun = false;        // we cancelled it, or its first copy, only because another attempt rang first
   bool missed = false;        // it was silent, stalled after 100, could not be reached, or said 5xx
   bool blamed = false;        // that has been weighed against its member's health
   bool credited = false;      // it has counted in its member's favour

@@ -39,6 +39,8 @@ struct Located {
 
 // Its views hold only while the sink is being called.
 struct Outcome {
+  static constexpr size_t most_attempts = 8;
+
   // Two of these do not end a call. `location` stands for a PUBLISH with the location, in the course of one.
   // `interrupted` says that the dataplane stopped while the call was pending; if a new process resumes the
   // call, its outcome replaces this one.
@@ -72,7 +74,8 @@ struct Outcome {
   // Where there are locations to record, the body follows.
   std::string_view request;
   std::string_view area;
-  text::BoundedList<AttemptOutcome, 8> latest;  // the newest first
+  // The newest first. One that answered or rang is among them, however early it was.
+  text::BoundedList<AttemptOutcome, most_attempts> latest;
 };
 
 // Says whether the caller has shown that it got the 2xx of an answered call, by its ACK or a later request.

@@ -60,6 +60,15 @@ std::optional<Target> target_again(const Transaction& transaction, const Attempt
   return target.member != nullptr ? std::optional(target) : std::nullopt;
 }
 
+// Makes `target` the next attempt, through that IBCF.
+std::optional<Target> next_through(const Member& ibcf, std::optional<Target> target, const History& history) {
+  if (!target) return std::nullopt;
+  target->flow = ibcf.flow;
+  target->attempt = history.next_number();
+  target->ibcf = &ibcf;
+  return target;
+}
+
 // Silence or a 503 through an IBCF does not show whether the IBCF or the member has failed. Nor do probes,
 // since an IBCF may carry calls and ignore OPTIONS, or the reverse. So when all members have had their turn,
 // a second round tries those members through the IBCFs that they have not had: the best IBCF first, and the
@@ -78,12 +87,7 @@ std::optional<Target> next_pair(const Transaction& transaction, const Selection&
   const Member* ibcf = select(*transaction.route->via, nullptr, selection, [&](const Member& each) {
     return history.was_unreachable(each) || !first_target_for(each);
   });
-  std::optional<Target> target = ibcf != nullptr ? first_target_for(*ibcf) : std::nullopt;
-  if (!target) return std::nullopt;
-  target->flow = ibcf->flow;
-  target->attempt = history.next_number();
-  target->ibcf = ibcf;
-  return target;
+  return ibcf != nullptr ? next_through(*ibcf, first_target_for(*ibcf), history) : std::nullopt;
 }
 
 // Any other request than INVITE is hurried less, since its surplus copies cannot be cancelled.
@@ -101,7 +105,26 @@ PoolTargets::Next PoolTargets::first(Transaction& transaction, const failover::F
   return {next_target(*transaction.route, transaction.selection(now), History(nullptr), forwarding.hop)};
 }
 
+// A caller must not reach a worse member because of our test of an IBCF that is known to fail.
+std::optional<Target> PoolTargets::after_failed_trial(const Transaction& transaction, TimePoint now) {
+  const Attempt* trial = transaction.latest;
+  if (trial == nullptr || !trial->trial || trial->target.ibcf == nullptr ||
+      trial->timeline.final_status != 503 || trial->target.ibcf->state->health().on_trial == 0 ||
+      transaction.route->via == nullptr)
+    return std::nullopt;
+  const History history(trial);
+  const Member* ibcf =
+      select(*transaction.route->via, nullptr, transaction.selection(now), [&](const Member& each) {
+        return each.state->health().down != 0 || history.was_unreachable(each) ||
+               !history.is_worth_trying(trial->target, each);
+      });
+  return ibcf != nullptr && !history.is_full()
+             ? next_through(*ibcf, target_again(transaction, *trial), history)
+             : std::nullopt;
+}
+
 PoolTargets::Next PoolTargets::next(Transaction& transaction, TimePoint now) const {
+  if (const auto target = after_failed_trial(transaction, now)) return {target};
   const Selection selection = transaction.selection(now);
   if (const auto target = next_target(*transaction.route, selection, History(transaction.latest)))
     return {target};

@@ -17,6 +17,11 @@ class PoolTargets : public failover::TargetSource {
                                        const failover::Forwarding& forwarding) const override;
   Addressing addressing(const routing::Route& route, std::string_view referrals,
                         const failover::Target& target) const override;
+
+ protected:
+  // If the latest attempt was a trial call of its IBCF and got 503: the same member, through one that is up.
+  static std::optional<failover::Target> after_failed_trial(const failover::Transaction& transaction,
+                                                            TimePoint now);
 };
 
 // The attempts that a request has had so far, and what follows from them for the next one.

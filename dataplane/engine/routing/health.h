@@ -23,14 +23,16 @@ struct Health {
   uint16_t down : 1 = 0;
   uint16_t on_trial : 1 = 0;  // down although it answers probes, so only calls can bring it up
   uint16_t ever_healthy : 1 = 0;
-  uint16_t takes_probes : 1 = 0;  // it has responded to one, so its silence means something
-  uint16_t silences : 3 = 0;      // probes in a row without any response, since then
-  uint16_t unused : 3 = 0;        // named, so that the word has no padding to compare
+  uint16_t takes_probes : 1 = 0;   // it has responded to one, so its silence means something
+  uint16_t silences : 3 = 0;       // probes in a row without any response, since then
+  uint16_t passes_probes : 1 = 0;  // an IBCF that has carried a member's answer to a probe
+  uint16_t unused : 2 = 0;         // named, so that the word has no padding to compare
 
   void probe_answered(TimePoint now);
   void probe_missed(TimePoint now);
   void probe_refused(TimePoint now);   // with 503: it wants no new calls, but is there
   void probe_recalled(TimePoint now);  // it answered those of an earlier process
+  void probe_passed(TimePoint now);
   void call_answered(TimePoint now);
   void call_missed(TimePoint now);
   void trial_started(TimePoint now);
@@ -92,6 +94,11 @@ class MemberState {
     TimePoint next_by_tcp{};
     uint32_t sequence = 0;
     uint32_t answered = 0;  // the last sequence number that was answered
+    // For a member behind IBCFs.
+    const void* via = nullptr;      // their pool at the last probe; it may have been freed since
+    uint64_t answered_through = 0;  // the id of one of them
+    bool through_all = false;       // the last probe went through each of them
+    bool refused = false;           // one of them has brought a 503, and none a better answer
   };
   Probe& probe() { return probe_; }
 

@@ -29,6 +29,14 @@ constexpr size_t most_traces = 4;
 constexpr size_t trace_capacity = size_t{16} << 20;
 constexpr Duration trace_idle_timeout = 5s;
 
+// The member that answered, or else the last one that was tried.
+std::string_view sent_to(const output::Outcome& outcome) {
+  for (const output::AttemptOutcome& attempt : outcome.latest) {
+    if (attempt.timeline.final_status / 100 == 2) return attempt.member;
+  }
+  return outcome.latest.empty() ? "none" : outcome.latest[0].member;
+}
+
 }  // namespace
 
 Recorder::Recorder(const config::Node& node, const routing::Listeners& listeners, ReportChannels& outcomes,
@@ -143,8 +151,7 @@ void Recorder::log_outcome(const output::Outcome& outcome) {
   log::write(
       fine ? log::Level::info : log::Level::warning,
       fmt::format("{}: status={} attempts={} ms={} phone={} member={} call-id={}", event, outcome.status,
-                  outcome.attempts, outcome.elapsed / 1ms, outcome.phone.remote.to_string(),
-                  outcome.latest.empty() ? "none" : outcome.latest[0].member,
+                  outcome.attempts, outcome.elapsed / 1ms, outcome.phone.remote.to_string(), sent_to(outcome),
                   request.first(sip::HeaderId::call_id).substr(0, 96)));
 }
 

@@ -72,7 +72,7 @@ Finding check_waiting(const Story& story) {
     const bool unprobed = story.any_leg([&](const Leg& leg) {
       return story.manner(leg.member) == Manner::dying &&
              (!story.scenario.always_probes(leg.node->number, leg.member) ||
-              story.scenario.has_ibcf_that_spoils_probes());
+              story.scenario.has_ibcf_that_ignores_probes());
     });
     return {"rang on at a member that had died", unprobed ? Limit::unprobed_death : stateless};
   }

@@ -198,6 +198,22 @@ TEST(Lrf, IsAskedDirectlyAndItsContactsAreReachedThroughEachIbcfInTurn) {
             (Texts{"<sip:10.60.0.42;lr>", "<sip:psap.example.net;lr>"}));
 }
 
+TEST(Lrf, AnIbcfThatFailsItsTrialDoesNotCostTheFirstContactItsCall) {
+  Router router(with_lrf(R"(, "via": "border")"));
+  const auto first_attempt = [&](int number) {
+    Request invite = from_pcscf();
+    invite.call_id = invite.branch += std::to_string(number);
+    return router.answer(router.receive(invite).at(0), 302, "Contact: <sip:psap.example.net>\n").at(1);
+  };
+  for (int call = 0; call < 3; ++call)
+    router.answer(router.unreachable(first_attempt(call).flow).only("INVITE").back(), 200);
+  router.wait(6s);
+  const Sent trial = first_attempt(3);
+  ASSERT_TRUE(trial.flow == flow("10.60.0.41") && router.is_down("10.60.0.41"));
+  EXPECT_EQ(router.answer(trial, 503).at(1).all("Route"),
+            (Texts{"<sip:10.60.0.42;lr>", "<sip:psap.example.net;lr>"}));
+}
+
 TEST(Lrf, ASilentContactGetsItsSecondRoundBeforeTheFallbackDoes) {
   Router router(with_lrf(R"(, "via": "border")"));
   router.answer(router.receive(from_pcscf()).at(0), 302,

@@ -231,7 +231,7 @@ TEST(ViaIbcf, ACallRingsOnIfItsIbcfStopsPassingProbesButCarriesCalls) {
   router.wait(3s);
   const Sent ringing = router.receive(router.new_call()).at(0);
   router.answer(ringing, 180);
-  router.loses_probes_of_others = ringing.flow;
+  router.answers_for_members = {{"10.60.0.41", 0}, {"10.60.0.42", 0}};
   EXPECT_EQ(router.wait(30s).summary(), "");
   EXPECT_EQ(router.answer(ringing, 200).summary(), "200>phone");
 }
@@ -248,11 +248,128 @@ TEST(ViaIbcf, ACallRingsOnIfAnotherIbcfDiesThatCarriedTheProbes) {
     // A later call keeps the probes on the first IBCF.
     router.answer(router.receive(router.new_call()).at(0), 200);
     router.probe_answers["10.60.0.41"] = 0;
-    router.loses_probes_of_others = flow("10.60.0.41");
+    router.answers_for_members = {{"10.60.0.41", 0}};
     EXPECT_TRUE(router.wait(30s).only("CANCEL").empty());
     EXPECT_EQ(router.answer(ringing, 200).only("200").size(), 1);
     EXPECT_EQ(router.outcomes.back()["attempts"].items().size(), 2);
   }
+}
+
+// Returns the attempt through the second IBCF, after the first has been silent.
+Sent ring_through_second_ibcf(Router& router) {
+  router.receive(router.new_call());
+  router.wait(499ms);
+  Sent ringing = router.wait(1ms).back();
+  EXPECT_EQ(ringing.all("Route"), routes("42", "11"));
+  router.answer(ringing, 180);
+  return ringing;
+}
+
+TEST(ViaIbcf, OneThatLosesItsFarSideCostsNeitherARingingCallNorTheMembersHealth) {
+  for (const int own_answer : {200, 503}) {
+    for (const int answer_for_members : {0, 503}) {
+      Router router(through_ibcf);
+      router.wait(2s);
+      router.probe_answers["10.60.0.41"] = own_answer;
+      router.answers_for_members["10.60.0.41"] = answer_for_members;
+      const Sent ringing = ring_through_second_ibcf(router);
+      for (int step = 0; step < 300; ++step) {
+        ASSERT_TRUE(router.wait(100ms).only("CANCEL").empty()) << own_answer << " " << answer_for_members;
+        ASSERT_FALSE(router.is_down("10.60.0.11")) << own_answer << " " << answer_for_members;
+      }
+      EXPECT_EQ(router.answer(ringing, 200).only("200").size(), 1);
+    }
+  }
+}
+
+TEST(ViaIbcf, ACallRingsOnThroughOneThatNeverPassesProbesWhenTheOtherFails) {
+  for (const int own_answer : {0, 200}) {
+    Router router(through_ibcf);
+    router.answers_for_members["10.60.0.42"] = 0;
+    router.wait(2s);
+    router.probe_answers["10.60.0.41"] = own_answer;
+    router.answers_for_members["10.60.0.41"] = 0;
+    const Sent ringing = ring_through_second_ibcf(router);
+    EXPECT_TRUE(router.wait(30s).only("CANCEL").empty()) << own_answer;
+    EXPECT_EQ(router.answer(ringing, 200).only("200").size(), 1);
+  }
+}
+
+TEST(ViaIbcf, AMemberThatDiesWhileItRingsIsLeftWhicheverIbcfTheCallTook) {
+  for (const bool restarts : {false, true}) {
+    Router router(through_ibcf);
+    router.wait(2s);
+    ring_through_second_ibcf(router);
+    for (const char* member : {"10.60.0.11", "10.60.0.12", "10.60.0.13"}) router.probe_answers[member] = 0;
+    if (restarts) router.crash();
+    EXPECT_TRUE(std::ranges::any_of(router.wait(9s), [](const Sent& each) {
+      return each.all("Route") == routes("42", "12");
+    })) << restarts;
+  }
+}
+
+TEST(ViaIbcf, SilenceThroughOneDoesNotEndACallThatWentStraightToTheMember) {
+  Router router(replaced(through_ibcf, R"("via": "border"})",
+                         R"("via": "border"}, {"service": "urn:service:sos.fire", "pool": "ecscf"})"));
+  router.wait(2s);
+  const Sent ringing = router.receive(router.new_call("urn:service:sos.fire")).at(0);
+  ASSERT_EQ(ringing.flow, flow("10.60.0.11"));
+  router.answer(ringing, 180);
+  router.answers_for_members = {{"10.60.0.41", 0}, {"10.60.0.42", 0}};
+  EXPECT_EQ(router.wait(30s).summary(), "");
+}
+
+TEST(ViaIbcf, AMemberGetsOneProbeInEachIntervalWhileAllIsWell) {
+  Router router(through_ibcf);
+  router.wait(2s);
+  router.probes.clear();
+  router.wait(5s);
+  EXPECT_EQ(std::ranges::count(router.probes, "sip:10.60.0.11", &Sent::uri), 5);
+}
+
+TEST(ViaIbcf, AMemberThatRefusesProbesThroughEachGoesDownButKeepsItsRingingCall) {
+  Router router(through_ibcf);
+  router.wait(2s);
+  router.answer(router.receive(router.new_call()).at(0), 180);
+  router.probe_answers["10.60.0.11"] = 503;
+  EXPECT_EQ(router.wait(3s).summary(), "");
+  EXPECT_TRUE(router.is_down("10.60.0.11"));
+  EXPECT_EQ(router.wait(30s).summary(), "");
+}
+
+TEST(ViaIbcf, OneThatFailsItsTrialStaysDownAndTheCallerStillReachesTheBestMember) {
+  Router router(through_ibcf);
+  for (int caller = 0; caller < 3; ++caller) {
+    Sent sent = router.call_from_another_phone();
+    for (int member = 0; member < 3; ++member) sent = router.answer(sent, 503).at(1);
+    router.answer(sent, 200);
+  }
+  for (int trial = 0; trial < 4; ++trial) {
+    router.wait(6s);
+    const Sent first = router.call_from_another_phone();
+    ASSERT_EQ(first.all("Route"), routes("41", "11"));
+    const Sent second = router.answer(first, 503).at(1);
+    EXPECT_EQ(second.all("Route"), routes("42", "11"));
+    router.answer(second, 200);
+    EXPECT_TRUE(router.is_down("10.60.0.41"));
+    EXPECT_FALSE(router.is_down("10.60.0.11"));
+  }
+}
+
+TEST(ViaIbcf, TheRecordHasTheAttemptThatAnsweredHoweverManyCameAfterIt) {
+  Router router(replaced(
+      through_ibcf, R"("priority": 2})",
+      R"("priority": 2}, {"uri": "sip:10.60.0.43"}, {"uri": "sip:10.60.0.44"}, {"uri": "sip:10.60.0.45"})"));
+  const Sent slow = router.receive(router.new_call()).at(0);
+  router.answer(slow, 100);
+  for (Output sent = router.wait(6s).only("INVITE"); !sent.empty();)
+    sent = router.answer(sent[0], 503).only("INVITE");
+  router.answer(slow, 200);
+  const json::Value& record = router.outcomes.at(0);
+  EXPECT_EQ(record["attempt_count"].integer(), 11);
+  ASSERT_EQ(record["attempts"].items().size(), 8);
+  EXPECT_EQ(record["attempts"].items()[0]["member"].text(), "sip:10.60.0.11");
+  EXPECT_EQ(record["attempts"].items()[0]["status"].integer(), 200);
 }
 
 TEST(ViaIbcf, OneCallThatIsSilentThreeTimesAtAnIbcfDoesNotMarkItDown) {
@@ -366,6 +483,19 @@ TEST(ViaIbcf, ASlowMemberThatWasCancelledForARepeatIsAskedAgainIfThatFails) {
   EXPECT_EQ(router.answer(sent, 503).only("INVITE").at(0).all("Route"), routes("41", "11"));
 }
 
+TEST(ViaIbcf, ASlowMemberIsAskedAgainAlthoughItHasRefusedASecondCopy) {
+  Router router(through_ibcf);
+  const Sent slow = router.receive(router.new_call()).at(0);
+  router.wait(499ms);
+  Sent sent = router.answer(router.wait(1ms).back(), 482).at(1);
+  router.answer(slow, 100);
+  for (int member = 0; member < 2; ++member) sent = router.answer(sent, 503).at(1);
+  ASSERT_EQ(sent.all("Route"), routes("41", "12"));
+  ASSERT_EQ(router.answer(sent, 183).only("CANCEL").size(), 1);
+  router.answer(slow, 487);
+  EXPECT_EQ(router.answer(sent, 503).only("INVITE").at(0).all("Route").at(1), "<sip:10.60.0.11;lr>");
+}
+
 TEST(ViaIbcf, AMemberThatHasSent100IsNotRepeated) {
   Router router(replaced(through_ibcf, R"("border": {)",
                          R"("ecscf": {"members": [{"uri": "sip:10.60.0.11"}]}, "border": {)"));
@@ -386,14 +516,16 @@ TEST(ViaIbcf, AMessageGetsItsWholeSecondRoundWithinTheSetupTimeout) {
 
 TEST(ViaIbcf, ProbesGoThroughADrainedIbcfIfTheOtherIsDown) {
   Router router(replaced(through_ibcf, R"("priority": 2)", R"("drained": true)"));
-  router.probe_answers["10.60.0.41"] = 0;
+  router.wait(1s);
+  router.probe_answers["10.60.0.41"] = router.answers_for_members["10.60.0.41"] = 0;
   router.wait(3s);
   router.probe_answers["10.60.0.11"] = 0;
   router.probes.clear();
   router.wait(3s);
   for (const Sent& probe : router.probes)
-    EXPECT_TRUE(probe.uri() != "sip:10.60.0.11" || probe.flow == flow("10.60.0.42"));
+    EXPECT_TRUE(probe.uri() != "sip:10.60.0.12" || probe.flow == flow("10.60.0.42"));
   EXPECT_TRUE(router.is_down("10.60.0.11"));
+  EXPECT_FALSE(router.is_down("10.60.0.12"));
 }
 
 TEST(ViaIbcf, The3gppXmlBodyDoesNotLeaveTheNetwork) {

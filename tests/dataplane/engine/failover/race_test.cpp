@@ -170,6 +170,16 @@ TEST(Race, AnEcscfThatGetsTwoCopiesKeepsTheCallOfTheAnsweredOne) {
   }
 }
 
+TEST(Race, AnotherCallersCallWithTheSameCallIdIsNoFirstCopy) {
+  Router router(as_ecscf(R"({"pools": {"psap-default": {"kind": "psap",
+      "members": [{"uri": "sip:10.60.0.61"}, {"uri": "sip:10.60.0.62", "priority": 2}]}}})"));
+  Request invite = from_pcscf();
+  router.answer(router.receive(invite).at(0), 180);
+  invite.branch += "-other";
+  const Sent sent = router.receive(replaced(invite.text(), ";tag=", ";tag=other")).at(0);
+  EXPECT_EQ(router.answer(sent, 482).summary(), "ACK>61 INVITE>62");
+}
+
 // The member rings, restarts, and passes our repeated INVITE on to the PSAP as a new one.
 struct RefusedRepeat {
   explicit RefusedRepeat(bool we_restart) {
