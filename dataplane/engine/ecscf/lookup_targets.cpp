@@ -65,7 +65,7 @@ std::optional<Target> next_path(const Transaction& transaction, const Referral& 
       .attempt = history.next_number(), .referral = transaction.lookup.position, .ibcf = choice.ibcf};
   const auto was_tried = [&](const Member* member) {
     return history.any([&](const Attempt& a) {
-      return a.target.referral == target.referral && failover::are_same(a.target.member, member) &&
+      return a.target.referral == target.referral && are_same(a.target.member, member) &&
              (!choice.is_fresh || role::reached_its_member(a));
     });
   };

@@ -45,7 +45,7 @@ struct SavedAttempt {
   Flow flow;
   uint8_t number, referral, client_state;
   uint8_t preloaded, external, redirect_server, over_tcp, outrun, missed, blamed;
-  uint8_t member_takes_probes, ibcf_takes_probes, garbled, ibcf_passes_probes;
+  uint8_t member_takes_probes, ibcf_takes_probes, garbled, ibcf_carries_probes;
 };
 
 template <class Enum>
@@ -66,14 +66,23 @@ uint8_t takes_probes(const Member* member) {
   return member != nullptr ? byte(member->state->health().takes_probes) : 0;
 }
 
-uint8_t passes_probes(const Member* ibcf) {
-  return ibcf != nullptr ? byte(ibcf->state->health().passes_probes) : 0;
+uint8_t ibcf_carries_probes(const Transaction& transaction, const Attempt& attempt) {
+  const Target& target = attempt.target;
+  if (target.ibcf == nullptr || target.member == nullptr) return 0;
+  const routing::PathState* path = transaction.snapshot_of(attempt).path_state(*target.member, target.ibcf);
+  return byte(path != nullptr && path->carries_probes());
 }
 
 // A new process has had no answer to a probe yet. If the member has died meanwhile it never will, and so
 // would not know that its silence means anything.
-void recall_probes(const Member* member, uint8_t saved, TimePoint now) {
-  if (member != nullptr && saved != 0) member->state->report(&routing::Health::probe_recalled, now);
+void recall_probes(const Transaction& transaction, const Target& target, const SavedAttempt& saved) {
+  if (target.ibcf != nullptr && saved.ibcf_takes_probes != 0)
+    target.ibcf->state->report(&routing::Health::probe_recalled, saved.started);
+  if (target.member == nullptr || saved.member_takes_probes == 0) return;
+  target.member->state->report(&routing::Health::probe_recalled, saved.started);
+  routing::PathState* path = transaction.snapshot->path_state(*target.member, target.ibcf);
+  if (path != nullptr && !path->carries_probes() && (saved.ibcf == 0 || saved.ibcf_carries_probes != 0))
+    path->on_response();
 }
 
 const Member* find_member(const Transaction& transaction, uint64_t id) {
@@ -168,7 +177,7 @@ bool Checkpoints::write(Transaction& transaction, TimePoint now) {
                          byte(target.preloaded), byte(target.external), byte(target.redirect_server),
                          byte(attempt->over_tcp), byte(attempt->outrun), byte(attempt->missed),
                          byte(attempt->blamed), takes_probes(target.member), takes_probes(target.ibcf),
-                         byte(attempt->garbled), passes_probes(target.ibcf)});
+                         byte(attempt->garbled), ibcf_carries_probes(transaction, *attempt)});
   }
   return !packer_.bytes().empty() && store_.put(slot, Part::progress, packer_.bytes());
 }
@@ -314,10 +323,7 @@ bool Checkpoints::read_attempt(Transaction& transaction, tables::Unpacker& unpac
                      .referral = saved.referral,
                      .ibcf = find_member(transaction, saved.ibcf),
                      .member = find_member(transaction, saved.member)};
-  recall_probes(attempt->target.member, saved.member_takes_probes, saved.started);
-  recall_probes(attempt->target.ibcf, saved.ibcf_takes_probes, saved.started);
-  if (attempt->target.ibcf != nullptr && saved.ibcf_passes_probes != 0)
-    attempt->target.ibcf->state->report(&routing::Health::probe_passed, saved.started);
+  recall_probes(transaction, attempt->target, saved);
   attempt->over_tcp = saved.over_tcp != 0;
   attempt->outrun = saved.outrun != 0;
   attempt->missed = saved.missed != 0;

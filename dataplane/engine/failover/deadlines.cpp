@@ -14,16 +14,6 @@ constexpr Duration longest_trial = std::chrono::seconds(2);
 constexpr Duration sign_of_life_lasts = std::chrono::seconds(5);
 constexpr Duration time_for_next_target = std::chrono::seconds(2);
 
-// True if the member's probes take the path of this target, so that their silence says something about it.
-bool is_probed_that_way(const routing::Snapshot& snapshot, const Target& target) {
-  const auto* probed = snapshot.probe_target(static_cast<uint32_t>(target.member->id >> 32));
-  if (probed == nullptr) return false;
-  if (probed->via == nullptr || target.ibcf == nullptr)
-    return probed->via == nullptr && target.ibcf == nullptr;
-  return target.ibcf->state->health().passes_probes != 0 &&
-         std::ranges::count(probed->via->members, target.ibcf->id, &routing::Member::id) > 0;
-}
-
 }  // namespace
 
 Duration answer_timeout(const Transaction& transaction, const Target& target) {
@@ -75,9 +65,11 @@ bool seems_dead(const Transaction& transaction, const Attempt& attempt, TimePoin
   const auto is_gone = [&](const routing::Member* member) {
     return member != nullptr && member->state->health().is_gone(now);
   };
-  const routing::Snapshot* snapshot =
-      attempt.old_snapshot != nullptr ? attempt.old_snapshot : transaction.snapshot;
-  return is_gone(target.ibcf) || (is_gone(target.member) && is_probed_that_way(*snapshot, target));
+  if (is_gone(target.ibcf)) return true;
+  if (!is_gone(target.member)) return false;
+  // The member may be alive, and only its usual path broken.
+  const routing::PathState* path = transaction.snapshot_of(attempt).path_state(*target.member, target.ibcf);
+  return path != nullptr && path->has_gone_silent();
 }
 
 TimePoint next_ringing_check(const Transaction& transaction, const Attempt& attempt, TimePoint now) {

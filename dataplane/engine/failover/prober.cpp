@@ -17,36 +17,30 @@ using routing::Member;
 constexpr uint64_t id_mask = 0xFFFFFFFF00000000;
 // This is the attempt's number in the branch of a probe that only tests a UDP member's TCP connection.
 constexpr uint8_t tcp_probe = 1;
-// From this number on, it names the IBCF through which the probe went, by its place in their pool.
-constexpr uint8_t first_ibcf = 2;
-constexpr size_t most_ibcfs = 256 - first_ibcf;
+// From this number on, it holds the place of the probe's path, and in its lowest bit whether that is the
+// usual one.
+constexpr uint8_t first_path = 2;
+constexpr size_t most_paths = (256 - first_path) / 2;
+// A path that has never brought a response gets one probe in so many.
+constexpr uint8_t test_interval = 8;
 // An answer that is late, but no later than this many probes, still shows life.
 constexpr uint32_t oldest_answer = 8;
 // With thousands of members, all probes at once would fill the transmit queue.
 constexpr size_t most_at_once = 128;
 
-// The IBCF through which a member is usually probed. One that is drained is preferred to one that is down,
-// since nothing could be learned through that.
-const Member* usual_ibcf(const routing::Snapshot::ProbeTarget& target, TimePoint now) {
+// The IBCF through which a member is probed. One that is drained is preferred to one that is down, since
+// nothing could be learned through that.
+const Member* ibcf_for(const routing::Snapshot::ProbeTarget& target, TimePoint now) {
+  if (target.via == nullptr) return nullptr;
   const Selection selection{target.member->id, now};
   const Member* up = select(*target.via, nullptr, selection,
                             [](const Member& ibcf) { return ibcf.state->health().down != 0; });
   return up != nullptr ? up : select(*target.via, selection);
 }
 
-// An IBCF may lose its far side, or pass no OPTIONS on. So a probe that follows an unanswered one goes
-// through all of them, and later ones also take the path that worked. An IBCF that has never carried an
-// answer is tested each time, since the calls that ring through it are not watched until it has.
-bool carries_probe(const Member& ibcf, const Member* usual, const routing::MemberState::Probe& probe) {
-  return ibcf.direct && (&ibcf == usual || probe.through_all || ibcf.id == probe.answered_through ||
-                         (ibcf.state->health().passes_probes == 0 && !ibcf.config->drained));
-}
-
-// Null if a push has come between the probe and its response.
-const Member* ibcf_of(const routing::Snapshot::ProbeTarget& target, const proxy::BranchToken& token) {
-  if (target.via == nullptr || target.via != target.member->state->probe().via) return nullptr;
-  const size_t place = size_t{token.attempt} - first_ibcf;
-  return place < target.via->members.size() ? &target.via->members[place] : nullptr;
+// Silence or a 503 behind an IBCF is the member's only if the IBCF answers its own probes, which come first.
+bool tells_of_member(const Member* ibcf) {
+  return ibcf == nullptr || ibcf->state->health().probe_misses == 0;
 }
 
 }  // namespace
@@ -60,7 +54,7 @@ void Prober::on_timer(TimePoint now) {
     routing::MemberState::Probe& probe = target.member->state->probe();
     const Duration interval = target.member->pool->config->timers.probe_interval;
     if (probe.missed_at <= now) {
-      on_unanswered(target, now);
+      if (tells_of_member(ibcf_for(target, now))) miss(*target.member, now);
       probe.missed_at = never;
       // Ask again at once, so that a member that has gone silent is down within three intervals.
       if (target.member->state->health().down == 0) probe.next = now;
@@ -78,42 +72,30 @@ void Prober::on_timer(TimePoint now) {
   }
 }
 
-// Silence is the member's only if the probe went through an IBCF that answers its own probes, which come
-// first. And if the member has ever responded, that IBCF must be known to pass probes on.
-void Prober::on_unanswered(const ProbeTarget& target, TimePoint now) {
-  const Member& member = *target.member;
-  routing::MemberState::Probe& probe = member.state->probe();
-  if (std::exchange(probe.refused, false)) return miss(member, now, true);
-  const Member* usual = target.via != nullptr ? usual_ibcf(target, now) : nullptr;
-  const auto is_witness = [&](const Member& ibcf) {
-    const Health health = ibcf.state->health();
-    return carries_probe(ibcf, usual, probe) && health.probe_misses == 0 &&
-           (health.passes_probes != 0 || member.state->health().takes_probes == 0);
-  };
-  // If no IBCF has an address, the probe was not even sent.
-  if (usual == nullptr || std::ranges::any_of(target.via->members, is_witness)) miss(member, now);
-}
-
+// If no IBCF has an address, nothing is sent, and the probe is missed.
 size_t Prober::send(const ProbeTarget& target, TimePoint now) {
   const Member& member = *target.member;
   routing::MemberState::Probe& probe = member.state->probe();
   // Numbering starts from the clock, so that a member does not take the probes after a restart for repeats.
   if (probe.sequence == 0)
     probe.sequence = probe.answered = static_cast<uint32_t>(now.time_since_epoch().count() >> 20);
-  probe.through_all = probe.answered != probe.sequence;
-  probe.via = target.via;
+  const bool was_silent = probe.answered != probe.sequence;
+  const bool is_new_config = std::exchange(probe.target, &target) != &target;
+  const bool tests_paths = is_new_config || probe.sequence % test_interval == 0;
   const uint64_t id = (member.id & id_mask) | ++probe.sequence;
-  if (target.via == nullptr) {
-    send_options(member, {.flow = member.flow}, id);
-    return 1;
-  }
-  const Member* usual = usual_ibcf(target, now);
+  const Member* usual = ibcf_for(target, now);
   size_t sent = 0;
-  for (size_t place = 0; place < std::min(target.via->members.size(), most_ibcfs); ++place) {
-    const Member& ibcf = target.via->members[place];
-    if (!carries_probe(ibcf, usual, probe)) continue;
-    const auto attempt = static_cast<uint8_t>(first_ibcf + place);
-    send_options(member, {.flow = ibcf.flow, .attempt = attempt, .ibcf = &ibcf, .member = &member}, id);
+  for (size_t place = 0; place < std::min(target.paths.size(), most_paths); ++place) {
+    const ProbeTarget::Path& path = target.paths[place];
+    const bool is_usual = are_same(path.ibcf, usual);
+    if (!is_usual && !(path.state->carries_probes() ? was_silent : tests_paths)) continue;
+    path.state->on_probe();
+    send_options(member,
+                 {.flow = path.flow,
+                  .attempt = static_cast<uint8_t>(first_path + 2 * place + (is_usual ? 1 : 0)),
+                  .ibcf = path.ibcf,
+                  .member = path.ibcf != nullptr ? &member : nullptr},
+                 id);
     ++sent;
   }
   return sent;
@@ -164,21 +146,18 @@ void Prober::on_response(const proxy::BranchToken& token, uint16_t status, TimeP
   const auto sequence = static_cast<uint32_t>(token.transaction);
   const uint32_t age = probe.sequence - sequence;
   if (age > oldest_answer) return;
-  const bool is_first = age < probe.sequence - probe.answered;
-  const Member* ibcf = ibcf_of(*target, token);
-  if (ibcf != nullptr && status == 503) {
-    // It may be the IBCF's own, and an answer may yet come through another.
-    if (is_first && ibcf->state->health().probe_misses == 0) probe.refused = true;
+  // After a push, the place may be that of another path.
+  const size_t place = (size_t{token.attempt} - first_path) / 2;
+  const ProbeTarget::Path* path =
+      probe.target == target && place < target->paths.size() ? &target->paths[place] : nullptr;
+  if (path != nullptr) path->state->on_response();
+  if (token.attempt % 2 == 0 || age >= probe.sequence - probe.answered) return;  // another path, or a repeat
+  probe.answered = sequence;
+  if (status == 503) {
+    probe.missed_at = never;
+    if (path == nullptr || tells_of_member(path->ibcf)) miss(member, now, true);
     return;
   }
-  if (ibcf != nullptr) {
-    ibcf->state->report(&Health::probe_passed, now);
-    if (is_first || ibcf == usual_ibcf(*target, now)) probe.answered_through = ibcf->id;
-  }
-  if (!is_first) return;
-  probe.answered = sequence;
-  probe.refused = false;
-  if (status == 503) return miss(member, now, true);
   if (age == 0) probe.missed_at = never;
   member.state->report(&Health::probe_answered, now);
 }

@@ -1,4 +1,7 @@
 // OPTIONS probes to every pool member. One worker sends them for the whole node.
+//
+// A member's health comes from one path alone, its usual one, since a standby IBCF may make up answers of its
+// own. Its other paths are probed only to tell whether the calls that ring there are still alive.
 #pragma once
 
 #include "dataplane/engine/failover/forwarding.h"
@@ -23,7 +26,6 @@ class Prober {
   using ProbeTarget = routing::Snapshot::ProbeTarget;
   // Returns how many requests that took.
   size_t send(const ProbeTarget& target, TimePoint now);
-  void on_unanswered(const ProbeTarget& target, TimePoint now);
   void send_by_tcp(const routing::Member& member, TimePoint now);
   void send_options(const routing::Member& member, const Target& hop, uint64_t id);
   void miss(const routing::Member& member, TimePoint now, bool refused = false);

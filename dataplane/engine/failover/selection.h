@@ -58,11 +58,6 @@ inline const routing::Member* select(const routing::Pool& pool, const Selection&
   return select(pool, nullptr, selection, [](const routing::Member&) { return false; });
 }
 
-// True if both are null, or both are one member. That may be listed in two pools, or in two snapshots.
-inline bool are_same(const routing::Member* one, const routing::Member* other) {
-  return one == nullptr || other == nullptr ? one == other : one->id == other->id;
-}
-
 // Finds a call's route again after the config may have changed. If its area is gone, that is the route which
 // has none. Null if no route serves the service.
 const routing::Route* find_route(const routing::Snapshot& snapshot, std::string_view service,

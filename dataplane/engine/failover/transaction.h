@@ -170,6 +170,9 @@ struct Transaction {
   const config::Pool& pool_of(const Target& target) const {
     return *(target.member != nullptr ? target.member->pool : route->pool)->config;
   }
+  const routing::Snapshot& snapshot_of(const Attempt& attempt) const {
+    return *(attempt.old_snapshot != nullptr ? attempt.old_snapshot : snapshot);
+  }
   // The timers for the request as a whole. Only for a request with a route.
   const config::Timers& timers() const {
     return route->timers != nullptr ? *route->timers : route->pool->config->timers;

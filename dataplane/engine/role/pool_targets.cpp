@@ -109,14 +109,16 @@ PoolTargets::Next PoolTargets::first(Transaction& transaction, const failover::F
 std::optional<Target> PoolTargets::after_failed_trial(const Transaction& transaction, TimePoint now) {
   const Attempt* trial = transaction.latest;
   if (trial == nullptr || !trial->trial || trial->target.ibcf == nullptr ||
-      trial->timeline.final_status != 503 || trial->target.ibcf->state->health().on_trial == 0 ||
-      transaction.route->via == nullptr)
+      trial->timeline.final_status / 100 != 5 || trial->timeline.progress != 0 ||
+      trial->target.ibcf->state->health().on_trial == 0 || transaction.route->via == nullptr)
     return std::nullopt;
   const History history(trial);
   const Member* ibcf =
       select(*transaction.route->via, nullptr, transaction.selection(now), [&](const Member& each) {
         return each.state->health().down != 0 || history.was_unreachable(each) ||
-               !history.is_worth_trying(trial->target, each);
+               history.any([&](const Attempt& a) {
+                 return is_same_member(a.target.ibcf, each) && have_same_destination(a.target, trial->target);
+               });
       });
   return ibcf != nullptr && !history.is_full()
              ? next_through(*ibcf, target_again(transaction, *trial), history)

@@ -19,7 +19,8 @@ class PoolTargets : public failover::TargetSource {
                         const failover::Target& target) const override;
 
  protected:
-  // If the latest attempt was a trial call of its IBCF and got 503: the same member, through one that is up.
+  // If the latest attempt was a trial call of its IBCF and got a 5xx: the same member, through one that is
+  // up.
   static std::optional<failover::Target> after_failed_trial(const failover::Transaction& transaction,
                                                             TimePoint now);
 };
@@ -60,7 +61,7 @@ class History {
 
 // One member may be listed both in a pool and in its fallback pool. `listed` may be null.
 inline bool is_same_member(const routing::Member* listed, const routing::Member& member) {
-  return failover::are_same(listed, &member);
+  return are_same(listed, &member);
 }
 
 // False for an attempt that was silent on its way through an IBCF or the S-CSCF: its member may never have

@@ -49,8 +49,6 @@ void Health::probe_refused(TimePoint now) {
 
 void Health::probe_recalled(TimePoint /*now*/) { takes_probes = 1; }
 
-void Health::probe_passed(TimePoint /*now*/) { passes_probes = 1; }
-
 void Health::call_answered(TimePoint now) {
   silences = 0;
   probe_misses = call_misses = 0;

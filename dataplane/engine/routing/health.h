@@ -23,16 +23,14 @@ struct Health {
   uint16_t down : 1 = 0;
   uint16_t on_trial : 1 = 0;  // down although it answers probes, so only calls can bring it up
   uint16_t ever_healthy : 1 = 0;
-  uint16_t takes_probes : 1 = 0;   // it has responded to one, so its silence means something
-  uint16_t silences : 3 = 0;       // probes in a row without any response, since then
-  uint16_t passes_probes : 1 = 0;  // an IBCF that has carried a member's answer to a probe
-  uint16_t unused : 2 = 0;         // named, so that the word has no padding to compare
+  uint16_t takes_probes : 1 = 0;  // it has responded to one, so its silence means something
+  uint16_t silences : 3 = 0;      // probes in a row without any response, since then
+  uint16_t unused : 3 = 0;        // named, so that the word has no padding to compare
 
   void probe_answered(TimePoint now);
   void probe_missed(TimePoint now);
   void probe_refused(TimePoint now);   // with 503: it wants no new calls, but is there
   void probe_recalled(TimePoint now);  // it answered those of an earlier process
-  void probe_passed(TimePoint now);
   void call_answered(TimePoint now);
   void call_missed(TimePoint now);
   void trial_started(TimePoint now);
@@ -56,6 +54,28 @@ class Witnesses {
 
  private:
   std::atomic<uint32_t> callers_{0};
+};
+
+// What probes have shown of one way to a member: through one IBCF, or direct. Only the worker that sends
+// probes writes it, but for on_response() after a restart.
+class PathState {
+ public:
+  void on_probe() {
+    const int8_t count = unanswered_.load(std::memory_order_relaxed);
+    if (count != untested && count < most_unanswered)
+      unanswered_.store(static_cast<int8_t>(count + 1), std::memory_order_relaxed);
+  }
+  void on_response() { unanswered_.store(0, std::memory_order_relaxed); }
+
+  // False until it has brought a response. An IBCF may carry calls, and yet pass no OPTIONS on.
+  bool carries_probes() const { return unanswered_.load(std::memory_order_relaxed) != untested; }
+  bool has_gone_silent() const { return unanswered_.load(std::memory_order_relaxed) == most_unanswered; }
+
+ private:
+  static constexpr int8_t untested = -1;
+  // The first of a member's silences is met on its usual path alone.
+  static constexpr int8_t most_unanswered = Health::silences_to_be_gone - 1;
+  std::atomic<int8_t> unanswered_{untested};
 };
 
 // Shared by every snapshot that lists the member, and so it survives a config push.
@@ -93,12 +113,8 @@ class MemberState {
     TimePoint missed_at = never;  // while one is outstanding
     TimePoint next_by_tcp{};
     uint32_t sequence = 0;
-    uint32_t answered = 0;  // the last sequence number that was answered
-    // For a member behind IBCFs.
-    const void* via = nullptr;      // their pool at the last probe; it may have been freed since
-    uint64_t answered_through = 0;  // the id of one of them
-    bool through_all = false;       // the last probe went through each of them
-    bool refused = false;           // one of them has brought a 503, and none a better answer
+    uint32_t answered = 0;         // the last sequence number that was answered
+    const void* target = nullptr;  // the ProbeTarget of the last probe; it may have been freed since
   };
   Probe& probe() { return probe_; }
 

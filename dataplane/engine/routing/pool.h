@@ -27,6 +27,11 @@ struct Member {
   bool may_take_tcp() const { return !config->transport && flow.transport == Transport::udp; }
 };
 
+// True if both are null, or both are one member. That may be listed in two pools, or in two snapshots.
+inline bool are_same(const Member* one, const Member* other) {
+  return one == nullptr || other == nullptr ? one == other : one->id == other->id;
+}
+
 struct Pool {
   const config::Pool* config = nullptr;
   std::vector<Member> members;

@@ -139,7 +139,7 @@ tl::expected<std::shared_ptr<const Snapshot>, std::string> Snapshot::build(Input
   snapshot->pins_ = std::vector<Pins>(inputs.readers);
   snapshot->build_pools(inputs);
   snapshot->build_routes();
-  snapshot->build_probe_targets();
+  snapshot->build_probe_targets(inputs.previous);
   snapshot->build_numbers();
   const bool same_areas =
       inputs.previous != nullptr && inputs.previous->config_->areas == inputs.config->areas;
@@ -229,19 +229,26 @@ void Snapshot::add_test_routes() {
   }
 }
 
-void Snapshot::build_probe_targets() {
+void Snapshot::build_probe_targets(const Snapshot* previous) {
+  const auto add_path = [&](ProbeTarget& target, const Member* ibcf, const Member& hop) {
+    if (!hop.direct || target.path_through(ibcf) != nullptr) return;
+    const ProbeTarget* earlier = previous != nullptr
+                                     ? previous->probe_target(static_cast<uint32_t>(target.member->id >> 32))
+                                     : nullptr;
+    const ProbeTarget::Path* known = earlier != nullptr ? earlier->path_through(ibcf) : nullptr;
+    target.paths.push_back({ibcf, hop.flow, known != nullptr ? known->state : std::make_shared<PathState>()});
+  };
   std::set<std::pair<const Pool*, const Pool*>> seen;
+  std::set<const Pool*> routed;
   const auto probe = [&](const Pool* pool, const Pool* via) {
     if (pool == nullptr || !seen.emplace(pool, via).second) return;
+    routed.insert(pool);
     for (const Member& member : pool->members) {
-      if ((!member.direct && via == nullptr) ||
-          !targets_by_id_.emplace(member.id >> 32, probe_targets_.size()).second)
-        continue;
-      if (via == nullptr) {
-        for (const uint64_t key : keys_of(member.flow.remote, member.flow.transport))
-          targets_by_endpoint_.emplace(key, probe_targets_.size());
-      }
-      probe_targets_.push_back({&member, via});
+      ProbeTarget* target = add_probe_target(member, via);
+      if (target == nullptr) continue;
+      if (via == nullptr) add_path(*target, nullptr, member);
+      for (size_t i = 0; via != nullptr && i < via->members.size(); ++i)
+        add_path(*target, &via->members[i], via->members[i]);
     }
   };
   for (const Route& route : routes_) {
@@ -249,7 +256,24 @@ void Snapshot::build_probe_targets() {
     probe(route.pool, route.via);
     probe(route.fallback, route.via);
   }
-  for (const Pool& pool : pools_) probe(&pool, nullptr);
+  for (const Pool& pool : pools_) {
+    if (!routed.contains(&pool)) probe(&pool, nullptr);
+  }
+  // A lookup may name a number, which goes to a BGCF.
+  for (const Route& route : routes_) {
+    if (route.lrf != nullptr || !route.lost.empty()) probe(bgcf_pool_, route.via);
+  }
+}
+
+Snapshot::ProbeTarget* Snapshot::add_probe_target(const Member& member, const Pool* via) {
+  if (!member.direct && via == nullptr) return nullptr;
+  const auto [place, is_new] = targets_by_id_.emplace(member.id >> 32, probe_targets_.size());
+  if (!is_new) return &probe_targets_[place->second];
+  if (via == nullptr) {
+    for (const uint64_t key : keys_of(member.flow.remote, member.flow.transport))
+      targets_by_endpoint_.emplace(key, probe_targets_.size());
+  }
+  return &probe_targets_.emplace_back(ProbeTarget{&member, via});
 }
 
 void Snapshot::build_numbers() {
@@ -333,6 +357,17 @@ const Member* Snapshot::member_at(const inet::Endpoint& endpoint, Transport tran
 const Snapshot::ProbeTarget* Snapshot::probe_target(uint32_t id) const {
   const auto found = targets_by_id_.find(id);
   return found != targets_by_id_.end() ? &probe_targets_[found->second] : nullptr;
+}
+
+const Snapshot::ProbeTarget::Path* Snapshot::ProbeTarget::path_through(const Member* ibcf) const {
+  const auto found = std::ranges::find_if(paths, [&](const Path& path) { return are_same(path.ibcf, ibcf); });
+  return found != paths.end() ? &*found : nullptr;
+}
+
+PathState* Snapshot::path_state(const Member& member, const Member* ibcf) const {
+  const ProbeTarget* target = probe_target(static_cast<uint32_t>(member.id >> 32));
+  const ProbeTarget::Path* path = target != nullptr ? target->path_through(ibcf) : nullptr;
+  return path != nullptr ? path->state.get() : nullptr;
 }
 
 bool Snapshot::is_pinned() const {

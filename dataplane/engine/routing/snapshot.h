@@ -67,15 +67,26 @@ class Snapshot {
   // The first member at `endpoint` by that transport, or else by any; null if there is none.
   const Member* member_at(const inet::Endpoint& endpoint, Transport transport) const;
 
-  // Each member once, with the IBCFs that its calls go through, if any.
+  // Each member once.
   struct ProbeTarget {
+    struct Path {
+      const Member* ibcf;  // null for the direct one
+      Flow flow;
+      std::shared_ptr<PathState> state;  // it survives a config push
+    };
     const Member* member;
-    const Pool* via;
+    const Pool* via;  // the IBCFs through which its health is learned; null if that is learned directly
+    std::vector<Path> paths;  // every way by which a call may reach it
+
+    // Null if there is no such path.
+    const Path* path_through(const Member* ibcf) const;
   };
   const std::vector<ProbeTarget>& probe_targets() const { return probe_targets_; }
 
   // By the upper half of its member's id; null if there is none.
   const ProbeTarget* probe_target(uint32_t id) const;
+  // Null if either is not in the config. `ibcf` is null for the direct path.
+  PathState* path_state(const Member& member, const Member* ibcf) const;
 
   // A transaction pins each snapshot that it uses. Each reader writes only its own count.
   void pin(size_t reader) const { add_pins(reader, 1); }
@@ -94,7 +105,9 @@ class Snapshot {
   void build_pools(const Inputs& inputs);
   void build_routes();
   void add_test_routes();
-  void build_probe_targets();
+  void build_probe_targets(const Snapshot* previous);
+  // Returns null if the member has no address that can be reached that way.
+  ProbeTarget* add_probe_target(const Member& member, const Pool* via);
   void build_numbers();
   void build_countries(const Snapshot* with_same_areas);
 

@@ -265,21 +265,56 @@ Sent ring_through_second_ibcf(Router& router) {
   return ringing;
 }
 
-TEST(ViaIbcf, OneThatLosesItsFarSideCostsNeitherARingingCallNorTheMembersHealth) {
-  for (const int own_answer : {200, 503}) {
-    for (const int answer_for_members : {0, 503}) {
-      Router router(through_ibcf);
-      router.wait(2s);
-      router.probe_answers["10.60.0.41"] = own_answer;
-      router.answers_for_members["10.60.0.41"] = answer_for_members;
-      const Sent ringing = ring_through_second_ibcf(router);
-      for (int step = 0; step < 300; ++step) {
-        ASSERT_TRUE(router.wait(100ms).only("CANCEL").empty()) << own_answer << " " << answer_for_members;
-        ASSERT_FALSE(router.is_down("10.60.0.11")) << own_answer << " " << answer_for_members;
-      }
-      EXPECT_EQ(router.answer(ringing, 200).only("200").size(), 1);
+TEST(ViaIbcf, OneThatLosesItsFarSideDoesNotEndACallThatRingsThroughAnother) {
+  for (const int answer_for_members : {0, 503}) {
+    Router router(through_ibcf);
+    router.wait(2s);
+    router.answers_for_members["10.60.0.41"] = answer_for_members;
+    const Sent ringing = ring_through_second_ibcf(router);
+    EXPECT_TRUE(router.wait(30s).only("CANCEL").empty());
+    EXPECT_EQ(router.answer(ringing, 200).only("200").size(), 1);
+    EXPECT_EQ(router.outcomes.back()["attempts"].items().size(), 2);
+    for (int call = 0; call < 2; ++call) {
+      router.call_from_another_phone();
+      router.wait(499ms);
+      router.answer(router.wait(1ms).only("INVITE").back(), 200);
     }
+    router.wait(3s);
+    EXPECT_TRUE(router.is_down("10.60.0.41"));
+    EXPECT_FALSE(router.is_down("10.60.0.11"));
   }
+}
+
+TEST(ViaIbcf, OneThatSays503ToEveryProbeTakesNoMemberDownWithIt) {
+  Router router(through_ibcf);
+  router.wait(2s);
+  router.probe_answers["10.60.0.41"] = router.answers_for_members["10.60.0.41"] = 503;
+  for (int step = 0; step < 100; ++step) {
+    router.wait(100ms);
+    ASSERT_FALSE(router.is_down("10.60.0.11"));
+  }
+  EXPECT_TRUE(router.is_down("10.60.0.41"));
+}
+
+TEST(ViaIbcf, AStandbysOwnAnswersDoNotHideTheDeathOfARingingMember) {
+  for (const int answer : {0, 200, 503, 504}) {
+    Router router(through_ibcf);
+    router.answers_for_members["10.60.0.42"] = answer;
+    router.wait(2s);
+    router.answer(router.receive(router.new_call()).at(0), 180);
+    router.probe_answers["10.60.0.11"] = 0;
+    EXPECT_EQ(router.wait(8s).only("INVITE").at(0).all("Route"), routes("41", "12")) << answer;
+    EXPECT_TRUE(router.is_down("10.60.0.11")) << answer;
+  }
+}
+
+TEST(ViaIbcf, MembersGoDownBehindANewOneThatPassesNothingOn) {
+  Router router(through_ibcf);
+  router.wait(2s);
+  router.answers_for_members["10.60.0.43"] = 0;
+  router.configure(replaced(through_ibcf, "10.60.0.41", "10.60.0.43"));
+  router.wait(4s);
+  EXPECT_TRUE(router.is_down("10.60.0.11"));
 }
 
 TEST(ViaIbcf, ACallRingsOnThroughOneThatNeverPassesProbesWhenTheOtherFails) {
@@ -308,15 +343,18 @@ TEST(ViaIbcf, AMemberThatDiesWhileItRingsIsLeftWhicheverIbcfTheCallTook) {
   }
 }
 
-TEST(ViaIbcf, SilenceThroughOneDoesNotEndACallThatWentStraightToTheMember) {
-  Router router(replaced(through_ibcf, R"("via": "border"})",
-                         R"("via": "border"}, {"service": "urn:service:sos.fire", "pool": "ecscf"})"));
+TEST(ViaIbcf, ACallThatWentStraightToTheMemberIsWatchedOnItsOwnPath) {
+  Router router(
+      replaced(through_ibcf, R"([{"service": "urn:service:sos",)",
+               R"([{"service": "urn:service:sos", "pool": "ecscf"}, {"service": "urn:service:sos.fire",)"));
   router.wait(2s);
-  const Sent ringing = router.receive(router.new_call("urn:service:sos.fire")).at(0);
+  const Sent ringing = router.receive(router.new_call()).at(0);
   ASSERT_EQ(ringing.flow, flow("10.60.0.11"));
   router.answer(ringing, 180);
   router.answers_for_members = {{"10.60.0.41", 0}, {"10.60.0.42", 0}};
   EXPECT_EQ(router.wait(30s).summary(), "");
+  router.probe_answers["10.60.0.11"] = 0;
+  EXPECT_FALSE(router.wait(8s).only("INVITE").empty());
 }
 
 TEST(ViaIbcf, AMemberGetsOneProbeInEachIntervalWhileAllIsWell) {
@@ -344,11 +382,11 @@ TEST(ViaIbcf, OneThatFailsItsTrialStaysDownAndTheCallerStillReachesTheBestMember
     for (int member = 0; member < 3; ++member) sent = router.answer(sent, 503).at(1);
     router.answer(sent, 200);
   }
-  for (int trial = 0; trial < 4; ++trial) {
+  for (const int status : {503, 503, 502, 500}) {
     router.wait(6s);
     const Sent first = router.call_from_another_phone();
     ASSERT_EQ(first.all("Route"), routes("41", "11"));
-    const Sent second = router.answer(first, 503).at(1);
+    const Sent second = router.answer(first, status).at(1);
     EXPECT_EQ(second.all("Route"), routes("42", "11"));
     router.answer(second, 200);
     EXPECT_TRUE(router.is_down("10.60.0.41"));
