@@ -20,10 +20,10 @@ unsigned parse_for_routing(sip::Message& message, std::string_view bytes) {
   if (message.parse(bytes) != sip::Fault::none ||
       read_envelope(message, envelope) != sip::EnvelopeFault::none)
     return 0;
-  const auto uri = sip::parse_uri(message.request_uri());
+  const sip::Uri uri = sip::read_uri(message.request_uri());
   sip::Normalised number;
   const auto from = sip::parse_name_address(message.first(HeaderId::from));
-  const bool all_there = uri && sip::dialled_number(*uri, number) && sip::max_forwards(message) && from &&
+  const bool all_there = sip::dialled_number(uri, number) && sip::max_forwards(message) && from &&
                          sip::find_parameter(from->parameters, "tag") &&
                          !sip::uri_of(message.values(HeaderId::route).next()).host.empty() &&
                          !sip::uri_of(message.values(HeaderId::p_preferred_identity).next()).host.empty() &&

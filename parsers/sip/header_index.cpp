@@ -18,6 +18,7 @@ struct alignas(64) Pattern {
 // Maps a header name to the only id that it can have, by a perfect hash that is found at compile time.
 struct Table {
   std::array<Pattern, header_names.size()> patterns{};
+  std::array<uint32_t, header_names.size()> name_and_colon{};  // one bit for each byte of a pattern
   std::array<HeaderId, 256> ids{};
   uint32_t multiplier = 0x3A17A819;  // the search starts at one that fits, since compilers limit its steps
 
@@ -36,7 +37,11 @@ struct Table {
         patterns[id].case_bit[i] = text::is_letter(name[i]) ? 0x20 : 0;
       }
       patterns[id].name[name.size()] = ':';
+      name_and_colon[id] = UINT32_MAX >> (width - 1 - name.size());
     }
+    // No line matches the pattern of HeaderId::other, since no byte is 0 once this bit is set in it.
+    patterns[0].case_bit[0] = 0x20;
+    name_and_colon[0] = 1;
   }
 
   constexpr bool fill_slots() {
@@ -99,50 +104,77 @@ struct Avx2Line {
   __m256i bytes;
 };
 
+// The header lines of a message of at least `width` bytes, with that many readable bytes at the start of
+// each.
+class HeaderLines {
+ public:
+  HeaderLines(std::string_view bytes, const LineIndex& lines)
+      : bytes_(bytes.data()), lines_(lines), tail_start_(bytes.size() - width) {
+    if (lines.next[lines.count - 2] > tail_start_) std::memcpy(tail_.data(), bytes_ + tail_start_, width);
+  }
+
+  // Calls `visit(number, start)` from the last line to the first. Returns false as soon as that does.
+  template <class Visit>
+  bool backwards(Visit visit) const {
+    size_t left = lines_.count - 1;
+    for (; left > 0 && lines_.next[left - 1] > tail_start_; --left) {
+      if (!visit(left - 1, &tail_[lines_.next[left - 1] - tail_start_])) return false;
+    }
+    while (left-- > 0) {
+      if (!visit(left, bytes_ + lines_.next[left])) return false;
+    }
+    return true;
+  }
+
+ private:
+  const char* bytes_;
+  const LineIndex& lines_;
+  size_t tail_start_;
+  std::array<char, 2 * width> tail_{};  // a padded copy of the message's end, for lines that start there
+};
+
+// True if the line starts with a visible name of two or more characters, and a colon.
+template <class Line>
+bool has_full_name(const Line& line) {
+  const uint32_t colons = line.colons();
+  return colons != 0 && (colons & 3) == 0 && (~line.visible() & (colons ^ (colons - 1))) == 0;
+}
+
 // The fast path, for messages in which every header line has a full name directly followed by a colon.
-// Returns false for any other message. It walks from the last line to the first, so that `index.first` ends
-// up at the first header of each kind.
+// Returns false for any other message. One pass guesses each name, and a second checks the guesses. In a
+// single pass the steps for one line would form so long a chain that the CPU could overlap only a few lines.
 template <class Line>
 bool index_usual_headers(std::string_view bytes, const LineIndex& lines, HeaderIndex& index) {
   if (lines.count < 2 || bytes.size() < width) return false;
+  const HeaderLines header_lines(bytes, lines);
+  header_lines.backwards([&](size_t number, const char* start) {
+    const uint16_t begin = lines.next[number];
+    const size_t colon = static_cast<unsigned>(__builtin_ctz(Line(start).colons() | 1U << (width - 1)));
+    // If the line starts with a colon, the hash reads the previous line's last byte, which is harmless.
+    index.headers[number] = {begin, lines.next[number + 1], static_cast<uint16_t>(begin + colon + 1),
+                             known.ids[Table::slot(start, colon, known.multiplier)]};
+    return true;
+  });
+
   HeaderSet present;
   HeaderSet repeated;
-  // `start` points at `width` readable bytes, which begin with that line.
-  const auto index_line = [&](size_t number, const char* start) {
-    const uint16_t begin = lines.next[number];
+  const bool is_usual = header_lines.backwards([&](size_t number, const char* start) {
+    const HeaderId id = index.headers[number].id;
+    const auto place = static_cast<size_t>(id);
     const Line line(start);
-    const uint32_t colons = line.colons();
-    const size_t colon = static_cast<unsigned>(__builtin_ctz(colons | 1U << (width - 1)));
-    const uint32_t name_and_colon = colons ^ (colons - 1);
-    // If the line starts with a colon, the hash reads the previous line's last byte, which is harmless.
-    HeaderId id = known.ids[Table::slot(start, colon, known.multiplier)];
-    if ((~line.same_as(known.patterns[static_cast<size_t>(id)]) & name_and_colon) != 0) {
-      if ((~line.visible() & name_and_colon) != 0 || colon < 2 || colons == 0) return false;
-      id = HeaderId::other;
-    } else {
-      repeated.add(present & id);
-      present.add(id);
-      index.first[static_cast<size_t>(id)] = static_cast<uint16_t>(number);
+    if ((~line.same_as(known.patterns[place]) & known.name_and_colon[place]) != 0) {
+      index.headers[number].id = HeaderId::other;
+      return has_full_name(line);
     }
-    index.headers[number] = {begin, lines.next[number + 1], static_cast<uint16_t>(begin + colon + 1), id};
+    repeated.add(present & id);
+    present.add(id);
+    index.first[place] = static_cast<uint16_t>(number);  // it ends up at the first header of this kind
     return true;
-  };
-
-  // Lines that start near the end of the message are read from a padded copy of that end.
-  const size_t tail_start = bytes.size() - width;
-  std::array<char, 2 * width> tail{};
-  std::memcpy(tail.data(), bytes.data() + tail_start, width);
-  size_t left = lines.count - 1;
-  for (; left > 0 && lines.next[left - 1] > tail_start; --left) {
-    if (!index_line(left - 1, &tail[lines.next[left - 1] - tail_start])) return false;
-  }
-  while (left-- > 0) {
-    if (!index_line(left, bytes.data() + lines.next[left])) return false;
-  }
+  });
   index.count = lines.count - 1;
   index.present = present;
   index.repeated = repeated;
-  return true;
+  return is_usual;
 }
 
 }  // namespace

@@ -47,7 +47,10 @@ Method method_of(std::string_view token) {
 [[gnu::flatten]] Fault Message::parse(std::string_view bytes) {
   while (!bytes.empty() && (bytes.front() == '\r' || bytes.front() == '\n')) bytes.remove_prefix(1);
   bytes_ = bytes.substr(0, max_message_size);
-  method_text_ = request_uri_ = body_ = {};
+  // A chained assignment would copy each from the one just written, which stalls the CPU.
+  method_text_ = {};
+  request_uri_ = {};
+  body_ = {};
   method_ = Method::other;
   status_ = 0;
   declared_size_ = 0;

@@ -32,14 +32,18 @@ struct AccessInfo {
   bool network_provided = false;
 };
 
+// The cell, if `values` is a single one that has only that parameter, in the spelling that nearly all phones
+// use.
+std::optional<Cell> usual_cell(std::string_view values) {
+  constexpr std::string_view usual = ";utran-cell-id-3gpp=";
+  const std::string_view parameters = text::from(values, text::find_any<';', ',', '"', '<'>(values));
+  return parameters.starts_with(usual) ? parse_cell_id(text::from(parameters, usual.size())) : std::nullopt;
+}
+
 AccessInfo read_access_info(std::string_view value) {
-  AccessInfo info;
-  size_t at = text::find_any<';'>(value);
-  if (constexpr std::string_view usual = ";utran-cell-id-3gpp="; text::from(value, at).starts_with(usual)) {
-    info.cell = parse_cell_id(text::from(value, at + usual.size()));
-    if (info.cell) return info;
-  }
-  while (at < value.size()) {
+  AccessInfo info{usual_cell(value)};
+  if (info.cell) return info;
+  for (size_t at = text::find_any<';'>(value); at < value.size();) {
     const Parameter parameter = read_parameter<';'>(value, at);
     if (text::equals_any_case(parameter.name, "utran-cell-id-3gpp") ||
         text::equals_any_case(parameter.name, "cgi-3gpp")) {
@@ -49,6 +53,20 @@ AccessInfo read_access_info(std::string_view value) {
     }
   }
   return info;
+}
+
+std::optional<Cell> best_cell(const Message& message, bool trusted) {
+  for (const HeaderId id : {HeaderId::p_access_network_info, HeaderId::cellular_network_info}) {
+    std::optional<Cell> reported;
+    auto values = message.values(id);
+    for (std::string_view value = values.next(); !value.empty(); value = values.next()) {
+      const AccessInfo info = read_access_info(value);
+      if (info.cell && info.network_provided == trusted) return info.cell;
+      if (!reported && !info.network_provided) reported = info.cell;
+    }
+    if (reported) return reported;
+  }
+  return std::nullopt;
 }
 
 }  // namespace
@@ -104,18 +122,13 @@ std::optional<Cell> parse_cell_id(std::string_view text) {
               *both & ((uint64_t{1} << 4 * cell_digits) - 1), size > 17};
 }
 
+// It has one return, so that `cell` is filled in place: a copy of fields that were just written stalls the
+// CPU.
 std::optional<Cell> serving_cell(const Message& message, bool trusted) {
-  for (const HeaderId id : {HeaderId::p_access_network_info, HeaderId::cellular_network_info}) {
-    std::optional<Cell> reported;
-    auto values = message.values(id);
-    for (std::string_view value = values.next(); !value.empty(); value = values.next()) {
-      const AccessInfo info = read_access_info(value);
-      if (info.cell && info.network_provided == trusted) return info.cell;
-      if (!reported && !info.network_provided) reported = info.cell;
-    }
-    if (reported) return reported;
-  }
-  return std::nullopt;
+  std::optional<Cell> cell =
+      trusted ? std::nullopt : usual_cell(message.first(HeaderId::p_access_network_info));
+  if (!cell) cell = best_cell(message, trusted);
+  return cell;
 }
 
 std::optional<NetworkCode> network_of_domain(std::string_view domain) {

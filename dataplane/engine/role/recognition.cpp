@@ -11,9 +11,9 @@ constexpr size_t longest_sub_service = 241;  // of a URN that is repaired; a lon
 
 // Every phone treats these two as emergency numbers (TS 22.101 10.1.1), so we do until there are lists.
 bool is_universal_number(std::string_view request_uri) {
-  const auto uri = sip::parse_uri(request_uri);
   sip::Normalised number;
-  return uri && sip::dialled_number(*uri, number) && (number.view() == "112" || number.view() == "911");
+  return sip::dialled_number(sip::read_uri(request_uri), number) &&
+         (number.view() == "112" || number.view() == "911");
 }
 
 const char* describe(routing::ListRole role) {

@@ -99,10 +99,9 @@ Candidates Lists::find(std::string_view request_uri, size_t reader) const {
     });
   };
   sip::Normalised subject;
-  const auto uri = sip::parse_uri(request_uri);
-  if (!uri) return found;
-  if (sip::dialled_number(*uri, subject) && number_lengths_[subject.size()]) collect(subject.view(), false);
-  if (may_be_listed_uri(*uri) && sip::normalise(request_uri, subject)) collect(subject.view(), true);
+  const sip::Uri uri = sip::read_uri(request_uri);
+  if (sip::dialled_number(uri, subject) && number_lengths_[subject.size()]) collect(subject.view(), false);
+  if (may_be_listed_uri(uri) && sip::normalise(request_uri, subject)) collect(subject.view(), true);
   return found;
 }
 
