@@ -82,7 +82,7 @@ std::optional<RaceEvent> event_of(const Transaction& transaction, const Attempt&
   }
   if (attempt.client.is_cancelled()) return RaceEvent::cancelled_failure;
   if (transaction.route == nullptr) return RaceEvent::final_failure;
-  if (transaction.is_repeat_after_503(attempt)) return RaceEvent::retryable_failure;
+  if (transaction.is_repeat_after_5xx(attempt)) return RaceEvent::retryable_failure;
   // For a second copy, failing over would take the call to a worse PSAP than the one that has it. The proxy
   // before us waits for the first copy.
   if (status == 482 && !transaction.origin.own.path)

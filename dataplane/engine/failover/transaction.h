@@ -189,13 +189,13 @@ struct Transaction {
   bool any_attempt(Wanted wanted) const {
     return find_attempt(wanted) != nullptr;
   }
-  // True if `attempt` has not rung, and began after another to its member had got 503 through an IBCF. If
-  // that 503 was the member's, then the member may refuse the repeat with any status, such as 482 or 500, and
+  // True if `attempt` has not rung, and began after another to its member had got a 5xx. If
+  // that 5xx was the member's, then the member may refuse the repeat with any status, such as 482 or 500, and
   // that tells nothing new.
-  bool is_repeat_after_503(const Attempt& attempt) const {
+  bool is_repeat_after_5xx(const Attempt& attempt) const {
     return attempt.target.ibcf != nullptr && attempt.timeline.progress == 0 &&
            any_attempt([&](const Attempt& other) {
-             return other.target.attempt < attempt.target.attempt && other.timeline.final_status == 503 &&
+             return other.target.attempt < attempt.target.attempt && other.timeline.final_status / 100 == 5 &&
                     other.timeline.ended <= other.age(attempt.started) &&
                     have_same_destination(other.target, attempt.target);
            });

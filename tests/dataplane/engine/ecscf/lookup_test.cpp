@@ -198,6 +198,17 @@ TEST(Lrf, IsAskedDirectlyAndItsContactsAreReachedThroughEachIbcfInTurn) {
             (Texts{"<sip:10.60.0.42;lr>", "<sip:psap.example.net;lr>"}));
 }
 
+TEST(Lrf, ABgcfThatItsNumbersReachThroughAnIbcfIsProbedThatWay) {
+  Router router(with_lrf(R"(, "via": "border")"));
+  router.wait(2s);
+  router.probes.clear();
+  router.wait(1s);
+  const auto probe = std::ranges::find_if(
+      router.probes, [](const Sent& each) { return each.uri().ends_with("10.60.0.13"); });
+  ASSERT_NE(probe, router.probes.end());
+  EXPECT_EQ(probe->flow, flow("10.60.0.41"));
+}
+
 TEST(Lrf, AnIbcfThatFailsItsTrialDoesNotCostTheFirstContactItsCall) {
   Router router(with_lrf(R"(, "via": "border")"));
   const auto first_attempt = [&](int number) {

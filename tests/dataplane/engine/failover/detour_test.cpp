@@ -375,13 +375,18 @@ TEST(ViaIbcf, AMemberThatRefusesProbesThroughEachGoesDownButKeepsItsRingingCall)
   EXPECT_EQ(router.wait(30s).summary(), "");
 }
 
-TEST(ViaIbcf, OneThatFailsItsTrialStaysDownAndTheCallerStillReachesTheBestMember) {
-  Router router(through_ibcf);
+// Three callers get the first IBCF's own 503 for each member, and are then answered through the second.
+void put_first_ibcf_on_trial(Router& router) {
   for (int caller = 0; caller < 3; ++caller) {
     Sent sent = router.call_from_another_phone();
     for (int member = 0; member < 3; ++member) sent = router.answer(sent, 503).at(1);
     router.answer(sent, 200);
   }
+}
+
+TEST(ViaIbcf, OneThatFailsItsTrialStaysDownAndTheCallerStillReachesTheBestMember) {
+  Router router(through_ibcf);
+  put_first_ibcf_on_trial(router);
   for (const int status : {503, 503, 502, 500}) {
     router.wait(6s);
     const Sent first = router.call_from_another_phone();
@@ -392,6 +397,30 @@ TEST(ViaIbcf, OneThatFailsItsTrialStaysDownAndTheCallerStillReachesTheBestMember
     EXPECT_TRUE(router.is_down("10.60.0.41"));
     EXPECT_FALSE(router.is_down("10.60.0.11"));
   }
+}
+
+TEST(ViaIbcf, AMemberThatRefusesATrialAndItsRepeatIsPassedOver) {
+  for (const auto& [trial, repeat] : {std::pair{503, 500}, {504, 500}, {502, 403}, {500, 482}}) {
+    Router router(through_ibcf);
+    put_first_ibcf_on_trial(router);
+    router.wait(6s);
+    const Sent second = router.answer(router.call_from_another_phone(), trial).at(1);
+    ASSERT_EQ(second.all("Route"), routes("42", "11"));
+    EXPECT_EQ(router.answer(second, repeat).at(1).all("Route"), routes("42", "12")) << trial;
+  }
+}
+
+TEST(ViaIbcf, OneThatHasRecoveredComesUpAlthoughItsTrialsMeetAMemberThatSays503) {
+  Router router(through_ibcf);
+  put_first_ibcf_on_trial(router);
+  for (int trial = 0; trial < 2; ++trial) {
+    EXPECT_TRUE(router.is_down("10.60.0.41"));
+    router.wait(6s);
+    Sent sent = router.call_from_another_phone();
+    for (int ibcf = 0; ibcf < 2; ++ibcf) sent = router.answer(sent, 503).at(1);
+    router.answer(sent, 200);
+  }
+  EXPECT_FALSE(router.is_down("10.60.0.41"));
 }
 
 TEST(ViaIbcf, TheRecordHasTheAttemptThatAnsweredHoweverManyCameAfterIt) {
