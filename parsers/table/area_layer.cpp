@@ -210,17 +210,26 @@ class LayerReader {
     for (const geo::Polygon& piece : *pieces) border.add(piece);
   }
 
+  // The property that the operator has `asked` for. If that is empty, NENA's ServiceURI or ServiceURN, by
+  // `kind`.
+  const Value* routing_property(const std::string& asked, const std::string& kind) const {
+    if (!asked.empty()) return property_of(*feature_, asked);
+    for (const char* start : {"Service", "Service_", "Service "}) {
+      if (const Value* property = property_of(*feature_, start + kind)) return property;
+    }
+    return nullptr;
+  }
+
   std::string service_of_feature(const std::string& area) {
     const std::string& asked = options_.service_property;
-    const Value* service = property_of(*feature_, asked.empty() ? "ServiceURN" : asked);
+    const Value* service = routing_property(asked, "URN");
     if (service == nullptr && !asked.empty())
       fail(area, "this names no service; give --service-property" + keys_of(*feature_));
     return take(service, "the service");
   }
 
   void add_psap(const std::string& area, const std::string& service) {
-    const Value* uri =
-        property_of(*feature_, options_.uri_property.empty() ? "ServiceURI" : options_.uri_property);
+    const Value* uri = routing_property(options_.uri_property, "URI");
     if (uri == nullptr)
       return fail(area, "this names no PSAP; give --psaps, or --uri-property" + keys_of(*feature_));
     if (const auto fault = psaps_.add(area, service, take(uri, "the PSAP"))) fail(area, *fault);

@@ -48,7 +48,7 @@ std::vector<Column> cell_columns() {
           {{"gnodeb", "gnodeb id", "gnodeb-id", "gnodebid", "gnb", "gnb id", "gnb-id", "gnbid"}},
           {{"latitude", "lat"}},
           {{"longitude", "lon", "long", "lng"}},
-          {{"radio"}},
+          {{"radio", "rat"}},
           {{"net"}},
           {{"local cell id", "localcellid", "lcrid"}},
           {{"rnc", "rnc id", "rncid"}}};

@@ -238,6 +238,9 @@ TEST(AreaFile, ATableOfPsapsIsForTheServiceOfItsLayer) {
     return psaps ? psaps->front().area + " " + psaps->front().service : config::describe(psaps.error(), "");
   };
   EXPECT_EQ(route(fire, "lee,sip:a@b,"), "Lee urn:service:sos.fire");
+  for (const std::string key : {"SERVICE_URN", "Service URN"})
+    EXPECT_EQ(route(feature_with(R"("name": "Lee", ")" + key + R"(": "fire")"), "lee,sip:a@b,"),
+              "Lee urn:service:sos.fire");
   EXPECT_EQ(route(fire, "Ash,sip:a@b,"), "Ash urn:service:sos.fire");
   EXPECT_EQ(route(fire, "Lee,sip:a@b,police"), "Lee urn:service:sos.police");
   EXPECT_EQ(route(fire, "Lee,sip:a@b,", true), "Lee (fire) urn:service:sos.fire");
@@ -273,6 +276,7 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
   EXPECT_TRUE(cell("cell", "0x0B2C301\n262,1,17,11715330", Base::unspecified)
                   .starts_with(":3: the cell 11715330 may be"));
   EXPECT_EQ(cell("radio,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
+  EXPECT_EQ(cell("RAT,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
   EXPECT_EQ(cell("radio,enb,rnc,ci", "UMTS,9,2,1"), cell("rnc,ci", "2,1"));
   EXPECT_TRUE(cell("enb,gnb,cell", "2,9,1").ends_with("LTE or NR"));
 }
