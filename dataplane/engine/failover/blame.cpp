@@ -22,16 +22,12 @@ bool tells_of_health(const Transaction& transaction, const Attempt& attempt) {
 
 bool is_server_error(uint16_t status) { return status / 100 == 5 && status != 503; }
 
-bool got_503(const Transaction& transaction, const Target& destination, const Member* ibcf) {
-  return transaction.any_attempt([&](const Attempt& a) {
-    return a.timeline.final_status == 503 && are_same(a.target.ibcf, ibcf) &&
-           have_same_destination(a.target, destination);
-  });
-}
-
 // True if the member that has taken the call seemed to say 503 when it was tried through `ibcf`.
 bool ibcf_sent_own_responses(const Transaction& transaction, const Member* ibcf, const Target& taker) {
-  return ibcf != nullptr && !are_same(ibcf, taker.ibcf) && got_503(transaction, taker, ibcf);
+  return ibcf != nullptr && !are_same(ibcf, taker.ibcf) && transaction.any_attempt([&](const Attempt& a) {
+    return a.timeline.final_status == 503 && are_same(a.target.ibcf, ibcf) &&
+           have_same_destination(a.target, taker);
+  });
 }
 
 void credit(Attempt& attempt, uint16_t status, TimePoint now) {
@@ -98,10 +94,8 @@ void Blame::convict(const Transaction& transaction, Attempt& attempt, const Targ
   const bool was_heard = attempt.client.has_response();
   const bool ibcf_responded = ibcf_sent_own_responses(transaction, target.ibcf, taker);
   const bool is_ibcfs_fault = target.ibcf != nullptr && (!was_heard || ibcf_responded);
-  // One that is down may be so for its own 503s. It comes up by a further one only if the member has also
-  // said that through an IBCF that works.
-  if (target.ibcf != nullptr && !is_ibcfs_fault &&
-      (target.ibcf->state->health().down == 0 || got_503(transaction, target, taker.ibcf)))
+  // One that is down may be so for its own 503s, and does not come up by a further one.
+  if (target.ibcf != nullptr && !is_ibcfs_fault && target.ibcf->state->health().down == 0)
     target.ibcf->state->report(&Health::call_answered, now);
   for (Attempt* other = transaction.latest; is_ibcfs_fault && other != nullptr; other = other->earlier) {
     if (other->missed && are_same(other->target.ibcf, target.ibcf) &&

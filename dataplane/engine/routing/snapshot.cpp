@@ -256,12 +256,12 @@ void Snapshot::build_probe_targets(const Snapshot* previous) {
     probe(route.pool, route.via);
     probe(route.fallback, route.via);
   }
+  for (const Pool& pool : pools_) {
+    if (!routed.contains(&pool)) probe(&pool, nullptr);
+  }
   // A lookup may name a number, which goes to a BGCF.
   for (const Route& route : routes_) {
     if (route.lrf != nullptr || !route.lost.empty()) probe(bgcf_pool_, route.via);
-  }
-  for (const Pool& pool : pools_) {
-    if (!routed.contains(&pool)) probe(&pool, nullptr);
   }
 }
 

@@ -198,15 +198,11 @@ TEST(Lrf, IsAskedDirectlyAndItsContactsAreReachedThroughEachIbcfInTurn) {
             (Texts{"<sip:10.60.0.42;lr>", "<sip:psap.example.net;lr>"}));
 }
 
-TEST(Lrf, ABgcfThatItsNumbersReachThroughAnIbcfIsProbedThatWay) {
+TEST(Lrf, ABgcfThatNoRouteNamesKeepsItsHealthBehindIbcfsThatPassNoProbes) {
   Router router(with_lrf(R"(, "via": "border")"));
-  router.wait(2s);
-  router.probes.clear();
-  router.wait(1s);
-  const auto probe = std::ranges::find_if(
-      router.probes, [](const Sent& each) { return each.uri().ends_with("10.60.0.13"); });
-  ASSERT_NE(probe, router.probes.end());
-  EXPECT_EQ(probe->flow, flow("10.60.0.41"));
+  router.answers_for_members = {{"10.60.0.41", 0}, {"10.60.0.42", 0}};
+  router.wait(5s);
+  EXPECT_FALSE(router.is_down("10.60.0.13"));
 }
 
 TEST(Lrf, AnIbcfThatFailsItsTrialDoesNotCostTheFirstContactItsCall) {

@@ -410,15 +410,19 @@ TEST(ViaIbcf, AMemberThatRefusesATrialAndItsRepeatIsPassedOver) {
   }
 }
 
-TEST(ViaIbcf, OneThatHasRecoveredComesUpAlthoughItsTrialsMeetAMemberThatSays503) {
+TEST(ViaIbcf, OneOnTrialComesUpOnlyByCallsThatItHasCarried) {
   Router router(through_ibcf);
   put_first_ibcf_on_trial(router);
   for (int trial = 0; trial < 2; ++trial) {
-    EXPECT_TRUE(router.is_down("10.60.0.41"));
     router.wait(6s);
     Sent sent = router.call_from_another_phone();
     for (int ibcf = 0; ibcf < 2; ++ibcf) sent = router.answer(sent, 503).at(1);
     router.answer(sent, 200);
+  }
+  for (int trial = 0; trial < 2; ++trial) {
+    EXPECT_TRUE(router.is_down("10.60.0.41"));
+    router.wait(6s);
+    router.answer(router.call_from_another_phone(), 200);
   }
   EXPECT_FALSE(router.is_down("10.60.0.41"));
 }
