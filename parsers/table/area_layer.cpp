@@ -210,26 +210,34 @@ class LayerReader {
     for (const geo::Polygon& piece : *pieces) border.add(piece);
   }
 
-  // The property that the operator has `asked` for. If that is empty, NENA's ServiceURI or ServiceURN, by
-  // `kind`.
-  const Value* routing_property(const std::string& asked, const std::string& kind) const {
-    if (!asked.empty()) return property_of(*feature_, asked);
-    for (const char* start : {"Service", "Service_", "Service "}) {
-      if (const Value* property = property_of(*feature_, start + kind)) return property;
+  // The property that the operator has `asked` for, or else the one with NENA's name. Other authorities write
+  // Service_URN, and a shapefile cuts that to ten characters. So failing both, a property is known by how its
+  // name and its value begin.
+  const Value* routing_property(const std::string& asked, std::string_view nena_name,
+                                std::initializer_list<std::string_view> value_starts) const {
+    const Value* named = property_of(*feature_, asked.empty() ? nena_name : asked);
+    if (named != nullptr || !asked.empty()) return named;
+    for (const Value& property : (*feature_)["properties"].items()) {
+      const auto begins_with = [&](std::string_view start) {
+        return text::starts_any_case(text::trim(property.text()), start);
+      };
+      if (text::starts_any_case(property.key(), "service") && std::ranges::any_of(value_starts, begins_with))
+        return &property;
     }
     return nullptr;
   }
 
   std::string service_of_feature(const std::string& area) {
     const std::string& asked = options_.service_property;
-    const Value* service = routing_property(asked, "URN");
+    const Value* service = routing_property(asked, "ServiceURN",
+                                            {"urn:service:", "urn:emergency:service:", "urn:nena:service:"});
     if (service == nullptr && !asked.empty())
       fail(area, "this names no service; give --service-property" + keys_of(*feature_));
     return take(service, "the service");
   }
 
   void add_psap(const std::string& area, const std::string& service) {
-    const Value* uri = routing_property(options_.uri_property, "URI");
+    const Value* uri = routing_property(options_.uri_property, "ServiceURI", {"sip:", "sips:"});
     if (uri == nullptr)
       return fail(area, "this names no PSAP; give --psaps, or --uri-property" + keys_of(*feature_));
     if (const auto fault = psaps_.add(area, service, take(uri, "the PSAP"))) fail(area, *fault);

@@ -31,7 +31,8 @@ enum CellColumn : size_t {
   radio_column,
   net_column,
   local_column,
-  rnc_column
+  rnc_column,
+  rat_column
 };
 
 constexpr uint32_t tac_bits = 24, eci_bits = 28, nci_bits = 36, enb_bits = 20, rnc_bits = 12;
@@ -48,10 +49,11 @@ std::vector<Column> cell_columns() {
           {{"gnodeb", "gnodeb id", "gnodeb-id", "gnodebid", "gnb", "gnb id", "gnb-id", "gnbid"}},
           {{"latitude", "lat"}},
           {{"longitude", "lon", "long", "lng"}},
-          {{"radio", "rat"}},
+          {{"radio"}},
           {{"net"}},
           {{"local cell id", "localcellid", "lcrid"}},
-          {{"rnc", "rnc id", "rncid"}}};
+          {{"rnc", "rnc id", "rncid"}},
+          {{"rat"}}};
 }
 
 // The column that has the row's cell.
@@ -68,8 +70,9 @@ Radio radio_of(const Cells& row) {
   static const std::map<std::string, Radio> names{
       {"gsm", Radio::gsm}, {"2g", Radio::gsm},      {"geran", Radio::gsm},  {"umts", Radio::umts},
       {"3g", Radio::umts}, {"wcdma", Radio::umts},  {"utran", Radio::umts}, {"lte", Radio::lte},
-      {"4g", Radio::lte},  {"e-utran", Radio::lte}, {"nr", Radio::nr},      {"5g", Radio::nr}};
-  const auto found = names.find(text::lower_case(row[radio_column]));
+      {"4g", Radio::lte},  {"e-utran", Radio::lte}, {"eutran", Radio::lte}, {"nr", Radio::nr},
+      {"5g", Radio::nr}};
+  const auto found = names.find(text::lower_case(row[row[radio_column].empty() ? rat_column : radio_column]));
   return found != names.end() ? found->second : Radio::unknown;
 }
 

@@ -238,9 +238,10 @@ TEST(AreaFile, ATableOfPsapsIsForTheServiceOfItsLayer) {
     return psaps ? psaps->front().area + " " + psaps->front().service : config::describe(psaps.error(), "");
   };
   EXPECT_EQ(route(fire, "lee,sip:a@b,"), "Lee urn:service:sos.fire");
-  for (const std::string key : {"SERVICE_URN", "Service URN"})
-    EXPECT_EQ(route(feature_with(R"("name": "Lee", ")" + key + R"(": "fire")"), "lee,sip:a@b,"),
-              "Lee urn:service:sos.fire");
+  for (const std::string key : {"SERVICE_URN", "Service URN", "Service__1"})
+    EXPECT_EQ(
+        route(feature_with(R"("name": "Lee", ")" + key + R"(": "urn:service:sos.fire")"), "lee,sip:a@b,"),
+        "Lee urn:service:sos.fire");
   EXPECT_EQ(route(fire, "Ash,sip:a@b,"), "Ash urn:service:sos.fire");
   EXPECT_EQ(route(fire, "Lee,sip:a@b,police"), "Lee urn:service:sos.police");
   EXPECT_EQ(route(fire, "Lee,sip:a@b,", true), "Lee (fire) urn:service:sos.fire");
@@ -277,6 +278,8 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
                   .starts_with(":3: the cell 11715330 may be"));
   EXPECT_EQ(cell("radio,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
   EXPECT_EQ(cell("RAT,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
+  EXPECT_EQ(cell("rat,enb,cell", "LTE-M,2,1"), cell("eci", "513"));
+  EXPECT_EQ(cell("rat,radio,enb,gnb,cell", "NR,LTE,2,9,1"), cell("eci", "513"));
   EXPECT_EQ(cell("radio,enb,rnc,ci", "UMTS,9,2,1"), cell("rnc,ci", "2,1"));
   EXPECT_TRUE(cell("enb,gnb,cell", "2,9,1").ends_with("LTE or NR"));
 }
