@@ -112,6 +112,8 @@ class LayerReader {
     warn_of(expired_, "these are past their date under Expire, and are imported nevertheless");
     warn_of(premature_,
             "these are not yet at their date under Effective, and take calls from now on nevertheless");
+    warn_of(unread_services_,
+            "these properties seem to name a service, but count only with --service-property");
     warn_of(numbered_,
             "for want of a name, these areas are named by a number that the next export may change");
     return imported;
@@ -210,34 +212,28 @@ class LayerReader {
     for (const geo::Polygon& piece : *pieces) border.add(piece);
   }
 
-  // The property that the operator has `asked` for, or else the one with NENA's name. Other authorities write
-  // Service_URN, and a shapefile cuts that to ten characters. So failing both, a property is known by how its
-  // name and its value begin.
-  const Value* routing_property(const std::string& asked, std::string_view nena_name,
-                                std::initializer_list<std::string_view> value_starts) const {
-    const Value* named = property_of(*feature_, asked.empty() ? nena_name : asked);
-    if (named != nullptr || !asked.empty()) return named;
-    for (const Value& property : (*feature_)["properties"].items()) {
-      const auto begins_with = [&](std::string_view start) {
-        return text::starts_any_case(text::trim(property.text()), start);
-      };
-      if (text::starts_any_case(property.key(), "service") && std::ranges::any_of(value_starts, begins_with))
-        return &property;
-    }
-    return nullptr;
-  }
-
   std::string service_of_feature(const std::string& area) {
     const std::string& asked = options_.service_property;
-    const Value* service = routing_property(asked, "ServiceURN",
-                                            {"urn:service:", "urn:emergency:service:", "urn:nena:service:"});
+    const Value* service = property_of(*feature_, asked.empty() ? "ServiceURN" : asked);
     if (service == nullptr && !asked.empty())
       fail(area, "this names no service; give --service-property" + keys_of(*feature_));
+    if (service == nullptr) note_unread_services();
     return take(service, "the service");
   }
 
+  // Other authorities write Service_URN, and a shapefile cuts that to ten characters. Only the operator can
+  // tell whether such a property is the one that counts.
+  void note_unread_services() {
+    for (const Value& property : (*feature_)["properties"].items()) {
+      if (!text::starts_any_case(property.key(), "service")) continue;
+      if (const auto urn = service_of_psap(property.text()); urn && *urn != sip::sos_urn)
+        unread_services_.insert(std::string(property.key()));
+    }
+  }
+
   void add_psap(const std::string& area, const std::string& service) {
-    const Value* uri = routing_property(options_.uri_property, "ServiceURI", {"sip:", "sips:"});
+    const Value* uri =
+        property_of(*feature_, options_.uri_property.empty() ? "ServiceURI" : options_.uri_property);
     if (uri == nullptr)
       return fail(area, "this names no PSAP; give --psaps, or --uri-property" + keys_of(*feature_));
     if (const auto fault = psaps_.add(area, service, take(uri, "the PSAP"))) fail(area, *fault);
@@ -252,7 +248,7 @@ class LayerReader {
   std::vector<AreaService> services_;
   ErrorList errors_;
   std::vector<std::string> left_out_;
-  std::set<std::string> notes_, joined_, cut_, numbered_, expired_, premature_;
+  std::set<std::string> notes_, joined_, cut_, numbered_, expired_, premature_, unread_services_;
 };
 
 }  // namespace

@@ -66,13 +66,15 @@ CellColumn id_column(const Cells& row) {
 
 enum class Radio : uint8_t { unknown, gsm, umts, lte, nr };
 
+CellColumn column_of_radio(const Cells& row) { return row[radio_column].empty() ? rat_column : radio_column; }
+
 Radio radio_of(const Cells& row) {
   static const std::map<std::string, Radio> names{
       {"gsm", Radio::gsm}, {"2g", Radio::gsm},      {"geran", Radio::gsm},  {"umts", Radio::umts},
       {"3g", Radio::umts}, {"wcdma", Radio::umts},  {"utran", Radio::umts}, {"lte", Radio::lte},
       {"4g", Radio::lte},  {"e-utran", Radio::lte}, {"eutran", Radio::lte}, {"nr", Radio::nr},
       {"5g", Radio::nr}};
-  const auto found = names.find(text::lower_case(row[row[radio_column].empty() ? rat_column : radio_column]));
+  const auto found = names.find(text::lower_case(row[column_of_radio(row)]));
   return found != names.end() ? found->second : Radio::unknown;
 }
 
@@ -132,9 +134,10 @@ ReadNumber id_of(const Cells& row, const AreaImport& options) {
   if (radio_of(row) == Radio::unknown && is_station_id(row[enb_column]) && is_station_id(row[gnb_column]))
     return tl::make_unexpected(
         R"(this row has an eNodeB and a gNB; say in a column "radio" whether its cell is LTE or NR)");
-  if (radio_of(row) == Radio::unknown && !row[radio_column].empty())
-    return tl::make_unexpected(fmt::format(
-        R"(expected GSM, UMTS, LTE or NR in the column "radio", found "{:.30}")", row[radio_column]));
+  if (const CellColumn column = column_of_radio(row); radio_of(row) == Radio::unknown && !row[column].empty())
+    return tl::make_unexpected(
+        fmt::format(R"(expected GSM, UMTS, LTE or NR in the column "{}", found "{:.30}")",
+                    column == rat_column ? "rat" : "radio", row[column]));
   const bool is_nr = radio_of(row) == Radio::nr || station_column(row) == gnb_column;
   if (is_nr && options.gnb_bits == 0)
     return tl::make_unexpected("a gNB's id has from 22 to 32 bits; give its length with --gnb-bits");

@@ -228,6 +228,18 @@ TEST(AreaFile, AnUnknownReferenceSystemIsRefusedInAnImportButNotInAConfig) {
     EXPECT_TRUE(imported_areas(with(degrees)).starts_with(R"({"a")")) << degrees;
 }
 
+TEST(AreaFile, AServiceUnderAnotherNameGetsAWarning) {
+  const auto warnings = [](const std::string& properties) {
+    return table::read_area_file(feature_with(R"("name": "Lee", )" + properties), {})->warnings;
+  };
+  for (const char* property :
+       {R"("Service_URN": "sos.fire")", R"("Service__1": "urn:emergency:service:responder.fire")"})
+    EXPECT_NE(warnings(property).at(0).find("--service-property: Service_"), std::string::npos);
+  EXPECT_TRUE(
+      warnings(R"("ServiceURI": "sip:a@b", "ServiceNum": "911", "Service_URN": "urn:service:sos")").empty());
+  EXPECT_TRUE(warnings(R"("ServiceURN": "fire", "ServiceParent": "police")").empty());
+}
+
 TEST(AreaFile, ATableOfPsapsIsForTheServiceOfItsLayer) {
   const std::string fire = feature_with(R"("name": "Lee", "ServiceURN": "urn:service:sos.fire")");
   const std::string both = layer_of(fire + "," + feature_with(R"("name": "Lee", "ServiceURN": "police")"));
@@ -238,10 +250,6 @@ TEST(AreaFile, ATableOfPsapsIsForTheServiceOfItsLayer) {
     return psaps ? psaps->front().area + " " + psaps->front().service : config::describe(psaps.error(), "");
   };
   EXPECT_EQ(route(fire, "lee,sip:a@b,"), "Lee urn:service:sos.fire");
-  for (const std::string key : {"SERVICE_URN", "Service URN", "Service__1"})
-    EXPECT_EQ(
-        route(feature_with(R"("name": "Lee", ")" + key + R"(": "urn:service:sos.fire")"), "lee,sip:a@b,"),
-        "Lee urn:service:sos.fire");
   EXPECT_EQ(route(fire, "Ash,sip:a@b,"), "Ash urn:service:sos.fire");
   EXPECT_EQ(route(fire, "Lee,sip:a@b,police"), "Lee urn:service:sos.police");
   EXPECT_EQ(route(fire, "Lee,sip:a@b,", true), "Lee (fire) urn:service:sos.fire");
@@ -278,7 +286,8 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
                   .starts_with(":3: the cell 11715330 may be"));
   EXPECT_EQ(cell("radio,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
   EXPECT_EQ(cell("RAT,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
-  EXPECT_EQ(cell("rat,enb,cell", "LTE-M,2,1"), cell("eci", "513"));
+  EXPECT_EQ(cell("rat,enb,cell", "EUTRAN,2,1"), cell("eci", "513"));
+  EXPECT_TRUE(cell("rat,enb,cell", "NR5G,2,1").ends_with(R"(in the column "rat", found "NR5G")"));
   EXPECT_EQ(cell("rat,radio,enb,gnb,cell", "NR,LTE,2,9,1"), cell("eci", "513"));
   EXPECT_EQ(cell("radio,enb,rnc,ci", "UMTS,9,2,1"), cell("rnc,ci", "2,1"));
   EXPECT_TRUE(cell("enb,gnb,cell", "2,9,1").ends_with("LTE or NR"));
