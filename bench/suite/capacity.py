@@ -4,6 +4,7 @@ import math
 import os
 from typing import Callable
 
+from lab.network import LabError
 from lab.node import Json
 
 from .results import Results, ratio
@@ -36,17 +37,20 @@ def testpmds(_: str, calls: int, rate: int) -> Json:
 
 
 def highest_rate(results: Results, transport: str, offer: Callable[[str, int, int], Json]) -> float:
-    """To within 7 %. For two seconds every call must be completed and recorded, and no INVITE wait for 500 ms.
+    """To within 5 %. For two seconds every call must be completed and recorded, and no INVITE wait for 500 ms.
 
     Each try has a new router, since an overloaded one goes on repeating messages.
     """
-    low, high = 500.0, 32000.0 if transport == "tcp" else 48000.0
-    for _ in range(1 if results.short else 6):
+    ceiling = 32000.0 if transport == "tcp" else 128000.0
+    low, high = 500.0, ceiling
+    for _ in range(1 if results.short else 7):
         rate = int(math.sqrt(low * high))
         calls = results.scaled(2 * rate)
         run = offer(transport, calls, rate)
         is_carried = run["completed"] == calls and not run.get("records_lost") and run["delay_max_ns"] < 500e6
         low, high = (rate, high) if is_carried else (low, rate)
+    if high == ceiling and not results.short:
+        raise LabError(f"every rate up to {low} calls a second was carried, so the search's ceiling is too low")
     return low
 
 
