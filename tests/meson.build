@@ -106,6 +106,7 @@ unit_tests = executable(
     'dataplane/engine/pcscf/steering_test.cpp',
     'dataplane/workers/overload_test.cpp',
     'dataplane/services/streams_test.cpp',
+    'dataplane/services/messages_test.cpp',
     'dataplane/engine/pcscf/recognition_test.cpp',
     'dataplane/engine/pcscf/redirect_test.cpp',
     'dataplane/engine/pcscf/registration_test.cpp',

@@ -40,15 +40,19 @@ def play(folder: Path, workers: int, calls: int) -> Run:
         settings = [f"REPLAY_FOLDER={folder}", f"REPLAY_CALLS={calls}"]
         node.start_dataplane("env", *settings, *confined, binary=BUILD / "bench/replaying-dataplane")
         shutil.copy(key, folder)
-        node.apply(example_routing(f"sip:{CORE};transport=udp", probe_interval_ms=600000))
         for port, neighbour in zip(node.config["ports"], (GATEWAY, CORE)):
             network.router.ip(f"neighbour replace {neighbour} lladdr 02:00:00:00:00:01 dev {port['name']}")
+        node.apply(example_routing(f"sip:{CORE};transport=udp", probe_interval_ms=600000))
         node.dataplane.wait_for_output("memory is in place")
 
         threads = [each for each in threads_of(node.dataplane) if is_worker(each)]
         before, started = [seconds_of([each]) for each in threads], time.monotonic()
         (folder / "start").touch()
-        wait_for("the calls to end", (folder / "done").exists, 120)
+        try:
+            wait_for("the calls to end", (folder / "done").exists, 120)
+        except LabError as error:  # the replay repeats no message, so one that is dropped stops its call
+            counted = {name: count for name, count in status_of(node)["counters"].items() if count}
+            raise LabError(f"{error}: {counted}") from error
         busiest = max(seconds_of([each]) - earlier for each, earlier in zip(threads, before))
         lost = totals_of(node)["records_lost"]
         seconds, counters = time.monotonic() - started, status_of(node)["counters"]

@@ -191,5 +191,10 @@ struct ByeAccepted {
 
 using WorkerChannel = channels::Channel<HandedOverSip, HandedOverEsp, Frame, Unreachable, PathMtu,
                                         UnusableResponse, ByeAccepted>;
+// The rings from the other workers together hold what a receive queue does, 2,048 frames of up to 2 KiB. So a
+// worker that is preempted loses a message no sooner for its having come to another worker first.
+constexpr size_t worker_ring_capacity(size_t workers) {
+  return (size_t{1} << 20) * (workers <= 2 ? 4 : workers <= 4 ? 2 : 1);
+}
 
 }  // namespace sos::services

@@ -22,8 +22,9 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
       streams(node.workers),
       names(node.workers),
       lost(node.workers),
-      policy(node.workers),
-      between_workers_(size_t{node.workers} * (node.workers - 1)) {
+      policy(node.workers) {
+  while (between_workers_.size() < size_t{node.workers} * (node.workers - 1))
+    between_workers_.emplace_back(services::worker_ring_capacity(node.workers));
   for (size_t worker = 0; worker < node.workers; ++worker) {
     traces.emplace_back(size_t{4} << 20);
 
