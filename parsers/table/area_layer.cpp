@@ -11,6 +11,7 @@
 #include "parsers/table/feature_properties.h"
 #include "parsers/text/clock.h"
 #include "parsers/text/folding.h"
+#include "parsers/text/unicode.h"
 
 namespace sos::table {
 namespace {
@@ -225,8 +226,10 @@ class LayerReader {
   // tell whether such a property is the one that counts.
   void note_unread_services() {
     for (const Value& property : (*feature_)["properties"].items()) {
-      if (!text::starts_any_case(property.key(), "service")) continue;
-      if (const auto urn = service_of_psap(property.text()); urn && *urn != sip::sos_urn)
+      const std::string value = text::lower_case(text::trim(property.text()));
+      const auto urn = service_of_psap(value);
+      const bool is_urn = value.starts_with("urn:") && value.find(":service:") != std::string::npos;
+      if (urn != sip::sos_urn && (is_urn || (urn && text::starts_any_case(property.key(), "service"))))
         unread_services_.insert(std::string(property.key()));
     }
   }

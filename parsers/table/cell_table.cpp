@@ -98,6 +98,14 @@ std::string station_of(const Cells& row) {
   return is_station_id(station) && !is_whole ? station : "";
 }
 
+bool has_only_station_of_other_radio(const Cells& row) {
+  if (radio_of(row) == Radio::unknown || radio_of(row) == Radio::gsm || id_column(row) == eci_column ||
+      id_column(row) == nci_column)
+    return false;
+  return std::ranges::any_of(std::array{enb_column, gnb_column, rnc_column},
+                             [&](CellColumn column) { return is_station_id(row[column]); });
+}
+
 // Whether the row gives its network, TAC and cell in columns of their own.
 bool is_in_parts(const Cells& row) {
   return !row[mcc_column].empty() && row[id_column(row)].find('-') == std::string::npos;
@@ -130,6 +138,9 @@ ReadNumber id_of(const Cells& row, const AreaImport& options) {
   const std::string station = station_of(row);
   const std::string& written = row[id_column(row)];
   ReadNumber id = number_in(written, options.cell_base, bits_of_id(row), "cell");
+  if (id && station.empty() && *id < 256 && has_only_station_of_other_radio(row))
+    return tl::make_unexpected(
+        "this row has a cell's number within a base station, but only the id of another radio's station");
   if (!id || station.empty()) return id;
   if (radio_of(row) == Radio::unknown && is_station_id(row[enb_column]) && is_station_id(row[gnb_column]))
     return tl::make_unexpected(

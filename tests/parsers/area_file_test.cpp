@@ -237,6 +237,7 @@ TEST(AreaFile, AServiceUnderAnotherNameGetsAWarning) {
     EXPECT_NE(warnings(property).at(0).find("--service-property: Service_"), std::string::npos);
   EXPECT_TRUE(
       warnings(R"("ServiceURI": "sip:a@b", "ServiceNum": "911", "Service_URN": "urn:service:sos")").empty());
+  EXPECT_EQ(warnings(R"("SvcURN": "urn:emergency:service:responder.ems.air")").size(), 1);
   EXPECT_TRUE(warnings(R"("ServiceURN": "fire", "ServiceParent": "police")").empty());
 }
 
@@ -288,6 +289,8 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
   EXPECT_EQ(cell("RAT,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
   EXPECT_EQ(cell("rat,enb,cell", "EUTRAN,2,1"), cell("eci", "513"));
   EXPECT_TRUE(cell("rat,enb,cell", "NR5G,2,1").ends_with(R"(in the column "rat", found "NR5G")"));
+  for (const char* headings : {"rat,gnb,cell", "radio,rnc,cell"})
+    EXPECT_TRUE(cell(headings, "LTE,457,1").ends_with("another radio's station")) << headings;
   EXPECT_EQ(cell("rat,radio,enb,gnb,cell", "NR,LTE,2,9,1"), cell("eci", "513"));
   EXPECT_EQ(cell("radio,enb,rnc,ci", "UMTS,9,2,1"), cell("rnc,ci", "2,1"));
   EXPECT_TRUE(cell("enb,gnb,cell", "2,9,1").ends_with("LTE or NR"));
