@@ -49,6 +49,7 @@ def connections(results: Results) -> None:
     with Network() as network:
         start_ecscf(network, "10.60.0.11", trace=False)
         node = Node(network, streams={"max_connections_per_source": 20000}).start(example_routing("sip:10.60.0.11"))
+        node.dataplane.wait_for_output("memory is in place")  # the tables are no part of a connection's memory
 
         def memory() -> tuple[int, int]:
             return kilobytes(f"/proc/{node.dataplane.child.pid}/status", "RssAnon"), kilobytes("/proc/meminfo", "Slab")
