@@ -11,7 +11,6 @@
 #include "parsers/table/feature_properties.h"
 #include "parsers/text/clock.h"
 #include "parsers/text/folding.h"
-#include "parsers/text/unicode.h"
 
 namespace sos::table {
 namespace {
@@ -226,10 +225,10 @@ class LayerReader {
   // tell whether such a property is the one that counts.
   void note_unread_services() {
     for (const Value& property : (*feature_)["properties"].items()) {
-      const std::string value = text::lower_case(text::trim(property.text()));
-      const auto urn = service_of_psap(value);
-      const bool is_urn = value.starts_with("urn:") && value.find(":service:") != std::string::npos;
-      if (urn != sip::sos_urn && (is_urn || (urn && text::starts_any_case(property.key(), "service"))))
+      const std::string_view value = text::trim(property.text());
+      const bool is_urn = text::starts_any_case(value, "urn:") && text::contains_any_case(value, ":service:");
+      if (!is_urn && !text::starts_any_case(property.key(), "service")) continue;
+      if (const auto urn = service_of_psap(value); urn ? *urn != sip::sos_urn : is_urn)
         unread_services_.insert(std::string(property.key()));
     }
   }
