@@ -35,7 +35,8 @@ enum CellColumn : size_t {
   rat_column
 };
 
-constexpr uint32_t tac_bits = 24, eci_bits = 28, nci_bits = 36, enb_bits = 20, rnc_bits = 12;
+constexpr uint32_t tac_bits = 24, eci_bits = 28, nci_bits = 36, enb_bits = 20, rnc_bits = 12,
+                   least_gnb_bits = 22;
 
 std::vector<Column> cell_columns() {
   return {{{"cell", "cells", "cell id", "cell-id", "cellid", "cell identity", "cid", "ci"}, nullptr, true},
@@ -82,28 +83,44 @@ Radio radio_of(const Cells& row) {
 CellColumn station_column(const Cells& row) {
   const Radio radio = radio_of(row);
   if (radio == Radio::umts) return rnc_column;
-  if (radio != Radio::lte && !row[gnb_column].empty()) return gnb_column;
-  return radio == Radio::unknown && row[enb_column].empty() ? rnc_column : enb_column;
+  if (radio == Radio::nr) return gnb_column;
+  if (radio != Radio::unknown) return enb_column;
+  if (!row[gnb_column].empty()) return gnb_column;
+  return row[enb_column].empty() && !row[rnc_column].empty() ? rnc_column : enb_column;
+}
+
+const char* heading_of(CellColumn station) {
+  return station == gnb_column ? "gnb" : station == rnc_column ? "rnc" : "enodeb";
+}
+
+// How many bits of a whole id count the cells within such a station. Without --gnb-bits, the most that may.
+uint32_t local_bits_of(CellColumn station, const AreaImport& options) {
+  if (station == gnb_column) return nci_bits - (options.gnb_bits != 0 ? options.gnb_bits : least_gnb_bits);
+  return eci_bits - (station == rnc_column ? rnc_bits : enb_bits);
 }
 
 bool is_station_id(const std::string& written) {
   return !written.empty() && written.find_first_not_of("0123456789abcdefABCDEFx+.,") == std::string::npos;
 }
 
-// Empty if the row has the whole id, as a GSM cell always does, or a site's name in place of a number.
-std::string station_of(const Cells& row) {
-  const std::string& station = row[station_column(row)];
-  const bool is_whole =
-      radio_of(row) == Radio::gsm || id_column(row) == eci_column || id_column(row) == nci_column;
-  return is_station_id(station) && !is_whole ? station : "";
+bool has_whole_id(const Cells& row) {
+  return radio_of(row) == Radio::gsm || id_column(row) == eci_column || id_column(row) == nci_column;
 }
 
-bool has_only_station_of_other_radio(const Cells& row) {
-  if (radio_of(row) == Radio::unknown || radio_of(row) == Radio::gsm || id_column(row) == eci_column ||
-      id_column(row) == nci_column)
-    return false;
-  return std::ranges::any_of(std::array{enb_column, gnb_column, rnc_column},
-                             [&](CellColumn column) { return is_station_id(row[column]); });
+// Empty if the row has the whole id, or a site's name in place of a number.
+std::string station_of(const Cells& row) {
+  const std::string& station = row[station_column(row)];
+  return is_station_id(station) && !has_whole_id(row) ? station : "";
+}
+
+// Whether `id` is small enough to count within a station, and the row has no station of its own radio.
+bool may_lack_station(const Cells& row, uint64_t id, const AreaImport& options) {
+  return !has_whole_id(row) && station_of(row).empty() &&
+         id >> local_bits_of(station_column(row), options) == 0;
+}
+
+bool names_any_station(const Cells& row) {
+  return is_station_id(row[enb_column]) || is_station_id(row[gnb_column]) || is_station_id(row[rnc_column]);
 }
 
 // Whether the row gives its network, TAC and cell in columns of their own.
@@ -138,9 +155,11 @@ ReadNumber id_of(const Cells& row, const AreaImport& options) {
   const std::string station = station_of(row);
   const std::string& written = row[id_column(row)];
   ReadNumber id = number_in(written, options.cell_base, bits_of_id(row), "cell");
-  if (id && station.empty() && *id < 256 && has_only_station_of_other_radio(row))
-    return tl::make_unexpected(
-        "this row has a cell's number within a base station, but only the id of another radio's station");
+  const CellColumn own_column = station_column(row);
+  if (id && may_lack_station(row, *id, options) && names_any_station(row))
+    return tl::make_unexpected(fmt::format(
+        R"(this row has a cell's number within a base station, but only the id of another radio's station; give its own in a column "{}")",
+        heading_of(own_column)));
   if (!id || station.empty()) return id;
   if (radio_of(row) == Radio::unknown && is_station_id(row[enb_column]) && is_station_id(row[gnb_column]))
     return tl::make_unexpected(
@@ -149,13 +168,10 @@ ReadNumber id_of(const Cells& row, const AreaImport& options) {
     return tl::make_unexpected(
         fmt::format(R"(expected GSM, UMTS, LTE or NR in the column "{}", found "{:.30}")",
                     column == rat_column ? "rat" : "radio", row[column]));
-  const bool is_nr = radio_of(row) == Radio::nr || station_column(row) == gnb_column;
-  if (is_nr && options.gnb_bits == 0)
+  if (own_column == gnb_column && options.gnb_bits == 0)
     return tl::make_unexpected("a gNB's id has from 22 to 32 bits; give its length with --gnb-bits");
-  const uint32_t station_bits = is_nr                               ? options.gnb_bits
-                                : station_column(row) == rnc_column ? rnc_bits
-                                                                    : enb_bits;
-  const uint32_t local_bits = (is_nr ? nci_bits : eci_bits) - station_bits;
+  const uint32_t local_bits = local_bits_of(own_column, options);
+  const uint32_t station_bits = (own_column == gnb_column ? nci_bits : eci_bits) - local_bits;
   for (const Base base : {Base::hex, Base::decimal}) {
     if (*id >> local_bits != 0 && number_in(station, base, station_bits, "") == *id >> local_bits)
       return id;  // it is whole already
@@ -178,16 +194,14 @@ tl::expected<geo::CellPrefix, std::string> unless_contradicted(const geo::CellPr
   };
   const sip::Cell& cell = prefix.cell;
   const CellColumn station = station_column(row);
-  const bool is_nr = radio_of(row) == Radio::nr || station == gnb_column;
-  const uint32_t local_bits =
-      is_nr ? nci_bits - options.gnb_bits : eci_bits - (station == rnc_column ? rnc_bits : enb_bits);
-  const bool knows_station = !is_nr || options.gnb_bits != 0 || prefix.level != Level::cell;
+  const uint32_t local_bits = local_bits_of(station, options);
+  const bool knows_station = station != gnb_column || options.gnb_bits != 0 || prefix.level != Level::cell;
   const char* column = nullptr;
   if (differs(row[mcc_column], Level::network, prefix.level, cell.network.mcc)) column = "mcc";
   if (differs(row[mnc_column], Level::network, prefix.level, cell.network.mnc)) column = "mnc";
   if (differs(row[tac_column], Level::area, prefix.level, cell.area)) column = "tac";
   if (knows_station && differs(station_of(row), Level::cell, prefix.level, cell.id >> local_bits))
-    column = is_nr ? "gnb" : station == rnc_column ? "rnc" : "enodeb";
+    column = heading_of(station);
   if (column == nullptr) return prefix;
   return tl::make_unexpected(fmt::format(
       R"(the cell "{:.60}", read as MCC-MNC-TAC-CELL in hex, contradicts the column "{}"; write only the cell's number, or remove that column)",
@@ -323,16 +337,14 @@ class CellTableReader {
   }
 
   tl::expected<ImportedAreas, config::Errors> result() {
-    for (const auto& [radio, line] : first_local_row_) {
-      if (radios_with_stations_.contains(radio)) short_rows_.push_back(line);
+    for (const auto& [radio, row] : first_local_row_) {
+      if (radios_with_stations_.contains(radio)) short_rows_.push_back(row.first);
     }
     if (has_stations_ && !short_rows_.empty())
       errors_.add({short_rows_.front(), "",
                    "this row has a cell's number within a base station, but no station's id"});
     if (!errors_.empty()) return errors_.refusal();
-    if (short_rows_.size() > 1 && !has_long_ids_)
-      imported_.warnings.emplace_back(
-          R"(every cell's id is below 256, as if it counted within a base station; if so, name that column "enodeb" or "gnb")");
+    warn_of_local_ids();
     if (!respelt_.empty())
       imported_.warnings.push_back("names that differ only in their spelling became one area, such as " +
                                    respelt_);
@@ -348,6 +360,19 @@ class CellTableReader {
   }
 
  private:
+  void warn_of_local_ids() {
+    if (short_rows_.size() > 1 && !has_long_ids_) {
+      imported_.warnings.emplace_back(
+          R"(every cell's id is below 256, as if it counted within a base station; if so, name that column "enodeb" or "gnb")");
+      return;
+    }
+    for (const auto& [radio, row] : first_local_row_) {
+      imported_.warnings.push_back(fmt::format(
+          R"(the cell's id on line {} is so small that it may count within a base station; if so, give the station in a column "{}")",
+          row.first, heading_of(row.second)));
+    }
+  }
+
   bool may_be_meant_in_decimal(const Cells& row, const geo::CellPrefix& cells) const {
     return !is_in_parts(row) && (options_.tac_base == Base::decimal || options_.cell_base == Base::decimal) &&
            (cells.cell.area > 9 || cells.cell.id > 9) &&
@@ -361,14 +386,10 @@ class CellTableReader {
     has_stations_ = has_stations_ || has_station || (!row.cells[enb_column].empty() && cells.cell.id < 256);
     has_long_ids_ = has_long_ids_ || cells.cell.id >= 256;
     if (!has_station && cells.cell.id < 256) short_rows_.push_back(row.line);
-    // An RNC or a gNB may have more than 256 cells.
-    const uint32_t local_bits = radio == Radio::umts ? eci_bits - rnc_bits
-                                : radio == Radio::nr ? nci_bits - options_.gnb_bits
-                                                     : 0;
     if (has_station) {
       radios_with_stations_.insert(radio);
-    } else if (local_bits != 0 && cells.cell.id >> local_bits == 0) {
-      first_local_row_.emplace(radio, row.line);
+    } else if (radio != Radio::unknown && may_lack_station(row.cells, cells.cell.id, options_)) {
+      first_local_row_.emplace(radio, std::pair(row.line, station_column(row.cells)));
     }
   }
 
@@ -387,7 +408,8 @@ class CellTableReader {
   std::vector<int> wide_rows_, short_rows_;
   bool has_stations_ = false, has_long_ids_ = false;
   std::set<Radio> radios_with_stations_;
-  std::map<Radio, int> first_local_row_;  // with no station, and an id that would fit within one
+  // The line of the first row that may lack its station, and the column in which that would be.
+  std::map<Radio, std::pair<int, CellColumn>> first_local_row_;
   std::string respelt_;
 };
 

@@ -289,11 +289,34 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
   EXPECT_EQ(cell("RAT,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
   EXPECT_EQ(cell("rat,enb,cell", "EUTRAN,2,1"), cell("eci", "513"));
   EXPECT_TRUE(cell("rat,enb,cell", "NR5G,2,1").ends_with(R"(in the column "rat", found "NR5G")"));
-  for (const char* headings : {"rat,gnb,cell", "radio,rnc,cell"})
-    EXPECT_TRUE(cell(headings, "LTE,457,1").ends_with("another radio's station")) << headings;
   EXPECT_EQ(cell("rat,radio,enb,gnb,cell", "NR,LTE,2,9,1"), cell("eci", "513"));
   EXPECT_EQ(cell("radio,enb,rnc,ci", "UMTS,9,2,1"), cell("rnc,ci", "2,1"));
   EXPECT_TRUE(cell("enb,gnb,cell", "2,9,1").ends_with("LTE or NR"));
+}
+
+TEST(AreaFile, ACellNeverTakesTheStationOfAnotherRadio) {
+  const auto read = [](const std::string& headings, const std::string& row, uint32_t gnb_bits = 0) {
+    table::AreaImport options{.tac_base = Base::decimal, .cell_base = Base::decimal};
+    options.gnb_bits = gnb_bits;
+    return imported_areas("area,mcc,mnc,tac," + headings + "\nn,262,01,17," + row + "\n", options);
+  };
+  const auto asks_for = [](const std::string& result, const std::string& column) {
+    return result.ends_with("another radio's station; give its own in a column \"" + column + '"');
+  };
+  EXPECT_TRUE(asks_for(read("rat,gnb,cell", "LTE,457,1"), "enodeb"));
+  EXPECT_TRUE(asks_for(read("radio,rnc,cell", "LTE,457,255"), "enodeb"));
+  EXPECT_TRUE(asks_for(read("rat,enodeb,cell", "UMTS,457,3001"), "rnc"));
+  EXPECT_TRUE(asks_for(read("radio,gnb,cell", "UMTS,457,65535"), "rnc"));
+  EXPECT_TRUE(asks_for(read("radio,enodeb,cell", "NR,45763,1", 24), "gnb"));
+  EXPECT_TRUE(asks_for(read("radio,enodeb,gnb,cell", "NR,45763,,4095", 24), "gnb"));
+  EXPECT_TRUE(asks_for(read("radio,enodeb,cell", "NR,45763,16383"), "gnb"));
+  // An id that is too large to count within a station is whole, whatever else is on the site.
+  EXPECT_EQ(read("radio,rnc,cell", "LTE,457,256"), read("eci", "256"));
+  EXPECT_EQ(read("radio,enodeb,cell", "UMTS,457,65536"), read("eci", "65536"));
+  EXPECT_EQ(read("radio,enodeb,cell", "NR,45763,4096", 24), read("nci", "4096"));
+  for (const char* row : {"LTE,1", "UMTS,3001", "NR,300"})
+    EXPECT_TRUE(read("radio,cell", row).ends_with("warned")) << row;
+  EXPECT_EQ(read("radio,cell", "GSM,3001"), read("eci", "3001"));
 }
 
 TEST(AreaFile, OneColumnsBaseOrAnUnknownRadioMisreadsNoCell) {
