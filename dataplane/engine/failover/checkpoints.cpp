@@ -67,9 +67,7 @@ uint8_t takes_probes(const Member* member) {
 }
 
 uint8_t ibcf_carries_probes(const Transaction& transaction, const Attempt& attempt) {
-  const Target& target = attempt.target;
-  if (target.ibcf == nullptr || target.member == nullptr) return 0;
-  const routing::PathState* path = transaction.snapshot_of(attempt).path_state(*target.member, target.ibcf);
+  const routing::PathState* path = attempt.target.ibcf != nullptr ? transaction.path_of(attempt) : nullptr;
   return byte(path != nullptr && path->carries_probes());
 }
 

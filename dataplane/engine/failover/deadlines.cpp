@@ -68,7 +68,7 @@ bool seems_dead(const Transaction& transaction, const Attempt& attempt, TimePoin
   if (is_gone(target.ibcf)) return true;
   if (!is_gone(target.member)) return false;
   // The member may be alive, and only its usual path broken.
-  const routing::PathState* path = transaction.snapshot_of(attempt).path_state(*target.member, target.ibcf);
+  const routing::PathState* path = transaction.path_of(attempt);
   return path != nullptr && path->has_gone_silent();
 }
 

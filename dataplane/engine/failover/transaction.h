@@ -173,6 +173,11 @@ struct Transaction {
   const routing::Snapshot& snapshot_of(const Attempt& attempt) const {
     return *(attempt.old_snapshot != nullptr ? attempt.old_snapshot : snapshot);
   }
+  // The probes' path that this attempt took. Null if it has no member, or that path is not probed.
+  const routing::PathState* path_of(const Attempt& attempt) const {
+    const Target& target = attempt.target;
+    return target.member != nullptr ? snapshot_of(attempt).path_state(*target.member, target.ibcf) : nullptr;
+  }
   // The timers for the request as a whole. Only for a request with a route.
   const config::Timers& timers() const {
     return route->timers != nullptr ? *route->timers : route->pool->config->timers;

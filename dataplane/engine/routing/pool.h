@@ -23,6 +23,8 @@ struct Member {
   double weight = 1;
   std::shared_ptr<MemberState> state;
 
+  // The part of `id` that the branch of a probe carries.
+  uint32_t probe_id() const { return static_cast<uint32_t>(id >> 32); }
   // It is reached by UDP, but its URI does not insist on that. So a large request may take TCP.
   bool may_take_tcp() const { return !config->transport && flow.transport == Transport::udp; }
 };

@@ -232,9 +232,8 @@ void Snapshot::add_test_routes() {
 void Snapshot::build_probe_targets(const Snapshot* previous) {
   const auto add_path = [&](ProbeTarget& target, const Member* ibcf, const Member& hop) {
     if (!hop.direct || target.path_through(ibcf) != nullptr) return;
-    const ProbeTarget* earlier = previous != nullptr
-                                     ? previous->probe_target(static_cast<uint32_t>(target.member->id >> 32))
-                                     : nullptr;
+    const ProbeTarget* earlier =
+        previous != nullptr ? previous->probe_target(target.member->probe_id()) : nullptr;
     const ProbeTarget::Path* known = earlier != nullptr ? earlier->path_through(ibcf) : nullptr;
     target.paths.push_back({ibcf, hop.flow, known != nullptr ? known->state : std::make_shared<PathState>()});
   };
@@ -267,7 +266,7 @@ void Snapshot::build_probe_targets(const Snapshot* previous) {
 
 Snapshot::ProbeTarget* Snapshot::add_probe_target(const Member& member, const Pool* via) {
   if (!member.direct && via == nullptr) return nullptr;
-  const auto [place, is_new] = targets_by_id_.emplace(member.id >> 32, probe_targets_.size());
+  const auto [place, is_new] = targets_by_id_.emplace(member.probe_id(), probe_targets_.size());
   if (!is_new) return &probe_targets_[place->second];
   if (via == nullptr) {
     for (const uint64_t key : keys_of(member.flow.remote, member.flow.transport))
@@ -365,7 +364,7 @@ const Snapshot::ProbeTarget::Path* Snapshot::ProbeTarget::path_through(const Mem
 }
 
 PathState* Snapshot::path_state(const Member& member, const Member* ibcf) const {
-  const ProbeTarget* target = probe_target(static_cast<uint32_t>(member.id >> 32));
+  const ProbeTarget* target = probe_target(member.probe_id());
   const ProbeTarget::Path* path = target != nullptr ? target->path_through(ibcf) : nullptr;
   return path != nullptr ? path->state.get() : nullptr;
 }

@@ -83,7 +83,7 @@ class Snapshot {
   };
   const std::vector<ProbeTarget>& probe_targets() const { return probe_targets_; }
 
-  // By the upper half of its member's id; null if there is none.
+  // By Member::probe_id(); null if there is none.
   const ProbeTarget* probe_target(uint32_t id) const;
   // Null if either is not in the config. `ibcf` is null for the direct path.
   PathState* path_state(const Member& member, const Member* ibcf) const;
