@@ -22,8 +22,6 @@ namespace {
 constexpr std::string_view ring_magic = "sosrouter queue\n";
 constexpr uint64_t last_position = uint64_t{1} << 62;
 
-constexpr uint64_t most_prefetched = 2048;
-
 struct EntryHead {
   uint32_t size = 0;
   uint32_t checksum = 0;
@@ -112,7 +110,7 @@ bool StoredRing::push(std::string_view first, std::string_view second) {
   std::atomic_ref(header().tail).store(position + skipped + needed, std::memory_order_release);
   // The next entry is likely to be as long as this one.
   const uint64_t next = (skipped > 0 ? 0 : offset) + needed;
-  tables::prefetch(at(next), std::min({needed, capacity_ - next, most_prefetched}));
+  tables::prefetch(at(next), std::min(needed, capacity_ - next));
   return true;
 }
 

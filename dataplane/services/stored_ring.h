@@ -42,6 +42,8 @@ class StoredRing {
   // `position` is head() or an entry's `next`, and is below tail(). If an entry's size is damaged, all later
   // entries are given up with it.
   Entry read(uint64_t position) const;
+  // The same without the check for damage, for an entry that this thread has just pushed.
+  Entry read_own(uint64_t position) const { return locate(position).entry; }
   void free_before(uint64_t position);
   // The same, for entries that hold secrets.
   void wipe_before(uint64_t position);

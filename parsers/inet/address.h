@@ -29,8 +29,13 @@ class Address {
   static Address from_bytes(const void* bytes, size_t size) {
     Address address;
     if (size == 4) {
-      address.bytes_[10] = address.bytes_[11] = 0xFF;
-      std::memcpy(&address.bytes_[12], bytes, 4);
+      // One store. After several, the next copy of the address would wait for all that the CPU has yet to
+      // write.
+      using Words [[gnu::vector_size(16)]] = uint32_t;
+      uint32_t v4 = 0;
+      std::memcpy(&v4, bytes, sizeof v4);
+      const Words mapped{0, 0, 0xFFFF0000, v4};  // little-endian
+      std::memcpy(address.bytes_.data(), &mapped, sizeof mapped);
     } else {
       std::memcpy(address.bytes_.data(), bytes, 16);
     }

@@ -44,7 +44,7 @@ class Ring {
     second.copy(record + payload_offset + first.size(), second.size());
     tail_.store(tail + needed, std::memory_order_release);
     const size_t next = offset(tail + needed);
-    tables::prefetch(at(next), std::min({needed, capacity_ - next, size_t{2048}}));
+    tables::prefetch(at(next), std::min(needed, capacity_ - next));
     return true;
   }
 

@@ -3,6 +3,7 @@
 
 #include <sys/mman.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <new>
 #include <vector>
@@ -37,8 +38,10 @@ template <class T>
 using LargeVector = std::vector<T, LargeAllocator<T>>;
 
 // Starts loading memory that is about to be written. A store that misses the cache holds up all later ones.
+// It loads the first 2 KiB at most; beyond that the CPU has seen the pattern.
 inline void prefetch(const void* bytes, size_t size) {
-  for (size_t at = 0; at < size; at += 64) __builtin_prefetch(static_cast<const char*>(bytes) + at, 1);
+  for (size_t at = 0; at < std::min<size_t>(size, 2048); at += 64)
+    __builtin_prefetch(static_cast<const char*>(bytes) + at, 1);
 }
 
 }  // namespace sos::tables

@@ -92,7 +92,7 @@ void CallLog::append(Queue& queue, Entry::Kind kind, int64_t started_us, std::st
     }
     queue.pop();
   }
-  const auto [stamped, next] = queue.ring.read(position);
+  const auto [stamped, next] = queue.ring.read_own(position);
   queue.index({stamp.number, stamped, next, kind});
 }
 
@@ -134,6 +134,9 @@ void CallLog::move_to_failures(const RecordId& id) {
 bool CallLog::add(const Report& report, std::string_view packed, Duration clock_offset) {
   const std::lock_guard lock(mutex_);
   if (const auto* outcome = std::get_if<Outcome>(&report)) {
+    // For remember(): the buckets of this call, and of the one that makes room for it.
+    recent_by_id_.prefetch(key_of(RecordId::of(*outcome)));
+    recent_by_id_.prefetch(recent_[remembered_ % recent_.size()].link.key);
     append(is_failure(*outcome) ? failures() : successes(), Entry::Kind::record,
            (outcome->received.time_since_epoch() + clock_offset) / 1us, packed);
     return remember(*outcome, last_number_);
