@@ -2,8 +2,9 @@
 // They need no CPU of their own: each worker copies its frames in as it polls. A frame's queue is chosen as a
 // card would, by the RSS key and table that the dataplane has set.
 //
-// REPLAY_FOLDER holds the recording. When the file `start` appears there, REPLAY_CALLS calls are played, and
-// then the file `done` is made.
+// REPLAY_FOLDER holds the recording. When the file `prepare` appears there, the queues are chosen, and the
+// file `prepared` is made. After `start`, REPLAY_CALLS calls are played, and then `done` is made.
+// REPLAY_STEERING is `rss`, or `ideal` to give each frame straight to the worker that has its call.
 #include <dlfcn.h>
 #include <fmt/core.h>
 #include <rte_ethdev.h>
@@ -46,18 +47,32 @@ class Port {
       throw std::runtime_error("cannot read a port's RSS settings");
   }
 
-  void offer(const std::string& frame) {
+  uint16_t queue_of(std::string_view frame) const {
     std::array<uint32_t, 2> addresses{};
     std::memcpy(addresses.data(), &frame[26], sizeof addresses);
     for (uint32_t& address : addresses) address = rte_be_to_cpu_32(address);
     const uint32_t entry =
         rte_softrss(addresses.data(), 2, reinterpret_cast<const uint8_t*>(key_.data())) % 128;
-    rte_ring_enqueue(queues_.at(table_.at(entry / 64).reta[entry % 64]), const_cast<std::string*>(&frame));
+    return table_.at(entry / 64).reta[entry % 64];
+  }
+
+  void offer(uint16_t queue, const std::string& frame) {
+    rte_ring_enqueue(queues_.at(queue), const_cast<std::string*>(&frame));
   }
 
   uint16_t receive(uint16_t queue, std::span<rte_mbuf*> buffers) {
+    std::array<void*, 64> items;
+    const auto room = static_cast<unsigned>(std::min(items.size(), buffers.size()));
+    const auto taken =
+        std::span(items).first(rte_ring_dequeue_burst(queues_[queue], items.data(), room, nullptr));
+    // A card delivers into the CPU's cache. The recording is far larger, so its frames are fetched together.
+    for (const void* item : taken) __builtin_prefetch(item);
+    for (const void* item : taken) {
+      const std::string& frame = *static_cast<const std::string*>(item);
+      for (size_t at = 0; at < frame.size(); at += 64) __builtin_prefetch(&frame[at]);
+    }
     uint16_t count = 0;
-    for (void* item = nullptr; count < buffers.size() && rte_ring_dequeue(queues_[queue], &item) == 0;) {
+    for (const void* item : taken) {
       const std::string& frame = *static_cast<const std::string*>(item);
       rte_mbuf* buffer = buffers[count++] = rte_pktmbuf_alloc(pool_);
       char* bytes = rte_pktmbuf_append(buffer, static_cast<uint16_t>(frame.size()));
@@ -106,10 +121,20 @@ class Replay {
   }
 
  private:
-  void play() {
-    while (!std::filesystem::exists(folder_ / "start")) std::this_thread::sleep_for(5ms);
-    for (std::optional<Port>& port : ports_) port->read_rss_settings();
+  void wait_for(const char* file) const {
+    while (!std::filesystem::exists(folder_ / file)) std::this_thread::sleep_for(5ms);
+  }
 
+  void play() {
+    wait_for("prepare");
+    for (std::optional<Port>& port : ports_) port->read_rss_settings();
+    const auto by_rss = [this](Recording::Side side, std::string_view frame) {
+      return ports_.at(static_cast<size_t>(side))->queue_of(frame);
+    };
+    recording_.choose_queues(by_rss, setting("REPLAY_STEERING") == "ideal");
+    const std::ofstream prepared(folder_ / "prepared");
+
+    wait_for("start");
     for (size_t count = 0; count < calls_at_once; ++count) recording_.start_call();
     while (recording_.ended() < calls_) std::this_thread::sleep_for(5ms);
     recording_.save();
@@ -119,8 +144,9 @@ class Replay {
   std::filesystem::path folder_ = setting("REPLAY_FOLDER");
   size_t calls_ = std::stoul(setting("REPLAY_CALLS"));
   std::array<std::optional<Port>, 2> ports_;
-  Recording recording_{folder_ / "recording", calls_, [this](Recording::Side side, const std::string& frame) {
-                         ports_.at(static_cast<size_t>(side))->offer(frame);
+  Recording recording_{folder_ / "recording", calls_,
+                       [this](Recording::Side side, uint16_t queue, const std::string& frame) {
+                         ports_.at(static_cast<size_t>(side))->offer(queue, frame);
                        }};
 };
 

@@ -11,6 +11,10 @@ namespace {
 
 using Side = Recording::Side;
 
+// The port at which each of a call's frames arrives.
+constexpr std::array sides{Side::access, Side::core,   Side::core, Side::core,
+                           Side::access, Side::access, Side::core};
+
 inet::Endpoint at_port_5060(const char* address) { return inet::Endpoint::parse(address, 5060).value(); }
 
 std::string frame_of(const inet::Endpoint& source, const inet::Endpoint& destination,
@@ -63,6 +67,21 @@ void Recording::save() const {
   }
 }
 
+void Recording::choose_queues(ChooseQueue choose, bool as_invite) {
+  choose_queue_ = std::move(choose);
+  if (!is_replay_) return;
+  for (Call& call : calls_) {
+    for (size_t index = 0; index < frames_of_a_call; ++index)
+      call.queues.at(index) = choose_queue_(sides.at(index), call.frames.at(index));
+    if (as_invite) call.queues.fill(uint16_t{call.queues[0]});
+  }
+}
+
+void Recording::offer(Call& call, size_t index) {
+  const std::string& frame = call.frames.at(index);
+  offer_(sides.at(index), is_replay_ ? call.queues.at(index) : choose_queue_(sides.at(index), frame), frame);
+}
+
 void Recording::start_call() {
   std::unique_lock lock(recording_, std::defer_lock);
   if (!is_replay_) lock.lock();
@@ -72,7 +91,7 @@ void Recording::start_call() {
   if (!is_replay_)
     call.frames[0] = frame_of({actors_.phone(number), 5060}, at_port_5060("10.45.0.1"), actors_.invite({}));
   call.offered = 1;
-  offer_(Side::access, call.frames[0]);
+  offer(call, 0);
 }
 
 void Recording::on_sent(Side side, std::string_view frame) {
@@ -93,7 +112,7 @@ void Recording::on_sent(Side side, std::string_view frame) {
       continue;
     if (step.first == frames_of_a_call) return ++ended_, start_call();
     if (!is_replay_) record(calls_[number], step.first, side, message);
-    for (size_t index = step.first; index < step.end; ++index) offer_(side, calls_[number].frames.at(index));
+    for (size_t index = step.first; index < step.end; ++index) offer(calls_[number], index);
     return;
   }
 }

@@ -54,6 +54,12 @@ def highest_rate(results: Results, transport: str, offer: Callable[[str, int, in
     return low
 
 
+def rate_that_linux_allows(results: Results, rate: int) -> float:
+    """The calls for each second that our CPU spends in Linux, at that rate over TCP."""
+    run = ours("tcp", results.scaled(2 * rate), rate)
+    return float(run["completed"] / max(run["kernel_s"], 1 / os.sysconf("SC_CLK_TCK")))
+
+
 def capacity(results: Results) -> None:
     """The most calls a second with none lost, on one CPU, against Kamailio"""
     for transport, target in TARGETS.items():
@@ -64,3 +70,6 @@ def capacity(results: Results) -> None:
         results.add(ratio(f"{name}: ours over Kamailio's", own, peer, "a second", target))
         for ceiling in ceilings:
             results.add(ratio(f"{name}: testpmd's over Kamailio's", ceiling, peer, "a second"))
+        if transport == "tcp":
+            bounds = [rate_that_linux_allows(results, int(rate)) for rate in own]
+            results.add(ratio(f"{name}: ours if only Linux took time, over Kamailio's", bounds, peer, "a second"))

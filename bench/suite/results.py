@@ -57,6 +57,11 @@ class Results:
     def rounds(self) -> int:
         return 1 if self.short else 5
 
+    @property
+    def noisy_rounds(self) -> int:
+        """For a measure whose rounds differ widely, or that looks for a rare loss."""
+        return 1 if self.short else 11
+
     def scaled(self, amount: float) -> int:
         return int(amount / 20 if self.short else amount)
 

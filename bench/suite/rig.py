@@ -17,7 +17,7 @@ from typing import Any, Iterator
 from lab.network import Argument, LabError, Network, Process
 from lab.node import BUILD, Json, Node, example_routing
 
-from .usage import seconds_of, softirq_seconds, threads_of, totals_of
+from .usage import cpu_seconds, seconds_of, threads_of, totals_of
 
 PHONES, GATEWAY, CORE = "10.128.0.0/9", "10.45.0.7", "10.60.0.11"
 GENERATOR_CPU, *ROUTER_CPUS = sorted(os.sched_getaffinity(0))
@@ -43,10 +43,17 @@ class Router:
         """What it has spent and counted since its start.
 
         `cpu_s` is the time of all its processes, and the kernel's work of receiving for it. A veth does that work in
-        the sender's softirq, so on the generator's CPU.
+        the sender's softirq, so on the generator's CPU. `kernel_s` is the time that the router's CPU has spent in
+        Linux, and `stolen_s` the time for which a hypervisor has stopped it.
         """
         totals = totals_of(self.node) if self.node else {"cpu_s": seconds_of(threads_of(self.process))}
-        return {**totals, "cpu_s": totals["cpu_s"] + softirq_seconds(GENERATOR_CPU)}
+        own = cpu_seconds(ROUTER_CPUS[0])
+        return {
+            **totals,
+            "cpu_s": totals["cpu_s"] + cpu_seconds(GENERATOR_CPU)["softirq"],
+            "kernel_s": own["system"] + own["irq"] + own["softirq"],
+            "stolen_s": own["steal"],
+        }
 
     def generate(self, program: str, *words: Argument) -> Json:
         """The generator's results, and by how much each of the totals has grown meanwhile."""

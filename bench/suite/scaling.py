@@ -25,11 +25,11 @@ class Run:
     crossing_percent: float
 
 
-def play(folder: Path, workers: int, calls: int) -> Run:
+def play(folder: Path, workers: int, calls: int, steering: str = "rss") -> Run:
     """Control and the other threads share the workers' CPUs. The first run makes the recording and the token key."""
     confined = ["taskset", "-c", ",".join(map(str, CPUS[:workers]))]
     with Network() as network:
-        node = Node(network, workers=CPUS[:workers], records={"buffer_mb": 256})
+        node = Node(network, workers=CPUS[:workers], records={"buffer_mb": 512})
         for number, port in enumerate(node.config["ports"]):
             port["device"] = f"vdev:net_null{number},no-rx=1"
         node.config["ports"][0]["routes"] = [{"to": PHONES, "via": GATEWAY}]
@@ -37,13 +37,15 @@ def play(folder: Path, workers: int, calls: int) -> Run:
         key = Path(node.config["state_dir"]) / "token-key.json"
         if (folder / key.name).exists():
             shutil.copy(folder / key.name, key)
-        settings = [f"REPLAY_FOLDER={folder}", f"REPLAY_CALLS={calls}"]
+        settings = [f"REPLAY_FOLDER={folder}", f"REPLAY_CALLS={calls}", f"REPLAY_STEERING={steering}"]
         node.start_dataplane("env", *settings, *confined, binary=BUILD / "bench/replaying-dataplane")
         shutil.copy(key, folder)
         for port, neighbour in zip(node.config["ports"], (GATEWAY, CORE)):
             network.router.ip(f"neighbour replace {neighbour} lladdr 02:00:00:00:00:01 dev {port['name']}")
         node.apply(example_routing(f"sip:{CORE};transport=udp", probe_interval_ms=600000))
         node.dataplane.wait_for_output("memory is in place")
+        (folder / "prepare").touch()
+        wait_for("the replay to be prepared", (folder / "prepared").exists)
 
         threads = [each for each in threads_of(node.dataplane) if is_worker(each)]
         before, started = [seconds_of([each]) for each in threads], time.monotonic()
@@ -56,7 +58,7 @@ def play(folder: Path, workers: int, calls: int) -> Run:
         busiest = max(seconds_of([each]) - earlier for each, earlier in zip(threads, before))
         lost = totals_of(node)["records_lost"]
         seconds, counters = time.monotonic() - started, status_of(node)["counters"]
-    for name in ("start", "done"):
+    for name in ("prepare", "prepared", "start", "done"):
         (folder / name).unlink()
     if counters["emergency_answered"] != calls or lost:
         raise LabError(f"not every replayed call was answered and recorded: {counters}")
@@ -65,13 +67,18 @@ def play(folder: Path, workers: int, calls: int) -> Run:
 
 def two_workers(results: Results) -> None:
     """Two workers against one"""
-    calls = results.scaled(60000)
+    calls = results.scaled(150000)
     with tempfile.TemporaryDirectory() as name:
         play(Path(name), 1, calls)
-        rounds = [(play(Path(name), 1, calls), play(Path(name), 2, calls)) for _ in range(results.rounds)]
-    one, two = ([run.busiest_worker_us for run in runs] for runs in zip(*rounds))
+        kinds = (1, "rss"), (2, "rss"), (2, "ideal")
+        rounds = [
+            [play(Path(name), workers, calls, steering) for workers, steering in kinds]
+            for _ in range(results.noisy_rounds)
+        ]
+    one, two, ideal = ([run.busiest_worker_us for run in runs] for runs in zip(*rounds))
     results.add(ratio("CPU for a call: that of one worker over that of the busier of two", one, two, "µs", 1.8))
-    one, two = ([run.calls_a_second for run in runs] for runs in zip(*rounds))
+    results.add(ratio("the same if a card could give each response to the worker that has its call", one, ideal, "µs"))
+    one, two, _ = ([run.calls_a_second for run in runs] for runs in zip(*rounds))
     results.add(ratio("calls stored a second: a whole node on two CPUs over one on one", two, one, "a second", 1.8))
-    crossing = [run.crossing_percent for _, run in rounds]
+    crossing = [run.crossing_percent for _, run, _ in rounds]
     results.add(Measure("messages that pass from one worker to the other", "%", crossing, at_most=25))

@@ -93,6 +93,9 @@ def deliveries(name: str, runs: list[Json], target: int | None) -> Measure:
     detail = f"in a storm of {min(storms):,.0f} to {max(storms):,.0f} a second"
     losses = sum((losses_of(run) for run in runs if "frames_missed" in run), Counter[str]())
     detail += "".join(f"; in all rounds {count:,} lost {where}" for where, count in losses.items())
+    if stolen := [run["stolen_s"] * 1e3 for run in runs if run["delivered"] < run["calls"]]:
+        detail += f"; {len(stolen)} of {len(runs)} rounds lost some"
+        detail += f", and in each of those a hypervisor took the router's CPU for {min(stolen):.0f} ms or more"
     return Measure(name, "calls", [run["delivered"] for run in runs], target, detail=detail)
 
 
@@ -109,15 +112,16 @@ def largest_common_storm(results: Results) -> float:
 def register_storm(results: Results) -> None:
     """Emergency calls during a REGISTER storm that meets a router which has just started, against Kamailio"""
     calls, storm = results.scaled(10000), largest_common_storm(results)
-    runs: dict[str, list[Json]] = {name: [] for name in ROUTERS}
-    for _ in range(results.rounds):
-        for name, start in ROUTERS.items():
+    routers = {**ROUTERS, "testpmd": testpmd}
+    runs: dict[str, list[Json]] = {name: [] for name in routers}
+    for _ in range(results.noisy_rounds):
+        for name, start in routers.items():
             with start() as router:
-                runs[name].append(router.load(calls=calls, rate=2000, storm=storm))
+                runs[name].append(router.load(calls=calls, rate=2000, storm=storm, forwarder=int(name == "testpmd")))
     for name, rounds in runs.items():
         target = calls if name == "sosrouter" else None
         results.add(deliveries(f"INVITEs that {name} delivers on their first datagram, of {calls:,}", rounds, target))
-    ours, peer = ([(run["delay_p99_ns"] or 0) / 1e6 for run in rounds] for rounds in runs.values())
+    ours, peer = ([(run["delay_p99_ns"] or 0) / 1e6 for run in runs[name]] for name in ROUTERS)
     results.add(ratio("99th-percentile delay of those: Kamailio's over ours", peer, ours, "ms", 20))
 
 

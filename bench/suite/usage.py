@@ -15,9 +15,11 @@ from lab.node import Json, Node
 COUNTERS = ("emergency_requests", "dropped_overload_emergency", "records_lost")
 
 
-def softirq_seconds(cpu: int) -> float:
+def cpu_seconds(cpu: int) -> dict[str, float]:
+    """What that CPU has done since the boot, by the names in proc(5). `steal` is the time that a hypervisor took."""
     row = next(line.split() for line in Path("/proc/stat").read_text().splitlines() if line.startswith(f"cpu{cpu} "))
-    return int(row[7]) / os.sysconf("SC_CLK_TCK")
+    names = "user", "nice", "system", "idle", "iowait", "irq", "softirq", "steal"
+    return {name: int(ticks) / os.sysconf("SC_CLK_TCK") for name, ticks in zip(names, row[1:])}
 
 
 def threads_of(process: Process) -> Iterator[Path]:
