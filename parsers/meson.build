@@ -41,6 +41,7 @@ parsers_library = static_library(
     'sip/via.cpp',
     'table/area_file.cpp',
     'table/area_layer.cpp',
+    'table/cell_row.cpp',
     'table/cell_table.cpp',
     'table/csv.cpp',
     'table/eccdata.cpp',

@@ -153,7 +153,7 @@ TEST(AreaFile, JoinsABaseStationAndItsCellAndRefusesWhatIsTooWide) {
   EXPECT_EQ(cell("enodeb,local cell id,cell id", "2,0,1"), cell("enodeb,cell", "Hamburg,513"));
   EXPECT_EQ(cell("rnc,ci", "2,1"), cell("eci", "131073"));
   EXPECT_EQ(cell("radio,enb,gnb,cell", "LTE,2,9,1"), cell("eci", "513"));
-  EXPECT_TRUE(cell("enb,cell", "2,1\n262,1,1,,2").ends_with("no station's id"));
+  EXPECT_TRUE(cell("enb,cell", "2,1\n262,1,1,,2").ends_with(R"(no station's id in the column "enodeb")"));
   EXPECT_TRUE(cell("site,cell", "2,1\n262,1,1,2,2").ends_with("warned"));
   EXPECT_TRUE(
       imported_areas("mcc,mnc,tac,eci,enodeb\n262,1,A,2560001,Hamburg\n", {"a"}).ends_with("--cell-base"));
@@ -277,7 +277,8 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
   EXPECT_EQ(cell("enb,cell", "2,262-01-0011-000020A"), cell("eci", "522"));
   for (const char* whole : {"262-01-17-513", "262-01-17"})
     EXPECT_NE(cell("cell", whole).find("written whole is always hex"), std::string::npos) << whole;
-  EXPECT_TRUE(cell("radio,rnc,ci", "UMTS,12,4711\n262,1,17,UMTS,,4712").ends_with("but no station's id"));
+  EXPECT_TRUE(cell("radio,rnc,ci", "UMTS,12,4711\n262,1,17,UMTS,,4712")
+                  .ends_with(R"(no station's id in the column "rnc")"));
   EXPECT_NE(cell("cell", "262-01-180931-1").find(R"(contradicts the column "tac")"), std::string::npos);
   EXPECT_NE(cell("enb,cell", "731,731-12").find("contradicts"), std::string::npos);
   EXPECT_NE(cell("enb,cell", "17,262-01-17-1").find(R"(contradicts the column "enodeb")"), std::string::npos);
@@ -294,11 +295,17 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
   EXPECT_TRUE(cell("enb,gnb,cell", "2,9,1").ends_with("LTE or NR"));
 }
 
+// Each of `rows` is the rest of a row after its TAC.
+std::string cell_table(const std::string& headings, const std::vector<std::string>& rows,
+                       uint32_t gnb_bits = 24, Base base = Base::decimal) {
+  std::string table = "area,mcc,mnc,tac," + headings + "\n";
+  for (const std::string& row : rows) table += "n,262,01,7," + row + "\n";
+  return imported_areas(table, {.tac_base = Base::decimal, .cell_base = base, .gnb_bits = gnb_bits});
+}
+
 TEST(AreaFile, ACellNeverTakesTheStationOfAnotherRadio) {
   const auto read = [](const std::string& headings, const std::string& row, uint32_t gnb_bits = 0) {
-    table::AreaImport options{.tac_base = Base::decimal, .cell_base = Base::decimal};
-    options.gnb_bits = gnb_bits;
-    return imported_areas("area,mcc,mnc,tac," + headings + "\nn,262,01,17," + row + "\n", options);
+    return cell_table(headings, {row}, gnb_bits);
   };
   const auto asks_for = [](const std::string& result, const std::string& column) {
     return result.ends_with("another radio's station; give its own in a column \"" + column + '"');
@@ -317,6 +324,58 @@ TEST(AreaFile, ACellNeverTakesTheStationOfAnotherRadio) {
   for (const char* row : {"LTE,1", "UMTS,3001", "NR,300"})
     EXPECT_TRUE(read("radio,cell", row).ends_with("warned")) << row;
   EXPECT_EQ(read("radio,cell", "GSM,3001"), read("eci", "3001"));
+  EXPECT_TRUE(asks_for(read("radio,enodeb,gnb,cell", "NR,45763,0,301", 24), "gnb"));
+  EXPECT_TRUE(asks_for(read("technology,enodeb,cell", "NR,45763,2"), "gnb"));
+  EXPECT_EQ(read("tech,enodeb,rnc,cell", "UMTS,45763,45,201"), read("rnc,cell", "45,201"));
+  for (const char* headings : {"enodeb,rnc,cell", "gnb,rnc,cell", "enodeb,cell,nci"})
+    EXPECT_TRUE(read(headings, "45763,45,286724397", 24).ends_with("UMTS, LTE or NR")) << headings;
+}
+
+TEST(AreaFile, ACellThatMayLackItsStationIsRefusedWhereOthersHaveOne) {
+  const auto lacks = [](const std::string& result, const std::string& column) {
+    return result.ends_with("no station's id in the column \"" + column + '"');
+  };
+  EXPECT_TRUE(lacks(cell_table("gnb,cell", {"70001,301", ",302"}), "gnb"));
+  EXPECT_TRUE(lacks(cell_table("rnc,cell", {"45,3001", ",3002"}), "rnc"));
+  EXPECT_TRUE(lacks(cell_table("gnb,cell", {"GNB70001,301"}), "gnb"));
+  EXPECT_TRUE(lacks(cell_table("gnb,cell", {"70 001,301"}), "gnb"));
+  EXPECT_TRUE(lacks(cell_table("radio,gnb,cell", {"NR,70001,301", "NR-SA,,302"}), "gnb"));
+  EXPECT_EQ(cell_table("radio,rnc,cell", {"UMTS,45,3001", "GSM,,3002"}),
+            cell_table("eci", {"2952121", "3002"}));
+  for (const char* none : {"-", "N/A", "0"})
+    EXPECT_EQ(cell_table("enodeb,gnb,cell", {std::string("45763,") + none + ",1"}),
+              cell_table("eci", {"11715329"}));
+}
+
+TEST(AreaFile, AWholeIdAgreesWithItsOwnStation) {
+  for (const uint32_t gnb_bits : {0U, 24U}) {
+    EXPECT_NE(cell_table("gnb,nci", {"70001,301"}, gnb_bits).find(R"(contradicts the column "gnb")"),
+              std::string::npos);
+    EXPECT_EQ(cell_table("enodeb,gnb,nci", {"45763,70001,286724397"}, gnb_bits),
+              cell_table("nci", {"286724397"}));
+  }
+  EXPECT_NE(cell_table("enodeb,eci", {"45763,11716097"}).find(R"(contradicts the column "enodeb")"),
+            std::string::npos);
+  EXPECT_EQ(cell_table("enodeb,gnb,cell", {"45763,70001,262-01-0007-0B2C301"}),
+            cell_table("eci", {"11715329"}));
+  EXPECT_NE(cell_table("radio,cell", {"GSM,65536"}).find("at most 16 bits"), std::string::npos);
+  EXPECT_NE(cell_table("radio,cell", {"UMTS,268435456"}).find("at most 28 bits"), std::string::npos);
+}
+
+TEST(AreaFile, ASitesRowGivesEachOfItsCells) {
+  const std::string both = cell_table("eci,nci", {"11715329,286724397"});
+  ASSERT_EQ(both, R"({"n": {"cells": ["262-01-0007-0B2C301", "262-01-0007-1117112D"]}})");
+  EXPECT_EQ(cell_table("radio,enodeb,cell,nci", {"LTE,45763,1,286724397"}), both);
+  EXPECT_EQ(cell_table("radio,enodeb,gnb,eci,cell", {"NR,45763,70001,11715329,301"}), both);
+  for (const char* radio : {"LTE", "NR", ""})
+    EXPECT_EQ(
+        cell_table("radio,enodeb,gnb,eci,nci", {radio + std::string(",45763,70001,11715329,286724397")}),
+        both);
+  EXPECT_EQ(cell_table("radio,enodeb,cell,eci,nci", {"LTE,45763,1,11715329,286724397"}), both);
+  EXPECT_EQ(cell_table("eci,nci", {"11715329,-", "N/A,286724397"}), both);
+  EXPECT_EQ(cell_table("enodeb,cell,lcrid", {"45763,A,1"}), cell_table("enodeb,cell", {"0XB2C3,1"}));
+  EXPECT_TRUE(cell_table("radio,enodeb,gnb,cell", {"LTE,B2C3,,1", "NR,,70001,301"}, 24, Base::unspecified)
+                  .starts_with(":3: the cell 301 may be"));
 }
 
 TEST(AreaFile, OneColumnsBaseOrAnUnknownRadioMisreadsNoCell) {
