@@ -81,4 +81,4 @@ def two_workers(results: Results) -> None:
     one, two, _ = ([run.calls_a_second for run in runs] for runs in zip(*rounds))
     results.add(ratio("calls stored a second: a whole node on two CPUs over one on one", two, one, "a second", 1.8))
     crossing = [run.crossing_percent for _, run, _ in rounds]
-    results.add(Measure("messages that pass from one worker to the other", "%", crossing, at_most=25))
+    results.add(Measure("SIP messages that pass from one worker to the other", "%", crossing, at_most=25))

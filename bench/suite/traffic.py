@@ -93,9 +93,10 @@ def deliveries(name: str, runs: list[Json], target: int | None) -> Measure:
     detail = f"in a storm of {min(storms):,.0f} to {max(storms):,.0f} a second"
     losses = sum((losses_of(run) for run in runs if "frames_missed" in run), Counter[str]())
     detail += "".join(f"; in all rounds {count:,} lost {where}" for where, count in losses.items())
-    if stolen := [run["stolen_s"] * 1e3 for run in runs if run["delivered"] < run["calls"]]:
-        detail += f"; {len(stolen)} of {len(runs)} rounds lost some"
-        detail += f", and in each of those a hypervisor took the router's CPU for {min(stolen):.0f} ms or more"
+    for kind, has_lost in (("with", True), ("without", False)):
+        stolen = [run["stolen_s"] * 1e3 for run in runs if (run["delivered"] < run["calls"]) == has_lost]
+        if stolen:
+            detail += f"; {len(stolen)} rounds {kind} a loss, with {min(stolen):.0f} to {max(stolen):.0f} ms of steal time"
     return Measure(name, "calls", [run["delivered"] for run in runs], target, detail=detail)
 
 
