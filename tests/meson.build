@@ -95,6 +95,7 @@ unit_tests = executable(
     'dataplane/engine/failover/blame_test.cpp',
     'dataplane/engine/failover/resume_test.cpp',
     'dataplane/engine/pcscf/calls_test.cpp',
+    'dataplane/engine/pcscf/new_address_test.cpp',
     'dataplane/engine/pcscf/trust_test.cpp',
     'dataplane/engine/pcscf/reg_event_test.cpp',
     'dataplane/engine/ecscf/notifier_test.cpp',

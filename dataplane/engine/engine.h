@@ -91,6 +91,12 @@ class Engine {
     return pcscf_.policy().on_event(event, now);
   }
   void on_accepted_bye(const output::AcceptedBye& bye, TimePoint now) { pcscf_.on_accepted_bye(bye, now); }
+  void on_moved_call(const output::MovedCall& call, TimePoint now) {
+    pcscf_.follower().on_moved_call(call, now);
+  }
+  void on_registered_phone(const output::RegisteredPhone& phone, TimePoint now) {
+    pcscf_.follower().follow_registration(phone, now);
+  }
   // Takes back what Sink::save was given before a restart, in the same order. `started` is when this process
   // started.
   void restore(const output::SavedState& state, TimePoint started);

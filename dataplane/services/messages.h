@@ -189,8 +189,20 @@ struct ByeAccepted {
   static constexpr bool urgent = true;
 };
 
+// See output::Sink::tell_worker.
+struct CallMoved {
+  output::MovedCall call;
+  static constexpr bool urgent = true;
+};
+
+// See output::Sink::tell_other_workers. Any phone behind a moved call's address causes one.
+struct PhoneRegistered {
+  output::RegisteredPhone phone;
+  static constexpr bool urgent = false;
+};
+
 using WorkerChannel = channels::Channel<HandedOverSip, HandedOverEsp, Frame, Unreachable, PathMtu,
-                                        UnusableResponse, ByeAccepted>;
+                                        UnusableResponse, ByeAccepted, CallMoved, PhoneRegistered>;
 // The rings from the other workers together hold what a receive queue does, 2,048 frames of up to 2 KiB. So a
 // worker that is preempted loses a message no sooner for its having come to another worker first.
 constexpr size_t worker_ring_capacity(size_t workers) {

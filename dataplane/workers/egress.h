@@ -42,6 +42,12 @@ class Egress : public output::Sink {
   void tell_worker(size_t worker, const output::AcceptedBye& bye) override {
     count_if_dropped(shared_.between(worker_, worker).push(services::ByeAccepted{bye}));
   }
+  void tell_worker(size_t worker, const output::MovedCall& call) override {
+    count_if_dropped(shared_.between(worker_, worker).push(services::CallMoved{call}));
+  }
+  void tell_other_workers(const output::RegisteredPhone& phone) override {
+    tell_other_workers(services::PhoneRegistered{phone});
+  }
   void record(const output::Outcome& outcome) override;
   void confirm(const output::Confirmation& confirmation) override;
   void want_name(std::string_view key) override;

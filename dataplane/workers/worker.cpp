@@ -148,6 +148,10 @@ size_t Worker::drain_channels(TimePoint now) {
         engine_.on_unusable_response(message.failed, now);
       },
       [&](const services::ByeAccepted& message, Payload) { engine_.on_accepted_bye(message.bye, now); },
+      [&](const services::CallMoved& message, Payload) { engine_.on_moved_call(message.call, now); },
+      [&](const services::PhoneRegistered& message, Payload) {
+        engine_.on_registered_phone(message.phone, now);
+      },
       [&](const services::ConnectionClosed& message, Payload) {
         engine_.on_connection_closed(message.flow, now);
       },

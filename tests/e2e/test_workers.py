@@ -6,7 +6,7 @@ import pytest
 from esp_phone import SUITES, EspPhone
 from peers import DOMAIN, body_with_location
 
-from lab.network import PHONES
+from lab.network import PHONES, wait_for
 from lab.node import BUILD, Node, example_routing
 from lab.peer import Peer, request
 from lab.sipp import start_ecscf, start_phone
@@ -79,3 +79,32 @@ def test_fewer_than_a_quarter_of_the_messages_of_calls_pass_from_one_worker_to_t
     assert [each.finish() for each in phones] == [(100, 0)] * 2
     # Of a call's six messages, the 180 and the first 200 cross for one of the two phones.
     assert 200 <= node.counter("handed_over") < 200 * 6 / 4
+
+
+def test_a_call_that_moves_to_another_workers_address_still_hears_of_its_phones_connections(network):
+    ecscf, core = Peer.connect(network.core, "10.60.0.11"), Peer.connect(network.core, "10.60.0.20")
+    node = Node(network, workers=2).start(example_routing("sip:10.60.0.11;transport=udp", probe_interval_ms=600000))
+    alice, target, new_via = "<sip:alice@example.net>", "sip:alice@10.45.0.8:5080;transport=tcp", "TCP 10.45.0.8:5080"
+    first = Peer.connect(network.phones, "10.45.0.7", tcp=True)
+    first.send(request("tel:112", via="TCP 10.45.0.7:5080", call_id="moved", sender=alice + ";tag=near"))
+    ecscf.send(ecscf.expect("INVITE").answer("200 OK"))
+    answer = first.expect("SIP/2.0 200")
+    routes = [f"Route: {route}" for route in answer.all("Record-Route")]
+    near, far = answer.header("From"), answer.header("To")
+
+    second = Peer.connect(network.phones, "10.45.0.8", tcp=True)
+    second.send(request("sip:psap", *routes[::-1], method="UPDATE", via=new_via, call_id="moved", sender=near, to=far))
+    ecscf.send(ecscf.expect("UPDATE").answer("200 OK"))
+    second.expect("SIP/2.0 200")
+    second.socket.close()
+    wait_for("the close", lambda: node.ask("status")["connections"] == 1)
+    ecscf.send(request(target, *routes, method="INFO", via="UDP 10.60.0.11", call_id="moved", sender=far, to=near))
+    ecscf.expect("SIP/2.0 430", "moved")
+
+    third = Peer.connect(network.phones, "10.45.0.8", tcp=True)
+    third.send(request("sip:example.net", f"Contact: <{target}>", method="REGISTER", via=new_via, to=alice))
+    core.send(core.expect("REGISTER").answer("200 OK", f"Contact: <{target}>;expires=600"))
+    wait_for("the second move", lambda: node.counter("emergency_calls_moved") == 2)
+    ecscf.send(request(target, *routes, method="BYE", via="UDP 10.60.0.11", call_id="moved", sender=far, to=near))
+    third.send(third.expect("BYE").answer("200 OK"))
+    ecscf.expect("SIP/2.0 200", "moved")

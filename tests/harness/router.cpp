@@ -116,6 +116,7 @@ Output Router::crash(Duration downtime, size_t workers) {
   for (system::MappedFile& memory : std::exchange(pending_memory, {})) earlier_.push_back(std::move(memory));
   output_.clear();
   now_ += downtime;
+  moved_calls_.clear();
   if (workers != 0) engines_.resize(workers);
   restart();
   for (const auto& engine : engines_) {
@@ -195,6 +196,8 @@ void Router::record(const output::Outcome& outcome) {
 }
 
 void Router::deliver() {
+  for (const auto& [worker, call] : std::exchange(moved_calls_, {}))
+    engines_[worker]->on_moved_call(call, now_);
   while (!in_flight_.empty()) {
     for (const Handed& handed : std::exchange(in_flight_, {})) {
       const std::vector<char> exact(handed.bytes.begin(),
@@ -207,6 +210,13 @@ void Router::deliver() {
   }
   for (const auto& [worker, bye] : std::exchange(accepted_byes_, {}))
     engines_[worker]->on_accepted_bye(bye, now_);
+  for (; passed_on_delivered_ < passed_on.size(); ++passed_on_delivered_) {
+    const output::RegisteredPhone& phone = passed_on[passed_on_delivered_];
+    for (size_t worker = 0; worker < engines_.size(); ++worker) {
+      if (worker != owner_of(phone.flow.remote.address, engines_.size()))
+        engine(worker).on_registered_phone(phone, now_);
+    }
+  }
   for (const output::FailedAttempt& failed : std::exchange(failed_attempts_, {})) {
     for (const auto& engine : engines_) engine->on_unusable_response(failed, now_);
   }
@@ -228,7 +238,7 @@ Output Router::unreachable(const Flow& to) {
 }
 
 Output Router::close(const Flow& connection) {
-  engine(owner_of(connection.remote.address, engines_.size())).on_connection_closed(connection, now_);
+  for (const auto& engine : engines_) engine->on_connection_closed(connection, now_);
   return std::exchange(output_, {});
 }
 

@@ -121,7 +121,8 @@ class Router : output::Sink {
     std::string bytes;
   };
   std::map<std::pair<output::SavedState::Kind, uint64_t>, Saved> kept;
-  std::vector<bool> handed_over;  // whether each was urgent
+  std::vector<bool> handed_over;                   // whether each was urgent
+  std::vector<output::RegisteredPhone> passed_on;  // from one worker to the others
 
  private:
   struct Handed {
@@ -137,6 +138,10 @@ class Router : output::Sink {
   void tell_worker(size_t worker, const output::AcceptedBye& bye) override {
     accepted_byes_.emplace_back(worker, bye);
   }
+  void tell_worker(size_t worker, const output::MovedCall& call) override {
+    moved_calls_.emplace_back(worker, call);
+  }
+  void tell_other_workers(const output::RegisteredPhone& phone) override { passed_on.push_back(phone); }
   void record(const output::Outcome& outcome) override;
   void confirm(const output::Confirmation& confirmation) override { confirmations.push_back(confirmation); }
   void want_name(std::string_view key) override { wanted_names.emplace_back(key); }
@@ -156,6 +161,8 @@ class Router : output::Sink {
   std::vector<Handed> in_flight_;
   std::vector<output::FailedAttempt> failed_attempts_;
   std::vector<std::pair<size_t, output::AcceptedBye>> accepted_byes_;
+  std::vector<std::pair<size_t, output::MovedCall>> moved_calls_;
+  size_t passed_on_delivered_ = 0;
   std::vector<system::MappedFile> earlier_;  // files of pending calls, until a process has resumed them all
   int serial_ = 0;
 };

@@ -78,6 +78,15 @@ class VirtualNode : output::Sink {
   void tell_worker(size_t worker, const output::AcceptedBye& bye) override {
     engines_[worker]->on_accepted_bye(bye, now_);
   }
+  void tell_worker(size_t worker, const output::MovedCall& call) override {
+    engines_[worker]->on_moved_call(call, now_);
+  }
+  void tell_other_workers(const output::RegisteredPhone& phone) override {
+    for (size_t worker = 0; worker < engines_.size(); ++worker) {
+      if (worker != owner_of(phone.flow.remote.address, engines_.size()))
+        engines_[worker]->on_registered_phone(phone, now_);
+    }
+  }
   void record(const output::Outcome& outcome) override { observers_.recorded(outcome); }
   void confirm(const output::Confirmation& confirmation) override { observers_.confirmed(confirmation); }
   void want_name(std::string_view /*key*/) override {}

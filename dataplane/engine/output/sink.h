@@ -48,6 +48,19 @@ struct AcceptedBye {
   inet::Address home;    // the address that the phone began the call at
 };
 
+// A call of this worker has moved to an address that belongs to another.
+struct MovedCall {
+  inet::Address to;
+};
+
+// A phone has registered. The digests are those of pcscf::Binding and pcscf::Device.
+struct RegisteredPhone {
+  Flow flow;            // on which it listens
+  TimePoint requested;  // when its REGISTER came
+  uint64_t user = 0, contact = 0, sent_by = 0;
+  uint32_t host = 0, instance = 0;
+};
+
 class Sink {
  public:
   virtual ~Sink() = default;
@@ -58,6 +71,10 @@ class Sink {
   virtual void tell_other_workers(const FailedAttempt& /*failed*/) {}
   // That worker has the call, and its engine is to get this in Engine::on_accepted_bye.
   virtual void tell_worker(size_t /*worker*/, const AcceptedBye& /*bye*/) {}
+  // That worker owns the address, and its engine is to get this in Engine::on_moved_call.
+  virtual void tell_worker(size_t /*worker*/, const MovedCall& /*call*/) {}
+  // Each other worker's engine is to get this in Engine::on_registered_phone.
+  virtual void tell_other_workers(const RegisteredPhone& /*phone*/) {}
   virtual void record(const Outcome& outcome) = 0;
   virtual void confirm(const Confirmation& /*confirmation*/) {}
   // Asks DNS about a host name. `key` is from NameQuery::key(); the answer comes with a later snapshot.

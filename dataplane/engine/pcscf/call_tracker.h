@@ -15,7 +15,7 @@ class CallTracker {
       : counters_(counters),
         stateful_(stateful),
         calls_(node, sink, counters, capacity),
-        follower_(counters, registrations, stateful, calls_) {}
+        follower_(node, sink, counters, registrations, stateful, calls_) {}
 
   // For a new INVITE that is about to be forwarded.
   void on_invite(const proxy::Incoming& request, proxy::Marks marks);

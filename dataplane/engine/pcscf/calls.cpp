@@ -49,7 +49,7 @@ Calls::Calls(const proxy::LocalNode& node, output::Sink& sink, Counters& counter
       slots_(capacity),
       arena_(capacity * leg_bytes_each),
       by_call_(capacity),
-      by_home_(capacity),
+      by_address_(capacity),
       expiry_(capacity) {}
 
 Call* Calls::of_invite(uint64_t call, const inet::Address& home, uint64_t transaction) const {
@@ -115,7 +115,7 @@ bool Calls::limit_namesakes(uint64_t key) {
 
 void Calls::prefetch(uint64_t call, const inet::Address& home) const {
   by_call_.prefetch(key_of(call, home));
-  by_home_.prefetch(home.hash(seed_));
+  by_address_.prefetch(home.hash(seed_));
   if (size() < capacity()) return;
   const Call& oldest = *expiry_.entries().front().item;
   by_call_.prefetch(oldest.by_call.key);
@@ -137,7 +137,7 @@ Call& Calls::add(const CallState& state, TimePoint expires) {
   if (call.phase == Phase::ended) {
     ++ended_count_;
   } else {
-    by_home_.insert(call, state.origin.remote.address.hash(seed_));
+    by_address_.insert(call, state.phone.remote.address.hash(seed_));
   }
   expiry_.schedule(call, call.expires = expires);
   return call;
@@ -146,6 +146,14 @@ Call& Calls::add(const CallState& state, TimePoint expires) {
 void Calls::on_changed(Call& call, TimePoint expires) {
   if (expires != call.expires) expiry_.schedule(call, call.expires = expires);
   if (call.phase != Phase::early) save(call);
+}
+
+void Calls::set_phone(Call& call, const Flow& phone) {
+  if (call.phase != Phase::ended && phone.remote.address != call.phone.remote.address) {
+    by_address_.erase(call);
+    by_address_.insert(call, phone.remote.address.hash(seed_));
+  }
+  call.phone = phone;
 }
 
 std::string_view Calls::store(std::string_view text, const Call& owner) {
@@ -177,7 +185,7 @@ void Calls::put_leg(Call& call, const Leg& leg) {
 
 void Calls::end(Call& call, TimePoint now) {
   if (call.phase == Phase::ended) return;
-  by_home_.erase(call);
+  by_address_.erase(call);
   call.phase = Phase::ended;
   ++ended_count_;
   on_changed(call, now + ended_lifetime);
@@ -185,7 +193,7 @@ void Calls::end(Call& call, TimePoint now) {
 
 void Calls::revive(Call& call) {
   if (call.phase != Phase::ended) return;
-  by_home_.insert(call, call.origin.remote.address.hash(seed_));
+  by_address_.insert(call, call.phone.remote.address.hash(seed_));
   call.phase = Phase::answered;
   --ended_count_;
 }
@@ -206,7 +214,7 @@ void Calls::free(Call& call) {
   if (call.phase == Phase::ended) {
     --ended_count_;
   } else {
-    by_home_.erase(call);
+    by_address_.erase(call);
   }
   by_call_.erase(call);
   expiry_.cancel(call);

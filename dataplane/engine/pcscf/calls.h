@@ -68,7 +68,7 @@ struct Call : CallState {
   // Only Calls uses these.
   std::string_view packed_legs;
   tables::HashLink<Call> by_call;
-  tables::TwoWayLink<Call> by_home;  // not once it has ended
+  tables::TwoWayLink<Call> by_address;  // that of `phone`; not once it has ended
   uint32_t heap_position = tables::not_scheduled;
 };
 
@@ -83,6 +83,8 @@ class Calls {
   void prefetch(uint64_t call, const inet::Address& home) const;
   // Call after each change: it sets the timer, and saves a call for a restart once it is answered.
   void on_changed(Call& call, TimePoint expires);
+  // Then call on_changed().
+  void set_phone(Call& call, const Flow& phone);
   // Adds or replaces one of its legs, whose views may point into the call's own. Then call on_changed().
   void put_leg(Call& call, const Leg& leg);
   // The entry stays, so that the call's token cannot be used again. It is the first to go from a full table.
@@ -102,11 +104,11 @@ class Calls {
   Call* find(const proxy::Incoming& message, const inet::Address& home) const;
   // The same, among those that have this token.
   Call* find(const proxy::Incoming& message, const proxy::RouteToken& token) const;
-  // Visits the calls from that address which have not ended. Behind a gateway with very many, only the
-  // newest.
+  // Visits the calls whose phone is at that address now, and which have not ended. Behind a gateway with very
+  // many, only the newest.
   template <class Visit>
-  void for_each_from(const inet::Address& home, Visit visit) const {
-    by_home_.for_each(home.hash(seed_), 256, visit);
+  void for_each_at(const inet::Address& address, Visit visit) const {
+    by_address_.for_each(address.hash(seed_), 256, visit);
   }
 
   static void pack(const Call& call, tables::Packer& out);
@@ -147,7 +149,7 @@ class Calls {
   tables::Slab<Call> slots_;
   tables::TextArena arena_;
   tables::HashIndex<Call, &Call::by_call> by_call_;
-  tables::HashIndex<Call, &Call::by_home> by_home_;
+  tables::HashIndex<Call, &Call::by_address> by_address_;
   tables::TimerHeap<Call> expiry_;
   size_t ended_count_ = 0;
   tables::RecentKeys hung_up_;

@@ -252,7 +252,8 @@ void Pcscf::from_phone_in_dialog(const Incoming& request, const RouteSet& routes
                                         : Recognition{};
     if (recognition.kind == Recognition::Kind::ordinary) return refuse_after_end(decision);
     Originating(request, caller, node_, decision).emergency(recognition);
-    decision.forwarding.forbids_state = request.flow.remote.address != token.phone.remote.address;
+    decision.forwarding.forbids_state =
+        sos::owner_of(request.flow.remote.address, node_.workers) != node_.worker;
     return;
   }
   // A call over IPsec keeps its association, and so may outlast its registration.

@@ -65,6 +65,7 @@ class Pcscf : public role::Role {
     tracker_.resume_pending(saved, now);
   }
 
+  PhoneFollower& follower() { return tracker_.follower(); }
   void on_connection_closed(const Flow& flow, TimePoint now);
   void on_accepted_bye(const output::AcceptedBye& bye, TimePoint now);
   void on_timer(TimePoint now) override;

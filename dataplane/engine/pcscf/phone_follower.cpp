@@ -1,7 +1,6 @@
 #include "dataplane/engine/pcscf/phone_follower.h"
 
-#include <utility>
-
+#include "dataplane/base/affinity.h"
 #include "dataplane/engine/pcscf/identity.h"
 #include "parsers/sip/name_address.h"
 
@@ -12,18 +11,22 @@ using proxy::Incoming;
 using sip::HeaderId;
 using Phase = Call::Phase;
 
+constexpr Duration longest_call = std::chrono::hours(24);
+
 // Several phones may share an address, and one user may have several phones. So less evidence will do only
 // once the call's own connection has closed.
-bool is_of_callers_phone(const Binding& binding, const Call& call) {
-  const bool same_sent_by = call.sent_by == binding.sent_by;
-  if (call.user == binding.user)
-    return same_sent_by || call.contact == binding.contact ||
-           (call.is_gone && !call.device.differs_from(binding.device));
+bool is_callers(const output::RegisteredPhone& phone, const Call& call) {
+  const bool same_sent_by = call.sent_by == phone.sent_by;
+  if (call.user == phone.user)
+    return same_sent_by || call.contact == phone.contact ||
+           (call.is_gone && !call.device.differs_from({phone.host, phone.instance}));
   // An unregistered caller may have been anonymous, or have used another of its identities.
   const bool same_instance =
-      call.device.instance == binding.device.instance && (call.device.instance != 0 || call.user == 0);
+      call.device.instance == phone.instance && (call.device.instance != 0 || call.user == 0);
   return call.contact == 0 && call.is_gone && same_sent_by && same_instance;
 }
+
+bool has_left_home(const Call& call) { return call.phone.remote.address != call.origin.remote.address; }
 
 bool may_move(const Call& call, const Flow& to) {
   return !call.phone.is_protected() && !to.is_protected() &&
@@ -56,6 +59,7 @@ void PhoneFollower::recognise_phone(const Incoming& request, CallState& state) c
 
 // Every connection has closed with the earlier process.
 void PhoneFollower::after_restart(Call& call, TimePoint now) {
+  ask_for_registrations(call);
   if (call.registered.is_stream()) call.is_registered = false;
   if (call.phone.is_stream() && !call.phone.is_protected()) on_flow_lost(call, now);
 }
@@ -70,8 +74,8 @@ void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes
   const bool is_repeat = request.transaction == call.transaction && request.is(sip::Method::invite);
   // A NAT that has given a new port has dropped the old.
   const bool has_rebound = !call.phone.is_stream() && !flow.is_stream();
-  // We hear of closed connections only from the address that the call began at.
-  const bool may_be_gone = call.phone.is_stream() && call.phone.remote.address != call.origin.remote.address;
+  // A phone that has changed its address is on the move, and may well have lost its connection unseen.
+  const bool may_be_gone = call.phone.is_stream() && has_left_home(call);
   // A phone may send one large request by TCP, or one small one by UDP, while its flow lives.
   const bool misses_answer = flow.transport == call.phone.transport && !request.is(sip::Method::ack) &&
                              stateful_.may_have_missed_answer(call.transaction);
@@ -82,18 +86,48 @@ void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes
   // its connection from there, so that counts as dead. A repeated INVITE has moved its responses already.
   const bool has_new_address = flow.remote.address != call.phone.remote.address;
   const bool is_dead = call.is_gone || may_be_gone || has_rebound || has_new_address || misses_answer;
+  if (has_new_address) on_new_address(call, request);
   move(call, flow, is_dead && !is_repeat, request.now);
+  if (has_new_address) ask_for_registrations(call);
+}
+
+// What was known of the phone's registration and its Via holds only for the old address.
+void PhoneFollower::on_new_address(Call& call, const Incoming& request) const {
+  const Device device = Device::of(request.envelope.via, request.message);
+  call.device = {device.host, device.instance != 0 ? device.instance : call.device.instance};
+  call.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
+  call.is_registered = false;
+}
+
+void PhoneFollower::ask_for_registrations(const Call& call) const {
+  const size_t owner = sos::owner_of(call.phone.remote.address, node_.workers);
+  if (owner != node_.worker) sink_.tell_worker(owner, output::MovedCall{call.phone.remote.address});
+}
+
+void PhoneFollower::on_moved_call(const output::MovedCall& call, TimePoint now) {
+  passed_on_until(call.to) = now + longest_call;
 }
 
 void PhoneFollower::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {
-  calls_.for_each_from(binding.flow.remote.address, [&](Call& call) {
-    if (!is_of_callers_phone(binding, call)) return;
+  const output::RegisteredPhone phone{binding.listening_flow(), requested,       binding.user,
+                                      binding.contact,          binding.sent_by, binding.device.host,
+                                      binding.device.instance};
+  follow_registration(phone, now);
+  if (node_.workers > 1 && now < passed_on_until(phone.flow.remote.address)) sink_.tell_other_workers(phone);
+}
+
+void PhoneFollower::follow_registration(const output::RegisteredPhone& phone, TimePoint now) {
+  const Flow& flow = phone.flow;
+  calls_.for_each_at(flow.remote.address, [&](Call& call) {
+    if (!is_callers(phone, call)) return;
     // The 2xx for a REGISTER on a flow that the phone has left may come after that for its new flow.
-    if (requested < call.register_requested) return;
-    call.register_requested = requested;
-    const Flow flow = binding.listening_flow();
-    const bool replaces_flow = flow != call.phone && flow.transport == call.phone.transport &&
-                               call.is_registered && call.registered == call.phone;
+    if (phone.requested < call.register_requested) return;
+    call.register_requested = phone.requested;
+    // At a new address, the phone will have registered before its call came there.
+    const bool was_registered_there =
+        call.is_registered ? call.registered == call.phone : has_left_home(call);
+    const bool replaces_flow =
+        flow != call.phone && flow.transport == call.phone.transport && was_registered_there;
     call.is_registered = true;
     call.registered = flow;
     if (may_move(call, flow) && (call.is_gone || replaces_flow)) move(call, flow, true, now);
@@ -102,7 +136,7 @@ void PhoneFollower::on_registered(const Binding& binding, TimePoint requested, T
 
 void PhoneFollower::on_connection_closed(const Flow& flow, TimePoint now) {
   if (flow.is_protected()) return;
-  calls_.for_each_from(flow.remote.address, [&](Call& call) {
+  calls_.for_each_at(flow.remote.address, [&](Call& call) {
     if (call.registered == flow) call.is_registered = false;
     if (call.phone == flow) return on_flow_lost(call, now);
     // The call may have left this connection while its INVITE's responses stayed on it.
@@ -116,7 +150,8 @@ void PhoneFollower::on_flow_lost(Call& call, TimePoint now) {
 }
 
 void PhoneFollower::move(Call& call, const Flow& to, bool with_responses, TimePoint now) {
-  const Flow from = std::exchange(call.phone, to);
+  const Flow from = call.phone;
+  calls_.set_phone(call, to);
   call.is_gone = false;
   calls_.on_changed(call, call.expires);
   counters_.add(Counter::emergency_calls_moved);

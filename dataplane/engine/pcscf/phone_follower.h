@@ -2,7 +2,12 @@
 //
 // A call over IPsec never moves, since its security association says where the phone is. A call over TLS
 // moves only to another TLS connection.
+//
+// A call stays with its worker when it moves to an address of another. That one has the phone's registrations
+// from then on, and is asked to pass them on.
 #pragma once
+
+#include <vector>
 
 #include "dataplane/engine/failover/stateful_proxy.h"
 #include "dataplane/engine/pcscf/calls.h"
@@ -12,9 +17,14 @@ namespace sos::pcscf {
 
 class PhoneFollower {
  public:
-  PhoneFollower(Counters& counters, const Registrations& registrations, failover::StatefulProxy& stateful,
-                Calls& calls)
-      : counters_(counters), registrations_(registrations), stateful_(stateful), calls_(calls) {}
+  PhoneFollower(const proxy::LocalNode& node, output::Sink& sink, Counters& counters,
+                const Registrations& registrations, failover::StatefulProxy& stateful, Calls& calls)
+      : node_(node),
+        sink_(sink),
+        counters_(counters),
+        registrations_(registrations),
+        stateful_(stateful),
+        calls_(calls) {}
 
   // Notes in `state` what a later registration of the INVITE's sender will be known by.
   void recognise_phone(const proxy::Incoming& request, CallState& state) const;
@@ -23,17 +33,30 @@ class PhoneFollower {
   void on_heard(Call& call, const proxy::Incoming& request, bool refreshes_target);
   // `requested` is when the REGISTER came.
   void on_registered(const Binding& binding, TimePoint requested, TimePoint now);
+  // For a registration at this worker, or one that another has passed on.
+  void follow_registration(const output::RegisteredPhone& phone, TimePoint now);
+  // Another worker's call has come to an address of this one.
+  void on_moved_call(const output::MovedCall& call, TimePoint now);
   void on_connection_closed(const Flow& flow, TimePoint now);
   void after_restart(Call& call, TimePoint now);
 
  private:
+  void on_new_address(Call& call, const proxy::Incoming& request) const;
+  void ask_for_registrations(const Call& call) const;
+  TimePoint& passed_on_until(const inet::Address& address) {
+    return passed_on_until_[address.hash() % passed_on_until_.size()];
+  }
   void on_flow_lost(Call& call, TimePoint now);
   void move(Call& call, const Flow& to, bool with_responses, TimePoint now);
 
+  const proxy::LocalNode& node_;
+  output::Sink& sink_;
   Counters& counters_;
   const Registrations& registrations_;
   failover::StatefulProxy& stateful_;
   Calls& calls_;
+  // By a hash of the address. Two that share a place only cost a needless message.
+  std::vector<TimePoint> passed_on_until_ = std::vector<TimePoint>(4096);
 };
 
 }  // namespace sos::pcscf

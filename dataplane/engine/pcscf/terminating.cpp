@@ -33,8 +33,7 @@ void Terminating::decide(const Incoming& request, const proxy::RouteSet& routes,
     decision.from_callee = true;
     decision.dialog = token;
     if (const Call* call = calls_.find(request, token); call != nullptr && !phone.is_protected()) {
-      forwarding.forbids_state = call->phone.remote.address != call->origin.remote.address;
-      if (forwarding.forbids_state)
+      if (call->phone.remote.address != call->origin.remote.address)
         forwarding.role_text = home_parameter(call->origin.remote.address, decision.scratch);
       phone = call->phone;
     }

@@ -82,7 +82,7 @@ void ConnectionManager::send(const services::SendOnStream& message, std::string_
     counters_.add(Counter::dropped_connection_backlog);
     // A full backlog of ordinary messages must not fail the emergency requests on the same connection.
     if (request && (entry == nullptr || message.urgent))
-      observer_.on_unreachable(message.flow, message.urgent);
+      observer_.on_unreachable(message.flow, message.urgent, message.urgent);
     return;
   }
   if (request) entry->last_request_sent = now;
@@ -275,14 +275,15 @@ void ConnectionManager::on_closed(Connection& connection, const std::string& cau
                    cause.empty() ? "the peer closed it" : cause);
     }
   }
+  const bool has_emergency = entry.emergency_use.level(now) != EmergencyUse::Level::none;
   // If the connection was established, this notice is not urgent, so that it cannot overtake the responses
   // that arrived before the close.
   if (entry.last_request_sent != TimePoint{} && now - entry.last_request_sent < proxy::transaction_timeout) {
     entry.replaced_flows.push_back(flow);
     for (const Flow& lost : entry.replaced_flows)
-      observer_.on_unreachable(lost, !connection.is_established());
+      observer_.on_unreachable(lost, !connection.is_established(), has_emergency);
   }
-  if (entry.access) observer_.on_access_closed(flow);
+  if (entry.access) observer_.on_access_closed(flow, has_emergency);
   mark_connected(flow, false);
   table_.remove(entry);
   size_ = table_.size();

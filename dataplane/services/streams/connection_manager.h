@@ -34,10 +34,11 @@ class ConnectionManager : Connection::Owner {
     // The connection is closing, and still holds this message, so it cannot be offered again.
     virtual void on_unread(const Flow& flow, std::string_view bytes, const sip::Message& parsed,
                            bool complete) = 0;
-    // A request that was sent on `flow` may not have arrived.
-    virtual void on_unreachable(const Flow& flow, bool urgent) = 0;
+    // A request that was sent on `flow` may not have arrived. Here and below, `has_emergency` says that the
+    // flow has lately carried an emergency message.
+    virtual void on_unreachable(const Flow& flow, bool urgent, bool has_emergency) = 0;
     // The last call for each connection on the access side.
-    virtual void on_access_closed(const Flow& flow) = 0;
+    virtual void on_access_closed(const Flow& flow, bool has_emergency) = 0;
     virtual void on_member_connected() = 0;
   };
 

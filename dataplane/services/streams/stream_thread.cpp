@@ -64,22 +64,24 @@ bool StreamThread::is_urgent(const Flow& flow, std::string_view bytes) const {
   return engine::triage(bytes, node_.side(flow), node_.snapshot, node_.worker) == Urgency::emergency;
 }
 
-void StreamThread::on_unreachable(const Flow& flow, bool urgent) {
-  notify(flow, services::Unreachable{flow, urgent});
+void StreamThread::on_unreachable(const Flow& flow, bool urgent, bool has_emergency) {
+  notify(flow, services::Unreachable{flow, urgent}, has_emergency);
 }
 
-void StreamThread::on_access_closed(const Flow& flow) { notify(flow, services::ConnectionClosed{flow}); }
+void StreamThread::on_access_closed(const Flow& flow, bool has_emergency) {
+  notify(flow, services::ConnectionClosed{flow}, has_emergency);
+}
 
 void StreamThread::on_member_connected() {
   channels_.to_worker(engine::probing_worker).push(services::MemberConnected{});
 }
 
 // Every worker is told about a core flow, since any may have sent requests on it. Only the phone's own worker
-// is told about an access flow.
-void StreamThread::notify(const Flow& flow, const WorkerFeed::Notice& notice) {
+// is told about an access flow, unless an emergency call may have come to it from another worker's address.
+void StreamThread::notify(const Flow& flow, const WorkerFeed::Notice& notice, bool has_emergency) {
   const size_t owner = owner_of(flow.remote.address, channels_.workers());
   dispatcher_.use(connections_.snapshot());
-  const bool only_owner = node_.side(flow) == Side::access;
+  const bool only_owner = node_.side(flow) == Side::access && !has_emergency;
   for (size_t worker = 0; worker < channels_.workers(); ++worker) {
     if (!only_owner || worker == owner) post(worker, notice);
   }

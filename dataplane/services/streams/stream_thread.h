@@ -37,12 +37,12 @@ class StreamThread : ConnectionManager::Observer {
   bool on_message(const Flow& flow, std::string_view bytes, const sip::Message& parsed) override;
   void on_unread(const Flow& flow, std::string_view bytes, const sip::Message& parsed,
                  bool complete) override;
-  void on_unreachable(const Flow& flow, bool urgent) override;
-  void on_access_closed(const Flow& flow) override;
+  void on_unreachable(const Flow& flow, bool urgent, bool has_emergency) override;
+  void on_access_closed(const Flow& flow, bool has_emergency) override;
   void on_member_connected() override;
 
   bool is_urgent(const Flow& flow, std::string_view bytes) const;
-  void notify(const Flow& flow, const WorkerFeed::Notice& notice);
+  void notify(const Flow& flow, const WorkerFeed::Notice& notice, bool has_emergency);
   void post(size_t worker, const WorkerFeed::Notice& notice, std::string_view payload = "");
   void retry();
 
