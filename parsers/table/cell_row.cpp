@@ -5,8 +5,11 @@
 #include <algorithm>
 #include <charconv>
 #include <map>
+#include <optional>
+#include <tuple>
 
 #include "parsers/text/ascii.h"
+#include "parsers/text/unicode.h"
 
 namespace sos::table {
 namespace {
@@ -19,19 +22,44 @@ constexpr uint32_t enb_bits = 20, rnc_bits = 12, least_gnb_bits = 22, most_gnb_b
 
 enum class Radio : uint8_t { unknown, gsm, umts, lte, nr };
 
-CellColumn column_of_radio(const Cells& row) {
-  if (!row[radio_column].empty()) return radio_column;
-  return row[rat_column].empty() ? technology_column : rat_column;
+// FDD and TDD alone name no radio.
+std::optional<CellColumn> column_of_radio(const Cells& row) {
+  for (const CellColumn column : {radio_column, rat_column, technology_column}) {
+    const std::string& written = row[column];
+    if (!written.empty() && !text::equals_any_case(written, "fdd") && !text::equals_any_case(written, "tdd"))
+      return column;
+  }
+  return std::nullopt;
 }
 
+// A radio's name, or its name or initial before a band: "lte", "gsm900", "l1800", "n78".
+Radio radio_of_word(std::string_view word) {
+  static const std::map<std::string_view, Radio> names{
+      {"gsm", Radio::gsm},   {"2g", Radio::gsm},    {"geran", Radio::gsm},  {"g", Radio::gsm},
+      {"umts", Radio::umts}, {"3g", Radio::umts},   {"wcdma", Radio::umts}, {"utran", Radio::umts},
+      {"u", Radio::umts},    {"lte", Radio::lte},   {"4g", Radio::lte},     {"eutran", Radio::lte},
+      {"iot", Radio::lte},   {"nbiot", Radio::lte}, {"l", Radio::lte},      {"nr", Radio::nr},
+      {"5g", Radio::nr},     {"n", Radio::nr}};
+  const std::string_view name = word.substr(0, word.find_last_not_of("0123456789") + 1);
+  const auto found = names.find(name);
+  return found != names.end() && word.size() > 1 ? found->second : Radio::unknown;
+}
+
+// Unknown unless its words name exactly one, as "LTE-FDD" and "5G NR" do.
 Radio stated_radio(const Cells& row) {
-  static const std::map<std::string, Radio> names{
-      {"gsm", Radio::gsm}, {"2g", Radio::gsm},      {"geran", Radio::gsm},  {"umts", Radio::umts},
-      {"3g", Radio::umts}, {"wcdma", Radio::umts},  {"utran", Radio::umts}, {"lte", Radio::lte},
-      {"4g", Radio::lte},  {"e-utran", Radio::lte}, {"eutran", Radio::lte}, {"nr", Radio::nr},
-      {"5g", Radio::nr}};
-  const auto found = names.find(text::lower_case(row[column_of_radio(row)]));
-  return found != names.end() ? found->second : Radio::unknown;
+  const auto column = column_of_radio(row);
+  if (!column) return Radio::unknown;
+  std::string words = text::lower_case(row[*column]);
+  if (const size_t at = words.find("e-utran"); at != std::string::npos) words.erase(at + 1, 1);
+  Radio stated = Radio::unknown;
+  for (size_t begin = 0, end = 0; begin < words.size(); begin = end + 1) {
+    end = std::min(words.find_first_of(" -_/+,", begin), words.size());
+    const Radio named = radio_of_word(text::slice(words, begin, end));
+    if (named == Radio::unknown) continue;
+    if (stated != Radio::unknown && stated != named) return Radio::unknown;
+    stated = named;
+  }
+  return stated;
 }
 
 bool is_under_whole_heading(const Cells& row) {
@@ -108,6 +136,32 @@ bool is_of_station(uint64_t id, const Cells& row, CellColumn station, const Area
   return false;
 }
 
+// The column of a station that the whole `id` should begin with, and does not. One of a site's stations is
+// enough. A zero, or a value that can be no station's id, contradicts nothing.
+std::optional<CellColumn> contradicted_station(uint64_t id, const Cells& row, const AreaImport& options) {
+  std::optional<CellColumn> contradicted;
+  for (const CellColumn station : station_columns) {
+    if (is_of_station(id, row, station, options)) return std::nullopt;
+    const uint32_t bits = station == gnb_column ? most_gnb_bits : eci_bits - local_bits_of(station, options);
+    const uint64_t value = number_in(row[station], Base::decimal, bits, "")
+                               .value_or(number_in(row[station], Base::hex, bits, "").value_or(0));
+    if (value != 0 && !contradicted && may_belong_to(row, station)) contradicted = station;
+  }
+  return contradicted;
+}
+
+// Whether the row's number within a station is the last `local_bits` of its `eci` or `nci`.
+bool repeats_whole_id(const Cells& row, uint32_t local_bits) {
+  return std::ranges::any_of(std::array{Base::hex, Base::decimal}, [&](Base base) {
+    const ReadNumber whole = number_in(row[id_column(row)], base, nci_bits, "");
+    const auto is_its_end = [&](const std::string& written) {
+      return equals_in_either_base(written, *whole) ||
+             equals_in_either_base(written, *whole % (uint64_t{1} << local_bits));
+    };
+    return whole && (is_its_end(row[cell_column]) || is_its_end(row[local_column]));
+  });
+}
+
 // What is wrong if the row does not show which of its stations, if any, the cell `id` is counted within.
 std::optional<std::string> doubt_about_station(const Cells& row, uint64_t id, const AreaImport& options) {
   const CellColumn own = station_column(row);
@@ -116,11 +170,14 @@ std::optional<std::string> doubt_about_station(const Cells& row, uint64_t id, co
     return fmt::format(
         R"(this row has a cell's number within a base station, but only the id of another radio's station; give its own in a column "{}")",
         heading_of(own));
-  if (states_radio(row) || count_stations(row) == 0) return std::nullopt;
-  if (is_under_whole_heading(row) && (others == 0 || !has_number_in_station(row))) return std::nullopt;
-  if (const CellColumn column = column_of_radio(row); !row[column].empty())
+  const bool needs_radio =
+      is_under_whole_heading(row)
+          ? has_number_in_station(row) && !repeats_whole_id(row, local_bits_of(own, options))
+          : count_stations(row) > 0;
+  if (!needs_radio || states_radio(row)) return std::nullopt;
+  if (const auto column = column_of_radio(row))
     return fmt::format(R"(expected GSM, UMTS, LTE or NR in the column "{}", found "{:.30}")",
-                       heading_of(column), row[column]);
+                       heading_of(*column), row[*column]);
   if (others == 0) return std::nullopt;
   return R"(this row fits two radios; say in a column "radio" whether its cell is UMTS, LTE or NR)";
 }
@@ -134,7 +191,7 @@ ReadNumber id_of(const Cells& row, const AreaImport& options) {
   if (const auto doubt = doubt_about_station(row, *id, options)) return tl::make_unexpected(*doubt);
   if (!is_number(row[station]) || !may_belong_to(row, station)) return id;
   if (is_under_whole_heading(row)) {
-    if (is_of_station(*id, row, station, options)) return id;
+    if (!contradicted_station(*id, row, options)) return id;
     return tl::make_unexpected(fmt::format(
         R"(the whole id "{:.60}" contradicts the column "{}"; if it counts within that station, name its column "cell")",
         written, heading_of(station)));
@@ -159,14 +216,9 @@ tl::expected<geo::CellPrefix, std::string> unless_contradicted(const geo::CellPr
     return is_number(row[column]) && (prefix.level < least || !equals_in_either_base(row[column], value));
   };
   const sip::Cell& cell = prefix.cell;
-  std::optional<CellColumn> contradicted;
-  for (const CellColumn station : station_columns) {  // one of a site's stations is enough
-    if (!is_number(row[station]) || !may_belong_to(row, station)) continue;
-    contradicted = station;
-    if (prefix.level != Level::cell || !is_of_station(cell.id, row, station, options)) continue;
-    contradicted.reset();
-    break;
-  }
+  // No station agrees with a prefix that has no cell.
+  std::optional<CellColumn> contradicted =
+      contradicted_station(prefix.level == Level::cell ? cell.id : UINT64_MAX, row, options);
   if (!contradicted && differs(tac_column, Level::area, cell.area)) contradicted = tac_column;
   if (!contradicted && differs(mnc_column, Level::network, cell.network.mnc)) contradicted = mnc_column;
   if (!contradicted && differs(mcc_column, Level::network, cell.network.mcc)) contradicted = mcc_column;
@@ -176,21 +228,32 @@ tl::expected<geo::CellPrefix, std::string> unless_contradicted(const geo::CellPr
       row[id_column(row)], heading_of(*contradicted)));
 }
 
-// A site's row may have a dash or a zero for each kind of station that the site lacks.
+// A site's row may have a zero for each station that the site lacks, and a zero or a word for a cell that it
+// lacks. But such a word may also be a lookup that has failed, so it stays unless the row has another cell.
 void clear_placeholders(Cells& row) {
-  for (const CellColumn column : {enb_column, gnb_column, rnc_column, eci_column, nci_column}) {
-    const std::string written = text::lower_case(row[column]);
-    const bool is_word = written == "n/a" || written == "#n/a" || written == "null" || written == "none";
-    const bool is_only_id = column == id_column(row) && row[cell_column].empty() &&
-                            row[local_column].empty() && (column == nci_column || row[nci_column].empty());
-    if ((is_word || written == "-") && !is_only_id) row[column].clear();
-  }
+  const bool has_several = count_stations(row) > 1;
   for (const CellColumn column : station_columns) {
-    if (row[column] == "0" && count_stations(row) > 1) row[column].clear();
+    if (has_several && row[column] == "0") row[column].clear();
   }
-  // Beside the cell's number, a letter is the name of its sector.
-  if (row[cell_column].size() == 1 && !text::is_digit(row[cell_column][0]) && !row[local_column].empty())
-    row[cell_column].clear();
+  const auto is_placeholder = [&](CellColumn column) {
+    const std::string written = text::lower_case(row[column]);
+    return std::ranges::count(std::array{"", "0", "-", "n/a", "#n/a", "null", "none"}, written) > 0;
+  };
+  for (const auto& [column, other, radio] :
+       {std::tuple{eci_column, nci_column, Radio::lte}, {nci_column, eci_column, Radio::nr}}) {
+    if (row[column].empty() || !is_placeholder(column)) continue;
+    const bool number_will_do = count_stations(row) > 0 || (states_radio(row) && stated_radio(row) != radio);
+    if (!is_placeholder(other) || (has_number_in_station(row) && number_will_do)) row[column].clear();
+  }
+}
+
+// Whether the row's number within a station is another cell than its `eci` and its `nci`. Some tables have
+// the whole id of a UMTS or GSM cell under one of these headings.
+bool has_further_cell(const Cells& row) {
+  if (!states_radio(row) || !has_number_in_station(row)) return false;
+  if (stated_radio(row) == Radio::lte) return row[eci_column].empty();
+  if (stated_radio(row) == Radio::nr) return row[nci_column].empty();
+  return !repeats_whole_id(row, eci_bits - rnc_bits);
 }
 
 }  // namespace
@@ -226,11 +289,8 @@ std::vector<Row> one_cell_each(std::vector<Row> rows) {
     clear_placeholders(row.cells);
     Cells& cells = row.cells;
     const bool has_eci = !cells[eci_column].empty(), has_nci = !cells[nci_column].empty();
-    // Beside a whole id of the row's own radio, the number within the station names the same cell.
-    const bool has_further_cell = states_radio(cells) && has_number_in_station(cells) &&
-                                  !(has_eci && stated_radio(cells) == Radio::lte) &&
-                                  !(has_nci && stated_radio(cells) == Radio::nr);
-    if (int{has_eci} + int{has_nci} + int{has_further_cell} < 2) {
+    const bool has_further = (has_eci || has_nci) && has_further_cell(cells);
+    if (int{has_eci} + int{has_nci} + int{has_further} < 2) {
       split.push_back(std::move(row));
       continue;
     }
@@ -242,7 +302,7 @@ std::vector<Row> one_cell_each(std::vector<Row> rows) {
     if (has_eci) add("LTE", nci_column);
     if (has_nci) add("NR", eci_column);
     cells[eci_column] = cells[nci_column] = "";
-    if (has_further_cell) split.push_back(std::move(row));
+    if (has_further) split.push_back(std::move(row));
   }
   return split;
 }

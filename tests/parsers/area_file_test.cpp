@@ -289,7 +289,7 @@ TEST(AreaFile, ACellAgreesWithTheRestOfItsRow) {
   EXPECT_EQ(cell("radio,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
   EXPECT_EQ(cell("RAT,rnc,ci", "GSM,12,3456"), cell("eci", "3456"));
   EXPECT_EQ(cell("rat,enb,cell", "EUTRAN,2,1"), cell("eci", "513"));
-  EXPECT_TRUE(cell("rat,enb,cell", "NR5G,2,1").ends_with(R"(in the column "rat", found "NR5G")"));
+  EXPECT_TRUE(cell("rat,enb,cell", "4G/5G,2,1").ends_with(R"(in the column "rat", found "4G/5G")"));
   EXPECT_EQ(cell("rat,radio,enb,gnb,cell", "NR,LTE,2,9,1"), cell("eci", "513"));
   EXPECT_EQ(cell("radio,enb,rnc,ci", "UMTS,9,2,1"), cell("rnc,ci", "2,1"));
   EXPECT_TRUE(cell("enb,gnb,cell", "2,9,1").ends_with("LTE or NR"));
@@ -339,7 +339,10 @@ TEST(AreaFile, ACellThatMayLackItsStationIsRefusedWhereOthersHaveOne) {
   EXPECT_TRUE(lacks(cell_table("rnc,cell", {"45,3001", ",3002"}), "rnc"));
   EXPECT_TRUE(lacks(cell_table("gnb,cell", {"GNB70001,301"}), "gnb"));
   EXPECT_TRUE(lacks(cell_table("gnb,cell", {"70 001,301"}), "gnb"));
-  EXPECT_TRUE(lacks(cell_table("radio,gnb,cell", {"NR,70001,301", "NR-SA,,302"}), "gnb"));
+  EXPECT_TRUE(lacks(cell_table("radio,gnb,cell", {"NR,70001,301", "new,,302"}), "gnb"));
+  EXPECT_TRUE(lacks(cell_table("gnb,cell", {"#N/A,301"}), "gnb"));
+  EXPECT_TRUE(lacks(cell_table("radio,enodeb,gnb,cell", {"NR,0,70001,301", "NR,0,0,302"}), "gnb"));
+  EXPECT_TRUE(cell_table("cell,eci", {"1,11715329", "2,#N/A"}).starts_with(":3: expected the cell"));
   EXPECT_EQ(cell_table("radio,rnc,cell", {"UMTS,45,3001", "GSM,,3002"}),
             cell_table("eci", {"2952121", "3002"}));
   for (const char* none : {"-", "N/A", "0"})
@@ -358,8 +361,25 @@ TEST(AreaFile, AWholeIdAgreesWithItsOwnStation) {
             std::string::npos);
   EXPECT_EQ(cell_table("enodeb,gnb,cell", {"45763,70001,262-01-0007-0B2C301"}),
             cell_table("eci", {"11715329"}));
+  for (const std::string no_id : {"45763.0", "DE1234", "0", "Hamburg"})
+    EXPECT_EQ(cell_table("enodeb,eci", {no_id + ",11715329"}), cell_table("eci", {"11715329"})) << no_id;
   EXPECT_NE(cell_table("radio,cell", {"GSM,65536"}).find("at most 16 bits"), std::string::npos);
   EXPECT_NE(cell_table("radio,cell", {"UMTS,268435456"}).find("at most 28 bits"), std::string::npos);
+}
+
+TEST(AreaFile, ARadioIsKnownByAnyOfItsUsualNames) {
+  const std::map<std::string, std::vector<std::string>> names{
+      {"11715329", {"LTE FDD", "lte-tdd", "L1800", "NB-IoT", "3GPP-E-UTRAN-FDD", "4G"}},
+      {"286724097", {"5G NR", "5G NSA", "NR-SA", "n78"}},
+      {"2949121", {"U2100", "UMTS900", "UTRAN"}},
+      {"1", {"GSM900", "G1800"}}};
+  for (const auto& [id, spellings] : names) {
+    for (const std::string& name : spellings)
+      EXPECT_EQ(cell_table("technology,enodeb,gnb,rnc,cell", {name + ",45763,70001,45,1"}),
+                cell_table("nci", {id}))
+          << name;
+  }
+  EXPECT_EQ(cell_table("technology,enodeb,cell", {"FDD,45763,1"}), cell_table("eci", {"11715329"}));
 }
 
 TEST(AreaFile, ASitesRowGivesEachOfItsCells) {
@@ -373,7 +393,16 @@ TEST(AreaFile, ASitesRowGivesEachOfItsCells) {
         both);
   EXPECT_EQ(cell_table("radio,enodeb,cell,eci,nci", {"LTE,45763,1,11715329,286724397"}), both);
   EXPECT_EQ(cell_table("eci,nci", {"11715329,-", "N/A,286724397"}), both);
-  EXPECT_EQ(cell_table("enodeb,cell,lcrid", {"45763,A,1"}), cell_table("enodeb,cell", {"0XB2C3,1"}));
+  EXPECT_EQ(cell_table("radio,enodeb,gnb,eci,nci", {"LTE,45763,0,11715329,0", "NR,0,70001,0,286724397"}),
+            both);
+  EXPECT_EQ(
+      cell_table("radio,enodeb,gnb,eci,nci", {"NR,45763,70001,11715329,", "LTE,45763,70001,,286724397"}),
+      both);
+  EXPECT_EQ(cell_table("enodeb,gnb,cell,eci,nci", {"45763,70001,1,11715329,", "45763,70001,301,,286724397"}),
+            both);
+  EXPECT_EQ(cell_table("radio,ci,eci", {"UMTS,3001,2952121"}), cell_table("eci", {"2952121"}));
+  EXPECT_TRUE(cell_table("tech,cell,nci", {"4G/5G,11715329,286724397"}).ends_with(R"(found "4G/5G")"));
+  EXPECT_EQ(cell_table("enodeb,cell", {"45763,1"}), cell_table("enodeb,cell", {"0XB2C3,1"}));
   EXPECT_TRUE(cell_table("radio,enodeb,gnb,cell", {"LTE,B2C3,,1", "NR,,70001,301"}, 24, Base::unspecified)
                   .starts_with(":3: the cell 301 may be"));
 }
@@ -389,8 +418,8 @@ TEST(AreaFile, OneColumnsBaseOrAnUnknownRadioMisreadsNoCell) {
   EXPECT_TRUE(imported_areas(head + "eci,nci\nn,262,01,0A11,0B2C301,187445249\n")
                   .starts_with(":2: the cell 187445249 may be"));
   EXPECT_TRUE(
-      imported_areas(head + "radio,rnc,cell\nn,262,01,0A11,GSM900,12,4711\n", {.cell_base = Base::decimal})
-          .ends_with(R"(found "GSM900")"));
+      imported_areas(head + "radio,rnc,cell\nn,262,01,0A11,CDMA,12,4711\n", {.cell_base = Base::decimal})
+          .ends_with(R"(found "CDMA")"));
 }
 
 TEST(AreaFile, AServiceThatNoCallerDialsIsRefused) {
