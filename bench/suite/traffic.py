@@ -96,7 +96,7 @@ def deliveries(name: str, runs: list[Json], target: int | None) -> Measure:
     for kind, has_lost in (("with", True), ("without", False)):
         stolen = [run["stolen_s"] * 1e3 for run in runs if (run["delivered"] < run["calls"]) == has_lost]
         if stolen:
-            detail += f"; {len(stolen)} rounds {kind} a loss, with {min(stolen):.0f} to {max(stolen):.0f} ms of steal time"
+            detail += f"; steal time in {len(stolen)} rounds {kind} a loss: {min(stolen):.0f} to {max(stolen):.0f} ms"
     return Measure(name, "calls", [run["delivered"] for run in runs], target, detail=detail)
 
 
@@ -113,7 +113,7 @@ def largest_common_storm(results: Results) -> float:
 def register_storm(results: Results) -> None:
     """Emergency calls during a REGISTER storm that meets a router which has just started, against Kamailio"""
     calls, storm = results.scaled(10000), largest_common_storm(results)
-    routers = {**ROUTERS, "testpmd": testpmd}
+    routers = dict(ROUTERS, testpmd=testpmd)
     runs: dict[str, list[Json]] = {name: [] for name in routers}
     for _ in range(results.noisy_rounds):
         for name, start in routers.items():
