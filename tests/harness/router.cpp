@@ -196,8 +196,6 @@ void Router::record(const output::Outcome& outcome) {
 }
 
 void Router::deliver() {
-  for (const auto& [worker, call] : std::exchange(moved_calls_, {}))
-    engines_[worker]->on_moved_call(call, now_);
   while (!in_flight_.empty()) {
     for (const Handed& handed : std::exchange(in_flight_, {})) {
       const std::vector<char> exact(handed.bytes.begin(),
@@ -210,6 +208,8 @@ void Router::deliver() {
   }
   for (const auto& [worker, bye] : std::exchange(accepted_byes_, {}))
     engines_[worker]->on_accepted_bye(bye, now_);
+  for (const auto& [worker, call] : std::exchange(moved_calls_, {}))
+    engines_[worker]->on_moved_call(call, now_);
   for (; passed_on_delivered_ < passed_on.size(); ++passed_on_delivered_) {
     const output::RegisteredPhone& phone = passed_on[passed_on_delivered_];
     for (size_t worker = 0; worker < engines_.size(); ++worker) {

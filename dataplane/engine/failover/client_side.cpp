@@ -59,7 +59,7 @@ bool ClientSide::start(const Transaction& transaction, Attempt& attempt, TimePoi
   return send_first_copy(transaction, attempt, now);
 }
 
-bool ClientSide::restart_over_udp(const Transaction& transaction, Attempt& attempt, TimePoint now) {
+bool ClientSide::restart(const Transaction& transaction, Attempt& attempt, TimePoint now) {
   attempt.over_tcp = false;
   attempt.udp_deadline = never;
   write_request(transaction, attempt);
@@ -109,7 +109,7 @@ void ClientSide::on_timer(const Transaction& transaction, Attempt& attempt, Time
     if (const routing::Member* member =
             transaction.snapshot->member_at(attempt.target.flow.remote, Transport::udp))
       member->state->set_serves_tcp(false);
-    restart_over_udp(transaction, attempt, now);
+    restart(transaction, attempt, now);
   }
   transmit(transaction, attempt, attempt.client.on_timer(now));
 }

@@ -19,8 +19,9 @@ class ClientSide {
 
   // Sends the request of a new attempt. Returns false if it is too large to be sent at all.
   bool start(const Transaction& transaction, Attempt& attempt, TimePoint now);
-  // For an attempt that took TCP only because it is large, when that connection has failed or is silent.
-  bool restart_over_udp(const Transaction& transaction, Attempt& attempt, TimePoint now);
+  // Sends the request anew on the target's own flow: when that has changed, or when a connection that the
+  // request took only because it is large has failed or is silent.
+  bool restart(const Transaction& transaction, Attempt& attempt, TimePoint now);
   void on_response(const Transaction& transaction, Attempt& attempt, const sip::Message& response,
                    TimePoint now);
   // For a failure that concerns only our repeat of the INVITE. It gets its ACK, and the attempt goes on.

@@ -296,13 +296,28 @@ void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& t
                                   std::optional<uint64_t> invite) {
   for (const uint64_t key : table_.of_call(call)) {
     Transaction* transaction = table_.find(key);
-    if (transaction == nullptr ||
+    if (transaction == nullptr) continue;
+    if (redirect_request(*transaction, from, to, now) ||
         (key != invite && transaction->reply_to != from && transaction->origin.source != from))
       continue;
     transaction->reply_to = to;
     server_.resend_last_response(*transaction, now);
     reschedule(*transaction, now);
   }
+}
+
+// Returns false unless the transaction is that of a request to the caller, which has had no response on
+// `from`.
+bool StatefulProxy::redirect_request(Transaction& transaction, const Flow& from, const Flow& to,
+                                     TimePoint now) {
+  Attempt* attempt = transaction.latest;
+  if (transaction.race.state != RaceState::relaying || attempt == nullptr || !attempt->is_live() ||
+      attempt->client.has_response() || attempt->target.flow != from)
+    return false;
+  attempt->target.flow = to;
+  if (!client_.restart(transaction, *attempt, now)) on_transport_error(transaction, *attempt, now);
+  reschedule(transaction, now);
+  return true;
 }
 
 bool StatefulProxy::may_have_missed_answer(uint64_t key) const {
@@ -404,7 +419,7 @@ void StatefulProxy::on_unreachable(const Flow& flow, TimePoint now) {
     if (attempt == nullptr) continue;
     // The member's URI did not ask for TCP, so the failure of that is not held against it.
     const bool may_take_udp = transaction->is_pending() && attempt->is_live() && attempt->over_tcp;
-    if (!may_take_udp || !client_.restart_over_udp(*transaction, *attempt, now))
+    if (!may_take_udp || !client_.restart(*transaction, *attempt, now))
       on_transport_error(*transaction, *attempt, now);
     reschedule(*transaction, now);
   }

@@ -41,7 +41,8 @@ class StatefulProxy {
   // life from the member.
   void on_callee_heard(const proxy::Incoming& message);
   // The caller can no longer be reached on `from`. The call's responses take `to`, and the last is sent
-  // again. The transaction with the key `invite` follows even if it had stayed on a flow before `from`.
+  // again. So is a request to the caller that has had no response. The transaction with the key `invite`
+  // follows even if it had stayed on a flow before `from`.
   void follow_caller(uint64_t call, const Flow& from, const Flow& to, TimePoint now,
                      std::optional<uint64_t> invite = std::nullopt);
   // True if the INVITE with this key has had its 2xx, but the caller may still be in the early dialog.
@@ -84,6 +85,7 @@ class StatefulProxy {
   Transaction* create(const proxy::Incoming& request, const OwnHeaders& own, TransactionUser& user);
   // Stores request_ and starts the race. If there is no room, it destroys the transaction and returns false.
   bool start(Transaction& transaction, const Forwarding& forwarding, bool from_phone, TimePoint now);
+  bool redirect_request(Transaction& transaction, const Flow& from, const Flow& to, TimePoint now);
   Transaction* find_despite_mismatch(const proxy::Incoming& request);
   void on_response(Transaction& transaction, Attempt& attempt, const Relayed& relayed);
   void on_transport_error(Transaction& transaction, Attempt& attempt, TimePoint now);

@@ -51,6 +51,9 @@ struct AcceptedBye {
 // A call of this worker has moved to an address that belongs to another.
 struct MovedCall {
   inet::Address to;
+  TimePoint at;
+  uint64_t user = 0,
+           sent_by = 0;  // by which to find a registration that its phone has there already; 0 for none
 };
 
 // A phone has registered. The digests are those of pcscf::Binding and pcscf::Device.

@@ -49,17 +49,21 @@ void PhoneFollower::recognise_phone(const Incoming& request, CallState& state) c
     state.device = registration->device;
   } else if (request.flow.is_stream()) {
     // It may yet register from the same address, as the user that it claims to be.
-    const std::string_view from = sip::uri_text_of(request.message.first(HeaderId::from));
-    if (!from.ends_with("@anonymous.invalid")) state.user = registrations_.user_digest(from);
+    state.user = claimed_user(request);
     state.device = Device::of(request.envelope.via, request.message);
   }
   if (registration != nullptr || request.flow.is_stream())
     state.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
 }
 
+uint64_t PhoneFollower::claimed_user(const Incoming& request) const {
+  const std::string_view from = sip::uri_text_of(request.message.first(HeaderId::from));
+  return from.ends_with("@anonymous.invalid") ? 0 : registrations_.user_digest(from);
+}
+
 // Every connection has closed with the earlier process.
 void PhoneFollower::after_restart(Call& call, TimePoint now) {
-  ask_for_registrations(call);
+  if (has_left_home(call)) ask_for_registrations({call.phone.remote.address, now});
   if (call.registered.is_stream()) call.is_registered = false;
   if (call.phone.is_stream() && !call.phone.is_protected()) on_flow_lost(call, now);
 }
@@ -88,24 +92,30 @@ void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes
   const bool is_dead = call.is_gone || may_be_gone || has_rebound || has_new_address || misses_answer;
   if (has_new_address) on_new_address(call, request);
   move(call, flow, is_dead && !is_repeat, request.now);
-  if (has_new_address) ask_for_registrations(call);
+  if (has_new_address) ask_for_registrations({flow.remote.address, request.now, call.user, call.sent_by});
 }
 
-// What was known of the phone's registration and its Via holds only for the old address.
+// What was known of the phone's registration, Contact and Via holds only for the old address.
 void PhoneFollower::on_new_address(Call& call, const Incoming& request) const {
+  call.is_registered = false;
+  call.contact = 0;
+  const bool is_known = call.sent_by != 0;
+  if (!is_known && !request.flow.is_stream()) return;
+  if (!is_known) call.user = claimed_user(request);
   const Device device = Device::of(request.envelope.via, request.message);
   call.device = {device.host, device.instance != 0 ? device.instance : call.device.instance};
   call.sent_by = registrations_.sent_by_digest(request.flow, request.envelope.via);
-  call.is_registered = false;
 }
 
-void PhoneFollower::ask_for_registrations(const Call& call) const {
-  const size_t owner = sos::owner_of(call.phone.remote.address, node_.workers);
-  if (owner != node_.worker) sink_.tell_worker(owner, output::MovedCall{call.phone.remote.address});
+void PhoneFollower::ask_for_registrations(const output::MovedCall& call) {
+  const size_t owner = sos::owner_of(call.to, node_.workers);
+  owner == node_.worker ? on_moved_call(call, call.at) : sink_.tell_worker(owner, call);
 }
 
 void PhoneFollower::on_moved_call(const output::MovedCall& call, TimePoint now) {
   passed_on_until(call.to) = now + longest_call;
+  if (const Registration* known = registrations_.find_of_user(call.user, call.sent_by).for_emergency())
+    on_registered(*known, call.at, now);
 }
 
 void PhoneFollower::on_registered(const Binding& binding, TimePoint requested, TimePoint now) {
@@ -123,11 +133,8 @@ void PhoneFollower::follow_registration(const output::RegisteredPhone& phone, Ti
     // The 2xx for a REGISTER on a flow that the phone has left may come after that for its new flow.
     if (phone.requested < call.register_requested) return;
     call.register_requested = phone.requested;
-    // At a new address, the phone will have registered before its call came there.
-    const bool was_registered_there =
-        call.is_registered ? call.registered == call.phone : has_left_home(call);
-    const bool replaces_flow =
-        flow != call.phone && flow.transport == call.phone.transport && was_registered_there;
+    const bool replaces_flow = flow != call.phone && flow.transport == call.phone.transport &&
+                               call.is_registered && call.registered == call.phone;
     call.is_registered = true;
     call.registered = flow;
     if (may_move(call, flow) && (call.is_gone || replaces_flow)) move(call, flow, true, now);

@@ -4,7 +4,7 @@
 // moves only to another TLS connection.
 //
 // A call stays with its worker when it moves to an address of another. That one has the phone's registrations
-// from then on, and is asked to pass them on.
+// from then on, and is asked to pass them on, beginning with any that it has already.
 #pragma once
 
 #include <vector>
@@ -35,14 +35,15 @@ class PhoneFollower {
   void on_registered(const Binding& binding, TimePoint requested, TimePoint now);
   // For a registration at this worker, or one that another has passed on.
   void follow_registration(const output::RegisteredPhone& phone, TimePoint now);
-  // Another worker's call has come to an address of this one.
+  // A call has come to an address of this worker.
   void on_moved_call(const output::MovedCall& call, TimePoint now);
   void on_connection_closed(const Flow& flow, TimePoint now);
   void after_restart(Call& call, TimePoint now);
 
  private:
   void on_new_address(Call& call, const proxy::Incoming& request) const;
-  void ask_for_registrations(const Call& call) const;
+  uint64_t claimed_user(const proxy::Incoming& request) const;
+  void ask_for_registrations(const output::MovedCall& call);
   TimePoint& passed_on_until(const inet::Address& address) {
     return passed_on_until_[address.hash() % passed_on_until_.size()];
   }

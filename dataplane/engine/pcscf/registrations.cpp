@@ -136,6 +136,14 @@ TimePoint Registrations::last_expiry_of_protected(const Flow& flow) const {
   return last;
 }
 
+Registered Registrations::find_of_user(uint64_t user, uint64_t sent_by) const {
+  const auto newest = [&](bool emergency) {
+    return by_sent_by_.find_if(
+        sent_by, [&](const Registration& each) { return each.user == user && each.emergency == emergency; });
+  };
+  return {newest(true), newest(false)};
+}
+
 void Registrations::on_connection_closed(const Flow& flow) {
   if (flow.transport == Transport::tls)
     erase_if({flow}, [&](const Registration& old) { return old.flow == flow; });

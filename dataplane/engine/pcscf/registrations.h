@@ -105,6 +105,9 @@ class Registrations {
   // that flow does the identity `claimed` choose between them.
   Registered find(const Flow& flow, const sip::Via& via, std::string_view claimed = "") const;
 
+  // By the digests in a Binding.
+  Registered find_of_user(uint64_t user, uint64_t sent_by) const;
+
   void on_timer(TimePoint now);
   TimePoint next_deadline() const { return expiry_.next_deadline(); }
 

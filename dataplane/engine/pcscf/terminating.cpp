@@ -33,8 +33,8 @@ void Terminating::decide(const Incoming& request, const proxy::RouteSet& routes,
     decision.from_callee = true;
     decision.dialog = token;
     if (const Call* call = calls_.find(request, token); call != nullptr && !phone.is_protected()) {
-      if (call->phone.remote.address != call->origin.remote.address)
-        forwarding.role_text = home_parameter(call->origin.remote.address, decision.scratch);
+      // The phone may respond from another address, even if it has not moved yet.
+      forwarding.role_text = home_parameter(call->origin.remote.address, decision.scratch);
       phone = call->phone;
     }
   } else {

@@ -34,7 +34,7 @@ class NewAddress : public testing::TestWithParam<size_t> {
   Output hang_up_in_core() { return router.receive(toward_phone(forwarded, "BYE"), forwarded.flow); }
 
   Router router{"{}", {64, 4, 64}, GetParam()};
-  const Request invite{.via = "SIP/2.0/TCP 10.45.0.7:5060"};
+  Request invite{.via = "SIP/2.0/TCP 10.45.0.7:5060"};
   const Flow home = at("10.45.0.7:41000"), away = at("10.45.0.6:41000");
   Sent forwarded, answer;
 };
@@ -93,11 +93,58 @@ TEST_P(NewAddress, TheCallFollowsARegistrationThere) {
   EXPECT_EQ(hang_up_in_core().at(0).flow, at("10.45.0.6:41004"));
 }
 
-TEST_P(NewAddress, ItDoesSoAfterACrash) {
+TEST_P(NewAddress, ItFallsBackOnARegistrationThatWasThereBeforeIt) {
+  register_at("10.45.0.7:41001");
+  establish(home);
+  register_at("10.45.0.6:41001");
+  move_to(away);
+  router.close(away);
+  EXPECT_EQ(router.receive(toward_phone(forwarded, "INFO"), forwarded.flow).at(0).flow,
+            at("10.45.0.6:41001"));
+
+  Request back = in_dialog(invite, answer, "UPDATE");
+  router.receive(back, home);
+  router.close(home);
+  EXPECT_EQ(hang_up_in_core().at(0).flow, at("10.45.0.7:41001"));
+}
+
+TEST_P(NewAddress, ARegistrationOnASecondConnectionLeavesItOnItsOwn) {
+  register_at("10.45.0.7:41000");
+  establish(home);
+  move_to(away);
+  register_at("10.45.0.6:41001");
+  EXPECT_EQ(hang_up_in_core().at(0).flow, away);
+}
+
+TEST_P(NewAddress, AnUnregisteredCallerIsNotTakenForAnotherUserWithTheSameVia) {
+  invite.from = "<sip:alice@ims.mnc001.mcc262.3gppnetwork.org>;tag=phone";
+  establish(at("10.45.0.7", Transport::udp));
+  move_to(away);
+  router.close(away);
+  register_at("10.45.0.6:41001", "bob");
+  EXPECT_EQ(hang_up_in_core().at(0).flow, away);
+}
+
+TEST_P(NewAddress, ARequestThatThePhoneHasNotAnsweredFollowsIt) {
+  establish(home);
+  for (const char* method : {"INVITE", "BYE"}) {
+    const Flow next = at(method[0] == 'I' ? "10.45.0.6" : "10.45.0.5", Transport::udp);
+    router.receive(toward_phone(forwarded, method), at("10.60.0.11"));
+    const Output output = router.receive(from_new_address("UPDATE"), next);
+    const Sent again = output.only(method).at(0);
+    EXPECT_EQ(again.flow, next);
+    EXPECT_EQ(router.answer(again, 200).at(0).flow, at("10.60.0.11"));
+    for (const Sent& update : output.only("UPDATE")) router.answer(update, 200);
+    EXPECT_EQ(router.wait(40s).summary(), "") << method;
+  }
+}
+
+TEST_P(NewAddress, ItFollowsARegistrationAfterACrash) {
   register_at("10.45.0.7:41000");
   establish(home);
   move_to(away);
   router.crash(1s);
+  router.receive("\r\n");  // lets the workers read their notices
   register_at("10.45.0.6:41001");
   EXPECT_EQ(hang_up_in_core().at(0).flow, at("10.45.0.6:41001"));
 }
@@ -113,7 +160,6 @@ TEST_P(NewAddress, ItNeverFallsBackOnAnotherUserOrTheAddressThatItHasLeft) {
 
 TEST_P(NewAddress, OnlyRegistrationsAtSuchAnAddressPassBetweenWorkers) {
   establish(home);
-  register_at("10.45.0.6:41000");
   move_to(away);
   register_at("10.45.0.5:41000");
   EXPECT_EQ(router.passed_on.size(), 0U);
