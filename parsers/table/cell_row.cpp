@@ -231,9 +231,8 @@ tl::expected<geo::CellPrefix, std::string> unless_contradicted(const geo::CellPr
 // A site's row may have a zero for each station that the site lacks, and a zero or a word for a cell that it
 // lacks. But such a word may also be a lookup that has failed, so it stays unless the row has another cell.
 void clear_placeholders(Cells& row) {
-  const bool has_several = count_stations(row) > 1;
   for (const CellColumn column : station_columns) {
-    if (has_several && row[column] == "0") row[column].clear();
+    if (row[column] == "0") row[column].clear();
   }
   const auto is_placeholder = [&](CellColumn column) {
     const std::string written = text::lower_case(row[column]);
@@ -243,7 +242,8 @@ void clear_placeholders(Cells& row) {
        {std::tuple{eci_column, nci_column, Radio::lte}, {nci_column, eci_column, Radio::nr}}) {
     if (row[column].empty() || !is_placeholder(column)) continue;
     const bool number_will_do = count_stations(row) > 0 || (states_radio(row) && stated_radio(row) != radio);
-    if (!is_placeholder(other) || (has_number_in_station(row) && number_will_do)) row[column].clear();
+    const bool other_will_do = !is_placeholder(other) && stated_radio(row) != radio;
+    if (other_will_do || (has_number_in_station(row) && number_will_do)) row[column].clear();
   }
 }
 

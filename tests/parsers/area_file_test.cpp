@@ -341,6 +341,8 @@ TEST(AreaFile, ACellThatMayLackItsStationIsRefusedWhereOthersHaveOne) {
   EXPECT_TRUE(lacks(cell_table("gnb,cell", {"70 001,301"}), "gnb"));
   EXPECT_TRUE(lacks(cell_table("radio,gnb,cell", {"NR,70001,301", "new,,302"}), "gnb"));
   EXPECT_TRUE(lacks(cell_table("gnb,cell", {"#N/A,301"}), "gnb"));
+  EXPECT_TRUE(lacks(cell_table("enodeb,cell", {"45763,1", "0,2"}), "enodeb"));
+  EXPECT_TRUE(cell_table("radio,eci,nci", {"LTE,#N/A,286724397"}).starts_with(":2: expected the cell"));
   EXPECT_TRUE(lacks(cell_table("radio,enodeb,gnb,cell", {"NR,0,70001,301", "NR,0,0,302"}), "gnb"));
   EXPECT_TRUE(cell_table("cell,eci", {"1,11715329", "2,#N/A"}).starts_with(":3: expected the cell"));
   EXPECT_EQ(cell_table("radio,rnc,cell", {"UMTS,45,3001", "GSM,,3002"}),
