@@ -306,16 +306,17 @@ void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& t
   }
 }
 
-// Returns false unless the transaction is that of a request to the caller, which has had no response on
-// `from`.
+// Returns false unless the transaction is that of a request to the caller on `from`. Its CANCEL and its ACK
+// take the new flow too.
 bool StatefulProxy::redirect_request(Transaction& transaction, const Flow& from, const Flow& to,
                                      TimePoint now) {
   Attempt* attempt = transaction.latest;
-  if (transaction.race.state != RaceState::relaying || attempt == nullptr || !attempt->is_live() ||
-      attempt->client.has_response() || attempt->target.flow != from)
-    return false;
+  if (transaction.route != nullptr || attempt == nullptr || attempt->target.flow != from) return false;
   attempt->target.flow = to;
-  if (!client_.restart(transaction, *attempt, now)) on_transport_error(transaction, *attempt, now);
+  const bool is_unanswered =
+      transaction.is_pending() && attempt->is_live() && !attempt->client.has_response();
+  if (is_unanswered && !client_.restart(transaction, *attempt, now))
+    on_transport_error(transaction, *attempt, now);
   reschedule(transaction, now);
   return true;
 }

@@ -58,7 +58,8 @@ struct Call : CallState {
   role::AckWatch acks;
   uint64_t refresh = 0;     // the far end's request that gave a leg its target, and may yet be refused
   bool has_failed = false;  // its INVITE has had a failure; it stays `early`, since a late 2xx may follow
-  bool lacks_legs = false;  // a dialog may exist that legs() does not know
+  bool has_changed_address = false;  // in this process; it may be back at its first
+  bool lacks_legs = false;           // a dialog may exist that legs() does not know
 
   Legs legs() const { return Legs(packed_legs); }
   bool has_legs() const { return !packed_legs.empty(); }

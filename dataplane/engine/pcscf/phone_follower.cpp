@@ -79,7 +79,7 @@ void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes
   // A NAT that has given a new port has dropped the old.
   const bool has_rebound = !call.phone.is_stream() && !flow.is_stream();
   // A phone that has changed its address is on the move, and may well have lost its connection unseen.
-  const bool may_be_gone = call.phone.is_stream() && has_left_home(call);
+  const bool may_be_gone = call.phone.is_stream() && (call.has_changed_address || has_left_home(call));
   // A phone may send one large request by TCP, or one small one by UDP, while its flow lives.
   const bool misses_answer = flow.transport == call.phone.transport && !request.is(sip::Method::ack) &&
                              stateful_.may_have_missed_answer(call.transaction);
@@ -97,6 +97,7 @@ void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes
 
 // What was known of the phone's registration, Contact and Via holds only for the old address.
 void PhoneFollower::on_new_address(Call& call, const Incoming& request) const {
+  call.has_changed_address = true;
   call.is_registered = false;
   call.contact = 0;
   const bool is_known = call.sent_by != 0;

@@ -139,6 +139,29 @@ TEST_P(NewAddress, ARequestThatThePhoneHasNotAnsweredFollowsIt) {
   }
 }
 
+TEST_P(NewAddress, SoDoTheCancelOfThatRequestAndTheAckOfItsFailure) {
+  establish(home);
+  Request again = toward_phone(forwarded, "INVITE");
+  Sent sent = router.receive(again, forwarded.flow).only("INVITE").at(0);
+  router.answer(sent, 100);
+  move_to(away);
+  again.method = "CANCEL";
+  EXPECT_EQ(router.receive(again, forwarded.flow).only("CANCEL").at(0).flow, away);
+  sent.flow = away;
+  EXPECT_EQ(router.answer(sent, 487).only("ACK").at(0).flow, away);
+}
+
+TEST_P(NewAddress, BackAtItsFirstAddressItIsNotHeldByARegistrationOnAClosedConnection) {
+  register_at("10.45.0.7:41000");
+  establish(home);
+  move_to(away);
+  router.close(home);
+  router.receive(in_dialog(invite, answer, "UPDATE"), at("10.45.0.7:41001"));
+  router.close(at("10.45.0.7:41001"));
+  router.receive(in_dialog(invite, answer, "INFO"), at("10.45.0.7:41002"));
+  EXPECT_EQ(hang_up_in_core().at(0).flow, at("10.45.0.7:41002"));
+}
+
 TEST_P(NewAddress, ItFollowsARegistrationAfterACrash) {
   register_at("10.45.0.7:41000");
   establish(home);
