@@ -38,15 +38,16 @@ def whole_calls(results: Results) -> None:
     rounds = []
     for _ in range(results.rounds):
         with sosrouter() as router:
-            costs = microseconds_a_call(router, results.scaled(50000), "cpu_s", "busy_s")
+            costs = microseconds_a_call(router, results.scaled(50000), "cpu_s", "busy_s", "services_s")
         with kamailio() as router:
             costs += microseconds_a_call(router, results.scaled(8000), "cpu_s")
         with sosrouter("memif") as router:
             costs += microseconds_a_call(router, results.scaled(150000), "busy_s")
         rounds.append([*costs, microseconds_to_forward_a_call(results.scaled(50000))])
-    veth, dataplane, peer, memory, floor = (list(column) for column in zip(*rounds))
+    veth, dataplane, services, peer, memory, floor = (list(column) for column in zip(*rounds))
     name = "the dataplane's CPU for a call over veths, over testpmd's for the same seven frames"
     results.add(ratio(name, dataplane, floor, "µs", at_most=1.5))
+    results.add(Measure("of that, in the threads that save the call and pass on its record", "µs", services))
     results.add(ratio("Kamailio's over testpmd's, which no router over veths can better", peer, floor, "µs"))
     results.add(ratio("CPU for a call over veths, in all processes: Kamailio's over ours", peer, veth, "µs", 3))
     results.add(ratio("the same for our dataplane without kernel I/O", peer, memory, "µs", 20))

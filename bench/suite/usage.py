@@ -74,6 +74,7 @@ def totals_of(node: Node) -> dict[str, float]:
         "cpu_s": dataplane + control,
         "working_s": busy + control,  # without the workers' idle turns
         "busy_s": busy,  # the same for the dataplane alone
+        "services_s": dataplane - workers,  # the dataplane's other threads
         "beside_workers_s": dataplane - workers + control,
         "frames_missed": sum(port["missed"] for port in status["ports"]),
         **{name: status["counters"][name] for name in COUNTERS},
