@@ -76,6 +76,10 @@ bool is_number(const std::string& written) {
   return !written.empty() && written.find_first_not_of("0123456789abcdefABCDEFxX+.,") == std::string::npos;
 }
 
+bool is_zero(const std::string& written) {
+  return !written.empty() && written.find_first_not_of("0xX") == std::string::npos;
+}
+
 size_t count_stations(const Cells& row) {
   return static_cast<size_t>(
       std::ranges::count_if(station_columns, [&](CellColumn column) { return is_number(row[column]); }));
@@ -188,6 +192,9 @@ ReadNumber id_of(const Cells& row, const AreaImport& options) {
   const CellColumn station = station_column(row);
   ReadNumber id = number_in(written, options.cell_base, bits_of_id(row), "cell");
   if (!id) return id;
+  if (*id == 0 && is_under_whole_heading(row))
+    return tl::make_unexpected(
+        fmt::format(R"(expected the cell in the column "{}", found 0)", heading_of(id_column(row))));
   if (const auto doubt = doubt_about_station(row, *id, options)) return tl::make_unexpected(*doubt);
   if (!is_number(row[station]) || !may_belong_to(row, station)) return id;
   if (is_under_whole_heading(row)) {
@@ -232,11 +239,12 @@ tl::expected<geo::CellPrefix, std::string> unless_contradicted(const geo::CellPr
 // lacks. But such a word may also be a lookup that has failed, so it stays unless the row has another cell.
 void clear_placeholders(Cells& row) {
   for (const CellColumn column : station_columns) {
-    if (row[column] == "0") row[column].clear();
+    if (is_zero(row[column])) row[column] = "-";
   }
   const auto is_placeholder = [&](CellColumn column) {
     const std::string written = text::lower_case(row[column]);
-    return std::ranges::count(std::array{"", "0", "-", "n/a", "#n/a", "null", "none"}, written) > 0;
+    return is_zero(written) ||
+           std::ranges::count(std::array{"", "-", "n/a", "#n/a", "null", "none"}, written) > 0;
   };
   for (const auto& [column, other, radio] :
        {std::tuple{eci_column, nci_column, Radio::lte}, {nci_column, eci_column, Radio::nr}}) {

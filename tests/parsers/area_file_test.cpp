@@ -341,8 +341,12 @@ TEST(AreaFile, ACellThatMayLackItsStationIsRefusedWhereOthersHaveOne) {
   EXPECT_TRUE(lacks(cell_table("gnb,cell", {"70 001,301"}), "gnb"));
   EXPECT_TRUE(lacks(cell_table("radio,gnb,cell", {"NR,70001,301", "new,,302"}), "gnb"));
   EXPECT_TRUE(lacks(cell_table("gnb,cell", {"#N/A,301"}), "gnb"));
-  EXPECT_TRUE(lacks(cell_table("enodeb,cell", {"45763,1", "0,2"}), "enodeb"));
-  EXPECT_TRUE(cell_table("radio,eci,nci", {"LTE,#N/A,286724397"}).starts_with(":2: expected the cell"));
+  for (const std::string zero : {"0", "00000", "0x0"}) {
+    EXPECT_TRUE(lacks(cell_table("enodeb,cell", {zero + ",2"}), "enodeb")) << zero;
+    EXPECT_TRUE(cell_table("enodeb,cell", {zero + ","}).ends_with(R"(nothing in a column "cell")")) << zero;
+  }
+  for (const char* row : {"LTE,#N/A,286724397", "LTE,0,286724397", "NR,11715329,0"})
+    EXPECT_TRUE(cell_table("radio,eci,nci", {row}).starts_with(":2: expected the cell")) << row;
   EXPECT_TRUE(lacks(cell_table("radio,enodeb,gnb,cell", {"NR,0,70001,301", "NR,0,0,302"}), "gnb"));
   EXPECT_TRUE(cell_table("cell,eci", {"1,11715329", "2,#N/A"}).starts_with(":3: expected the cell"));
   EXPECT_EQ(cell_table("radio,rnc,cell", {"UMTS,45,3001", "GSM,,3002"}),
