@@ -313,6 +313,7 @@ bool StatefulProxy::redirect_request(Transaction& transaction, const Flow& from,
   Attempt* attempt = transaction.latest;
   if (transaction.route != nullptr || attempt == nullptr || attempt->target.flow != from) return false;
   attempt->target.flow = to;
+  if (attempt->client.is_cancelled()) client_.resume(transaction, *attempt, now);  // repeats the CANCEL
   const bool is_unanswered =
       transaction.is_pending() && attempt->is_live() && !attempt->client.has_response();
   if (is_unanswered && !client_.restart(transaction, *attempt, now))

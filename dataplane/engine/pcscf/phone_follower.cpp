@@ -79,7 +79,8 @@ void PhoneFollower::on_heard(Call& call, const Incoming& request, bool refreshes
   // A NAT that has given a new port has dropped the old.
   const bool has_rebound = !call.phone.is_stream() && !flow.is_stream();
   // A phone that has changed its address is on the move, and may well have lost its connection unseen.
-  const bool may_be_gone = call.phone.is_stream() && (call.has_changed_address || has_left_home(call));
+  const bool may_be_gone =
+      call.phone.is_stream() && (has_left_home(call) || (call.has_changed_address && flow.is_stream()));
   // A phone may send one large request by TCP, or one small one by UDP, while its flow lives.
   const bool misses_answer = flow.transport == call.phone.transport && !request.is(sip::Method::ack) &&
                              stateful_.may_have_missed_answer(call.transaction);

@@ -147,8 +147,10 @@ TEST_P(NewAddress, SoDoTheCancelOfThatRequestAndTheAckOfItsFailure) {
   move_to(away);
   again.method = "CANCEL";
   EXPECT_EQ(router.receive(again, forwarded.flow).only("CANCEL").at(0).flow, away);
-  sent.flow = away;
-  EXPECT_EQ(router.answer(sent, 487).only("ACK").at(0).flow, away);
+  sent.flow = at("10.45.0.5:41000");
+  EXPECT_EQ(router.receive(in_dialog(invite, answer, "INVITE"), sent.flow).only("CANCEL").at(0).flow,
+            sent.flow);
+  EXPECT_EQ(router.answer(sent, 487).only("ACK").at(0).flow, sent.flow);
 }
 
 TEST_P(NewAddress, BackAtItsFirstAddressItIsNotHeldByARegistrationOnAClosedConnection) {
@@ -159,6 +161,8 @@ TEST_P(NewAddress, BackAtItsFirstAddressItIsNotHeldByARegistrationOnAClosedConne
   router.receive(in_dialog(invite, answer, "UPDATE"), at("10.45.0.7:41001"));
   router.close(at("10.45.0.7:41001"));
   router.receive(in_dialog(invite, answer, "INFO"), at("10.45.0.7:41002"));
+  router.receive(in_dialog(invite, answer, "PUBLISH"),
+                 at("10.45.0.7", Transport::udp));  // this moves nothing
   EXPECT_EQ(hang_up_in_core().at(0).flow, at("10.45.0.7:41002"));
 }
 
