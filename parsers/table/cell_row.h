@@ -11,8 +11,6 @@
 
 namespace sos::table {
 
-using Cells = std::vector<std::string>;  // of a row, by CellColumn
-
 enum CellColumn : size_t {
   cell_column,
   area_column,
@@ -38,27 +36,36 @@ std::vector<Column> cell_columns();
 constexpr std::array station_columns{enb_column, gnb_column, rnc_column};
 const char* heading_of(CellColumn column);
 
-// Removes what stands for "no station", and gives each cell of a site's row a row of its own. The other
-// functions take only such rows.
-std::vector<Row> one_cell_each(std::vector<Row> rows);
+enum class Radio : uint8_t { unknown, gsm, umts, lte, nr };
+
+// A row that names one cell, or one wider range of them.
+struct CellRow : Row {
+  Radio stated_radio = Radio::unknown;  // as a column names it
+
+  const std::string& operator[](CellColumn column) const { return cells[column]; }
+  bool states_radio() const { return stated_radio != Radio::unknown; }
+};
+
+// Removes what stands for "no station" or "no cell", and gives each cell of a site's row a row of its own.
+std::vector<CellRow> one_cell_each(std::vector<Row> rows);
 
 // The column that has the row's cell.
-CellColumn id_column(const Cells& row);
+CellColumn id_column(const CellRow& row);
 // Whether the row gives its network, TAC and cell in columns of their own.
-bool is_in_parts(const Cells& row);
+bool is_in_parts(const CellRow& row);
 // The column in which the row has its cell's base station, or should have it.
-CellColumn station_column(const Cells& row);
+CellColumn station_column(const CellRow& row);
 // The station that the row's cell is counted within. Empty if the row has none, or a site's name in its
 // place.
-std::string station_of(const Cells& row);
+std::string station_of(const CellRow& row);
 // Whether the row has no station, but its cell `id` may be a number within one of the kind `station`.
-bool may_lack_station(const Cells& row, uint64_t id, CellColumn station, const AreaImport& options);
-// Whether a column names the row's radio.
-bool states_radio(const Cells& row);
+bool may_lack_station(const CellRow& row, uint64_t id, CellColumn station, const AreaImport& options);
+// Whether the row says LTE but has only an `nci`, or says NR but has only an `eci`.
+bool has_only_other_radios_cell(const CellRow& row);
 // Whether the row's value in `column`, its TAC or its cell, is a hex number that fits its field.
-bool fits_as_hex(const Cells& row, CellColumn column);
+bool fits_as_hex(const CellRow& row, CellColumn column);
 
 // `options` has the bases of this row's columns.
-tl::expected<geo::CellPrefix, std::string> cells_of(const Cells& row, const AreaImport& options);
+tl::expected<geo::CellPrefix, std::string> cells_of(const CellRow& row, const AreaImport& options);
 
 }  // namespace sos::table

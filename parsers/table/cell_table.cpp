@@ -17,21 +17,22 @@ using Base = AreaImport::Base;
 // since some tables have a hex TAC and a decimal cell id. A value with 0x says nothing about the others, and
 // nor does the letter of a sector beside its station's number. A station's letter speaks only for the
 // rows with that kind of station, `kind`.
-tl::expected<Base, config::Error> base_of(const std::vector<Row>& rows, CellColumn column, CellColumn kind) {
+tl::expected<Base, config::Error> base_of(const std::vector<CellRow>& rows, CellColumn column,
+                                          CellColumn kind) {
   const auto has_letter = [](const std::string& written) {
     return !text::all_of(written, text::is_digit) && !text::starts_any_case(written, "0x");
   };
   const bool of_tac = column == tac_column;
   std::optional<config::Error> doubt;
   bool is_too_wide = false;
-  for (const Row& row : rows) {
-    if (!is_in_parts(row.cells) || (!of_tac && id_column(row.cells) != column)) continue;
-    const std::string& own = row.cells[column];
-    const std::string station = of_tac ? "" : station_of(row.cells);
-    const bool is_of_kind = of_tac || station_column(row.cells) == kind;
+  for (const CellRow& row : rows) {
+    if (!is_in_parts(row) || (!of_tac && id_column(row) != column)) continue;
+    const std::string& own = row[column];
+    const std::string station = of_tac ? "" : station_of(row);
+    const bool is_of_kind = of_tac || station_column(row) == kind;
     if ((is_of_kind && has_letter(station)) || (has_letter(own) && (station.empty() || own.size() > 1)))
       return Base::hex;
-    is_too_wide = is_too_wide || (!own.empty() && !has_letter(own) && !fits_as_hex(row.cells, column));
+    is_too_wide = is_too_wide || (!own.empty() && !has_letter(own) && !fits_as_hex(row, column));
     for (const std::string& written : {own, station}) {
       const bool reads_alike = written.size() < 2 || written.find_first_not_of('0') >= written.size() - 1;
       if (doubt || !is_of_kind || reads_alike || !text::all_of(written, text::is_digit)) continue;
@@ -62,7 +63,7 @@ bool adapt_opencellid(std::vector<Row>& rows) {
   return true;
 }
 
-tl::expected<std::optional<geo::Position>, std::string> position_of(const Cells& row) {
+tl::expected<std::optional<geo::Position>, std::string> position_of(const CellRow& row) {
   if (row[latitude_column].empty() && row[longitude_column].empty()) return std::nullopt;
   const auto degrees = [](std::string written) {
     std::replace(written.begin(), written.end(), ',', '.');
@@ -80,20 +81,21 @@ class CellTableReader {
   explicit CellTableReader(const AreaImport& options) : options_(options) {}
 
   // `settled` has the bases of this row's columns.
-  void read(const Row& row, const AreaImport& settled) {
-    const std::string& own = row.cells[area_column];
+  void read(const CellRow& row, const AreaImport& settled) {
+    const std::string& own = row[area_column];
     const std::string& name = options_.name.empty() ? own : options_.name;
-    const auto cells = cells_of(row.cells, settled);
-    const auto position = position_of(row.cells);
+    const auto cells = cells_of(row, settled);
+    const auto position = position_of(row);
     if (!cells) return errors_.add({row.line, "", cells.error()});
-    if (may_be_meant_in_decimal(row.cells, *cells))
+    if (may_be_meant_in_decimal(row, *cells))
       return errors_.add(
           {row.line, "",
            R"(a cell that is written whole is always hex; for decimal numbers, give it in the columns "mcc", "mnc", "tac" and "cell")"});
     if (!position && name.empty()) return errors_.add({row.line, "", position.error()});
     if (const auto at = position.value_or(std::nullopt))
       imported_.sites.push_back({*cells, *at, row.line, !name.empty()});
-    if (row.cells[id_column(row.cells)].empty()) wide_rows_.push_back(row.line);
+    if (row[id_column(row)].empty()) wide_rows_.push_back(row.line);
+    if (has_only_other_radios_cell(row)) rows_of_other_radio_.push_back(row.line);
     note_width(row, *cells);
     if (name.empty() && *position) return;
     if (const auto fault = fault_of_area(name, own)) return errors_.add({row.line, "", *fault});
@@ -120,6 +122,10 @@ class CellTableReader {
       imported_.warnings.push_back(fmt::format(
           R"(rows with nothing in a column "cell" are whole tracking areas: {}, the first on line {})",
           wide_rows_.size(), wide_rows_.front()));
+    if (!rows_of_other_radio_.empty())
+      imported_.warnings.push_back(fmt::format(
+          R"(rows that say LTE but have only an "nci", or NR but only an "eci", gave that cell alone: {}, the first on line {})",
+          rows_of_other_radio_.size(), rows_of_other_radio_.front()));
     for (const auto& [key, area] : areas_) {
       imported_.areas.append(area.first, json::Value::object())
           .set("cells", json::Value::array_of({area.second.begin(), area.second.end()}));
@@ -141,19 +147,19 @@ class CellTableReader {
     }
   }
 
-  bool may_be_meant_in_decimal(const Cells& row, const geo::CellPrefix& cells) const {
+  bool may_be_meant_in_decimal(const CellRow& row, const geo::CellPrefix& cells) const {
     return !is_in_parts(row) && (options_.tac_base == Base::decimal || options_.cell_base == Base::decimal) &&
            (cells.cell.area > 9 || cells.cell.id > 9) &&
            text::all_of(row[id_column(row)], [](char c) { return text::is_digit(c) || c == '-'; });
   }
 
-  void note_width(const Row& row, const geo::CellPrefix& cells) {
-    if (cells.level != geo::CellPrefix::Level::cell || !is_in_parts(row.cells)) return;
+  void note_width(const CellRow& row, const geo::CellPrefix& cells) {
+    if (cells.level != geo::CellPrefix::Level::cell || !is_in_parts(row)) return;
     for (const CellColumn station : station_columns) {
-      if (!row.cells[station].empty()) stations_in_use_.insert(station);
-      if (!may_lack_station(row.cells, cells.cell.id, station, options_)) continue;
+      if (!row[station].empty()) stations_in_use_.insert(station);
+      if (!may_lack_station(row, cells.cell.id, station, options_)) continue;
       first_short_row_.emplace(station, row.line);
-      if (states_radio(row.cells)) first_short_row_of_radio_.emplace(station, row.line);
+      if (row.states_radio()) first_short_row_of_radio_.emplace(station, row.line);
       if (station == enb_column) ++rows_below_256_;
     }
     has_long_ids_ = has_long_ids_ || cells.cell.id >= 256;
@@ -171,7 +177,7 @@ class CellTableReader {
   ImportedAreas imported_;
   ErrorList errors_;
   std::map<std::u32string, std::pair<std::string, std::set<std::string>>> areas_;  // the name, and the cells
-  std::vector<int> wide_rows_;
+  std::vector<int> wide_rows_, rows_of_other_radio_;                               // their lines
   std::set<CellColumn> stations_in_use_;
   // By kind of station, the line of the first row that may lack one; and of the first that also names its
   // radio.
@@ -189,20 +195,20 @@ tl::expected<ImportedAreas, config::Errors> read_cell_table(std::string_view csv
   if (!rows) return tl::make_unexpected(rows.error());
   const bool is_opencellid = adapt_opencellid(*rows);
   if (rows->empty()) return tl::make_unexpected(config::Errors{{1, "", "the file has no cells"}});
-  *rows = one_cell_each(std::move(*rows));
+  const std::vector<CellRow> cell_rows = one_cell_each(std::move(*rows));
   // By a column, and for a cell's also by its kind of station.
   std::map<std::pair<CellColumn, CellColumn>, tl::expected<Base, config::Error>> bases;
   const auto base_for = [&](CellColumn column, CellColumn station, Base given) -> const auto& {
     const auto [known, is_new] = bases.try_emplace({column, station}, given);
     if (is_new && given == Base::unspecified)
-      known->second = is_opencellid ? Base::decimal : base_of(*rows, column, station);
+      known->second = is_opencellid ? Base::decimal : base_of(cell_rows, column, station);
     return known->second;
   };
   AreaImport settled = options;
   CellTableReader reader(options);
-  for (const Row& row : *rows) {
+  for (const CellRow& row : cell_rows) {
     const auto& tac = base_for(tac_column, tac_column, options.tac_base);
-    const auto& cell = base_for(id_column(row.cells), station_column(row.cells), options.cell_base);
+    const auto& cell = base_for(id_column(row), station_column(row), options.cell_base);
     if (!tac || !cell) return tl::make_unexpected(config::Errors{(tac ? cell : tac).error()});
     settled.tac_base = *tac;
     settled.cell_base = *cell;

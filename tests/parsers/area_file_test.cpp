@@ -376,7 +376,7 @@ TEST(AreaFile, AWholeIdAgreesWithItsOwnStation) {
 TEST(AreaFile, ARadioIsKnownByAnyOfItsUsualNames) {
   const std::map<std::string, std::vector<std::string>> names{
       {"11715329", {"LTE FDD", "lte-tdd", "L1800", "NB-IoT", "3GPP-E-UTRAN-FDD", "4G"}},
-      {"286724097", {"5G NR", "5G NSA", "NR-SA", "n78"}},
+      {"286724097", {"5G NR", "5G NSA", "NR-SA", "NR5G", "n78"}},
       {"2949121", {"U2100", "UMTS900", "UTRAN"}},
       {"1", {"GSM900", "G1800"}}};
   for (const auto& [id, spellings] : names) {
@@ -403,7 +403,7 @@ TEST(AreaFile, ASitesRowGivesEachOfItsCells) {
             both);
   EXPECT_EQ(
       cell_table("radio,enodeb,gnb,eci,nci", {"NR,45763,70001,11715329,", "LTE,45763,70001,,286724397"}),
-      both);
+      both + " warned");
   EXPECT_EQ(cell_table("enodeb,gnb,cell,eci,nci", {"45763,70001,1,11715329,", "45763,70001,301,,286724397"}),
             both);
   EXPECT_EQ(cell_table("radio,ci,eci", {"UMTS,3001,2952121"}), cell_table("eci", {"2952121"}));
@@ -411,6 +411,28 @@ TEST(AreaFile, ASitesRowGivesEachOfItsCells) {
   EXPECT_EQ(cell_table("enodeb,cell", {"45763,1"}), cell_table("enodeb,cell", {"0XB2C3,1"}));
   EXPECT_TRUE(cell_table("radio,enodeb,gnb,cell", {"LTE,B2C3,,1", "NR,,70001,301"}, 24, Base::unspecified)
                   .starts_with(":3: the cell 301 may be"));
+}
+
+TEST(AreaFile, APlaceholderBesideACellAddsNoCell) {
+  const std::string lte = cell_table("eci", {"11715329"});
+  for (const std::string none : {"0", "000", "0x0", "-", "-1", "N/A", "NULL"}) {
+    for (const char* headings : {"cell,eci", "cell,nci", "eci,nci"})
+      EXPECT_EQ(cell_table(headings, {"11715329," + none}), lte) << headings << none;
+    EXPECT_EQ(cell_table("radio,cell,eci", {"LTE,11715329," + none}), lte) << none;
+    for (const char* headings : {"eci", "nci"})
+      EXPECT_TRUE(cell_table(headings, {none}).starts_with(":2: expected the cell in the column")) << none;
+    // The 2 may count within a station, and the lookup of its whole id may have failed.
+    EXPECT_TRUE(cell_table("cell,eci", {"2," + none}).starts_with(":2: expected the cell in the")) << none;
+  }
+  for (const char* headings : {"radio,rnc,cell,eci", "radio,rnc,lcrid,eci"}) {
+    EXPECT_EQ(cell_table(headings, {"UMTS,0,0,11715329"}), lte);
+    EXPECT_EQ(cell_table(headings, {"GSM,45,0,3001"}), cell_table("eci", {"3001"}));
+    EXPECT_NE(cell_table(headings, {"GSM,0,0,11715329"}).find("at most 16 bits"), std::string::npos);
+  }
+  EXPECT_EQ(cell_table("radio,cell,nci", {"LTE,0,286724397"}), cell_table("nci", {"286724397"}) + " warned");
+  EXPECT_EQ(cell_table("radio,enodeb,cell,nci", {"LTE,45763,0,286724397"}),
+            cell_table("eci,nci", {"11715328,286724397"}));
+  EXPECT_TRUE(cell_table("eci,nci", {"11715329,x"}).starts_with(R"(:2: the cell "x" is no)"));
 }
 
 TEST(AreaFile, OneColumnsBaseOrAnUnknownRadioMisreadsNoCell) {
