@@ -50,10 +50,7 @@ void validate(const proxy::Incoming& request, const proxy::RouteSet& routes, Fau
   }
   if (marks.new_call) return;  // routing needs nothing more
   if (routes.too_long) return malformed(513, "Too Many Routes", decision);
-  if (!sip::has_scheme(routes.request_uri) ||
-      text::find_any<' ', '\t', '\r', '\n'>(routes.request_uri) < routes.request_uri.size()) {
-    return malformed(400, "Bad Request-URI", decision);
-  }
+  if (!sip::can_be_request_uri(routes.request_uri)) return malformed(400, "Bad Request-URI", decision);
   if (marks.emergency) return;
   if (message.first(HeaderId::from).empty()) return malformed(400, "Missing From", decision);
   if (message.first(HeaderId::to).empty()) malformed(400, "Missing To", decision);

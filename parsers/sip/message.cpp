@@ -5,20 +5,6 @@ namespace {
 
 constexpr std::string_view version = "SIP/2.0";
 
-// No space and no control character: the text can stand in a start line.
-bool is_one_word(std::string_view view) {
-  const auto has_blank = [&](size_t at) {
-    const __m128i block = _mm_loadu_si128(reinterpret_cast<const __m128i*>(view.data() + at));
-    return _mm_movemask_epi8(_mm_cmpeq_epi8(_mm_subs_epu8(block, _mm_set1_epi8(' ')), _mm_setzero_si128())) !=
-           0;
-  };
-  if (view.size() < 16) return text::all_of(view, [](char c) { return static_cast<unsigned char>(c) > ' '; });
-  for (size_t at = 0; at + 16 < view.size(); at += 16) {
-    if (has_blank(at)) return false;
-  }
-  return !has_blank(view.size() - 16);
-}
-
 void write_regular_line(std::string_view line, MessageBuffer& out) {
   line = text::trim(line);
   if (line.empty()) return;
@@ -100,7 +86,7 @@ Fault Message::read_start_line() {
   method_text_ = word;
   if (last_space != std::string_view::npos) request_uri_ = text::trim(text::slice(rest, 0, last_space));
   if (!known) return Fault::version;
-  return request_uri_.empty() || !is_one_word(request_uri_) ? Fault::request_uri : Fault::none;
+  return request_uri_.empty() || !text::is_one_word(request_uri_) ? Fault::request_uri : Fault::none;
 }
 
 Fault Message::find_body() {

@@ -41,6 +41,8 @@ struct Uri {
 inline bool has_scheme(std::string_view text) {
   return text::find_any<':'>(text) < text.size() && text::is_letter(text.front());
 }
+// For a URI from a header, which is to be written into a request line.
+inline bool can_be_request_uri(std::string_view text) { return has_scheme(text) && text::is_one_word(text); }
 // All of its parts are empty if there is no scheme.
 Uri read_uri(std::string_view text);
 // The same, but it fails in that case.

@@ -143,4 +143,18 @@ template <char... Wanted>
   return slice(view, 0, find_any<Wanted...>(view));
 }
 
+// No space and no control character: the text can stand in a start line.
+inline bool is_one_word(std::string_view view) {
+  const auto has_blank = [&](size_t at) {
+    const __m128i block = _mm_loadu_si128(reinterpret_cast<const __m128i*>(view.data() + at));
+    return _mm_movemask_epi8(_mm_cmpeq_epi8(_mm_subs_epu8(block, _mm_set1_epi8(' ')), _mm_setzero_si128())) !=
+           0;
+  };
+  if (view.size() < 16) return all_of(view, is_visible);
+  for (size_t at = 0; at + 16 < view.size(); at += 16) {
+    if (has_blank(at)) return false;
+  }
+  return !has_blank(view.size() - 16);
+}
+
 }  // namespace sos::text

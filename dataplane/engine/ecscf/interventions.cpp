@@ -27,7 +27,7 @@ bool Interventions::send(Dialog& dialog, Toward toward, std::string_view method,
                                   .hop = to_caller ? dialog.caller_hop : dialog.callee_hop};
   for (const std::string_view uri :
        {sip::uri_text_of(to), to_caller ? texts.caller_contact : texts.callee_contact}) {
-    if (sip::has_scheme(uri) && text::all_of(uri, text::is_visible)) forwarding.request_uri = uri;
+    if (sip::can_be_request_uri(uri)) forwarding.request_uri = uri;
   }
   role::add_routes(to_caller ? texts.caller_routes : texts.callee_routes, forwarding.hop_routes);
   forwarding.own.marks = {.emergency = true, .own = true};

@@ -36,8 +36,7 @@ void CallRelease::release(const Session& session, TimePoint now) {
 void CallRelease::send_bye(const Session& session, failover::Forwarding& forwarding, bool to_phone,
                            TimePoint now) {
   const SessionTexts texts = session.texts();
-  if (!sip::has_scheme(forwarding.request_uri) || !text::all_of(forwarding.request_uri, text::is_visible))
-    forwarding.request_uri = "sip:unknown@invalid";
+  if (!sip::can_be_request_uri(forwarding.request_uri)) forwarding.request_uri = "sip:unknown@invalid";
   forwarding.own.marks = {.emergency = true, .own = true};
   text::Buffer<2048> rest;
   rest << "Max-Forwards: 70\r\nFrom: " << (to_phone ? texts.far_party : texts.phone_party)

@@ -8,8 +8,7 @@ void write_request_line(std::string_view method, std::string_view request_uri, c
                         bool routes_lead, sip::MessageBuffer& line, sip::MessageBuffer& route_value) {
   const std::string_view next_text = routes.empty() || !routes_lead ? "" : sip::uri_text_of(routes[0]);
   const auto next = next_text.empty() ? std::nullopt : sip::parse_uri(next_text);
-  const bool strict =
-      next && next->is_sip() && !next->has("lr") && text::all_of(next_text, [](char c) { return c > ' '; });
+  const bool strict = next && next->is_sip() && !next->has("lr") && sip::can_be_request_uri(next_text);
   line.append(method, ' ', strict ? next_text : request_uri, " SIP/2.0\r\n");
   const auto separator = [&] { return route_value.size() > 0 ? ", " : ""; };
   for (size_t i = strict ? 1 : 0; i < routes.size(); ++i) route_value << separator() << routes[i];

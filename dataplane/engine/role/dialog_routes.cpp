@@ -77,7 +77,7 @@ void add_routes(std::string_view header_value, proxy::RouteValues& routes) {
 
 std::string_view remote_target_of(const sip::Message& message) {
   const std::string_view uri = sip::uri_text_of(message.values(HeaderId::contact).next());
-  return sip::has_scheme(uri) && text::find_any<' ', '\t', '\r', '\n', '\0'>(uri) == uri.size() ? uri : "";
+  return sip::can_be_request_uri(uri) ? uri : "";
 }
 
 void read_route_to_sender(const sip::Message& request, DialogRoute& route) {

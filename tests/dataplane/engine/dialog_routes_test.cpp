@@ -68,6 +68,17 @@ TEST_P(DialogRoute, AnyNameIsLookedUpButNoAddress) {
   }
 }
 
+TEST_P(DialogRoute, AContactWithAControlCharacterBecomesNoRequestUri) {
+  for (const char control : {'\x01', '\x16', '\x1F', '\t', ' '}) {
+    Router fresh(config());
+    Call call(fresh);
+    const Sent answer = call.respond(200, std::string("Contact: <sip:psap@10.") + control + "60.0.11>\n");
+    for (const char* method : {"ACK", "BYE"})
+      EXPECT_EQ(fresh.receive(call.request(answer, method)).at(0).uri(), "sip:psap@10.60.0.61")
+          << int{control};
+  }
+}
+
 TEST_P(DialogRoute, EachForkHasItsOwn) {
   Call call(router);
   const Sent first = call.respond(183, psap);
