@@ -135,6 +135,7 @@ void run(const config::Node& node) {
   journal::JournalThread journal(journal_access(workers), shared.state_changes, node.state_dir, keys.own(),
                                  shared.started, shared.restoring);
   remove_resumed_files(workers, shared.pending);
+  shared.open_tcp_shortcuts();
   Readiness readiness(shared, workers);
   const DeviceFaults device_faults(shared);
   Components components{

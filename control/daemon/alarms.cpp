@@ -152,7 +152,7 @@ void check_policy_control(const Value& status, Alarms::Counts& grown, AlarmList&
 void check_losses(Alarms::Counts& grown, AlarmList& alarms) {
   const int64_t emergency = grown["dropped_overload_emergency"];
   const int64_t shed = grown["rejected_overload"] + grown["dropped_overload_new"] +
-                       grown["dropped_overload_ongoing"] + emergency;
+                       grown["dropped_overload_in_xdp"] + grown["dropped_overload_ongoing"] + emergency;
   alarms.raise_if(
       shed > 0, "shedding",
       fmt::format("overload: {} messages were shed in the last 5 minutes, {} of them emergency ones", shed,

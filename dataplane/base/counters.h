@@ -117,6 +117,7 @@ namespace sos {
   X(rejected_bad_extension, "requests answered with 420")                                                    \
   X(rejected_no_route, "requests answered with 404, 430, 481 or 503: there is nowhere to send them")         \
   X(rejected_overload, "new ordinary requests answered with 503, because a worker was behind")               \
+  X(dropped_overload_in_xdp, "ordinary REGISTERs dropped to keep room in an AF_XDP port's receive queue")    \
   X(dropped_overload_new, "new ordinary requests shed without an answer")                                    \
   X(dropped_overload_ongoing, "ordinary responses and in-dialog requests shed under overload")               \
   X(dropped_overload_emergency, "emergency datagrams beyond their source's share of an overloaded worker")   \
@@ -130,6 +131,7 @@ namespace sos {
   X(packets_received, "frames from the devices")                                                             \
   X(packets_for_others, "frames for another MAC address")                                                    \
   X(packets_sent, "frames to the devices")                                                                   \
+  X(packets_direct_to_kernel, "TCP segments that an AF_XDP port gave to the kernel without a worker")        \
   X(packets_to_kernel, "frames passed to a mirror interface")                                                \
   X(datagrams_through_kernel, "datagrams that the kernel sent for us, as their next hop was unknown")        \
   X(datagrams_reassembled, "datagrams put together from fragments")                                          \

@@ -164,11 +164,15 @@ Value fingerprints(const proxy::FleetKeys& keys) {
   return list;
 }
 
-Value counters(const std::vector<const Counters*>& threads) {
+Value counters(const Components& components) {
+  Counters in_kernel;
+  for (const workers::Device& device : components.shared.devices) {
+    if (const auto& xdp = device.plan().xdp) xdp->add_counts_to(in_kernel);
+  }
   Value all = Value::object();
   for (size_t i = 0; i < counter_table.size(); ++i) {
-    uint64_t sum = 0;
-    for (const Counters* thread : threads) sum += (*thread)[static_cast<Counter>(i)];
+    uint64_t sum = in_kernel[static_cast<Counter>(i)];
+    for (const Counters* thread : components.counters) sum += (*thread)[static_cast<Counter>(i)];
     all.set(counter_table.at(i).name, sum);
   }
   return all;
@@ -197,7 +201,7 @@ Value status(const Components& components) {
        {"old_snapshots", components.shared.routing.retired_count()},
        {"records_waiting", components.recorder.calls().waiting()},
        {"histograms", histograms(components)},
-       {"counters", counters(components.counters)}});
+       {"counters", counters(components)}});
 }
 
 }  // namespace sos::node

@@ -37,7 +37,8 @@ std::string port_name_of(const config::Card& card) {
 
 }  // namespace
 
-Card::Card(const config::Card& settings, uint16_t queues, size_t buffer_size, uint16_t descriptors)
+Card::Card(const config::Card& settings, uint16_t queues, size_t buffer_size, uint16_t descriptors,
+           const std::string& xdp_program)
     : settings_(settings) {
   std::string arguments = settings.arguments;
   if (settings.driver == config::Card::Driver::af_packet) {
@@ -46,6 +47,7 @@ Card::Card(const config::Card& settings, uint16_t queues, size_t buffer_size, ui
   } else if (settings.driver == config::Card::Driver::af_xdp) {
     // Busy polling only pays if the interface is tuned for it, and costs a system call on every idle turn.
     arguments = fmt::format("iface={},start_queue=0,queue_count={},busy_budget=0", settings.name, queues);
+    if (!xdp_program.empty()) arguments += ",xdp_prog=" + xdp_program;
   }
   // DPDK has opened the PCI cards as it started.
   const int result =

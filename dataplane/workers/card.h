@@ -13,8 +13,10 @@ namespace sos::workers {
 
 class Card {
  public:
-  // Opens it, but does not configure it. The sizes matter only under AF_XDP and AF_PACKET. Throws.
-  Card(const config::Card& settings, uint16_t queues, size_t buffer_size, uint16_t descriptors);
+  // Opens it, but does not configure it. The sizes matter only under AF_XDP and AF_PACKET.
+  // `xdp_program` is a path, or empty for the driver's own. Throws.
+  Card(const config::Card& settings, uint16_t queues, size_t buffer_size, uint16_t descriptors,
+       const std::string& xdp_program);
   Card(const Card&) = delete;
   Card& operator=(const Card&) = delete;
   ~Card();

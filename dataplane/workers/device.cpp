@@ -42,6 +42,17 @@ uint64_t hashed_fields(uint64_t offered) {
   return offered & ((offered & RTE_ETH_RSS_IPV4) != 0 ? RTE_ETH_RSS_IP : RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP);
 }
 
+std::unique_ptr<kernel::XdpProgram> xdp_program_for(const config::Node& node, const std::string& interface,
+                                                    size_t queues) {
+  kernel::XdpProgram::remove_leftover(interface);
+  try {
+    return node.xdp_program ? std::make_unique<kernel::XdpProgram>(interface, queues) : nullptr;
+  } catch (const std::runtime_error& error) {
+    log::warning("{}: {}; it runs without our XDP program, so TCP is slower", interface, error.what());
+    return nullptr;
+  }
+}
+
 bool is_present(const config::Device& device) { return std::ranges::any_of(device.cards, Card::exists); }
 
 config::Device stand_in(size_t number) {
@@ -81,6 +92,7 @@ std::vector<DevicePlan> DevicePlan::of(const config::Node& node, bool may_be_mis
       // An XDP socket sees only its own queue, so each queue that the interface has needs one.
       plan.queues = card.driver == Driver::af_xdp ? plan.interface->receive_queues()
                                                   : std::min<uint16_t>(plan.queues, 16);
+      if (card.driver == Driver::af_xdp) plan.xdp = xdp_program_for(node, card.name, plan.queues);
     }
     for (const config::Listener& listener : node.listeners) {
       if (listener.side == config::Side::access && node.ports[listener.mirror].device == port.device)
@@ -160,7 +172,8 @@ void Device::check(int result, std::string_view step) const {
 void Device::open_cards() {
   for (const config::Card& card : plan_.config.cards) {
     try {
-      cards_.emplace_back(card, queues_, plan_.buffer_size(), descriptors);
+      cards_.emplace_back(card, queues_, plan_.buffer_size(), descriptors,
+                          plan_.xdp ? plan_.xdp->path() : "");
     } catch (const std::runtime_error& error) {
       if (cards_.empty() && &card == &plan_.config.cards.back()) throw;
       log::warning("{}; its bond starts without it", error.what());
@@ -233,6 +246,7 @@ void Device::configure() {
     check(rte_eth_tx_queue_setup(id_, queue, transmit, numa, nullptr), "set up a transmit queue");
   }
   check(rte_eth_dev_start(id_), "start it");
+  if (plan_.xdp) plan_.xdp->connect();
   take_address();
   join_vlans();
   if (!is_virtual() && queues_ > 1 && !plan_.access_addresses.empty() && !steer_phones(info))

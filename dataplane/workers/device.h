@@ -12,6 +12,7 @@
 
 #include "dataplane/packets/packet.h"
 #include "dataplane/services/kernel/interfaces.h"
+#include "dataplane/services/kernel/xdp_program.h"
 #include "dataplane/workers/bond.h"
 #include "dataplane/workers/card.h"
 #include "parsers/config/node.h"
@@ -32,6 +33,7 @@ struct DevicePlan {
   size_t workers = 1;
   std::vector<inet::Address> access_addresses;  // those of the access listeners on its ports
   std::vector<uint16_t> vlans;
+  std::unique_ptr<kernel::XdpProgram> xdp;  // null unless the driver is AF_XDP, and our program can be used
 
   // Returns one plan for each distinct device among the node's ports. Throws if an interface cannot be used.
   // With `may_be_missing`, a device that the machine does not have gets a stand-in.

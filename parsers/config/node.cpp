@@ -210,6 +210,7 @@ void read_tuning(const Field::Lookup& top, Node& node) {
   // Intel's vector drivers round a burst down to a multiple of 8, so a smaller one would receive nothing.
   if (has_nic && node.burst % 8 != 0) top("burst").expected("a multiple of 8, since a port is a PCI card");
   node.hugepages = top("hugepages").flag(has_nic);
+  node.xdp_program = top("xdp_program").flag(node.xdp_program);
   for (const Field& element : top("eal_arguments").elements())
     node.eal_arguments.push_back(element.text().value_or(""));
   top("tables").object([&tables = node.tables](const Field::Lookup& key) {

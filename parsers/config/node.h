@@ -106,6 +106,7 @@ struct Node {
   std::chrono::microseconds idle_spin{100};
   std::chrono::microseconds idle_sleep{250};  // 0: never sleep
   bool hugepages = false;
+  bool xdp_program = true;  // false: an AF_XDP port has libxdp's, which gives every frame to the workers
   std::vector<std::string> eal_arguments;
   Tables tables;
   Streams streams;
