@@ -80,6 +80,8 @@ def test_sipp_calls_with_large_bodies_over_every_transport_and_tshark_finds_no_f
     node = Node(network, driver, tls={"certificate": f"{router}.crt", "private_key": f"{router}.key"})
     for listener in node.config["listen"]:
         listener["transports"] = ["udp", "tcp", "tls"]
+    for interface in ("eth1", "eth2"):  # else a veth leaves the checksums of Linux's own TCP unfinished
+        network.router.run("ethtool", "-K", interface, "tx", "off")
     node.start()
     captures = [Capture(network.phones), Capture(network.core)]
     ecscfs = {
@@ -121,7 +123,7 @@ def test_sipp_calls_with_large_bodies_over_every_transport_and_tshark_finds_no_f
         ecscf.process.stop()
     assert start_phone(network, "112").finish() == (0, 1)
     wait_for("the 380 to be captured", lambda: captures[0].fields("sip.Status-Code == 380"))
-    assert len(set(captures[1].fields('sip.Method == "INVITE"', "sip.Call-ID"))) >= len(cases)
+    wait_for("each INVITE", lambda: len(set(captures[1].fields('sip.Method == "INVITE"', "sip.Call-ID"))) >= len(cases))
     for capture in captures:
         capture.stop()
         assert capture.faults() == []

@@ -13,7 +13,8 @@ from scapy.layers.inet6 import (
     IPv6ExtHdrHopByHop,
     fragment6,
 )
-from scapy.layers.l2 import ARP, Dot1Q, Ether
+from scapy.layers.l2 import ARP, Dot1Q
+from wire import Wire
 
 from lab.network import PHONES, wait_for
 from lab.node import Node, example_routing
@@ -22,21 +23,6 @@ from lab.sipp import start_ecscf, start_phone
 
 both_drivers = pytest.mark.parametrize("driver", ["af_packet", "af_xdp"])
 PATIENT = {"answer_timeout_ms": 30000, "setup_timeout_ms": 60000, "probe_interval_ms": 600000}
-
-
-class Wire:
-    """Raw frames between one host and the router."""
-
-    def __init__(self, host, node, port=0):
-        with host.entered():
-            self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3))
-        self.socket.bind(("eth0", 0))
-        self.socket.settimeout(10)
-        self.ether = Ether(src=self.socket.getsockname()[4].hex(":"), dst=node.ask("status")["ports"][port]["mac"])
-
-    def send(self, *packets):
-        for packet in packets:
-            self.socket.send(bytes(self.ether / packet))
 
 
 def udp(payload):
@@ -248,14 +234,9 @@ def test_two_ports_share_a_device_by_vlan(network, driver):
     node.config["listen"].append({"side": "access", "address": "10.46.0.1"})
     node.start()
     wire = Wire(network.phones, node)
-    wire.socket.setsockopt(263, 8, 1)  # SOL_PACKET, PACKET_AUXDATA: the kernel takes the tag off, and puts it there
 
-    def expect_on_vlan(wanted):
-        while True:
-            data, ancillary, _, address = wire.socket.recvmsg(2000, 100)
-            if address[2] != socket.PACKET_OUTGOING and wanted(Ether(data)):
-                assert int.from_bytes(ancillary[0][2][16:18], "little") == 5 << 13 | 46  # with its priority
-                return
+    def expect_on_vlan(is_wanted):
+        assert wire.expect(is_wanted)[1] == 5 << 13 | 46  # with its priority
 
     for attempt in range(20):
         wire.send(Dot1Q(vlan=46) / IP(src="10.46.0.7", dst="10.46.0.1") / udp(request(call_id=f"tagged-{attempt}")))
