@@ -5,6 +5,7 @@
 
 #include <array>
 #include <chrono>
+#include <deque>
 #include <memory>
 #include <stdexcept>
 #include <thread>
@@ -121,9 +122,12 @@ void run(const config::Node& node) {
   const Housekeeping housekeeping(shared, store);
   records::Recorder recorder(node, shared.listeners, shared.outcomes, shared.traces, shared.trace_filter);
   const kernel::KernelPath kernel_path(node, shared.listeners, shared.mirrors, shared.kernel);
-  const streams::StreamThread stream_thread(
-      node, shared.listeners, keys.own(), shared.streams, [&] { return shared.routing.get(); },
-      [&] { return keys.shared(); });
+  std::deque<streams::StreamThread> stream_threads;
+  for (services::StreamChannels& channels : shared.streams) {
+    stream_threads.emplace_back(
+        node, stream_threads.size(), shared.listeners, keys.own(), channels,
+        [&] { return shared.routing.get(); }, [&] { return keys.shared(); });
+  }
   const lost::Client lost_client(
       shared.lost, [&] { return shared.routing.get(); }, store.resolver(), node.dscp.emergency);
 
@@ -147,11 +151,11 @@ void run(const config::Node& node) {
       keys,
       workers,
       policy_thread,
-      {&recorder.counters(), &journal.counters(), &kernel_path.counters(), &stream_thread.counters(),
-       &store.resolver().counters(), &lost_client.counters(), &policy_thread.counters(),
-       &shared.pending.counters(), &shared.state_changes.counters(), &housekeeping.counters(),
-       &device_faults.counters()},
-      [&] { return stream_thread.connection_count(); }};
+      {&recorder.counters(), &journal.counters(), &kernel_path.counters(), &store.resolver().counters(),
+       &lost_client.counters(), &policy_thread.counters(), &shared.pending.counters(),
+       &shared.state_changes.counters(), &housekeeping.counters(), &device_faults.counters()},
+      stream_threads};
+  for (const auto& thread : stream_threads) components.counters.push_back(&thread.counters());
   for (const auto& worker : workers) components.counters.push_back(&worker->counters());
   const std::jthread prefault_thread([&] {
     for (const auto& worker : workers) worker->prefault_memory();

@@ -58,13 +58,14 @@ inline void set_dscp(int socket, uint8_t dscp, const inet::Address& peer) {
 }
 
 // A non-blocking socket on `local` that only `interface` can reach, so that the access side cannot talk to a
-// core address. Closed, with errno set, if that fails.
+// core address. Closed, with errno set, if that fails. Sockets with `shares_port` may listen on one port.
 inline Descriptor bound_socket(int type, const inet::Endpoint& local, const std::string& interface,
-                               int protocol = 0) {
+                               int protocol = 0, bool shares_port = false) {
   const SocketAddress address(local);
   Descriptor result(socket(address.family(), type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol));
   if (!result.is_open()) return result;
   if (type == SOCK_STREAM) set_option(result.get(), SOL_SOCKET, SO_REUSEADDR, 1);
+  if (shares_port) set_option(result.get(), SOL_SOCKET, SO_REUSEPORT, 1);
   set_option(result.get(), IPPROTO_IP, IP_FREEBIND,
              1);  // a new IPv6 address takes a moment, even without DAD
   const bool bound = setsockopt(result.get(), SOL_SOCKET, SO_BINDTODEVICE, interface.data(),

@@ -1,7 +1,7 @@
 // The running parts of the dataplane, for the commands of the control socket.
 #pragma once
 
-#include <functional>
+#include <deque>
 #include <vector>
 
 #include "dataplane/base/counters.h"
@@ -11,6 +11,7 @@
 #include "dataplane/services/journal/journal_thread.h"
 #include "dataplane/services/policy/policy_thread.h"
 #include "dataplane/services/records/recorder.h"
+#include "dataplane/services/streams/stream_thread.h"
 #include "dataplane/workers/shared_resources.h"
 #include "dataplane/workers/worker.h"
 
@@ -26,7 +27,7 @@ struct Components {
   const workers::Workers& workers;
   const policy::PolicyThread& policy;
   std::vector<const Counters*> counters;  // of every thread
-  std::function<size_t()> connection_count;
+  const std::deque<streams::StreamThread>& stream_threads;
 };
 
 }  // namespace sos::node

@@ -141,7 +141,7 @@ RoutingStore::Applied RoutingStore::install(const config::RoutingFile& file, con
 
 system::Result<> RoutingStore::publish(std::shared_ptr<const config::Routing> config,
                                        std::string_view cached_matcher) {
-  const size_t readers = shared_.node.workers + 1;  // the last is the stream thread
+  const size_t readers = size_t{shared_.node.workers} + shared_.node.streams.threads;
   auto snapshot = routing::Snapshot::build(
       {config, shared_.listeners, readers, resolver_.names(), shared_.routing.get().get(), cached_matcher});
   if (!snapshot) return tl::make_unexpected(snapshot.error());

@@ -164,6 +164,12 @@ Value fingerprints(const proxy::FleetKeys& keys) {
   return list;
 }
 
+size_t connection_count(const Components& components) {
+  size_t count = 0;
+  for (const streams::StreamThread& thread : components.stream_threads) count += thread.connection_count();
+  return count;
+}
+
 Value counters(const Components& components) {
   Counters in_kernel;
   for (const workers::Device& device : components.shared.devices) {
@@ -197,7 +203,7 @@ Value status(const Components& components) {
        {"pools", snapshot ? pools(*snapshot, components.recorder.tallies()) : Value::array()},
        {"policy_servers", policy_servers(components.policy)},
        {"workers", workers(components.workers)},
-       {"connections", components.connection_count()},
+       {"connections", connection_count(components)},
        {"old_snapshots", components.shared.routing.retired_count()},
        {"records_waiting", components.recorder.calls().waiting()},
        {"histograms", histograms(components)},

@@ -2,6 +2,7 @@ packets_needs = [headers['packets'], engine]
 packets_library = static_library(
   'packets',
   files(
+    'bucket_programs.cpp',
     'checksum.cpp',
     'esp.cpp',
     'esp_processor.cpp',

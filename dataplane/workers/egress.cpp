@@ -42,10 +42,10 @@ Egress::Egress(SharedResources& shared, size_t worker, Counters& counters)
       next_id_(std::random_device()()),
       queues_(shared.devices.size()),
       kernel_(shared.kernel, worker),
-      streams_(shared.streams, worker),
       names_(shared.names, worker),
       lost_(shared.lost, worker),
       policy_(shared.policy, worker) {
+  for (services::StreamChannels& channels : shared.streams) streams_.emplace_back(channels, worker);
   for (size_t device = 0; device < queues_.size(); ++device) {
     if (worker == kernel::transmitting_worker && is_bond(shared.devices[device].id()))
       queues_[device].next_idle_call = {};
@@ -65,7 +65,7 @@ void Egress::begin_turn(TimePoint now) {
 void Egress::end_turn() {
   for (size_t device = 0; device < queues_.size(); ++device) flush(device);
   kernel_.wake_if_needed();
-  streams_.wake_if_needed();
+  for (auto& thread : streams_) thread.wake_if_needed();
   names_.wake_if_needed();
   lost_.wake_if_needed();
   policy_.wake_if_needed();
@@ -153,8 +153,8 @@ void Egress::send(const output::Outgoing& message) {
       counters_.add(Counter::dropped_no_route);
       return report_unreachable(message);
     }
-    count_if_dropped(streams_.push(services::SendOnStream{flow, message.reconnect_port, message.emergency},
-                                   message.bytes));
+    count_if_dropped(stream_thread_for(flow).push(
+        services::SendOnStream{flow, message.reconnect_port, message.emergency}, message.bytes));
   } else if (!flow.is_protected()) {
     const packets::UdpDatagram datagram{shared_.listeners.local(flow), flow.remote, message.bytes};
     if (!transmit(datagram, flow.remote, flow.listener, services::SendUdp{flow, message.emergency}))
@@ -265,7 +265,7 @@ void Egress::record_session(const output::SessionReport& report) {
 }
 
 void Egress::disconnect(const Flow& flow) {
-  count_if_dropped(streams_.push(services::CloseConnection{flow}));
+  count_if_dropped(stream_thread_for(flow).push(services::CloseConnection{flow}));
 }
 
 void Egress::save(const output::SavedState& state) {

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "dataplane/base/affinity.h"
 #include "dataplane/base/counters.h"
 #include "dataplane/engine/output/sink.h"
 #include "dataplane/packets/esp_processor.h"
@@ -108,6 +109,9 @@ class Egress : public output::Sink {
     bool needs_wakeup_ = false;
   };
 
+  ServiceSender<services::StreamChannels>& stream_thread_for(const Flow& flow) {
+    return streams_[stream_thread_of(flow.remote.address, streams_.size())];
+  }
   void report_unreachable(const output::Outgoing& message);
   void send_esp(const packets::IpPacket& packet, uint8_t listener, bool urgent);
   // Sends a UdpDatagram or an IpPacket. If its next hop is unknown, the kernel thread gets `slow_path`
@@ -135,7 +139,7 @@ class Egress : public output::Sink {
   std::vector<Queue> queues_;  // by device
   std::vector<char> spare_frame_ = std::vector<char>(16384);
   ServiceSender<services::KernelChannels> kernel_;
-  ServiceSender<services::StreamChannels> streams_;
+  std::vector<ServiceSender<services::StreamChannels>> streams_;  // by stream thread
   ServiceSender<services::NameChannels> names_;
   ServiceSender<services::LostChannels> lost_;
   ServiceSender<services::PolicyChannels> policy_;

@@ -21,10 +21,10 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
       outcomes(node.run_dir, node.workers),
       state_changes(node.run_dir, node.workers, proxy::Tokens::fingerprint(key)),
       kernel(node.workers),
-      streams(node.workers),
       names(node.workers),
       lost(node.workers),
       policy(node.workers) {
+  while (streams.size() < node.streams.threads) streams.emplace_back(node.workers);
   while (between_workers_.size() < size_t{node.workers} * (node.workers - 1))
     between_workers_.emplace_back(services::worker_ring_capacity(node.workers));
   for (size_t worker = 0; worker < node.workers; ++worker) {

@@ -67,7 +67,7 @@ struct SharedResources {
   std::deque<services::TraceRing> traces;  // one for each worker
 
   services::KernelChannels kernel;
-  services::StreamChannels streams;
+  std::deque<services::StreamChannels> streams;  // by stream thread
   services::NameChannels names;
   services::LostChannels lost;
   services::PolicyChannels policy;

@@ -46,12 +46,12 @@ Worker::Worker(SharedResources& shared, size_t number)
                : nullptr),
       ingress_(shared, number, engine_, admission_, egress_, esp_.get(), counters_),
       from_kernel_(shared.kernel.to_worker(number)),
-      from_streams_(shared.streams.to_worker(number)),
       from_lost_(shared.lost.to_worker(number)),
       from_policy_(shared.policy.to_worker(number)) {
   for (size_t other = 0; other < shared.node.workers; ++other) {
     if (other != number) from_workers_.push_back(&shared.between(other, number));
   }
+  for (services::StreamChannels& thread : shared.streams) from_streams_.push_back(&thread.to_worker(number));
   if (esp_) egress_.use(*esp_);
   const auto entry = [](void* self) {
     static_cast<Worker*>(self)->run();
@@ -179,7 +179,7 @@ size_t Worker::drain_channels(TimePoint now) {
   for (services::WorkerChannel* channel : from_workers_) channel->drain(2048, handle);
   const size_t limit = size_t{4} * shared_.node.burst;
   from_kernel_.drain(limit, handle);
-  from_streams_.drain(limit, handle);
+  for (auto* channel : from_streams_) channel->drain(limit, handle);
   from_lost_.drain(limit, handle);
   from_policy_.drain(limit, handle);
   return count;

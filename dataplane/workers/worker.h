@@ -69,7 +69,7 @@ class Worker {
   Ingress ingress_;
   std::vector<services::WorkerChannel*> from_workers_;
   services::KernelChannels::ToWorker& from_kernel_;
-  services::StreamChannels::ToWorker& from_streams_;
+  std::vector<services::StreamChannels::ToWorker*> from_streams_;
   services::LostChannels::ToWorker& from_lost_;
   services::PolicyChannels::ToWorker& from_policy_;
 

@@ -223,6 +223,7 @@ void read_tuning(const Field::Lookup& top, Node& node) {
         key("reassemblies_per_source").number(tables.reassemblies_per_source, 1, 4096);
   });
   top("streams").object([&streams = node.streams](const Field::Lookup& key) {
+    streams.threads = key("threads").number(streams.threads, 1, 16);
     streams.max_connections = key("max_connections").number(streams.max_connections, 1, 4000000);
     streams.max_connections_per_source =
         key("max_connections_per_source").number(streams.max_connections_per_source, 1, 65535);

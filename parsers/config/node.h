@@ -68,6 +68,7 @@ struct Tables {
 };
 
 struct Streams {
+  uint32_t threads = 1;
   uint32_t max_connections = 100000;
   uint32_t max_connections_per_source = 256;
   std::chrono::milliseconds message_timeout{10000};

@@ -44,8 +44,10 @@ def test_an_emergency_call_passes_10000_idle_connections_100_that_trickle_and_on
     idle = [Peer.connect(network.phones, sources[n % 50], tcp=True) for n in range(10000)]
     trickling = [Peer.connect(network.phones, sources[50], tcp=True) for _ in range(100)]
     ping = request("sip:10.45.0.1", method="OPTIONS", via=TCP_VIA)
-    deaf = Peer.connect(network.phones, "10.45.0.9", tcp=True)
+    deaf = Peer(open_socket(network.phones, "10.45.0.9", 0, socket.SOCK_STREAM))
+    # Before it connects. A buffer smaller than the window that it has offered would also drop our ACKs.
     deaf.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+    deaf.socket.connect(("10.45.0.1", 5060))
     deaf.send(ping * 10000)
     wait_for("its backlog to overflow", lambda: node.counter("dropped_connection_backlog") > 0)
     wait_for("every connection", lambda: node.counter("connections_accepted") == 10101)
@@ -61,6 +63,34 @@ def test_an_emergency_call_passes_10000_idle_connections_100_that_trickle_and_on
     assert idle[0].socket.recv(10) == b"\r\n"
     for peer in idle + trickling:
         peer.socket.close()
+
+
+def test_several_threads_share_the_connections_of_phones_and_members(network):
+    phones = [f"10.45.2.{n}" for n in range(1, 7)] + [f"fd45:0:0:{n}::7" for n in range(1, 4)]
+    network.phones.ip(*(f"address add {a}/{48 if ':' in a else 16} dev eth0 nodad" for a in phones))
+    members = [f"10.60.0.{n}" for n in (11, 12, 13)]
+    listeners = [listen(network.core, member) for member in members]
+    node = Node(network, workers=2, streams={"threads": 3, "max_connections_per_source": 1})
+    node.config["ports"][0]["routes"] = [{"to": "fd45::/48", "via": "fd45::7"}]
+    node.start(example_routing(*(f"sip:{member};transport=tcp" for member in members), probe_interval_ms=600000))
+    trunks = [accept(listener) for listener in listeners]
+
+    def connect(address):
+        phone = Peer(open_socket(network.phones, address, 0, socket.SOCK_STREAM))
+        phone.socket.connect(("fd45::1" if ":" in address else "10.45.0.1", 5060))
+        return phone
+
+    callers = [connect(address) for address in phones]
+    for phone in callers:
+        phone.send(request(via=TCP_VIA))
+        for trunk, status in zip(trunks, ("480 Temporarily Unavailable", "480 Temporarily Unavailable", "200 OK")):
+            trunk.send(trunk.expect("INVITE").answer(status))
+        phone.expect("SIP/2.0 200")
+    assert node.ask("status")["connections"] == len(phones) + len(members)
+    assert (node.counter("connections_opened"), node.counter("connections_failed")) == (len(members), 0)
+    network.phones.ip("address add fd45:0:0:1::8/48 dev eth0 nodad")
+    connect("fd45:0:0:1::8").send(b"\r\n")
+    assert is_closed(callers[6])  # the same source, and so the same thread
 
 
 def test_past_each_limit_comes_an_answer_or_a_close_and_a_counter(network):

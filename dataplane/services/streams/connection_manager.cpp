@@ -7,7 +7,9 @@
 #include <chrono>
 #include <utility>
 
+#include "dataplane/base/affinity.h"
 #include "dataplane/engine/proxy/timers.h"
+#include "dataplane/packets/bucket_programs.h"
 #include "parsers/sip/name_address.h"
 #include "parsers/sip/via.h"
 #include "system/log.h"
@@ -23,8 +25,10 @@ using Clock = std::chrono::steady_clock;
 constexpr size_t access_backlog = size_t{128} << 10;
 constexpr size_t core_backlog = size_t{8} << 20;
 
-size_t connections_allowed(size_t wanted) {
-  constexpr size_t other_files = 512;
+// For all threads together.
+size_t connections_allowed(const config::Node& node) {
+  const size_t wanted = node.streams.max_connections;
+  const size_t other_files = 512 + size_t{node.streams.threads - 1} * (8 + 3 * node.listeners.size());
   rlimit limit{};
   getrlimit(RLIMIT_NOFILE, &limit);
   const rlimit raised{wanted + other_files, std::max<rlim_t>(limit.rlim_max, wanted + other_files)};
@@ -35,6 +39,14 @@ size_t connections_allowed(size_t wanted) {
   log::warning("the limit on open files allows {} connections, not the {} of streams.max_connections",
                allowed, wanted);
   return allowed;
+}
+
+// Has the kernel give each new connection to the socket of the thread that the workers will send to.
+void steer_connections(int socket, uint32_t threads) {
+  std::vector<sock_filter> program = packets::stream_thread_program(threads);
+  const sock_fprog attached{static_cast<uint16_t>(program.size()), program.data()};
+  system::checked(setsockopt(socket, SOL_SOCKET, SO_ATTACH_REUSEPORT_CBPF, &attached, sizeof attached),
+                  "cannot spread connections over streams.threads");
 }
 
 void tune(int socket, Side side) {
@@ -50,17 +62,18 @@ void tune(int socket, Side side) {
 
 }  // namespace
 
-ConnectionManager::ConnectionManager(const config::Node& node, const routing::Listeners& listeners,
-                                     SnapshotSource snapshots, system::EventLoop& loop, Observer& observer,
-                                     Counters& counters)
+ConnectionManager::ConnectionManager(const config::Node& node, size_t thread,
+                                     const routing::Listeners& listeners, SnapshotSource snapshots,
+                                     system::EventLoop& loop, Observer& observer, Counters& counters)
     : node_(node),
+      thread_(thread),
       listeners_(listeners),
       observer_(observer),
       counters_(counters),
       snapshots_(std::move(snapshots)),
       snapshot_(snapshots_()),
       tls_(node.tls),
-      max_connections_(connections_allowed(node.streams.max_connections)),
+      max_connections_(std::max<size_t>(1, connections_allowed(node) / node.streams.threads)),
       shared_{*this, loop.base(), counters, node.streams.message_timeout, sip::Message()} {
   for (size_t listener = 0; listener < listeners.size(); ++listener) {
     const Flow tcp{{}, static_cast<uint8_t>(listener), Transport::tcp};
@@ -137,10 +150,10 @@ void ConnectionManager::maintain() {
   close_overdue();
 }
 
-system::Descriptor ConnectionManager::open_socket(const Flow& flow, const inet::Endpoint& local,
-                                                  bool urgent) const {
-  system::Descriptor socket =
-      system::bound_socket(SOCK_STREAM, local, node_.ports[listeners_[flow.listener].mirror].name);
+system::Descriptor ConnectionManager::open_socket(const Flow& flow, const inet::Endpoint& local, bool urgent,
+                                                  bool shares_port) const {
+  system::Descriptor socket = system::bound_socket(
+      SOCK_STREAM, local, node_.ports[listeners_[flow.listener].mirror].name, 0, shares_port);
   if (!socket.is_open()) return socket;
   // An accepted socket inherits these from the listening one.
   tune(socket.get(), listeners_.side(flow));
@@ -158,9 +171,11 @@ system::Descriptor ConnectionManager::open_socket(const Flow& flow, const inet::
 void ConnectionManager::listen(const Flow& flow, system::EventLoop& loop) {
   const inet::Endpoint local = listeners_.local(flow);
   if (local.port == 0) return;
-  const int socket = listening_.emplace_back(open_socket(flow, local, false)).get();
+  const uint32_t threads = node_.streams.threads;
+  const int socket = listening_.emplace_back(open_socket(flow, local, false, threads > 1)).get();
   system::checked(socket < 0 ? socket : ::listen(socket, 65535),
                   fmt::format("cannot listen on {}:{}", name(flow.transport), local.to_string()));
+  if (threads > 1) steer_connections(socket, threads);
   // A new connection would acknowledge each of its first segments by itself. With this, the ACK goes with our
   // response. A TLS handshake has steps that get none.
   if (flow.transport == Transport::tcp) system::set_option(socket, IPPROTO_TCP, TCP_QUICKACK, 0);
@@ -308,7 +323,9 @@ void ConnectionManager::connect_to_members() {
     const bool optional = member.may_take_tcp();
     const Flow flow{member.flow.remote, member.flow.listener,
                     optional ? Transport::tcp : member.flow.transport};
-    if (target.via != nullptr || !flow.is_stream() || !listeners_.can_carry(flow)) continue;
+    if (target.via != nullptr || !flow.is_stream() || !listeners_.can_carry(flow) ||
+        stream_thread_of(flow.remote.address, node_.streams.threads) != thread_)
+      continue;
     Entry* entry = table_.find(flow);
     if (entry == nullptr && now >= reconnect_at_[flow]) {
       reconnect_at_[flow] = now + (optional ? 5s : 1s);

@@ -1,4 +1,4 @@
-// Opens, accepts and closes the stream thread's TCP and TLS connections, and finds the one for a flow.
+// Opens, accepts and closes one stream thread's TCP and TLS connections, and finds the one for a flow.
 #pragma once
 
 #include <atomic>
@@ -43,8 +43,11 @@ class ConnectionManager : Connection::Owner {
   };
 
   // Listens on every TCP and TLS port. Throws if an address is in use, or the TLS files cannot be used.
-  ConnectionManager(const config::Node& node, const routing::Listeners& listeners, SnapshotSource snapshots,
-                    system::EventLoop& loop, Observer& observer, Counters& counters);
+  // The managers must be made in the order of their `thread`, since the kernel numbers the sockets of a port
+  // so.
+  ConnectionManager(const config::Node& node, size_t thread, const routing::Listeners& listeners,
+                    SnapshotSource snapshots, system::EventLoop& loop, Observer& observer,
+                    Counters& counters);
 
   // Queues `bytes` on the flow's connection. If that is gone, it connects to the `reconnect_port`, if any.
   void send(const services::SendOnStream& message, std::string_view bytes);
@@ -66,7 +69,8 @@ class ConnectionManager : Connection::Owner {
  private:
   using Entry = ConnectionTable::Entry;
 
-  system::Descriptor open_socket(const Flow& flow, const inet::Endpoint& local, bool urgent) const;
+  system::Descriptor open_socket(const Flow& flow, const inet::Endpoint& local, bool urgent,
+                                 bool shares_port = false) const;
   void choose_dscp(Entry& entry, bool urgent, std::string_view message, TimePoint now) const;
   void listen(const Flow& flow, system::EventLoop& loop);
   void accept_all(int socket, Flow flow);
@@ -87,6 +91,7 @@ class ConnectionManager : Connection::Owner {
   void on_closed(Connection& connection, const std::string& cause) override;
 
   const config::Node& node_;
+  size_t thread_;
   const routing::Listeners& listeners_;
   Observer& observer_;
   Counters& counters_;

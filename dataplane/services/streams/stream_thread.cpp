@@ -8,13 +8,13 @@ namespace sos::streams {
 
 using namespace std::chrono_literals;
 
-StreamThread::StreamThread(const config::Node& node, const routing::Listeners& listeners,
+StreamThread::StreamThread(const config::Node& node, size_t number, const routing::Listeners& listeners,
                            const proxy::Key& key, services::StreamChannels& channels,
                            SnapshotSource snapshots, const std::function<proxy::FleetKeys()>& fleet_keys)
-    : node_{listeners, proxy::Tokens(key), node.workers},
+    : node_{listeners, proxy::Tokens(key), node.workers + number},
       dispatcher_(node_, node.workers),
       channels_(channels),
-      connections_(node, listeners, std::move(snapshots), loop_, *this, counters_),
+      connections_(node, number, listeners, std::move(snapshots), loop_, *this, counters_),
       schedule_retry_(loop_.timer([this] { retry(); })) {
   // Enough for every connection to close at once, and for some to leave messages behind.
   const size_t max_waiting_bytes = 256 * connections_.capacity() + (size_t{16} << 20);
@@ -28,7 +28,7 @@ StreamThread::StreamThread(const config::Node& node, const routing::Listeners& l
     node_.tokens.use(fleet_keys());
     connections_.maintain();
   });
-  loop_.start("sos-streams");
+  loop_.start(number == 0 ? "sos-streams" : "sos-streams-" + std::to_string(number));
 }
 
 void StreamThread::handle(const services::SendOnStream& message, std::span<char> bytes) {

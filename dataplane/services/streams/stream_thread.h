@@ -1,6 +1,6 @@
-// The thread for SIP over TCP and TLS. The kernel's TCP stack runs the connections, over the mirror
-// interfaces. This thread passes each message that arrives to the worker that owns its phone or call,
-// emergency messages first, and sends the workers' messages.
+// A thread for SIP over TCP and TLS; stream_thread_of() says which connections are its own. The kernel's TCP
+// stack runs the connections, over the mirror interfaces. This thread passes each message that arrives to the
+// worker that owns its phone or call, emergency messages first, and sends the workers' messages.
 #pragma once
 
 #include <chrono>
@@ -21,9 +21,10 @@ namespace sos::streams {
 
 class StreamThread : ConnectionManager::Observer {
  public:
-  // The thread reads snapshots as reader number `node.workers`. Throws if a listener's address is in use.
-  StreamThread(const config::Node& node, const routing::Listeners& listeners, const proxy::Key& key,
-               services::StreamChannels& channels, SnapshotSource snapshots,
+  // The thread reads snapshots as reader number `node.workers + number`. Make the threads in the order of
+  // their numbers, and before any connection can arrive. Throws if a listener's address is in use.
+  StreamThread(const config::Node& node, size_t number, const routing::Listeners& listeners,
+               const proxy::Key& key, services::StreamChannels& channels, SnapshotSource snapshots,
                const std::function<proxy::FleetKeys()>& fleet_keys);
   ~StreamThread() override { loop_.stop(); }
 
