@@ -48,6 +48,7 @@ parsers_library = static_library(
     'table/feature_properties.cpp',
     'table/list_file.cpp',
     'table/psap_table.cpp',
+    'table/site_rows.cpp',
     'text/clock.cpp',
     'text/folding.cpp',
     'text/unicode.cpp',

@@ -2,7 +2,9 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "parsers/geo/places.h"
@@ -41,14 +43,20 @@ enum class Radio : uint8_t { unknown, gsm, umts, lte, nr };
 // A row that names one cell, or one wider range of them.
 struct CellRow : Row {
   Radio stated_radio = Radio::unknown;  // as a column names it
+  std::string_view caveat;              // the warning for all such rows, if something in it was left out
+  int line_against_column = 0;          // of another row, which shows that id_column() holds no ids; or 0
 
   const std::string& operator[](CellColumn column) const { return cells[column]; }
   bool states_radio() const { return stated_radio != Radio::unknown; }
 };
 
-// Removes what stands for "no station" or "no cell", and gives each cell of a site's row a row of its own.
-std::vector<CellRow> one_cell_each(std::vector<Row> rows);
-
+// The column that names the row's radio. FDD and TDD alone name none.
+std::optional<CellColumn> column_of_radio(const CellRow& row);
+size_t count_stations(const CellRow& row);
+// Whether it has a number under `cell` or `local cell id`.
+bool has_number_in_station(const CellRow& row);
+// Whether such a number is the last `local_bits` of its `eci` or `nci`, or all of that.
+bool repeats_whole_id(const CellRow& row, uint32_t local_bits);
 // The column that has the row's cell.
 CellColumn id_column(const CellRow& row);
 // Whether the row gives its network, TAC and cell in columns of their own.
@@ -60,8 +68,6 @@ CellColumn station_column(const CellRow& row);
 std::string station_of(const CellRow& row);
 // Whether the row has no station, but its cell `id` may be a number within one of the kind `station`.
 bool may_lack_station(const CellRow& row, uint64_t id, CellColumn station, const AreaImport& options);
-// Whether the row says LTE but has only an `nci`, or says NR but has only an `eci`.
-bool has_only_other_radios_cell(const CellRow& row);
 // Whether the row's value in `column`, its TAC or its cell, is a hex number that fits its field.
 bool fits_as_hex(const CellRow& row, CellColumn column);
 

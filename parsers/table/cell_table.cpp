@@ -1,17 +1,17 @@
 // Areas' cells from a table, as radio planning or OpenCellID exports it.
 #include <fmt/format.h>
 
+#include <map>
 #include <set>
 
 #include "parsers/table/area_readers.h"
-#include "parsers/table/cell_row.h"
+#include "parsers/table/cell_numbers.h"
+#include "parsers/table/site_rows.h"
 #include "parsers/text/folding.h"
 #include "parsers/text/unicode.h"
 
 namespace sos::table {
 namespace {
-
-using Base = AreaImport::Base;
 
 // A letter makes a column hex, and a value that is too wide as hex makes it decimal. Each is judged alone,
 // since some tables have a hex TAC and a decimal cell id. A value with 0x says nothing about the others, and
@@ -94,8 +94,9 @@ class CellTableReader {
     if (!position && name.empty()) return errors_.add({row.line, "", position.error()});
     if (const auto at = position.value_or(std::nullopt))
       imported_.sites.push_back({*cells, *at, row.line, !name.empty()});
-    if (row[id_column(row)].empty()) wide_rows_.push_back(row.line);
-    if (has_only_other_radios_cell(row)) rows_of_other_radio_.push_back(row.line);
+    if (row[id_column(row)].empty())
+      caveats_[R"(rows with nothing in a column "cell" are whole tracking areas)"].push_back(row.line);
+    if (!row.caveat.empty()) caveats_[row.caveat].push_back(row.line);
     note_width(row, *cells);
     if (name.empty() && *position) return;
     if (const auto fault = fault_of_area(name, own)) return errors_.add({row.line, "", *fault});
@@ -118,14 +119,9 @@ class CellTableReader {
     if (!respelt_.empty())
       imported_.warnings.push_back("names that differ only in their spelling became one area, such as " +
                                    respelt_);
-    if (!wide_rows_.empty())
-      imported_.warnings.push_back(fmt::format(
-          R"(rows with nothing in a column "cell" are whole tracking areas: {}, the first on line {})",
-          wide_rows_.size(), wide_rows_.front()));
-    if (!rows_of_other_radio_.empty())
-      imported_.warnings.push_back(fmt::format(
-          R"(rows that say LTE but have only an "nci", or NR but only an "eci", gave that cell alone: {}, the first on line {})",
-          rows_of_other_radio_.size(), rows_of_other_radio_.front()));
+    for (const auto& [caveat, lines] : caveats_)
+      imported_.warnings.push_back(
+          fmt::format("{}: {}, the first on line {}", caveat, lines.size(), lines.front()));
     for (const auto& [key, area] : areas_) {
       imported_.areas.append(area.first, json::Value::object())
           .set("cells", json::Value::array_of({area.second.begin(), area.second.end()}));
@@ -177,7 +173,7 @@ class CellTableReader {
   ImportedAreas imported_;
   ErrorList errors_;
   std::map<std::u32string, std::pair<std::string, std::set<std::string>>> areas_;  // the name, and the cells
-  std::vector<int> wide_rows_, rows_of_other_radio_;                               // their lines
+  std::map<std::string_view, std::vector<int>> caveats_;  // with the lines that each is about
   std::set<CellColumn> stations_in_use_;
   // By kind of station, the line of the first row that may lack one; and of the first that also names its
   // radio.

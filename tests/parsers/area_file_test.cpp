@@ -415,7 +415,7 @@ TEST(AreaFile, ASitesRowGivesEachOfItsCells) {
 
 TEST(AreaFile, APlaceholderBesideACellAddsNoCell) {
   const std::string lte = cell_table("eci", {"11715329"});
-  for (const std::string none : {"0", "000", "0x0", "-", "-1", "N/A", "NULL"}) {
+  for (const std::string none : {"0", "000", "0x0", "-", "–", "-1", "N/A", "NULL", "2147483647"}) {
     for (const char* headings : {"cell,eci", "cell,nci", "eci,nci"})
       EXPECT_EQ(cell_table(headings, {"11715329," + none}), lte) << headings << none;
     EXPECT_EQ(cell_table("radio,cell,eci", {"LTE,11715329," + none}), lte) << none;
@@ -433,6 +433,45 @@ TEST(AreaFile, APlaceholderBesideACellAddsNoCell) {
   EXPECT_EQ(cell_table("radio,enodeb,cell,nci", {"LTE,45763,0,286724397"}),
             cell_table("eci,nci", {"11715328,286724397"}));
   EXPECT_TRUE(cell_table("eci,nci", {"11715329,x"}).starts_with(R"(:2: the cell "x" is no)"));
+}
+
+TEST(AreaFile, AColumnThatProvesToHoldNoIdsGivesNoCell) {
+  const auto is_refused = [](const std::string& headings, const std::vector<std::string>& rows) {
+    return cell_table(headings, rows).find(R"(but on line 2 "cell" is neither)") != std::string::npos;
+  };
+  for (const std::string none : {"#N/A", "0", ""}) {
+    EXPECT_TRUE(is_refused("radio,cell,eci", {"LTE,457631,11715329", "LTE,457632," + none})) << none;
+    EXPECT_TRUE(is_refused("cell,eci", {"457631,11715329", "457632," + none})) << none;
+    EXPECT_TRUE(is_refused("radio,enodeb,cell,eci", {"LTE,45763,1,11715339", "LTE,45763,2," + none})) << none;
+    EXPECT_TRUE(is_refused("cell,nci", {"11715329,286724397", "11715330," + none})) << none;
+    EXPECT_EQ(cell_table("radio,enodeb,cell,eci", {"LTE,45763,1,11715329", "LTE,45763,2," + none}),
+              cell_table("eci", {"11715329", "11715330"}));
+    EXPECT_EQ(cell_table("radio,cell,eci", {"LTE,457631,11715329", "GSM,3001," + none}),
+              cell_table("eci", {"11715329", "3001"}));
+  }
+  EXPECT_EQ(cell_table("cell,nci", {"11715329,286724397"}), cell_table("nci", {"286724397"}) + " warned");
+  EXPECT_TRUE(cell_table("enodeb,cell,nci", {"45763,1,286724097"}).ends_with("UMTS, LTE or NR"));
+}
+
+TEST(AreaFile, APlaceholderHidesNoOtherColumnsCell) {
+  const std::string lte = cell_table("eci", {"11715329"}), nr = cell_table("nci", {"286724397"});
+  EXPECT_TRUE(
+      cell_table("radio,ci,enodeb,lcrid", {"LTE,0,45763,1"}).starts_with(R"(:2: the 0 under "cell")"));
+  EXPECT_EQ(cell_table("radio,ci,enodeb,lcrid", {"LTE,0,45763,0"}), cell_table("eci", {"11715328"}));
+  for (const std::string none : {"", "-", "N/A"})
+    EXPECT_EQ(cell_table("radio,ci,enodeb,lcrid", {"LTE," + none + ",45763,1"}), lte) << none;
+  EXPECT_TRUE(cell_table("radio,cell,eci,nci", {"GSM,0,0,0"}).starts_with(":2: expected the cell"));
+  EXPECT_EQ(cell_table("enodeb,gnb,eci,nci", {"45763,70001,#N/A,286724397"}), nr + " warned");
+  EXPECT_EQ(cell_table("enodeb,gnb,eci,nci", {"0,70001,#N/A,286724397"}), nr);
+
+  const std::string full = "262-01-0007-0B2C301";
+  EXPECT_EQ(imported_areas("area,cell,eci\nn," + full + ",0\n"), lte);
+  EXPECT_EQ(cell_table("cell,eci", {full + ",11715329"}), lte);
+  EXPECT_EQ(cell_table("radio,cell,eci", {"LTE," + full + ",11715330"}),
+            cell_table("eci", {"11715330"}) + " warned");
+  for (const std::string radio : {"LTE,", "UMTS,"})
+    EXPECT_EQ(cell_table("radio,cell,nci", {radio + full + ",286724397"}),
+              cell_table("eci,nci", {"11715329,286724397"}));
 }
 
 TEST(AreaFile, OneColumnsBaseOrAnUnknownRadioMisreadsNoCell) {
