@@ -369,7 +369,7 @@ void Engine::resume(std::span<char> earlier, TimePoint now) {
   const std::array<failover::TransactionUser*, 2> users{roles_[0], roles_[1]};
   for (failover::PendingSlot& slot : store.slots()) {
     if (sos::owner_of(slot.home, workers_) == node_.worker && slot.is_in_use())
-      stateful_.resume(store, slot, users, now);
+      stateful_.succession().resume(store, slot, users, now);
   }
 }
 

@@ -107,7 +107,7 @@ class Engine {
   // that its retransmission reaches the next process or another node. One on a connection gets the role's
   // last resort.
   void take_no_new_calls() { stopping_ = true; }
-  void stop(TimePoint signalled, TimePoint now) { stateful_.stop(signalled, now); }
+  void stop(TimePoint signalled, TimePoint now) { stateful_.succession().stop(signalled, now); }
   // Gives Sink::save the next few entries of every table, so that the state file can be written anew.
   // `position` starts at 0. Returns false after the last entry.
   bool save_again(size_t& position);
@@ -126,7 +126,7 @@ class Engine {
   }
   void set_draining(bool draining) { node_.draining = draining; }
   void use(const proxy::FleetKeys& keys) { node_.tokens.use(keys); }
-  size_t racing_count() { return stateful_.racing_count(); }
+  size_t racing_count() { return stateful_.succession().racing_count(); }
 
   const pcscf::Registrations& registrations() const { return pcscf_.registrations(); }
   ipsec::Associations& associations() { return pcscf_.associations(); }

@@ -104,6 +104,19 @@ bool has_failed_attempt(const Transaction& transaction) {
 
 }  // namespace
 
+void Checkpoints::after_event(Transaction& transaction, TimePoint now) {
+  // The stored request is also what a CANCEL, the ACK of a failure, or the record of a late answer is built
+  // from.
+  const auto may_need_request = [&](const Attempt& attempt) {
+    if (transaction.is_invite()) return attempt.client.state() != proxy::ClientTransaction::State::accepted;
+    return transaction.marks().new_call && transaction.race.state == RaceState::given_up &&
+           !attempt.client.has_final_response();
+  };
+  if (!transaction.is_pending() && !transaction.any_attempt(may_need_request)) table_.strip(transaction);
+  save(transaction, now);
+  table_.reschedule(transaction, now);
+}
+
 void Checkpoints::save(Transaction& transaction, TimePoint now) {
   if (transaction.checkpoint.probation_end() <= now) transaction.checkpoint.restarts = {};
   if (!transaction.checkpoint.wanted || !store_.is_on()) return;

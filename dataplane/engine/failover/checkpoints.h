@@ -15,6 +15,8 @@ class Checkpoints {
   Checkpoints(const proxy::LocalNode& node, Counters& counters, TransactionTable& table, PendingStore& store)
       : node_(node), counters_(counters), table_(table), store_(store) {}
 
+  // Call after each event: it frees what the transaction no longer needs, saves it, and sets its timer.
+  void after_event(Transaction& transaction, TimePoint now);
   // Does nothing unless Checkpoint::wanted is set. It frees the slot once nothing is left that a restart
   // could lose. If there is no room, that is counted, and the request goes on without this protection.
   void save(Transaction& transaction, TimePoint now);

@@ -16,6 +16,7 @@ failover_library = static_library(
     'server_side.cpp',
     'stateful_proxy.cpp',
     'stateless_proxy.cpp',
+    'succession.cpp',
     'transaction_table.cpp',
   ),
   dependencies: failover_needs,

@@ -1,9 +1,6 @@
 #include "dataplane/engine/failover/stateful_proxy.h"
 
 #include <algorithm>
-#include <atomic>
-#include "dataplane/engine/failover/outcome_of.h"
-#include "dataplane/engine/output/report.h"
 #include "dataplane/engine/proxy/own_headers.h"
 #include "parsers/sip/name_address.h"
 
@@ -12,16 +9,6 @@ namespace {
 
 using proxy::Incoming;
 using sip::Method;
-
-// A saved request may be what kills the process. Beyond the first limit it is only answered, and beyond the
-// second it is dropped unread. A fault need not show while the request is being worked on, so restarts that
-// are not suspicious count too.
-constexpr Restarts most_to_go_on{.all = 8, .suspicious = 1};
-constexpr Restarts most_to_answer{.all = 12, .suspicious = 2};
-
-bool is_within(Restarts restarts, Restarts limit) {
-  return restarts.all <= limit.all && restarts.suspicious <= limit.suspicious;
-}
 
 // A member that has restarted passes our repeated INVITE on as a new one, and the PSAP says 482 to that. The
 // first copy is still ringing there, and its responses still come on the same branch.
@@ -109,7 +96,8 @@ StatefulProxy::StatefulProxy(const proxy::LocalNode& node, proxy::Sender& sender
       checkpoints_(node, counters, table_, pending_),
       client_(node, sender, counters),
       server_(node, sender, counters, table_),
-      race_(node, sink, counters, table_, client_, server_, blame_) {}
+      race_(node, sink, counters, table_, client_, server_, blame_),
+      succession_(sink, counters, table_, checkpoints_, race_) {}
 
 Transaction* StatefulProxy::create(const Incoming& request, const OwnHeaders& own, TransactionUser& user) {
   Transaction* transaction =
@@ -141,7 +129,7 @@ bool StatefulProxy::forward(const Incoming& request, const Forwarding& forwardin
   const bool needs_trying = transaction->is_invite() && transaction->is_pending();
   transaction->withholds_trying = needs_trying && forwarding.own.marks.new_call &&
                                   !request.flow.is_stream() && node_.listeners[request.flow.listener].shared;
-  reschedule(*transaction, request.now);
+  checkpoints_.after_event(*transaction, request.now);
   if (needs_trying && !transaction->withholds_trying)
     sender_.reply(request, {100, "Trying"}, transaction->is_emergency());
   return true;
@@ -156,7 +144,7 @@ bool StatefulProxy::respond(const Incoming& request, proxy::Marks marks, const p
     return false;
   }
   server_.respond(*transaction, request, reply);
-  reschedule(*transaction, request.now);
+  checkpoints_.after_event(*transaction, request.now);
   return true;
 }
 
@@ -175,7 +163,7 @@ bool StatefulProxy::originate(std::string_view method, const Forwarding& forward
   transaction->request.line_size = static_cast<uint32_t>(request_.size());
   request_ << rest;
   if (!start(*transaction, forwarding, false, now)) return false;
-  reschedule(*transaction, now);
+  checkpoints_.after_event(*transaction, now);
   return true;
 }
 
@@ -184,7 +172,7 @@ void StatefulProxy::ignore(const Incoming& request, proxy::Marks marks, Transact
   if (transaction == nullptr) return;
   transaction->server.complete_silently();
   transaction->checkpoint.wanted = false;
-  reschedule(*transaction, request.now);
+  checkpoints_.after_event(*transaction, request.now);
 }
 
 bool StatefulProxy::start(Transaction& transaction, const Forwarding& forwarding, bool from_phone,
@@ -233,7 +221,7 @@ bool StatefulProxy::absorb(const Incoming& request) {
     if (has_moved && transaction->marks().new_call)
       transaction->user->on_caller_heard(transaction->origin, request);
   }
-  reschedule(*transaction, request.now);
+  checkpoints_.after_event(*transaction, request.now);
   return true;
 }
 
@@ -269,7 +257,7 @@ void StatefulProxy::on_dialog_message(const Incoming& message, bool from_callee,
       continue;
     race_.handle(*transaction,
                  {from_callee ? RaceEvent::callee_hung_up : RaceEvent::dialog_used, message.now});
-    reschedule(*transaction, message.now);
+    checkpoints_.after_event(*transaction, message.now);
   }
 }
 
@@ -288,7 +276,7 @@ void StatefulProxy::on_callee_heard(const Incoming& message) {
     wake(*transaction, message.now);
     attempt->heard_in_dialog = message.now;
     race_.handle(*transaction, {RaceEvent::dialog_alive, message.now, attempt});
-    reschedule(*transaction, message.now);
+    checkpoints_.after_event(*transaction, message.now);
   }
 }
 
@@ -302,7 +290,7 @@ void StatefulProxy::follow_caller(uint64_t call, const Flow& from, const Flow& t
       continue;
     transaction->reply_to = to;
     server_.resend_last_response(*transaction, now);
-    reschedule(*transaction, now);
+    checkpoints_.after_event(*transaction, now);
   }
 }
 
@@ -318,7 +306,7 @@ bool StatefulProxy::redirect_request(Transaction& transaction, const Flow& from,
       transaction.is_pending() && attempt->is_live() && !attempt->client.has_response();
   if (is_unanswered && !client_.restart(transaction, *attempt, now))
     on_transport_error(transaction, *attempt, now);
-  reschedule(transaction, now);
+  checkpoints_.after_event(transaction, now);
   return true;
 }
 
@@ -365,7 +353,7 @@ bool StatefulProxy::on_response(const Relayed& relayed) {
   } else {
     on_response(*transaction, *attempt, relayed);
   }
-  reschedule(*transaction, relayed.response.now);
+  checkpoints_.after_event(*transaction, relayed.response.now);
   return true;
 }
 
@@ -397,7 +385,7 @@ bool StatefulProxy::on_unusable_response(const output::FailedAttempt& failed, Ti
   wake(*transaction, now);
   attempt->garbled = true;
   on_transport_error(*transaction, *attempt, now);
-  reschedule(*transaction, now);
+  checkpoints_.after_event(*transaction, now);
   return true;
 }
 
@@ -405,7 +393,7 @@ void StatefulProxy::on_lookup_result(uint64_t key, std::string_view referrals, T
   Transaction* transaction = table_.find(key);
   if (transaction == nullptr) return;
   race_.handle(*transaction, {.event = RaceEvent::lookup_result, .now = now, .referrals = referrals});
-  reschedule(*transaction, now);
+  checkpoints_.after_event(*transaction, now);
 }
 
 void StatefulProxy::on_unreachable(const Flow& flow, TimePoint now) {
@@ -423,7 +411,7 @@ void StatefulProxy::on_unreachable(const Flow& flow, TimePoint now) {
     const bool may_take_udp = transaction->is_pending() && attempt->is_live() && attempt->over_tcp;
     if (!may_take_udp || !client_.restart(*transaction, *attempt, now))
       on_transport_error(*transaction, *attempt, now);
-    reschedule(*transaction, now);
+    checkpoints_.after_event(*transaction, now);
   }
   if (!flow.is_stream()) return;
   // A ringing call's final response may have been lost with the connection. ClientSide::remind asks for it.
@@ -456,7 +444,7 @@ void StatefulProxy::on_timer(TimePoint now) {
     for (Attempt* attempt = transaction->latest; attempt != nullptr; attempt = attempt->earlier)
       client_.on_timer(*transaction, *attempt, now);
     server_.on_timer(*transaction, now);
-    reschedule(*transaction, now);
+    checkpoints_.after_event(*transaction, now);
   }
 }
 
@@ -475,84 +463,13 @@ StatefulProxy::Denial StatefulProxy::deny_transaction(uint64_t key, bool demands
     return Denial::no_such_call;
   if (!demands && !transaction->marks().dialled) return Denial::left_alone;
   race_.handle(*transaction, {RaceEvent::bearer_refused, now});
-  reschedule(*transaction, now);
+  checkpoints_.after_event(*transaction, now);
   return Denial::redirected;
-}
-
-size_t StatefulProxy::racing_count() {
-  const auto racing = [](const Transaction& t) {
-    return t.route != nullptr && t.is_pending() && t.race.state != RaceState::ringing;
-  };
-  return table_.active(racing).size();
-}
-
-void StatefulProxy::stop(TimePoint signalled, TimePoint now) {
-  for (const uint64_t key : table_.active([](const Transaction& t) { return t.marks().new_call; })) {
-    Transaction* found = table_.find(key);
-    if (found == nullptr) continue;  // it has made room for the response to an earlier one
-    Transaction& transaction = *found;
-    if (transaction.race.search_started > signalled) race_.handle(transaction, {RaceEvent::stopping, now});
-    transaction.checkpoint.restarts = {};  // it is not the cause of this stop
-    reschedule(transaction, now);
-    // A caller who has had no 100 retransmits, and its call gets a record from whoever receives that.
-    if (!transaction.is_pending() || transaction.withholds_trying) continue;
-    output::Outcome outcome = outcome_of(transaction);
-    outcome.result = output::Outcome::Result::interrupted;
-    outcome.elapsed = now - transaction.received_at;
-    outcome.why = "the dataplane stopped before the call was answered";
-    report(outcome, sink_, counters_);
-  }
-}
-
-void StatefulProxy::resume(const EarlierStore& earlier, PendingSlot& slot,
-                           std::span<TransactionUser* const> users, TimePoint now) {
-  const Restarts restarts{slot.restarts.all + 1, slot.restarts.suspicious};
-  slot.restarts = {restarts.all,
-                   restarts.suspicious + 1};  // first of all, in case the request kills this process
-  std::atomic_signal_fence(std::memory_order_seq_cst);
-  const auto parts = is_within(restarts, most_to_answer) ? earlier.read(slot) : std::nullopt;
-  const Checkpoints::Loaded loaded = parts ? checkpoints_.load(*parts, users) : Checkpoints::Loaded{};
-  if (loaded.transaction == nullptr) counters_.add(Counter::pending_not_resumed);
-
-  if (Transaction* transaction = loaded.transaction) {
-    if (!transaction->is_settled()) counters_.add(Counter::emergency_resumed);
-    transaction->checkpoint.restarts = restarts;
-    transaction->checkpoint.resumed_at = now;
-    // By then the members have forgotten the request, and would take a retransmission for a new call.
-    const bool is_stale = loaded.saved_at < now - proxy::transaction_timeout || loaded.saved_at > now;
-    transaction->user->resume_pending(transaction->origin, transaction->route,
-                                      (*parts)[static_cast<size_t>(Part::role)], now);
-    if (transaction->race.state == RaceState::given_up)
-      transaction->user->on_ended(transaction->origin, transaction->may_yet_be_answered(), now);
-    const bool is_hopeless = is_stale || !is_within(restarts, most_to_go_on) || transaction->route == nullptr;
-    transaction->is_asleep = transaction->withholds_trying;
-    if (!transaction->is_asleep) race_.resume(*transaction, is_hopeless, now);
-    if (transaction->is_asleep && is_hopeless) {
-      table_.destroy(*transaction);  // if its phone is still there, it repeats the request
-    } else {
-      reschedule(*transaction, now);
-    }
-  }
-  std::atomic_signal_fence(std::memory_order_seq_cst);
-  slot.parts = {};
 }
 
 void StatefulProxy::wake(Transaction& transaction, TimePoint now) {
   checkpoints_.mark_busy(transaction);
   if (std::exchange(transaction.is_asleep, false)) race_.resume(transaction, false, now);
-}
-
-void StatefulProxy::reschedule(Transaction& transaction, TimePoint now) {
-  // The stored request is also what a CANCEL, the ACK of a failure, or the record of a late answer is built
-  // from.
-  const auto may_need_request = [&](const Attempt& attempt) {
-    if (transaction.is_invite()) return attempt.client.state() != proxy::ClientTransaction::State::accepted;
-    return transaction.marks().new_call && transaction.race.state == RaceState::given_up &&
-           !attempt.client.has_final_response();
-  };
-  if (!transaction.is_pending() && !transaction.any_attempt(may_need_request)) table_.strip(transaction);
-  checkpoints_.save(transaction, now);
-  table_.reschedule(transaction, now);
 }
 
 }  // namespace sos::failover

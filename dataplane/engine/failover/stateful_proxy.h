@@ -5,6 +5,7 @@
 
 #include "dataplane/engine/failover/checkpoints.h"
 #include "dataplane/engine/failover/race.h"
+#include "dataplane/engine/failover/succession.h"
 
 namespace sos::failover {
 
@@ -65,14 +66,7 @@ class StatefulProxy {
   // unless the network `demands` the end.
   Denial deny_transaction(uint64_t key, bool demands, TimePoint now);
 
-  // The number of emergency requests that no member has responded to above 100.
-  size_t racing_count();
-  // Before a stop. A request whose search for a member began after `signalled`, and goes on, is given up.
-  // Each other pending one gets a record, which is replaced if a later process resumes it.
-  void stop(TimePoint signalled, TimePoint now);
-  // Takes over one request of an earlier process, and frees its slot there.
-  void resume(const EarlierStore& earlier, PendingSlot& slot, std::span<TransactionUser* const> users,
-              TimePoint now);
+  Succession& succession() { return succession_; }
   void prefault_memory() const {
     table_.prefault_memory();
     pending_.prefault_memory();
@@ -91,8 +85,6 @@ class StatefulProxy {
   void on_transport_error(Transaction& transaction, Attempt& attempt, TimePoint now);
   // Call before each message that belongs to the transaction.
   void wake(Transaction& transaction, TimePoint now);
-  // Call after each event: it frees what the transaction no longer needs, saves it, and sets its timer.
-  void reschedule(Transaction& transaction, TimePoint now);
 
   const proxy::LocalNode& node_;
   proxy::Sender& sender_;
@@ -105,6 +97,7 @@ class StatefulProxy {
   ServerSide server_;
   Blame blame_;
   Race race_;
+  Succession succession_;
   sip::MessageBuffer request_, routes_;  // a new request, on its way into the table
 };
 

@@ -80,7 +80,7 @@ class TransactionUser {
 
   // Says who gets a pending request back after a restart.
   struct Owner {
-    uint8_t user;   // a position in the list that StatefulProxy::resume is given
+    uint8_t user;   // a position in the list that Succession::resume is given
     uint64_t home;  // the hash that chooses the worker
   };
   virtual Owner owner_of(const Origin& origin) const = 0;

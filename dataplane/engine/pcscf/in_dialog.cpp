@@ -1,6 +1,5 @@
 #include "dataplane/engine/pcscf/in_dialog.h"
 
-#include "dataplane/base/affinity.h"
 #include "dataplane/engine/pcscf/originating.h"
 #include "dataplane/engine/pcscf/steering.h"
 #include "dataplane/engine/role/recognition.h"
@@ -26,7 +25,7 @@ void prepare(const Incoming& request, const proxy::RouteToken& token, const prox
   if (token.marks.emergency && request.flow.remote.address != token.phone.remote.address) {
     forwarding.role_text = home_parameter(token.phone.remote.address, decision.scratch);
     // Only a request that stays with its security association can be on another worker than its call.
-    forwarding.forbids_state = sos::owner_of(token.phone.remote.address, node.workers) != node.worker;
+    forwarding.forbids_state = !node.owns(token.phone.remote.address);
   }
   forwarding.own.record_route = request.is(sip::Method::notify);  // a NOTIFY may make the dialog (RFC 6665)
   if (token.marks.emergency && node.snapshot != nullptr)

@@ -252,8 +252,7 @@ void Pcscf::from_phone_in_dialog(const Incoming& request, const RouteSet& routes
                                         : Recognition{};
     if (recognition.kind == Recognition::Kind::ordinary) return refuse_after_end(decision);
     Originating(request, caller, node_, decision).emergency(recognition);
-    decision.forwarding.forbids_state =
-        sos::owner_of(request.flow.remote.address, node_.workers) != node_.worker;
+    decision.forwarding.forbids_state = !node_.owns(request.flow.remote.address);
     return;
   }
   // A call over IPsec keeps its association, and so may outlast its registration.

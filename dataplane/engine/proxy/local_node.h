@@ -4,6 +4,7 @@
 
 #include <array>
 
+#include "dataplane/base/affinity.h"
 #include "dataplane/engine/proxy/tokens.h"
 #include "dataplane/engine/routing/snapshot.h"
 
@@ -19,6 +20,7 @@ struct LocalNode {
   size_t workers = 1;
 
   Side side(const Flow& flow) const { return sides[flow.listener]; }
+  bool owns(const inet::Address& phone) const { return owner_of(phone, workers) == worker; }
   // The value for the Via parameter `keep` in a response to `flow` (RFC 6223); 0 for none.
   uint32_t keep_interval(const Flow& flow) const {
     return snapshot != nullptr && side(flow) == Side::access ? snapshot->policy().keep_interval_s : 0;
