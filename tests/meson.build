@@ -125,6 +125,7 @@ unit_tests = executable(
     'control/monitoring_test.cpp',
     'parsers/list_file_test.cpp',
     'parsers/area_file_test.cpp',
+    'parsers/cell_table_test.cpp',
     'parsers/location_test.cpp',
     'parsers/routing_file_test.cpp',
     'parsers/config_test.cpp',

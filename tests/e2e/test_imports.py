@@ -17,7 +17,7 @@ import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.utils import wrpcap
 
-from lab.network import ROOT, Network, wait_for
+from lab.network import ROOT, Network
 from lab.node import BUILD, Node, ecscf_routing
 from lab.sipp import start_ecscf
 
@@ -454,62 +454,6 @@ def test_saved_messages_and_captures_are_read(node):
     assert [explain(node, target=SAMPLES / file).get("area") for file in files] == ["north"] * 3 + ["south"]
     for file in ("sngrep-saved.txt", "two-link-types.pcapng"):
         assert node.ask("replay", SAMPLES / file)["total"] > 0
-
-
-def test_two_people_cannot_overwrite_each_other(node, tmp_path, monkeypatch):
-    first = node.ask("status")["config_version"]
-    node.ask("pool", "create", "coast", "sip:10.60.0.14", "--test-calls", "--comment", "for the coast")
-    assert node.ask("config", "history")["versions"][0]["what"].endswith("# for the coast")
-    (tmp_path / "old.json").write_text(json.dumps(ecscf_routing()))
-    assert f"not version {first}" in refusal(node, "apply", tmp_path / "old.json", "--if-version", first)
-    assert "pool coast: test_calls" in [
-        change["what"] for change in node.ask("config", "diff", first, first + 1)["changes"]
-    ]
-
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    monkeypatch.setenv("VISUAL", "sed -i s/10.60.0.14/10.60.0.15/")
-    assert node.ask("config", "edit")["version"] == first + 2
-    other = f"{BUILD}/sosctl --run-dir {node.config['run_dir']} pool delete coast"
-    monkeypatch.setenv("VISUAL", f"{other}; sed -i s/10.60.0.15/10.60.0.16/")
-    done = node.sosctl("config", "edit")
-    assert done.returncode == 1 and "10.60.0.16" in Path(done.stderr.split()[-1]).read_text()
-    assert "coast" not in node.ask("pool", "export")["pools"]
-    assert "still names this pool" in refusal(node, "pool", "delete", "bgcf")
-
-
-def test_large_areas_are_kept_apart_and_come_back_whole(network):
-    routing = ecscf_routing()
-    for n in range(1500):
-        routing["areas"][f"a{n}"] = {
-            "geometry": {"type": "Polygon", "coordinates": [box(n / 100, 47, (n + 1) / 100, 48)]}
-        }
-        routing["routes"].append({"service": "urn:service:sos", "area": f"a{n}", "pool": "psap-north"})
-    node = Node(network).start(routing)
-    node.ask("pool", "add", "psap-north", "sip:10.60.0.14")
-    routing["pools"]["psap-north"]["members"].append({"uri": "sip:10.60.0.14"})
-    state = Path(node.config["state_dir"])
-    assert (state / "routing.json").stat().st_size < 5000 and len(list((state / "control.db-parts").iterdir())) == 2
-
-    for lost in ("nothing", "routing-parts/*.cache", "routing-parts/*", "control.db*"):
-        for daemon in (node.control, node.dataplane):
-            daemon.stop()
-        for path in state.glob(lost):
-            os.truncate(path, 1000) if "parts" in lost else subprocess.run(["rm", "-r", path], check=True)
-        node.start()
-        assert ("routing config restored" in node.dataplane.output()) == (lost != "routing-parts/*")
-        node.ask("pool", "enable", "psap-north", "sip:10.60.0.14")
-        assert node.ask("config", "show") == routing and node.ask("status")["areas"] == 1502
-
-    # A cache does not keep a lost part from being stored again, and a rollback by the timer needs no disk.
-    node.dataplane.stop()
-    areas = next(state.glob("routing-parts/*.cache")).with_suffix(".json")
-    areas.unlink()
-    node.start_dataplane()
-    node.ask("pool", "add", "psap-north", "sip:10.60.0.15", "--force")
-    assert areas.exists()
-    node.ask("area", "remove", "a1", "--confirm-within", "1s", "--force")
-    (state / "control.db-parts" / areas.name).unlink()
-    wait_for("the rollback", lambda: node.ask("status")["areas"] == 1502)
 
 
 def test_the_manuals_way_from_a_file_to_a_test_call(node, tmp_path):

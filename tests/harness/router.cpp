@@ -168,6 +168,7 @@ Output Router::lost_answer(std::string_view referrals) {
 
 void Router::send(const output::Outgoing& message) {
   if (!poison.empty() && message.bytes.starts_with(poison)) throw std::runtime_error("the process has died");
+  if (message.emergency && message.flow.is_stream()) with_emergency_.push_back(message.flow);
   const Sent sent{{std::string(message.bytes)},
                   message.flow,
                   std::chrono::duration_cast<std::chrono::milliseconds>(now_ - started_),
@@ -223,6 +224,7 @@ void Router::deliver() {
 }
 
 Output Router::receive(std::string_view text, const Flow& from) {
+  if (from.is_stream() && engine().triage(text, from) == Urgency::emergency) with_emergency_.push_back(from);
   in_flight_.push_back({0, from, std::string(text)});
   deliver();
   return std::exchange(output_, {});
@@ -237,8 +239,13 @@ Output Router::unreachable(const Flow& to) {
   return std::exchange(output_, {});
 }
 
+// It tells the same workers as StreamThread::notify.
 Output Router::close(const Flow& connection) {
-  for (const auto& engine : engines_) engine->on_connection_closed(connection, now_);
+  const bool has_emergency = std::erase(with_emergency_, connection) > 0;
+  for (size_t worker = 0; worker < engines_.size(); ++worker) {
+    if (has_emergency || worker == owner_of(connection.remote.address, engines_.size()))
+      engine(worker).on_connection_closed(connection, now_);
+  }
   return std::exchange(output_, {});
 }
 

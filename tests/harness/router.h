@@ -159,6 +159,7 @@ class Router : output::Sink {
   TimePoint now_ = started_;
   Output output_;
   std::vector<Handed> in_flight_;
+  std::vector<Flow> with_emergency_;  // the connections that have carried an emergency message
   std::vector<output::FailedAttempt> failed_attempts_;
   std::vector<std::pair<size_t, output::AcceptedBye>> accepted_byes_;
   std::vector<std::pair<size_t, output::MovedCall>> moved_calls_;

@@ -108,6 +108,18 @@ TEST_P(NewAddress, ItFallsBackOnARegistrationThatWasThereBeforeIt) {
   EXPECT_EQ(hang_up_in_core().at(0).flow, at("10.45.0.7:41001"));
 }
 
+// The call's worker may not hear of the first close, and then falls back on that connection.
+TEST_P(NewAddress, ItIsFoundAgainAfterItsRegistrationsConnectionAndItsOwnHaveClosed) {
+  register_at("10.45.0.7:41001");
+  establish(home);
+  register_at("10.45.0.6:41001");
+  move_to(away);
+  router.close(at("10.45.0.6:41001"));
+  router.close(away);
+  register_at("10.45.0.6:41002");
+  EXPECT_EQ(hang_up_in_core().at(0).flow, at("10.45.0.6:41002"));
+}
+
 TEST_P(NewAddress, ARegistrationOnASecondConnectionLeavesItOnItsOwn) {
   register_at("10.45.0.7:41000");
   establish(home);
