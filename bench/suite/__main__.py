@@ -19,6 +19,7 @@ PARTS = {
     "policy": sipp_calls.calls_with_rx,
     "capacity": capacity.capacity,
     "workers": scaling.two_workers,
+    "streams": scaling.two_stream_threads,
     "ipsec": protected.protected_calls,
     "ordinary": traffic.ordinary_messages,
     "storm": traffic.register_storm,

@@ -1,4 +1,4 @@
-"""One worker on one CPU against two on two, with in-memory ports that replay calls."""
+"""One worker against two, with in-memory ports that replay calls; and one stream thread against two."""
 
 import os
 import shutil
@@ -11,7 +11,7 @@ from lab.network import LabError, Network, wait_for
 from lab.node import BUILD, Node, example_routing
 
 from .results import Measure, Results, ratio
-from .rig import CORE, GATEWAY, PHONES
+from .rig import CORE, GATEWAY, PHONES, ROUTER_CPUS, sosrouter
 from .usage import is_worker, seconds_of, status_of, threads_of, totals_of
 
 CPUS = sorted(os.sched_getaffinity(0))[:2]
@@ -82,3 +82,24 @@ def two_workers(results: Results) -> None:
     results.add(ratio("calls stored a second: a whole node on two CPUs over one on one", two, one, "a second", 1.8))
     crossing = [run.crossing_percent for _, run, _ in rounds]
     results.add(Measure("SIP messages that pass from one worker to the other", "%", crossing, at_most=25))
+
+
+def busiest_stream_thread_us(threads: int, calls: int) -> float:
+    """Its CPU time, divided by all calls. The threads share the worker's CPU, since the generator has the other."""
+    with sosrouter(streams={"threads": threads}) as router:
+        router.process.wait_for_output("memory is in place")
+        own = [each for each in threads_of(router.process) if (each / "comm").read_text().startswith("sos-streams")]
+        for thread in own:
+            os.sched_setaffinity(int(thread.name), ROUTER_CPUS[:1])
+        run = router.load_over_tcp(calls, 8000)
+        if run["completed"] != calls:
+            raise LabError(f"not every call over TCP was completed: {run}")
+        return max(seconds_of([each]) for each in own) / calls * 1e6
+
+
+def two_stream_threads(results: Results) -> None:
+    """Two threads for TCP against one"""
+    calls = results.scaled(16000)
+    rounds = [[busiest_stream_thread_us(threads, calls) for threads in (1, 2)] for _ in range(results.rounds)]
+    one, two = (list(column) for column in zip(*rounds))
+    results.add(ratio("CPU for a call over TCP: one stream thread's over that of the busier of two", one, two, "µs"))
