@@ -69,9 +69,11 @@ def on_kernel_drivers():
         wait_for_links("up", "up")
         route_to("sip:10.60.0.11")
         call(driver)
+        call(f"{driver}, TCP", "10.45.0.8", transport="tcp")
+        assert (status()["counters"]["packets_direct_to_kernel"] > 0) == (driver == "af_xdp")
         machine.run(f"systemctl stop {BOTH}")
         assert (unit("Result"), unit("NRestarts")) == ("success", "0")
-        print(f"{driver}: a call was answered")
+        print(f"{driver}: calls over UDP and TCP were answered")
     machine.run(f"rm -r /etc/systemd/system/{DATAPLANE}.service.d; systemctl daemon-reload")
 
 

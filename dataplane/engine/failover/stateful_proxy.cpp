@@ -89,8 +89,6 @@ StatefulProxy::StatefulProxy(const proxy::LocalNode& node, proxy::Sender& sender
                              uint32_t key_fingerprint)
     : node_(node),
       sender_(sender),
-      sink_(sink),
-      counters_(counters),
       pending_(pending_memory, sizes, key_fingerprint),
       table_(sizes, node.worker, node.tokens.digest({"shares"}), pending_, counters),
       checkpoints_(node, counters, table_, pending_),

@@ -88,8 +88,6 @@ class StatefulProxy {
 
   const proxy::LocalNode& node_;
   proxy::Sender& sender_;
-  output::Sink& sink_;
-  Counters& counters_;
   PendingStore pending_;
   TransactionTable table_;
   Checkpoints checkpoints_;

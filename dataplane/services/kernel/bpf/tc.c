@@ -48,7 +48,7 @@ int sos_to_mirror(struct __sk_buff* frame) {
     return TC_ACT_UNSPEC;
   const __u32 mirror = rules->mirror_of_vlan[frame->vlan_present ? frame->vlan_tci % vlan_ids : 0];
   if (mirror == 0 || (frame->vlan_present && bpf_skb_vlan_pop(frame) != 0)) return TC_ACT_SHOT;
-  return bpf_redirect(mirror, BPF_F_INGRESS);
+  return (int)bpf_redirect(mirror, BPF_F_INGRESS);
 }
 
 // What it does not take leaves through the tap, and a worker.
@@ -65,5 +65,5 @@ int sos_from_mirror(struct __sk_buff* frame) {
   if (is_kept(rules, tcp->source) || tcp->dest == bpf_htons(bgp_port)) return TC_ACT_UNSPEC;
   const __u16 tag = headers.dscp == rules->emergency_dscp ? tags->emergency : tags->ordinary;
   if (tag != 0 && bpf_skb_vlan_push(frame, bpf_htons(ETH_P_8021Q), tag) != 0) return TC_ACT_UNSPEC;
-  return bpf_redirect(rules->interface, 0);
+  return (int)bpf_redirect(rules->interface, 0);
 }

@@ -93,7 +93,7 @@ SEC("xdp")
 int sos_xdp(struct xdp_md* frame) {
   const __u32 first = 0, number = frame->rx_queue_index;
   struct XdpState* state = bpf_map_lookup_elem(&sos_state, &first);
-  if (state == NULL || number >= xdp_most_queues || bpf_map_lookup_elem(&xsks_map, &(int){number}) == NULL)
+  if (state == NULL || number >= xdp_most_queues || bpf_map_lookup_elem(&xsks_map, &number) == NULL)
     return XDP_PASS;
   struct XdpQueue* queue = &state->queues[number];
   struct Headers headers;
@@ -109,5 +109,5 @@ int sos_xdp(struct xdp_md* frame) {
     }
   }
   ++queue->offered;
-  return bpf_redirect_map(&xsks_map, number, XDP_PASS);
+  return (int)bpf_redirect_map(&xsks_map, number, XDP_PASS);
 }
