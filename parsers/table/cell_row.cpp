@@ -105,16 +105,19 @@ std::optional<std::string> doubt_about_station(const CellRow& row, uint64_t id, 
 ReadNumber id_of(const CellRow& row, const AreaImport& options) {
   const std::string& written = row[id_column(row)];
   const CellColumn station = station_column(row);
-  if (is_under_whole_heading(row) && is_placeholder(written))
+  if (is_placeholder(written) && (is_under_whole_heading(row) || !is_zero(written)))
     return tl::make_unexpected(fmt::format(R"(expected the cell in the column "{}", found "{:.60}")",
                                            heading_of(id_column(row)), written));
   if (id_column(row) == cell_column && is_zero(written) && is_number(row[local_column]) &&
       !is_zero(row[local_column]))
     return tl::make_unexpected(
         R"(the 0 under "cell" may be a cell, or may stand for the one under "local cell id"; leave it empty, or remove the column that is not the cell's)");
+  if (id_column(row) == local_column && row.stated_radio == Radio::gsm)
+    return tl::make_unexpected(
+        R"(expected this GSM row's cell in the column "cell", since a "local cell id" is not part of it)");
   if (row.line_against_column != 0)
     return tl::make_unexpected(fmt::format(
-        R"(this row has its cell only under "{0}", but on line {1} "{0}" is neither the whole id nor its end; give this row's "eci" or "nci", or if its radio is another, say so in a column "radio")",
+        R"(line {1} shows that the column "{0}" does not hold the cells' ids, but this row's would come from it; give this row's id, remove that column, or if the two rows are of different radios, name those as GSM, UMTS, LTE or NR in a column "radio")",
         heading_of(id_column(row)), row.line_against_column));
   ReadNumber id = number_in(written, options.cell_base, bits_of_id(row), "cell");
   if (!id) return id;

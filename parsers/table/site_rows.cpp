@@ -12,11 +12,12 @@ namespace {
 // A radio's name, or its name or initial before a band: "lte", "gsm900", "l1800", "n78".
 Radio radio_of_word(std::string_view word) {
   static const std::map<std::string_view, Radio> names{
-      {"gsm", Radio::gsm},   {"2g", Radio::gsm},    {"geran", Radio::gsm},  {"g", Radio::gsm},
-      {"umts", Radio::umts}, {"3g", Radio::umts},   {"wcdma", Radio::umts}, {"utran", Radio::umts},
-      {"u", Radio::umts},    {"lte", Radio::lte},   {"4g", Radio::lte},     {"eutran", Radio::lte},
-      {"iot", Radio::lte},   {"nbiot", Radio::lte}, {"l", Radio::lte},      {"nr", Radio::nr},
-      {"5g", Radio::nr},     {"nr5g", Radio::nr},   {"5gnr", Radio::nr},    {"n", Radio::nr}};
+      {"gsm", Radio::gsm},   {"2g", Radio::gsm},  {"geran", Radio::gsm},  {"g", Radio::gsm},
+      {"umts", Radio::umts}, {"3g", Radio::umts}, {"wcdma", Radio::umts}, {"utran", Radio::umts},
+      {"dcs", Radio::gsm},   {"pcs", Radio::gsm}, {"hspa", Radio::umts},  {"u", Radio::umts},
+      {"lte", Radio::lte},   {"4g", Radio::lte},  {"eutran", Radio::lte}, {"iot", Radio::lte},
+      {"nbiot", Radio::lte}, {"l", Radio::lte},   {"nr", Radio::nr},      {"5g", Radio::nr},
+      {"nr5g", Radio::nr},   {"5gnr", Radio::nr}, {"n", Radio::nr}};
   const std::string_view name = word.substr(0, word.find_last_not_of("0123456789") + 1);
   const auto found = names.find(name);
   return found != names.end() && word.size() > 1 ? found->second : Radio::unknown;
@@ -56,8 +57,9 @@ bool has_own_station(const CellRow& row) {
 
 // Whether the row names a cell apart from its `eci` and `nci`. Within a station, 0 is a cell like any other.
 bool has_cell_number(const CellRow& row) {
-  return id_in_full_form(row) ||
-         (has_number_in_station(row) && (has_own_station(row) || !is_zero(row[number_column(row)])));
+  const std::string& number = row[number_column(row)];
+  if (is_placeholder(number)) return is_zero(number) && has_own_station(row);
+  return id_in_full_form(row) || has_number_in_station(row);
 }
 
 // A word under `eci` or `nci` may also be a lookup that has failed, so it stays unless the row has another
@@ -86,21 +88,34 @@ void clear_placeholders(CellRow& row) {
   }
 }
 
-// Whether the row's number is its `eci` or `nci`, or the part of that which counts within a station.
-bool number_is_of_whole_id(const CellRow& row) {
-  const std::string& number = row[number_column(row)];
-  const std::optional<uint64_t> in_full = id_in_full_form(row);
-  const auto is_end_of = [&](CellColumn column, uint32_t bits) {
+// Whether the value under `part` is that under `whole`, or the end of it that counts within a station.
+bool is_part_of(const CellRow& row, CellColumn part, CellColumn whole) {
+  const auto is_end = [&](uint32_t bits) {
     return std::ranges::any_of(std::array{Base::hex, Base::decimal}, [&](Base base) {
-      const auto whole = parse_number(row[column], base, nci_bits);
-      return whole && (whole == in_full || equals_in_either_base(number, *whole) ||
-                       equals_in_either_base(number, *whole % (uint64_t{1} << bits)));
+      const auto id = whole == cell_column && id_in_full_form(row) ? id_in_full_form(row)
+                                                                   : parse_number(row[whole], base, nci_bits);
+      return id && ((part == cell_column && id == id_in_full_form(row)) ||
+                    equals_in_either_base(row[part], *id % (uint64_t{1} << bits)));
     });
   };
-  for (uint32_t gnb_bits = least_gnb_bits; gnb_bits <= most_gnb_bits; ++gnb_bits) {
-    if (is_end_of(nci_column, nci_bits - gnb_bits)) return true;
+  for (uint32_t gnb_bits = least_gnb_bits; whole != eci_column && gnb_bits <= most_gnb_bits; ++gnb_bits) {
+    if (is_end(nci_bits - gnb_bits)) return true;
   }
-  return is_end_of(eci_column, eci_bits - enb_bits) || is_end_of(eci_column, most_local_bits);
+  return is_end(nci_bits) ||
+         (whole != nci_column && (is_end(eci_bits - enb_bits) || is_end(most_local_bits)));
+}
+
+// Whether the row's ids show that what it has under `cell` or `local cell id` is a name, or a planner's own
+// number.
+bool holds_no_id(const CellRow& row, CellColumn column) {
+  if (is_placeholder(row[column]) && !(is_zero(row[column]) && has_own_station(row))) return false;
+  bool has_id = false;
+  for (const CellColumn whole : {eci_column, nci_column, cell_column}) {
+    if (whole == column || is_placeholder(row[whole]) || (whole == cell_column && has_id)) continue;
+    if (is_part_of(row, column, whole)) return false;
+    has_id = true;
+  }
+  return has_id;
 }
 
 // Whether the row's number is another cell than its `eci` and its `nci`. Some tables have the whole id of a
@@ -109,37 +124,40 @@ bool has_further_cell(const CellRow& row) {
   if (!row.states_radio() || !has_cell_number(row)) return false;
   if (row.stated_radio == Radio::lte) return row[eci_column].empty();
   if (row.stated_radio == Radio::nr) return row[nci_column].empty();
-  return id_in_full_form(row) ? !number_is_of_whole_id(row) : !repeats_whole_id(row, most_local_bits);
+  return id_in_full_form(row) ? holds_no_id(row, cell_column) : !repeats_whole_id(row, most_local_bits);
 }
 
-// Where a column proves not to hold cells' ids, but perhaps a planner's own numbers.
-class Disagreements {
+// The first line for each column and radio on which holds_no_id().
+class Disproofs {
  public:
-  void note(const CellRow& row) { first_line_.try_emplace({number_column(row), row.stated_radio}, row.line); }
+  void note(const CellRow& row) {
+    for (const CellColumn column : {cell_column, local_column}) {
+      if (holds_no_id(row, column)) first_line_.try_emplace({column, row.stated_radio}, row.line);
+    }
+  }
 
-  // 0 if no row speaks against this one's number. A row that names no radio may be of any.
-  int line_against(const CellRow& row) const {
+  // A row that names no radio may be of any.
+  void apply_to(CellRow& row) const {
     for (const auto& [key, line] : first_line_) {
       const auto [column, radio] = key;
-      if (column == id_column(row) &&
-          (radio == row.stated_radio || radio == Radio::unknown || !row.states_radio()))
-        return line;
+      if (column != id_column(row) || row[column].empty() || id_in_full_form(row)) continue;
+      if (radio == row.stated_radio || radio == Radio::unknown || !row.states_radio())
+        row.line_against_column = line;
+      row.caveat = "rows took their cell from a column that holds no ids in the rows of another radio";
     }
-    return 0;
   }
 
  private:
   std::map<std::pair<CellColumn, Radio>, int> first_line_;
 };
 
-void add_cells_of(CellRow row, std::vector<CellRow>& split, Disagreements& disagreements) {
+void add_cells_of(CellRow row, std::vector<CellRow>& split, Disproofs& disproofs) {
   const bool has_eci = !row[eci_column].empty(), has_nci = !row[nci_column].empty();
   const bool has_further = (has_eci || has_nci) && has_further_cell(row);
-  if ((has_eci || has_nci) && !has_further && has_cell_number(row) && !number_is_of_whole_id(row)) {
-    disagreements.note(row);
-    if (!row.states_radio() || id_in_full_form(row))
-      row.caveat = R"(rows whose "cell" is neither their "eci" or "nci" nor its end gave only that whole id)";
-  }
+  if (!has_further) disproofs.note(row);
+  if (!has_further && has_cell_number(row) && (has_eci || has_nci) && holds_no_id(row, number_column(row)) &&
+      (!row.states_radio() || id_in_full_form(row)))
+    row.caveat = R"(rows whose "cell" is neither their "eci" or "nci" nor its end gave only that whole id)";
   if (int{has_eci} + int{has_nci} + int{has_further} < 2) {
     if ((row.stated_radio == Radio::lte && has_nci) || (row.stated_radio == Radio::nr && has_eci))
       row.caveat =
@@ -155,21 +173,27 @@ void add_cells_of(CellRow row, std::vector<CellRow>& split, Disagreements& disag
   if (has_eci) add(Radio::lte, nci_column);
   if (has_nci) add(Radio::nr, eci_column);
   row.cells[eci_column] = row.cells[nci_column] = "";
-  if (has_further) split.push_back(std::move(row));
+  if (!has_further) return;
+  disproofs.note(row);
+  split.push_back(std::move(row));
 }
 
 }  // namespace
 
 std::vector<CellRow> one_cell_each(std::vector<Row> rows) {
   std::vector<CellRow> split;
-  Disagreements disagreements;
+  Disproofs disproofs;
   for (Row& written : rows) {
     CellRow row{std::move(written)};
     row.stated_radio = read_radio(row);
     clear_placeholders(row);
-    add_cells_of(std::move(row), split, disagreements);
+    add_cells_of(std::move(row), split, disproofs);
   }
-  for (CellRow& row : split) row.line_against_column = disagreements.line_against(row);
+  for (CellRow& row : split) {
+    if (is_zero(row[id_column(row)]) && !has_own_station(row))
+      row.caveat = "rows gave a cell whose whole id is 0";
+    disproofs.apply_to(row);
+  }
   return split;
 }
 

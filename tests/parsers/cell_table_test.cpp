@@ -172,7 +172,7 @@ TEST(CellTable, ARadioIsKnownByAnyOfItsUsualNames) {
       {"11715329", {"LTE FDD", "lte-tdd", "L1800", "NB-IoT", "3GPP-E-UTRAN-FDD", "4G"}},
       {"286724097", {"5G NR", "5G NSA", "NR-SA", "NR5G", "n78"}},
       {"2949121", {"U2100", "UMTS900", "UTRAN"}},
-      {"1", {"GSM900", "G1800"}}};
+      {"1", {"GSM900", "G1800", "DCS1800"}}};
   for (const auto& [id, spellings] : names) {
     for (const std::string& name : spellings)
       EXPECT_EQ(cell_table("technology,enodeb,gnb,rnc,cell", {name + ",45763,70001,45,1"}),
@@ -209,7 +209,8 @@ TEST(CellTable, ASitesRowGivesEachOfItsCells) {
 
 TEST(CellTable, APlaceholderBesideACellAddsNoCell) {
   const std::string lte = cell_table("eci", {"11715329"});
-  for (const std::string none : {"0", "000", "0x0", "-", "–", "-1", "N/A", "NULL", "2147483647"}) {
+  for (const std::string none :
+       {"0", "000", "0x0", "-", "–", "-1", "N/A", "NULL", "\\N", "#NV", "2147483647"}) {
     for (const char* headings : {"cell,eci", "cell,nci", "eci,nci"})
       EXPECT_EQ(cell_table(headings, {"11715329," + none}), lte) << headings << none;
     EXPECT_EQ(cell_table("radio,cell,eci", {"LTE,11715329," + none}), lte) << none;
@@ -231,7 +232,7 @@ TEST(CellTable, APlaceholderBesideACellAddsNoCell) {
 
 TEST(CellTable, AColumnThatProvesToHoldNoIdsGivesNoCell) {
   const auto is_refused = [](const std::string& headings, const std::vector<std::string>& rows) {
-    return cell_table(headings, rows).find(R"(but on line 2 "cell" is neither)") != std::string::npos;
+    return cell_table(headings, rows).find("line 2 shows that the column") != std::string::npos;
   };
   for (const std::string none : {"#N/A", "0", ""}) {
     EXPECT_TRUE(is_refused("radio,cell,eci", {"LTE,457631,11715329", "LTE,457632," + none})) << none;
@@ -241,8 +242,22 @@ TEST(CellTable, AColumnThatProvesToHoldNoIdsGivesNoCell) {
     EXPECT_EQ(cell_table("radio,enodeb,cell,eci", {"LTE,45763,1,11715329", "LTE,45763,2," + none}),
               cell_table("eci", {"11715329", "11715330"}));
     EXPECT_EQ(cell_table("radio,cell,eci", {"LTE,457631,11715329", "GSM,3001," + none}),
-              cell_table("eci", {"11715329", "3001"}));
+              cell_table("eci", {"11715329", "3001"}) + " warned");
+    EXPECT_TRUE(is_refused("radio,cell,eci", {"LTE,Lee_1,11715329", "LTE,457632," + none})) << none;
   }
+  for (const std::string none : {"#N/A", "NULL", ""}) {
+    EXPECT_TRUE(is_refused("enodeb,cell,lcrid", {"45763,11,0", "45763," + none + ",2"})) << none;
+    EXPECT_TRUE(is_refused("enodeb,cell,lcrid,eci", {"45763,11,0,11715339", "45763," + none + ",2," + none}));
+    EXPECT_EQ(cell_table("enodeb,cell,lcrid", {"45763,11715329,1", "45763," + none + ",2"}),
+              cell_table("eci", {"11715329", "11715330"}));
+    EXPECT_TRUE(
+        cell_table("radio,ci,lcrid", {"GSM," + none + ",2"}).starts_with(":2: expected this GSM row"));
+  }
+  EXPECT_FALSE(is_refused("radio,cell,eci", {"LTE,1,#N/A", "LTE,11715330,"}));
+  EXPECT_EQ(cell_table("ci,nci", {"11715329,2147483647", "2147483647,286724397"}),
+            cell_table("eci,nci", {"11715329,286724397"}));
+  EXPECT_TRUE(cell_table("radio,ci", {"NR,2147483647"}).starts_with(":2: expected the cell"));
+  EXPECT_TRUE(cell_table("radio,ci", {"GSM,0"}).ends_with(" warned"));
   EXPECT_EQ(cell_table("cell,nci", {"11715329,286724397"}), cell_table("nci", {"286724397"}) + " warned");
   EXPECT_TRUE(cell_table("enodeb,cell,nci", {"45763,1,286724097"}).ends_with("UMTS, LTE or NR"));
 }
