@@ -16,6 +16,7 @@
 #include "dataplane/node/housekeeping.h"
 #include "dataplane/node/readiness.h"
 #include "dataplane/node/routing_store.h"
+#include "dataplane/node/tcp_shortcuts.h"
 #include "dataplane/node/token_key.h"
 #include "dataplane/services/journal/journal_thread.h"
 #include "dataplane/services/kernel/kernel_path.h"
@@ -139,7 +140,7 @@ void run(const config::Node& node) {
   journal::JournalThread journal(journal_access(workers), shared.state_changes, node.state_dir, keys.own(),
                                  shared.started, shared.restoring);
   remove_resumed_files(workers, shared.pending);
-  shared.open_tcp_shortcuts();
+  TcpShortcuts tcp_shortcuts(shared);
   Readiness readiness(shared, workers);
   const DeviceFaults device_faults(shared);
   Components components{
@@ -169,6 +170,7 @@ void run(const config::Node& node) {
   do {
     if (const auto fault = device_faults.check()) leave_for_restart(*fault, workers, readiness);
     readiness.tick();
+    tcp_shortcuts.check();
   } while (!system::wait_for_stop(100ms));
   system::notify_stopping();
   log::info("stopping");

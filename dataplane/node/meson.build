@@ -8,6 +8,7 @@ node_library = static_library(
     'readiness.cpp',
     'routing_store.cpp',
     'status.cpp',
+    'tcp_shortcuts.cpp',
     'token_key.cpp',
   ),
   dependencies: [node_needs, sodium],

@@ -44,7 +44,6 @@ uint64_t hashed_fields(uint64_t offered) {
 
 std::unique_ptr<kernel::XdpProgram> xdp_program_for(const config::Node& node, const std::string& interface,
                                                     size_t queues) {
-  kernel::XdpProgram::remove_leftover(interface);
   try {
     return node.xdp_program ? std::make_unique<kernel::XdpProgram>(interface, queues) : nullptr;
   } catch (const std::runtime_error& error) {
@@ -81,6 +80,7 @@ std::vector<DevicePlan> DevicePlan::of(const config::Node& node, bool may_be_mis
                     static_cast<uint16_t>(node.workers),
                     node.workers};
     const config::Card& card = plan.config.first();
+    if (card.driver == Driver::af_xdp) plan.xdp_claim = std::make_unique<kernel::XdpClaim>(card.name);
     if (card.borrows_interface()) {
       plan.interface = std::make_unique<kernel::BorrowedInterface>(card.name, mtu, node.run_dir);
       plan.mtu = std::min<uint16_t>(plan.interface->mtu(), 16000);
@@ -320,6 +320,8 @@ bool Device::is_up() const {
 std::string Device::fault() const {
   if (plan_.is_missing() && is_present(plan_.named)) return plan_.named.to_string() + " is back";
   if (is_virtual() && plan_.interface->is_gone()) return plan_.config.to_string() + " was removed";
+  if (plan_.xdp_claim && !plan_.xdp_claim->has_program())
+    return plan_.config.to_string() + " has lost its XDP program";
   for (const Card& card : cards_) {
     if (const char* fault = card.fault()) return card.settings().to_string() + " " + fault;
   }

@@ -65,7 +65,7 @@ size_t Ingress::take_burst(size_t device, size_t queue) {
   constexpr uint16_t ahead = 3;
   const uint16_t count = rte_eth_rx_burst(shared_.devices[device].id(), static_cast<uint16_t>(queue),
                                           burst_.data(), static_cast<uint16_t>(burst_.size()));
-  if (const auto& xdp = shared_.devices[device].plan().xdp) xdp->note_poll(queue, count);
+  if (const auto& xdp = shared_.devices[device].plan().xdp) xdp->note_poll(queue, count, now_);
   if (count == 0) return 0;
   for (uint16_t i = 0; i < count + ahead; ++i) {
     for (size_t at = 0; i < count && at < burst_[i]->data_len; at += RTE_CACHE_LINE_SIZE)

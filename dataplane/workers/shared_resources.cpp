@@ -3,8 +3,6 @@
 #include <memory>
 #include <vector>
 
-#include "system/log.h"
-
 namespace sos::workers {
 
 SharedResources::SharedResources(const config::Node& settings, const std::vector<DevicePlan>& plans,
@@ -40,18 +38,6 @@ SharedResources::SharedResources(const config::Node& settings, const std::vector
     mirrors.emplace_back(port, mirrors.size(), devices[device].mac(), ports.back().mtu);
   }
   next_hops.publish(std::make_shared<packets::NextHops>(ports.size()));
-}
-
-void SharedResources::open_tcp_shortcuts() {
-  for (const Device& device : devices) {
-    const DevicePlan& plan = device.plan();
-    try {
-      if (plan.xdp) plan.xdp->pass_segments(tcp_shortcuts.emplace_back(node, plan.named, mirrors).rules());
-    } catch (const std::runtime_error& error) {
-      log::warning("{}: {}; its TCP passes through the workers, which is slower", plan.named.to_string(),
-                   error.what());
-    }
-  }
 }
 
 }  // namespace sos::workers

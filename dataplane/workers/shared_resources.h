@@ -15,7 +15,6 @@
 #include "dataplane/packets/next_hops.h"
 #include "dataplane/services/journal/change_rings.h"
 #include "dataplane/services/kernel/interfaces.h"
-#include "dataplane/services/kernel/tcp_shortcut.h"
 #include "dataplane/services/messages.h"
 #include "dataplane/services/records/report_channels.h"
 #include "dataplane/services/records/trace.h"
@@ -39,9 +38,6 @@ struct SharedResources {
   // Starts the devices, and makes the mirror interfaces. Throws.
   SharedResources(const config::Node& settings, const std::vector<DevicePlan>& plans,
                   const proxy::Key& token_key);
-  // Leaves TCP to Linux on each AF_XDP device where that works. The listeners must be open by now: Linux
-  // would refuse a connection that a worker's queue keeps waiting.
-  void open_tcp_shortcuts();
 
   const config::Node& node;
   const routing::Listeners listeners;
@@ -51,7 +47,6 @@ struct SharedResources {
   std::deque<Device> devices;
   std::vector<Port> ports;  // these two are in the order of node.ports
   std::vector<kernel::Mirror> mirrors;
-  std::deque<kernel::TcpShortcut> tcp_shortcuts;
 
   Rcu rcu;
   Published<routing::Snapshot> routing;          // written by the RoutingStore; null until there is a config

@@ -80,8 +80,6 @@ def test_sipp_calls_with_large_bodies_over_every_transport_and_tshark_finds_no_f
     node = Node(network, driver, tls={"certificate": f"{router}.crt", "private_key": f"{router}.key"})
     for listener in node.config["listen"]:
         listener["transports"] = ["udp", "tcp", "tls"]
-    for interface in ("eth1", "eth2"):  # else a veth leaves the checksums of Linux's own TCP unfinished
-        network.router.run("ethtool", "-K", interface, "tx", "off")
     node.start()
     captures = [Capture(network.phones), Capture(network.core)]
     ecscfs = {

@@ -56,7 +56,7 @@ def test_a_call_survives_sigkill_and_sigterm_restores_the_interface(network, dri
     def interface():
         [link] = json.loads(network.router.run("ip", "-j", "-d", "link", "show", "eth1"))
         ipv6 = network.router.run("cat", "/proc/sys/net/ipv6/conf/eth1/disable_ipv6")
-        return link["flags"], link["promiscuity"], link.get("xdp"), ipv6
+        return link["flags"], link["promiscuity"], link.get("xdp"), ipv6, network.router.run("ethtool", "-k", "eth1")
 
     before = interface()
     ecscf, phone = Peer.connect(network.core, "10.60.0.11"), Peer.connect(network.phones, "10.45.0.7")

@@ -1,5 +1,6 @@
 """What our XDP program and tc filters do on an AF_XDP port."""
 
+import select
 import signal
 import socket
 
@@ -10,7 +11,7 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import Dot1Q, Ether
 from wire import Wire
 
-from lab.network import wait_for
+from lab.network import LabError, wait_for
 from lab.node import Node, example_routing
 from lab.peer import Peer, open_socket, request
 
@@ -162,3 +163,59 @@ def test_it_serves_without_the_program_where_an_earlier_one_has_crashed_without_
     node.start_dataplane()
     assert "eth1: it has another XDP program" in node.dataplane.output()
     exchange(Peer.connect(network.phones, "10.45.0.7", tcp=True), core)
+
+
+@pytest.mark.parametrize("priority", [None, 1])
+def test_an_operators_filter_costs_no_connection(network, core, priority):
+    network.router.run("tc", "qdisc", "add", "dev", "eth1", "clsact")
+    accept_all = f"{f'pref {priority}' if priority else ''} protocol all u32 match u32 0 0 flowid 1:1"
+    network.router.run("tc", "filter", "add", "dev", "eth1", "ingress", *accept_all.split())
+    node = start(network)
+    exchange(Peer.connect(network.phones, "10.45.0.7", tcp=True), core)
+    assert (node.counter("packets_direct_to_kernel") > 0) == (priority is None)
+    assert node.dataplane.stop(signal.SIGTERM) == 0
+    assert "u32" in filters_on(network) and "sos_ingress" not in filters_on(network)
+
+
+def test_connections_go_on_through_the_workers_once_our_filter_is_removed(network, core):
+    node = start(network)
+    phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
+    exchange(phone, core)
+    network.router.run("tc", "qdisc", "del", "dev", "eth1", "clsact")
+    exchange(phone, core)
+    exchange(Peer.connect(network.phones, "fd45::7", tcp=True), core)
+    assert "af_xdp:eth1: segments do not reach our tc filter" in node.dataplane.output()
+
+
+def test_linux_accepts_no_connection_for_a_process_that_stands_still(network, core):
+    node = start(network)
+    exchange(Peer.connect(network.phones, "10.45.0.7", tcp=True), core)
+    node.dataplane.child.send_signal(signal.SIGSTOP)
+
+    def is_left_waiting():
+        waiting[:] = [open_socket(network.phones, "10.45.0.7", 0, socket.SOCK_STREAM)]
+        waiting[0].setblocking(False)
+        waiting[0].connect_ex(("10.45.0.1", 5060))
+        return not select.select([], waiting, [], 0.2)[1]
+
+    waiting = []
+    wait_for("a SYN to get no answer", is_left_waiting)
+    node.dataplane.stop(signal.SIGKILL)
+    node.start_dataplane()
+    waiting[0].settimeout(10)
+    exchange(Peer(waiting[0]), core)
+
+
+@pytest.mark.parametrize("has_program", [True, False])
+def test_a_second_dataplane_leaves_the_interface_alone_and_a_lost_program_is_a_fault(network, core, has_program):
+    node = start(network, xdp_program=has_program)
+    second = Node(network, "af_xdp")
+    second.config.update(run_dir=f"{node.run_dir}-2", state_dir=str(network.folder / "state-2"))
+    with pytest.raises(LabError, match="another sosrouter-dataplane is using eth1"):
+        second.start_dataplane()
+    exchange(Peer.connect(network.phones, "10.45.0.7", tcp=True), core)
+
+    network.router.ip("link set eth1 xdp off")
+    assert node.dataplane.child.wait(10) == 1 and "eth1 has lost its XDP program" in node.dataplane.output()
+    node.start_dataplane()
+    exchange(Peer.connect(network.phones, "10.45.0.8", tcp=True), core)

@@ -95,7 +95,9 @@ BorrowedInterface::BorrowedInterface(std::string name, uint16_t mtu, const std::
   original_ = read_settings();
   const auto record = json::parse(system::read_file(record_path_).value_or(""));
   if (record && (*record)["version"].integer() == 1 && (*record)["index"].integer() == index_) {
-    for (auto& [key, value] : original_) value = static_cast<int>((*record)[key].integer());
+    for (auto& [key, value] : original_) {
+      if (!(*record)[key].is_null()) value = static_cast<int>((*record)[key].integer());
+    }
   } else {
     json::Value fresh = json::Value::object({{"version", 1}, {"index", index_}});
     for (const auto& [key, value] : original_) fresh.set(key, value);
@@ -108,6 +110,9 @@ BorrowedInterface::BorrowedInterface(std::string name, uint16_t mtu, const std::
                   {"disable_ipv6", 1},
                   {"gro", 0},
                   {"ethtool_flags", original_["ethtool_flags"] & ~ETH_FLAG_LRO}};
+  // A veth would hand Linux's own segments to its far end too large, and without their checksums.
+  const bool is_veth = ethtool(name_, ethtool_drvinfo{ETHTOOL_GDRVINFO}).driver == std::string_view("veth");
+  wanted["tx_checksum"] = is_veth ? 0 : original_["tx_checksum"];
   apply(wanted);
   if (this->mtu() != wanted["mtu"]) {
     apply(original_);
@@ -126,6 +131,7 @@ BorrowedInterface::Settings BorrowedInterface::read_settings() const {
           {"disable_ipv6",
            system::read_file(sysctl_path("ipv6", name_, "disable_ipv6")).value_or("").starts_with('1')},
           {"gro", ethtool(name_, ethtool_value{ETHTOOL_GGRO}).data},
+          {"tx_checksum", ethtool(name_, ethtool_value{ETHTOOL_GTXCSUM}).data},
           {"ethtool_flags", ethtool(name_, ethtool_value{ETHTOOL_GFLAGS}).data}};
 }
 
@@ -134,6 +140,9 @@ void BorrowedInterface::apply(const Settings& settings) const {
   set_mtu(name_, settings.at("mtu"));
   ethtool(name_, ethtool_value{ETHTOOL_SGRO, static_cast<uint32_t>(settings.at("gro"))});
   ethtool(name_, ethtool_value{ETHTOOL_SFLAGS, static_cast<uint32_t>(settings.at("ethtool_flags"))});
+  const auto tx_checksum = static_cast<uint32_t>(settings.at("tx_checksum"));
+  if (ethtool(name_, ethtool_value{ETHTOOL_GTXCSUM}).data != tx_checksum)
+    ethtool(name_, ethtool_value{ETHTOOL_STXCSUM, tx_checksum});
   set_flags(name_, managed_flags, settings.at("flags"));
 }
 

@@ -5,15 +5,17 @@
 #include <net/if.h>
 
 #include <algorithm>
+#include <numeric>
+#include <utility>
 
 #include "dataplane/packets/frame_writer.h"
 
 namespace sos::kernel {
 namespace {
 
-// Always the same, so that a new process replaces the filter of one that has crashed. An operator's own
-// filters with a lower number, or with none given, come first.
-constexpr __u32 filter_handle = 1, filter_priority = 60000;
+// Always the same, so that a new process replaces the filter of one that has crashed. It comes first, since
+// another filter that accepts a frame would end the search.
+constexpr __u32 filter_handle = 5060, filter_priority = 1;
 
 bpf_tc_hook hook_at(int interface, int where) {
   return {.sz = sizeof(bpf_tc_hook),
@@ -39,27 +41,41 @@ void keep_ports(const config::Node& node, ShortcutRules& rules) {
 }  // namespace
 
 TcpShortcut::TcpShortcut(const config::Node& node, const config::Device& device,
-                         const std::vector<Mirror>& mirrors) {
+                         const std::vector<Mirror>& mirrors, XdpProgram& xdp)
+    : xdp_(xdp) {
+  ShortcutRules rules{};
   std::vector<int> own_mirrors;
   for (size_t index = 0; index < node.ports.size(); ++index) {
     const config::Port& port = node.ports[index];
     if (port.device != device) continue;
     const int mirror = own_mirrors.emplace_back(mirrors[index].index());
-    rules_->mirror_of_vlan[port.vlan] = static_cast<__u32>(mirror);
-    std::ranges::copy(mirrors[index].mac(), rules_->mac);
+    rules.mirror_of_vlan[port.vlan] = static_cast<__u32>(mirror);
+    std::ranges::copy(mirrors[index].mac(), rules.mac);
     set_entry(programs_.map("tags_map"), mirror,
               VlanTags{packets::vlan_tag(port.vlan, port.vlan_priority.ordinary),
                        packets::vlan_tag(port.vlan, port.vlan_priority.emergency)});
   }
-  keep_ports(node, *rules_);
-  rules_->emergency_dscp = node.dscp.emergency != node.dscp.ordinary ? node.dscp.emergency : UINT8_MAX;
-  rules_->interface = if_nametoindex(device.first().name.c_str());
-  set_entry(programs_.map("rules_map"), 0, *rules_);
+  keep_ports(node, rules);
+  rules.emergency_dscp = node.dscp.emergency != node.dscp.ordinary ? node.dscp.emergency : UINT8_MAX;
+  rules.interface = if_nametoindex(device.first().name.c_str());
+  set_entry(programs_.map("rules_map"), 0, rules);
   set_entry(programs_.map("while_alive"), 0, programs_.program("sos_to_mirror"));
 
-  filters_.emplace_back(rules_->interface, Filter::Direction::ingress, programs_.program("sos_ingress"));
+  filters_.emplace_back(rules.interface, Filter::Direction::ingress, programs_.program("sos_ingress"));
   for (const int mirror : own_mirrors)
     filters_.emplace_back(mirror, Filter::Direction::egress, programs_.program("sos_from_mirror"));
+  xdp.pass_segments(rules);
+}
+
+bool TcpShortcut::loses_segments() {
+  if (arrived_ < passed_) {
+    std::vector<uint64_t> by_cpu(static_cast<size_t>(std::max(libbpf_num_possible_cpus(), 0)));
+    const int first = 0;
+    if (by_cpu.empty() || bpf_map_lookup_elem(programs_.map("arrived_map"), &first, by_cpu.data()) != 0)
+      return true;
+    arrived_ = std::reduce(by_cpu.begin(), by_cpu.end());
+  }
+  return arrived_ < std::exchange(passed_, xdp_.segments_passed());
 }
 
 TcpShortcut::Filter::Filter(int interface, Direction direction, int program)
@@ -72,20 +88,22 @@ TcpShortcut::Filter::Filter(int interface, Direction direction, int program)
                      .handle = filter_handle,
                      .priority = filter_priority};
   if (const int result = bpf_tc_attach(&hook, &filter); result < 0) {
-    remove();
+    remove_own_qdisc();
     throw std::system_error(-result, std::generic_category(), "cannot add a tc filter");
   }
 }
 
-TcpShortcut::Filter::~Filter() { remove(); }
-
-void TcpShortcut::Filter::remove() const {
-  bpf_tc_hook hook = hook_at(interface_, direction_ == Direction::ingress ? BPF_TC_INGRESS : BPF_TC_EGRESS);
+// If our filter is gone, the qdisc that is there now is someone else's.
+TcpShortcut::Filter::~Filter() {
+  const bpf_tc_hook hook =
+      hook_at(interface_, direction_ == Direction::ingress ? BPF_TC_INGRESS : BPF_TC_EGRESS);
   const bpf_tc_opts filter{.sz = sizeof filter, .handle = filter_handle, .priority = filter_priority};
-  bpf_tc_detach(&hook, &filter);
-  // With both directions, libbpf removes the qdisc itself.
-  hook = hook_at(interface_, BPF_TC_INGRESS | BPF_TC_EGRESS);
-  if (has_made_qdisc_) bpf_tc_hook_destroy(&hook);
+  if (bpf_tc_detach(&hook, &filter) == 0) remove_own_qdisc();
+}
+
+void TcpShortcut::Filter::remove_own_qdisc() const {
+  bpf_tc_hook both = hook_at(interface_, BPF_TC_INGRESS | BPF_TC_EGRESS);
+  if (has_made_qdisc_) bpf_tc_hook_destroy(&both);
 }
 
 }  // namespace sos::kernel

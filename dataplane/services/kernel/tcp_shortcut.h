@@ -3,13 +3,12 @@
 #pragma once
 
 #include <deque>
-#include <memory>
 #include <string>
 #include <vector>
 
-#include "dataplane/services/kernel/bpf/maps.h"
 #include "dataplane/services/kernel/bpf_object.h"
 #include "dataplane/services/kernel/interfaces.h"
+#include "dataplane/services/kernel/xdp_program.h"
 #include "parsers/config/node.h"
 
 namespace sos::kernel {
@@ -17,9 +16,17 @@ namespace sos::kernel {
 class TcpShortcut {
  public:
   // For the ports on `device`; `mirrors` are by port. Throws, and then leaves no filter behind.
-  TcpShortcut(const config::Node& node, const config::Device& device, const std::vector<Mirror>& mirrors);
+  // The listeners must be open for as long as it lives: Linux would refuse a connection that a worker's queue
+  // keeps waiting.
+  TcpShortcut(const config::Node& node, const config::Device& device, const std::vector<Mirror>& mirrors,
+              XdpProgram& xdp);
+  TcpShortcut(const TcpShortcut&) = delete;
+  TcpShortcut& operator=(const TcpShortcut&) = delete;
+  ~TcpShortcut() { xdp_.keep_segments(); }
 
-  const ShortcutRules& rules() const { return *rules_; }
+  // Call it several times a second. True if a segment that the XDP program had passed by the last call has
+  // not reached our filter, as when someone has removed that, or has put another before it.
+  bool loses_segments();
 
  private:
   // A tc filter, for as long as this object lives.
@@ -32,7 +39,7 @@ class TcpShortcut {
     ~Filter();
 
    private:
-    void remove() const;
+    void remove_own_qdisc() const;
 
     int interface_;
     Direction direction_;
@@ -40,7 +47,8 @@ class TcpShortcut {
   };
 
   BpfObject programs_{tc_elf()};
-  std::unique_ptr<ShortcutRules> rules_ = std::make_unique<ShortcutRules>();
+  XdpProgram& xdp_;
+  uint64_t passed_ = 0, arrived_ = 0;  // as last read
   std::deque<Filter> filters_;
 };
 

@@ -4,6 +4,8 @@
 #include <bpf/libbpf.h>
 #include <net/if.h>
 #include <sys/mman.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 
 #include <algorithm>
 #include <array>
@@ -50,6 +52,30 @@ system::Descriptor state_map_on(int interface) {
 
 }  // namespace
 
+// An abstract socket's name belongs to the network namespace, as the interface does, and ends with its
+// process.
+XdpClaim::XdpClaim(const std::string& interface)
+    : interface_(static_cast<int>(if_nametoindex(interface.c_str()))),
+      lock_(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0)) {
+  sockaddr_un name{AF_UNIX};
+  ("sosrouter/xdp/" + std::to_string(interface_)).copy(&name.sun_path[1], sizeof name.sun_path - 1);
+  const bool is_taken =
+      bind(lock_.get(), reinterpret_cast<const sockaddr*>(&name), sizeof name) != 0 && errno == EADDRINUSE;
+  const __u32 id = program_id_on(interface_);
+  if (is_taken && id != 0) throw std::runtime_error("another sosrouter-dataplane is using " + interface);
+  MapIds maps{};
+  if (is_our_program(id, maps)) bpf_xdp_detach(interface_, 0, nullptr);
+}
+
+bool XdpClaim::has_program() const {
+  const TimePoint now = std::chrono::steady_clock::now();
+  if (now < seen_at_.load() + std::chrono::seconds(1)) return true;
+  __u32 id = 0;
+  if (bpf_xdp_query_id(interface_, 0, &id) == 0 && id == 0) return false;
+  seen_at_ = now;
+  return true;
+}
+
 XdpProgram::XdpProgram(const std::string& interface, size_t queues)
     : interface_(static_cast<int>(if_nametoindex(interface.c_str()))),
       queues_(queues),
@@ -63,12 +89,6 @@ XdpProgram::XdpProgram(const std::string& interface, size_t queues)
   const BpfObject trial(elf);  // if the driver met the kernel's refusal, the port would not start
   system::checked(write(file_.get(), elf.data(), elf.size()) == std::ssize(elf) ? 0 : -1,
                   "cannot write our XDP program");
-}
-
-void XdpProgram::remove_leftover(const std::string& interface) {
-  const auto index = static_cast<int>(if_nametoindex(interface.c_str()));
-  MapIds maps{};
-  if (is_our_program(program_id_on(index), maps)) bpf_xdp_detach(index, 0, nullptr);
 }
 
 std::string XdpProgram::path() const { return "/proc/self/fd/" + std::to_string(file_.get()); }
@@ -91,11 +111,20 @@ void XdpProgram::pass_segments(const ShortcutRules& rules) {
     std::atomic_ref(shared.mirror_of_vlan[vlan]).store(rules.mirror_of_vlan[vlan]);
 }
 
+void XdpProgram::keep_segments() {
+  for (__u32& mirror : state_->rules.mirror_of_vlan) std::atomic_ref(mirror).store(0);
+}
+
 void XdpProgram::add_counts_to(Counters& counters) const {
-  for (XdpQueue& queue : std::span(state_->queues).first(queues_)) {
-    counters.add(Counter::packets_direct_to_kernel, std::atomic_ref(queue.segments_passed).load());
-    counters.add(Counter::dropped_overload_in_xdp, std::atomic_ref(queue.registers_shed).load());
-  }
+  counters.add(Counter::packets_direct_to_kernel, segments_passed());
+  counters.add(Counter::dropped_overload_in_xdp, total(&XdpQueue::registers_shed));
+}
+
+uint64_t XdpProgram::total(__u64 XdpQueue::*count) const {
+  uint64_t sum = 0;
+  for (XdpQueue& queue : std::span(state_->queues).first(queues_))
+    sum += std::atomic_ref(queue.*count).load();
+  return sum;
 }
 
 }  // namespace sos::kernel

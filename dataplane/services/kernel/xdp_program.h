@@ -6,17 +6,33 @@
 #include <string>
 
 #include "dataplane/base/counters.h"
+#include "dataplane/base/time_point.h"
 #include "dataplane/services/kernel/bpf/maps.h"
 #include "system/descriptor.h"
 
 namespace sos::kernel {
 
+// Shows other dataplanes that an interface under AF_XDP is ours, with our program or libxdp's. Another one
+// could not start on it, but would remove the program as it failed.
+class XdpClaim {
+ public:
+  // Removes our program if a crashed process has left it there. Throws if a live one has the interface.
+  explicit XdpClaim(const std::string& interface);
+
+  // False once someone has removed the program, so that no frame reaches us. It asks the kernel once a second
+  // at most.
+  bool has_program() const;
+
+ private:
+  int interface_;
+  system::Descriptor lock_;
+  mutable std::atomic<TimePoint> seen_at_{};
+};
+
 class XdpProgram {
  public:
   // Throws if the program cannot be used on that interface. libxdp's own then serves, as it always can.
   XdpProgram(const std::string& interface, size_t queues);
-  // Removes the program that a crashed process has left on the interface, if there is one.
-  static void remove_leftover(const std::string& interface);
 
   // The file for the driver to load.
   std::string path() const;
@@ -25,10 +41,18 @@ class XdpProgram {
 
   // Lets segments pass to the TcpShortcut that has these rules.
   void pass_segments(const ShortcutRules& rules);
+  // From now on they all go to the workers again.
+  void keep_segments();
+  uint64_t segments_passed() const { return total(&XdpQueue::segments_passed); }
 
-  // A queue's worker calls this after each poll, so that the program knows how many frames are waiting.
-  void note_poll(size_t queue, size_t frames) {
+  // A queue's worker calls this after each poll, so that the program knows that it is alive, and how many
+  // frames are waiting.
+  void note_poll(size_t queue, size_t frames, TimePoint time) {
     XdpQueue& own = state_->queues[queue];
+    const std::atomic_ref polled_at(own.polled_at);
+    const auto nanoseconds = static_cast<__u64>(time.time_since_epoch() / std::chrono::nanoseconds(1));
+    if (nanoseconds - polled_at.load(std::memory_order_relaxed) >= 1000000)
+      polled_at.store(nanoseconds, std::memory_order_relaxed);
     const std::atomic_ref taken(own.taken);
     const __u64 before = taken.load(std::memory_order_relaxed);
     // An empty queue corrects the count for frames that did not fit, or that were still on their way.
@@ -44,6 +68,8 @@ class XdpProgram {
   struct Unmap {
     void operator()(XdpState* state) const;
   };
+
+  uint64_t total(__u64 XdpQueue::*count) const;
 
   int interface_;
   size_t queues_;

@@ -26,7 +26,7 @@ constexpr size_t access_backlog = size_t{128} << 10;
 constexpr size_t core_backlog = size_t{8} << 20;
 
 // For all threads together.
-size_t connections_allowed(const config::Node& node) {
+size_t connections_allowed(const config::Node& node, bool may_warn) {
   const size_t wanted = node.streams.max_connections;
   const size_t other_files = 512 + size_t{node.streams.threads - 1} * (8 + 3 * node.listeners.size());
   rlimit limit{};
@@ -36,8 +36,9 @@ size_t connections_allowed(const config::Node& node) {
   limit.rlim_cur = limit.rlim_max;
   setrlimit(RLIMIT_NOFILE, &limit);
   const size_t allowed = limit.rlim_max - std::min<size_t>(other_files, limit.rlim_max / 2);
-  log::warning("the limit on open files allows {} connections, not the {} of streams.max_connections",
-               allowed, wanted);
+  if (may_warn)
+    log::warning("the limit on open files allows {} connections, not the {} of streams.max_connections",
+                 allowed, wanted);
   return allowed;
 }
 
@@ -73,7 +74,7 @@ ConnectionManager::ConnectionManager(const config::Node& node, size_t thread,
       snapshots_(std::move(snapshots)),
       snapshot_(snapshots_()),
       tls_(node.tls),
-      max_connections_(std::max<size_t>(1, connections_allowed(node) / node.streams.threads)),
+      max_connections_(std::max<size_t>(1, connections_allowed(node, thread == 0) / node.streams.threads)),
       shared_{*this, loop.base(), counters, node.streams.message_timeout, sip::Message()} {
   for (size_t listener = 0; listener < listeners.size(); ++listener) {
     const Flow tcp{{}, static_cast<uint8_t>(listener), Transport::tcp};

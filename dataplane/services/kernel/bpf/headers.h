@@ -16,7 +16,7 @@
 #include "maps.h"
 
 struct Headers {
-  const struct ethhdr* ethernet;
+  struct ethhdr* ethernet;
   __u16 vlan;  // 0 unless the frame's bytes have a tag
   __u8 protocol;
   __u8 dscp;
@@ -25,7 +25,7 @@ struct Headers {
 };
 
 // Returns false unless it is a plain IP packet, with at least a TCP header's length of payload.
-static __always_inline bool read_headers(const void* frame, const void* end, struct Headers* headers) {
+static __always_inline bool read_headers(void* frame, const void* end, struct Headers* headers) {
   const __be16* type = frame + 2 * ETH_ALEN;
   if ((const void*)(type + 3) > end) return false;
   headers->ethernet = frame;
@@ -60,13 +60,17 @@ static __always_inline bool is_kept(const struct ShortcutRules* rules, __be16 po
   return (rules->kept_ports[number / 8] >> number % 8 & 1) != 0;
 }
 
-// Whether it is a TCP segment for us that no worker needs to see.
+// Between xdp.c and tc.c, a frame's destination has this bit of its first byte flipped. If it misses tc.c,
+// Linux then takes it for another host's. Else Linux would reset the connection, which belongs to the mirror.
+enum { in_transit = 0x80 };
+
+// Whether it is a TCP segment for us that no worker needs to see. `flipped` is in_transit or 0.
 static __always_inline bool may_enter_directly(const struct ShortcutRules* rules,
-                                               const struct Headers* headers) {
+                                               const struct Headers* headers, __u8 flipped) {
   const struct tcphdr* tcp = headers->payload;
   if (headers->protocol != IPPROTO_TCP) return false;
   for (int i = 0; i < ETH_ALEN; ++i) {
-    if (headers->ethernet->h_dest[i] != rules->mac[i]) return false;
+    if (headers->ethernet->h_dest[i] != (rules->mac[i] ^ (i == 0 ? flipped : 0))) return false;
   }
   return !is_kept(rules, tcp->dest) && tcp->source != bpf_htons(bgp_port);
 }

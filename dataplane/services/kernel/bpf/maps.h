@@ -7,7 +7,7 @@
 // NOLINTBEGIN(modernize-avoid-c-arrays)
 enum { xdp_most_queues = 256, xdp_source_buckets = 1024, vlan_ids = 4096, bgp_port = 179 };
 
-// Which TCP segments take the shortcut. The dataplane writes it once; while it is zero, none do.
+// Which TCP segments take the shortcut. While it has no mirror, none do.
 struct ShortcutRules {
   __u32 mirror_of_vlan[vlan_ids];  // an interface's index, or 0; VLAN 0 is the untagged port
   __u8 kept_ports[65536 / 8];      // a bit for each port whose segments a worker must see
@@ -33,8 +33,9 @@ struct XdpQueue {
   __u64 registers_shed;
   __u64 segments_passed;
   struct Allowance segments, syns;
-  // The worker writes this, so it has a cache line of its own. `offered - taken` frames are waiting.
-  __u64 taken __attribute__((aligned(64)));
+  // The worker writes these, so they have a cache line of their own.
+  __u64 taken __attribute__((aligned(64)));  // `offered - taken` frames are waiting
+  __u64 polled_at;                           // in nanoseconds of the monotonic clock, to within a millisecond
 };
 
 struct XdpState {

@@ -17,6 +17,14 @@ struct {
   __type(value, struct VlanTags);
 } tags_map SEC(".maps");
 
+// How many of the segments that xdp.c has passed have come this far.
+struct {
+  __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+  __uint(max_entries, 1);
+  __type(key, __u32);
+  __type(value, __u64);
+} arrived_map SEC(".maps");
+
 // The kernel empties a map of this type when the last process that has it open ends.
 struct {
   __uint(type, BPF_MAP_TYPE_PROG_ARRAY);
@@ -44,8 +52,11 @@ int sos_to_mirror(struct __sk_buff* frame) {
   // A driver may have left even the headers in a page of their own.
   bpf_skb_pull_data(frame, frame->len < longest_headers ? frame->len : longest_headers);
   struct Headers headers;
-  if (rules == NULL || !read_frame(frame, &headers) || !may_enter_directly(rules, &headers))
+  if (rules == NULL || !read_frame(frame, &headers) || !may_enter_directly(rules, &headers, in_transit))
     return TC_ACT_UNSPEC;
+  __u64* arrived = bpf_map_lookup_elem(&arrived_map, &first);
+  if (arrived != NULL) ++*arrived;
+  headers.ethernet->h_dest[0] ^= in_transit;
   const __u32 mirror = rules->mirror_of_vlan[frame->vlan_present ? frame->vlan_tci % vlan_ids : 0];
   if (mirror == 0 || (frame->vlan_present && bpf_skb_vlan_pop(frame) != 0)) return TC_ACT_SHOT;
   return (int)bpf_redirect(mirror, BPF_F_INGRESS);

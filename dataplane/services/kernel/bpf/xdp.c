@@ -41,11 +41,15 @@ static __always_inline bool take(struct Allowance* allowance, __u32 slice, __u32
 
 static __always_inline bool takes_shortcut(struct XdpState* state, struct XdpQueue* queue,
                                            const struct Headers* headers) {
-  if (!may_enter_directly(&state->rules, headers) || state->rules.mirror_of_vlan[headers->vlan] == 0)
+  if (!may_enter_directly(&state->rules, headers, 0) || state->rules.mirror_of_vlan[headers->vlan] == 0)
     return false;
   const struct tcphdr* tcp = headers->payload;
-  const __u32 slice = bpf_ktime_get_ns() >> slice_bits;
+  const __u64 now = bpf_ktime_get_ns();
+  const __u32 slice = now >> slice_bits;
   if (!tcp->syn || tcp->ack) return take(&queue->segments, slice, segments_in_a_slice);
+  // For a process that is dying or stuck, Linux would accept a connection and then reset it, or refuse it. In
+  // the queue the SYN is lost instead, and the phone repeats it to the next process.
+  if ((now - queue->polled_at) >> slice_bits != 0) return false;
   const __u32 golden_ratio = 0x9E3779B1;
   const __u32 bucket = (bpf_ntohl(headers->source) * golden_ratio >> 16) % xdp_source_buckets;
   return take(&state->syns_by_source[bucket], slice, syns_from_a_source_in_a_slice) &&
@@ -100,6 +104,7 @@ int sos_xdp(struct xdp_md* frame) {
   if (read_headers((void*)(long)frame->data, (void*)(long)frame->data_end, &headers)) {
     if (takes_shortcut(state, queue, &headers)) {
       ++queue->segments_passed;
+      headers.ethernet->h_dest[0] ^= in_transit;
       return XDP_PASS;  // to tc.c
     }
     if ((__s64)(queue->offered - queue->taken) >= backlog_that_sheds &&
