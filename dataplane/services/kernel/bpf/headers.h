@@ -24,6 +24,14 @@ struct Headers {
   const void* payload;
 };
 
+// The low bits of a field, as an index into an array of `size`. The barrier makes clang mask them after it
+// has swapped the bytes, since the verifier of Linux 6.1 knows no bounds for the result of a swap.
+static __always_inline __u64 index_from(__be16 field, __u64 size) {
+  __u64 number = bpf_ntohs(field);
+  barrier_var(number);
+  return number % size;
+}
+
 // Returns false unless it is a plain IP packet, with at least a TCP header's length of payload.
 static __always_inline bool read_headers(void* frame, const void* end, struct Headers* headers) {
   const __be16* type = frame + 2 * ETH_ALEN;
@@ -31,7 +39,7 @@ static __always_inline bool read_headers(void* frame, const void* end, struct He
   headers->ethernet = frame;
   headers->vlan = 0;
   if (type[0] == bpf_htons(ETH_P_8021Q)) {
-    headers->vlan = bpf_ntohs(type[1]) % vlan_ids;
+    headers->vlan = index_from(type[1], vlan_ids);
     type += 2;
   }
   if (type[0] == bpf_htons(ETH_P_IP)) {
@@ -56,7 +64,7 @@ static __always_inline bool read_headers(void* frame, const void* end, struct He
 }
 
 static __always_inline bool is_kept(const struct ShortcutRules* rules, __be16 port) {
-  const __u16 number = bpf_ntohs(port);
+  const __u64 number = index_from(port, 8 * sizeof rules->kept_ports);
   return (rules->kept_ports[number / 8] >> number % 8 & 1) != 0;
 }
 

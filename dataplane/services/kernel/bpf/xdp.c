@@ -97,9 +97,8 @@ SEC("xdp")
 int sos_xdp(struct xdp_md* frame) {
   const __u32 first = 0, number = frame->rx_queue_index;
   struct XdpState* state = bpf_map_lookup_elem(&sos_state, &first);
-  if (state == NULL || number >= xdp_most_queues || bpf_map_lookup_elem(&xsks_map, &number) == NULL)
-    return XDP_PASS;
-  struct XdpQueue* queue = &state->queues[number];
+  if (state == NULL || bpf_map_lookup_elem(&xsks_map, &number) == NULL) return XDP_PASS;
+  struct XdpQueue* queue = &state->queues[number % xdp_most_queues];  // the map has no other sockets
   struct Headers headers;
   if (read_headers((void*)(long)frame->data, (void*)(long)frame->data_end, &headers)) {
     if (takes_shortcut(state, queue, &headers)) {
