@@ -52,8 +52,9 @@ inline bool is_zero(std::string_view written) { return equals_in_either_base(wri
 // A spreadsheet's errors begin with #. The two long numbers are what Android reports for an id that it does
 // not know.
 inline bool is_placeholder(const std::string& written) {
-  constexpr std::array words{
-      "", "-", "--", "–", "—", "-1", "n/a", "na", "\\n", "null", "none", "2147483647", "9223372036854775807"};
+  constexpr std::array words{"",    "-",   "--",   "–",          "—",
+                             "-1",  "n/a", "na",   "\\n",        "null",
+                             "nan", "nil", "none", "2147483647", "9223372036854775807"};
   return is_zero(written) || written.starts_with('#') ||
          std::ranges::count(words, text::lower_case(written)) > 0;
 }

@@ -112,9 +112,9 @@ ReadNumber id_of(const CellRow& row, const AreaImport& options) {
       !is_zero(row[local_column]))
     return tl::make_unexpected(
         R"(the 0 under "cell" may be a cell, or may stand for the one under "local cell id"; leave it empty, or remove the column that is not the cell's)");
-  if (id_column(row) == local_column && row.stated_radio == Radio::gsm)
+  if (id_column(row) == local_column && (station == rnc_column || station_of(row).empty()))
     return tl::make_unexpected(
-        R"(expected this GSM row's cell in the column "cell", since a "local cell id" is not part of it)");
+        R"(a "local cell id" makes a cell's id only with a column "enodeb" or "gnb"; give that, or for GSM and UMTS the CI in a column "cell")");
   if (row.line_against_column != 0)
     return tl::make_unexpected(fmt::format(
         R"(line {1} shows that the column "{0}" does not hold the cells' ids, but this row's would come from it; give this row's id, remove that column, or if the two rows are of different radios, name those as GSM, UMTS, LTE or NR in a column "radio")",
@@ -169,16 +169,18 @@ std::vector<Column> cell_columns() {
           {{"area", "areas", "area name", "service area"}, nullptr, false, true},
           {{"mcc"}, nullptr, true},
           {{"mnc"}},
-          {{"tac", "lac", "tracking area", "tracking area code"}},
+          {{"tac", "lac", "nrtac", "tracking area", "tracking area code"}},
           {{"eci"}, nullptr, true},
           {{"nci"}, nullptr, true},
-          {{"enodeb", "enodeb id", "enodeb-id", "enodebid", "enb", "enb id", "enb-id", "enbid", "lnbtsid"}},
-          {{"gnodeb", "gnodeb id", "gnodeb-id", "gnodebid", "gnb", "gnb id", "gnb-id", "gnbid"}},
+          {{"enodeb", "enodeb id", "enodeb-id", "enodebid", "enb", "enb id", "enb-id", "enbid", "lnbts",
+            "lnbts id", "lnbtsid"}},
+          {{"gnodeb", "gnodeb id", "gnodeb-id", "gnodebid", "gnb", "gnb id", "gnb-id", "gnbid", "nrbts",
+            "nrbts id", "nrbtsid"}},
           {{"latitude", "lat"}},
           {{"longitude", "lon", "long", "lng"}},
           {{"radio"}},
           {{"net"}},
-          {{"local cell id", "localcellid", "lcrid"}},
+          {{"local cell id", "localcellid", "celllocalid", "lcrid"}},
           {{"rnc", "rnc id", "rncid"}},
           {{"rat"}},
           {{"technology", "tech"}}};

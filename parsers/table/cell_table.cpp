@@ -98,6 +98,7 @@ class CellTableReader {
       caveats_[R"(rows with nothing in a column "cell" are whole tracking areas)"].push_back(row.line);
     if (!row.caveat.empty()) caveats_[row.caveat].push_back(row.line);
     note_width(row, *cells);
+    note_repeat(row, name, *cells);
     if (name.empty() && *position) return;
     if (const auto fault = fault_of_area(name, own)) return errors_.add({row.line, "", *fault});
     auto& area = areas_.try_emplace(text::folded(name), name, std::set<std::string>()).first->second;
@@ -161,9 +162,23 @@ class CellTableReader {
     has_long_ids_ = has_long_ids_ || cells.cell.id >= 256;
   }
 
+  // Each station has cells with the same numbers, so this shows a station's column under a heading that we do
+  // not know.
+  void note_repeat(const CellRow& row, const std::string& area, const geo::CellPrefix& cells) {
+    const bool is_small =
+        cells.level == geo::CellPrefix::Level::cell && cells.cell.id >> most_local_bits == 0;
+    if (is_small && is_in_parts(row) && count_stations(row) == 0 && row.stated_radio != Radio::gsm &&
+        !small_cells_.emplace(area, cells.to_string()).second)
+      caveats_
+          [R"(rows repeat a small id, as if it counted within a station whose column is not named "enodeb", "gnb" or "rnc")"]
+              .push_back(row.line);
+  }
+
   static std::optional<std::string> fault_of_area(const std::string& name, const std::string& own) {
     if (name.empty())
       return R"(this row has no area; give the area's NAME, or add a column "area", or "latitude" and "longitude")";
+    if (std::ranges::count(std::array{"#N/A", "#NV", "#REF!", "#VALUE!", "#NAME?"}, own) > 0)
+      return fmt::format("expected an area's name, found a spreadsheet's error, {}", own);
     if (!own.empty() && own != name && text::folded(own) != text::folded(name))
       return fmt::format("this row is for the area \"{}\"; leave out NAME to import all areas", own);
     return fault_of_name(name);
@@ -173,7 +188,8 @@ class CellTableReader {
   ImportedAreas imported_;
   ErrorList errors_;
   std::map<std::u32string, std::pair<std::string, std::set<std::string>>> areas_;  // the name, and the cells
-  std::map<std::string_view, std::vector<int>> caveats_;  // with the lines that each is about
+  std::map<std::string_view, std::vector<int>> caveats_;       // with the lines that each is about
+  std::set<std::pair<std::string, std::string>> small_cells_;  // each with its area
   std::set<CellColumn> stations_in_use_;
   // By kind of station, the line of the first row that may lack one; and of the first that also names its
   // radio.

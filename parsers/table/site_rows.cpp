@@ -50,6 +50,11 @@ std::optional<uint64_t> id_in_full_form(const CellRow& row) {
                                                                  : std::nullopt;
 }
 
+// Whether its `cell` is too large to count within any station.
+bool has_whole_cell(const CellRow& row) {
+  return id_in_full_form(row) || least_value_of(row[cell_column], nci_bits) >> most_local_bits != 0;
+}
+
 bool has_own_station(const CellRow& row) {
   if (!row.states_radio()) return count_stations(row) > 0;
   return row.stated_radio != Radio::gsm && is_number(row[station_column(row)]);
@@ -71,14 +76,12 @@ void clear_placeholders(CellRow& row) {
   }
   if (is_placeholder(row[cell_column]) && !is_zero(row[cell_column]) && is_number(row[local_column]))
     row.cells[cell_column].clear();
-  const bool is_whole =
-      id_in_full_form(row) || least_value_of(row[cell_column], nci_bits) >> most_local_bits != 0;
   for (const auto& [column, other, station, radio] :
        {std::tuple{eci_column, nci_column, enb_column, Radio::lte},
         {nci_column, eci_column, gnb_column, Radio::nr}}) {
     if (row[column].empty() || !is_placeholder(row[column])) continue;
     const bool number_will_do =
-        is_whole || count_stations(row) > 0 || (row.states_radio() && row.stated_radio != radio);
+        has_whole_cell(row) || count_stations(row) > 0 || (row.states_radio() && row.stated_radio != radio);
     const bool other_will_do = !is_placeholder(row[other]) && row.stated_radio != radio;
     if (!other_will_do && !(has_cell_number(row) && number_will_do)) continue;
     if (other_will_do && row[column].starts_with('#') && is_number(row[station]))
@@ -98,6 +101,8 @@ bool is_part_of(const CellRow& row, CellColumn part, CellColumn whole) {
                     equals_in_either_base(row[part], *id % (uint64_t{1} << bits)));
     });
   };
+  // Such a `cell` counts within a station itself.
+  if (whole == cell_column && !has_whole_cell(row)) return is_end(nci_bits);
   for (uint32_t gnb_bits = least_gnb_bits; whole != eci_column && gnb_bits <= most_gnb_bits; ++gnb_bits) {
     if (is_end(nci_bits - gnb_bits)) return true;
   }

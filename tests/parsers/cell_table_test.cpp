@@ -250,8 +250,8 @@ TEST(CellTable, AColumnThatProvesToHoldNoIdsGivesNoCell) {
     EXPECT_TRUE(is_refused("enodeb,cell,lcrid,eci", {"45763,11,0,11715339", "45763," + none + ",2," + none}));
     EXPECT_EQ(cell_table("enodeb,cell,lcrid", {"45763,11715329,1", "45763," + none + ",2"}),
               cell_table("eci", {"11715329", "11715330"}));
-    EXPECT_TRUE(
-        cell_table("radio,ci,lcrid", {"GSM," + none + ",2"}).starts_with(":2: expected this GSM row"));
+    for (const std::string first : {"45763,101,1", "45763,65,1", "45763,10,0"})
+      EXPECT_TRUE(is_refused("enodeb,cell,lcrid", {first, "45763," + none + ",2"})) << first;
   }
   EXPECT_FALSE(is_refused("radio,cell,eci", {"LTE,1,#N/A", "LTE,11715330,"}));
   EXPECT_EQ(cell_table("ci,nci", {"11715329,2147483647", "2147483647,286724397"}),
@@ -260,6 +260,22 @@ TEST(CellTable, AColumnThatProvesToHoldNoIdsGivesNoCell) {
   EXPECT_TRUE(cell_table("radio,ci", {"GSM,0"}).ends_with(" warned"));
   EXPECT_EQ(cell_table("cell,nci", {"11715329,286724397"}), cell_table("nci", {"286724397"}) + " warned");
   EXPECT_TRUE(cell_table("enodeb,cell,nci", {"45763,1,286724097"}).ends_with("UMTS, LTE or NR"));
+}
+
+TEST(CellTable, ANumberWithinAStationNeverPassesAsAWholeId) {
+  for (const auto& [headings, row] : {std::pair("radio,ci,lcrid", "GSM,#N/A,2"),
+                                      {"radio,enodeb,lcrid", "GSM,45763,2"},
+                                      {"rnc,local cell id", "45,1"},
+                                      {"site,lcrid", "70001,301"}})
+    EXPECT_TRUE(cell_table(headings, {row}).starts_with(R"(:2: a "local cell id" makes)")) << headings;
+  EXPECT_EQ(cell_table("site,cell", {"70001,301", "70002,301"}), cell_table("cell", {"301"}) + " warned");
+  for (const char* headings : {"NRBTS,lcrId", "gNBId,cellLocalId"})
+    EXPECT_EQ(cell_table(headings, {"70001,301"}), cell_table("nci", {"286724397"})) << headings;
+}
+
+TEST(CellTable, AFailedLookupNamesNoArea) {
+  EXPECT_TRUE(imported_areas("area,cell\n#N/A,262-01\n").ends_with("a spreadsheet's error, #N/A"));
+  EXPECT_EQ(imported_areas("area,cell\n\"No. #1\",262-01\n"), R"({"No. #1": {"cells": ["262-01"]}})");
 }
 
 TEST(CellTable, APlaceholderHidesNoOtherColumnsCell) {
