@@ -42,6 +42,15 @@ uint64_t hashed_fields(uint64_t offered) {
   return offered & ((offered & RTE_ETH_RSS_IPV4) != 0 ? RTE_ETH_RSS_IP : RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP);
 }
 
+// AF_XDP takes every frame, so it shares an interface with nobody. A mirror has its port's MAC address, and
+// ends with its process.
+void refuse_if_in_use(const config::Card& card) {
+  const packets::Mac own = kernel::mac_of(card.name);
+  if (kernel::Mirror::exists_with(own) ||
+      (card.driver == Driver::af_xdp && kernel::Mirror::exists_with(derive_mac(own))))
+    throw std::runtime_error("another sosrouter-dataplane is using " + card.name);
+}
+
 std::unique_ptr<kernel::XdpProgram> xdp_program_for(const config::Node& node, const std::string& interface,
                                                     size_t queues) {
   try {
@@ -80,8 +89,9 @@ std::vector<DevicePlan> DevicePlan::of(const config::Node& node, bool may_be_mis
                     static_cast<uint16_t>(node.workers),
                     node.workers};
     const config::Card& card = plan.config.first();
-    if (card.driver == Driver::af_xdp) plan.xdp_claim = std::make_unique<kernel::XdpClaim>(card.name);
     if (card.borrows_interface()) {
+      refuse_if_in_use(card);
+      if (card.driver == Driver::af_xdp) plan.xdp_watch = std::make_unique<kernel::XdpWatch>(card.name);
       plan.interface = std::make_unique<kernel::BorrowedInterface>(card.name, mtu, node.run_dir);
       plan.mtu = std::min<uint16_t>(plan.interface->mtu(), 16000);
       if (card.driver == Driver::af_xdp && plan.mtu > config::largest_af_xdp_mtu) {
@@ -320,7 +330,7 @@ bool Device::is_up() const {
 std::string Device::fault() const {
   if (plan_.is_missing() && is_present(plan_.named)) return plan_.named.to_string() + " is back";
   if (is_virtual() && plan_.interface->is_gone()) return plan_.config.to_string() + " was removed";
-  if (plan_.xdp_claim && !plan_.xdp_claim->has_program())
+  if (plan_.xdp_watch && !plan_.xdp_watch->has_program(plan_.xdp != nullptr))
     return plan_.config.to_string() + " has lost its XDP program";
   for (const Card& card : cards_) {
     if (const char* fault = card.fault()) return card.settings().to_string() + " " + fault;

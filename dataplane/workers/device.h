@@ -33,7 +33,7 @@ struct DevicePlan {
   size_t workers = 1;
   std::vector<inet::Address> access_addresses;  // those of the access listeners on its ports
   std::vector<uint16_t> vlans;
-  std::unique_ptr<kernel::XdpClaim> xdp_claim;  // null unless the driver is AF_XDP
+  std::unique_ptr<kernel::XdpWatch> xdp_watch;  // null unless the driver is AF_XDP
   std::unique_ptr<kernel::XdpProgram> xdp;  // null unless the driver is AF_XDP, and our program can be used
 
   // Returns one plan for each distinct device among the node's ports. Throws if an interface cannot be used.

@@ -12,10 +12,11 @@ from scapy.layers.l2 import Dot1Q, Ether
 from wire import Wire
 
 from lab.network import LabError, wait_for
-from lab.node import Node, example_routing
+from lab.node import BUILD, Node, example_routing
 from lab.peer import Peer, open_socket, request
 
 CORE = "10.60.0.20"
+PASS_ALL = BUILD / "dataplane/services/xdp.bpf"  # a second copy of our program has no sockets
 FROM_PHONE = IP(src="10.45.0.7", dst="10.45.0.1")
 
 
@@ -24,10 +25,10 @@ def core(network):
     return Peer.connect(network.core, CORE)
 
 
-def start(network, **settings):
+def start(network, driver="af_xdp", **settings):
     routing = example_routing(f"sip:{CORE};transport=udp", answer_timeout_ms=30000, probe_interval_ms=600000)
     routing["pools"]["core"] = routing["pools"]["ecscf"]
-    return Node(network, "af_xdp", **settings).start(routing)
+    return Node(network, driver, **settings).start(routing)
 
 
 def exchange(phone, core, make=request):
@@ -177,6 +178,19 @@ def test_an_operators_filter_costs_no_connection(network, core, priority):
     assert "u32" in filters_on(network) and "sos_ingress" not in filters_on(network)
 
 
+@pytest.mark.parametrize("adds_filter", [True, False])
+def test_merged_segments_close_no_shortcut_and_our_qdisc_stays_for_a_later_filter(network, core, adds_filter):
+    node = start(network)
+    network.router.run("ethtool", "-K", "eth1", "gro", "on")
+    if adds_filter:
+        network.router.run(*"tc filter add dev eth1 egress pref 9 protocol all u32 match u32 0 0 flowid 1:1".split())
+    phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
+    while node.ask("status")["uptime_s"] < 1:
+        exchange(phone, core)
+    assert node.dataplane.stop(signal.SIGTERM) == 0 and "do not reach" not in node.dataplane.output()
+    assert ("clsact" in network.router.run("tc", "qdisc", "show", "dev", "eth1")) == adds_filter
+
+
 def test_connections_go_on_through_the_workers_once_our_filter_is_removed(network, core):
     node = start(network)
     phone = Peer.connect(network.phones, "10.45.0.7", tcp=True)
@@ -206,16 +220,20 @@ def test_linux_accepts_no_connection_for_a_process_that_stands_still(network, co
     exchange(Peer(waiting[0]), core)
 
 
-@pytest.mark.parametrize("has_program", [True, False])
-def test_a_second_dataplane_leaves_the_interface_alone_and_a_lost_program_is_a_fault(network, core, has_program):
-    node = start(network, xdp_program=has_program)
-    second = Node(network, "af_xdp")
-    second.config.update(run_dir=f"{node.run_dir}-2", state_dir=str(network.folder / "state-2"))
+@pytest.mark.parametrize("first, second", [("af_xdp", "af_xdp"), ("af_xdp", "af_packet"), ("af_packet", "af_xdp")])
+def test_a_second_dataplane_leaves_the_interface_alone(network, core, first, second):
+    node, intruder = start(network, first), Node(network, second)
+    intruder.config.update(run_dir=f"{node.run_dir}-2", state_dir=str(network.folder / "state-2"))
     with pytest.raises(LabError, match="another sosrouter-dataplane is using eth1"):
-        second.start_dataplane()
+        intruder.start_dataplane()
     exchange(Peer.connect(network.phones, "10.45.0.7", tcp=True), core)
 
-    network.router.ip("link set eth1 xdp off")
+
+@pytest.mark.parametrize("has_program, change", [(True, "off"), (False, "off"), (True, "another")])
+def test_a_program_that_is_removed_or_replaced_is_a_fault(network, core, has_program, change):
+    node = start(network, xdp_program=has_program)
+    words = ["off"] if change == "off" else ["object", PASS_ALL, "section", "xdp"]
+    network.router.run("ip", "-force", "link", "set", "eth1", "xdp", *words)
     assert node.dataplane.child.wait(10) == 1 and "eth1 has lost its XDP program" in node.dataplane.output()
     node.start_dataplane()
     exchange(Peer.connect(network.phones, "10.45.0.8", tcp=True), core)

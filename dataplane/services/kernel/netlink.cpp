@@ -1,6 +1,7 @@
 #include "dataplane/services/kernel/netlink.h"
 
 #include <libmnl/libmnl.h>
+#include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
 
 #include <algorithm>
@@ -238,6 +239,16 @@ std::optional<packets::NextHops> Netlink::read_next_hops(const std::vector<int>&
                      dump(RTM_GETNEIGH, sizeof(ndmsg), read_neighbour);
   if (!whole) return std::nullopt;
   return tables;
+}
+
+bool Netlink::has_tc_filters(int interface) {
+  bool has_any = false;
+  for (const uint32_t direction : {TC_H_MIN_INGRESS, TC_H_MIN_EGRESS}) {
+    nlmsghdr* request = start_request(RTM_GETTFILTER, NLM_F_DUMP);
+    put_header<tcmsg>(request) = {.tcm_ifindex = interface, .tcm_parent = TC_H_MAKE(TC_H_CLSACT, direction)};
+    run(request, [&](const nlmsghdr* /*filter*/) { has_any = true; });
+  }
+  return has_any;
 }
 
 nlmsghdr* Netlink::neighbour_request(uint16_t type, uint16_t flags, int interface,

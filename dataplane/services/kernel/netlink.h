@@ -39,6 +39,9 @@ class Netlink {
   // Has the kernel ask for its MAC address.
   void resolve_neighbour(int interface, const inet::Address& address);
 
+  // Whether the clsact qdisc of that interface has a filter in either direction.
+  bool has_tc_filters(int interface);
+
   int descriptor() const;
   void discard_notifications();
 

@@ -101,9 +101,9 @@ TcpShortcut::Filter::~Filter() {
   if (bpf_tc_detach(&hook, &filter) == 0) remove_own_qdisc();
 }
 
-void TcpShortcut::Filter::remove_own_qdisc() const {
+void TcpShortcut::Filter::remove_own_qdisc() {
   bpf_tc_hook both = hook_at(interface_, BPF_TC_INGRESS | BPF_TC_EGRESS);
-  if (has_made_qdisc_) bpf_tc_hook_destroy(&both);
+  if (has_made_qdisc_ && !netlink_.has_tc_filters(interface_)) bpf_tc_hook_destroy(&both);
 }
 
 }  // namespace sos::kernel

@@ -39,11 +39,13 @@ class TcpShortcut {
     ~Filter();
 
    private:
-    void remove_own_qdisc() const;
+    // Unless someone has added a filter to it.
+    void remove_own_qdisc();
 
     int interface_;
     Direction direction_;
     bool has_made_qdisc_ = false;
+    Netlink netlink_;
   };
 
   BpfObject programs_{tc_elf()};

@@ -4,8 +4,6 @@
 #include <bpf/libbpf.h>
 #include <net/if.h>
 #include <sys/mman.h>
-#include <sys/socket.h>
-#include <sys/un.h>
 
 #include <algorithm>
 #include <array>
@@ -52,26 +50,21 @@ system::Descriptor state_map_on(int interface) {
 
 }  // namespace
 
-// An abstract socket's name belongs to the network namespace, as the interface does, and ends with its
-// process.
-XdpClaim::XdpClaim(const std::string& interface)
-    : interface_(static_cast<int>(if_nametoindex(interface.c_str()))),
-      lock_(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0)) {
-  sockaddr_un name{AF_UNIX};
-  ("sosrouter/xdp/" + std::to_string(interface_)).copy(&name.sun_path[1], sizeof name.sun_path - 1);
-  const bool is_taken =
-      bind(lock_.get(), reinterpret_cast<const sockaddr*>(&name), sizeof name) != 0 && errno == EADDRINUSE;
-  const __u32 id = program_id_on(interface_);
-  if (is_taken && id != 0) throw std::runtime_error("another sosrouter-dataplane is using " + interface);
+XdpWatch::XdpWatch(const std::string& interface)
+    : interface_(static_cast<int>(if_nametoindex(interface.c_str()))) {
   MapIds maps{};
-  if (is_our_program(id, maps)) bpf_xdp_detach(interface_, 0, nullptr);
+  if (is_our_program(program_id_on(interface_), maps)) bpf_xdp_detach(interface_, 0, nullptr);
 }
 
-bool XdpClaim::has_program() const {
+// If the kernel cannot be asked, as when no descriptor is free, the program is taken to be there.
+bool XdpWatch::has_program(bool is_ours) const {
   const TimePoint now = std::chrono::steady_clock::now();
-  if (now < seen_at_.load() + std::chrono::seconds(1)) return true;
   __u32 id = 0;
-  if (bpf_xdp_query_id(interface_, 0, &id) == 0 && id == 0) return false;
+  if (now < seen_at_.load() + std::chrono::seconds(1) || bpf_xdp_query_id(interface_, 0, &id) != 0)
+    return true;
+  __u32 first = 0;
+  first_id_.compare_exchange_strong(first, id);
+  if (id == 0 || (is_ours && id != first_id_)) return false;
   seen_at_ = now;
   return true;
 }

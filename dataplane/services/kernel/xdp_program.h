@@ -12,21 +12,20 @@
 
 namespace sos::kernel {
 
-// Shows other dataplanes that an interface under AF_XDP is ours, with our program or libxdp's. Another one
-// could not start on it, but would remove the program as it failed.
-class XdpClaim {
+// Watches the XDP program of an interface under AF_XDP, which is ours or libxdp's.
+class XdpWatch {
  public:
-  // Removes our program if a crashed process has left it there. Throws if a live one has the interface.
-  explicit XdpClaim(const std::string& interface);
+  // Removes our program if a crashed process has left it there.
+  explicit XdpWatch(const std::string& interface);
 
-  // False once someone has removed the program, so that no frame reaches us. It asks the kernel once a second
-  // at most.
-  bool has_program() const;
+  // False once someone has removed the program, or has replaced ours, so that no frame reaches us. It asks
+  // the kernel once a second at most.
+  bool has_program(bool is_ours) const;
 
  private:
   int interface_;
-  system::Descriptor lock_;
   mutable std::atomic<TimePoint> seen_at_{};
+  mutable std::atomic<__u32> first_id_{0};  // of the program that the first call found
 };
 
 class XdpProgram {

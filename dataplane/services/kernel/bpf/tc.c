@@ -55,7 +55,7 @@ int sos_to_mirror(struct __sk_buff* frame) {
   if (rules == NULL || !read_frame(frame, &headers) || !may_enter_directly(rules, &headers, in_transit))
     return TC_ACT_UNSPEC;
   __u64* arrived = bpf_map_lookup_elem(&arrived_map, &first);
-  if (arrived != NULL) ++*arrived;
+  if (arrived != NULL) *arrived += frame->gso_segs > 1 ? frame->gso_segs : 1;  // GRO may have merged some
   headers.ethernet->h_dest[0] ^= in_transit;
   const __u32 mirror = rules->mirror_of_vlan[frame->vlan_present ? frame->vlan_tci % vlan_ids : 0];
   if (mirror == 0 || (frame->vlan_present && bpf_skb_vlan_pop(frame) != 0)) return TC_ACT_SHOT;
