@@ -7,6 +7,7 @@
 
 #include <array>
 #include <cstring>
+#include <filesystem>
 #include <stdexcept>
 
 #include "system/files.h"
@@ -67,9 +68,10 @@ Card::~Card() {
 // A card that has come back may have no driver yet, or the kernel's. DPDK shares only an RDMA card with that.
 bool Card::exists(const config::Card& settings) {
   if (!settings.is_pci()) return !settings.borrows_interface() || if_nametoindex(settings.name.c_str()) != 0;
-  const std::string folder = folder_of(settings);
-  return system::exists(folder + "/driver") &&
-         (!system::exists(folder + "/net") || system::exists(folder + "/infiniband"));
+  std::error_code none;
+  const std::string driver = std::filesystem::read_symlink(folder_of(settings) + "/driver", none).filename();
+  return driver.starts_with("vfio") || driver.find("uio") != std::string::npos ||
+         system::exists(folder_of(settings) + "/infiniband");
 }
 
 // Some drivers do not name a port by its PCI address alone, as mlx5 does for a bond in the card.
