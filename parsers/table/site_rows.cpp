@@ -197,6 +197,9 @@ std::vector<CellRow> one_cell_each(std::vector<Row> rows) {
   for (CellRow& row : split) {
     if (is_zero(row[id_column(row)]) && !has_own_station(row))
       row.caveat = "rows gave a cell whose whole id is 0";
+    if (id_column(row) == local_column)
+      row.caveat =
+          R"(rows took their cell from "local cell id" or "lcrid", which with some vendors differs from the cell's id)";
     disproofs.apply_to(row);
   }
   return split;

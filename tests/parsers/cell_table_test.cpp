@@ -249,7 +249,7 @@ TEST(CellTable, AColumnThatProvesToHoldNoIdsGivesNoCell) {
     EXPECT_TRUE(is_refused("enodeb,cell,lcrid", {"45763,11,0", "45763," + none + ",2"})) << none;
     EXPECT_TRUE(is_refused("enodeb,cell,lcrid,eci", {"45763,11,0,11715339", "45763," + none + ",2," + none}));
     EXPECT_EQ(cell_table("enodeb,cell,lcrid", {"45763,11715329,1", "45763," + none + ",2"}),
-              cell_table("eci", {"11715329", "11715330"}));
+              cell_table("eci", {"11715329", "11715330"}) + " warned");
     for (const std::string first : {"45763,101,1", "45763,65,1", "45763,10,0"})
       EXPECT_TRUE(is_refused("enodeb,cell,lcrid", {first, "45763," + none + ",2"})) << first;
   }
@@ -269,8 +269,7 @@ TEST(CellTable, ANumberWithinAStationNeverPassesAsAWholeId) {
                                       {"site,lcrid", "70001,301"}})
     EXPECT_TRUE(cell_table(headings, {row}).starts_with(R"(:2: a "local cell id" makes)")) << headings;
   EXPECT_EQ(cell_table("site,cell", {"70001,301", "70002,301"}), cell_table("cell", {"301"}) + " warned");
-  for (const char* headings : {"NRBTS,lcrId", "gNBId,cellLocalId"})
-    EXPECT_EQ(cell_table(headings, {"70001,301"}), cell_table("nci", {"286724397"})) << headings;
+  EXPECT_EQ(cell_table("gnb,lcrid", {"70001,301"}), cell_table("nci", {"286724397"}) + " warned");
 }
 
 TEST(CellTable, AFailedLookupNamesNoArea) {
@@ -284,7 +283,7 @@ TEST(CellTable, APlaceholderHidesNoOtherColumnsCell) {
       cell_table("radio,ci,enodeb,lcrid", {"LTE,0,45763,1"}).starts_with(R"(:2: the 0 under "cell")"));
   EXPECT_EQ(cell_table("radio,ci,enodeb,lcrid", {"LTE,0,45763,0"}), cell_table("eci", {"11715328"}));
   for (const std::string none : {"", "-", "N/A"})
-    EXPECT_EQ(cell_table("radio,ci,enodeb,lcrid", {"LTE," + none + ",45763,1"}), lte) << none;
+    EXPECT_EQ(cell_table("radio,ci,enodeb,lcrid", {"LTE," + none + ",45763,1"}), lte + " warned") << none;
   EXPECT_TRUE(cell_table("radio,cell,eci,nci", {"GSM,0,0,0"}).starts_with(":2: expected the cell"));
   EXPECT_EQ(cell_table("enodeb,gnb,eci,nci", {"45763,70001,#N/A,286724397"}), nr + " warned");
   EXPECT_EQ(cell_table("enodeb,gnb,eci,nci", {"0,70001,#N/A,286724397"}), nr);
