@@ -42,12 +42,12 @@ uint64_t hashed_fields(uint64_t offered) {
   return offered & ((offered & RTE_ETH_RSS_IPV4) != 0 ? RTE_ETH_RSS_IP : RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP);
 }
 
-// AF_XDP takes every frame, so it shares an interface with nobody. A mirror has its port's MAC address, and
-// ends with its process.
+// AF_XDP takes every frame, so it shares an interface with nobody. A mirror ends with its process.
 void refuse_if_in_use(const config::Card& card) {
-  const packets::Mac own = kernel::mac_of(card.name);
-  if (kernel::Mirror::exists_with(own) ||
-      (card.driver == Driver::af_xdp && kernel::Mirror::exists_with(derive_mac(own))))
+  const auto is_used_by = [&](Driver driver) {
+    return kernel::Mirror::exists_for({.driver = driver, .name = card.name});
+  };
+  if (is_used_by(Driver::af_xdp) || (card.driver == Driver::af_xdp && is_used_by(Driver::af_packet)))
     throw std::runtime_error("another sosrouter-dataplane is using " + card.name);
 }
 

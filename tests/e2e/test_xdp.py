@@ -1,5 +1,6 @@
 """What our XDP program and tc filters do on an AF_XDP port."""
 
+import json
 import select
 import signal
 import socket
@@ -226,6 +227,13 @@ def test_a_second_dataplane_leaves_the_interface_alone(network, core, first, sec
     intruder.config.update(run_dir=f"{node.run_dir}-2", state_dir=str(network.folder / "state-2"))
     with pytest.raises(LabError, match="another sosrouter-dataplane is using eth1"):
         intruder.start_dataplane()
+
+    # Another interface is free, even with the same MAC address, as that of a VLAN has.
+    mac = json.loads(network.router.run("ip", "-j", "link", "show", "eth1"))[0]["address"]
+    network.router.ip(f"link add eth3 address {mac} type veth peer name eth4")
+    intruder.config["ports"] = [{"name": "sos3", "device": f"{second}:eth3", "addresses": ["10.47.0.1/24"]}]
+    intruder.config["listen"] = [{"side": "core", "address": "10.47.0.1"}]
+    intruder.start_dataplane()
     exchange(Peer.connect(network.phones, "10.45.0.7", tcp=True), core)
 
 

@@ -28,7 +28,6 @@ namespace {
 using system::checked;
 
 constexpr int managed_flags = IFF_UP | IFF_NOARP | IFF_PROMISC | IFF_ALLMULTI;
-constexpr unsigned least_mirror_index = 1000000;  // far above those that the kernel gives out
 
 // Runs an interface ioctl. Most callers ignore a failure: their settings are only a precaution, and not every
 // driver has them.
@@ -56,6 +55,8 @@ Command ethtool(const std::string& name, Command command) {
 std::string driver_of(const std::string& name) {
   return ethtool(name, ethtool_drvinfo{ETHTOOL_GDRVINFO}).driver;
 }
+
+std::string alias_for(const config::Card& card) { return "sosrouter on " + card.to_string(); }
 
 int set_flags(const std::string& name, int mask, int flags) {
   ifreq request = query(name, SIOCGIFFLAGS);
@@ -85,7 +86,7 @@ bool set_sysctl(const std::string& path, int value) {
 void ask_for_lasting_index(const system::Descriptor& tap, const std::string& name) {
   unsigned hash = 0;
   for (const char letter : name) hash = hash * 31 + static_cast<unsigned char>(letter);
-  unsigned index = least_mirror_index + hash % 1000000;
+  unsigned index = 1000000 + hash % 1000000;  // far above those that the kernel gives out
   std::array<char, IF_NAMESIZE> taken_by{};
   if (if_indextoname(index, taken_by.data()) == nullptr) ioctl(tap.get(), TUNSETIFINDEX, &index);
 }
@@ -151,9 +152,9 @@ void BorrowedInterface::apply(const Settings& settings) const {
   set_flags(name_, managed_flags, settings.at("flags"));
 }
 
-packets::Mac mac_of(const std::string& interface) {
+packets::Mac BorrowedInterface::mac() const {
   packets::Mac mac;
-  std::memcpy(mac.data(), query(interface, SIOCGIFHWADDR).ifr_hwaddr.sa_data, mac.size());
+  std::memcpy(mac.data(), query(name_, SIOCGIFHWADDR).ifr_hwaddr.sa_data, mac.size());
   return mac;
 }
 
@@ -221,21 +222,13 @@ Mirror::Mirror(const config::Port& port, size_t position, const packets::Mac& ma
   }
 
   Netlink netlink;
+  if (port.device.first().borrows_interface()) netlink.set_alias(index_, alias_for(port.device.first()));
   for (const inet::Prefix& address : port.addresses) netlink.add_address(index_, address);
   checked(set_flags(name, IFF_UP, IFF_UP), "cannot bring up " + name);
   if (const auto done = set_routes(netlink, {}); !done) throw std::runtime_error(done.error());
 }
 
-bool Mirror::exists_with(const packets::Mac& mac) {
-  const std::unique_ptr<struct if_nameindex, void (*)(struct if_nameindex*)> all(if_nameindex(),
-                                                                                 if_freenameindex);
-  for (const auto* each = all.get(); each != nullptr && each->if_index != 0; ++each) {
-    if (each->if_index >= least_mirror_index && driver_of(each->if_name) == "tun" &&
-        mac_of(each->if_name) == mac)
-      return true;
-  }
-  return false;
-}
+bool Mirror::exists_for(const config::Card& card) { return Netlink().has_link_with_alias(alias_for(card)); }
 
 // Routes are added before others are removed, so that a prefix is never without one.
 system::Result<> Mirror::set_routes(Netlink& netlink, const std::vector<inet::Address>& dead) const {

@@ -13,9 +13,6 @@
 
 namespace sos::kernel {
 
-// All zero if there is no such interface.
-packets::Mac mac_of(const std::string& interface);
-
 // Makes the kernel leave an interface to AF_PACKET or AF_XDP, and puts it back as it was on destruction. The
 // old settings are also kept in a file in `run_dir`, so that a run after a crash still knows them.
 class BorrowedInterface {
@@ -26,7 +23,7 @@ class BorrowedInterface {
   BorrowedInterface& operator=(const BorrowedInterface&) = delete;
   ~BorrowedInterface();
 
-  packets::Mac mac() const { return mac_of(name_); }
+  packets::Mac mac() const;
   uint16_t mtu() const;
   // The number of queues that AF_XDP must serve. Throws if the interface has queues that it cannot serve.
   uint16_t receive_queues() const;
@@ -51,8 +48,8 @@ class Mirror {
   // `position` is the port's index in node.json. It sets the metric of the port's routes, so that each port
   // can have a default route. Throws if the tap cannot be set up.
   Mirror(const config::Port& port, size_t position, const packets::Mac& mac, uint16_t mtu);
-  // Whether any process has a mirror with that address.
-  static bool exists_with(const packets::Mac& mac);
+  // Whether any process has a mirror for that borrowed interface and driver.
+  static bool exists_for(const config::Card& card);
 
   int descriptor() const { return tap_.get(); }
   int index() const { return index_; }

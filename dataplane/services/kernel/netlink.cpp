@@ -241,6 +241,24 @@ std::optional<packets::NextHops> Netlink::read_next_hops(const std::vector<int>&
   return tables;
 }
 
+void Netlink::set_alias(int interface, const std::string& alias) {
+  nlmsghdr* request = start_request(RTM_SETLINK, NLM_F_ACK);
+  put_header<ifinfomsg>(request) = {.ifi_index = interface};
+  mnl_attr_put_str(request, IFLA_IFALIAS, alias.c_str());
+  run(request);  // without it, only the check for a second dataplane is lost
+}
+
+bool Netlink::has_link_with_alias(const std::string& alias) {
+  bool has_one = false;
+  nlmsghdr* request = start_request(RTM_GETLINK, NLM_F_DUMP);
+  put_header<ifinfomsg>(request);
+  run(request, [&](const nlmsghdr* link) {
+    const nlattr* found = open_message<ifinfomsg>(link).second[IFLA_IFALIAS];
+    has_one = has_one || (found != nullptr && mnl_attr_get_str(found) == alias);
+  });
+  return has_one;
+}
+
 bool Netlink::has_tc_filters(int interface) {
   bool has_any = false;
   for (const uint32_t direction : {TC_H_MIN_INGRESS, TC_H_MIN_EGRESS}) {

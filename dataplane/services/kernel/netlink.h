@@ -39,6 +39,8 @@ class Netlink {
   // Has the kernel ask for its MAC address.
   void resolve_neighbour(int interface, const inet::Address& address);
 
+  void set_alias(int interface, const std::string& alias);
+  bool has_link_with_alias(const std::string& alias);
   // Whether the clsact qdisc of that interface has a filter in either direction.
   bool has_tc_filters(int interface);
 
